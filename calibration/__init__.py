@@ -1,0 +1,1 @@
+"""Estimation, alignment, tests of micro against macro, and backtests."""

@@ -1,0 +1,59 @@
+"""The labels of a data set's arrays.
+
+Axes always come in this order, with those that do not apply left out:
+
+    year, region (or origin, destination), sex, age, qualification
+
+`age` runs over the data's groups. The simulation works in single years of age, from 0 to the lower
+bound of the open group; its docstrings call that axis `single age`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Axes:
+    regions: tuple[str, ...]
+    sexes: tuple[str, ...]  # ("T",) or ("F", "M"); the first gives birth
+    ages: tuple[int, ...]  # lower bounds from 0, one or five years apart; the last group is open
+    qualifications: tuple[str, ...] = ("all",)
+
+    @property
+    def width(self) -> int:
+        """Years in an age group, and so in a step of the Rogers projection."""
+        return self.ages[1]
+
+    @property
+    def open_age(self) -> int:
+        return self.ages[-1]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.regions), len(self.sexes), len(self.ages)
+
+    @property
+    def group_of_age(self) -> Integers:
+        """The age group of each single age."""
+        return np.arange(self.open_age + 1) // self.width
+
+    def age_label(self, group: int) -> str:
+        age = self.ages[group]
+        if age == self.open_age:
+            return f"{age}+"
+        return str(age) if self.width == 1 else f"{age}-{age + self.width - 1}"
+
+    def to_groups(self, values: NDArray, axis: int = -1) -> NDArray:
+        """Sum single ages into groups. Entries past the open age join the open group."""
+        return np.add.reduceat(values, self.ages, axis=axis)
+
+    def to_single_ages(self, counts: Floats) -> Floats:
+        """Spread counts (region, sex, age, ...) evenly over the single ages of each group."""
+        spread = counts[:, :, self.group_of_age] / self.width
+        spread[:, :, -1] = counts[:, :, -1]
+        return spread

@@ -1,0 +1,55 @@
+"""A checked data set: every table, for every year it covers, on common axes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from microsim.data.axes import Axes, Floats
+
+AMENITIES = ("housing", "services", "education", "health", "culture", "environment")
+ECONOMY_COLUMNS = (
+    "income",
+    "job_probability",
+    "living_cost",
+    "income_growth",
+    "cost_growth",
+    *AMENITIES,
+)
+
+OpenAge = Literal["pooled", "classic"]
+Link = tuple[int, int, float]  # two region indices and the distance between them in km
+
+
+@dataclass(frozen=True)
+class Events:
+    """One event table by year: counts, or rates per person-year."""
+
+    by_year: Mapping[int, Floats]
+    is_rate: bool = False
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    base_year: int
+    axes: Axes
+    population: Mapping[int, Floats]  # (region, sex, age, qualification)
+    births: Events  # (region, parent's age)
+    deaths: Events  # (region, sex, age)
+    # (origin, destination, sex, age), with a sex or age axis of length 1 where the table has no
+    # such column. Transitions are keyed by their first year, give age at their end, and keep any
+    # stayers on the diagonal. Moves have a zero diagonal.
+    migration: Events | None = None
+    migration_kind: Literal["moves", "transitions"] = "moves"
+    migration_interval: int = 1
+    immigrants: Events | None = None  # (region, sex, age)
+    emigrants: Events | None = None
+    # Year, then each column that economy.csv has, as (region, qualification) in the table's units.
+    economy: Mapping[int, Mapping[str, Floats]] = field(default_factory=dict)
+    coordinates: Floats | None = None  # (region, 2): longitude and latitude
+    links: tuple[Link, ...] | None = None
+    sex_ratio_at_birth: float = 1.05
+    open_age: OpenAge = "pooled"
+    illustrative: bool = False  # invented data, which every output must mark
+    notices: tuple[str, ...] = ()  # what the reader assumed or repaired
+    hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 of each input file

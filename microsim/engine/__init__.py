@@ -1,0 +1,1 @@
+"""The life-course rule, the Mesa model and its two populations."""

@@ -1,0 +1,9 @@
+"""The largest input that the product accepts."""
+
+MAX_REGIONS = 1_000
+MAX_YEARS = 300
+MAX_AGE = 130
+MAX_QUALIFICATIONS = 20
+MAX_TABLE_BYTES = 10**9
+# Events per person-year. More than this is a count in a rate column, or a rate per 1,000.
+MAX_RATE = 10.0

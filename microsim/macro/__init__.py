@@ -1,0 +1,1 @@
+"""Deterministic models: the Rogers projection and the expected values of the agents."""

@@ -1,0 +1,1 @@
+"""The region graph, the regional economy, expected gain and the choice of where to live."""

@@ -1,0 +1,1 @@
+"""Result tables and the folders that hold them."""
