@@ -1,0 +1,59 @@
+"""Printing. Users' text is never read as markup or as terminal control codes."""
+
+import re
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LABEL_COLUMNS = {"year", "start", "end", "age", "replicate", "base_year"}
+
+
+def plain(text: object) -> Text:
+    return Text(_CONTROL.sub(" ", str(text)))
+
+
+def say(text: str = "") -> None:
+    Console(soft_wrap=True).print(plain(text))
+
+
+def notify(lines: Iterable[str], label: str = "Note") -> None:
+    console = Console(stderr=True, soft_wrap=True)
+    for line in lines:
+        console.print(plain(f"{label}: {line}"))
+
+
+def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: int = 40) -> None:
+    """Print the first rows of a table. Columns of large numbers lose their decimals."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    columns = []
+    for name, column in frame.head(rows).items():
+        numeric = column.dtype.kind in "iuf" and name not in _LABEL_COLUMNS
+        table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
+        places = 0 if numeric and column.abs().max() >= 1000 else decimals
+        columns.append([_number(value, places) if numeric else value for value in column])
+    for cells in zip(*columns, strict=True):
+        table.add_row(*map(plain, cells))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    if title:
+        console.print(plain(title), style="bold")
+    console.print(table)
+    if len(frame) > rows:
+        say(f"... and {len(frame) - rows:,} more rows")
+    say()
+
+
+def _number(value: Real, places: int) -> str:
+    if value != value:
+        return ""
+    return f"{value:,}" if isinstance(value, Integral) else f"{value:z,.{places}f}"

@@ -1,0 +1,40 @@
+"""Arguments and options that several commands share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Data = Annotated[
+    str,
+    Argument(
+        metavar="DATA",
+        help="A folder, a workbook, or a bundled name: silistra, silistra-subregions.",
+    ),
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Result folder. By default, one under results/.")
+]
+BaseYear = Annotated[int | None, Option(help="Start from this year, not the data set's own.")]
+Years = Annotated[int, Option(help="Years to look ahead.")]
+Seed = Annotated[int, Option(help="The same seed gives the same people and the same luck.")]
+Sample = Annotated[float, Option(help="Share of the population to simulate, above 0 and up to 1.")]
+Replicates = Annotated[int, Option(help="Independent repeats of the simulation.")]
+Threads = Annotated[int | None, Option(help="Threads to use. By default, one for each core.")]
+Engine = Annotated[str, Option(help="arrays (compiled) or agents (Mesa agents; slow).")]
+Align = Annotated[bool, Option(help="Align the agents to the Rogers projection.")]
+Smooth = Annotated[bool, Option(help="Smooth sparse migration flows.")]
+CalibrationFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Reuse a calibration saved by `microsim calibrate`.")
+]
+ScenarioFile = Annotated[Path | None, Option(metavar="FILE", help="A scenario in TOML.")]
+Histories = Annotated[bool, Option("--histories", help="Write each person's events in Parquet.")]
+Resume = Annotated[bool, Option("--resume", help="Carry on with an interrupted run.")]
+Report = Annotated[bool, Option(help="Write report.html.")]
+
+
+def default_out(command: str, name: str) -> Path:
+    """results/NAME for a run, and results/NAME-COMMAND for the other commands."""
+    stem = re.sub(r"[^\w-]+", "-", Path(name).resolve().stem).strip("-") or "data"
+    return Path("results") / (stem if command == "run" else f"{stem}-{command}")
