@@ -1,0 +1,21 @@
+"""Why a population ages: Hristov's (2008) decomposition of the change in mean age."""
+
+from microsim.ageing.labels import region_labels
+from microsim.ageing.result import Ageing
+from microsim.ageing.runs import ageing_of_run, ageing_terms, base_year_values
+from microsim.ageing.structure import INDICATORS, Indicators, indicators, population_indicators
+from microsim.ageing.terms import TERMS, AgeingTerms
+
+__all__ = [
+    "INDICATORS",
+    "TERMS",
+    "Ageing",
+    "AgeingTerms",
+    "Indicators",
+    "ageing_of_run",
+    "ageing_terms",
+    "base_year_values",
+    "indicators",
+    "population_indicators",
+    "region_labels",
+]

@@ -1,0 +1,86 @@
+"""Cohort accounts: the one form in which every source hands its population to the analysis."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microsim.ageing.ages import AgeScale
+from microsim.ageing.labels import region_labels
+from microsim.data.axes import Floats
+
+_EVENTS = ("births", "births_by_age", "deaths", "migration", "in_migrants", "immigrants")
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """A population at dates one age group apart, and what happened to each cohort in between.
+
+    A cohort is named by the age group in which it ends the step, so the first is the newborn and
+    the last pools the two oldest groups. For every cohort,
+
+        closing = opening - deaths + migration + in_migrants + immigrants
+
+    The three kinds of migration differ in what is held when intensities are preserved. Where only
+    the net figure is known it is all in `migration`, as in Hristov (2008).
+    """
+
+    regions: tuple[str, ...]
+    sexes: tuple[str, ...]  # the first gives birth
+    ages: AgeScale
+    first_year: int
+    population: Floats  # (date, region, sex, age)
+    births: Floats  # (step, region, sex)
+    births_by_age: Floats  # (step, region, parent's age)
+    deaths: Floats  # (step, region, sex, cohort), like the three below
+    migration: Floats  # net; held per head of the cohort
+    in_migrants: Floats  # held per head of the same cohort in the other regions
+    immigrants: Floats  # held as a count
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + len(self.births) * self.ages.width
+
+    def step_at(self, year: int) -> int:
+        return (year - self.first_year) // self.ages.width
+
+    def first_step(self) -> "Accounts":
+        return replace(
+            self,
+            population=self.population[:2],
+            **{name: getattr(self, name)[:1] for name in _EVENTS},
+        )
+
+    def with_total(self) -> "Accounts":
+        """Add the whole system as a last region, within which moves cancel."""
+        arrays = {}
+        for name in ("population", *_EVENTS):
+            values = getattr(self, name)
+            arrays[name] = np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
+        arrays["migration"][:, -1] += arrays["in_migrants"][:, -1]
+        arrays["in_migrants"][:, -1] = 0
+        return replace(self, regions=region_labels(self.regions), **arrays)
+
+
+def next_group(values: Floats, newborn: Floats | float = 0.0) -> Floats:
+    """Move (..., age) up one group. Of a population, this gives each cohort's opening size."""
+    older = np.empty_like(values)
+    older[..., 0] = newborn
+    older[..., 1:] = values[..., :-1]
+    older[..., -1] += values[..., -1]
+    return older
+
+
+def ratio(part: Floats, whole: Floats, otherwise: Floats | float = 0.0) -> Floats:
+    """part / whole, and `otherwise` where the whole is zero."""
+    known = whole != 0
+    return np.where(known, part / np.where(known, whole, 1), otherwise)
+
+
+def to_cohorts(events: Floats, opening: Floats, closing: Floats) -> Floats:
+    """Divide a step's events by age (..., age) between the two cohorts that cross each age group.
+
+    One fills the group at the opening date and the other at the closing date, and each takes its
+    share of those two populations: a constant hazard within the group.
+    """
+    of_elder = events * ratio(opening, opening + closing, 0.5)
+    return next_group(of_elder) + events - of_elder

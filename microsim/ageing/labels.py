@@ -1,0 +1,38 @@
+"""Names for the totals, which come last on the region and sex axes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from microsim.data.axes import Floats
+
+
+def region_labels(regions: Sequence[str]) -> tuple[str, ...]:
+    """The regions, then their total: `All`, or `All regions` if a region has taken that name."""
+    total = "All"
+    while total in regions:
+        total += " regions"
+    return (*regions, total)
+
+
+def sex_labels(sexes: Sequence[str]) -> tuple[str, ...]:
+    return (*sexes, "T") if len(sexes) > 1 else tuple(sexes)
+
+
+def with_both_sexes(values: Floats) -> Floats:
+    """Add the sum of two sexes to an array (..., sex, age)."""
+    if values.shape[-2] == 1:
+        return values
+    return np.concatenate([values, values.sum(axis=-2, keepdims=True)], axis=-2)
+
+
+def period_rows(periods: Sequence[tuple[int, int]], axes: Mapping[str, Sequence]) -> pd.DataFrame:
+    """The label columns of a tidy table, for the cells of an array (period, *axes) in order."""
+    rows = pd.MultiIndex.from_product(
+        [range(len(periods)), *axes.values()], names=["period", *axes]
+    ).to_frame(index=False)
+    dates = np.array(periods, dtype=np.int64).reshape(-1, 2)[rows.pop("period").to_numpy(int)]
+    rows.insert(0, "start", dates[:, 0])
+    rows.insert(1, "end", dates[:, 1])
+    return rows

@@ -1,0 +1,161 @@
+"""The decomposition as tables, averaged over replicates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from microsim.ageing.ages import age_labels, broad_groups
+from microsim.ageing.intensities import Flags
+from microsim.ageing.labels import period_rows
+from microsim.ageing.periods import Period
+from microsim.ageing.terms import AGE_TERMS, GUARDS, TERMS, AgeingTerms
+from microsim.ageing.wording import findings, guard_notices
+from microsim.data.axes import Floats
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Ageing:
+    """Ageing in years. Tables begin with start, end, region and sex; totals come last.
+
+    `low` and `high` bound the mean over replicates with 95% confidence, and are NaN for one.
+    """
+
+    table: pd.DataFrame  # term, years, low, high, guard
+    by_age: pd.DataFrame  # term, age (the lower bound of five years), years, low, high
+    by_broad_age: pd.DataFrame  # term, ages (0-14, 15-64, 65+), years, low, high
+    indicators: pd.DataFrame  # year, region, mean_age, median_age, ...
+    replicates: int
+    notices: tuple[str, ...]
+    net_migration: pd.DataFrame | None = None  # by cohort, for observed tables
+
+    @property
+    def periods(self) -> list[Period]:
+        pairs = self.table[["start", "end"]].drop_duplicates()
+        return [(int(start), int(end)) for start, end in pairs.itertuples(index=False)]
+
+    @property
+    def main_period(self) -> Period | None:
+        """The longest, then the latest, of the periods with a predecessor; failing that, of all."""
+        flagged = self.table[self.table["guard"].str.contains("no_previous")]
+        alone = set(zip(flagged["start"], flagged["end"], strict=True))
+        return max(self.periods, key=lambda p: (p not in alone, p[1] - p[0], p[1]), default=None)
+
+    def table_one(self) -> pd.DataFrame:
+        """Hristov's Table 1: ageing by broad age group."""
+        rows = self.by_broad_age[self.by_broad_age["term"] == "total"]
+        wide = _wide(rows, "ages")
+        return wide.assign(total=self.terms(["total"])["total"])
+
+    def table_two(self) -> pd.DataFrame:
+        """His Table 2: ageing at preserved and from changed intensities, by broad age group."""
+        totals = self.table[self.table["term"].isin(AGE_TERMS)].assign(ages="all ages")
+        rows = pd.concat([self.by_broad_age, totals], ignore_index=True)
+        cell = rows.groupby(_KEYS, sort=False).ngroup()
+        order = np.lexsort((pd.factorize(rows["ages"])[0], cell))
+        wide = _wide(rows.iloc[order], "term", ["ages"])
+        return wide.reindex(columns=[*_KEYS, "ages", "preserved", "changed", "total"])
+
+    def table_three(self) -> pd.DataFrame:
+        """His Table 3: births, deaths and net migration, then the effects that they come from."""
+        terms = ["births", "deaths", "migration", "total", "births_net", "deaths_migration_net"]
+        guards = self.table.loc[self.table["term"] == "deaths", "guard"]
+        return self.terms([*terms, "joint"]).assign(guard=guards.to_numpy())
+
+    def terms(self, names: Sequence[str] = tuple(TERMS)) -> pd.DataFrame:
+        """A row for each period, region and sex, and a column for each term."""
+        rows = self.table[self.table["term"].isin(names)]
+        return _wide(rows, "term").reindex(columns=[*_KEYS, *names])
+
+    def summary(self) -> list[str]:
+        """The findings for the main period, in plain words."""
+        if self.main_period is None:
+            return ["Ageing is measured over five years or more, and these dates span less."]
+        start, end = self.main_period
+        return findings(self.table[(self.table["start"] == start) & (self.table["end"] == end)])
+
+
+_KEYS = ["start", "end", "region", "sex"]
+
+
+def _wide(rows: pd.DataFrame, column: str, more_keys: Sequence[str] = ()) -> pd.DataFrame:
+    """Turn `column`, which varies fastest, into columns. A pivot would sort the rows."""
+    names = list(rows[column].unique())
+    keys = rows[[*_KEYS, *more_keys]].drop_duplicates().reset_index(drop=True)
+    values = rows["years"].to_numpy().reshape(len(keys), len(names))
+    return pd.concat([keys, pd.DataFrame(values, columns=names)], axis=1)
+
+
+class _RunningMean:
+    """Welford's mean and variance, which keep no replicate."""
+
+    def __init__(self, first: Floats) -> None:
+        self.count, self.mean, self.squares = 1, first, np.zeros_like(first)
+
+    def add(self, values: Floats) -> None:
+        self.count += 1
+        gap = values - self.mean
+        self.mean = self.mean + gap / self.count
+        self.squares += gap * (values - self.mean)
+
+    def columns(self) -> dict[str, Floats]:
+        margin = np.full_like(self.mean, np.nan)
+        if self.count > 1:
+            error = np.sqrt(self.squares / (self.count - 1) / self.count)
+            margin = stdtrit(self.count - 1, (1 + CONFIDENCE) / 2) * error
+        bounds = {"years": self.mean, "low": self.mean - margin, "high": self.mean + margin}
+        return {name: values.ravel() for name, values in bounds.items()}
+
+
+class Tally:
+    """Gathers the terms of replicates, one at a time, into tables."""
+
+    def __init__(self, first: AgeingTerms) -> None:
+        self._first, self._guards = first, first.guards
+        self._means = [_RunningMean(values) for values in self._arrays(first)]
+
+    @property
+    def count(self) -> int:
+        return self._means[0].count
+
+    def add(self, terms: AgeingTerms) -> None:
+        self._guards = self._guards | terms.guards
+        for mean, values in zip(self._means, self._arrays(terms), strict=True):
+            mean.add(values)
+
+    def result(self, indicators: pd.DataFrame, notices: Iterable[str] = ()) -> Ageing:
+        first = self._first
+        cells = {"region": first.regions, "sex": first.sexes}
+        inner: list[dict[str, Sequence]] = [
+            {"term": list(TERMS)},
+            {"term": AGE_TERMS, "age": first.ages},
+            {"term": AGE_TERMS, "ages": age_labels(broad_groups(first.ages))},
+        ]
+        table, by_age, by_broad_age = (
+            period_rows(first.periods, cells | axes).assign(**mean.columns())
+            for axes, mean in zip(inner, self._means, strict=True)
+        )
+        table["guard"] = pd.Series(_guard_labels(self._guards), dtype=str)
+        notices = (*notices, *guard_notices(first.regions, self._guards))
+        return Ageing(table, by_age, by_broad_age, indicators, self.count, notices)
+
+    @staticmethod
+    def _arrays(terms: AgeingTerms) -> tuple[Floats, Floats, Floats]:
+        firsts = np.searchsorted(terms.ages, broad_groups(terms.ages))
+        return terms.years, terms.by_age, np.add.reduceat(terms.by_age, firsts, axis=-1)
+
+
+def _guard_labels(guards: Flags) -> list[str]:
+    """For each cell and term, the guards that acted on it, separated by spaces."""
+    bits = 1 << np.arange(len(GUARDS))
+    masks = np.array([bits[np.isin(GUARDS, relevant)].sum() for relevant in TERMS.values()])
+    codes = ((guards @ bits)[..., None] & masks).ravel().tolist()
+    labels = {
+        code: " ".join(name for name, bit in zip(GUARDS, bits, strict=True) if code & bit)
+        for code in set(codes)
+    }
+    return [labels[code] for code in codes]

@@ -1,0 +1,118 @@
+"""Ageing of a simulated population, from the agents' own cohort tallies."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from microsim.ageing.accounts import Accounts
+from microsim.ageing.ages import AgeScale
+from microsim.ageing.periods import choose_periods
+from microsim.ageing.result import Ageing, Tally
+from microsim.ageing.structure import population_indicators
+from microsim.ageing.terms import AgeingTerms, decompose_accounts
+from microsim.data.axes import Floats
+from microsim.data.rates import Rates
+from microsim.errors import InputError
+from microsim.macro.expected import expected_values
+from microsim.macro.parameters import Parameters
+from microsim.macro.schedule import Schedule
+from microsim.macro.trajectory import (
+    BIRTHS,
+    DEATHS,
+    EMIGRANTS,
+    IMMIGRANTS,
+    IN_MIGRANTS,
+    OUT_MIGRANTS,
+    Trajectory,
+)
+
+# Pairs of regions, by sex, single age and year, that take about two seconds to solve.
+_EXPECTED_CELLS = 30_000_000
+
+
+def ageing_of_run(
+    trajectories: Iterable[Trajectory],
+    rates: Rates | Trajectory,
+    start: int | None = None,
+    end: int | None = None,
+) -> Ageing:
+    """Decompose each replicate in turn, and average. The arguments are as for `ageing_terms`."""
+    tally: Tally | None = None
+    population: Floats | float = 0.0
+    for trajectory in trajectories:
+        if isinstance(rates, Rates):
+            rates = base_year_values(rates, trajectory.years)
+        terms = ageing_terms(trajectory, rates, start, end)
+        if tally is None:
+            tally = Tally(terms)
+        else:
+            tally.add(terms)
+        population = population + trajectory.by_age_group()
+    if tally is None:
+        raise InputError("There is no finished replicate to decompose.")
+    mean = np.asarray(population) / tally.count
+    years = range(rates.base_year, rates.base_year + len(mean))
+    return tally.result(population_indicators(mean, rates.axes, years).table)
+
+
+def ageing_terms(
+    trajectory: Trajectory,
+    rates: Rates | Trajectory,
+    start: int | None = None,
+    end: int | None = None,
+) -> AgeingTerms:
+    """One replicate's terms: from `start` to `end`, or for each ten years and the whole run.
+
+    Where the previous period lies before the run, the base year's `rates` are preserved. In their
+    place may stand a baseline's expected values, such as `base_year_values(rates, years)`.
+    """
+    preserved = base_year_values(rates, trajectory.years) if isinstance(rates, Rates) else rates
+    axes = replace(preserved.axes, qualifications=trajectory.axes.qualifications)
+    if (axes, preserved.base_year) != (trajectory.axes, trajectory.base_year):
+        raise InputError(
+            "The run and the rates do not line up: they must have the same regions, sexes, ages "
+            "and base year. Pass the rates that the run started from."
+        )
+    first = trajectory.base_year
+    periods = choose_periods(first, first + trajectory.years, start, end)
+    return decompose_accounts(run_accounts(trajectory), periods, run_accounts(preserved))
+
+
+def base_year_values(rates: Rates, years: int) -> Trajectory:
+    """The agents' expected values at the base year's rates, to be measured just as a run is.
+
+    A very large system gets fewer years than asked, and the last one's intensities then hold.
+    """
+    regions, sexes, _ = rates.axes.shape
+    cells = regions**2 * sexes * (rates.axes.open_age + 1)
+    merged = replace(
+        rates,
+        axes=replace(rates.axes, qualifications=("all",)),
+        population=rates.population.sum(axis=-1, keepdims=True),
+    )
+    affordable = max(1, min(years, _EXPECTED_CELLS // cells))
+    return expected_values(Schedule(Parameters.of(merged)), affordable)
+
+
+def run_accounts(trajectory: Trajectory) -> Accounts:
+    """Single ages and years. Mean ages are those of the data's groups, as in population.csv."""
+    axes = trajectory.axes
+    midpoints = AgeScale.of(axes.ages).midpoints[axes.group_of_age]
+
+    def by_cohort(component: int) -> Floats:
+        return np.add.reduceat(trajectory.events[:, component], range(axes.open_age + 1), axis=-1)
+
+    return Accounts(
+        regions=axes.regions,
+        sexes=axes.sexes,
+        ages=AgeScale(tuple(range(axes.open_age + 1)), midpoints),
+        first_year=trajectory.base_year,
+        population=trajectory.population.sum(axis=-1),
+        births=trajectory.events[:, BIRTHS].sum(axis=-1),
+        births_by_age=trajectory.births_by_age,
+        deaths=by_cohort(DEATHS),
+        migration=-by_cohort(OUT_MIGRANTS) - by_cohort(EMIGRANTS),
+        in_migrants=by_cohort(IN_MIGRANTS),
+        immigrants=by_cohort(IMMIGRANTS),
+    )
