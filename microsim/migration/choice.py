@@ -1,0 +1,100 @@
+"""The choice of where to live, for a whole population at once.
+
+At a review a person takes the largest of `a_ps + sensitivity * G_ps + taste` and of staying. With
+Gumbel tastes that is a logit. Setting its base-year probabilities to the observed shares solves
+the constants in closed form, for every sex, single age and qualification:
+
+    a_ps = log(share_ps / share of staying) - sensitivity * G_ps in the base year
+
+`microsim.engine.decision` makes the same choice for one person.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microsim.data.axes import Floats, Integers
+
+
+class Prospects(NamedTuple):
+    """The terms of the expected gain in one year.
+
+    A segment is a set of people whom a scenario's costs and incentives treat alike.
+    """
+
+    value: Floats  # V: (region, sex, single age, qualification)
+    segment: Integers  # (sex, single age, qualification)
+    move_cost: Floats  # v: (segment, origin, destination)
+    incentive: Floats  # c: (segment, origin, destination); the diagonal rewards staying
+
+
+class Choice(NamedTuple):
+    now: Prospects
+    base: Prospects
+    sensitivity: float
+    move_share: float
+    group_of_age: Integers
+    # The chance that a base-year review ends in each move: (sex, age, origin, destination).
+    shares: Floats
+    cumulative_shares: Floats
+    # No option's utility has risen by more than this since the base year; shaped like `value`.
+    headroom: Floats
+    changed: bool
+
+
+def base_choice(
+    base: Prospects,
+    migration: Floats,
+    group_of_age: Integers,
+    sensitivity: float,
+    move_share: float,
+) -> Choice:
+    """The choice that reproduces the rates `migration` (origin, destination, sex, age)."""
+    shares = np.array(migration.transpose(2, 3, 0, 1), dtype=float, order="C")
+    shares /= np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
+    shares *= move_share
+    return Choice(
+        now=base,
+        base=base,
+        sensitivity=float(sensitivity),
+        move_share=float(move_share),
+        group_of_age=group_of_age,
+        shares=shares,
+        cumulative_shares=shares.cumsum(axis=-1),
+        headroom=np.zeros_like(base.value),
+        changed=False,
+    )
+
+
+def with_prospects(choice: Choice, now: Prospects) -> Choice:
+    """The same constants, facing another year's conditions."""
+    value, pair = now.value - choice.base.value, _pair_change(now, choice.base)
+    best_pair = pair.max(axis=-1)[now.segment].transpose(3, 0, 1, 2)
+    return choice._replace(
+        now=now,
+        headroom=np.ascontiguousarray(choice.sensitivity * (value.max(axis=0) - value + best_pair)),
+        changed=bool(value.any() or pair.any()),
+    )
+
+
+def move_probabilities(choice: Choice, ages: Integers) -> Floats:
+    """The chance that a review ends in each move: (sex, age, qualification, origin, destination).
+
+    The qualification axis has length 1 while conditions are those of the base year.
+    """
+    shares = choice.shares[:, choice.group_of_age[ages], None]
+    if not choice.changed:
+        return shares
+    value = (choice.now.value - choice.base.value)[:, :, ages].transpose(1, 2, 3, 0)
+    gain = _pair_change(choice.now, choice.base)[choice.now.segment[:, ages]]
+    gain += value[..., None, :] - value[..., :, None]
+    utility = np.where(shares > 0, choice.sensitivity * gain, -np.inf)
+    top = np.maximum(utility.max(axis=-1, keepdims=True), 0)
+    weights = shares * np.exp(utility - top)
+    return weights / (weights.sum(axis=-1, keepdims=True) + (1 - choice.move_share) * np.exp(-top))
+
+
+def _pair_change(now: Prospects, base: Prospects) -> Floats:
+    """The change since the base year in -v_ps + c_ps - c_pp. The base year has no incentives."""
+    staying = np.diagonal(now.incentive, axis1=1, axis2=2)[..., None]
+    return now.incentive - staying - (now.move_cost - base.move_cost)

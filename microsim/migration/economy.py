@@ -1,0 +1,47 @@
+"""The regional economy of the base year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from microsim.data.axes import Floats
+from microsim.data.dataset import AMENITIES, ECONOMY_COLUMNS
+
+ASSUMED_COST_SHARE = 0.6  # living cost as a share of mean income, where the table has none
+
+
+@dataclass(frozen=True)
+class Economy:
+    columns: Mapping[str, Floats]  # each (region, qualification), in the units of economy.csv
+    means: Mapping[str, float]  # of each column, over the base year's people
+    assumed: tuple[str, ...]  # the columns that the data did not give
+
+    @property
+    def mean_income(self) -> float:
+        """The unit of money in the gain function."""
+        return self.means["income"]
+
+
+def base_economy(columns: Mapping[str, Floats], population: Floats) -> Economy:
+    """Complete a table's columns. What is missing is equal everywhere."""
+    people = population.sum(axis=(1, 2))
+
+    def mean(values: Floats | float) -> float:
+        return float((values * people).sum() / people.sum()) if people.any() else 1.0
+
+    defaults: dict[str, Floats | float] = {
+        "income": 1.0,
+        "job_probability": 1.0,
+        "living_cost": ASSUMED_COST_SHARE * mean(columns.get("income", 1.0)),
+        "income_growth": 0.0,
+        "cost_growth": 0.0,
+        **dict.fromkeys(AMENITIES, 1.0),
+    }
+    whole = {name: columns.get(name, defaults[name]) + 0 * people for name in ECONOMY_COLUMNS}
+    return Economy(
+        columns=whole,
+        # A column that is zero everywhere has no scale of its own.
+        means={name: mean(values) or 1.0 for name, values in whole.items()},
+        assumed=tuple(name for name in ECONOMY_COLUMNS if name not in columns),
+    )
