@@ -1,12 +1,27 @@
 """What happened to a population, year by year: one replicate, or the expected values."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from microsim.data.axes import Axes, Floats
 
 COMPONENTS = ("births", "deaths", "in_migrants", "out_migrants", "immigrants", "emigrants")
 BIRTHS, DEATHS, IN_MIGRANTS, OUT_MIGRANTS, IMMIGRANTS, EMIGRANTS = range(6)
 SIGNS = (1, -1, 1, -1, 1, -1)
+
+
+class YearTally(NamedTuple):
+    """One year of a `Trajectory`, with the population that closes it."""
+
+    population: Floats
+    events: Floats
+    births_by_age: Floats
+    flows: Floats
+    incentive_cost: Floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,25 @@ class Trajectory:
     births_by_age: Floats  # (year, region, parent's single age)
     flows: Floats  # (year, origin, destination)
     incentive_cost: Floats  # (year, region that the money draws people to), in mean incomes
+    # A replicate's own estimate of the sampling variance of each of `microsim.macro.statistics`.
+    variances: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, axes: Axes, base_year: int, opening: Floats, years: Sequence[YearTally]) -> Self:
+        regions, sexes, ages, _ = opening.shape
+
+        def stack(name: str, *shape: int) -> Floats:
+            return np.array([getattr(year, name) for year in years]).reshape(len(years), *shape)
+
+        return cls(
+            axes,
+            base_year,
+            population=np.array([opening, *(year.population for year in years)]),
+            events=stack("events", len(COMPONENTS), regions, sexes, ages + 1),
+            births_by_age=stack("births_by_age", regions, ages),
+            flows=stack("flows", regions, regions),
+            incentive_cost=stack("incentive_cost", regions),
+        )
 
     @property
     def years(self) -> int:
@@ -32,3 +66,11 @@ class Trajectory:
     def by_age_group(self) -> Floats:
         """The population as (year, region, sex, age)."""
         return self.axes.to_groups(self.population.sum(axis=-1))
+
+
+def next_ages(cohorts: NDArray, axis: int) -> NDArray:
+    """Turn an axis of cohorts into their single ages at the year's end."""
+    by_cohort = np.moveaxis(cohorts, axis, 0)
+    by_age = by_cohort[:-1].copy(order="K")
+    by_age[-1] += by_cohort[-1]
+    return np.moveaxis(by_age, 0, axis)

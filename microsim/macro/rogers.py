@@ -1,0 +1,86 @@
+"""The Rogers multiregional projection and Leslie's model (Mihailov's equations 1 and 2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microsim.data.axes import Floats
+from microsim.data.rates import Rates
+from microsim.macro.life_table import age_intervals
+
+
+@dataclass(frozen=True)
+class GrowthMatrix:
+    """The non-zero blocks of G, each (sex, age, destination, origin)."""
+
+    survivorship: Floats  # S(x); that of the open group keeps its people in it
+    birth_row: Floats  # B(x): children of each sex alive at the step's end, per parent
+    immigrants: Floats  # (region, sex, age), over a whole step
+    notices: tuple[str, ...] = ()
+
+    def multiply(self, population: Floats) -> Floats:
+        """G times a population (region, sex, age)."""
+        columns = population.transpose(1, 2, 0)[..., None]
+        survivors = self.survivorship @ columns
+        after = np.empty_like(columns)
+        after[:, 0] = (self.birth_row @ columns[0]).sum(axis=1)
+        after[:, 1:] = survivors[:, :-1]
+        after[:, -1] += survivors[:, -1]
+        return after[..., 0].transpose(2, 0, 1)
+
+    def advance(self, population: Floats) -> Floats:
+        """One step. Half of the immigrants arrive at its start and half at its end (ours)."""
+        return self.multiply(population + self.immigrants / 2) + self.immigrants / 2
+
+
+def growth_matrix(rates: Rates) -> GrowthMatrix:
+    """S(x) = L(x+n) L(x)^-1 and B(x) = 1/2 L(0) (F(x) + F(x+n) S(x)); female-dominant.
+
+    l(x) cancels from S(x), so we never invert it: at high ages it is nearly singular.
+    """
+    intervals = age_intervals(rates, emigration=True)
+    lived = intervals.years_lived
+    survivorship = np.zeros_like(lived)
+    last = len(rates.axes.ages) - 1
+    for age in range(last):
+        later = lived[:, age + 1] @ intervals.transition[:, age]
+        pooled = age == last - 1 and rates.open_age == "pooled"
+        ratio = later @ np.linalg.inv(lived[:, age] + later if pooled else lived[:, age])
+        survivorship[:, age] = np.maximum(ratio, 0)
+        if pooled:
+            survivorship[:, last] = survivorship[:, age]
+
+    fertility = rates.fertility.T
+    next_fertility = np.vstack([fertility[1:], fertility[-1:]])
+    births = next_fertility[:, :, None] * survivorship[0]
+    diagonal = np.arange(len(rates.axes.regions))
+    births[:, diagonal, diagonal] += fertility
+    birth_row = (rates.sex_shares[:, None, None, None] / 2 * lived[:, :1]) @ births
+
+    steep = [rates.axes.age_label(age) for age in np.flatnonzero(intervals.exponential.any(axis=0))]
+    notice = (
+        f"At ages {', '.join(steep)} the rates are too high for the linear life-table formula, "
+        "so the Rogers projection uses the matrix exponential there."
+    )
+    immigrants = rates.immigrants * rates.axes.width
+    return GrowthMatrix(survivorship, birth_row, immigrants, (notice,) if steep else ())
+
+
+def rogers_projection(rates: Rates, years: int, growth: GrowthMatrix | None = None) -> Floats:
+    """The population (step, region, sex, age), in as many whole steps as cover `years`."""
+    growth = growth or growth_matrix(rates)
+    steps = [rates.population.sum(axis=-1)]
+    for _ in range(0, years, rates.axes.width):
+        steps.append(growth.advance(steps[-1]))
+    return np.array(steps)
+
+
+def leslie_projection(rates: Rates, years: int) -> Floats:
+    """Each region on its own, with no migration of any kind."""
+    closed = replace(
+        rates,
+        migration=np.zeros_like(rates.migration),
+        emigration=np.zeros_like(rates.emigration),
+        immigrants=np.zeros_like(rates.immigrants),
+    )
+    return rogers_projection(closed, years)
