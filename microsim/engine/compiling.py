@@ -1,0 +1,53 @@
+"""How the engine is compiled and cached."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The kernels allocate nothing, so they can do without reference counts, which would otherwise cost
+# more than the rule itself.
+OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+_PACKAGE = Path(__file__).parent
+_SOURCES = [*sorted(_PACKAGE.glob("*.py")), _PACKAGE.parent / "macro" / "schedule.py"]
+_DIGEST = sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
+
+def compiled(function: Function) -> Function:
+    """Machine code, cached on disk: beside the package, or else in the user's cache folder."""
+    # Numba watches only the function's own file. The digest makes it see a change to the rule too.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+    except RuntimeError:  # nowhere to write a cache
+        return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+
+
+def shared(function: Function) -> Function:
+    """Plain Python when Python calls it, and compiled into any kernel that does."""
+    return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+@contextmanager
+def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if Numba starts to compile, which it does only when the cache is cold."""
+    pending = [announce]
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,80 @@
+"""Random numbers as functions of who draws, in which year, and for what.
+
+Nothing here has a state, so the order in which people are handled changes nothing. The hash is
+SplitMix64 (Steele, Lea and Flood 2014). Keys are 64-bit integers.
+"""
+
+import math
+
+import numpy as np
+
+from microsim.engine.compiling import compiled
+
+# Purposes of a draw. 0 to 3 are the waits of the four processes in `microsim.macro.schedule`.
+CHILD, TASTE, SEX, QUALIFICATION, AGE, ARRIVAL, FOUNDERS, IMMIGRANTS, ROUNDING, YEAR = range(4, 14)
+_PURPOSES = 16
+
+# A year's luck holds the leading 15 bits of each process's first draw, 16 bits apart.
+LEVELS = 1 << 15
+_GUARDS = np.uint64(0x8000_8000_8000_8000)
+
+
+@compiled
+def _mix(bits: np.uint64) -> np.int64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits ^ (bits >> np.uint64(31)))
+
+
+@compiled
+def derive(key: int, purpose: int, number: int) -> np.int64:
+    """A new key: the `number`-th for this purpose."""
+    position = np.uint64(number * _PURPOSES + purpose + 1)
+    return _mix(np.uint64(key) + position * np.uint64(0x9E3779B97F4A7C15))
+
+
+@compiled
+def uniform(key: int, purpose: int, number: int) -> float:
+    """Strictly between 0 and 1."""
+    return (np.int64(np.uint64(derive(key, purpose, number)) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@compiled
+def exponential(key: int, purpose: int, number: int) -> float:
+    return -math.log(uniform(key, purpose, number))
+
+
+@compiled
+def year_luck(key: int, year: int) -> np.int64:
+    """The key of all that chance does to one person in one year."""
+    return _mix(np.uint64(key ^ derive(0, YEAR, year)))
+
+
+@compiled
+def first_wait(luck: int, process: int) -> float:
+    """The cumulative hazard at which a process first strikes this year: a unit exponential."""
+    level = (luck >> (16 * process)) & (LEVELS - 1)
+    return -math.log((LEVELS - level - uniform(luck, process, 0)) / LEVELS)
+
+
+@compiled
+def may_have_event(key: int, year: int, thresholds: np.uint64) -> bool:
+    """Whether any of the four leading draws is under its threshold, in one subtraction."""
+    return (
+        (np.uint64(year_luck(key, year)) | _GUARDS) - np.uint64(thresholds)
+    ) & _GUARDS != _GUARDS
+
+
+def event_thresholds(rates: np.ndarray) -> np.ndarray:
+    """Pack, for `may_have_event`, bounds that no first event can pass.
+
+    `rates` is `Hazards.rates`, and the result is (region, sex, qualification, cohort).
+    """
+    chance = -np.expm1(-np.maximum(rates[..., 0, :], rates[..., 1, :]))
+    levels = np.minimum(np.ceil(chance * LEVELS * (1 + 1e-9)), LEVELS).astype(np.uint64)
+    return np.bitwise_or.reduce(levels << np.arange(0, 64, 16, dtype=np.uint64), axis=-1)
+
+
+def root_key(seed: int, replicate: int) -> int:
+    state = np.random.SeedSequence(seed, spawn_key=(replicate,)).generate_state(1, np.uint64)
+    return int(state.view(np.int64)[0])

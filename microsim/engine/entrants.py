@@ -1,0 +1,101 @@
+"""The people who enter from the tables: the founders, and each year's immigrants."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from microsim.data.axes import Floats, Integers
+from microsim.engine.compiling import compiled
+from microsim.engine.draws import AGE, ARRIVAL, ROUNDING, derive, uniform
+from microsim.engine.records import (
+    GROUPS,
+    IMMIGRATED,
+    NO_PARENT,
+    NO_ROW,
+    RECORD,
+    START,
+    as_birthday,
+)
+
+
+@dataclass(frozen=True)
+class Intake:
+    """Whole numbers of people to create, by (region, sex, age, qualification)."""
+
+    key: int
+    kind: int  # START or IMMIGRATED
+    year: int
+    width: int  # of the age groups
+    shape: tuple[int, ...]
+    cells: Integers  # flat indices of the cells that have anybody
+    counts: Integers
+    rounding_variance: Floats  # of each cell's count, in `shape`
+
+    def people(self, group: int) -> np.ndarray:
+        """The records of one group's share. Each cell is dealt round the groups like cards."""
+        records = np.empty(-(-self.counts // GROUPS).sum(), dtype=RECORD)
+        if not len(records):
+            return records
+        made = _create(
+            records,
+            self.cells,
+            self.counts,
+            self.shape,
+            self.width,
+            self.key,
+            self.kind,
+            self.year,
+            group,
+        )
+        return records[:made]
+
+
+def intake(expected: Floats, width: int, key: int, kind: int, year: int) -> Intake:
+    """Round by systematic sampling within each region.
+
+    Every cell gets its expected count on average, however small that is, and each region's total
+    is within one person of its own.
+    """
+    offsets = np.array([[uniform(key, ROUNDING, region)] for region in range(len(expected))])
+    reached = np.floor(expected.reshape(len(expected), -1).cumsum(axis=1) + offsets)
+    counts = np.diff(reached, axis=1, prepend=0).astype(np.int64).ravel()
+    cells, fraction = np.flatnonzero(counts), expected % 1
+    variance = fraction * (1 - fraction)
+    return Intake(key, kind, year, width, expected.shape, cells, counts[cells], variance)
+
+
+@compiled
+def _create(
+    records: np.ndarray,
+    cells: Integers,
+    counts: Integers,
+    shape: tuple[int, ...],
+    width: int,
+    key: int,
+    kind: int,
+    year: int,
+    group: int,
+) -> int:
+    made = 0
+    for index in range(len(cells)):
+        rest, qualification = divmod(cells[index], shape[3])
+        rest, age_group = divmod(rest, shape[2])
+        region, sex = divmod(rest, shape[1])
+        cell_key = derive(key, START, cells[index])
+        for rank in range((cell_key % GROUPS + group) % GROUPS, counts[index], GROUPS):
+            person = records[made]
+            made += 1
+            person.key = derive(cell_key, START, rank)
+            person.time = uniform(person.key, ARRIVAL, 0) if kind == IMMIGRATED else 0.0
+            age = (age_group + uniform(person.key, AGE, 0)) * width
+            born = np.floor(person.time - age)
+            person.birth_year = year + born
+            person.birthday = as_birthday(person.time - age - born)
+            if born == 0:  # the birthday was rounded, and nobody arrives before being born
+                person.time = max(person.time, person.birthday)
+            person.age = min(age, (shape[2] - 1) * width)
+            person.region = person.destination = region
+            person.birth_region = -1 if kind == IMMIGRATED else region
+            person.sex, person.qualification = sex, qualification
+            person.parent, person.row, person.kind = NO_PARENT, NO_ROW, kind
+    return made

@@ -1,0 +1,203 @@
+"""The Mesa model: regions on a network, stepped a year at a time."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import mesa
+import networkx as nx
+import numpy as np
+import pandas as pd
+from mesa.discrete_space import Network
+
+from microsim.engine import draws
+from microsim.engine.agents import AgentPopulation, Person
+from microsim.engine.arrays import ArrayPopulation
+from microsim.engine.entrants import intake
+from microsim.engine.histories import event_table, people_table
+from microsim.engine.ledger import Ledger
+from microsim.engine.memory import check_fit
+from microsim.engine.records import GROUPS, IMMIGRATED, NO_ROW, START
+from microsim.engine.settings import check_settings
+from microsim.engine.spread import Spread
+from microsim.engine.tallies import YearCounts, total
+from microsim.errors import InputError
+from microsim.macro.schedule import Schedule
+from microsim.macro.trajectory import COMPONENTS, Trajectory
+
+_WORTH_THREADS = 200_000  # people
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A model between two years, as plain arrays."""
+
+    ledger: Ledger
+    groups: Iterable[np.ndarray]  # each group's records, produced one group at a time
+
+
+class RegionalModel(mesa.Model):
+    """A population under a schedule of hazards.
+
+    Results depend on the schedule, `seed`, `replicate` and `sample`, and never on `engine` or
+    `threads`. `on_events(year, table)` receives every dated event, in one or more tables a year.
+    Giving a `person_class` selects the agents engine.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        seed: int = 1,
+        replicate: int = 0,
+        sample: float = 1.0,
+        engine: str = "arrays",
+        threads: int | None = None,
+        on_events: Callable[[int, pd.DataFrame], None] | None = None,
+        person_class: type[Person] | None = None,
+        snapshot: Snapshot | None = None,
+    ) -> None:
+        check_settings(seed=seed, sample=sample, engine=engine, threads=threads)
+        super().__init__(rng=int(seed))
+        engine = "agents" if person_class else engine
+        self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample
+        self.base_year = self.year = int(schedule.parameters.rates.base_year)
+        check_fit(self.axes, 0, schedule.base_population.sum(), sample, engine)
+        self.grid = _network(schedule.parameters.graph, self.random)
+        self._key, self._on_events = draws.root_key(seed, replicate), on_events
+        self._threads = threads or _cores()
+        self._people: AgentPopulation | ArrayPopulation = (
+            AgentPopulation(self, person_class or Person)
+            if engine == "agents"
+            else ArrayPopulation(self.axes, self.base_year)
+        )
+        self._ledger = self._restore(snapshot) if snapshot else self._found()
+        names = ("year", "population", *COMPONENTS)
+        self.datacollector = mesa.DataCollector({name: partial(_report, name) for name in names})
+        self.datacollector.collect(self)
+
+    @property
+    def population(self) -> np.ndarray:
+        """(region, sex, single age, qualification) at the start of `year`, scaled up."""
+        return self._ledger.population
+
+    def step(self) -> None:
+        try:
+            self._live_year()
+        except MemoryError:
+            raise InputError(
+                f"The population outgrew the memory in {self.year}. Use a smaller --sample."
+            ) from None
+        self.year += 1
+        self.datacollector.collect(self)
+
+    def run(self, years: int) -> Trajectory:
+        for _ in range(years):
+            self.step()
+        return self.trajectory()
+
+    def trajectory(self) -> Trajectory:
+        """Everything counted so far."""
+        return self._ledger.trajectory(self.hazard_schedule)
+
+    def people(self) -> pd.DataFrame:
+        """One row for each simulated person now alive, in order of their keys."""
+        records = np.concatenate(list(self._records()))
+        return people_table(records[np.argsort(records["key"])], self.axes)
+
+    def snapshot(self) -> Snapshot:
+        """Valid until the next step."""
+        return Snapshot(self._ledger, self._records())
+
+    def close(self) -> None:
+        """Release the people. Mesa 3.3 keeps a model that has had agents alive for ever."""
+        self.remove_all_agents()
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        self.__dict__.pop("_people", None)
+
+    def _found(self) -> Ledger:
+        key = int(draws.derive(self._key, draws.FOUNDERS, 0))
+        expected = self.hazard_schedule.parameters.rates.population * self.sample
+        founders = intake(expected, self.axes.width, key, START, self.year)
+        counts = YearCounts(self.axes, self.year, np.zeros((1, 1, 1), dtype=np.int64))
+
+        def found(group: int) -> None:
+            people = founders.people(group)
+            self._people.add(group, people)
+            counts.add(group, people)
+
+        self._for_groups(found, expected.sum())
+        if self._on_events:
+            for group in range(GROUPS):
+                self._on_events(
+                    self.year, event_table(founders.people(group), self.year, self.axes)
+                )
+        living = counts.change[:, :, :, 1:]
+        rounding = self.axes.to_single_ages(founders.rounding_variance).sum(axis=-1)
+        return Ledger(
+            self.sample, total(living, self.sample), living, Spread.start(living, rounding)
+        )
+
+    def _restore(self, snapshot: Snapshot) -> Ledger:
+        for group, records in enumerate(snapshot.groups):
+            records["row"], records["kind"] = NO_ROW, START
+            self._people.add(group, records)
+        self.year += len(snapshot.ledger.years)
+        return snapshot.ledger
+
+    def _live_year(self) -> None:
+        hazards = self.hazard_schedule.hazards(self.year, self.population)
+        key = int(draws.derive(self._key, draws.IMMIGRANTS, self.year))
+        immigrants = intake(hazards.immigrants * self.sample, 1, key, IMMIGRATED, self.year)
+        counts = YearCounts(self.axes, self.year, hazards.choice.now.segment)
+        logs = []
+
+        def live(group: int) -> None:
+            arrivals = immigrants.people(group)
+            for log in (arrivals, self._people.live_year(group, arrivals)):
+                counts.add(group, log)
+                if self._on_events:
+                    logs.append(log.copy())
+
+        self._people.start_year(hazards)
+        self._for_groups(live, self.population.sum() * self.sample)
+        rounding = immigrants.rounding_variance.sum(axis=-1)
+        self._ledger.close_year(self.hazard_schedule, hazards, counts, rounding)
+        if self._on_events:
+            self._on_events(self.year, event_table(np.concatenate(logs), self.year, self.axes))
+
+    def _for_groups(self, work: Callable[[int], None], people: float) -> None:
+        if self._people.threaded and self._threads > 1 and people > _WORTH_THREADS:
+            with ThreadPoolExecutor(self._threads) as pool:
+                list(pool.map(work, range(GROUPS)))
+        else:
+            for group in range(GROUPS):
+                work(group)
+
+    def _records(self) -> Iterator[np.ndarray]:
+        return (self._people.people(group, self.year) for group in range(GROUPS))
+
+
+def _report(name: str, model: RegionalModel) -> float:
+    """The DataCollector's figures: the whole system now, and its events in the year just ended."""
+    if name == "year":
+        return model.year
+    if name == "population":
+        return float(model.population.sum())
+    years = model._ledger.years
+    return float(years[-1].events[COMPONENTS.index(name)].sum()) if years else 0.0
+
+
+def _network(graph: nx.Graph, random: Any) -> Network:
+    # From 3.5, Mesa wants positions, and would otherwise draw them from an unseeded generator.
+    if "layout" in inspect.signature(Network.__init__).parameters:
+        positions = nx.get_node_attributes(graph, "position") or nx.circular_layout(graph)
+        return Network(graph, random=random, layout=positions)
+    return Network(graph, random=random)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,124 @@
+"""What happens to one person in one year. Both populations run these same functions.
+
+Death, birth, a review of where to live and emigration compete in continuous time. Each process
+has a wait, measured in cumulative hazard, which its rate uses up; the first wait to run out is
+the next event. Rates change at the birthday and on a move, and the waits simply carry on, so a
+change to one process leaves the timing of the others alone.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from microsim.engine.compiling import OPTIONS, shared
+from microsim.engine.decision import best_region
+from microsim.engine.draws import (
+    CHILD,
+    QUALIFICATION,
+    SEX,
+    TASTE,
+    derive,
+    exponential,
+    first_wait,
+    uniform,
+    year_luck,
+)
+from microsim.engine.records import (
+    BORN,
+    DIED,
+    EMIGRATED,
+    MOST_EVENTS,
+    MOVED,
+    as_birthday,
+    write_event,
+)
+from microsim.macro.schedule import BIRTH, DEATH, REVIEW, Hazards
+from microsim.migration.choice import Choice
+
+_NOTHING = -1
+
+
+@shared
+def live_year(
+    person: Any, now: float, hazards: Hazards, waits: np.ndarray, log: np.ndarray, logged: int
+) -> tuple[bool, int]:
+    """Live from `now` to the year's end, adding events to `log` from position `logged`.
+
+    Returns whether the person is still here, and the log's new length. `waits` is scratch space.
+    """
+    open_age = hazards.rates.shape[3] - 2
+    cohort = min(hazards.year - person.birth_year, open_age + 1)
+    luck = year_luck(person.key, hazards.year)
+    for process in range(4):
+        waits[process] = first_wait(luck, process)
+    births = reviews = 0
+    while now < 1 and births + reviews < MOST_EVENTS:
+        side = 1 if now >= person.birthday else 0
+        rates = hazards.rates[person.region, person.sex, person.qualification, cohort, side]
+        event, now = _next_event(waits, rates, now, 1.0 if side else person.birthday)
+        age = min(cohort - 1 + side, open_age)
+        if event == BIRTH:
+            births += 1
+            waits[BIRTH] = exponential(luck, BIRTH, births)
+            _bear_child(log[logged], person, derive(luck, CHILD, births), hazards, now, age)
+            logged += 1
+        elif event == REVIEW:
+            reviews += 1
+            waits[REVIEW] = exponential(luck, REVIEW, reviews)
+            destination = decide(hazards.choice, person, age, derive(luck, TASTE, reviews))
+            if destination != person.region:
+                write_event(log[logged], person, MOVED, now, age)
+                log[logged]["destination"] = person.region = destination
+                logged += 1
+        elif event != _NOTHING:
+            write_event(log[logged], person, DIED if event == DEATH else EMIGRATED, now, age)
+            return False, logged + 1
+    return True, logged
+
+
+@shared
+def _next_event(
+    waits: np.ndarray, rates: np.ndarray, now: float, until: float
+) -> tuple[int, float]:
+    """The first process to strike before `until`, and when. Uses up the waits to that time."""
+    event, span = _NOTHING, until - now
+    for process in range(4):
+        if waits[process] < rates[process] * span:
+            event, span = process, waits[process] / rates[process]
+    for process in range(4):
+        waits[process] = max(waits[process] - rates[process] * span, 0.0)
+    return event, until if event == _NOTHING else now + span
+
+
+@shared
+def _bear_child(child: Any, parent: Any, key: int, hazards: Hazards, now: float, age: int) -> None:
+    write_event(child, parent, BORN, now, age)
+    child["key"], child["parent"] = key, parent.key
+    child["birth_year"], child["birthday"] = hazards.year, as_birthday(now)
+    child["time"] = child["birthday"]  # rounded alike, so that life starts at age 0
+    child["birth_region"] = parent.region
+    child["sex"] = _pick(hazards.sex_shares[parent.region], uniform(key, SEX, 0))
+    child["qualification"] = _pick(
+        hazards.qualification_shares[parent.region], uniform(key, QUALIFICATION, 0)
+    )
+
+
+@shared
+def _pick(shares: np.ndarray, draw: float) -> int:
+    for index in range(len(shares) - 1):
+        draw -= shares[index]
+        if draw < 0:
+            return index
+    return len(shares) - 1
+
+
+def decide(choice: Choice, person: Any, age: int, tastes: int) -> int:
+    """A Mesa person decides through a method, which a subclass may override."""
+    return person.review(choice, age, tastes)
+
+
+@overload(decide, jit_options=OPTIONS, strict=False)
+def _decide_compiled(choice: Any, person: Any, age: Any, tastes: Any) -> Callable[..., int]:
+    return best_region

@@ -1,0 +1,66 @@
+"""Sampling variances from a single run, by the method of random groups.
+
+Without feedback the founders' lines of descent are independent, so the variance of a total is the
+number of groups times the variance between groups. One correction is needed. A cell's founders or
+immigrants seldom divide evenly among the groups, and that unevenness is no part of the total's
+variance. We subtract each group's entrants, in proportion to how many the cell still holds, and
+add the variance of rounding the cell to whole people instead.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from microsim.data.axes import Axes, Floats
+from microsim.engine.records import GROUPS
+from microsim.engine.tallies import YearCounts
+from microsim.macro.statistics import TOTALS, event_statistics, population_statistics, totals
+from microsim.macro.trajectory import IMMIGRANTS, next_ages
+
+
+@dataclass
+class Spread:
+    """Running counts by group, in persons of the sample."""
+
+    entrants: np.ndarray  # (group, region, sex, single age that they would now have)
+    rounding: Floats  # (region, sex, single age)
+    totals: np.ndarray  # (group, TOTALS), up to the last check
+    period: dict[str, np.ndarray] = field(default_factory=dict)  # events and flows since then
+
+    @classmethod
+    def start(cls, founders: np.ndarray, rounding: Floats) -> Self:
+        return cls(founders.sum(axis=-1, dtype=np.int32), rounding, np.zeros((GROUPS, len(TOTALS))))
+
+    def add_year(self, counts: YearCounts, rounding: Floats) -> None:
+        flows = counts.moves.sum(axis=1, dtype=np.int32)
+        for name, yearly in {"events": counts.events, "flows": flows}.items():
+            if name in self.period:
+                self.period[name] += yearly
+            else:
+                self.period[name] = yearly.copy()
+        self.entrants = age_on(self.entrants, counts.events[:, IMMIGRANTS], axis=3)
+        self.rounding = age_on(self.rounding, np.zeros(counts.events.shape[2:]), axis=2) + rounding
+
+    def variances(self, axes: Axes, population: np.ndarray, close: bool) -> dict[str, Floats]:
+        """Of the period so far. `population` is (group, region, sex, single age, qualification)."""
+        present, entrants = axes.to_groups(population.sum(axis=-1)), axes.to_groups(self.entrants)
+        kept = np.minimum(present.sum(axis=0) / np.maximum(entrants.sum(axis=0), 1), 1)
+        kept[entrants.sum(axis=0) == 0] = 1
+        by_group = population_statistics(present - kept * entrants)
+        rounding = population_statistics(kept**2 * axes.to_groups(self.rounding))
+        by_group |= event_statistics(axes.to_groups(self.period["events"]), self.period["flows"])
+        by_group["totals"] = self.totals + totals(by_group)
+        if close:
+            self.totals, self.period = by_group["totals"], {}
+        return {
+            name: GROUPS * values.var(axis=0, ddof=1) + rounding.get(name, 0)
+            for name, values in by_group.items()
+        }
+
+
+def age_on(by_age: np.ndarray, change: np.ndarray, axis: int) -> np.ndarray:
+    """Counts by single age a year later, given the year's change by cohort."""
+    cohorts = change.copy()
+    np.moveaxis(cohorts, axis, 0)[1:] += np.moveaxis(by_age, axis, 0)
+    return next_ages(cohorts, axis)

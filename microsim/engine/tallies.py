@@ -1,0 +1,72 @@
+"""Counts by group, updated from events so that nobody has to be counted twice."""
+
+import numpy as np
+
+from microsim.data.axes import Axes, Floats, Integers
+from microsim.engine.compiling import compiled
+from microsim.engine.records import BORN, DIED, EMIGRATED, GROUPS, IMMIGRATED, MOVED
+from microsim.macro.trajectory import (
+    BIRTHS,
+    COMPONENTS,
+    DEATHS,
+    EMIGRANTS,
+    IMMIGRANTS,
+    IN_MIGRANTS,
+    OUT_MIGRANTS,
+)
+
+
+class YearCounts:
+    """One year's events in the sample. Each array's first axis is the group."""
+
+    def __init__(self, axes: Axes, year: int, segment: Integers) -> None:
+        regions, sexes, _ = axes.shape
+        self._year, self._segment = year, segment
+        cohorts, qualifications = axes.open_age + 2, len(axes.qualifications)
+        self.events = np.zeros((GROUPS, len(COMPONENTS), regions, sexes, cohorts), np.int32)
+        self.change = np.zeros((GROUPS, regions, sexes, cohorts, qualifications), np.int32)
+        self.births_by_age = np.zeros((GROUPS, regions, axes.open_age + 1), np.int32)
+        self.moves = np.zeros((GROUPS, segment.max() + 1, regions, regions), np.int32)
+
+    def add(self, group: int, log: np.ndarray) -> None:
+        """Count events. Founders change the population alone."""
+        if len(log):
+            counts = self.events, self.change, self.births_by_age, self.moves
+            _count(log, self._year, self._segment, *(by_group[group] for by_group in counts))
+
+
+def total(by_group: np.ndarray, sample: float) -> Floats:
+    """Scale the sample's counts up to the whole population."""
+    return by_group.sum(axis=0, dtype=by_group.dtype) / sample
+
+
+@compiled
+def _count(
+    log: np.ndarray,
+    year: int,
+    segment: Integers,
+    events: np.ndarray,
+    change: np.ndarray,
+    births_by_age: np.ndarray,
+    moves: np.ndarray,
+) -> None:
+    for index in range(len(log)):
+        event = log[index]
+        region, sex, qualification = event.region, event.sex, event.qualification
+        cohort = min(year - event.birth_year, events.shape[-1] - 1)
+        leaves = event.kind == DIED or event.kind == EMIGRATED or event.kind == MOVED  # noqa: SIM109
+        change[region, sex, cohort, qualification] += -1 if leaves else 1
+        if event.kind == BORN:
+            events[BIRTHS, region, sex, cohort] += 1
+            births_by_age[region, event.age] += 1
+        elif event.kind == DIED:
+            events[DEATHS, region, sex, cohort] += 1
+        elif event.kind == MOVED:
+            events[OUT_MIGRANTS, region, sex, cohort] += 1
+            events[IN_MIGRANTS, event.destination, sex, cohort] += 1
+            change[event.destination, sex, cohort, qualification] += 1
+            moves[segment[sex, event.age, qualification], region, event.destination] += 1
+        elif event.kind == IMMIGRATED:
+            events[IMMIGRANTS, region, sex, cohort] += 1
+        elif event.kind == EMIGRATED:
+            events[EMIGRANTS, region, sex, cohort] += 1
