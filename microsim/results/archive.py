@@ -1,0 +1,84 @@
+"""Versioned files of arrays: NumPy's .npz with a JSON header, and never a pickle."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, Self
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
+
+import numpy as np
+from numpy.lib.format import read_array, write_array
+
+from microsim.errors import InputError
+
+_HEADER = "header.json"
+_DAMAGE = (BadZipFile, EOFError, KeyError, ValueError, zlib.error)
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """Write under another name and rename, so that a kill or a full disk leaves no half file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.part")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_archive(
+    path: Path,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Iterable[tuple[str, np.ndarray]],
+    compress: bool = True,
+) -> None:
+    """The same content gives the same bytes."""
+    method = ZIP_DEFLATED if compress else ZIP_STORED
+    with whole_file(path) as file, ZipFile(file, "w", method, compresslevel=1) as bundle:
+        bundle.writestr(ZipInfo(_HEADER), json.dumps({"kind": kind, "format": version, **header}))
+        for name, array in arrays:
+            with bundle.open(f"{name}.npy", "w", force_zip64=True) as member:
+                write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+
+
+class Archive:
+    """Arrays are read when asked for. Damage found inside a `with` block becomes an InputError."""
+
+    def __init__(self, path: Path, kind: str, version: int) -> None:
+        self._damaged = InputError(f"{path}: is damaged, or is not a {kind} file.")
+        try:
+            self._bundle = ZipFile(path)
+            self.header: dict[str, Any] = json.loads(self._bundle.read(_HEADER))
+            found, newer = self.header["kind"], self.header["format"] > version
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        except (*_DAMAGE, TypeError):
+            raise self._damaged from None
+        if found != kind:
+            raise self._damaged
+        if newer:
+            raise InputError(f"{path}: was written by a newer release. Upgrade to read it.")
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        with self._bundle.open(f"{name}.npy") as member:
+            return read_array(member, allow_pickle=False)
+
+    def under(self, prefix: str) -> dict[str, np.ndarray]:
+        """Every array whose name starts with `prefix`, by the rest of its name."""
+        names = [name.removesuffix(".npy") for name in self._bundle.namelist()]
+        return {name.removeprefix(prefix): self[name] for name in names if name.startswith(prefix)}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._bundle.close()
+        if isinstance(error, _DAMAGE) and not isinstance(error, InputError):
+            raise self._damaged from None

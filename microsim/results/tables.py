@@ -1,0 +1,67 @@
+"""Arrays as tidy tables."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from microsim.data.axes import Axes, Floats
+from microsim.data.rates import Rates
+from microsim.macro.trajectory import COMPONENTS, Trajectory
+
+Labels = Mapping[str, Sequence | np.ndarray]
+
+
+def long_table(labels: Labels, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """One row for each combination of `labels`, which name the axes of the arrays in order."""
+    index = pd.MultiIndex.from_product([list(values) for values in labels.values()], names=labels)
+    table = index.to_frame(index=False)
+    return table.assign(**{name: np.ravel(values) for name, values in columns.items()})
+
+
+def cell_labels(axes: Axes) -> dict[str, Sequence]:
+    return {"region": axes.regions, "sex": axes.sexes, "age": axes.ages}
+
+
+def population_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+    labels = {**_timeline(trajectory, replicate, closing=True), **cell_labels(trajectory.axes)}
+    return long_table(labels, {"population": _tidy(trajectory.by_age_group())})
+
+
+def components_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+    events = _tidy(trajectory.events.sum(axis=(3, 4)))
+    labels = {**_timeline(trajectory, replicate), "region": trajectory.axes.regions}
+    return long_table(labels, dict(zip(COMPONENTS, events.swapaxes(0, 1), strict=True)))
+
+
+def flows_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+    regions = trajectory.axes.regions
+    labels = {**_timeline(trajectory, replicate), "origin": regions, "destination": regions}
+    table = long_table(labels, {"migrants": _tidy(trajectory.flows)})
+    between = np.tile(~np.eye(len(regions), dtype=bool).ravel(), trajectory.years)
+    return table[between].reset_index(drop=True)
+
+
+def cohorts_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+    """Each year's events by year of birth. The earliest stands for all in the open group."""
+    axes = trajectory.axes
+    labels = {**_timeline(trajectory, replicate), **cell_labels(axes)}
+    labels["age"] = range(axes.open_age + 2)
+    events = _tidy(trajectory.events).swapaxes(0, 1)
+    table = long_table(labels, dict(zip(COMPONENTS, events, strict=True)))
+    return table.assign(age=table["year"] - table["age"]).rename(columns={"age": "birth_year"})
+
+
+def projection_table(projection: Floats, rates: Rates) -> pd.DataFrame:
+    years = rates.base_year + rates.axes.width * np.arange(len(projection))
+    return long_table({"year": years, **cell_labels(rates.axes)}, {"population": _tidy(projection)})
+
+
+def _timeline(trajectory: Trajectory, replicate: int, closing: bool = False) -> dict[str, Sequence]:
+    first = trajectory.base_year
+    return {"replicate": [replicate], "year": range(first, first + trajectory.years + closing)}
+
+
+def _tidy(counts: Floats) -> Floats:
+    """Scaling a sample up leaves digits such as 2999.9999999999995."""
+    return counts.round(8)
