@@ -1,0 +1,155 @@
+"""Multipliers that put the agents' expected values on the Rogers projection.
+
+In each step of the projection, each cohort of each sex has one target in every region, and several
+hazards with which to reach it. We take the multipliers nearest to 1, in the sense that the squares
+of their logarithms, weighted by the events they govern, are least. To first order that solution
+has one free number for each target, its `price`:
+
+    log multiplier on deaths and emigration = -price
+    log multiplier on births                = +price
+    log multiplier on moves                 = the mean price of the destinations - price
+
+A quasi-Newton iteration finds the prices. Nobody is cloned, deleted or reweighted.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microsim.data.axes import Floats
+from microsim.data.rates import Rates
+from microsim.macro.expected import advance, starting_state
+from microsim.macro.parameters import Parameters
+from microsim.macro.rogers import rogers_projection
+from microsim.macro.schedule import BIRTH, DEATH, EMIGRATION, REVIEW, Alignment, Schedule
+from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS
+
+LARGEST_MULTIPLIER = 20.0
+# A cell counts as reached within 0.01% or half a person. The iteration aims well inside that.
+_REACHED, _AIM = (1e-4, 0.5), (5e-6, 0.005)
+_LIMIT = np.log(LARGEST_MULTIPLIER)
+_MOST_ROUNDS = 60
+
+
+def align(parameters: Parameters, years: int, targets: Floats | None = None) -> Alignment:
+    """`targets` (step, region, sex, age) starts at the base year; by default it is Rogers."""
+    rates, axes = parameters.rates, parameters.rates.axes
+    targets = rogers_projection(rates, years) if targets is None else targets
+    fitter = _Fitter(rates)
+    state, steps, missed = starting_state(fitter.schedule), [], []
+    for step, target in enumerate(targets[1:]):
+        trial = fitter.fit(state, rates.base_year + step * axes.width, target.transpose(1, 2, 0))
+        state = trial.state
+        steps.append(trial.multipliers)
+        reached = trial.population.transpose(2, 0, 1)
+        for region, sex, age in np.argwhere(np.abs(reached - target) > _slack(target, _REACHED)):
+            wanted, got = target[region, sex, age], reached[region, sex, age]
+            year = rates.base_year + (step + 1) * axes.width
+            cell = f"{year}, {axes.regions[region]}, {axes.sexes[sex]}, {axes.age_label(age)}"
+            missed.append((abs(wanted - got), f"{cell} ({got:,.1f} for {wanted:,.1f})"))
+    return Alignment(np.array(steps), _notices(missed))
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """One step under given multipliers. Counts are (sex, age at the step's end, region)."""
+
+    multipliers: Floats
+    state: Floats
+    population: Floats
+    events: Floats  # with a leading axis of components
+
+
+class _Fitter:
+    def __init__(self, rates: Rates) -> None:
+        # Baseline rates do not differ by qualification, so the fit can leave it out.
+        self.axes = axes = replace(rates.axes, qualifications=("all",))
+        merged = replace(rates, axes=axes, population=rates.population.sum(axis=-1, keepdims=True))
+        self.schedule = Schedule(Parameters.of(merged))
+        # A cohort passes through two age groups in a step, and its moves mix theirs.
+        flows = np.array(rates.migration.transpose(2, 3, 0, 1), dtype=float, order="C")
+        flows[:, 1:] += flows[:, :-1].copy()
+        flows /= np.maximum(flows.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
+        self.contrasts = flows - np.eye(len(axes.regions)) * flows.any(axis=-1, keepdims=True)
+        self.prices = np.zeros(flows.shape[:-1])
+        self.inverse: Floats | None = None
+
+    def fit(self, state: Floats, year: int, target: Floats) -> _Trial:
+        """Each step starts from the last one's prices, and for a few years from its Jacobian."""
+        slack = _slack(target, _AIM)
+        damping, last_error = np.ones((*target.shape[:2], 1)), np.inf
+        best_error, stalled = np.inf, 0
+        if (year - self.schedule.parameters.rates.base_year) % 5 == 0:
+            self.inverse = None
+        for attempt in range(_MOST_ROUNDS):
+            trial = self._try(state, year)
+            gap = target - trial.population
+            misses = np.maximum(np.abs(gap) / slack - 1, 0)
+            total = np.log1p(misses).sum()
+            stalled = 0 if total < 0.995 * best_error else stalled + 1
+            if total < best_error or not attempt:
+                best, best_prices, best_error = trial, self.prices, total
+            if total == 0 or stalled == 5:
+                break
+            error = np.linalg.norm(gap, axis=-1, keepdims=True)
+            damping = np.where(error > 1.01 * last_error, damping / 2, np.minimum(2 * damping, 1))
+            last_error = error
+            change = damping * self._newton_step(trial, gap, refresh=attempt >= 3)
+            change /= np.maximum(np.abs(change).max(axis=-1, keepdims=True), 1)
+            self.prices = (self.prices + change).clip(-_LIMIT, _LIMIT)
+        self.prices = np.where(np.abs(best_prices) < _LIMIT, best_prices, 0)
+        return best
+
+    def _try(self, state: Floats, year: int) -> _Trial:
+        logs = np.zeros((*self.prices.shape, 4))
+        logs[..., DEATH] = logs[..., EMIGRATION] = -self.prices
+        logs[:, 0, :, BIRTH] = self.prices[:, 0]
+        logs[..., REVIEW] = _times(self.contrasts, self.prices).clip(-_LIMIT, _LIMIT)
+        multipliers = np.exp(logs).transpose(2, 0, 1, 3)
+
+        axes, schedule, events = self.axes, self.schedule, np.zeros(())
+        for elapsed in range(axes.width):
+            hazards = schedule.hazards(year + elapsed, schedule.base_population)
+            state, tally = advance(schedule, state, schedule.multiplied(hazards, multipliers))
+            first_cohorts = np.maximum(np.array(axes.ages) - (axes.width - 1 - elapsed), 0)
+            events = events + np.add.reduceat(tally.events, first_cohorts, axis=-1)
+        population = axes.to_groups(tally.population[..., 0]).transpose(1, 2, 0)
+        return _Trial(multipliers, state, population, events.transpose(0, 2, 3, 1))
+
+    def _newton_step(self, trial: _Trial, gap: Floats, refresh: bool) -> Floats:
+        """Treat every event as if it fell in the middle of the step."""
+        events, end = trial.events, trial.population + 1e-12
+        lost = events[DEATHS] + events[EMIGRANTS] + 1e-12 * end
+        if refresh or self.inverse is None:
+            hazard = np.log1p(lost / end)
+            moves = events[OUT_MIGRANTS] * hazard * end / lost
+            own = hazard * end + events[BIRTHS] * end / (end + lost) + 1e-9 * moves + 1e-9
+            # A price at its limit, and still pushed outwards, holds still while the others move.
+            own += 1e9 * (own + moves) * (self.prices * np.sign(gap) >= _LIMIT)
+            self.inverse = np.empty_like(self.contrasts)
+            for cohort in np.ndindex(own.shape[:2]):
+                weighted = self.contrasts[cohort] * np.sqrt(moves[cohort])[:, None]
+                self.inverse[cohort] = np.linalg.inv(weighted.T @ weighted + np.diag(own[cohort]))
+        start = end - np.tensordot(SIGNS, events, axes=1)
+        mobility = np.minimum(events[OUT_MIGRANTS] / np.maximum(start + end, 1e-12), 5)
+        midway = gap - _times(self.contrasts.swapaxes(-1, -2), mobility * gap)
+        return _times(self.inverse, midway)
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _slack(target: Floats, tolerance: tuple[float, float]) -> Floats:
+    return np.maximum(tolerance[0] * target, tolerance[1])
+
+
+def _notices(missed: list[tuple[float, str]]) -> tuple[str, ...]:
+    if not missed:
+        return ()
+    largest = "; ".join(cell for _, cell in sorted(missed, reverse=True)[:10])
+    return (
+        f"Alignment could not reach {len(missed):,} cells of the Rogers projection with multipliers "
+        f"between 1/{LARGEST_MULTIPLIER:g} and {LARGEST_MULTIPLIER:g}, and uses the nearest fit. "
+        f"The largest gaps: {largest}.",
+    )

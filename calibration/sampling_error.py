@@ -1,0 +1,49 @@
+"""Means over replicates, with their sampling variances."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from microsim.data.axes import Floats
+from microsim.engine.records import GROUPS
+from microsim.macro.statistics import trajectory_statistics
+from microsim.macro.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each mapping holds the statistics of `microsim.macro.statistics`."""
+
+    simulated: Mapping[str, Floats]
+    expected: Mapping[str, Floats]
+    variance: Mapping[str, Floats]  # of `simulated`
+    degrees_of_freedom: int  # 0 where the variance cannot be relied on
+    unit: float  # how much one simulated person adds to `simulated`
+
+
+def pool_replicates(
+    replicates: Iterable[Trajectory], expected: Trajectory, sample: float, feedback: bool
+) -> Estimates:
+    """Use each replicate's own variances, or with feedback the spread between replicates."""
+    centre = trajectory_statistics(expected)
+    sums: dict[str, Floats] = defaultdict(np.float64)  # type: ignore[arg-type]
+    squares, within = sums.copy(), sums.copy()
+    count = 0
+    for replicate in replicates:
+        count += 1
+        for name, values in trajectory_statistics(replicate).items():
+            sums[name] = sums[name] + values
+            squares[name] = squares[name] + (values - centre[name]) ** 2
+            within[name] = within[name] + replicate.variances[name]
+    means = {name: total / count for name, total in sums.items()}
+    if feedback and count > 1:
+        between = {
+            name: squares[name] / count - (means[name] - centre[name]) ** 2 for name in means
+        }
+        variance = {name: np.maximum(values, 0) / (count - 1) for name, values in between.items()}
+    else:
+        variance = {name: total / count**2 for name, total in within.items()}
+    freedom = count - 1 if feedback else count * (GROUPS - 1)
+    return Estimates(means, centre, variance, freedom, 1 / (sample * count))

@@ -1,0 +1,229 @@
+"""Do the agents agree with their expected values?
+
+Three things are kept apart. Simulated less expected is sampling noise or a fault, and is tested.
+Expected less Rogers is the known difference between continuous time and the projection's steps
+(or a scenario's effect), and is only reported.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from calibration.sampling_error import Estimates, pool_replicates
+from microsim.data.axes import Axes, Floats
+from microsim.errors import InputError
+from microsim.macro.statistics import TOTALS, check_years
+from microsim.macro.trajectory import Trajectory
+from microsim.results.tables import cell_labels, long_table
+
+ALPHA = 0.01
+MARGIN = 0.02
+_EQUIVALENCE_LEVEL = 0.05
+
+# The axes of each statistic, after the year.
+_AXES = {
+    "population": ("region", "sex", "age"),
+    "region_population": ("region",),
+    "age_population": ("sex", "age"),
+    "births": ("region",),
+    "deaths": ("region", "sex", "age"),
+    "region_deaths": ("region",),
+    "age_deaths": ("sex", "age"),
+    "emigrants": ("region",),
+    "flows": ("region", "destination"),
+    "totals": ("event",),
+}
+
+
+@dataclass(frozen=True)
+class Validation:
+    axes: Axes
+    years: list[int]
+    estimates: Estimates
+    p_values: Mapping[str, Floats]  # of each statistic; NaN where nothing is expected or seen
+    rogers: Floats  # (check, region, sex, age); NaN in a year that is not one of its steps
+    alpha: float
+    margin: float
+
+    @cached_property
+    def tests(self) -> int:
+        return sum(int(np.isfinite(p).sum()) for p in self.p_values.values())
+
+    @cached_property
+    def p_value(self) -> float:
+        """Of the hypothesis that every cell agrees: the smallest, adjusted by Bonferroni."""
+        smallest = min(np.nan_to_num(p, nan=1).min() for p in self.p_values.values())
+        return float(min(1, smallest * max(self.tests, 1)))
+
+    @property
+    def verdict(self) -> Literal["agrees", "inconclusive", "rejected"]:
+        if not self.estimates.degrees_of_freedom:
+            return "inconclusive"
+        if self.p_value < self.alpha:
+            return "rejected"
+        gaps, widths = self._equivalence
+        return "agrees" if (gaps + widths <= self.margin).all() else "inconclusive"
+
+    def assert_agrees(self) -> None:
+        """For use in a test suite. An inconclusive check fails too, since it shows nothing."""
+        if self.verdict != "agrees":
+            raise AssertionError("\n".join(self.summary()))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """validation.csv: populations by region, sex and age."""
+        table = self._table("population")
+        table.insert(table.columns.get_loc("expected") + 1, "rogers", self.rogers.ravel())
+        return table
+
+    @cached_property
+    def other_tests(self) -> pd.DataFrame:
+        """validation_other.csv: events in the period that ends in `year`, and sums of cells."""
+        parts = {name: self._table(name) for name in _AXES if name != "population"}
+        table = pd.concat(parts, names=["statistic", None]).reset_index(level=0)
+        labels = ["statistic", "year", "region", "destination", "sex", "age", "event"]
+        table = table[labels + [name for name in table if name not in labels]]
+        return table.dropna(subset="p_value").astype({"age": "Int64"}).reset_index(drop=True)
+
+    def summary(self) -> list[str]:
+        tested = f"{self.tests:,} tests at a joint level of {100 * self.alpha:g}%"
+        margin = f"{100 * self.margin:g}%"
+        if not self.estimates.degrees_of_freedom:
+            return [
+                "Verdict: inconclusive. With feedback, people's lives depend on each other, so "
+                "one run cannot measure its own noise. Use --replicates 10 or more."
+            ]
+        if self.verdict == "rejected":
+            return [
+                "Verdict: rejected. The agents differ from their expected values by more than "
+                f"sampling noise ({tested}; p = {self.p_value:.2g}).",
+                *self._worst(),
+            ]
+        quiet = f"No cell differs by more than sampling noise ({tested}; p = {self.p_value:.2f})"
+        if self.verdict == "agrees":
+            return [
+                f"Verdict: the agents agree with their expected values. {quiet}, and every "
+                f"region's population and the totals of events are shown to be within {margin}."
+            ]
+        gaps, widths = self._equivalence
+        # To succeed nine times in ten, the interval must take up about half of the margin.
+        more = max(2, ceil((2 * widths.max() / self.margin) ** 2))
+        return [
+            f"Verdict: inconclusive. {quiet}, but there are too few people to show agreement "
+            f"within {margin} for {int((gaps + widths > self.margin).sum()):,} of {len(gaps):,} "
+            f"totals. That would take about {more:,} times as many: raise --sample or --replicates."
+        ]
+
+    def distance_from_rogers(self) -> str:
+        """Where the expected values lie furthest from the projection; empty if it has no step."""
+        expected = self.estimates.expected["population"]
+        if np.isnan(self.rogers).all():
+            return ""
+        gaps = np.abs(expected - self.rogers)
+        relative = np.where(gaps > 0.5, gaps / np.maximum(self.rogers, 1), 0)
+        if relative.max() <= 1e-4:
+            return "within 0.01% or half a person of the Rogers projection in every cell"
+        cell = tuple(map(int, np.unravel_index(relative.argmax(), relative.shape)))
+        return (
+            f"up to {relative[cell]:.2%} from the Rogers projection ({self._name('population', cell)}: "
+            f"{expected[cell]:,.0f} against {self.rogers[cell]:,.0f})"
+        )
+
+    @cached_property
+    def _equivalence(self) -> tuple[Floats, Floats]:
+        """Relative gaps, and the half-widths of their intervals, for two one-sided tests each."""
+        estimates = self.estimates
+        simulated, expected, variance = (
+            np.append(values["region_population"], values["totals"][-1])
+            for values in (estimates.simulated, estimates.expected, estimates.variance)
+        )
+        some = expected > 0.5  # a region that has died out has no relative error
+        gaps = np.abs(simulated - expected)[some]
+        errors = np.sqrt(variance[some] + gaps * estimates.unit)
+        quantile = stdtrit(estimates.degrees_of_freedom, 1 - _EQUIVALENCE_LEVEL)
+        return gaps / expected[some], quantile * errors / expected[some]
+
+    def _worst(self, count: int = 5) -> list[str]:
+        found = []
+        for name, p in self.p_values.items():
+            for flat in np.argsort(p, axis=None)[:count]:
+                cell = tuple(map(int, np.unravel_index(flat, p.shape)))
+                if p[cell] * self.tests < self.alpha:
+                    found.append((p[cell], name, cell))
+        estimates = self.estimates
+        return [
+            f"{name.replace('_', ' ').capitalize()}, {self._name(name, cell)}: "
+            f"{estimates.simulated[name][cell]:,.0f} simulated, "
+            f"{estimates.expected[name][cell]:,.0f} expected, "
+            f"standard error {estimates.variance[name][cell] ** 0.5:,.0f}."
+            for _, name, cell in sorted(found)[:count]
+        ]
+
+    def _labels(self, name: str) -> dict[str, list]:
+        known = {**cell_labels(self.axes), "destination": self.axes.regions, "event": TOTALS}
+        return {"year": self.years, **{axis: list(known[axis]) for axis in _AXES[name]}}
+
+    def _name(self, name: str, cell: tuple[int, ...]) -> str:
+        return ", ".join(
+            f"age {self.axes.age_label(index)}" if axis == "age" else str(labels[index])
+            for (axis, labels), index in zip(self._labels(name).items(), cell, strict=True)
+            if len(labels) > 1 or axis != "sex"
+        )
+
+    def _table(self, name: str) -> pd.DataFrame:
+        columns = {
+            "simulated": self.estimates.simulated[name],
+            "expected": self.estimates.expected[name],
+            "standard_error": np.sqrt(self.estimates.variance[name]),
+            "p_value": self.p_values[name],
+        }
+        return long_table(self._labels(name), columns)
+
+
+def compare(
+    replicates: Iterable[Trajectory],
+    expected: Trajectory,
+    sample: float = 1.0,
+    rogers: Floats | None = None,
+    feedback: bool = False,
+    alpha: float = ALPHA,
+    margin: float = MARGIN,
+) -> Validation:
+    """Test replicates of the model against `expected`, which may come from another model."""
+    check_levels(alpha, margin)
+    estimates = pool_replicates(replicates, expected, sample, feedback)
+    axes, checks = expected.axes, check_years(expected.years)
+    on_steps = np.full((len(checks), *axes.shape), np.nan)
+    for index, elapsed in enumerate(checks):
+        if rogers is not None and elapsed % axes.width == 0:
+            on_steps[index] = rogers[elapsed // axes.width]
+    p_values = {name: _p_values(estimates, name) for name in _AXES}
+    years = [expected.base_year + elapsed for elapsed in checks]
+    return Validation(axes, years, estimates, p_values, on_steps, alpha, margin)
+
+
+def check_levels(alpha: float, margin: float) -> None:
+    for name, value in {"alpha": alpha, "margin": margin}.items():
+        if not 0 < value < 1:
+            raise InputError(f"settings, {name}: should be between 0 and 1, not {value}.")
+
+
+def _p_values(estimates: Estimates, name: str) -> Floats:
+    """A t test, made safe for small cells.
+
+    A cell that by chance has too few events also has too small an estimated variance, by about
+    the number that are missing. Adding the gap to the variance repairs that, as a score test
+    would, and hardly matters in a large cell. Half a person is allowed for counting in wholes.
+    """
+    simulated, expected = estimates.simulated[name], estimates.expected[name]
+    gap = np.abs(simulated - expected) / estimates.unit
+    variance = estimates.variance[name] / estimates.unit**2 + np.maximum(gap, 0.5)
+    p = 2 * stdtr(estimates.degrees_of_freedom or 1, -np.maximum(gap - 0.5, 0) / np.sqrt(variance))
+    impossible = np.where(simulated > 0, 0.0, np.nan)
+    return np.where(expected > 0, p, impossible)
