@@ -31,6 +31,7 @@ CalibrationFile = Annotated[
 ScenarioFile = Annotated[Path | None, Option(metavar="FILE", help="A scenario in TOML.")]
 Histories = Annotated[bool, Option("--histories", help="Write each person's events in Parquet.")]
 Resume = Annotated[bool, Option("--resume", help="Carry on with an interrupted run.")]
+CheckpointSeconds = Annotated[float, Option(min=0, help="Least time between checkpoints.")]
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 
@@ -38,3 +39,8 @@ def default_out(command: str, name: str) -> Path:
     """results/NAME for a run, and results/NAME-COMMAND for the other commands."""
     stem = re.sub(r"[^\w-]+", "-", Path(name).resolve().stem).strip("-") or "data"
     return Path("results") / (stem if command == "run" else f"{stem}-{command}")
+
+
+def title(name: str, illustrative: bool) -> str:
+    marked = not illustrative or "illustrative" in name.casefold()
+    return name if marked else f"{name} (illustrative data)"

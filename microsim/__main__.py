@@ -1,0 +1,3 @@
+from microsim.cli.main import main
+
+main()

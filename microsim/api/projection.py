@@ -1,0 +1,108 @@
+"""`project`: the macro model alone."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from microsim.api.preparation import Baseline, Data
+from microsim.data.axes import Floats
+from microsim.data.rates import Rates
+from microsim.engine.settings import check_settings
+from microsim.macro.life_table import life_table
+from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection
+from microsim.macro.stable import stable_population
+from microsim.results.folder import ResultFolder, check_destination
+from microsim.results.tables import cell_labels, long_table, projection_table
+
+_TABLES = ("projection", "leslie", "life_table", "life_expectancy", "stable_equivalent")
+
+
+@dataclass(frozen=True)
+class Projection:
+    name: str
+    illustrative: bool
+    projection: pd.DataFrame  # Rogers: year, region, sex, age, population
+    leslie: pd.DataFrame  # the same, with no migration
+    life_table: pd.DataFrame  # sex, age, origin, destination, and a column for each quantity
+    life_expectancy: pd.DataFrame  # at birth: region, sex, in all and in the region of birth
+    stable_equivalent: pd.DataFrame  # region, sex, age, population
+    growth_ratio: float  # of the stable population, in a step
+    step: int  # years
+    notices: tuple[str, ...]
+
+    @property
+    def growth_rate(self) -> float:
+        """The intrinsic rate, a year."""
+        return float(np.log(self.growth_ratio) / self.step) if self.growth_ratio else -np.inf
+
+
+def project(
+    data: Data,
+    years: int = 50,
+    base_year: int | None = None,
+    smooth: bool = False,
+    out: str | Path | None = None,
+) -> Projection:
+    """The life table, the Rogers and Leslie projections, and the stable population."""
+    if out is not None:
+        check_destination(out)
+    baseline = Baseline(data, check_settings(years=years), base_year, smooth)
+    rates, notices = baseline.parameters.rates, list(baseline.notices)
+    growth = growth_matrix(rates)
+    stable = stable_population(growth, baseline.rogers[0])
+    if np.isnan(stable.equivalent).any():
+        notices.append("There are too few births for a stable population to exist.")
+    elif rates.immigrants.any():
+        notices.append("The stable population allows for emigration, but not for immigration.")
+    table, expectancy = _life_tables(rates, growth)
+    result = Projection(
+        name=baseline.parameters.name,
+        illustrative=baseline.parameters.illustrative,
+        projection=projection_table(baseline.rogers, rates),
+        leslie=projection_table(leslie_projection(rates, years), rates),
+        life_table=table,
+        life_expectancy=expectancy,
+        stable_equivalent=long_table(cell_labels(rates.axes), {"population": stable.equivalent}),
+        growth_ratio=stable.growth_ratio,
+        step=rates.axes.width,
+        notices=tuple(notices),
+    )
+    if out is not None:
+        with ResultFolder(out, "project", baseline.identity()) as folder:
+            for name in _TABLES:
+                folder.write_table(f"{name}.csv", getattr(result, name))
+            folder.describe(
+                **baseline.description(),
+                settings={"years": years, "smooth": smooth},
+                growth_ratio=result.growth_ratio,
+                notices=notices,
+            )
+    return result
+
+
+def _life_tables(rates: Rates, growth: GrowthMatrix) -> tuple[pd.DataFrame, pd.DataFrame]:
+    axes, table = rates.axes, life_table(rates)
+    quantities: dict[str, Floats] = {
+        "transition_probability": table.transition,
+        "survivors": table.survivors * 100_000,
+        "years_lived": table.years_lived,
+        "life_expectancy": table.expectancy_by_birth,
+        "life_expectancy_by_residence": table.expectancy_by_residence,
+        "survivorship": growth.survivorship,
+        "birth_row": growth.birth_row,
+    }
+    whole = long_table(
+        {"sex": axes.sexes, "age": axes.ages, "origin": axes.regions, "destination": axes.regions},
+        {name: matrices.swapaxes(2, 3) for name, matrices in quantities.items()},
+    )
+    at_birth = table.expectancy_by_birth[:, 0]
+    expectancy = long_table(
+        {"region": axes.regions, "sex": axes.sexes},
+        {
+            "life_expectancy": at_birth.sum(axis=1).T,
+            "years_in_region_of_birth": np.diagonal(at_birth, axis1=1, axis2=2).T,
+        },
+    )
+    return whole, expectancy

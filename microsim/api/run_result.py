@@ -1,0 +1,115 @@
+"""What `run` returns and writes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from calibration.alignment_summary import describe_multipliers, multiplier_table
+from calibration.validation import Validation
+from microsim.ageing import Ageing
+from microsim.data.axes import Floats
+from microsim.engine.settings import RunSettings
+from microsim.macro.parameters import Parameters
+from microsim.macro.schedule import Alignment
+from microsim.macro.trajectory import Trajectory
+from microsim.policy.scenario import Scenario
+from microsim.results import tables
+from microsim.results.folder import ResultFolder
+from microsim.results.replicates import write_rates
+
+_Tabulate = Callable[[Trajectory, int], pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The tables have the columns of the CSV files of the same names."""
+
+    parameters: Parameters
+    settings: RunSettings
+    scenario: Scenario | None
+    alignment: Alignment | None
+    replicates: Sequence[Trajectory]
+    expected: Trajectory  # the agents' expected values, under the scenario if there is one
+    rogers: Floats  # (step, region, sex, age), always of the baseline
+    validation: Validation
+    ageing: Ageing
+    notices: tuple[str, ...]
+    folder: Path | None = None
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        return pd.concat(self._each(tables.population_table), ignore_index=True)
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        return pd.concat(self._each(tables.components_table), ignore_index=True)
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        return pd.concat(self._each(tables.flows_table), ignore_index=True)
+
+    @cached_property
+    def cohorts(self) -> pd.DataFrame:
+        """Each year's events by region, sex and year of birth."""
+        return pd.concat(self._each(tables.cohorts_table), ignore_index=True)
+
+    @cached_property
+    def projection(self) -> pd.DataFrame:
+        return tables.projection_table(self.rogers, self.parameters.rates)
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Each region at the start, and at the last year that the Rogers projection shares."""
+        validation, estimates = self.validation, self.validation.estimates
+        rogers = validation.rogers.sum(axis=(2, 3))
+        check = max(np.flatnonzero(np.isfinite(rogers[:, 0])), default=-1)
+        return pd.DataFrame(
+            {
+                "region": validation.axes.regions,
+                "year": validation.years[check],
+                "base": self.rogers[0].sum(axis=(1, 2)),
+                "simulated": estimates.simulated["region_population"][check],
+                "standard_error": np.sqrt(estimates.variance["region_population"][check]),
+                "expected": estimates.expected["region_population"][check],
+                "rogers": rogers[check],
+            }
+        )
+
+    def summary(self) -> list[str]:
+        """How the agents compare with their expected values, and those with Rogers."""
+        lines = self.validation.summary()
+        if distance := self.validation.distance_from_rogers():
+            lines.append(f"The expected values lie {distance}.{self._why_not_rogers()}")
+        if self.alignment:
+            lines += describe_multipliers(self.alignment, self.parameters.rates)
+        return lines
+
+    def write(self, folder: ResultFolder) -> None:
+        folder.write_table("population.csv", self._each(tables.population_table))
+        folder.write_table("components.csv", self._each(tables.components_table))
+        folder.write_table("flows.csv", self._each(tables.flows_table))
+        folder.write_table("projection.csv", self.projection)
+        folder.write_table("validation.csv", self.validation.table)
+        folder.write_table("validation_other.csv", self.validation.other_tests)
+        folder.write_table("ageing.csv", self.ageing.table)
+        folder.write_table("indicators.csv", self.ageing.indicators)
+        rates = self.parameters.rates
+        if self.alignment:
+            folder.write_table("multipliers.csv", multiplier_table(self.alignment, rates))
+        if self.scenario:
+            folder.write_text("scenario.toml", self.scenario.to_toml())
+        write_rates(folder.work, rates)
+
+    def _each(self, tabulate: _Tabulate) -> Iterator[pd.DataFrame]:
+        return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))
+
+    def _why_not_rogers(self) -> str:
+        if self.parameters.behaviour.feedback or (self.scenario and self.scenario.change):
+            return " The projection is the baseline's, so this includes the scenario's effect."
+        if self.alignment is None:
+            return " That is the known difference between continuous time and its linear steps."
+        return ""

@@ -1,0 +1,32 @@
+"""`microsim calibrate`."""
+
+from microsim.cli import options
+from microsim.cli.console import notify, say
+
+
+def command(
+    data: options.Data,
+    out: options.Out = None,
+    years: options.Years = 50,
+    base_year: options.BaseYear = None,
+    align: options.Align = True,
+    smooth: options.Smooth = False,
+) -> None:
+    """Estimate and save the parameters, for --calibration to reuse."""
+    from calibration.alignment_summary import describe_multipliers
+    from calibration.store import CALIBRATION_FILE
+    from microsim.api.preparation import behaviour_sources, calibrate
+
+    out = out or options.default_out("calibrate", data)
+    result = calibrate(data, years, base_year, align, smooth, out)
+    parameters = result.parameters
+    notify(parameters.notices)
+    say(options.title(parameters.name, parameters.illustrative))
+    sources = behaviour_sources(parameters)
+    for name in ("sensitivity", "distance_cost"):
+        say(f"{name}: {sources[name]['value']:.3g} ({sources[name]['source']})")
+    if result.alignment:
+        notify(result.alignment.notices)
+        for line in describe_multipliers(result.alignment, parameters.rates):
+            say(line)
+    say(f"Reuse it with --calibration {out / CALIBRATION_FILE}")

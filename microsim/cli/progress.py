@@ -1,0 +1,50 @@
+"""Progress on standard error: a bar on a terminal, and a few plain lines in a log."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from microsim.cli.console import notify
+
+if TYPE_CHECKING:
+    from microsim.api.progress import Progress
+
+_LOG_LINES = 5  # for each stage of known length
+
+
+@contextmanager
+def show_progress(resumable: bool = False) -> Iterator["Progress"]:
+    from rich import progress as bars
+    from rich.console import Console
+
+    from microsim.engine.compiling import on_compiling
+
+    console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+    display = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    task, logged = display.add_task("Starting", total=None), set()
+
+    def report(stage: str, done: int = 0, total: int = 0) -> None:
+        display.update(task, description=stage, completed=done if total else 0, total=total or None)
+        mark = stage, _LOG_LINES * done // max(total, 1)
+        if not console.is_terminal and mark not in logged:
+            logged.add(mark)
+            console.print(f"{stage}: {done / total:.0%}" if total else stage)
+
+    def announce() -> None:
+        console.print("Compiling the engine. This happens once, and takes some seconds.")
+
+    try:
+        with display, on_compiling(announce):
+            yield report
+    except KeyboardInterrupt:
+        if resumable:
+            notify(["Repeat the command with --resume to carry on."], label="Interrupted")
+        raise

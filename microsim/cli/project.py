@@ -1,0 +1,37 @@
+"""`microsim project`."""
+
+from microsim.cli import options
+from microsim.cli.console import notify, say, show_table
+
+
+def command(
+    data: options.Data,
+    out: options.Out = None,
+    years: options.Years = 50,
+    base_year: options.BaseYear = None,
+    smooth: options.Smooth = False,
+) -> None:
+    """Life table, Rogers projection and stable population."""
+    from microsim.api.projection import project
+
+    out = out or options.default_out("project", data)
+    result = project(data, years, base_year, smooth, out)
+    notify(result.notices)
+    say(options.title(result.name, result.illustrative) + "\n")
+    first, last = result.projection["year"].iloc[[0, -1]]
+    columns = {
+        str(first): result.projection[result.projection["year"] == first],
+        f"Rogers {last}": result.projection[result.projection["year"] == last],
+        f"no migration {last}": result.leslie[result.leslie["year"] == last],
+        "stable equivalent": result.stable_equivalent,
+    }
+    totals = result.life_expectancy[["region"]].drop_duplicates().set_index("region")
+    for name, table in columns.items():
+        totals[name] = table.groupby("region")["population"].sum(min_count=1)
+    show_table(totals.reset_index(), "Population", decimals=0)
+    show_table(result.life_expectancy, "Life expectancy at birth, by region of birth")
+    say(
+        f"Stable growth ratio: {result.growth_ratio:.6f} in a {result.step}-year step, "
+        f"or {result.growth_rate:.3%} a year."
+    )
+    say(f"Results are in {out}")
