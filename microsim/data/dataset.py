@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from numpy.typing import NDArray
+
 from microsim.data.axes import Axes, Floats
 
 AMENITIES = ("housing", "services", "education", "health", "culture", "environment")
@@ -26,6 +28,10 @@ class Events:
 
     by_year: Mapping[int, Floats]
     is_rate: bool = False
+    source: str = ""  # the file or sheet, for messages
+    # By year, a row of the source that states a positive value for each group at risk, or 0 where
+    # none does. Shaped as the table is, less any destination axis.
+    rows: Mapping[int, NDArray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Dataset:
     links: tuple[Link, ...] | None = None
     sex_ratio_at_birth: float = 1.05
     open_age: OpenAge = "pooled"
+    pool_empty_cells: bool = False  # accept events in a cell that has no population
     illustrative: bool = False  # invented data, which every output must mark
     notices: tuple[str, ...] = ()  # what the reader assumed or repaired
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 of each input file

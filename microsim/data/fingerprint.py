@@ -1,0 +1,36 @@
+"""A hash of what a data set says, whatever the format and order of its files."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+
+import numpy as np
+
+from microsim.data.dataset import Dataset, Events
+
+_VERSION = b"microsim data set 1"
+_DESCRIPTIVE = ("notices", "hashes")
+
+
+def fingerprint(dataset: Dataset) -> str:
+    """SHA-256 of the numbers, labels and settings. Notices and file bytes do not count."""
+    digest = hashlib.sha256(_VERSION)
+    for field in fields(dataset):
+        if field.name not in _DESCRIPTIVE:
+            for piece in _pieces({field.name: getattr(dataset, field.name)}):
+                digest.update(piece)
+    return digest.hexdigest()
+
+
+def _pieces(value: object) -> Iterator[bytes]:
+    if isinstance(value, Events):
+        yield from _pieces({"by_year": value.by_year, "is_rate": value.is_rate})
+    elif isinstance(value, Mapping):
+        for key in sorted(value):
+            yield f"{key}=".encode()
+            yield from _pieces(value[key])
+    elif isinstance(value, np.ndarray):
+        yield repr(value.shape).encode()
+        yield (value + 0.0).astype("<f8", copy=False).tobytes()  # adding 0 turns -0 into 0
+    else:
+        yield f"{value!r};".encode()
