@@ -1,6 +1,9 @@
 """Why a population ages: Hristov's (2008) decomposition of the change in mean age."""
 
+from microsim.ageing.groups import decompose_group
 from microsim.ageing.labels import region_labels
+from microsim.ageing.observed import ageing_of_dataset
+from microsim.ageing.projected import ageing_of_projection
 from microsim.ageing.result import Ageing
 from microsim.ageing.runs import ageing_of_run, ageing_terms, base_year_values
 from microsim.ageing.structure import INDICATORS, Indicators, indicators, population_indicators
@@ -12,9 +15,12 @@ __all__ = [
     "Ageing",
     "AgeingTerms",
     "Indicators",
+    "ageing_of_dataset",
+    "ageing_of_projection",
     "ageing_of_run",
     "ageing_terms",
     "base_year_values",
+    "decompose_group",
     "indicators",
     "population_indicators",
     "region_labels",

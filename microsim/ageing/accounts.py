@@ -1,6 +1,7 @@
 """Cohort accounts: the one form in which every source hands its population to the analysis."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Accounts:
 
     def with_total(self) -> "Accounts":
         """Add the whole system as a last region, within which moves cancel."""
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for name in ("population", *_EVENTS):
             values = getattr(self, name)
             arrays[name] = np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)

@@ -45,6 +45,17 @@ class Ageing:
         alone = set(zip(flagged["start"], flagged["end"], strict=True))
         return max(self.periods, key=lambda p: (p not in alone, p[1] - p[0], p[1]), default=None)
 
+    def files(self) -> dict[str, pd.DataFrame]:
+        """The tables of a result folder, by file name."""
+        tables = {
+            "ageing.csv": self.table,
+            "ageing_by_age.csv": self.by_age,
+            "ageing_by_broad_age.csv": self.by_broad_age,
+            "indicators.csv": self.indicators,
+            "net_migration.csv": self.net_migration,
+        }
+        return {name: table for name, table in tables.items() if table is not None}
+
     def table_one(self) -> pd.DataFrame:
         """Hristov's Table 1: ageing by broad age group."""
         rows = self.by_broad_age[self.by_broad_age["term"] == "total"]

@@ -27,11 +27,10 @@ _GUARD_NOTICES = {
 
 def guard_notices(regions: Sequence[str], guards: Flags) -> list[str]:
     """What a reader of the three tables needs to know. `regions` ends with the total."""
-    acted = dict(zip(GUARDS, guards.any(axis=(0, 1, 2)), strict=True))
     notices = [
         f"Ageing terms marked '{name}': {text}."
         for name, text in _GUARD_NOTICES.items()
-        if acted[name]
+        if guards[..., GUARDS.index(name)].any()
     ]
     if regions[-1] != "All":
         notices.append(f"A region is called 'All', so the whole system is '{regions[-1]}'.")

@@ -1,0 +1,170 @@
+"""Ageing of an observed population, with net migration as the residual."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from microsim.ageing.accounts import Accounts, next_group, ratio
+from microsim.ageing.ages import GROUP_YEARS, AgeScale
+from microsim.ageing.census import middle_population
+from microsim.ageing.labels import period_rows, region_labels, sex_labels, with_both_sexes
+from microsim.ageing.periods import check_length, choose_periods
+from microsim.ageing.registers import Registers
+from microsim.ageing.result import Ageing, Tally
+from microsim.ageing.structure import accounts_indicators
+from microsim.ageing.terms import decompose_accounts
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset
+from microsim.errors import InputError
+
+
+def observed_dates(dataset: Dataset, start: int | None = None, end: int | None = None) -> list[int]:
+    """The longest series of populations, five or ten years apart, that holds `start` and `end`."""
+    series: list[list[int]] = []
+    for year in sorted(dataset.population):
+        earlier = [dates for dates in series if year - dates[-1] in (GROUP_YEARS, 2 * GROUP_YEARS)]
+        if earlier:
+            earlier[0].append(year)
+        else:
+            series.append([year])
+    suitable = [
+        dates
+        for dates in series
+        if len(dates) > 1
+        and (start is None or start in range(dates[0], dates[-1], GROUP_YEARS))
+        and (end is None or end in range(dates[-1], dates[0], -GROUP_YEARS))
+    ]
+    return max(suitable, key=lambda dates: (dates[-1] - dates[0], dates[-1]), default=[])
+
+
+def ageing_of_dataset(dataset: Dataset, start: int | None = None, end: int | None = None) -> Ageing:
+    """Decompose the populations that the tables list, in five-year groups and steps."""
+    if start is not None and end is not None:
+        check_length(start, end)
+    dates = observed_dates(dataset, start, end)
+    if not dates:
+        raise InputError(
+            f"{why_not_observed(dataset, start, end)} Add such populations, choose other years, "
+            "or decompose the projection."
+        )
+    if len(AgeScale.of(dataset.axes.ages).groups) < 3:
+        raise InputError(
+            "population: too few ages to follow cohorts between dates. The open age group must "
+            "start at 10 or above."
+        )
+    steps = [step for pair in pairwise(dates) for step in _steps_between(dataset, *pair)]
+    accounts = _accounts(dataset, dates[0], steps)
+    periods = choose_periods(dates[0], dates[-1], start, end, GROUP_YEARS)
+    result = Tally(decompose_accounts(accounts, periods)).result(
+        accounts_indicators(accounts).table, _notices(dataset, dates, steps)
+    )
+    internal = np.array([step.registers.internal(step.opening, step.closing) for step in steps])
+    return replace(result, net_migration=_net_migration_table(accounts, internal))
+
+
+def why_not_observed(dataset: Dataset, start: int | None, end: int | None) -> str:
+    years = [str(year) for year in sorted(dataset.population)]
+    listed = ", ".join(years if len(years) <= 12 else [*years[:3], "...", *years[-3:]])
+    asked = "".join(f" {word} {y}" for word, y in (("from", start), ("to", end)) if y is not None)
+    return (
+        f"Too few dates line up for an observed decomposition{asked}: it needs populations five "
+        f"or ten years apart, and the population table has {listed}."
+    )
+
+
+@dataclass(frozen=True)
+class _Step:
+    registers: Registers
+    opening: Floats
+    closing: Floats
+    cancels: bool = False  # the split of ten years' net migration was guarded
+
+
+def _steps_between(dataset: Dataset, start: int, end: int) -> list[_Step]:
+    first, last = (dataset.population[year].sum(axis=-1) for year in (start, end))
+    registers = [
+        Registers(dataset, year, first + (last - first) * (year + 2.5 - start) / (end - start))
+        for year in range(start, end, GROUP_YEARS)
+    ]
+    first, last = map(AgeScale.of(dataset.axes.ages).to_groups, (first, last))
+    if len(registers) == 1:
+        return [_Step(registers[0], first, last)]
+    totals = None
+    if dataset.migration or dataset.immigrants or dataset.emigrants:
+        totals = np.array([r.external() + r.internal(first, last).sum(axis=-1) for r in registers])
+    early, late = registers
+    middle, cancel = middle_population(first, last, (early.vital, late.vital), totals)
+    return [_Step(early, first, middle, bool(cancel.any())), _Step(late, middle, last)]
+
+
+def _accounts(dataset: Dataset, first_year: int, steps: list[_Step]) -> Accounts:
+    population = np.array([steps[0].opening, *(step.closing for step in steps)])
+    vital = [step.registers.vital(step.opening, step.closing) for step in steps]
+    births, deaths = map(np.array, zip(*vital, strict=True))
+    return Accounts(
+        regions=dataset.axes.regions,
+        sexes=dataset.axes.sexes,
+        ages=AgeScale.of(AgeScale.of(dataset.axes.ages).groups),
+        first_year=first_year,
+        population=population,
+        births=births,
+        births_by_age=np.array([s.registers.births_by_age(s.opening, s.closing) for s in steps]),
+        deaths=deaths,
+        migration=population[1:] - next_group(population[:-1], births) + deaths,
+        in_migrants=np.zeros_like(deaths),
+        immigrants=np.zeros_like(deaths),
+    )
+
+
+def _net_migration_table(accounts: Accounts, internal: Floats) -> pd.DataFrame:
+    """Each step's cohorts, by age at its end. The probabilities share one denominator."""
+
+    def with_totals(values: Floats) -> Floats:
+        return with_both_sexes(np.concatenate([values, values.sum(1, keepdims=True)], axis=1))
+
+    opening = with_totals(next_group(accounts.population[:-1], accounts.births))
+    net, internal = with_totals(accounts.migration), with_totals(internal)
+    internal[:, -1] = 0  # moves cancel, but for rounding
+    columns = {
+        "population": opening,
+        "deaths": with_totals(accounts.deaths),
+        "net_migration": net,
+        "internal": internal,
+        "external": net - internal,
+        "probability": ratio(net, opening, np.nan),
+        "internal_probability": ratio(internal, opening, np.nan),
+        "external_probability": ratio(net - internal, opening, np.nan),
+    }
+    steps = list(pairwise(range(accounts.first_year, accounts.last_year + 1, GROUP_YEARS)))
+    cells = {"region": region_labels(accounts.regions), "sex": sex_labels(accounts.sexes)}
+    rows = period_rows(steps, {**cells, "age": accounts.ages.bounds})
+    return rows.assign(**{name: values.ravel() for name, values in columns.items()})
+
+
+def _notices(dataset: Dataset, dates: list[int], steps: list[_Step]) -> list[str]:
+    notices = [
+        "Net migration is each cohort's change less its deaths, so it also holds any error in "
+        "the tables."
+    ]
+    if dataset.axes.width != GROUP_YEARS:
+        notices.append("Single ages were joined into five-year groups.")
+    if missing := [str(a + GROUP_YEARS) for a, b in pairwise(dates) if b - a > GROUP_YEARS]:
+        notices.append(
+            f"The population of {', '.join(missing)} is reconstructed from the dates either side."
+        )
+    if any(step.cancels for step in steps):
+        notices.append(
+            "In some regions the net migration of two five-year periods nearly cancels, so it was "
+            "divided between them by size."
+        )
+    tables = {"births": dataset.births, "deaths": dataset.deaths, "migration": dataset.migration}
+    for name, table in tables.items():
+        if table is None:
+            continue
+        if (first := min(table.by_year)) > dates[0]:
+            notices.append(f"The {name} table starts in {first}, which stands for earlier years.")
+        if (last := max(table.by_year)) < dates[-1] - GROUP_YEARS:
+            notices.append(f"The {name} table ends in {last}, which stands for later years.")
+    return notices

@@ -1,0 +1,77 @@
+"""Ageing of a Rogers projection."""
+
+import numpy as np
+
+from microsim.ageing.accounts import Accounts, next_group, to_cohorts
+from microsim.ageing.ages import AgeScale
+from microsim.ageing.periods import check_length, choose_periods
+from microsim.ageing.result import Ageing, Tally
+from microsim.ageing.structure import accounts_indicators
+from microsim.ageing.terms import decompose_accounts
+from microsim.data.rates import Rates
+from microsim.errors import InputError
+from microsim.limits import MAX_YEARS
+from microsim.macro.rogers import rogers_projection
+
+
+def ageing_of_projection(
+    rates: Rates, years: int = 50, start: int | None = None, end: int | None = None
+) -> Ageing:
+    """Decompose the projection to `end`, or else for `years` from the base year or `start`."""
+    base, width = rates.base_year, rates.axes.width
+    if start is not None and end is not None:
+        check_length(start, end)
+    last = end if end is not None else (base if start is None else start) + years
+    if min(last - 5, base if start is None else start) < base or last > base + MAX_YEARS:
+        raise InputError(
+            f"The projection runs from the base year, {base}, for 5 to {MAX_YEARS} years, so it "
+            f"cannot give {base if start is None else start} to {last}. Choose other years or "
+            "another base year."
+        )
+    accounts = projection_accounts(rates, last - base)
+    if end is None:
+        last -= (last - base) % width
+    periods = choose_periods(base, last if end is None else accounts.last_year, start, end, width)
+    # The projection holds the base year's rates, so it is its own predecessor.
+    terms = decompose_accounts(accounts, periods, earlier=accounts)
+    return Tally(terms).result(accounts_indicators(accounts).table)
+
+
+def projection_accounts(rates: Rates, years: int) -> Accounts:
+    """The events that the projection implies.
+
+    With its linear life table, a step's events are exactly the rate times the mean of the opening
+    and closing populations. Deaths are the remainder, which also closes the open group.
+    """
+    width = rates.axes.width
+    population = rogers_projection(rates, years)
+    arriving = rates.immigrants * width / 2  # at each end of a step
+    opening, closing = population[:-1] + arriving, np.maximum(population[1:] - arriving, 0)
+    person_years = (opening + closing) * width / 2
+    births_by_age = rates.fertility * person_years[:, :, 0]
+    births = births_by_age.sum(axis=-1, keepdims=True) * rates.sex_shares
+
+    leaving = (rates.migration.sum(axis=1) + rates.emigration) * person_years
+    migration = -to_cohorts(leaving, opening, closing)
+    early, late = (
+        np.einsum("odsa,tosa->tdsa", rates.migration, people * width / 2)
+        for people in (opening, closing)
+    )
+    in_migrants = next_group(early) + late
+    immigrants = np.broadcast_to(next_group(arriving) + arriving, migration.shape)
+    deaths = (
+        next_group(population[:-1], births) + migration + in_migrants + immigrants - population[1:]
+    )
+    return Accounts(
+        regions=rates.axes.regions,
+        sexes=rates.axes.sexes,
+        ages=AgeScale.of(rates.axes.ages),
+        first_year=rates.base_year,
+        population=population,
+        births=births,
+        births_by_age=births_by_age,
+        deaths=deaths,
+        migration=migration,
+        in_migrants=in_migrants,
+        immigrants=immigrants,
+    )

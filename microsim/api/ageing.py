@@ -1,0 +1,120 @@
+"""`decompose`: why a population ages."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from calibration.estimation import estimate_parameters
+from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, ageing_of_run
+from microsim.ageing.observed import observed_dates, why_not_observed
+from microsim.data.dataset import Dataset
+from microsim.data.load import load_dataset
+from microsim.errors import InputError
+from microsim.results.folder import MANIFEST, ResultFolder, read_manifest
+from microsim.results.replicates import read_rates, read_replicates
+
+Source = Literal["run", "observed", "projection"]
+_SOURCES = {
+    "run": "the simulated population",
+    "observed": "the observed populations",
+    "projection": "the Rogers projection",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decomposition(Ageing):
+    """The tables of `Ageing`, and where their population came from."""
+
+    name: str
+    source: Source
+    illustrative: bool
+
+    def summary(self) -> list[str]:
+        mark = " (illustrative data)" if self.illustrative else ""
+        return [f"{self.name}{mark}: ageing of {_SOURCES[self.source]}.", *super().summary()]
+
+
+def decompose(
+    data: str | Path | Dataset | Mapping[str, pd.DataFrame],
+    start: int | None = None,
+    end: int | None = None,
+    *,
+    projection: bool | None = None,
+    years: int = 50,
+    base_year: int | None = None,
+    out: str | Path | None = None,
+) -> Decomposition:
+    """Hristov's decomposition of a data set, or of the result folder of a run.
+
+    With `start` and `end`, that period; otherwise each ten years and the whole span. A data set's
+    observed populations are used where they cover the period, and else its Rogers projection for
+    `years`. `projection` forces one or the other. For a group with no births, see
+    `microsim.ageing.decompose_group`.
+    """
+    if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
+        if projection is not None or base_year is not None:
+            raise InputError(
+                f"{data}: is a result folder, so the source and the base year are settled. Leave "
+                "out --projection, --observed and --base-year, or give the data set."
+            )
+        if out is not None and Path(out).resolve() == Path(data).resolve():
+            raise InputError(f"{out}: would lose the run that it holds. Choose another --out.")
+        result, provenance = _of_run(Path(data), start, end)
+    else:
+        dataset = load_dataset(data, base_year=base_year)
+        result = _of_dataset(dataset, start, end, projection, years)
+        provenance = {"base_year": dataset.base_year, "hashes": dict(dataset.hashes)}
+    if out is not None:
+        with ResultFolder(out, "decompose") as folder:
+            for name, table in result.files().items():
+                folder.write_table(name, table)
+            folder.describe(
+                name=result.name,
+                illustrative=result.illustrative,
+                settings={"source": result.source, "from": start, "to": end, "years": years},
+                notices=result.notices,
+                **provenance,
+            )
+    return result
+
+
+def _of_run(folder: Path, start: int | None, end: int | None) -> tuple[Decomposition, dict]:
+    manifest = read_manifest(folder)
+    ageing = ageing_of_run(read_replicates(folder), read_rates(folder), start, end)
+    if not ageing.periods:
+        raise InputError(
+            f"{folder}: too few dates, for ageing is measured over five years or a multiple. "
+            "Run it again with --years 5 or more."
+        )
+    name, illustrative = manifest.get("name", folder.name), manifest.get("illustrative", False)
+    provenance = {key: manifest[key] for key in ("base_year", "hashes", "seed") if key in manifest}
+    return _described(ageing, (), name=name, source="run", illustrative=illustrative), provenance
+
+
+def _of_dataset(
+    dataset: Dataset, start: int | None, end: int | None, projection: bool | None, years: int
+) -> Decomposition:
+    about = {"name": dataset.name, "illustrative": dataset.illustrative}
+    if projection is False or (projection is None and observed_dates(dataset, start, end)):
+        ageing = ageing_of_dataset(dataset, start, end)
+        return _described(ageing, dataset.notices, source="observed", **about)
+
+    # One date is the usual input of a projection. With more, the user may expect to see them used.
+    unused = projection is None and len(dataset.population) > 1
+    reason = (why_not_observed(dataset, start, end),) if unused else ()
+    rates = estimate_parameters(dataset).rates
+    try:
+        ageing = ageing_of_projection(rates, years, start, end)
+    except InputError as error:
+        raise InputError(*reason, *error.problems) from None
+    instead = [f"{text} The projection from {rates.base_year} stands in." for text in reason]
+    notices = (*dataset.notices, *rates.notices, *instead)
+    return _described(ageing, notices, source="projection", **about)
+
+
+def _described(ageing: Ageing, notices: tuple[str, ...], **about: Any) -> Decomposition:
+    fields = vars(ageing) | {"notices": tuple(dict.fromkeys(notices + ageing.notices))}
+    return Decomposition(**fields, **about)

@@ -1,0 +1,77 @@
+"""`microsim decompose`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from microsim.cli.console import notify, say, show_table
+from microsim.cli.options import BaseYear, Out, default_out
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from microsim.ageing import Ageing
+
+_ROWS = 60
+
+
+def command(
+    data: Annotated[
+        str, Argument(metavar="DATA_OR_RUN", help="A data set, or the result folder of a run.")
+    ],
+    start: Annotated[int | None, Option("--from", help="The period's first year.")] = None,
+    end: Annotated[
+        int | None, Option("--to", help="Its last year: five years later, or a multiple.")
+    ] = None,
+    projection: Annotated[
+        bool | None,
+        Option(
+            "--projection/--observed",
+            help="Use the Rogers projection, or the observed populations. By default, those "
+            "where the tables have them.",
+        ),
+    ] = None,
+    years: Annotated[int, Option(help="Years to project, where --to is not given.")] = 50,
+    base_year: BaseYear = None,
+    out: Out = None,
+) -> None:
+    """Explain ageing: how much is due to births, deaths and migration."""
+    from microsim.api.ageing import decompose
+
+    out = out or default_out("decompose", data)
+    result = decompose(
+        data, start, end, projection=projection, years=years, base_year=base_year, out=out
+    )
+    notify(result.notices)
+    _show_tables(result)
+    for line in result.summary():
+        say(line)
+    say(f"Every period, region and term: {out / 'ageing.csv'}")
+
+
+def _show_tables(result: "Ageing") -> None:
+    changes = ["changed", "shapley_fertility", "shapley_mortality", "shapley_migration"]
+    tables = {
+        "Table 1. Ageing by broad age group, in years": result.table_one(),
+        "Table 2. Ageing at preserved and from changed intensities": result.table_two(),
+        "Table 3. Ageing from births, deaths and net migration": result.table_three(),
+        "Shapley split of the changed part": result.terms(changes),
+    }
+    assert result.main_period is not None
+    start, end = result.main_period
+    regions = list(result.indicators["region"].unique())
+    # The total first, since long tables are cut short; alone, if it is the only region.
+    order = regions[:1] if len(regions) == 2 else [regions[-1], *regions[:-1]]
+
+    def in_order(rows: "pd.DataFrame") -> "pd.DataFrame":
+        rank = rows["region"].map({region: index for index, region in enumerate(order)})
+        return rows.loc[rank.dropna().sort_values(kind="stable").index]
+
+    for title, table in tables.items():
+        rows = table[(table["start"] == start) & (table["end"] == end)]
+        rows = in_order(rows).drop(columns=["start", "end"])
+        rows.columns = [name.removeprefix("shapley_").replace("_", " ") for name in rows]
+        show_table(rows, f"{title}, {start} to {end}", rows=_ROWS)
+    rows = in_order(result.indicators[result.indicators["year"].isin([start, end])])
+    rows.columns = [name.replace("_", " ") for name in rows]
+    show_table(rows, "Age structure", rows=_ROWS)
