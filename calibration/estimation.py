@@ -1,0 +1,128 @@
+"""From a data set to the parameters of a run: rates of moves, and what behaviour the data show."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from calibration.distance import distance_cost, fit_decay
+from calibration.flows import Period, flow_period
+from calibration.poisson import Estimate
+from calibration.sensitivity import fit_sensitivity
+from microsim.data.dataset import Dataset
+from microsim.data.observed import latest_year, observed_rates
+from microsim.macro.parameters import Parameters
+from microsim.migration.behaviour import Behaviour
+
+_LARGEST_SENSITIVITY = 10.0  # the most that `Behaviour` accepts
+_LEAST_REGIONS = 4  # with fewer, origin and destination effects absorb any distances
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """Parameters with the fits behind them, also those that were not good enough to use."""
+
+    parameters: Parameters
+    sensitivity: Estimate | None = None
+    decay: Estimate | None = None  # of the log odds of a move, per 100 km
+    distance_cost: Estimate | None = None
+
+
+def estimate_parameters(dataset: Dataset, smooth: bool = False) -> Parameters:
+    """The base year's parameters. `smooth` gives sparse flows small rates in place of zeros."""
+    return estimate(dataset, smooth).parameters
+
+
+def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
+    """Estimate from the rows of the base year and before; what cannot be estimated is assumed."""
+    if dataset.migration is None or len(dataset.axes.regions) == 1:
+        return Estimation(Parameters.of(observed_rates(dataset), dataset))
+    start = latest_year(dataset.migration.by_year, dataset.base_year)
+    observed = flow_period(dataset, start)
+    period = flow_period(dataset, start, smooth=True) if smooth else observed
+    rates = observed_rates(dataset, migration=period.rates)
+    parameters = Parameters.of(replace(rates, notices=rates.notices + period.notices), dataset)
+
+    def period_from(year: int) -> Period:
+        return observed if year == start else flow_period(dataset, year)
+
+    parameters, sensitivity = with_sensitivity(parameters, dataset, period_from)
+    return _with_distance_cost(Estimation(parameters, sensitivity), observed)
+
+
+def with_sensitivity(
+    parameters: Parameters,
+    dataset: Dataset,
+    period_from: Callable[[int], Period] | None = None,
+    lag: int = 0,
+) -> tuple[Parameters, Estimate | None]:
+    """Fit the sensitivity, and adopt it if its interval lies above zero."""
+    assert dataset.migration is not None
+    keep = f"The assumed {parameters.behaviour.sensitivity:g} is kept."
+    starts = [
+        start
+        for start in sorted(dataset.migration.by_year)
+        if dataset.economy and min(dataset.economy) + lag <= start <= dataset.base_year
+    ]
+    if len(starts) < 2:
+        reason = "it needs flows and economic conditions for two periods up to the base year"
+        return _noted(parameters, f"The sensitivity is not identified: {reason}. {keep}"), None
+    periods = map(period_from or partial(flow_period, dataset), starts)
+    fit = fit_sensitivity(parameters, periods, dataset.economy, lag)
+    if fit is None:
+        reason = "the flows are too few, or the regions' relative conditions did not change"
+        return _noted(parameters, f"The sensitivity is not identified: {reason}. {keep}"), None
+    found = f"Flows in {len(starts)} periods give a sensitivity to expected gain of {fit}"
+    if fault := _fault(fit, _LARGEST_SENSITIVITY):
+        return _noted(parameters, f"{found}, {fault}. {keep}"), fit
+    return _noted(parameters, f"{found}, which is used.", sensitivity=fit.value), fit
+
+
+def _with_distance_cost(estimation: Estimation, period: Period) -> Estimation:
+    parameters = estimation.parameters
+    behaviour, graph = parameters.behaviour, parameters.graph
+    keep = f"The assumed cost of distance, {behaviour.distance_cost:g} per 100 km, is kept."
+    measured = graph.graph["source"] != "assumed" and len(graph) >= _LEAST_REGIONS
+    decay = fit_decay(period.moves.sum(axis=(2, 3)), graph) if measured else None
+    if decay is None:
+        reason = (
+            f"it needs flows among {_LEAST_REGIONS} regions or more at known, unequal distances"
+        )
+        notice = f"The decay of flows with distance is not identified: {reason}. {keep}"
+        return replace(estimation, parameters=_noted(parameters, notice))
+    found = f"The log odds of a move fall by {decay} per 100 km"
+    cost = None
+    if fault := _fault(decay):
+        parameters = _noted(parameters, f"{found}, {fault}. {keep}")
+    elif estimation.sensitivity and "sensitivity" in parameters.estimated:
+        cost = distance_cost(decay, estimation.sensitivity)
+        notice = (
+            f"{found}. That is a cost of distance of {cost} years of mean income, which is used."
+        )
+        parameters = _noted(parameters, notice, distance_cost=cost.value)
+    else:
+        parameters = _noted(
+            parameters,
+            f"{found}. Without an estimated sensitivity that does not identify a cost. {keep} "
+            f"At the assumed sensitivity, distance_cost = "
+            f"{decay.value / behaviour.sensitivity:.3g} would match the data.",
+        )
+    return Estimation(parameters, estimation.sensitivity, decay, cost)
+
+
+def _fault(fit: Estimate, largest: float = float("inf")) -> str:
+    """Why a fit cannot be used, or nothing."""
+    if fit.low <= 0 <= fit.high:
+        sign = "has the wrong sign and " if fit.value < 0 else ""
+        return f"which {sign}cannot be told from zero"
+    if fit.high < 0:
+        return "which has the wrong sign"
+    return "which is too large to believe" if fit.value > largest else ""
+
+
+def _noted(parameters: Parameters, notice: str, **estimates: float) -> Parameters:
+    return replace(
+        parameters,
+        behaviour=Behaviour(**{**parameters.behaviour.model_dump(), **estimates}),
+        estimated=parameters.estimated | frozenset(estimates),
+        notices=(*parameters.notices, notice),
+    )

@@ -1,0 +1,112 @@
+"""Any migration table as rates of moves by sex and age, one period at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.arrays import ratio, summed_like, without_diagonal
+from calibration.census import census_table
+from calibration.rogers_castro import RogersCastro
+from calibration.smoothing import smooth_movers
+from calibration.transitions import move_rates, transition_probabilities, years_by_age
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset
+from microsim.data.observed import exposure, observed_rates
+from microsim.data.rates import Rates
+from microsim.limits import MAX_RATE
+from microsim.migration.graph import region_graph, route_distances
+
+_SMOOTHED = (
+    "Sparse flows are smoothed towards a gravity model and a Rogers-Castro age schedule, so a "
+    "pair with no recorded movers has a small rate."
+)
+_NO_AGES = (
+    "The migration table has no ages, so each flow is spread over the standard Rogers-Castro "
+    "schedule. That age pattern is assumed."
+)
+
+
+@dataclass(frozen=True)
+class Period:
+    """The moves made from `start` up to `end`."""
+
+    start: int
+    end: int
+    rates: Floats  # (origin, destination, sex, age)
+    exposure: Floats  # (origin, sex, age), in person-years
+    notices: tuple[str, ...] = ()
+
+    @property
+    def moves(self) -> Floats:
+        return self.rates * self.exposure[:, None]
+
+
+def period_length(dataset: Dataset) -> int:
+    return dataset.migration_interval if dataset.migration_kind == "transitions" else 1
+
+
+def rates_without_moves(dataset: Dataset) -> Rates:
+    regions, sexes, ages = dataset.axes.shape
+    return observed_rates(dataset, migration=np.zeros((regions, regions, sexes, ages)))
+
+
+def loss_rates(dataset: Dataset) -> Floats:
+    """(region, sex, age): the base year's rate of death and emigration."""
+    rates = rates_without_moves(dataset)
+    return rates.mortality + rates.emigration
+
+
+def flow_period(dataset: Dataset, start: int, smooth: bool = False) -> Period:
+    """The rates behind the migration table's rows for the year `start`."""
+    assert dataset.migration is not None
+    convert = _from_transitions if dataset.migration_kind == "transitions" else _from_moves
+    rates, person_years, notices = convert(dataset, start, smooth)
+    if dataset.migration.by_year[start].shape[-1] == 1:
+        notices.append(_NO_AGES)
+    if smooth:
+        notices.append(_SMOOTHED)
+    end = start + period_length(dataset)
+    return Period(start, end, np.minimum(rates, MAX_RATE), person_years, tuple(notices))
+
+
+def _from_moves(dataset: Dataset, year: int, smooth: bool) -> tuple[Floats, Floats, list[str]]:
+    assert dataset.migration is not None
+    table, people = dataset.migration.by_year[year], exposure(dataset, year)
+    shape = RogersCastro().by_group(dataset.axes) if table.shape[-1] == 1 else np.ones(1)
+    at_risk = summed_like(people, table[:, 0])[:, None]
+    crude = table if dataset.migration.is_rate else ratio(table, at_risk)
+    weighted = summed_like(people * shape, table[:, 0])[:, None]
+    rates = crude * ratio(at_risk, weighted, otherwise=1.0) * shape + 0 * people[:, None]
+    if smooth:
+        movers = _smoothed(dataset, rates * people[:, None], people)
+        rates = np.where(people[:, None] > 0, ratio(movers, people[:, None]), rates)
+    return rates, people, []
+
+
+def _from_transitions(
+    dataset: Dataset, start: int, smooth: bool
+) -> tuple[Floats, Floats, list[str]]:
+    axes, interval, losses = dataset.axes, dataset.migration_interval, loss_rates(dataset)
+    table, notices = census_table(dataset, start, losses)
+    counted, movers = table.sum(axis=1), without_diagonal(table)
+    if smooth:
+        smoothed = _smoothed(dataset, movers, counted)
+        stayers = np.maximum(counted - smoothed.sum(axis=1), 0)
+        table = smoothed + np.eye(len(table))[:, :, None, None] * stayers[:, None]
+    rates = move_rates(axes, table, losses, interval)
+    person_years = counted @ years_by_age(axes, interval)
+    if movers.any():
+        fitted = counted[:, None] * transition_probabilities(axes, rates, losses, interval)
+        error = np.abs(without_diagonal(fitted) - movers).sum() / movers.sum()
+        moves = (rates * person_years[:, None]).sum() / movers.sum()
+        notices.append(
+            f"The census transitions of {start} to {start + interval} are turned into rates of "
+            f"moves: {moves:.2f} moves for each recorded mover. Cell by cell, the rates give the "
+            f"table's movers back within {error:.1%}."
+        )
+    return rates, person_years, notices
+
+
+def _smoothed(dataset: Dataset, movers: Floats, at_risk: Floats) -> Floats:
+    graph = region_graph(dataset.axes.regions, dataset.links, dataset.coordinates)
+    return smooth_movers(dataset.axes, movers, at_risk, route_distances(graph))
