@@ -1,0 +1,122 @@
+"""Stage 4: the migration that people would choose under a plan (Mihailov's equations 19 and 20)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from microsim.data.axes import Floats
+from microsim.macro.expected import expected_values
+from microsim.macro.parameters import Parameters
+from microsim.macro.schedule import Alignment, Schedule
+from microsim.macro.trajectory import EMIGRANTS, IMMIGRANTS, IN_MIGRANTS, OUT_MIGRANTS, Trajectory
+from microsim.planning.requirement import Requirement, ratio
+from microsim.planning.settings import Labour, Plan
+from microsim.planning.workforce import project_workforce
+from microsim.policy.apply import schedule_for, with_behaviour
+from microsim.policy.scenario import Change, Scenario
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """A requirement beside the migration that the plan's conditions bring unaided."""
+
+    parameters: Parameters
+    alignment: Alignment | None
+    requirement: Requirement
+    conditions: Scenario
+    trajectory: Trajectory
+
+    @property
+    def rows(self) -> list[int]:
+        """The subregions' positions among all regions."""
+        return [*map(self.trajectory.axes.regions.index, self.requirement.workforce.subregions)]
+
+    @property
+    def expected(self) -> Floats:
+        """Equation 19, as net migrants over the plan's years: (subregion,)."""
+        return net_migrants(self.trajectory)[self.rows]
+
+    @property
+    def gap(self) -> Floats:
+        """Equation 20: required less expected."""
+        return self.requirement.net_migrants - self.expected
+
+    def with_changes(self, changes: Sequence[Change]) -> Scenario:
+        return self.conditions.model_copy(update={"change": (*self.conditions.change, *changes)})
+
+    def schedule(self, changes: Sequence[Change]) -> Schedule:
+        return schedule_for(self.parameters, self.with_changes(changes), self.alignment)
+
+
+def with_plan_behaviour(parameters: Parameters, plan: Plan) -> Parameters:
+    """The parameters with the plan's `[behaviour]`, as every stage expects them."""
+    overrides = plan.behaviour.model_dump(exclude_unset=True)
+    return with_behaviour(parameters, Scenario(name=plan.name, behaviour=overrides))
+
+
+def expect_migration(
+    plan: Plan, requirement: Requirement, parameters: Parameters, alignment: Alignment | None = None
+) -> Expectation:
+    conditions = plan_conditions(plan, requirement, parameters)
+    years = plan.year - parameters.rates.base_year
+    trajectory = expected_values(schedule_for(parameters, conditions, alignment), years)
+    return Expectation(parameters, alignment, requirement, conditions, trajectory)
+
+
+def net_migrants(trajectory: Trajectory) -> Floats:
+    """(region,), with moves abroad, since the Leslie projection has none of either kind."""
+    events = trajectory.events.sum(axis=(0, 3, 4))
+    return events[IN_MIGRANTS] - events[OUT_MIGRANTS] + events[IMMIGRANTS] - events[EMIGRANTS]
+
+
+def plan_conditions(plan: Plan, requirement: Requirement, parameters: Parameters) -> Scenario:
+    """The plan's own changes, then its wages, jobs and amenities per head, phased in evenly."""
+    base_year = parameters.rates.base_year
+    timing = {"from": base_year, "ramp": plan.year - base_year}
+    implied = [
+        Change.model_validate(
+            {"what": what, "factor": round(factor, 6), "region": subregion}
+            | {"qualification": qualification, **timing}
+        )
+        for what, subregion, qualification, factor in _factors(requirement, parameters)
+        if round(factor, 6) != 1
+    ]
+    behaviour = plan.behaviour.model_dump(exclude_unset=True)
+    name = plan.name
+    if (plan.illustrative or parameters.illustrative) and "illustrative" not in name.casefold():
+        name += " (illustrative)"
+    return Scenario(name=name, behaviour=behaviour, change=(*plan.change, *implied))
+
+
+def _factors(
+    requirement: Requirement, parameters: Parameters
+) -> Iterator[tuple[str, str, str | None, float]]:
+    workforce, behaviour = requirement.workforce, parameters.behaviour
+    regions = parameters.rates.axes.regions
+    rows = [*map(regions.index, workforce.subregions)]
+    base, planned = (
+        project_workforce(parameters, Labour(), regions, year)
+        for year in (parameters.rates.base_year, workforce.year)
+    )
+    jobs, people = requirement.jobs_per_worker, ratio(requirement.population, base.population[rows])
+    if behaviour.feedback:
+        # Feedback itself shares jobs and amenities among the people who come, so we leave that out.
+        jobs = jobs * _crowding(planned.residents, base.residents)[rows]
+        crowding = _crowding(planned.population, base.population)[rows]
+        people = ratio(planned.population, base.population)[rows]
+        people = people / crowding**behaviour.amenity_elasticity
+
+    qualifications = workforce.qualifications if len(workforce.qualifications) > 1 else [None]
+    for row, subregion in enumerate(workforce.subregions):
+        for what, factors in (("income", requirement.wages), ("jobs", jobs)):
+            for qualification, factor in zip(qualifications, factors[row].tolist(), strict=True):
+                yield what, subregion, qualification, factor
+        for amenity, provision in requirement.provision.items():
+            if not np.isnan(provision[row]):
+                yield amenity, subregion, None, float(ratio(provision[row], people[row]))
+
+
+def _crowding(now: Floats, base: Floats) -> Floats:
+    """Each region's growth against the whole system's."""
+    return ratio(ratio(now, base), ratio(now.sum(axis=0), base.sum(axis=0)))

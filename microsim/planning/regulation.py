@@ -1,0 +1,237 @@
+"""Stage 5: the incentives that close the efficient part of each gap (Mihailov's equation 24).
+
+A grant is itself a cost in the efficiency test, and it draws on the other subregions' people. So
+each subregion in turn gets the largest grant, up to the one that meets its requirement, that
+passes the test with the others' grants as they stand. Rounds repeat until nothing changes.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from microsim.data.axes import Floats
+from microsim.macro.expected import expected_values
+from microsim.planning.efficiency import Appraisal, efficiency_test
+from microsim.planning.expectation import Expectation, net_migrants
+from microsim.planning.grants import Grant
+from microsim.planning.settings import Instrument, Regulation, find_name
+from microsim.policy.scenario import Change
+
+Status = Literal["met", "partly efficient", "inefficient", "out of reach", "no gap", "unregulated"]
+
+MAX_ROUNDS = 30
+_NO_GAP = 0.5  # people
+_SETTLED = 0.05  # people
+# These two are in log odds of moving. The last multiplies the odds by 500 million.
+_SMALLEST_GRANT, _LARGEST_GRANT = 1e-3, 20.0
+
+
+@dataclass(frozen=True)
+class Decision:
+    grant: Grant
+    status: Status
+    cost: float  # the payments over the plan's years, in the units of economy.csv
+    # Of the grant that is paid; for one that is refused, of the grant that would have been needed.
+    appraisal: Appraisal | None
+    appraised_size: float
+    reachable: float | None  # the most net migrants (fewest, to release), if short of the required
+
+    @property
+    def efficient(self) -> bool:
+        return self.grant.size > 0 or self.status == "no gap"
+
+
+@dataclass(frozen=True)
+class Regulated:
+    decisions: tuple[Decision, ...]  # one for each subregion
+    net_migrants: Floats  # under all the grants: (subregion,)
+    rounds: int
+    settled: bool
+
+    @property
+    def changes(self) -> list[Change]:
+        return [change for decision in self.decisions for change in decision.grant.changes()]
+
+
+def regulate(expectation: Expectation, settings: Regulation) -> Regulated:
+    solver = _Solver(expectation, settings)
+    settled, rounds = False, 0
+    while not settled and rounds < MAX_ROUNDS:
+        rounds += 1
+        # The largest shortage first, since a grant for leaving depends on who is still short.
+        changes = [solver.take_turn(row) for row in np.argsort(-expectation.gap, kind="stable")]
+        settled = max(changes) < _SETTLED
+    decisions = tuple(_Turn(solver, row).decision() for row in solver.grants)
+    return Regulated(decisions, solver.response(solver.grants).net, rounds, settled)
+
+
+class _Response(NamedTuple):
+    net: Floats  # (subregion,)
+    payments: Mapping[str, float]  # by the region that the money draws people to
+
+
+class _Solver:
+    """The grants so far, and what all turns share. Each set of grants is projected once."""
+
+    def __init__(self, expectation: Expectation, settings: Regulation) -> None:
+        parameters = expectation.parameters
+        self.expectation, self.settings = expectation, settings
+        self.subregions = expectation.requirement.workforce.subregions
+        self.mean_income = parameters.economy.mean_income
+        behaviour = parameters.behaviour
+        self.test = efficiency_test(expectation.requirement, settings, behaviour.discount_rate)
+        self.chosen = {
+            find_name(name, self.subregions, "subregion", "regulation, instruments"): instrument
+            for name, instrument in settings.instruments.items()
+        }
+        unit = 1 / max(behaviour.sensitivity, 1e-6)
+        allowed = (settings.max_incentive or np.inf) / self.mean_income
+        self.ceiling = min(_LARGEST_GRANT * unit, allowed)
+        self.floor = min(_SMALLEST_GRANT * unit, self.ceiling / 2)
+        self._responses: dict[frozenset[Grant], _Response] = {}
+        self.grants = {row: self.grant(row, "none") for row in range(len(self.subregions))}
+        self.held = np.zeros(len(self.subregions), dtype=bool)  # at its requirement, by its grant
+
+    def take_turn(self, row: int) -> float:
+        """Choose one grant again. Returns the largest change in any subregion's net migrants."""
+        before = self.response(self.grants).net
+        self.grants[row] = _Turn(self, row).best_grant()
+        after = self.response(self.grants).net
+        met = abs(after[row] - self.test.required[row]) < _NO_GAP
+        self.held[row] = met and self.grants[row].size > 0
+        return float(abs(after - before).max())
+
+    def instrument(self, row: int, gap: float) -> Instrument:
+        """Attract where the plan wants a net gain, and retain where it wants a smaller loss."""
+        natural: Instrument = "attract" if self.test.required[row] > 0 else "retain"
+        instrument = self.chosen.get(row, "release" if gap < 0 else natural)
+        if abs(gap) < _NO_GAP or (instrument == "release") != (gap < 0):
+            return "none"
+        return instrument
+
+    def grant(self, row: int, instrument: Instrument) -> Grant:
+        name, trajectory = self.subregions[row], self.expectation.trajectory
+        destinations = [name]
+        if instrument == "release":
+            gaps = zip(self.subregions, self.expectation.gap, strict=True)
+            destinations = [other for other, gap in gaps if gap > 0 and other != name]
+            destinations = destinations or [r for r in trajectory.axes.regions if r != name]
+        years = trajectory.base_year, trajectory.base_year + trajectory.years - 1
+        return Grant(name, instrument, tuple(destinations), 0.0, self.settings.ages, years)
+
+    def response(self, grants: Mapping[int, Grant]) -> _Response:
+        key = frozenset(grant for grant in grants.values() if grant.size)
+        if key not in self._responses:
+            changes = [change for grant in grants.values() for change in grant.changes()]
+            schedule = self.expectation.schedule(changes)
+            trajectory = expected_values(schedule, self.expectation.trajectory.years)
+            payments = trajectory.incentive_cost.sum(axis=0) * self.mean_income
+            self._responses[key] = _Response(
+                net_migrants(trajectory)[self.expectation.rows],
+                dict(zip(trajectory.axes.regions, payments.tolist(), strict=True)),
+            )
+        return self._responses[key]
+
+
+class _Turn:
+    """One subregion's choice of a grant, with the others' as they stand."""
+
+    def __init__(self, solver: _Solver, row: int) -> None:
+        grants = solver.grants
+        self.solver, self.grants, self.row = solver, grants, row
+        self.unaided = solver.response({**grants, row: solver.grant(row, "none")})
+        self.gap = float(solver.test.required[row] - self.unaided.net[row])
+        self.offer = solver.grant(row, solver.instrument(row, self.gap))
+        same = grants[row].instrument == self.offer.instrument
+        self.present = grants[row].size if same else 0.0
+
+    def best_grant(self) -> Grant:
+        if self.offer.instrument == "none":
+            return self.offer
+        # The cost of each further migrant rises with the grant, so if the smallest fails all do.
+        if not self.present and self._margin(self.solver.floor) < 0:
+            return self.offer
+        size = self._closing_size()
+        if self._margin(size) < 0:
+            size = self._break_even(size)
+        return replace(self.offer, size=size)
+
+    def decision(self) -> Decision:
+        grant, solver = self.grants[self.row], self.solver
+        if self.offer.instrument == "none":
+            status: Status = "no gap" if abs(self.gap) < _NO_GAP else "unregulated"
+            return Decision(grant, status, 0.0, None, 0.0, None)
+        if abs(self._shortfall(grant.size)) < _NO_GAP:
+            status = "met"
+        elif self._shortfall(solver.ceiling) > 0:
+            status = "out of reach"
+        else:
+            status = "partly efficient" if grant.size else "inefficient"
+        beyond = status == "out of reach"
+        reachable = float(self._response(solver.ceiling).net[self.row]) if beyond else None
+        size = grant.size or (solver.floor if beyond else self._closing_size())
+        cost = self._payments(grant.size)
+        return Decision(grant, status, cost, self._appraise(size), size, reachable)
+
+    def _response(self, size: float) -> _Response:
+        return self.solver.response({**self.grants, self.row: replace(self.offer, size=size)})
+
+    def _shortfall(self, size: float) -> float:
+        missing = self.solver.test.required[self.row] - self._response(size).net[self.row]
+        return float(self.offer.direction * missing)
+
+    def _payments(self, size: float) -> float:
+        paid, unaided = self._response(size).payments, self.unaided.payments
+        return sum(paid[region] - unaided[region] for region in self.offer.destinations)
+
+    def _appraise(self, size: float) -> Appraisal | None:
+        """None if the grant moves nobody."""
+        before, after = self.unaided.net, self._response(size).net
+        if self.offer.direction * (after[self.row] - before[self.row]) < 1e-7:
+            return None
+        # Another subregion that is held at its requirement stays there: its own grant adjusts.
+        adjusting = self.solver.held & (np.arange(len(after)) != self.row)
+        after = np.where(adjusting, before, after)
+        return self.solver.test.appraise(self.row, before, after, self._payments(size))
+
+    def _margin(self, size: float) -> float:
+        appraisal = self._appraise(size)
+        return appraisal.margin if appraisal else -1.0
+
+    def _closing_size(self) -> float:
+        """The grant that meets the requirement, or else the largest allowed."""
+        low, high = 0.0, self.present or self.solver.floor
+        while (missing := self._shortfall(high)) > _SETTLED / 5 and high < self.solver.ceiling:
+            # A little past where a straight line would close the gap, and ever further.
+            step = high * missing / max(abs(self.gap) - missing, 1e-9)
+            low, high = (
+                high,
+                min(high + max(1.2 * step, 2 * (high - low) * (low > 0)), self.solver.ceiling),
+            )
+        return high if missing > 0 else _root(self._shortfall, low, high, _SETTLED / 5)
+
+    def _break_even(self, failing: float) -> float:
+        """The largest grant that passes the test. We aim just above zero, to land on that side."""
+        allowance = 1e-6 * max(abs(self.solver.test.threshold), 1e-9)
+
+        def spare(size: float) -> float:
+            return self._margin(size) - allowance
+
+        if self.present and abs(spare(self.present)) <= allowance:
+            return self.present
+        if spare(self.solver.floor) <= 0:
+            return 0.0
+        return _root(spare, self.solver.floor, failing, allowance)
+
+
+def _root(function: Callable[[float], float], low: float, high: float, near: float) -> float:
+    """Brent's method, which stops as soon as the function is within `near` of zero."""
+
+    def flattened(size: float) -> float:
+        value = function(size)
+        return 0.0 if abs(value) <= near else value
+
+    return float(brentq(flattened, low, high, disp=False))

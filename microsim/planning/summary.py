@@ -1,0 +1,192 @@
+"""The cycle's findings and assumptions, in words that a planner can read aloud."""
+
+from collections.abc import Iterator
+
+from microsim.planning.confirmation import CONFIDENCE, Confirmation
+from microsim.planning.cycle import Cycle, Optimisation
+from microsim.planning.efficiency import Appraisal
+from microsim.planning.regulation import Decision
+
+_PAID_TO = {
+    "attract": "each person{ages} who moves in",
+    "retain": "each resident{ages}, paid as a yearly sum for staying,",
+    "both": "each person{ages} who moves in or stays",
+    "release": "each person{ages} who moves away",
+}
+_PURPOSE = {
+    "attract": "to attract people",
+    "retain": "to keep people",
+    "both": "to attract and keep people",
+    "release": "to help people leave",
+}
+
+
+def findings(cycle: Cycle, confirmation: Confirmation | None) -> list[str]:
+    expectation = cycle.expectation
+    lines = [
+        f"{expectation.conditions.name}. Migration is counted from "
+        f"{expectation.trajectory.base_year} to {cycle.plan.year}, families included."
+    ]
+    if cycle.optimisation:
+        lines += _economy(cycle.optimisation)
+    for row, decision in enumerate(cycle.regulated.decisions):
+        lines.append(
+            f"{decision.grant.subregion} needs {_net(expectation.requirement.net_migrants[row])} "
+            f"and can expect {_net(expectation.expected[row])}. {_verdict(cycle, row, decision)}"
+        )
+    cost = sum(decision.cost for decision in cycle.regulated.decisions)
+    lines.append(f"The grants cost {_money(cost)} in all." if cost else "No grant is paid.")
+    if not cycle.regulated.settled:
+        lines.append(
+            f"The grants had not settled after {cycle.regulated.rounds} rounds, so take them as "
+            "rough. Fix some subregions' instruments under [regulation]."
+        )
+    if confirmation:
+        lines.append(_confirmed(cycle, confirmation))
+    return lines
+
+
+def assumptions(cycle: Cycle) -> Iterator[str]:
+    plan, parameters = cycle.plan, cycle.expectation.parameters
+    if plan.illustrative or parameters.illustrative:
+        yield "Illustrative: the plan or its data are invented, and describe no real place."
+    basis = "estimated" if "sensitivity" in parameters.estimated else "assumed"
+    yield (
+        f"The sensitivity of migration to gain, {parameters.behaviour.sensitivity:g}, is {basis}. "
+        "Expected migration, every grant and every verdict rest on it."
+    )
+    if "participation" not in plan.labour.model_fields_set:
+        yield f"Assumed: {plan.labour.participation:.0%} of the people of working age work."
+    if plan.labour.dependants is None:
+        dependants = cycle.expectation.requirement.family_size - 1
+        yield f"Assumed: {dependants:.2f} dependants move with each worker, as in the base year."
+    if not plan.regulation.costs:
+        yield "No [regulation.costs] are given, so the efficiency test counts only the incentive."
+    if "income" in parameters.economy.assumed:
+        yield "The data have no incomes, so money is in years of the mean income."
+    if any(
+        d.grant.size and d.grant.instrument in ("retain", "both") for d in cycle.regulated.decisions
+    ):
+        yield (
+            "People value a grant for staying as if its yearly sum went on for life. "
+            "Its cost here covers the plan's years only."
+        )
+    if cycle.optimisation:
+        base = cycle.optimisation.base
+        for row, name in enumerate(base.workforce.subregions):
+            over = base.jobs[row] > 1.001 * base.workforce.supply[row]
+            if over.any():
+                yield (
+                    f"In {base.workforce.year} the sites in {name} have more workers of some "
+                    "qualification than its labour force. Check participation and commuters."
+                )
+
+
+def _economy(stages: Optimisation) -> list[str]:
+    strategy = stages.strategy
+    freed = stages.sectors.freed.sum()
+    unit = stages.production.plan.money_unit
+    base, in_place, held, free = (
+        _money(balance.consumption * unit)
+        for balance in (stages.base, stages.prospective, strategy.held_in_place, strategy.balance)
+    )
+    lines = [
+        f"The region consumes {base} a year. With its labour where it is, it can reach {in_place}.",
+        f"Left to their own interest, the sectors would {'free' if freed > -0.5 else 'take on'} "
+        f"{abs(freed):,.0f} workers.",
+        f"With the techniques that they choose, consumption can reach {held} if nobody moves, and "
+        f"{free} if labour is free to move.",
+    ]
+    limits = [
+        outcome.constraint.name
+        for outcome in strategy.balance.outcomes
+        if outcome.shadow_price and outcome.constraint.sense != "exactly"
+    ]
+    sites = [name for name in limits if name.startswith("capacity of ")]
+    if len(sites) > 2:
+        limits = [name for name in limits if name not in sites]
+        limits.append(f"the capacity of {len(sites)} sites")
+    return [*lines, f"What holds it there: {'; '.join(limits)}."] if limits else lines
+
+
+def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
+    grant, appraisal = decision.grant, decision.appraisal
+    outcome = _net(cycle.regulated.net_migrants[row])
+    if decision.status == "no gap":
+        return "It needs no grant."
+    if decision.status == "unregulated":
+        return f"The plan allows it no grant that would help, so it is left with {outcome}."
+    mean_income = cycle.expectation.parameters.economy.mean_income
+    ages = f" aged {grant.ages[0]} to {grant.ages[1]}" if grant.ages else ""
+    paid_to = _PAID_TO[grant.instrument].format(ages=ages)
+    offer = f"A grant worth {_money(decision.appraised_size * mean_income)} to {paid_to}"
+    sentences = []
+    if decision.reachable is not None:
+        allowed = " allowed" if cycle.plan.regulation.max_incentive else ""
+        sentences.append(
+            f"That is out of reach: the best that any{allowed} grant {_PURPOSE[grant.instrument]} "
+            f"can bring is {_net(decision.reachable)}."
+        )
+    if grant.size:
+        result = "meets the need" if decision.status == "met" else f"brings {outcome}"
+        sentences.append(f"{offer} {result}, and costs {_money(decision.cost)}.")
+    if appraisal and grant.size:
+        sentences.append(f"It is efficient: {_weighed(appraisal)}.")
+    elif appraisal:
+        subject = (
+            f"{offer} would meet the need, but"
+            if decision.reachable is None
+            else "Even a small one"
+        )
+        sentences.append(f"{subject} is not efficient: {_weighed(appraisal)}.")
+    if decision.status == "partly efficient":
+        sentences.append("A larger grant would not be.")
+    if not grant.size:
+        sentences.append(f"It gets no grant, and is left with {outcome}.")
+    return " ".join(sentences)
+
+
+def _weighed(appraisal: Appraisal) -> str:
+    net = appraisal.income - sum(appraisal.costs.values())
+    return (
+        f"after costs, each extra migrant {'adds' if net >= 0 else 'loses the region'} "
+        f"{_money(abs(net))} a year, against a net income per head of {_money(appraisal.threshold)}"
+    )
+
+
+def _confirmed(cycle: Cycle, confirmation: Confirmation) -> str:
+    regulated, subregions = cycle.regulated, cycle.expectation.requirement.workforce.subregions
+    share = (
+        "everyone"
+        if confirmation.sample == 1
+        else f"{100 * confirmation.sample:.3g}% of the people"
+    )
+    opening = f"In {len(confirmation.net_migrants)} simulations of {share},"
+    agrees = confirmation.agrees_with(regulated.net_migrants)
+    if not agrees.all():
+        names = ", ".join(name for name, fits in zip(subregions, agrees, strict=True) if not fits)
+        return (
+            f"{opening} net migration is NOT as calculated in {names}. Chance does this to one "
+            f"plan in {1 / (1 - CONFIDENCE):.0f}: try another seed and a larger sample."
+        )
+    text = (
+        f"{opening} every subregion's net migration is as calculated, within a sampling error of "
+        f"at most {confirmation.margin.max():,.0f} people ({CONFIDENCE:.0%} confidence)."
+    )
+    unaided = confirmation.agrees_with(cycle.expectation.expected)
+    if any(fits and d.grant.size for fits, d in zip(unaided, regulated.decisions, strict=True)):
+        text += " That is too coarse to tell every grant from none: use a larger sample."
+    return text
+
+
+def _net(migrants: float) -> str:
+    if abs(migrants) < 0.5:
+        return "no net migration"
+    return f"a net {'gain' if migrants > 0 else 'loss'} of {abs(migrants):,.0f} people"
+
+
+def _money(amount: float) -> str:
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(amount) >= size:
+            return f"{amount / size:,.1f} {word}"
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
