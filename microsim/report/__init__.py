@@ -1,0 +1,1 @@
+"""Figures, in `microsim.report.figures`, and the self-contained page that holds them."""

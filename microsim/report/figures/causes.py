@@ -1,0 +1,166 @@
+"""Why things change: components of growth, causes of ageing, and the parts of a person's gain."""
+
+from itertools import cycle
+from typing import Literal, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from microsim.errors import InputError
+from microsim.macro.trajectory import COMPONENTS, SIGNS
+from microsim.report.figures.bars import grouped_bars, stack, stacked_bars, swatches
+from microsim.report.figures.sheet import Look, Sheet, count_ticks, rectangles, year_ticks
+from microsim.report.figures.style import INK, PALETTE, styled
+from microsim.report.figures.tidy import MOST_ROWS, Regions, choose, require, totals
+
+Split = Literal["events", "intensities"]
+_SPLITS = {
+    "events": {"births": "Change in births", "deaths": "Deaths", "migration": "Net migration"},
+    "intensities": {
+        "preserved": "Had rates stayed the same",
+        "shapley_fertility": "Change in fertility",
+        "shapley_mortality": "Change in mortality",
+        "shapley_migration": "Change in migration",
+    },
+}
+_AGEING = "Change in mean age (years)"
+_EVENTS = ("Births", "Deaths", "Moves in", "Moves out", "From abroad", "To abroad")
+_GAINS = {
+    "earnings": "Earnings",
+    "living_cost": "Living costs",
+    "amenities": "Amenities",
+    "move_cost": "Cost of moving",
+    "incentive": "Incentive",
+}
+
+
+@styled
+def components_over_time(components: pd.DataFrame, region: str, **look: Unpack[Look]) -> Figure:
+    """One region's yearly gains and losses, from components.csv."""
+    yearly = totals(components, ["region", "year"], COMPONENTS)
+    choose(yearly["region"].value_counts(sort=False), region, 1)
+    rows = yearly[yearly["region"] == region]
+    parts = (rows[list(COMPONENTS)] * SIGNS).set_axis(list(_EVENTS), axis=1)
+    if not parts.iloc[:, 4:].to_numpy().any():
+        parts = parts.iloc[:, :4]
+    legend = swatches(parts.columns) | {"Net change": Line2D([], [], color=INK)}
+    sheet = Sheet(f"Components of change: {region}", look, legend)
+    figure, axes = sheet.single(2.4, "Year", "People a year")
+    years = rows["year"].to_numpy(float)
+    for (start, end), colour in zip(stack(parts), cycle(PALETTE)):
+        rectangles(axes, years - 0.43, years + 0.43, start, end, colour)
+    axes.plot(years, parts.sum(axis=1).to_numpy(), color=INK, marker="o", ms=2.5)
+    axes.set_xlim(years.min() - 1, max(years.max(), years.min() + 9) + 1)
+    year_ticks(axes.xaxis, 6)
+    count_ticks(axes.yaxis, 6)
+    return figure
+
+
+def components_by_region(
+    components: pd.DataFrame,
+    population: pd.DataFrame,
+    regions: Regions = None,
+    **look: Unpack[Look],
+) -> Figure:
+    """Yearly change per 1,000 people over the whole run, from components.csv and population.csv."""
+    events = totals(components, ["region"], COMPONENTS).set_index("region")
+    people = totals(population, ["region", "year"], ["population"])
+    by_year = people.pivot(index="year", columns="region", values="population")
+    person_years = (by_year.sum() - (by_year.iloc[0] + by_year.iloc[-1]) / 2)[events.index]
+    shown, note = choose(person_years, regions, MOST_ROWS)
+    net = {
+        "Births less deaths": events["births"] - events["deaths"],
+        "Net moves from other regions": events["in_migrants"] - events["out_migrants"],
+    }
+    if events[["immigrants", "emigrants"]].to_numpy().any():
+        net["Net migration from abroad"] = events["immigrants"] - events["emigrants"]
+    rates = 1000 * pd.DataFrame(net).div(person_years.where(person_years > 0), axis=0)
+    look.setdefault("title", f"Components of change, {by_year.index[0]} to {by_year.index[-1]}")
+    return stacked_bars(rates.loc[shown], "Change a year, per 1,000 people", "Growth", note, **look)
+
+
+def ageing_by_region(
+    ageing: pd.DataFrame,
+    split: Split = "events",
+    period: tuple[int, int] | None = None,
+    regions: Regions = None,
+    **look: Unpack[Look],
+) -> Figure:
+    """Each region's ageing in `period`, by default the longest, from ageing.csv.
+
+    `events` is Hristov's split into births, deaths and migration. `intensities` is his preserved
+    part, with the Shapley split of the rest.
+    """
+    rows, (start, end) = _in_period(ageing, period)
+    parts = _terms(rows, rows["region"], split)
+    shown, note = choose(parts.sum(axis=1).abs(), regions, MOST_ROWS, "most changed")
+    look.setdefault("title", f"Why the mean age changed, {start} to {end}")
+    return stacked_bars(parts.loc[shown], _AGEING, note=note, **look)
+
+
+def ageing_by_period(
+    ageing: pd.DataFrame, region: str, split: Split = "events", **look: Unpack[Look]
+) -> Figure:
+    """One region's ageing in each period of ageing.csv."""
+    rows = _in_region(_both_sexes(ageing), region)
+    periods = rows["start"].astype(str) + "–" + rows["end"].astype(str)
+    look.setdefault("title", f"Why the mean age changed: {region}")
+    return stacked_bars(_terms(rows, periods, split), _AGEING, **look)
+
+
+def ageing_by_age(
+    by_age: pd.DataFrame, region: str, period: tuple[int, int] | None = None, **look: Unpack[Look]
+) -> Figure:
+    """What each age group adds to one region's ageing, from ageing_by_age.csv."""
+    require(by_age, "age")
+    rows, (start, end) = _in_period(by_age, period)
+    rows = _in_region(rows[rows["term"] == "total"], region)
+    ages = rows["age"].tolist()
+    names = [*(f"{age}–{age + 4}" for age in ages[:-1]), f"{ages[-1]}+"]
+    look.setdefault("title", f"Ageing by age group, {start} to {end}: {region}")
+    return grouped_bars(rows[["years"]].set_axis(names).iloc[::-1], _AGEING, **look)
+
+
+def gain_parts(gains: pd.DataFrame, **look: Unpack[Look]) -> Figure:
+    """One person's expected gain from each move, best first.
+
+    Columns: destination, earnings, living_cost, amenities, move_cost and incentive, each signed
+    as it enters the sum.
+    """
+    require(gains, "destination", *_GAINS)
+    parts = gains.set_index("destination")[list(_GAINS)].rename(columns=_GAINS)
+    parts = parts.iloc[np.argsort(-parts.sum(axis=1).to_numpy(), kind="stable")]
+    shown, note = choose(parts.sum(axis=1), None, MOST_ROWS, "most rewarding")
+    look.setdefault("title", "Expected gain from moving, against staying")
+    label = "Present value (years of mean income)"
+    return stacked_bars(parts.loc[shown], label, "Expected gain", note, **look)
+
+
+def _both_sexes(ageing: pd.DataFrame) -> pd.DataFrame:
+    require(ageing, "start", "end", "region", "sex", "term", "years")
+    if ageing.empty:
+        raise InputError("The ageing table is empty: ageing is measured over five years or more.")
+    return ageing[ageing["sex"] == "T"]
+
+
+def _in_period(
+    ageing: pd.DataFrame, period: tuple[int, int] | None
+) -> tuple[pd.DataFrame, tuple[int, int]]:
+    rows = _both_sexes(ageing)
+    periods = list(rows[["start", "end"]].drop_duplicates().itertuples(index=False, name=None))
+    start, end = period or max(periods, key=lambda pair: (pair[1] - pair[0], pair[1]))
+    if (start, end) not in periods:
+        raise InputError(f"The ageing table has no period from {start} to {end}.")
+    return rows[(rows["start"] == start) & (rows["end"] == end)], (start, end)
+
+
+def _in_region(rows: pd.DataFrame, region: str) -> pd.DataFrame:
+    choose(rows["region"].value_counts(sort=False), region, 1)
+    return rows[rows["region"] == region]
+
+
+def _terms(rows: pd.DataFrame, labels: pd.Series, split: Split) -> pd.DataFrame:
+    wide = rows.assign(label=labels).pivot(index="label", columns="term", values="years")
+    return wide.loc[labels.unique(), list(_SPLITS[split])].rename(columns=_SPLITS[split])

@@ -1,0 +1,162 @@
+"""The region graph: people, growth and flows on a map."""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+
+from microsim.data.axes import Floats
+from microsim.report.figures.bars import paired_flows
+from microsim.report.figures.labels import label_points
+from microsim.report.figures.sheet import Look, Sheet, place
+from microsim.report.figures.style import BLUE, FAINT, GREY, INK, VERMILION, Compact, styled
+from microsim.report.figures.tidy import require, sentences
+
+_GROWTH = LinearSegmentedColormap.from_list("growth", [VERMILION, "#F7F7F7", BLUE])
+_MOST_ARROWS, _MOST_NAMES = 14, 20
+_SMALLEST, _LARGEST = 3.5, 22.0  # radii, in points
+
+
+@styled
+def region_graph(
+    regions: pd.DataFrame,
+    flows: pd.DataFrame | None = None,
+    links: pd.DataFrame | None = None,
+    highlight: str | None = None,
+    height: float = 4.8,
+    **look: Unpack[Look],
+) -> Figure:
+    """Circles sized by population and coloured by growth, with the largest net flows as arrows.
+
+    `regions` has region, population, growth (per cent), and lon and lat if they are known.
+    `flows` is as flows.csv, and `links` has origin and destination. The `highlight` region is
+    ringed, and its own flows come first.
+    """
+    require(regions, "region", "population", "growth")
+    mapped = "lon" in regions and "lat" in regions
+    names = pd.Index(regions["region"])
+    arrows = _largest_net_flows(flows, names, highlight)
+    legend: dict[str, Artist] = {}
+    if len(arrows):
+        most = arrows["net"].max()
+        label = f"Net moves (widest: {most:,.{0 if most >= 10 else 1}f} a year)"
+        legend[label] = Line2D([], [], color=INK, alpha=0.6, linewidth=2.5)
+    if links is not None and len(links):
+        legend["Link"] = Line2D([], [], color=FAINT, linewidth=1.5)
+    note = sentences(
+        "A circle's area shows population.",
+        "" if mapped else "The data have no coordinates, so places are arbitrary.",
+        f"The {_MOST_NAMES} largest regions are named." * (len(names) > _MOST_NAMES),
+    )
+    sheet = Sheet("Population, growth and moves", look, legend, note)
+    figure, axes = sheet.single(height, "Longitude (degrees)", "Latitude (degrees)", left=0.6)
+    bottom = axes.get_position().y0 * figure.get_figheight()
+    across = sheet.width - 1.5
+    axes.set_position(axes.get_position().shrunk(across / (sheet.width - 0.85), 1).bounds)
+    places = _frame(axes, regions, mapped, across / height)
+
+    people = regions["population"].to_numpy(float)
+    largest = _LARGEST * min(1, (20 / len(names)) ** 0.25, sheet.width / 6.5)
+    radii = np.maximum(largest * np.sqrt(people / max(people.max(), 1)), _SMALLEST)
+    if "Link" in legend and links is not None:
+        ends = np.column_stack([names.get_indexer(links[end]) for end in ("origin", "destination")])
+        lines = LineCollection(list(places[ends[(ends >= 0).all(axis=1)]]), color=FAINT, zorder=1)
+        axes.add_collection(lines, autolim=False)
+    _draw_arrows(axes, arrows, names, places, radii)
+    key = place(figure, 0.75 + across, bottom + 0.2 * height, 0.11, 0.6 * height)
+    _draw_regions(axes, key, regions, places, radii, names == highlight)
+    ranked = np.lexsort((-people, names != highlight))[:_MOST_NAMES]
+    label_points(axes, places, radii, {int(i): names[i] for i in ranked}, highlight)
+    return figure
+
+
+def _largest_net_flows(
+    flows: pd.DataFrame | None, names: pd.Index, highlight: str | None
+) -> pd.DataFrame:
+    if flows is None or flows.empty:
+        return pd.DataFrame(columns=["origin", "destination", "net"])
+    pairs = paired_flows(flows)
+    pairs = pairs.assign(net=pairs["there"] - pairs["back"])
+    ends = pairs[["origin", "destination"]]
+    pairs = pairs[ends.isin(list(names)).all(axis=1) & (pairs["net"] > 0)]
+    pairs = pairs.sort_values("net", ascending=False, kind="stable")
+    own = pairs[(pairs["origin"] == highlight) | (pairs["destination"] == highlight)]
+    return pd.concat([own.head(_MOST_ARROWS // 2), pairs]).drop_duplicates().head(_MOST_ARROWS)
+
+
+def _frame(axes: Axes, regions: pd.DataFrame, mapped: bool, shape: float) -> Floats:
+    """Set limits that keep distances true in a plot `shape` times as wide as tall."""
+    if mapped:
+        places = regions[["lon", "lat"]].to_numpy(float, copy=True)
+        east = places[:, 0] % 360
+        if np.ptp(east) < np.ptp(places[:, 0]) - 1e-6:  # a country on the date line
+            places[:, 0] = east
+        squeeze = max(np.cos(np.radians(places[:, 1].mean())), 0.1)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.get_major_locator().set_params(nbins=5)  # type: ignore[call-arg]
+            axis.set_major_formatter(Compact())
+    else:
+        angles = np.pi - 2 * np.pi * np.arange(len(regions)) / len(regions)
+        places, squeeze = np.column_stack([np.cos(angles), np.sin(angles)]), 1.0
+        axes.set_axis_off()
+    middle = (places.min(axis=0) + places.max(axis=0)) / 2
+    wide, tall = np.ptp(places, axis=0)
+    half = max(0.66 * wide * squeeze / shape, 0.58 * tall) or 1.0
+    reach = np.array([half * shape / squeeze, half])
+    axes.set(
+        xlim=middle[0] + reach[0] * np.array([-1, 1]), ylim=(middle[1] - half, middle[1] + half)
+    )
+    return places
+
+
+def _draw_arrows(
+    axes: Axes, arrows: pd.DataFrame, names: pd.Index, places: Floats, radii: Floats
+) -> None:
+    for origin, destination, net in arrows[["origin", "destination", "net"]].to_numpy():
+        start, end = names.get_loc(origin), names.get_loc(destination)
+        weight = 0.5 + 3 * net / arrows["net"].max()
+        arrow = FancyArrowPatch(
+            tuple(places[start]),
+            tuple(places[end]),
+            arrowstyle="-|>",
+            connectionstyle="arc3,rad=0.15",
+            mutation_scale=7 + 2 * weight,
+            shrinkA=radii[start],
+            shrinkB=radii[end] + 1,
+            linewidth=weight,
+            color=INK,
+            alpha=0.45,
+            zorder=2,
+        )
+        axes.add_artist(arrow)
+
+
+def _draw_regions(
+    axes: Axes, key: Axes, regions: pd.DataFrame, places: Floats, radii: Floats, ringed: np.ndarray
+) -> None:
+    growth = np.nan_to_num(regions["growth"].to_numpy(float), posinf=0)
+    reach = max(np.quantile(np.abs(growth), 0.98 if len(growth) > 50 else 1), 1)
+    scale, order = Normalize(-reach, reach), np.argsort(-radii, kind="stable")
+    axes.scatter(
+        places[order, 0],
+        places[order, 1],
+        s=(2 * radii[order]) ** 2,
+        c=_GROWTH(scale(growth[order])),
+        edgecolors=[INK if ring else GREY for ring in ringed[order]],
+        linewidths=np.where(ringed[order], 2, 0.6),
+        zorder=3,
+    )
+    levels = np.linspace(-reach, reach, 22)
+    key.pcolormesh([0, 1], levels, (levels[1:, None] + levels[:-1, None]) / 2, cmap=_GROWTH)
+    key.set_xticks([])
+    key.yaxis.tick_right()
+    key.yaxis.set_label_position("right")
+    key.yaxis.get_major_locator().set_params(nbins=4)  # type: ignore[call-arg]
+    key.set(ylabel="Growth (%)", frame_on=False)

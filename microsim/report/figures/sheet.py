@@ -1,0 +1,152 @@
+"""A figure's title, legend, notes and panels.
+
+Margins are set in inches by hand: matplotlib's layout engines would double the drawing time.
+"""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import ceil
+from typing import TypedDict
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from numpy.typing import ArrayLike
+
+from microsim.report.figures.style import GREY, LETTER, VERMILION, Compact, shorten
+
+WIDTH = 10.0
+_EDGE, _LINE = 0.08, 0.19
+_PANEL_WIDTH = 2.3  # the narrowest panel, with its ticks, that is still legible
+
+
+class Look(TypedDict, total=False):
+    width: float
+    title: str
+    illustrative: bool
+
+
+@dataclass
+class Sheet:
+    """`heading` is the figure's own title, which the caller's `look` may replace."""
+
+    heading: str
+    look: Look
+    legend: Mapping[str, Artist] = field(default_factory=dict)
+    note: str = ""
+
+    @property
+    def width(self) -> float:
+        return self.look.get("width", WIDTH)
+
+    def single(
+        self, height: float, x_label: str, y_label: str = "", left: float = 0.75
+    ) -> tuple[Figure, Axes]:
+        """One plot, `height` inches tall."""
+        figure, foot = self._figure(height + 0.55)
+        axes = place(figure, left, foot + 0.48, self.width - left - 0.25, height)
+        axes.set(xlabel=x_label, ylabel=y_label)
+        return figure, axes
+
+    def panels(
+        self, names: Sequence[str], x_label: str, y_label: str, height: float = 1.25
+    ) -> tuple[Figure, list[Axes]]:
+        """A titled plot for each name. Few panels are drawn taller than `height`."""
+        most = max(1, int((self.width - 0.3) // _PANEL_WIDTH))
+        rows = ceil(len(names) / most)
+        columns = ceil(len(names) / rows)
+        height = max(height, 2.5 if rows == 1 else 1.6 if rows == 2 else 0)
+        across, down = (self.width - 0.4) / columns, height + 0.55
+        figure, foot = self._figure(rows * down + 0.22)
+        panels = []
+        for index, name in enumerate(names):
+            row, column = divmod(index, columns)
+            left, bottom = 0.82 + column * across, foot + 0.48 + (rows - 1 - row) * down
+            axes = place(figure, left, bottom, across - 0.64, height)
+            axes.set_title(shorten(name, int((across - 0.2) / LETTER / 1.15)), weight="bold")
+            panels.append(axes)
+        inches = figure.dpi_scale_trans
+        figure.text(self.width / 2 + 0.3, foot + 0.08, x_label, ha="center", transform=inches)
+        middle = foot + 0.2 + rows * down / 2
+        figure.text(_EDGE, middle, y_label, rotation=90, va="center", transform=inches)
+        return figure, panels
+
+    def _figure(self, body: float) -> tuple[Figure, float]:
+        """The figure with its head and foot, and the height of the foot."""
+        room = self.width - 2 * _EDGE
+        title = textwrap.wrap(
+            shorten(self.look.get("title", self.heading), 200), int(room / LETTER / 1.3)
+        )
+        notes = textwrap.wrap(self.note, int(room / LETTER * 1.15))
+        labels = [shorten(label, 45) for label in self.legend]
+        columns = _legend_columns(labels, room)
+        marked = self.look.get("illustrative", False)
+        head = _EDGE + 0.22 * len(title)
+        foot = 0.16 * (len(notes) + marked) + 0.04
+        height = head + _LINE * ceil(len(labels) / columns) + 0.06 + body + foot
+        figure = Figure(figsize=(self.width, height), facecolor="white")
+        inches = figure.dpi_scale_trans
+        figure.set_label(" ".join(title))
+        figure.suptitle(
+            "\n".join(title), x=_EDGE / self.width, y=1 - _EDGE / height, ha="left", size=11
+        ).set_fontweight("bold")
+        if labels:
+            figure.legend(
+                list(self.legend.values()),
+                labels,
+                loc="upper left",
+                bbox_to_anchor=(_EDGE / self.width, 1 - (head + 0.02) / height),
+                ncols=columns,
+                frameon=False,
+                borderaxespad=0,
+                borderpad=0,
+                columnspacing=1.4,
+                handlelength=1.6,
+                handletextpad=0.5,
+            )
+        if notes:
+            above = 0.06 + 0.16 * marked
+            figure.text(_EDGE, above, "\n".join(notes), size=8, color=GREY, transform=inches)
+        if marked:
+            mark = "Illustrative data: not a finding about a real place"
+            figure.text(_EDGE, 0.06, mark, size=8, color=VERMILION, transform=inches)
+        return figure, foot
+
+
+def place(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    across, down = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / down, width / across, height / down))
+
+
+def count_ticks(axis: Axis, most: int = 4, signed: bool = True) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(Compact(signed))
+    axis.grid(True)
+
+
+def year_ticks(axis: Axis, most: int) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
+
+
+def rectangles(
+    axes: Axes, left: ArrayLike, right: ArrayLike, bottom: ArrayLike, top: ArrayLike, colour: str
+) -> None:
+    """Many bars as one artist, which draws far faster than `Axes.bar`."""
+    x0, x1, y0, y1 = np.broadcast_arrays(left, right, bottom, top)
+    corners = np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], dtype=float).transpose(2, 0, 1)
+    axes.add_collection(PolyCollection(list(np.nan_to_num(corners)), color=colour, linewidth=0))
+    axes.autoscale_view()
+
+
+def _legend_columns(labels: Sequence[str], room: float) -> int:
+    widths = np.array([0.45 + 0.93 * LETTER * len(label) for label in labels])
+    for columns in range(len(labels), 1, -1):
+        if sum(part.max() for part in np.array_split(widths, columns)) <= room:
+            return columns
+    return 1

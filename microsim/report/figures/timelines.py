@@ -1,0 +1,140 @@
+"""Lines over the years, in a panel for each region, since regions differ vastly in size."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from microsim.errors import InputError, suggest
+from microsim.report.figures.sheet import Look, Sheet, count_ticks, year_ticks
+from microsim.report.figures.style import BLUE, GREY, INK, PALETTE, styled
+from microsim.report.figures.tidy import (
+    MOST_PANELS,
+    Regions,
+    choose,
+    require,
+    sentences,
+    with_interval,
+)
+
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
+_UNITS = {
+    "population": "people",
+    "mean_age": "years",
+    "median_age": "years",
+    "share_65_plus": "share of all people",
+    **dict.fromkeys(
+        ("young_dependency", "old_dependency", "total_dependency"), "per person aged 15–64"
+    ),
+    **dict.fromkeys(
+        ("births", "deaths", "in_migrants", "out_migrants", "net_migration"), "people a year"
+    ),
+}
+
+
+@styled
+def trajectories(
+    lines: Mapping[str, pd.DataFrame],
+    points: Mapping[str, pd.DataFrame] | None = None,
+    regions: Regions = None,
+    value: str = "population",
+    unit: str | None = None,
+    **look: Unpack[Look],
+) -> Figure:
+    """Tables with year, region and `value`, by their names in the legend.
+
+    Sexes and ages are summed. A line has a band where its table has `low` and `high`, or several
+    replicates. `points` are drawn as circles, as suits a projection or a census.
+    """
+    drawn = {name: with_interval(t, ["region", "year"], value) for name, t in lines.items()}
+    marks = {n: with_interval(t, ["region", "year"], value) for n, t in (points or {}).items()}
+    first = next(iter((drawn | marks).values()))
+    sizes = first.groupby("region", sort=False, observed=True)[value].max()
+    shown, note = choose(sizes, regions, MOST_PANELS)
+    heading = f"{_words(value).capitalize()} over time"
+    label = _axis_label(_words(value).capitalize(), value, unit)
+    return _panels(Sheet(heading, look, note=note), drawn, marks, shown, value, label)[0]
+
+
+@styled
+def effects(
+    table: pd.DataFrame,
+    indicator: str = "population",
+    regions: Regions = None,
+    unit: str | None = None,
+    **look: Unpack[Look],
+) -> Figure:
+    """Each scenario's difference from the baseline, with its interval, from effects.csv."""
+    require(table, "scenario", "year", "region", "indicator", "difference", "low", "high")
+    rows = table[table["indicator"] == indicator]
+    if rows.empty:
+        known = table["indicator"].unique()
+        raise InputError(f"There is no indicator '{indicator}'. {suggest(indicator, known)}")
+    sizes = rows["difference"].abs().groupby(rows["region"], sort=False, observed=True).max()
+    shown, note = choose(sizes, regions, MOST_PANELS, "most affected")
+    lines = {str(name): part for name, part in rows.groupby("scenario", sort=False, observed=True)}
+    sheet = Sheet(f"Effect on {_words(indicator)}", look, note=note)
+    label = _axis_label("Scenario less baseline", indicator, unit)
+    figure, panels = _panels(sheet, lines, {}, shown, "difference", label)
+    for axes in panels:
+        axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+    return figure
+
+
+def _panels(
+    sheet: Sheet,
+    lines: Mapping[str, pd.DataFrame],
+    points: Mapping[str, pd.DataFrame],
+    regions: Sequence[str],
+    value: str,
+    y_label: str,
+) -> tuple[Figure, list[Axes]]:
+    styles: dict[str, dict[str, Any]] = {
+        name: {"color": colour, "linestyle": dashes, "linewidth": 1.7}
+        for name, colour, dashes in zip(lines, cycle(PALETTE), cycle(_DASHES))
+    }
+    for name, marker in zip(points, cycle("osD^")):
+        styles[name] = {"color": INK, "marker": marker, "ms": 4, "mfc": "none", "linestyle": ""}
+    legend: dict[str, Artist] = {name: Line2D([], [], **style) for name, style in styles.items()}
+    if any((table["high"] > table["low"]).any() for table in lines.values()):
+        legend["95% interval"] = Patch(color=BLUE if len(lines) == 1 else GREY, alpha=0.25, lw=0)
+    sheet.legend = legend
+    sheet.note = sentences(sheet.note, "Each panel has its own scale." * (len(regions) > 1))
+    figure, panels = sheet.panels(regions, "Year", y_label)
+    for order, (name, table) in enumerate({**lines, **points}.items()):
+        by_region = table[table["region"].isin(regions)].groupby("region", observed=True)
+        for region, rows in by_region:
+            axes = panels[regions.index(region)]
+            style = styles[name] | {"zorder": 3 if order == 0 else 2}
+            _line(axes, rows.sort_values("year"), value, style)
+    for axes in panels:
+        wide = axes.get_position().width * sheet.width
+        year_ticks(axes.xaxis, max(3, int(wide / 0.7)))
+        count_ticks(axes.yaxis)
+    return figure, panels
+
+
+def _line(axes: Axes, rows: pd.DataFrame, value: str, style: dict[str, Any]) -> None:
+    years, low, high = (rows[name].to_numpy(float) for name in ("year", "low", "high"))
+    lone = {"marker": "o", "ms": 4} if len(rows) == 1 else {}
+    axes.plot(years, rows[value].to_numpy(float), **(lone | style))
+    known = np.isfinite(low + high)
+    if known.any():
+        band = years[known], low[known], high[known]
+        axes.fill_between(*band, color=style["color"], alpha=0.22, linewidth=0)
+
+
+def _words(name: str) -> str:
+    return {"share_65_plus": "share aged 65+"}.get(name, name.replace("_", " "))
+
+
+def _axis_label(subject: str, name: str, unit: str | None) -> str:
+    unit = unit or _UNITS.get(name)
+    return f"{subject} ({unit})" if unit else subject
