@@ -23,6 +23,7 @@ from microsim.macro.parameters import Parameters
 from microsim.macro.rogers import rogers_projection
 from microsim.macro.schedule import BIRTH, DEATH, EMIGRATION, REVIEW, Alignment, Schedule
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS
+from microsim.parallel import MANY_REGIONS, thread_map
 
 LARGEST_MULTIPLIER = 20.0
 # A cell counts as reached within 0.01% or half a person. The iteration aims well inside that.
@@ -72,15 +73,12 @@ class _Fitter:
         flows /= np.maximum(flows.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
         self.contrasts = flows - np.eye(len(axes.regions)) * flows.any(axis=-1, keepdims=True)
         self.prices = np.zeros(flows.shape[:-1])
-        self.inverse: Floats | None = None
 
     def fit(self, state: Floats, year: int, target: Floats) -> _Trial:
-        """Each step starts from the last one's prices, and for a few years from its Jacobian."""
+        """Each step starts from the last one's prices."""
         slack = _slack(target, _AIM)
         damping, last_error = np.ones((*target.shape[:2], 1)), np.inf
         best_error, stalled = np.inf, 0
-        if (year - self.schedule.parameters.rates.base_year) % 5 == 0:
-            self.inverse = None
         for attempt in range(_MOST_ROUNDS):
             trial = self._try(state, year)
             gap = target - trial.population
@@ -94,7 +92,7 @@ class _Fitter:
             error = np.linalg.norm(gap, axis=-1, keepdims=True)
             damping = np.where(error > 1.01 * last_error, damping / 2, np.minimum(2 * damping, 1))
             last_error = error
-            change = damping * self._newton_step(trial, gap, refresh=attempt >= 3)
+            change = damping * self._newton_step(trial, gap, misses.any(axis=-1))
             change /= np.maximum(np.abs(change).max(axis=-1, keepdims=True), 1)
             self.prices = (self.prices + change).clip(-_LIMIT, _LIMIT)
         self.prices = np.where(np.abs(best_prices) < _LIMIT, best_prices, 0)
@@ -104,40 +102,40 @@ class _Fitter:
         logs = np.zeros((*self.prices.shape, 4))
         logs[..., DEATH] = logs[..., EMIGRATION] = -self.prices
         logs[:, 0, :, BIRTH] = self.prices[:, 0]
-        logs[..., REVIEW] = _times(self.contrasts, self.prices).clip(-_LIMIT, _LIMIT)
+        logs[..., REVIEW] = (self.contrasts @ self.prices[..., None])[..., 0].clip(-_LIMIT, _LIMIT)
         multipliers = np.exp(logs).transpose(2, 0, 1, 3)
 
         axes, schedule, events = self.axes, self.schedule, np.zeros(())
         for elapsed in range(axes.width):
             hazards = schedule.hazards(year + elapsed, schedule.base_population)
-            state, tally = advance(schedule, state, schedule.multiplied(hazards, multipliers))
+            hazards = schedule.multiplied(hazards, multipliers)
+            state, tally = advance(schedule, state, hazards, pairs=False)
             first_cohorts = np.maximum(np.array(axes.ages) - (axes.width - 1 - elapsed), 0)
             events = events + np.add.reduceat(tally.events, first_cohorts, axis=-1)
         population = axes.to_groups(tally.population[..., 0]).transpose(1, 2, 0)
         return _Trial(multipliers, state, population, events.transpose(0, 2, 3, 1))
 
-    def _newton_step(self, trial: _Trial, gap: Floats, refresh: bool) -> Floats:
-        """Treat every event as if it fell in the middle of the step."""
+    def _newton_step(self, trial: _Trial, gap: Floats, missing: np.ndarray) -> Floats:
+        """For the cohorts that are `missing` a target. Every event is taken to fall mid-step."""
         events, end = trial.events, trial.population + 1e-12
         lost = events[DEATHS] + events[EMIGRANTS] + 1e-12 * end
-        if refresh or self.inverse is None:
-            hazard = np.log1p(lost / end)
-            moves = events[OUT_MIGRANTS] * hazard * end / lost
-            own = hazard * end + events[BIRTHS] * end / (end + lost) + 1e-9 * moves + 1e-9
-            # A price at its limit, and still pushed outwards, holds still while the others move.
-            own += 1e9 * (own + moves) * (self.prices * np.sign(gap) >= _LIMIT)
-            self.inverse = np.empty_like(self.contrasts)
-            for cohort in np.ndindex(own.shape[:2]):
-                weighted = self.contrasts[cohort] * np.sqrt(moves[cohort])[:, None]
-                self.inverse[cohort] = np.linalg.inv(weighted.T @ weighted + np.diag(own[cohort]))
+        hazard = np.log1p(lost / end)
+        moves = events[OUT_MIGRANTS] * hazard * end / lost
+        own = hazard * end + events[BIRTHS] * end / (end + lost) + 1e-9 * moves + 1e-9
+        # A price at its limit, and still pushed outwards, holds still while the others move.
+        own += 1e9 * (own + moves) * (self.prices * np.sign(gap) >= _LIMIT)
         start = end - np.tensordot(SIGNS, events, axes=1)
         mobility = np.minimum(events[OUT_MIGRANTS] / np.maximum(start + end, 1e-12), 5)
-        midway = gap - _times(self.contrasts.swapaxes(-1, -2), mobility * gap)
-        return _times(self.inverse, midway)
+        change = np.zeros_like(gap)
 
+        def solve(cohort: tuple[int, int]) -> None:
+            contrasts = self.contrasts[cohort]
+            midway = gap[cohort] - (mobility[cohort] * gap[cohort]) @ contrasts
+            weighted = contrasts * np.sqrt(moves[cohort])[:, None]
+            change[cohort] = np.linalg.solve(weighted.T @ weighted + np.diag(own[cohort]), midway)
 
-def _times(matrices: Floats, vectors: Floats) -> Floats:
-    return (matrices @ vectors[..., None])[..., 0]
+        thread_map(solve, zip(*np.nonzero(missing), strict=True), gap.shape[-1] >= MANY_REGIONS)
+        return change
 
 
 def _slack(target: Floats, tolerance: tuple[float, float]) -> Floats:

@@ -1,8 +1,10 @@
 """`run` and `validate`: calibrate, simulate, check against Rogers and decompose the ageing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +21,17 @@ from microsim.api.progress import Progress, silent
 from microsim.api.run_result import Run
 from microsim.engine.agents import Person
 from microsim.engine.settings import RunSettings, check_settings
-from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
 from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import Trajectory
+from microsim.parallel import thread_limit
 from microsim.policy.apply import schedule_for
+from microsim.policy.cluster import connect
+from microsim.policy.executor import Job, check_place, execute, job_settings
+from microsim.policy.notices import scenario_notices
 from microsim.policy.replicates import CHECKPOINT_SECONDS, simulate
-from microsim.policy.scenario import Scenario, ScenarioSource
-from microsim.results.folder import ResultFolder, check_destination
+from microsim.policy.scenario import ScenarioSource
+from microsim.results.folder import ResultFolder
 from microsim.results.histories import HistoryWriter
 from microsim.results.replicates import StoredReplicates, replicate_file, write_trajectory
 
@@ -49,6 +53,7 @@ def run(
     alpha: float = ALPHA,
     margin: float = MARGIN,
     person_class: type[Person] | None = None,
+    scheduler: str | None = None,
     out: str | Path | None = None,
     histories: bool = False,
     resume: bool = False,
@@ -69,15 +74,14 @@ def run(
         threads=threads,
     )
     check_levels(alpha, margin)
-    if out is not None:
-        check_destination(out)
-    elif histories or resume:
-        raise InputError("Histories and resuming need a result folder: pass out=...")
+    check_place(out, histories, resume, scheduler)
     policy = optional_scenario(scenario)
 
     progress("Reading the data")
-    baseline = Baseline(data, settings, base_year, smooth, calibration)
-    baseline.require_memory(settings)
+    with thread_limit(threads):
+        baseline = Baseline(data, settings, base_year, smooth, calibration)
+    if scheduler is None:
+        baseline.require_memory(settings)
     schedule = schedule_for(baseline.parameters, policy)
     inputs = {
         **baseline.identity(),
@@ -87,12 +91,15 @@ def run(
         "scenario": policy and policy.model_dump(by_alias=True, exclude_defaults=True),
         "person_class": person_class and person_class.__qualname__,
     }
-    with nullcontext() if out is None else ResultFolder(out, "run", inputs, resume) as folder:
+    destination = nullcontext() if out is None else ResultFolder(out, "run", inputs, resume)
+    with thread_limit(threads), connect(scheduler, progress) as cluster, destination as folder:
         progress("Calibrating")
         schedule.alignment = baseline.aligned(align).alignment
         expected = expected_values(schedule, years)
-        options = {"person_class": person_class, "checkpoint_seconds": checkpoint_seconds}
-        done = _replicates(schedule, settings, folder, histories, progress, options)
+        jobs = _jobs(schedule, job_settings(settings, cluster), person_class, folder, histories)
+        tell = partial(progress, "Simulating", total=replicates * years)
+        finished = execute(jobs, write_trajectory, years, tell, cluster, checkpoint_seconds)
+        done = _replicates(jobs, finished)
 
         progress("Checking against Rogers, and decomposing the ageing")
         parameters = schedule.parameters
@@ -104,7 +111,7 @@ def run(
         notices = (
             *baseline.notices,
             *(schedule.alignment.notices if schedule.alignment else ()),
-            *_scenario_notices(parameters, policy, years),
+            *(scenario_notices(baseline.parameters, policy, years) if policy else ()),
         )
         result = Run(
             parameters,
@@ -141,48 +148,29 @@ def validate(data: Data, **options: Any) -> Validation:
     return run(data, **options).validation
 
 
-def _replicates(
+def _jobs(
     schedule: Schedule,
     settings: RunSettings,
+    person_class: type[Person] | None,
     folder: ResultFolder | None,
     histories: bool,
-    progress: Progress,
-    options: dict[str, Any],
+) -> list[Job]:
+    return [
+        Job(
+            partial(simulate, schedule, settings, replicate, person_class=person_class),
+            folder.work / replicate_file(replicate) if folder else None,
+            HistoryWriter(folder.work, replicate) if folder and histories else None,
+        )
+        for replicate in range(settings.replicates)
+    ]
+
+
+def _replicates(
+    jobs: Sequence[Job], finished: Iterable[tuple[int, Trajectory]]
 ) -> Sequence[Trajectory]:
-    def one(replicate: int, **more: Any) -> Trajectory:
-        def on_year(done: int) -> None:
-            total = settings.replicates * settings.years
-            progress("Simulating", replicate * settings.years + done, total)
-
-        on_year(0)
-        return simulate(schedule, settings, replicate, on_year=on_year, **options, **more)
-
-    if folder is None:
-        return [one(replicate) for replicate in range(settings.replicates)]
-    paths, last = [folder.work / replicate_file(i) for i in range(settings.replicates)], None
-    for replicate, path in enumerate(paths):
-        checkpoint, last = folder.work / f".checkpoint-{replicate}.npz", None
-        if not path.exists():
-            writer = HistoryWriter(folder.work, replicate) if histories else None
-            last = one(replicate, checkpoint=checkpoint, on_events=writer)
-            write_trajectory(path, last)
-        checkpoint.unlink(missing_ok=True)
+    paths, last = [job.file for job in jobs if job.file], None
+    if not paths:
+        return [trajectory for _, trajectory in sorted(finished, key=itemgetter(0))]
+    for number, trajectory in finished:
+        last = trajectory if number == len(jobs) - 1 else None
     return StoredReplicates(paths, last)
-
-
-def _scenario_notices(parameters: Parameters, scenario: Scenario | None, years: int) -> list[str]:
-    if scenario is None:
-        return []
-    first, notices = parameters.rates.base_year, []
-    for number, change in enumerate(scenario.change, start=1):
-        if not any(change.weight(year, first) for year in range(first, first + years)):
-            notices.append(
-                f"{scenario.name}, change {number}: lies outside the run's years, "
-                f"{first} to {first + years - 1}, and so does nothing."
-            )
-    source = behaviour_sources(parameters)["sensitivity"]
-    notices.append(
-        f"The response of migration rests on a sensitivity of {source['value']:.3g}, "
-        f"which is {source['source']}."
-    )
-    return notices

@@ -33,7 +33,7 @@ def compiled(function: Function) -> Function:
 
 def shared(function: Function) -> Function:
     """Plain Python when Python calls it, and compiled into any kernel that does."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 @contextmanager

@@ -1,9 +1,7 @@
 """The Mesa model: regions on a network, stepped a year at a time."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,6 +26,7 @@ from microsim.engine.tallies import YearCounts, total
 from microsim.errors import InputError
 from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import COMPONENTS, Trajectory
+from microsim.parallel import thread_limit, thread_map
 
 _WORTH_THREADS = 200_000  # people
 
@@ -68,7 +67,7 @@ class RegionalModel(mesa.Model):
         check_fit(self.axes, 0, schedule.base_population.sum(), sample, engine)
         self.grid = _network(schedule.parameters.graph, self.random)
         self._key, self._on_events = draws.root_key(seed, replicate), on_events
-        self._threads = threads or _cores()
+        self._threads = threads
         self._people: AgentPopulation | ArrayPopulation = (
             AgentPopulation(self, person_class or Person)
             if engine == "agents"
@@ -170,12 +169,8 @@ class RegionalModel(mesa.Model):
             self._on_events(self.year, event_table(np.concatenate(logs), self.year, self.axes))
 
     def _for_groups(self, work: Callable[[int], None], people: float) -> None:
-        if self._people.threaded and self._threads > 1 and people > _WORTH_THREADS:
-            with ThreadPoolExecutor(self._threads) as pool:
-                list(pool.map(work, range(GROUPS)))
-        else:
-            for group in range(GROUPS):
-                work(group)
+        with thread_limit(self._threads):
+            thread_map(work, range(GROUPS), self._people.threaded and people > _WORTH_THREADS)
 
     def _records(self) -> Iterator[np.ndarray]:
         return (self._people.people(group, self.year) for group in range(GROUPS))
@@ -197,7 +192,3 @@ def _network(graph: nx.Graph, random: Any) -> Network:
         positions = nx.get_node_attributes(graph, "position") or nx.circular_layout(graph)
         return Network(graph, random=random, layout=positions)
     return Network(graph, random=random)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

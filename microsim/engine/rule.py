@@ -119,6 +119,6 @@ def decide(choice: Choice, person: Any, age: int, tastes: int) -> int:
     return person.review(choice, age, tastes)
 
 
-@overload(decide, jit_options=OPTIONS, strict=False)
+@overload(decide, jit_options={"forceinline": True, **OPTIONS}, strict=False)
 def _decide_compiled(choice: Any, person: Any, age: Any, tastes: Any) -> Callable[..., int]:
     return best_region

@@ -11,6 +11,7 @@ products of a matrix and a vector.
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil, log2
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
@@ -40,9 +41,11 @@ from microsim.macro.trajectory import (
     next_ages,
 )
 from microsim.migration.choice import move_probabilities
+from microsim.parallel import MANY_REGIONS, thread_map
 
-_SERIES_ERROR = 1e-11
-_BLOCK_CELLS = 400_000  # migration matrices are taken in blocks that fit the processor's cache
+_SERIES_ERROR = 1e-10
+_BLOCK_CELLS = 300_000  # migration matrices are taken in blocks that fit the processor's cache
+_SHARES = 8  # of the work; fixed, so that the order of sums does not depend on the threads
 
 
 def expected_values(schedule: Schedule, years: int) -> Trajectory:
@@ -64,21 +67,29 @@ def starting_state(schedule: Schedule) -> Floats:
     return schedule.base_population.transpose(1, 2, 3, 0)[..., None, :].repeat(birthdays, axis=3)
 
 
-def advance(schedule: Schedule, state: Floats, hazards: Hazards) -> tuple[Floats, YearTally]:
-    """One year: the closing state, and what happened."""
-    year = _Year(state.shape, hazards)
+def advance(
+    schedule: Schedule, state: Floats, hazards: Hazards, pairs: bool = True
+) -> tuple[Floats, YearTally]:
+    """One year: the closing state, and what happened. Without `pairs`, flows are left at zero."""
+    year = _Year(state.shape, hazards, pairs)
     cohorts = np.concatenate([np.zeros_like(state[:, :1]), state], axis=1)
     sexes, count, qualifications, _, regions = cohorts.shape
     block = max(1, _BLOCK_CELLS // (sexes * qualifications * regions**2))
-    birth_rate = np.zeros(state.shape[-2:])
-    for first in range(1, count, block):
-        some = slice(first, first + block)
-        for side in (BEFORE_BIRTHDAY, AFTER_BIRTHDAY):
-            passage = year.cross(cohorts[:, some], some, side)
-            year.count(passage)
-            cohorts[:, some] = passage.end
-            birth_rate += passage.birth_rate
-    cohorts[:, :1] = year.newborns(birth_rate)
+    blocks = [slice(first, first + block) for first in range(1, count, block)]
+
+    def follow(share: list[slice]) -> _Sums:
+        sums = year.new_sums()
+        for some in share:
+            for side in (BEFORE_BIRTHDAY, AFTER_BIRTHDAY):
+                passage = year.cross(cohorts[:, some], some, side)
+                year.count(passage, sums)
+                cohorts[:, some] = passage.end
+        return sums
+
+    shares = [blocks[first::_SHARES] for first in range(min(_SHARES, len(blocks)))]
+    parts = thread_map(follow, shares, regions >= MANY_REGIONS)
+    sums = _Sums(*(np.sum(values, axis=0) for values in zip(*parts, strict=True)))
+    cohorts[:, :1] = year.newborns(sums)
 
     def people(density: Floats) -> Floats:
         return np.einsum("saqkr,k->rsaq", density, year.weights)
@@ -88,9 +99,9 @@ def advance(schedule: Schedule, state: Floats, hazards: Hazards) -> tuple[Floats
     return closing, YearTally(
         population=people(closing),
         events=year.events.sum(axis=3).transpose(0, 3, 1, 2),
-        births_by_age=year.births_by_age.T,
-        flows=year.moves.sum(axis=0),
-        incentive_cost=schedule.incentive_cost(hazards, year.moves, residents),
+        births_by_age=sums.births_by_age.T,
+        flows=sums.moves.sum(axis=0),
+        incentive_cost=schedule.incentive_cost(hazards, sums.moves, residents),
     )
 
 
@@ -103,28 +114,41 @@ class _Passage:
     end: Floats  # (..., birthday, region)
     exposure: Floats  # (..., region), in person-years
     immigrants: Floats  # (..., region), a year
+    moving: Floats  # (..., region): the rate of moving out
     probabilities: Floats  # (..., origin, destination), at a review
     birth_rate: Floats  # (time of year, region), at the same instants as the birthdays
 
 
-class _Year:
-    """One year's hazards, laid out for the solver, and its running counts."""
+class _Sums(NamedTuple):
+    """What cohorts add to jointly."""
 
-    def __init__(self, shape: tuple[int, ...], hazards: Hazards) -> None:
+    birth_rate: Floats  # as in `_Passage`
+    births_by_age: Floats  # (parent's single age, region)
+    moves: Floats  # (segment, origin, destination)
+
+
+class _Year:
+    """One year's hazards, laid out for the solver, and each cohort's events."""
+
+    def __init__(self, shape: tuple[int, ...], hazards: Hazards, pairs: bool) -> None:
         sexes, ages, qualifications, birthdays, regions = shape
-        self.hazards = hazards
+        self.hazards, self.pairs = hazards, pairs
         self.ages = cohort_ages(ages - 1)
         self.weights = _birthdays(birthdays)[1]
         self.rates = hazards.rates.transpose(4, 5, 1, 3, 2, 0)
         self.immigrants = hazards.immigrants.transpose(1, 2, 3, 0)
         self.events = np.zeros((len(COMPONENTS), sexes, ages + 1, qualifications, regions))
-        self.births_by_age = np.zeros((ages, regions))
-        self.moves = np.zeros_like(hazards.choice.now.incentive)
+
+    def new_sums(self) -> _Sums:
+        regions, moves = self.events.shape[-1], np.zeros(self.hazards.choice.now.incentive.shape)
+        by_age = np.zeros((len(self.ages) - 1, regions))
+        return _Sums(np.zeros((len(self.weights), regions)), by_age, moves)
 
     def cross(self, start: Floats, cohorts: slice, side: int) -> _Passage:
         rates, ages = self.rates[side][:, :, cohorts], self.ages[cohorts, side]
         probabilities = move_probabilities(self.hazards.choice, ages)
-        leaving = rates[DEATH] + rates[EMIGRATION] + rates[REVIEW] * probabilities.sum(axis=-1)
+        moving = rates[REVIEW] * (probabilities @ np.ones(start.shape[-1]))
+        leaving = rates[DEATH] + rates[EMIGRATION] + moving
         immigrants = self.immigrants[:, ages]
         if side == AFTER_BIRTHDAY and cohorts.stop >= len(self.ages):
             immigrants[:, -1] = 0  # those who arrive in the open group count in the cohort below
@@ -148,11 +172,12 @@ class _Year:
             end=np.einsum("jscqkr,jk->scqkr", terms, to_end),
             exposure=np.einsum("jscqkr,jk->scqr", terms, to_exposure),
             immigrants=immigrants,
+            moving=moving,
             probabilities=probabilities,
             birth_rate=np.einsum("jkr,jtk->tr", births, to_instants),
         )
 
-    def count(self, passage: _Passage) -> None:
+    def count(self, passage: _Passage, sums: _Sums) -> None:
         ages = self.ages[passage.cohorts, passage.side]
         happened = self.rates[passage.side][:, :, passage.cohorts] * passage.exposure
         reviews, probabilities = happened[REVIEW], passage.probabilities
@@ -160,25 +185,26 @@ class _Year:
         events[DEATHS] += happened[DEATH]
         events[EMIGRANTS] += happened[EMIGRATION]
         events[IMMIGRANTS] += passage.immigrants / 2
-        events[OUT_MIGRANTS] += reviews * probabilities.sum(axis=-1)
+        events[OUT_MIGRANTS] += passage.moving * passage.exposure
         events[IN_MIGRANTS] += (reviews[..., None, :] @ probabilities)[..., 0, :]
-        np.add.at(self.births_by_age, ages, happened[BIRTH, 0].sum(axis=1))
+        sums.birth_rate[:] += passage.birth_rate
+        np.add.at(sums.births_by_age, ages, happened[BIRTH, 0].sum(axis=1))
         segments = self.hazards.choice.now.segment[:, ages, :, None]
-        for segment, moves in enumerate(self.moves):
+        for segment, moves in enumerate(sums.moves if self.pairs else ()):
             moves += np.einsum("scqo,scqod->od", reviews * (segments == segment), probabilities)
 
-    def newborns(self, birth_rate: Floats) -> Floats:
+    def newborns(self, sums: _Sums) -> Floats:
         """Follow this year's children, who may in turn be parents if the rates say so."""
         shares = np.einsum("rs,rq->sqr", self.hazards.sex_shares, self.hazards.qualification_shares)
-        by_infants = np.zeros_like(birth_rate)
+        by_infants = np.zeros_like(sums.birth_rate)
         while True:
-            born = shares[:, None, :, None] * np.maximum(birth_rate + by_infants, 0)
+            born = shares[:, None, :, None] * np.maximum(sums.birth_rate + by_infants, 0)
             passage = self.cross(born, slice(0, 1), AFTER_BIRTHDAY)
             change = np.abs(passage.birth_rate - by_infants).max()
             by_infants = passage.birth_rate
             if not change > _SERIES_ERROR * born.max():
                 break
-        self.count(passage)
+        self.count(passage, sums)
         self.events[BIRTHS, :, :1] = np.einsum("scqkr,k->scqr", born, self.weights)
         return passage.end
 

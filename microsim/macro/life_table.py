@@ -11,6 +11,7 @@ import numpy as np
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.errors import InputError
+from microsim.parallel import MANY_REGIONS, thread_map
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
     exponential[:, -1] = False
     transition = np.zeros((*leaving.shape, len(identity)))
     years_lived = np.empty_like(transition)
-    for sex, age in np.ndindex(exponential.shape):
+
+    def fill(cell: tuple[int, ...]) -> None:
+        sex, age = cell
         matrix = np.diag(leaving[sex, age]) - rates.migration[:, :, sex, age].T
         if age == len(rates.axes.ages) - 1:
             years_lived[sex, age] = np.linalg.inv(matrix)
@@ -57,6 +60,8 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
             half_step = np.linalg.inv(identity + width / 2 * matrix)
             transition[sex, age] = 2 * half_step - identity
             years_lived[sex, age] = width * half_step
+
+    thread_map(fill, np.ndindex(exponential.shape), len(identity) >= MANY_REGIONS)
     return Intervals(transition, years_lived, exponential)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.macro.life_table import age_intervals
+from microsim.parallel import MANY_REGIONS, thread_map
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     lived = intervals.years_lived
     survivorship = np.zeros_like(lived)
     last = len(rates.axes.ages) - 1
-    for age in range(last):
+
+    def fill(age: int) -> None:
         later = lived[:, age + 1] @ intervals.transition[:, age]
         pooled = age == last - 1 and rates.open_age == "pooled"
         ratio = later @ np.linalg.inv(lived[:, age] + later if pooled else lived[:, age])
@@ -50,6 +52,7 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
         if pooled:
             survivorship[:, last] = survivorship[:, age]
 
+    thread_map(fill, range(last), len(rates.axes.regions) >= MANY_REGIONS)
     fertility = rates.fertility.T
     next_fertility = np.vstack([fertility[1:], fertility[-1:]])
     births = next_fertility[:, :, None] * survivorship[0]

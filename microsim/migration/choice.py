@@ -82,7 +82,9 @@ def move_probabilities(choice: Choice, ages: Integers) -> Floats:
 
     The qualification axis has length 1 while conditions are those of the base year.
     """
-    shares = choice.shares[:, choice.group_of_age[ages], None]
+    groups = choice.group_of_age[ages]
+    # With many regions the ages come one at a time, and a slice saves copying the matrices.
+    shares = choice.shares[:, slice(groups[0], groups[0] + 1) if len(ages) == 1 else groups, None]
     if not choice.changed:
         return shares
     value = (choice.now.value - choice.base.value)[:, :, ages].transpose(1, 2, 3, 0)

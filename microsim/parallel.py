@@ -1,0 +1,50 @@
+"""Threads, for work that releases the interpreter's lock. No result depends on how many."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MANY_REGIONS = 64  # from here on, regional matrices are large enough to be worth threads
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """At most this many threads inside the block; None keeps the present limit."""
+    token = _limit.set(threads or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def thread_map(work: Callable[[Item], Result], items: Iterable[Item], large: bool) -> list[Result]:
+    """Results in order. Work that is not `large` stays on the calling thread."""
+    if not large:
+        return list(map(work, items))
+    # BLAS gains little from threads of its own on these sizes, and they would fight with ours.
+    with _blas().limit(limits=1, user_api="blas"):
+        threads = _limit.get() or _cores()
+        if threads == 1:
+            return list(map(work, items))
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(work, items))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
