@@ -51,6 +51,14 @@ class Accounts:
             **{name: getattr(self, name)[:1] for name in _EVENTS},
         )
 
+    def towards(self, other: "Accounts", weight: float) -> "Accounts":
+        """The weighted mean with other accounts, which take `weight`."""
+        arrays: dict[str, Any] = {
+            name: (1 - weight) * getattr(self, name) + weight * getattr(other, name)
+            for name in ("population", *_EVENTS)
+        }
+        return replace(self, **arrays)
+
     def with_total(self) -> "Accounts":
         """Add the whole system as a last region, within which moves cancel."""
         arrays: dict[str, Any] = {}

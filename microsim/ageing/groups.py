@@ -1,6 +1,6 @@
 """Ageing of a group that has no births, such as a workforce."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from microsim.ageing.accounts import Accounts, next_group
 from microsim.ageing.ages import GROUP_YEARS, AgeScale
 from microsim.ageing.periods import choose_periods
-from microsim.ageing.result import Ageing, Tally
+from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
@@ -66,11 +66,8 @@ def decompose_group(
         immigrants=hired,
     )
     periods = choose_periods(grid.dates[0], grid.dates[-1], start, end, grid.step)
-    result = Tally(decompose_accounts(accounts, periods)).result(
-        accounts_indicators(accounts).table
-    )
     notice = "In this group 'migration' means hires less leavers."
-    return replace(result, notices=(notice, *result.notices))
+    return tabulate(decompose_accounts(accounts, periods), accounts_indicators(accounts), [notice])
 
 
 @dataclass(frozen=True)
@@ -160,10 +157,8 @@ def _checked(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _balanced_hires(grid: _Grid, net: Floats, hired: Floats | None, left: Floats | None) -> Floats:
     """Hires, once they and the leavers are seen to account for each cohort's net change."""
-    if left is None and hired is None:
-        return np.maximum(net, 0)
     if hired is None:
-        hired = np.maximum(net + left, 0)
+        hired = np.maximum(net if left is None else net + left, 0)
     if left is None:
         left = np.maximum(hired - net, 0)
     gap = net - hired + left

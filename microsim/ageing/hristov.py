@@ -34,16 +34,18 @@ def net_birth_effects(effects: Floats, birth_change: Floats, cohort_change: Floa
     return effects * ratio(birth_change, cohort_change)
 
 
-def cohorts_coincide(real: Floats, conventional: Floats, born: Flags) -> Flags:
-    """Whether dP_i is too small to divide by, in some group born during the period.
+def birth_formula_weight(real: Floats, conventional: Floats, born: Flags) -> Floats:
+    """How far to trust `net_birth_effects`: 1, falling smoothly to 0 as a dP_i vanishes.
 
-    It is so when the group differs by a smaller proportion than the whole population. dS_i then
-    comes mostly from the other groups, and dN / dP_i would charge that to births.
+    A group born during the period is too close to its conventional size when it differs by a
+    smaller proportion than the whole population does. dS_i then comes mostly from the other groups,
+    and dN / dP_i would charge that to births.
     """
     total = conventional.sum(axis=-1, keepdims=True)
     overall = np.abs(ratio(real.sum(axis=-1, keepdims=True) - total, total))
-    small = np.abs(real - conventional) <= conventional * (overall + _ROUNDING)
-    return np.asarray((small & born).any(axis=-1))
+    gap = np.abs(real - conventional)
+    distinct = np.minimum(ratio(gap, conventional * (overall + _ROUNDING), np.sign(gap)), 1)
+    return np.where(born, distinct**2, 1).min(axis=-1)
 
 
 def share_joint_effect(

@@ -12,7 +12,7 @@ from microsim.ageing.census import middle_population
 from microsim.ageing.labels import period_rows, region_labels, sex_labels, with_both_sexes
 from microsim.ageing.periods import check_length, choose_periods
 from microsim.ageing.registers import Registers
-from microsim.ageing.result import Ageing, Tally
+from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
@@ -57,8 +57,10 @@ def ageing_of_dataset(dataset: Dataset, start: int | None = None, end: int | Non
     steps = [step for pair in pairwise(dates) for step in _steps_between(dataset, *pair)]
     accounts = _accounts(dataset, dates[0], steps)
     periods = choose_periods(dates[0], dates[-1], start, end, GROUP_YEARS)
-    result = Tally(decompose_accounts(accounts, periods)).result(
-        accounts_indicators(accounts).table, _notices(dataset, dates, steps)
+    result = tabulate(
+        decompose_accounts(accounts, periods),
+        accounts_indicators(accounts),
+        _notices(dataset, dates, steps),
     )
     internal = np.array([step.registers.internal(step.opening, step.closing) for step in steps])
     return replace(result, net_migration=_net_migration_table(accounts, internal))

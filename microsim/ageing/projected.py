@@ -5,7 +5,7 @@ import numpy as np
 from microsim.ageing.accounts import Accounts, next_group, to_cohorts
 from microsim.ageing.ages import AgeScale
 from microsim.ageing.periods import check_length, choose_periods
-from microsim.ageing.result import Ageing, Tally
+from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts
 from microsim.data.rates import Rates
@@ -34,7 +34,7 @@ def ageing_of_projection(
     periods = choose_periods(base, last if end is None else accounts.last_year, start, end, width)
     # The projection holds the base year's rates, so it is its own predecessor.
     terms = decompose_accounts(accounts, periods, earlier=accounts)
-    return Tally(terms).result(accounts_indicators(accounts).table)
+    return tabulate(terms, accounts_indicators(accounts))
 
 
 def projection_accounts(rates: Rates, years: int) -> Accounts:

@@ -1,4 +1,4 @@
-"""The decomposition as tables, averaged over replicates."""
+"""The decomposition as tables, with intervals over replicates."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from microsim.ageing.ages import age_labels, broad_groups
 from microsim.ageing.intensities import Flags
 from microsim.ageing.labels import period_rows
 from microsim.ageing.periods import Period
+from microsim.ageing.structure import Indicators
 from microsim.ageing.terms import AGE_TERMS, GUARDS, TERMS, AgeingTerms
 from microsim.ageing.wording import findings, guard_notices
 from microsim.data.axes import Floats
@@ -22,7 +23,7 @@ CONFIDENCE = 0.95
 class Ageing:
     """Ageing in years. Tables begin with start, end, region and sex; totals come last.
 
-    `low` and `high` bound the mean over replicates with 95% confidence, and are NaN for one.
+    `low` and `high` are a 95% interval from the spread of the replicates, and NaN for one.
     """
 
     table: pd.DataFrame  # term, years, low, high, guard
@@ -101,63 +102,47 @@ def _wide(rows: pd.DataFrame, column: str, more_keys: Sequence[str] = ()) -> pd.
     return pd.concat([keys, pd.DataFrame(values, columns=names)], axis=1)
 
 
-class _RunningMean:
-    """Welford's mean and variance, which keep no replicate."""
-
-    def __init__(self, first: Floats) -> None:
-        self.count, self.mean, self.squares = 1, first, np.zeros_like(first)
-
-    def add(self, values: Floats) -> None:
-        self.count += 1
-        gap = values - self.mean
-        self.mean = self.mean + gap / self.count
-        self.squares += gap * (values - self.mean)
-
-    def columns(self) -> dict[str, Floats]:
-        margin = np.full_like(self.mean, np.nan)
-        if self.count > 1:
-            error = np.sqrt(self.squares / (self.count - 1) / self.count)
-            margin = stdtrit(self.count - 1, (1 + CONFIDENCE) / 2) * error
-        bounds = {"years": self.mean, "low": self.mean - margin, "high": self.mean + margin}
-        return {name: values.ravel() for name, values in bounds.items()}
-
-
-class Tally:
-    """Gathers the terms of replicates, one at a time, into tables."""
-
-    def __init__(self, first: AgeingTerms) -> None:
-        self._first, self._guards = first, first.guards
-        self._means = [_RunningMean(values) for values in self._arrays(first)]
-
-    @property
-    def count(self) -> int:
-        return self._means[0].count
-
-    def add(self, terms: AgeingTerms) -> None:
-        self._guards = self._guards | terms.guards
-        for mean, values in zip(self._means, self._arrays(terms), strict=True):
-            mean.add(values)
-
-    def result(self, indicators: pd.DataFrame, notices: Iterable[str] = ()) -> Ageing:
-        first = self._first
-        cells = {"region": first.regions, "sex": first.sexes}
-        inner: list[dict[str, Sequence]] = [
-            {"term": list(TERMS)},
-            {"term": AGE_TERMS, "age": first.ages},
-            {"term": AGE_TERMS, "ages": age_labels(broad_groups(first.ages))},
-        ]
-        table, by_age, by_broad_age = (
-            period_rows(first.periods, cells | axes).assign(**mean.columns())
-            for axes, mean in zip(inner, self._means, strict=True)
+def tabulate(
+    terms: AgeingTerms,
+    indicators: Indicators,
+    notices: Iterable[str] = (),
+    replicates: int = 1,
+    neighbours: Iterable[AgeingTerms] = (),
+) -> Ageing:
+    """`neighbours` are the terms of `Pool.neighbours`, and give the intervals."""
+    margins = _margins(terms, neighbours)
+    inner: list[dict[str, Sequence]] = [
+        {"term": list(TERMS)},
+        {"term": AGE_TERMS, "age": terms.ages},
+        {"term": AGE_TERMS, "ages": age_labels(broad_groups(terms.ages))},
+    ]
+    table, by_age, by_broad_age = (
+        period_rows(terms.periods, {"region": terms.regions, "sex": terms.sexes, **axes}).assign(
+            years=years.ravel(), low=(years - margin).ravel(), high=(years + margin).ravel()
         )
-        table["guard"] = pd.Series(_guard_labels(self._guards), dtype=str)
-        notices = (*notices, *guard_notices(first.regions, self._guards))
-        return Ageing(table, by_age, by_broad_age, indicators, self.count, notices)
+        for axes, years, margin in zip(inner, _arrays(terms), margins, strict=True)
+    )
+    table["guard"] = pd.Series(_guard_labels(terms.guards), dtype=str)
+    notices = (*notices, *guard_notices(terms.regions, terms.guards))
+    return Ageing(table, by_age, by_broad_age, indicators.table, replicates, notices)
 
-    @staticmethod
-    def _arrays(terms: AgeingTerms) -> tuple[Floats, Floats, Floats]:
-        firsts = np.searchsorted(terms.ages, broad_groups(terms.ages))
-        return terms.years, terms.by_age, np.add.reduceat(terms.by_age, firsts, axis=-1)
+
+def _margins(terms: AgeingTerms, neighbours: Iterable[AgeingTerms]) -> list[Floats]:
+    """Half of each interval's width. For a linear term, that is Student's interval for a mean."""
+    centres, count = _arrays(terms), 0
+    squares = [np.zeros_like(centre) for centre in centres]
+    for neighbour in neighbours:
+        count += 1
+        for total, values, centre in zip(squares, _arrays(neighbour), centres, strict=True):
+            total += (values - centre) ** 2
+    if not count:
+        return [total + np.nan for total in squares]
+    return [stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt(total / count) for total in squares]
+
+
+def _arrays(terms: AgeingTerms) -> tuple[Floats, Floats, Floats]:
+    firsts = np.searchsorted(terms.ages, broad_groups(terms.ages))
+    return terms.years, terms.by_age, np.add.reduceat(terms.by_age, firsts, axis=-1)
 
 
 def _guard_labels(guards: Flags) -> list[str]:

@@ -8,7 +8,8 @@ import numpy as np
 from microsim.ageing.accounts import Accounts
 from microsim.ageing.ages import AgeScale
 from microsim.ageing.periods import choose_periods
-from microsim.ageing.result import Ageing, Tally
+from microsim.ageing.pooling import Pool
+from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import population_indicators
 from microsim.ageing.terms import AgeingTerms, decompose_accounts
 from microsim.data.axes import Floats
@@ -37,23 +38,22 @@ def ageing_of_run(
     start: int | None = None,
     end: int | None = None,
 ) -> Ageing:
-    """Decompose each replicate in turn, and average. The arguments are as for `ageing_terms`."""
-    tally: Tally | None = None
-    population: Floats | float = 0.0
+    """Decompose the replicates' pooled tallies. The arguments are as for `ageing_terms`."""
+    pool = Pool()
     for trajectory in trajectories:
-        if isinstance(rates, Rates):
-            rates = base_year_values(rates, trajectory.years)
-        terms = ageing_terms(trajectory, rates, start, end)
-        if tally is None:
-            tally = Tally(terms)
-        else:
-            tally.add(terms)
-        population = population + trajectory.by_age_group()
-    if tally is None:
+        rates = _preserved(trajectory, rates)
+        pool.add(run_accounts(trajectory))
+    if isinstance(rates, Rates) or not pool.replicates:
         raise InputError("There is no finished replicate to decompose.")
-    mean = np.asarray(population) / tally.count
-    years = range(rates.base_year, rates.base_year + len(mean))
-    return tally.result(population_indicators(mean, rates.axes, years).table)
+    mean, earlier = pool.mean(), run_accounts(rates)
+    periods = choose_periods(mean.first_year, mean.last_year, start, end)
+    years = range(mean.first_year, mean.last_year + 1)
+    return tabulate(
+        decompose_accounts(mean, periods, earlier),
+        population_indicators(rates.axes.to_groups(mean.population), rates.axes, years),
+        replicates=pool.replicates,
+        neighbours=(decompose_accounts(near, periods, earlier) for near in pool.neighbours()),
+    )
 
 
 def ageing_terms(
@@ -67,16 +67,19 @@ def ageing_terms(
     Where the previous period lies before the run, the base year's `rates` are preserved. In their
     place may stand a baseline's expected values, such as `base_year_values(rates, years)`.
     """
-    preserved = base_year_values(rates, trajectory.years) if isinstance(rates, Rates) else rates
-    axes = replace(preserved.axes, qualifications=trajectory.axes.qualifications)
-    if (axes, preserved.base_year) != (trajectory.axes, trajectory.base_year):
+    accounts = run_accounts(trajectory)
+    periods = choose_periods(accounts.first_year, accounts.last_year, start, end)
+    return decompose_accounts(accounts, periods, run_accounts(_preserved(trajectory, rates)))
+
+
+def _preserved(trajectory: Trajectory, rates: Rates | Trajectory) -> Trajectory:
+    axes = replace(rates.axes, qualifications=trajectory.axes.qualifications)
+    if (axes, rates.base_year) != (trajectory.axes, trajectory.base_year):
         raise InputError(
             "The run and the rates do not line up: they must have the same regions, sexes, ages "
             "and base year. Pass the rates that the run started from."
         )
-    first = trajectory.base_year
-    periods = choose_periods(first, first + trajectory.years, start, end)
-    return decompose_accounts(run_accounts(trajectory), periods, run_accounts(preserved))
+    return base_year_values(rates, trajectory.years) if isinstance(rates, Rates) else rates
 
 
 def base_year_values(rates: Rates, years: int) -> Trajectory:

@@ -161,9 +161,9 @@ def _one_period(found: Counterfactuals, ages: AgeScale) -> tuple[Floats, Floats,
 def _net_birth_effects(
     found: Counterfactuals, ages: AgeScale, changed: Floats, direct: Floats
 ) -> tuple[Floats, Flags]:
-    """Hristov's effects, or else the `direct` ones of swapping conventional births for real."""
+    """Hristov's effects, or near a zero dP_i the `direct` ones of swapping the births."""
     real, conventional = (ages.to_groups(x.closing) for x in (found.real, found.conventional))
     births, preserved = (ages.to_groups(x.births) for x in (found.real, found.conventional))
-    coincide = hristov.cohorts_coincide(real, conventional, born=births + preserved > NOBODY)
+    weight = hristov.birth_formula_weight(real, conventional, born=births + preserved > NOBODY)
     effects = hristov.net_birth_effects(changed, births - preserved, real - conventional)
-    return np.where(coincide[..., None], direct, effects), coincide
+    return direct + weight[..., None] * (effects - direct), weight < 1

@@ -15,7 +15,7 @@ _GUARD_NOTICES = {
     ),
     "sparse": "some cohorts were too small to give an intensity, so the split is rough",
     "coincide": (
-        "real and conventional births nearly coincide, so their effect was measured directly"
+        "real and conventional cohorts nearly coincide, so births' effect was measured directly"
     ),
     "cancel": "the two net effects nearly cancel, so the joint effect was shared by size",
     "offset": (

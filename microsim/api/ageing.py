@@ -14,7 +14,10 @@ from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
 from microsim.errors import InputError
 from microsim.results.folder import MANIFEST, ResultFolder, read_manifest
-from microsim.results.replicates import read_rates, read_replicates
+from microsim.results.replicates import read_rates, read_replicates, read_trajectory
+
+# The baseline's expected values, which unlike the bare rates include the alignment.
+PRESERVED_FILE = "tallies/preserved.npz"
 
 Source = Literal["run", "observed", "projection"]
 _SOURCES = {
@@ -66,7 +69,7 @@ def decompose(
     else:
         dataset = load_dataset(data, base_year=base_year)
         result = _of_dataset(dataset, start, end, projection, years)
-        provenance = {"base_year": dataset.base_year, "hashes": dict(dataset.hashes)}
+        provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
     if out is not None:
         with ResultFolder(out, "decompose") as folder:
             for name, table in result.files().items():
@@ -83,14 +86,16 @@ def decompose(
 
 def _of_run(folder: Path, start: int | None, end: int | None) -> tuple[Decomposition, dict]:
     manifest = read_manifest(folder)
-    ageing = ageing_of_run(read_replicates(folder), read_rates(folder), start, end)
+    replicates, stored = read_replicates(folder), folder / PRESERVED_FILE
+    preserved = read_trajectory(stored) if stored.is_file() else read_rates(folder)
+    ageing = ageing_of_run(replicates, preserved, start, end)
     if not ageing.periods:
         raise InputError(
             f"{folder}: too few dates, for ageing is measured over five years or a multiple. "
             "Run it again with --years 5 or more."
         )
     name, illustrative = manifest.get("name", folder.name), manifest.get("illustrative", False)
-    provenance = {key: manifest[key] for key in ("base_year", "hashes", "seed") if key in manifest}
+    provenance = {key: manifest.get(key) for key in ("base_year", "input_hashes", "seed")}
     return _described(ageing, (), name=name, source="run", illustrative=illustrative), provenance
 
 
@@ -116,5 +121,5 @@ def _of_dataset(
 
 
 def _described(ageing: Ageing, notices: tuple[str, ...], **about: Any) -> Decomposition:
-    fields = vars(ageing) | {"notices": tuple(dict.fromkeys(notices + ageing.notices))}
-    return Decomposition(**fields, **about)
+    about["notices"] = tuple(dict.fromkeys(notices + ageing.notices))
+    return Decomposition(**vars(ageing) | about)

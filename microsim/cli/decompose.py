@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from microsim.ageing import Ageing
 
 _ROWS = 60
+_REGIONS_IN_FULL = 4  # with more, only the total is shown by sex and by age
 
 
 def command(
@@ -69,6 +70,9 @@ def _show_tables(result: "Ageing") -> None:
 
     for title, table in tables.items():
         rows = table[(table["start"] == start) & (table["end"] == end)]
+        if len(regions) - 1 > _REGIONS_IN_FULL:
+            brief = (rows["sex"] == "T") & (rows.get("ages", "all ages") == "all ages")
+            rows = rows[brief | (rows["region"] == regions[-1])]
         rows = in_order(rows).drop(columns=["start", "end"])
         rows.columns = [name.removeprefix("shapley_").replace("_", " ") for name in rows]
         show_table(rows, f"{title}, {start} to {end}", rows=_ROWS)

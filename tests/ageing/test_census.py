@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -17,7 +19,7 @@ def test_the_direct_share_equals_the_fragments_recursion():
     net, totals = np.array([-10.0, -20, -50, -40, 10]), np.array([-75.0, -35])
     first, guarded = first_period_migration(net, totals)
     carried = [first[1]]
-    for previous, following in zip(net[1:-1], net[2:], strict=True):
+    for previous, following in pairwise(net[1:]):
         carried.append(carried[-1] * following / previous)
     assert_allclose(first, [0, *carried])
     assert (first.sum(), (net - first).sum()) == pytest.approx(totals)

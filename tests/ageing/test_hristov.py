@@ -31,9 +31,9 @@ def test_the_papers_populations_of_men_need_no_guard():
     real = np.array([166_086, 197_693, 166_086 / 0.0429 - 166_086 - 197_693])
     conventional = np.array([256_437, 271_717, 256_437 / 0.0632 - 256_437 - 271_717])
     born = np.array([True, True, False])
-    assert not hristov.cohorts_coincide(real, conventional, born)
-    assert hristov.cohorts_coincide(real, real, born)
-    assert hristov.cohorts_coincide(real, real + np.array([1, 1, 50_000]), born)
+    assert hristov.birth_formula_weight(real, conventional, born) == 1
+    assert hristov.birth_formula_weight(real, real, born) == 0
+    assert hristov.birth_formula_weight(real, real + np.array([1, 1, 50_000]), born) < 1e-6
 
 
 def test_cancelling_net_effects_share_the_joint_effect_by_size():

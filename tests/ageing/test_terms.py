@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from microsim.ageing.accounts import Accounts
 from microsim.ageing.ages import AgeScale
 from microsim.ageing.periods import choose_periods
-from microsim.ageing.result import Tally
+from microsim.ageing.result import tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import GUARDS, TERMS, decompose_accounts
 from microsim.errors import InputError
@@ -123,7 +123,7 @@ def test_an_empty_region_has_zero_terms_and_a_flag(schedules, make_accounts, ope
     people = opening(1) * np.array([1, 0])[:, None, None]
     accounts = make_accounts(people, [schedules(seed) for seed in range(4)])
     terms = decompose_accounts(accounts, SECOND_DECADE)
-    table = Tally(terms).result(accounts_indicators(accounts).table).table
+    table = tabulate(terms, accounts_indicators(accounts)).table
     assert set(table.query("region == 'B'")["guard"]) == {"empty"}
     assert not terms.years[:, 1].any()
     assert_allclose(terms.years[:, 0], terms.years[:, 2])
@@ -133,9 +133,7 @@ def test_a_region_called_all_is_not_the_total(schedules, make_accounts, opening)
     accounts = make_accounts(opening(1), [schedules(seed) for seed in range(4)])
     plain = decompose_accounts(accounts, SECOND_DECADE)
     accounts = replace(accounts, regions=("All", "B"))
-    result = Tally(decompose_accounts(accounts, SECOND_DECADE)).result(
-        accounts_indicators(accounts).table
-    )
+    result = tabulate(decompose_accounts(accounts, SECOND_DECADE), accounts_indicators(accounts))
     totals = result.terms().query("sex == 'T'").set_index("region")["total"]
     assert totals.to_dict() == dict(
         zip(["All", "B", "All regions"], plain["total"][0, :, -1], strict=True)
@@ -146,7 +144,7 @@ def test_a_region_called_all_is_not_the_total(schedules, make_accounts, opening)
 def test_the_three_tables_hold_the_terms(schedules, make_accounts, opening):
     accounts = make_accounts(opening(2), [schedules(seed) for seed in range(4)])
     terms = decompose_accounts(accounts, [(2000, 2010), (2010, 2020)])
-    result = Tally(terms).result(accounts_indicators(accounts).table)
+    result = tabulate(terms, accounts_indicators(accounts))
     cell = "start == 2010 and region == 'B' and sex == 'M'"
     total, preserved, changed = terms.by_age[1, 1, 1]
     one, three = (t.query(cell).iloc[0] for t in (result.table_one(), result.table_three()))
