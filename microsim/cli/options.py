@@ -32,6 +32,9 @@ ScenarioFile = Annotated[Path | None, Option(metavar="FILE", help="A scenario in
 Histories = Annotated[bool, Option("--histories", help="Write each person's events in Parquet.")]
 Resume = Annotated[bool, Option("--resume", help="Carry on with an interrupted run.")]
 CheckpointSeconds = Annotated[float, Option(min=0, help="Least time between checkpoints.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 

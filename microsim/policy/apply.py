@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 
 from microsim.data.axes import Floats
@@ -50,7 +51,8 @@ class ScenarioPolicy:
         axes = parameters.rates.axes
         self.base_year = parameters.rates.base_year
         self.people = axes.to_single_ages(parameters.rates.population)
-        self.targets, problems = [], []
+        self.targets: list[Target] = []
+        problems: list[str] = []
         for number, change in enumerate(scenario.change, start=1):
             try:
                 self.targets.append(find_target(change, axes, f"{scenario.name}, change {number}"))
@@ -64,6 +66,7 @@ class ScenarioPolicy:
         kinds = np.array([np.ones(self.people[0].size, dtype=bool), *masks]).T
         _, self.members, segment = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
         self.segment = segment.reshape(self.people[0].shape).astype(np.int64)
+        self.acted: set[str] = set()  # the places of the changes that have altered something
         self._last_links: tuple[list[float], Floats] | None = None
 
     def __call__(self, base: Conditions, year: int) -> Conditions:
@@ -71,10 +74,11 @@ class ScenarioPolicy:
         if not started:
             return base
         levels = dict(base.levels)
-        for what in {t.change.what for t in started}.difference(BETWEEN_REGIONS):
+        whats = {t.change.what for t in started}
+        for what in whats.difference(BETWEEN_REGIONS):
             levels[what] = self._level(what, base, year)
         for growth, level in _GROWS.items():
-            if levels[growth] is not base.levels[growth]:
+            if growth in whats:  # what was gained stays after the faster growth has ended
                 past = (self._level(growth, base, then) for then in range(self.base_year, year))
                 extra = sum(rate - base.levels[growth] for rate in past)
                 levels[level] = levels[level] * np.exp(extra)
@@ -90,8 +94,14 @@ class ScenarioPolicy:
         level = base.levels[what]
         for target, weight in self._active(what, year):
             changed = _changed(level, target.change, weight, self._unit(target, base))
-            level = _checked(np.where(target.cells, changed, level), target)
+            level = self._replace(level, np.where(target.cells, changed, level), target)
         return level
+
+    def _replace(self, old: Floats, new: Floats, target: Target) -> Floats:
+        new = _checked(new, target)
+        if target.place not in self.acted and (new != old).any():
+            self.acted.add(target.place)
+        return new
 
     def _unit(self, target: Target, base: Conditions) -> Floats | float:
         """`add` and `value` count jobs and immigrants for each region as a whole."""
@@ -115,7 +125,7 @@ class ScenarioPolicy:
         for target, weight in self._active(what, year):
             chosen = target.people.ravel()[self.members, None, None] & target.pairs
             changed = _changed(amounts, target.change, weight)
-            amounts = _checked(np.where(chosen, changed, amounts), target)
+            amounts = self._replace(amounts, np.where(chosen, changed, amounts), target)
         return amounts
 
     def _link_costs(self, base: Conditions, year: int) -> Floats:
@@ -130,9 +140,14 @@ class ScenarioPolicy:
             for target, weight in active:
                 for a, b in np.argwhere(np.triu(target.pairs | target.pairs.T)).tolist():
                     length = np.array(graph.get_edge_data(a, b, {}).get("distance", routes[a, b]))
-                    length = _checked(_changed(length, target.change, weight), target)
+                    length = self._replace(length, _changed(length, target.change, weight), target)
                     graph.add_edge(a, b, distance=float(length))
-            costs = move_costs(route_distances(graph), self.parameters.behaviour)
+            # The distance assumed between islands does not follow the roads on them.
+            joined = np.zeros_like(routes, dtype=bool)
+            for island in map(list, nx.connected_components(graph)):
+                joined[np.ix_(island, island)] = True
+            routes = np.where(joined, route_distances(graph), routes)
+            costs = move_costs(routes, self.parameters.behaviour)
             self._last_links = state, costs[None]
         return self._last_links[1]
 

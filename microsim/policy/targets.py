@@ -1,6 +1,7 @@
 """Whom and where a change applies, as masks over a data set's axes."""
 
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,13 +66,17 @@ def find_target(change: Change, axes: Axes, place: str) -> Target:
 def _select(names: Names, known: tuple[str, ...], key: str, place: str) -> Mask:
     if names is None:
         return np.ones(len(known), dtype=bool)
-    folded = {name.casefold(): index for index, name in enumerate(known)}
+    folded = {_folded(name): index for index, name in enumerate(known)}
     mask = np.zeros(len(known), dtype=bool)
     for name in [names] if isinstance(names, str) else names:
-        wanted = name.strip().casefold()
+        wanted = _folded(name)
         if key == "sex":
             wanted = _SEX_NAMES.get(wanted, wanted)
         if wanted not in folded:
             raise InputError(f"{place}: unknown {key} '{name}'. {suggest(name, known)}")
         mask[known.index(name) if name in known else folded[wanted]] = True
     return mask
+
+
+def _folded(name: str) -> str:
+    return " ".join(normalize("NFKC", name).casefold().split())

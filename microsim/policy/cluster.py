@@ -1,0 +1,149 @@
+"""Work on an existing Dask cluster.
+
+Each task carries all its inputs, so workers need no shared disk, and the scheduler can give a lost
+task to another worker.
+"""
+
+import pickle
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import closing, contextmanager, suppress
+from importlib import metadata
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import microsim
+from microsim.errors import InputError
+
+CONNECT_SECONDS = 10.0
+_POLL_SECONDS = 1.0
+_TASKS_PER_THREAD = 2  # enough to keep workers busy, and few enough to keep memory flat
+_DECIDE_RESULTS = ("mesa", "networkx", "numba", "numpy", "scipy")
+
+Key = TypeVar("Key")
+Result = TypeVar("Result")
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str, waiting: Callable[[str], None]) -> None:
+        self._client, self._address, self._waiting = client, address, waiting
+
+    def results(
+        self, tasks: Iterable[tuple[Key, Callable[[], Result]]]
+    ) -> Iterator[tuple[Key, Result]]:
+        """Each task's key and result, as they finish."""
+        from distributed import KilledWorker
+
+        try:
+            yield from self._results(iter(tasks))
+        except KilledWorker:
+            raise InputError(
+                f"{self._address}: several workers died on the same replicate, most likely for "
+                "lack of memory. Give them more, or use a smaller --sample."
+            ) from None
+        except (CancelledError, OSError):
+            raise InputError(
+                f"{self._address}: the scheduler was lost. Finished replicates are kept in the "
+                "result folder: repeat the command with --resume."
+            ) from None
+
+    def _results(
+        self, tasks: Iterator[tuple[Key, Callable[[], Result]]]
+    ) -> Iterator[tuple[Key, Result]]:
+        running: dict[Any, Key] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
+        while True:
+            if self._client.status != "running":
+                raise CancelledError
+            threads = sum(self._client.nthreads().values())
+            room = _TASKS_PER_THREAD * max(threads, 1) - len(running)
+            for key, task in islice(tasks, max(room, 0)):
+                future = self._submit(task)
+                running[future] = key
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            if not threads:
+                self._waiting("Waiting for a worker to join the cluster")
+            with suppress(Empty):
+                future = finished.get(timeout=_POLL_SECONDS)
+                yield running.pop(future), pickle.loads(future.result())
+                future.release()
+
+    def _submit(self, task: Callable[[], Any]) -> Any:
+        import cloudpickle
+
+        with warnings.catch_warnings():
+            # Dask advises scattering large inputs, but scattered data dies with its worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            arguments = _versions(), cloudpickle.dumps(task)
+            return self._client.submit(_work, *arguments, key=f"microsim-{uuid4().hex}")
+
+
+@contextmanager
+def connect(address: str | None, waiting: Callable[[str], None]) -> Iterator[Cluster | None]:
+    """The cluster whose scheduler is at `address`, and None for no address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install 'regional-microsim[cluster]'"
+        ) from None
+    # Given no host, Dask would start a cluster of its own or pick one from its settings.
+    if not (isinstance(address, str) and address.rpartition("://")[2].rpartition(":")[0].strip()):
+        raise InputError(f"--scheduler: should be like tcp://127.0.0.1:8786, not '{address}'.")
+    waiting("Connecting to the cluster")
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{address}: no Dask scheduler answers there ({error}). Check the address, or leave "
+            "out --scheduler to run on this machine."
+        ) from None
+    with closing(client):
+        _check_installed(client)
+        yield Cluster(client, address, waiting)
+
+
+def _check_installed(client: Any) -> None:
+    """A process without our package could not even run the check in `_work`."""
+    found = client.get_versions(packages=["microsim"])
+    for place, report in {"the scheduler": found["scheduler"], **found["workers"]}.items():
+        ours, theirs = (
+            {name: side["packages"].get(name) for name in ("microsim", "distributed")}
+            for side in (found["client"], report)
+        )
+        _require_same(ours, theirs, place)
+
+
+def _work(versions: Mapping[str, str], task: bytes) -> bytes:
+    """Runs on a worker. It checks for itself, as it may have joined after the start."""
+    _require_same(versions, _versions(), "a worker")
+    return pickle.dumps(pickle.loads(task)())
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "microsim": microsim.__version__,
+        "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        **{name: metadata.version(name) for name in _DECIDE_RESULTS},
+    }
+
+
+def _require_same(ours: Mapping[str, Any], theirs: Mapping[str, Any], place: str) -> None:
+    if gaps := [
+        f"{name} is {version} here and {theirs.get(name) or 'missing'} there"
+        for name, version in ours.items()
+        if theirs.get(name) != version
+    ]:
+        raise InputError(
+            f"--scheduler: {place} has other versions, so results could differ: "
+            f"{'; '.join(gaps)}. Install the same versions throughout the cluster."
+        )

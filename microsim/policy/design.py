@@ -1,0 +1,114 @@
+"""What an experiment has to run: each scenario's sweep points, draws and baselines."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from microsim.errors import InputError
+from microsim.macro.parameters import Parameters
+from microsim.migration.behaviour import Behaviour
+from microsim.policy.apply import with_behaviour
+from microsim.policy.scenario import Change, Scenario
+
+MAX_SWEEP_POINTS = 1_000
+MAX_DRAWS = 10_000
+FEWEST_FOR_RANGE = 20  # draws, whose outermost then lie at 2.5% and 97.5%
+# Without feedback or changes, conditions stay put, and no other behaviour shows in the results.
+_SHAPE_A_BASELINE = {"move_share", "working_age", "retirement_age"}
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A scenario and its baseline, as indices into `Design.arms`."""
+
+    baseline: int
+    policy: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One scenario at one point of its sweep."""
+
+    scenario: Scenario
+    source: str  # the scenario's name before the sweep
+    swept: Mapping[str, Any]
+    pair: Pair
+    drawn: Sequence[Mapping[str, float]]  # each draw of the uncertain parameters
+    drawn_pairs: Sequence[Pair]
+
+
+class Design:
+    """`arms` holds each distinct model once, however many comparisons use it."""
+
+    def __init__(
+        self, scenarios: Sequence[Scenario], parameters: Parameters, draws: int, seed: int
+    ) -> None:
+        if not (isinstance(draws, int | np.integer) and 2 <= draws <= MAX_DRAWS):
+            raise InputError(f"draws: should be from 2 to {MAX_DRAWS:,}, not {draws!r}.")
+        self.arms: list[Scenario] = []
+        self.comparisons: list[Comparison] = []
+        self._parameters = parameters
+        self._known: dict[tuple[Behaviour, tuple[Change, ...]], int] = {}
+        for scenario in scenarios:
+            drawn = draw_parameters(scenario, draws, seed)
+            for swept, point in sweep_points(scenario):
+                pair = self._pair(point)
+                pairs = [self._pair(point.at(v, _label(point.name, v, "drawn "))) for v in drawn]
+                self.comparisons.append(Comparison(point, scenario.name, swept, pair, drawn, pairs))
+        names = [comparison.scenario.name for comparison in self.comparisons]
+        if repeated := next((name for name in names if names.count(name) > 1), None):
+            raise InputError(f"Two scenarios are named '{repeated}'. Give each its own name.")
+
+    @property
+    def simulated(self) -> list[int]:
+        """Draws are solved for their expected values only, so that they carry no sampling noise."""
+        return sorted({arm for c in self.comparisons for arm in (c.pair.baseline, c.pair.policy)})
+
+    def _pair(self, scenario: Scenario) -> Pair:
+        behaviour = with_behaviour(self._parameters, scenario).behaviour
+        baseline = Scenario(name="Baseline", behaviour=scenario.behaviour)
+        return Pair(self._arm(baseline, behaviour), self._arm(scenario, behaviour))
+
+    def _arm(self, scenario: Scenario, behaviour: Behaviour) -> int:
+        if not (scenario.change or behaviour.feedback):
+            behaviour = Behaviour(**behaviour.model_dump(include=_SHAPE_A_BASELINE))
+        index = self._known.setdefault((behaviour, scenario.change), len(self.arms))
+        if index == len(self.arms):
+            self.arms.append(scenario)
+        return index
+
+
+def sweep_points(scenario: Scenario) -> Iterator[tuple[dict[str, Any], Scenario]]:
+    """Every combination of the swept values; without a sweep, the scenario itself."""
+    if (count := prod(map(len, scenario.sweep.values()))) > MAX_SWEEP_POINTS:
+        raise InputError(
+            f"{scenario.name}, sweep: has {count:,} combinations, and the limit is "
+            f"{MAX_SWEEP_POINTS:,}. Sweep fewer values."
+        )
+    for combination in product(*scenario.sweep.values()):
+        values = dict(zip(scenario.sweep, combination, strict=True))
+        yield values, scenario.at(values, _label(scenario.name, values))
+
+
+def draw_parameters(scenario: Scenario, draws: int, seed: int) -> list[dict[str, float]]:
+    """A Latin hypercube: each parameter takes the middle of each of `draws` equally likely slices.
+
+    The order depends on the seed and the parameter's name alone, so scenarios share their draws.
+    """
+    columns = {}
+    for name, distribution in scenario.uncertain.items():
+        slices = np.random.default_rng([seed, *name.encode()]).permutation(draws)
+        columns[name] = distribution.quantiles((slices + 0.5) / draws).tolist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _label(name: str, values: Mapping[str, Any], kind: str = "") -> str:
+    shown = (
+        f"{key} = {str(value).lower() if isinstance(value, bool) else format(value, '.12g')}"
+        for key, value in values.items()
+    )
+    return f"{name} ({kind}{', '.join(shown)})" if values else name

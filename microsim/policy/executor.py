@@ -1,0 +1,94 @@
+"""Run jobs here or on a cluster, and save each result as it comes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from microsim.engine.settings import RunSettings
+from microsim.errors import InputError
+from microsim.policy.cluster import Cluster
+from microsim.policy.replicates import CHECKPOINT_SECONDS
+from microsim.results.folder import check_destination
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Here, `work` gets the keywords of `simulate` that keep a run resumable and observed.
+
+    On a cluster it gets none, since a worker shares no disk with us.
+    """
+
+    work: Callable[..., Any]
+    file: Path | None = None  # where the result is kept; a job whose file exists is done
+    on_events: Callable[[int, pd.DataFrame], None] | None = None
+
+
+def check_place(
+    out: str | Path | None, histories: bool, resume: bool, scheduler: str | None
+) -> None:
+    """Refuse at once a place that cannot hold the work."""
+    if out is not None:
+        check_destination(out)
+    elif histories or resume:
+        raise InputError("Histories and resuming need a result folder: pass out=...")
+    if histories and scheduler is not None:
+        raise InputError(
+            "--histories are written as a run goes, and a cluster's workers cannot reach this "
+            "disk. Leave out --histories or --scheduler."
+        )
+
+
+def job_settings(settings: RunSettings, cluster: Cluster | None) -> RunSettings:
+    """A worker runs a job on each of its threads already, so by default a job starts no more."""
+    return settings.model_copy(update={"threads": settings.threads or 1}) if cluster else settings
+
+
+def execute(
+    jobs: Iterable[Job],
+    save: Callable[[Path, Result], None],
+    years: int,
+    report: Callable[[int], None],
+    cluster: Cluster | None = None,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+) -> Iterator[tuple[int, Result]]:
+    """Yield the number and the result of each job not yet done, in the order that they finish.
+
+    `report` is told the years done so far, at `years` a job.
+    """
+    done = 0
+
+    def pending() -> Iterator[tuple[tuple[int, Job], Callable[..., Result]]]:
+        nonlocal done
+        for number, job in enumerate(jobs):
+            if job.file and job.file.exists():
+                done += years
+            else:
+                report(done)
+                yield (number, job), job.work
+
+    def here() -> Iterator[tuple[tuple[int, Job], Result]]:
+        for (number, job), work in pending():
+            result = work(
+                checkpoint=job.file and _checkpoint(job.file),
+                checkpoint_seconds=checkpoint_seconds,
+                on_year=lambda year: report(done + year),
+                on_events=job.on_events,
+            )
+            yield (number, job), result
+
+    for (number, job), result in cluster.results(pending()) if cluster else here():
+        if job.file:
+            save(job.file, result)
+            _checkpoint(job.file).unlink(missing_ok=True)
+        done += years
+        report(done)
+        yield number, result
+
+
+def _checkpoint(file: Path) -> Path:
+    return file.with_name(f".checkpoint-{file.name}")

@@ -1,0 +1,103 @@
+"""The indicators on which a scenario is compared with its baseline."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microsim.ageing import indicators
+from microsim.ageing.periods import choose_periods
+from microsim.ageing.runs import run_accounts
+from microsim.ageing.terms import decompose_accounts
+from microsim.data.axes import Floats
+from microsim.macro.trajectory import COMPONENTS, Trajectory
+from microsim.migration.behaviour import Behaviour
+from microsim.results.archive import Archive, write_archive
+
+_STOCKS = (
+    "population",
+    "labour_force",
+    "mean_age",
+    "share_65_plus",
+    "dependency_ratio",
+    "old_dependency",
+    "net_migration_to_date",
+    "incentive_cost_to_date",
+)
+_FLOWS = ("births", "deaths", "in_migrants", "out_migrants", "net_migration", "incentive_cost")
+_TERMS = (
+    *("total", "preserved", "changed", "births", "deaths", "migration"),
+    *("shapley_fertility", "shapley_mortality", "shapley_migration"),
+)
+MEASURES = (*_STOCKS, *_FLOWS, *(f"ageing_{term}" for term in _TERMS))
+_KIND, _FORMAT = "measures", 1
+
+
+def measure(trajectory: Trajectory, behaviour: Behaviour, preserved: Trajectory) -> Floats:
+    """(year, region, measure), with the whole system as the last region.
+
+    Stocks open their year, and flows run through it. The ageing terms cover the base year to the
+    given one, against the intensities of `preserved`.
+    """
+    people = _with_total(trajectory.population.sum(axis=(2, 4)))
+    events = dict(zip(COMPONENTS, trajectory.events.sum(axis=(3, 4)).swapaxes(0, 1), strict=True))
+    flows = {name: _with_total(counts) for name, counts in events.items()}
+    internal = flows["in_migrants"] - flows["out_migrants"]
+    internal[:, -1] = 0
+    flows["net_migration"] = internal + flows["immigrants"] - flows["emigrants"]
+    flows["incentive_cost"] = _with_total(trajectory.incentive_cost)
+    structure = indicators(trajectory)
+    # Where the open group starts before retirement, those of working age cannot be counted.
+    working = people[..., behaviour.working_age : behaviour.retirement_age].sum(axis=-1)
+    countable = behaviour.retirement_age <= trajectory.axes.open_age
+    found = {
+        "population": people.sum(axis=-1),
+        "labour_force": working if countable else working * np.nan,
+        "mean_age": structure.mean_age,
+        "share_65_plus": structure.share_65_plus,
+        "dependency_ratio": structure.total_dependency,
+        "old_dependency": structure.old_dependency,
+        "net_migration_to_date": _to_date(flows["net_migration"]),
+        "incentive_cost_to_date": _to_date(flows["incentive_cost"]),
+        **{name: np.pad(flows[name], ((0, 1), (0, 0))) for name in _FLOWS},
+        **_ageing(trajectory, preserved),
+    }
+    return np.stack([found[name] for name in MEASURES], axis=-1)
+
+
+def measured_years(years: int) -> NDArray[np.bool_]:
+    """Whether each (year, measure) has a meaning. The rest of a `measure` array is padding."""
+    defined = np.ones((years + 1, len(MEASURES)), dtype=bool)
+    defined[-1, len(_STOCKS) :] = False
+    defined[:, -len(_TERMS) :] = np.isin(range(years + 1), _ageing_spans(years))[:, None]
+    return defined
+
+
+def write_measures(path: Path, values: Floats) -> None:
+    write_archive(path, _KIND, _FORMAT, {}, [("values", values)])
+
+
+def read_measures(path: Path) -> Floats:
+    with Archive(path, _KIND, _FORMAT) as archive:
+        return archive["values"]
+
+
+def _ageing(trajectory: Trajectory, preserved: Trajectory) -> dict[str, Floats]:
+    first, spans = trajectory.base_year, _ageing_spans(trajectory.years)
+    periods = [(first, first + span) for span in spans]
+    terms = decompose_accounts(run_accounts(trajectory), periods, run_accounts(preserved))
+    found = np.zeros((len(_TERMS), trajectory.years + 1, len(terms.regions)))
+    found[:, spans] = [terms[term][..., -1] for term in _TERMS]
+    return {f"ageing_{term}": values for term, values in zip(_TERMS, found, strict=True)}
+
+
+def _ageing_spans(years: int) -> list[int]:
+    return sorted({end for _, end in choose_periods(0, years)})
+
+
+def _with_total(values: Floats) -> Floats:
+    return np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
+
+
+def _to_date(flows: Floats) -> Floats:
+    return np.pad(flows.cumsum(axis=0), ((1, 0), (0, 0)))
