@@ -1,102 +1,162 @@
-"""Read a data set from a folder of clean CSV files."""
+"""Read a data set: find its tables, make sense of each, and put them on common axes."""
 
-import hashlib
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from microsim.data.axes import Axes
-from microsim.data.dataset import ECONOMY_COLUMNS, Dataset, Events
+from microsim.data.assembly.cleaning import Cleaner
+from microsim.data.assembly.events import assemble_events, note_isolated, yearly_moves
+from microsim.data.assembly.places import assemble_coordinates, assemble_economy, assemble_links
+from microsim.data.assembly.population import Population, assemble_population
+from microsim.data.dataset import Dataset, Events
+from microsim.data.files.sources import Sources, find_sources
+from microsim.data.findings import Findings
+from microsim.data.parsing.table import Table, parse_table
+from microsim.data.schema import SCHEMAS
+from microsim.data.settings import LAST_YEAR
 from microsim.errors import InputError
 
 Source = str | Path | Mapping[str, Any] | Dataset
 
+_REQUIRED = ("population", "births", "deaths")
+
 
 def load_dataset(source: Source, base_year: int | None = None) -> Dataset:
+    """Read a folder, a workbook, a bundled name, or DataFrames by table name.
+
+    Beside DataFrames, the key "dataset" may hold a dictionary of dataset.toml's settings. Bad input
+    raises one InputError that lists every problem found.
+    """
+    if base_year is not None and base_year not in range(LAST_YEAR + 1):
+        raise InputError(f"The base year should be a year such as 2020, not {base_year!r}.")
     if isinstance(source, Dataset):
-        return source if base_year is None else replace(source, base_year=base_year)
-    assert not isinstance(source, Mapping)
-    folder = Path(source) if Path(source).is_dir() else Path(__file__).parent / "examples" / source
-    if not folder.is_dir():
-        raise InputError(f"{source}: no such folder.")
-    toml = folder / "dataset.toml"
-    settings = tomllib.loads(toml.read_text()) if toml.exists() else {}
-    files = {path.stem: path for path in folder.glob("*.csv")}
-    tables = {name: pd.read_csv(path, keep_default_na=False) for name, path in files.items()}
-    people = tables["population"]
-    axes = Axes(
-        tuple(people["region"].unique()),
-        ("F", "M") if "sex" in people else ("T",),
-        tuple(sorted(map(int, people["age"].unique()))),
-        tuple(people["qualification"].unique()) if "qualification" in people else ("all",),
-    )
-    own_year = settings.get("base_year", int(people["year"].max()) if "year" in people else 0)
-    labels: dict[str, Any] = dict.fromkeys(("region", "origin", "destination"), axes.regions)
-    labels |= {"sex": axes.sexes, "age": axes.ages, "qualification": axes.qualifications}
+        dataset = source if base_year is None else replace(source, base_year=int(base_year))
+    else:
+        dataset = _read(source, None if base_year is None else int(base_year))
+    _check_base_year(dataset)
+    return dataset
 
-    def dense(name: str, column: str, *keys: str) -> dict[int, Any]:
-        frame = tables[name].copy()
-        frame[column] = pd.to_numeric(frame[column], errors="coerce").fillna(1.5)
-        result = {}
-        for year, rows in frame.groupby("year") if "year" in frame else [(own_year, frame)]:
-            index = [
-                pd.Index(labels[k]).get_indexer(rows[k]) if k in rows else np.zeros(len(rows), int)
-                for k in keys
-            ]
-            known = np.all([i >= 0 for i in index], axis=0)
-            table = np.zeros([len(labels[k]) if k in rows else 1 for k in keys])
-            table[tuple(i[known] for i in index)] = rows[column].to_numpy()[known]
-            result[int(year)] = table
-        return result
 
-    def events(name: str, column: str, *keys: str) -> Events | None:
-        if name not in tables:
-            return None
-        is_rate = "rate" in tables[name]
-        return Events(dense(name, "rate" if is_rate else column, *keys), is_rate)
-
-    economy: dict[int, Any] = {}
-    for column in ECONOMY_COLUMNS:
-        if column in tables.get("economy", ()):
-            for year, table in dense("economy", column, "region", "qualification").items():
-                economy.setdefault(year, {})[column] = table * np.ones(len(axes.qualifications))
-    index = axes.regions.index
-    births, deaths = (
-        events("births", "births", "region", "age"),
-        events("deaths", "deaths", "region", "sex", "age"),
-    )
-    assert births and deaths
+def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Dataset:
+    findings = Findings()
+    sources = find_sources(source, findings)
+    tables = _parse_tables(sources, findings)
+    cleaner = Cleaner(sources.settings, _base_year(base_year, sources, tables, findings), findings)
+    population = None
+    if "population" in tables:
+        population = findings.attempt(assemble_population, tables["population"], cleaner)
+    parts = _assemble(tables, population, cleaner) if population else {}
+    findings.raise_problems()
+    assert population is not None
+    settings = sources.settings
+    is_census = settings.migration.kind == "transitions"
+    if parts.get("migration"):
+        note_isolated(parts["migration"], population.axes.regions, findings)
+        if not is_census:
+            parts["migration"] = yearly_moves(
+                parts["migration"], settings.migration.interval, findings
+            )
     return Dataset(
-        name=settings.get("name", folder.name),
-        base_year=own_year if base_year is None else base_year,
-        axes=axes,
-        population=dense("population", "population", "region", "sex", "age", "qualification"),
-        births=births,
-        deaths=deaths,
-        migration=events("migration", "migrants", "origin", "destination", "sex", "age"),
-        migration_kind=settings.get("migration", {}).get("kind", "moves"),
-        migration_interval=settings.get("migration", {}).get("interval", 1),
-        immigrants=events("external", "immigrants", "region", "sex", "age"),
-        emigrants=events("external", "emigrants", "region", "sex", "age"),
-        economy=economy,
-        coordinates=tables["regions"]
-        .set_index("region")
-        .loc[list(axes.regions), ["lon", "lat"]]
-        .to_numpy()
-        if "regions" in tables
-        else None,
-        links=tuple((index(a), index(b), float(d)) for a, b, d in tables["links"].to_numpy())
-        if "links" in tables
-        else None,
-        sex_ratio_at_birth=settings.get("sex_ratio_at_birth", 1.05),
-        open_age=settings.get("open_age", "pooled"),
-        illustrative=settings.get("illustrative", False),
-        hashes={
-            path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files.values()
-        },
+        name=settings.name or sources.name,
+        base_year=cleaner.base_year,
+        axes=population.axes,
+        population=population.by_year,
+        migration_kind=settings.migration.kind,
+        migration_interval=settings.migration.interval if is_census else 1,
+        sex_ratio_at_birth=settings.sex_ratio_at_birth,
+        open_age=settings.open_age,
+        pool_empty_cells=settings.events_in_empty_cells == "pool",
+        illustrative=settings.illustrative,
+        notices=findings.notices,
+        hashes=dict(sorted(sources.hashes.items())),
+        **parts,
     )
+
+
+def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:
+    """The tables whose labels are sound. The problems of the others are recorded."""
+    tables: dict[str, Table] = {}
+    for name in SCHEMAS:
+        population = tables.get("population")
+        several = population is not None and len(population.labels("region")) > 1
+        if name not in sources.tables:
+            if name in _REQUIRED or (name == "migration" and several):
+                findings.problems.append(_missing(name, sources))
+            continue
+        grid = findings.attempt(sources.tables[name])
+        table = grid and findings.attempt(
+            parse_table, name, grid, sources.settings, population, findings
+        )
+        if table and (len(table.rows) or not table.sound):
+            tables[name] = table
+        elif table and name in _REQUIRED:
+            findings.problems.append(f"{table.place}: has a header and no rows. Add the figures.")
+        elif table:
+            findings.note(table.place, "has no rows.")
+        if name == "population" and table and not table.labels("region"):
+            tables.pop(name, None)
+            if table.sound and len(table.rows):
+                findings.problems.append(f"{table.place}: names no region. Give each row one.")
+    return {name: table for name, table in tables.items() if table.sound}
+
+
+def _missing(name: str, sources: Sources) -> str:
+    schema = SCHEMAS[name]
+    reason = " If nobody moves, give just its header." if name == "migration" else ""
+    return (
+        f"{sources.place}: has no {sources.absent.format(name)}. Add it, with the columns "
+        f"{', '.join(schema.keys + schema.values)}.{reason}"
+    )
+
+
+def _base_year(
+    asked: int | None, sources: Sources, tables: Mapping[str, Table], findings: Findings
+) -> int:
+    own = sources.settings.base_year
+    years = {name: table.labels("year") for name, table in tables.items()}
+    if asked is not None and own not in (None, asked) and not years.get("population"):
+        text = f"has no years. It stands for {asked} here, though dataset.toml gives {own}."
+        findings.note("population", text)
+    for year in (asked, own, *(max(years.get(name, []), default=None) for name in _REQUIRED)):
+        if year is not None:
+            return year
+    findings.note(sources.name, "has no base year, so years count from 0. Set one in dataset.toml.")
+    return 0
+
+
+def _assemble(
+    tables: Mapping[str, Table], population: Population, cleaner: Cleaner
+) -> dict[str, Any]:
+    """The Dataset's fields that come from the tables other than the population."""
+    findings = cleaner.findings
+    parts: dict[str, Any] = {}
+    for name in ("births", "deaths", "migration", "external"):
+        for column in tables[name].values if name in tables else ():
+            events = findings.attempt(assemble_events, tables[name], column, population, cleaner)
+            parts[column if name == "external" else name] = events
+    if table := tables.get("economy"):
+        year = cleaner.base_year
+        parts["economy"] = findings.attempt(assemble_economy, table, population, year, findings)
+    if table := tables.get("regions"):
+        parts["coordinates"] = findings.attempt(assemble_coordinates, table, population, findings)
+    if table := tables.get("links"):
+        parts["links"] = findings.attempt(assemble_links, table, population, findings)
+    return parts
+
+
+def _check_base_year(dataset: Dataset) -> None:
+    tables: dict[str, Events | None] = {
+        "population": Events(dataset.population),
+        "births": dataset.births,
+        "deaths": dataset.deaths,
+        "migration": dataset.migration,
+    }
+    problems = [
+        f"{events.source or name}: starts in {min(events.by_year)}, after the base year "
+        f"{dataset.base_year}. Choose a later base year, or add earlier rows."
+        for name, events in tables.items()
+        if events and min(events.by_year) > dataset.base_year
+    ]
+    if problems:
+        raise InputError(*problems)

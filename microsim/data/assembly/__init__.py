@@ -1,0 +1,1 @@
+"""Put parsed tables on common axes: totals, gaps, unknowns and age groups."""

@@ -1,0 +1,144 @@
+"""Births, deaths and migration, on the population's axes."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microsim.data.assembly.block import QUALIFICATION, SEX
+from microsim.data.assembly.cleaning import Cleaner, Year, check_memory
+from microsim.data.assembly.population import Population
+from microsim.data.assembly.regrouping import (
+    describe_regrouping,
+    overlaps,
+    regroup,
+    thinned_by_deaths,
+)
+from microsim.data.axes import Floats
+from microsim.data.dataset import Events
+from microsim.data.findings import Findings, first_few, listed
+from microsim.data.observed import person_years
+from microsim.data.parsing.ages import END, Ages
+from microsim.data.parsing.table import Table
+from microsim.errors import InputError
+
+_TOO_MANY_FOR_NO_EVENTS = 1_000  # people: a larger region has births and deaths in any year
+
+
+def assemble_events(table: Table, column: str, population: Population, cleaner: Cleaner) -> Events:
+    known = {key: sorted(table.labels(key), key=str) for key in ("sex", "qualification")}
+    known["region"] = list(population.regions)
+    if known["sex"] and population.sexes and table.name != "births":
+        known["sex"] = list(population.sexes)
+    _check_keys(table, population, cleaner.findings)
+    regions, _, ages = population.axes.shape
+    width = max(len(table.labels("age")), ages) if table.labels("age") else 1
+    detail = (len(known["sex"]) or 1) * (len(known["qualification"]) or 1)
+    check_memory(table, (regions, regions if table.name == "migration" else 1, detail, width))
+    values, rows = {}, {}
+    for year in cleaner.years(table, column, known, population.axes.open_age):
+        people = person_years(population.by_single_age, year.year)
+        if table.name in ("births", "deaths"):
+            _check_coverage(table, year, people, population, cleaner.findings)
+        values[year.year], rows[year.year] = _on_axes(table, year, people, population, cleaner)
+    return Events(values, table.is_rate, table.place, rows)
+
+
+def yearly_moves(events: Events, interval: int, findings: Findings) -> Events:
+    """Counts of moves over several years, as those of one."""
+    if interval == 1 or events.is_rate:
+        return events
+    findings.note(events.source, f"moves are divided by the interval of {interval} years.")
+    return replace(events, by_year={year: x / interval for year, x in events.by_year.items()})
+
+
+def note_isolated(migration: Events, regions: tuple[str, ...], findings: Findings) -> None:
+    joined = np.any([table.any(axis=(2, 3)) for table in migration.by_year.values()], axis=0)
+    np.fill_diagonal(joined, False)
+    alone = [regions[at] for at in np.flatnonzero(~(joined | joined.T).any(axis=0))]
+    if alone and len(regions) > 1:
+        findings.note(migration.source, f"nobody moves to or from {listed(alone)}.")
+
+
+def _check_keys(table: Table, population: Population, findings: Findings) -> None:
+    place, sexes = table.place, table.labels("sex")
+    if not table.labels("age") and table.name != "migration":
+        raise InputError(f"{place}: has no age groups, only totals. Give a row for each group.")
+    surplus = ["qualification"] if len(table.labels("qualification")) > 1 else []
+    if len(sexes) == 2 and (table.name == "births" or not population.sexes):
+        surplus.append("sex")
+    for key in surplus:
+        if table.is_rate:
+            raise InputError(
+                f"{place}: has rates by {key}, which the model cannot use or add up. Give counts, "
+                f"or one rate for every {key}."
+            )
+        findings.note(place, f"counts are added up over {key}.")
+    if len(population.sexes) == 2 and table.name != "births" and len(sexes) < 2:
+        lacking = f"has rows for sex {sexes[0]} only, so the other has none." if sexes else ""
+        findings.note(place, lacking or "has no sexes, so both have the same rates.")
+
+
+def _check_coverage(
+    table: Table, year: Year, people: Floats, population: Population, findings: Findings
+) -> None:
+    published = year.rows.max(axis=(1, 3, 4)) > 0
+    sizes = people.sum(axis=-1)
+    by_sex = table.name == "deaths" and published.shape[1] == len(population.sexes) == 2
+    if not by_sex:
+        published, sizes = published.any(axis=1, keepdims=True), sizes.sum(axis=1, keepdims=True)
+    limit = 0 if table.is_rate else _TOO_MANY_FOR_NO_EVENTS
+    when = f" in {year.year}" if table.labels("year") else ""
+
+    def describe(cell: NDArray) -> str:
+        sex = f", sex {population.sexes[cell[1]]}" if by_sex else ""
+        return (
+            f"{table.place}: has no figures for region {population.regions[cell[0]]}{sex}{when}. "
+            "Add its rows, with 0 if there were none."
+        )
+
+    if not (table.is_rate and table.name == "deaths"):  # there, each absent row is reported
+        missing = np.argwhere(~published & (sizes > limit))
+        findings.problems.extend(first_few(table.place, missing, describe))
+
+
+def _on_axes(
+    table: Table, year: Year, people: Floats, population: Population, cleaner: Cleaner
+) -> tuple[Floats, NDArray]:
+    """The values in the table's final shape, and a row for each group at risk."""
+    values = year.values.sum(axis=QUALIFICATION)
+    stated = np.where(year.values > 0, year.rows, 0).max(axis=(1, QUALIFICATION))
+    if table.name == "births":
+        people = people[:, :1]
+    if values.shape[SEX] > people.shape[1]:
+        values, stated = values.sum(axis=SEX, keepdims=True), stated.max(axis=1, keepdims=True)
+    if year.groups and year.groups != population.groups:
+        groups = _childbearing(year.groups, population) if table.name == "births" else year.groups
+        weights = people if values.shape[SEX] == people.shape[1] else people.sum(1, keepdims=True)
+        if table.is_rate and table.name == "deaths":
+            weights = thinned_by_deaths(weights, values[:, 0], groups, population.axes.open_age)
+        values = regroup(values, groups, population.groups, weights[:, None], table.is_rate)
+        stated = (stated[..., None] * overlaps(groups, population.groups)).max(axis=-2)
+        for notice in describe_regrouping(groups, population.groups, table.is_rate):
+            cleaner.findings.note(table.place, notice)
+    if table.name == "migration":
+        return values, stated
+    if table.name == "births":
+        return values[:, 0, 0], stated[:, 0]
+    if values.shape[SEX] == people.shape[1]:
+        return values[:, 0], stated
+    by_group = np.add.reduceat(people, population.axes.ages, axis=-1)
+    both = by_group.sum(axis=1, keepdims=True)
+    shares = np.divide(by_group, both, out=np.full_like(by_group, 0.5), where=both > 0)
+    return values[:, 0] * (np.ones_like(shares) if table.is_rate else shares), stated.repeat(2, 1)
+
+
+def _childbearing(groups: list[Ages], population: Population) -> list[Ages]:
+    """Mothers `under 20` are 15 to 19, and those of `45 and over` are 45 to 49."""
+    first, *_, last = groups * 2
+    groups = list(groups)
+    if first.lower == 0 and 10 < first.upper <= 25:
+        groups[0] = Ages(first.upper - 5, first.upper)
+    if last.upper == END and 0 < last.lower < population.axes.open_age:
+        groups[-1] = Ages(last.lower, min(last.lower + 5, END))
+    return groups

@@ -1,0 +1,138 @@
+"""What a table leaves out: absent rows, suppressed cells, and people of unknown label."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microsim.data.assembly.block import AGE, DESTINATION, QUALIFICATION, REGION, SEX, Block
+from microsim.data.axes import Floats
+from microsim.data.findings import Findings, figure, first_few
+
+# Between counts of this size at the ages either side, a cell is neither zero nor confidential.
+_LARGE = 100
+_LARGEST_SMALL_COUNT = 5.0
+
+
+def check_absent_rows(block: Block, findings: Findings) -> None:
+    """An absent row is a zero, unless that cannot be believed."""
+    table = block.table
+    absent = ~block.rows[block.known].any(axis=QUALIFICATION)
+    if not absent.any() or (table.is_rate and table.name != "deaths"):
+        return
+    if table.is_rate:
+        suspect, remedy = absent, "A death rate cannot be taken as zero: add the row."
+    else:
+        large = block.values[block.known].sum(axis=QUALIFICATION) >= _LARGE
+        whole_life = table.name in ("population", "deaths")
+        padded = np.pad(large, [(0, 0)] * AGE + [(1, 1)], constant_values=whole_life)
+        suspect = absent & padded[..., :-2] & padded[..., 2:]
+        remedy = "The ages beside it are large, so add the row, with 0 if there were none."
+        if whole_life:
+            text = "cells with no row ({n}) are taken as zero."
+            findings.count(table.place, text, absent.sum())
+    findings.problems.extend(
+        first_few(
+            table.place,
+            np.argwhere(suspect),
+            lambda cell: f"{table.place}: has no row for {block.describe(cell)}. {remedy}",
+        )
+    )
+
+
+def small_count(values: Floats) -> float:
+    """Offices hide the counts below some limit: take half of the smallest one that is shown."""
+    return min(float(values[values > 0].min(initial=np.inf)) / 2, _LARGEST_SMALL_COUNT)
+
+
+def fill_suppressed(block: Block, small: float, is_stated: bool, findings: Findings) -> None:
+    """Fill, in place, the suppressed cells that no total settled.
+
+    `small` is the count that stands for a confidential cell, and `is_stated` says that the user
+    chose it.
+    """
+    table, values = block.table, np.moveaxis(block.values[block.known], AGE, -1)
+    affected = np.isnan(values).any(axis=-1)
+    if affected.any():
+        series = values[affected]
+        hidden, (younger, older) = np.isnan(series), _published_neighbours(series)
+        between = np.sqrt(np.fmin(younger, older) * np.fmax(younger, older))
+        by_age = hidden & ~np.isnan(between)
+        if not table.is_rate:
+            by_age &= (np.fmin(younger, older) >= _LARGE) & (not is_stated)
+        values[affected] = np.where(by_age, between, np.where(hidden, small, series))
+        text = "suppressed cells ({n}) are set to the geometric mean of the ages either side."
+        findings.count(table.place, text, by_age.sum())
+        if table.is_rate or (table.name == "population" and not is_stated):
+            _refuse_unpublished(block, np.argwhere(affected)[hidden.all(axis=-1)], findings)
+        reason = (
+            "as dataset.toml asks" if is_stated else "a guess: set suppressed_count to change it"
+        )
+        text = f"suppressed cells ({{n}}) are taken as {figure(small)} each, {reason}."
+        findings.count(table.place, text, (hidden & ~by_age).sum())
+    text = "suppressed cells of unknown label ({n}) are taken as zero."
+    parts = block.values[tuple(slice(axis.parts) for axis in block.axes)]
+    findings.count(table.place, text, (hidden := np.isnan(parts)).sum())
+    parts[hidden] = 0
+
+
+def _published_neighbours(series: Floats) -> tuple[Floats, Floats]:
+    """The nearest published values at a younger and at an older age, or NaN."""
+
+    def carried(values: Floats) -> Floats:
+        latest = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
+        return np.take_along_axis(values, np.maximum.accumulate(latest, axis=1), axis=1)
+
+    return carried(series), carried(series[:, ::-1])[:, ::-1]
+
+
+def _refuse_unpublished(block: Block, series: NDArray, findings: Findings) -> None:
+    def describe(labels: NDArray) -> str:
+        rows = block.rows[(*labels[:AGE], slice(None), labels[-1])]
+        return (
+            f"{block.table.place}, row {rows[rows > 0].min()}: {block.column} is not published at "
+            f"any age for {block.describe(labels[:AGE])}. Give an estimate."
+        )
+
+    findings.problems.extend(first_few(block.table.place, series, describe))
+
+
+def share_unknown(block: Block, stays: bool, findings: Findings) -> Floats:
+    """The known cells, with the people of unknown label shared among them in proportion.
+
+    Where `stays` is false, nobody goes from a region to itself.
+    """
+    table = block.table
+    values = block.values[tuple(slice(axis.parts) for axis in block.axes)]
+    allowed = np.ones((*values.shape[:SEX], 1, 1, 1))
+    if not stays:
+        own = np.arange(block.axes[REGION].known)
+        if values[own, own].any():
+            findings.note(
+                table.place,
+                "rows from a region to itself are left out. If they are a census's stayers, set "
+                'kind = "transitions" under [migration] in dataset.toml.',
+            )
+        values[own, own] = allowed[own, own] = 0
+    for at, axis in enumerate(block.axes):
+        if axis.parts == axis.known:
+            continue
+        values, unknown = np.split(values, [axis.known], axis=at)
+        allowed = allowed[(slice(None),) * at + (slice(axis.known),)]
+        if table.is_rate:
+            findings.note(table.place, f"rates for an unknown {axis.key} are left out.")
+        else:
+            values = values + unknown * _shares(values, at, allowed)
+            text = f"{{n}} {block.column} of unknown {axis.key} are shared out in proportion."
+            findings.count(table.place, text.replace("population", "people"), unknown.sum())
+    return values
+
+
+def _shares(values: Floats, axis: int, allowed: Floats) -> Floats:
+    """Each series' own pattern; or else that of its region; or else the whole table's; or even."""
+    others = [at for at in range(values.ndim) if at != axis]
+    pools: list[list[int]] = [others, [at for at in others if at > DESTINATION], []]
+    shares = np.zeros_like(values)
+    for pattern in (1.0, *(values.sum(axis=tuple(pool), keepdims=True) for pool in pools)):
+        weights = pattern * allowed * np.ones_like(values)
+        total = weights.sum(axis=axis, keepdims=True)
+        np.divide(weights, total, out=shares, where=total > 0)
+    return shares

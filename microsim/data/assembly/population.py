@@ -1,0 +1,127 @@
+"""The population table, which sets the axes for all the others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from microsim.data.assembly.cleaning import Cleaner, Year, check_memory
+from microsim.data.assembly.regrouping import overlaps, single_ages
+from microsim.data.axes import Axes, Floats
+from microsim.data.findings import Findings
+from microsim.data.parsing.ages import END, Ages
+from microsim.data.parsing.labels import Name
+from microsim.data.parsing.table import Table
+from microsim.errors import InputError
+
+_WIDE = 5
+_OLD_ENOUGH = 75  # uneven groups from this age on are merged into the open group
+
+
+@dataclass(frozen=True)
+class Population:
+    axes: Axes
+    regions: Sequence[Name]
+    sexes: Sequence[str]  # as the table has them, which may be none or one
+    qualifications: Sequence[Name]
+    groups: Sequence[Ages]
+    by_year: Mapping[int, Floats]  # (region, sex, age, qualification)
+    by_single_age: Mapping[int, Floats]  # (region, sex, age to the limit), for use as weights
+
+
+def assemble_population(table: Table, cleaner: Cleaner) -> Population:
+    regions, qualifications = (
+        sorted(table.labels(key), key=Name.order) for key in ("region", "qualification")
+    )
+    sexes = sorted(table.labels("sex"))
+    if not regions or not table.labels("age"):
+        raise InputError(f"{table.place}: needs rows for named regions and for each age group.")
+    check_memory(table, (len(regions), 2, END, len(qualifications) + 1))
+    known = {"region": regions, "sex": sexes, "qualification": qualifications}
+    years = list(cleaner.years(table, "population", known))
+    groups = _common_groups(years, table.place, cleaner.findings)
+    by_year = {
+        year.year: np.einsum("rsgq,ga->rsaq", year.values[:, 0], overlaps(year.groups, groups))
+        for year in years
+    }
+    for year in years:
+        _check_year(table, year.year, by_year[year.year], regions, cleaner.findings)
+        _check_coverage(table, year, regions, sexes, cleaner.findings)
+    if len(sexes) == 1:
+        cleaner.findings.note(
+            table.place,
+            f"has only sex {sexes[0]}, so the model has one sex. Births should count only the "
+            "children of that sex.",
+        )
+    axes = Axes(
+        regions=tuple(map(str, regions)),
+        sexes=tuple(sexes) if len(sexes) == 2 else ("T",),
+        ages=tuple(group.lower for group in groups),
+        qualifications=tuple(map(str, qualifications)) or ("all",),
+    )
+    weights = {x.year: single_ages(x.values[:, 0].sum(axis=-1), x.groups) for x in years}
+    return Population(axes, regions, sexes, qualifications, groups, by_year, weights)
+
+
+def _common_groups(years: list[Year], place: str, findings: Findings) -> list[Ages]:
+    """The finest groups of one or five years that every year's groups add up to."""
+    lowers = set.intersection(*({group.lower for group in year.groups} for year in years))
+    oldest = min(year.groups[-1].lower for year in years)
+    width = 1 if lowers >= set(range(oldest)) or lowers >= set(range(_OLD_ENOUGH + 10)) else _WIDE
+    bounds = [0]
+    while bounds[-1] + width in lowers:
+        bounds.append(bounds[-1] + width)
+    if len(bounds) < 2 or (bounds[-1] + _WIDE <= oldest and bounds[-1] < _OLD_ENOUGH):
+        raise InputError(
+            f"{place}: no age group starts at {bounds[-1] + width}. The population needs single "
+            "years or five-year groups from 0, and an open group at the end."
+        )
+    groups = [Ages(*pair) for pair in pairwise([*bounds, END])]
+    if any(year.groups != groups for year in years):
+        findings.note(
+            place,
+            f"ages are added up into {'single years' if width == 1 else 'five-year groups'} to "
+            f"{groups[-1]}, the finest even groups that all its rows allow.",
+        )
+    return groups
+
+
+def _check_year(
+    table: Table, year: int, people: Floats, regions: Sequence[Name], findings: Findings
+) -> None:
+    if not people.any():
+        findings.problems.append(f"{table.place}: has nobody in {year}. Give some people.")
+    if (whole := _sum_of_the_others(people)) is not None:
+        row = table.rows[table.keys["region"].equals(regions[whole]).argmax()]
+        findings.problems.append(
+            f"{table.place}, row {row}: region '{regions[whole]}' is the sum of all the others, so "
+            f'its people would be counted twice. Set total_regions = ["{regions[whole]}"] in '
+            "dataset.toml, or delete its rows."
+        )
+
+
+def _sum_of_the_others(people: Floats) -> int | None:
+    """A country listed among its regions. Regions that are all of one shape prove nothing."""
+    cells = people.reshape(len(people), -1)
+    sizes = cells.sum(axis=1)
+    largest = int(sizes.argmax())
+    rest = cells.sum(axis=0) - cells[largest]
+    if np.count_nonzero(sizes) < 3 or np.abs(rest - cells[largest]).sum() > 1e-3 * sizes[largest]:
+        return None
+    alike = sizes[:, None] * cells[largest] / sizes[largest]
+    return largest if np.abs(cells - alike).sum() > 5e-3 * sizes[largest] else None
+
+
+def _check_coverage(
+    table: Table, year: Year, regions: Sequence[Name], sexes: Sequence[str], findings: Findings
+) -> None:
+    """A region or sex with no rows in one year has gone missing, rather than died out."""
+    when = f" in {year.year}" if table.labels("year") else ""
+    for region, sex in np.argwhere(~(year.rows > 0).any(axis=(1, 3, 4))):
+        if not year.values[region, :, sex].any():
+            findings.problems.append(
+                f"{table.place}: has no rows for region {regions[region]}"
+                f"{f', sex {sexes[sex]}' if sexes else ''}{when}. Add them, with 0 if nobody lives "
+                "there, or correct the labels."
+            )

@@ -1,0 +1,84 @@
+"""Cells as they stand in a file. Each distinct text is held, and later interpreted, only once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from numbers import Real
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+# Spaces of every kind, and the marks that exports leave at the edges of a cell.
+_PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
+
+
+@dataclass(frozen=True)
+class Column:
+    codes: NDArray  # for each row, an index into `texts`
+    texts: pa.Array
+    typed: NDArray  # for each text, whether the source stored it as a number
+
+    @staticmethod
+    def of_array(array: pa.Array | pa.ChunkedArray) -> "Column":
+        if pa.types.is_dictionary(array.type):
+            array = array.cast(array.type.value_type)
+        kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+        typed = any(is_kind(array.type) for is_kind in kinds)
+        encoded = pc.dictionary_encode(array, null_encoding="encode")
+        if isinstance(encoded, pa.ChunkedArray):
+            encoded = encoded.combine_chunks()
+        texts = pc.utf8_trim(encoded.dictionary.cast(pa.string()).fill_null(""), _PADDING)
+        return Column(encoded.indices.to_numpy(), texts, np.full(len(texts), typed))
+
+    @staticmethod
+    def of_cells(cells: Sequence[object]) -> "Column":
+        seen: dict[tuple[str, bool], int] = {}
+        codes = [seen.setdefault(_as_text(cell), len(seen)) for cell in cells]
+        return Column(
+            np.array(codes, np.int32),
+            pa.array([text for text, _ in seen], pa.string()),
+            np.array([typed for _, typed in seen], bool),
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["Column"]) -> "Column":
+        starts = np.cumsum([0, *(len(part.texts) for part in parts[:-1])], dtype=np.int32)
+        return Column(
+            np.concatenate([part.codes + start for part, start in zip(parts, starts, strict=True)]),
+            pa.concat_arrays([part.texts for part in parts]),
+            np.concatenate([part.typed for part in parts]),
+        )
+
+    def take(self, rows: NDArray | slice) -> "Column":
+        return Column(self.codes[rows], self.texts, self.typed)
+
+    def text(self, row: int) -> str:
+        return self.texts[self.codes[row]].as_py()
+
+    def equals(self, text: str) -> NDArray:
+        return pc.equal(self.texts, text).to_numpy(zero_copy_only=False)[self.codes]
+
+    def uses(self) -> NDArray:
+        """How many rows hold each text."""
+        return np.bincount(self.codes, minlength=len(self.texts))
+
+
+@dataclass(frozen=True)
+class Grid:
+    place: str  # the file or sheet, as messages name it
+    columns: Sequence[Column]
+    rows: NDArray  # each row's number, as a spreadsheet would show it
+    delimiter: str = ""
+
+    def line(self, row: int) -> list[str]:
+        return [column.text(row) for column in self.columns]
+
+
+def _as_text(cell: object) -> tuple[str, bool]:
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        return repr(float(cell)).removesuffix(".0"), True
+    if isinstance(cell, date):
+        return cell.isoformat()[:10], False
+    return ("" if cell is None else str(cell).strip(_PADDING)), False

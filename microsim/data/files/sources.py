@@ -1,0 +1,225 @@
+"""Which file, sheet or DataFrame holds each table, and where the settings are."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from microsim.data.files.delimited import read_delimited
+from microsim.data.files.encoding import as_utf8
+from microsim.data.files.frames import read_frame, read_parquet
+from microsim.data.files.grid import Grid
+from microsim.data.files.workbook import Workbook
+from microsim.data.findings import Findings, listed
+from microsim.data.schema import SCHEMAS, fold
+from microsim.data.settings import DatasetSettings
+from microsim.data.toml import load_toml, parse_settings
+from microsim.errors import InputError, suggest
+from microsim.limits import MAX_TABLE_BYTES
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_FORMATS = (".csv", ".tsv", ".txt", ".parquet", *_WORKBOOKS)
+_SETTINGS = "dataset"
+_NAMES = (*SCHEMAS, _SETTINGS)
+
+
+@dataclass
+class Sources:
+    name: str
+    place: str  # the whole data set, as messages name it
+    absent: str  # what a missing table would be called, with {} for its name
+    settings: DatasetSettings = field(default_factory=DatasetSettings)
+    tables: dict[str, Callable[[], Grid]] = field(default_factory=dict)  # read when called
+    hashes: dict[str, str] = field(default_factory=dict)
+
+
+def example_names() -> list[str]:
+    return sorted(folder.name for folder in EXAMPLES.iterdir() if folder.is_dir())
+
+
+def find_sources(source: str | Path | Mapping[str, Any], findings: Findings) -> Sources:
+    if isinstance(source, Mapping):
+        return _in_mapping(source, findings)
+    if not isinstance(source, str | Path):
+        raise InputError(
+            "The data should be a folder, a workbook, a bundled name or a dictionary of "
+            f"DataFrames by table name, not {type(source).__name__}."
+        )
+    try:
+        path = _locate(source)
+        return _in_folder(path, findings) if path.is_dir() else _in_workbook(path, findings)
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
+
+
+def _locate(source: str | Path) -> Path:
+    """A path wins over a bundled name, unless it is a folder with no population table."""
+    path = Path(source).expanduser()
+    if str(source) in example_names() and not any(
+        fold(file.stem) == "population" for file in path.glob("*")
+    ):
+        return EXAMPLES / path
+    if not str(source) or not path.exists():
+        raise InputError(
+            f"{source}: no such folder, workbook or bundled data set. "
+            + suggest(str(source), example_names())
+        )
+    if not path.is_dir() and path.suffix.lower() not in _WORKBOOKS:
+        raise InputError(f"{source}: is not a workbook. Give the folder that holds the tables.")
+    return path
+
+
+def _in_folder(folder: Path, findings: Findings) -> Sources:
+    sources = Sources(folder.resolve().name, str(folder), "{}.csv")
+    files = [file.name for file in sorted(folder.iterdir()) if not file.is_dir()]
+
+    def table_in(name: str) -> str:
+        stem, suffix = fold(Path(name).stem), Path(name).suffix.lower()
+        return stem if suffix in ((".toml",) if stem == _SETTINGS else _FORMATS) else ""
+
+    visible = [name for name in files if not name.startswith((".", "~"))]
+    for table, name in _match(visible, table_in, sources, findings).items():
+        if table == _SETTINGS:
+            _read_settings(folder / name, sources, findings)
+        else:
+            sources.tables[table] = partial(_read_file, folder / name, table, sources, findings)
+    books = [name for name in visible if name.lower().endswith(_WORKBOOKS)]
+    if books and not sources.tables:
+        raise InputError(f"{folder}: has no tables. To read a workbook, give {folder / books[0]}.")
+    return sources
+
+
+def _in_workbook(path: Path, findings: Findings) -> Sources:
+    sources = Sources(path.stem, path.name, "sheet named {}")
+    book = Workbook(_read_bytes(path, sources), path.name)
+    sheets = _match(book.sheets, _table_named, sources, findings)
+    if sheet := sheets.pop(_SETTINGS, None):
+        values = _settings_in(book.cells(sheet), book.place(sheet), findings)
+        _take_settings(values, book.place(sheet), sources, findings)
+    elif (beside := path.with_name("dataset.toml")).is_file():
+        findings.note(path.name, "takes its settings from the dataset.toml beside it.")
+        _read_settings(beside, sources, findings)
+    sources.tables = {table: partial(book.grid, sheet) for table, sheet in sheets.items()}
+    return sources
+
+
+def _in_mapping(frames: Mapping[str, Any], findings: Findings) -> Sources:
+    sources = Sources("Data", "The dictionary of tables", "key '{}'")
+    given = {str(key): frame for key, frame in frames.items() if frame is not None}
+    for table, key in _match(given, _table_named, sources, findings).items():
+        if table == _SETTINGS:
+            _take_settings(given[key], key, sources, findings)
+        else:
+            sources.tables[table] = partial(read_frame, given[key], key)
+    return sources
+
+
+def _table_named(name: str) -> str:
+    stem = fold(re.sub(r"(?i)\.(csv|toml)$", "", name))
+    return _SETTINGS if stem == "settings" else stem
+
+
+def _match(
+    names: Iterable[str], table_in: Callable[[str], str], sources: Sources, findings: Findings
+) -> dict[str, str]:
+    """The name that holds each table. A name that nearly fits is never passed over in silence."""
+    found: dict[str, str] = {}
+    strays = []
+    for name in names:
+        if (table := table_in(name)) not in _NAMES:
+            strays.append(name)
+        elif found.setdefault(table, name) != name:
+            findings.problems.append(
+                f"{sources.place}: both '{found[table]}' and '{name}' hold the {table} table. "
+                "Keep one."
+            )
+    unread = []
+    for name in strays:
+        stem = fold(name.split(".")[0])
+        near = [table for table in _NAMES if table in re.split(r"[\W\d]+", stem)]
+        near += get_close_matches(stem, _NAMES, n=1, cutoff=0.8)
+        is_toml = ".toml" in name.lower()
+        near = [table for table in near if table == _SETTINGS or not is_toml]
+        if near and near[0] not in found and not name.lower().endswith((".md", ".py", ".png")):
+            proper = sources.absent.format(near[0]).replace("dataset.csv", "dataset.toml")
+            findings.problems.append(
+                f"{sources.place}: '{name}' is not read, and there is no {proper}. If it is that "
+                "table, give it that name and format; if not, give it an unrelated name."
+            )
+        elif near or "." not in name or name.lower().endswith(_FORMATS):
+            unread.append(name)
+    if unread:
+        findings.note(sources.name, f"not read, since no table has that name: {listed(unread)}.")
+    return found
+
+
+def _read_bytes(path: Path, sources: Sources) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path.name}: is not a regular file, or is a broken link.")
+        if (size := path.stat().st_size) > MAX_TABLE_BYTES:
+            raise InputError(
+                f"{path.name}: is {size / 1e9:.2f} GB, over the limit of 1 GB a table. Keep fewer "
+                "years, or use wider age groups."
+            )
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path.name}: cannot be read: {error.strerror}.") from None
+    sources.hashes[path.name] = hashlib.sha256(raw).hexdigest()
+    return raw
+
+
+def _read_file(path: Path, table: str, sources: Sources, findings: Findings) -> Grid:
+    """The content decides the format, since downloads are often misnamed."""
+    raw = _read_bytes(path, sources)
+    if raw.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
+        return read_parquet(raw, path.name)
+    if not raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        text = as_utf8(raw, path.name, sources.settings.encoding, findings)
+        return read_delimited(text, path.name)
+    book = Workbook(raw, path.name)
+    sheets = [sheet for sheet in book.sheets if _table_named(sheet) == table]
+    grids = [grid for grid in map(book.grid, sheets or book.sheets) if len(grid.rows)]
+    if len(grids) != 1:
+        raise InputError(
+            f"{path.name}: has {len(grids)} sheets with cells. Name the one to read '{table}'."
+        )
+    return grids[0]
+
+
+def _read_settings(path: Path, sources: Sources, findings: Findings) -> None:
+    values = findings.attempt(_read_bytes, path, sources) and findings.attempt(load_toml, path)
+    if isinstance(values, dict):
+        _take_settings(values, path.name, sources, findings)
+
+
+def _take_settings(values: Any, place: str, sources: Sources, findings: Findings) -> None:
+    settings = findings.attempt(parse_settings, values, DatasetSettings, place)
+    sources.settings = settings or sources.settings
+
+
+def _settings_in(rows: list[list[Any]], place: str, findings: Findings) -> dict[str, Any]:
+    """A sheet of keys and values, where `migration.kind` stands for `kind` under [migration]."""
+    values: dict[str, Any] = {}
+    for number, row in enumerate(rows, start=1):
+        cells = [cell.strip() if isinstance(cell, str) else cell for cell in row if cell != ""]
+        if not cells or (key := fold(str(cells[0])).replace(" ", "_")) in ("key", "setting"):
+            continue
+        section, name = values, key
+        if (key.startswith("migration") and key != "migration") or key in ("kind", "interval"):
+            section, name = values.setdefault("migration", {}), re.sub(r"^migration[._]", "", key)
+        if len(cells) == 1 or name in section or key == "migration":
+            findings.problems.append(
+                f"{place}, row {number}: give each key once, with its value in the next cell, "
+                "such as base_year | 2020 or migration.kind | moves."
+            )
+            continue
+        given = [int(x) if isinstance(x, float) and x.is_integer() else x for x in cells[1:]]
+        section[name] = given[0] if len(given) == 1 else given
+    return values

@@ -1,0 +1,73 @@
+"""What reading turned up. Problems are gathered, so that one pass reports them all."""
+
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeVar
+
+from numpy.typing import NDArray
+
+from microsim.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_SHOWN = 10  # problems of one kind that are spelled out for each table
+_MOST_PROBLEMS = 200
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+        self._notices: dict[tuple[str, str], float | None] = {}
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return tuple(
+            f"{place}: {text if count is None else text.replace('{n}', figure(count), 1)}"
+            for (place, text), count in self._notices.items()
+        )
+
+    def note(self, place: str, text: str) -> None:
+        self._notices[place, text] = None
+
+    def count(self, place: str, text: str, amount: float) -> None:
+        """Add to the figure that stands for `{n}` in a notice, which may span many years."""
+        if amount:
+            self._notices[place, text] = (self._notices.get((place, text)) or 0) + float(amount)
+
+    def attempt(
+        self, step: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result | None:
+        """The step's result, or None once its problems are recorded."""
+        try:
+            return step(*args, **kwargs)
+        except InputError as error:
+            self.problems.extend(error.problems)
+            return None
+
+    def raise_problems(self) -> None:
+        problems = list(dict.fromkeys(self.problems))
+        if (rest := len(problems) - _MOST_PROBLEMS) > 0:
+            problems[_MOST_PROBLEMS:] = [f"There are {rest:,} more problems."]
+        if problems:
+            raise InputError(*problems)
+
+
+def first_few(place: str, cases: Sequence | NDArray, describe: Callable[..., str]) -> list[str]:
+    """A message for each of the first cases, and a count of the rest."""
+    messages = [describe(case) for case in cases[:_SHOWN]]
+    if len(cases) > _SHOWN:
+        messages.append(f"{place}: has {len(cases) - _SHOWN:,} more problems like the last.")
+    return messages
+
+
+def figure(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def listed(names: Sequence[str]) -> str:
+    rest = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return ", ".join(map(quoted, names[:5])) + rest

@@ -1,0 +1,1 @@
+"""Make sense of one grid of cells: its layout, labels and numbers."""

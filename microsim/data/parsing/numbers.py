@@ -1,0 +1,150 @@
+"""Numbers in any usual style. The decimal mark is settled once for a whole table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from microsim.data.axes import Floats
+from microsim.data.files.grid import Column
+from microsim.data.findings import Findings, quoted
+from microsim.data.parsing.layout import Cells
+from microsim.data.schema import RANGES
+from microsim.errors import InputError
+
+_SPACE = "[ '’\u00a0\u2009\u202f]"
+_FLAGS = r"([ \x{a0}]+[bcdefinprsuz]{1,3}| ?\([bcdefinprsuz]\)| ?\*+)$"
+_SUPPRESSED = r"(?i)^(:( ?[a-z@]{1,3})?|\.{1,3}[a-z]?|…|[cx]|\[[cx]\]|\*+|<=? ?\d\d?|n/?a|n\.a\.)$"
+_NIL = "^[-–—]$"
+_EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def _style(decimal: str, thousands: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}(([{thousands}]\d{{3}})+|({_SPACE}\d{{3}})+))"
+    return rf"^[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
+
+
+_STYLES = {".": _style(".", ","), ",": _style(",", ".")}
+_OTHER = {".": ",", ",": "."}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """For each distinct text of a column: its value, or NaN and the reason."""
+
+    values: Floats
+    suppressed: NDArray
+    nil: NDArray
+    flagged: NDArray
+
+
+class _Texts:
+    """A column's texts without their flags, and which decimal marks each could be written with."""
+
+    def __init__(self, column: Column) -> None:
+        self.column, self.used = column, column.uses() > 0
+        self.plain = column.typed | pc.ascii_is_decimal(column.texts).to_numpy(False)
+        self.rest = np.flatnonzero(self.used & ~self.plain)
+        self.written = column.texts.take(self.rest)
+        self.bare = pc.replace_substring(
+            pc.replace_substring_regex(self.written, _FLAGS, ""), "−", "-"
+        )
+        self.fits = {mark: _matches(self.bare, style) for mark, style in _STYLES.items()}
+
+    def example(self, among: NDArray) -> tuple[int, str]:
+        """The position of the first row with one of these texts, and that text."""
+        position = int(np.isin(self.column.codes, self.rest[among]).argmax())
+        return position, self.column.text(position)
+
+    def plain_values(self) -> Floats:
+        values = np.full(len(self.plain), np.nan)
+        chosen = self.plain & (pc.binary_length(self.column.texts).to_numpy() > 0)
+        values[chosen] = self.column.texts.filter(chosen).cast(pa.float64()).to_numpy()
+        return values
+
+    def read(self, decimal: str) -> Numbers:
+        values = self.plain_values()
+        digits = pc.replace_substring_regex(
+            self.bare.filter(self.fits[decimal]), rf"[+{_OTHER[decimal]}]|{_SPACE}", ""
+        )
+        parsed = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+        values[self.rest[self.fits[decimal]]] = parsed.to_numpy()
+        marks = np.zeros((3, len(values)), bool)
+        marks[0, self.rest] = _matches(self.written, _SUPPRESSED)
+        marks[1, self.rest] = _matches(self.written, _NIL)
+        marks[2, self.rest] = self.fits[decimal] & _matches(self.written, _FLAGS)
+        values[marks[1]] = 0
+        return Numbers(values, *marks)
+
+
+def read_numbers(cells: Cells, declared: str | None, findings: Findings) -> dict[str, Numbers]:
+    texts = {name: _Texts(column) for name, column in cells.values.items()}
+    shown = _shown_mark(texts, cells) or declared
+    return {
+        name: column.read(shown or _likely_mark(name, column, cells, findings))
+        for name, column in texts.items()
+    }
+
+
+def _matches(texts: pa.Array, pattern: str) -> NDArray:
+    if not len(texts):
+        return np.zeros(0, bool)
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def _shown_mark(texts: Mapping[str, _Texts], cells: Cells) -> str | None:
+    """The decimal mark that numbers such as 0,5 or 1,234.5 leave no doubt about."""
+    proofs = {}
+    for column in texts.values():
+        for mark, other in _OTHER.items():
+            if (only := column.fits[mark] & ~column.fits[other]).any():
+                proofs[mark] = column.example(only)
+    if len(proofs) == 2:
+        (point_at, point), (comma_at, comma) = proofs["."], proofs[","]
+        raise InputError(
+            f"{cells.at(comma_at)}: {quoted(comma)} implies a decimal comma, but {quoted(point)} "
+            f"in row {cells.rows[point_at]} implies a decimal point. Use one style in a table."
+        )
+    return next(iter(proofs), None)
+
+
+def _likely_mark(name: str, column: _Texts, cells: Cells, findings: Findings) -> str:
+    """Decide a column in which every mark is followed by just three digits, or else refuse it."""
+    doubtful = _matches(column.bare, _EITHER_WAY)
+    if not doubtful.any():
+        return "."
+    position, text = column.example(doubtful)
+    mark = "," if "," in text else "."
+    numbers = column.bare.filter(doubtful)
+    if not _matches(numbers, f"[{_OTHER[mark]}]").any():
+        if RANGES[name].high < 1000 and cells.scales[name] == 1:
+            return mark
+        if (is_decimal := _is_decimal(mark, numbers, column, cells.delimiter)) is not None:
+            decimal = mark if is_decimal else _OTHER[mark]
+            findings.note(
+                cells.place,
+                f"the mark in numbers such as {quoted(text)} was read as a "
+                f"{'decimal mark' if is_decimal else 'thousands separator'}. If that is wrong, "
+                f'set decimal = "{_OTHER[decimal]}" in dataset.toml.',
+            )
+            return decimal
+    raise InputError(
+        f"{cells.at(position)}: in {name} {quoted(text)} the mark could separate thousands or "
+        'decimals. Set decimal = "." or decimal = "," in dataset.toml.'
+    )
+
+
+def _is_decimal(mark: str, numbers: pa.Array, column: _Texts, delimiter: str) -> bool | None:
+    plain = column.plain_values()[column.used & column.plain & ~column.column.typed]
+    ungrouped = bool((plain >= 1000).any()) or _matches(column.bare, rf"\d{_SPACE}\d").any()
+    # No program writes both 84 and 1.250 if the second has decimals.
+    grouped = len(plain) > 0 and bool(_matches(numbers, "0$").any())
+    if delimiter == "," and mark == ",":
+        return False
+    if delimiter == ",":
+        return None if grouped and not ungrouped else True
+    grouped = grouped or (delimiter == ";" and mark == ".")
+    return None if grouped == ungrouped else bool(ungrouped)

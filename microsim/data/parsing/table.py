@@ -1,0 +1,314 @@
+"""One table with its labels and numbers understood, and every faulty row reported."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microsim.data.axes import Floats
+from microsim.data.files.grid import Column, Grid
+from microsim.data.findings import Findings, first_few, listed, quoted
+from microsim.data.parsing.ages import Ages, settle
+from microsim.data.parsing.labels import Name, Special
+from microsim.data.parsing.layout import PARSERS, Cells, find_cells
+from microsim.data.parsing.numbers import Numbers, read_numbers
+from microsim.data.schema import RANGES, SCHEMAS
+from microsim.data.settings import DatasetSettings
+from microsim.errors import InputError, suggest
+from microsim.limits import MAX_QUALIFICATIONS, MAX_REGIONS, MAX_YEARS
+
+PLACES = ("region", "origin", "destination")
+_LIMITS = {
+    **dict.fromkeys(PLACES, MAX_REGIONS),
+    "year": MAX_YEARS,
+    "qualification": MAX_QUALIFICATIONS,
+}
+_MOST_SPELLINGS = 20_000  # of one key; more are refused without being read
+
+
+@dataclass(frozen=True)
+class Key:
+    codes: NDArray  # for each row, an index into `labels`
+    labels: Sequence[Any]  # None stands for a label that was refused
+
+    def used(self) -> list[Any]:
+        uses = np.bincount(self.codes, minlength=len(self.labels))
+        return [label for label, count in zip(self.labels, uses, strict=True) if count]
+
+    def ordinary(self) -> list[Any]:
+        return [x for x in self.used() if x is not None and not isinstance(x, Special)]
+
+    def equals(self, label: object) -> NDArray:
+        return np.array([own == label for own in self.labels], bool)[self.codes]
+
+    def positions(self, labels: Sequence[Any]) -> NDArray:
+        """For each row, where its label stands in `labels`, or -1."""
+        index = {label: at for at, label in enumerate(labels)}
+        return np.array([index.get(label, -1) for label in self.labels], np.int64)[self.codes]
+
+    def renamed(self, new: Callable[[Any], Hashable]) -> "Key":
+        index: dict[Hashable, int] = {}
+        codes = [index.setdefault(new(label), len(index)) for label in self.labels]
+        return Key(np.array(codes, np.int32)[self.codes], list(index))
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    place: str
+    rows: NDArray
+    keys: Mapping[str, Key]
+    values: Mapping[str, Floats]  # NaN where suppressed or refused
+    is_rate: bool
+    sound: bool = True  # every row has its own, valid labels
+    complete: bool = True  # no number was refused, so each NaN is a suppressed cell
+
+    def take(self, chosen: NDArray) -> "Table":
+        return replace(
+            self,
+            rows=self.rows[chosen],
+            keys={name: Key(key.codes[chosen], key.labels) for name, key in self.keys.items()},
+            values={name: values[chosen] for name, values in self.values.items()},
+        )
+
+    def labels(self, key: str) -> list[Any]:
+        return self.keys[key].ordinary() if key in self.keys else []
+
+    def by_year(self, undated: int) -> dict[int, "Table"]:
+        years = sorted(self.labels("year"))
+        if len(years) < 2:
+            return {years[0] if years else undated: self}
+        return {year: self.take(np.flatnonzero(self.keys["year"].equals(year))) for year in years}
+
+    def cell_numbers(self, without: str = "") -> NDArray:
+        """A number for each row, shared by the rows with the same labels."""
+        numbers = np.zeros(len(self.rows), np.int64)
+        for name, key in self.keys.items():
+            if name != without:
+                numbers = numbers * len(key.labels) + key.codes
+        return numbers
+
+
+def parse_table(
+    name: str, grid: Grid, settings: DatasetSettings, population: Table | None, findings: Findings
+) -> Table:
+    """`population` supplies the labels that the other tables may use."""
+    cells = find_cells(grid, SCHEMAS[name], findings)
+    keys = {key: _read_key(key, cells, settings, population, findings) for key in cells.keys}
+    keys = _fill_total_rows(keys, cells, findings)
+    if population is not None:
+        _refuse_strangers(name, keys, cells, population, findings)
+    numbers = findings.attempt(read_numbers, cells, settings.decimal, findings) or {}
+    is_rate = SCHEMAS[name].may_be_rate and _holds_rates(name, cells, numbers, settings, findings)
+    is_total = np.any([key.equals(Special.TOTAL) for key in keys.values()], axis=0)
+    problems = len(findings.problems)
+    values = {
+        column: _checked("rate" if is_rate else column, column, found, cells, is_total, findings)
+        for column, found in numbers.items()
+    }
+    table = Table(name, cells.place, cells.rows, keys, values, is_rate)
+    table = replace(table, complete=len(findings.problems) == problems)
+    valid = ~np.any([key.equals(None) | key.equals(Special.BLANK) for key in keys.values()], axis=0)
+    table = _without_year_totals(table if valid.all() else table.take(valid), findings)
+    repeats = _repeats(table, cells.ignored)
+    findings.problems.extend(repeats)
+    return replace(table, sound=bool(numbers and valid.all() and not repeats))
+
+
+def _report(
+    cells: Cells, codes: NDArray, causes: Mapping[int, str], findings: Findings, key: str = ""
+) -> None:
+    """One problem for each faulty text, at the first row that has it."""
+    if not causes:
+        return
+    positions = np.flatnonzero(np.isin(codes, list(causes)))
+    _, firsts, counts = np.unique(codes[positions], return_index=True, return_counts=True)
+
+    def describe(case: tuple[int, int]) -> str:
+        position, count = case
+        more = f" (and {count - 1:,} more)" if count > 1 and key != (cells.spread or None) else ""
+        return f"{cells.at(position, key)}{more}: {causes[codes[position]]}"
+
+    cases = sorted(zip(positions[firsts], counts, strict=True))
+    findings.problems.extend(first_few(cells.place, cases, describe))
+
+
+def _read_key(
+    name: str, cells: Cells, settings: DatasetSettings, population: Table | None, findings: Findings
+) -> Key:
+    column = cells.keys[name]
+    uses = column.uses()
+    if (spellings := int(np.count_nonzero(uses))) > _MOST_SPELLINGS:
+        raise _too_many(name, spellings, cells.place)
+    used = np.flatnonzero(uses)
+    texts = dict(zip(used.tolist(), column.texts.take(used).to_pylist(), strict=True))
+    totals = [Name.of(text) for text in settings.total_regions] if name in PLACES else []
+    labels: dict[int, Any] = {}
+    causes = {}
+    # A name keeps its commonest spelling.
+    for code in sorted(texts, key=lambda code: (-uses[code], texts[code].isupper(), texts[code])):
+        try:
+            label = PARSERS[name](texts[code])
+            labels[code] = Special.TOTAL if label in totals else label
+        except ValueError as error:
+            labels[code], causes[code] = None, f"{name} {quoted(texts[code])} {error}"
+    _report(cells, column.codes, causes, findings, name)
+    if name == "age":
+        ages = population.labels("age") if population else []
+        single_years = sum(group.width == 1 for group in ages) > 1
+        settled = settle([x for x in labels.values() if isinstance(x, Ages)], single_years)
+        labels = {code: settled.get(label, label) for code, label in labels.items()}
+    if name == "region" and set(labels.values()) == {Special.TOTAL}:
+        sole = population.labels("region") if population else [Name.of(texts[next(iter(labels))])]
+        labels = dict.fromkeys(labels, sole[0] if len(sole) == 1 else Special.TOTAL)
+    order = np.zeros(len(uses), np.int32)
+    order[list(labels)] = np.arange(len(labels))
+    key = Key(order[column.codes], list(labels.values())).renamed(lambda label: label)
+    if len(key.ordinary()) > _LIMITS.get(name, _MOST_SPELLINGS):
+        raise _too_many(name, len(key.ordinary()), cells.place)
+    return key
+
+
+def _too_many(name: str, count: int, place: str) -> InputError:
+    limit = f"over the limit of {_LIMITS[name]:,}" if name in _LIMITS else "which cannot be right"
+    return InputError(
+        f"{place}: has {count:,} different values of {name}, {limit}. Merge some or leave some out."
+    )
+
+
+def _fill_total_rows(keys: dict[str, Key], cells: Cells, findings: Findings) -> dict[str, Key]:
+    """In `Total,,500` the empty label is a total too. Any other empty label is a problem."""
+    if not any(Special.BLANK in key.labels for key in keys.values()):
+        return keys
+    is_total = np.any([key.equals(Special.TOTAL) for name, key in keys.items() if name != "sex"], 0)
+    filled = {}
+    for name, key in keys.items():
+        blank = key.equals(Special.BLANK)
+        codes = np.where(blank & is_total, len(key.labels), key.codes)
+        filled[name] = Key(codes, [*key.labels, Special.TOTAL]).renamed(lambda label: label)
+        cause = f"{name} is empty. Fill it in on every row, with 'unknown' if it is not known."
+        _report(cells, (blank & ~is_total).astype(int), {1: cause}, findings, name)
+    return filled
+
+
+def _refuse_strangers(
+    table: str, keys: dict[str, Key], cells: Cells, population: Table, findings: Findings
+) -> None:
+    """Report, and mark as refused, the labels that the population does not have."""
+    for name, key in keys.items():
+        known = population.labels("region" if name in PLACES else name)
+        is_summed = (
+            table != "economy" if name == "qualification" else table == "births" or not known
+        )
+        if name in ("age", "year") or (name not in PLACES and is_summed):
+            continue
+        strangers = set(key.ordinary()) - set(known)
+        causes = {
+            code: f"{name} {quoted(str(label))} is not in {population.place}. "
+            + _nearest(str(label), sorted(map(str, known)))
+            for code, label in enumerate(key.labels)
+            if label in strangers
+        }
+        _report(cells, key.codes, causes, findings, name)
+        keys[name] = Key(key.codes, [None if x in strangers else x for x in key.labels])
+
+
+def _nearest(name: str, known: list[str]) -> str:
+    if not known:
+        return "Add the column there, or remove it here."
+    for other in known:
+        if other.lstrip("0") == name.lstrip("0"):
+            return f"Did you mean '{other}'? Format codes as text to keep their leading zeros."
+    return suggest(name, known[:200] if len(name) > 40 else known)
+
+
+def _holds_rates(
+    name: str,
+    cells: Cells,
+    numbers: Mapping[str, Numbers],
+    settings: DatasetSettings,
+    findings: Findings,
+) -> bool:
+    if "rate" in cells.values or min(cells.scales.values()) < 1:
+        return True
+    if not cells.unnamed or name in settings.rates:
+        return cells.unnamed
+    values = [found.values[cells.values[column].codes] for column, found in numbers.items()]
+    is_rate = 0 < np.nanmax(np.concatenate([[0], *values])) < 1
+    findings.note(
+        cells.place,
+        "no header names the values. All are below 1, so they were read as rates."
+        if is_rate
+        else f'no header names the values, so they were read as counts. Set rates = ["{name}"] in '
+        "dataset.toml if they are rates.",
+    )
+    return bool(is_rate)
+
+
+def _checked(
+    quantity: str, name: str, found: Numbers, cells: Cells, is_total: NDArray, findings: Findings
+) -> Floats:
+    column, bounds = cells.values[name], RANGES[quantity]
+    values = found.values * cells.scales[name]
+    good = (values >= bounds.low) & (values <= bounds.high)
+    # Only totals of counts are used, and any of them may be left empty.
+    is_count = quantity != "rate" and bounds is RANGES["population"]
+    exempt = is_total & (column.equals("") if is_count else True)
+    faulty = ~(good | found.suppressed)[column.codes] & ~exempt
+    if faulty.any():
+        codes = np.where(faulty, column.codes, -1)
+        _report(cells, codes, _causes(quantity, column, values, np.unique(codes[faulty])), findings)
+    uses = column.uses()
+    text = "numbers with a flag, such as 'p' for provisional, are used as they stand ({n})."
+    findings.count(cells.place, text, uses[found.flagged].sum())
+    findings.count(cells.place, "a dash was read as zero ({n}).", uses[found.nil].sum())
+    if cells.scales[name] != 1:
+        findings.note(
+            cells.place, f"{name} was multiplied by {cells.scales[name]:g}, for its unit."
+        )
+    return np.where(good, values, np.nan)[column.codes]
+
+
+def _causes(quantity: str, column: Column, values: Floats, codes: NDArray) -> dict[int, str]:
+    def cause(text: str, value: float) -> str:
+        if not text:
+            return f"{quantity} is empty. Write a number, or .. if it is not published."
+        if np.isnan(value):
+            return (
+                f"{quantity} {quoted(text)} is not a number. Write digits with no unit, or .. if "
+                "it is not published."
+            )
+        fault = "negative" if value < 0 <= RANGES[quantity].low else "out of range"
+        return f"{quantity} {quoted(text)} is {fault}. {RANGES[quantity].remedy}"
+
+    texts = column.texts.take(codes).to_pylist()
+    return {code: cause(text, values[code]) for code, text in zip(codes, texts, strict=True)}
+
+
+def _without_year_totals(table: Table, findings: Findings) -> Table:
+    if "year" not in table.keys or not (is_total := table.keys["year"].equals(Special.TOTAL)).any():
+        return table
+    findings.count(table.place, "totals over all years are left out ({n}).", is_total.sum())
+    return table.take(~is_total)
+
+
+def _repeats(table: Table, ignored: Sequence[str]) -> list[str]:
+    numbers = table.cell_numbers()
+    ordered = np.sort(numbers)
+    if not (ordered[1:] == ordered[:-1]).any():
+        return []
+    _, firsts, groups = np.unique(numbers, return_index=True, return_inverse=True)
+    hint = f" If they differ in {listed(ignored)}, keep one value of that." if ignored else ""
+
+    def describe(position: int) -> str:
+        labels = (f"{name} {key.labels[key.codes[position]]}" for name, key in table.keys.items())
+        return (
+            f"{table.place}, row {table.rows[position]}: is a duplicate of row "
+            f"{table.rows[firsts[groups[position]]]} ({', '.join(labels)}). Delete one, or add "
+            f"them together.{hint}"
+        )
+
+    later = np.flatnonzero(firsts[groups] != np.arange(len(numbers)))
+    return first_few(table.place, later, describe)
