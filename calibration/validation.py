@@ -109,7 +109,7 @@ class Validation:
         if self.verdict == "agrees":
             return [
                 f"Verdict: the agents agree with their expected values. {quiet}, and every "
-                f"region's population and the totals of events are shown to be within {margin}."
+                f"region's population and total births and deaths are shown to be within {margin}."
             ]
         gaps, widths = self._equivalence
         # To succeed nine times in ten, the interval must take up about half of the margin.
@@ -140,7 +140,7 @@ class Validation:
         """Relative gaps, and the half-widths of their intervals, for two one-sided tests each."""
         estimates = self.estimates
         simulated, expected, variance = (
-            np.append(values["region_population"], values["totals"][-1])
+            np.append(values["region_population"], values["totals"][-1, : TOTALS.index("moves")])
             for values in (estimates.simulated, estimates.expected, estimates.variance)
         )
         some = expected > 0.5  # a region that has died out has no relative error

@@ -1,0 +1,135 @@
+"""How good is the test of micro against macro?
+
+It should seldom reject a correct model, its intervals should cover, and it should catch faults.
+
+    python experiments/validation_quality.py [OUT]
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+import microsim
+from calibration.validation import compare
+from microsim.data.synthetic import generate_rates
+from microsim.macro.expected import expected_values
+from microsim.macro.schedule import Schedule
+
+
+class SafeInfants(Schedule):
+    """A planted fault: nothing can happen to a child in the calendar year of its birth."""
+
+    def hazards(self, year, population):
+        hazards = super().hazards(year, population)
+        rates = hazards.rates.copy()
+        rates[:, :, :, 0] = 0
+        return hazards._replace(rates=rates)
+
+
+def schedule_of(data, years):
+    calibration = microsim.calibrate(data, years)
+    return Schedule(calibration.parameters, calibration.alignment)
+
+
+def faulty_schedules(sound):
+    parameters, rates = sound.parameters, sound.parameters.rates
+
+    def with_rates(**changes):
+        return Schedule(replace(parameters, rates=replace(rates, **changes)), sound.alignment)
+
+    return {
+        "mortality 2% high": with_rates(mortality=rates.mortality * 1.02),
+        "fertility 2% high": with_rates(fertility=rates.fertility * 1.02),
+        "migration 10% high": with_rates(migration=rates.migration * 1.1),
+        "origin and destination swapped": with_rates(migration=rates.migration.swapaxes(0, 1)),
+        "newborns not at risk": SafeInfants(parameters, sound.alignment),
+    }
+
+
+def check(schedule, expected, seed, sample=1.0):
+    model = microsim.RegionalModel(schedule, seed=seed, sample=sample)
+    trajectory = model.run(expected.years)
+    model.close()
+    return compare([trajectory], expected, sample)
+
+
+def correct_model(schedule, years, sample, seeds):
+    """A row for each seed. Coverage is of population cells with 30 simulated people or more."""
+    expected, rows = expected_values(schedule, years), []
+    for seed in range(seeds):
+        validation = check(schedule, expected, seed, sample)
+        cells = validation.table[validation.table["expected"] * sample >= 30]
+        quantile = stats.t.isf(0.025, validation.estimates.degrees_of_freedom)
+        gaps = (cells["simulated"] - cells["expected"]).abs()
+        covered = (gaps <= quantile * cells["standard_error"]).mean()
+        rows.append({"p_value": validation.p_value, "coverage": covered})
+    return pd.DataFrame(rows)
+
+
+def error_by_sample(schedule, years, samples, seeds):
+    """The root mean square of the last year's relative errors, over cells and seeds."""
+    expected, errors = expected_values(schedule, years), []
+    for sample in samples:
+        tables = [check(schedule, expected, seed, sample).table for seed in range(seeds)]
+        last = pd.concat(tables).query("year == year.max()")
+        errors.append(np.sqrt(((last["simulated"] / last["expected"] - 1) ** 2).mean()))
+    people = np.array(samples) * schedule.base_population.sum()
+    return pd.DataFrame({"people": people, "error": errors})
+
+
+def convergence_figure(errors):
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    axes = figure.subplots()
+    people, percent = errors["people"], 100 * errors["error"]
+    level = np.exp(np.log(percent * people**0.5).mean())
+    axes.loglog(people, level / people**0.5, color="0.6", label="Slope of −1/2")
+    axes.loglog(people, percent, "o", color="#0072B2", label="Measured")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set(
+        title="Silistra, 2025: the error falls with the root of the sample",
+        xlabel="People simulated in 1975",
+        ylabel="Root mean square error of a cell (%)",
+    )
+    axes.legend(frameon=False)
+    return figure
+
+
+def main(out):
+    out.mkdir(parents=True, exist_ok=True)
+    silistra = schedule_of("silistra", 50)
+    generated = schedule_of(generate_rates(6, people=60_000, mobility=0.1, external=True), 50)
+    cases = {
+        "Silistra, everyone": (silistra, 1.0),
+        "Silistra, 1% sample": (silistra, 0.01),
+        "Silistra, 0.1% sample": (silistra, 0.001),
+        "Generated (illustrative), 60,000 people": (generated, 1.0),
+    }
+    rows = []
+    for name, (schedule, sample) in cases.items():
+        seeds = correct_model(schedule, 50, sample, 200)
+        rejected = {f"rejected at {a:.0%}": (seeds["p_value"] < a).sum() for a in (0.01, 0.05)}
+        rows.append({"case": name, "seeds": 200, **rejected, "coverage": seeds["coverage"].mean()})
+    size = pd.DataFrame(rows)
+
+    expected, rows = expected_values(silistra, 50), []
+    for name, faulty in faulty_schedules(silistra).items():
+        p = np.array([check(faulty, expected, seed).p_value for seed in range(5)])
+        rows.append({"fault": name, "seeds": 5, "caught": (p < 0.01).sum(), "largest p": p.max()})
+    power = pd.DataFrame(rows)
+
+    errors = error_by_sample(silistra, 50, [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0], 10)
+    convergence_figure(errors).savefig(out / "convergence.png", dpi=110)
+    for name, table in {"size": size, "power": power, "convergence": errors}.items():
+        table.to_csv(out / f"{name}.csv", index=False)
+        print(table.to_string(index=False), end="\n\n")
+    print(f"Slope: {np.polyfit(np.log(errors['people']), np.log(errors['error']), 1)[0]:.3f}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "results/validation-quality"))
