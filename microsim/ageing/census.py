@@ -54,6 +54,9 @@ def middle_population(
     Births and deaths depend on that population, so it is found by damped iteration.
     """
     middle = (first + last) / 2
+    # Where death rates are extreme, more people would mean more deaths and more migrants to match.
+    cohorts = next_group(first, last[..., 1])
+    ceiling = 2 * (cohorts + _five_years_younger(last, cohorts))
     for _ in range(_MOST_ROUNDS):
         births, deaths = map(
             np.array, zip(vital[0](first, middle), vital[1](middle, last), strict=True)
@@ -62,7 +65,7 @@ def middle_population(
             cohort_net_migration(first, last, births, deaths), totals
         )
         opening = next_group(first, births[0])
-        better = np.maximum(opening - deaths[0] + _five_years_younger(early, opening), 0)
+        better = np.clip(opening - deaths[0] + _five_years_younger(early, opening), 0, ceiling)
         if np.allclose(better, middle, rtol=1e-10, atol=1e-8):
             break
         middle = (middle + better) / 2

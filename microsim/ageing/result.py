@@ -118,13 +118,18 @@ def tabulate(
     ]
     table, by_age, by_broad_age = (
         period_rows(terms.periods, {"region": terms.regions, "sex": terms.sexes, **axes}).assign(
-            years=years.ravel(), low=(years - margin).ravel(), high=(years + margin).ravel()
+            years=_column(years), low=_column(years - margin), high=_column(years + margin)
         )
         for axes, years, margin in zip(inner, _arrays(terms), margins, strict=True)
     )
     table["guard"] = pd.Series(_guard_labels(terms.guards), dtype=str)
     notices = (*notices, *guard_notices(terms.regions, terms.guards))
     return Ageing(table, by_age, by_broad_age, indicators.table, replicates, notices)
+
+
+def _column(years: Floats) -> Floats:
+    """Without rounding error, so that a term that is zero reads as zero."""
+    return years.ravel().round(12) + 0.0
 
 
 def _margins(terms: AgeingTerms, neighbours: Iterable[AgeingTerms]) -> list[Floats]:

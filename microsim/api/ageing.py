@@ -36,7 +36,8 @@ class Decomposition(Ageing):
     illustrative: bool
 
     def summary(self) -> list[str]:
-        mark = " (illustrative data)" if self.illustrative else ""
+        unmarked = self.illustrative and "illustrative" not in self.name
+        mark = " (illustrative data)" if unmarked else ""
         return [f"{self.name}{mark}: ageing of {_SOURCES[self.source]}.", *super().summary()]
 
 

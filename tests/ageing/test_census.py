@@ -56,3 +56,12 @@ def test_the_middle_population_is_recovered():
     totals = np.array([early.sum(), late.sum()])
     found, _ = middle_population(first, closing(middle, late), (vital, vital), totals)
     assert_allclose(found, middle, atol=1e-5)
+
+
+def test_extreme_death_rates_do_not_inflate_the_middle_population():
+    def vital(opening, closing):
+        return 100.0, 20 * (next_group(opening) + closing)
+
+    people, totals = np.full(5, 100.0), np.array([1e5, 0])
+    middle, _ = middle_population(people, people, (vital, vital), totals)
+    assert middle.max() <= 2 * (200 + 100)  # twice the open cohort at the two censuses

@@ -63,7 +63,9 @@ def test_a_result_folder_gives_the_runs_own_terms(finished_run):
 def test_stored_expected_values_carry_the_alignment(tmp_path):
     run = microsim.run("silistra", years=5, sample=0.01, out=tmp_path)
     write_trajectory(tmp_path / PRESERVED_FILE, run.expected)
-    assert_allclose(microsim.decompose(tmp_path).table["years"], run.ageing.table["years"])
+    assert_allclose(
+        microsim.decompose(tmp_path).table["years"], run.ageing.table["years"], atol=1e-9
+    )
 
 
 def test_a_run_is_never_replaced_by_its_decomposition(finished_run):

@@ -135,9 +135,8 @@ def test_a_region_called_all_is_not_the_total(schedules, make_accounts, opening)
     accounts = replace(accounts, regions=("All", "B"))
     result = tabulate(decompose_accounts(accounts, SECOND_DECADE), accounts_indicators(accounts))
     totals = result.terms().query("sex == 'T'").set_index("region")["total"]
-    assert totals.to_dict() == dict(
-        zip(["All", "B", "All regions"], plain["total"][0, :, -1], strict=True)
-    )
+    assert list(totals.index) == ["All", "B", "All regions"]
+    assert_allclose(totals, plain["total"][0, :, -1])
     assert any("'All regions'" in notice for notice in result.notices)
 
 
@@ -155,7 +154,7 @@ def test_the_three_tables_hold_the_terms(schedules, make_accounts, opening):
     assert two.loc["65+", "preserved"] == pytest.approx(preserved[13:].sum())
     assert two.loc["0-14", "changed"] == pytest.approx(changed[:3].sum())
     assert two.loc["all ages", "total"] == pytest.approx(total.sum())
-    assert three["migration"] == terms["migration"][1, 1, 1]
+    assert three["migration"] == pytest.approx(terms["migration"][1, 1, 1])
     assert result.main_period == (2010, 2020)  # the other has no predecessor
 
 
