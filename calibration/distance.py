@@ -10,8 +10,7 @@ measures that product, provided that the constants do not themselves vary with d
 import networkx as nx
 import numpy as np
 
-from calibration.arrays import ratio
-from calibration.poisson import Estimate, fit_slope
+from calibration.poisson import Estimate, fit_slope, left_out
 from microsim.data.axes import Floats
 from microsim.migration.graph import route_distances
 
@@ -23,9 +22,12 @@ def fit_decay(moves: Floats, graph: nx.Graph) -> Estimate | None:
         joined[np.ix_(regions, regions)] = 1
     np.fill_diagonal(joined, 0)
     nearness = -route_distances(graph) / 100
+    # The effects absorb remoteness; taking it out keeps a far island's flows from underflowing.
+    remoteness = np.where(joined > 0, nearness, nearness.min()).max(axis=1, keepdims=True)
+    relative = joined * (nearness - remoteness - remoteness.T)
 
     def curve(decay: float) -> tuple[Floats, Floats]:
-        return joined * np.exp(decay * nearness), nearness
+        return joined * np.exp(decay * relative), nearness
 
     return fit_slope(moves * joined, curve, _by_pair)
 
@@ -45,7 +47,7 @@ def distance_cost(decay: Estimate, sensitivity: Estimate) -> Estimate:
 
 def _by_pair(scores: Floats, shares: Floats, leverage: Floats) -> tuple[float, float]:
     """The flows each way between two regions share their ties, so they form one cluster."""
-    adjusted = ratio(scores, np.sqrt(np.maximum(1 - leverage, 0)))
+    adjusted = left_out(scores, leverage)
     variance = ((adjusted + adjusted.T) ** 2).sum() / 2
     # Satterthwaite: where a few large pairs carry the fit, there are few degrees of freedom.
     return variance, 2 / ((shares + shares.T) ** 2).sum()

@@ -97,12 +97,14 @@ def _from_transitions(
     person_years = counted @ years_by_age(axes, interval)
     if movers.any():
         fitted = counted[:, None] * transition_probabilities(axes, rates, losses, interval)
-        error = np.abs(without_diagonal(fitted) - movers).sum() / movers.sum()
+        missed = without_diagonal(fitted - table) / movers.sum()
         moves = (rates * person_years[:, None]).sum() / movers.sum()
         notices.append(
-            f"The census transitions of {start} to {start + interval} are turned into rates of "
-            f"moves: {moves:.2f} moves for each recorded mover. Cell by cell, the rates give the "
-            f"table's movers back within {error:.1%}."
+            f"The census transitions of {start} to {start + interval} are turned into rates, with "
+            f"{moves:.2f} moves for each recorded mover. The rates give the "
+            f"{'smoothed ' if smooth else ''}table's movers back within "
+            f"{np.abs(missed.sum(axis=(2, 3))).sum():.1%} by pair of regions, and within "
+            f"{np.abs(missed).sum():.1%} by pair, sex and age."
         )
     return rates, person_years, notices
 

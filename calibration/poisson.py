@@ -52,8 +52,9 @@ def fit_margins(counts: Floats, seed: Floats) -> Floats:
 def fit_slope(counts: Floats, curve: Curve, clustering: Clustering) -> Estimate | None:
     """Fisher scoring from a slope of zero; None where the table does not determine the slope.
 
-    The interval is the wider of two: the Poisson interval stretched by Pearson's dispersion, and
-    the cluster-robust sandwich interval.
+    The Poisson interval is stretched by Pearson's dispersion. If that is two standard errors above
+    1, or the clusters show twice the Poisson variance, the cluster-robust interval is used where
+    it is wider.
     """
     slope = 0.0
     for _ in range(_MOST_STEPS):
@@ -73,6 +74,14 @@ def fit_slope(counts: Floats, curve: Curve, clustering: Clustering) -> Estimate 
         # No expected count changes by more than a factor of e^2 in a step.
         slope += step / max(1.0, np.abs(step * left_over[fitted > 0]).max() / 2)
     return None
+
+
+def left_out(scores: Floats, leverage: Floats) -> Floats:
+    """Each score as it would be had the fit not seen it, as in a jackknife.
+
+    A cluster that alone determines its fit has no residual, and counts for nothing.
+    """
+    return ratio(scores, np.where(leverage < 1 - 1e-6, 1 - leverage, 0))
 
 
 def _remove_effects(covariate: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -105,6 +114,7 @@ def _with_interval(
     dispersion = float(ratio((counts - fitted) ** 2, fitted).sum() / freedom)
     reach = stdtrit(freedom, 0.975) * (max(dispersion, 1.0) / information) ** 0.5
     variance, cluster_freedom = clustered
-    if cluster_freedom >= 1:
+    overdispersed = dispersion > 1 + 2 * (2 / freedom) ** 0.5 or variance > 2 * information
+    if overdispersed and cluster_freedom >= 1:
         reach = max(reach, stdtrit(cluster_freedom, 0.975) * variance**0.5 / information)
     return Estimate(float(slope), float(slope - reach), float(slope + reach), dispersion)

@@ -16,7 +16,7 @@ import numpy as np
 
 from calibration.arrays import ratio
 from calibration.flows import Period
-from calibration.poisson import Estimate, fit_margins, fit_slope
+from calibration.poisson import Estimate, fit_margins, fit_slope, left_out
 from microsim.data.axes import Floats
 from microsim.data.observed import latest_year
 from microsim.macro.parameters import Parameters
@@ -46,7 +46,8 @@ def fit_sensitivity(
         years = range(period.start - lag, period.end - lag)
         values.append(_values(parameters, mean_economy(economies, years)))
     counts = np.array(pairs).T
-    leavers = _by_decider(parameters, people * ratio(sum(leaving), sum(people)))
+    constant_rates = ratio(np.sum(leaving, axis=0), np.sum(people, axis=0))
+    leavers = _by_decider(parameters, constant_rates * people)
     changes = np.array(values) - values[0]
     # What all regions share moves nobody, and would only add rounding error.
     changes -= changes[:, :1]
@@ -104,6 +105,6 @@ def _by_region(scores: Floats, shares: Floats, _leverage: Floats) -> tuple[float
     regions = round(len(scores) ** 0.5)
     scores, shares = (cells.sum(axis=1).reshape(regions, regions) for cells in (scores, shares))
     scores, shares = scores + scores.T, shares + shares.T
-    of_pairs = ratio(scores**2, 1 - shares - 1e-9).sum() / 2
-    of_regions = ratio(scores.sum(axis=1) ** 2, 1 - shares.sum(axis=1) - 1e-9).sum()
+    of_pairs = (left_out(scores, shares) ** 2).sum() / 2
+    of_regions = (left_out(scores.sum(axis=1), shares.sum(axis=1)) ** 2).sum()
     return max(of_regions - of_pairs, of_pairs), regions - 2

@@ -1,4 +1,4 @@
-"""Smoothing of sparse flows by empirical Bayes, so that an observed zero need not mean never (ours).
+"""Empirical Bayes smoothing of flows, so that an observed zero need not mean never (ours).
 
 A count y whose rate is gamma-distributed about an expected count m has the posterior mean
 

@@ -11,6 +11,7 @@ A *cohort* here is everyone who ends the interval in one age group.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -21,8 +22,8 @@ from microsim.data.axes import Axes, Floats
 
 _GAUSS_NODES = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)
 # Stopping the age deconvolution early keeps it from turning noise into a saw-tooth over age.
-_STEPS_A_ROUND = 5
-_LEAST_ROUNDS, _MOST_ROUNDS = 5, 30
+_STEPS_A_ROUND = 6
+_LEAST_ROUNDS, _MOST_ROUNDS = 4, 30
 _SETTLED = 1e-3  # relative change in all moves over a round
 _LEAST_STAYING = 0.25  # bounds the step where nearly everyone left
 
@@ -47,12 +48,15 @@ def transition_probabilities(axes: Axes, moves: Floats, losses: Floats, interval
     generators = moves.transpose(3, 2, 0, 1).copy()
     # Losses that all regions share cancel in the division, and could underflow before it.
     generators[..., regions, regions] = -(moves.sum(axis=1) + losses - losses.min(axis=0)).T
+
+    @lru_cache(maxsize=4 * (interval // axes.width + 2))  # neighbouring cohorts share their steps
+    def step(age: int, years: float) -> Floats:
+        return expm(years * generators[age])
+
     found = np.zeros_like(generators)
     for cohort, weight, path in _paths(axes, interval):
-        first, *later = (expm(path[age] * generators[age]) for age in np.flatnonzero(path))
-        for step in later:
-            first = first @ step
-        found[cohort] += weight * np.maximum(first, 0)
+        steps = (step(age, round(path[age], 10)) for age in np.flatnonzero(path))
+        found[cohort] += weight * np.maximum(reduce(np.matmul, steps), 0)
     return ratio(found, found.sum(axis=-1, keepdims=True)).transpose(2, 3, 1, 0)
 
 
