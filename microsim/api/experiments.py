@@ -14,6 +14,7 @@ from microsim.ageing import region_labels
 from microsim.api.experiment_result import Experiment
 from microsim.api.preparation import Baseline, CalibrationSource, Data, behaviour_sources
 from microsim.api.progress import Progress, silent
+from microsim.api.reports import write_report
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
@@ -52,6 +53,7 @@ def experiment(
     calibration: CalibrationSource | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
+    report: bool = True,
     histories: bool = False,
     resume: bool = False,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
@@ -109,8 +111,8 @@ def experiment(
             ("Solving the expected values", arms.expected_jobs(), len(design.arms)),
             ("Simulating", arms.simulation_jobs(replicates, histories), runs),
         ):
-            report = partial(progress, stage, total=count * years)
-            for _ in execute(jobs, write_measures, years, report, cluster, checkpoint_seconds):
+            tell = partial(progress, stage, total=count * years)
+            for _ in execute(jobs, write_measures, years, tell, cluster, checkpoint_seconds):
                 pass
 
         progress("Comparing")
@@ -129,6 +131,11 @@ def experiment(
         if folder is None:
             return result
         result.write(folder)
+        if report:
+            saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
+            flags = {key: value for key, value in inputs["settings"].items() if key != "histories"}
+            flags |= {"base_year": base_year, "calibration": calibration}
+            write_report(folder, "experiment", result, [data, *saved], **flags)
         folder.describe(
             **baseline.description(),
             seed=settings.seed,

@@ -18,6 +18,7 @@ from microsim.api.preparation import (
     optional_scenario,
 )
 from microsim.api.progress import Progress, silent
+from microsim.api.reports import write_report
 from microsim.api.run_result import Run
 from microsim.engine.agents import Person
 from microsim.engine.settings import RunSettings, check_settings
@@ -55,6 +56,7 @@ def run(
     person_class: type[Person] | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
+    report: bool = True,
     histories: bool = False,
     resume: bool = False,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
@@ -129,6 +131,12 @@ def run(
             return result
         progress("Writing the results")
         result.write(folder)
+        if report:
+            flags = settings.model_dump(exclude={"engine", "threads"})
+            flags |= {"align": align, "smooth": smooth, "alpha": alpha, "margin": margin}
+            flags |= {"base_year": base_year, "scenario": policy and "scenario.toml"}
+            flags |= {"calibration": calibration, "person_class": person_class}
+            write_report(folder, "run", result, [data], **flags)
         folder.describe(
             **baseline.description(),
             seed=seed,

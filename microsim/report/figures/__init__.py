@@ -1,7 +1,8 @@
 """The figures of the app and the reports: tidy tables in, a matplotlib `Figure` out.
 
-Every function takes `width` in inches, `title` to replace its own, and `illustrative` to mark
-invented data. Replicates are averaged. None touches pyplot, so there is nothing to close.
+Every function takes the figure's `width` and each plot's `height` in inches, a `title` to replace
+its own, and `illustrative` to mark invented data. Replicates are averaged. None touches pyplot, so
+there is nothing to close.
 """
 
 from microsim.report.figures.agreement import agreement

@@ -15,8 +15,8 @@ from matplotlib.patches import FancyArrowPatch
 from microsim.data.axes import Floats
 from microsim.report.figures.bars import paired_flows
 from microsim.report.figures.labels import label_points
-from microsim.report.figures.sheet import Look, Sheet, place
-from microsim.report.figures.style import BLUE, FAINT, GREY, INK, VERMILION, Compact, styled
+from microsim.report.figures.sheet import Look, Sheet, count_ticks, place
+from microsim.report.figures.style import BLUE, FAINT, GREY, INK, VERMILION, styled
 from microsim.report.figures.tidy import require, sentences
 
 _GROWTH = LinearSegmentedColormap.from_list("growth", [VERMILION, "#F7F7F7", BLUE])
@@ -30,7 +30,6 @@ def region_graph(
     flows: pd.DataFrame | None = None,
     links: pd.DataFrame | None = None,
     highlight: str | None = None,
-    height: float = 4.8,
     **look: Unpack[Look],
 ) -> Figure:
     """Circles sized by population and coloured by growth, with the largest net flows as arrows.
@@ -51,19 +50,25 @@ def region_graph(
     if links is not None and len(links):
         legend["Link"] = Line2D([], [], color=FAINT, linewidth=1.5)
     note = sentences(
-        "A circle's area shows population.",
+        "Larger circles have more people.",
         "" if mapped else "The data have no coordinates, so places are arbitrary.",
         f"The {_MOST_NAMES} largest regions are named." * (len(names) > _MOST_NAMES),
     )
     sheet = Sheet("Population, growth and moves", look, legend, note)
-    figure, axes = sheet.single(height, "Longitude (degrees)", "Latitude (degrees)", left=0.6)
+    places, squeeze = _places(regions, mapped)
+    across = sheet.width - 1.55
+    wide, tall = np.ptp(places, axis=0)
+    fitting = np.clip(across * tall / max(wide * squeeze, 1e-9), 3, 0.7 * sheet.width)
+    height = look.get("height", float(fitting))
+    figure, axes = sheet.single(height, "Longitude (degrees)", "Latitude (degrees)", left=0.65)
     bottom = axes.get_position().y0 * figure.get_figheight()
-    across = sheet.width - 1.5
-    axes.set_position(axes.get_position().shrunk(across / (sheet.width - 0.85), 1).bounds)
-    places = _frame(axes, regions, mapped, across / height)
+    axes.set_position(axes.get_position().shrunk(across / (sheet.width - 0.9), 1).bounds)
+    _frame(axes, places, squeeze, across / height)
+    if not mapped:
+        axes.set_axis_off()
 
     people = regions["population"].to_numpy(float)
-    largest = _LARGEST * min(1, (20 / len(names)) ** 0.25, sheet.width / 6.5)
+    largest = _LARGEST * min(1, (9 / len(names)) ** 0.3) * min(1, height / 5.5)
     radii = np.maximum(largest * np.sqrt(people / max(people.max(), 1)), _SMALLEST)
     if "Link" in legend and links is not None:
         ends = np.column_stack([names.get_indexer(links[end]) for end in ("origin", "destination")])
@@ -91,29 +96,29 @@ def _largest_net_flows(
     return pd.concat([own.head(_MOST_ARROWS // 2), pairs]).drop_duplicates().head(_MOST_ARROWS)
 
 
-def _frame(axes: Axes, regions: pd.DataFrame, mapped: bool, shape: float) -> Floats:
-    """Set limits that keep distances true in a plot `shape` times as wide as tall."""
-    if mapped:
-        places = regions[["lon", "lat"]].to_numpy(float, copy=True)
-        east = places[:, 0] % 360
-        if np.ptp(east) < np.ptp(places[:, 0]) - 1e-6:  # a country on the date line
-            places[:, 0] = east
-        squeeze = max(np.cos(np.radians(places[:, 1].mean())), 0.1)
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.get_major_locator().set_params(nbins=5)  # type: ignore[call-arg]
-            axis.set_major_formatter(Compact())
-    else:
+def _places(regions: pd.DataFrame, mapped: bool) -> tuple[Floats, float]:
+    """Each region's position, and the length of a degree of longitude in degrees of latitude."""
+    if not mapped:
         angles = np.pi - 2 * np.pi * np.arange(len(regions)) / len(regions)
-        places, squeeze = np.column_stack([np.cos(angles), np.sin(angles)]), 1.0
-        axes.set_axis_off()
+        return np.column_stack([np.cos(angles), np.sin(angles)]), 1.0
+    places = regions[["lon", "lat"]].to_numpy(float, copy=True)
+    east = places[:, 0] % 360
+    if np.ptp(east) < np.ptp(places[:, 0]) - 1e-6:  # a country on the date line
+        places[:, 0] = east
+    return places, max(np.cos(np.radians(places[:, 1].mean())), 0.1)
+
+
+def _frame(axes: Axes, places: Floats, squeeze: float, shape: float) -> None:
+    """Set limits that keep distances true in a plot `shape` times as wide as tall."""
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
     wide, tall = np.ptp(places, axis=0)
-    half = max(0.66 * wide * squeeze / shape, 0.58 * tall) or 1.0
+    half = max(0.62 * wide * squeeze / shape, 0.57 * tall) or 1.0
     reach = np.array([half * shape / squeeze, half])
-    axes.set(
-        xlim=middle[0] + reach[0] * np.array([-1, 1]), ylim=(middle[1] - half, middle[1] + half)
-    )
-    return places
+    (left, bottom), (right, top) = middle - reach, middle + reach
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+    for axis in (axes.xaxis, axes.yaxis):
+        count_ticks(axis, 5)
+        axis.grid(False)
 
 
 def _draw_arrows(
@@ -150,7 +155,7 @@ def _draw_regions(
         s=(2 * radii[order]) ** 2,
         c=_GROWTH(scale(growth[order])),
         edgecolors=[INK if ring else GREY for ring in ringed[order]],
-        linewidths=np.where(ringed[order], 2, 0.6),
+        linewidths=[2 if ring else 0.6 for ring in ringed[order]],
         zorder=3,
     )
     levels = np.linspace(-reach, reach, 22)
@@ -158,5 +163,7 @@ def _draw_regions(
     key.set_xticks([])
     key.yaxis.tick_right()
     key.yaxis.set_label_position("right")
-    key.yaxis.get_major_locator().set_params(nbins=4)  # type: ignore[call-arg]
+    count_ticks(key.yaxis)
+    key.grid(False)
+    key.yaxis.set_label_coords(4.9, 0.5)
     key.set(ylabel="Growth (%)", frame_on=False)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from microsim.data.axes import Floats
 from microsim.errors import InputError
 from microsim.report.figures.sheet import Look, Sheet, count_ticks
 from microsim.report.figures.style import GREY, INK, ORANGE, SKY, styled
@@ -55,14 +56,15 @@ def pyramids(
     note = sentences(note, f"The top bar holds everyone aged {ages[-1]} and over.")
     sheet = Sheet(f"Age structure in {year}", look, legend, note)
     figure, panels = sheet.panels(shown, f"People in each {width}-year age group", "Age (years)")
-    for region, axes in zip(shown, panels, strict=True):
-        for sex in sexes:
+    wanted, shape = pd.MultiIndex.from_product([shown, sexes, list(ages)]), (len(shown), len(sexes))
+    bars, steps = _profiles(now, wanted, shape), np.repeat(edges, 2)[1:-1]
+    lines = [(_profiles(cells, wanted, shape), style) for cells, style in outlines.values()]
+    for region, axes in enumerate(panels):
+        for index, sex in enumerate(sexes):
             _, colour, side = _SEXES[sex]
-            steps = np.repeat(edges, 2)[1:-1]
-            bars = side * _profile(now, region, sex, ages)
-            axes.fill_betweenx(steps, bars, color=colour, linewidth=0)
-            for cells, style in outlines.values():
-                axes.plot(side * _profile(cells, region, sex, ages), steps, **style)
+            axes.fill_betweenx(steps, side * bars[region, index], color=colour, linewidth=0)
+            for profiles, style in lines:
+                axes.plot(side * profiles[region, index], steps, **style)
         _frame(axes, edges, two_sided=len(sexes) > 1)
     return figure
 
@@ -72,10 +74,9 @@ def _cells(table: pd.DataFrame, year: int) -> pd.Series:
     return totals(table[table["year"] == year], keys, ["population"]).set_index(keys)["population"]
 
 
-def _profile(cells: pd.Series, region: str, sex: str, ages: np.ndarray) -> np.ndarray:
-    """Each age's count twice, for the bottom and the top of its bar."""
-    index = pd.MultiIndex.from_product([[region], [sex], ages])
-    return np.repeat(cells.reindex(index).to_numpy(float), 2)
+def _profiles(cells: pd.Series, wanted: pd.MultiIndex, shape: tuple[int, int]) -> Floats:
+    """(region, sex, corner): each age's count twice, for the bottom and the top of its bar."""
+    return cells.reindex(wanted).to_numpy(float).reshape(*shape, -1).repeat(2, axis=-1)
 
 
 def _rogers(projection: pd.DataFrame, year: int) -> dict[str, tuple[pd.Series, dict[str, Any]]]:

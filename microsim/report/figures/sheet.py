@@ -27,6 +27,7 @@ _PANEL_WIDTH = 2.3  # the narrowest panel, with its ticks, that is still legible
 
 class Look(TypedDict, total=False):
     width: float
+    height: float
     title: str
     illustrative: bool
 
@@ -47,20 +48,21 @@ class Sheet:
     def single(
         self, height: float, x_label: str, y_label: str = "", left: float = 0.75
     ) -> tuple[Figure, Axes]:
-        """One plot, `height` inches tall."""
+        """One plot, `height` inches tall unless the caller chose otherwise."""
+        height = self.look.get("height", height)
         figure, foot = self._figure(height + 0.55)
         axes = place(figure, left, foot + 0.48, self.width - left - 0.25, height)
         axes.set(xlabel=x_label, ylabel=y_label)
+        axes.xaxis.set_label_coords(0.5, -0.27 / height)
+        axes.yaxis.set_label_coords((0.22 - left) / (self.width - left - 0.25), 0.5)
         return figure, axes
 
-    def panels(
-        self, names: Sequence[str], x_label: str, y_label: str, height: float = 1.25
-    ) -> tuple[Figure, list[Axes]]:
-        """A titled plot for each name. Few panels are drawn taller than `height`."""
+    def panels(self, names: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
+        """A titled plot for each name. Few panels are drawn taller."""
         most = max(1, int((self.width - 0.3) // _PANEL_WIDTH))
         rows = ceil(len(names) / most)
         columns = ceil(len(names) / rows)
-        height = max(height, 2.5 if rows == 1 else 1.6 if rows == 2 else 0)
+        height = self.look.get("height", {1: 2.5, 2: 1.6}.get(rows, 1.25))
         across, down = (self.width - 0.4) / columns, height + 0.55
         figure, foot = self._figure(rows * down + 0.22)
         panels = []
@@ -120,7 +122,10 @@ class Sheet:
 
 def place(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
     across, down = figure.get_size_inches()
-    return figure.add_axes((left / across, bottom / down, width / across, height / down))
+    axes = figure.add_axes((left / across, bottom / down, width / across, height / down))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_label_coords(0, 0)  # a fixed place spares measuring every tick at each drawing
+    return axes
 
 
 def count_ticks(axis: Axis, most: int = 4, signed: bool = True) -> None:

@@ -26,7 +26,10 @@ from microsim.report.figures.tidy import (
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
 _UNITS = {
-    "population": "people",
+    **dict.fromkeys(("population", "labour_force", "net_migration_to_date"), "people"),
+    **dict.fromkeys(("incentive_cost_to_date", "cost_per_additional_migrant"), "mean incomes"),
+    "incentive_cost": "mean incomes a year",
+    "dependency_ratio": "per person aged 15–64",
     "mean_age": "years",
     "median_age": "years",
     "share_65_plus": "share of all people",
@@ -57,7 +60,9 @@ def trajectories(
     marks = {n: with_interval(t, ["region", "year"], value) for n, t in (points or {}).items()}
     first = next(iter((drawn | marks).values()))
     sizes = first.groupby("region", sort=False, observed=True)[value].max()
-    shown, note = choose(sizes, regions, MOST_PANELS)
+    shown, note = choose(
+        sizes, regions, MOST_PANELS, "largest" if value == "population" else "highest"
+    )
     heading = f"{_words(value).capitalize()} over time"
     label = _axis_label(_words(value).capitalize(), value, unit)
     return _panels(Sheet(heading, look, note=note), drawn, marks, shown, value, label)[0]
@@ -123,7 +128,7 @@ def _panels(
 
 def _line(axes: Axes, rows: pd.DataFrame, value: str, style: dict[str, Any]) -> None:
     years, low, high = (rows[name].to_numpy(float) for name in ("year", "low", "high"))
-    lone = {"marker": "o", "ms": 4} if len(rows) == 1 else {}
+    lone: dict[str, Any] = {"marker": "o", "ms": 4} if len(rows) == 1 else {}
     axes.plot(years, rows[value].to_numpy(float), **(lone | style))
     known = np.isfinite(low + high)
     if known.any():
@@ -136,5 +141,5 @@ def _words(name: str) -> str:
 
 
 def _axis_label(subject: str, name: str, unit: str | None) -> str:
-    unit = unit or _UNITS.get(name)
+    unit = unit or ("years" if name.startswith("ageing_") else _UNITS.get(name))
     return f"{subject} ({unit})" if unit else subject

@@ -1,0 +1,121 @@
+"""A report as one HTML file, with no script and nothing to fetch."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from microsim import __version__
+from microsim.report.figures import to_svg
+
+REPORT_FORMAT = 1
+_MOST_ROWS = 1001  # every region, and their total
+
+
+@dataclass(frozen=True)
+class Table:
+    """`formats` gives a column a format specification; others get three or four digits.
+
+    A column of numbers that are already text is aligned as numbers by the empty specification.
+    """
+
+    title: str
+    frame: pd.DataFrame
+    formats: Mapping[str, str] = field(default_factory=dict)
+    note: str = ""
+
+    def columns(self) -> list[tuple[str, bool]]:
+        """Each heading, and whether its column holds numbers."""
+        return [
+            (str(name), column.dtype.kind in "iuf" or self.formats.get(str(name)) == "")
+            for name, column in self.frame.items()
+        ]
+
+    def rows(self) -> list[tuple[str, ...]]:
+        shown = self.frame.head(_MOST_ROWS)
+        texts = [_texts(column, self.formats.get(str(name))) for name, column in shown.items()]
+        return list(zip(*texts, strict=True))
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    label: str
+    value: str
+    detail: str = ""
+
+
+Item = str | Figure | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    items: Sequence[Item]  # a string is a paragraph
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    name: str
+    illustrative: bool
+    key_figures: Sequence[KeyFigure]
+    findings: Sequence[str]
+    sections: Sequence[Section]
+    assumptions: Sequence[Item]
+    command: str
+    repeating: str  # what else is needed to repeat the run
+
+    def html(self) -> str:
+        template = _templates().get_template("page.html")
+        return template.render(page=self, version=__version__, format=REPORT_FORMAT)
+
+
+def item_html(item: Item | Sequence[KeyFigure]) -> Markup:
+    """One part of a page, with all text escaped. `stylesheet` gives it its look."""
+    parts = _templates().get_template("parts.html").module
+    return Markup(parts.show(item))  # type: ignore[attr-defined]
+
+
+def stylesheet() -> str:
+    return _templates().get_template("parts.css").render()
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("microsim.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["figure"] = lambda item: isinstance(item, Figure)
+    environment.tests["table"] = lambda item: isinstance(item, Table)
+    environment.filters["data_url"] = _data_url
+    return environment
+
+
+def _data_url(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + b64encode(to_svg(figure).encode()).decode()
+
+
+def _texts(column: pd.Series, specification: str | None) -> list[str]:
+    if column.dtype.kind == "b":
+        return ["yes" if value else "no" for value in column]
+    if column.dtype.kind not in "iuf":
+        return ["" if pd.isna(value) else str(value) for value in column]
+    values = column.to_numpy(float, na_value=np.nan)
+    if specification is None:
+        top = np.abs(values[np.isfinite(values)]).max(initial=0)
+        whole = column.dtype.kind != "f" or top >= 1000
+        specification = f"z,.{0 if whole else 1 if top >= 100 else 2 if top >= 0.1 else 4}f"
+    return [
+        format(value, specification).replace("-", "−") if np.isfinite(value) else "–"
+        for value in values
+    ]
