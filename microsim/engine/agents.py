@@ -11,6 +11,7 @@ from microsim.engine.draws import event_thresholds, may_have_event
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
 from microsim.engine.records import BORN, GROUPS, MOST_EVENTS, NO_ROW, RECORD, TRAITS
 from microsim.engine.rule import live_year
+from microsim.engine.year import Year
 from microsim.errors import InputError
 from microsim.macro.schedule import Hazards
 from microsim.migration.choice import Choice
@@ -85,7 +86,7 @@ class AgentPopulation:
 
     def start_year(self, hazards: Hazards) -> None:
         require_room(0.1 * len(self._model.agents) * BYTES_PER_PERSON["agents"])
-        self._hazards, self._thresholds = hazards, event_thresholds(hazards.rates)
+        self._year, self._thresholds = Year.of(hazards), event_thresholds(hazards.rates)
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
         queue = [(person, 0.0) for person in self._groups[group]]
@@ -95,7 +96,7 @@ class AgentPopulation:
         for person, start in queue:  # newborns join the queue as it runs
             present, logged = True, 0
             if self._may_have_event(person):
-                present, logged = live_year(person, start, self._hazards, self._waits, self._log, 0)
+                present, logged = live_year(person, start, self._year, self._waits, self._log, 0)
             if logged:
                 own = self._log[:logged].copy()
                 events.extend(own)
@@ -118,7 +119,7 @@ class AgentPopulation:
         return self._person_class(self._model, event), float(event["time"])
 
     def _may_have_event(self, person: Person) -> bool:
-        year = self._hazards.year
+        year = self._year.number
         cohort = min(year - person.birth_year, self._thresholds.shape[-1] - 1)
         thresholds = self._thresholds[person.region, person.sex, person.qualification, cohort]
         return may_have_event(person.key, year, thresholds)

@@ -9,6 +9,7 @@ from microsim.engine import kernels
 from microsim.engine.draws import LEVELS, event_thresholds
 from microsim.engine.memory import require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, NO_ROW, RECORD
+from microsim.engine.year import Year
 from microsim.macro.schedule import Hazards
 
 _ROW_BYTES = sum(np.dtype(kind).itemsize for kind in kernels.COLUMN_TYPES)
@@ -35,20 +36,21 @@ class ArrayPopulation:
         cohorts = hazards.year - np.arange(self._layout.year_zero, hazards.year + 1)
         thresholds = by_cohort[cohorts.clip(max=len(by_cohort) - 1)]
         thresholds[kernels.VACANT] = 0
-        self._hazards, self._thresholds = hazards, thresholds.ravel()
+        self._year, self._thresholds = Year.of(hazards), thresholds.ravel()
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
         """The group's events, in a buffer that this thread's next call overwrites."""
-        rows, work, hazards = self._groups[group], self._workspace, self._hazards
+        rows, work, year = self._groups[group], self._workspace, self._year
         work.people = _at_least(work.people, rows.used + len(immigrants), keep=0)
-        work.people[: len(immigrants)] = immigrants
-        queued = found = self._gather(rows, hazards.year, self._thresholds, len(immigrants))
+        if len(immigrants):
+            work.people[: len(immigrants)] = immigrants
+        queued = found = self._gather(rows, year.number, self._thresholds, len(immigrants))
         done = logged = 0
         while done < queued:
             work.people = _at_least(work.people, queued + 2 * MOST_EVENTS, keep=queued)
             work.log = _at_least(work.log, logged + queued - done + 2 * MOST_EVENTS, keep=logged)
             done, queued, logged = kernels.live(
-                work.people, done, queued, hazards, work.waits, work.log, logged
+                work.people, done, queued, year, work.waits, work.log, logged
             )
         rows.store(work.people[:queued], queued - found + len(immigrants), self._layout)
         return work.log[:logged]

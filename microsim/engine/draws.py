@@ -51,10 +51,20 @@ def year_luck(key: int, year: int) -> np.int64:
 
 
 @compiled
-def first_wait(luck: int, process: int) -> float:
-    """The cumulative hazard at which a process first strikes this year: a unit exponential."""
+def first_draw(luck: int, process: int) -> float:
+    """The uniform that times a process's first event of the year."""
     level = (luck >> (16 * process)) & (LEVELS - 1)
-    return -math.log((LEVELS - level - uniform(luck, process, 0)) / LEVELS)
+    return min((level + uniform(luck, process, 0)) / LEVELS, 1 - 2.0**-53)
+
+
+@compiled
+def wait(draw: float, ceiling: float) -> float:
+    """The cumulative hazard at which a process strikes: a unit exponential.
+
+    It is at least `draw`. So if that passes `ceiling`, the most that a year can hold, the
+    logarithm is not worth taking.
+    """
+    return -math.log(1 - draw) if draw < ceiling else math.inf
 
 
 @compiled

@@ -17,6 +17,8 @@ from microsim.engine.records import (
     as_birthday,
 )
 
+_NOBODY = np.empty(0, dtype=RECORD)
+
 
 @dataclass(frozen=True)
 class Intake:
@@ -33,9 +35,9 @@ class Intake:
 
     def people(self, group: int) -> np.ndarray:
         """The records of one group's share. Each cell is dealt round the groups like cards."""
-        records = np.empty(-(-self.counts // GROUPS).sum(), dtype=RECORD)
-        if not len(records):
-            return records
+        if not len(self.cells):
+            return _NOBODY
+        records = np.empty(self.counts.sum() // GROUPS + len(self.cells), dtype=RECORD)
         made = _create(
             records,
             self.cells,

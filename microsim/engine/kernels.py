@@ -1,6 +1,6 @@
 """The compiled loops of the array population: gather, live, store.
 
-A person is a row of five columns, 26 bytes in all. Most people have no event in a year, and
+A person is a row of 26 bytes. Most people have no event in a year, and
 finding that out reads only two columns: `key`, and `cell`, which packs the year of birth, region,
 sex and qualification into an index of the table of thresholds.
 """
@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.engine.compiling import compiled, shared
+from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import may_have_event
 from microsim.engine.records import BORN, DIED, MOST_EVENTS, NO_ROW, START
 from microsim.engine.rule import live_year
-from microsim.macro.schedule import Hazards
+from microsim.engine.year import Year
 
 VACANT = 0  # the cell of an empty row, whose key is then the number of the next empty row
 BLOCK = 2048  # rows screened at a time
@@ -22,12 +22,10 @@ BLOCK = 2048  # rows screened at a time
 class Columns(NamedTuple):
     key: np.ndarray
     cell: np.ndarray
-    parent: np.ndarray
-    birthday: np.ndarray
-    birth_region: np.ndarray
+    birth: np.ndarray  # read only for the few with an event, and kept together for the cache's sake
 
 
-COLUMN_TYPES = ("i8", "u4", "i8", "f4", "i2")
+COLUMN_TYPES = ("i8", "u4", [("parent", "i8"), ("birthday", "f4"), ("birth_region", "i2")])
 
 
 class Layout(NamedTuple):
@@ -58,6 +56,8 @@ def gather(
             scratch[np.uint64(flagged)] = index
             flagged += may_have_event(keys[index], year, thresholds[cells[index]])
         for index in range(flagged):
+            prefetch(columns.birth, first + scratch[index])
+        for index in range(flagged):
             _load(people[found], columns, first + scratch[index], layout)
             found += 1
     return found
@@ -68,7 +68,7 @@ def live(
     people: np.ndarray,
     done: int,
     queued: int,
-    hazards: Hazards,
+    year: Year,
     waits: np.ndarray,
     log: np.ndarray,
     logged: int,
@@ -76,7 +76,7 @@ def live(
     """Run the rule on the queue, which newborns join. Pauses when a buffer is nearly full."""
     while done < queued and min(len(log) - logged, len(people) - queued) > MOST_EVENTS:
         person, first = people[done], logged
-        present, logged = live_year(person, person.time, hazards, waits, log, logged)
+        present, logged = live_year(person, person.time, year, waits, log, logged)
         person.kind = START if present else DIED
         done += 1
         for index in range(first, logged):
@@ -103,8 +103,9 @@ def store(
                 row, rows = rows, rows + 1
             else:
                 row, vacancy = vacancy, columns.key[vacancy]
-            columns.key[row], columns.parent[row] = person.key, person.parent
-            columns.birthday[row], columns.birth_region[row] = person.birthday, person.birth_region
+            columns.key[row], birth = person.key, columns.birth[row]
+            birth.parent, birth.birthday = person.parent, person.birthday
+            birth.birth_region = person.birth_region
         cell = (person.birth_year - layout.year_zero) * layout.regions + person.region
         cell = (cell * layout.sexes + person.sex) * layout.qualifications + person.qualification
         columns.cell[row] = cell
@@ -117,8 +118,9 @@ def _load(person: Any, columns: Columns, row: int, layout: Layout) -> None:
     rest, person.sex = _split(rest, layout.sexes)
     rest, person.region = _split(rest, layout.regions)
     person.birth_year = layout.year_zero + rest
-    person.key, person.parent = columns.key[row], columns.parent[row]
-    person.birthday, person.birth_region = columns.birthday[row], columns.birth_region[row]
+    person.key, birth = columns.key[row], columns.birth[row]
+    person.parent, person.birthday = birth.parent, birth.birthday
+    person.birth_region = birth.birth_region
     person.row, person.time = row, 0.0
 
 

@@ -20,9 +20,9 @@ from microsim.engine.draws import (
     SEX,
     TASTE,
     derive,
-    exponential,
-    first_wait,
+    first_draw,
     uniform,
+    wait,
     year_luck,
 )
 from microsim.engine.records import (
@@ -34,7 +34,8 @@ from microsim.engine.records import (
     as_birthday,
     write_event,
 )
-from microsim.macro.schedule import BIRTH, DEATH, REVIEW, Hazards
+from microsim.engine.year import Year
+from microsim.macro.schedule import BIRTH, DEATH, REVIEW
 from microsim.migration.choice import Choice
 
 _NOTHING = -1
@@ -42,32 +43,33 @@ _NOTHING = -1
 
 @shared
 def live_year(
-    person: Any, now: float, hazards: Hazards, waits: np.ndarray, log: np.ndarray, logged: int
+    person: Any, now: float, year: Year, waits: np.ndarray, log: np.ndarray, logged: int
 ) -> tuple[bool, int]:
     """Live from `now` to the year's end, adding events to `log` from position `logged`.
 
     Returns whether the person is still here, and the log's new length. `waits` is scratch space.
     """
-    open_age = hazards.rates.shape[3] - 2
-    cohort = min(hazards.year - person.birth_year, open_age + 1)
-    luck = year_luck(person.key, hazards.year)
+    open_age = year.rates.shape[3] - 2
+    cohort = min(year.number - person.birth_year, open_age + 1)
+    luck = year_luck(person.key, year.number)
+    ceilings = year.ceilings[person.sex, cohort]
     for process in range(4):
-        waits[process] = first_wait(luck, process)
+        waits[process] = wait(first_draw(luck, process), ceilings[process])
     births = reviews = 0
     while now < 1 and births + reviews < MOST_EVENTS:
         side = 1 if now >= person.birthday else 0
-        rates = hazards.rates[person.region, person.sex, person.qualification, cohort, side]
+        rates = year.rates[person.region, person.sex, person.qualification, cohort, side]
         event, now = _next_event(waits, rates, now, 1.0 if side else person.birthday)
         age = min(cohort - 1 + side, open_age)
         if event == BIRTH:
             births += 1
-            waits[BIRTH] = exponential(luck, BIRTH, births)
-            _bear_child(log[logged], person, derive(luck, CHILD, births), hazards, now, age)
+            waits[BIRTH] = wait(1 - uniform(luck, BIRTH, births), ceilings[BIRTH])
+            _bear_child(log[logged], person, derive(luck, CHILD, births), year, now, age)
             logged += 1
         elif event == REVIEW:
             reviews += 1
-            waits[REVIEW] = exponential(luck, REVIEW, reviews)
-            destination = decide(hazards.choice, person, age, derive(luck, TASTE, reviews))
+            waits[REVIEW] = wait(1 - uniform(luck, REVIEW, reviews), ceilings[REVIEW])
+            destination = decide(year.choice, person, age, derive(luck, TASTE, reviews))
             if destination != person.region:
                 write_event(log[logged], person, MOVED, now, age)
                 log[logged]["destination"] = person.region = destination
@@ -93,15 +95,15 @@ def _next_event(
 
 
 @shared
-def _bear_child(child: Any, parent: Any, key: int, hazards: Hazards, now: float, age: int) -> None:
+def _bear_child(child: Any, parent: Any, key: int, year: Year, now: float, age: int) -> None:
     write_event(child, parent, BORN, now, age)
     child["key"], child["parent"] = key, parent.key
-    child["birth_year"], child["birthday"] = hazards.year, as_birthday(now)
+    child["birth_year"], child["birthday"] = year.number, as_birthday(now)
     child["time"] = child["birthday"]  # rounded alike, so that life starts at age 0
     child["birth_region"] = parent.region
-    child["sex"] = _pick(hazards.sex_shares[parent.region], uniform(key, SEX, 0))
+    child["sex"] = _pick(year.sex_shares[parent.region], uniform(key, SEX, 0))
     child["qualification"] = _pick(
-        hazards.qualification_shares[parent.region], uniform(key, QUALIFICATION, 0)
+        year.qualification_shares[parent.region], uniform(key, QUALIFICATION, 0)
     )
 
 

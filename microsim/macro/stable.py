@@ -28,11 +28,11 @@ def stable_population(growth: GrowthMatrix, population: Floats) -> StablePopulat
     low, high = max(_RATIO_RANGE[0], lingering * (1 + 1e-9)), _RATIO_RANGE[1]
 
     def excess(ratio: float) -> float:
-        return _radius(_values(growth, ratio)[0] / ratio) - 1
+        return float(np.log(max(_radius(_values(growth, ratio)[0] / ratio), 1e-300)))
 
     if excess(low) <= 0:  # births die away faster than the open group does
         return StablePopulation(lingering, np.full_like(population, np.nan))
-    ratio = brentq(lambda ratio: np.log1p(excess(ratio)), low, high, xtol=1e-14)
+    ratio = brentq(excess, low, high, xtol=1e-14)
 
     # Projecting on the whole dominant eigenspace also serves identical regions with no migration.
     values = _values(growth, ratio)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from microsim.engine import draws
-from microsim.engine.draws import derive, first_wait, uniform, year_luck
+from microsim.engine.draws import derive, first_draw, uniform, wait, year_luck
 
 LEVEL, PEOPLE = 1e-4, 400_000
 keys = st.integers(-(2**63), 2**63 - 1)
@@ -23,7 +23,7 @@ def stream(root, year, purpose, first=0, child=False):
         if child:
             luck = year_luck(derive(luck, draws.CHILD, 1), year)
         if purpose < 4:
-            values[rank] = 1 - np.exp(-first_wait(luck, purpose))
+            values[rank] = first_draw(luck, purpose)
         else:
             values[rank] = uniform(derive(luck, purpose, 1), purpose, 0)
     return values
@@ -78,6 +78,6 @@ def test_the_hash_is_splitmix64():
 @given(keys, st.integers(0, 3), st.floats(1 + 1e-9, 100))
 def test_screening_never_hides_an_event(key, process, excess):
     rates = np.zeros((1, 2, 4))
-    rates[0, key % 2, process] = first_wait(year_luck(key, 2000), process) * excess
+    rates[0, key % 2, process] = wait(first_draw(year_luck(key, 2000), process), 1.0) * excess
     assert draws.may_have_event(key, 2000, draws.event_thresholds(rates)[0])
     assert not draws.may_have_event(key, 2000, draws.event_thresholds(0 * rates)[0])

@@ -33,8 +33,9 @@ def on_a_fine_grid(rates, years, slices):
         return np.einsum("sado,sao->sad", half, people)
 
     for _ in range(years * slices):
+        people = people + arrivals / 2
         births = (people[0] * rates.fertility.T[group]).sum(axis=0)
-        middle = half_step(people + arrivals / 2)
+        middle = half_step(people)
         people = np.concatenate([np.zeros_like(middle[:, :1]), middle[:, :-1]], axis=1)
         people[:, -1] += middle[:, -1]
         later = (half_step(people)[0] * rates.fertility.T[group]).sum(axis=0)
