@@ -10,6 +10,7 @@ import pandas as pd
 from calibration.estimation import estimate_parameters
 from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, ageing_of_run
 from microsim.ageing.observed import observed_dates, why_not_observed
+from microsim.api.reports import write_report
 from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
 from microsim.errors import InputError
@@ -50,6 +51,7 @@ def decompose(
     years: int = 50,
     base_year: int | None = None,
     out: str | Path | None = None,
+    report: bool = True,
 ) -> Decomposition:
     """Hristov's decomposition of a data set, or of the result folder of a run.
 
@@ -75,6 +77,11 @@ def decompose(
         with ResultFolder(out, "decompose") as folder:
             for name, table in result.files().items():
                 folder.write_table(name, table)
+            if report:
+                flags: dict[str, Any] = {"from": start, "to": end, "base_year": base_year}
+                if result.source != "run":
+                    flags |= {result.source: True, "years": None if end else years}
+                write_report(folder, "decompose", result, [data], **flags)
             folder.describe(
                 name=result.name,
                 illustrative=result.illustrative,

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from calibration.backtest import Backtest, run_backtest
+from microsim.api.reports import write_report
 from microsim.data.load import Source, load_dataset
 from microsim.results.folder import ResultFolder, check_destination
 
@@ -15,6 +16,7 @@ def backtest(
     conditional: bool = False,
     tune: bool = True,
     out: str | Path | None = None,
+    report: bool = True,
 ) -> Backtest:
     """Score the model and two baselines up to `years` ahead; by default, as far as the data go.
 
@@ -28,6 +30,10 @@ def backtest(
     if out is not None:
         with ResultFolder(out, "backtest") as folder:
             _write(result, folder)
+            if report:
+                flags = {"base_year": result.base_year, "years": years, "tune": tune}
+                flags["conditional"] = conditional or None
+                write_report(folder, "backtest", result, [data], **flags)
             folder.describe(
                 settings={
                     "base_year": result.base_year,

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from microsim.cli.console import notify, say, show_table
-from microsim.cli.options import BaseYear, Data, Out, default_out
+from microsim.cli.options import BaseYear, Data, Out, Report, default_out
 
 
 def command(
@@ -21,12 +21,13 @@ def command(
         bool, Option(help="Choose pooling, shrinkage, smoothing and lag on the earlier data.")
     ] = True,
     out: Out = None,
+    report: Report = True,
 ) -> None:
     """Forecast from an earlier base year, and score against the later data."""
     from microsim.api.backtests import backtest
 
     out = out or default_out("backtest", data)
-    result = backtest(data, base_year, years, conditional, tune, out)
+    result = backtest(data, base_year, years, conditional, tune, out, report)
     notify(result.notices)
     show_table(result.population_scores, "Errors of the population, %")
     if len(result.flow_scores):

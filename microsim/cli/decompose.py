@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from microsim.cli.console import notify, say, show_table
-from microsim.cli.options import BaseYear, Out, default_out
+from microsim.cli.options import BaseYear, Out, Report, default_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,13 +35,21 @@ def command(
     years: Annotated[int, Option(help="Years to project, where --to is not given.")] = 50,
     base_year: BaseYear = None,
     out: Out = None,
+    report: Report = True,
 ) -> None:
     """Explain ageing: how much is due to births, deaths and migration."""
     from microsim.api.ageing import decompose
 
     out = out or default_out("decompose", data)
     result = decompose(
-        data, start, end, projection=projection, years=years, base_year=base_year, out=out
+        data,
+        start,
+        end,
+        projection=projection,
+        years=years,
+        base_year=base_year,
+        out=out,
+        report=report,
     )
     notify(result.notices)
     _show_tables(result)
