@@ -87,6 +87,11 @@ def _ratio(events: Floats, people: Floats) -> Floats:
     return events / np.where(people > 0, people, np.inf)
 
 
+def _rate(events: Floats, people: Floats) -> Floats:
+    """A stated count over the limit has been refused; a guessed one is capped."""
+    return np.minimum(_ratio(events, people), MAX_RATE)
+
+
 class _Tables:
     """A data set's tables as they stand in one year. Arrays are (region, sex, age)."""
 
@@ -125,13 +130,13 @@ class _Tables:
         people = self._exposure(name, events, then)[:, : table.shape[1]]
         self._check(name, events, then, table, people)
         if not (empty := people == 0).any():
-            return table / people
-        pooled = _ratio(table.sum(axis=0), people.sum(axis=0))
+            return _rate(table, people)
+        pooled = _rate(table.sum(axis=0), people.sum(axis=0))
         if name != "births":
             pooled = _from_nearest_age(pooled, people.sum(axis=0) > 0)
         text = f"cells with nobody in them ({{n}}) take the rate of {name} of all regions together."
         self.findings.count(events.source or name, text, empty.sum())
-        return np.where(empty, np.minimum(pooled, MAX_RATE), _ratio(table, people))
+        return np.where(empty, pooled, _rate(table, people))
 
     def mortality(self) -> Floats:
         """With no deaths in the open group, its people would live for ever."""
@@ -182,7 +187,7 @@ class _Tables:
         self._check("migrants", events, then, table.sum(axis=1), people)
         if ready is not None:
             return ready
-        return np.broadcast_to(_ratio(table, people[:, None]), shape).copy()
+        return np.broadcast_to(_rate(table, people[:, None]), shape).copy()
 
     def _exposure(self, name: str, events: Events, year: int) -> Floats:
         if year not in self._dataset.population:
@@ -193,8 +198,9 @@ class _Tables:
     def _check(self, name: str, events: Events, year: int, counts: Floats, people: Floats) -> None:
         place = events.source or name
         rows = events.rows[year].reshape(counts.shape) if year in events.rows else None
-        # A count that the reader filled in or shared out has no row, and proves nobody was there.
-        stray = (counts > 0) & (people == 0) & (True if rows is None else rows > 0)
+        # A count that the reader filled in or shared out has no row, and is never at fault.
+        stated = counts > 0 if rows is None else rows > 0
+        stray = stated & (counts > 0) & (people == 0)
         where = self._describer(place, rows, counts.shape)
         if self._dataset.pool_empty_cells:
             text = f"{{n}} {name} are in cells with no population, and give those cells no rate."
@@ -214,7 +220,7 @@ class _Tables:
                 f"people, over the limit of {MAX_RATE:g} per person-year. Check both tables' units."
             )
 
-        excessive = np.argwhere(_ratio(counts, people) > MAX_RATE)
+        excessive = np.argwhere(stated & (_ratio(counts, people) > MAX_RATE))
         self.findings.problems += first_few(place, np.argwhere(stray), nobody)
         self.findings.problems += first_few(place, excessive, too_many)
 

@@ -55,12 +55,12 @@ class Range:
     remedy: str
 
 
-_COUNT = Range(0, 1e11, "Give a number of people, from 0 up.")
+COUNT = Range(0, 1e11, "Give a number of people, from 0 up.")
 _GROWTH = Range(-0.5, 0.5, "Give a yearly fraction from -0.5 to 0.5, such as 0.02 for 2%.")
 _AMOUNT = Range(0, 1e15, "Give an amount from 0 up.")
 RANGES = {
-    **dict.fromkeys(("population", "births", "deaths", "migrants"), _COUNT),
-    **dict.fromkeys(("immigrants", "emigrants"), _COUNT),
+    **dict.fromkeys(("population", "births", "deaths", "migrants"), COUNT),
+    **dict.fromkeys(("immigrants", "emigrants"), COUNT),
     "rate": Range(
         0,
         MAX_RATE,

@@ -1,5 +1,6 @@
 """The keys of dataset.toml."""
 
+import unicodedata
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -45,6 +46,11 @@ class DatasetSettings(BaseModel):
     @classmethod
     def _one_or_many(cls, value: object) -> object:
         return (value,) if isinstance(value, str) else value
+
+    @field_validator("name")
+    @classmethod
+    def _plain_name(cls, name: str) -> str:
+        return " ".join(unicodedata.normalize("NFC", name).split())
 
     @field_validator("encoding")
     @classmethod

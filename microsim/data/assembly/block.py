@@ -76,7 +76,7 @@ def build_block(
 
 
 def _axis(table: Table, key: str, known: Sequence[Any], subtotals: Sequence[Any] = ()) -> Axis:
-    used = table.keys[key].used() if key in table.keys else []
+    used = table.keys[key].used if key in table.keys else []
     unknown = [Special.UNKNOWN] if Special.UNKNOWN in used else []
     if key not in table.keys or not known:
         # A column of nothing but totals, or of nothing but unknowns, is as good as no column.

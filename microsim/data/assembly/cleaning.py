@@ -35,7 +35,8 @@ class Year:
     year: int
     groups: list[Ages]
     values: Floats
-    rows: NDArray  # of the published cells, and 0 elsewhere
+    rows: NDArray  # of the cells stated to be positive, and 0 elsewhere
+    published: NDArray  # (region, sex): whether any figure is given
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,13 @@ class Cleaner:
         for year, part in self._published_years(table, column).items():
             part, ages = age_groups(part, open_age)
             block = build_block(part, column, known, ages)
+            rows = block.rows[block.known] * (block.values[block.known] > 0)
             reconcile_totals(block, self.findings)
-            rows = block.rows[block.known] * ~np.isnan(block.values[block.known])
+            given = (block.rows[block.known] > 0) & ~np.isnan(block.values[block.known])
             check_absent_rows(block, self.findings)
             fill_suppressed(block, small, chosen is not None, self.findings)
-            yield Year(year, ages.groups, share_unknown(block, stays, self.findings), rows)
+            values = share_unknown(block, stays, self.findings)
+            yield Year(year, ages.groups, values, rows, np.asarray(given.any(axis=(1, 3, 4))))
 
     def _published_years(self, table: Table, column: str) -> dict[int, Table]:
         years = table.by_year(self.base_year)

@@ -82,11 +82,10 @@ def _check_keys(table: Table, population: Population, findings: Findings) -> Non
 def _check_coverage(
     table: Table, year: Year, people: Floats, population: Population, findings: Findings
 ) -> None:
-    published = year.rows.max(axis=(1, 3, 4)) > 0
-    sizes = people.sum(axis=-1)
+    published, sizes = year.published, people.sum(axis=-1)
     by_sex = table.name == "deaths" and published.shape[1] == len(population.sexes) == 2
     if not by_sex:
-        published, sizes = published.any(axis=1, keepdims=True), sizes.sum(axis=1, keepdims=True)
+        published, sizes = published.max(axis=1, keepdims=True), sizes.sum(axis=1, keepdims=True)
     limit = 0 if table.is_rate else _TOO_MANY_FOR_NO_EVENTS
     when = f" in {year.year}" if table.labels("year") else ""
 

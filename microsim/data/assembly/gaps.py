@@ -40,7 +40,8 @@ def check_absent_rows(block: Block, findings: Findings) -> None:
 
 def small_count(values: Floats) -> float:
     """Offices hide the counts below some limit: take half of the smallest one that is shown."""
-    return min(float(values[values > 0].min(initial=np.inf)) / 2, _LARGEST_SMALL_COUNT)
+    shown = values[values > 0]
+    return min(float(shown.min()) / 2, _LARGEST_SMALL_COUNT) if len(shown) else 0.0
 
 
 def fill_suppressed(block: Block, small: float, is_stated: bool, findings: Findings) -> None:

@@ -37,7 +37,7 @@ def assemble_population(table: Table, cleaner: Cleaner) -> Population:
     sexes = sorted(table.labels("sex"))
     if not regions or not table.labels("age"):
         raise InputError(f"{table.place}: needs rows for named regions and for each age group.")
-    check_memory(table, (len(regions), 2, END, len(qualifications) + 1))
+    check_memory(table, (len(regions), 2, len(table.labels("age")) * len(qualifications) + END))
     known = {"region": regions, "sex": sexes, "qualification": qualifications}
     years = list(cleaner.years(table, "population", known))
     groups = _common_groups(years, table.place, cleaner.findings)
@@ -107,10 +107,12 @@ def _sum_of_the_others(people: Floats) -> int | None:
     sizes = cells.sum(axis=1)
     largest = int(sizes.argmax())
     rest = cells.sum(axis=0) - cells[largest]
-    if np.count_nonzero(sizes) < 3 or np.abs(rest - cells[largest]).sum() > 1e-3 * sizes[largest]:
+    # Two regions of much the same size are not a whole and its part, however small the third.
+    rounding = min(1e-3 * sizes[largest], np.sort(sizes)[:-2].sum() / 2)
+    if np.abs(rest - cells[largest]).sum() >= rounding:
         return None
     alike = sizes[:, None] * cells[largest] / sizes[largest]
-    return largest if np.abs(cells - alike).sum() > 5e-3 * sizes[largest] else None
+    return largest if (np.abs(cells - alike).sum(axis=1) > 0.02 * sizes).any() else None
 
 
 def _check_coverage(
@@ -118,7 +120,7 @@ def _check_coverage(
 ) -> None:
     """A region or sex with no rows in one year has gone missing, rather than died out."""
     when = f" in {year.year}" if table.labels("year") else ""
-    for region, sex in np.argwhere(~(year.rows > 0).any(axis=(1, 3, 4))):
+    for region, sex in np.argwhere(~year.published):
         if not year.values[region, :, sex].any():
             findings.problems.append(
                 f"{table.place}: has no rows for region {regions[region]}"

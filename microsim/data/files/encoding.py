@@ -50,7 +50,7 @@ def _code_page(raw: bytes, first: int, place: str, findings: Findings) -> str:
     this is surer than a statistical detector, which only suggests an encoding when it fails.
     """
     sample = raw[max(first - _SAMPLE_BYTES, 0) : first + _SAMPLE_BYTES]
-    if len(re.findall(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", sample)):
+    if re.search(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", sample):
         text = sample.decode(errors="replace")
         if 2 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", text)):
             raise InputError(
@@ -79,11 +79,11 @@ def _code_page(raw: bytes, first: int, place: str, findings: Findings) -> str:
 
 def _are_words(words: list[str], cyrillic: bool) -> bool:
     def is_word(word: str) -> bool:
-        latin = len(re.findall("[A-Za-z]", word))
+        if word[1:] not in (word[1:].lower(), word[1:].upper()):
+            return False
         if cyrillic:
-            russian_or_bulgarian = re.fullmatch("[А-яЁёІіЇїЄєЈјЉљЊњЋћЂђЏџ]+", word)
-            return bool(russian_or_bulgarian) and word[1:] in (word[1:].lower(), word[1:].upper())
-        return 3 * latin >= len(word) or len(word) == 1
+            return bool(re.fullmatch("[А-яЁёІіЇїЄєЈјЉљЊњЋћЂђЏџ]+", word))
+        return 3 * len(re.findall("[A-Za-z]", word)) >= len(word) or len(word) == 1
 
     return sum(len(word) for word in words if is_word(word)) >= 0.8 * sum(map(len, words))
 

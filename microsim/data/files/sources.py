@@ -15,7 +15,7 @@ from microsim.data.files.frames import read_frame, read_parquet
 from microsim.data.files.grid import Grid
 from microsim.data.files.workbook import Workbook
 from microsim.data.findings import Findings, listed
-from microsim.data.schema import SCHEMAS, fold
+from microsim.data.schema import HEADER_SEARCH_ROWS, SCHEMAS, fold, heading
 from microsim.data.settings import DatasetSettings
 from microsim.data.toml import load_toml, parse_settings
 from microsim.errors import InputError, suggest
@@ -142,7 +142,7 @@ def _match(
     unread = []
     for name in strays:
         stem = fold(name.split(".")[0])
-        near = [table for table in _NAMES if table in re.split(r"[\W\d]+", stem)]
+        near = [table for table in _NAMES if table in re.split(r"[\W\d_]+", stem)]
         near += get_close_matches(stem, _NAMES, n=1, cutoff=0.8)
         is_toml = ".toml" in name.lower()
         near = [table for table in near if table == _SETTINGS or not is_toml]
@@ -186,11 +186,19 @@ def _read_file(path: Path, table: str, sources: Sources, findings: Findings) -> 
     book = Workbook(raw, path.name)
     sheets = [sheet for sheet in book.sheets if _table_named(sheet) == table]
     grids = [grid for grid in map(book.grid, sheets or book.sheets) if len(grid.rows)]
+    if len(grids) > 1:
+        grids = [grid for grid in grids if _has_header(grid, table)]
     if len(grids) != 1:
         raise InputError(
-            f"{path.name}: has {len(grids)} sheets with cells. Name the one to read '{table}'."
+            f"{path.name}: {len(grids)} sheets look like a {table} table. Put the table in a sheet "
+            f"named {table}."
         )
     return grids[0]
+
+
+def _has_header(grid: Grid, table: str) -> bool:
+    lines = map(grid.line, range(min(len(grid.rows), HEADER_SEARCH_ROWS)))
+    return any(heading(cell).name == SCHEMAS[table].keys[0] for line in lines for cell in line)
 
 
 def _read_settings(path: Path, sources: Sources, findings: Findings) -> None:

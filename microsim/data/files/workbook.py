@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from microsim.errors import InputError
 from microsim.limits import MAX_TABLE_BYTES
 
 _MAX_CELLS = 50_000_000  # in the rectangle round a sheet's cells, which is held in memory whole
+_DAMAGED_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError)
 
 
 class Workbook:
@@ -22,7 +24,7 @@ class Workbook:
             if zipfile.is_zipfile(io.BytesIO(raw)):
                 _check_size(zipfile.ZipFile(io.BytesIO(raw)), name)
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        except (CalamineError, *_DAMAGED_ARCHIVE) as error:
             raise self._unreadable(error) from None
         self.sheets: list[str] = self._book.sheet_names
 

@@ -40,10 +40,10 @@ _FILLER = re.compile(
     r"|^age(?=\d)|(?<=\d)(y|yrs?|years?)\b|^['=]|\""
 )
 _OR_MORE = r"(\+|plus|(and|or|&|и) ?(over|above|older|more|up|\+|повече|старше)|-)"
+_MONTH = r"([^\W\d]{3}|(jan|feb|mar|apr|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*)"
 _DATE = re.compile(
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}.*|\d{1,2}/\d{1,4}"
-    r"|\d{1,2}[-/. ]+[^\W\d]{3,9}\.?([-/. ]+\d+)?"
-    r"|[^\W\d]{3,9}[-/. ]+\d{1,4}|[2-5]\d{4}(\.0)?"
+    rf"|\d\d?[-/. ]+{_MONTH}\.?([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+|[2-5]\d{{4}}(\.0)?"
 )
 _WAS_A_DATE = (
     "looks like an age group that a spreadsheet turned into a date. Format the column as text "
@@ -72,7 +72,7 @@ def _interval(words: str) -> Ages | None:
         return _THE_REST
     if match := re.fullmatch(r"(\d{1,3})([.,]0+)?", words):
         return Ages(int(match[1]), _BARE, bare=True)
-    if re.fullmatch(r"\d\.\d+e\+?0?[0-2]", words) and float(words).is_integer():
+    if re.fullmatch(r"\d(\.\d+)?e\+?0?[0-2]", words) and float(words).is_integer():
         return Ages(int(float(words)), _BARE, bare=True)
     if match := re.fullmatch(r"(\d{1,3}) ?(?:-+|to|\.\.| ) ?(\d{1,3})", words):
         return Ages(int(match[1]), int(match[2]) + 1)
@@ -97,13 +97,13 @@ def settle(labels: Collection[Ages], single_years: bool) -> dict[Ages, Ages]:
     `single_years` is whether the population has them; it decides for a few scattered ages.
     """
     bounds = sorted({ages.lower for ages in labels if ages != _THE_REST})
-    step = _step(bounds, single_years)
-    last_bare = max((ages.lower for ages in labels if ages.bare), default=None)
+    bare = sorted({ages.lower for ages in labels if ages.bare})
+    step = _step(bare if len(bare) >= 3 else bounds, single_years)
 
     def bounded(ages: Ages) -> Ages:
         if not ages.bare:
             return ages
-        if ages.lower == last_bare == bounds[-1] and Ages(ages.lower, END) in labels:
+        if ages.lower == bounds[-1] and Ages(ages.lower, END) in labels:
             return Ages(ages.lower, END)
         infant = ages.lower == 0 and 1 in bounds
         upper = 1 if infant else (ages.lower // step + 1) * step

@@ -114,21 +114,19 @@ def _parts(header: str) -> list[str]:
 
 def _footer_length(grid: Grid, body: NDArray) -> int:
     """Rows at the end that are notes. A damaged last row of data is not one."""
-    for length, position in enumerate(body[::-1][:_LONGEST_FOOTER]):
-        line = grid.line(position)
-        first = next(at for at, cell in enumerate(line) if cell)
-        has_number = any(_NUMERIC.fullmatch(cell) for cell in line)
-        repeated = grid.columns[first].equals(line[first])[body].sum() > 1
-        is_full = sum(map(bool, line)) >= sum(map(bool, grid.line(body[0])))
-        if _NOTE.match(line[first].casefold()) and not (repeated and has_number and is_full):
-            continue
-        if (
-            has_number
-            or repeated
-            or (is_full and re.search(r"\d", line[-1]) and len(line[-1]) < 12)
-        ):
-            return length
-    return 0
+    last = body[::-1][:_LONGEST_FOOTER]
+    return next((at for at, row in enumerate(last) if not _is_note(grid, row, body)), 0)
+
+
+def _is_note(grid: Grid, position: int, body: NDArray) -> bool:
+    cells = [pair for pair in zip(grid.line(position), grid.columns, strict=True) if pair[0]]
+    is_full = len(cells) >= sum(map(bool, grid.line(body[0])))
+    repeated = (column.equals(text)[body].sum() > 1 for text, column in cells)
+    if _NOTE.match(cells[0][0].casefold()):
+        return not (is_full and sum(repeated) >= max(len(cells) - 1, 2))
+    has_number = any(_NUMERIC.fullmatch(text) for text, _ in cells)
+    ends_in_figure = is_full and re.fullmatch(r".{0,6}\d.{0,6}", cells[-1][0])
+    return not (has_number or ends_in_figure or next(repeated))
 
 
 def _note_skipped(grid: Grid, skipped: NDArray, findings: Findings) -> None:

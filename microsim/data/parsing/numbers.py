@@ -12,7 +12,7 @@ from microsim.data.axes import Floats
 from microsim.data.files.grid import Column
 from microsim.data.findings import Findings, quoted
 from microsim.data.parsing.layout import Cells
-from microsim.data.schema import RANGES
+from microsim.data.schema import COUNT, RANGES
 from microsim.errors import InputError
 
 _SPACE = "[ '’\u00a0\u2009\u202f]"
@@ -82,7 +82,11 @@ class _Texts:
 
 def read_numbers(cells: Cells, declared: str | None, findings: Findings) -> dict[str, Numbers]:
     texts = {name: _Texts(column) for name, column in cells.values.items()}
-    shown = _shown_mark(texts, cells) or declared
+    shown = _shown_mark(texts, cells)
+    if shown and shown != declared:
+        for column in texts.values():
+            _refuse_slip(column, shown, cells)
+    shown = shown or declared
     return {
         name: column.read(shown or _likely_mark(name, column, cells, findings))
         for name, column in texts.items()
@@ -111,6 +115,21 @@ def _shown_mark(texts: Mapping[str, _Texts], cells: Cells) -> str | None:
     return next(iter(proofs), None)
 
 
+def _refuse_slip(column: _Texts, mark: str, cells: Cells) -> None:
+    """One `14,68` among the likes of `15,090` may be a lost digit, and so proves nothing."""
+    proofs = column.fits[mark] & ~column.fits[_OTHER[mark]]
+    doubtful = column.bare.filter(column.fits[mark] & _matches(column.bare, _EITHER_WAY))
+    if not 0 < 4 * proofs.sum() < len(doubtful) or not _matches(doubtful, "0$").any():
+        return
+    if (uneven := proofs & _matches(column.bare, rf"^\d+[{mark}](\d\d?|\d{{4}})$")).any():
+        position, text = column.example(uneven)
+        raise InputError(
+            f"{cells.at(position)}: {quoted(text)} has decimals, but in the rest of its column the "
+            f'mark seems to separate thousands. Correct it, or set decimal = "{mark}" in '
+            "dataset.toml."
+        )
+
+
 def _likely_mark(name: str, column: _Texts, cells: Cells, findings: Findings) -> str:
     """Decide a column in which every mark is followed by just three digits, or else refuse it."""
     doubtful = _matches(column.bare, _EITHER_WAY)
@@ -120,9 +139,10 @@ def _likely_mark(name: str, column: _Texts, cells: Cells, findings: Findings) ->
     mark = "," if "," in text else "."
     numbers = column.bare.filter(doubtful)
     if not _matches(numbers, f"[{_OTHER[mark]}]").any():
-        if RANGES[name].high < 1000 and cells.scales[name] == 1:
+        if RANGES[name].high < 1000 and cells.scales[name] >= 1e-3:
             return mark
-        if (is_decimal := _is_decimal(mark, numbers, column, cells.delimiter)) is not None:
+        whole = (RANGES[name] is COUNT or name == "income") and cells.scales[name] == 1
+        if (is_decimal := _is_decimal(numbers, column, cells.delimiter, whole)) is not None:
             decimal = mark if is_decimal else _OTHER[mark]
             findings.note(
                 cells.place,
@@ -137,14 +157,19 @@ def _likely_mark(name: str, column: _Texts, cells: Cells, findings: Findings) ->
     )
 
 
-def _is_decimal(mark: str, numbers: pa.Array, column: _Texts, delimiter: str) -> bool | None:
-    plain = column.plain_values()[column.used & column.plain & ~column.column.typed]
-    ungrouped = bool((plain >= 1000).any()) or _matches(column.bare, rf"\d{_SPACE}\d").any()
+def _is_decimal(numbers: pa.Array, column: _Texts, delimiter: str, whole: bool) -> bool | None:
+    """`whole` says that such numbers seldom have decimals. None means that it cannot be told."""
+    mark = "," if "," in numbers[0].as_py() else "."
+    values, plain = column.plain_values(), column.used & column.plain
+    written = plain & ~column.column.typed
+    ungrouped = (
+        bool((values[written] >= 1000).any()) or _matches(column.bare, rf"\d{_SPACE}\d").any()
+    )
     # No program writes both 84 and 1.250 if the second has decimals.
-    grouped = len(plain) > 0 and bool(_matches(numbers, "0$").any())
+    grouped = bool((values[plain] < 1000).any() and _matches(numbers, "0$").any())
     if delimiter == "," and mark == ",":
         return False
     if delimiter == ",":
         return None if grouped and not ungrouped else True
-    grouped = grouped or (delimiter == ";" and mark == ".")
+    grouped = grouped or (whole and delimiter == ";" and mark == ".")
     return None if grouped == ungrouped else bool(ungrouped)

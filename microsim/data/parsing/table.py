@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from microsim.data.axes import Floats
 from microsim.data.files.grid import Column, Grid
 from microsim.data.findings import Findings, first_few, listed, quoted
 from microsim.data.parsing.ages import Ages, settle
-from microsim.data.parsing.labels import Name, Special
+from microsim.data.parsing.labels import Name, Special, special
 from microsim.data.parsing.layout import PARSERS, Cells, find_cells
 from microsim.data.parsing.numbers import Numbers, read_numbers
-from microsim.data.schema import RANGES, SCHEMAS
+from microsim.data.schema import COUNT, RANGES, SCHEMAS
 from microsim.data.settings import DatasetSettings
 from microsim.errors import InputError, suggest
-from microsim.limits import MAX_QUALIFICATIONS, MAX_REGIONS, MAX_YEARS
+from microsim.limits import MAX_AGE, MAX_QUALIFICATIONS, MAX_REGIONS, MAX_YEARS
 
 PLACES = ("region", "origin", "destination")
 _LIMITS = {
@@ -33,15 +34,17 @@ class Key:
     codes: NDArray  # for each row, an index into `labels`
     labels: Sequence[Any]  # None stands for a label that was refused
 
+    @cached_property
     def used(self) -> list[Any]:
         uses = np.bincount(self.codes, minlength=len(self.labels))
         return [label for label, count in zip(self.labels, uses, strict=True) if count]
 
     def ordinary(self) -> list[Any]:
-        return [x for x in self.used() if x is not None and not isinstance(x, Special)]
+        return [x for x in self.used if x is not None and not isinstance(x, Special)]
 
     def equals(self, label: object) -> NDArray:
-        return np.array([own == label for own in self.labels], bool)[self.codes]
+        matches = np.array([own == label for own in self.labels], bool)
+        return matches[self.codes] if matches.any() else np.zeros(len(self.codes), bool)
 
     def positions(self, labels: Sequence[Any]) -> NDArray:
         """For each row, where its label stands in `labels`, or -1."""
@@ -95,13 +98,15 @@ def parse_table(
     name: str, grid: Grid, settings: DatasetSettings, population: Table | None, findings: Findings
 ) -> Table:
     """`population` supplies the labels that the other tables may use."""
-    cells = find_cells(grid, SCHEMAS[name], findings)
+    cells = _without_summed_ages(find_cells(grid, SCHEMAS[name], findings))
     keys = {key: _read_key(key, cells, settings, population, findings) for key in cells.keys}
     keys = _fill_total_rows(keys, cells, findings)
     if population is not None:
         _refuse_strangers(name, keys, cells, population, findings)
     numbers = findings.attempt(read_numbers, cells, settings.decimal, findings) or {}
     is_rate = SCHEMAS[name].may_be_rate and _holds_rates(name, cells, numbers, settings, findings)
+    if SCHEMAS[name].counts_people and not is_rate and min(cells.scales.values()) < 1:
+        raise InputError(f"{cells.place}, header: gives a share or a rate. Give numbers of people.")
     is_total = np.any([key.equals(Special.TOTAL) for key in keys.values()], axis=0)
     problems = len(findings.problems)
     values = {
@@ -115,6 +120,18 @@ def parse_table(
     repeats = _repeats(table, cells.ignored)
     findings.problems.extend(repeats)
     return replace(table, sound=bool(numbers and valid.all() and not repeats))
+
+
+def _without_summed_ages(cells: Cells) -> Cells:
+    """A spreadsheet's last row of totals may add up the ages along with the counts."""
+    if "age" not in cells.keys or not len(cells.rows):
+        return cells
+    ages, last = cells.keys["age"], [column.text(-1) for column in cells.keys.values()]
+    summed = ages.text(-1).isdecimal() and float(ages.text(-1)) > MAX_AGE
+    if not summed or Special.TOTAL not in map(special, last):
+        return cells
+    blanked = Column.joined([ages.take(slice(-1)), Column.of_cells([""])])
+    return replace(cells, keys={**cells.keys, "age": blanked})
 
 
 def _report(
@@ -254,8 +271,7 @@ def _checked(
     values = found.values * cells.scales[name]
     good = (values >= bounds.low) & (values <= bounds.high)
     # Only totals of counts are used, and any of them may be left empty.
-    is_count = quantity != "rate" and bounds is RANGES["population"]
-    exempt = is_total & (column.equals("") if is_count else True)
+    exempt = is_total & (column.equals("") if bounds is COUNT else True)
     faulty = ~(good | found.suppressed)[column.codes] & ~exempt
     if faulty.any():
         codes = np.where(faulty, column.codes, -1)
