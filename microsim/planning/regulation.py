@@ -33,6 +33,7 @@ _SMALLEST_GRANT, _LARGEST_GRANT = 1e-3, 20.0
 class Decision:
     grant: Grant
     status: Status
+    unaided: float  # net migrants under the other subregions' grants alone
     cost: float  # the payments over the plan's years, in the units of economy.csv
     # Of the grant that is paid; for one that is refused, of the grant that would have been needed.
     appraisal: Appraisal | None
@@ -119,6 +120,7 @@ class _Solver:
             gaps = zip(self.subregions, self.expectation.gap, strict=True)
             destinations = [other for other, gap in gaps if gap > 0 and other != name]
             destinations = destinations or [r for r in trajectory.axes.regions if r != name]
+            instrument = instrument if destinations else "none"
         years = trajectory.base_year, trajectory.base_year + trajectory.years - 1
         return Grant(name, instrument, tuple(destinations), 0.0, self.settings.ages, years)
 
@@ -157,16 +159,20 @@ class _Turn:
         size = self._closing_size()
         if self._margin(size) < 0:
             size = self._break_even(size)
-        return replace(self.offer, size=size)
+        # With feedback a grant can crowd out as many as it draws, and a ratio to none means nothing.
+        appraisal = self._appraise(size)
+        useful = appraisal and appraisal.efficient and appraisal.migrants > _NO_GAP / 2
+        return replace(self.offer, size=size) if useful else self.offer
 
     def decision(self) -> Decision:
         grant, solver = self.grants[self.row], self.solver
+        unaided = float(self.unaided.net[self.row])
         if self.offer.instrument == "none":
             status: Status = "no gap" if abs(self.gap) < _NO_GAP else "unregulated"
-            return Decision(grant, status, 0.0, None, 0.0, None)
+            return Decision(grant, status, unaided, 0.0, None, 0.0, None)
         if abs(self._shortfall(grant.size)) < _NO_GAP:
             status = "met"
-        elif self._shortfall(solver.ceiling) > 0:
+        elif self._shortfall(self._closing_size()) >= _NO_GAP:
             status = "out of reach"
         else:
             status = "partly efficient" if grant.size else "inefficient"
@@ -174,7 +180,7 @@ class _Turn:
         reachable = float(self._response(solver.ceiling).net[self.row]) if beyond else None
         size = grant.size or (solver.floor if beyond else self._closing_size())
         cost = self._payments(grant.size)
-        return Decision(grant, status, cost, self._appraise(size), size, reachable)
+        return Decision(grant, status, unaided, cost, self._appraise(size), size, reachable)
 
     def _response(self, size: float) -> _Response:
         return self.solver.response({**self.grants, self.row: replace(self.offer, size=size)})
@@ -206,11 +212,9 @@ class _Turn:
         low, high = 0.0, self.present or self.solver.floor
         while (missing := self._shortfall(high)) > _SETTLED / 5 and high < self.solver.ceiling:
             # A little past where a straight line would close the gap, and ever further.
-            step = high * missing / max(abs(self.gap) - missing, 1e-9)
-            low, high = (
-                high,
-                min(high + max(1.2 * step, 2 * (high - low) * (low > 0)), self.solver.ceiling),
-            )
+            step = 1.2 * high * missing / max(abs(self.gap) - missing, 1e-9)
+            step = max(step, 2 * (high - low)) if low else step
+            low, high = high, min(high + step, self.solver.ceiling)
         return high if missing > 0 else _root(self._shortfall, low, high, _SETTLED / 5)
 
     def _break_even(self, failing: float) -> float:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from microsim.data.dataset import AMENITIES
+from microsim.data.schema import fold
 from microsim.data.toml import load_toml, parse_settings
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
@@ -205,8 +206,8 @@ def find_name(name: str, known: Sequence[str], kind: str, place: str) -> int:
     """The position of a name, whatever its case."""
     if name in known:
         return known.index(name)
-    folded = [option.casefold() for option in known]
-    if (wanted := name.strip().casefold()) in folded:
+    folded = [fold(option) for option in known]
+    if (wanted := fold(name)) in folded:
         return folded.index(wanted)
     raise InputError(f"{place}: unknown {kind} '{name}'. {suggest(name, known)}")
 
@@ -222,6 +223,6 @@ def in_order(
 
 
 def _refuse_repeats(kind: str, names: Iterable[str]) -> None:
-    for name, count in Counter(name.strip().casefold() for name in names).items():
+    for name, count in Counter(map(fold, names)).items():
         if count > 1:
             raise ValueError(f"the {kind} '{name}' appears twice")

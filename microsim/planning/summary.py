@@ -30,10 +30,7 @@ def findings(cycle: Cycle, confirmation: Confirmation | None) -> list[str]:
     if cycle.optimisation:
         lines += _economy(cycle.optimisation)
     for row, decision in enumerate(cycle.regulated.decisions):
-        lines.append(
-            f"{decision.grant.subregion} needs {_net(expectation.requirement.net_migrants[row])} "
-            f"and can expect {_net(expectation.expected[row])}. {_verdict(cycle, row, decision)}"
-        )
+        lines.append(f"{_outlook(cycle, row, decision)} {_verdict(cycle, row, decision)}")
     cost = sum(decision.cost for decision in cycle.regulated.decisions)
     lines.append(f"The grants cost {_money(cost)} in all." if cost else "No grant is paid.")
     if not cycle.regulated.settled:
@@ -109,13 +106,24 @@ def _economy(stages: Optimisation) -> list[str]:
     return [*lines, f"What holds it there: {'; '.join(limits)}."] if limits else lines
 
 
+def _outlook(cycle: Cycle, row: int, decision: Decision) -> str:
+    required = cycle.expectation.requirement.net_migrants[row]
+    expected = cycle.expectation.expected[row]
+    text = (
+        f"{decision.grant.subregion}: the plan calls for {_net(required)}. Expect {_net(expected)}"
+    )
+    if abs(decision.unaided - expected) >= 1:
+        text += f", or {_net(decision.unaided)} once grants are paid elsewhere"
+    return f"{text}."
+
+
 def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
     grant, appraisal = decision.grant, decision.appraisal
     outcome = _net(cycle.regulated.net_migrants[row])
     if decision.status == "no gap":
         return "It needs no grant."
     if decision.status == "unregulated":
-        return f"The plan allows it no grant that would help, so it is left with {outcome}."
+        return "The plan allows it no grant that would help."
     mean_income = cycle.expectation.parameters.economy.mean_income
     ages = f" aged {grant.ages[0]} to {grant.ages[1]}" if grant.ages else ""
     paid_to = _PAID_TO[grant.instrument].format(ages=ages)
@@ -124,9 +132,11 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
     if decision.reachable is not None:
         allowed = " allowed" if cycle.plan.regulation.max_incentive else ""
         sentences.append(
-            f"That is out of reach: the best that any{allowed} grant {_PURPOSE[grant.instrument]} "
+            f"The need is out of reach: the best that any{allowed} grant {_PURPOSE[grant.instrument]} "
             f"can bring is {_net(decision.reachable)}."
         )
+        if grant.instrument in ("attract", "retain"):
+            sentences.append("Paying both newcomers and residents may reach further.")
     if grant.size:
         result = "meets the need" if decision.status == "met" else f"brings {outcome}"
         sentences.append(f"{offer} {result}, and costs {_money(decision.cost)}.")
@@ -142,7 +152,7 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
     if decision.status == "partly efficient":
         sentences.append("A larger grant would not be.")
     if not grant.size:
-        sentences.append(f"It gets no grant, and is left with {outcome}.")
+        sentences.append("It gets no grant.")
     return " ".join(sentences)
 
 

@@ -49,7 +49,8 @@ def project_workforce(
     for row, column in np.argwhere(workforce.supply < 0):
         raise InputError(
             f"labour, commuters: more {axes.qualifications[column]} workers leave "
-            f"{subregions[row]} than the {workforce.residents[row, column]:,.0f} who live there in {year}."
+            f"{subregions[row]} than the {workforce.residents[row, column]:,.0f} who live "
+            f"there in {year}."
         )
     return workforce
 

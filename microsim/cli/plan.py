@@ -1,0 +1,58 @@
+"""`microsim plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from microsim.cli import options
+from microsim.cli.console import notify, say, show_table
+from microsim.cli.progress import show_progress
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="A plan in TOML.")],
+    out: options.Out = None,
+    requirements: Annotated[
+        Path | None,
+        Option(metavar="TABLE", help="Begin at stage 4, from a table of the workers needed."),
+    ] = None,
+    base_year: options.BaseYear = None,
+    align: options.Align = True,
+    smooth: options.Smooth = False,
+    calibration: options.CalibrationFile = None,
+    confirm: Annotated[bool, Option(help="Run the agents under the incentives.")] = True,
+    replicates: options.Replicates = 10,
+    sample: Annotated[
+        float | None,
+        Option(help="Share of the population to simulate. By default, about a million people."),
+    ] = None,
+    seed: options.Seed = 1,
+    threads: options.Threads = None,
+) -> None:
+    """Mihailov's cycle: from a regional plan to the incentives that staff it."""
+    from microsim.api.planning import plan
+
+    out = out or options.default_out("plan", str(file))
+    with show_progress() as progress:
+        result = plan(
+            file,
+            requirements=requirements,
+            base_year=base_year,
+            align=align,
+            smooth=smooth,
+            calibration=calibration,
+            confirm=confirm,
+            replicates=replicates,
+            sample=sample,
+            seed=seed,
+            threads=threads,
+            out=out,
+            progress=progress,
+        )
+    notify(result.notices)
+    for line in result.summary():
+        say(f"{line}\n")
+    shown = ["region", "required", "expected", "regulated", "incentive", "cost", "status"]
+    show_table(result.regulation[shown], "Net migrants, and the grants")
+    say(f"Results are in {out}")
