@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, fields
 import numpy as np
 import pandas as pd
 
-from calibration.flows import period_length
 from calibration.forecast import Forecast, Forecaster, Method
 from calibration.known import unknown_in
 from calibration.scoring import compare_flows, flow_errors, population_errors
@@ -68,7 +67,7 @@ def run_backtest(
             f"before {base_year} and from then on. Add those years, or leave out --conditional."
         )
     tuning = choose_method(known, conditional) if tune else untuned(conditional)
-    horizon = max(targets + [start + period_length(dataset) for start in starts]) - base_year
+    horizon = max(targets + [start + dataset.migration_interval for start in starts]) - base_year
     model = forecaster.model(tuning.method, horizon)
     forecasts = {CONDITIONAL if conditional else MODEL: model, ROGERS: forecaster.rogers(horizon)}
     if known.migration:
@@ -100,7 +99,7 @@ def _later_data(dataset: Dataset, years: int | None) -> tuple[list[int], list[in
     last = base_year + (years or MAX_YEARS)
     later = sorted(year for year in dataset.population if base_year < year <= last)
     listed = sorted(dataset.migration.by_year) if dataset.migration else []
-    starts = [start for start in listed if base_year <= start <= last - period_length(dataset)]
+    starts = [start for start in listed if base_year <= start <= last - dataset.migration_interval]
     if not later:
         usable = [y for y in sorted(dataset.population)[:-1] if not unknown_in(dataset, y)]
         remedy = (
@@ -135,7 +134,7 @@ def _population_tables(
 def _flow_tables(
     dataset: Dataset, starts: list[int], forecasts: dict[str, Forecast]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    length, regions = period_length(dataset), dataset.axes.regions
+    length, regions = dataset.migration_interval, dataset.axes.regions
     scores, expected, observed = [], [], []
     for start in starts:
         seen, foreseen = compare_flows(dataset, start, list(forecasts.values()))
@@ -159,7 +158,7 @@ def _notices(known: Dataset, targets: list[int]) -> Iterator[str]:
     if (targets[0] - year) % known.axes.width:
         yield "No later population falls on a step of the Rogers projection, so it is interpolated."
     if known.migration is None:
-        yield "One region has no internal migration, so Rogers is the only baseline."
+        yield "The data have no internal migration, so Rogers is the only baseline."
     if not (known.immigrants or known.emigrants):
         yield f"No external migration was known in {year}, so the forecasts have none."
 

@@ -25,6 +25,10 @@ def census_table(dataset: Dataset, start: int, losses: Floats) -> tuple[Floats, 
     notices = []
     if dataset.migration.is_rate:
         table = _from_proportions(table, start) * at_risk[:, None]
+        notices.append(
+            "The rates of transitions are read as shares of the origin's survivors over the whole "
+            "interval, not as rates a year."
+        )
     elif (lacking := regions[np.einsum("oosa->o", table) == 0]).size:
         # A population at the start still holds those who will leave; a later one, the arrivals.
         moved = without_diagonal(table).sum(axis=1 if year == start else 0)

@@ -41,10 +41,6 @@ class Period:
         return self.rates * self.exposure[:, None]
 
 
-def period_length(dataset: Dataset) -> int:
-    return dataset.migration_interval if dataset.migration_kind == "transitions" else 1
-
-
 def rates_without_moves(dataset: Dataset) -> Rates:
     regions, sexes, ages = dataset.axes.shape
     return observed_rates(dataset, migration=np.zeros((regions, regions, sexes, ages)))
@@ -65,7 +61,7 @@ def flow_period(dataset: Dataset, start: int, smooth: bool = False) -> Period:
         notices.append(_NO_AGES)
     if smooth:
         notices.append(_SMOOTHED)
-    end = start + period_length(dataset)
+    end = start + dataset.migration_interval
     return Period(start, end, np.minimum(rates, MAX_RATE), person_years, tuple(notices))
 
 
@@ -80,7 +76,7 @@ def _from_moves(dataset: Dataset, year: int, smooth: bool) -> tuple[Floats, Floa
     if smooth:
         movers = _smoothed(dataset, rates * people[:, None], people)
         rates = np.where(people[:, None] > 0, ratio(movers, people[:, None]), rates)
-    return rates, people, []
+    return rates, people * dataset.migration_interval, []
 
 
 def _from_transitions(

@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.arrays import ratio
 from calibration.estimation import with_sensitivity
-from calibration.flows import Period, flow_period, period_length, rates_without_moves
+from calibration.flows import Period, flow_period, rates_without_moves
 from calibration.known import known_in
 from calibration.sensitivity import mean_economy
 from microsim.data.axes import Floats
@@ -126,7 +126,7 @@ class Forecaster:
     def _responding(self, parameters: Parameters, method: Method, lag: int) -> Schedule:
         """Flows follow the change in the economy since the years that produced the base rates."""
         parameters, _ = with_sensitivity(parameters, self.known, self._period, lag)
-        length = period_length(self.known)
+        length = self.known.migration_interval
         years = [start + year - lag for start in self._starts(method) for year in range(length)]
         columns = {**parameters.economy.columns, **mean_economy(self.known.economy, years)}
         parameters = replace(parameters, economy=replace(parameters.economy, columns=columns))

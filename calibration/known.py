@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from calibration.flows import period_length
 from microsim.data.dataset import Dataset, Events
 from microsim.errors import InputError
 
@@ -28,7 +27,7 @@ def known_in(dataset: Dataset, year: int) -> Dataset:
         population={then: table for then, table in dataset.population.items() if then <= year},
         births=cut(dataset.births),
         deaths=cut(dataset.deaths),
-        migration=optional(dataset.migration, period_length(dataset)),
+        migration=optional(dataset.migration, dataset.migration_interval),
         immigrants=optional(dataset.immigrants),
         emigrants=optional(dataset.emigrants),
         economy={then: table for then, table in dataset.economy.items() if then < year},
@@ -44,7 +43,7 @@ def unknown_in(dataset: Dataset, year: int) -> list[str]:
     needed = {
         "births": (dataset.births, 1),
         "deaths": (dataset.deaths, 1),
-        "migration": (dataset.migration, period_length(dataset)),
+        "migration": (dataset.migration, dataset.migration_interval),
     }
     for name, (events, length) in needed.items():
         if events and (first := min(events.by_year)) + length > year:

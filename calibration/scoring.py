@@ -4,7 +4,7 @@ import numpy as np
 
 from calibration.arrays import ratio, without_diagonal
 from calibration.census import census_table
-from calibration.flows import flow_period, loss_rates, period_length
+from calibration.flows import flow_period, loss_rates
 from calibration.forecast import Forecast
 from calibration.transitions import transition_probabilities
 from microsim.data.axes import Floats
@@ -45,11 +45,12 @@ def compare_flows(
 
     A census misses some people, so its transitions are forecast for its own row sums.
     """
+    interval = dataset.migration_interval
     if dataset.migration_kind == "moves":
+        first = start - dataset.base_year
         observed = flow_period(dataset, start).moves.sum(axis=(2, 3))
-        return observed, [forecast.flows[start - dataset.base_year] for forecast in forecasts]
+        return observed, [each.flows[first : first + interval].sum(axis=0) for each in forecasts]
     table, _ = census_table(dataset, start, loss_rates(dataset))
-    interval = period_length(dataset)
 
     def expected(forecast: Forecast) -> Floats:
         rates = forecast.schedule.parameters.rates

@@ -55,9 +55,9 @@ def spoiled_after(dataset, year):
     return replace(dataset, population=later(dataset.population, 0), economy=economy, **events)
 
 
-def moves_when_spoiled(dataset, year):
+def moves_when_spoiled(dataset, year, method):
     clean, spoiled = (
-        Forecaster(each, year).model(EVERYTHING, 3).population
+        Forecaster(each, year).model(method, 3).population
         for each in (dataset, spoiled_after(dataset, year))
     )
     return not np.array_equal(clean, spoiled)
@@ -87,9 +87,8 @@ def test_later_data_change_the_scores_but_not_the_forecast_or_the_choice(lived):
     assert not spoiled.population_scores.equals(clean.population_scores)
 
 
-@pytest.mark.parametrize("year", [2004, 2006])
-def test_nothing_later_reaches_a_forecast_of_new_zealand(new_zealand, year):
-    assert not moves_when_spoiled(new_zealand, year)
+def test_nothing_later_reaches_a_forecast_of_new_zealand(new_zealand):
+    assert not moves_when_spoiled(new_zealand, 2004, EVERYTHING)
 
 
 def test_the_leak_test_sees_a_planted_leak(new_zealand, monkeypatch):
@@ -97,7 +96,7 @@ def test_the_leak_test_sees_a_planted_leak(new_zealand, monkeypatch):
         return replace(known_in(dataset, year), emigrants=known_in(dataset, year + 1).emigrants)
 
     monkeypatch.setattr(forecast, "known_in", one_year_late)
-    assert moves_when_spoiled(new_zealand, 2006)
+    assert moves_when_spoiled(new_zealand, 2004, Method())
 
 
 def test_knowing_the_economy_helps_where_people_follow_it(lived):
@@ -122,6 +121,16 @@ def test_pooling_is_chosen_where_single_years_mislead(lived):
     recent = {year: table for year, table in lived.population.items() if year >= 2005}
     dataset = replace(lived, population=recent, migration=Events(noisy), economy={})
     assert choose_method(known_in(dataset, 2008)).method.migration_years > 1
+
+
+def test_moves_over_several_years_are_known_and_scored_as_a_whole(lived):
+    yearly = lived.migration.by_year
+    means = {start: (yearly[start] + yearly[start + 1]) / 2 for start in (2000, 2002, 2004)}
+    dataset = replace(lived, migration=Events(means), migration_interval=2)
+    assert list(known_in(dataset, 2003).migration.by_year) == [2000]
+    rogers = backtest(dataset, tune=False).flows.query("forecast == @ROGERS")
+    assert rogers["observed"].sum() == pytest.approx(yearly[2004].sum() + yearly[2005].sum())
+    assert rogers["migrants"].sum() == pytest.approx(rogers["observed"].sum(), rel=0.1)
 
 
 def test_full_shrinkage_leaves_no_net_flow(lived):

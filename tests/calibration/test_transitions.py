@@ -85,7 +85,7 @@ def test_the_agents_histories_follow_the_forward_formula():
 
 def test_the_agents_reproduce_the_new_zealand_census(shared_data):
     dataset = load_dataset(shared_data / "new_zealand")
-    census, sample = dataset.migration.by_year[2008], 0.2
+    census, sample = dataset.migration.by_year[2008], 0.1
     parameters = estimate_parameters(dataset)
     plain = replace(parameters, rates=replace(parameters.rates, migration=plain_rates(census, 5)))
     movers = without_diagonal(census)
