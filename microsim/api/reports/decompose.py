@@ -53,7 +53,7 @@ def page(result: "Decomposition", command: str) -> Page:
     structure = _without_copy(result.indicators)
     regional = structure[structure["region"] != whole]
     subject = structure["region"].iloc[-1]
-    intensities = [
+    intensities: list[Item] = [
         "A population can age even if no rate changes, because of the age structure that it "
         "starts with. That part is measured at the previous period's rates. The rest is shared "
         "among fertility, mortality and migration by Shapley's rule, which is our addition.",
@@ -66,7 +66,7 @@ def page(result: "Decomposition", command: str) -> Page:
         ),
         _hristov("Ageing at preserved and from changed intensities", result.table_two(), result),
     ]
-    by_age = [
+    by_age: list[Item] = [
         figures.ageing_by_age(result.by_age, subject, (start, end), illustrative=marked),
         _hristov("Ageing by broad age group", result.table_one(), result),
     ]

@@ -107,7 +107,9 @@ def ageing_by_period(
     rows = _in_region(_both_sexes(ageing), region)
     periods = rows["start"].astype(str) + "–" + rows["end"].astype(str)
     look.setdefault("title", f"Why the mean age changed: {region}")
-    return stacked_bars(_terms(rows, periods, split), _AGEING, **look)
+    nested = rows.groupby("start")["end"].nunique().max() > 1
+    note = "Each period is split on its own, so only the totals add up over periods." * int(nested)
+    return stacked_bars(_terms(rows, periods, split), _AGEING, note=note, **look)
 
 
 def ageing_by_age(

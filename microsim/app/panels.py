@@ -1,0 +1,225 @@
+"""What each view shows of a moment, as the figures and tables of `microsim.report`."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from microsim.ageing import ageing_of_run
+from microsim.api.reports.common import behaviour_table, economy_notices, signed
+from microsim.api.reports.decompose import CAUSES_EXPLAINED
+from microsim.app.gains import prospects
+from microsim.app.lives import Life
+from microsim.app.model import Moment
+from microsim.app.study import YEARS
+from microsim.macro.trajectory import Trajectory
+from microsim.report import figures
+from microsim.report.figures.sheet import Look
+from microsim.report.geography import link_table, region_table
+from microsim.report.page import Item, KeyFigure, Table
+from microsim.results import tables
+
+Columns = list[list[Item]]
+_WIDTH, _HEIGHT = 5.4, 3.0  # inches, for two figures side by side on a laptop
+_RECENT = 5  # years of flows on the map
+_MOST_DESTINATIONS, _NEIGHBOURS = 8, 16
+
+
+def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
+    index, first = moment.study.regions.index(region), moment.study.base_year
+    people, baseline = (_totals(run)[:, index] for run in (moment.policy, moment.baseline))
+    ages = moment.structure.mean_age[:, index]
+    growth = f"{signed(people[-1] / people[0] - 1, '.1%')} since {first}" if people[0] else ""
+    effect = KeyFigure("Effect of the policy", "–", "no policy is set")
+    if moment.has_policy:
+        started = moment.year > (moment.controls.start or first)
+        detail = "people" if started else "not started yet"
+        effect = KeyFigure("Effect of the policy", signed(people[-1] - baseline[-1]), detail)
+    age = KeyFigure(
+        "Mean age", f"{ages[-1]:.1f}", f"{signed(ages[-1] - ages[0], '.1f')} since {first}"
+    )
+    return [
+        KeyFigure("Year", str(moment.year), f"of {first} to {first + YEARS}"),
+        KeyFigure("Population", f"{people[-1]:,.0f}", growth),
+        age if np.isfinite(ages[[0, -1]]).all() else KeyFigure("Mean age", "–"),
+        effect,
+    ]
+
+
+def overview(moment: Moment, region: str, zoom: bool = False) -> Columns:
+    graph, run, totals = moment.study.parameters.graph, moment.policy, _totals(moment.policy)
+    flows = None
+    if run.years:
+        pairs = dict.fromkeys(("origin", "destination"), run.axes.regions)
+        flows = tables.long_table(pairs, {"migrants": run.flows[-_RECENT:].mean(axis=0)})
+    title = f"Population in {moment.year}, and growth since {run.base_year}"
+    places = region_table(graph, totals[0], totals[-1])
+    places = _around(places, region) if zoom else places
+    look = _look(moment, title) | Look(width=6.2, height=3.3)
+    network = figures.region_graph(places, flows, link_table(graph), region, **look)
+    runs = (
+        {"With the policy": run, "Baseline": moment.baseline}
+        if moment.has_policy
+        else {"Simulated": run}
+    )
+    lines = {name: _timeline(each, region) for name, each in runs.items()}
+    look = _look(moment) | Look(width=4.5)
+    projection = moment.study.projection
+    rogers = {"Rogers": projection[projection["region"] == region]}
+    return [[network], [figures.trajectories(lines, rogers, region, **look)]]
+
+
+def ages(moment: Moment, region: str) -> Columns:
+    run, index = moment.policy, moment.study.regions.index(region)
+    years = sorted({run.base_year, moment.year})
+    labels = {"year": years, **tables.cell_labels(run.axes), "region": [region]}
+    people = run.axes.to_groups(run.population[[0, -1][: len(years)], index].sum(axis=-1))
+    cells = tables.long_table(labels, {"population": people})
+    pyramid = figures.pyramids(cells, moment.study.projection, region, **_look(moment))
+    if run.years < 5:
+        return [[pyramid], ["Why the region ages shows here after five years. Press ▶ or Step."]]
+    causes = figures.ageing_by_period(moment.ageing(), region, **_look(moment, height=2.3))
+    return [[pyramid], [causes, CAUSES_EXPLAINED]]
+
+
+def change(moment: Moment, region: str) -> Columns:
+    if not moment.policy.years:
+        return [["Births, deaths and moves show here after the first year. Press ▶ or Step."]]
+    components = tables.components_table(moment.policy)
+    left = figures.components_over_time(components, region, **_look(moment))
+    if not moment.has_policy:
+        return [[left], ["Set a policy on the left and press Apply to see its effect here."]]
+    policy, baseline = (_timeline(run, region) for run in (moment.policy, moment.baseline))
+    effect = policy.assign(difference=policy["population"] - baseline["population"])
+    effect = effect.assign(scenario="Policy", indicator="population", low=np.nan, high=np.nan)
+    note = "This is one run. For an interval, give the scenario to microsim experiment."
+    return [[left], [figures.effects(effect, **_look(moment)), note]]
+
+
+def person(moment: Moment, key: int) -> Columns:
+    life = Life.of(moment.events, key, moment.year)
+    story = Table("Life so far", life.story, {"Year": ".0f"})
+    if life.region is None:
+        return [[f"This life left the model at {life.age}. Choose another person.", story]]
+    who = {"F": "A woman", "M": "A man"}.get(life.sex, "A person")
+    who = who if life.age >= 18 else {"F": "A girl", "M": "A boy"}.get(life.sex, "A child")
+    schooling = f" (qualification: {life.qualification})" * (life.qualification != "all")
+    opening = f"{who} of {life.age}{schooling}, living in {life.region}."
+    if len(moment.study.regions) == 1:
+        return [[opening, "There is no other region to move to.", story]]
+    options = prospects(moment, life)
+    shown = options.sort_values("rate", ascending=False, kind="stable").head(_MOST_DESTINATIONS)
+    note = (
+        "Gain is what a move would add over the rest of a life. People also have ties and tastes, "
+        "which the observed moves reflect: most stay where a move would pay, and some move at a "
+        "loss. A policy changes the gain, and that tilts the odds."
+    )
+    if life.age < moment.schedule.parameters.behaviour.working_age:
+        note += " A child's gain is that of a parent."
+    gains = figures.gain_parts(
+        options, **_look(moment, height=max(0.27 * min(len(options), 24), 1.2))
+    )
+    return [
+        [f"{opening} {_outlook(options)}", story, _odds(shown, moment.has_policy)],
+        [gains, note],
+    ]
+
+
+def regions(moment: Moment) -> Table:
+    totals, first, year = _totals(moment.policy), moment.study.base_year, moment.year
+    places = region_table(moment.study.parameters.graph, totals[0], totals[-1])
+    table = pd.DataFrame(
+        {
+            "Region": places["region"],
+            "Population": totals[-1],
+            f"Since {first}": places["growth"] / 100,
+            "Mean age": moment.structure.mean_age[-1, :-1],
+        }
+    )
+    if moment.has_policy:
+        table["Policy's effect"] = totals[-1] - _totals(moment.baseline)[-1]
+    formats = dict(zip(table.columns[1:], (",.0f", "+z.1%", ".1f", "+z,.0f"), strict=False))
+    return Table(f"The regions in {year}", table, formats)
+
+
+def assumptions(moment: Moment) -> Columns:
+    parameters = moment.schedule.parameters
+    lines = [
+        f"Birth, death and migration rates stay as in {moment.study.base_year}, except as the "
+        "policy changes them. This shows where those rates lead, and is not a forecast.",
+        "The baseline is the same people, with the same luck, without the policy. Rogers is the "
+        "standard projection from the same rates, which the baseline follows apart from chance "
+        "and feedback.",
+        *economy_notices(parameters),
+        *moment.study.notices,
+    ]
+    return [[*lines, behaviour_table(parameters)]]
+
+
+DOWNLOADS: dict[str, Callable[[Moment], pd.DataFrame]] = {
+    "population.csv": lambda moment: tables.population_table(moment.policy),
+    "baseline.csv": lambda moment: tables.population_table(moment.baseline),
+    "components.csv": lambda moment: tables.components_table(moment.policy),
+    "flows.csv": lambda moment: tables.flows_table(moment.policy),
+    "ageing.csv": lambda moment: ageing_of_run([moment.policy], moment.study.preserved).table,
+    "projection.csv": lambda moment: moment.study.projection,
+}
+
+
+def scenario_file(moment: Moment) -> str:
+    """The seed and the sample are not part of a scenario, so a comment gives the command."""
+    command = moment.controls.command(moment.policy.years)
+    comment = "".join(letter if letter.isprintable() else " " for letter in command)
+    return f"# {comment}\n{moment.controls.scenario(moment.study).to_toml()}"
+
+
+def _look(moment: Moment, title: str = "", height: float = _HEIGHT) -> Look:
+    look = Look(width=_WIDTH, height=height, illustrative=moment.study.parameters.illustrative)
+    if title:
+        look["title"] = title
+    return look
+
+
+def _around(places: pd.DataFrame, region: str) -> pd.DataFrame:
+    """The nearer half of the regions, and no more than can all be named."""
+    if "lon" not in places:
+        return places
+    own = places[places["region"] == region].iloc[0]
+    east = ((places["lon"] - own["lon"] + 180) % 360 - 180) * np.cos(np.radians(own["lat"]))
+    distances = east**2 + (places["lat"] - own["lat"]) ** 2
+    distances[own.name] = -1
+    return places.loc[distances.nsmallest(min(len(places) // 2 + 1, _NEIGHBOURS)).index]
+
+
+def _totals(run: Trajectory) -> np.ndarray:
+    return run.population.sum(axis=(2, 3, 4))
+
+
+def _timeline(run: Trajectory, region: str) -> pd.DataFrame:
+    people = _totals(run)[:, run.axes.regions.index(region)]
+    years = run.base_year + np.arange(len(people))
+    return pd.DataFrame({"year": years, "region": region, "population": people})
+
+
+def _outlook(options: pd.DataFrame) -> str:
+    if not options["rate"].any():
+        return "The data show no moves by people like this, so they stay."
+    likeliest = options.loc[options["rate"].idxmax(), "destination"]
+    chance = -np.expm1(-options["rate"].sum())
+    return f"The chance of moving this year is about {chance:.1%}, most likely to {likeliest}."
+
+
+def _odds(options: pd.DataFrame, has_policy: bool) -> Table:
+    columns = {
+        "Destination": options["destination"],
+        "Gain": options["gain"],
+        "Due to policy": options["gain"] - options["baseline_gain"],
+        "Moves per 1,000": 1000 * options["rate"],
+        "Without policy": 1000 * options["baseline_rate"],
+    }
+    table = pd.DataFrame(columns)[
+        list(columns) if has_policy else ["Destination", "Gain", "Moves per 1,000"]
+    ]
+    formats = dict.fromkeys(table, ".2f") | dict.fromkeys(("Gain", "Due to policy"), "+z.2f")
+    note = "Gain is in years of mean income. Moves are those of such people in a year."
+    return Table("The likeliest moves", table, formats, note)

@@ -1,0 +1,82 @@
+"""Serve the page on this machine alone, with no call to any other."""
+
+import gc
+import os
+import socket
+import threading
+import warnings
+import webbrowser
+from collections.abc import Callable
+from importlib.util import find_spec
+
+from microsim.errors import InputError
+
+DEFAULT_DATA = "silistra-subregions"
+# Solara imports the page by name, so its arguments travel in the environment.
+DATA_VARIABLE, BASE_YEAR_VARIABLE = "MICROSIM_APP_DATA", "MICROSIM_APP_BASE_YEAR"
+_HOST = "127.0.0.1"
+_SOLARA = {
+    "SOLARA_APP": "microsim.app.page",
+    "SOLARA_MODE": "production",  # in development mode the page calls solara.dev
+    "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+    "SOLARA_ASSETS_PROXY": "true",
+    "SOLARA_THEME_SHOW_BANNER": "false",
+    "SOLARA_THEME_TITLE": "Regional microsimulation",
+    "SOLARA_KERNEL_CULL_TIMEOUT": "1h",  # frees the model of a visitor who has vanished
+}
+
+
+def require_extra() -> None:
+    if not all(map(find_spec, ("solara", "ipyvuetify", "altair", "uvicorn"))):
+        raise InputError(
+            "The app needs the 'app' extra. Install it with: pip install 'regional-microsim[app]' "
+            "(in a clone of the project: pip install '.[app]')"
+        )
+
+
+def listen(port: int) -> socket.socket:
+    """Port 0 takes any that is free."""
+    try:
+        return socket.create_server((_HOST, port))
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"Port {port} cannot be used: {reason}. Choose another --port.") from None
+
+
+def serve(
+    listener: socket.socket,
+    data: str,
+    base_year: int | None,
+    browser: bool,
+    on_ready: Callable[[str], None],
+) -> None:
+    """Serve until interrupted. Call it before Solara is imported, which fixes its settings."""
+    os.environ.update(_SOLARA)
+    os.environ.update({DATA_VARIABLE: data, BASE_YEAR_VARIABLE: str(base_year or "")})
+    # Solara would fetch a script that is not bundled from a CDN. Nothing can be fetched from here.
+    os.environ.setdefault("SOLARA_ASSETS_CDN", "offline:/")
+    # Neither concerns a user: one is about Mesa's own code, and one about pages inside frames.
+    warnings.filterwarnings(
+        "ignore", "(?s).*mesa.*found despite early return|Cookies with samesite"
+    )
+
+    import uvicorn
+    from solara.server.starlette import app
+    from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+    url = f"http://{_HOST}:{listener.getsockname()[1]}"
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            if self.started:
+                gc.collect()
+                gc.freeze()  # or each full collection of old figures would pause the page
+                on_ready(url)
+                if browser:
+                    threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+    # Otherwise a web site could reach the app by pointing its own name at this machine.
+    local = TrustedHostMiddleware(app, allowed_hosts=[_HOST, "localhost"])
+    config = uvicorn.Config(local, log_level="warning", loop="asyncio", timeout_graceful_shutdown=2)
+    Server(config).run([listener])

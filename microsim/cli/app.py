@@ -1,0 +1,44 @@
+"""`microsim app`."""
+
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Argument, Option
+
+from microsim.app.server import DEFAULT_DATA, listen, require_extra, serve
+from microsim.cli import options
+from microsim.cli.console import notify, say
+from microsim.cli.progress import show_progress
+
+
+def command(
+    data: Annotated[
+        str, Argument(metavar="[DATA]", help="A folder, a workbook, or a bundled name.")
+    ] = DEFAULT_DATA,
+    base_year: options.BaseYear = None,
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
+    browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Explore a data set and try policies in a browser, on this machine only."""
+    require_extra()
+    with listen(port) as listener:
+        _warm_up(data, base_year)
+        with suppress(KeyboardInterrupt):
+            serve(listener, data, base_year, browser, _announce)
+
+
+def _warm_up(data: str, base_year: int | None) -> None:
+    """Calibrate and compile here, where there is a terminal to say so."""
+    from microsim.app.controls import Controls
+    from microsim.app.model import PairedModel
+
+    with show_progress() as progress:
+        progress("Calibrating")
+        model = PairedModel(lambda: Controls(data, base_year))
+        model.step()
+        model.close()
+    notify(model.problems, label="Error")
+
+
+def _announce(url: str) -> None:
+    say(f"The app is at {url} (Ctrl-C stops it)")
