@@ -12,7 +12,8 @@ from microsim.data.assembly.population import Population, assemble_population
 from microsim.data.dataset import Dataset, Events
 from microsim.data.files.sources import Sources, find_sources
 from microsim.data.findings import Findings
-from microsim.data.parsing.table import Table, parse_table
+from microsim.data.parsing.rows import parse_table
+from microsim.data.parsing.table import Table
 from microsim.data.schema import SCHEMAS
 from microsim.data.settings import LAST_YEAR
 from microsim.errors import InputError

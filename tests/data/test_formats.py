@@ -1,6 +1,7 @@
 """The same figures, saved in other ways, are the same data set."""
 
 import csv
+import re
 import tomllib
 
 import numpy as np
@@ -39,6 +40,7 @@ REWRITES = {
     "windows line ends": lambda text: text.replace("\n", "\r\n"),
     "old mac line ends": lambda text: text.replace("\n", "\r"),
     "spaces": lambda text: text.replace(",", " ,\u00a0 "),
+    "quotes after spaces": lambda text: re.sub(r",([^,\n]+)", r', "\1"', text),
     "empty rows": lambda text: text.replace("\n", "\n\n,,\n"),
     "trailing separators": lambda text: text.replace("\n", ",\n"),
     "title and notes": lambda text: (

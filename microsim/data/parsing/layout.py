@@ -121,12 +121,13 @@ def _footer_length(grid: Grid, body: NDArray) -> int:
 def _is_note(grid: Grid, position: int, body: NDArray) -> bool:
     cells = [pair for pair in zip(grid.line(position), grid.columns, strict=True) if pair[0]]
     is_full = len(cells) >= sum(map(bool, grid.line(body[0])))
-    repeated = (column.equals(text)[body].sum() > 1 for text, column in cells)
-    if _NOTE.match(cells[0][0].casefold()):
-        return not (is_full and sum(repeated) >= max(len(cells) - 1, 2))
     has_number = any(_NUMERIC.fullmatch(text) for text, _ in cells)
+    first, column = cells[0]
+    repeated = column.equals(first)[body].sum() > 1
+    if _NOTE.match(first.casefold()):  # or else a suppressed value in the first column
+        return not (is_full and has_number and (repeated or len(first) <= 3))
     ends_in_figure = is_full and re.fullmatch(r".{0,6}\d.{0,6}", cells[-1][0])
-    return not (has_number or ends_in_figure or next(repeated))
+    return not (has_number or ends_in_figure or repeated)
 
 
 def _note_skipped(grid: Grid, skipped: NDArray, findings: Findings) -> None:

@@ -48,7 +48,7 @@ class _Texts:
         self.column, self.used = column, column.uses() > 0
         self.plain = column.typed | pc.ascii_is_decimal(column.texts).to_numpy(False)
         self.rest = np.flatnonzero(self.used & ~self.plain)
-        self.written = column.texts.take(self.rest)
+        self.written = pc.utf8_trim(column.texts.take(self.rest), '"')
         self.bare = pc.replace_substring(
             pc.replace_substring_regex(self.written, _FLAGS, ""), "−", "-"
         )
