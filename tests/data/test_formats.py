@@ -65,14 +65,15 @@ def test_any_order_of_rows_and_columns_and_any_case(folder):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "name"), [("cp1251", "Силистра"), ("cp1252", "Île-de-Côte"), ("cp1250", "Łódź")]
+    ("encoding", "name"),
+    [("cp1251", "Силистра"), ("cp1252", "Île-de-Côte"), ("cp1250", "Łódź"), ("gbk", "窗枫")],
 )
 def test_code_pages(folder, encoding, name):
     for table in folder.frames():
         folder.write(table, folder.text(table).replace("Silistra", name).encode(encoding))
-    if encoding == "cp1250":
+    if encoding in ("cp1250", "gbk"):
         assert "encoding" in folder.problems()
-        folder.set('encoding = "cp1250"')
+        folder.set(f'encoding = "{encoding}"')
     assert name in folder.load().axes.regions
 
 

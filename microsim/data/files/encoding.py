@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SAMPLE_BYTES = 200_000
+_GARBLED = re.compile(r"\ufffd|[±´·¶¬¸¨¯¤¦][^\x00-\x7f\s]")  # as two-byte encodings come out
 _REMEDY = "Save the file as UTF-8, or name its encoding in dataset.toml"
 
 
@@ -60,7 +61,7 @@ def _code_page(raw: bytes, first: int, place: str, findings: Findings) -> str:
     for encoding in ("cp1252", "cp1251"):
         text = sample.decode(encoding, errors="replace")
         words = sorted({word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()})
-        if "\ufffd" not in text and _are_words(words, cyrillic=encoding == "cp1251"):
+        if not _GARBLED.search(text) and _are_words(words, cyrillic=encoding == "cp1251"):
             example = f", which gives {quoted(max(words, key=len))}" if words else ""
             findings.note(
                 place,
