@@ -1,9 +1,10 @@
 """`experiment`: scenarios against their baselines, with common random numbers."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from microsim.ageing import region_labels
+from microsim.ageing.runs import run_accounts
 from microsim.api.experiment_result import Experiment
 from microsim.api.preparation import Baseline, CalibrationSource, Data, behaviour_sources
 from microsim.api.progress import Progress, silent
@@ -23,15 +25,16 @@ from microsim.macro.schedule import Schedule
 from microsim.parallel import thread_limit
 from microsim.policy.apply import with_behaviour
 from microsim.policy.arms import Arms, Setting
-from microsim.policy.cluster import connect
+from microsim.policy.cluster import Cluster, connect
 from microsim.policy.design import FEWEST_FOR_RANGE, Design
-from microsim.policy.effects import Effects
-from microsim.policy.executor import check_place, execute, job_settings
+from microsim.policy.effects import Effects, Replicates
+from microsim.policy.executor import Job, check_place, execute, job_settings
 from microsim.policy.measures import write_measures
 from microsim.policy.notices import scenario_notices
 from microsim.policy.replicates import CHECKPOINT_SECONDS
 from microsim.policy.scenario import Scenario, ScenarioSource, load_scenario
 from microsim.results.folder import ResultFolder
+from microsim.results.replicates import write_trajectory
 
 
 def experiment(
@@ -103,20 +106,13 @@ def experiment(
 
         progress("Calibrating")
         alignment = baseline.aligned(align).alignment
-        preserved = expected_values(Schedule(parameters, alignment), years)
+        preserved = run_accounts(expected_values(Schedule(parameters, alignment), years))
         setting = Setting(parameters, alignment, job_settings(settings, cluster), preserved)
-        arms = Arms(design, setting, work)
-        runs = len(design.simulated) * replicates
-        for stage, jobs, count in (
-            ("Solving the expected values", arms.expected_jobs(), len(design.arms)),
-            ("Simulating", arms.simulation_jobs(replicates, histories), runs),
-        ):
-            tell = partial(progress, stage, total=count * years)
-            for _ in execute(jobs, write_measures, years, tell, cluster, checkpoint_seconds):
-                pass
+        arms = Arms(design, setting, replicates, work)
+        _run_arms(arms, histories, cluster, checkpoint_seconds, progress)
 
         progress("Comparing")
-        effects, uncertainty = _tables(arms, replicates)
+        effects, uncertainty = _tables(arms)
         result = Experiment(
             parameters=parameters,
             settings=settings,
@@ -175,15 +171,33 @@ def _notices(design: Design, parameters: Parameters, years: int, replicates: int
         )
 
 
-def _tables(arms: Arms, replicates: int) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+def _run_arms(
+    arms: Arms, histories: bool, cluster: Cluster | None, seconds: float, progress: Progress
+) -> None:
+    years = arms.setting.settings.years
+
+    def finish(stage: str, jobs: Iterable[Job], count: int, save: Callable[..., None]) -> None:
+        tell = partial(progress, stage, total=count * years)
+        deque(execute(jobs, save, years, tell, cluster, seconds), maxlen=0)
+
+    models, runs = len(arms.design.arms), len(arms.design.simulated) * arms.replicates
+    finish("Solving the expected values", arms.expected_jobs(), models, write_measures)
+    finish("Simulating", arms.simulation_jobs(histories), runs, write_trajectory)
+
+
+def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     rates = arms.setting.parameters.rates
+    pooled = lru_cache(maxsize=2)(arms.pooled_ageing)  # the next scenario may share the baseline
     simulated, uncertain = {}, {}
     for comparison in arms.design.comparisons:
-        name, pair = comparison.scenario.name, comparison.pair
-        effects = Effects(arms.read(pair), rates.base_year, region_labels(rates.axes.regions))
-        simulated[name] = effects.simulated(partial(arms.read, pair), replicates)
+        name, pair, replicates = comparison.scenario.name, comparison.pair, None
+        if arms.replicates:
+            ageing = pooled(pair.baseline), pooled(pair.policy)
+            replicates = Replicates(arms.replicates, partial(arms.replicate, pair), ageing)
+        effects = Effects(arms.expected(pair), rates.base_year, region_labels(rates.axes.regions))
+        simulated[name] = effects.simulated(replicates)
         if comparison.drawn:
-            uncertain[name] = effects.uncertain(map(arms.read, comparison.drawn_pairs))
+            uncertain[name] = effects.uncertain(map(arms.expected, comparison.drawn_pairs))
     return _stacked(simulated), _stacked(uncertain) if uncertain else None
 
 

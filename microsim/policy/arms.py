@@ -1,11 +1,17 @@
-"""Run each model of an experiment, and keep its measures."""
+"""Run each model of an experiment, and read back its measures."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from microsim.ageing.accounts import Accounts
+from microsim.ageing.pooling import Pool
+from microsim.ageing.runs import run_accounts
 from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
 from microsim.macro.expected import expected_values
@@ -13,14 +19,15 @@ from microsim.macro.parameters import Parameters
 from microsim.macro.schedule import Alignment
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
-from microsim.policy.apply import schedule_for
+from microsim.policy.apply import schedule_for, with_behaviour
 from microsim.policy.design import Design, Pair
 from microsim.policy.effects import Paired
 from microsim.policy.executor import Job
-from microsim.policy.measures import measure, read_measures
+from microsim.policy.measures import AGEING, measure, measure_ageing, read_measures
 from microsim.policy.replicates import simulate
 from microsim.policy.scenario import Scenario
 from microsim.results.histories import HistoryWriter
+from microsim.results.replicates import read_trajectory
 
 
 @dataclass(frozen=True)
@@ -30,17 +37,20 @@ class Setting:
     parameters: Parameters
     alignment: Alignment | None
     settings: RunSettings
-    preserved: Trajectory  # the plain baseline's expected values, for the ageing terms
+    preserved: Accounts  # of the plain baseline's expected values, for the ageing terms
 
-    def measures(self, scenario: Scenario, replicate: int | None, **options: Any) -> Floats:
-        """Of one replicate, or else of the expected values."""
+    def expected(self, scenario: Scenario, **_: Any) -> Floats:
+        """The measures of the expected values. They are too quick to need a checkpoint."""
         with thread_limit(self.settings.threads):
             schedule = schedule_for(self.parameters, scenario, self.alignment)
-            if replicate is None:
-                trajectory = expected_values(schedule, self.settings.years)
-            else:
-                trajectory = simulate(schedule, self.settings, replicate, **options)
-            return measure(trajectory, schedule.parameters.behaviour, self.preserved)
+            trajectory = expected_values(schedule, self.settings.years)
+        values = measure(trajectory, schedule.parameters.behaviour)
+        values[..., AGEING] = measure_ageing(run_accounts(trajectory), self.preserved)
+        return values
+
+    def simulated(self, scenario: Scenario, replicate: int, **options: Any) -> Trajectory:
+        schedule = schedule_for(self.parameters, scenario, self.alignment)
+        return simulate(schedule, self.settings, replicate, **options)
 
 
 @dataclass(frozen=True)
@@ -49,25 +59,37 @@ class Arms:
 
     design: Design
     setting: Setting
+    replicates: int
     folder: Path
 
     def expected_jobs(self) -> Iterator[Job]:
-        return (self._job(arm, None) for arm in range(len(self.design.arms)))
+        for arm, scenario in enumerate(self.design.arms):
+            yield Job(partial(self.setting.expected, scenario), self._file(arm, "expected"))
 
-    def simulation_jobs(self, replicates: int, histories: bool) -> Iterator[Job]:
-        for replicate in range(replicates):
-            for arm in self.design.simulated:
-                writer = HistoryWriter(self.folder / f"arm-{arm}", replicate) if histories else None
-                yield self._job(arm, replicate, writer)
+    def simulation_jobs(self, histories: bool) -> Iterator[Job]:
+        for replicate, arm in product(range(self.replicates), self.design.simulated):
+            work = partial(self.setting.simulated, self.design.arms[arm], replicate)
+            writer = HistoryWriter(self.folder / f"arm-{arm}", replicate) if histories else None
+            yield Job(work, self._file(arm, replicate), writer)
 
-    def read(self, pair: Pair, replicate: int | None = None) -> Paired:
-        baseline, policy = (self._file(arm, replicate) for arm in (pair.baseline, pair.policy))
-        return read_measures(baseline), read_measures(policy)
+    def expected(self, pair: Pair) -> Paired:
+        baseline, policy = (read_measures(self._file(arm, "expected")) for arm in pair)
+        return baseline, policy
 
-    def _job(self, arm: int, replicate: int | None, writer: HistoryWriter | None = None) -> Job:
-        work = partial(self.setting.measures, self.design.arms[arm], replicate)
-        return Job(work, self._file(arm, replicate), writer)
+    def replicate(self, pair: Pair, replicate: int) -> Paired:
+        behaviour = with_behaviour(self.setting.parameters, self.design.arms[pair.policy]).behaviour
+        runs = (read_trajectory(self._file(arm, replicate)) for arm in pair)
+        baseline, policy = (measure(trajectory, behaviour) for trajectory in runs)
+        return baseline, policy
 
-    def _file(self, arm: int, replicate: int | None) -> Path:
+    def pooled_ageing(self, arm: int) -> Floats:
+        """The ageing measures of the pooled replicates, then of each neighbour of the pool."""
+        pool = Pool()
+        for replicate in range(self.replicates):
+            pool.add(run_accounts(read_trajectory(self._file(arm, replicate))))
+        pooled = chain([pool.mean()], pool.neighbours())
+        return np.array([measure_ageing(accounts, self.setting.preserved) for accounts in pooled])
+
+    def _file(self, arm: int, run: int | str) -> Path:
         # A result folder drops the files whose names start with a dot once it is complete.
-        return self.folder / f".arm-{arm}-{'expected' if replicate is None else replicate}.npz"
+        return self.folder / f".arm-{arm}-{run}.npz"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ FEWEST_FOR_RANGE = 20  # draws, whose outermost then lie at 2.5% and 97.5%
 _SHAPE_A_BASELINE = {"move_share", "working_age", "retirement_age"}
 
 
-@dataclass(frozen=True)
-class Pair:
+class Pair(NamedTuple):
     """A scenario and its baseline, as indices into `Design.arms`."""
 
     baseline: int
@@ -66,7 +65,7 @@ class Design:
     @property
     def simulated(self) -> list[int]:
         """Draws are solved for their expected values only, so that they carry no sampling noise."""
-        return sorted({arm for c in self.comparisons for arm in (c.pair.baseline, c.pair.policy)})
+        return sorted({arm for c in self.comparisons for arm in c.pair})
 
     def _pair(self, scenario: Scenario) -> Pair:
         behaviour = with_behaviour(self._parameters, scenario).behaviour

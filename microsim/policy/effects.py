@@ -15,7 +15,7 @@ from scipy.special import stdtrit
 from microsim.ageing.accounts import ratio
 from microsim.ageing.result import CONFIDENCE
 from microsim.data.axes import Floats
-from microsim.policy.measures import MEASURES, measured_years
+from microsim.policy.measures import AGEING, MEASURES, measured_years
 from microsim.results.tables import long_table
 
 COST_PER_MIGRANT = "cost_per_additional_migrant"
@@ -27,6 +27,15 @@ Paired = tuple[Floats, Floats]  # the measures of a baseline and of its scenario
 
 
 @dataclass(frozen=True)
+class Replicates:
+    """Hristov's terms are ratios, so they come from pooled replicates: see `Pool`."""
+
+    count: int
+    read: Callable[[int], Paired]
+    ageing: Paired  # each (the pool and then its neighbours, year, region, term)
+
+
+@dataclass(frozen=True)
 class Effects:
     """Tables for one scenario. `expected` holds the measures of its expected values."""
 
@@ -34,13 +43,13 @@ class Effects:
     base_year: int
     regions: Sequence[str]  # with the whole system last
 
-    def simulated(self, replicate: Callable[[int], Paired], count: int) -> pd.DataFrame:
+    def simulated(self, replicates: Replicates | None) -> pd.DataFrame:
         """The mean paired difference, with Student's interval, beside the expected one."""
         expected = self._difference(self.expected)
         columns = dict.fromkeys(_SIMULATED, np.full_like(expected, np.nan))
-        if count:
-            columns |= self._estimates(replicate, count)
-        if count > 1:
+        if replicates:
+            columns |= self._estimates(replicates)
+        if replicates and replicates.count > 1:
             # Replicates that all agree on a real effect show a small sample, not certainty.
             unseen = (columns["standard_error"].round(_DECIMALS) == 0) & (
                 np.abs(expected - columns["difference"]).round(_DECIMALS - 2) > 0
@@ -60,31 +69,36 @@ class Effects:
         columns = {"mean": effects.mean(axis=0), "median": median, "low": low, "high": high}
         return self._table({"expected": expected, **columns})
 
-    def _estimates(self, replicate: Callable[[int], Paired], count: int) -> dict[str, Floats]:
-        total = reduce(np.add, map(np.array, map(replicate, range(count))))
-        baseline, policy = total / count
-        mean = policy - baseline
-        cost, migrants = self._spending(mean)
-        per_migrant = _per_migrant(cost, migrants)
-        columns = {
-            "baseline": _extended(baseline, 0.0),
-            "policy": _extended(policy, per_migrant),
-            "difference": _extended(mean, per_migrant),
+    def _estimates(self, replicates: Replicates) -> dict[str, Floats]:
+        pairs = map(replicates.read, range(replicates.count))
+        means = reduce(np.add, map(np.array, pairs)) / replicates.count
+        means[..., AGEING] = [pooled[0] for pooled in replicates.ageing]
+        difference = means[1] - means[0]
+        per_migrant = _per_migrant(*self._spending(difference))
+        return {
+            "baseline": _extended(means[0], 0.0),
+            "policy": _extended(means[1], per_migrant),
+            "difference": _extended(difference, per_migrant),
+            **(self._intervals(replicates, difference) if replicates.count > 1 else {}),
         }
-        if count == 1:
-            return columns
+
+    def _intervals(self, replicates: Replicates, mean: Floats) -> dict[str, Floats]:
+        count, (cost, migrants) = replicates.count, self._spending(mean)
         squares, products = np.zeros_like(mean), np.zeros((2, 2, *cost.shape))
-        for before, after in map(replicate, range(count)):
+        for before, after in map(replicates.read, range(count)):
             gap = after - before - mean
             squares += gap**2
             spending = np.array(self._spending(gap))
             products += spending * spending[:, None]
         error = np.sqrt(squares / (count * (count - 1)))
-        student = stdtrit(count - 1, (1 + CONFIDENCE) / 2)
-        low, high = fieller(cost, migrants, products / (count * (count - 1)), student)
-        return columns | {
-            "low": _extended(mean - student * error, low),
-            "high": _extended(mean + student * error, high),
+        margin = _student(count) * error
+        neighbours = (replicates.ageing[1] - replicates.ageing[0])[1:]
+        error[..., AGEING] = np.sqrt(((neighbours - mean[..., AGEING]) ** 2).mean(axis=0))
+        margin[..., AGEING] = _student(len(neighbours)) * error[..., AGEING]
+        low, high = fieller(cost, migrants, products / (count * (count - 1)), _student(count))
+        return {
+            "low": _extended(mean - margin, low),
+            "high": _extended(mean + margin, high),
             "standard_error": _extended(error, np.nan),
         }
 
@@ -122,6 +136,10 @@ def fieller(cost: Floats, migrants: Floats, covariance: Floats, student: float) 
     bounded = np.where((a > 0) & (migrants > 0), a, 0)
     root = np.sqrt(np.maximum(b**2 - a * c, 0))
     return ratio(b - root, bounded, np.nan), ratio(b + root, bounded, np.nan)
+
+
+def _student(count: int) -> float:
+    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
 
 
 def _per_migrant(cost: Floats, migrants: Floats) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.ageing import indicators
+from microsim.ageing.accounts import Accounts
 from microsim.ageing.periods import choose_periods
-from microsim.ageing.runs import run_accounts
 from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import COMPONENTS, Trajectory
@@ -30,14 +30,14 @@ _TERMS = (
     *("shapley_fertility", "shapley_mortality", "shapley_migration"),
 )
 MEASURES = (*_STOCKS, *_FLOWS, *(f"ageing_{term}" for term in _TERMS))
+AGEING = slice(-len(_TERMS), None)
 _KIND, _FORMAT = "measures", 1
 
 
-def measure(trajectory: Trajectory, behaviour: Behaviour, preserved: Trajectory) -> Floats:
+def measure(trajectory: Trajectory, behaviour: Behaviour) -> Floats:
     """(year, region, measure), with the whole system as the last region.
 
-    Stocks open their year, and flows run through it. The ageing terms cover the base year to the
-    given one, against the intensities of `preserved`.
+    Stocks open their year, and flows run through it. The `AGEING` measures are left at zero.
     """
     people = _with_total(trajectory.population.sum(axis=(2, 4)))
     events = dict(zip(COMPONENTS, trajectory.events.sum(axis=(3, 4)).swapaxes(0, 1), strict=True))
@@ -60,16 +60,26 @@ def measure(trajectory: Trajectory, behaviour: Behaviour, preserved: Trajectory)
         "net_migration_to_date": _to_date(flows["net_migration"]),
         "incentive_cost_to_date": _to_date(flows["incentive_cost"]),
         **{name: np.pad(flows[name], ((0, 1), (0, 0))) for name in _FLOWS},
-        **_ageing(trajectory, preserved),
     }
-    return np.stack([found[name] for name in MEASURES], axis=-1)
+    values = np.stack([found[name] for name in (*_STOCKS, *_FLOWS)], axis=-1)
+    return np.pad(values, ((0, 0), (0, 0), (0, len(_TERMS))))
+
+
+def measure_ageing(accounts: Accounts, preserved: Accounts) -> Floats:
+    """(year, region, term) for both sexes: the ageing from the base year to the given one."""
+    first, years = accounts.first_year, accounts.last_year - accounts.first_year
+    spans = _ageing_spans(years)
+    terms = decompose_accounts(accounts, [(first, first + span) for span in spans], preserved)
+    found = np.zeros((years + 1, len(terms.regions), len(_TERMS)))
+    found[spans] = np.stack([terms[term][..., -1] for term in _TERMS], axis=-1)
+    return found
 
 
 def measured_years(years: int) -> NDArray[np.bool_]:
     """Whether each (year, measure) has a meaning. The rest of a `measure` array is padding."""
     defined = np.ones((years + 1, len(MEASURES)), dtype=bool)
     defined[-1, len(_STOCKS) :] = False
-    defined[:, -len(_TERMS) :] = np.isin(range(years + 1), _ageing_spans(years))[:, None]
+    defined[:, AGEING] = np.isin(range(years + 1), _ageing_spans(years))[:, None]
     return defined
 
 
@@ -80,15 +90,6 @@ def write_measures(path: Path, values: Floats) -> None:
 def read_measures(path: Path) -> Floats:
     with Archive(path, _KIND, _FORMAT) as archive:
         return archive["values"]
-
-
-def _ageing(trajectory: Trajectory, preserved: Trajectory) -> dict[str, Floats]:
-    first, spans = trajectory.base_year, _ageing_spans(trajectory.years)
-    periods = [(first, first + span) for span in spans]
-    terms = decompose_accounts(run_accounts(trajectory), periods, run_accounts(preserved))
-    found = np.zeros((len(_TERMS), trajectory.years + 1, len(terms.regions)))
-    found[:, spans] = [terms[term][..., -1] for term in _TERMS]
-    return {f"ageing_{term}": values for term, values in zip(_TERMS, found, strict=True)}
 
 
 def _ageing_spans(years: int) -> list[int]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 import tomli_w
@@ -64,7 +65,7 @@ class Change(BaseModel):
     @field_validator("what")
     @classmethod
     def _known(cls, what: str) -> str:
-        what = re.sub(r"[\s-]+", "_", what.strip().casefold())
+        what = re.sub(r"[\s-]+", "_", normalize("NFKC", what).strip().casefold())
         if what not in WHATS:
             raise ValueError(f"'{what}' is not something that can change. {suggest(what, WHATS)}")
         return what
@@ -137,6 +138,13 @@ class Scenario(BaseModel):
         if version > SCENARIO_FORMAT:
             raise ValueError(f"version {version} is from a newer release. Upgrade to read it")
         return version
+
+    @field_validator("name")
+    @classmethod
+    def _named(cls, name: str) -> str:
+        if not name.strip():
+            raise ValueError("is empty. Give the scenario a name, or leave the key out")
+        return " ".join(name.split())
 
     @field_validator("behaviour", mode="before")
     @classmethod

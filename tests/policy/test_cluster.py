@@ -1,0 +1,161 @@
+import json
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+import microsim
+from microsim import InputError
+from microsim.policy import cluster as cluster_module
+
+distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
+
+SMALL = {"years": 5, "replicates": 3, "sample": 0.2, "report": False}
+LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+
+
+@contextmanager
+def dask(folder, *arguments):
+    command = [Path(sys.executable).with_name("dask"), *arguments, *LOOPBACK]
+    with (
+        (folder / "log").open("w") as log,
+        subprocess.Popen(command, cwd=folder, stdout=log, stderr=log) as process,
+    ):
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A scheduler and two workers, each in a folder of its own. The last tests kill them."""
+    with ExitStack() as stack:
+        home = tmp_path_factory.mktemp("scheduler")
+        card = home / "scheduler.json"
+        scheduler = stack.enter_context(
+            dask(home, "scheduler", "--port=0", f"--scheduler-file={card}")
+        )
+        while not (card.exists() and card.read_text().rstrip().endswith("\n}")):
+            assert scheduler.poll() is None, (home / "log").read_text()
+            time.sleep(0.05)
+        address = json.loads(card.read_text())["address"]
+        flags = ["--no-nanny", "--nthreads=1", "--local-directory=."]
+        workers = [
+            stack.enter_context(dask(tmp_path_factory.mktemp("worker"), "worker", address, *flags))
+            for _ in range(2)
+        ]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers)
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    return {
+        "behaviour": {"feedback": True},
+        "change": [{"what": "incentive", "region": "A", "ages": "20-34", "add": 4}],
+        "uncertain": {"change.1.add": {"distribution": "uniform", "low": 1, "high": 5}},
+    }
+
+
+@pytest.fixture(scope="module")
+def local(towns, scenario, contents, tmp_path_factory):
+    out = tmp_path_factory.mktemp("local")
+    microsim.experiment(towns, scenario, draws=3, out=out, **SMALL)
+    return contents(out)
+
+
+def test_a_missing_extra_is_named(towns, wage_rise, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"regional-microsim\[cluster\]"):
+        microsim.experiment(towns, wage_rise, scheduler="tcp://127.0.0.1:0", **SMALL)
+
+
+def test_a_scheduler_that_does_not_answer_leaves_no_folder(towns, wage_rise, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(InputError, match="no Dask scheduler answers there"):
+            microsim.experiment(towns, wage_rise, scheduler=address, out=tmp_path / "out", **SMALL)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("address", ["", "8786", "tcp://:8786"])
+def test_an_address_needs_a_host_and_a_port(towns, address, monkeypatch):
+    monkeypatch.setattr(distributed, "Client", pytest.fail)
+    with pytest.raises(InputError, match="should be like tcp://"):
+        microsim.run(towns, scheduler=address, **SMALL)
+
+
+def test_histories_are_refused_on_a_cluster(towns, cluster, tmp_path):
+    with pytest.raises(InputError, match="Leave out --histories or --scheduler"):
+        microsim.run(towns, scheduler=cluster.address, histories=True, out=tmp_path, **SMALL)
+
+
+def test_an_experiment_gives_the_local_bytes(
+    towns, scenario, cluster, local, contents, tmp_path, simulated, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    microsim.experiment(towns, scenario, draws=3, scheduler=cluster.address, out="out", **SMALL)
+    assert contents(tmp_path / "out") == local
+    assert not simulated
+
+
+def test_a_run_gives_the_local_bytes(towns, scenario, cluster, contents, tmp_path, simulated):
+    options = {"scenario": scenario, **SMALL}
+    microsim.run(towns, scheduler=cluster.address, out=tmp_path / "there", **options)
+    in_memory = microsim.run(towns, scheduler=cluster.address, **options)
+    assert not simulated
+    here = microsim.run(towns, out=tmp_path / "here", **options)
+    assert contents(tmp_path / "there") == contents(tmp_path / "here")
+    assert in_memory.population.equals(here.population)
+
+
+def test_another_release_is_refused(towns, wage_rise, cluster, monkeypatch):
+    release = microsim.__version__
+    monkeypatch.setattr(microsim, "__version__", "99")
+    with pytest.raises(InputError, match=f"microsim is 99 here and {release} there"):
+        microsim.experiment(towns, wage_rise, scheduler=cluster.address, **SMALL)
+
+
+def test_a_worker_with_another_numpy_refuses_the_work(towns, wage_rise, cluster, monkeypatch):
+    ours = cluster_module._versions() | {"numpy": "0.1"}
+    monkeypatch.setattr(cluster_module, "_versions", lambda: ours)
+    with pytest.raises(InputError, match=r"a worker has other versions.*numpy is 0\.1 here"):
+        microsim.experiment(towns, wage_rise, scheduler=cluster.address, **SMALL)
+
+
+def test_a_worker_killed_midway_changes_nothing(
+    towns, scenario, cluster, local, contents, tmp_path
+):
+    def kill(stage, done=0, total=0):
+        if stage == "Simulating" and done > total / 4:
+            cluster.workers[0].kill()
+
+    options = {"draws": 3, "scheduler": cluster.address, "progress": kill, **SMALL}
+    microsim.experiment(towns, scenario, out=tmp_path, **options)
+    assert cluster.workers[0].wait() != 0
+    assert contents(tmp_path) == local
+
+
+def test_work_can_be_finished_here_after_the_scheduler_is_lost(
+    towns, scenario, cluster, local, contents, tmp_path, simulated, monkeypatch
+):
+    def kill(stage, done=0, total=0):
+        if stage == "Simulating" and done:
+            cluster.scheduler.kill()
+
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2)
+    options = {"draws": 3, "out": tmp_path, **SMALL}
+    with pytest.raises(InputError, match=r"scheduler was lost.*--resume"):
+        microsim.experiment(towns, scenario, scheduler=cluster.address, progress=kill, **options)
+    microsim.experiment(towns, scenario, resume=True, **options)
+    assert 0 < len(simulated) < 6
+    assert contents(tmp_path) == local
