@@ -54,7 +54,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @contextmanager
 def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if Numba starts to compile, which it does only when the cache is cold."""
+    """Call `announce` once if Numba starts to compile, as it does when the cache is cold."""
     pending = [announce]
 
     class Listener(event.Listener):

@@ -1,16 +1,12 @@
 """The Mesa model: regions on a network, stepped a year at a time."""
 
-import inspect
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import mesa
-import networkx as nx
 import numpy as np
 import pandas as pd
-from mesa.discrete_space import Network
 
 from microsim.engine import draws
 from microsim.engine.agents import AgentPopulation, Person
@@ -21,6 +17,7 @@ from microsim.engine.ledger import Ledger
 from microsim.engine.memory import check_fit
 from microsim.engine.records import GROUPS, IMMIGRATED, NO_ROW, START
 from microsim.engine.settings import check_settings
+from microsim.engine.space import region_space
 from microsim.engine.spread import Spread
 from microsim.engine.tallies import YearCounts, total
 from microsim.errors import InputError
@@ -65,7 +62,7 @@ class RegionalModel(mesa.Model):
         self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample
         self.base_year = self.year = int(schedule.parameters.rates.base_year)
         check_fit(self.axes, 0, schedule.base_population.sum(), sample, engine)
-        self.grid = _network(schedule.parameters.graph, self.random)
+        self.grid = region_space(schedule.parameters.graph, self.random)
         self._key, self._on_events = draws.root_key(seed, replicate), on_events
         self._threads = threads
         self._people: AgentPopulation | ArrayPopulation = (
@@ -184,11 +181,3 @@ def _report(name: str, model: RegionalModel) -> float:
         return float(model.population.sum())
     years = model._ledger.years
     return float(years[-1].events[COMPONENTS.index(name)].sum()) if years else 0.0
-
-
-def _network(graph: nx.Graph, random: Any) -> Network:
-    # From 3.5, Mesa wants positions, and would otherwise draw them from an unseeded generator.
-    if "layout" in inspect.signature(Network.__init__).parameters:
-        positions = nx.get_node_attributes(graph, "position") or nx.circular_layout(graph)
-        return Network(graph, random=random, layout=positions)
-    return Network(graph, random=random)
