@@ -15,10 +15,7 @@ from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
 from microsim.errors import InputError
 from microsim.results.folder import MANIFEST, ResultFolder, read_manifest
-from microsim.results.replicates import read_rates, read_replicates, read_trajectory
-
-# The baseline's expected values, which unlike the bare rates include the alignment.
-PRESERVED_FILE = "tallies/preserved.npz"
+from microsim.results.replicates import BASELINE_FILE, read_replicates, read_trajectory
 
 Source = Literal["run", "observed", "projection"]
 _SOURCES = {
@@ -66,8 +63,6 @@ def decompose(
                 f"{data}: is a result folder, so the source and the base year are settled. Leave "
                 "out --projection, --observed and --base-year, or give the data set."
             )
-        if out is not None and Path(out).resolve() == Path(data).resolve():
-            raise InputError(f"{out}: would lose the run that it holds. Choose another --out.")
         result, provenance = _of_run(Path(data), start, end)
     else:
         dataset = load_dataset(data, base_year=base_year)
@@ -94,9 +89,8 @@ def decompose(
 
 def _of_run(folder: Path, start: int | None, end: int | None) -> tuple[Decomposition, dict]:
     manifest = read_manifest(folder)
-    replicates, stored = read_replicates(folder), folder / PRESERVED_FILE
-    preserved = read_trajectory(stored) if stored.is_file() else read_rates(folder)
-    ageing = ageing_of_run(replicates, preserved, start, end)
+    replicates = read_replicates(folder)
+    ageing = ageing_of_run(replicates, read_trajectory(folder / BASELINE_FILE), start, end)
     if not ageing.periods:
         raise InputError(
             f"{folder}: too few dates, for ageing is measured over five years or a multiple. "

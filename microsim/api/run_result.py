@@ -19,7 +19,6 @@ from microsim.macro.trajectory import Trajectory
 from microsim.policy.scenario import Scenario
 from microsim.results import tables
 from microsim.results.folder import ResultFolder
-from microsim.results.replicates import write_rates
 
 _Tabulate = Callable[[Trajectory, int], pd.DataFrame]
 
@@ -95,14 +94,13 @@ class Run:
         folder.write_table("projection.csv", self.projection)
         folder.write_table("validation.csv", self.validation.table)
         folder.write_table("validation_other.csv", self.validation.other_tests)
-        folder.write_table("ageing.csv", self.ageing.table)
-        folder.write_table("indicators.csv", self.ageing.indicators)
+        for name, table in self.ageing.files().items():
+            folder.write_table(name, table)
         rates = self.parameters.rates
         if self.alignment:
             folder.write_table("multipliers.csv", multiplier_table(self.alignment, rates))
         if self.scenario:
             folder.write_text("scenario.toml", self.scenario.to_toml())
-        write_rates(folder.work, rates)
 
     def _each(self, tabulate: _Tabulate) -> Iterator[pd.DataFrame]:
         return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))

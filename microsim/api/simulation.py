@@ -34,7 +34,12 @@ from microsim.policy.replicates import CHECKPOINT_SECONDS, simulate
 from microsim.policy.scenario import ScenarioSource
 from microsim.results.folder import ResultFolder
 from microsim.results.histories import HistoryWriter
-from microsim.results.replicates import StoredReplicates, replicate_file, write_trajectory
+from microsim.results.replicates import (
+    BASELINE_FILE,
+    StoredReplicates,
+    replicate_file,
+    write_trajectory,
+)
 
 
 def run(
@@ -107,13 +112,15 @@ def run(
         parameters = schedule.parameters
         feedback = parameters.behaviour.feedback
         validation = compare(done, expected, sample, baseline.rogers, feedback, alpha, margin)
-        changed = feedback or schedule.policy is not None
-        preserved = Schedule(baseline.parameters, schedule.alignment) if changed else None
-        ageing = ageing_of_run(done, expected_values(preserved, years) if preserved else expected)
+        unchanged = expected
+        if feedback or schedule.policy:
+            unchanged = expected_values(Schedule(baseline.parameters, schedule.alignment), years)
+        ageing = ageing_of_run(done, unchanged)
         notices = (
             *baseline.notices,
             *(schedule.alignment.notices if schedule.alignment else ()),
             *(scenario_notices(baseline.parameters, policy, years) if policy else ()),
+            *ageing.notices,
         )
         result = Run(
             parameters,
@@ -131,6 +138,7 @@ def run(
             return result
         progress("Writing the results")
         result.write(folder)
+        write_trajectory(folder.work / BASELINE_FILE, unchanged)
         if report:
             flags = settings.model_dump(exclude={"engine", "threads"})
             flags |= {"align": align, "smooth": smooth, "alpha": alpha, "margin": margin}

@@ -90,13 +90,18 @@ class ResultFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         self._take_lock()
         earlier = _load(self.path / MANIFEST)
+        if earlier.get("files") and earlier["command"] != self._inputs["command"]:
+            raise InputError(
+                f"{self._shown}: holds the results of `{earlier['command']}`, which would be lost. "
+                "Choose another --out."
+            )
         started = _load(self.work / _INPUTS)
         before = started or (earlier if earlier.get("status") == "complete" else {})
         changed = [key for key, value in self._inputs.items() if before.get(key) != value]
         if self._resume and before and changed:
             raise InputError(
                 f"{self._shown}: cannot be resumed, because these have changed since it was "
-                f"started: {', '.join(changed)}. Restore them, or leave out --resume to start again."
+                f"started: {', '.join(changed)}. Restore them, or leave out --resume."
             )
         if not earlier:
             self._write_manifest(UNFINISHED, [])

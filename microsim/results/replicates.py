@@ -1,4 +1,4 @@
-"""The files that keep a run's tallies and rates for later analysis."""
+"""The files that keep a run's tallies for later analysis, and the layout of stored rates."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -14,7 +14,8 @@ from microsim.macro.trajectory import Trajectory, YearTally
 from microsim.results.archive import Archive, write_archive
 from microsim.results.folder import read_manifest
 
-RATES_FILE = "tallies/rates.npz"
+# The baseline's expected values, whose intensities the ageing decomposition preserves.
+BASELINE_FILE = "tallies/baseline.npz"
 _FORMAT = 1
 _RATE_ARRAYS = (
     "population",
@@ -76,17 +77,6 @@ def read_replicates(folder: str | Path) -> Sequence[Trajectory]:
         raise InputError(f"{folder}: holds the results of `{manifest['command']}`, not of `run`.")
     count = manifest["settings"]["replicates"]
     return StoredReplicates([Path(folder, replicate_file(index)) for index in range(count)])
-
-
-def write_rates(folder: Path, rates: Rates) -> None:
-    header, arrays = pack_rates(rates)
-    # Migration rates hardly compress, and with hundreds of regions trying takes seconds.
-    write_archive(folder / RATES_FILE, "rates", _FORMAT, header, arrays.items(), compress=False)
-
-
-def read_rates(folder: str | Path) -> Rates:
-    with Archive(Path(folder, RATES_FILE), "rates", _FORMAT) as archive:
-        return unpack_rates(archive)
 
 
 def pack_rates(rates: Rates) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

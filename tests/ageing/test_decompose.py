@@ -7,10 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import microsim
-from microsim.api.ageing import PRESERVED_FILE
 from microsim.cli.main import main
 from microsim.errors import InputError
-from microsim.results.replicates import write_trajectory
 
 
 @pytest.fixture
@@ -62,7 +60,6 @@ def test_a_result_folder_gives_the_runs_own_terms(finished_run):
 
 def test_stored_expected_values_carry_the_alignment(tmp_path):
     run = microsim.run("silistra", years=5, sample=0.01, out=tmp_path)
-    write_trajectory(tmp_path / PRESERVED_FILE, run.expected)
     assert_allclose(
         microsim.decompose(tmp_path).table["years"], run.ageing.table["years"], atol=1e-9
     )
@@ -70,7 +67,7 @@ def test_stored_expected_values_carry_the_alignment(tmp_path):
 
 def test_a_run_is_never_replaced_by_its_decomposition(finished_run):
     folder, _ = finished_run
-    with pytest.raises(InputError, match="would lose the run"):
+    with pytest.raises(InputError, match="results of `run`, which would be lost"):
         microsim.decompose(folder, out=folder)
     assert (folder / "population.csv").is_file()
 
