@@ -1,30 +1,14 @@
 """Refuse what cannot fit, before the memory is taken."""
 
 import math
-from pathlib import Path
-
-import psutil
 
 from microsim.data.axes import Axes
 from microsim.engine.records import GROUPS
 from microsim.errors import InputError
+from microsim.memory import available_bytes
 
 BYTES_PER_PERSON = {"arrays": 40, "agents": 1200}
 _WORTH_CHECKING = 20e6  # bytes
-
-
-def available_bytes() -> float:
-    """Free memory, within any limit set on the container or the process."""
-    free = [float(psutil.virtual_memory().available)]
-    process = psutil.Process()
-    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(limit - process.memory_info().vms)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            free.append(int(Path("/sys/fs/cgroup", name).read_text()) - process.memory_info().rss)
-        except (OSError, ValueError):  # no container, or no limit
-            continue
-    return min(free)
 
 
 def table_bytes(axes: Axes, years: int) -> int:

@@ -54,7 +54,7 @@ def _count(
         event = log[index]
         region, sex, qualification = event.region, event.sex, event.qualification
         cohort = min(year - event.birth_year, events.shape[-1] - 1)
-        leaves = event.kind == DIED or event.kind == EMIGRATED or event.kind == MOVED  # noqa: SIM109
+        leaves = event.kind == DIED or event.kind == EMIGRATED or event.kind == MOVED
         change[region, sex, cohort, qualification] += -1 if leaves else 1
         if event.kind == BORN:
             events[BIRTHS, region, sex, cohort] += 1

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from microsim.data.assembly.age_groups import age_groups
@@ -24,6 +23,7 @@ from microsim.data.parsing.ages import Ages
 from microsim.data.parsing.table import Table
 from microsim.data.settings import DatasetSettings
 from microsim.errors import InputError
+from microsim.memory import available_bytes
 
 _WORKING_COPIES = 6  # of one year's array, while it is cleaned
 
@@ -81,7 +81,7 @@ def check_memory(table: Table, shape: Sequence[int]) -> None:
     """Refuse a table whose dense arrays, each of about `shape`, would not fit."""
     years = max(len(table.labels("year")), 1) * len(table.values)
     needed = 8 * math.prod(shape) * (years + _WORKING_COPIES)
-    if needed > (free := psutil.virtual_memory().available):
+    if needed > (free := available_bytes()):
         raise InputError(
             f"{table.place}: needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:.1f} GB "
             "is free. Keep fewer years or regions, or use five-year age groups."
