@@ -147,7 +147,7 @@ def _notices(missed: list[tuple[float, str]]) -> tuple[str, ...]:
         return ()
     largest = "; ".join(cell for _, cell in sorted(missed, reverse=True)[:10])
     return (
-        f"Alignment could not reach {len(missed):,} cells of the Rogers projection with multipliers "
-        f"between 1/{LARGEST_MULTIPLIER:g} and {LARGEST_MULTIPLIER:g}, and uses the nearest fit. "
-        f"The largest gaps: {largest}.",
+        f"Alignment could not reach {len(missed):,} cells of the Rogers projection with "
+        f"multipliers between 1/{LARGEST_MULTIPLIER:g} and {LARGEST_MULTIPLIER:g}, and uses the "
+        f"nearest fit. The largest gaps: {largest}.",
     )

@@ -131,7 +131,8 @@ class Validation:
             return "within 0.01% or half a person of the Rogers projection in every cell"
         cell = tuple(map(int, np.unravel_index(relative.argmax(), relative.shape)))
         return (
-            f"up to {relative[cell]:.2%} from the Rogers projection ({self._name('population', cell)}: "
+            f"up to {relative[cell]:.2%} from the Rogers projection "
+            f"({self._name('population', cell)}: "
             f"{expected[cell]:,.0f} against {self.rogers[cell]:,.0f})"
         )
 

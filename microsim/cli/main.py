@@ -32,10 +32,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    try:  # TEMPORARY
-        cli.command(_name)(import_module(f"microsim.cli.{_name}").command)
-    except ModuleNotFoundError:
-        pass
+    cli.command(_name)(import_module(f"microsim.cli.{_name}").command)
 
 
 def _show_version(wanted: bool) -> None:

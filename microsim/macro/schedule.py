@@ -81,7 +81,7 @@ class Schedule:
         )
 
     def conditions(self, year: int, population: Floats) -> Conditions:
-        """`population` (region, sex, single age, qualification) opens the year; feedback uses it."""
+        """`population` (region, sex, single age, qualification) opens the year, for feedback."""
         behaviour = self.parameters.behaviour
         conditions = self.policy(self._base, year) if self.policy else self._base
         if behaviour.feedback:

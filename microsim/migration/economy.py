@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from microsim.data.axes import Floats
 from microsim.data.dataset import AMENITIES, ECONOMY_COLUMNS
 
