@@ -11,6 +11,7 @@ import pandas as pd
 
 from microsim.api.preparation import Baseline, CalibrationSource, Data, behaviour_sources
 from microsim.api.progress import Progress, silent
+from microsim.api.reports import write_report
 from microsim.data.files.sources import example_names
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
@@ -81,6 +82,7 @@ def plan(
     seed: int = 1,
     threads: int | None = None,
     out: str | Path | None = None,
+    report: bool = True,
     progress: Progress = silent,
 ) -> PlanResult:
     """Run the cycle for a plan file, or for a dictionary laid out like one.
@@ -97,6 +99,7 @@ def plan(
         check_destination(out)
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
+    given = {"data": data, "requirements": requirements, "calibration": calibration}
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
@@ -127,7 +130,12 @@ def plan(
         if isinstance(table, str | Path):
             baseline.hashes[Path(table).name] = sha256(Path(table).read_bytes()).hexdigest()
         choices = {"align": align, "smooth": smooth, "confirm": confirm}
-        _write(result, out, baseline, settings.model_dump(exclude={"engine", "threads"}) | choices)
+        chosen = settings.model_dump(exclude={"engine", "threads"}) | choices
+        with _folder(result, out, baseline, chosen) as folder:
+            result.write(folder)
+            if report:
+                flags = chosen | given | {"base_year": base_year, "years": None}
+                write_report(folder, "plan", result, [source], **flags)
     return result
 
 
@@ -167,16 +175,16 @@ def _completed(
     return settings.model_copy(update={"years": years, "sample": sample})
 
 
-def _write(
+def _folder(
     result: PlanResult, out: str | Path, baseline: Baseline, settings: Mapping[str, Any]
-) -> None:
+) -> ResultFolder:
     written = result.cycle.plan.model_dump(by_alias=True, exclude_unset=True)
     inputs = {**baseline.identity(), "settings": settings, "plan": written}
-    with ResultFolder(out, "plan", inputs) as folder:
-        result.write(folder)
-        folder.describe(
-            **baseline.description() | {"name": result.name, "illustrative": result.illustrative},
-            seed=settings["seed"],
-            behaviour=behaviour_sources(result.cycle.expectation.parameters),
-            notices=result.notices,
-        )
+    folder = ResultFolder(out, "plan", inputs)
+    folder.describe(
+        **baseline.description() | {"name": result.name, "illustrative": result.illustrative},
+        seed=settings["seed"],
+        behaviour=behaviour_sources(result.cycle.expectation.parameters),
+        notices=result.notices,
+    )
+    return folder

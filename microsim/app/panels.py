@@ -117,7 +117,7 @@ def person(moment: Moment, key: int) -> Columns:
     if life.age < moment.schedule.parameters.behaviour.working_age:
         note += " A child's gain is that of a parent."
     gains = figures.gain_parts(
-        options, **_look(moment, height=max(0.27 * min(len(options), 24), 1.2))
+        options, **_look(moment, height=max(0.27 * min(len(options), 15), 1.2))
     )
     return [
         [f"{opening} {_outlook(options)}", story, _odds(shown, moment.has_policy)],

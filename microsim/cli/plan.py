@@ -29,6 +29,7 @@ def command(
     ] = None,
     seed: options.Seed = 1,
     threads: options.Threads = None,
+    report: options.Report = True,
 ) -> None:
     """Mihailov's cycle: from a regional plan to the incentives that staff it."""
     from microsim.api.planning import plan
@@ -48,6 +49,7 @@ def command(
             seed=seed,
             threads=threads,
             out=out,
+            report=report,
             progress=progress,
         )
     notify(result.notices)

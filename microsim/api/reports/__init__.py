@@ -1,5 +1,6 @@
 """Each command's result as a page. Matplotlib loads only when a report is written."""
 
+import gc
 import shlex
 from collections.abc import Sequence
 from importlib import import_module
@@ -18,8 +19,15 @@ def write_report(
 
     Leave out what changes no result, such as the threads, so that equal results have equal bytes.
     """
-    page = import_module(f"{__name__}.{command}").page
-    folder.write_text("report.html", page(result, command_line(command, arguments, flags)).html())
+    collecting = gc.isenabled()
+    gc.disable()  # matplotlib's many small objects set off collections that take half a second
+    try:
+        page = import_module(f"{__name__}.{command}").page
+        html = page(result, command_line(command, arguments, flags)).html()
+    finally:
+        if collecting:
+            gc.enable()
+    folder.write_text("report.html", html)
 
 
 def command_line(command: str, arguments: Sequence[Any], flags: dict[str, Any]) -> str:

@@ -27,7 +27,9 @@ def page(result: "PlanResult", command: str) -> Page:
     parameters = result.cycle.expectation.parameters
     sections = [Section("Needs and grants", _needs(result.regulation, marked))]
     if result.cycle.optimisation:
-        sections.append(Section("The economy", _economy(tables, marked)))
+        sections.append(
+            Section("The economy", _economy(tables, result.cycle.plan.money_unit, marked))
+        )
     sections.append(Section("Workers required", _workers(tables, marked)))
     if len(tables["stage5_efficiency"]):
         sections.append(Section("Is it worth it?", _efficiency(tables)))
@@ -87,7 +89,8 @@ def _needs(regulation: pd.DataFrame, marked: bool) -> list[Item]:
     ]
 
 
-def _economy(tables: Tables, marked: bool) -> list[Item]:
+def _economy(tables: Tables, unit: float, marked: bool) -> list[Item]:
+    money = "money" if unit == 1 else f"money, in units of {unit:,.10g}"
     output = {
         title: tables[f"{stage}_balance"].set_index("product")["output"]
         for stage, title in _STAGES.items()
@@ -101,15 +104,16 @@ def _economy(tables: Tables, marked: bool) -> list[Item]:
         "techniques. Last, the region maximises its consumption with labour free to move.",
         figures.grouped_bars(
             pd.DataFrame(output).head(_MOST_ROWS),
-            "Output a year (the plan's unit of money)",
+            f"Output a year ({money})",
             title="Output by sector, at each stage",
             illustrative=marked,
         ),
-        _table("The final balance, in the plan's unit of money", tables["stage3_balance"]),
+        _table(f"The final balance ({money})", tables["stage3_balance"]),
         _table(
             "What limits consumption",
             binding[["constraint", "sense", "limit", "shadow_price"]],
             "A shadow price is the change in consumption if the limit were one unit higher.",
+            {"Limit": "z,.6g", "Shadow price": "z,.3g"},
         ),
     ]
 
@@ -129,18 +133,30 @@ def _workers(tables: Tables, marked: bool) -> list[Item]:
     ]
     if len(flows):
         moves = flows.groupby(["origin", "destination"], sort=False)[["workers", "migrants"]].sum()
+        moves = moves[moves["migrants"] >= 0.5]
         largest = moves.sort_values("migrants", ascending=False, kind="stable").reset_index()
         items.append(_table("The cheapest moves that would staff the plan", largest))
     return items
 
 
 def _efficiency(tables: Tables) -> list[Item]:
+    rows = tables["stage5_efficiency"]
+    others = rows.filter(regex="^cost_(?!incentive$)").sum(axis=1)
+    names = {"incentive": "grant weighed", "cost_incentive": "cost of the grant"}
+    columns = ["region", "incentive", "extra_migrants", "extra_income", "cost_incentive"]
+    columns += ["other_costs", "net_income_per_head", "margin", "efficient"]
+    table = rows.assign(other_costs=others.astype(float))[columns].rename(columns=names)
     return [
         "Extra migration is efficient if the income that a migrant adds, less the costs, reaches "
         "the region's net income per head. The margin is what is left over.",
-        _table("For each extra migrant, a year", tables["stage5_efficiency"]),
+        _table(
+            "The test", table, "Incomes, costs and the margin are for each extra migrant, a year."
+        ),
     ]
 
 
-def _table(title: str, frame: pd.DataFrame, note: str = "") -> Table:
-    return Table(title, frame.rename(columns=lambda c: c.replace("_", " ").capitalize()), note=note)
+def _table(
+    title: str, frame: pd.DataFrame, note: str = "", formats: Mapping[str, str] | None = None
+) -> Table:
+    headed = frame.rename(columns=lambda name: name.replace("_", " ").capitalize())
+    return Table(title, headed, formats or {}, note)

@@ -42,7 +42,7 @@ def components_over_time(components: pd.DataFrame, region: str, **look: Unpack[L
     yearly = totals(components, ["region", "year"], COMPONENTS)
     choose(yearly["region"].value_counts(sort=False), region, 1)
     rows = yearly[yearly["region"] == region]
-    parts = (rows[list(COMPONENTS)] * SIGNS).set_axis(list(_EVENTS), axis=1)
+    parts = (rows[list(COMPONENTS)] * np.array(SIGNS)).set_axis(list(_EVENTS), axis=1)
     if not parts.iloc[:, 4:].to_numpy().any():
         parts = parts.iloc[:, :4]
     legend = swatches(parts.columns) | {"Net change": Line2D([], [], color=INK)}

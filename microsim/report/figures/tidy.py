@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from microsim.errors import InputError, suggest
 
 MOST_PANELS, MOST_ROWS = 16, 24
+_SELECTION = 12  # regions shown when not all of them fit
 Regions = str | Sequence[str] | None
 
 
@@ -55,6 +56,7 @@ def choose(
         raise InputError("The table for this figure has no rows to draw.")
     if regions is not None or len(known) <= most:
         return known, ""
+    most = min(most, _SELECTION)
     kept = weights.fillna(0).sort_values(ascending=False, kind="stable").index[:most]
     return list(kept), f"The {most} {why} of {len(known):,} regions."
 

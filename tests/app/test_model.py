@@ -1,0 +1,140 @@
+import gc
+import weakref
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import microsim
+from microsim.app import panels
+from microsim.app.controls import Controls
+from microsim.app.gains import PARTS, prospects
+from microsim.app.lives import Life, residents
+from microsim.app.model import PairedModel
+from microsim.app.study import YEARS
+from microsim.engine.decision import expected_gain
+from microsim.engine.model import RegionalModel
+from microsim.macro.expected import expected_values
+from microsim.report.page import item_html
+
+POLICY = {"region": "Market Town", "start": 1977, "income": 20, "job_chances": -4}
+POLICY |= {"incentive": 1.5, "fertility": 10, "sensitivity": 0.1, "feedback": True}
+
+
+def started(years=0, data="silistra-subregions", **settings):
+    model = PairedModel(lambda: Controls(data, **{"sample": 0.01, "seed": 3} | settings))
+    model.advance(years)
+    return model
+
+
+@pytest.fixture(scope="module")
+def moment():
+    return started(12, **POLICY).moment
+
+
+def test_the_scenario_file_gives_the_same_tables_in_a_run(moment, tmp_path):
+    path = tmp_path / "scenario.toml"
+    path.write_text(panels.scenario_file(moment), "utf-8")
+    run = microsim.run("silistra-subregions", scenario=path, years=12, sample=0.01, seed=3)
+    for name in ("population", "components", "flows"):
+        pd.testing.assert_frame_equal(panels.DOWNLOADS[f"{name}.csv"](moment), getattr(run, name))
+    pd.testing.assert_frame_equal(panels.DOWNLOADS["ageing.csv"](moment), run.ageing.table)
+    pd.testing.assert_frame_equal(moment.ageing(), run.ageing.table)
+
+
+def test_the_baseline_is_paired_with_the_policy(moment):
+    assert (moment.policy.population[:3] == moment.baseline.population[:3]).all()
+    assert (moment.policy.population[-1] != moment.baseline.population[-1]).any()
+    unchanged = started(12, sensitivity=0.1, feedback=True).moment
+    assert (moment.baseline.population == unchanged.policy.population).all()
+
+
+@pytest.mark.parametrize("region", ["Market Town", "Sea Port"])
+def test_the_parts_of_the_gain_add_up_to_what_the_engine_decides_on(moment, region):
+    axes = moment.policy.axes
+    choice = moment.schedule.hazards(moment.year, moment.policy.population[-1]).choice
+    for key in residents(moment.events, region, moment.year)["person"][:10]:
+        life = Life.of(moment.events, key, moment.year)
+        table = prospects(moment, life)
+        person = SimpleNamespace(
+            region=axes.regions.index(region),
+            sex=0,
+            qualification=axes.qualifications.index(life.qualification),
+        )
+        age = min(life.age, axes.open_age)
+        gains = [
+            expected_gain(choice.now, person, age, axes.regions.index(destination))
+            for destination in table["destination"]
+        ]
+        assert list(table[PARTS].sum(axis=1)) == pytest.approx(gains)
+        assert table["incentive"].sum() == (0 if region == "Market Town" else 1.5)
+
+
+def test_the_shown_rates_of_moving_add_up_to_the_expected_flow():
+    moment = started(data="silistra", region="Rest of Bulgaria", incentive=5.0).moment
+    people = moment.schedule.base_population[moment.study.regions.index("Silistra"), 0, :, 0]
+    lives = [Life("T", "all", age, "Silistra", None) for age in range(len(people))]
+    tables = pd.concat(prospects(moment, life) for life in lives)
+    pair = 0, *map(moment.study.regions.index, ("Silistra", "Rest of Bulgaria"))
+    for schedule, rate in ((moment.schedule, "rate"), (moment.baseline_schedule, "baseline_rate")):
+        # The rates are those of the year's first instant, and the population moves by 1% a year.
+        assert people @ tables[rate] == pytest.approx(
+            expected_values(schedule, 1).flows[pair], rel=0.02
+        )
+    assert people @ tables["rate"] > 1.15 * (people @ tables["baseline_rate"])
+
+
+def test_the_lives_followed_end_where_the_model_has_them(moment):
+    model = RegionalModel(moment.schedule, seed=3, sample=0.01)
+    model.run(12)
+    living = model.people().set_index("person")
+    keys = moment.events["person"].unique()
+    assert {"birth", "move", "death"} <= set(moment.events["event"])
+    shown = pd.concat(
+        residents(moment.events, region, moment.year).assign(region=region)
+        for region in moment.study.regions
+    ).set_index("person")
+    assert set(shown.index) == set(keys) & set(living.index)
+    assert list(shown["region"]) == list(living.loc[shown.index, "region"])
+    ages = moment.year - 1 - np.floor(living.loc[shown.index, "birth_date"])
+    assert list(shown["age"]) == list(ages)
+    assert set(living.index[living["parent"].isin(keys).fillna(False)]) <= set(keys)
+
+
+def test_a_life_is_told_in_order(moment):
+    move = moment.events.query("event == 'move'").iloc[0]
+    story = Life.of(moment.events, move["person"], moment.year).story
+    assert f"Moved from {move['region']} to {move['destination']}" in set(story["Event"])
+    assert story["Year"].is_monotonic_increasing
+    dead = moment.events.query("event == 'death'")["person"].iloc[0]
+    assert "Died in" in item_html(panels.person(moment, dead)[0][1])
+
+
+def test_every_view_draws_for_one_region_without_coordinates(shared_data):
+    moment = started(5, str(shared_data / "bulgaria_national"), sample=0.001, fertility=10).moment
+    (region,) = moment.study.regions
+    key = residents(moment.events, region, moment.year)["person"].iloc[0]
+    views = [view(moment, region) for view in (panels.overview, panels.ages, panels.change)]
+    assert all("<img" in item_html(items[0]) for columns in views for items in columns)
+    assert "There is no other region to move to." in panels.person(moment, key)[0]
+
+
+def test_the_model_stops_at_its_last_year():
+    model = started(YEARS + 5, "silistra", sample=0.001)
+    assert (model.moment.year, model.running) == (1975 + YEARS, False)
+
+
+def test_a_closed_model_frees_its_people():
+    model = started(1, **POLICY)
+    inner = [weakref.ref(each) for each in model._models]
+    model.close()
+    model.step()
+    gc.collect()
+    assert [each() for each in inner] == [None, None]
+
+
+def test_bad_data_is_a_problem_to_show(tmp_path):
+    model = started(1, str(tmp_path / "absent"))
+    assert "absent" in model.problems[0]
+    assert (model.moment, model.running) == (None, False)
