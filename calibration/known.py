@@ -16,7 +16,7 @@ def known_in(dataset: Dataset, year: int) -> Dataset:
 
     def cut(events: Events, length: int = 1) -> Events:
         over = {start: table for start, table in events.by_year.items() if start + length <= year}
-        return replace(events, by_year=over)
+        return replace(events, by_year=over, source=f"{events.source or 'data'} as known in {year}")
 
     def optional(events: Events | None, length: int = 1) -> Events | None:
         return known if events and (known := cut(events, length)).by_year else None

@@ -26,6 +26,7 @@ _STEPS_A_ROUND = 6
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 30
 _SETTLED = 1e-3  # relative change in all moves over a round
 _LEAST_STAYING = 0.25  # bounds the step where nearly everyone left
+MOST_MOVES = 2.0  # a year; no finite rate fits a row in which nobody stayed
 
 
 def years_by_age(axes: Axes, interval: int) -> Floats:
@@ -84,6 +85,7 @@ def move_rates(axes: Axes, table: Floats, losses: Floats, interval: int) -> Floa
         for _ in range(_STEPS_A_ROUND):
             dealt = ratio(wanted, rates @ years.T) @ years
             rates *= ratio(dealt, exposure, otherwise=1.0)
+        rates /= np.maximum(rates.sum(axis=1, keepdims=True) / MOST_MOVES, 1)
         change = abs(wanted.sum() - before.sum())
         if done >= _LEAST_ROUNDS and change <= _SETTLED * before.sum():
             break

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from calibration.arrays import without_diagonal
 from calibration.estimation import estimate_parameters
 from calibration.rogers_castro import RogersCastro
-from calibration.transitions import move_rates, transition_probabilities, years_by_age
+from calibration.transitions import MOST_MOVES, move_rates, transition_probabilities, years_by_age
 from experiments.census_transitions import errors, plain_rates, simulated_census
 from microsim.data.axes import Axes
 from microsim.data.load import load_dataset
@@ -68,7 +68,7 @@ def test_any_table_gives_finite_rates_and_no_moves_where_nobody_moved(seed, mean
     axes = Axes(("A", "B", "C"), ("T",), (0, 5, 10, 15, 20))
     table = np.random.default_rng(seed).poisson(mean, (3, *axes.shape)).astype(float)
     rates = move_rates(axes, table, np.zeros(axes.shape), interval)
-    assert np.isfinite(rates).all() and (rates >= 0).all()
+    assert (rates >= 0).all() and rates.sum(axis=1).max() <= MOST_MOVES + 1e-9
     assert ((rates.sum(axis=(2, 3)) > 0) == (without_diagonal(table).sum(axis=(2, 3)) > 0)).all()
 
 
