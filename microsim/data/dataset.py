@@ -47,7 +47,7 @@ class Dataset:
     # stayers on the diagonal. Moves have a zero diagonal.
     migration: Events | None = None
     migration_kind: Literal["moves", "transitions"] = "moves"
-    migration_interval: int = 1
+    migration_interval: int = 1  # years that a row covers; counts of moves are held per year
     immigrants: Events | None = None  # (region, sex, age)
     emigrants: Events | None = None
     # Year, then each column that economy.csv has, as (region, qualification) in the table's units.

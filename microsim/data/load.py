@@ -64,7 +64,7 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         axes=population.axes,
         population=population.by_year,
         migration_kind=settings.migration.kind,
-        migration_interval=settings.migration.interval if is_census else 1,
+        migration_interval=settings.migration.interval,
         sex_ratio_at_birth=settings.sex_ratio_at_birth,
         open_age=settings.open_age,
         pool_empty_cells=settings.events_in_empty_cells == "pool",

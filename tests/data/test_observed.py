@@ -93,6 +93,7 @@ def test_intervals_and_stayers(tiny):
     table = "origin,destination,migrants A,A,90 A,B,10"
     moves = tiny({"migration": {"interval": 5}}, migration=table)
     assert moves.migration.by_year[2000][0].ravel().tolist() == [0, 2]
+    assert moves.migration_interval == 5  # a backtest must not know it before it ends
     census = tiny({"migration": {"kind": "transitions", "interval": 5}}, migration=table)
     assert census.migration.by_year[2000][0].ravel().tolist() == [90, 10]
     with pytest.raises(InputError, match="not yet rates of moves"):
