@@ -36,10 +36,13 @@ def schedule_for(
 
 def with_behaviour(parameters: Parameters, scenario: Scenario) -> Parameters:
     values = {**parameters.behaviour.model_dump(), **scenario.behaviour}
+    overridden = set(scenario.behaviour)
+    if "sensitivity" in overridden:  # the data give only the product of the two
+        overridden.add("distance_cost")
     return replace(
         parameters,
         behaviour=parse_settings(values, Behaviour, f"{scenario.name}, behaviour"),
-        estimated=parameters.estimated - scenario.behaviour.keys(),
+        estimated=parameters.estimated - overridden,
     )
 
 
