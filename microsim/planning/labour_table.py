@@ -119,7 +119,7 @@ def _cells(grid: Grid, findings: Findings) -> Cells:
 def _refuse_regions_in_notes(grid: Grid, cells: Cells, regions: tuple[str, ...]) -> None:
     """A last row with no numbers passes for a footnote, and its subregion would drop out."""
     known = set(map(fold, regions))
-    for position in np.flatnonzero(grid.rows > cells.rows.max(initial=cells.header_row)):
+    for position in np.flatnonzero(grid.rows > cells.rows.max(initial=cells.header_row)).tolist():
         for text in grid.line(position):
             if fold(text) in known:
                 raise InputError(
@@ -189,7 +189,8 @@ def _reworded(message: str) -> str:
     """The reader speaks of a data set's columns and settings, which this table does not have."""
     for name, alike in _QUANTITIES.items():
         message = message.replace(f": in {alike} ", f": in {name} ")
-    return re.sub(r"[Ss]et decimal = .*", "write the numbers with no thousands separator.", message)
+    remedy = "Write the numbers with no thousands separator."
+    return re.sub(r"(If that is wrong, s|S)et decimal = .*", remedy, message)
 
 
 def _positions(

@@ -159,7 +159,7 @@ class _Turn:
         size = self._closing_size()
         if self._margin(size) < 0:
             size = self._break_even(size)
-        # With feedback a grant can crowd out as many as it draws, and a ratio to none means nothing.
+        # With feedback a grant can crowd out as many as it draws, which makes the test meaningless.
         appraisal = self._appraise(size)
         useful = appraisal and appraisal.efficient and appraisal.migrants > _NO_GAP / 2
         return replace(self.offer, size=size) if useful else self.offer

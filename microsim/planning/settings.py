@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from microsim.data.dataset import AMENITIES
 from microsim.data.schema import fold
@@ -17,10 +17,18 @@ from microsim.policy.scenario import Change
 
 PLAN_FORMAT = 1
 PRESENT_TECHNIQUE = "present"
-LARGEST = 1e18  # keeps products of a plan's figures finite
+LARGEST = 1e18  # this and its inverse keep products and ratios of a plan's figures finite
 
-Amount = Annotated[float, Field(ge=0, le=LARGEST)]
-Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+
+def _not_tiny(number: float) -> float:
+    if 0 < abs(number) < 1 / LARGEST:
+        raise ValueError(f"{number:g} is too small to compute with. Check the units")
+    return number
+
+
+Figure = Annotated[float, Field(ge=-LARGEST, le=LARGEST), AfterValidator(_not_tiny)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST), AfterValidator(_not_tiny)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST), AfterValidator(_not_tiny)]
 Instrument = Literal["attract", "retain", "both", "release", "none"]
 
 
@@ -110,7 +118,7 @@ class Limits(_Table):
     materials: Amount | None = None
     investment: Amount | None = None
     wages: Amount | None = None
-    trade_deficit: float | None = Field(default=None, ge=-LARGEST, le=LARGEST)
+    trade_deficit: Figure | None = None
 
 
 class Commuters(_Table):
@@ -121,7 +129,7 @@ class Commuters(_Table):
 
 
 class Labour(_Table):
-    participation: float = Field(default=0.8, gt=0, le=1)  # of the people of working age
+    participation: float = Field(default=0.8, ge=0.01, le=1)  # of the people of working age
     dependants: float | None = Field(default=None, ge=0, le=20)  # who move with each worker
     from_outside: dict[str, Amount] = {}  # the most net recruits, by qualification
     surplus_leaves: bool = True
@@ -156,7 +164,7 @@ class Regulation(_Table):
 
 class Plan(_Table):
     format: int = PLAN_FORMAT
-    name: str = "Plan"
+    name: str = Field(default="Plan", min_length=1)
     data: str | None = None
     base_year: int | None = None
     year: int
@@ -209,6 +217,8 @@ def find_name(name: str, known: Sequence[str], kind: str, place: str) -> int:
     folded = [fold(option) for option in known]
     if (wanted := fold(name)) in folded:
         return folded.index(wanted)
+    if not wanted:
+        raise InputError(f"{place}: the {kind} is empty. Fill it in.")
     raise InputError(f"{place}: unknown {kind} '{name}'. {suggest(name, known)}")
 
 

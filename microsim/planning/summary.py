@@ -109,9 +109,8 @@ def _economy(stages: Optimisation) -> list[str]:
 def _outlook(cycle: Cycle, row: int, decision: Decision) -> str:
     required = cycle.expectation.requirement.net_migrants[row]
     expected = cycle.expectation.expected[row]
-    text = (
-        f"{decision.grant.subregion}: the plan calls for {_net(required)}. Expect {_net(expected)}"
-    )
+    text = f"{decision.grant.subregion}: the plan calls for {_net(required)}."
+    text += f" Expect {_net(expected)}"
     if abs(decision.unaided - expected) >= 1:
         text += f", or {_net(decision.unaided)} once grants are paid elsewhere"
     return f"{text}."
@@ -132,8 +131,8 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
     if decision.reachable is not None:
         allowed = " allowed" if cycle.plan.regulation.max_incentive else ""
         sentences.append(
-            f"The need is out of reach: the best that any{allowed} grant {_PURPOSE[grant.instrument]} "
-            f"can bring is {_net(decision.reachable)}."
+            f"The need is out of reach: the best that any{allowed} grant "
+            f"{_PURPOSE[grant.instrument]} can bring is {_net(decision.reachable)}."
         )
         if grant.instrument in ("attract", "retain"):
             sentences.append("Paying both newcomers and residents may reach further.")

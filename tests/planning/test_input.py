@@ -81,6 +81,7 @@ COMMUTERS = [{"origin": "South", "destination": "North", "workers": 5000}]
     [
         (["yaer"], 1, "unknown key 'yaer'. Did you mean 'year'"),
         (["year"], 2000, "year: must be 1 to 300 years after the base year"),
+        (["money_unit"], 1e-300, "money_unit: 1e-300 is too small"),
         (["format"], 2, "newer release"),
         (["sector"], [], "to begin at stage 1"),
         (["requirements"], "needs.csv", "not both"),
