@@ -87,7 +87,8 @@ class Experiment:
             cost = self._figure(whole.loc["incentive_cost_to_date"], "z,.0f", " mean incomes")
             yield f"The incentives cost {cost}."
             each = self._figure(whole.loc[COST_PER_MIGRANT], ",.1f", " mean incomes")
-            yield f"An additional migrant costs {each}."
+            adds = pd.notna(whole.loc[COST_PER_MIGRANT, "expected"])
+            yield f"An additional migrant costs {each}." if adds else "They add no migrants."
         if self.uncertainty is not None and name in set(self.uncertainty["scenario"]):
             low, high = self._at_end(self.uncertainty, name, region).loc[
                 "population", ["low", "high"]

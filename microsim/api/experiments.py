@@ -182,6 +182,8 @@ def _run_arms(
 
     models, runs = len(arms.design.arms), len(arms.design.simulated) * arms.replicates
     finish("Solving the expected values", arms.expected_jobs(), models, write_measures)
+    if runs and not cluster:
+        arms.require_memory()
     finish("Simulating", arms.simulation_jobs(histories), runs, write_trajectory)
 
 

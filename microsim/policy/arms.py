@@ -13,7 +13,9 @@ from microsim.ageing.accounts import Accounts
 from microsim.ageing.pooling import Pool
 from microsim.ageing.runs import run_accounts
 from microsim.data.axes import Floats
+from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings
+from microsim.errors import InputError
 from microsim.macro.expected import expected_values
 from microsim.macro.parameters import Parameters
 from microsim.macro.schedule import Alignment
@@ -23,11 +25,13 @@ from microsim.policy.apply import schedule_for, with_behaviour
 from microsim.policy.design import Design, Pair
 from microsim.policy.effects import Paired
 from microsim.policy.executor import Job
-from microsim.policy.measures import AGEING, measure, measure_ageing, read_measures
+from microsim.policy.measures import AGEING, MEASURES, measure, measure_ageing, read_measures
 from microsim.policy.replicates import simulate
 from microsim.policy.scenario import Scenario
 from microsim.results.histories import HistoryWriter
 from microsim.results.replicates import read_trajectory
+
+_MOST_PEOPLE = 1e13  # of one age in one region
 
 
 @dataclass(frozen=True)
@@ -41,9 +45,14 @@ class Setting:
 
     def expected(self, scenario: Scenario, **_: Any) -> Floats:
         """The measures of the expected values. They are too quick to need a checkpoint."""
-        with thread_limit(self.settings.threads):
+        with thread_limit(self.settings.threads), np.errstate(over="ignore", invalid="ignore"):
             schedule = schedule_for(self.parameters, scenario, self.alignment)
             trajectory = expected_values(schedule, self.settings.years)
+        if not trajectory.population.max() < _MOST_PEOPLE:
+            raise InputError(
+                f"{scenario.name}: the population grows beyond any meaning. "
+                "Rates are per person and year, not per 1,000."
+            )
         values = measure(trajectory, schedule.parameters.behaviour)
         values[..., AGEING] = measure_ageing(run_accounts(trajectory), self.preserved)
         return values
@@ -71,6 +80,13 @@ class Arms:
             work = partial(self.setting.simulated, self.design.arms[arm], replicate)
             writer = HistoryWriter(self.folder / f"arm-{arm}", replicate) if histories else None
             yield Job(work, self._file(arm, replicate), writer)
+
+    def require_memory(self) -> None:
+        """A scenario may grow far larger than the baseline, as its expected values show."""
+        runs = (read_measures(self._file(arm, "expected")) for arm in self.design.simulated)
+        peak = max(values[..., MEASURES.index("population")].max() for values in runs)
+        axes, settings = self.setting.parameters.rates.axes, self.setting.settings
+        check_fit(axes, settings.years, peak, settings.sample, settings.engine)
 
     def expected(self, pair: Pair) -> Paired:
         baseline, policy = (read_measures(self._file(arm, "expected")) for arm in pair)

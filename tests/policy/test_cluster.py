@@ -145,11 +145,14 @@ def test_a_worker_killed_midway_changes_nothing(
     assert contents(tmp_path) == local
 
 
-def test_work_can_be_finished_here_after_the_scheduler_is_lost(
+def test_work_can_be_finished_here_after_the_workers_and_the_scheduler_are_lost(
     towns, scenario, cluster, local, contents, tmp_path, simulated, monkeypatch
 ):
     def kill(stage, done=0, total=0):
         if stage == "Simulating" and done:
+            for worker in cluster.workers:
+                worker.kill()
+        if stage.startswith("Waiting for a worker"):
             cluster.scheduler.kill()
 
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2)

@@ -13,6 +13,7 @@ from microsim.policy.scenario import WHATS, load_scenario
 from microsim.results.folder import read_table
 
 SMALL = {"years": 5, "replicates": 2, "sample": 0.2, "align": False}
+EXPLOSION = {"change": {"what": "fertility", "value": 9, "ages": "0+"}}
 EFFECT = ["difference", "low", "high", "expected"]
 
 
@@ -168,6 +169,8 @@ def test_replicates_do_not_pile_up_in_memory(towns, wage_rise, monkeypatch):
         ({"scenarios": [{}, {}]}, "Two scenarios are named 'Scenario'"),
         ({"scenarios": 3}, "should be a file"),
         ({"scenarios": "missing.toml"}, "missing.toml: cannot be read"),
+        ({"scenarios": EXPLOSION, "years": 20, "replicates": 0}, "grows beyond any meaning"),
+        ({"scenarios": {"change": {"what": "immigration", "add": 1e12}}}, "GB of memory"),
         ({"replicates": -1}, "replicates"),
         ({"draws": 1}, "draws: should be from 2"),
         ({"sweep": [0.1]}, "keyed by parameter"),
