@@ -23,7 +23,7 @@ policy = silistra(1, HERE / "wage_rise.toml")
 effects = pd.DataFrame({"paired": policy - silistra(1), "independent": policy - silistra(2)})
 
 factor = effects["independent"].var() / effects["paired"].var()
-# The F interval takes the two variances as unrelated. They share runs, so it errs on the wide side.
+# The F interval takes the two variances as unrelated, which is nearly so.
 margin = f.ppf(0.975, len(effects) - 1, len(effects) - 1)
 deviations = {f"deviation_{name}": value for name, value in effects.std().items()}
 table = pd.DataFrame(
