@@ -30,11 +30,11 @@ def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
     people, baseline = (_totals(run)[:, index] for run in (moment.policy, moment.baseline))
     ages = moment.structure.mean_age[:, index]
     growth = f"{signed(people[-1] / people[0] - 1, '.1%')} since {first}" if people[0] else ""
-    effect = KeyFigure("Effect of the policy", "–", "no policy is set")
+    impact = KeyFigure("Effect of the policy", "–", "no policy is set")
     if moment.has_policy:
         started = moment.year > (moment.controls.start or first)
         detail = "people" if started else "not started yet"
-        effect = KeyFigure("Effect of the policy", signed(people[-1] - baseline[-1]), detail)
+        impact = KeyFigure("Effect of the policy", signed(people[-1] - baseline[-1]), detail)
     age = KeyFigure(
         "Mean age", f"{ages[-1]:.1f}", f"{signed(ages[-1] - ages[0], '.1f')} since {first}"
     )
@@ -42,58 +42,64 @@ def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
         KeyFigure("Year", str(moment.year), f"of {first} to {first + YEARS}"),
         KeyFigure("Population", f"{people[-1]:,.0f}", growth),
         age if np.isfinite(ages[[0, -1]]).all() else KeyFigure("Mean age", "–"),
-        effect,
+        impact,
     ]
 
 
-def overview(moment: Moment, region: str, zoom: bool = False) -> Columns:
+def region_map(moment: Moment, region: str, zoom: bool = False) -> list[Item]:
     graph, run, totals = moment.study.parameters.graph, moment.policy, _totals(moment.policy)
     flows = None
     if run.years:
         pairs = dict.fromkeys(("origin", "destination"), run.axes.regions)
         flows = tables.long_table(pairs, {"migrants": run.flows[-_RECENT:].mean(axis=0)})
-    title = f"Population in {moment.year}, and growth since {run.base_year}"
     places = region_table(graph, totals[0], totals[-1])
     places = _around(places, region) if zoom else places
-    look = _look(moment, title) | Look(width=6.2, height=3.3)
-    network = figures.region_graph(places, flows, link_table(graph), region, **look)
-    runs = (
-        {"With the policy": run, "Baseline": moment.baseline}
-        if moment.has_policy
-        else {"Simulated": run}
-    )
-    lines = {name: _timeline(each, region) for name, each in runs.items()}
-    look = _look(moment) | Look(width=4.5)
+    title = f"Population in {moment.year}" + f", and growth since {run.base_year}" * bool(run.years)
+    look = _look(moment) | Look(width=6.2, height=3.3, title=title)
+    return [figures.region_graph(places, flows, link_table(graph), region, **look)]
+
+
+def population(moment: Moment, region: str) -> list[Item]:
+    runs = {"Simulated": moment.policy}
+    if moment.has_policy:
+        runs = {"With the policy": moment.policy, "Baseline": moment.baseline}
+    lines = {name: _timeline(run, region) for name, run in runs.items()}
     projection = moment.study.projection
     rogers = {"Rogers": projection[projection["region"] == region]}
-    return [[network], [figures.trajectories(lines, rogers, region, **look)]]
+    return [figures.trajectories(lines, rogers, region, **_look(moment) | Look(width=4.5))]
 
 
-def ages(moment: Moment, region: str) -> Columns:
+def pyramid(moment: Moment, region: str) -> list[Item]:
     run, index = moment.policy, moment.study.regions.index(region)
     years = sorted({run.base_year, moment.year})
     labels = {"year": years, **tables.cell_labels(run.axes), "region": [region]}
     people = run.axes.to_groups(run.population[[0, -1][: len(years)], index].sum(axis=-1))
     cells = tables.long_table(labels, {"population": people})
-    pyramid = figures.pyramids(cells, moment.study.projection, region, **_look(moment))
-    if run.years < 5:
-        return [[pyramid], ["Why the region ages shows here after five years. Press ▶ or Step."]]
-    causes = figures.ageing_by_period(moment.ageing(), region, **_look(moment, height=2.3))
-    return [[pyramid], [causes, CAUSES_EXPLAINED]]
+    return [figures.pyramids(cells, moment.study.projection, region, **_look(moment))]
 
 
-def change(moment: Moment, region: str) -> Columns:
+def ageing(moment: Moment, region: str) -> list[Item]:
+    if moment.policy.years < 5:
+        return ["Why the region ages shows here after five years. Press ▶ or Step."]
+    causes = figures.ageing_by_period(moment.ageing(), region, **_look(moment, height=2.1))
+    return [causes, CAUSES_EXPLAINED]
+
+
+def components(moment: Moment, region: str) -> list[Item]:
     if not moment.policy.years:
-        return [["Births, deaths and moves show here after the first year. Press ▶ or Step."]]
-    components = tables.components_table(moment.policy)
-    left = figures.components_over_time(components, region, **_look(moment))
+        return ["Births, deaths and moves show here after the first year. Press ▶ or Step."]
+    table = tables.components_table(moment.policy)
+    return [figures.components_over_time(table, region, **_look(moment))]
+
+
+def effect(moment: Moment, region: str) -> list[Item]:
     if not moment.has_policy:
-        return [[left], ["Set a policy on the left and press Apply to see its effect here."]]
+        return ["Set a policy on the left and press Apply to see its effect here."]
     policy, baseline = (_timeline(run, region) for run in (moment.policy, moment.baseline))
-    effect = policy.assign(difference=policy["population"] - baseline["population"])
-    effect = effect.assign(scenario="Policy", indicator="population", low=np.nan, high=np.nan)
+    table = policy.assign(difference=policy["population"] - baseline["population"])
+    table = table.assign(scenario="Policy", indicator="population", low=np.nan, high=np.nan)
     note = "This is one run. For an interval, give the scenario to microsim experiment."
-    return [[left], [figures.effects(effect, **_look(moment)), note]]
+    return [figures.effects(table, **_look(moment, height=2.7)), note]
 
 
 def person(moment: Moment, key: int) -> Columns:
@@ -173,11 +179,8 @@ def scenario_file(moment: Moment) -> str:
     return f"# {comment}\n{moment.controls.scenario(moment.study).to_toml()}"
 
 
-def _look(moment: Moment, title: str = "", height: float = _HEIGHT) -> Look:
-    look = Look(width=_WIDTH, height=height, illustrative=moment.study.parameters.illustrative)
-    if title:
-        look["title"] = title
-    return look
+def _look(moment: Moment, height: float = _HEIGHT) -> Look:
+    return Look(width=_WIDTH, height=height, illustrative=moment.study.parameters.illustrative)
 
 
 def _around(places: pd.DataFrame, region: str) -> pd.DataFrame:

@@ -60,9 +60,13 @@ def serve(
         "ignore", "(?s).*mesa.*found despite early return|Cookies with samesite"
     )
 
+    import solara.server.starlette
     import uvicorn
-    from solara.server.starlette import app
     from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+    # Solara would keep matplotlib's settings apart for each visitor, which doubles the drawing
+    # time. Our figures take turns and leave no setting behind.
+    solara.server.patch.patch_matplotlib = lambda: None
 
     url = f"http://{_HOST}:{listener.getsockname()[1]}"
 
@@ -77,6 +81,6 @@ def serve(
                     threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
 
     # Otherwise a web site could reach the app by pointing its own name at this machine.
-    local = TrustedHostMiddleware(app, allowed_hosts=[_HOST, "localhost"])
+    local = TrustedHostMiddleware(solara.server.starlette.app, allowed_hosts=[_HOST, "localhost"])
     config = uvicorn.Config(local, log_level="warning", loop="asyncio", timeout_graceful_shutdown=2)
     Server(config).run([listener])

@@ -9,6 +9,7 @@ from mesa.visualization.utils import update_counter
 from microsim.app import panels
 from microsim.app.lives import residents
 from microsim.app.model import Moment, PairedModel
+from microsim.app.pair import Pair
 from microsim.report.page import Item, KeyFigure, item_html
 from microsim.results.csv import csv_bytes
 
@@ -49,13 +50,13 @@ def Views(model: PairedModel) -> None:
             _columns(panels.assumptions(moment))
         elif TABS[tab] == "Overview":
             with solara.Div(classes=["ms-overview"]):
-                _columns(panels.overview(moment, region, zoom))
+                Pair(moment, (panels.region_map, region, zoom), (panels.population, region))
                 if len(regions) > 4 and moment.study.mapped:
                     solara.Checkbox(label="Zoom in", value=zoom, on_value=set_zoom)
         elif TABS[tab] == "Ages":
-            _columns(panels.ages(moment, region))
+            Pair(moment, (panels.pyramid, region), (panels.ageing, region))
         elif TABS[tab] == "Change":
-            _columns(panels.change(moment, region))
+            Pair(moment, (panels.components, region), (panels.effect, region))
 
 
 @solara.component

@@ -62,6 +62,10 @@ def test_step_play_pause_and_reset(visit, expect):
     expect(page.locator(".ms-fertility output")).to_have_text("+50%")
     press(page, "❚❚")
     expect(page.get_by_role("button", name="Step")).to_be_enabled()
+    page.wait_for_function(  # a figure that sat out the last year catches up
+        """() => document.querySelector(".ms-figure").alt
+            .includes(`in ${document.querySelector(".ms-keys strong").innerText}`)"""
+    )
 
     press(page, "Reset")
     expect(year).to_have_text("1975")

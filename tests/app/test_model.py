@@ -115,8 +115,8 @@ def test_every_view_draws_for_one_region_without_coordinates(shared_data):
     moment = started(5, str(shared_data / "bulgaria_national"), sample=0.001, fertility=10).moment
     (region,) = moment.study.regions
     key = residents(moment.events, region, moment.year)["person"].iloc[0]
-    views = [view(moment, region) for view in (panels.overview, panels.ages, panels.change)]
-    assert all("<img" in item_html(items[0]) for columns in views for items in columns)
+    for view in ("region_map", "population", "pyramid", "ageing", "components", "effect"):
+        assert "<img" in item_html(getattr(panels, view)(moment, region)[0])
     assert "There is no other region to move to." in panels.person(moment, key)[0]
 
 

@@ -1,0 +1,52 @@
+"""Two figures side by side.
+
+Drawing takes longer than a year of the model. So while the years run, the two take turns, and the
+one that is behind catches up when the years stop.
+"""
+
+import threading
+from collections.abc import Callable
+
+import solara
+
+from microsim.app.model import Moment
+from microsim.report.page import item_html
+
+Panel = tuple  # a function from `panels`, then its arguments after the moment
+_REST = 0.6  # seconds without a new year, after which the years count as stopped
+
+
+@solara.component
+def Pair(moment: Moment, left: Panel, right: Panel) -> None:
+    running = use_running(moment)
+    with solara.Div(classes=["ms-columns"]):
+        for turn, panel in enumerate((left, right)):
+            Drawing(moment, panel, waits=running and moment.year % 2 == turn)
+
+
+@solara.component
+def Drawing(moment: Moment, panel: Panel, waits: bool) -> None:
+    shown = solara.use_ref(moment)
+    if not (waits and shown.current.schedule is moment.schedule):
+        shown.current = moment
+    draw, *arguments = panel
+
+    def html() -> str:
+        return "".join(map(item_html, draw(shown.current, *arguments)))
+
+    solara.HTML(unsafe_innerHTML=solara.use_memo(html, [shown.current, panel]))
+
+
+def use_running(moment: Moment) -> bool:
+    """Whether this moment came hard on the one before, and has not yet been left to rest."""
+    timer = solara.use_ref(None)
+    rested, set_rested = solara.use_state(None)
+    hurried = solara.use_memo(lambda: bool(timer.current and timer.current.is_alive()), [moment])
+
+    def start_timer() -> Callable[[], None]:
+        timer.current = threading.Timer(_REST, set_rested, [moment])
+        timer.current.start()
+        return timer.current.cancel
+
+    solara.use_effect(start_timer, [moment])
+    return hurried and rested is not moment
