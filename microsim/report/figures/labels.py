@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from microsim.data.axes import Floats
-from microsim.report.figures.style import GREY, LETTER, shorten
+from microsim.report.figures.style import INK, LETTER, shorten
 
 _ANGLES = np.radians([0, 180, 90, 270, 35, 145, 325, 215, 65, 115, 295, 245])
-_GAPS = (2, 12, 24, 40)  # points between a circle and its name, tried in turn
+_GAPS = (3, 12, 24, 40)  # points between a circle and its name, tried in turn
 
 
 def label_points(
@@ -34,7 +34,7 @@ def label_points(
         spots = centres[index] + np.array([0 * half, anchors[best], offsets[best]])
         spots = axes.transData.inverted().transform(spots / to_points)
         if gaps[best] > _GAPS[0]:
-            axes.plot(*spots[:2].T, color=GREY, linewidth=0.5, zorder=2)
+            axes.plot(*spots[:2].T, color=INK, linewidth=0.9, linestyle=":", zorder=2.5)
         weight = "bold" if name == bold else "normal"
         backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
         x, y = spots[2]
