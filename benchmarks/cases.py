@@ -87,7 +87,9 @@ def generated(regions: str) -> Figures:
     with tempfile.TemporaryDirectory() as out:
         start = perf_counter()
         result = microsim.run(
-            rates, out=out, progress=lambda stage, *_: stages.setdefault(stage, perf_counter())
+            rates,
+            out=out,
+            progress=lambda stage, *_, **__: stages.setdefault(stage, perf_counter()),
         )
         end = perf_counter()
     lengths = dict(zip(stages, np.diff([*stages.values(), end]), strict=True))

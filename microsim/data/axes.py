@@ -50,7 +50,12 @@ class Axes:
 
     def to_groups(self, values: NDArray, axis: int = -1) -> NDArray:
         """Sum single ages into groups. Entries past the open age join the open group."""
-        return np.add.reduceat(values, self.ages, axis=axis)
+        if self.width > 1:
+            return np.add.reduceat(values, self.ages, axis=axis)
+        by_age = np.moveaxis(values, axis, -1)  # the same, several times as fast
+        groups = by_age[..., : len(self.ages)].copy()
+        groups[..., -1] += by_age[..., len(self.ages) :].sum(axis=-1, dtype=values.dtype)
+        return np.moveaxis(groups, -1, axis)
 
     def to_single_ages(self, counts: Floats) -> Floats:
         """Spread counts (region, sex, age, ...) evenly over the single ages of each group."""

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,10 +37,17 @@ def shared(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """In a kernel, `prefetch(array, index)` starts to fetch that element into the cache."""
+def prefetch(array: Any, index: int) -> None:
+    """In a kernel, start to fetch an element into the processor's cache. In Python, do nothing."""
 
+
+@overload(prefetch, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+def _prefetch_compiled(array: Any, index: Any) -> Callable[..., None]:
+    return lambda array, index: _prefetch_instruction(array, index)
+
+
+@intrinsic
+def _prefetch_instruction(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(array)(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)

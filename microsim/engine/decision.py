@@ -13,7 +13,7 @@ the clocks do not depend on the scenario.
 import math
 from typing import Any
 
-from microsim.engine.compiling import shared
+from microsim.engine.compiling import prefetch, shared
 from microsim.engine.draws import TASTE, exponential, uniform
 from microsim.migration.choice import Choice, Prospects
 
@@ -79,13 +79,15 @@ def _share(choice: Choice, person: Any, age: int, option: int) -> float:
 @shared
 def _whose_tick(choice: Choice, person: Any, age: int, draw: float) -> int:
     cumulative = choice.cumulative_shares[person.sex, choice.group_of_age[age], person.region]
-    low, high = 0, len(cumulative) - 1
-    if draw >= choice.move_share or draw >= cumulative[high]:
+    if draw >= choice.move_share:
         return int(person.region)
+    for index in range(0, len(cumulative), 8):  # else the search waits for memory at every step
+        prefetch(cumulative, index)
+    low, high = 0, len(cumulative)
     while low < high:
         middle = (low + high) // 2
         if draw < cumulative[middle]:
             high = middle
         else:
             low = middle + 1
-    return low
+    return low if low < len(cumulative) else int(person.region)

@@ -5,10 +5,13 @@ SplitMix64 (Steele, Lea and Flood 2014). Keys are 64-bit integers.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from microsim.engine.compiling import compiled
+
+Key = Any  # an int64 in a kernel, and an int in Python
 
 # Purposes of a draw. 0 to 3 are the waits of the four processes in `microsim.macro.schedule`.
 CHILD, TASTE, SEX, QUALIFICATION, AGE, ARRIVAL, FOUNDERS, IMMIGRANTS, ROUNDING, YEAR = range(4, 14)
@@ -20,14 +23,14 @@ _GUARDS = np.uint64(0x8000_8000_8000_8000)
 
 
 @compiled
-def _mix(bits: np.uint64) -> np.int64:
+def _mix(bits: np.uint64) -> Key:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64(bits ^ (bits >> np.uint64(31)))
 
 
 @compiled
-def derive(key: int, purpose: int, number: int) -> np.int64:
+def derive(key: int, purpose: int, number: int) -> Key:
     """A new key: the `number`-th for this purpose."""
     position = np.uint64(number * _PURPOSES + purpose + 1)
     return _mix(np.uint64(key) + position * np.uint64(0x9E3779B97F4A7C15))
@@ -45,7 +48,7 @@ def exponential(key: int, purpose: int, number: int) -> float:
 
 
 @compiled
-def year_luck(key: int, year: int) -> np.int64:
+def year_luck(key: int, year: int) -> Key:
     """The key of all that chance does to one person in one year."""
     return _mix(np.uint64(key ^ derive(0, YEAR, year)))
 

@@ -127,5 +127,5 @@ def _load(person: Any, columns: Columns, row: int, layout: Layout) -> None:
 @shared
 def _split(packed: Any, size: int) -> tuple[Any, Any]:
     """Unsigned division, which is much cheaper than Python's signed one."""
-    rest = np.uint32(np.uint32(packed) // np.uint32(size))
+    rest = np.uint32(packed if size == 1 else np.uint32(packed) // np.uint32(size))
     return rest, packed - rest * size

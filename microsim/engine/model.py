@@ -115,7 +115,7 @@ class RegionalModel(mesa.Model):
         self.__dict__.pop("_people", None)
 
     def _found(self) -> Ledger:
-        key = int(draws.derive(self._key, draws.FOUNDERS, 0))
+        key = draws.derive(self._key, draws.FOUNDERS, 0)
         expected = self.hazard_schedule.parameters.rates.population * self.sample
         founders = intake(expected, self.axes.width, key, START, self.year)
         counts = YearCounts(self.axes, self.year, np.zeros((1, 1, 1), dtype=np.int64))
@@ -146,7 +146,7 @@ class RegionalModel(mesa.Model):
 
     def _live_year(self) -> None:
         hazards = self.hazard_schedule.hazards(self.year, self.population)
-        key = int(draws.derive(self._key, draws.IMMIGRANTS, self.year))
+        key = draws.derive(self._key, draws.IMMIGRANTS, self.year)
         immigrants = intake(hazards.immigrants * self.sample, 1, key, IMMIGRATED, self.year)
         counts = YearCounts(self.axes, self.year, hazards.choice.now.segment)
         logs = []

@@ -36,7 +36,8 @@ def write_trajectory(path: Path, trajectory: Trajectory) -> None:
     header = {"axes": asdict(trajectory.axes), "base_year": trajectory.base_year}
     arrays = {name: getattr(trajectory, name) for name in YearTally._fields}
     arrays |= {f"variances/{name}": values for name, values in trajectory.variances.items()}
-    write_archive(path, "tallies", _FORMAT, header, arrays.items())
+    # A replicate's whole numbers compress well. Expected values hardly do, and trying is slow.
+    write_archive(path, "tallies", _FORMAT, header, arrays.items(), bool(trajectory.variances))
 
 
 def read_trajectory(path: Path) -> Trajectory:
