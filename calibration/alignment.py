@@ -92,7 +92,7 @@ class _Fitter:
             error = np.linalg.norm(gap, axis=-1, keepdims=True)
             damping = np.where(error > 1.01 * last_error, damping / 2, np.minimum(2 * damping, 1))
             last_error = error
-            change = damping * self._newton_step(trial, gap, misses.any(axis=-1))
+            change = damping * self._newton_step(trial, gap, misses.max(axis=-1) > 0)
             change /= np.maximum(np.abs(change).max(axis=-1, keepdims=True), 1)
             self.prices = (self.prices + change).clip(-_LIMIT, _LIMIT)
         self.prices = np.where(np.abs(best_prices) < _LIMIT, best_prices, 0)

@@ -42,5 +42,5 @@ def _in_use(alignment: Alignment, rates: Rates) -> Floats:
     by_group[..., REVIEW] = rates.migration.any(axis=1)
     by_cohort = by_group.copy()
     by_cohort[:, :, 1:] |= by_group[:, :, :-1]
-    by_cohort[:, :, 0, BIRTH] = rates.fertility.any(axis=1)[:, None]
+    by_cohort[:, :, 0, BIRTH] = rates.fertility.any(axis=1, keepdims=True)
     return np.where(by_cohort, alignment.multipliers, np.nan)

@@ -21,6 +21,7 @@ from microsim.api.progress import Progress, silent
 from microsim.api.reports import write_report
 from microsim.api.run_result import Run
 from microsim.engine.agents import Person
+from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.schedule import Schedule
@@ -103,6 +104,9 @@ def run(
         progress("Calibrating")
         schedule.alignment = baseline.aligned(align).alignment
         expected = expected_values(schedule, years)
+        if scheduler is None:  # again, since a scenario may grow far larger than the baseline
+            peak = expected.population.sum(axis=(1, 2, 3, 4)).max()
+            check_fit(schedule.axes, years, peak, sample, settings.engine)
         jobs = _jobs(schedule, job_settings(settings, cluster), person_class, folder, histories)
         tell = partial(progress, "Simulating", total=replicates * years)
         finished = execute(jobs, write_trajectory, years, tell, cluster, checkpoint_seconds)

@@ -60,7 +60,7 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     births[:, diagonal, diagonal] += fertility
     birth_row = (rates.sex_shares[:, None, None, None] / 2 * lived[:, :1]) @ births
 
-    steep = [rates.axes.age_label(age) for age in np.flatnonzero(intervals.exponential.any(axis=0))]
+    steep = list(map(rates.axes.age_label, np.flatnonzero(intervals.exponential.any(0)).tolist()))
     notice = (
         f"At ages {', '.join(steep)} the rates are too high for the linear life-table formula, "
         "so the Rogers projection uses the matrix exponential there."

@@ -145,5 +145,5 @@ class Schedule:
         economy, behaviour = self.parameters.economy, self.parameters.behaviour
         columns = felt_economy(conditions, behaviour)
         value = place_values(columns, economy, behaviour, self.decision_ages[:, None])
-        terms = value, conditions.segment, conditions.move_cost, conditions.incentive
-        return Prospects(*map(np.ascontiguousarray, terms))
+        cost, incentive = map(np.ascontiguousarray, (conditions.move_cost, conditions.incentive))
+        return Prospects(np.ascontiguousarray(value), conditions.segment, cost, incentive)

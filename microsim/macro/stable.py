@@ -52,7 +52,7 @@ def _radius(matrices: Floats) -> float:
 def _stay(growth: GrowthMatrix, ratio: float) -> Floats:
     """The discounted steps that each sex spends in the open group."""
     survivorship = growth.survivorship[:, -1]
-    return np.linalg.inv(np.eye(survivorship.shape[-1]) - survivorship / ratio)
+    return np.linalg.inv(np.eye(survivorship.shape[-1]) - survivorship / ratio).astype(float)
 
 
 def _values(growth: GrowthMatrix, ratio: float) -> Floats:

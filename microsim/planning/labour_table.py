@@ -11,7 +11,7 @@ import pandas as pd
 from microsim.data.axes import Floats
 from microsim.data.files.frames import read_frame
 from microsim.data.files.grid import Column, Grid
-from microsim.data.files.sources import Sources, _read_file
+from microsim.data.files.sources import Sources, read_file
 from microsim.data.findings import Findings, listed, quoted
 from microsim.data.parsing.labels import Special, parse_year, special
 from microsim.data.parsing.layout import Cells, find_cells
@@ -87,7 +87,7 @@ def _grid(source: str | Path | pd.DataFrame, findings: Findings) -> Grid:
         return read_frame(source, "requirements")
     if not Path(source).is_file():
         raise InputError(f"{source}: no such file. Name a table of the workers needed.")
-    return _read_file(Path(source), "requirements", Sources("", "", ""), findings)
+    return read_file(Path(source), "requirements", Sources("", "", ""), findings)
 
 
 def _cells(grid: Grid, findings: Findings) -> Cells:

@@ -88,7 +88,7 @@ def _in_folder(folder: Path, findings: Findings) -> Sources:
         if table == _SETTINGS:
             _read_settings(folder / name, sources, findings)
         else:
-            sources.tables[table] = partial(_read_file, folder / name, table, sources, findings)
+            sources.tables[table] = partial(read_file, folder / name, table, sources, findings)
     books = [name for name in visible if name.lower().endswith(_WORKBOOKS)]
     if books and not sources.tables:
         raise InputError(f"{folder}: has no tables. To read a workbook, give {folder / books[0]}.")
@@ -175,7 +175,7 @@ def _read_bytes(path: Path, sources: Sources) -> bytes:
     return raw
 
 
-def _read_file(path: Path, table: str, sources: Sources, findings: Findings) -> Grid:
+def read_file(path: Path, table: str, sources: Sources, findings: Findings) -> Grid:
     """The content decides the format, since downloads are often misnamed."""
     raw = _read_bytes(path, sources)
     if raw.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
