@@ -172,7 +172,9 @@ def _projection(rates: Rates, years: int) -> tuple[Floats, tuple[str, ...]]:
 def _digest(parameters: Parameters) -> str:
     header, arrays = pack_rates(parameters.rates)
     links = sorted(parameters.graph.edges(data="distance"))
-    digest = sha256(repr((header, parameters.behaviour, links)).encode())
+    # Wording and new defaults may change between releases, and must not stop a resume.
+    behaviour = parameters.behaviour.model_dump(exclude_defaults=True)
+    digest = sha256(repr((header | {"notices": ()}, behaviour, links)).encode())
     for array in (*arrays.values(), *parameters.economy.columns.values()):
         digest.update(np.ascontiguousarray(array, dtype=float).data)
     return digest.hexdigest()

@@ -48,7 +48,7 @@ class ResultFolder:
         self.path = Path(path).absolute()
         self.work = self.path / UNFINISHED
         self._shown, self._resume = path, resume
-        self._inputs = _plain({"command": command, "release": __version__, **(inputs or {})})
+        self._inputs = _plain({"command": command, **(inputs or {})})
         self._entries: dict[str, Any] = {}
         self._lock: int | None = None
 

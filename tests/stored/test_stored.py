@@ -1,0 +1,40 @@
+"""Files as earlier formats wrote them must keep opening. Never regenerate these: add a folder.
+
+The Silistra run also pins the random streams, so that a change in results is always deliberate.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import microsim
+from microsim.results.checkpoint import read_checkpoint
+from microsim.results.folder import read_table
+from microsim.results.replicates import read_replicates
+
+FIRST = Path(__file__).parent / "format-1"
+OPTIONS = {
+    "years": 5,
+    "sample": 0.0002,
+    "scenario": FIRST / "scenario.toml",
+    "calibration": FIRST / "calibration.npz",
+}
+
+
+def test_a_stored_scenario_and_calibration_give_the_stored_run():
+    stored = read_table(FIRST / "run/population.csv")
+    again = microsim.run("silistra", **OPTIONS).population
+    pd.testing.assert_frame_equal(again, stored, check_dtype=False)
+
+
+def test_a_stored_checkpoint_ends_as_the_stored_run_did():
+    with read_checkpoint(FIRST / "checkpoint.npz") as snapshot:
+        model = microsim.build_model("silistra", snapshot=snapshot, **OPTIONS)
+    assert model.year == 1977
+    np.testing.assert_array_equal(model.run(3).events, read_replicates(FIRST / "run")[0].events)
+
+
+def test_a_stored_run_can_be_decomposed():
+    stored = read_table(FIRST / "run/ageing.csv")["years"]
+    np.testing.assert_allclose(microsim.decompose(FIRST / "run").table["years"], stored, atol=1e-9)
