@@ -30,15 +30,16 @@ def Page() -> None:
     model = solara.use_reactive(solara.use_memo(lambda: PairedModel(controls.peek), []))
     current = model.value
     solara.use_effect(lambda: current.close, [current])
-    mounting, set_mounting = solara.use_state(0)
+    mounted, set_mounted = solara.use_state(True)
     work = solara.lab.use_task(lambda job, *arguments: job(*arguments), dependencies=None)
 
     def rebuild(years: int) -> None:
         fresh, stopped = PairedModel(controls.peek), not model.peek().running
         fresh.advance(years)
         model.set(fresh)
-        if stopped:  # Play and Step would stay disabled, unless they are mounted afresh
-            set_mounting(lambda count: count + 1)
+        if stopped and fresh.running:  # Play and Step stay disabled until they are mounted afresh
+            set_mounted(False)
+            set_mounted(True)
 
     def finish() -> None:
         model.peek().advance(YEARS)
@@ -59,7 +60,9 @@ def Page() -> None:
         solara.Style(_STYLE)
         solara.Title(name)
         reset_with = {"read_controls": controls.peek}
-        SolaraViz(model, model_params=reset_with, name=name, play_interval=20).key(f"{mounting}")
+        with solara.Div(style="display: none"):  # all that it shows goes to the bar and the sidebar
+            if mounted:
+                SolaraViz(model, model_params=reset_with, name=name, play_interval=20)
         with solara.Sidebar():
             sources = list(dict.fromkeys([_given_data(), *example_names()]))
             Settings(wanted, study, sources, controls.set, change_data)

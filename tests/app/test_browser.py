@@ -153,10 +153,14 @@ def test_bad_data_gives_a_message_and_another_data_set_still_plays(visit, expect
         expect(page.get_by_role("alert")).to_contain_text("births.csv")
     finally:
         births.write_bytes(good)
+    press(page, "Step")
+    expect(page.get_by_role("button", name="Step")).to_be_disabled()
     select(page, "Data set", "silistra")
     expect(page.locator(".ms-headline")).to_contain_text("Silistra")
     expect(page.locator(".ms-problems")).to_have_count(0)
     step_to(page, expect, 1976)
+    press(page, "Reset")
+    expect(key_figure(page, "Year")).to_have_text("1975")
 
 
 def test_it_serves_this_machine_only(server):
