@@ -1,5 +1,7 @@
 """The `microsim` command."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -52,6 +54,10 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # The libraries make a million objects that live to the end. Searching those for garbage, on
+    # import and again on exit, took over a second of every command.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         cli(arguments, prog_name="microsim")
     except InputError as error:
