@@ -111,6 +111,11 @@ class ResultFolder:
 
     def _finish(self) -> None:
         check_destination(self._shown)
+        if self._entries.get("illustrative"):  # a table has no place for the warning
+            self.write_text(
+                "ILLUSTRATIVE.txt",
+                "These results rest on invented data. They are no finding about a real place.\n",
+            )
         new = [name for name in _files(self.work) if not Path(name).name.startswith(".")]
         old = _load(self.path / MANIFEST).get("files", [])
         # Written first: if the disk is full, it must fail before anything is replaced.

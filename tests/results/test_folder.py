@@ -49,6 +49,12 @@ def test_an_interruption_is_marked_and_spares_earlier_results(tmp_path):
     assert read_manifest(tmp_path)["files"] == ["a"] and (tmp_path / "a").read_text() == "old"
 
 
+def test_invented_data_are_marked(tmp_path):
+    with ResultFolder(tmp_path, "test") as folder:
+        folder.describe(illustrative=True)
+    assert "invented" in (tmp_path / "ILLUSTRATIVE.txt").read_text()
+
+
 def test_two_runs_cannot_share_a_folder(tmp_path):
     with ResultFolder(tmp_path, "test"), pytest.raises(InputError, match="another run"):
         write(tmp_path)

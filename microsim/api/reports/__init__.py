@@ -37,8 +37,10 @@ def command_line(command: str, arguments: Sequence[Any], flags: dict[str, Any]) 
         flag = name.replace("_", "-")
         if pd.api.types.is_bool(value):
             words.append(f"--{flag}" if value else f"--no-{flag}")
-        elif value is not None:
+        elif value is not None and name != "person_class":
             words += [f"--{flag}", _word(value)]
+    if person := flags.get("person_class"):
+        words.append(f" # only from Python, with person_class={person.__qualname__}")
     return " ".join(words)
 
 
