@@ -103,16 +103,20 @@ def convergence_figure(errors):
 def main(out):
     out.mkdir(parents=True, exist_ok=True)
     silistra = schedule_of("silistra", 50)
-    generated = schedule_of(generate_rates(6, people=60_000, mobility=0.1, external=True), 50)
+    generated = {
+        width: schedule_of(generate_rates(6, 2, width, 60_000, mobility=0.1, external=True), 12)
+        for width in (1, 5)
+    }
     cases = {
-        "Silistra, everyone": (silistra, 1.0),
-        "Silistra, 1% sample": (silistra, 0.01),
-        "Silistra, 0.1% sample": (silistra, 0.001),
-        "Generated (illustrative), 60,000 people": (generated, 1.0),
+        "Silistra, everyone": (silistra, 50, 1.0),
+        "Silistra, 1% sample": (silistra, 50, 0.01),
+        "Silistra, 0.1% sample": (silistra, 50, 0.001),
+        "Generated (illustrative), five-year ages": (generated[5], 12, 1.0),
+        "Generated (illustrative), single ages": (generated[1], 12, 1.0),
     }
     rows = []
-    for name, (schedule, sample) in cases.items():
-        seeds = correct_model(schedule, 50, sample, 200)
+    for name, case in cases.items():
+        seeds = correct_model(*case, seeds=200)
         rejected = {f"rejected at {a:.0%}": (seeds["p_value"] < a).sum() for a in (0.01, 0.05)}
         rows.append({"case": name, "seeds": 200, **rejected, "coverage": seeds["coverage"].mean()})
     size = pd.DataFrame(rows)

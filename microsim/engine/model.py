@@ -132,10 +132,8 @@ class RegionalModel(mesa.Model):
                     self.year, event_table(founders.people(group), self.year, self.axes)
                 )
         living = counts.change[:, :, :, 1:]
-        rounding = self.axes.to_single_ages(founders.rounding_variance).sum(axis=-1)
-        return Ledger(
-            self.sample, total(living, self.sample), living, Spread.start(living, rounding)
-        )
+        spread = Spread.start(self.axes, counts, founders.rounding_variance.sum(axis=-1))
+        return Ledger(self.sample, total(living, self.sample), living, spread)
 
     def _restore(self, snapshot: Snapshot) -> Ledger:
         for group, records in enumerate(snapshot.groups):

@@ -4,7 +4,8 @@ Without feedback the founders' lines of descent are independent, so the variance
 number of groups times the variance between groups. One correction is needed. A cell's founders or
 immigrants seldom divide evenly among the groups, and that unevenness is no part of the total's
 variance. We subtract each group's entrants, in proportion to how many the cell still holds, and
-add the variance of rounding the cell to whole people instead.
+add the variance of rounding the cell to whole people instead. Entrants are placed at the ages that
+their table leads one to expect, and not at those that they drew, since that draw is real noise.
 """
 
 from dataclasses import dataclass, field
@@ -16,21 +17,23 @@ from microsim.data.axes import Axes, Floats
 from microsim.engine.records import GROUPS
 from microsim.engine.tallies import YearCounts
 from microsim.macro.statistics import TOTALS, event_statistics, population_statistics, totals
-from microsim.macro.trajectory import IMMIGRANTS, next_ages
+from microsim.macro.trajectory import next_ages
 
 
 @dataclass
 class Spread:
     """Running counts by group, in persons of the sample."""
 
-    entrants: np.ndarray  # (group, region, sex, single age that they would now have)
+    entrants: Floats  # (group, region, sex, single age that they would now have)
     rounding: Floats  # (region, sex, single age)
     totals: np.ndarray  # (group, TOTALS), up to the last check
     period: dict[str, np.ndarray] = field(default_factory=dict)  # events and flows since then
 
     @classmethod
-    def start(cls, founders: np.ndarray, rounding: Floats) -> Self:
-        return cls(founders.sum(axis=-1, dtype=np.int32), rounding, np.zeros((GROUPS, len(TOTALS))))
+    def start(cls, axes: Axes, founders: YearCounts, rounding: Floats) -> Self:
+        """`rounding` is by (region, sex, age)."""
+        entrants = np.array([axes.to_single_ages(axes.to_groups(own)) for own in founders.entrants])
+        return cls(entrants, axes.to_single_ages(rounding), np.zeros((GROUPS, len(TOTALS))))
 
     def add_year(self, counts: YearCounts, rounding: Floats) -> None:
         flows = counts.moves.sum(axis=1, dtype=np.int32)
@@ -39,8 +42,8 @@ class Spread:
                 self.period[name] += yearly
             else:
                 self.period[name] = yearly.copy()
-        self.entrants = age_on(self.entrants, counts.events[:, IMMIGRANTS], axis=3)
-        self.rounding = age_on(self.rounding, np.zeros(counts.events.shape[2:]), axis=2) + rounding
+        self.entrants = age_on(self.entrants, _by_cohort(counts.entrants), axis=3)
+        self.rounding = age_on(self.rounding, _by_cohort(rounding), axis=2)
 
     def variances(self, axes: Axes, population: np.ndarray, close: bool) -> dict[str, Floats]:
         """Of the period so far. `population` is (group, region, sex, single age, qualification)."""
@@ -64,3 +67,12 @@ def age_on(by_age: np.ndarray, change: np.ndarray, axis: int) -> np.ndarray:
     cohorts = change.copy()
     np.moveaxis(cohorts, axis, 0)[1:] += np.moveaxis(by_age, axis, 0)
     return next_ages(cohorts, axis)
+
+
+def _by_cohort(arrivals: np.ndarray) -> Floats:
+    """Of a year's arrivals by single age, half have a birthday still to come that year."""
+    cohorts = np.zeros((*arrivals.shape[:-1], arrivals.shape[-1] + 1))
+    if arrivals.any():
+        cohorts[..., :-1] = arrivals / 2
+        cohorts[..., 1:] += arrivals / 2
+    return cohorts

@@ -4,7 +4,7 @@ import numpy as np
 
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled
-from microsim.engine.records import BORN, DIED, EMIGRATED, GROUPS, IMMIGRATED, MOVED
+from microsim.engine.records import BORN, DIED, EMIGRATED, GROUPS, IMMIGRATED, MOVED, START
 from microsim.macro.trajectory import (
     BIRTHS,
     COMPONENTS,
@@ -26,12 +26,13 @@ class YearCounts:
         self.events = np.zeros((GROUPS, len(COMPONENTS), regions, sexes, cohorts), np.int32)
         self.change = np.zeros((GROUPS, regions, sexes, cohorts, qualifications), np.int32)
         self.births_by_age = np.zeros((GROUPS, regions, axes.open_age + 1), np.int32)
+        self.entrants = np.zeros((GROUPS, regions, sexes, axes.open_age + 1), np.int32)
         self.moves = np.zeros((GROUPS, segment.max() + 1, regions, regions), np.int32)
 
     def add(self, group: int, log: np.ndarray) -> None:
-        """Count events. Founders change the population alone."""
+        """Count events. Founders count in `change` and `entrants` alone."""
         if len(log):
-            counts = self.events, self.change, self.births_by_age, self.moves
+            counts = self.events, self.change, self.births_by_age, self.entrants, self.moves
             _count(log, self._year, self._segment, *(by_group[group] for by_group in counts))
 
 
@@ -48,6 +49,7 @@ def _count(
     events: np.ndarray,
     change: np.ndarray,
     births_by_age: np.ndarray,
+    entrants: np.ndarray,
     moves: np.ndarray,
 ) -> None:
     for index in range(len(log)):
@@ -68,5 +70,8 @@ def _count(
             moves[segment[sex, event.age, qualification], region, event.destination] += 1
         elif event.kind == IMMIGRATED:
             events[IMMIGRANTS, region, sex, cohort] += 1
+            entrants[region, sex, event.age] += 1
         elif event.kind == EMIGRATED:
             events[EMIGRANTS, region, sex, cohort] += 1
+        elif event.kind == START:
+            entrants[region, sex, event.age] += 1

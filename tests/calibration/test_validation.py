@@ -32,8 +32,9 @@ def test_unaligned_agents_agree_with_their_own_values_and_not_with_rogers():
     result = microsim.run("silistra", years=5, align=False)
     assert result.validation.verdict == "agrees"
     assert "known difference" in result.summary()[1] and "age 85+" in result.summary()[1]
-    oldest = result.validation.table.query("age == 85")
-    assert ((oldest["simulated"] - oldest["rogers"]).abs() > 4 * oldest["standard_error"]).all()
+    silistra, rest = result.validation.table.query("age == 85").itertuples()
+    assert silistra.expected / silistra.rogers == pytest.approx(1.15, abs=0.005)
+    assert rest.simulated - rest.rogers > 4 * rest.standard_error  # expected to be about 14
 
 
 def test_a_correct_model_is_seldom_rejected_and_intervals_cover(silistra):
@@ -71,6 +72,16 @@ def test_standard_errors_match_the_binomial(flat_rates):
     survival = np.exp(-0.05)
     ratios = table["standard_error"] ** 2 / (1000 * survival * (1 - survival))
     assert abs(ratios.mean() - 1) < 4 * np.sqrt(2 / 31 / len(ratios))
+
+
+@pytest.mark.parametrize("width", [1, 5])
+def test_standard_errors_hold_between_steps_and_with_immigration(width, flat_rates):
+    """Who has crossed into the next age group by a given date is a matter of chance too."""
+    rates = flat_rates(regions=8, people=1000, width=width, groups=12, immigrants=200)
+    table = microsim.validate(rates, years=2, align=False).table
+    squares = ((table["simulated"] - table["expected"]) / table["standard_error"]) ** 2
+    # Neighbouring ages share the people who cross, which at most doubles the variance of the mean.
+    assert abs(squares.mean() - 31 / 29) < 4 * np.sqrt(2 * 2 / len(squares))
 
 
 def test_an_impossible_event_is_rejected(flat_rates):
