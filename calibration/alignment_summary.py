@@ -25,6 +25,9 @@ def describe_multipliers(alignment: Alignment, rates: Rates) -> list[str]:
         values = used[..., process]
         if np.isnan(values).all():
             continue
+        if np.nanmax(np.abs(values - 1)) < 0.0005:
+            lines.append(f"Multipliers on {name} are all 1.000.")
+            continue
         furthest = np.nanargmax(np.abs(np.log(values)))
         step, region, sex, age = map(int, np.unravel_index(furthest, values.shape))
         who = f", sex {axes.sexes[sex]}" if len(axes.sexes) > 1 else ""

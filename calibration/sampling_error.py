@@ -20,6 +20,7 @@ class Estimates:
     expected: Mapping[str, Floats]
     variance: Mapping[str, Floats]  # of `simulated`
     degrees_of_freedom: int  # 0 where the variance cannot be relied on
+    sample: float
     unit: float  # how much one simulated person adds to `simulated`
 
 
@@ -46,4 +47,4 @@ def pool_replicates(
     else:
         variance = {name: total / count**2 for name, total in within.items()}
     freedom = count - 1 if feedback else count * (GROUPS - 1)
-    return Estimates(means, centre, variance, freedom, 1 / (sample * count))
+    return Estimates(means, centre, variance, freedom, sample, 1 / (sample * count))

@@ -39,6 +39,13 @@ _AXES = {
     "flows": ("region", "destination"),
     "totals": ("event",),
 }
+_TITLES = {
+    "region_population": "Population of all ages",
+    "age_population": "Population of all regions",
+    "region_deaths": "Deaths at all ages",
+    "age_deaths": "Deaths in all regions",
+    "totals": "Total so far",
+}
 
 
 @dataclass(frozen=True)
@@ -113,11 +120,12 @@ class Validation:
             ]
         gaps, widths = self._equivalence
         # To succeed nine times in ten, the interval must take up about half of the margin.
+        remedy = "--replicates" if self.estimates.sample == 1 else "--sample or --replicates"
         more = max(2, ceil((2 * widths.max() / self.margin) ** 2))
         return [
             f"Verdict: inconclusive. {quiet}, but there are too few people to show agreement "
             f"within {margin} for {int((gaps + widths > self.margin).sum()):,} of {len(gaps):,} "
-            f"totals. That would take about {more:,} times as many: raise --sample or --replicates."
+            f"totals. That would take about {more:,} times as many: raise {remedy}."
         ]
 
     def distance_from_rogers(self) -> str:
@@ -159,7 +167,7 @@ class Validation:
                     found.append((p[cell], name, cell))
         estimates = self.estimates
         return [
-            f"{name.replace('_', ' ').capitalize()}, {self._name(name, cell)}: "
+            f"{_TITLES.get(name, name.capitalize())}, {self._name(name, cell)}: "
             f"{estimates.simulated[name][cell]:,.0f} simulated, "
             f"{estimates.expected[name][cell]:,.0f} expected, "
             f"standard error {estimates.variance[name][cell] ** 0.5:,.0f}."

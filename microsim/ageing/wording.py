@@ -43,6 +43,8 @@ def findings(rows: pd.DataFrame) -> list[str]:
     rows = rows[rows["sex"] == last["sex"]]
     whole = rows[rows["region"] == last["region"]].set_index("term")
     years, total = whole["years"], whole.loc["total"]
+    if "empty" in total["guard"]:
+        return [f"Nobody is there in {last['start']} or {last['end']}, so ageing has no measure."]
     interval = ""
     if pd.notna(total["low"]):
         interval = f" (95% interval {total['low']:z.2f} to {total['high']:z.2f})"
@@ -58,7 +60,7 @@ def findings(rows: pd.DataFrame) -> list[str]:
     ]
     peopled = (rows["term"] == "total") & (rows["guard"] == "")
     regions = rows[peopled & (rows["region"] != last["region"])].set_index("region")["years"]
-    if len(regions) > 1:
+    if regions.round(2).nunique() > 1:
         lines.append(
             f"{regions.idxmax()} aged most ({regions.max():+z.2f} years) and {regions.idxmin()} "
             f"least ({regions.min():+z.2f})."

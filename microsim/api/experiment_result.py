@@ -74,7 +74,8 @@ class Experiment:
             return
         region = self.main_region(name)
         rows = self._at_end(self.effects, name, region)
-        yield f"{name}: by {self.last_year} the population of {region} changes by"
+        who = "whole population" if region == own["region"].iloc[-1] else f"population of {region}"
+        yield f"{name}: by {self.last_year} the {who} changes by"
         yield f"{self._figure(rows.loc['population'], '+z,.0f')},"
         yield f"and its mean age by {self._figure(rows.loc['mean_age'], '+z.2f', ' years')}."
         if (

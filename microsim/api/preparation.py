@@ -46,6 +46,11 @@ class Baseline:
         smooth: bool = False,
         calibration: CalibrationSource | None = None,
     ) -> None:
+        if smooth and calibration is not None:
+            raise InputError(
+                "--smooth cannot change a saved calibration. Give it to `microsim calibrate`, "
+                "and leave it out here."
+            )
         self.years, self.hashes = settings.years, {}
         if isinstance(data, Rates | Parameters):
             parameters = Parameters.of(data) if isinstance(data, Rates) else data
@@ -61,6 +66,13 @@ class Baseline:
         self.notices = (*self.parameters.notices, *notices)
 
     def require_memory(self, settings: RunSettings) -> None:
+        """Refuse a sample that is too large to hold, or too small to hold anybody."""
+        people = self.rogers[0].sum()
+        if 0 < people * settings.sample < 1 <= people:
+            raise InputError(
+                f"settings, sample: {settings.sample:g} of {people:,.0f} people is nobody. "
+                f"A thousand people would be --sample {min(1000 / people, 1):.2g}."
+            )
         peak = self.rogers.sum(axis=(1, 2, 3)).max()
         check_fit(self.parameters.rates.axes, self.years, peak, settings.sample, settings.engine)
 

@@ -42,6 +42,8 @@ from microsim.results.replicates import (
     write_trajectory,
 )
 
+_NO_OLD_AGES = "The open age group starts below 65, so indicators of those aged 65+ are left empty."
+
 
 def run(
     data: Data,
@@ -125,6 +127,7 @@ def run(
             *(schedule.alignment.notices if schedule.alignment else ()),
             *(scenario_notices(baseline.parameters, policy, years) if policy else ()),
             *ageing.notices,
+            *([_NO_OLD_AGES] if schedule.axes.open_age < 65 else ()),
         )
         result = Run(
             parameters,

@@ -80,15 +80,19 @@ def _show(result: "Run") -> None:
     say(options.title(parameters.name, parameters.illustrative))
     repeats = f", {settings.replicates} replicates" if settings.replicates > 1 else ""
     scenario = f", under '{result.scenario.name}'" if result.scenario else ""
-    say(f"{people:,.0f} people simulated for {settings.years} years{repeats}{scenario}\n")
+    first = parameters.rates.base_year
+    span = f"from {first} to {first + settings.years}"
+    say(f"{people:,.0f} people simulated {span}{repeats}{scenario}\n")
     year = table["year"].iloc[0]
     names = {
-        "base": str(parameters.rates.base_year),
+        "base": str(first),
         "simulated": f"simulated {year}",
         "standard_error": "standard error",
         "rogers": "Rogers",
     }
     show_table(table.drop(columns="year").rename(columns=names), decimals=0)
+    if year != first + settings.years:
+        say(f"The table stops at {year}, the last step of the Rogers projection within the run.")
     for line in result.summary():
         say(line)
     say()

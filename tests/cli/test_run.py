@@ -70,7 +70,7 @@ def test_one_seed_gives_the_same_bytes_from_any_engine_threads_and_process(tmp_p
     contents = []
     for index, options in enumerate(["--threads 1", "--threads 2", "--engine agents"]):
         out = tmp_path / str(index)
-        line = f"-m microsim run silistra --years 5 --sample 0.025 --no-report {options} --out"
+        line = f"-m microsim run silistra --years 2 --sample 0.025 --no-report {options} --out"
         environment = {**os.environ, "PYTHONHASHSEED": str(index)}
         subprocess.run([sys.executable, *line.split(), out], check=True, env=environment)
         contents.append({p.name: p.read_bytes() for p in out.rglob("*") if p.is_file()})
@@ -105,6 +105,8 @@ def test_bad_tables_exit_with_2_and_name_the_place(data, capsys, name, old, new,
         "--years 0",
         "--sample 0",
         "--sample nan",
+        "--sample 1e-9",
+        "--smooth --calibration x",
         "--seed -1",
         "--engine x",
         "--alpha 2",

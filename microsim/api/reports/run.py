@@ -138,6 +138,8 @@ def _growth_findings(run: Run, means: _Means) -> list[str]:
         return lines
     shrinking = int((regions["growth"] < 0).sum())
     lines[0] += f" It falls in {shrinking or 'none'} of the {len(means.regions)} regions."
+    if regions["growth"].nunique() == 1:
+        return lines
     for index, superlative in ((regions["growth"].idxmax(), 1), (regions["growth"].idxmin(), -1)):
         region, events = regions.loc[index], means.events.loc[index]
         extent = "most" if region["growth"] * superlative > 0 else "least"

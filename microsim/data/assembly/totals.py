@@ -81,7 +81,8 @@ def _check(block: Block, total: _Sum, base: int, findings: Findings) -> None:
         return (
             f"{place}, row {rows[slot]}: the total of {block.column} for {block.describe(slot)} is "
             f"{figure(stated[at])}, but its parts add up to {figure(found[at])}. Correct it, "
-            "delete it, or add the difference in a row labelled 'unknown'."
+            "delete it, or add the difference in a row labelled 'unknown'. If a place is called "
+            "'All' or 'Total', rename it."
         )
 
     findings.problems.extend(first_few(place, np.argwhere(wrong), describe))
