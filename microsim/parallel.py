@@ -1,6 +1,7 @@
 """Threads, for work that releases the interpreter's lock. No result depends on how many."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -37,8 +38,35 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], large: boo
         threads = _limit.get() or _cores()
         if threads == 1:
             return list(map(work, items))
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(work, items))
+        return _share_out(work, items, threads)
+
+
+def _share_out(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
+    """Every thread, the caller's too, takes items until none is left.
+
+    With a future for each item the caller would wake for every result and take the interpreter's
+    lock from the workers, which on a busy virtual machine can cost all that threads gain.
+    """
+    waiting = deque(enumerate(items))
+    results: dict[int, Result] = {}
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = work(item)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the other threads stop too
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        helpers = [pool.submit(drain) for _ in range(min(threads, len(waiting)) - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+    return [results[index] for index in range(len(results))]
 
 
 @cache
