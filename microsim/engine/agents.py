@@ -9,7 +9,7 @@ from mesa.discrete_space import CellAgent
 from microsim.engine.decision import best_region, expected_gain
 from microsim.engine.draws import event_thresholds, may_have_event
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
-from microsim.engine.records import BORN, GROUPS, MOST_EVENTS, NO_ROW, RECORD, TRAITS
+from microsim.engine.records import BORN, GROUPS, MOST_EVENTS, RECORD, TRAITS
 from microsim.engine.rule import live_year
 from microsim.engine.year import Year
 from microsim.errors import InputError
@@ -108,9 +108,8 @@ class AgentPopulation:
                 person.remove()
         return np.array(events, dtype=RECORD)
 
-    def people(self, group: int, year: int) -> np.ndarray:
+    def people(self, group: int) -> np.ndarray:
         records = np.zeros(len(self._groups[group]), RECORD)
-        records["row"] = NO_ROW
         for trait in TRAITS:
             records[trait] = [getattr(person, trait) for person in self._groups[group]]
         return records

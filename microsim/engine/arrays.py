@@ -6,14 +6,15 @@ import numpy as np
 
 from microsim.data.axes import Axes
 from microsim.engine import kernels
-from microsim.engine.draws import LEVELS, event_thresholds
+from microsim.engine.draws import event_thresholds
 from microsim.engine.memory import require_room
-from microsim.engine.records import GROUPS, MOST_EVENTS, NO_ROW, RECORD
+from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
 from microsim.engine.year import Year
 from microsim.macro.schedule import Hazards
 
 _ROW_BYTES = sum(np.dtype(kind).itemsize for kind in kernels.COLUMN_TYPES)
-_GROWTH = 1.125
+_GROWTH = 1.125  # between checks that the memory is there
+_RESERVE = 1.5  # between copies. Rows take no memory until they are first written.
 
 
 class ArrayPopulation:
@@ -29,7 +30,9 @@ class ArrayPopulation:
         self._workspace = _Workspace()
 
     def add(self, group: int, people: np.ndarray) -> None:
-        self._groups[group].store(people, len(people), self._layout)
+        rows = self._groups[group]
+        rows.make_room(len(people))
+        kernels.store(people, rows.columns, rows.state, self._layout)
 
     def start_year(self, hazards: Hazards) -> None:
         by_cohort = np.moveaxis(event_thresholds(hazards.rates), -1, 0)
@@ -40,70 +43,52 @@ class ArrayPopulation:
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
         """The group's events, in a buffer that this thread's next call overwrites."""
-        rows, work, year = self._groups[group], self._workspace, self._year
-        work.people = _at_least(work.people, rows.used + len(immigrants), keep=0)
-        if len(immigrants):
-            work.people[: len(immigrants)] = immigrants
-        queued = found = self._gather(rows, year.number, self._thresholds, len(immigrants))
-        done = logged = 0
-        while done < queued:
-            work.people = _at_least(work.people, queued + 2 * MOST_EVENTS, keep=queued)
-            work.log = _at_least(work.log, logged + queued - done + 2 * MOST_EVENTS, keep=logged)
-            done, queued, logged = kernels.live(
-                work.people, done, queued, year, work.waits, work.log, logged
-            )
-        rows.store(work.people[:queued], queued - found + len(immigrants), self._layout)
-        return work.log[:logged]
+        rows, work, arrived = self._groups[group], self._workspace, len(immigrants)
+        state = rows.state
+        state["lived"], state["searched"], state["logged"] = 0, 0, arrived
+        work.log = _at_least(work.log, arrived + state["rows"] // 8, keep=0)
+        if arrived:
+            work.log[:arrived] = immigrants
+        while not kernels.live(
+            rows.columns, state, self._layout, self._year, self._thresholds, work.log, work.scratch
+        ):
+            work.log = _at_least(work.log, state["logged"] + 2 * MOST_EVENTS, keep=state["logged"])
+            rows.make_room(1)
+        return work.log[arrived : state["logged"]]
 
-    def people(self, group: int, year: int) -> np.ndarray:
+    def people(self, group: int) -> np.ndarray:
         """The records of the group's living members."""
-        rows, work = self._groups[group], self._workspace
-        everyone = np.full((year + 1 - self._layout.year_zero, *self._layout[1:]), LEVELS, "u8")
-        everyone[kernels.VACANT] = 0
-        work.people = _at_least(work.people, rows.used, keep=0)
-        return work.people[: self._gather(rows, year, everyone.ravel(), 0)].copy()
-
-    def _gather(self, rows: "_Rows", year: int, thresholds: np.ndarray, found: int) -> int:
-        work = self._workspace
-        return kernels.gather(
-            rows.columns,
-            rows.used,
-            self._layout,
-            year,
-            thresholds,
-            work.flagged,
-            work.people,
-            found,
-        )
+        rows = self._groups[group]
+        people = np.zeros(rows.state["rows"], RECORD)
+        return people[: kernels.load(people, rows.columns, self._layout)]
 
 
 class _Rows:
     def __init__(self) -> None:
         self.columns = kernels.Columns(*(np.empty(0, kind) for kind in kernels.COLUMN_TYPES))
-        self.used, self.vacancy = 0, NO_ROW
+        self._reserve = self.columns
+        self.state = np.zeros(1, kernels.STATE)[0]
+        self.state["vacancy"] = kernels.NO_ROW
 
-    def store(self, people: np.ndarray, newcomers: int, layout: kernels.Layout) -> None:
-        needed = self.used + newcomers
-        if needed > len(self.columns.key):
-            # The other groups are about to grow by as much.
-            require_room(GROUPS * int(needed * _GROWTH - self.used) * _ROW_BYTES * bool(self.used))
-            self.columns = kernels.Columns(
-                *(_at_least(column, needed, keep=self.used) for column in self.columns)
-            )
-        self.used, self.vacancy = kernels.store(
-            people, self.columns, self.used, self.vacancy, layout
-        )
+    def make_room(self, newcomers: int) -> None:
+        used = int(self.state["rows"])
+        if used + newcomers <= len(self.columns.key):
+            return
+        size = int((used + newcomers) * _GROWTH)
+        # The other groups are about to grow by as much.
+        require_room(GROUPS * (size - used) * _ROW_BYTES * bool(used))
+        self._reserve = kernels.Columns(*(_at_least(own, size, used) for own in self._reserve))
+        self.columns = kernels.Columns(*(column[:size] for column in self._reserve))
 
 
 class _Workspace(threading.local):
     def __init__(self) -> None:
-        self.people, self.log = np.empty(0, RECORD), np.empty(0, RECORD)
-        self.flagged, self.waits = np.empty(kernels.BLOCK, np.int32), np.empty(4)
+        self.log, self.scratch = np.empty(0, RECORD), np.zeros(1, kernels.SCRATCH)[0]
 
 
 def _at_least(array: np.ndarray, size: int, keep: int) -> np.ndarray:
     if len(array) >= size:
         return array
-    larger = np.empty(int(size * _GROWTH) + 64, array.dtype)
+    larger = np.empty(int(size * _RESERVE), array.dtype)
     larger[:keep] = array[:keep]
     return larger

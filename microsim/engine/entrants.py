@@ -7,15 +7,7 @@ import numpy as np
 from microsim.data.axes import Floats, Integers
 from microsim.engine.compiling import compiled
 from microsim.engine.draws import AGE, ARRIVAL, ROUNDING, derive, uniform
-from microsim.engine.records import (
-    GROUPS,
-    IMMIGRATED,
-    NO_PARENT,
-    NO_ROW,
-    RECORD,
-    START,
-    as_birthday,
-)
+from microsim.engine.records import GROUPS, IMMIGRATED, NO_PARENT, RECORD, START, as_birthday
 
 _NOBODY = np.empty(0, dtype=RECORD)
 
@@ -99,5 +91,5 @@ def _create(
             person.region = person.destination = region
             person.birth_region = -1 if kind == IMMIGRATED else region
             person.sex, person.qualification = sex, qualification
-            person.parent, person.row, person.kind = NO_PARENT, NO_ROW, kind
+            person.parent, person.kind = NO_PARENT, kind
     return made

@@ -1,8 +1,8 @@
-"""The compiled loops of the array population: gather, live, store.
+"""The compiled loops of the array population.
 
-A person is a row of 26 bytes. Most people have no event in a year, and
-finding that out reads only two columns: `key`, and `cell`, which packs the year of birth, region,
-sex and qualification into an index of the table of thresholds.
+A person is a row of 26 bytes. Most people have no event in a year, and finding that out reads only
+two columns: `key`, and `cell`, which packs the year of birth, region, sex and qualification into an
+index of the table of thresholds. The rest run the rule while their rows are still in the cache.
 """
 
 from typing import Any, NamedTuple
@@ -11,12 +11,14 @@ import numpy as np
 
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import may_have_event
-from microsim.engine.records import BORN, DIED, MOST_EVENTS, NO_ROW, START
+from microsim.engine.records import BORN, IMMIGRATED, MOST_EVENTS, RECORD
 from microsim.engine.rule import live_year
 from microsim.engine.year import Year
 
+NO_ROW = -1
 VACANT = 0  # the cell of an empty row, whose key is then the number of the next empty row
-BLOCK = 2048  # rows screened at a time
+_BLOCK = 2048  # rows screened at a time
+_AHEAD = 4  # people, whose rows are fetched while the rule runs for another
 
 
 class Columns(NamedTuple):
@@ -37,79 +39,110 @@ class Layout(NamedTuple):
     qualifications: int
 
 
-@compiled
-def gather(
-    columns: Columns,
-    rows: int,
-    layout: Layout,
-    year: int,
-    thresholds: np.ndarray,
-    scratch: np.ndarray,
-    people: np.ndarray,
-    found: int,
-) -> int:
-    """Add to `people`, from position `found`, everyone to whom something may happen."""
-    for first in range(0, rows, BLOCK):
-        keys, cells = columns.key[first:rows][:BLOCK], columns.cell[first:rows][:BLOCK]
-        flagged = 0
-        for index in range(len(keys)):  # no branches: which rows are flagged cannot be predicted
-            scratch[np.uint64(flagged)] = index
-            flagged += may_have_event(keys[index], year, thresholds[cells[index]])
-        for index in range(flagged):
-            prefetch(columns.birth, first + scratch[index])
-        for index in range(flagged):
-            _load(people[found], columns, first + scratch[index], layout)
-            found += 1
-    return found
+# A group's rows in use, the first empty one among them, and how far its year has got: the rows
+# that have lived it, the events logged, and the events already searched for newcomers.
+STATE = np.dtype([(name, "i8") for name in ("rows", "vacancy", "lived", "logged", "searched")])
+# What one thread scribbles on.
+SCRATCH = np.dtype(
+    [("person", RECORD), ("waits", "f8", 4), ("flagged", "i4", _BLOCK + _AHEAD)], align=True
+)
 
 
 @compiled
 def live(
-    people: np.ndarray,
-    done: int,
-    queued: int,
+    columns: Columns,
+    state: Any,
+    layout: Layout,
     year: Year,
-    waits: np.ndarray,
+    thresholds: np.ndarray,
     log: np.ndarray,
-    logged: int,
-) -> tuple[int, int, int]:
-    """Run the rule on the queue, which newborns join. Pauses when a buffer is nearly full."""
-    while done < queued and min(len(log) - logged, len(people) - queued) > MOST_EVENTS:
-        person, first = people[done], logged
-        present, logged = live_year(person, person.time, year, waits, log, logged)
-        person.kind = START if present else DIED
-        done += 1
-        for index in range(first, logged):
-            if log[index].kind == BORN:
-                people[queued] = log[index]
-                queued += 1
-    return done, queued, logged
+    scratch: Any,
+) -> bool:
+    """Take a group through the year: first its rows, then the immigrants and newborns in `log`.
+
+    Returns False if it had to pause for a longer log or more rows. Call it again to go on.
+    """
+    person, flagged = scratch.person, scratch.flagged
+    while state.lived < state.rows:
+        first = state.lived
+        last = min(first + _BLOCK, state.rows)
+        for index in range(_screen(columns, first, last, year.number, thresholds, flagged)):
+            row = first + flagged[index]
+            if len(log) - state.logged <= MOST_EVENTS:
+                state.lived = row
+                return False
+            prefetch(columns.birth, first + flagged[index + _AHEAD])
+            _load(person, columns, row, layout)
+            if _survives(person, year, state, log, scratch):
+                columns.cell[row] = _cell(person, layout)
+            else:
+                columns.cell[row], columns.key[row], state.vacancy = VACANT, state.vacancy, row
+        state.lived = last
+    while state.searched < state.logged:
+        event = log[state.searched]
+        if event.kind == BORN or event.kind == IMMIGRATED:
+            if len(log) - state.logged <= MOST_EVENTS or state.rows == len(columns.key):
+                return False
+            scratch.person = event
+            quiet = not may_have_event(person.key, year.number, thresholds[_cell(person, layout)])
+            if quiet or _survives(person, year, state, log, scratch):
+                _insert(person, columns, state, layout)
+                state.lived = state.rows
+        state.searched += 1
+    return True
 
 
 @compiled
-def store(
-    people: np.ndarray, columns: Columns, rows: int, vacancy: int, layout: Layout
-) -> tuple[int, int]:
-    """Write people back. Returns the rows in use, and the first empty one among them."""
+def store(people: np.ndarray, columns: Columns, state: Any, layout: Layout) -> None:
     for index in range(len(people)):
-        person = people[index]
-        row = person.row
-        if person.kind == DIED:
-            if row != NO_ROW:
-                columns.cell[row], columns.key[row], vacancy = VACANT, vacancy, row
-            continue
-        if row == NO_ROW:
-            if vacancy == NO_ROW:
-                row, rows = rows, rows + 1
-            else:
-                row, vacancy = vacancy, columns.key[vacancy]
-            columns.key[row], birth = person.key, columns.birth[row]
-            birth.parent, birth.birthday = person.parent, person.birthday
-            birth.birth_region = person.birth_region
-        cell = (person.birth_year - layout.year_zero) * layout.regions + person.region
-        cell = (cell * layout.sexes + person.sex) * layout.qualifications + person.qualification
-        columns.cell[row] = cell
-    return rows, vacancy
+        _insert(people[index], columns, state, layout)
+
+
+@compiled
+def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
+    """Read the living among the first `len(people)` rows, and return how many they are."""
+    found = 0
+    for row in range(len(people)):
+        if columns.cell[row] != VACANT:
+            _load(people[found], columns, row, layout)
+            found += 1
+    return found
+
+
+@shared
+def _screen(
+    columns: Columns, first: int, last: int, year: int, thresholds: np.ndarray, flagged: np.ndarray
+) -> int:
+    """List the rows, counted from `first`, to which something may happen. Returns their number."""
+    keys, cells, count = columns.key[first:last], columns.cell[first:last], 0
+    for index in range(len(keys)):  # no branches: which rows are flagged cannot be predicted
+        flagged[np.uint64(count)] = index
+        count += may_have_event(keys[index], year, thresholds[cells[index]])
+    return count
+
+
+@shared
+def _survives(person: Any, year: Year, state: Any, log: np.ndarray, scratch: Any) -> bool:
+    present, state.logged = live_year(person, person.time, year, scratch.waits, log, state.logged)
+    return present
+
+
+@shared
+def _insert(person: Any, columns: Columns, state: Any, layout: Layout) -> None:
+    if state.vacancy == NO_ROW:
+        row, state.rows = state.rows, state.rows + 1
+    else:
+        row, state.vacancy = state.vacancy, columns.key[state.vacancy]
+    columns.key[row], columns.cell[row] = person.key, _cell(person, layout)
+    birth = columns.birth[row]
+    birth.parent, birth.birthday = person.parent, person.birthday
+    birth.birth_region = person.birth_region
+
+
+@shared
+def _cell(person: Any, layout: Layout) -> int:
+    cell = (person.birth_year - layout.year_zero) * layout.regions + person.region
+    return (cell * layout.sexes + person.sex) * layout.qualifications + person.qualification
 
 
 @shared
@@ -121,7 +154,7 @@ def _load(person: Any, columns: Columns, row: int, layout: Layout) -> None:
     person.key, birth = columns.key[row], columns.birth[row]
     person.parent, person.birthday = birth.parent, birth.birthday
     person.birth_region = birth.birth_region
-    person.row, person.time = row, 0.0
+    person.time = 0.0
 
 
 @shared

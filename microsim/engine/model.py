@@ -15,7 +15,7 @@ from microsim.engine.entrants import intake
 from microsim.engine.histories import event_table, people_table
 from microsim.engine.ledger import Ledger
 from microsim.engine.memory import check_fit
-from microsim.engine.records import GROUPS, IMMIGRATED, NO_ROW, START
+from microsim.engine.records import GROUPS, IMMIGRATED, START
 from microsim.engine.settings import check_settings
 from microsim.engine.space import region_space
 from microsim.engine.spread import Spread
@@ -137,7 +137,6 @@ class RegionalModel(mesa.Model):
 
     def _restore(self, snapshot: Snapshot) -> Ledger:
         for group, records in enumerate(snapshot.groups):
-            records["row"], records["kind"] = NO_ROW, START
             self._people.add(group, records)
         self.year += len(snapshot.ledger.years)
         return snapshot.ledger
@@ -168,7 +167,7 @@ class RegionalModel(mesa.Model):
             thread_map(work, range(GROUPS), self._people.threaded and people > _WORTH_THREADS)
 
     def _records(self) -> Iterator[np.ndarray]:
-        return (self._people.people(group, self.year) for group in range(GROUPS))
+        return (self._people.people(group) for group in range(GROUPS))
 
 
 def _report(name: str, model: RegionalModel) -> float:

@@ -9,7 +9,6 @@ from microsim.engine.compiling import shared
 EVENT_NAMES = ("start", "birth", "immigration", "move", "death", "emigration")
 START, BORN, IMMIGRATED, MOVED, DIED, EMIGRATED = range(6)
 NO_PARENT = 0
-NO_ROW = -1
 
 # The rule stops at this many events for one person in one year. The limit on rates keeps the
 # chance of getting there far below one in 10^100.
@@ -26,7 +25,6 @@ RECORD = np.dtype(
         ("time", "f8"),  # of the event, as a fraction of the year
         ("birthday", "f4"),  # as a fraction of the year
         ("birth_year", "i4"),
-        ("row", "i4"),  # in the array population
         ("region", "i2"),
         ("destination", "i2"),
         ("birth_region", "i2"),  # -1 for immigrants; founders count as born where they start
@@ -63,7 +61,6 @@ def write_event(event: Any, person: Any, kind: int, time: float, age: int) -> No
     event["birth_region"] = person.birth_region
     event["sex"] = person.sex
     event["qualification"] = person.qualification
-    event["row"] = NO_ROW
     event["kind"] = kind
     event["time"] = time
     event["age"] = age

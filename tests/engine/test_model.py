@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from microsim import InputError, Person, RegionalModel
 from microsim.data.synthetic import generate_rates
-from microsim.engine import memory
+from microsim.engine import arrays, kernels, memory
+from microsim.engine.records import MOST_EVENTS
 from microsim.macro.parameters import Parameters
 from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import IN_MIGRANTS, OUT_MIGRANTS, SIGNS, YearTally
@@ -45,13 +46,33 @@ def assert_same(first, second):
         np.testing.assert_array_equal(values, second.variances[name])
 
 
+def assert_same_lives(first, second):
+    assert_same(first[0], second[0])
+    pd.testing.assert_frame_equal(first[1], second[1], check_exact=True)
+    pd.testing.assert_frame_equal(first[2].people(), second[2].people(), check_exact=True)
+
+
 @pytest.mark.parametrize("scenario", [None, POLICY], ids=["baseline", "policy"])
 def test_both_populations_live_the_same_lives(scenario):
-    arrays, agents = (lives(BUSY, 7, scenario, engine=engine) for engine in ("arrays", "agents"))
-    assert_same(arrays[0], agents[0])
-    pd.testing.assert_frame_equal(arrays[1], agents[1], check_exact=True)
-    pd.testing.assert_frame_equal(arrays[2].people(), agents[2].people(), check_exact=True)
-    assert arrays[1]["event"].nunique() == 6
+    rows, agents = (lives(BUSY, 7, scenario, engine=engine) for engine in ("arrays", "agents"))
+    assert_same_lives(rows, agents)
+    assert rows[1]["event"].nunique() == 6
+
+
+def test_pausing_for_room_changes_nothing(monkeypatch):
+    unbroken, live, pauses = lives(BUSY, 7), kernels.live, []
+
+    def cramped(columns, state, layout, year, thresholds, log, scratch):
+        room = log[: state["logged"] + MOST_EVENTS + 1]
+        done = live(columns, state, layout, year, thresholds, room, scratch)
+        if not done:
+            pauses.append((state["lived"] < state["rows"], state["rows"] == len(columns.key)))
+        return done
+
+    monkeypatch.setattr(kernels, "live", cramped)
+    monkeypatch.setattr(arrays, "_GROWTH", 1)
+    assert_same_lives(lives(BUSY, 7), unbroken)
+    assert {(True, False), (False, False), (False, True)} <= set(pauses)
 
 
 def test_threads_change_nothing():
@@ -192,4 +213,4 @@ def test_a_population_that_outgrows_memory_stops_cleanly(flat_rates, monkeypatch
     model = model_of(flat_rates(people=100_000, fertility=0.7))
     monkeypatch.setattr(memory, "available_bytes", lambda: 1e6)
     with pytest.raises(InputError, match="outgrew the memory in 200"):
-        model.run(4)
+        model.run(5)  # past six million people, where one step of growth is worth checking
