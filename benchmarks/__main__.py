@@ -9,63 +9,76 @@ import os
 import subprocess
 import sys
 import tempfile
+from operator import itemgetter
 from time import perf_counter
 
 import pandas as pd
+import psutil
 
-from microsim.cli.console import say, show_table
+from microsim.cli.console import show_table
 
 # Annual steps and a sample of 90,000 each put a peer a few tenths of a percent off.
 SAME_POPULATION = 0.02
+ROUNDS = 3
+Figures = dict[str, float]
 
 
-def measure(*case: object, repeats: int = 1) -> dict[str, float]:
-    """The fastest of some runs: whatever else the machine does can only add time."""
-    command = [sys.executable, "-m", "benchmarks.cases", *map(str, case)]
-    runs = [json.loads(subprocess.check_output(command)) for _ in range(repeats)]
-    best = min(runs, key=lambda figures: figures["seconds"])
-    if abs(best.get("against_expected", 1) - 1) > SAME_POPULATION or best.get("rejected"):
-        sys.exit(f"{case} did not arrive at the expected population: {best}")
-    return best
+def measure(*case: object) -> Figures:
+    before = psutil.cpu_times()
+    figures = json.loads(
+        subprocess.check_output([sys.executable, "-m", "benchmarks.cases", *map(str, case)])
+    )
+    if abs(figures.get("against_expected", 1) - 1) > SAME_POPULATION or figures.get("rejected"):
+        sys.exit(f"{case} did not arrive at the expected population: {figures}")
+    after = psutil.cpu_times()
+    stolen, used = (
+        getattr(after, kind, 0) - getattr(before, kind, 0) for kind in ("steal", "user")
+    )
+    return {**figures, "stolen": stolen / (stolen + used)}
 
 
-def speed(figures: dict[str, float]) -> float:
-    return figures["person_years"] / figures["seconds"] / 1e6
+def fastest(cases: dict[str, tuple]) -> pd.DataFrame:
+    """Each case's best of some rounds: whatever else the machine does can only add time.
+
+    The cases take turns, so that a busy spell does not fall on one of them alone.
+    """
+    rounds = [{name: measure(*case) for name, case in cases.items()} for _ in range(ROUNDS)]
+    best = [min((own[name] for own in rounds), key=itemgetter("seconds")) for name in cases]
+    return pd.DataFrame(best, index=list(cases))
 
 
 def peers(data: list[str]) -> None:
-    runs = {
-        "regional-microsim, two threads": measure("product", "silistra", 2, repeats=3),
-        "regional-microsim, one thread": measure("product", "silistra", 1, repeats=3),
-        "regional-microsim, agents engine (1%)": measure("product", "silistra", 1, 0.01, "agents"),
-        "Plain Mesa agents (1%)": measure("peer", "mesa_agents", 0.01, repeats=2),
-        "neworder with pandas": measure("peer", "neworder_pandas", 1),
-        "NumPy": measure("peer", "numpy_vectorised", 1, repeats=2),
-        "NumPy with our short cuts": measure("peer", "numpy_screened", 1, repeats=2),
-        "Streaming 16 bytes, two threads": measure("streaming", 2, repeats=3),
-    }
-    two, one = (speed(figures) for figures in list(runs.values())[:2])
-    rows = [
+    runs = fastest(
         {
-            "": name,
-            "million person-years a second": speed(figures),
-            "ours is, on two threads": two / speed(figures),
-            "on one": one / speed(figures),
-            "% off the expected total": 100 * (figures.get("against_expected", float("nan")) - 1),
+            "regional-microsim, two threads": ("product", "silistra", 2),
+            "regional-microsim, one thread": ("product", "silistra", 1),
+            "regional-microsim, agents engine (1%)": ("product", "silistra", 1, 0.01, "agents"),
+            "Plain Mesa agents (1%)": ("peer", "mesa_agents", 0.01),
+            "neworder with pandas": ("peer", "neworder_pandas", 1),
+            "NumPy": ("peer", "numpy_vectorised", 1),
+            "NumPy with our short cuts": ("peer", "numpy_screened", 1),
+            "Streaming 16 bytes, two threads": ("streaming", 2),
+            **{f"{folder}, two threads": ("product", folder, 2) for folder in data},
         }
-        for name, figures in runs.items()
-    ]
-    show_table(pd.DataFrame(rows), "Silistra and the rest of Bulgaria, 50 years")
-    for folder in data:
-        say(f"{folder}: {speed(measure('product', folder, 2, repeats=2)):.0f} million a second\n")
+    )
+    speed = runs["person_years"] / runs["seconds"] / 1e6
+    table = {
+        "": runs.index,
+        "million person-years a second": speed.map("{:8,.2f}".format),
+        "ours is, on two threads": (speed.iloc[0] / speed).map("{:8,.2f}".format),
+        "on one": speed.iloc[1] / speed,
+        "% off the expected total": 100 * (runs["against_expected"] - 1),
+        "% of time lost to other virtual machines": 100 * runs["stolen"],
+    }
+    show_table(pd.DataFrame(table), "Silistra and the rest of Bulgaria, 50 years")
 
 
 def size(_: list[str]) -> None:
-    runs = pd.DataFrame([measure("product", "silistra", 2, times, repeats=2) for times in (1, 10)])
+    sizes = {"Bulgaria": 1, "Ten times Bulgaria": 10}
+    runs = fastest({name: ("product", "silistra", 2, times) for name, times in sizes.items()})
     table = runs[["seconds", "setup", "bytes_per_person"]].assign(peak_GB=runs["peak_bytes"] / 1e9)
-    table.loc[2] = table.loc[1] / table.loc[0]
-    table.insert(0, "", ["Bulgaria", "Ten times Bulgaria", "ratio"])
-    show_table(table, "Size")
+    table.loc["ratio"] = table.iloc[1] / table.iloc[0]
+    show_table(table.reset_index(names=""), "Size")
 
 
 def regions(_: list[str]) -> None:
@@ -93,9 +106,9 @@ def command(_: list[str]) -> None:
         run = ("run", "silistra", "--out", f"{scratch}/out")
         runs = {
             "run silistra, first time": whole(*run),
-            "run silistra": min(whole(*run) for _ in range(3)),
-            "run silistra --no-report": min(whole(*run, "--no-report") for _ in range(3)),
-            "--help": min(whole("--help") for _ in range(3)),
+            "run silistra": min(whole(*run) for _ in range(ROUNDS)),
+            "run silistra --no-report": min(whole(*run, "--no-report") for _ in range(ROUNDS)),
+            "--help": min(whole("--help") for _ in range(ROUNDS)),
             "(alignment and validation alone)": (measure("checks")["seconds"], float("nan")),
         }
     rows = [(name, *figures) for name, figures in runs.items()]
