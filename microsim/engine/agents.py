@@ -7,7 +7,7 @@ import numpy as np
 from mesa.discrete_space import CellAgent
 
 from microsim.engine.decision import best_region, expected_gain
-from microsim.engine.draws import event_thresholds, may_have_event
+from microsim.engine.draws import event_thresholds, may_have_event, year_luck
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
 from microsim.engine.records import BORN, GROUPS, MOST_EVENTS, RECORD, TRAITS
 from microsim.engine.rule import live_year
@@ -121,4 +121,4 @@ class AgentPopulation:
         year = self._year.number
         cohort = min(year - person.birth_year, self._thresholds.shape[-1] - 1)
         thresholds = self._thresholds[person.region, person.sex, person.qualification, cohort]
-        return may_have_event(person.key, year, thresholds)
+        return may_have_event(year_luck(person.key, year), thresholds)

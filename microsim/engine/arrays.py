@@ -14,7 +14,7 @@ from microsim.macro.schedule import Hazards
 
 _ROW_BYTES = sum(np.dtype(kind).itemsize for kind in kernels.COLUMN_TYPES)
 _GROWTH = 1.125  # between checks that the memory is there
-_RESERVE = 1.5  # between copies. Rows take no memory until they are first written.
+_RESERVE = 1.33  # between copies. Rows take no memory until they are first written.
 
 
 class ArrayPopulation:
@@ -68,7 +68,6 @@ class _Rows:
         self.columns = kernels.Columns(*(np.empty(0, kind) for kind in kernels.COLUMN_TYPES))
         self._reserve = self.columns
         self.state = np.zeros(1, kernels.STATE)[0]
-        self.state["vacancy"] = kernels.NO_ROW
 
     def make_room(self, newcomers: int) -> None:
         used = int(self.state["rows"])
@@ -77,7 +76,13 @@ class _Rows:
         size = int((used + newcomers) * _GROWTH)
         # The other groups are about to grow by as much.
         require_room(GROUPS * (size - used) * _ROW_BYTES * bool(used))
-        self._reserve = kernels.Columns(*(_at_least(own, size, used) for own in self._reserve))
+        *traits, vacant = self._reserve
+        self._reserve = kernels.Columns._make(
+            [
+                *(_at_least(column, size, keep=used) for column in traits),
+                _at_least(vacant, size, keep=self.state["vacancies"]),
+            ]
+        )
         self.columns = kernels.Columns(*(column[:size] for column in self._reserve))
 
 

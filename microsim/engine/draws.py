@@ -71,11 +71,9 @@ def wait(draw: float, ceiling: float) -> float:
 
 
 @compiled
-def may_have_event(key: int, year: int, thresholds: np.uint64) -> bool:
+def may_have_event(luck: int, thresholds: np.uint64) -> bool:
     """Whether any of the four leading draws is under its threshold, in one subtraction."""
-    return (
-        (np.uint64(year_luck(key, year)) | _GUARDS) - np.uint64(thresholds)
-    ) & _GUARDS != _GUARDS
+    return ((np.uint64(luck) | _GUARDS) - np.uint64(thresholds)) & _GUARDS != _GUARDS
 
 
 def event_thresholds(rates: np.ndarray) -> np.ndarray:

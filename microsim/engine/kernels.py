@@ -10,24 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.engine.compiling import compiled, prefetch, shared
-from microsim.engine.draws import may_have_event
+from microsim.engine.draws import may_have_event, year_luck
 from microsim.engine.records import BORN, IMMIGRATED, MOST_EVENTS, RECORD
 from microsim.engine.rule import live_year
 from microsim.engine.year import Year
 
-NO_ROW = -1
-VACANT = 0  # the cell of an empty row, whose key is then the number of the next empty row
+VACANT = 0  # the cell of an empty row
 _BLOCK = 2048  # rows screened at a time
-_AHEAD = 4  # people, whose rows are fetched while the rule runs for another
+_AHEAD = 8  # people, whose rows are fetched while the rule runs for another
 
 
 class Columns(NamedTuple):
     key: np.ndarray
     cell: np.ndarray
     birth: np.ndarray  # read only for the few with an event, and kept together for the cache's sake
+    vacant: np.ndarray  # a stack of the empty rows, seldom deep
 
 
-COLUMN_TYPES = ("i8", "u4", [("parent", "i8"), ("birthday", "f4"), ("birth_region", "i2")])
+COLUMN_TYPES = ("i8", "u4", [("parent", "i8"), ("birthday", "f4"), ("birth_region", "i2")], "i4")
 
 
 class Layout(NamedTuple):
@@ -39,12 +39,18 @@ class Layout(NamedTuple):
     qualifications: int
 
 
-# A group's rows in use, the first empty one among them, and how far its year has got: the rows
+# A group's rows in use, how many of them are empty, and how far its year has got: the rows
 # that have lived it, the events logged, and the events already searched for newcomers.
-STATE = np.dtype([(name, "i8") for name in ("rows", "vacancy", "lived", "logged", "searched")])
+STATE = np.dtype([(name, "i8") for name in ("rows", "vacancies", "lived", "logged", "searched")])
 # What one thread scribbles on.
 SCRATCH = np.dtype(
-    [("person", RECORD), ("waits", "f8", 4), ("flagged", "i4", _BLOCK + _AHEAD)], align=True
+    [
+        ("person", RECORD),
+        ("waits", "f8", 4),
+        ("luck", "i8", _BLOCK),
+        ("flagged", "i4", _BLOCK + _AHEAD),
+    ],
+    align=True,
 )
 
 
@@ -66,7 +72,10 @@ def live(
     while state.lived < state.rows:
         first = state.lived
         last = min(first + _BLOCK, state.rows)
-        for index in range(_screen(columns, first, last, year.number, thresholds, flagged)):
+        count = _screen(columns, first, last, year.number, thresholds, scratch)
+        for index in range(_AHEAD):
+            prefetch(columns.birth, first + flagged[index])
+        for index in range(count):
             row = first + flagged[index]
             if len(log) - state.logged <= MOST_EVENTS:
                 state.lived = row
@@ -76,7 +85,8 @@ def live(
             if _survives(person, year, state, log, scratch):
                 columns.cell[row] = _cell(person, layout)
             else:
-                columns.cell[row], columns.key[row], state.vacancy = VACANT, state.vacancy, row
+                columns.cell[row], columns.vacant[state.vacancies] = VACANT, row
+                state.vacancies += 1
         state.lived = last
     while state.searched < state.logged:
         event = log[state.searched]
@@ -84,7 +94,8 @@ def live(
             if len(log) - state.logged <= MOST_EVENTS or state.rows == len(columns.key):
                 return False
             scratch.person = event
-            quiet = not may_have_event(person.key, year.number, thresholds[_cell(person, layout)])
+            luck = year_luck(person.key, year.number)
+            quiet = not may_have_event(luck, thresholds[_cell(person, layout)])
             if quiet or _survives(person, year, state, log, scratch):
                 _insert(person, columns, state, layout)
                 state.lived = state.rows
@@ -111,13 +122,16 @@ def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
 
 @shared
 def _screen(
-    columns: Columns, first: int, last: int, year: int, thresholds: np.ndarray, flagged: np.ndarray
+    columns: Columns, first: int, last: int, year: int, thresholds: np.ndarray, scratch: Any
 ) -> int:
-    """List the rows, counted from `first`, to which something may happen. Returns their number."""
+    """Flag the rows, counted from `first`, to which something may happen. Returns their number."""
+    luck, flagged = scratch.luck, scratch.flagged
     keys, cells, count = columns.key[first:last], columns.cell[first:last], 0
+    for index in range(len(keys)):  # in a loop of its own, the hash uses vector instructions
+        luck[index] = year_luck(keys[index], year)
     for index in range(len(keys)):  # no branches: which rows are flagged cannot be predicted
         flagged[np.uint64(count)] = index
-        count += may_have_event(keys[index], year, thresholds[cells[index]])
+        count += may_have_event(luck[index], thresholds[cells[index]])
     return count
 
 
@@ -129,10 +143,15 @@ def _survives(person: Any, year: Year, state: Any, log: np.ndarray, scratch: Any
 
 @shared
 def _insert(person: Any, columns: Columns, state: Any, layout: Layout) -> None:
-    if state.vacancy == NO_ROW:
-        row, state.rows = state.rows, state.rows + 1
+    if state.vacancies:
+        state.vacancies -= 1
+        row = columns.vacant[state.vacancies]
+        later = columns.vacant[max(state.vacancies - _AHEAD, 0)]
+        prefetch(columns.key, later)
+        prefetch(columns.cell, later)
+        prefetch(columns.birth, later)
     else:
-        row, state.vacancy = state.vacancy, columns.key[state.vacancy]
+        row, state.rows = state.rows, state.rows + 1
     columns.key[row], columns.cell[row] = person.key, _cell(person, layout)
     birth = columns.birth[row]
     birth.parent, birth.birthday = person.parent, person.birthday

@@ -79,5 +79,5 @@ def test_the_hash_is_splitmix64():
 def test_screening_never_hides_an_event(key, process, excess):
     rates = np.zeros((1, 2, 4))
     rates[0, key % 2, process] = wait(first_draw(year_luck(key, 2000), process), 1.0) * excess
-    assert draws.may_have_event(key, 2000, draws.event_thresholds(rates)[0])
-    assert not draws.may_have_event(key, 2000, draws.event_thresholds(0 * rates)[0])
+    assert draws.may_have_event(year_luck(key, 2000), draws.event_thresholds(rates)[0])
+    assert not draws.may_have_event(year_luck(key, 2000), draws.event_thresholds(0 * rates)[0])
