@@ -87,8 +87,9 @@ def _next_event(
     """The first process to strike before `until`, and when. Uses up the waits to that time."""
     event, span = _NOTHING, until - now
     for process in range(4):
-        if waits[process] < rates[process] * span:
-            event, span = process, waits[process] / rates[process]
+        due = waits[process] / rates[process] if rates[process] > 0 else np.inf
+        if due < span:
+            event, span = process, due
     for process in range(4):
         waits[process] = max(waits[process] - rates[process] * span, 0.0)
     return event, until if event == _NOTHING else now + span
