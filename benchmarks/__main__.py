@@ -20,10 +20,9 @@ from microsim.cli.console import show_table
 # Annual steps and a sample of 90,000 each put a peer a few tenths of a percent off.
 SAME_POPULATION = 0.02
 ROUNDS = 3
-Figures = dict[str, float]
 
 
-def measure(*case: object) -> Figures:
+def measure(*case: object) -> dict[str, float]:
     before = psutil.cpu_times()
     figures = json.loads(
         subprocess.check_output([sys.executable, "-m", "benchmarks.cases", *map(str, case)])

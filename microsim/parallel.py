@@ -35,10 +35,7 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], large: boo
         return list(map(work, items))
     # BLAS gains little from threads of its own on these sizes, and they would fight with ours.
     with _blas().limit(limits=1, user_api="blas"):
-        threads = _limit.get() or _cores()
-        if threads == 1:
-            return list(map(work, items))
-        return _share_out(work, items, threads)
+        return _share_out(work, items, _limit.get() or _cores())
 
 
 def _share_out(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
@@ -61,7 +58,7 @@ def _share_out(work: Callable[[Item], Result], items: Iterable[Item], threads: i
         finally:
             waiting.clear()  # after an error or Ctrl-C, the other threads stop too
 
-    with ThreadPoolExecutor(threads - 1) as pool:
+    with ThreadPoolExecutor(threads) as pool:  # starts a thread only for what is submitted
         helpers = [pool.submit(drain) for _ in range(min(threads, len(waiting)) - 1)]
         drain()
         for helper in helpers:

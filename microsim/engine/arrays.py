@@ -76,12 +76,12 @@ class _Rows:
         size = int((used + newcomers) * _GROWTH)
         # The other groups are about to grow by as much.
         require_room(GROUPS * (size - used) * _ROW_BYTES * bool(used))
-        *traits, vacant = self._reserve
-        self._reserve = kernels.Columns._make(
-            [
-                *(_at_least(column, size, keep=used) for column in traits),
-                _at_least(vacant, size, keep=self.state["vacancies"]),
-            ]
+        key, cell, birth, vacant = self._reserve
+        self._reserve = kernels.Columns(
+            _at_least(key, size, keep=used),
+            _at_least(cell, size, keep=used),
+            _at_least(birth, size, keep=used),
+            _at_least(vacant, size, keep=self.state["vacancies"]),
         )
         self.columns = kernels.Columns(*(column[:size] for column in self._reserve))
 
