@@ -1,1 +1,16 @@
 """The command line. Each command imports its heavy packages when it runs."""
+
+# Each has a module of its name, with an underscore after a name that Python reserves.
+COMMANDS = (
+    "run",
+    "project",
+    "check",
+    "init",
+    "calibrate",
+    "validate",
+    "backtest",
+    "decompose",
+    "experiment",
+    "plan",
+    "app",
+)

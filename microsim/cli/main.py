@@ -4,27 +4,16 @@ import atexit
 import gc
 import sys
 from importlib import import_module
+from keyword import iskeyword
 from typing import Annotated
 
 import typer
 
 from microsim import __version__
+from microsim.cli import COMMANDS
 from microsim.cli.console import notify
 from microsim.errors import InputError
 
-COMMANDS = (
-    "run",
-    "project",
-    "check",
-    "init",
-    "calibrate",
-    "validate",
-    "backtest",
-    "decompose",
-    "experiment",
-    "plan",
-    "app",
-)
 BAD_INPUT = 2
 
 cli = typer.Typer(
@@ -34,7 +23,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    cli.command(_name)(import_module(f"microsim.cli.{_name}").command)
+    cli.command(_name)(import_module(f"microsim.cli.{_name}{'_' * iskeyword(_name)}").command)
 
 
 def _show_version(wanted: bool) -> None:
