@@ -1,4 +1,4 @@
-"""Why a population ages: Hristov's (2008) decomposition of the change in mean age."""
+"""Why a population ages: what migration did, and two ways to divide the change in mean age."""
 
 from microsim.ageing.groups import decompose_group
 from microsim.ageing.labels import region_labels

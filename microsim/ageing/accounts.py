@@ -9,7 +9,10 @@ from microsim.ageing.ages import AgeScale
 from microsim.ageing.labels import region_labels
 from microsim.data.axes import Floats
 
-_EVENTS = ("births", "births_by_age", "deaths", "migration", "in_migrants", "immigrants")
+_EVENTS = (
+    *("births", "births_by_age", "deaths", "deaths_by_age"),
+    *("migration", "in_migrants", "immigrants"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Accounts:
     migration: Floats  # net; held per head of the cohort
     in_migrants: Floats  # held per head of the same cohort in the other regions
     immigrants: Floats  # held as a count
+    # The same deaths by age at death, where they come so. They are then held as rates on the mean
+    # population of each age, which includes the migrants.
+    deaths_by_age: Floats | None = None
 
     @property
     def last_year(self) -> int:
@@ -44,25 +50,43 @@ class Accounts:
     def step_at(self, year: int) -> int:
         return (year - self.first_year) // self.ages.width
 
+    def death_rates(self, step: int) -> Floats:
+        """Deaths per head of the opening and closing populations together; NaN if both are nil."""
+        people = self.population[step] + self.population[step + 1]
+        if self.deaths_by_age is None:
+            return np.zeros_like(people)
+        return ratio(self.deaths_by_age[step], people, np.nan)
+
+    def unrated_deaths(self, step: int) -> Floats:
+        """Each cohort's deaths beyond those that `death_rates` give."""
+        if self.deaths_by_age is None:
+            return self.deaths[step]
+        before, after = np.nan_to_num(self.death_rates(step)) * self.population[step : step + 2]
+        return self.deaths[step] - next_group(before) - after
+
+    @property
+    def _events(self) -> list[str]:
+        return [name for name in _EVENTS if getattr(self, name) is not None]
+
     def first_step(self) -> "Accounts":
         return replace(
             self,
             population=self.population[:2],
-            **{name: getattr(self, name)[:1] for name in _EVENTS},
+            **{name: getattr(self, name)[:1] for name in self._events},
         )
 
     def towards(self, other: "Accounts", weight: float) -> "Accounts":
         """The weighted mean with other accounts, which take `weight`."""
         arrays: dict[str, Any] = {
             name: (1 - weight) * getattr(self, name) + weight * getattr(other, name)
-            for name in ("population", *_EVENTS)
+            for name in ("population", *self._events)
         }
         return replace(self, **arrays)
 
     def with_total(self) -> "Accounts":
         """Add the whole system as a last region, within which moves cancel."""
         arrays: dict[str, Any] = {}
-        for name in ("population", *_EVENTS):
+        for name in ("population", *self._events):
             values = getattr(self, name)
             arrays[name] = np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
         arrays["migration"][:, -1] += arrays["in_migrants"][:, -1]

@@ -1,5 +1,6 @@
 """The populations that would have been, had some intensities stayed as in the previous period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from itertools import permutations
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from microsim.ageing.accounts import Accounts, next_group
 from microsim.ageing.intensities import Flags, Intensities, Step, is_sparse, measure, project
-from microsim.ageing.labels import with_both_sexes
+from microsim.ageing.labels import total_from_regions, with_both_sexes
 from microsim.data.axes import Floats
 
 PROCESSES = ("fertility", "mortality", "migration")
-_PROCESS_OF = {"fertility": 0, "sex_shares": 0, "extra_births": 0, "dying": 1}
+_PROCESS_OF = {"fertility": 0, "sex_shares": 0, "extra_births": 0, "dying": 1, "death_rates": 1}
 _ALL_PRESERVED, _ALL_REAL = (0, 0, 0), (1, 1, 1)
 
 
@@ -36,8 +37,8 @@ class History:
             step.closing[which],
         )
 
-    def with_both_sexes(self) -> "History":
-        return History(*(with_both_sexes(getattr(self, field.name)) for field in fields(self)))
+    def map(self, change: Callable[[Floats], Floats]) -> "History":
+        return History(*(change(getattr(self, field.name)) for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,19 @@ def counterfactuals(accounts: Accounts, earlier: Accounts, start: int, end: int)
             Step(accounts.births[step], accounts.deaths[step], accounts.population[step + 1])
         )
     corners[_ALL_REAL] = real.closing  # equal already, but for rounding
+
+    def with_totals(values: Floats) -> Floats:
+        # Moves shift the whole system's own birth and death rates, which would charge migration to
+        # fertility and mortality. Observed tables therefore take the whole as its regions' sum.
+        observed = accounts.deaths_by_age is not None
+        return with_both_sexes(total_from_regions(values) if observed else values)
+
     return Counterfactuals(
         with_both_sexes(opening),
-        real.with_both_sexes(),
-        conventional.with_both_sexes(),
-        same_births.with_both_sexes(),
-        with_both_sexes(corners),
+        real.map(with_both_sexes),
+        conventional.map(with_totals),
+        same_births.map(with_totals),
+        with_totals(corners),
         with_both_sexes(sparse[..., None])[..., 0] > 0,
     )
 

@@ -25,6 +25,7 @@ class Intensities:
     sex_shares: Floats  # (..., region, sex, 1)
     dying: Floats  # per person at risk: the opening cohort and half of those who arrive
     net_migration: Floats  # likewise
+    death_rates: Floats  # by age, as `Accounts.death_rates`; they act beside `dying`
     in_migration: Floats  # per head of the cohort in the other regions
     # Counts. They also take the events that exceed one for each person at risk, which would give
     # absurd results as a rate on a larger cohort.
@@ -64,11 +65,12 @@ def measure(accounts: Accounts, step: int) -> Intensities:
     in_migration, unmatched = _per_head(accounts.in_migrants[step], _elsewhere(opening))
     net_migration, net_arrivals = _per_head(accounts.migration[step], at_risk)
     # Those who die in a cohort that had nobody at risk must have come in its net migration.
-    dying, extra_deaths = _per_head(accounts.deaths[step], at_risk, most=np.inf)
+    dying, extra_deaths = _per_head(accounts.unrated_deaths(step), at_risk, most=np.inf)
     return Intensities(
         fertility=fertility,
         sex_shares=ratio(births, births.sum(axis=-1, keepdims=True), np.nan)[..., None],
         dying=dying,
+        death_rates=accounts.death_rates(step),
         net_migration=net_migration,
         in_migration=in_migration,
         extra_births=extra_births.sum(axis=-1, keepdims=True),
@@ -87,22 +89,26 @@ def is_sparse(preserved: Intensities, real: Intensities) -> Flags:
 
 def project(before: Floats, intensities: Intensities, births: Floats | None = None) -> Step:
     """Carry a population (..., region, sex, age) through one step, with given or fitted births."""
-    opening = next_group(before)
-    deaths, closing = _survive(opening, intensities, slice(None))
+    early_deaths = next_group(intensities.death_rates * before)
+    deaths, closing = _survive(next_group(before), early_deaths, intensities, slice(None))
     if births is None:
         total = (intensities.fertility * _parents(before, closing)).sum(axis=-1, keepdims=True)
         births = ((total + intensities.extra_births) * intensities.sex_shares)[..., 0]
-    deaths[..., :1], closing[..., :1] = _survive(births[..., None], intensities, slice(1))
+    deaths[..., :1], closing[..., :1] = _survive(births[..., None], 0.0, intensities, slice(1))
     return Step(births, deaths, closing)
 
 
-def _survive(opening: Floats, held: Intensities, cohorts: slice) -> tuple[Floats, Floats]:
+def _survive(
+    opening: Floats, early_deaths: Floats | float, held: Intensities, cohorts: slice
+) -> tuple[Floats, Floats]:
     arrivals = held.arrivals[..., cohorts] + held.in_migration[..., cohorts] * _elsewhere(opening)
     at_risk = opening + arrivals / 2
-    deaths = held.dying[..., cohorts] * at_risk
+    deaths = held.dying[..., cohorts] * at_risk + early_deaths
     closing = opening + arrivals - deaths + held.net_migration[..., cohorts] * at_risk
     # Deaths of one period and departures of another can together exceed the cohort.
-    return deaths, np.maximum(closing + held.net_arrivals[..., cohorts], 0)
+    left = np.maximum(closing + held.net_arrivals[..., cohorts], 0)
+    closing = left / (1 + held.death_rates[..., cohorts])
+    return deaths + (left - closing), closing
 
 
 def _parents(before: Floats, after: Floats) -> Floats:

@@ -27,6 +27,12 @@ def with_both_sexes(values: Floats) -> Floats:
     return np.concatenate([values, values.sum(axis=-2, keepdims=True)], axis=-2)
 
 
+def total_from_regions(values: Floats) -> Floats:
+    """Replace the last region of an array (..., region, sex, age) by the sum of the others."""
+    regions = values[..., :-1, :, :]
+    return np.concatenate([regions, regions.sum(axis=-3, keepdims=True)], axis=-3)
+
+
 def period_rows(periods: Sequence[tuple[int, int]], axes: Mapping[str, Sequence]) -> pd.DataFrame:
     """The label columns of a tidy table, for the cells of an array (period, *axes) in order."""
     rows = pd.MultiIndex.from_product(

@@ -10,8 +10,8 @@ from microsim.ageing.accounts import Accounts, next_group, ratio
 from microsim.ageing.ages import GROUP_YEARS, AgeScale
 from microsim.ageing.census import middle_population
 from microsim.ageing.labels import period_rows, region_labels, sex_labels, with_both_sexes
-from microsim.ageing.periods import check_length, choose_periods
-from microsim.ageing.registers import Registers
+from microsim.ageing.periods import Period, check_length, choose_periods
+from microsim.ageing.registers import Registers, flows_are_dated
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts
@@ -57,12 +57,15 @@ def ageing_of_dataset(dataset: Dataset, start: int | None = None, end: int | Non
     steps = [step for pair in pairwise(dates) for step in _steps_between(dataset, *pair)]
     accounts = _accounts(dataset, dates[0], steps)
     periods = choose_periods(dates[0], dates[-1], start, end, GROUP_YEARS)
+    unmeasured = [_repeats_itself(period, accounts, steps) for period in periods]
     result = tabulate(
-        decompose_accounts(accounts, periods),
+        decompose_accounts(accounts, periods).unmeasured_in(unmeasured),
         accounts_indicators(accounts),
         _notices(dataset, dates, steps),
     )
     internal = np.array([step.registers.internal(step.opening, step.closing) for step in steps])
+    if dataset.migration is None and len(accounts.regions) > 1:
+        internal[:] = np.nan  # unknown, which is not none
     return replace(result, net_migration=_net_migration_table(accounts, internal))
 
 
@@ -82,6 +85,14 @@ class _Step:
     opening: Floats
     closing: Floats
     cancels: bool = False  # the split of ten years' net migration was guarded
+    repeats: bool = False  # its net migration is that of the step before, by assumption
+
+
+def _repeats_itself(period: Period, accounts: Accounts, steps: list[_Step]) -> bool:
+    """Whether each step's migration would only be compared with itself, and so show no change."""
+    first, last = map(accounts.step_at, period)
+    source = np.cumsum([not step.repeats for step in steps])
+    return all(source[i] == source[max(i - (last - first), 0)] for i in range(first, last))
 
 
 def _steps_between(dataset: Dataset, start: int, end: int) -> list[_Step]:
@@ -98,7 +109,10 @@ def _steps_between(dataset: Dataset, start: int, end: int) -> list[_Step]:
         totals = np.array([r.external() + r.internal(first, last).sum(axis=-1) for r in registers])
     early, late = registers
     middle, cancel = middle_population(first, last, (early.vital, late.vital), totals)
-    return [_Step(early, first, middle, bool(cancel.any())), _Step(late, middle, last)]
+    return [
+        _Step(early, first, middle, cancels=bool(cancel.any())),
+        _Step(late, middle, last, repeats=not flows_are_dated(dataset, start, end)),
+    ]
 
 
 def _accounts(dataset: Dataset, first_year: int, steps: list[_Step]) -> Accounts:
@@ -117,6 +131,7 @@ def _accounts(dataset: Dataset, first_year: int, steps: list[_Step]) -> Accounts
         migration=population[1:] - next_group(population[:-1], births) + deaths,
         in_migrants=np.zeros_like(deaths),
         immigrants=np.zeros_like(deaths),
+        deaths_by_age=np.array([s.registers.deaths_by_age(s.opening, s.closing) for s in steps]),
     )
 
 

@@ -1,5 +1,7 @@
 """Ageing of a Rogers projection."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from microsim.ageing.accounts import Accounts, next_group, to_cohorts
@@ -11,7 +13,7 @@ from microsim.ageing.terms import decompose_accounts
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
-from microsim.macro.rogers import rogers_projection
+from microsim.macro.rogers import growth_matrix, rogers_projection
 
 
 def ageing_of_projection(
@@ -32,8 +34,10 @@ def ageing_of_projection(
     if end is None:
         last -= (last - base) % width
     periods = choose_periods(base, last if end is None else accounts.last_year, start, end, width)
+    flows = ("migration", "emigration", "immigrants")
+    closed = growth_matrix(replace(rates, **{name: 0 * getattr(rates, name) for name in flows}))
     # The projection holds the base year's rates, so it is its own predecessor.
-    terms = decompose_accounts(accounts, periods, earlier=accounts)
+    terms = decompose_accounts(accounts, periods, earlier=accounts, closed_step=closed.advance)
     return tabulate(terms, accounts_indicators(accounts))
 
 

@@ -38,11 +38,14 @@ class Registers:
     def births_by_age(self, opening: Floats, closing: Floats) -> Floats:
         return self._births.events(opening[:, :1], closing[:, :1])[:, 0]
 
+    def deaths_by_age(self, opening: Floats, closing: Floats) -> Floats:
+        return self._deaths.events(opening, closing)
+
     def vital(self, opening: Floats, closing: Floats) -> tuple[Floats, Floats]:
         """Births (region, sex), and deaths by cohort."""
         shares = np.array([1, self._dataset.sex_ratio_at_birth])[: opening.shape[1]]
         births = self.births_by_age(opening, closing).sum(axis=-1, keepdims=True)
-        deaths = to_cohorts(self._deaths.events(opening, closing), opening, closing)
+        deaths = to_cohorts(self.deaths_by_age(opening, closing), opening, closing)
         return births * shares / shares.sum(), deaths
 
     def external(self) -> Floats:
@@ -90,6 +93,12 @@ class Registers:
                 rates += ratio(values, exposure(self._dataset, listed)[:, sexes])
         grouped = self._grouped
         return _Register(grouped(counts), grouped(rates * weights) / grouped(weights))
+
+
+def flows_are_dated(dataset: Dataset, start: int, end: int) -> bool:
+    """Whether any table of migrants tells one of these years from another."""
+    tables = dataset.migration, dataset.immigrants, dataset.emigrants
+    return any(t and _year_in_force(t, start) != _year_in_force(t, end - 1) for t in tables)
 
 
 def _year_in_force(table: Events, year: int) -> int:

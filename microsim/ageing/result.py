@@ -12,8 +12,8 @@ from microsim.ageing.intensities import Flags
 from microsim.ageing.labels import period_rows
 from microsim.ageing.periods import Period
 from microsim.ageing.structure import Indicators
-from microsim.ageing.terms import AGE_TERMS, GUARDS, TERMS, AgeingTerms
-from microsim.ageing.wording import findings, guard_notices
+from microsim.ageing.terms import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
+from microsim.ageing.wording import changes_measured, findings, guard_notices
 from microsim.data.axes import Floats
 
 CONFIDENCE = 0.95
@@ -46,6 +46,11 @@ class Ageing:
         alone = set(zip(flagged["start"], flagged["end"], strict=True))
         return max(self.periods, key=lambda p: (p not in alone, p[1] - p[0], p[1]), default=None)
 
+    @property
+    def changes_measured(self) -> bool:
+        """Whether the main period has a predecessor of its own, for the Shapley split to use."""
+        return changes_measured(self._main_rows())
+
     def files(self) -> dict[str, pd.DataFrame]:
         """The tables of a result folder, by file name."""
         tables = {
@@ -56,6 +61,17 @@ class Ageing:
             "net_migration.csv": self.net_migration,
         }
         return {name: table for name, table in tables.items() if table is not None}
+
+    def migration_table(self) -> pd.DataFrame:
+        """What migration did: its effect, beside the ageing with it and without it."""
+        wide = self.terms(["migration_effect", "total"])
+        guards = self.table.loc[self.table["term"] == "migration_effect", "guard"].to_numpy()
+        wide.loc[["dies_out" in guard for guard in guards], "migration_effect"] = np.nan
+        return wide.assign(without_migration=wide["total"] - wide["migration_effect"], guard=guards)
+
+    def preston_table(self) -> pd.DataFrame:
+        """The accounts of Preston, Himes and Eggers, which add up to the total."""
+        return self.terms([*PRESTON, "total"])
 
     def table_one(self) -> pd.DataFrame:
         """Hristov's Table 1: ageing by broad age group."""
@@ -87,8 +103,15 @@ class Ageing:
         """The findings for the main period, in plain words."""
         if self.main_period is None:
             return ["Ageing is measured over five years or more, and these dates span less."]
-        start, end = self.main_period
-        return findings(self.table[(self.table["start"] == start) & (self.table["end"] == end)])
+        return list(self.findings().values())
+
+    def findings(self) -> dict[str, str]:
+        """The sentences of `summary`, by subject."""
+        return findings(self._main_rows()) if self.main_period else {}
+
+    def _main_rows(self) -> pd.DataFrame:
+        start, end = self.main_period or (None, None)
+        return self.table[(self.table["start"] == start) & (self.table["end"] == end)]
 
 
 _KEYS = ["start", "end", "region", "sex"]

@@ -1,20 +1,28 @@
 """The terms of the decomposition, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from microsim.ageing import hristov
 from microsim.ageing.accounts import Accounts, ratio
 from microsim.ageing.ages import AgeScale
+from microsim.ageing.closed import Advance, Closed, closed_population
 from microsim.ageing.counterfactuals import PROCESSES, Counterfactuals, counterfactuals, shapley
 from microsim.ageing.intensities import NOBODY, Flags
 from microsim.ageing.labels import sex_labels
 from microsim.ageing.periods import Period
+from microsim.ageing.preston import preston_terms
 from microsim.data.axes import Floats
 
-GUARDS = ("empty", "no_previous", "sparse", "coincide", "cancel", "offset", "changes_offset")
+GUARDS = (
+    *("empty", "no_previous", "sparse", "coincide", "cancel", "offset", "changes_offset"),
+    *("unmeasured", "no_flows", "borrowed", "dies_out"),
+)
+SHAPLEY = tuple(f"shapley_{process}" for process in PROCESSES)
+# These sum to the total.
+PRESTON = tuple(f"preston_{part}" for part in ("time", "births", "deaths", "migration", "grouping"))
 _TASK_ONE = ("empty", "no_previous", "sparse")
 _NET_BIRTHS = (*_TASK_ONE, "coincide")
 _GROSS = (*_NET_BIRTHS, "cancel")
@@ -30,9 +38,11 @@ TERMS = {
     "deaths_migration_net": _TASK_ONE,
     "joint": _NET_BIRTHS,
     "deaths_migration": _GROSS,
-    "changed_deaths": (*_NET_BIRTHS, "changes_offset"),
-    "changed_migration": (*_NET_BIRTHS, "changes_offset"),
-    **{f"shapley_{process}": _TASK_ONE for process in PROCESSES},
+    "changed_deaths": (*_NET_BIRTHS, "changes_offset", "unmeasured"),
+    "changed_migration": (*_NET_BIRTHS, "changes_offset", "unmeasured"),
+    **dict.fromkeys(SHAPLEY, (*_TASK_ONE, "unmeasured")),
+    "migration_effect": ("empty", "no_flows", "borrowed", "dies_out"),
+    **dict.fromkeys((*PRESTON, "preston_arrivals", "preston_departures"), ("empty",)),
 }
 AGE_TERMS = ("total", "preserved", "changed")
 
@@ -53,13 +63,24 @@ class AgeingTerms:
         """One term, as (period, region, sex)."""
         return self.years[..., {name: index for index, name in enumerate(TERMS)}[term]]
 
+    def unmeasured_in(self, periods: Sequence[bool]) -> "AgeingTerms":
+        """Blank the split of the changed part in the flagged periods."""
+        guards = self.guards.copy()
+        guards[..., GUARDS.index("unmeasured")] = flagged = np.reshape(periods, (-1, 1, 1))
+        blank = flagged[..., None] & np.array(["unmeasured" in own for own in TERMS.values()])
+        return replace(self, years=np.where(blank, np.nan, self.years), guards=guards)
+
 
 def decompose_accounts(
-    accounts: Accounts, periods: Sequence[Period], earlier: Accounts | None = None
+    accounts: Accounts,
+    periods: Sequence[Period],
+    earlier: Accounts | None = None,
+    closed_step: Advance | None = None,
 ) -> AgeingTerms:
     """`earlier` starts at the same date, and gives the intensities from before the accounts.
 
     Without it the accounts' own first step stands in, and the periods that use it are flagged.
+    `closed_step` is the source's own projection without migration, if it has one.
     """
     accounts = accounts.with_total()
     before = earlier.with_total() if earlier else accounts.first_step()
@@ -70,9 +91,19 @@ def decompose_accounts(
     guards = np.zeros((*shape, len(GUARDS)), dtype=bool)
     for index, (start, end) in enumerate(periods):
         found = counterfactuals(accounts, before, start, end)
-        years[index], by_age[index], guards[index] = _one_period(found, ages)
+        empty = np.minimum(found.opening.sum(axis=-1), found.real.closing.sum(axis=-1)) <= NOBODY
+        yardstick = _Yardstick(ages, found.opening, empty)
+        terms, by_age[index], flags = _hristov_terms(found, yardstick)
+        terms["migration_effect"], closed_flags = _migration_effect(
+            terms["total"], closed_population(accounts, start, end, closed_step), yardstick
+        )
+        for name, values in preston_terms(accounts, start, end, terms["total"]).items():
+            terms[f"preston_{name}"] = values * ~empty
         unobserved = earlier is None and start - (end - start) < accounts.first_year
-        guards[index, ..., GUARDS.index("no_previous")] = unobserved
+        flags |= closed_flags | {"empty": empty, "no_previous": np.full_like(empty, unobserved)}
+        years[index] = np.stack([terms[name] for name in TERMS], axis=-1)
+        for name, flagged in flags.items():
+            guards[index, ..., GUARDS.index(name)] = flagged
     return AgeingTerms(tuple(periods), regions, sexes, ages.groups, years, by_age, guards)
 
 
@@ -101,11 +132,21 @@ def _shares(population: Floats) -> Floats:
     return ratio(population, population.sum(axis=-1, keepdims=True))
 
 
-def _one_period(found: Counterfactuals, ages: AgeScale) -> tuple[Floats, Floats, Flags]:
+def _migration_effect(
+    total: Floats, closed: Closed, yardstick: _Yardstick
+) -> tuple[Floats, dict[str, Flags]]:
+    dies_out = closed.closing.sum(axis=-1) <= NOBODY
+    effect = (total - yardstick.effects(closed.closing).sum(axis=-1)) * ~dies_out
+    guards = {"no_flows": closed.no_flows, "borrowed": closed.borrowed, "dies_out": dies_out}
+    return effect, {name: flagged & ~yardstick.empty for name, flagged in guards.items()}
+
+
+def _hristov_terms(
+    found: Counterfactuals, yardstick: _Yardstick
+) -> tuple[dict[str, Floats], Floats, dict[str, Flags]]:
+    """His terms with the Shapley split, those of `AGE_TERMS` by age, and the guards."""
     real, conventional, same_births = found.real, found.conventional, found.same_births
-    grouped = ages.to_groups
-    empty = np.minimum(found.opening.sum(axis=-1), real.closing.sum(axis=-1)) <= NOBODY
-    yardstick = _Yardstick(ages, found.opening, empty)
+    ages, empty, grouped = yardstick.ages, yardstick.empty, yardstick.ages.to_groups
 
     total, preserved = yardstick.effects(real.closing), yardstick.effects(conventional.closing)
     changed = total - preserved
@@ -141,21 +182,16 @@ def _one_period(found: Counterfactuals, ages: AgeScale) -> tuple[Floats, Floats,
         "deaths_migration": others,
         "changed_deaths": changed_deaths,
         "changed_migration": changed_migration,
-        **{f"shapley_{name}": by_process[index] for index, name in enumerate(PROCESSES)},
+        **dict(zip(SHAPLEY, by_process, strict=True)),
     }
     guards = {
-        "empty": empty,
         "sparse": found.sparse & ~empty,
         "coincide": coincide & ~empty,
         "cancel": cancel,
         "offset": offset,
         "changes_offset": changes_offset,
     }
-    return (
-        np.stack([terms[name] for name in TERMS], axis=-1),
-        by_age,
-        np.stack([guards.get(name, np.zeros_like(empty)) for name in GUARDS], axis=-1),
-    )
+    return terms, by_age, guards
 
 
 def _net_birth_effects(

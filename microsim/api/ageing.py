@@ -50,7 +50,7 @@ def decompose(
     out: str | Path | None = None,
     report: bool = True,
 ) -> Decomposition:
-    """Hristov's decomposition of a data set, or of the result folder of a run.
+    """Why the population of a data set, or of a run's result folder, ages, and what migration did.
 
     With `start` and `end`, that period; otherwise each ten years and the whole span. A data set's
     observed populations are used where they cover the period, and else its Rogers projection for

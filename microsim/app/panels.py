@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing import ageing_of_run
+from microsim.ageing.wording import NO_FLOWS
 from microsim.api.reports.common import behaviour_table, economy_notices, signed
 from microsim.api.reports.decompose import CAUSES_EXPLAINED
 from microsim.app.gains import prospects
@@ -81,8 +82,10 @@ def pyramid(moment: Moment, region: str) -> list[Item]:
 def ageing(moment: Moment, region: str) -> list[Item]:
     if moment.policy.years < 5:
         return ["Why the region ages shows here after five years. Press ▶ or Step."]
-    causes = figures.ageing_by_period(moment.ageing(), region, **_look(moment, height=2.1))
-    return [causes, CAUSES_EXPLAINED]
+    table = moment.ageing()
+    causes = figures.ageing_by_period(table, region, **_look(moment, height=2.1))
+    own = table[(table["region"] == region) & (table["term"] == "migration_effect")]
+    return [causes, NO_FLOWS if own["guard"].str.contains("no_flows").all() else CAUSES_EXPLAINED]
 
 
 def components(moment: Moment, region: str) -> list[Item]:

@@ -1,5 +1,6 @@
 """`microsim decompose`."""
 
+import re
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -37,7 +38,7 @@ def command(
     out: Out = None,
     report: Report = True,
 ) -> None:
-    """Explain ageing: how much is due to births, deaths and migration."""
+    """Explain ageing: what migration did, and the parts of births and deaths."""
     from microsim.api.ageing import decompose
 
     out = out or default_out("decompose", data)
@@ -52,20 +53,29 @@ def command(
         report=report,
     )
     notify(result.notices)
-    _show_tables(result)
     for line in result.summary():
         say(line)
+    say()
+    _show_tables(result)
     say(f"Every period, region and term: {out / 'ageing.csv'}")
 
 
 def _show_tables(result: "Ageing") -> None:
-    changes = ["changed", "shapley_fertility", "shapley_mortality", "shapley_migration"]
+    from microsim.ageing.terms import SHAPLEY
+
     tables = {
-        "Table 1. Ageing by broad age group, in years": result.table_one(),
-        "Table 2. Ageing at preserved and from changed intensities": result.table_two(),
-        "Table 3. Ageing from births, deaths and net migration": result.table_three(),
-        "Shapley split of the changed part": result.terms(changes),
+        "What migration did to the mean age, in years (below zero: kept it younger)": (
+            result.migration_table()
+        ),
+        "The accounts of Preston, Himes and Eggers, in years": result.preston_table(),
+        "Hristov's Table 1. Ageing by broad age group, in years": result.table_one(),
+        "Hristov's Table 2. Ageing at preserved and from changed intensities": result.table_two(),
+        "Hristov's Table 3. His shares of ageing, not what migration did": result.table_three(),
     }
+    if result.changes_measured:
+        tables["Shapley split: what the change in each rate added"] = result.terms(
+            ["changed", *SHAPLEY]
+        )
     assert result.main_period is not None
     start, end = result.main_period
     regions = list(result.indicators["region"].unique())
@@ -82,7 +92,7 @@ def _show_tables(result: "Ageing") -> None:
             brief = (rows["sex"] == "T") & (rows.get("ages", "all ages") == "all ages")
             rows = rows[brief | (rows["region"] == regions[-1])]
         rows = in_order(rows).drop(columns=["start", "end"])
-        rows.columns = [name.removeprefix("shapley_").replace("_", " ") for name in rows]
+        rows.columns = [re.sub("^(shapley|preston)_", "", name).replace("_", " ") for name in rows]
         show_table(rows, f"{title}, {start} to {end}", rows=_ROWS)
     rows = in_order(result.indicators[result.indicators["year"].isin([start, end])])
     rows.columns = [name.replace("_", " ") for name in rows]

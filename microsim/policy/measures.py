@@ -28,10 +28,11 @@ _FLOWS = ("births", "deaths", "in_migrants", "out_migrants", "net_migration", "i
 _TERMS = (
     *("total", "preserved", "changed", "births", "deaths", "migration"),
     *("shapley_fertility", "shapley_mortality", "shapley_migration"),
+    "migration_effect",
 )
 MEASURES = (*_STOCKS, *_FLOWS, *(f"ageing_{term}" for term in _TERMS))
 AGEING = slice(-len(_TERMS), None)
-_KIND, _FORMAT = "measures", 1
+_KIND, _FORMAT = "measures", 2
 
 
 def measure(trajectory: Trajectory, behaviour: Behaviour) -> Floats:
@@ -88,8 +89,12 @@ def write_measures(path: Path, values: Floats) -> None:
 
 
 def read_measures(path: Path) -> Floats:
+    """Format 1 lacks the last measure, `ageing_migration_effect`, which is then unknown."""
     with Archive(path, _KIND, _FORMAT) as archive:
-        return archive["values"]
+        values = archive["values"]
+        if archive.header["format"] == 1:
+            return np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
+        return values
 
 
 def _ageing_spans(years: int) -> list[int]:

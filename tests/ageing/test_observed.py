@@ -137,7 +137,9 @@ def test_a_projection_that_has_settled_does_not_age():
     rates = generate_rates(regions=3, mobility=0.05)
     settled = rogers_projection(rates, 3000)[-1]
     rates = replace(rates, population=(settled / settled.sum() * 1e5)[..., None])
-    assert_allclose(ageing_of_projection(rates, 20).table["years"], 0, atol=1e-6)
+    table = ageing_of_projection(rates, 20).table
+    hristovs = table[~table["term"].str.match("preston_|migration_effect")]
+    assert_allclose(hristovs["years"], 0, atol=1e-6)
 
 
 @pytest.mark.parametrize(

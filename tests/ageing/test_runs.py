@@ -87,7 +87,8 @@ def test_tiny_populations_give_finite_terms(people):
     trajectories = list(simulate(3, 30, rates))
     result = ageing_of_run(trajectories, rates)
     assert np.isfinite(result.table[["years", "low", "high"]]).all(axis=None)
-    assert result.table["years"].abs().max() < 200
+    gross = result.table["term"].isin(["preston_arrivals", "preston_departures"])  # unbounded
+    assert result.table["years"][~gross].abs().max() < 200
     alone = ageing_of_run(trajectories[:1], rates).table
     assert np.isfinite(alone["years"]).all()
     assert alone["guard"].str.contains("sparse").any()

@@ -13,7 +13,7 @@ from microsim.ageing.ages import AgeScale
 from microsim.ageing.periods import choose_periods
 from microsim.ageing.result import tabulate
 from microsim.ageing.structure import accounts_indicators
-from microsim.ageing.terms import GUARDS, TERMS, decompose_accounts
+from microsim.ageing.terms import GUARDS, PRESTON, TERMS, decompose_accounts
 from microsim.errors import InputError
 
 seeds = st.integers(0, 10**6)
@@ -26,6 +26,8 @@ SUMS = [
     ("deaths_migration", ("deaths", "migration")),
     ("changed", ("births_net", "changed_deaths", "changed_migration")),
     ("changed", SHAPLEY),
+    ("total", PRESTON),
+    ("preston_migration", ("preston_arrivals", "preston_departures")),
 ]
 
 
@@ -47,7 +49,10 @@ def test_a_stable_population_does_not_age(schedules, make_accounts, opening, see
     steps = [schedules(seed, regions=1)]
     stable = make_accounts(opening(seed, regions=1), steps * 400).population[-1]
     accounts = make_accounts(stable / stable.sum() * 1e5, steps * 4)
-    assert_allclose(decompose_accounts(accounts, SECOND_DECADE).years, 0, atol=1e-6)
+    terms = decompose_accounts(accounts, SECOND_DECADE)
+    # Migration still has an effect, and the accounts still have parts, which cancel.
+    for name in set(TERMS) - {"migration_effect"}:
+        assert name.startswith("preston_") or np.abs(terms[name]).max() < 1e-6
 
 
 @given(seeds)

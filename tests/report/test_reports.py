@@ -171,6 +171,15 @@ def test_a_decomposition_leads_with_its_terms(tmp_path):
     assert shlex.join(report.command[2:]) == "silistra --from 1975 --to 1995 --projection"
 
 
+def test_a_decomposition_leads_with_what_migration_did(tmp_path):
+    command("decompose", "silistra", "--from", 1975, "--to", 1995, "--out", tmp_path)
+    report, terms = Report.of(tmp_path), read_table(tmp_path / "ageing.csv")
+    effect = terms.query("region == 'Silistra' and term == 'migration_effect'")["years"].item()
+    assert report.html.split("<strong>")[1].startswith(f"{effect:+.2f}")
+    assert f"Silistra {effect:.2f} years older" in report.html
+    assert report.html.index("Preston, Himes and Eggers") < report.html.index("Hristov")
+
+
 def test_a_backtest_leads_with_its_score(shared_data, tmp_path):
     data = shared_data / "new_zealand"
     command("backtest", data, "--base-year", 2006, "--no-tune", "--out", tmp_path)

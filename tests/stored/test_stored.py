@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import microsim
+from microsim.policy.measures import MEASURES, read_measures
 from microsim.results.checkpoint import read_checkpoint
 from microsim.results.folder import read_table
 from microsim.results.replicates import read_replicates
@@ -36,5 +37,17 @@ def test_a_stored_checkpoint_ends_as_the_stored_run_did():
 
 
 def test_a_stored_run_can_be_decomposed():
-    stored = read_table(FIRST / "run/ageing.csv")["years"]
-    np.testing.assert_allclose(microsim.decompose(FIRST / "run").table["years"], stored, atol=1e-9)
+    stored = read_table(FIRST / "run/ageing.csv")
+    table = microsim.decompose(FIRST / "run").table
+    same_terms = table[table["term"].isin(stored["term"])]
+    np.testing.assert_allclose(same_terms["years"], stored["years"], atol=1e-9)
+
+
+def test_an_experiments_stored_measures_keep_their_names():
+    """Both hold the expected values of Silistra's unaligned baseline over five years."""
+    first, second = (read_measures(FIRST.with_name(f"measures-{n}") / "values.npz") for n in (1, 2))
+    added = MEASURES.index("ageing_migration_effect")
+    np.testing.assert_allclose(np.delete(first, added, -1), np.delete(second, added, -1), atol=1e-9)
+    assert np.isnan(first[..., added]).all()
+    assert second[5, 0, added] > 0.1  # the young leave Silistra
+    assert second[0, 0, MEASURES.index("population")] == second[0, 0].max() > 100_000

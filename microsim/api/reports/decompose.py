@@ -5,22 +5,29 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from microsim.ageing import Ageing
+from microsim.ageing.wording import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT
 from microsim.api.reports.common import signed
 from microsim.report import figures
+from microsim.report.figures.causes import Split
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
 
 if TYPE_CHECKING:
     from microsim.api.ageing import Decomposition
 
-_TERMS = {
+_HEADINGS = {
     "total": "Change in mean age",
-    "births": "From the change in births",
-    "deaths": "From deaths",
-    "migration": "From net migration",
+    "migration_effect": "Effect of migration",
+    "without_migration": "Change without migration",
+    "preston_time": "Time",
+    "preston_births": "Births",
+    "preston_deaths": "Deaths",
+    "preston_migration": "Migrants",
+    "preston_grouping": "Grouping of ages",
+    "births": "Births term",
+    "deaths": "Deaths term",
+    "migration": "Migration term",
     "preserved": "Had rates stayed the same",
     "changed": "From changed rates",
-}
-_HEADINGS = _TERMS | {
     "region": "Region",
     "sex": "Sex",
     "ages": "Ages",
@@ -30,11 +37,23 @@ _HEADINGS = _TERMS | {
     "guard": "Guards",
 }
 _REGIONS_IN_FULL = 4  # with more, only the total is shown by sex and by age
+_SLIGHT = 0.05  # years
 _SEXES = {"F": "Women", "M": "Men", "T": "Both"}
 CAUSES_EXPLAINED = (
-    "Ageing is the change in mean age, which Hristov's method shares among three causes. Births "
-    "count only as far as they differ from what unchanged rates would give. So the ageing that is "
-    "already built into the age structure falls to deaths and migration."
+    "Ageing is the change in mean age. Migration's effect is that change, less the change with the "
+    "same fertility and mortality and no migration, internal or external. Below zero, migration "
+    "kept the population younger."
+)
+_PRESTON_EXPLAINED = (
+    "Everyone grows a year older each year. Births pull the mean age down, and so do deaths above "
+    "it. Migrants move it by how far their age is from the mean when they come or go. Their later "
+    "children and deaths count under births and deaths, so this differs from migration's effect. "
+    "The last part is the ageing that age groups hide, chiefly within the oldest."
+)
+_HRISTOV_EXPLAINED = (
+    "Hristov's method shares the ageing among three terms. Births count only as far as they differ "
+    "from what unchanged rates would give. So the ageing that is already built into the age "
+    f"structure falls to his terms for deaths and migration. {HRISTOV_CAUTION}"
 )
 _SOURCES = {
     "run": "The population is that of a simulation, and the events are its own tallies.",
@@ -53,22 +72,26 @@ def page(result: "Decomposition", command: str) -> Page:
     structure = _without_copy(result.indicators)
     regional = structure[structure["region"] != whole]
     subject = structure["region"].iloc[-1]
-    intensities: list[Item] = [
-        "A population can age even if no rate changes, because of the age structure that it "
-        "starts with. That part is measured at the previous period's rates. The rest is shared "
-        "among fertility, mortality and migration by Shapley's rule, which is our addition.",
-        figures.ageing_by_region(
-            _without_copy(result.table),
-            "intensities",
-            (start, end),
-            title=f"Ageing at unchanged rates, and from their change, {start} to {end}",
-            illustrative=marked,
-        ),
-        _hristov("Ageing at preserved and from changed intensities", result.table_two(), result),
+    hristov: list[Item] = [
+        _HRISTOV_EXPLAINED,
+        _by_region(result, "events", marked),
+        _table("Hristov's terms for births, deaths and migration", result.table_three(), result),
     ]
+    intensities: list[Item] = [NOT_SPLIT]
+    if result.changes_measured:
+        intensities = [
+            "A population can age even if no rate changes, because of the age structure that it "
+            "starts with. That part is measured at the previous period's rates, migration's "
+            "included. The rest is shared among the changes in fertility, mortality and migration "
+            "by Shapley's rule, which is our addition.",
+            _by_region(result, "intensities", marked),
+        ]
+    intensities.append(
+        _table("Hristov's preserved and changed intensities", result.table_two(), result)
+    )
     by_age: list[Item] = [
         figures.ageing_by_age(result.by_age, subject, (start, end), illustrative=marked),
-        _hristov("Ageing by broad age group", result.table_one(), result),
+        _table("Ageing by broad age group", result.table_one(), result),
     ]
     over_time: list[Item] = [
         figures.trajectories({"Mean age": regional}, value="mean_age", illustrative=marked)
@@ -76,25 +99,34 @@ def page(result: "Decomposition", command: str) -> Page:
     if len(result.periods) > 1:
         over_time.append(figures.ageing_by_period(result.table, subject, illustrative=marked))
     over_time.append(structure_table(structure, start, end))
-    split = _hristov("Ageing from births, deaths and net migration", result.table_three(), result)
+    said = result.findings()
     return Page(
         kind=f"Why the population ages, {start} to {end}",
         name=result.name,
         illustrative=marked,
         key_figures=[
-            KeyFigure(_TERMS[term], signed(terms[term], ".2f"), "years")
-            for term in ("total", "births", "deaths", "migration")
+            *migration_key_figure(result),
+            *(
+                KeyFigure(_HEADINGS[term], signed(terms[term], ".2f"), "years")
+                for term in ("total", "without_migration")
+                if pd.notna(terms[term])
+            ),
         ],
-        findings=[*ageing_findings(result), *Ageing.summary(result)[1:3]],
+        findings=[
+            *ageing_findings(result),
+            *(said[subject] for subject in ("preston", "changes", "hristov") if subject in said),
+        ],
         sections=[
-            Section("Births, deaths and migration", [*causes(result, marked), split]),
+            Section("What migration did", causes(result, marked)),
+            Section("Hristov's terms", hristov),
             Section("Unchanged and changed rates", intensities),
             Section("By age group", by_age),
             Section("Over time", over_time),
         ],
         assumptions=[
             _SOURCES[result.source],
-            "Ageing is the change in mean age, split by the method of Hristov (2008).",
+            "Ageing is the change in mean age. The accounts follow Preston, Himes and Eggers "
+            "(1989), and Hristov's terms his paper of 2008.",
             *result.notices,
         ],
         command=command,
@@ -115,9 +147,11 @@ def ageing_findings(ageing: Ageing) -> list[str]:
     if pd.notna(before["share_65_plus"]):
         shares = before["share_65_plus"], after["share_65_plus"]
         old = f", and the share aged 65 or over from {shares[0]:.1%} to {shares[1]:.1%}"
-    lines = [
+    said = ageing.findings()
+    lines = [said[subject] for subject in ("migration", "migration_by_region") if subject in said]
+    lines += [
         f"From {start} to {end} the mean age goes from {before['mean_age']:.1f} to "
-        f"{after['mean_age']:.1f} years{old}. {_built_in(terms.iloc[-1])}"
+        f"{after['mean_age']:.1f} years{old}."
     ]
     regions = terms.iloc[:-1]
     if len(regions) > 1:
@@ -131,19 +165,39 @@ def ageing_findings(ageing: Ageing) -> list[str]:
     return lines
 
 
+def migration_key_figure(ageing: Ageing) -> list[KeyFigure]:
+    if ageing.main_period is None:
+        return []
+    terms, period = main_terms(ageing), "{} to {}".format(*ageing.main_period)
+    whole, effects = terms.iloc[-1], terms["migration_effect"]
+    label, effect = "Migration's effect on age", whole["migration_effect"]
+    if "no_flows" in whole["guard"]:
+        return [KeyFigure(label, "–", "these figures hold no migration")]
+    if pd.isna(effect) or "empty" in whole["guard"]:
+        return []
+    # Moves that cancel in the whole still matter to the regions.
+    if abs(effect) < _SLIGHT <= effects.abs().max():
+        region = effects.abs().idxmax()
+        return [KeyFigure(label, signed(effects[region], ".2f"), f"years in {region}, {period}")]
+    return [KeyFigure(label, signed(effect, ".2f"), f"years, {period}")]
+
+
 def causes(ageing: Ageing, illustrative: bool) -> list[Item]:
-    return [
+    effect: list[Item] = [
         CAUSES_EXPLAINED,
-        figures.ageing_by_region(
-            _without_copy(ageing.table), period=ageing.main_period, illustrative=illustrative
-        ),
+        _by_region(ageing, "migration", illustrative),
+        _table("Migration's effect on the mean age", ageing.migration_table(), ageing),
     ]
+    if "no_flows" in main_terms(ageing)["guard"].iloc[-1]:
+        effect = [NO_FLOWS]
+    accounts = _table("The accounts of Preston, Himes and Eggers", ageing.preston_table(), ageing)
+    return [*effect, _PRESTON_EXPLAINED, accounts]
 
 
 def main_terms(ageing: Ageing) -> pd.DataFrame:
-    """Both sexes' terms in the main period, by region, with the whole system last."""
-    rows = _main_rows(ageing.terms(list(_TERMS)), ageing)
-    return rows[rows["sex"] == "T"].set_index("region")[list(_TERMS)]
+    """Both sexes' `migration_table` in the main period, by region, with the whole system last."""
+    rows = _main_rows(ageing.migration_table(), ageing)
+    return rows[rows["sex"] == "T"].set_index("region")
 
 
 def structure_table(indicators: pd.DataFrame, start: int, end: int) -> Table:
@@ -164,11 +218,9 @@ def structure_table(indicators: pd.DataFrame, start: int, end: int) -> Table:
     return Table("Age structure", pd.DataFrame(columns).reset_index(names="Region"), formats, note)
 
 
-def _built_in(terms: pd.Series) -> str:
-    return (
-        f"Of that change, {signed(terms['preserved'], '.1f')} years would have come at unchanged "
-        f"rates, and {signed(terms['changed'], '.1f')} come from changes in the rates."
-    )
+def _by_region(ageing: Ageing, split: Split, illustrative: bool) -> Item:
+    table = _without_copy(ageing.table)
+    return figures.ageing_by_region(table, split, ageing.main_period, illustrative=illustrative)
 
 
 def _main_rows(table: pd.DataFrame, ageing: Ageing) -> pd.DataFrame:
@@ -182,7 +234,7 @@ def _without_copy(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["region"] == regions[0]] if len(regions) == 2 else table
 
 
-def _hristov(title: str, table: pd.DataFrame, ageing: Ageing) -> Table:
+def _table(title: str, table: pd.DataFrame, ageing: Ageing) -> Table:
     rows = _without_copy(_main_rows(table, ageing))
     regions = rows["region"].unique()
     if len(regions) > _REGIONS_IN_FULL:
@@ -191,6 +243,8 @@ def _hristov(title: str, table: pd.DataFrame, ageing: Ageing) -> Table:
         rows = pd.concat([rows[whole], rows[brief & ~whole]])
     one_sex = rows["sex"].nunique() == 1
     rows = rows.drop(columns="sex") if one_sex else rows.assign(sex=rows["sex"].map(_SEXES))
+    if "guard" in rows and not rows["guard"].any():
+        rows = rows.drop(columns="guard")
     rows = rows.rename(columns=_HEADINGS)
     note = "Guards are explained under Assumptions." * ("Guards" in rows)
     return Table(f"{title}, in years", rows, dict.fromkeys(rows, "+z.2f"), note)

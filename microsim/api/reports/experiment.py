@@ -14,6 +14,7 @@ _INDICATORS = {
     "labour_force": ("People of working age", ",.0f"),
     "net_migration_to_date": ("Net migrants since the start", ",.0f"),
     "mean_age": ("Mean age (years)", ".2f"),
+    "ageing_migration_effect": ("Migration's effect on mean age (years)", ".2f"),
     "share_65_plus": ("Share aged 65+ (effects in points)", ".2%"),
     "dependency_ratio": ("Dependency ratio", ".3f"),
     "incentive_cost_to_date": ("Cost of incentives (mean incomes)", ",.0f"),

@@ -8,7 +8,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from microsim.api.reports.common import behaviour_table, changes_table, economy_notices, signed
-from microsim.api.reports.decompose import ageing_findings, causes, structure_table
+from microsim.api.reports.decompose import (
+    ageing_findings,
+    causes,
+    migration_key_figure,
+    structure_table,
+)
 from microsim.api.run_result import Run
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import COMPONENTS
@@ -123,6 +128,7 @@ def _key_figures(run: Run, means: _Means) -> list[KeyFigure]:
                 KeyFigure(f"{label} in {last}", f"{after:{form}}", f"{before:{form}} in {first}")
             )
     verdict = run.validation.verdict.capitalize()
+    keys += migration_key_figure(run.ageing)
     return [*keys, KeyFigure("Micro against macro", verdict, f"{run.validation.tests:,} tests")]
 
 
@@ -259,7 +265,7 @@ def _assumptions(run: Run) -> list[Item]:
         if run.alignment
         else "The rates are not adjusted to the Rogers projection.",
         *economy_notices(parameters),
-        *run.notices,
+        *dict.fromkeys((*run.notices, *run.ageing.notices)),
         *changes_table([run.scenario] if run.scenario else []),
         behaviour_table(parameters),
     ]

@@ -15,15 +15,33 @@ from microsim.report.figures.sheet import Look, Sheet, count_ticks, rectangles, 
 from microsim.report.figures.style import INK, PALETTE, styled
 from microsim.report.figures.tidy import MOST_ROWS, Regions, choose, require, totals
 
-Split = Literal["events", "intensities"]
+Split = Literal["migration", "preston", "events", "intensities"]
 _SPLITS = {
-    "events": {"births": "Change in births", "deaths": "Deaths", "migration": "Net migration"},
+    "migration": {"migration_effect": "Effect of migration", "closed": "Ageing without migration"},
+    "preston": {
+        "preston_migration": "Migrants",
+        "preston_time": "Time",
+        "preston_births": "Births",
+        "preston_deaths": "Deaths",
+        "preston_grouping": "Grouping of ages",
+    },
+    "events": {
+        "births": "Hristov's births term",
+        "deaths": "His deaths term",
+        "migration": "His migration term",
+    },
     "intensities": {
         "preserved": "Had rates stayed the same",
         "shapley_fertility": "Change in fertility",
         "shapley_mortality": "Change in mortality",
         "shapley_migration": "Change in migration",
     },
+}
+_TITLES = {
+    "migration": "What migration did to the mean age",
+    "preston": "The accounts of the mean age",
+    "events": "Hristov's terms, which are shares and not effects",
+    "intensities": "Ageing at unchanged rates, and from their change",
 }
 _AGEING = "Change in mean age (years)"
 _EVENTS = ("Births", "Deaths", "Moves in", "Moves out", "From abroad", "To abroad")
@@ -83,30 +101,34 @@ def components_by_region(
 
 def ageing_by_region(
     ageing: pd.DataFrame,
-    split: Split = "events",
+    split: Split | None = None,
     period: tuple[int, int] | None = None,
     regions: Regions = None,
     **look: Unpack[Look],
 ) -> Figure:
     """Each region's ageing in `period`, by default the longest, from ageing.csv.
 
-    `events` is Hristov's split into births, deaths and migration. `intensities` is his preserved
-    part, with the Shapley split of the rest.
+    `migration` is migration's effect and the ageing without it. `preston` is the accounts of
+    Preston, Himes and Eggers. `events` is Hristov's split into births, deaths and migration.
+    `intensities` is his preserved part, with the Shapley split of the rest. The default is the
+    first, or `events` for a table that has only Hristov's terms.
     """
     rows, (start, end) = _in_period(ageing, period)
+    split = split or _usual_split(rows)
     parts = _terms(rows, rows["region"], split)
     shown, note = choose(parts.sum(axis=1).abs(), regions, MOST_ROWS, "most changed")
-    look.setdefault("title", f"Why the mean age changed, {start} to {end}")
+    look.setdefault("title", f"{_TITLES[split]}, {start} to {end}")
     return stacked_bars(parts.loc[shown], _AGEING, note=note, **look)
 
 
 def ageing_by_period(
-    ageing: pd.DataFrame, region: str, split: Split = "events", **look: Unpack[Look]
+    ageing: pd.DataFrame, region: str, split: Split | None = None, **look: Unpack[Look]
 ) -> Figure:
     """One region's ageing in each period of ageing.csv."""
     rows = _in_region(_both_sexes(ageing), region)
     periods = rows["start"].astype(str) + "–" + rows["end"].astype(str)
-    look.setdefault("title", f"Why the mean age changed: {region}")
+    split = split or _usual_split(rows)
+    look.setdefault("title", f"{_TITLES[split]}: {region}")
     nested = rows.groupby("start")["end"].nunique().max() > 1
     note = "Each period is split on its own, so only the totals add up over periods." * int(nested)
     return stacked_bars(_terms(rows, periods, split), _AGEING, note=note, **look)
@@ -163,6 +185,18 @@ def _in_region(rows: pd.DataFrame, region: str) -> pd.DataFrame:
     return rows[rows["region"] == region]
 
 
+def _usual_split(rows: pd.DataFrame) -> Split:
+    return "migration" if (rows["term"] == "migration_effect").any() else "events"
+
+
 def _terms(rows: pd.DataFrame, labels: pd.Series, split: Split) -> pd.DataFrame:
     wide = rows.assign(label=labels).pivot(index="label", columns="term", values="years")
-    return wide.loc[labels.unique(), list(_SPLITS[split])].rename(columns=_SPLITS[split])
+    names = _SPLITS[split]
+    if {"total", "migration_effect"} <= set(wide):
+        wide["closed"] = wide["total"] - wide["migration_effect"]
+    if missing := [name for name in names if name not in wide]:
+        raise InputError(f"The ageing table has no term {missing[0]}. Decompose the data again.")
+    if split == "intensities" and (blank := wide["shapley_migration"].isna()).any():
+        wide["unsplit"] = wide["changed"] * blank
+        names = names | {"unsplit": "Changes that the tables cannot split"}
+    return wide.loc[labels.unique(), list(names)].rename(columns=names)
