@@ -38,7 +38,7 @@ _SPLITS = {
     },
 }
 _TITLES = {
-    "migration": "What migration did to the mean age",
+    "migration": "Why the mean age changed",
     "preston": "The accounts of the mean age",
     "events": "Hristov's terms, which are shares and not effects",
     "intensities": "Ageing at unchanged rates, and from their change",
