@@ -8,6 +8,7 @@ import pandas as pd
 
 from microsim.api.preparation import Baseline, Data
 from microsim.data.axes import Floats
+from microsim.data.findings import listed
 from microsim.data.rates import Rates
 from microsim.engine.settings import check_settings
 from microsim.macro.life_table import life_table
@@ -27,7 +28,7 @@ class Projection:
     leslie: pd.DataFrame  # the same, with no migration
     life_table: pd.DataFrame  # sex, age, origin, destination, and a column for each quantity
     life_expectancy: pd.DataFrame  # at birth: region, sex, in all and in the region of birth
-    stable_equivalent: pd.DataFrame  # region, sex, age, population
+    stable_equivalent: pd.DataFrame  # region, sex, age, population, growth_ratio
     growth_ratio: float  # of the stable population, in a step
     step: int  # years
     notices: tuple[str, ...]
@@ -52,10 +53,18 @@ def project(
     rates, notices = baseline.parameters.rates, list(baseline.notices)
     growth = growth_matrix(rates)
     stable = stable_population(growth, baseline.rogers[0])
-    if np.isnan(stable.equivalent).any():
-        notices.append("There are too few births for a stable population to exist.")
+    if stable.parts > 1:
+        notices.append(
+            f"No moves connect the regions' {stable.parts} parts, so each has a stable population "
+            f"of its own. Their growth ratios run from {stable.part_ratios.min():.6f} to "
+            f"{stable.growth_ratio:.6f}, and the whole tends to the largest."
+        )
+    if (barren := np.isnan(stable.equivalent).any(axis=(1, 2))).any():
+        where = f" in {listed(np.array(rates.axes.regions)[barren].tolist())}" * (stable.parts > 1)
+        notices.append(f"There are too few births for a stable population to exist{where}.")
     elif rates.immigrants.any():
         notices.append("The stable population allows for emigration, but not for immigration.")
+    ratios = np.broadcast_to(stable.part_ratios[:, None, None], rates.axes.shape)
     table, expectancy = _life_tables(rates, growth)
     result = Projection(
         name=baseline.parameters.name,
@@ -64,7 +73,9 @@ def project(
         leslie=projection_table(leslie_projection(rates, years), rates),
         life_table=table,
         life_expectancy=expectancy,
-        stable_equivalent=long_table(cell_labels(rates.axes), {"population": stable.equivalent}),
+        stable_equivalent=long_table(
+            cell_labels(rates.axes), {"population": stable.equivalent, "growth_ratio": ratios}
+        ),
         growth_ratio=stable.growth_ratio,
         step=rates.axes.width,
         notices=tuple(notices),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.sparse.csgraph import connected_components
 
 from microsim.data.axes import Floats
 from microsim.macro.rogers import GrowthMatrix
@@ -15,9 +16,22 @@ _RATIO_RANGE = (1e-2, 1e3)
 class StablePopulation:
     growth_ratio: float  # the dominant eigenvalue of G, per step
     equivalent: Floats  # (region, sex, age); NaN where no stable population exists
+    part_ratios: Floats  # (region,): the growth ratio of the regions that moves connect it with
+    parts: int
 
 
 def stable_population(growth: GrowthMatrix, population: Floats) -> StablePopulation:
+    """Regions that no moves connect settle apart, each part at its own growth ratio."""
+    count, labels = connected_components(growth.survivorship.any(axis=(0, 1)), directed=False)
+    equivalent, ratios = np.empty_like(population), np.empty(len(population))
+    for part in (np.flatnonzero(labels == label) for label in range(count)):
+        block = ..., part[:, None], part
+        own = GrowthMatrix(growth.survivorship[block], growth.birth_row[block], np.zeros(0))
+        ratios[part], equivalent[part] = _connected(own, population[part])
+    return StablePopulation(float(ratios.max()), equivalent, ratios, count)
+
+
+def _connected(growth: GrowthMatrix, population: Floats) -> tuple[float, Floats]:
     """The growth ratio, and the stable equivalent w (v . K) / (v . w) of the population K.
 
     The eigenvectors of G follow from those of the regional renewal matrix, the sum over ages of
@@ -31,10 +45,10 @@ def stable_population(growth: GrowthMatrix, population: Floats) -> StablePopulat
         return float(np.log(max(_radius(_values(growth, ratio)[0] / ratio), 1e-300)))
 
     if excess(low) <= 0:  # births die away faster than the open group does
-        return StablePopulation(lingering, np.full_like(population, np.nan))
+        return lingering, np.full_like(population, np.nan)
     ratio = brentq(excess, low, high, xtol=1e-14)
 
-    # Projecting on the whole dominant eigenspace also serves identical regions with no migration.
+    # The whole dominant eigenspace also serves like regions that only a third one connects.
     values = _values(growth, ratio)
     left, singular, right = np.linalg.svd(values[0] / ratio - np.eye(len(population)))
     null = singular <= max(1e-9, singular[-1])
@@ -42,7 +56,7 @@ def stable_population(growth: GrowthMatrix, population: Floats) -> StablePopulat
     worth = left[:, null].T @ values
     overlap = np.einsum("akr,arl->kl", worth, shapes[0])
     weights = np.linalg.solve(overlap, np.einsum("akr,ra->k", worth, population[:, 0]))
-    return StablePopulation(ratio, np.maximum(shapes @ weights, 0).transpose(2, 0, 1))
+    return ratio, np.maximum(shapes @ weights, 0).transpose(2, 0, 1)
 
 
 def _radius(matrices: Floats) -> float:

@@ -119,9 +119,8 @@ def test_leslie_is_each_region_alone(flat_rates):
 def test_the_stable_equivalent_is_where_a_long_projection_ends(rates):
     growth, population = growth_matrix(rates), rates.population.sum(axis=-1)
     stable = stable_population(growth, population)
-    np.testing.assert_allclose(
-        growth.multiply(stable.equivalent), stable.growth_ratio * stable.equivalent, atol=1e-5
-    )
+    grown = stable.part_ratios[:, None, None] * stable.equivalent
+    np.testing.assert_allclose(growth.multiply(stable.equivalent), grown, atol=1e-5)
     if len(rates.axes.regions) == 1 or rates.migration.max() > 0.1:  # well mixed
         for _ in range(2000 // rates.axes.width):
             population = growth.multiply(population) / stable.growth_ratio
@@ -143,3 +142,18 @@ def test_no_births_give_no_stable_population(flat_rates):
 def test_projections_are_finite_and_not_negative(rates):
     projection = rogers_projection(rates, 30)
     assert np.isfinite(projection).all() and projection.min() >= 0
+
+
+def test_each_connected_part_has_its_own_stable_population():
+    rates = generate_rates(regions=5, seed=3)
+    islands = np.array([0, 1, 0, 2, 1])
+    joined = (islands[:, None] == islands)[..., None, None]
+    fertility = rates.fertility * (islands != 2)[:, None]
+    rates = replace(rates, migration=rates.migration * joined, fertility=fertility)
+    growth, population = growth_matrix(rates), rates.population[..., 0]
+    stable = stable_population(growth, population)
+    assert stable.parts == 3 and np.isnan(stable.equivalent[3]).all()
+    # By definition: project far ahead, and take the growth out again.
+    for _ in range(600):
+        population = growth.multiply(population) / stable.part_ratios[:, None, None]
+    np.testing.assert_allclose(stable.equivalent[islands != 2], population[islands != 2], rtol=1e-6)

@@ -1,0 +1,223 @@
+"""The check from outside: does the model's baseline do what the tables say?
+
+The agents and their expected values read the same hazards, so a fault on the way to those hazards
+passes the test between them. Here the expected events are set against the tables' rates times the
+person-years lived, which are read off the yearly populations. No code of the hazards, the solver or
+the alignment is used, and nothing is left to chance, so a small sample is checked as sharply.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from microsim.data.axes import Floats
+from microsim.data.rates import Rates
+from microsim.macro.trajectory import COMPONENTS, Trajectory
+from microsim.results.tables import cell_labels, long_table
+
+# Person-years from yearly populations are approximate, the more so the faster a cohort turns over.
+# Nor are birthdays quite even, so this much of a cohort's year may lie on their other side.
+_RATE_SLACK, _PER_TURNOVER, _MISPLACED = 0.01, 0.2, 0.1
+_FEWEST_EVENTS = 0.01  # a smaller gap is rounding
+# What linear steps explain: a fixed part, and one by the square of the events in a step.
+_MULTIPLIER_SLACK, _GAP_SLACK = (0.05, 0.15), (0.003, 0.1)
+_MULTIPLIED = ("deaths", "births", "out_migrants", "emigrants")  # in the order of the multipliers
+_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Audit:
+    table: pd.DataFrame  # validation_tables.csv
+    faults: tuple[str, ...]  # none, where the check passes
+
+
+def audit(tables: Rates, baseline: Trajectory, multipliers: Floats | None, rogers: Floats) -> Audit:
+    """`baseline` is the expected values without a scenario, under `multipliers` if there are any."""
+    cohorts = _Cohorts(tables, baseline, multipliers)
+    table = pd.concat(dict(_rate_checks(cohorts)), names=["check", None]).reset_index(level=0)
+    steps = _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
+    table = pd.concat([table, pd.DataFrame(steps)], ignore_index=True)
+    columns = ["check", "region", "destination", "sex", "age", "qualification"]
+    table = table.reindex(columns=[*columns, "model", "reference", "allowed"])
+    table = table[(table["model"] != 0) | (table["reference"] != 0)].astype({"age": "Int64"})
+    excess = (table["model"] - table["reference"]).abs() / table["allowed"]
+    table = table.assign(passed=excess <= 1)
+    worst = excess[~table["passed"]].fillna(np.inf).groupby(table["check"], sort=False).idxmax()
+    faults = tuple(_fault(table.loc[row]) for row in worst.iloc[:_SHOWN])
+    return Audit(table.reset_index(drop=True), faults)
+
+
+class _Cohorts:
+    """Arrays are (year, region, sex, cohort), with cohorts as in `Trajectory`."""
+
+    def __init__(self, tables: Rates, run: Trajectory, multipliers: Floats | None) -> None:
+        self.tables, self.run, axes = tables, run, run.axes
+        self.events = dict(zip(COMPONENTS, run.events.swapaxes(0, 1), strict=True))
+        cohort, elapsed = np.arange(axes.open_age + 2), np.arange(run.years)
+        self.groups = [(cohort - 1 + side).clip(0, axes.open_age) // axes.width for side in (0, 1)]
+        gains = self.events["in_migrants"] + self.events["immigrants"] + self.events["births"]
+        losses = self.events["deaths"] + self.events["out_migrants"] + self.events["emigrants"]
+
+        # The two cohorts that end the year in the open group are told apart by their accounts.
+        people = run.population.sum(axis=-1)
+        opening = np.pad(people[:-1], [(0, 0)] * 3 + [(1, 0)])
+        closing = np.concatenate([people[1:], (opening + gains - losses)[..., -1:]], axis=-1)
+        closing[..., -2] -= closing[..., -1]
+        self.lived = [(2 * opening + closing) / 6, (opening + 2 * closing) / 6]  # by birthday
+        self.lived[0][..., 0], self.lived[1][..., 0] = 0, closing[..., 0] / 2
+
+        # Each cohort's age group at the end of the year's step.
+        to_go = axes.width - 1 - elapsed % axes.width
+        self.final = np.minimum(cohort + to_go[:, None], axes.open_age) // axes.width
+        self.factors = {name: np.ones_like(opening) for name in _MULTIPLIED}
+        self.children = np.broadcast_to(tables.sex_shares, opening.shape[:3])
+        if multipliers is not None:
+            yearly = multipliers[np.minimum(elapsed // axes.width, len(multipliers) - 1)]
+            for index, name in enumerate(_MULTIPLIED):
+                groups = self.final[:, None, None]
+                self.factors[name] = np.take_along_axis(yearly[..., index], groups, axis=-1)
+            self.children = self.children * yearly[:, :, :, 0, _MULTIPLIED.index("births")]
+            self.factors["births"][:] = self.children.sum(axis=-1)[..., None, None]
+
+        # Events for each person, as they came out or as the rates would have them.
+        moved = (gains - self.events["births"] + losses) / np.maximum(sum(self.lived), 1e-9)
+        self.leaving = {"deaths": tables.mortality, "emigrants": tables.emigration}
+        self.leaving["out_migrants"] = tables.migration.sum(axis=1)
+        by_side = (
+            sum(rates[..., groups] * self.factors[name] for name, rates in self.leaving.items())
+            for groups in self.groups
+        )
+        self.turnover = np.maximum(moved, np.maximum(*by_side))
+        self.slack = _RATE_SLACK + _PER_TURNOVER * self.turnover * (1 + self.turnover)
+
+    def due(self, rates: Floats, factors: Floats) -> tuple[Floats, Floats]:
+        """The events (region, sex, cohort) that rates by age give, and the error allowed."""
+        before, after = (rates[..., groups] * factors for groups in self.groups)
+        before[..., 0] = 0  # nobody is at risk before being born
+        events = before * self.lived[0] + after * self.lived[1]
+        misplaced = _MISPLACED * np.abs(after - before) * (self.lived[0] + self.lived[1])
+        allowed = self.slack * events + misplaced
+        return events.sum(axis=0), allowed.sum(axis=0)
+
+    def exposure(self, factors: Floats) -> tuple[Floats, Floats]:
+        """Person-years (region, sex, age) times the multipliers, and the error allowed."""
+        found = np.zeros((2, *self.run.axes.shape))
+        crossing = (self.groups[0] != self.groups[1]) * (self.lived[0] + self.lived[1])
+        for lived, groups in zip(self.lived, self.groups, strict=True):
+            allowed = self.slack * lived + _MISPLACED * crossing
+            np.add.at(found, (..., groups), (np.array([lived, allowed]) * factors).sum(axis=1))
+        return found[0], found[1]
+
+
+def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
+    tables, run = cohorts.tables, cohorts.run
+    axes, cells = run.axes, cell_labels(run.axes)
+
+    def compared(labels: dict, model: Floats, reference: Floats, allowed: Floats) -> pd.DataFrame:
+        columns = {"model": model, "reference": reference, "allowed": allowed + _FEWEST_EVENTS}
+        return long_table(labels, columns)
+
+    def counted(name: str) -> Floats:
+        return axes.to_groups(cohorts.events[name].sum(axis=0))
+
+    start = tables.population.sum(axis=-1)
+    yield "population", compared(cells, run.by_age_group()[0], start, 1e-9 * start)
+    for name, rates in cohorts.leaving.items():
+        events = map(axes.to_groups, cohorts.due(rates, cohorts.factors[name]))
+        yield name, compared(cells, counted(name), *events)
+    at_risk = cohorts.exposure(cohorts.factors["out_migrants"])
+    flows = (np.einsum("odsa,osa->od", tables.migration, lived) for lived in at_risk)
+    pairs = {"region": axes.regions, "destination": axes.regions}
+    yield "flows", compared(pairs, run.flows.sum(axis=0), *flows)
+
+    # Half of those who arrive in the last year of an age group end the year in the next.
+    arrivals = run.years * tables.immigrants
+    crossing = arrivals[..., :-1] / (2 * axes.width)
+    arrivals = arrivals - np.diff(crossing, prepend=0, append=0)
+    yield "immigrants", compared(cells, counted("immigrants"), arrivals, 1e-6 * arrivals)
+
+    mothers = (lived[:, 0] for lived in cohorts.exposure(cohorts.factors["births"]))
+    births = axes.to_groups(run.births_by_age.sum(axis=0))
+    parents = {"region": axes.regions, "age": axes.ages}
+    yield "births", compared(parents, births, *(tables.fertility * lived for lived in mothers))
+    born = cohorts.events["births"].sum(axis=-1)
+    shares = cohorts.children / cohorts.children.sum(axis=-1, keepdims=True)
+    due = (shares * born.sum(axis=-1, keepdims=True)).sum(axis=0)
+    sexes = {"region": axes.regions, "sex": axes.sexes}
+    yield "births_by_sex", compared(sexes, born.sum(axis=0), due, 1e-6 * due)
+    if len(axes.qualifications) > 1:
+        infants = run.population[1:, :, :, 0].sum(axis=(0, 2))
+        adults = axes.to_single_ages(tables.population)[:, :, 25:40].sum(axis=(1, 2))
+        known = adults.sum(axis=-1, keepdims=True)
+        due = np.where(
+            known > 0, infants.sum(-1, keepdims=True) * adults / (known + 1e-99), infants
+        )
+        arrived = (cohorts.events["in_migrants"] + cohorts.events["immigrants"])[..., 0]
+        labels = {"region": axes.regions, "qualification": axes.qualifications}
+        allowed = _RATE_SLACK * due + arrived.sum(axis=(0, 2))[:, None]
+        yield "infants", compared(labels, infants, due, allowed)
+
+
+def _multiplier_checks(cohorts: _Cohorts) -> Iterator[dict]:
+    """The mean multiplier, weighted by events, of the cohorts that end a step in a closed group."""
+    axes = cohorts.run.axes
+    closed = (cohorts.final < len(axes.ages) - 1)[:, None, None]
+    # The multiplier on births answers for all that befalls mothers and children within the step.
+    young = (cohorts.final == 0)[:, None, None] * sum(cohorts.lived)
+    mothers = cohorts.tables.fertility[:, None, cohorts.groups[1]] * sum(cohorts.lived)
+    for name in _MULTIPLIED:
+        if (weights := cohorts.events[name] * closed).any():
+            whose = (young, mothers + 1e-99) if name == "births" else (weights,)
+            squared = sum(
+                np.average((axes.width * cohorts.turnover) ** 2, weights=w) for w in whose
+            )
+            yield {
+                "check": f"multiplier_on_{name}",
+                "model": weights.sum() / (weights / cohorts.factors[name]).sum(),
+                "reference": 1.0,
+                "allowed": np.dot(_MULTIPLIER_SLACK, (1, squared)),
+            }
+
+
+def _gap_checks(cohorts: _Cohorts, rogers: Floats) -> Iterator[dict]:
+    """Each region's people outside the open group, at the step where they stray most."""
+    run, width = cohorts.run, cohorts.run.axes.width
+    own = run.by_age_group()[width::width, ..., :-1].sum(axis=(2, 3))
+    if not len(own):
+        return
+    theirs = rogers[1 : len(own) + 1, ..., :-1].sum(axis=(2, 3))
+    people = cohorts.lived[0] + cohorts.lived[1] + 1e-99
+    people[..., -1] = 0
+    squared = np.average((width * cohorts.turnover) ** 2, axis=(2, 3), weights=people)
+    drift = (_GAP_SLACK[0] + _GAP_SLACK[1] * squared).cumsum(axis=0)[width - 1 :: width] / width
+    allowed = drift * np.maximum(own, theirs) + 0.5
+    for region, step in enumerate((np.abs(own - theirs) / allowed).argmax(axis=0)):
+        yield {
+            "check": "rogers",
+            "region": run.axes.regions[region],
+            "model": own[step, region],
+            "reference": theirs[step, region],
+            "allowed": allowed[step, region],
+        }
+
+
+def _fault(row: pd.Series) -> str:
+    check, model, reference = row["check"].replace("_", " "), row["model"], row["reference"]
+    if check.startswith("multiplier"):
+        return (
+            f"The mean {check} is {model:.3f}, and the projection's steps explain at most "
+            f"{row['allowed']:.3f} either side of 1."
+        )
+    labels = row[["region", "destination", "sex", "age", "qualification"]].dropna()
+    where = ", ".join(f"age {label}" if key == "age" else label for key, label in labels.items())
+    if check == "rogers":
+        return (
+            f"{where} comes to {model:,.0f} people below the open age and Rogers to "
+            f"{reference:,.0f}. The projection's steps explain a gap of {row['allowed']:,.0f}."
+        )
+    gap = f" ({model / reference - 1:+.1%})" if reference else ""
+    return (
+        f"{check.capitalize()}, {where}: {model:,.1f}, where the tables give {reference:,.1f}{gap}."
+    )

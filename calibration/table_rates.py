@@ -1,0 +1,121 @@
+"""The rates that the input tables state, worked out afresh.
+
+This repeats on purpose what `microsim.data.observed` and the estimation do, and shares no code with
+them: it is the outside reference against which a run is checked. Do not merge the two.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset, Events
+from microsim.data.rates import Rates
+from microsim.limits import MAX_RATE
+
+# Rates fitted to a census, or smoothed, may miss the table's movers in all by this share.
+FITTED_WITHIN = 0.04
+
+
+def table_rates(dataset: Dataset, rates: Rates) -> Rates:
+    """`rates` fills the cells on which the tables are silent, such as those with nobody in them."""
+    year = rates.base_year
+
+    def stated(events: Events | None, used: Floats, sexes: slice = slice(None)) -> Floats:
+        if events is None or min(events.by_year) > year:
+            return used
+        then = _latest(events.by_year, year)
+        table = events.by_year[then].reshape(used.shape)
+        return _per_head(table, 1 if events.is_rate else _lived(dataset, then)[:, sexes], used)
+
+    mortality = stated(dataset.deaths, rates.mortality)
+    immortal = mortality[..., -1] == 0
+    mortality[..., -1][immortal] = rates.mortality[..., -1][immortal]
+    arrivals = dataset.immigrants.by_year if dataset.immigrants else {}
+    begun = arrivals and min(arrivals) <= year
+    births = np.array([1.0, dataset.sex_ratio_at_birth])[: len(rates.axes.sexes)]
+    return replace(
+        rates,
+        population=dataset.population[_latest(dataset.population, year)],
+        fertility=stated(dataset.births, rates.fertility[:, None], slice(1))[:, 0],
+        mortality=mortality,
+        migration=_moves(dataset, rates),
+        emigration=stated(dataset.emigrants, rates.emigration),
+        immigrants=arrivals[_latest(arrivals, year)] if begun else rates.immigrants,
+        sex_shares=births / births.sum(),
+    )
+
+
+def _moves(dataset: Dataset, rates: Rates) -> Floats:
+    """Where the model supplies a pattern, as it does for flows without ages, that is kept."""
+    events, used = dataset.migration, rates.migration
+    if events is None or not used.any():
+        return used
+    then = _latest(events.by_year, rates.base_year)
+    table, people = events.by_year[then], _lived(dataset, then)[:, None]
+    if dataset.migration_kind == "transitions":
+        return used * _beyond_the_fit(*_census_movers(dataset, table, used, people[:, 0]))
+    lacking = tuple(axis for axis in (2, 3) if table.shape[axis] < used.shape[axis])
+    seen = table * people.sum(lacking, keepdims=True) if events.is_rate else table
+    seen = seen * (people.sum(lacking, keepdims=True) > 0)
+    implied = (used * people).sum(lacking, keepdims=True)
+    if any("flows are smoothed" in notice for notice in rates.notices):
+        return used * _beyond_the_fit(seen.sum(), implied.sum())
+    if lacking:
+        return used * np.divide(seen, implied, out=np.ones_like(implied), where=implied > 0)
+    return _per_head(seen, people, used)
+
+
+def _census_movers(
+    dataset: Dataset, table: Floats, moves: Floats, people: Floats
+) -> tuple[float, float]:
+    """The census's movers, and those that `moves` would give, among the people whom it counted."""
+    from scipy.linalg import expm
+
+    assert dataset.migration is not None
+    axes, interval = dataset.axes, dataset.migration_interval
+    asked = np.array(axes.ages) >= interval  # the younger were born within the interval
+    lacking = tuple(axis for axis in (1, 2) if table.shape[axis + 1] < people.shape[axis])
+    people = people * asked
+    shares = _per_head(people, people.sum(lacking, keepdims=True), np.zeros_like(people))
+    stayers = np.einsum("oosa->osa", table)
+    movers = (table.sum(axis=1) - stayers) * shares
+    if dataset.migration.is_rate:
+        counted, movers = people, movers * people.sum(lacking, keepdims=True)
+    else:  # without stayers, an origin does not say how many were at risk
+        known = stayers.any(axis=(1, 2))[:, None, None]
+        counted, movers = (movers + stayers * shares) * known, movers * known
+    implied = 0.0
+    for sex, group in np.argwhere(counted.any(axis=0)):
+        ends = axes.ages[group] + (np.arange(20) + 0.5) / 20 * axes.width
+        passed = ends[:, None] - (np.arange(20) + 0.5) / 20 * interval
+        groups = np.minimum(passed // axes.width, len(axes.ages) - 1).astype(int)
+        mean = (
+            moves[:, :, sex] @ np.bincount(groups.ravel(), minlength=len(axes.ages)) / groups.size
+        )
+        staying = np.diag(expm(interval * (mean - np.diag(mean.sum(axis=1)))))
+        implied += counted[:, sex, group] @ (1 - staying)
+    return float(movers.sum()), implied
+
+
+def _beyond_the_fit(seen: float, implied: float) -> float:
+    """The factor by which the model's moves would have to change, or 1 where they fit."""
+    return seen / implied if implied and abs(seen / implied - 1) > FITTED_WITHIN else 1.0
+
+
+def _lived(dataset: Dataset, year: int) -> Floats:
+    years = sorted(dataset.population)
+    when = year + 0.5 if {year, year + 1} <= set(years) else year
+    weights = [np.interp(when, years, row) for row in np.eye(len(years))]
+    parts = (w * dataset.population[then] for w, then in zip(weights, years, strict=True) if w)
+    return np.sum([part.sum(axis=-1) for part in parts], axis=0)
+
+
+def _per_head(events: Floats, people: Floats | int, otherwise: Floats) -> Floats:
+    rates = np.divide(events, people, out=otherwise.astype(float), where=np.greater(people, 0))
+    return np.minimum(rates, MAX_RATE)
+
+
+def _latest(by_year: Mapping[int, Floats], year: int) -> int:
+    return max(then for then in by_year if then <= year)
