@@ -1,23 +1,38 @@
 """People as Mesa agents: slower than the arrays, with the same results, and open to subclassing."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any, Literal
 
+import mesa
 import numpy as np
-from mesa.discrete_space import CellAgent
+from mesa.discrete_space import Cell, CellAgent
 
 from microsim.engine.decision import best_region, expected_gain
 from microsim.engine.draws import event_thresholds, may_have_event, year_luck
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
-from microsim.engine.records import BORN, GROUPS, MOST_EVENTS, RECORD, TRAITS
+from microsim.engine.records import (
+    BORN,
+    DIED,
+    EMIGRATED,
+    GROUPS,
+    MOST_EVENTS,
+    MOVED,
+    QUALIFIED,
+    RECORD,
+    TRAITS,
+    as_birthday,
+    write_event,
+)
 from microsim.engine.rule import live_year
 from microsim.engine.year import Year
 from microsim.errors import InputError
 from microsim.macro.schedule import Hazards
 from microsim.migration.choice import Choice
 
-if TYPE_CHECKING:
-    from microsim.engine.model import RegionalModel
+_CHANGES = {"region": MOVED, "qualification": QUALIFIED}
+_FIXED = ("key", "sex", "birth_year", "birthday")
 
 
 @dataclass(frozen=True)
@@ -35,7 +50,12 @@ class Review:
 
 
 class Person(CellAgent):
-    """Regions, sexes and qualifications are indices into the labels of `model.axes`."""
+    """Regions, sexes and qualifications are indices into the labels of `model.axes`.
+
+    A subclass's `step` is called at the start of each year. Setting `region` or `qualification`,
+    `move_to`, `remove` and `emigrate` are counted as events of the year that is about to run. Done
+    while a year runs, as in `choose_destination`, they take effect at its end.
+    """
 
     key: int
     parent: int  # the parent's key; 0 for founders and immigrants
@@ -45,12 +65,30 @@ class Person(CellAgent):
     birth_region: int  # -1 for immigrants
     sex: int
     qualification: int
+    _group = 0
 
-    def __init__(self, model: "RegionalModel", record: np.void) -> None:
+    def __init__(self, model: mesa.Model, record: np.void) -> None:
         super().__init__(model)
-        for trait in TRAITS:
-            setattr(self, trait, record[trait].item())
-        self.cell = model.grid[self.region]
+        self.__dict__.update({trait: record[trait].item() for trait in TRAITS})
+        self._settle()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "cell":
+            name, value = "region", value.coordinate if isinstance(value, Cell) else value
+        if name in _CHANGES and "key" in self.__dict__:
+            self.model._people.change(self, name, self._index(name, value, f"{name} was set to"))
+        elif name in _FIXED and name in self.__dict__:
+            raise InputError(f"{type(self).__name__}.{name} cannot be changed.")
+        else:
+            super().__setattr__(name, value)
+
+    def remove(self) -> None:
+        """Die."""
+        self.model._people.change(self, None, DIED)
+
+    def emigrate(self) -> None:
+        """Leave for abroad."""
+        self.model._people.change(self, None, EMIGRATED)
 
     @property
     def age(self) -> float:
@@ -63,50 +101,95 @@ class Person(CellAgent):
 
     def review(self, choice: Choice, age: int, tastes: int) -> int:
         """Called by the life-course rule."""
-        region = self.choose_destination(Review(self, age, choice, tastes))
-        count = len(self.model.axes.regions)
-        if not isinstance(region, int | np.integer) or not 0 <= region < count:
+        with self.model._people.during("year"):
+            region = self.choose_destination(Review(self, age, choice, tastes))
+        return self._index("region", region, "choose_destination returned")
+
+    def _index(self, trait: str, value: object, how: str) -> int:
+        count = len(getattr(self.model.axes, f"{trait}s"))
+        if not isinstance(value, int | np.integer) or not 0 <= value < count:
             raise InputError(
-                f"{type(self).__name__}.choose_destination returned {region!r}, "
-                f"not the index of a region (0 to {count - 1})."
+                f"{type(self).__name__}.{how} {value!r}, "
+                f"not the index of a {trait} (0 to {count - 1})."
             )
-        return int(region)
+        return int(value)
+
+    def _settle(self) -> None:
+        super().__setattr__("cell", self.model.grid[self.region])
+
+    def _leave(self) -> None:
+        mesa.Agent.remove(self)
+        super().__setattr__("cell", None)
 
 
 class AgentPopulation:
+    """The people, and a record of what their user does to them."""
+
     threaded = False
 
-    def __init__(self, model: "RegionalModel", person_class: type[Person]) -> None:
+    def __init__(self, model: mesa.Model, person_class: type[Person]) -> None:
         self._model, self._person_class = model, person_class
-        self._groups: list[list[Person]] = [[] for _ in range(GROUPS)]
+        self._groups: list[dict[Person, None]] = [{} for _ in range(GROUPS)]
         self._waits, self._log = np.empty(4), np.empty(MOST_EVENTS + 1, RECORD)
+        self._phase = "pause"
+        self._edits: list[tuple[Person, np.void]] = []
+        self._put_off: list[tuple[Person, str | None, int]] = []
 
     def add(self, group: int, people: np.ndarray) -> None:
-        self._groups[group].extend(self._person_class(self._model, record) for record in people)
+        for record in people:
+            self._join(group, record)
 
     def start_year(self, hazards: Hazards) -> None:
         require_room(0.1 * len(self._model.agents) * BYTES_PER_PERSON["agents"])
         self._year, self._thresholds = Year.of(hazards), event_thresholds(hazards.rates)
+        if self._person_class.step is not Person.step:
+            for person in [person for group in self._groups for person in group]:
+                if person.cell is not None:
+                    person.step()
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
-        queue = [(person, 0.0) for person in self._groups[group]]
-        queue.extend(map(self._newcomer, immigrants))
         events: list[np.void] = []
-        self._groups[group] = []
-        for person, start in queue:  # newborns join the queue as it runs
-            present, logged = True, 0
-            if self._may_have_event(person):
-                present, logged = live_year(person, start, self._year, self._waits, self._log, 0)
-            if logged:
-                own = self._log[:logged].copy()
+        queue = [(person, 0.0) for person in self._groups[group]]
+        with self.during("year"):
+            queue.extend((self._join(group, event), event["time"]) for event in immigrants)
+            for person, start in queue:  # newborns join the queue as it runs
+                own = self._live(person, float(start)) if self._may_have_event(person) else ()
                 events.extend(own)
-                queue.extend(self._newcomer(event) for event in own if event["kind"] == BORN)
-                person.cell = self._model.grid[person.region]
-            if present:
-                self._groups[group].append(person)
-            else:
-                person.remove()
+                queue.extend((self._join(group, e), e["time"]) for e in own if e["kind"] == BORN)
         return np.array(events, dtype=RECORD)
+
+    def edits(self) -> Iterator[tuple[int, np.ndarray]]:
+        """At the year's end: by group, the events that were the user's doing."""
+        while self._put_off:
+            self.change(*self._put_off.pop(0), time=as_birthday(1))
+        edits, self._edits = self._edits, []
+        for group in sorted({person._group for person, _ in edits}):
+            yield group, np.array([e for person, e in edits if person._group == group], RECORD)
+
+    def change(self, person: Person, trait: str | None, value: int, time: float = 0.0) -> None:
+        """Set a trait; or with none, end the person's life here by the event `value`."""
+        if self._phase == "year":
+            self._put_off.append((person, trait, value))
+        elif self._phase == "rule" and trait:  # which keeps its own log
+            person.__dict__[trait] = value
+        elif person.cell is not None and not (trait and getattr(person, trait) == value):
+            event = np.zeros(1, RECORD)[0]
+            age = min(int(person.age + time), self._model.axes.open_age)
+            write_event(event, person, _CHANGES[trait] if trait else value, time, max(age, 0))
+            self._edits.append((person, event))
+            if trait:
+                event["destination"] = person.__dict__[trait] = value
+                person._settle()
+            else:
+                self._drop(person)
+
+    @contextmanager
+    def during(self, phase: Literal["year", "rule"]) -> Iterator[None]:
+        before, self._phase = self._phase, phase
+        try:
+            yield
+        finally:
+            self._phase = before
 
     def people(self, group: int) -> np.ndarray:
         records = np.zeros(len(self._groups[group]), RECORD)
@@ -114,8 +197,34 @@ class AgentPopulation:
             records[trait] = [getattr(person, trait) for person in self._groups[group]]
         return records
 
-    def _newcomer(self, event: np.void) -> tuple[Person, float]:
-        return self._person_class(self._model, event), float(event["time"])
+    def close(self) -> None:
+        for person in [person for group in self._groups for person in group]:
+            self._drop(person)
+
+    @property
+    def edited(self) -> bool:
+        """Whether the people differ from the tallies, until the next year counts the changes."""
+        return bool(self._edits)
+
+    def _live(self, person: Person, start: float) -> np.ndarray:
+        with self.during("rule"):
+            present, logged = live_year(person, start, self._year, self._waits, self._log, 0)
+        if not present:
+            self._drop(person)
+        elif logged:
+            person._settle()
+        return self._log[:logged].copy()
+
+    def _join(self, group: int, record: np.void) -> Person:
+        person = self._person_class(self._model, record)
+        person._group = group
+        if person.cell is not None:
+            self._groups[group][person] = None
+        return person
+
+    def _drop(self, person: Person) -> None:
+        self._groups[person._group].pop(person, None)
+        person._leave()
 
     def _may_have_event(self, person: Person) -> bool:
         year = self._year.number

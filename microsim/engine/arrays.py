@@ -1,6 +1,7 @@
 """People as rows of NumPy columns: the population that runs a whole country."""
 
 import threading
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _RESERVE = 1.33  # between copies. Rows take no memory until they are first writ
 class ArrayPopulation:
     """Each group has its own columns, so that threads share nothing and growth copies little."""
 
-    threaded = True
+    threaded, edited = True, False
 
     def __init__(self, axes: Axes, base_year: int) -> None:
         regions, sexes, _ = axes.shape
@@ -55,6 +56,13 @@ class ArrayPopulation:
             work.log = _at_least(work.log, state["logged"] + 2 * MOST_EVENTS, keep=state["logged"])
             rows.make_room(1)
         return work.log[arrived : state["logged"]]
+
+    def edits(self) -> Iterable[tuple[int, np.ndarray]]:
+        """Rows are out of a user's reach."""
+        return ()
+
+    def close(self) -> None:
+        self._groups.clear()
 
     def people(self, group: int) -> np.ndarray:
         """The records of the group's living members."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Axes
-from microsim.engine.records import EVENT_NAMES, MOVED, NO_PARENT
+from microsim.engine.records import EVENT_NAMES, MOVED, NO_PARENT, QUALIFIED
 
 
 def people_table(records: np.ndarray, axes: Axes) -> pd.DataFrame:
@@ -23,8 +23,13 @@ def people_table(records: np.ndarray, axes: Axes) -> pd.DataFrame:
 
 
 def event_table(log: np.ndarray, year: int, axes: Axes) -> pd.DataFrame:
-    """In order of time. A birth is the child's event, and a move's `region` is its origin."""
+    """In order of time. A birth is the child's event, and a move's `region` is its origin.
+
+    A change of qualification gives the new one.
+    """
     log = log[np.lexsort((log["kind"], log["key"], log["time"]))]
+    qualified = log["kind"] == QUALIFIED
+    log["qualification"][qualified] = log["destination"][qualified]
     table = people_table(log, axes)
     destinations = np.where(log["kind"] == MOVED, log["destination"], -1)
     table.insert(2, "event", _labels(log["kind"], EVENT_NAMES))

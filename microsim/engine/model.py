@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import mesa
 import numpy as np
@@ -16,6 +17,7 @@ from microsim.engine.histories import event_table, people_table
 from microsim.engine.ledger import Ledger
 from microsim.engine.memory import check_fit
 from microsim.engine.records import GROUPS, IMMIGRATED, START
+from microsim.engine.seeding import UNSET, seed_and_replicate
 from microsim.engine.settings import check_settings
 from microsim.engine.space import region_space
 from microsim.engine.spread import Spread
@@ -41,13 +43,14 @@ class RegionalModel(mesa.Model):
 
     Results depend on the schedule, `seed`, `replicate` and `sample`, and never on `engine` or
     `threads`. `on_events(year, table)` receives every dated event, in one or more tables a year.
-    Giving a `person_class` selects the agents engine.
+    Giving a `person_class` selects the agents engine. `rng` is Mesa's name for `seed`. After
+    `years` the model is no longer `running`, which stops Mesa's batches and its Play button.
     """
 
     def __init__(
         self,
         schedule: Schedule,
-        seed: int = 1,
+        seed: int | None = UNSET,
         replicate: int = 0,
         sample: float = 1.0,
         engine: str = "arrays",
@@ -55,16 +58,19 @@ class RegionalModel(mesa.Model):
         on_events: Callable[[int, pd.DataFrame], None] | None = None,
         person_class: type[Person] | None = None,
         snapshot: Snapshot | None = None,
+        rng: Any = UNSET,
+        years: int | None = None,
     ) -> None:
+        seed, replicate = seed_and_replicate(seed, rng, replicate)
         check_settings(seed=seed, sample=sample, engine=engine, threads=threads)
-        super().__init__(rng=int(seed))
+        self._key, self._on_events = draws.root_key(seed, replicate), on_events
+        super().__init__(rng=abs(self._key) if replicate else int(seed))
         engine = "agents" if person_class else engine
         self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample
         self.base_year = self.year = int(schedule.parameters.rates.base_year)
         check_fit(self.axes, 0, schedule.base_population.sum(), sample, engine)
         self.grid = region_space(schedule.parameters.graph, self.random)
-        self._key, self._on_events = draws.root_key(seed, replicate), on_events
-        self._threads = threads
+        self._threads, self._years = threads, years
         self._people: AgentPopulation | ArrayPopulation = (
             AgentPopulation(self, person_class or Person)
             if engine == "agents"
@@ -88,6 +94,8 @@ class RegionalModel(mesa.Model):
                 f"The population outgrew the memory in {self.year}. Use a smaller --sample."
             ) from None
         self.year += 1
+        if self.year - self.base_year == self._years:
+            self.running = False
         self.datacollector.collect(self)
 
     def run(self, years: int) -> Trajectory:
@@ -106,10 +114,14 @@ class RegionalModel(mesa.Model):
 
     def snapshot(self) -> Snapshot:
         """Valid until the next step."""
+        if self._people.edited:
+            raise InputError("People have been changed by hand. Step the model, to count that.")
         return Snapshot(self._ledger, self._records())
 
     def close(self) -> None:
         """Release the people. Mesa 3.3 keeps a model that has had agents alive for ever."""
+        if hasattr(self, "_people"):
+            self._people.close()
         self.remove_all_agents()
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.__dict__.pop("_people", None)
@@ -148,15 +160,19 @@ class RegionalModel(mesa.Model):
         counts = YearCounts(self.axes, self.year, hazards.choice.now.segment)
         logs = []
 
+        def count(group: int, log: np.ndarray) -> None:
+            counts.add(group, log)
+            if self._on_events:
+                logs.append(log.copy())
+
         def live(group: int) -> None:
-            arrivals = immigrants.people(group)
-            for log in (arrivals, self._people.live_year(group, arrivals)):
-                counts.add(group, log)
-                if self._on_events:
-                    logs.append(log.copy())
+            count(group, arrivals := immigrants.people(group))
+            count(group, self._people.live_year(group, arrivals))
 
         self._people.start_year(hazards)
         self._for_groups(live, self.population.sum() * self.sample)
+        for edit in self._people.edits():
+            count(*edit)
         rounding = immigrants.rounding_variance.sum(axis=-1)
         self._ledger.close_year(self.hazard_schedule, hazards, counts, rounding)
         if self._on_events:

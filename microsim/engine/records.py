@@ -6,8 +6,8 @@ import numpy as np
 
 from microsim.engine.compiling import shared
 
-EVENT_NAMES = ("start", "birth", "immigration", "move", "death", "emigration")
-START, BORN, IMMIGRATED, MOVED, DIED, EMIGRATED = range(6)
+EVENT_NAMES = ("start", "birth", "immigration", "move", "death", "emigration", "qualification")
+START, BORN, IMMIGRATED, MOVED, DIED, EMIGRATED, QUALIFIED = range(7)
 NO_PARENT = 0
 
 # The rule stops at this many events for one person in one year. The limit on rates keeps the
@@ -26,7 +26,7 @@ RECORD = np.dtype(
         ("birthday", "f4"),  # as a fraction of the year
         ("birth_year", "i4"),
         ("region", "i2"),
-        ("destination", "i2"),
+        ("destination", "i2"),  # the new region, or the new qualification
         ("birth_region", "i2"),  # -1 for immigrants; founders count as born where they start
         ("age", "i2"),  # completed, at most the open age; for a birth, the parent's
         ("sex", "u1"),

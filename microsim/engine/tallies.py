@@ -4,7 +4,16 @@ import numpy as np
 
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled
-from microsim.engine.records import BORN, DIED, EMIGRATED, GROUPS, IMMIGRATED, MOVED, START
+from microsim.engine.records import (
+    BORN,
+    DIED,
+    EMIGRATED,
+    GROUPS,
+    IMMIGRATED,
+    MOVED,
+    QUALIFIED,
+    START,
+)
 from microsim.macro.trajectory import (
     BIRTHS,
     COMPONENTS,
@@ -56,7 +65,7 @@ def _count(
         event = log[index]
         region, sex, qualification = event.region, event.sex, event.qualification
         cohort = min(year - event.birth_year, events.shape[-1] - 1)
-        leaves = event.kind == DIED or event.kind == EMIGRATED or event.kind == MOVED
+        leaves = event.kind >= MOVED
         change[region, sex, cohort, qualification] += -1 if leaves else 1
         if event.kind == BORN:
             events[BIRTHS, region, sex, cohort] += 1
@@ -73,5 +82,7 @@ def _count(
             entrants[region, sex, event.age] += 1
         elif event.kind == EMIGRATED:
             events[EMIGRANTS, region, sex, cohort] += 1
+        elif event.kind == QUALIFIED:
+            change[region, sex, cohort, event.destination] += 1
         elif event.kind == START:
             entrants[region, sex, event.age] += 1

@@ -129,6 +129,7 @@ def test_seeds_mean_what_they_do_in_mesa():
     assert keys(rng=np.random.default_rng(3)) == keys(rng=np.random.default_rng(3))
 
 
+@pytest.mark.filterwarnings("ignore")  # Mesa's and Solara's own
 @pytest.mark.parametrize("engine", ["arrays", "agents"])
 def test_solaraviz_shows_steps_and_resets_a_built_model(engine):
     solara = pytest.importorskip("solara")
@@ -137,7 +138,7 @@ def test_solaraviz_shows_steps_and_resets_a_built_model(engine):
 
     model = solara.reactive(microsim.build_model(BUSY, years=5, seed=3, engine=engine))
     slider = {"type": "SliderFloat", "value": 0.5, "min": 0.1, "max": 1, "step": 0.1}
-    views = [make_plot_component("population"), make_space_component()]
+    views = [make_plot_component("population")] + [make_space_component()] * (engine == "agents")
     page = SolaraViz(model, components=views, model_params={"sample": slider})
     _, shown = solara.render(solara.AppLayout(children=[page]), handle_error=False)
 
