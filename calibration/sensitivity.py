@@ -20,6 +20,7 @@ from calibration.poisson import Estimate, fit_margins, fit_slope, left_out
 from microsim.data.axes import Floats
 from microsim.data.observed import latest_year
 from microsim.macro.parameters import Parameters
+from microsim.migration.economy import in_real_terms
 from microsim.migration.gain import decision_ages, place_values
 
 Economies = Mapping[int, Mapping[str, Floats]]
@@ -60,7 +61,9 @@ def fit_sensitivity(
 def _values(parameters: Parameters, columns: Mapping[str, Floats]) -> Floats:
     """V as (region, single age and qualification)."""
     economy, behaviour = parameters.economy, parameters.behaviour
-    whole = {name: values[:, None] for name, values in {**economy.columns, **columns}.items()}
+    people = parameters.rates.population.sum(axis=(1, 2))
+    real = in_real_terms({**economy.columns, **columns}, economy.columns, people)
+    whole = {name: values[:, None] for name, values in real.items()}
     ages = decision_ages(parameters.rates, behaviour)[:, None]
     values = place_values(whole, economy, behaviour, ages)
     return values.reshape(len(values), -1)

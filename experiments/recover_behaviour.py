@@ -74,8 +74,8 @@ def agents_data(design, seed):
     paths = {"income": wander(0.04)}
     if design.hidden:
         paths["housing"] = wander(0.25)
-    changes = [
-        Change(what=what, region=region, start=year, end=year, value=value)
+    changes = [  # with no end, so that people take each year's level as lasting
+        Change(what=what, region=region, start=year, value=value)
         for what, path in paths.items()
         for year, values in zip(years, path, strict=True)
         for region, value in zip(axes.regions, values, strict=True)

@@ -6,11 +6,10 @@ import pandas as pd
 from microsim.app.lives import Life
 from microsim.app.model import Moment
 from microsim.data.axes import Floats
-from microsim.macro.conditions import felt_economy
 from microsim.macro.schedule import BEFORE_BIRTHDAY, REVIEW, Schedule
 from microsim.macro.trajectory import Trajectory
+from microsim.macro.valuation import place_parts
 from microsim.migration.choice import move_probabilities
-from microsim.migration.gain import value_parts
 
 PARTS = ["earnings", "living_cost", "amenities", "move_cost", "incentive"]
 
@@ -32,21 +31,15 @@ def _prospects(schedule: Schedule, run: Trajectory, life: Life) -> pd.DataFrame:
     origin, sex = axes.regions.index(life.region), axes.sexes.index(life.sex)
     age, qualification = min(life.age, axes.open_age), axes.qualifications.index(life.qualification)
 
-    conditions = schedule.conditions(year, population)
-    levels = felt_economy(conditions, parameters.behaviour)
-    columns = {name: cells[:, sex, age, qualification] for name, cells in levels.items()}
-    values = value_parts(
-        columns, parameters.economy, parameters.behaviour, schedule.decision_ages[age]
-    )
-    segment = conditions.segment[sex, age, qualification]
-    incentives = conditions.incentive[segment, origin]
+    hazards = schedule.hazards(year, population)
+    now, cell = hazards.choice.now, (sex, age, qualification)
+    values = place_parts(schedule.conditions(year, population), parameters)
     parts: dict[str, Floats] = {
-        **{name: value - value[origin] for name, value in values.items()},
-        "move_cost": -conditions.move_cost[segment, origin],
-        "incentive": incentives - incentives[origin],
+        **{name: value[:, *cell] - value[origin, *cell] for name, value in values.items()},
+        "move_cost": -now.move_cost[now.segment[cell], origin],
+        "incentive": now.incentive[now.segment[cell], origin] - now.retention[origin, *cell],
     }
 
-    hazards = schedule.hazards(year, population)
     reviews = hazards.rates[origin, sex, qualification, age + 1, BEFORE_BIRTHDAY, REVIEW]
     chances = move_probabilities(hazards.choice, np.array([age]))[sex, 0]
     chances = chances[min(qualification, len(chances) - 1), origin]

@@ -1,7 +1,7 @@
 """The conditions of one year: what a scenario and feedback may change."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Conditions:
     segment: Integers  # these three as in `Prospects`
     move_cost: Floats
     incentive: Floats
+    # What will be left as each announced end passes, by the years from now until it does.
+    later: Mapping[int, "Conditions"] = field(default_factory=dict)
 
 
 def base_conditions(parameters: Parameters) -> Conditions:
@@ -69,19 +71,17 @@ def with_feedback(
     working = slice(behaviour.working_age, behaviour.retirement_age)
     workers = _crowding(population[:, :, working], base_population[:, :, working], (1, 2))
     people = _crowding(population, base_population, (1, 2, 3))
-    levels = dict(conditions.levels)
-    levels["jobs"] = levels["jobs"] / workers
-    levels["living_cost"] = levels["living_cost"] * people**behaviour.cost_elasticity
-    for name in AMENITIES:
-        levels[name] = levels[name] / people**behaviour.amenity_elasticity
-    return replace(conditions, levels=levels)
 
+    def crowded(of: Conditions) -> Conditions:
+        levels = dict(of.levels)
+        levels["jobs"] = levels["jobs"] / workers
+        levels["living_cost"] = levels["living_cost"] * people**behaviour.cost_elasticity
+        for name in AMENITIES:
+            levels[name] = levels[name] / people**behaviour.amenity_elasticity
+        later = {years: crowded(left) for years, left in of.later.items()}
+        return replace(of, levels=levels, later=later)
 
-def felt_economy(conditions: Conditions, behaviour: Behaviour) -> dict[str, Floats]:
-    """The levels as people meet them, with the number of jobs turned into a chance of work."""
-    levels = conditions.levels
-    chance = levels["job_probability"] * levels["jobs"] ** behaviour.job_elasticity
-    return {**levels, "job_probability": np.minimum(chance, 1)}
+    return crowded(conditions)
 
 
 def _crowding(now: Floats, base: Floats, over: tuple[int, ...]) -> Floats:

@@ -80,6 +80,17 @@ def life_table(rates: Rates) -> LifeTable:
     return LifeTable(transition, survivors, within @ survivors, ahead @ (survivors / alive), ahead)
 
 
+def life_expectancy(mortality: Floats, width: int = 1) -> Floats:
+    """At birth, from death rates (..., age) that are constant within each age group."""
+    rates = np.maximum(mortality, 1e-12)
+    hazards = width * rates
+    hazards[..., -1] = 0
+    entering = np.exp(hazards - hazards.cumsum(axis=-1))
+    dying = -np.expm1(-hazards)
+    dying[..., -1] = 1
+    return (entering * dying / rates).sum(axis=-1)
+
+
 def _constant_hazards(matrix: Floats, width: int) -> tuple[Floats, Floats]:
     from scipy.linalg import expm
 

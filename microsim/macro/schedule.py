@@ -11,12 +11,12 @@ from microsim.macro.conditions import (
     Conditions,
     base_conditions,
     entry_qualifications,
-    felt_economy,
     with_feedback,
 )
 from microsim.macro.parameters import Parameters
+from microsim.macro.valuation import place_parts, retention_payments, retention_worth
 from microsim.migration.choice import Choice, Prospects, base_choice, with_prospects
-from microsim.migration.gain import annuity, decision_ages, place_values, years_ahead
+from microsim.migration.gain import decision_ages
 
 PROCESSES = ("death", "birth", "review", "emigration")
 DEATH, BIRTH, REVIEW, EMIGRATION = range(4)
@@ -124,13 +124,11 @@ class Schedule:
     def incentive_cost(self, hazards: Hazards, moves: Floats, residents: Floats) -> Floats:
         """A year's payments by region, from `moves` (segment, origin, destination).
 
-        A mover is paid once. A planner cannot see who is thinking of leaving, so a grant for
-        staying goes to all eligible `residents`, as the yearly sum that has its present value.
+        A mover is paid once. A planner cannot see who is thinking of leaving, so the yearly sum
+        for staying goes to all eligible `residents`.
         """
-        now, behaviour = hazards.choice.now, self.parameters.behaviour
-        staying = np.diagonal(now.incentive, axis1=1, axis2=2)[now.segment].transpose(3, 0, 1, 2)
-        spread = annuity(years_ahead(self.decision_ages, behaviour), behaviour.discount_rate)
-        retention = (staying * residents / spread[:, None]).sum(axis=(1, 2, 3))
+        now = hazards.choice.now
+        retention = (now.yearly_sum * residents).sum(axis=(1, 2, 3))
         return (moves * now.incentive).sum(axis=(0, 1)) + retention
 
     def _rates(self, conditions: Conditions) -> Floats:
@@ -142,8 +140,13 @@ class Schedule:
         return np.ascontiguousarray(stacked[:, :, :, cohort_ages(self.axes.open_age)], dtype=float)
 
     def _prospects(self, conditions: Conditions) -> Prospects:
-        economy, behaviour = self.parameters.economy, self.parameters.behaviour
-        columns = felt_economy(conditions, behaviour)
-        value = place_values(columns, economy, behaviour, self.decision_ages[:, None])
-        cost, incentive = map(np.ascontiguousarray, (conditions.move_cost, conditions.incentive))
-        return Prospects(np.ascontiguousarray(value), conditions.segment, cost, incentive)
+        parts = place_parts(conditions, self.parameters)
+        between = 1 - np.eye(len(self.axes.regions))
+        return Prospects(
+            np.ascontiguousarray(parts["earnings"] + parts["living_cost"] + parts["amenities"]),
+            conditions.segment,
+            np.ascontiguousarray(conditions.move_cost),
+            np.ascontiguousarray(conditions.incentive * between),
+            retention_worth(conditions, self.parameters),
+            np.ascontiguousarray(retention_payments(conditions, self.parameters)),
+        )

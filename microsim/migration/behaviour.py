@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class Behaviour(BaseModel):
-    """Money is in years of the base year's mean income."""
+    """Money is in years of the current mean income."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -30,7 +30,7 @@ class Behaviour(BaseModel):
     environment_weight: float = Field(default=0.03, ge=0)
 
     feedback: bool = False
-    job_elasticity: float = Field(default=0.5, ge=0, le=5)  # job chance, to jobs per worker
+    job_elasticity: float = Field(default=0.5, ge=0, le=5)  # earnings, to jobs per worker
     cost_elasticity: float = Field(default=0.2, ge=0, le=5)  # living cost, to population
     amenity_elasticity: float = Field(default=0.5, ge=0, le=5)  # amenities per head, to population
 

@@ -25,7 +25,9 @@ class Prospects(NamedTuple):
     value: Floats  # V: (region, sex, single age, qualification)
     segment: Integers  # (sex, single age, qualification)
     move_cost: Floats  # v: (segment, origin, destination)
-    incentive: Floats  # c: (segment, origin, destination); the diagonal rewards staying
+    incentive: Floats  # c_ps: (segment, origin, destination), paid once for a move
+    retention: Floats  # c_pp, shaped like `value`: what the sums left to pay for staying are worth
+    yearly_sum: Floats  # this year's payment for staying, shaped alike
 
 
 class Choice(NamedTuple):
@@ -70,10 +72,11 @@ def with_prospects(choice: Choice, now: Prospects) -> Choice:
     """The same constants, facing another year's conditions."""
     value, pair = now.value - choice.base.value, _pair_change(now, choice.base)
     best_pair = pair.max(axis=-1)[now.segment].transpose(3, 0, 1, 2)
+    best_move = value.max(axis=0) - value + best_pair - now.retention
     return choice._replace(
         now=now,
-        headroom=np.ascontiguousarray(choice.sensitivity * (value.max(axis=0) - value + best_pair)),
-        changed=bool(value.any() or pair.any()),
+        headroom=np.ascontiguousarray(choice.sensitivity * best_move.clip(min=0)),
+        changed=bool(value.any() or pair.any() or now.retention.any()),
     )
 
 
@@ -89,7 +92,8 @@ def move_probabilities(choice: Choice, ages: Integers) -> Floats:
         return shares
     value = (choice.now.value - choice.base.value)[:, :, ages].transpose(1, 2, 3, 0)
     gain = _pair_change(choice.now, choice.base)[choice.now.segment[:, ages]]
-    gain += value[..., None, :] - value[..., :, None]
+    retention = choice.now.retention[:, :, ages].transpose(1, 2, 3, 0)
+    gain += value[..., None, :] - (value + retention)[..., :, None]
     utility = np.where(shares > 0, choice.sensitivity * gain, -np.inf)
     top = np.maximum(utility.max(axis=-1, keepdims=True), 0)
     weights = shares * np.exp(utility - top)
@@ -97,6 +101,5 @@ def move_probabilities(choice: Choice, ages: Integers) -> Floats:
 
 
 def _pair_change(now: Prospects, base: Prospects) -> Floats:
-    """The change since the base year in -v_ps + c_ps - c_pp. The base year has no incentives."""
-    staying = np.diagonal(now.incentive, axis1=1, axis2=2)[..., None]
-    return now.incentive - staying - (now.move_cost - base.move_cost)
+    """The change since the base year in c_ps - v_ps. The base year has no incentives."""
+    return now.incentive - (now.move_cost - base.move_cost)

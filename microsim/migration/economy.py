@@ -1,4 +1,4 @@
-"""The regional economy of the base year."""
+"""The regional economy of the base year, and other years' measured against it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from microsim.data.axes import Floats
 from microsim.data.dataset import AMENITIES, ECONOMY_COLUMNS
 
 ASSUMED_COST_SHARE = 0.6  # living cost as a share of mean income, where the table has none
+GROWS = {"income_growth": "income", "cost_growth": "living_cost"}
 
 
 @dataclass(frozen=True)
@@ -43,3 +44,24 @@ def base_economy(columns: Mapping[str, Floats], population: Floats) -> Economy:
         means={name: mean(values) or 1.0 for name, values in whole.items()},
         assumed=tuple(name for name in ECONOMY_COLUMNS if name not in columns),
     )
+
+
+def in_real_terms(
+    columns: Mapping[str, Floats], base: Mapping[str, Floats], people: Floats
+) -> dict[str, Floats]:
+    """Take out what all regions share, since only differences move people (ours).
+
+    Money is scaled back to the mean income of `base`, and a change in growth counts as far as it
+    differs from the mean change. The means are over `people`, who broadcast against the columns.
+    """
+    total = people.sum() or 1.0
+
+    def mean_change(name: str) -> float:
+        return float(((columns[name] - base[name]) * people).sum() / total)
+
+    index = 1 + mean_change("income") / ((base["income"] * people).sum() / total or 1.0)
+    real = dict(columns)
+    for growth, money in GROWS.items():
+        real[money] = columns[money] / (index if index > 1e-9 else 1.0)  # all income may be gone
+        real[growth] = columns[growth] - mean_change(growth)
+    return real

@@ -9,7 +9,7 @@ from microsim.planning.regulation import Decision
 
 _PAID_TO = {
     "attract": "each person{ages} who moves in",
-    "retain": "each resident{ages}, paid as a yearly sum for staying,",
+    "retain": "each resident{ages}, spread over a lifetime and paid each year of the plan for staying,",
     "both": "each person{ages} who moves in or stays",
     "release": "each person{ages} who moves away",
 }
@@ -65,8 +65,8 @@ def assumptions(cycle: Cycle) -> Iterator[str]:
         d.grant.size and d.grant.instrument in ("retain", "both") for d in cycle.regulated.decisions
     ):
         yield (
-            "People value a grant for staying as if its yearly sum went on for life. "
-            "Its cost here covers the plan's years only."
+            "A grant for staying is paid as a yearly sum until the plan's last year. People value, "
+            "and its cost counts, those payments alone."
         )
     if cycle.optimisation:
         base = cycle.optimisation.base
@@ -126,7 +126,7 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
     mean_income = cycle.expectation.parameters.economy.mean_income
     ages = f" aged {grant.ages[0]} to {grant.ages[1]}" if grant.ages else ""
     paid_to = _PAID_TO[grant.instrument].format(ages=ages)
-    offer = f"A grant worth {_money(decision.appraised_size * mean_income)} to {paid_to}"
+    offer = f"A grant of {_money(decision.appraised_size * mean_income)} to {paid_to}"
     sentences = []
     if decision.reachable is not None:
         allowed = " allowed" if cycle.plan.regulation.max_incentive else ""

@@ -1,26 +1,29 @@
 """Turn a scenario into each year's conditions."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 
 from microsim.data.axes import Floats
+from microsim.data.dataset import ECONOMY_COLUMNS
 from microsim.data.toml import parse_settings
 from microsim.errors import InputError
-from microsim.limits import MAX_RATE
 from microsim.macro.conditions import Conditions
 from microsim.macro.parameters import Parameters
 from microsim.macro.schedule import Alignment, Schedule
 from microsim.migration.behaviour import Behaviour
+from microsim.migration.economy import GROWS
 from microsim.migration.gain import move_costs
 from microsim.migration.graph import route_distances
+from microsim.policy.bounds import bounded, check_amount
 from microsim.policy.scenario import BETWEEN_REGIONS, Change, Scenario
-from microsim.policy.targets import Target, find_target
+from microsim.policy.targets import Mask, Target, find_target
 
-_GROWS = {"income_growth": "income", "cost_growth": "living_cost"}
-_RATES = ("fertility", "mortality", "emigration")
-_LARGEST = 1e15  # keeps sums of gains finite
+_FORESEEN = (*ECONOMY_COLUMNS, "jobs", "incentive")  # people allow for the end of these
+
+Step = tuple[Target, Floats, Floats]  # a change, and the level before and after it
 
 
 def schedule_for(
@@ -59,6 +62,7 @@ class ScenarioPolicy:
         for number, change in enumerate(scenario.change, start=1):
             try:
                 self.targets.append(find_target(change, axes, f"{scenario.name}, change {number}"))
+                check_amount(self.targets[-1])
             except InputError as error:
                 problems.extend(error.problems)
         if problems:
@@ -69,53 +73,86 @@ class ScenarioPolicy:
         kinds = np.array([np.ones(self.people[0].size, dtype=bool), *masks]).T
         _, self.members, segment = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
         self.segment = segment.reshape(self.people[0].shape).astype(np.int64)
-        self.acted: set[str] = set()  # the places of the changes that have altered something
         self._last_links: tuple[list[float], Floats] | None = None
 
     def __call__(self, base: Conditions, year: int) -> Conditions:
-        started = [t for t in self.targets if (t.change.start or self.base_year) <= year]
+        started = [t.change for t in self.targets if (t.change.start or self.base_year) <= year]
         if not started:
             return base
-        levels = dict(base.levels)
-        whats = {t.change.what for t in started}
-        for what in whats.difference(BETWEEN_REGIONS):
-            levels[what] = self._level(what, base, year)
-        for growth, level in _GROWS.items():
-            if growth in whats:  # what was gained stays after the faster growth has ended
-                past = (self._level(growth, base, then) for then in range(self.base_year, year))
-                extra = sum(rate - base.levels[growth] for rate in past)
-                levels[level] = levels[level] * np.exp(extra)
-        costs = self._between("move_cost", self._link_costs(base, year), year)
-        incentives = self._between("incentive", base.incentive, year)
-        return Conditions(levels, self.segment, costs, incentives)
+        whats = {change.what for change in started}
+        # What was gained stays after the faster growth has ended.
+        gained = {
+            money: sum(
+                self._level(growth, base, then) - base.levels[growth]
+                for then in range(self.base_year, year)
+            )
+            for growth, money in GROWS.items()
+            if growth in whats
+        }
+        costs = self._level("move_cost", base, year)
 
-    def _active(self, what: str, year: int) -> list[tuple[Target, float]]:
-        weighted = ((t, t.change.weight(year, self.base_year)) for t in self.targets)
-        return [(t, weight) for t, weight in weighted if weight and t.change.what == what]
+        def lasting_to(last: int) -> Conditions:
+            levels = dict(base.levels)
+            for what in whats.difference(BETWEEN_REGIONS):
+                levels[what] = self._level(what, base, year, last)
+            for money, extra in gained.items():
+                levels[money] = levels[money] * np.exp(extra)
+            return Conditions(
+                levels, self.segment, costs, self._level("incentive", base, year, last)
+            )
 
-    def _level(self, what: str, base: Conditions, year: int) -> Floats:
-        level = base.levels[what]
-        for target, weight in self._active(what, year):
-            changed = _changed(level, target.change, weight, self._unit(target, base))
-            level = self._replace(level, np.where(target.cells, changed, level), target)
-        return level
+        ends = {c.end for c in started if c.what in _FORESEEN and c.end is not None}
+        later = {end + 1 - year: lasting_to(end + 1) for end in sorted(ends) if end >= year}
+        return replace(lasting_to(year), later=later)
 
-    def _replace(self, old: Floats, new: Floats, target: Target) -> Floats:
-        new = _checked(new, target)
-        if target.place not in self.acted and (new != old).any():
-            self.acted.add(target.place)
-        return new
+    def steps(self, what: str, base: Conditions, year: int, last: int = 0) -> Iterator[Step]:
+        """The changes that act on one thing in `year` and go on until `last`, in their order."""
+        level = None
+        for target in self.targets:
+            change = target.change
+            weight = change.weight(year, self.base_year) if change.what == what else 0
+            if weight and (change.end is None or change.end >= last):
+                before = self._start(what, base, year) if level is None else level
+                changed = _changed(before, change, weight, self._unit(target, base))
+                level = bounded(np.where(self.reach(target), changed, before), before, target)
+                yield target, before, level
+
+    def reach(self, target: Target) -> Mask:
+        """Where in its level a change acts."""
+        if target.change.what == "link":
+            return target.pairs | target.pairs.T
+        if target.change.what in BETWEEN_REGIONS:
+            return target.people.ravel()[self.members, None, None] & target.pairs
+        return target.cells
+
+    def employed(self, base: Conditions) -> Floats:
+        """The base year's jobs, by who holds them."""
+        behaviour, ages = self.parameters.behaviour, np.arange(self.people.shape[2])[:, None]
+        working = (behaviour.working_age <= ages) & (ages < behaviour.retirement_age)
+        return self.people * working * base.levels["job_probability"]
+
+    def _level(self, what: str, base: Conditions, year: int, last: int = 0) -> Floats:
+        afters = [after for _, _, after in self.steps(what, base, year, last)]
+        return afters[-1] if afters else self._start(what, base, year)
+
+    def _start(self, what: str, base: Conditions, year: int) -> Floats:
+        if what == "link":  # one that does not exist yet has the length of the shortest route
+            lengths = nx.to_numpy_array(self.parameters.graph, weight="distance", nonedge=np.nan)
+            return np.where(np.isnan(lengths), route_distances(self.parameters.graph), lengths)
+        if what in BETWEEN_REGIONS:
+            amounts = base.incentive if what == "incentive" else self._link_costs(base, year)
+            return amounts.repeat(len(self.members), axis=0)
+        return base.levels[what]
 
     def _unit(self, target: Target, base: Conditions) -> Floats | float:
-        """`add` and `value` count jobs and immigrants for each region as a whole."""
+        """`add` and `value` count jobs and immigrants: in each named region, or else in all."""
+        over = (1, 2, 3) if target.change.region is not None else None
 
         def total(cells: Floats) -> Floats:
-            return (cells * target.people).sum(axis=(1, 2, 3), keepdims=True)
+            return (cells * target.people).sum(axis=over, keepdims=True)
 
         if target.change.what == "jobs":
-            behaviour, ages = self.parameters.behaviour, np.arange(self.people.shape[2])[:, None]
-            working = (behaviour.working_age <= ages) & (ages < behaviour.retirement_age)
-            return 1 / np.maximum(total(self.people * working * base.levels["job_probability"]), 1)
+            return 1 / np.maximum(total(self.employed(base)), 1)
         if target.change.what == "immigration":
             profile = np.ones_like(self.people)
             for better in (self.people, base.levels["immigration"]):
@@ -123,28 +160,18 @@ class ScenarioPolicy:
             return profile / total(profile)
         return 1.0
 
-    def _between(self, what: str, base: Floats, year: int) -> Floats:
-        amounts = base.repeat(len(self.members), axis=0)
-        for target, weight in self._active(what, year):
-            chosen = target.people.ravel()[self.members, None, None] & target.pairs
-            changed = _changed(amounts, target.change, weight)
-            amounts = self._replace(amounts, np.where(chosen, changed, amounts), target)
-        return amounts
-
     def _link_costs(self, base: Conditions, year: int) -> Floats:
-        """A link that does not exist yet starts from the length of the shortest route."""
-        active = self._active("link", year)
-        if not active:
+        state = [
+            t.change.weight(year, self.base_year) for t in self.targets if t.change.what == "link"
+        ]
+        if not any(state):
             return base.move_cost
-        state = [target.change.weight(year, self.base_year) for target in self.targets]
         if self._last_links is None or self._last_links[0] != state:
             graph = self.parameters.graph.copy()
             routes = route_distances(graph)
-            for target, weight in active:
-                for a, b in np.argwhere(np.triu(target.pairs | target.pairs.T)).tolist():
-                    length = np.array(graph.get_edge_data(a, b, {}).get("distance", routes[a, b]))
-                    length = self._replace(length, _changed(length, target.change, weight), target)
-                    graph.add_edge(a, b, distance=float(length))
+            for target, _, lengths in self.steps("link", base, year):
+                for a, b in np.argwhere(target.pairs).tolist():
+                    graph.add_edge(a, b, distance=float(lengths[a, b]))
             # The distance assumed between islands does not follow the roads on them.
             joined = np.zeros_like(routes, dtype=bool)
             for island in map(list, nx.connected_components(graph)):
@@ -161,20 +188,3 @@ def _changed(level: Floats, change: Change, weight: float, unit: Floats | float 
     if change.add is not None:
         return level + weight * change.add * unit
     return level + weight * ((change.value or 0.0) * unit - level)
-
-
-def _checked(level: Floats, target: Target) -> Floats:
-    """A cut stops at zero and a rise in job chances at 1. What makes no sense is refused."""
-    what, value = target.change.what, target.change.value
-    signed = what in _GROWS or what == "incentive"
-    if value is not None and (
-        (value < 0 and not signed) or (value > 1 and what == "job_probability")
-    ):
-        raise InputError(f"{target.place}: {what} cannot be {value:g}.")
-    limit = MAX_RATE if what in _RATES else 1.0 if what in _GROWS else _LARGEST
-    if np.abs(level).max() > limit:
-        raise InputError(
-            f"{target.place}: takes {what} to {np.abs(level).max():.3g}, past the limit of "
-            f"{limit:g}. Rates are shares a year: 2% is 0.02."
-        )
-    return level if signed else level.clip(0, 1 if what == "job_probability" else None)

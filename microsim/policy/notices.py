@@ -1,8 +1,8 @@
 """What a reader of a scenario's results should be told."""
 
-from microsim.macro.conditions import base_conditions
 from microsim.macro.parameters import Parameters
-from microsim.policy.apply import ScenarioPolicy, with_behaviour
+from microsim.policy.amounts import change_lines
+from microsim.policy.apply import with_behaviour
 from microsim.policy.scenario import Scenario
 
 _OF_RATES = ("fertility", "mortality", "immigration", "emigration")
@@ -13,7 +13,7 @@ def scenario_notices(
 ) -> list[str]:
     """`drawn` says that its uncertain parameters are being drawn."""
     parameters = with_behaviour(parameters, scenario)
-    behaviour, notices = parameters.behaviour, _idle_changes(parameters, scenario, years)
+    behaviour, notices = parameters.behaviour, list(change_lines(parameters, scenario, years))
     if behaviour.feedback or any(change.what not in _OF_RATES for change in scenario.change):
         source = "estimated" if "sensitivity" in parameters.estimated else "assumed"
         notices.append(
@@ -36,27 +36,4 @@ def scenario_notices(
         notices.append(
             f"The data give no {' or '.join(absent)}, so all regions start at one assumed level."
         )
-    return notices
-
-
-def _idle_changes(parameters: Parameters, scenario: Scenario, years: int) -> list[str]:
-    first = parameters.rates.base_year
-    run = range(first, first + years)
-    policy, base = ScenarioPolicy(scenario, parameters), base_conditions(parameters)
-    for year in run:
-        policy(base, year)
-    notices = []
-    for target in policy.targets:
-        change = target.change
-        if not any(change.weight(year, first) for year in run):
-            cause = f"lies outside the run's years, {first} to {run[-1]}, and so does nothing."
-        elif target.place not in policy.acted:
-            cause = f"leaves {change.what} as it was."
-            if change.factor not in (None, 1):
-                cause += " A factor cannot raise a level of zero: use add or value."
-        elif change.start is not None and change.start < first:
-            cause = f"starts in {change.start}, before the run, and acts from {first}."
-        else:
-            continue
-        notices.append(f"{target.place}: {cause}")
     return notices

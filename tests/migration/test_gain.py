@@ -62,7 +62,10 @@ def there(what, factor):
 
 
 def test_one_percent_more_income_raises_a_young_adults_odds_by_about_one_percent():
-    assert odds_ratio(there("income", 1.01)) == pytest.approx(np.exp(0.0006 * 20 * -np.expm1(-2)))
+    people = generate_rates(regions=3).population.sum(axis=(1, 2, 3))
+    gap = 0.01 / (1 + 0.01 * people[1] / people.sum())  # in the new mean income
+    expected = np.exp(0.06 * gap * 20 * -np.expm1(-2))
+    assert odds_ratio(there("income", 1.01)) == pytest.approx(expected)
 
 
 def test_what_attracts_and_what_deters():

@@ -27,10 +27,10 @@ def regulation(folder):
     return read_table(folder / "regulation.csv").set_index("region")
 
 
-def test_it_attracts_retains_and_refuses(regulation):
+def test_it_attracts_and_refuses(regulation):
     verdicts = regulation[["instrument", "efficient"]]
     assert verdicts.loc["Market Town"].tolist() == ["attract", True]
-    assert verdicts.loc["Grain Plain"].tolist() == ["retain", True]
+    assert verdicts.loc["Grain Plain"].tolist() == ["retain", False]  # valued as it is paid
     assert verdicts.loc["Danube Town"].tolist() == ["attract", False]
     efficient = regulation[regulation.efficient]
     assert efficient.regulated.to_numpy() == approx(efficient.required.to_numpy(), abs=0.5)

@@ -103,7 +103,8 @@ def test_stage_5_attracts_to_the_north(cycle):
 
 
 def test_stage_5_refuses_to_retain_in_the_south(cycle):
-    grant = 10 * (-SOUTH - gain_that_moves(137.5, 1000, 0.2))
+    # One year's payment is worth 1 - 1/e of those for life, at this discount rate of 1.
+    grant = 10 * (-SOUTH - gain_that_moves(137.5, 1000, 0.2)) / (1 - exp(-1))
     tables = cycle_tables(cycle, None)
     row, test = tables["regulation"].iloc[1], tables["stage5_efficiency"].iloc[1]
     assert (row.instrument, row.status, row.efficient) == ("retain", "inefficient", False)

@@ -82,7 +82,8 @@ def test_income_lost_outside_the_region_can_be_counted(hand):
 
 
 def test_people_are_paid_to_leave_only_for_jobs_that_no_other_grant_fills(staffed):
-    plan, last = ([1.15, 0.8, 1.0], [300, 1, 1]), {SUBREGIONS[2]: "none"}
+    plan = [1.15, 0.8, 1.0], [300, 1, 1], {"job_elasticity": 0.1}  # or jobs would fill themselves
+    last = {SUBREGIONS[2]: "none"}
     alone = staffed(*plan, instruments=last | {SUBREGIONS[0]: "none"}).regulated.decisions
     assert alone[1].grant.instrument == "release"
     assert alone[1].grant.size > 0

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import microsim
 from microsim import InputError, Scenario
 from microsim.macro.expected import expected_values
+from microsim.macro.parameters import Parameters
 from microsim.migration.choice import move_probabilities
 from microsim.migration.economy import base_economy
 from microsim.policy.apply import schedule_for
@@ -179,7 +180,5 @@ def test_a_figure_in_the_wrong_unit_is_refused(towns, change, message):
     ],
 )
 def test_each_change_is_told_in_plain_units(flat_rates, change, line):
-    from microsim.macro.parameters import Parameters
-
     parameters = Parameters.of(flat_rates(2, fertility=0.1, migration=0.01, immigrants=10))
     assert line in scenario_notices(parameters, Scenario(change=[change]), 5)[0]

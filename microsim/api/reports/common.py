@@ -18,7 +18,7 @@ _MEANINGS = {
     "fixed_move_cost": "Cost of any move, in years of mean income",
     "distance_cost": "Further cost per 100 km, in years of mean income",
     "feedback": "Whether crowding changes job chances, living costs and amenities",
-    "job_elasticity": "With feedback: response of job chances to jobs per worker",
+    "job_elasticity": "Response of expected earnings to jobs per worker",
     "cost_elasticity": "With feedback: response of living costs to population",
     "amenity_elasticity": "With feedback: response of amenities per head to population",
 }
