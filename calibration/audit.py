@@ -34,7 +34,7 @@ class Audit:
 
 
 def audit(tables: Rates, baseline: Trajectory, multipliers: Floats | None, rogers: Floats) -> Audit:
-    """`baseline` is the expected values without a scenario, under `multipliers` if there are any."""
+    """`baseline` is the expected values without a scenario, under any `multipliers`."""
     cohorts = _Cohorts(tables, baseline, multipliers)
     table = pd.concat(dict(_rate_checks(cohorts)), names=["check", None]).reset_index(level=0)
     steps = _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
@@ -90,6 +90,8 @@ class _Cohorts:
             for groups in self.groups
         )
         self.turnover = np.maximum(moved, np.maximum(*by_side))
+        # Linear steps cannot follow births in the first age group, or well in the open one.
+        self.unseen_births = axes.width * tables.fertility[:, [0, -1]].max()
         self.slack = _RATE_SLACK + _PER_TURNOVER * self.turnover * (1 + self.turnover)
 
     def due(self, rates: Floats, factors: Floats) -> tuple[Floats, Floats]:
@@ -177,7 +179,7 @@ def _multiplier_checks(cohorts: _Cohorts) -> Iterator[dict]:
                 "check": f"multiplier_on_{name}",
                 "model": weights.sum() / (weights / cohorts.factors[name]).sum(),
                 "reference": 1.0,
-                "allowed": np.dot(_MULTIPLIER_SLACK, (1, squared)),
+                "allowed": np.dot(_MULTIPLIER_SLACK, (1, squared)) + cohorts.unseen_births,
             }
 
 
@@ -191,7 +193,9 @@ def _gap_checks(cohorts: _Cohorts, rogers: Floats) -> Iterator[dict]:
     people = cohorts.lived[0] + cohorts.lived[1] + 1e-99
     people[..., -1] = 0
     squared = np.average((width * cohorts.turnover) ** 2, axis=(2, 3), weights=people)
-    drift = (_GAP_SLACK[0] + _GAP_SLACK[1] * squared).cumsum(axis=0)[width - 1 :: width] / width
+    drift = (_GAP_SLACK[0] + _GAP_SLACK[1] * squared + cohorts.unseen_births**2).cumsum(axis=0)[
+        width - 1 :: width
+    ] / width
     allowed = drift * np.maximum(own, theirs) + 0.5
     for region, step in enumerate((np.abs(own - theirs) / allowed).argmax(axis=0)):
         yield {

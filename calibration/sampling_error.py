@@ -1,6 +1,6 @@
 """Means over replicates, with their sampling variances."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -31,20 +31,23 @@ def pool_replicates(
     centre = trajectory_statistics(expected)
     sums: dict[str, Floats] = defaultdict(np.float64)  # type: ignore[arg-type]
     squares, within = sums.copy(), sums.copy()
-    count = 0
+    count, counts = 0, Counter[str]()
     for replicate in replicates:
         count += 1
-        for name, values in trajectory_statistics(replicate).items():
+        statistics = trajectory_statistics(replicate)
+        for name in filter(replicate.variances.__contains__, centre):  # older files have fewer
+            values = statistics[name]
             sums[name] = sums[name] + values
             squares[name] = squares[name] + (values - centre[name]) ** 2
             within[name] = within[name] + replicate.variances[name]
-    means = {name: total / count for name, total in sums.items()}
+            counts[name] += 1
+    means = {name: total / count for name, total in sums.items() if counts[name] == count}
     if feedback and count > 1:
         between = {
             name: squares[name] / count - (means[name] - centre[name]) ** 2 for name in means
         }
         variance = {name: np.maximum(values, 0) / (count - 1) for name, values in between.items()}
     else:
-        variance = {name: total / count**2 for name, total in within.items()}
+        variance = {name: within[name] / count**2 for name in means}
     freedom = count - 1 if feedback else count * (GROUPS - 1)
     return Estimates(means, centre, variance, freedom, sample, 1 / (sample * count))

@@ -1,8 +1,7 @@
 """Do the agents agree with their expected values?
 
-Three things are kept apart. Simulated less expected is sampling noise or a fault, and is tested.
-Expected less Rogers is the known difference between continuous time and the projection's steps
-(or a scenario's effect), and is only reported.
+Simulated less expected is sampling noise or a fault, and is tested here. `calibration.audit` then
+holds the expected values to the input tables and to Rogers. A fault in either rejects the run.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
+from calibration.audit import Audit
 from calibration.sampling_error import Estimates, pool_replicates
 from microsim.data.axes import Axes, Floats
 from microsim.errors import InputError
@@ -31,6 +31,8 @@ _AXES = {
     "population": ("region", "sex", "age"),
     "region_population": ("region",),
     "age_population": ("sex", "age"),
+    "region_qualification": ("region", "qualification"),
+    "age_qualification": ("age", "qualification"),
     "births": ("region",),
     "deaths": ("region", "sex", "age"),
     "region_deaths": ("region",),
@@ -42,6 +44,8 @@ _AXES = {
 _TITLES = {
     "region_population": "Population of all ages",
     "age_population": "Population of all regions",
+    "region_qualification": "Population of all ages",
+    "age_qualification": "Population of all regions",
     "region_deaths": "Deaths at all ages",
     "age_deaths": "Deaths in all regions",
     "totals": "Total so far",
@@ -57,6 +61,7 @@ class Validation:
     rogers: Floats  # (check, region, sex, age); NaN in a year that is not one of its steps
     alpha: float
     margin: float
+    audit: Audit | None = None  # of the expected values against the input tables
 
     @cached_property
     def tests(self) -> int:
@@ -70,6 +75,10 @@ class Validation:
 
     @property
     def verdict(self) -> Literal["agrees", "inconclusive", "rejected"]:
+        return "rejected" if self.audit and self.audit.faults else self._agents_verdict
+
+    @property
+    def _agents_verdict(self) -> Literal["agrees", "inconclusive", "rejected"]:
         if not self.estimates.degrees_of_freedom:
             return "inconclusive"
         if self.p_value < self.alpha:
@@ -92,13 +101,26 @@ class Validation:
     @cached_property
     def other_tests(self) -> pd.DataFrame:
         """validation_other.csv: events in the period that ends in `year`, and sums of cells."""
-        parts = {name: self._table(name) for name in _AXES if name != "population"}
+        parts = {name: self._table(name) for name in self.p_values if name != "population"}
         table = pd.concat(parts, names=["statistic", None]).reset_index(level=0)
         labels = ["statistic", "year", "region", "destination", "sex", "age", "event"]
+        labels += ["qualification"] * ("qualification" in table)
         table = table[labels + [name for name in table if name not in labels]]
         return table.dropna(subset="p_value").astype({"age": "Int64"}).reset_index(drop=True)
 
     def summary(self) -> list[str]:
+        if self.audit and self.audit.faults:
+            return [
+                "Verdict: rejected. The model does not do what its input tables say. That is a "
+                "fault in the model or its calibration, and not chance.",
+                *self.audit.faults,
+            ]
+        lines = self._agents_summary()
+        if self.audit:
+            lines[0] += f" The baseline passes {len(self.audit.table):,} checks against its input."
+        return lines
+
+    def _agents_summary(self) -> list[str]:
         tested = f"{self.tests:,} tests at a joint level of {100 * self.alpha:g}%"
         margin = f"{100 * self.margin:g}%"
         if not self.estimates.degrees_of_freedom:
@@ -106,14 +128,14 @@ class Validation:
                 "Verdict: inconclusive. With feedback, people's lives depend on each other, so "
                 "one run cannot measure its own noise. Use --replicates 10 or more."
             ]
-        if self.verdict == "rejected":
+        if self._agents_verdict == "rejected":
             return [
                 "Verdict: rejected. The agents differ from their expected values by more than "
                 f"sampling noise ({tested}; p = {self.p_value:.2g}).",
                 *self._worst(),
             ]
         quiet = f"No cell differs by more than sampling noise ({tested}; p = {self.p_value:.2f})"
-        if self.verdict == "agrees":
+        if self._agents_verdict == "agrees":
             return [
                 f"Verdict: the agents agree with their expected values. {quiet}, and every "
                 f"region's population and total births and deaths are shown to be within {margin}."
@@ -176,6 +198,7 @@ class Validation:
 
     def _labels(self, name: str) -> dict[str, list]:
         known = {**cell_labels(self.axes), "destination": self.axes.regions, "event": TOTALS}
+        known["qualification"] = self.axes.qualifications
         return {"year": self.years, **{axis: list(known[axis]) for axis in _AXES[name]}}
 
     def _name(self, name: str, cell: tuple[int, ...]) -> str:
@@ -203,6 +226,7 @@ def compare(
     feedback: bool = False,
     alpha: float = ALPHA,
     margin: float = MARGIN,
+    audit: Audit | None = None,
 ) -> Validation:
     """Test replicates of the model against `expected`, which may come from another model."""
     check_levels(alpha, margin)
@@ -212,9 +236,9 @@ def compare(
     for index, elapsed in enumerate(checks):
         if rogers is not None and elapsed % axes.width == 0:
             on_steps[index] = rogers[elapsed // axes.width]
-    p_values = {name: _p_values(estimates, name) for name in _AXES}
+    p_values = {name: _p_values(estimates, name) for name in _AXES if name in estimates.variance}
     years = [expected.base_year + elapsed for elapsed in checks]
-    return Validation(axes, years, estimates, p_values, on_steps, alpha, margin)
+    return Validation(axes, years, estimates, p_values, on_steps, alpha, margin, audit)
 
 
 def check_levels(alpha: float, margin: float) -> None:

@@ -8,6 +8,7 @@ It should seldom reject a correct model, its intervals should cover, and it shou
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import microsim
+from calibration import estimation
 from calibration.validation import compare
+from microsim.data import observed
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
 from microsim.macro.schedule import Schedule
@@ -31,8 +34,44 @@ class SafeInfants(Schedule):
         return hazards._replace(rates=rates)
 
 
+_FIELDS = {
+    "mortality": "mortality",
+    "fertility": "fertility",
+    "moves": "migration",
+    "emigration": "emigration",
+    "immigration": "immigrants",
+}
+SHARED_FAULTS = [f"{name}, in the {place}" for name in _FIELDS for place in ("rates", "hazards")]
+SHARED_FAULTS.append("exposure")
+
+
+def planted(fault, factor):
+    """A block within which the agents and their expected values share a fault.
+
+    One in the rates reaches Rogers too. One in the hazards does not, so alignment absorbs it.
+    """
+    name, _, place = fault.partition(", in the ")
+
+    def scaled(rates):
+        return replace(rates, **{_FIELDS[name]: factor * getattr(rates, _FIELDS[name])})
+
+    lived, read, start = observed.person_years, estimation.observed_rates, Schedule.__init__
+    if name == "exposure":
+        return patch.object(observed, "person_years", lambda *given: factor * lived(*given))
+    if place == "rates":
+        return patch.object(estimation, "observed_rates", lambda *a, **k: scaled(read(*a, **k)))
+
+    def faulty(schedule, parameters, *others):
+        start(schedule, replace(parameters, rates=scaled(parameters.rates)), *others)
+
+    return patch.object(Schedule, "__init__", faulty)
+
+
 def schedule_of(data, years):
+    """Of a model that passes the check against its tables, which does not depend on the seed."""
     calibration = microsim.calibrate(data, years)
+    checked = microsim.validate(data, years=years, sample=0.001, calibration=calibration)
+    assert not checked.audit.faults
     return Schedule(calibration.parameters, calibration.alignment)
 
 

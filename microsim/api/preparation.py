@@ -10,8 +10,10 @@ import numpy as np
 
 from calibration import alignment
 from calibration.alignment_summary import multiplier_table
+from calibration.audit import Audit, audit
 from calibration.estimation import estimate_parameters
 from calibration.store import CALIBRATION_FILE, Calibration, load_calibration
+from calibration.table_rates import table_rates
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
@@ -22,6 +24,8 @@ from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.parameters import Parameters
 from microsim.macro.rogers import growth_matrix, rogers_projection
+from microsim.macro.schedule import Alignment, Schedule
+from microsim.macro.trajectory import Trajectory
 from microsim.policy.apply import schedule_for
 from microsim.policy.scenario import Scenario, ScenarioSource, load_scenario
 from microsim.results.folder import ResultFolder, check_destination
@@ -52,12 +56,13 @@ class Baseline:
                 "and leave it out here."
             )
         self.years, self.hashes = settings.years, {}
+        self._dataset: Dataset | None = None
         if isinstance(data, Rates | Parameters):
             parameters = Parameters.of(data) if isinstance(data, Rates) else data
             own = Calibration(parameters, None, _digest(parameters))
             self._calibration = _matching(calibration, own.data_fingerprint) if calibration else own
         else:
-            dataset = load_dataset(data, base_year)
+            self._dataset = dataset = load_dataset(data, base_year)
             check_fit(dataset.axes, settings.years, 0, settings.sample, settings.engine)
             self.hashes = dict(dataset.hashes)
             self._calibration = _calibration_of(dataset, smooth, calibration)
@@ -84,6 +89,12 @@ class Baseline:
         if saved.years >= self.years:
             return saved
         return replace(saved, alignment=alignment.align(self.parameters, self.years, self.rogers))
+
+    def audit(self, expected: Trajectory, fitted: Alignment | None) -> Audit:
+        """Check the baseline's expected values against the tables, or the rates given instead."""
+        rates = self.parameters.rates
+        stated = table_rates(self._dataset, rates) if self._dataset else rates
+        return audit(stated, expected, fitted.multipliers if fitted else None, self.rogers)
 
     def identity(self) -> dict[str, Any]:
         """What run.json records of the inputs, and what `--resume` requires to be unchanged."""
@@ -135,13 +146,32 @@ def build_model(
     calibration: CalibrationSource | None = None,
     **model_options: Any,
 ) -> "RegionalModel":
-    """A calibrated Mesa model, ready to step. `model_options` are those of `RegionalModel`."""
+    """A calibrated Mesa model, ready to step. `model_options` are those of `RegionalModel`.
+
+    The model's class builds it again from the same arguments, as SolaraViz's Reset expects. Any of
+    them can be given anew, as in `model_params`.
+    """
     from microsim.engine.model import RegionalModel
 
-    policy = optional_scenario(scenario)
-    baseline = Baseline(data, check_settings(years=years), base_year, calibration=calibration)
-    schedule = schedule_for(baseline.parameters, policy, baseline.aligned(align).alignment)
-    return RegionalModel(schedule, **model_options)
+    def prepare(data: Data, years: int, scenario: Any, align: bool, **options: Any) -> Schedule:
+        policy = optional_scenario(scenario)
+        baseline = Baseline(data, check_settings(years=years), **options)
+        return schedule_for(baseline.parameters, policy, baseline.aligned(align).alignment)
+
+    source: dict[str, Any] = {"data": data, "years": years, "scenario": scenario, "align": align}
+    source |= {"base_year": base_year, "calibration": calibration}
+    schedule = prepare(**source)
+
+    class Built(RegionalModel):
+        def __init__(self, **kwargs: Any) -> None:
+            if type(kwargs.get("scenario")).__module__.startswith("mesa."):
+                del kwargs["scenario"]  # Mesa 3.5 adds an empty one of its own kind
+            anew = {name: kwargs.pop(name) for name in source if name in kwargs}
+            options = model_options | kwargs | {"years": (source | anew)["years"]}
+            super().__init__(prepare(**source | anew) if anew else schedule, **options)
+
+    Built.__name__ = Built.__qualname__ = RegionalModel.__name__
+    return Built()
 
 
 def optional_scenario(scenario: ScenarioSource | None) -> Scenario | None:

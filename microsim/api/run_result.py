@@ -94,6 +94,8 @@ class Run:
         folder.write_table("projection.csv", self.projection)
         folder.write_table("validation.csv", self.validation.table)
         folder.write_table("validation_other.csv", self.validation.other_tests)
+        if self.validation.audit:
+            folder.write_table("validation_tables.csv", self.validation.audit.table)
         for name, table in self.ageing.files().items():
             folder.write_table(name, table)
         rates = self.parameters.rates
@@ -108,6 +110,6 @@ class Run:
     def _why_not_rogers(self) -> str:
         if self.parameters.behaviour.feedback or (self.scenario and self.scenario.change):
             return " The projection is the baseline's, so this includes the scenario's effect."
-        if self.alignment is None:
+        if self.alignment is None and self.validation.verdict != "rejected":
             return " That is the known difference between continuous time and its linear steps."
         return ""

@@ -27,6 +27,7 @@ from microsim.macro.expected import expected_values
 from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
+from microsim.policy.amounts import people_per_job
 from microsim.policy.apply import schedule_for
 from microsim.policy.cluster import connect
 from microsim.policy.executor import Job, check_place, execute, job_settings
@@ -117,15 +118,20 @@ def run(
         progress("Checking against Rogers, and decomposing the ageing")
         parameters = schedule.parameters
         feedback = parameters.behaviour.feedback
-        validation = compare(done, expected, sample, baseline.rogers, feedback, alpha, margin)
         unchanged = expected
         if feedback or schedule.policy:
             unchanged = expected_values(Schedule(baseline.parameters, schedule.alignment), years)
+        audit = baseline.audit(unchanged, schedule.alignment)
+        validation = compare(
+            done, expected, sample, baseline.rogers, feedback, alpha, margin, audit
+        )
+        effect = (expected.population[-1] - unchanged.population[-1]).sum(axis=(1, 2, 3))
         ageing = ageing_of_run(done, unchanged)
         notices = (
             *baseline.notices,
             *(schedule.alignment.notices if schedule.alignment else ()),
             *(scenario_notices(baseline.parameters, policy, years) if policy else ()),
+            *(people_per_job(baseline.parameters, policy, years, effect) if policy else ()),
             *ageing.notices,
             *([_NO_OLD_AGES] if schedule.axes.open_age < 65 else ()),
         )

@@ -24,13 +24,15 @@ _SHORTLIST = 8  # ticks to follow one by one, before looking at every option
 def expected_gain(prospects: Prospects, person: Any, age: int, destination: int) -> float:
     """G_ps = V_s - V_p - v_ps + c_ps - c_pp, at the person's own age and qualification."""
     origin, sex, qualification = person.region, person.sex, person.qualification
+    if destination == origin:
+        return 0.0
     segment = prospects.segment[sex, age, qualification]
     return (
         prospects.value[destination, sex, age, qualification]
         - prospects.value[origin, sex, age, qualification]
         - prospects.move_cost[segment, origin, destination]
         + prospects.incentive[segment, origin, destination]
-        - prospects.incentive[segment, origin, origin]
+        - prospects.retention[origin, sex, age, qualification]
     )
 
 

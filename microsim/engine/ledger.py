@@ -43,7 +43,7 @@ class Ledger:
             checks.append(self.spread.variances(schedule.axes, self.living, close=False))
         variances = {
             name: np.array([check[name] for check in checks]) / self.sample**2
-            for name in (checks[0] if checks else ())
+            for name in (checks[0] if checks else ())  # an older checkpoint's may have fewer
         }
         base_year = schedule.parameters.rates.base_year
         trajectory = Trajectory.of(schedule.axes, base_year, self.opening, self.years)

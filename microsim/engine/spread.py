@@ -16,7 +16,13 @@ import numpy as np
 from microsim.data.axes import Axes, Floats
 from microsim.engine.records import GROUPS
 from microsim.engine.tallies import YearCounts
-from microsim.macro.statistics import TOTALS, event_statistics, population_statistics, totals
+from microsim.macro.statistics import (
+    TOTALS,
+    event_statistics,
+    population_statistics,
+    qualification_statistics,
+    totals,
+)
 from microsim.macro.trajectory import next_ages
 
 
@@ -52,6 +58,8 @@ class Spread:
         kept[entrants.sum(axis=0) == 0] = 1
         by_group = population_statistics(present - kept * entrants)
         rounding = population_statistics(kept**2 * axes.to_groups(self.rounding))
+        # Entrants are not told apart by qualification, so these variances err on the high side.
+        by_group |= qualification_statistics(axes.to_groups(population, axis=-2))
         by_group |= event_statistics(axes.to_groups(self.period["events"]), self.period["flows"])
         by_group["totals"] = self.totals + totals(by_group)
         if close:

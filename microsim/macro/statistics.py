@@ -26,6 +26,16 @@ def population_statistics(population: NDArray) -> dict[str, NDArray]:
     }
 
 
+def qualification_statistics(population: NDArray) -> dict[str, NDArray]:
+    """From (..., region, sex, age, qualification). None where everyone has the same."""
+    if population.shape[-1] == 1:
+        return {}
+    return {
+        "region_qualification": population.sum(axis=(-3, -2)),
+        "age_qualification": population.sum(axis=(-4, -3)),
+    }
+
+
 def event_statistics(events: NDArray, flows: NDArray) -> dict[str, NDArray]:
     """From a period's events (..., component, region, sex, age at the year's end) and flows."""
     births, deaths, emigrants = (events[..., kind, :, :, :] for kind in (BIRTHS, DEATHS, EMIGRANTS))
@@ -53,8 +63,9 @@ def trajectory_statistics(trajectory: Trajectory) -> dict[str, Floats]:
     def by_period(yearly: Floats) -> Floats:
         return np.array([yearly[start:end].sum(axis=0) for start, end in pairwise([0, *ends])])
 
-    population = axes.to_groups(trajectory.population[ends].sum(axis=-1))
+    population = population_statistics(axes.to_groups(trajectory.population[ends].sum(axis=-1)))
+    population |= qualification_statistics(axes.to_groups(trajectory.population[ends], axis=-2))
     events = event_statistics(
         axes.to_groups(by_period(trajectory.events)), by_period(trajectory.flows)
     )
-    return {**population_statistics(population), **events, "totals": totals(events).cumsum(axis=0)}
+    return {**population, **events, "totals": totals(events).cumsum(axis=0)}
