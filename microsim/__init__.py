@@ -3,7 +3,10 @@
 The public names load on first use, so that `microsim --help` does not wait for Numba or Mesa.
 """
 
-from importlib import import_module
+import sys
+from importlib import import_module, util
+from importlib.machinery import PathFinder
+from pathlib import Path
 from typing import Any
 
 __version__ = "0.1.0"
@@ -37,3 +40,31 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _load_hidden_calibration() -> None:
+    """A user's own calibration.py hides our package of that name. Let each side have its own.
+
+    Ours holds the name only while its modules load. After that, `from calibration.store import ...`
+    finds them loaded, and `import calibration` finds the user's.
+    """
+    ours = PathFinder.find_spec("calibration", [str(Path(__file__).parents[1])])
+    theirs = sys.modules.get("calibration")
+    seen = getattr(theirs, "__spec__", None) if theirs else util.find_spec("calibration")
+    if not (ours and ours.origin and ours.loader):
+        return
+    if seen and seen.origin and Path(seen.origin).resolve() == Path(ours.origin).resolve():
+        return
+    sys.modules["calibration"] = util.module_from_spec(ours)
+    try:
+        ours.loader.exec_module(sys.modules["calibration"])
+        modules = (f"calibration.{path.stem}" for path in Path(ours.origin).parent.glob("[!_]*.py"))
+        for name in (*sorted(modules), *_HOMES.values()):
+            import_module(name)
+    finally:
+        del sys.modules["calibration"]
+        if theirs:
+            sys.modules["calibration"] = theirs
+
+
+_load_hidden_calibration()

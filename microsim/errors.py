@@ -1,5 +1,6 @@
 """The one error that users are meant to see."""
 
+import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -13,6 +14,15 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class DamagedError(InputError):
+    """A file of ours whose content is broken, as against one that cannot be read just now."""
+
+
+def note(text: str) -> None:
+    """Tell of something that changes no result, and so has no place among a result's notices."""
+    logging.getLogger("microsim").warning(text)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,6 +1,9 @@
 """Printing. Users' text is never read as markup or as terminal control codes."""
 
+import io
+import logging
 import re
+import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
@@ -17,8 +20,26 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LABEL_COLUMNS = {"year", "start", "end", "age", "replicate", "base_year"}
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notify([record.getMessage()])
+
+
+_NOTES = _Notes()
+
+
+def prepare_console() -> None:
+    """Print the package's notes, and escape letters that the console's encoding lacks."""
+    logging.getLogger("microsim").addHandler(_NOTES)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def plain(text: object) -> Text:
-    return Text(_CONTROL.sub(" ", str(text)))
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    # Escaped here already, so that a table measures what it will show.
+    shown = str(text).encode(encoding, "backslashreplace").decode(encoding)
+    return Text(_CONTROL.sub(" ", shown))
 
 
 def say(text: str = "") -> None:

@@ -42,11 +42,12 @@ def command(
     """Measure the effects of scenarios against the baseline."""
     from microsim.api.experiments import experiment
 
-    out = out or options.default_out("experiment", data)
+    scenarios = [*(files or ()), *([scenario] if scenario else ())]
+    out = out or options.default_out("experiment", data, scenarios, resume)
     with show_progress(resumable=True) as progress:
         result = experiment(
             data,
-            [*(files or ()), *([scenario] if scenario else ())],
+            scenarios,
             years=years,
             seed=seed,
             sample=sample,

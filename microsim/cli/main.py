@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import sys
 from importlib import import_module
 from keyword import iskeyword
 from typing import Annotated
@@ -11,10 +10,8 @@ import typer
 
 from microsim import __version__
 from microsim.cli import COMMANDS
-from microsim.cli.console import notify
-from microsim.errors import InputError
-
-BAD_INPUT = 2
+from microsim.cli.console import prepare_console
+from microsim.cli.failures import plain_failures, require_room_to_load
 
 cli = typer.Typer(
     no_args_is_help=True,
@@ -40,6 +37,7 @@ def _top(
     ] = False,
 ) -> None:
     """Simulate regional populations person by person. Try: microsim run silistra"""
+    require_room_to_load()
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -47,13 +45,6 @@ def main(arguments: list[str] | None = None) -> None:
     # import and again on exit, took over a second of every command.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-    try:
+    prepare_console()
+    with plain_failures():
         cli(arguments, prog_name="microsim")
-    except InputError as error:
-        notify(error.problems, label="Error")
-        sys.exit(BAD_INPUT)
-    except MemoryError:
-        notify(
-            ["Memory ran out. Use a smaller --sample, or fewer regions or years."], label="Error"
-        )
-        sys.exit(BAD_INPUT)

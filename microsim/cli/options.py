@@ -1,6 +1,6 @@
 """Arguments and options that several commands share."""
 
-import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -38,10 +38,12 @@ Scheduler = Annotated[
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 
-def default_out(command: str, name: str) -> Path:
-    """results/NAME for a run, and results/NAME-COMMAND for the other commands."""
-    stem = re.sub(r"[^\w-]+", "-", Path(name).resolve().stem).strip("-") or "data"
-    return Path("results") / (stem if command == "run" else f"{stem}-{command}")
+def default_out(
+    command: str, name: str, scenarios: Sequence[Path] = (), resume: bool = False
+) -> Path:
+    from microsim.results import naming
+
+    return naming.default_out(command, name, scenarios, resume)
 
 
 def title(name: str, illustrative: bool) -> str:

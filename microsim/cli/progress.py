@@ -1,10 +1,12 @@
 """Progress on standard error: a bar on a terminal, and a few plain lines in a log."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from microsim.cli.console import notify
+from microsim.cli.failures import INTERRUPTED, on_interrupt
 
 if TYPE_CHECKING:
     from microsim.api.progress import Progress
@@ -17,7 +19,7 @@ def show_progress(resumable: bool = False) -> Iterator["Progress"]:
     from rich import progress as bars
     from rich.console import Console
 
-    from microsim.engine.compiling import on_compiling
+    from microsim.engine.compiling import on_compiling, watch_compiler
 
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     display = bars.Progress(
@@ -41,10 +43,27 @@ def show_progress(resumable: bool = False) -> Iterator["Progress"]:
     def announce() -> None:
         console.print("Compiling the engine. This happens once, and takes some seconds.")
 
-    try:
-        with display, on_compiling(announce):
-            yield report
-    except KeyboardInterrupt:
+    def advise() -> None:
         if resumable:
             notify(["Repeat the command with --resume to carry on."], label="Interrupted")
+
+    def leave_the_compiler() -> None:
+        """It would swallow a KeyboardInterrupt, or crash on it. Result folders survive a kill."""
+        if compiling():
+            try:
+                display.stop()
+                advise()
+            finally:
+                os._exit(INTERRUPTED)
+
+    try:
+        with (
+            display,
+            on_compiling(announce),
+            watch_compiler() as compiling,
+            on_interrupt(leave_the_compiler),
+        ):
+            yield report
+    except KeyboardInterrupt:
+        advise()
         raise

@@ -40,7 +40,7 @@ def simulating(name: str, description: str, finish: Callable[["Run"], None]) -> 
     ) -> None:
         from microsim.api.simulation import run
 
-        out = out or options.default_out(name, data)
+        out = out or options.default_out(name, data, [scenario] if scenario else [], resume)
         with show_progress(resumable=True) as progress:
             result = run(
                 data,

@@ -1,15 +1,20 @@
 """How the engine is compiled and cached."""
 
+import ast
+import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import caching, cgutils, event, serialize
 from numba.extending import intrinsic, overload, register_jitable
+
+import microsim
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,19 +22,82 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # more than the rule itself.
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
-_PACKAGE = Path(__file__).parent
-_SOURCES = [*sorted(_PACKAGE.glob("*.py")), _PACKAGE.parent / "macro" / "schedule.py"]
-_DIGEST = sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+_PACKAGE = Path(microsim.__file__).parent
 
 
 def compiled(function: Function) -> Function:
     """Machine code, cached on disk: beside the package, or else in the user's cache folder."""
-    # Numba watches only the function's own file. The digest makes it see a change to the rule too.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
-    except RuntimeError:  # nowhere to write a cache
-        return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+    kernel = numba.njit(nogil=True, **OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # nowhere to write a cache, or no source to watch
+        # Numba watches only the function's own file. The digest makes it see the imported ones too.
+        function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
+        kernel._cache = _Cache(function)
+    return cast(Function, kernel)
+
+
+def sources(file: Path) -> set[Path]:
+    """A source file and all those of this package that it imports, directly or through others."""
+    found, waiting = set(), {file}
+    while waiting:
+        found |= waiting
+        waiting = {imported for path in waiting for imported in _imports(path)} - found
+    return found
+
+
+@cache
+def _digest(file: Path) -> str:
+    contents = sorted(path.read_bytes() for path in sources(file))
+    return sha256(b"".join(contents)).hexdigest()[:10]
+
+
+@cache
+def _imports(file: Path) -> list[Path]:
+    modules: list[Path] = []
+    statements: list[ast.AST] = list(ast.parse(file.read_bytes()).body)
+    for node in statements:
+        if isinstance(node, ast.Import):
+            modules += (_PACKAGE.parent / alias.name.replace(".", "/") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            root = file.parents[node.level - 1] if node.level else _PACKAGE.parent
+            module = root / (node.module or "").replace(".", "/")
+            modules += [module, *(module / alias.name for alias in node.names)]
+        elif not isinstance(node, ast.FunctionDef):  # what a function imports is no kernel's global
+            statements += ast.iter_child_nodes(node)
+    ours = [module for module in modules if module.is_relative_to(_PACKAGE)]
+    paths = (path for m in ours for path in (m.with_suffix(".py"), m / "__init__.py"))
+    return [path for path in paths if path.is_file()]
+
+
+class _CheckedCode(caching.CompileResultCacheImpl):
+    """Damaged machine code would crash the process, so it is stored with a checksum."""
+
+    def reduce(self, result: Any) -> tuple[bytes, bytes]:
+        content = serialize.dumps(super().reduce(result))
+        return sha256(content).digest(), content
+
+    def rebuild(self, context: Any, stored: tuple[bytes, bytes]) -> Any:
+        checksum, content = stored
+        if sha256(content).digest() != checksum:
+            raise ValueError("damaged machine code")
+        return super().rebuild(context, pickle.loads(content))
+
+
+class _Cache(caching.FunctionCache):
+    """A cache that is damaged or cannot be written costs a compilation, and never the run."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a broken pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
 
 
 def shared(function: Function) -> Function:
@@ -74,3 +142,19 @@ def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+@contextmanager
+def watch_compiler() -> Iterator[Callable[[], bool]]:
+    """Gives a test of whether any thread is compiling, or loading compiled code."""
+    entered: list[None] = []
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            entered.append(None)
+
+        def on_end(self, _: Any) -> None:
+            del entered[-1:]
+
+    with event.install_listener("numba:compiler_lock", Listener()):
+        yield lambda: bool(entered)

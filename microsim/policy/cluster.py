@@ -4,11 +4,12 @@ Each task carries all its inputs, so workers need no shared disk, and the schedu
 task to another worker.
 """
 
+import asyncio
 import pickle
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from importlib import metadata
 from itertools import islice
@@ -101,15 +102,32 @@ def connect(address: str | None, waiting: Callable[[str], None]) -> Iterator[Clu
         raise InputError(f"--scheduler: should be like tcp://127.0.0.1:8786, not '{address}'.")
     waiting("Connecting to the cluster")
     try:
+        with ThreadPoolExecutor(1) as apart:  # a notebook's own thread has an event loop already
+            apart.submit(asyncio.run, _ask_identity(address)).result()
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+    except Exception as error:  # another protocol's bytes can fail in any way, as MemoryError too
+        late = isinstance(error, TimeoutError)
+        reason = f"nothing in {CONNECT_SECONDS:g} seconds" if late else error
         raise InputError(
-            f"{address}: no Dask scheduler answers there ({error}). Check the address, or leave "
+            f"{address}: no Dask scheduler answers there ({reason}). Check the address, or leave "
             "out --scheduler to run on this machine."
         ) from None
     with closing(client):
         _check_installed(client)
         yield Cluster(client, address, waiting)
+
+
+async def _ask_identity(address: str) -> None:
+    """A client's own timeout ends once the port accepts, and it then waits for ever for a reply."""
+    from distributed import Security, rpc
+
+    arguments = Security().get_connection_args("client")
+    async with (
+        asyncio.timeout(CONNECT_SECONDS),
+        rpc(address, connection_args=arguments, timeout=CONNECT_SECONDS) as remote,
+    ):
+        if (kind := (await remote.identity()).get("type")) != "Scheduler":
+            raise ValueError(f"it is the port of a Dask {kind}")
 
 
 def _check_installed(client: Any) -> None:

@@ -16,6 +16,7 @@ from microsim.policy.scenario import Change, Scenario
 
 MAX_SWEEP_POINTS = 1_000
 MAX_DRAWS = 10_000
+MAX_MODELS = 50_000  # sweep points times their draws, over all scenarios
 FEWEST_FOR_RANGE = 20  # draws, whose outermost then lie at 2.5% and 97.5%
 # Without feedback or changes, conditions stay put, and no other behaviour shows in the results.
 _SHAPE_A_BASELINE = {"move_share", "working_age", "retirement_age"}
@@ -48,6 +49,12 @@ class Design:
     ) -> None:
         if not (isinstance(draws, int | np.integer) and 2 <= draws <= MAX_DRAWS):
             raise InputError(f"draws: should be from 2 to {MAX_DRAWS:,}, not {draws!r}.")
+        models = sum(_count_points(s) * (draws if s.uncertain else 1) for s in scenarios)
+        if models > MAX_MODELS:
+            raise InputError(
+                f"sweep and draws: the sweeps' combinations times their draws come to {models:,} "
+                f"models, and the limit is {MAX_MODELS:,}. Sweep fewer values, or lower --draws."
+            )
         self.arms: list[Scenario] = []
         self.comparisons: list[Comparison] = []
         self._parameters = parameters
@@ -83,11 +90,7 @@ class Design:
 
 def sweep_points(scenario: Scenario) -> Iterator[tuple[dict[str, Any], Scenario]]:
     """Every combination of the swept values; without a sweep, the scenario itself."""
-    if (count := prod(map(len, scenario.sweep.values()))) > MAX_SWEEP_POINTS:
-        raise InputError(
-            f"{scenario.name}, sweep: has {count:,} combinations, and the limit is "
-            f"{MAX_SWEEP_POINTS:,}. Sweep fewer values."
-        )
+    _count_points(scenario)
     for combination in product(*scenario.sweep.values()):
         values = dict(zip(scenario.sweep, combination, strict=True))
         yield values, scenario.at(values, _label(scenario.name, values))
@@ -103,6 +106,15 @@ def draw_parameters(scenario: Scenario, draws: int, seed: int) -> list[dict[str,
         slices = np.random.default_rng([seed, *name.encode()]).permutation(draws)
         columns[name] = distribution.quantiles((slices + 0.5) / draws).tolist()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _count_points(scenario: Scenario) -> int:
+    if (count := prod(map(len, scenario.sweep.values()))) > MAX_SWEEP_POINTS:
+        raise InputError(
+            f"{scenario.name}, sweep: has {count:,} combinations, and the limit is "
+            f"{MAX_SWEEP_POINTS:,}. Sweep fewer values."
+        )
+    return count
 
 
 def _label(name: str, values: Mapping[str, Any], kind: str = "") -> str:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-import pandas as pd
-
 from microsim.engine.settings import RunSettings
-from microsim.errors import InputError
+from microsim.errors import InputError, note
 from microsim.policy.cluster import Cluster
 from microsim.policy.replicates import CHECKPOINT_SECONDS
+from microsim.results.archive import whole_header
 from microsim.results.folder import check_destination
+from microsim.results.histories import HistoryWriter
 
 Result = TypeVar("Result")
 
@@ -24,8 +24,8 @@ class Job:
     """
 
     work: Callable[..., Any]
-    file: Path | None = None  # where the result is kept; a job whose file exists is done
-    on_events: Callable[[int, pd.DataFrame], None] | None = None
+    file: Path | None = None  # where the result is kept; a job whose file is whole is done
+    on_events: HistoryWriter | None = None
 
 
 def check_place(
@@ -65,6 +65,9 @@ def execute(
     def pending() -> Iterator[tuple[tuple[int, Job], Callable[..., Result]]]:
         nonlocal done
         for number, job in enumerate(jobs):
+            if job.file:
+                for file in (job.file, _checkpoint(job.file)):
+                    _drop_if_damaged(file, job.on_events, years)
             if job.file and job.file.exists():
                 done += years
             else:
@@ -88,6 +91,19 @@ def execute(
         done += years
         report(done)
         yield number, result
+
+
+def _drop_if_damaged(file: Path, histories: HistoryWriter | None, years: int) -> None:
+    """A replicate or a checkpoint is of use only with the histories of all the years in it."""
+    if not file.exists():
+        return
+    if (header := whole_header(file)) is None:
+        note(f"{file}: is damaged, so that piece of work is done again.")
+    elif histories and not histories.has_written(header.get("years", years)):
+        note(f"{file}: its histories are damaged or missing, so that piece of work is done again.")
+    else:
+        return
+    file.unlink()
 
 
 def _checkpoint(file: Path) -> Path:

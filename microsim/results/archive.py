@@ -1,34 +1,21 @@
 """Versioned files of arrays: NumPy's .npz with a JSON header, and never a pickle."""
 
+import errno
 import json
-import os
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any, Self
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 import numpy as np
 from numpy.lib.format import read_array, write_array
 
-from microsim.errors import InputError
+from microsim.errors import DamagedError, InputError
+from microsim.results.disk import whole_file
 
 _HEADER = "header.json"
-_DAMAGE = (BadZipFile, EOFError, KeyError, ValueError, zlib.error)
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
-    """Write under another name and rename, so that a kill or a full disk leaves no half file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.part")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
+_DAMAGE = (BadZipFile, EOFError, KeyError, NotImplementedError, ValueError, zlib.error)
 
 
 def write_archive(
@@ -48,11 +35,26 @@ def write_archive(
                 write_array(member, np.ascontiguousarray(array), allow_pickle=False)
 
 
+def whole_header(path: Path) -> dict[str, Any] | None:
+    """The header of an archive of any kind, or None if any of its content fails its checksum."""
+    try:
+        with ZipFile(path) as bundle:
+            # We write no comments. One that a damaged length makes up hides the members after it.
+            if bundle.testzip() is None and not any(member.comment for member in bundle.filelist):
+                return json.loads(bundle.read(_HEADER))
+    except (*_DAMAGE, RuntimeError):
+        pass
+    except OSError as error:
+        if error.errno not in (None, errno.EINVAL, errno.EIO):  # no fault of the file's
+            raise
+    return None
+
+
 class Archive:
     """Arrays are read when asked for. Damage found inside a `with` block becomes an InputError."""
 
     def __init__(self, path: Path, kind: str, version: int) -> None:
-        self._damaged = InputError(f"{path}: is damaged, or is not a {kind} file.")
+        self._damaged = DamagedError(f"{path}: is damaged, or is not a {kind} file.")
         try:
             self._bundle = ZipFile(path)
             self.header: dict[str, Any] = json.loads(self._bundle.read(_HEADER))
@@ -65,6 +67,11 @@ class Archive:
             raise self._damaged
         if newer:
             raise InputError(f"{path}: was written by a newer release. Upgrade to read it.")
+
+    @property
+    def checksums(self) -> tuple[int, ...]:
+        """These tell one content from another, without reading it."""
+        return tuple(member.CRC for member in self._bundle.filelist)
 
     def __getitem__(self, name: str) -> np.ndarray:
         with self._bundle.open(f"{name}.npy") as member:

@@ -5,37 +5,30 @@ a full disk leaves earlier results whole, and leaves what `--resume` needs.
 """
 
 import errno
-import json
 import os
-import platform
-import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
-from microsim import __version__
-from microsim.errors import InputError
-from microsim.results.archive import whole_file
+from microsim.errors import DamagedError, InputError, note
 from microsim.results.csv import read_table, write_csv
+from microsim.results.disk import UNFINISHED, make_folder, whole_file
+from microsim.results.manifest import MANIFEST, load_manifest, plain, read_manifest, write_manifest
+from microsim.results.naming import SOURCE, mark_source
+from microsim.results.work import COMPLETE, INPUTS, LITTER, Work, files_in, remove
 
-__all__ = ["ResultFolder", "read_manifest", "read_table"]
-
-RESULT_FORMAT = 1
-MANIFEST, UNFINISHED = "run.json", "unfinished"
-_PRODUCT = "regional-microsim"
-_PACKAGES = ("mesa", "networkx", "numba", "numpy", "pandas", "scipy")
-_INPUTS = ".inputs.json"
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file managers
+__all__ = ["MANIFEST", "ResultFolder", "read_manifest", "read_table"]
 
 
 class ResultFolder:
     """Write inside a `with` block. Files go under `work` until the block ends without an error.
 
-    `inputs` is all that decides the results. With `resume`, earlier work is kept if it matches.
+    Only files written through `whole_file`, as the methods here and archives are, count as results.
+    `inputs` is all that decides them. Interrupted work is reused if it matches, and finished
+    replicates that do not match are never deleted.
     """
 
     def __init__(
@@ -46,9 +39,10 @@ class ResultFolder:
         resume: bool = False,
     ) -> None:
         self.path = Path(path).absolute()
-        self.work = self.path / UNFINISHED
+        self._work = Work(self.path)
+        self.work = self._work.path
         self._shown, self._resume = path, resume
-        self._inputs = _plain({"command": command, **(inputs or {})})
+        self._inputs = plain({"command": command, **(inputs or {})})
         self._entries: dict[str, Any] = {}
         self._lock: int | None = None
 
@@ -57,7 +51,7 @@ class ResultFolder:
             self._open()
         except BaseException as error:
             self._unlock()
-            raise self._explained(error) from None
+            raise _explained(self._shown, error) from None
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
@@ -71,7 +65,7 @@ class ResultFolder:
         finally:
             self._unlock()
         if isinstance(error, OSError):
-            raise self._explained(error) from None
+            raise _explained(self._shown, error) from None
 
     def write_table(self, name: str, table: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
         with whole_file(self.work / name) as file:
@@ -87,27 +81,51 @@ class ResultFolder:
 
     def _open(self) -> None:
         check_destination(self._shown)
-        self.path.mkdir(parents=True, exist_ok=True)
+        make_folder(self.path)
         self._take_lock()
-        earlier = _load(self.path / MANIFEST)
+        earlier = _earlier(self.path)
         if earlier.get("files") and earlier["command"] != self._inputs["command"]:
             raise InputError(
                 f"{self._shown}: holds the results of `{earlier['command']}`, which would be lost. "
                 "Choose another --out."
             )
-        started = _load(self.work / _INPUTS)
+        keep = self._keeps_work(earlier)
+        mark_source(self.path)
+        if not earlier:
+            self._write_manifest(UNFINISHED, [])
+        self._work.start(self._inputs, keep)
+
+    def _keeps_work(self, earlier: Mapping[str, Any]) -> bool:
+        """Whether to carry on with interrupted work. Refuses if going on would lose it."""
+        started, finished = self._work.inputs(), self._work.finished_replicates()
         before = started or (earlier if earlier.get("status") == "complete" else {})
         changed = [key for key, value in self._inputs.items() if before.get(key) != value]
+        discard = f"choose another --out, or delete {Path(self._shown, UNFINISHED)} to discard it."
+        if finished and not started:
+            raise InputError(
+                f"{self._shown}: cannot be resumed, because {UNFINISHED}/{INPUTS}, which says what "
+                f"the work was started with, is damaged. Restore that file, {discard}"
+            )
         if self._resume and before and changed:
             raise InputError(
                 f"{self._shown}: cannot be resumed, because these have changed since it was "
-                f"started: {', '.join(changed)}. Restore them, or leave out --resume."
+                f"started: {', '.join(changed)}. Restore them, "
+                + (discard if finished else "or leave out --resume.")
             )
-        if not earlier:
-            self._write_manifest(UNFINISHED, [])
-        if not (self._resume and started):
-            shutil.rmtree(self.work, ignore_errors=True)
-            _save(self.work / _INPUTS, self._inputs)
+        # Unless asked, reuse nothing that other code may have made: the user's, or release 0.1.0.
+        same_code = self._work.journalled and not self._inputs.get("person_class")
+        if started and not changed and (self._resume or same_code):
+            if finished and not self._resume:
+                note(f"{self._shown}: carrying on with the interrupted work there.")
+            return True
+        if finished or (started and "command" in changed and self._work.pieces()):
+            differs = f" It differs in: {', '.join(changed)}." if changed else ""
+            raise InputError(
+                f"{self._shown}: holds an interrupted `{started.get('command')}`, which would be "
+                f"lost (finished replicates: {finished}).{differs * ('command' not in changed)} "
+                f"Repeat its command with --resume, {discard}"
+            )
+        return False
 
     def _finish(self) -> None:
         check_destination(self._shown)
@@ -116,42 +134,27 @@ class ResultFolder:
                 "ILLUSTRATIVE.txt",
                 "These results rest on invented data. They are no finding about a real place.\n",
             )
-        new = [name for name in _files(self.work) if not Path(name).name.startswith(".")]
-        old = _load(self.path / MANIFEST).get("files", [])
+        new = [name for name in self._work.files() if not Path(name).name.startswith(".")]
+        old = _earlier(self.path).get("files", [])
         # Written first: if the disk is full, it must fail before anything is replaced.
-        self._write_manifest("complete", new, self.work / ".complete")
+        self._write_manifest("complete", new, self.work / COMPLETE)
         self._write_manifest(UNFINISHED, sorted({*old, *new}))
-        for name in set(old).intersection(_files(self.path)).difference(new):
-            (self.path / name).unlink()
-            with suppress(OSError):
-                (self.path / name).parent.rmdir()
-        for name in new:
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            os.replace(self.work / name, self.path / name)
-        os.replace(self.work / ".complete", self.path / MANIFEST)
-        shutil.rmtree(self.work)
+        remove(self.path, set(old).intersection(files_in(self.path)).difference(new))
+        self._work.publish(new)
 
     def _drop_if_empty(self) -> None:
         """Input that is refused before anything is written leaves no trace."""
-        if _files(self.work) == [_INPUTS]:
-            shutil.rmtree(self.work)
-            if _files(self.path) == [MANIFEST] and not _load(self.path / MANIFEST).get("files"):
-                (self.path / MANIFEST).unlink()
+        if self._work.files() == [INPUTS]:
+            self._work.clear()
+            if set(files_in(self.path)) <= {MANIFEST, SOURCE} and not _earlier(self.path).get(
+                "files"
+            ):
+                remove(self.path, [MANIFEST, SOURCE])
                 with suppress(OSError):
                     self.path.rmdir()
 
     def _write_manifest(self, status: str, files: list[str], path: Path | None = None) -> None:
-        versions = {name: metadata.version(name) for name in _PACKAGES}
-        manifest = {
-            "product": _PRODUCT,
-            "format": RESULT_FORMAT,
-            "status": status,
-            **self._entries,
-            **self._inputs,
-            "versions": {_PRODUCT: __version__, "python": platform.python_version(), **versions},
-            "files": files,
-        }
-        _save(path or self.path / MANIFEST, manifest)
+        write_manifest(path or self.path / MANIFEST, status, self._entries | self._inputs, files)
 
     def _take_lock(self) -> None:
         if os.name == "posix":
@@ -170,65 +173,51 @@ class ResultFolder:
             os.close(self._lock)
             self._lock = None
 
-    def _explained(self, error: BaseException) -> BaseException:
-        if not isinstance(error, OSError):
-            return error
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = " Earlier results are untouched. Make room and run again." if full else ""
-        return InputError(f"{self._shown}: cannot be written: {error.strerror or error}.{remedy}")
-
 
 def check_destination(path: str | Path) -> None:
     """Refuse anything but a new or empty folder, or one that holds only our own results."""
-    folder = Path(path)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{path}: is a file, not a folder. Choose another --out.")
-    manifest = _load(folder / MANIFEST)
-    ours = manifest.get("product") == _PRODUCT
-    known = {MANIFEST, *manifest.get("files", [])} if ours else set()
-    known.add(f".{MANIFEST}.part")
-    for root, folders, names in os.walk(folder):
-        if ours and Path(root) == folder and UNFINISHED in folders:
-            folders.remove(UNFINISHED)
-        for name in sorted(set(names) - _LITTER):
-            if (relative := Path(root, name).relative_to(folder).as_posix()) not in known:
-                raise InputError(
-                    f"{path}: holds other files, such as {relative}, so it was left alone. "
-                    "Choose another --out."
-                )
-
-
-def read_manifest(path: str | Path) -> dict[str, Any]:
-    """run.json of a complete result folder."""
-    manifest = _load(Path(path, MANIFEST))
-    if manifest.get("product") != _PRODUCT:
-        raise InputError(f"{path}: is not a result folder: it has no readable {MANIFEST}.")
-    if manifest["format"] > RESULT_FORMAT:
-        raise InputError(f"{path}: was written by a newer release. Upgrade to read it.")
-    if manifest["status"] != "complete":
-        raise InputError(f"{path}: is unfinished. Repeat its command, with --resume if it has it.")
-    return manifest
-
-
-def _files(folder: Path) -> list[str]:
-    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
-
-
-def _load(path: Path) -> dict[str, Any]:
+    folder, damaged = Path(path), False
     try:
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{path}: is a file, not a folder. Choose another --out.")
+        manifest = load_manifest(folder)
+    except DamagedError:
+        manifest, damaged = {"files": []}, True
+    except OSError as error:
+        raise _explained(path, error) from None
+    known = {MANIFEST, *manifest["files"]} if manifest else set()
+    known |= {f".{MANIFEST}.part", SOURCE, f".{SOURCE}.part"}
+    for root, folders, names in os.walk(folder):
+        if Path(root) == folder and UNFINISHED in folders and (manifest or Work(folder).started):
+            folders.remove(UNFINISHED)
+        for name in sorted(set(names) - LITTER):
+            if (relative := Path(root, name).relative_to(folder).as_posix()) in known:
+                continue
+            if damaged:
+                raise InputError(
+                    f"{folder / MANIFEST}: is damaged, so earlier results cannot be told from your "
+                    f"own files. Choose another --out, or move out everything but {UNFINISHED}/."
+                )
+            raise InputError(
+                f"{path}: holds other files, such as {relative}, so it was left alone. "
+                "Choose another --out."
+            )
+
+
+def _earlier(folder: Path) -> dict[str, Any]:
+    """A damaged run.json gets past `check_destination` only if it has no results to describe."""
+    try:
+        return load_manifest(folder)
+    except DamagedError:
         return {}
-    return content if isinstance(content, dict) else {}
 
 
-def _plain(content: Any) -> Any:
-    """As JSON would give it back: NumPy numbers as numbers, and paths as text."""
-    return json.loads(
-        json.dumps(content, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
-    )
-
-
-def _save(path: Path, content: Mapping[str, Any]) -> None:
-    with whole_file(path) as file:
-        file.write(json.dumps(_plain(content), indent=2, ensure_ascii=False).encode() + b"\n")
+def _explained(path: str | Path, error: BaseException) -> BaseException:
+    if not isinstance(error, OSError):
+        return error
+    remedy = ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = " Earlier results are untouched. Make room and run again."
+    elif error.errno == errno.ENAMETOOLONG:
+        remedy = " Choose a shorter --out."
+    return InputError(f"{path}: cannot be written: {error.strerror or error}.{remedy}")
