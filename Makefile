@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+LOWEST := $(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest/bin/python
 
-.PHONY: demo app test lint bench clean
+.PHONY: demo app test lowest lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/microsim run silistra
@@ -14,6 +15,14 @@ app: $(VENV)/.app
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# The tests, with each dependency and extra at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(VENV)-lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(LOWEST) --resolution lowest-direct -r pyproject.toml --extra app --extra cluster --extra bench
+	$(LOWEST) -e '.[dev]'
+	$(VENV)-lowest/bin/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -25,7 +34,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf $(VENV) .mypy_cache .ruff_cache .pytest_cache .import_linter_cache .hypothesis
+	rm -rf $(VENV) $(VENV)-lowest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache .hypothesis
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'

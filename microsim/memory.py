@@ -9,8 +9,11 @@ def available_bytes() -> float:
     """Free memory, within any limit set on the container or the process."""
     free = [float(psutil.virtual_memory().available)]
     process = psutil.Process()
-    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(limit - process.memory_info().vms)
+    if hasattr(process, "rlimit"):
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+            if (limit := process.rlimit(kind)[0]) > 0:
+                free.append(limit - getattr(used, size, 0))
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         try:
             free.append(int(Path("/sys/fs/cgroup", name).read_text()) - process.memory_info().rss)

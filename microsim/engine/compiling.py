@@ -15,6 +15,7 @@ from numba.core import caching, cgutils, event, serialize
 from numba.extending import intrinsic, overload, register_jitable
 
 import microsim
+from microsim.memory import available_bytes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # more than the rule itself.
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
+_COMPILER_BYTES = 40e6
 _PACKAGE = Path(microsim.__file__).parent
 
 
@@ -88,6 +90,8 @@ class _Cache(caching.FunctionCache):
     _impl_class = _CheckedCode
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if available_bytes() < _COMPILER_BYTES:  # LLVM would abort the process
+            raise MemoryError
         try:
             return super().load_overload(signature, context)
         except Exception:  # a broken pickle can raise anything

@@ -26,8 +26,10 @@ def check_fit(axes: Axes, years: int, people: float, sample: float, engine: str)
     needed = tables + everyone * sample
     if needed < _WORTH_CHECKING or needed <= (free := available_bytes()):
         return
+    unit, size = ("GB", 1e9) if needed >= 1e9 else ("MB", 1e6)
     shortage = (
-        f"This run needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:.1f} GB is free."
+        f"This run needs about {needed / size:,.1f} {unit} of memory and {free / size:.1f} {unit} "
+        "is free."
     )
     fitting = 0.9 * (free - tables) / max(everyone, 1)
     if fitting <= 0:

@@ -218,6 +218,8 @@ def _explained(path: str | Path, error: BaseException) -> BaseException:
     remedy = ""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         remedy = " Earlier results are untouched. Make room and run again."
+    elif error.errno == errno.EMFILE:
+        remedy = " Raise the limit, as with `ulimit -n 256`, and run again."
     elif error.errno == errno.ENAMETOOLONG:
         remedy = " Choose a shorter --out."
     return InputError(f"{path}: cannot be written: {error.strerror or error}.{remedy}")
