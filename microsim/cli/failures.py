@@ -1,5 +1,6 @@
 """Plain words and an exit status for whatever the user or the machine can cause."""
 
+import ctypes
 import errno
 import os
 import signal
@@ -16,6 +17,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 # With less, the numerical libraries may hang or abort as they load, where nothing can catch it.
 _LEAST_BYTES = {"RLIMIT_AS": 500e6, "RLIMIT_DATA": 300e6}
 _AMPLE_BYTES = 8e9
+_M_ARENA_MAX = -8  # from malloc.h
 _NO_MEMORY = (
     "Memory ran out. Use a smaller --sample, or fewer regions or years, or raise any limit on it."
 )
@@ -77,14 +79,21 @@ def require_room_to_load() -> None:
                 f"need over {_LEAST_BYTES[name] / 1e6:,.0f} MB. Raise the limit: see `ulimit -a`."
             )
     if min(limits.values(), default=_AMPLE_BYTES) < _AMPLE_BYTES:
-        # OpenBLAS hangs or ends the process if it is refused a buffer. So it gets one thread, and
-        # NumPy's copy and SciPy's each take their buffer now, while there is room.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        import numpy as np
-        import scipy.linalg
+        _load_sparingly()
 
-        for library in (np.linalg, scipy.linalg):
-            library.inv(np.eye(200) + 1)
+
+def _load_sparingly() -> None:
+    """Libraries reserve far more address space than they use, and a limit counts all of it."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with suppress(AttributeError):  # only glibc reserves an arena for each thread
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    import numpy as np
+    import scipy.linalg
+
+    # OpenBLAS hangs or exits if it is refused its buffer, so both copies take theirs now.
+    for library in (np.linalg, scipy.linalg):
+        library.inv(np.eye(200) + 1)
 
 
 def _memory_limits() -> dict[str, int]:

@@ -106,8 +106,11 @@ def connect(address: str | None, waiting: Callable[[str], None]) -> Iterator[Clu
             apart.submit(asyncio.run, _ask_identity(address)).result()
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # another protocol's bytes can fail in any way, as MemoryError too
-        late = isinstance(error, TimeoutError)
-        reason = f"nothing in {CONNECT_SECONDS:g} seconds" if late else error
+        reason = (
+            str(error) if isinstance(error, OSError | ValueError) else "its reply is not Dask's"
+        )
+        if isinstance(error, TimeoutError):
+            reason = f"nothing in {CONNECT_SECONDS:g} seconds"
         raise InputError(
             f"{address}: no Dask scheduler answers there ({reason}). Check the address, or leave "
             "out --scheduler to run on this machine."

@@ -25,7 +25,11 @@ def default_out(
     stem, ending = _label(data), "" if command == "run" else f"-{command}"
     full = "-".join(filter(None, [stem + ending, "-".join(map(_label, scenarios))[:_LONGEST]]))
     names = [stem + ending, full] if command == "experiment" else [full]
-    if stem in example_names() and Path(data).resolve() != Path(stem).resolve():
+    if (
+        command == "run"
+        and stem in example_names()
+        and Path(data).resolve() != Path(stem).resolve()
+    ):
         names = []  # those are kept for the bundled data
     marked = {mark.read_bytes(): mark.parent for mark in _RESULTS.glob(f"*/{SOURCE}")}
     choices = (_RESULTS / name for name in chain(names, (f"{full}-{n}" for n in count(2))))

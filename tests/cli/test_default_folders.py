@@ -29,17 +29,17 @@ def test_each_data_set_has_a_folder_of_its_own(folder_of):
         "census.2021": "census.2021-project",
         "north/data": "data-project",
         "south/data": "data-project-2",
-        "mine/silistra": "silistra-project-2",
     }
     for data in folders:
         shutil.copytree(EXAMPLES / "silistra", data)
     for order in (list(folders), reversed(folders)):
         assert {data: folder_of(f"project {data} --years 5") for data in order} == folders
-    assert folder_of("project silistra --years 5") == "silistra-project"
 
 
 def test_each_scenario_has_a_folder_of_its_own(folder_of):
+    shutil.copytree(EXAMPLES / "silistra", "mine/silistra")
     for line, folder in [
+        ("run mine/silistra", "silistra-2"),
         ("run silistra --scenario a.toml", "silistra-a"),
         ("run silistra", "silistra"),
         ("run silistra --seed 2", "silistra"),

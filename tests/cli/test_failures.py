@@ -86,7 +86,7 @@ def test_a_damaged_run_json_is_named(tmp_path, capsys, damage):
 @posix
 @pytest.mark.parametrize(
     ("limit", "size", "words"),
-    [("NOFILE", 5, b"Too many"), ("AS", 350e6, b"Memory"), ("AS", 710e6, b"Memory")],
+    [("NOFILE", 5, b"too many"), ("AS", 350e6, b"memory"), ("AS", 710e6, b"memory")],
 )
 def test_a_low_limit(tmp_path, limit, size, words):
     script = (
@@ -94,7 +94,7 @@ def test_a_low_limit(tmp_path, limit, size, words):
         "import microsim.__main__"
     )
     ended = python(tmp_path, "-c", script, *RUN, "--sample=1")
-    assert ended.returncode == 0 or (ended.returncode == 2 and words in ended.stderr)
+    assert ended.returncode == 0 or (ended.returncode == 2 and words in ended.stderr.lower())
 
 
 # LLVM calls back into Python with the machine code, and an exception raised there is swallowed.
