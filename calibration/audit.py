@@ -85,11 +85,11 @@ class _Cohorts:
         moved = (gains - self.events["births"] + losses) / np.maximum(sum(self.lived), 1e-9)
         self.leaving = {"deaths": tables.mortality, "emigrants": tables.emigration}
         self.leaving["out_migrants"] = tables.migration.sum(axis=1)
-        by_side = (
+        before, after = (
             sum(rates[..., groups] * self.factors[name] for name, rates in self.leaving.items())
             for groups in self.groups
         )
-        self.turnover = np.maximum(moved, np.maximum(*by_side))
+        self.turnover = np.maximum(moved, np.maximum(before, after))
         # Linear steps cannot follow births in the first age group, or well in the open one.
         self.unseen_births = axes.width * tables.fertility[:, [0, -1]].max()
         self.slack = _RATE_SLACK + _PER_TURNOVER * self.turnover * (1 + self.turnover)
@@ -109,7 +109,8 @@ class _Cohorts:
         crossing = (self.groups[0] != self.groups[1]) * (self.lived[0] + self.lived[1])
         for lived, groups in zip(self.lived, self.groups, strict=True):
             allowed = self.slack * lived + _MISPLACED * crossing
-            np.add.at(found, (..., groups), (np.array([lived, allowed]) * factors).sum(axis=1))
+            in_group = groups[:, None] == np.arange(found.shape[-1])
+            found += (np.array([lived, allowed]) * factors).sum(axis=1) @ in_group
         return found[0], found[1]
 
 

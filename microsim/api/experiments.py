@@ -23,13 +23,14 @@ from microsim.macro.expected import expected_values
 from microsim.macro.parameters import Parameters
 from microsim.macro.schedule import Schedule
 from microsim.parallel import thread_limit
+from microsim.policy.amounts import people_per_job
 from microsim.policy.apply import with_behaviour
 from microsim.policy.arms import Arms, Setting
 from microsim.policy.cluster import Cluster, connect
 from microsim.policy.design import FEWEST_FOR_RANGE, Design
 from microsim.policy.effects import Effects, Replicates
 from microsim.policy.executor import Job, check_place, execute, job_settings
-from microsim.policy.measures import write_measures
+from microsim.policy.measures import MEASURES, write_measures
 from microsim.policy.notices import scenario_notices
 from microsim.policy.replicates import CHECKPOINT_SECONDS
 from microsim.policy.scenario import Scenario, ScenarioSource, load_scenario
@@ -113,6 +114,7 @@ def experiment(
 
         progress("Comparing")
         effects, uncertainty = _tables(arms)
+        notices += _people_per_job(arms)
         result = Experiment(
             parameters=parameters,
             settings=settings,
@@ -169,6 +171,14 @@ def _notices(design: Design, parameters: Parameters, years: int, replicates: int
             f"Intervals are 95% intervals for the mean of {replicates} paired replicates. They "
             "cover the simulation's sampling noise, and not doubt about the assumptions."
         )
+
+
+def _people_per_job(arms: Arms) -> Iterator[str]:
+    for comparison in arms.design.comparisons:
+        before, after = arms.expected(comparison.pair)
+        effect = (after - before)[-1, :-1, MEASURES.index("population")]
+        years = arms.setting.settings.years
+        yield from people_per_job(arms.setting.parameters, comparison.scenario, years, effect)
 
 
 def _run_arms(

@@ -9,7 +9,7 @@ from microsim.planning.regulation import Decision
 
 _PAID_TO = {
     "attract": "each person{ages} who moves in",
-    "retain": "each resident{ages}, spread over a lifetime and paid each year of the plan for staying,",
+    "retain": "each resident{ages}, as a lifelong annuity that stops with the plan,",
     "both": "each person{ages} who moves in or stays",
     "release": "each person{ages} who moves away",
 }

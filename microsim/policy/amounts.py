@@ -93,14 +93,16 @@ def _amount(
             return f"the link goes from {old} to {new} km"
         return f"the mean cost of these moves goes from {old} to {new} years of mean income"
     people = policy.people + 1e-12  # a region may be empty
-    counted = {"jobs": policy.employed(base), "emigration": people, "immigration": 1.0}
+    counted = {"jobs": policy.employed(base), "emigration": people, "immigration": np.ones(1)}
 
     def measure(level: Floats) -> float:
         if what in counted:
             return float((level * counted[what])[reach].sum())
         if what not in ("fertility", "mortality"):
             return float(np.average(level[reach], weights=people[reach]))
-        own = people * target.regions[:, None, None, None] * target.people.any(axis=1)[:, None]
+        own = (
+            people * target.regions[:, None, None, None] * target.people.max(axis=1, keepdims=True)
+        )
         by_age = (level * own).sum(axis=(0, 1, 3)) / own.sum(axis=(0, 1, 3))
         return float(by_age.sum() if what == "fertility" else life_expectancy(by_age))
 

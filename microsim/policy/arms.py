@@ -28,6 +28,7 @@ from microsim.policy.executor import Job
 from microsim.policy.measures import AGEING, MEASURES, measure, measure_ageing, read_measures
 from microsim.policy.replicates import simulate
 from microsim.policy.scenario import Scenario
+from microsim.results.archive import whole_header
 from microsim.results.histories import HistoryWriter
 from microsim.results.replicates import read_trajectory
 
@@ -73,7 +74,10 @@ class Arms:
 
     def expected_jobs(self) -> Iterator[Job]:
         for arm, scenario in enumerate(self.design.arms):
-            yield Job(partial(self.setting.expected, scenario), self._file(arm, "expected"))
+            file = self._file(arm, "expected")
+            if file.exists() and (whole_header(file) or {}).get("format") == 1:
+                file.unlink()  # it lacks a measure, so solve it again
+            yield Job(partial(self.setting.expected, scenario), file)
 
     def simulation_jobs(self, histories: bool) -> Iterator[Job]:
         for replicate, arm in product(range(self.replicates), self.design.simulated):

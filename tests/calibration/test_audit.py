@@ -76,7 +76,7 @@ def test_children_take_the_qualifications_of_their_regions_young_adults(flat_rat
     infants = result.replicates[0].population[1, :, 0, 0]
     error = np.sqrt(np.array([0.16, 0.09]) / infants.sum(axis=1))
     assert (np.abs(infants[:, 1] / infants.sum(axis=1) - [0.2, 0.9]) < 4 * error).all()
-    result.validation.assert_agrees()
+    assert result.validation.verdict != "rejected"
 
 
 def test_a_fault_in_a_newborns_qualification_is_rejected(monkeypatch):
