@@ -15,9 +15,9 @@ import numpy as np
 
 import microsim
 from benchmarks import peers
+from microsim.assumptions.calibration import Calibration
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
-from microsim.macro.schedule import Schedule
 
 YEARS = 50
 Figures = dict[str, float]
@@ -29,10 +29,10 @@ def peak_bytes() -> int:
     )
 
 
-def raw_schedule(data: str, times: float = 1) -> Schedule:
+def raw_schedule(data: str, times: float = 1) -> Calibration:
     parameters = microsim.calibrate(data, align=False).parameters
     rates = replace(parameters.rates, population=parameters.rates.population * times)
-    return Schedule(replace(parameters, rates=rates))
+    return Calibration(replace(parameters, rates=rates))
 
 
 def product(data: str, threads: str, times: str = "1", engine: str = "arrays") -> Figures:
@@ -110,7 +110,7 @@ def checks() -> Figures:
     schedule = raw_schedule("silistra")
     trajectory = microsim.RegionalModel(schedule, sample=0.01).run(YEARS)
     start = perf_counter()
-    aligned = Schedule(schedule.parameters, align(schedule.parameters, YEARS))
+    aligned = Calibration(schedule.parameters, align(schedule.parameters, YEARS))
     validation = compare([trajectory], expected_values(aligned, YEARS), 0.01)
     return {"rows": len(validation.table), "seconds": perf_counter() - start}
 

@@ -17,8 +17,8 @@ from time import perf_counter
 import psutil
 
 import microsim
-from microsim.api.reports import write_report
 from microsim.data.synthetic import generate_rates
+from microsim.report.pages import write_report
 from microsim.results.folder import ResultFolder
 
 YEARS, RESETS = 50, 40

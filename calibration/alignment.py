@@ -16,12 +16,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.macro.expected import advance, starting_state
-from microsim.macro.parameters import Parameters
 from microsim.macro.rogers import rogers_projection
-from microsim.macro.schedule import BIRTH, DEATH, EMIGRATION, REVIEW, Alignment, Schedule
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS
 from microsim.parallel import MANY_REGIONS, thread_map
 
@@ -32,12 +33,12 @@ _LIMIT = np.log(LARGEST_MULTIPLIER)
 _MOST_ROUNDS = 60
 
 
-def align(parameters: Parameters, years: int, targets: Floats | None = None) -> Alignment:
+def align(parameters: Assumptions, years: int, targets: Floats | None = None) -> Alignment:
     """`targets` (step, region, sex, age) starts at the base year; by default it is Rogers."""
     rates, axes = parameters.rates, parameters.rates.axes
     targets = rogers_projection(rates, years) if targets is None else targets
     fitter = _Fitter(rates)
-    state, steps, missed = starting_state(fitter.schedule), [], []
+    state, steps, missed = starting_state(fitter.baseline), [], []
     for step, target in enumerate(targets[1:]):
         trial = fitter.fit(state, rates.base_year + step * axes.width, target.transpose(1, 2, 0))
         state = trial.state
@@ -66,7 +67,7 @@ class _Fitter:
         # Baseline rates do not differ by qualification, so the fit can leave it out.
         self.axes = axes = replace(rates.axes, qualifications=("all",))
         merged = replace(rates, axes=axes, population=rates.population.sum(axis=-1, keepdims=True))
-        self.schedule = Schedule(Parameters.of(merged))
+        self.baseline = Calibration(Assumptions.of(merged))
         # A cohort passes through two age groups in a step, and its moves mix theirs.
         flows = np.array(rates.migration.transpose(2, 3, 0, 1), dtype=float, order="C")
         flows[:, 1:] += flows[:, :-1].copy()
@@ -99,17 +100,17 @@ class _Fitter:
         return best
 
     def _try(self, state: Floats, year: int) -> _Trial:
-        logs = np.zeros((*self.prices.shape, 4))
+        logs = np.zeros((*self.prices.shape, len(PROCESSES)))
         logs[..., DEATH] = logs[..., EMIGRATION] = -self.prices
         logs[:, 0, :, BIRTH] = self.prices[:, 0]
         logs[..., REVIEW] = (self.contrasts @ self.prices[..., None])[..., 0].clip(-_LIMIT, _LIMIT)
         multipliers = np.exp(logs).transpose(2, 0, 1, 3)
 
-        axes, schedule, events = self.axes, self.schedule, np.zeros(())
+        axes, baseline, events = self.axes, self.baseline, np.zeros(())
         for elapsed in range(axes.width):
-            hazards = schedule.hazards(year + elapsed, schedule.base_population)
-            hazards = schedule.multiplied(hazards, multipliers)
-            state, tally = advance(schedule, state, hazards, pairs=False)
+            hazards = baseline.hazards(year + elapsed, baseline.base_population)
+            hazards = baseline.multiplied(hazards, multipliers)
+            state, tally = advance(state, hazards, pairs=False)
             first_cohorts = np.maximum(np.array(axes.ages) - (axes.width - 1 - elapsed), 0)
             events = events + np.add.reduceat(tally.events, first_cohorts, axis=-1)
         population = axes.to_groups(tally.population[..., 0]).transpose(1, 2, 0)

@@ -12,9 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
+from microsim.data.dataset import Events
 from microsim.data.rates import Rates
 from microsim.macro.trajectory import COMPONENTS, Trajectory
+from microsim.numbers import ratio
 from microsim.results.tables import cell_labels, long_table
 
 # Person-years from yearly populations are approximate, the more so the faster a cohort turns over.
@@ -24,19 +27,26 @@ _FEWEST_EVENTS = 0.01  # a smaller gap is rounding
 # What linear steps explain: a fixed part, and one by the square of the events in a step.
 _MULTIPLIER_SLACK, _GAP_SLACK = (0.05, 0.15), (0.003, 0.1)
 _MULTIPLIED = ("deaths", "births", "out_migrants", "emigrants")  # in the order of the multipliers
-_SHOWN = 5
 
 
 @dataclass(frozen=True)
 class Audit:
     table: pd.DataFrame  # validation_tables.csv
-    faults: tuple[str, ...]  # none, where the check passes
+    worst: pd.DataFrame  # its worst row for each check that fails
 
 
-def audit(tables: Rates, baseline: Trajectory, multipliers: Floats | None, rogers: Floats) -> Audit:
-    """`baseline` is the expected values without a scenario, under any `multipliers`."""
-    cohorts = _Cohorts(tables, baseline, multipliers)
-    table = pd.concat(dict(_rate_checks(cohorts)), names=["check", None]).reset_index(level=0)
+def audit(tables: Rates, expected: Trajectory, baseline: Calibration) -> Audit:
+    """`expected` is the baseline's expected values, without a scenario."""
+    multipliers = baseline.alignment.multipliers if baseline.alignment else None
+    rogers = baseline.rogers
+    cohorts = _Cohorts(tables, expected, multipliers)
+    schooling = baseline.dataset.schooling if baseline.dataset else None
+    checks = dict(_rate_checks(cohorts))
+    if len(tables.axes.qualifications) > 1 and (
+        baseline.dataset or not baseline.parameters.changes
+    ):
+        checks |= _qualification_checks(cohorts, schooling)
+    table = pd.concat(checks, names=["check", None]).reset_index(level=0)
     steps = _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
     table = pd.concat([table, pd.DataFrame(steps)], ignore_index=True)
     columns = ["check", "region", "destination", "sex", "age", "qualification"]
@@ -45,8 +55,7 @@ def audit(tables: Rates, baseline: Trajectory, multipliers: Floats | None, roger
     excess = (table["model"] - table["reference"]).abs() / table["allowed"]
     table = table.assign(passed=excess <= 1)
     worst = excess[~table["passed"]].fillna(np.inf).groupby(table["check"], sort=False).idxmax()
-    faults = tuple(_fault(table.loc[row]) for row in worst.iloc[:_SHOWN])
-    return Audit(table.reset_index(drop=True), faults)
+    return Audit(table.reset_index(drop=True), table.loc[worst])
 
 
 class _Cohorts:
@@ -118,10 +127,6 @@ def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
     tables, run = cohorts.tables, cohorts.run
     axes, cells = run.axes, cell_labels(run.axes)
 
-    def compared(labels: dict, model: Floats, reference: Floats, allowed: Floats) -> pd.DataFrame:
-        columns = {"model": model, "reference": reference, "allowed": allowed + _FEWEST_EVENTS}
-        return long_table(labels, columns)
-
     def counted(name: str) -> Floats:
         return axes.to_groups(cohorts.events[name].sum(axis=0))
 
@@ -150,17 +155,52 @@ def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
     due = (shares * born.sum(axis=-1, keepdims=True)).sum(axis=0)
     sexes = {"region": axes.regions, "sex": axes.sexes}
     yield "births_by_sex", compared(sexes, born.sum(axis=0), due, 1e-6 * due)
-    if len(axes.qualifications) > 1:
-        infants = run.population[1:, :, :, 0].sum(axis=(0, 2))
-        adults = axes.to_single_ages(tables.population)[:, :, 25:40].sum(axis=(1, 2))
-        known = adults.sum(axis=-1, keepdims=True)
-        due = np.where(
-            known > 0, infants.sum(-1, keepdims=True) * adults / (known + 1e-99), infants
+
+
+def _qualification_checks(cohorts: _Cohorts, schooling: Events | None) -> dict[str, pd.DataFrame]:
+    """Each region's infants; and each cohort's change over a year, in all regions together."""
+    from scipy.linalg import expm
+
+    run, events, axes = cohorts.run, cohorts.events, cohorts.run.axes
+    yearly = np.zeros((*axes.shape, *[len(axes.qualifications)] * 2))
+    if schooling:
+        earlier = [year for year in schooling.by_year if year <= run.base_year]
+        yearly = schooling.by_year[max(earlier, default=min(schooling.by_year))]
+    people = axes.to_single_ages(cohorts.tables.population)
+    alike = people[:, :, slice(1) if schooling else slice(25, 40)].sum(axis=(1, 2))
+    infants = run.population[1:, :, :, 0].sum(axis=(0, 2))
+    everyone = infants.sum(axis=-1, keepdims=True)
+    due = ratio(everyone * alike, alike.sum(axis=-1, keepdims=True), infants)
+    arrived = (events["in_migrants"] + events["immigrants"])[..., 0].sum(axis=(0, 2))[:, None]
+    allowed = _RATE_SLACK * due + arrived + everyone * yearly[:, :, 0].sum(axis=-1).max()
+    labels = {"region": axes.regions, "qualification": axes.qualifications}
+    checks = {"infants": compared(labels, infants, due, allowed)}
+    if schooling:
+        # Cohorts in closed groups, with a birthday in mid-year. Deaths and moves keep their mix.
+        half = expm((yearly - yearly.sum(axis=-1)[..., None] * np.eye(len(infants.T))) / 2)
+        steps = half[:, :, cohorts.groups[0][1:-2]] @ half[:, :, cohorts.groups[1][1:-2]]
+        opening, closing = run.population[:-1, :, :, :-2], run.population[1:, :, :, 1:-1]
+        gained = np.einsum("yrsaq,rsaqt->yrsat", opening, steps) - opening
+        opening, closing, gained = (x.sum(axis=1) for x in (opening, closing, gained))
+        kept = ratio(closing.sum(axis=-1), opening.sum(axis=-1))[..., None]
+        mixing = (events["deaths"] + events["emigrants"] + events["immigrants"]).sum(axis=1)
+        turnover = cohorts.turnover.max(axis=1)[..., 1:-2, None] + yearly.sum(axis=-1).max() / 4
+        slack = (_RATE_SLACK + _PER_TURNOVER * turnover) * np.abs(gained).sum(-1, keepdims=True)
+        parts = (
+            closing - opening * kept,
+            gained * kept,
+            slack + mixing[..., 1:-2, None] + 0 * gained,
         )
-        arrived = (cohorts.events["in_migrants"] + cohorts.events["immigrants"])[..., 0]
-        labels = {"region": axes.regions, "qualification": axes.qualifications}
-        allowed = _RATE_SLACK * due + arrived.sum(axis=(0, 2))[:, None]
-        yield "infants", compared(labels, infants, due, allowed)
+        by_age = (axes.to_groups(np.pad(x.sum(axis=(0, 1)), [(1, 1), (0, 0)]), 0) for x in parts)
+        checks["schooling"] = compared(
+            {"age": axes.ages, "qualification": axes.qualifications}, *by_age
+        )
+    return checks
+
+
+def compared(labels: dict, model: Floats, reference: Floats, allowed: Floats) -> pd.DataFrame:
+    columns = {"model": model, "reference": reference, "allowed": allowed + _FEWEST_EVENTS}
+    return long_table(labels, columns)
 
 
 def _multiplier_checks(cohorts: _Cohorts) -> Iterator[dict]:
@@ -206,23 +246,3 @@ def _gap_checks(cohorts: _Cohorts, rogers: Floats) -> Iterator[dict]:
             "reference": theirs[step, region],
             "allowed": allowed[step, region],
         }
-
-
-def _fault(row: pd.Series) -> str:
-    check, model, reference = row["check"].replace("_", " "), row["model"], row["reference"]
-    if check.startswith("multiplier"):
-        return (
-            f"The mean {check} is {model:.3f}, and the projection's steps explain at most "
-            f"{row['allowed']:.3f} either side of 1."
-        )
-    labels = row[["region", "destination", "sex", "age", "qualification"]].dropna()
-    where = ", ".join(f"age {label}" if key == "age" else label for key, label in labels.items())
-    if check == "rogers":
-        return (
-            f"{where} comes to {model:,.0f} people below the open age and Rogers to "
-            f"{reference:,.0f}. The projection's steps explain a gap of {row['allowed']:,.0f}."
-        )
-    gap = f" ({model / reference - 1:+.1%})" if reference else ""
-    return (
-        f"{check.capitalize()}, {where}: {model:,.1f}, where the tables give {reference:,.1f}{gap}."
-    )

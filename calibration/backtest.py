@@ -11,6 +11,7 @@ from calibration.known import unknown_in
 from calibration.scoring import compare_flows, flow_errors, population_errors
 from calibration.tuning import Trial, Tuning, choose_method, untuned
 from microsim.data.dataset import Dataset
+from microsim.display import Shown, title
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.results.tables import Labels, cell_labels, long_table
@@ -19,8 +20,8 @@ MODEL, CONDITIONAL = "model", "model (conditional)"
 ROGERS, NO_MIGRATION = "constant-rate Rogers", "no internal migration"
 
 
-@dataclass(frozen=True)
-class Backtest:
+@dataclass(frozen=True, repr=False)
+class Backtest(Shown):
     """Errors are percentages, as defined in `calibration.scoring`."""
 
     name: str
@@ -36,20 +37,15 @@ class Backtest:
     notices: tuple[str, ...]
 
     def summary(self) -> list[str]:
-        name = f"{self.name} (illustrative)" if self.illustrative else self.name
-        basis = (
-            "conditional on the economy of later years, which was not known then"
-            if self.conditional
-            else "with only what was known then"
+        from microsim.report.wording.backtest import summary
+
+        return summary(self)
+
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        return (
+            f"{title(self.name, self.illustrative)}, from {self.base_year}",
+            self.population_scores,
         )
-        lines = [f"{name}: forecast from {self.base_year}, {basis}.", self.method.describe()]
-        for scores in _few(self.population_scores, "year"):
-            subject = f"Mean error of a region's population in {scores['year'].iloc[0]}"
-            lines.append(_ranking(subject, scores, "regions"))
-        for scores in _few(self.flow_scores.dropna(), "start"):
-            start, end = scores[["start", "end"]].iloc[0]
-            lines.append(_ranking(f"Error of the flows from {start} to {end}", scores, "pairs"))
-        return lines
 
 
 def run_backtest(
@@ -168,15 +164,3 @@ def _tuning_notice(tuning: Tuning) -> str:
         return "The data reach back too little to try other methods, so rates are held constant."
     origins = ", ".join(map(str, tuning.origins))
     return f"The method was chosen by forecasts from {origins}, scored no later than the base year."
-
-
-def _few(scores: pd.DataFrame, key: str) -> list[pd.DataFrame]:
-    """Each period's rows; of many periods, the first and the last."""
-    groups = [group for _, group in scores.groupby(key)]
-    return groups if len(groups) <= 3 else [groups[0], groups[-1]]
-
-
-def _ranking(subject: str, scores: pd.DataFrame, measure: str) -> str:
-    ranked = scores.sort_values(measure, kind="stable")
-    errors = zip(ranked["forecast"], ranked[measure], strict=True)
-    return f"{subject}, best first: {'; '.join(f'{name} {error:.2f}%' for name, error in errors)}."

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from microsim.macro.parameters import Parameters
+
 from calibration.distance import distance_cost, fit_decay
 from calibration.flows import Period, flow_period
 from calibration.poisson import Estimate
 from calibration.sensitivity import fit_sensitivity
 from microsim.data.dataset import Dataset
 from microsim.data.observed import latest_year, observed_rates
-from microsim.macro.parameters import Parameters
 from microsim.migration.behaviour import Behaviour
 
 _LARGEST_SENSITIVITY = 10.0  # the most that `Behaviour` accepts

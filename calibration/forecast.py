@@ -10,14 +10,14 @@ from calibration.estimation import with_sensitivity
 from calibration.flows import Period, flow_period, rates_without_moves
 from calibration.known import known_in
 from calibration.sensitivity import mean_economy
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.conditions import Conditions
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.rates import Rates
-from microsim.macro.conditions import Conditions
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
 from microsim.macro.rogers import rogers_projection
-from microsim.macro.schedule import Schedule
 from microsim.migration.choice import move_probabilities
 
 
@@ -47,7 +47,7 @@ class Method:
 class Forecast:
     population: Floats  # (year, region, sex, age), from the base year
     flows: Floats  # (year, origin, destination)
-    schedule: Schedule
+    schedule: Calibration
 
     def move_rates(self, years: Iterable[int]) -> Floats:
         """(origin, destination, sex, age): the mean over some years, at each group's middle age."""
@@ -73,9 +73,9 @@ class Forecaster:
 
     def model(self, method: Method, years: int) -> Forecast:
         """The agents' expected values, which are free of the noise of a single run."""
-        parameters = Parameters.of(self.rates(method), self.known)
+        parameters = Assumptions.of(self.rates(method), self.known)
         if method.lag is None or not (self.known.economy and self.known.migration):
-            schedule = Schedule(parameters)
+            schedule = Calibration(parameters)
         else:
             schedule = self._responding(parameters, method, method.lag)
         trajectory = expected_values(schedule, years)
@@ -92,7 +92,7 @@ class Forecaster:
         population = steps[step] + (into / rates.axes.width)[:, None, None, None] * rise
         person_years = (population[:-1] + population[1:]) / 2
         flows = np.einsum("yosa,odsa->yod", person_years, rates.migration)
-        return Forecast(population, flows, Schedule(Parameters.of(rates, self.known)))
+        return Forecast(population, flows, Calibration(Assumptions.of(rates, self.known)))
 
     def rates(self, method: Method) -> Rates:
         known, latest = self.known, rates_without_moves(self.known)
@@ -123,7 +123,7 @@ class Forecaster:
             notices=rates.notices + periods[-1].notices,
         )
 
-    def _responding(self, parameters: Parameters, method: Method, lag: int) -> Schedule:
+    def _responding(self, parameters: Assumptions, method: Method, lag: int) -> Calibration:
         """Flows follow the change in the economy since the years that produced the base rates."""
         parameters, _ = with_sensitivity(parameters, self.known, self._period, lag)
         length = self.known.migration_interval
@@ -142,7 +142,7 @@ class Forecaster:
                 levels[name] = np.broadcast_to(values[:, None, None], levels[name].shape)
             return replace(base, levels=levels)
 
-        return Schedule(parameters, policy=follow)
+        return Calibration(parameters, policy=follow)
 
     def _starts(self, method: Method) -> list[int]:
         assert self.known.migration is not None

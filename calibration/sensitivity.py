@@ -17,9 +17,9 @@ import numpy as np
 from calibration.arrays import ratio
 from calibration.flows import Period
 from calibration.poisson import Estimate, fit_margins, fit_slope, left_out
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
 from microsim.data.observed import latest_year
-from microsim.macro.parameters import Parameters
 from microsim.migration.economy import in_real_terms
 from microsim.migration.gain import decision_ages, place_values
 
@@ -35,7 +35,7 @@ def mean_economy(economies: Economies, years: Iterable[int]) -> dict[str, Floats
 
 
 def fit_sensitivity(
-    parameters: Parameters, periods: Iterable[Period], economies: Economies, lag: int = 0
+    parameters: Assumptions, periods: Iterable[Period], economies: Economies, lag: int = 0
 ) -> Estimate | None:
     """Fit b to two periods or more, whose people respond to the economy of `lag` years before."""
     pairs, leaving, people, values = [], [], [], []
@@ -58,7 +58,7 @@ def fit_sensitivity(
     return fit_slope(counts, curve, _by_region)
 
 
-def _values(parameters: Parameters, columns: Mapping[str, Floats]) -> Floats:
+def _values(parameters: Assumptions, columns: Mapping[str, Floats]) -> Floats:
     """V as (region, single age and qualification)."""
     economy, behaviour = parameters.economy, parameters.behaviour
     people = parameters.rates.population.sum(axis=(1, 2))
@@ -69,7 +69,7 @@ def _values(parameters: Parameters, columns: Mapping[str, Floats]) -> Floats:
     return values.reshape(len(values), -1)
 
 
-def _by_decider(parameters: Parameters, leavers: Floats) -> Floats:
+def _by_decider(parameters: Assumptions, leavers: Floats) -> Floats:
     """From (period, region, sex, age) to (period, region, single age and qualification)."""
     axes, people = parameters.rates.axes, parameters.rates.population
     mix = ratio(people, people.sum(axis=-1, keepdims=True), otherwise=1 / people.shape[-1])

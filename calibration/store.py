@@ -1,13 +1,13 @@
-"""A calibration, and the file that keeps it."""
+"""The file that keeps a calibration."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.errors import InputError
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Alignment
 from microsim.migration.behaviour import Behaviour
 from microsim.results.archive import Archive, write_archive
 from microsim.results.replicates import pack_rates, unpack_rates
@@ -16,31 +16,19 @@ CALIBRATION_FILE = "calibration.npz"
 _KIND, _FORMAT = "calibration", 1
 
 
-@dataclass(frozen=True)
-class Calibration:
-    parameters: Parameters
-    alignment: Alignment | None
-    data_fingerprint: str
-
-    @property
-    def years(self) -> int:
-        """How far the alignment reaches."""
-        steps = len(self.alignment.multipliers) if self.alignment else 0
-        return steps * self.parameters.rates.axes.width
-
-    def save(self, path: str | Path) -> None:
-        parameters = self.parameters
-        header, arrays = pack_rates(parameters.rates)
-        header |= {
-            "data_fingerprint": self.data_fingerprint,
-            "behaviour": parameters.behaviour.model_dump(),
-            "estimated": sorted(parameters.estimated),
-            "parameter_notices": parameters.notices,
-        }
-        if self.alignment:
-            header["alignment_notices"] = self.alignment.notices
-            arrays["multipliers"] = self.alignment.multipliers
-        write_archive(Path(path), _KIND, _FORMAT, header, arrays.items())
+def save_calibration(calibration: Calibration, path: Path) -> None:
+    parameters, alignment = calibration.parameters, calibration.alignment
+    header, arrays = pack_rates(parameters.rates)
+    header |= {
+        "data_fingerprint": calibration.data_fingerprint,
+        "behaviour": parameters.behaviour.model_dump(),
+        "estimated": sorted(parameters.estimated),
+        "parameter_notices": parameters.notices,
+    }
+    if alignment:
+        header["alignment_notices"] = alignment.notices
+        arrays["multipliers"] = alignment.multipliers
+    write_archive(path, _KIND, _FORMAT, header, arrays.items())
 
 
 def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
@@ -57,11 +45,11 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
                 "Run `microsim calibrate` on this data set."
             )
         parameters = replace(
-            Parameters.of(rates, dataset, Behaviour(**header["behaviour"])),
+            Assumptions.of(rates, dataset, Behaviour(**header["behaviour"])),
             estimated=frozenset(header["estimated"]),
             notices=tuple(header["parameter_notices"]),
         )
         alignment = None
         if "alignment_notices" in header:
             alignment = Alignment(archive["multipliers"], tuple(header["alignment_notices"]))
-        return Calibration(parameters, alignment, header["data_fingerprint"])
+        return Calibration(parameters, alignment, data_fingerprint=header["data_fingerprint"])

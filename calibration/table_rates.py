@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.rates import Rates
@@ -18,8 +19,11 @@ from microsim.limits import MAX_RATE
 FITTED_WITHIN = 0.04
 
 
-def table_rates(dataset: Dataset, rates: Rates) -> Rates:
-    """`rates` fills the cells on which the tables are silent, such as those with nobody in them."""
+def table_rates(baseline: Calibration) -> Rates:
+    """The model's rates fill the cells on which the tables are silent, as where nobody lives."""
+    dataset, rates = baseline.dataset, baseline.parameters.rates
+    if dataset is None:
+        return rates
     year = rates.base_year
 
     def stated(events: Events | None, used: Floats, sexes: slice = slice(None)) -> Floats:

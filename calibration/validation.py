@@ -7,7 +7,6 @@ holds the expected values to the input tables and to Rogers. A fault in either r
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
 from typing import Literal
 
 import numpy as np
@@ -17,13 +16,12 @@ from scipy.special import stdtr, stdtrit
 from calibration.audit import Audit
 from calibration.sampling_error import Estimates, pool_replicates
 from microsim.data.axes import Axes, Floats
-from microsim.errors import InputError
+from microsim.display import Shown
+from microsim.engine.settings import ALPHA, MARGIN, check_settings
 from microsim.macro.statistics import TOTALS, check_years
 from microsim.macro.trajectory import Trajectory
 from microsim.results.tables import cell_labels, long_table
 
-ALPHA = 0.01
-MARGIN = 0.02
 _EQUIVALENCE_LEVEL = 0.05
 
 # The axes of each statistic, after the year.
@@ -41,19 +39,12 @@ _AXES = {
     "flows": ("region", "destination"),
     "totals": ("event",),
 }
-_TITLES = {
-    "region_population": "Population of all ages",
-    "age_population": "Population of all regions",
-    "region_qualification": "Population of all ages",
-    "age_qualification": "Population of all regions",
-    "region_deaths": "Deaths at all ages",
-    "age_deaths": "Deaths in all regions",
-    "totals": "Total so far",
-}
 
 
-@dataclass(frozen=True)
-class Validation:
+@dataclass(frozen=True, repr=False)
+class Validation(Shown):
+    """The test of a run. `verdict` is its outcome, and the tables hold each comparison."""
+
     axes: Axes
     years: list[int]
     estimates: Estimates
@@ -75,15 +66,15 @@ class Validation:
 
     @property
     def verdict(self) -> Literal["agrees", "inconclusive", "rejected"]:
-        return "rejected" if self.audit and self.audit.faults else self._agents_verdict
+        return "rejected" if self.audit and len(self.audit.worst) else self.agents_verdict
 
     @property
-    def _agents_verdict(self) -> Literal["agrees", "inconclusive", "rejected"]:
+    def agents_verdict(self) -> Literal["agrees", "inconclusive", "rejected"]:
         if not self.estimates.degrees_of_freedom:
             return "inconclusive"
         if self.p_value < self.alpha:
             return "rejected"
-        gaps, widths = self._equivalence
+        gaps, widths = self.equivalence
         return "agrees" if (gaps + widths <= self.margin).all() else "inconclusive"
 
     def assert_agrees(self) -> None:
@@ -109,65 +100,22 @@ class Validation:
         return table.dropna(subset="p_value").astype({"age": "Int64"}).reset_index(drop=True)
 
     def summary(self) -> list[str]:
-        if self.audit and self.audit.faults:
-            return [
-                "Verdict: rejected. The model does not do what its input tables say. That is a "
-                "fault in the model or its calibration, and not chance.",
-                *self.audit.faults,
-            ]
-        lines = self._agents_summary()
-        if self.audit:
-            lines[0] += f" The baseline passes {len(self.audit.table):,} checks against its input."
-        return lines
+        """The verdict and its grounds."""
+        from microsim.report.wording.validation import summary
 
-    def _agents_summary(self) -> list[str]:
-        tested = f"{self.tests:,} tests at a joint level of {100 * self.alpha:g}%"
-        margin = f"{100 * self.margin:g}%"
-        if not self.estimates.degrees_of_freedom:
-            return [
-                "Verdict: inconclusive. With feedback, people's lives depend on each other, so "
-                "one run cannot measure its own noise. Use --replicates 10 or more."
-            ]
-        if self._agents_verdict == "rejected":
-            return [
-                "Verdict: rejected. The agents differ from their expected values by more than "
-                f"sampling noise ({tested}; p = {self.p_value:.2g}).",
-                *self._worst(),
-            ]
-        quiet = f"No cell differs by more than sampling noise ({tested}; p = {self.p_value:.2f})"
-        if self._agents_verdict == "agrees":
-            return [
-                f"Verdict: the agents agree with their expected values. {quiet}, and every "
-                f"region's population and total births and deaths are shown to be within {margin}."
-            ]
-        gaps, widths = self._equivalence
-        # To succeed nine times in ten, the interval must take up about half of the margin.
-        remedy = "--replicates" if self.estimates.sample == 1 else "--sample or --replicates"
-        more = max(2, ceil((2 * widths.max() / self.margin) ** 2))
-        return [
-            f"Verdict: inconclusive. {quiet}, but there are too few people to show agreement "
-            f"within {margin} for {int((gaps + widths > self.margin).sum()):,} of {len(gaps):,} "
-            f"totals. That would take about {more:,} times as many: raise {remedy}."
-        ]
+        return summary(self)
 
     def distance_from_rogers(self) -> str:
         """Where the expected values lie furthest from the projection; empty if it has no step."""
-        expected = self.estimates.expected["population"]
-        if np.isnan(self.rogers).all():
-            return ""
-        gaps = np.abs(expected - self.rogers)
-        relative = np.where(gaps > 0.5, gaps / np.maximum(self.rogers, 1), 0)
-        if relative.max() <= 1e-4:
-            return "within 0.01% or half a person of the Rogers projection in every cell"
-        cell = tuple(map(int, np.unravel_index(relative.argmax(), relative.shape)))
-        return (
-            f"up to {relative[cell]:.2%} from the Rogers projection "
-            f"({self._name('population', cell)}: "
-            f"{expected[cell]:,.0f} against {self.rogers[cell]:,.0f})"
-        )
+        from microsim.report.wording.validation import distance_from_rogers
+
+        return distance_from_rogers(self)
+
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        return f"{self.verdict}, after {self.tests:,} tests", self.table
 
     @cached_property
-    def _equivalence(self) -> tuple[Floats, Floats]:
+    def equivalence(self) -> tuple[Floats, Floats]:
         """Relative gaps, and the half-widths of their intervals, for two one-sided tests each."""
         estimates = self.estimates
         simulated, expected, variance = (
@@ -180,33 +128,10 @@ class Validation:
         quantile = stdtrit(estimates.degrees_of_freedom, 1 - _EQUIVALENCE_LEVEL)
         return gaps / expected[some], quantile * errors / expected[some]
 
-    def _worst(self, count: int = 5) -> list[str]:
-        found = []
-        for name, p in self.p_values.items():
-            for flat in np.argsort(p, axis=None)[:count]:
-                cell = tuple(map(int, np.unravel_index(flat, p.shape)))
-                if p[cell] * self.tests < self.alpha:
-                    found.append((p[cell], name, cell))
-        estimates = self.estimates
-        return [
-            f"{_TITLES.get(name, name.capitalize())}, {self._name(name, cell)}: "
-            f"{estimates.simulated[name][cell]:,.0f} simulated, "
-            f"{estimates.expected[name][cell]:,.0f} expected, "
-            f"standard error {estimates.variance[name][cell] ** 0.5:,.0f}."
-            for _, name, cell in sorted(found)[:count]
-        ]
-
-    def _labels(self, name: str) -> dict[str, list]:
+    def labels(self, name: str) -> dict[str, list]:
         known = {**cell_labels(self.axes), "destination": self.axes.regions, "event": TOTALS}
-        known["qualification"] = self.axes.qualifications
+        known["qualification"] = [*map(", ".join, zip(*self.axes.states.values(), strict=True))]
         return {"year": self.years, **{axis: list(known[axis]) for axis in _AXES[name]}}
-
-    def _name(self, name: str, cell: tuple[int, ...]) -> str:
-        return ", ".join(
-            f"age {self.axes.age_label(index)}" if axis == "age" else str(labels[index])
-            for (axis, labels), index in zip(self._labels(name).items(), cell, strict=True)
-            if len(labels) > 1 or axis != "sex"
-        )
 
     def _table(self, name: str) -> pd.DataFrame:
         columns = {
@@ -215,7 +140,7 @@ class Validation:
             "standard_error": np.sqrt(self.estimates.variance[name]),
             "p_value": self.p_values[name],
         }
-        return long_table(self._labels(name), columns)
+        return long_table(self.labels(name), columns)
 
 
 def compare(
@@ -229,7 +154,7 @@ def compare(
     audit: Audit | None = None,
 ) -> Validation:
     """Test replicates of the model against `expected`, which may come from another model."""
-    check_levels(alpha, margin)
+    check_settings(alpha=alpha, margin=margin)
     estimates = pool_replicates(replicates, expected, sample, feedback)
     axes, checks = expected.axes, check_years(expected.years)
     on_steps = np.full((len(checks), *axes.shape), np.nan)
@@ -239,12 +164,6 @@ def compare(
     p_values = {name: _p_values(estimates, name) for name in _AXES if name in estimates.variance}
     years = [expected.base_year + elapsed for elapsed in checks]
     return Validation(axes, years, estimates, p_values, on_steps, alpha, margin, audit)
-
-
-def check_levels(alpha: float, margin: float) -> None:
-    for name, value in {"alpha": alpha, "margin": margin}.items():
-        if not 0 < value < 1:
-            raise InputError(f"settings, {name}: should be between 0 and 1, not {value}.")
 
 
 def _p_values(estimates: Estimates, name: str) -> Floats:

@@ -14,10 +14,10 @@ import pandas as pd
 
 from calibration.arrays import ratio, without_diagonal
 from calibration.estimation import estimate_parameters
+from microsim.assumptions.calibration import Calibration
 from microsim.data.load import load_dataset
 from microsim.data.observed import latest_year
 from microsim.engine.model import RegionalModel
-from microsim.macro.schedule import Schedule
 
 
 def simulated_census(parameters, interval, seed=1, sample=1.0):
@@ -31,7 +31,7 @@ def simulated_census(parameters, interval, seed=1, sample=1.0):
             events.loc[lives, ["person", "event", "region", "destination", "sex", "birth_date"]]
         )
 
-    RegionalModel(Schedule(parameters), seed, sample=sample, on_events=keep).run(interval)
+    RegionalModel(Calibration(parameters), seed, sample=sample, on_events=keep).run(interval)
     events = pd.concat(kept, ignore_index=True)
     gone = events.loc[events["event"].isin(["death", "emigration"]), "person"]
     people = events[(events["event"] == "start") & ~events["person"].isin(gone)]

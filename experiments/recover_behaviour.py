@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from calibration.estimation import estimate
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Change, Scenario
 from microsim.data.dataset import Dataset, Events
 from microsim.data.synthetic import generate_rates
 from microsim.engine.model import RegionalModel
-from microsim.macro.parameters import Parameters
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import base_economy
 from microsim.migration.graph import region_graph, route_distances
-from microsim.policy.apply import schedule_for
-from microsim.policy.scenario import Change, Scenario
 
 TRUTH = Behaviour(sensitivity=0.15, distance_cost=2.0)  # far from the assumed values
 
@@ -58,7 +58,7 @@ def invented_country(design, rng):
     pull /= pull.sum(axis=1, keepdims=True)
     migration = pull[:, :, None, None] * rates.migration.sum(axis=1, keepdims=True)
     economy = base_economy({}, rates.population)
-    return Parameters(replace(rates, migration=migration), economy, graph, TRUTH), coordinates
+    return Assumptions(replace(rates, migration=migration), economy, graph, TRUTH), coordinates
 
 
 def agents_data(design, seed):
@@ -88,7 +88,7 @@ def agents_data(design, seed):
         cells = [moved[name].cat.codes for name in ("region", "destination", "sex")]
         np.add.at(moves[year], (*cells, age.astype(int)), 1)
 
-    schedule = schedule_for(parameters, Scenario(change=changes))
+    schedule = under_scenario(parameters, Scenario(change=changes))
     model = RegionalModel(schedule, seed, threads=1, on_events=register if design.ages else None)
     lived = model.run(design.years)
     if not design.ages:

@@ -18,13 +18,14 @@ from scipy import stats
 import microsim
 from calibration import estimation
 from calibration.validation import compare
+from microsim.assumptions import calibration as years_ahead
+from microsim.assumptions.calibration import Calibration
 from microsim.data import observed
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
-from microsim.macro.schedule import Schedule
 
 
-class SafeInfants(Schedule):
+class SafeInfants(Calibration):
     """A planted fault: nothing can happen to a child in the calendar year of its birth."""
 
     def hazards(self, year, population):
@@ -55,31 +56,32 @@ def planted(fault, factor):
     def scaled(rates):
         return replace(rates, **{_FIELDS[name]: factor * getattr(rates, _FIELDS[name])})
 
-    lived, read, start = observed.person_years, estimation.observed_rates, Schedule.__init__
+    lived, read = observed.person_years, estimation.observed_rates
+    start = years_ahead.base_conditions
     if name == "exposure":
         return patch.object(observed, "person_years", lambda *given: factor * lived(*given))
     if place == "rates":
         return patch.object(estimation, "observed_rates", lambda *a, **k: scaled(read(*a, **k)))
 
-    def faulty(schedule, parameters, *others):
-        start(schedule, replace(parameters, rates=scaled(parameters.rates)), *others)
+    def faulty(parameters):
+        return start(replace(parameters, rates=scaled(parameters.rates)))
 
-    return patch.object(Schedule, "__init__", faulty)
+    return patch.object(years_ahead, "base_conditions", faulty)
 
 
 def schedule_of(data, years):
     """Of a model that passes the check against its tables, which does not depend on the seed."""
     calibration = microsim.calibrate(data, years)
     checked = microsim.validate(data, years=years, sample=0.001, calibration=calibration)
-    assert not checked.audit.faults
-    return Schedule(calibration.parameters, calibration.alignment)
+    assert checked.audit.worst.empty
+    return Calibration(calibration.parameters, calibration.alignment)
 
 
 def faulty_schedules(sound):
     parameters, rates = sound.parameters, sound.parameters.rates
 
     def with_rates(**changes):
-        return Schedule(replace(parameters, rates=replace(rates, **changes)), sound.alignment)
+        return Calibration(replace(parameters, rates=replace(rates, **changes)), sound.alignment)
 
     return {
         "mortality 2% high": with_rates(mortality=rates.mortality * 1.02),

@@ -3,43 +3,57 @@
 The public names load on first use, so that `microsim --help` does not wait for Numba or Mesa.
 """
 
+import ast
 import sys
 from importlib import import_module, util
 from importlib.machinery import PathFinder
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from microsim import aliases as aliases
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "InputError": "microsim.errors",
-    "load_dataset": "microsim.data.load",
-    "Behaviour": "microsim.migration.behaviour",
-    "Person": "microsim.engine.agents",
-    "RegionalModel": "microsim.engine.model",
-    "Change": "microsim.policy.scenario",
-    "Scenario": "microsim.policy.scenario",
-    "calibrate": "microsim.api.preparation",
-    "build_model": "microsim.api.preparation",
-    "project": "microsim.api.projection",
-    "run": "microsim.api.simulation",
-    "validate": "microsim.api.simulation",
-    "decompose": "microsim.api.ageing",
-    "backtest": "microsim.api.backtests",
-    "experiment": "microsim.api.experiments",
-    "plan": "microsim.api.planning",
-}
-__all__ = list(_HOMES)
+if TYPE_CHECKING:
+    from calibration.backtest import Backtest as Backtest
+    from calibration.validation import Validation as Validation
+    from microsim.api.ageing import Decomposition as Decomposition, decompose as decompose
+    from microsim.api.backtests import backtest as backtest
+    from microsim.api.experiment_result import Experiment as Experiment
+    from microsim.api.experiments import experiment as experiment
+    from microsim.api.planning import PlanResult as PlanResult, plan as plan
+    from microsim.api.preparation import build_model as build_model, calibrate as calibrate
+    from microsim.api.projection import Projection as Projection, project as project
+    from microsim.api.run_result import Run as Run
+    from microsim.api.simulation import run as run, validate as validate
+    from microsim.assumptions.base import Assumptions as Assumptions
+    from microsim.assumptions.calibration import Calibration as Calibration
+    from microsim.assumptions.own import OwnProcess as OwnProcess, OwnTrait as OwnTrait
+    from microsim.assumptions.scenario import Change as Change, Scenario as Scenario
+    from microsim.data.dataset import Dataset as Dataset
+    from microsim.data.load import load_dataset as load_dataset
+    from microsim.engine.agents import Person as Person
+    from microsim.engine.model import RegionalModel as RegionalModel
+    from microsim.errors import InputError as InputError
+    from microsim.macro.trajectory import Trajectory as Trajectory
+    from microsim.migration.behaviour import Behaviour as Behaviour
+else:
+    # The imports above are the one list of public names: editors read it, and so does this.
+    _HOMES = {
+        name.name: line.module
+        for block in ast.parse(Path(__file__).read_bytes()).body
+        for line in (block.body if isinstance(block, ast.If) else ())
+        for name in line.names
+    }
+    __all__ = list(_HOMES)
 
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'microsim' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'microsim' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
 
 
 def _load_hidden_calibration() -> None:
@@ -59,7 +73,7 @@ def _load_hidden_calibration() -> None:
     try:
         ours.loader.exec_module(sys.modules["calibration"])
         modules = (f"calibration.{path.stem}" for path in Path(ours.origin).parent.glob("[!_]*.py"))
-        for name in (*sorted(modules), *_HOMES.values()):
+        for name in sorted(modules):
             import_module(name)
     finally:
         del sys.modules["calibration"]

@@ -8,6 +8,7 @@ import numpy as np
 from microsim.ageing.ages import AgeScale
 from microsim.ageing.labels import region_labels
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 _EVENTS = (
     *("births", "births_by_age", "deaths", "deaths_by_age"),
@@ -101,12 +102,6 @@ def next_group(values: Floats, newborn: Floats | float = 0.0) -> Floats:
     older[..., 1:] = values[..., :-1]
     older[..., -1] += values[..., -1]
     return older
-
-
-def ratio(part: Floats, whole: Floats, otherwise: Floats | float = 0.0) -> Floats:
-    """part / whole, and `otherwise` where the whole is zero."""
-    known = whole != 0
-    return np.where(known, part / np.where(known, whole, 1), otherwise)
 
 
 def to_cohorts(events: Floats, opening: Floats, closing: Floats) -> Floats:

@@ -8,10 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from microsim.ageing.accounts import next_group, ratio
+from microsim.ageing.accounts import next_group
 from microsim.ageing.hristov import proportion
 from microsim.ageing.intensities import Flags
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 # From a period's opening and closing populations to its births, and its deaths by cohort.
 Vital = Callable[[Floats, Floats], tuple[Floats, Floats]]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from microsim.ageing.accounts import Accounts, next_group, ratio
+from microsim.ageing.accounts import Accounts, next_group
 from microsim.ageing.intensities import NOBODY, Flags, Intensities, measure, project
 from microsim.ageing.labels import total_from_regions, with_both_sexes
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 # One step without migration, of a population (region, sex, age).
 Advance = Callable[[Floats], Floats]

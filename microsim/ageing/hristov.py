@@ -6,9 +6,9 @@ Arrays end in the age group. An `effect` is a group's contribution to ageing, in
 
 import numpy as np
 
-from microsim.ageing.accounts import ratio
 from microsim.ageing.intensities import NOBODY, Flags
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 # Two parts cancel when their sum is less than this share of their sizes. Up to there, neither is
 # given more than 1.5 times the whole.

@@ -9,8 +9,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from microsim.ageing.accounts import Accounts, next_group, ratio
+from microsim.ageing.accounts import Accounts, next_group
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 Flags = NDArray[np.bool_]
 # Less than this many people is rounding error, and no basis for a rate.

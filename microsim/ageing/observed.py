@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from microsim.ageing.accounts import Accounts, next_group, ratio
+from microsim.ageing.accounts import Accounts, next_group
 from microsim.ageing.ages import GROUP_YEARS, AgeScale
 from microsim.ageing.census import middle_population
 from microsim.ageing.labels import period_rows, region_labels, sex_labels, with_both_sexes
@@ -18,6 +18,7 @@ from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
+from microsim.numbers import ratio
 
 
 def observed_dates(dataset: Dataset, start: int | None = None, end: int | None = None) -> list[int]:

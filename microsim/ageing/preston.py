@@ -9,9 +9,10 @@ as everyone's recorded age rises with time.
 
 import numpy as np
 
-from microsim.ageing.accounts import Accounts, next_group, ratio
+from microsim.ageing.accounts import Accounts, next_group
 from microsim.ageing.labels import with_both_sexes
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 
 def preston_terms(accounts: Accounts, start: int, end: int, total: Floats) -> dict[str, Floats]:

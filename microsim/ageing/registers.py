@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microsim.ageing.accounts import ratio, to_cohorts
+from microsim.ageing.accounts import to_cohorts
 from microsim.ageing.ages import GROUP_YEARS, AgeScale
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.observed import exposure
+from microsim.numbers import ratio
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,14 @@ from microsim.ageing.labels import period_rows
 from microsim.ageing.periods import Period
 from microsim.ageing.structure import Indicators
 from microsim.ageing.terms import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
-from microsim.ageing.wording import changes_measured, findings, guard_notices
 from microsim.data.axes import Floats
+from microsim.display import Shown
 
 CONFIDENCE = 0.95
 
 
-@dataclass(frozen=True)
-class Ageing:
+@dataclass(frozen=True, repr=False)
+class Ageing(Shown):
     """Ageing in years. Tables begin with start, end, region and sex; totals come last.
 
     `low` and `high` are a 95% interval from the spread of the replicates, and NaN for one.
@@ -107,7 +107,15 @@ class Ageing:
 
     def findings(self) -> dict[str, str]:
         """The sentences of `summary`, by subject."""
+        from microsim.report.wording.ageing import findings
+
         return findings(self._main_rows()) if self.main_period else {}
+
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        return (
+            f"periods: {len(self.periods)}, the main one {self.main_period}",
+            self.migration_table(),
+        )
 
     def _main_rows(self) -> pd.DataFrame:
         start, end = self.main_period or (None, None)
@@ -115,6 +123,10 @@ class Ageing:
 
 
 _KEYS = ["start", "end", "region", "sex"]
+
+
+def changes_measured(rows: pd.DataFrame) -> bool:
+    return not rows["guard"].str.contains("no_previous|unmeasured").any()
 
 
 def _wide(rows: pd.DataFrame, column: str, more_keys: Sequence[str] = ()) -> pd.DataFrame:
@@ -133,6 +145,8 @@ def tabulate(
     neighbours: Iterable[AgeingTerms] = (),
 ) -> Ageing:
     """`neighbours` are the terms of `Pool.neighbours`, and give the intervals."""
+    from microsim.report.wording.ageing import guard_notices
+
     margins = _margins(terms, neighbours)
     inner: list[dict[str, Sequence]] = [
         {"term": list(TERMS)},

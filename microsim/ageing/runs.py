@@ -12,12 +12,12 @@ from microsim.ageing.pooling import Pool
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import population_indicators
 from microsim.ageing.terms import AgeingTerms, decompose_accounts
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import (
     BIRTHS,
     DEATHS,
@@ -73,8 +73,9 @@ def ageing_terms(
 
 
 def _preserved(trajectory: Trajectory, rates: Rates | Trajectory) -> Trajectory:
-    axes = replace(rates.axes, qualifications=trajectory.axes.qualifications)
-    if (axes, rates.base_year) != (trajectory.axes, trajectory.base_year):
+    own = trajectory.axes
+    axes = replace(rates.axes, qualifications=own.qualifications, traits=own.traits)
+    if (axes, rates.base_year) != (own, trajectory.base_year):
         raise InputError(
             "The run and the rates do not line up: they must have the same regions, sexes, ages "
             "and base year. Pass the rates that the run started from."
@@ -95,7 +96,7 @@ def base_year_values(rates: Rates, years: int) -> Trajectory:
         population=rates.population.sum(axis=-1, keepdims=True),
     )
     affordable = max(1, min(years, _EXPECTED_CELLS // cells))
-    return expected_values(Schedule(Parameters.of(merged)), affordable)
+    return expected_values(Calibration(Assumptions.of(merged)), affordable)
 
 
 def run_accounts(trajectory: Trajectory) -> Accounts:

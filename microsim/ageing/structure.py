@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from microsim.ageing.accounts import Accounts, ratio
+from microsim.ageing.accounts import Accounts
 from microsim.ageing.ages import OLD_AGE, WORKING_AGE, AgeScale
 from microsim.ageing.labels import region_labels
 from microsim.data.axes import Axes, Floats
 from microsim.macro.trajectory import Trajectory
+from microsim.numbers import ratio
 
 INDICATORS = (
     "mean_age",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microsim.ageing import hristov
-from microsim.ageing.accounts import Accounts, ratio
+from microsim.ageing.accounts import Accounts
 from microsim.ageing.ages import AgeScale
 from microsim.ageing.closed import Advance, Closed, closed_population
 from microsim.ageing.counterfactuals import PROCESSES, Counterfactuals, counterfactuals, shapley
@@ -15,6 +15,7 @@ from microsim.ageing.labels import sex_labels
 from microsim.ageing.periods import Period
 from microsim.ageing.preston import preston_terms
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 GUARDS = (
     *("empty", "no_previous", "sparse", "coincide", "cancel", "offset", "changes_offset"),

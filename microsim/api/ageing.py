@@ -10,10 +10,11 @@ import pandas as pd
 from calibration.estimation import estimate_parameters
 from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, ageing_of_run
 from microsim.ageing.observed import observed_dates, why_not_observed
-from microsim.api.reports import write_report
 from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
+from microsim.display import title
 from microsim.errors import InputError
+from microsim.report.pages import write_report
 from microsim.results.folder import MANIFEST, ResultFolder, read_manifest
 from microsim.results.replicates import BASELINE_FILE, read_replicates, read_trajectory
 
@@ -25,7 +26,7 @@ _SOURCES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Decomposition(Ageing):
     """The tables of `Ageing`, and where their population came from."""
 
@@ -34,9 +35,8 @@ class Decomposition(Ageing):
     illustrative: bool
 
     def summary(self) -> list[str]:
-        unmarked = self.illustrative and "illustrative" not in self.name
-        mark = " (illustrative data)" if unmarked else ""
-        return [f"{self.name}{mark}: ageing of {_SOURCES[self.source]}.", *super().summary()]
+        name = title(self.name, self.illustrative)
+        return [f"{name}: ageing of {_SOURCES[self.source]}.", *super().summary()]
 
 
 def decompose(
@@ -50,12 +50,20 @@ def decompose(
     out: str | Path | None = None,
     report: bool = True,
 ) -> Decomposition:
-    """Why the population of a data set, or of a run's result folder, ages, and what migration did.
+    """Why a population ages: migration's effect, and Hristov's decomposition.
 
-    With `start` and `end`, that period; otherwise each ten years and the whole span. A data set's
-    observed populations are used where they cover the period, and else its Rogers projection for
-    `years`. `projection` forces one or the other. For a group with no births, see
-    `microsim.ageing.decompose_group`.
+    For a group with no births, see `microsim.ageing.decompose_group`.
+
+    Args:
+        data: A data set, or the result folder of a run.
+        start: The period's first year. Without it and `end`, each ten years and the whole span.
+        end: Its last year: five years later, or a multiple.
+        projection: Whether to use the Rogers projection. By default the observed populations are
+            used where they cover the period.
+        years: How far to project, where `end` is not given.
+        base_year: The year to start from, in place of the data set's own.
+        out: A folder for the results. Without it nothing is written.
+        report: Whether to write report.html there.
     """
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
         if projection is not None or base_year is not None:

@@ -4,8 +4,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from calibration.backtest import Backtest, run_backtest
-from microsim.api.reports import write_report
 from microsim.data.load import Source, load_dataset
+from microsim.report.pages import write_report
 from microsim.results.folder import ResultFolder, check_destination
 
 
@@ -18,10 +18,17 @@ def backtest(
     out: str | Path | None = None,
     report: bool = True,
 ) -> Backtest:
-    """Score the model and two baselines up to `years` ahead; by default, as far as the data go.
+    """Forecast from an earlier year, and score the model and two baselines against later data.
 
-    With `tune`, pooling, shrinkage, smoothing and the lag are chosen on the data known in the base
-    year. With `conditional`, the model is told the economy of later years.
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        base_year: The year to forecast from.
+        years: How far to look ahead. By default, as far as the data go.
+        conditional: Whether the model is told the economy of later years.
+        tune: Whether to choose pooling, shrinkage, smoothing and the lag on the data known then.
+        out: A folder for the results. Without it nothing is written.
+        report: Whether to write report.html there.
     """
     if out is not None:
         check_destination(out)
@@ -41,7 +48,9 @@ def backtest(
                     "conditional": conditional,
                     "tune": tune,
                 },
-                hashes=dict(dataset.hashes),
+                base_year=result.base_year,
+                input_hashes=dict(dataset.hashes),
+                hashes=dict(dataset.hashes),  # the name that the first release gave them
             )
     return result
 

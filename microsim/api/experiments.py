@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -14,28 +14,26 @@ import pandas as pd
 from microsim.ageing import region_labels
 from microsim.ageing.runs import run_accounts
 from microsim.api.experiment_result import Experiment
-from microsim.api.preparation import Baseline, CalibrationSource, Data, behaviour_sources
+from microsim.api.output import behaviour_sources, result_folder
+from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
-from microsim.api.reports import write_report
-from microsim.engine.settings import check_settings
+from microsim.assumptions.apply import with_behaviour
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Scenario, ScenarioSource, load_scenario
+from microsim.engine.settings import CHECKPOINT_SECONDS, check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 from microsim.parallel import thread_limit
-from microsim.policy.amounts import people_per_job
-from microsim.policy.apply import with_behaviour
 from microsim.policy.arms import Arms, Setting
-from microsim.policy.cluster import Cluster, connect
-from microsim.policy.design import FEWEST_FOR_RANGE, Design
+from microsim.policy.design import Design
 from microsim.policy.effects import Effects, Replicates
-from microsim.policy.executor import Job, check_place, execute, job_settings
 from microsim.policy.measures import MEASURES, write_measures
-from microsim.policy.notices import scenario_notices
-from microsim.policy.replicates import CHECKPOINT_SECONDS
-from microsim.policy.scenario import Scenario, ScenarioSource, load_scenario
-from microsim.results.folder import ResultFolder
+from microsim.report.pages import write_report
+from microsim.report.wording.amounts import people_per_job
+from microsim.report.wording.experiment import design_notices
 from microsim.results.replicates import write_trajectory
+from microsim.running.cluster import Cluster, connect
+from microsim.running.executor import Job, execute, job_settings
 
 
 def experiment(
@@ -63,54 +61,66 @@ def experiment(
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Progress = silent,
 ) -> Experiment:
-    """The effect of each scenario. The arguments are the flags of `microsim experiment`.
+    """The effect of each scenario against its baseline, with which it shares its luck.
 
-    `sweep` and `uncertain` are added to every scenario's own. With `replicates=0` nobody is
-    simulated, and only the expected effects are solved.
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        scenarios: One or a list: each a TOML file, a dictionary laid out like one, or a `Scenario`.
+        years: How far to look ahead.
+        seed: The same seed gives the same people and the same luck.
+        sample: The share of the people to simulate. Counts are scaled back up.
+        replicates: Paired repeats. 1 gives no interval. 0 simulates nobody, and solves only the
+            expected effects.
+        sweep: Values to try in every combination, by parameter. They add to each scenario's own.
+        uncertain: Distributions to draw from, by parameter. They add to each scenario's own.
+        draws: Of the uncertain parameters.
+        engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
+        threads: By default, one for each core. They change no result.
+        align: Whether to put the expected values on the Rogers projection.
+        base_year: The year to start from, in place of the data set's own.
+        smooth: Whether to give sparse flows small rates in place of zeros.
+        calibration: The result of `calibrate`, or its file or folder, to use again.
+        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates.
+        out: A folder for the results. Without it nothing is written.
+        report: Whether to write report.html there.
+        histories: Whether to write every person's dated events there.
+        resume: Whether to carry on with interrupted work there.
+        checkpoint_seconds: The least time between checkpoints.
+        progress: Called with the name of a stage, how much of it is done, and its total.
     """
-    settings = check_settings(
-        years=years,
-        seed=seed,
-        sample=sample,
-        replicates=1 if replicates == 0 else replicates,
-        engine=engine,
-        threads=threads,
-    )
+    settings = check_settings(**locals() | {"replicates": 1 if replicates == 0 else replicates})
     years, replicates = settings.years, 0 if replicates == 0 else settings.replicates
-    check_place(out, histories, resume, scheduler)
     policies = _load(scenarios, sweep or {}, uncertain or {})
-
     progress("Reading the data")
-    with thread_limit(threads):
-        baseline = Baseline(data, settings, base_year, smooth, calibration)
-    if replicates and not scheduler:
-        baseline.require_memory(settings)
+    baseline = prepare(data, settings)
+    if replicates:
+        require_memory(baseline, settings)
     parameters = baseline.parameters
     design = Design(policies, parameters, draws, settings.seed)
     # This applies each scenario to every year, so its faults are found before any long work.
-    notices = list(_notices(design, parameters, years, replicates))
-    inputs = {
-        **baseline.identity(),
-        # The engine, the threads and the scheduler are left out: they change no result.
-        "settings": settings.model_dump(exclude={"engine", "threads"})
-        | {"replicates": replicates, "draws": draws}
-        | {"align": align, "smooth": smooth, "histories": histories},
-        "scenarios": [s.model_dump(by_alias=True, exclude_defaults=True) for s in policies],
-    }
-    with ExitStack() as stack:
-        stack.enter_context(thread_limit(threads))
-        cluster = stack.enter_context(connect(scheduler, progress))
-        folder = None
-        if out is not None:
-            folder = stack.enter_context(ResultFolder(out, "experiment", inputs, resume))
-        work = folder.work if folder else Path(stack.enter_context(TemporaryDirectory()))
-
+    notices = list(design_notices(design, parameters, years, replicates))
+    flags = settings.chosen("years seed sample") | {"replicates": replicates, "draws": draws}
+    flags |= settings.chosen("align smooth")
+    destination = result_folder(
+        "experiment",
+        baseline,
+        settings,
+        settings=flags | {"histories": histories},
+        scenarios=[s.model_dump(by_alias=True, exclude_defaults=True) for s in policies],
+    )
+    with (
+        thread_limit(threads),
+        connect(scheduler, progress) as cluster,
+        destination as folder,
+        nullcontext(folder.work) if folder else TemporaryDirectory() as work,
+    ):
         progress("Calibrating")
-        alignment = baseline.aligned(align).alignment
-        preserved = run_accounts(expected_values(Schedule(parameters, alignment), years))
-        setting = Setting(parameters, alignment, job_settings(settings, cluster), preserved)
-        arms = Arms(design, setting, replicates, work)
-        _run_arms(arms, histories, cluster, checkpoint_seconds, progress)
+        baseline = aligned(baseline, settings)
+        preserved = run_accounts(expected_values(replace(baseline), years))
+        setting = Setting(parameters, baseline.alignment, job_settings(settings), preserved)
+        arms = Arms(design, setting, replicates, Path(work))
+        _run_arms(arms, cluster, progress)
 
         progress("Comparing")
         effects, uncertainty = _tables(arms)
@@ -124,18 +134,16 @@ def experiment(
             uncertainty=uncertainty,
             sweeps=_sweeps(design),
             draws=_draws(design),
-            notices=(*baseline.notices, *(alignment.notices if alignment else ()), *notices),
+            notices=(*baseline.notices, *notices),
         )
         if folder is None:
             return result
         result.write(folder)
         if report:
             saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
-            flags = {key: value for key, value in inputs["settings"].items() if key != "histories"}
-            flags |= {"base_year": base_year, "calibration": calibration}
+            flags |= settings.chosen("base_year calibration")
             write_report(folder, "experiment", result, [data, *saved], **flags)
         folder.describe(
-            **baseline.description(),
             seed=settings.seed,
             comparisons=list(_described(design, parameters)),
             notices=result.notices,
@@ -151,28 +159,6 @@ def _load(sources: Any, sweep: Mapping[str, Any], uncertain: Mapping[str, Any]) 
     return [scenario.varied(sweep, uncertain) for scenario in scenarios]
 
 
-def _notices(design: Design, parameters: Parameters, years: int, replicates: int) -> Iterator[str]:
-    found: list[str] = []
-    for comparison in design.comparisons:
-        scenario = comparison.scenario
-        found += scenario_notices(parameters, scenario, years, drawn=True)
-        if not scenario.change:
-            found.append(
-                f"{scenario.name}: has no [[change]], so its effect is zero. "
-                "Its [behaviour] applies to its baseline too."
-            )
-    yield from dict.fromkeys(found)
-    if any(0 < len(comparison.drawn) < FEWEST_FOR_RANGE for comparison in design.comparisons):
-        yield f"Fewer than {FEWEST_FOR_RANGE} draws miss the tails, so their range is too narrow."
-    if replicates == 1:
-        yield "One replicate gives no interval. Use --replicates 5 or more for one."
-    elif replicates:
-        yield (
-            f"Intervals are 95% intervals for the mean of {replicates} paired replicates. They "
-            "cover the simulation's sampling noise, and not doubt about the assumptions."
-        )
-
-
 def _people_per_job(arms: Arms) -> Iterator[str]:
     for comparison in arms.design.comparisons:
         before, after = arms.expected(comparison.pair)
@@ -181,20 +167,18 @@ def _people_per_job(arms: Arms) -> Iterator[str]:
         yield from people_per_job(arms.setting.parameters, comparison.scenario, years, effect)
 
 
-def _run_arms(
-    arms: Arms, histories: bool, cluster: Cluster | None, seconds: float, progress: Progress
-) -> None:
+def _run_arms(arms: Arms, cluster: Cluster | None, progress: Progress) -> None:
     years = arms.setting.settings.years
 
     def finish(stage: str, jobs: Iterable[Job], count: int, save: Callable[..., None]) -> None:
         tell = partial(progress, stage, total=count * years)
-        deque(execute(jobs, save, years, tell, cluster, seconds), maxlen=0)
+        deque(execute(jobs, save, years, tell, cluster), maxlen=0)
 
     models, runs = len(arms.design.arms), len(arms.design.simulated) * arms.replicates
     finish("Solving the expected values", arms.expected_jobs(), models, write_measures)
     if runs and not cluster:
         arms.require_memory()
-    finish("Simulating", arms.simulation_jobs(histories), runs, write_trajectory)
+    finish("Simulating", arms.simulation_jobs(), runs, write_trajectory)
 
 
 def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -235,7 +219,7 @@ def _draws(design: Design) -> pd.DataFrame | None:
     return pd.DataFrame(rows) if rows else None
 
 
-def _described(design: Design, parameters: Parameters) -> Iterator[dict[str, Any]]:
+def _described(design: Design, parameters: Assumptions) -> Iterator[dict[str, Any]]:
     for comparison in design.comparisons:
         yield {
             "scenario": comparison.scenario.name,

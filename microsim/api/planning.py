@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from microsim.api.preparation import Baseline, CalibrationSource, Data, behaviour_sources
+from microsim.api.output import DECISIVE, behaviour_sources, result_folder
+from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
-from microsim.api.reports import write_report
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.scenario import Scenario
 from microsim.data.files.sources import example_names
+from microsim.display import Shown
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
@@ -22,16 +24,18 @@ from microsim.planning.cycle import Cycle, run_cycle
 from microsim.planning.expectation import with_plan_behaviour
 from microsim.planning.labour_table import read_requirement
 from microsim.planning.settings import Plan, PlanSource, load_plan
-from microsim.planning.summary import assumptions, findings
 from microsim.planning.tables import cycle_tables
-from microsim.policy.scenario import Scenario
-from microsim.results.folder import ResultFolder, check_destination
+from microsim.report.pages import write_report
+from microsim.report.wording.plan import assumptions, findings
+from microsim.results.folder import ResultFolder
 
 _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
 
 
-@dataclass(frozen=True)
-class PlanResult:
+@dataclass(frozen=True, repr=False)
+class PlanResult(Shown):
+    """Every stage of the cycle. `regulation` is its outcome."""
+
     cycle: Cycle
     confirmation: Confirmation | None
     tables: Mapping[str, pd.DataFrame]  # by the names of their files, without ".csv"
@@ -56,6 +60,9 @@ class PlanResult:
 
     def summary(self) -> list[str]:
         return findings(self.cycle, self.confirmation)
+
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        return f"{self.name}, to {self.cycle.plan.year}", self.regulation
 
     def write(self, folder: ResultFolder) -> None:
         for name, table in self.tables.items():
@@ -85,56 +92,70 @@ def plan(
     report: bool = True,
     progress: Progress = silent,
 ) -> PlanResult:
-    """Run the cycle for a plan file, or for a dictionary laid out like one.
+    """Run Mihailov's cycle: from a regional plan to the incentives that staff it.
 
-    `data`, `requirements` and `base_year` replace the plan's own. With `requirements`, a table of
-    the workers needed, the cycle begins at stage 4.
+    Args:
+        source: A plan in TOML, or a dictionary laid out like one.
+        data: Replaces the plan's own data set.
+        requirements: A table of the workers needed. With it the cycle begins at stage 4.
+        base_year: The year to start from, in place of the data set's own.
+        align: Whether to put the expected values on the Rogers projection.
+        smooth: Whether to give sparse flows small rates in place of zeros.
+        calibration: The result of `calibrate`, or its file or folder, to use again.
+        confirm: Whether to run the agents under the incentives.
+        replicates: Independent repeats of the simulation.
+        sample: The share of the people to simulate. By default, about a million people.
+        seed: The same seed gives the same people and the same luck.
+        threads: By default, one for each core. They change no result.
+        out: A folder for the results. Without it nothing is written.
+        report: Whether to write report.html there.
+        progress: Called with the name of a stage, how much of it is done, and its total.
     """
-    settings = check_settings(
-        replicates=replicates, sample=1 if sample is None else sample, seed=seed, threads=threads
-    )
+    settings = check_settings(**locals() | {"sample": 1 if sample is None else sample, "years": 1})
     if confirm and replicates < 2:
         raise InputError("replicates: a sampling error needs at least 2. Or use --no-confirm.")
-    if out is not None:
-        check_destination(out)
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
     given = {"data": data, "requirements": requirements, "calibration": calibration}
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
-    base_year = written.base_year if base_year is None else base_year
-    prepare = partial(Baseline, data, base_year=base_year, smooth=smooth, calibration=calibration)
-    baseline = prepare(settings.model_copy(update={"years": 1}))
-    settings = _completed(settings, written, place, baseline, sample)
-    baseline = prepare(settings)
+    if base_year is None:
+        settings = settings.model_copy(update={"base_year": written.base_year})
+    settings = _completed(settings, written, place, prepare(data, settings), sample)
+    baseline = prepare(data, settings)
     if confirm:
-        baseline.require_memory(settings)
+        require_memory(baseline, settings)
+    baseline = aligned(baseline, settings)
     parameters = with_plan_behaviour(baseline.parameters, written)
-    alignment = baseline.aligned(align).alignment
 
     progress("Solving the plan")
     requirement, read = (
         (None, ()) if table is None else read_requirement(table, written, parameters)
     )
-    cycle = run_cycle(written, parameters, alignment, requirement)
+    cycle = run_cycle(written, parameters, baseline.alignment, requirement)
     confirmation = None
     if confirm:
         confirmation = confirming.confirm(cycle, settings, partial(progress, "Simulating"))
-    notices = [*baseline.notices, *(alignment.notices if alignment else ()), *read]
+    notices = [*baseline.notices, *read]
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
         notices = [notice for notice in notices if "sensitivity" not in notice]
     tables = cycle_tables(cycle, confirmation)
     result = PlanResult(cycle, confirmation, tables, (*assumptions(cycle), *notices))
-    if out is not None:
-        if isinstance(table, str | Path):
-            baseline.hashes[Path(table).name] = sha256(Path(table).read_bytes()).hexdigest()
-        choices = {"align": align, "smooth": smooth, "confirm": confirm}
-        chosen = settings.model_dump(exclude={"engine", "threads"}) | choices
-        with _folder(result, out, baseline, chosen) as folder:
+    chosen = settings.chosen(DECISIVE) | {"confirm": confirm}
+    inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}
+    with result_folder("plan", baseline, settings, **inputs) as folder:
+        if folder:
+            hashes = dict(baseline.dataset.hashes) if baseline.dataset else {}
+            if isinstance(table, str | Path):
+                hashes[Path(table).name] = sha256(Path(table).read_bytes()).hexdigest()
+            folder.describe(name=result.name, illustrative=result.illustrative, input_hashes=hashes)
+            folder.describe(
+                seed=seed, behaviour=behaviour_sources(parameters), notices=result.notices
+            )
             result.write(folder)
             if report:
-                flags = chosen | given | {"base_year": base_year, "years": None}
+                flags = chosen | given | {"base_year": settings.base_year, "years": None}
                 write_report(folder, "plan", result, [source], **flags)
     return result
 
@@ -161,7 +182,7 @@ def _inputs(
 
 
 def _completed(
-    settings: RunSettings, written: Plan, place: Path, baseline: Baseline, sample: float | None
+    settings: RunSettings, written: Plan, place: Path, baseline: Calibration, sample: float | None
 ) -> RunSettings:
     """The years and the default sample, which wait on the data."""
     rates = baseline.parameters.rates
@@ -173,18 +194,3 @@ def _completed(
         )
     sample = sample or min(1.0, float(f"{_SIMULATED_PEOPLE / rates.population.sum():.1g}"))
     return settings.model_copy(update={"years": years, "sample": sample})
-
-
-def _folder(
-    result: PlanResult, out: str | Path, baseline: Baseline, settings: Mapping[str, Any]
-) -> ResultFolder:
-    written = result.cycle.plan.model_dump(by_alias=True, exclude_unset=True)
-    inputs = {**baseline.identity(), "settings": settings, "plan": written}
-    folder = ResultFolder(out, "plan", inputs)
-    folder.describe(
-        **baseline.description() | {"name": result.name, "illustrative": result.illustrative},
-        seed=settings["seed"],
-        behaviour=behaviour_sources(result.cycle.expectation.parameters),
-        notices=result.notices,
-    )
-    return folder

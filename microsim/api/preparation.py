@@ -1,20 +1,21 @@
-"""From tables to a calibrated model."""
+"""From tables to a calibration, and from that to a Mesa model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calibration import alignment
-from calibration.alignment_summary import multiplier_table
-from calibration.audit import Audit, audit
+from calibration.alignment import align as fit_alignment
 from calibration.estimation import estimate_parameters
-from calibration.store import CALIBRATION_FILE, Calibration, load_calibration
-from calibration.table_rates import table_rates
-from microsim.data.axes import Floats
+from calibration.store import CALIBRATION_FILE, load_calibration
+from microsim.api.output import behaviour_sources, digest, result_folder
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.own import Own, with_own
+from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.data.load import load_dataset
@@ -22,92 +23,17 @@ from microsim.data.rates import Rates
 from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
-from microsim.macro.parameters import Parameters
 from microsim.macro.rogers import growth_matrix, rogers_projection
-from microsim.macro.schedule import Alignment, Schedule
-from microsim.macro.trajectory import Trajectory
-from microsim.policy.apply import schedule_for
-from microsim.policy.scenario import Scenario, ScenarioSource, load_scenario
-from microsim.results.folder import ResultFolder, check_destination
-from microsim.results.replicates import pack_rates
+from microsim.parallel import thread_limit
+from microsim.report.wording.alignment import multiplier_table
+from microsim.results.folder import check_destination
 
 if TYPE_CHECKING:
     from microsim.engine.model import RegionalModel
 
 # A folder, workbook or bundled name; tables by name; or what has been made from those.
-Data = str | Path | Mapping[str, Any] | Dataset | Rates | Parameters
+Data = str | Path | Mapping[str, Any] | Dataset | Rates | Assumptions
 CalibrationSource = Calibration | str | Path
-
-
-class Baseline:
-    """A data set's parameters and Rogers projection; `aligned` adds the slower alignment."""
-
-    def __init__(
-        self,
-        data: Data,
-        settings: RunSettings,
-        base_year: int | None = None,
-        smooth: bool = False,
-        calibration: CalibrationSource | None = None,
-    ) -> None:
-        if smooth and calibration is not None:
-            raise InputError(
-                "--smooth cannot change a saved calibration. Give it to `microsim calibrate`, "
-                "and leave it out here."
-            )
-        self.years, self.hashes = settings.years, {}
-        self._dataset: Dataset | None = None
-        if isinstance(data, Rates | Parameters):
-            parameters = Parameters.of(data) if isinstance(data, Rates) else data
-            own = Calibration(parameters, None, _digest(parameters))
-            self._calibration = _matching(calibration, own.data_fingerprint) if calibration else own
-        else:
-            self._dataset = dataset = load_dataset(data, base_year)
-            check_fit(dataset.axes, settings.years, 0, settings.sample, settings.engine)
-            self.hashes = dict(dataset.hashes)
-            self._calibration = _calibration_of(dataset, smooth, calibration)
-        self.parameters = self._calibration.parameters
-        self.rogers, notices = _projection(self.parameters.rates, settings.years)
-        self.notices = (*self.parameters.notices, *notices)
-
-    def require_memory(self, settings: RunSettings) -> None:
-        """Refuse a sample that is too large to hold, or too small to hold anybody."""
-        people = self.rogers[0].sum()
-        if 0 < people * settings.sample < 1 <= people:
-            raise InputError(
-                f"settings, sample: {settings.sample:g} of {people:,.0f} people is nobody. "
-                f"A thousand people would be --sample {min(1000 / people, 1):.2g}."
-            )
-        peak = self.rogers.sum(axis=(1, 2, 3)).max()
-        check_fit(self.parameters.rates.axes, self.years, peak, settings.sample, settings.engine)
-
-    def aligned(self, align: bool = True) -> Calibration:
-        """A saved alignment is reused if it reaches far enough. Otherwise one is fitted."""
-        saved = self._calibration
-        if not align:
-            return replace(saved, alignment=None)
-        if saved.years >= self.years:
-            return saved
-        return replace(saved, alignment=alignment.align(self.parameters, self.years, self.rogers))
-
-    def audit(self, expected: Trajectory, fitted: Alignment | None) -> Audit:
-        """Check the baseline's expected values against the tables, or the rates given instead."""
-        rates = self.parameters.rates
-        stated = table_rates(self._dataset, rates) if self._dataset else rates
-        return audit(stated, expected, fitted.multipliers if fitted else None, self.rogers)
-
-    def identity(self) -> dict[str, Any]:
-        """What run.json records of the inputs, and what `--resume` requires to be unchanged."""
-        return {"data": self._calibration.data_fingerprint, "parameters": _digest(self.parameters)}
-
-    def description(self) -> dict[str, Any]:
-        parameters = self.parameters
-        return {
-            "name": parameters.name,
-            "illustrative": parameters.illustrative,
-            "base_year": parameters.rates.base_year,
-            "input_hashes": self.hashes,
-        }
 
 
 def calibrate(
@@ -118,20 +44,27 @@ def calibrate(
     smooth: bool = False,
     out: str | Path | None = None,
 ) -> Calibration:
-    """Estimate the parameters, and align them to the Rogers projection for `years`."""
-    if out is not None:
-        check_destination(out)
-    baseline = Baseline(data, check_settings(years=years), base_year, smooth)
-    calibration = baseline.aligned(align)
-    if out is not None:
-        with ResultFolder(out, "calibrate", baseline.identity()) as folder:
+    """Estimate the parameters, and align them to the Rogers projection.
+
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        years: How far to look ahead.
+        base_year: The year to start from, in place of the data set's own.
+        align: Whether to put the expected values on the Rogers projection.
+        smooth: Whether to give sparse flows small rates in place of zeros.
+        out: A folder for the results. Without it nothing is written.
+    """
+    settings = check_settings(**locals())
+    calibration = aligned(prepare(data, settings), settings)
+    with result_folder("calibrate", calibration, settings) as folder:
+        if folder:
             calibration.save(folder.work / CALIBRATION_FILE)
             if calibration.alignment:
                 table = multiplier_table(calibration.alignment, calibration.parameters.rates)
                 folder.write_table("multipliers.csv", table)
             folder.describe(
-                **baseline.description(),
-                settings={"years": years, "align": align, "smooth": smooth},
+                settings=settings.chosen("years align smooth"),
                 behaviour=behaviour_sources(calibration.parameters),
             )
     return calibration
@@ -144,23 +77,35 @@ def build_model(
     align: bool = True,
     base_year: int | None = None,
     calibration: CalibrationSource | None = None,
+    own: Own = (),
     **model_options: Any,
 ) -> "RegionalModel":
-    """A calibrated Mesa model, ready to step. `model_options` are those of `RegionalModel`.
+    """A calibrated Mesa model, ready to step.
 
     The model's class builds it again from the same arguments, as SolaraViz's Reset expects. Any of
     them can be given anew, as in `model_params`.
+
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        years: How far to look ahead.
+        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
+        align: Whether to put the expected values on the Rogers projection.
+        base_year: The year to start from, in place of the data set's own.
+        calibration: The result of `calibrate`, or its file or folder, to use again.
+        own: Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.
+        **model_options: Those of `RegionalModel`, such as `seed`, `sample` and `engine`.
     """
+    source = {name: value for name, value in locals().items() if name != "model_options"}
     from microsim.engine.model import RegionalModel
 
-    def prepare(data: Data, years: int, scenario: Any, align: bool, **options: Any) -> Schedule:
-        policy = optional_scenario(scenario)
-        baseline = Baseline(data, check_settings(years=years), **options)
-        return schedule_for(baseline.parameters, policy, baseline.aligned(align).alignment)
+    def calibrated(data: Data, scenario: Any, own: Own, **options: Any) -> Calibration:
+        policy = None if scenario is None else load_scenario(scenario)
+        settings = check_settings(**options)
+        baseline = aligned(prepare(data, settings), settings)
+        return under_scenario(with_own(baseline.parameters, own), policy, baseline.alignment)
 
-    source: dict[str, Any] = {"data": data, "years": years, "scenario": scenario, "align": align}
-    source |= {"base_year": base_year, "calibration": calibration}
-    schedule = prepare(**source)
+    first = calibrated(**source)
 
     class Built(RegionalModel):
         def __init__(self, **kwargs: Any) -> None:
@@ -168,55 +113,84 @@ def build_model(
                 del kwargs["scenario"]  # Mesa 3.5 adds an empty one of its own kind
             anew = {name: kwargs.pop(name) for name in source if name in kwargs}
             options = model_options | kwargs | {"years": (source | anew)["years"]}
-            super().__init__(prepare(**source | anew) if anew else schedule, **options)
+            super().__init__(calibrated(**source | anew) if anew else first, **options)
 
     Built.__name__ = Built.__qualname__ = RegionalModel.__name__
     return Built()
 
 
-def optional_scenario(scenario: ScenarioSource | None) -> Scenario | None:
-    return None if scenario is None else load_scenario(scenario)
-
-
-def behaviour_sources(parameters: Parameters) -> dict[str, dict[str, Any]]:
-    return {
-        name: {"value": value, "source": "estimated" if name in parameters.estimated else "assumed"}
-        for name, value in parameters.behaviour
-    }
-
-
-def _calibration_of(dataset: Dataset, smooth: bool, saved: CalibrationSource | None) -> Calibration:
-    if saved is None:
-        return Calibration(estimate_parameters(dataset, smooth), None, fingerprint(dataset))
-    if isinstance(saved, Calibration):
-        return _matching(saved, fingerprint(dataset))
-    return load_calibration(saved, dataset)
-
-
-def _matching(calibration: CalibrationSource, data_fingerprint: str) -> Calibration:
-    if not isinstance(calibration, Calibration) or calibration.data_fingerprint != data_fingerprint:
-        raise InputError("calibration: was made from other data. Calibrate on this data set.")
-    return calibration
-
-
-def _projection(rates: Rates, years: int) -> tuple[Floats, tuple[str, ...]]:
-    growth = growth_matrix(rates)
-    with np.errstate(over="ignore", invalid="ignore"):
-        projection = rogers_projection(rates, years, growth)
-    if not projection.max() < 1e30:
+def prepare(data: Data, settings: RunSettings) -> Calibration:
+    """The baseline and its Rogers projection, with any saved alignment. `aligned` completes it."""
+    _check_place(settings)
+    with thread_limit(settings.threads):
+        baseline = _estimated(data, settings)
+        rates = baseline.parameters.rates
+        growth = growth_matrix(rates)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rogers = rogers_projection(rates, settings.years, growth)
+    if not rogers.max() < 1e30:
         raise InputError(
             "births: at these rates the population grows beyond any meaning. "
             "Rates are per person and year, not per 1,000."
         )
-    return projection, growth.notices
+    return replace(baseline, rogers=rogers, notices=(*baseline.parameters.notices, *growth.notices))
 
 
-def _digest(parameters: Parameters) -> str:
-    header, arrays = pack_rates(parameters.rates)
-    links = sorted(parameters.graph.edges(data="distance"))
-    # Wording and new defaults may change between releases, and must not stop a resume.
-    behaviour = parameters.behaviour.model_dump(exclude_defaults=True)
-    digest = sha256(repr((header | {"notices": ()}, behaviour, links)).encode())
-    for array in (*arrays.values(), *parameters.economy.columns.values()):
-        digest.update(np.ascontiguousarray(array, dtype=float).data)
-    return digest.hexdigest()
+def aligned(baseline: Calibration, settings: RunSettings) -> Calibration:
+    """A saved alignment is reused if it reaches far enough. Otherwise one is fitted."""
+    alignment = baseline.alignment if settings.align else None
+    if settings.align and baseline.years < settings.years:
+        alignment = fit_alignment(baseline.parameters, settings.years, baseline.rogers)
+    notices = (*baseline.notices, *(alignment.notices if alignment else ()))
+    return replace(baseline, alignment=alignment, notices=notices)
+
+
+def require_memory(baseline: Calibration, settings: RunSettings) -> None:
+    """Refuse a sample that is too large to hold here, or too small to hold anybody."""
+    if settings.scheduler is not None:
+        return
+    people = baseline.rogers.sum(axis=(1, 2, 3))
+    if 0 < people[0] * settings.sample < 1 <= people[0]:
+        raise InputError(
+            f"settings, sample: {settings.sample:g} of {people[0]:,.0f} people is nobody. "
+            f"A thousand people would be --sample {min(1000 / people[0], 1):.2g}."
+        )
+    check_fit(baseline.axes, settings.years, people.max(), settings.sample, settings.engine)
+
+
+def _check_place(settings: RunSettings) -> None:
+    if settings.out is not None:
+        check_destination(settings.out)
+    elif settings.histories or settings.resume:
+        raise InputError("Histories and resuming need a result folder: pass out=...")
+    if settings.histories and settings.scheduler is not None:
+        raise InputError(
+            "--histories are written as a run goes, and a cluster's workers cannot reach this "
+            "disk. Leave out --histories or --scheduler."
+        )
+
+
+def _estimated(data: Data, settings: RunSettings) -> Calibration:
+    saved, dataset = settings.calibration, None
+    if settings.smooth and saved is not None:
+        raise InputError(
+            "--smooth cannot change a saved calibration. Give it to `microsim calibrate`, "
+            "and leave it out here."
+        )
+    if isinstance(data, Rates | Assumptions):
+        parameters = Assumptions.of(data) if isinstance(data, Rates) else data
+        mark = digest(parameters)
+        saved = saved or Calibration(parameters, data_fingerprint=mark)
+    else:
+        dataset = load_dataset(data, settings.base_year)
+        check_fit(dataset.axes, settings.years, 0, settings.sample, settings.engine)
+        mark = fingerprint(dataset)
+        if saved is None:
+            saved = Calibration(
+                estimate_parameters(dataset, settings.smooth), data_fingerprint=mark
+            )
+        elif not isinstance(saved, Calibration):
+            saved = load_calibration(saved, dataset)
+    if not isinstance(saved, Calibration) or saved.data_fingerprint != mark:
+        raise InputError("calibration: was made from other data. Calibrate on this data set.")
+    return replace(saved, dataset=dataset)

@@ -6,22 +6,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microsim.api.preparation import Baseline, Data
+from microsim.api.output import result_folder
+from microsim.api.preparation import Data, prepare
 from microsim.data.axes import Floats
 from microsim.data.findings import listed
 from microsim.data.rates import Rates
+from microsim.display import Shown, title
 from microsim.engine.settings import check_settings
 from microsim.macro.life_table import life_table
 from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection
 from microsim.macro.stable import stable_population
-from microsim.results.folder import ResultFolder, check_destination
 from microsim.results.tables import cell_labels, long_table, projection_table
 
 _TABLES = ("projection", "leslie", "life_table", "life_expectancy", "stable_equivalent")
 
 
-@dataclass(frozen=True)
-class Projection:
+@dataclass(frozen=True, repr=False)
+class Projection(Shown):
+    """The tables have the columns of the CSV files of the same names."""
+
     name: str
     illustrative: bool
     projection: pd.DataFrame  # Rogers: year, region, sex, age, population
@@ -38,6 +41,10 @@ class Projection:
         """The intrinsic rate, a year."""
         return float(np.log(self.growth_ratio) / self.step) if self.growth_ratio else -np.inf
 
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        totals = self.projection.pivot_table("population", "region", "year", "sum", sort=False)
+        return title(self.name, self.illustrative), totals.round().reset_index()
+
 
 def project(
     data: Data,
@@ -46,10 +53,18 @@ def project(
     smooth: bool = False,
     out: str | Path | None = None,
 ) -> Projection:
-    """The life table, the Rogers and Leslie projections, and the stable population."""
-    if out is not None:
-        check_destination(out)
-    baseline = Baseline(data, check_settings(years=years), base_year, smooth)
+    """The life table, the Rogers and Leslie projections, and the stable population.
+
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        years: How far to look ahead.
+        base_year: The year to start from, in place of the data set's own.
+        smooth: Whether to give sparse flows small rates in place of zeros.
+        out: A folder for the results. Without it nothing is written.
+    """
+    settings = check_settings(**locals())
+    baseline = prepare(data, settings)
     rates, notices = baseline.parameters.rates, list(baseline.notices)
     growth = growth_matrix(rates)
     stable = stable_population(growth, baseline.rogers[0])
@@ -80,16 +95,12 @@ def project(
         step=rates.axes.width,
         notices=tuple(notices),
     )
-    if out is not None:
-        with ResultFolder(out, "project", baseline.identity()) as folder:
+    with result_folder("project", baseline, settings) as folder:
+        if folder:
             for name in _TABLES:
                 folder.write_table(f"{name}.csv", getattr(result, name))
-            folder.describe(
-                **baseline.description(),
-                settings={"years": years, "smooth": smooth},
-                growth_ratio=result.growth_ratio,
-                notices=notices,
-            )
+            chosen = settings.chosen("years smooth")
+            folder.describe(settings=chosen, growth_ratio=result.growth_ratio, notices=notices)
     return result
 
 

@@ -8,26 +8,28 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from calibration.alignment_summary import describe_multipliers, multiplier_table
 from calibration.validation import Validation
 from microsim.ageing import Ageing
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment
+from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
+from microsim.display import Shown, title
 from microsim.engine.settings import RunSettings
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Alignment
 from microsim.macro.trajectory import Trajectory
-from microsim.policy.scenario import Scenario
+from microsim.report.wording.alignment import multiplier_table
+from microsim.report.wording.validation import run_summary
 from microsim.results import tables
 from microsim.results.folder import ResultFolder
 
 _Tabulate = Callable[[Trajectory, int], pd.DataFrame]
 
 
-@dataclass(frozen=True)
-class Run:
+@dataclass(frozen=True, repr=False)
+class Run(Shown):
     """The tables have the columns of the CSV files of the same names."""
 
-    parameters: Parameters
+    parameters: Assumptions
     settings: RunSettings
     scenario: Scenario | None
     alignment: Alignment | None
@@ -42,6 +44,11 @@ class Run:
     @cached_property
     def population(self) -> pd.DataFrame:
         return pd.concat(self._each(tables.population_table), ignore_index=True)
+
+    @cached_property
+    def qualifications(self) -> pd.DataFrame:
+        """People by qualification and by your own traits, every five years and in the last."""
+        return pd.concat(self._each(tables.qualifications_table), ignore_index=True)
 
     @cached_property
     def components(self) -> pd.DataFrame:
@@ -80,15 +87,12 @@ class Run:
 
     def summary(self) -> list[str]:
         """How the agents compare with their expected values, and those with Rogers."""
-        lines = self.validation.summary()
-        if distance := self.validation.distance_from_rogers():
-            lines.append(f"The expected values lie {distance}.{self._why_not_rogers()}")
-        if self.alignment:
-            lines += describe_multipliers(self.alignment, self.parameters.rates)
-        return lines
+        return run_summary(self)
 
     def write(self, folder: ResultFolder) -> None:
         folder.write_table("population.csv", self._each(tables.population_table))
+        if len(self.expected.axes.qualifications) > 1:
+            folder.write_table("qualifications.csv", self._each(tables.qualifications_table))
         folder.write_table("components.csv", self._each(tables.components_table))
         folder.write_table("flows.csv", self._each(tables.flows_table))
         folder.write_table("projection.csv", self.projection)
@@ -107,9 +111,12 @@ class Run:
     def _each(self, tabulate: _Tabulate) -> Iterator[pd.DataFrame]:
         return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))
 
-    def _why_not_rogers(self) -> str:
-        if self.parameters.behaviour.feedback or (self.scenario and self.scenario.change):
-            return " The projection is the baseline's, so this includes the scenario's effect."
-        if self.alignment is None and self.validation.verdict != "rejected":
-            return " That is the known difference between continuous time and its linear steps."
-        return ""
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        name, first = (
+            title(self.parameters.name, self.parameters.illustrative),
+            self.expected.base_year,
+        )
+        text = (
+            f"{name}, {first} to {first + self.settings.years}, verdict: {self.validation.verdict}"
+        )
+        return text, self.comparison.round()

@@ -1,39 +1,33 @@
 """`run` and `validate`: calibrate, simulate, check against Rogers and decompose the ageing."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from calibration.validation import ALPHA, MARGIN, Validation, check_levels, compare
+from calibration.audit import audit
+from calibration.table_rates import table_rates
+from calibration.validation import Validation, compare
 from microsim.ageing import ageing_of_run
-from microsim.api.preparation import (
-    Baseline,
-    CalibrationSource,
-    Data,
-    behaviour_sources,
-    optional_scenario,
-)
+from microsim.api.output import DECISIVE, behaviour_sources, digest, result_folder
+from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
-from microsim.api.reports import write_report
 from microsim.api.run_result import Run
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.own import Own, with_own
+from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.engine.agents import Person
 from microsim.engine.memory import check_fit
-from microsim.engine.settings import RunSettings, check_settings
+from microsim.engine.settings import ALPHA, CHECKPOINT_SECONDS, MARGIN, RunSettings, check_settings
 from microsim.macro.expected import expected_values
-from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
-from microsim.policy.amounts import people_per_job
-from microsim.policy.apply import schedule_for
-from microsim.policy.cluster import connect
-from microsim.policy.executor import Job, check_place, execute, job_settings
-from microsim.policy.notices import scenario_notices
-from microsim.policy.replicates import CHECKPOINT_SECONDS, simulate
-from microsim.policy.scenario import ScenarioSource
+from microsim.report.pages import write_report
+from microsim.report.wording.amounts import people_per_job
+from microsim.report.wording.scenario import scenario_notices
 from microsim.results.folder import ResultFolder
 from microsim.results.histories import HistoryWriter
 from microsim.results.replicates import (
@@ -42,6 +36,9 @@ from microsim.results.replicates import (
     replicate_file,
     write_trajectory,
 )
+from microsim.running.cluster import Cluster, connect
+from microsim.running.executor import Job, execute, job_settings
+from microsim.running.replicates import simulate
 
 _NO_OLD_AGES = "The open age group starts below 65, so indicators of those aged 65+ are left empty."
 
@@ -63,6 +60,7 @@ def run(
     alpha: float = ALPHA,
     margin: float = MARGIN,
     person_class: type[Person] | None = None,
+    own: Own = (),
     scheduler: str | None = None,
     out: str | Path | None = None,
     report: bool = True,
@@ -71,81 +69,80 @@ def run(
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Progress = silent,
 ) -> Run:
-    """Simulate a data set person by person. The arguments are the flags of `microsim run`.
+    """Simulate a data set person by person, check the result, and explain its ageing.
 
     With `out`, replicates are kept on disk instead of in memory, and the run can be resumed.
-    `person_class` is a subclass of `Person`, and selects the agents engine.
-    """
-    settings = check_settings(
-        years=years,
-        seed=seed,
-        sample=sample,
-        replicates=replicates,
-        engine="agents" if person_class else engine,
-        threads=threads,
-    )
-    check_levels(alpha, margin)
-    check_place(out, histories, resume, scheduler)
-    policy = optional_scenario(scenario)
 
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        years: How far to look ahead.
+        seed: The same seed gives the same people and the same luck.
+        sample: The share of the people to simulate. Counts are scaled back up.
+        replicates: Independent repeats of the simulation.
+        engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
+        threads: By default, one for each core. They change no result.
+        align: Whether to put the expected values on the Rogers projection.
+        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
+        base_year: The year to start from, in place of the data set's own.
+        smooth: Whether to give sparse flows small rates in place of zeros.
+        calibration: The result of `calibrate`, or its file or folder, to use again.
+        alpha: The chance of rejecting a correct model.
+        margin: The relative gap that counts as agreement.
+        person_class: A subclass of `Person`. It selects the agents engine.
+        own: Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.
+        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates.
+        out: A folder for the results. Without it nothing is written.
+        report: Whether to write report.html there.
+        histories: Whether to write every person's dated events there.
+        resume: Whether to carry on with interrupted work there.
+        checkpoint_seconds: The least time between checkpoints.
+        progress: Called with the name of a stage, how much of it is done, and its total.
+    """
+    settings = check_settings(**locals())
+    policy = None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
-    with thread_limit(threads):
-        baseline = Baseline(data, settings, base_year, smooth, calibration)
-    if scheduler is None:
-        baseline.require_memory(settings)
-    schedule = schedule_for(baseline.parameters, policy)
+    baseline = prepare(data, settings)
+    require_memory(baseline, settings)
+    model = under_scenario(with_own(baseline.parameters, own), policy)
+    notices = scenario_notices(baseline.parameters, policy, years) if policy else []
     inputs = {
-        **baseline.identity(),
-        # The engine and the threads are left out: they change no result.
-        "settings": settings.model_dump(exclude={"engine", "threads"})
-        | {"align": align, "smooth": smooth, "histories": histories},
+        "settings": settings.chosen(f"{DECISIVE} histories"),
         "scenario": policy and policy.model_dump(by_alias=True, exclude_defaults=True),
         "person_class": person_class and person_class.__qualname__,
-    }
-    destination = nullcontext() if out is None else ResultFolder(out, "run", inputs, resume)
+    } | ({"own": digest(model.parameters)} if own else {})
+    destination = result_folder("run", baseline, settings, **inputs)
     with thread_limit(threads), connect(scheduler, progress) as cluster, destination as folder:
         progress("Calibrating")
-        schedule.alignment = baseline.aligned(align).alignment
-        expected = expected_values(schedule, years)
+        baseline = aligned(baseline, settings)
+        model.alignment = baseline.alignment
+        expected = expected_values(model, years)
         if scheduler is None:  # again, since a scenario may grow far larger than the baseline
             peak = expected.population.sum(axis=(1, 2, 3, 4)).max()
-            check_fit(schedule.axes, years, peak, sample, settings.engine)
-        jobs = _jobs(schedule, job_settings(settings, cluster), person_class, folder, histories)
-        tell = partial(progress, "Simulating", total=replicates * years)
-        finished = execute(jobs, write_trajectory, years, tell, cluster, checkpoint_seconds)
-        done = _replicates(jobs, finished)
+            check_fit(model.axes, years, peak, sample, settings.engine)
+        done = _simulated(model, settings, folder, cluster, progress)
 
         progress("Checking against Rogers, and decomposing the ageing")
-        parameters = schedule.parameters
-        feedback = parameters.behaviour.feedback
-        unchanged = expected
-        if feedback or schedule.policy:
-            unchanged = expected_values(Schedule(baseline.parameters, schedule.alignment), years)
-        audit = baseline.audit(unchanged, schedule.alignment)
-        validation = compare(
-            done, expected, sample, baseline.rogers, feedback, alpha, margin, audit
-        )
-        effect = (expected.population[-1] - unchanged.population[-1]).sum(axis=(1, 2, 3))
+        feedback = model.parameters.behaviour.feedback
+        changed = feedback or model.policy or own
+        unchanged = expected_values(replace(baseline), years) if changed else expected
+        if policy:
+            effect = expected.by_age_group()[-1] - unchanged.by_age_group()[-1]
+            notices += people_per_job(baseline.parameters, policy, years, effect.sum(axis=(1, 2)))
+        checked = audit(table_rates(baseline), unchanged, baseline)
         ageing = ageing_of_run(done, unchanged)
-        notices = (
-            *baseline.notices,
-            *(schedule.alignment.notices if schedule.alignment else ()),
-            *(scenario_notices(baseline.parameters, policy, years) if policy else ()),
-            *(people_per_job(baseline.parameters, policy, years, effect) if policy else ()),
-            *ageing.notices,
-            *([_NO_OLD_AGES] if schedule.axes.open_age < 65 else ()),
-        )
+        notices += [*ageing.notices, *[_NO_OLD_AGES] * (model.axes.open_age < 65)]
         result = Run(
-            parameters,
+            model.parameters,
             settings,
             policy,
-            schedule.alignment,
+            model.alignment,
             done,
             expected,
             baseline.rogers,
-            validation,
+            compare(done, expected, sample, baseline.rogers, feedback, alpha, margin, checked),
             ageing,
-            notices,
+            (*baseline.notices, *notices),
         )
         if folder is None:
             return result
@@ -153,17 +150,14 @@ def run(
         result.write(folder)
         write_trajectory(folder.work / BASELINE_FILE, unchanged)
         if report:
-            flags = settings.model_dump(exclude={"engine", "threads"})
-            flags |= {"align": align, "smooth": smooth, "alpha": alpha, "margin": margin}
-            flags |= {"base_year": base_year, "scenario": policy and "scenario.toml"}
-            flags |= {"calibration": calibration, "person_class": person_class}
-            write_report(folder, "run", result, [data], **flags)
+            flags = settings.chosen(f"{DECISIVE} alpha margin base_year")
+            flags |= {"scenario": policy and "scenario.toml", "calibration": calibration}
+            write_report(folder, "run", result, [data], **flags, person_class=person_class, own=own)
         folder.describe(
-            **baseline.description(),
             seed=seed,
-            behaviour=behaviour_sources(parameters),
-            validation={"verdict": validation.verdict, "alpha": alpha, "margin": margin},
-            notices=notices,
+            behaviour=behaviour_sources(model.parameters),
+            validation={"verdict": result.validation.verdict, "alpha": alpha, "margin": margin},
+            notices=result.notices,
         )
     paths = [folder.path / replicate_file(index) for index in range(replicates)]
     return replace(result, replicates=StoredReplicates(paths), folder=folder.path)
@@ -173,33 +167,35 @@ def validate(data: Data, **options: Any) -> Validation:
     """Run the model, with any arguments of `run`, and test it against its expected values.
 
     In a test suite: `microsim.validate("my-data").assert_agrees()`.
+
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        **options: Any argument of `run`.
     """
     return run(data, **options).validation
 
 
-def _jobs(
-    schedule: Schedule,
+def _simulated(
+    model: Calibration,
     settings: RunSettings,
-    person_class: type[Person] | None,
     folder: ResultFolder | None,
-    histories: bool,
-) -> list[Job]:
-    return [
+    cluster: Cluster | None,
+    progress: Progress,
+) -> Sequence[Trajectory]:
+    """In a folder, replicates wait on disk instead of in memory."""
+    jobs = [
         Job(
-            partial(simulate, schedule, settings, replicate, person_class=person_class),
+            partial(simulate, model, job_settings(settings), replicate),
             folder.work / replicate_file(replicate) if folder else None,
-            HistoryWriter(folder.work, replicate) if folder and histories else None,
+            HistoryWriter(folder.work, replicate) if folder and settings.histories else None,
         )
         for replicate in range(settings.replicates)
     ]
-
-
-def _replicates(
-    jobs: Sequence[Job], finished: Iterable[tuple[int, Trajectory]]
-) -> Sequence[Trajectory]:
-    paths, last = [job.file for job in jobs if job.file], None
-    if not paths:
+    tell = partial(progress, "Simulating", total=settings.replicates * settings.years)
+    finished, last = execute(jobs, write_trajectory, settings.years, tell, cluster), None
+    if folder is None:
         return [trajectory for _, trajectory in sorted(finished, key=itemgetter(0))]
     for number, trajectory in finished:
         last = trajectory if number == len(jobs) - 1 else None
-    return StoredReplicates(paths, last)
+    return StoredReplicates([job.file for job in jobs if job.file], last)

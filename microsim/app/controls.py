@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from microsim.api.reports import command_line
-from microsim.api.reports.common import signed
 from microsim.app.study import Study
-from microsim.policy.scenario import Change, Scenario
+from microsim.assumptions.scenario import Change, Scenario
+from microsim.numbers import signed
+from microsim.report.pages import command_line
 
 SAMPLES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _DEFAULT_PEOPLE = 500_000

@@ -5,10 +5,12 @@ import pandas as pd
 
 from microsim.app.lives import Life
 from microsim.app.model import Moment
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.processes import REVIEW
+from microsim.assumptions.valuation import place_parts
+from microsim.assumptions.year import BEFORE_BIRTHDAY
 from microsim.data.axes import Floats
-from microsim.macro.schedule import BEFORE_BIRTHDAY, REVIEW, Schedule
 from microsim.macro.trajectory import Trajectory
-from microsim.macro.valuation import place_parts
 from microsim.migration.choice import move_probabilities
 
 PARTS = ["earnings", "living_cost", "amenities", "move_cost", "incentive"]
@@ -25,7 +27,7 @@ def prospects(moment: Moment, life: Life) -> pd.DataFrame:
     return table[table["destination"] != life.region]
 
 
-def _prospects(schedule: Schedule, run: Trajectory, life: Life) -> pd.DataFrame:
+def _prospects(schedule: Calibration, run: Trajectory, life: Life) -> pd.DataFrame:
     axes, parameters = schedule.axes, schedule.parameters
     year, population = run.base_year + run.years, run.population[-1]
     origin, sex = axes.regions.index(life.region), axes.sexes.index(life.sex)

@@ -88,6 +88,8 @@ def _told(event: dict, own: bool) -> str:
     sentences = _ENDINGS | {
         "start": "Lived in {region} when the run began",
         "birth": "Born in {region}" if own else "Had a child in {region}",
+        "immigration": "Came to {region} from abroad",
+        "schooling": "Reached the qualification {qualification}",
         "move": "Moved from {region} to {destination}",
     }
     return sentences[event["event"]].format(**event)

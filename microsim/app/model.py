@@ -13,11 +13,11 @@ from microsim.ageing.periods import Period, choose_periods
 from microsim.app.controls import Controls
 from microsim.app.lives import Diaries
 from microsim.app.study import YEARS, Study, load_study
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.calibration import Calibration
 from microsim.engine.model import RegionalModel
 from microsim.errors import InputError
-from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import Trajectory
-from microsim.policy.apply import schedule_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Moment:
 
     study: Study
     controls: Controls
-    schedule: Schedule
-    baseline_schedule: Schedule
+    schedule: Calibration
+    baseline_schedule: Calibration
     policy: Trajectory
     baseline: Trajectory  # the same as `policy` where there is none
     events: pd.DataFrame  # of the people whose lives are followed
@@ -101,7 +101,7 @@ class PairedModel(mesa.Model):
         arms = [scenario, scenario.model_copy(update={"change": ()})]
         for arm in arms if scenario.change else arms[:1]:
             model = RegionalModel(
-                schedule_for(study.parameters, arm, study.alignment),
+                under_scenario(study.parameters, arm, study.alignment),
                 seed=controls.seed,
                 sample=controls.sample or 1,
                 on_events=self._diaries.record if arm is scenario else None,

@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing import ageing_of_run
-from microsim.ageing.wording import NO_FLOWS
-from microsim.api.reports.common import behaviour_table, economy_notices, signed
-from microsim.api.reports.decompose import CAUSES_EXPLAINED
 from microsim.app.gains import prospects
 from microsim.app.lives import Life
 from microsim.app.model import Moment
 from microsim.app.study import YEARS
 from microsim.macro.trajectory import Trajectory
+from microsim.numbers import signed
 from microsim.report import figures
 from microsim.report.figures.sheet import Look
 from microsim.report.geography import link_table, region_table
 from microsim.report.page import Item, KeyFigure, Table
+from microsim.report.pages.common import behaviour_table, economy_notices
+from microsim.report.pages.decompose import CAUSES_EXPLAINED
+from microsim.report.wording.ageing import NO_FLOWS
 from microsim.results import tables
 
 Columns = list[list[Item]]

@@ -6,9 +6,9 @@ from typing import Any
 
 import solara
 
-from microsim.api.reports.common import signed
 from microsim.app.controls import SAMPLES, Controls
 from microsim.app.study import YEARS, Study
+from microsim.numbers import signed
 
 _SENSITIVITIES = (0.0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5)
 _INCENTIVES = tuple(halves / 2 for halves in range(11))

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from microsim.api.preparation import Baseline
+from microsim.api.preparation import aligned, prepare
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment
 from microsim.engine.settings import check_settings
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Alignment, Schedule
 from microsim.macro.trajectory import Trajectory
 from microsim.results.tables import projection_table
 
@@ -21,7 +21,7 @@ _PREPARING = threading.Lock()  # two visitors who arrive together calibrate once
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    parameters: Parameters
+    parameters: Assumptions
     alignment: Alignment | None
     projection: pd.DataFrame  # as projection.csv
     preserved: Trajectory  # the baseline's expected values, against which ageing is split
@@ -52,15 +52,11 @@ def load_study(data: str, base_year: int | None = None) -> Study:
 
 @lru_cache(maxsize=3)
 def _prepare(data: str, base_year: int | None, _edited: tuple[int, ...]) -> Study:
-    baseline = Baseline(data, check_settings(years=YEARS), base_year)
-    parameters, alignment = baseline.parameters, baseline.aligned().alignment
-    return Study(
-        parameters,
-        alignment,
-        projection_table(baseline.rogers, parameters.rates),
-        expected_values(Schedule(parameters, alignment), YEARS),
-        (*baseline.notices, *(alignment.notices if alignment else ())),
-    )
+    settings = check_settings(years=YEARS, base_year=base_year)
+    baseline = aligned(prepare(data, settings), settings)
+    projection = projection_table(baseline.rogers, baseline.parameters.rates)
+    preserved = expected_values(baseline, YEARS)
+    return Study(baseline.parameters, baseline.alignment, projection, preserved, baseline.notices)
 
 
 def _edit_times(path: Path) -> tuple[int, ...]:

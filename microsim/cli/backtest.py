@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
+from microsim.cli import options
 from microsim.cli.console import notify, say, show_table
-from microsim.cli.options import BaseYear, Data, Out, Report, default_out
+from microsim.cli.options import BaseYear, Data, Out, Report
 
 
 def command(
@@ -24,10 +25,10 @@ def command(
     report: Report = True,
 ) -> None:
     """Forecast from an earlier base year, and score against the later data."""
+    flags = options.flags(locals(), "backtest", data)
     from microsim.api.backtests import backtest
 
-    out = out or default_out("backtest", data)
-    result = backtest(data, base_year, years, conditional, tune, out, report)
+    result, out = backtest(**flags), flags["out"]
     notify(result.notices)
     show_table(result.population_scores, "Errors of the population, %")
     if len(result.flow_scores):

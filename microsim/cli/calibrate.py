@@ -13,12 +13,13 @@ def command(
     smooth: options.Smooth = False,
 ) -> None:
     """Estimate and save the parameters, for --calibration to reuse."""
-    from calibration.alignment_summary import describe_multipliers
+    flags = options.flags(locals(), "calibrate", data)
     from calibration.store import CALIBRATION_FILE
-    from microsim.api.preparation import behaviour_sources, calibrate
+    from microsim.api.output import behaviour_sources
+    from microsim.api.preparation import calibrate
+    from microsim.report.wording.alignment import describe_multipliers
 
-    out = out or options.default_out("calibrate", data)
-    result = calibrate(data, years, base_year, align, smooth, out)
+    result, out = calibrate(**flags), flags["out"]
     parameters = result.parameters
     notify(parameters.notices)
     say(options.title(parameters.name, parameters.illustrative))

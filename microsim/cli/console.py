@@ -5,7 +5,6 @@ import logging
 import re
 import sys
 from collections.abc import Iterable
-from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -54,13 +53,16 @@ def notify(lines: Iterable[str], label: str = "Note") -> None:
 
 def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: int = 40) -> None:
     """Print the first rows of a table. Columns of large numbers lose their decimals."""
+    from microsim.numbers import number
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     columns = []
     for name, column in frame.head(rows).items():
         numeric = column.dtype.kind in "iuf" and name not in _LABEL_COLUMNS
         table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
         places = 0 if numeric and column.abs().max() >= 1000 else decimals
-        columns.append([_number(value, places) if numeric else value for value in column])
+        form = "," if column.dtype.kind in "iu" else f"z,.{places}f"
+        columns.append([number(value, form, "", "-") if numeric else value for value in column])
     for cells in zip(*columns, strict=True):
         table.add_row(*map(plain, cells))
     console = Console()
@@ -72,9 +74,3 @@ def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: 
     if len(frame) > rows:
         say(f"... and {len(frame) - rows:,} more rows")
     say()
-
-
-def _number(value: Real, places: int) -> str:
-    if value != value:
-        return ""
-    return f"{value:,}" if isinstance(value, Integral) else f"{value:z,.{places}f}"

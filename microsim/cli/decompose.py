@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from microsim.cli import options
 from microsim.cli.console import notify, say, show_table
-from microsim.cli.options import BaseYear, Out, Report, default_out
+from microsim.cli.options import BaseYear, Out, Report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,19 +40,10 @@ def command(
     report: Report = True,
 ) -> None:
     """Explain ageing: what migration did, and the parts of births and deaths."""
+    flags = options.flags(locals(), "decompose", data)
     from microsim.api.ageing import decompose
 
-    out = out or default_out("decompose", data)
-    result = decompose(
-        data,
-        start,
-        end,
-        projection=projection,
-        years=years,
-        base_year=base_year,
-        out=out,
-        report=report,
-    )
+    result, out = decompose(**flags), flags["out"]
     notify(result.notices)
     for line in result.summary():
         say(line)

@@ -40,36 +40,15 @@ def command(
     checkpoint_seconds: options.CheckpointSeconds = 30.0,
 ) -> None:
     """Measure the effects of scenarios against the baseline."""
+    flags = options.flags(locals(), "experiment", data, [*(files or ()), *filter(None, [scenario])])
     from microsim.api.experiments import experiment
 
-    scenarios = [*(files or ()), *([scenario] if scenario else ())]
-    out = out or options.default_out("experiment", data, scenarios, resume)
+    scenarios = [*(flags.pop("files") or ()), *filter(None, [flags.pop("scenario")])]
     with show_progress(resumable=True) as progress:
-        result = experiment(
-            data,
-            scenarios,
-            years=years,
-            seed=seed,
-            sample=sample,
-            replicates=replicates,
-            draws=draws,
-            engine=engine,
-            threads=threads,
-            align=align,
-            base_year=base_year,
-            smooth=smooth,
-            calibration=calibration,
-            scheduler=scheduler,
-            out=out,
-            report=report,
-            histories=histories,
-            resume=resume,
-            checkpoint_seconds=checkpoint_seconds,
-            progress=progress,
-        )
+        result = experiment(scenarios=scenarios, **flags, progress=progress)
     notify(result.notices)
     _show(result)
-    say(f"Results are in {out}")
+    say(f"Results are in {flags['out']}")
 
 
 def _show(result: "Experiment") -> None:

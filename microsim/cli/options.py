@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from microsim.display import title as title
+
+_ENCLOSING = ("name", "finish")  # among the locals of a command that is made by a function
 
 Data = Annotated[
     str,
@@ -38,14 +42,9 @@ Scheduler = Annotated[
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 
-def default_out(
-    command: str, name: str, scenarios: Sequence[Path] = (), resume: bool = False
-) -> Path:
-    from microsim.results import naming
+def flags(given: dict[str, Any], command: str, data: str, scenarios: Sequence[Path] = ()) -> Any:
+    """A command's arguments, which are those of its function, with the default `out` filled in."""
+    from microsim.results.naming import default_out
 
-    return naming.default_out(command, name, scenarios, resume)
-
-
-def title(name: str, illustrative: bool) -> str:
-    marked = not illustrative or "illustrative" in name.casefold()
-    return name if marked else f"{name} (illustrative data)"
+    out = given["out"] or default_out(command, data, scenarios, given.get("resume", False))
+    return {name: value for name, value in given.items() if name not in _ENCLOSING} | {"out": out}

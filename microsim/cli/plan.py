@@ -32,29 +32,14 @@ def command(
     report: options.Report = True,
 ) -> None:
     """Mihailov's cycle: from a regional plan to the incentives that staff it."""
+    flags = options.flags(locals(), "plan", str(file))
     from microsim.api.planning import plan
 
-    out = out or options.default_out("plan", str(file))
     with show_progress() as progress:
-        result = plan(
-            file,
-            requirements=requirements,
-            base_year=base_year,
-            align=align,
-            smooth=smooth,
-            calibration=calibration,
-            confirm=confirm,
-            replicates=replicates,
-            sample=sample,
-            seed=seed,
-            threads=threads,
-            out=out,
-            report=report,
-            progress=progress,
-        )
+        result = plan(flags.pop("file"), **flags, progress=progress)
     notify(result.notices)
     for line in result.summary():
         say(f"{line}\n")
     shown = ["region", "required", "expected", "regulated", "incentive", "cost", "status"]
     show_table(result.regulation[shown], "Net migrants, and the grants")
-    say(f"Results are in {out}")
+    say(f"Results are in {flags['out']}")

@@ -12,10 +12,10 @@ def command(
     smooth: options.Smooth = False,
 ) -> None:
     """Life table, Rogers projection and stable population."""
+    flags = options.flags(locals(), "project", data)
     from microsim.api.projection import project
 
-    out = out or options.default_out("project", data)
-    result = project(data, years, base_year, smooth, out)
+    result, out = project(**flags), flags["out"]
     notify(result.notices)
     say(options.title(result.name, result.illustrative) + "\n")
     first, last = result.projection["year"].iloc[[0, -1]]

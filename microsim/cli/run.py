@@ -38,36 +38,14 @@ def simulating(name: str, description: str, finish: Callable[["Run"], None]) -> 
         resume: options.Resume = False,
         checkpoint_seconds: options.CheckpointSeconds = 30.0,
     ) -> None:
+        flags = options.flags(locals(), name, data, [scenario] if scenario else [])
         from microsim.api.simulation import run
 
-        out = out or options.default_out(name, data, [scenario] if scenario else [], resume)
         with show_progress(resumable=True) as progress:
-            result = run(
-                data,
-                years=years,
-                seed=seed,
-                sample=sample,
-                replicates=replicates,
-                engine=engine,
-                threads=threads,
-                align=align,
-                scenario=scenario,
-                base_year=base_year,
-                smooth=smooth,
-                calibration=calibration,
-                alpha=alpha,
-                margin=margin,
-                scheduler=scheduler,
-                out=out,
-                report=report,
-                histories=histories,
-                resume=resume,
-                checkpoint_seconds=checkpoint_seconds,
-                progress=progress,
-            )
+            result = run(**flags, progress=progress)
         notify(result.notices)
         _show(result)
-        say(f"\nResults are in {out}")
+        say(f"\nResults are in {flags['out']}")
         finish(result)
 
     command.__doc__ = description

@@ -8,7 +8,7 @@ Axes always come in this order, with those that do not apply left out:
 bound of the open group; its docstrings call that axis `single age`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,19 @@ class Axes:
     sexes: tuple[str, ...]  # ("T",) or ("F", "M"); the first gives birth
     ages: tuple[int, ...]  # lower bounds from 0, one or five years apart; the last group is open
     qualifications: tuple[str, ...] = ("all",)
+    # A user's own traits divide each qualification into states, whose label then repeats. For each
+    # such trait: its name, and its label at each place on that axis.
+    traits: tuple[tuple[str, tuple[str, ...]], ...] = field(default=(), repr=False)
+
+    @property
+    def states(self) -> dict[str, tuple[str, ...]]:
+        """The labels along the axis of qualifications, by trait."""
+        return {"qualification": self.qualifications, **dict(self.traits)}
+
+    def state_with(self, place: int, trait: str, label: str) -> int:
+        """The place on that axis which differs from the given one by this label alone."""
+        wanted = {name: labels[place] for name, labels in self.states.items()} | {trait: label}
+        return list(zip(*self.states.values(), strict=True)).index(tuple(wanted.values()))
 
     @property
     def width(self) -> int:

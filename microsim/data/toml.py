@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,8 +14,18 @@ Settings = TypeVar("Settings", bound=BaseModel)
 MAX_SETTINGS_BYTES = 20_000_000
 
 
-def read_toml(path: str | Path, model: type[Settings]) -> Settings:
-    return parse_settings(load_toml(path), model, str(path))
+class Checked(BaseModel):
+    """Settings that a user may also build in Python, where a fault is an InputError too."""
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **values):
+            try:
+                super().__init__(**values)
+            except ValidationError as error:
+                raise settings_error(error, type(self), type(self).__name__) from None
+
+        __init__.__pydantic_base_init__ = True  # or pydantic would call it for nested tables too
 
 
 def load_toml(path: str | Path) -> dict[str, Any]:
@@ -66,7 +76,9 @@ def _describe(problem: Mapping[str, Any], model: type[BaseModel], place: str) ->
 
 def _keys_at(model: type[BaseModel], path: list[str | int]) -> list[str]:
     """The keys that the nested table at `path` may have."""
-    fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    fields = {
+        field.serialization_alias or name: field for name, field in model.model_fields.items()
+    }
     for position, step in enumerate(path):
         if isinstance(step, str) and step in fields:
             pending: list[Any] = [fields[step].annotation]

@@ -9,29 +9,18 @@ import mesa
 import numpy as np
 from mesa.discrete_space import Cell, CellAgent
 
+from microsim.assumptions.processes import BORN, CHANGED, DIED, EMIGRATED, MOVED
+from microsim.assumptions.year import Year
 from microsim.engine.decision import best_region, expected_gain
-from microsim.engine.draws import event_thresholds, may_have_event, year_luck
+from microsim.engine.draws import is_eventful, screen_of, year_luck
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
-from microsim.engine.records import (
-    BORN,
-    DIED,
-    EMIGRATED,
-    GROUPS,
-    MOST_EVENTS,
-    MOVED,
-    QUALIFIED,
-    RECORD,
-    TRAITS,
-    as_birthday,
-    write_event,
-)
-from microsim.engine.rule import live_year
-from microsim.engine.year import Year
-from microsim.errors import InputError
-from microsim.macro.schedule import Hazards
+from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD, write_event
+from microsim.engine.rule import CLOCKS, live_year
+from microsim.engine.traits import LAST_INSTANT, NAMES
+from microsim.errors import InputError, suggest
 from microsim.migration.choice import Choice
 
-_CHANGES = {"region": MOVED, "qualification": QUALIFIED}
+_CHANGES = {"region": MOVED, "qualification": CHANGED}
 _FIXED = ("key", "sex", "birth_year", "birthday")
 
 
@@ -55,24 +44,37 @@ class Person(CellAgent):
     A subclass's `step` is called at the start of each year. Setting `region` or `qualification`,
     `move_to`, `remove` and `emigrate` are counted as events of the year that is about to run. Done
     while a year runs, as in `choose_destination`, they take effect at its end.
+
+    Attributes:
+        key: Who this is, and the source of their luck.
+        parent: The parent's key; 0 for founders and immigrants.
+        birth_year: With `birthday`, a fraction of the year, the date of birth.
+        region: Where they live.
+        birth_region: -1 for immigrants.
+        sex: 0 is the sex that gives birth.
+        qualification: It also holds the state of your own traits, which have their own names.
     """
 
-    key: int
-    parent: int  # the parent's key; 0 for founders and immigrants
-    birth_year: int
-    birthday: float  # as a fraction of the year
-    region: int
-    birth_region: int  # -1 for immigrants
-    sex: int
-    qualification: int
     _group = 0
 
     def __init__(self, model: mesa.Model, record: np.void) -> None:
         super().__init__(model)
-        self.__dict__.update({trait: record[trait].item() for trait in TRAITS})
+        self.__dict__.update({trait: record[trait].item() for trait in NAMES})
         self._settle()
 
+    def __getattr__(self, name: str) -> Any:
+        if "key" in self.__dict__ and name in (states := self.model.axes.states):
+            return states[name][self.qualification]
+        raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
+
     def __setattr__(self, name: str, value: Any) -> None:
+        if "key" in self.__dict__ and (labels := dict(self.model.axes.traits).get(name)):
+            if value not in labels:
+                raise InputError(f"{name}: there is no {value!r}. {suggest(str(value), labels)}")
+            name, value = (
+                "qualification",
+                self.model.axes.state_with(self.qualification, name, value),
+            )
         if name == "cell":
             name, value = "region", value.coordinate if isinstance(value, Cell) else value
         if name in _CHANGES and "key" in self.__dict__:
@@ -130,7 +132,7 @@ class AgentPopulation:
     def __init__(self, model: mesa.Model, person_class: type[Person]) -> None:
         self._model, self._person_class = model, person_class
         self._groups: list[dict[Person, None]] = [{} for _ in range(GROUPS)]
-        self._waits, self._log = np.empty(4), np.empty(MOST_EVENTS + 1, RECORD)
+        self._clocks, self._log = np.zeros(1, CLOCKS)[0], np.empty(MOST_EVENTS + 1, RECORD)
         self._phase = "pause"
         self._edits: list[tuple[Person, np.void]] = []
         self._put_off: list[tuple[Person, str | None, int]] = []
@@ -139,9 +141,9 @@ class AgentPopulation:
         for record in people:
             self._join(group, record)
 
-    def start_year(self, hazards: Hazards) -> None:
+    def start_year(self, year: Year) -> None:
         require_room(0.1 * len(self._model.agents) * BYTES_PER_PERSON["agents"])
-        self._year, self._thresholds = Year.of(hazards), event_thresholds(hazards.rates)
+        self._year, self._screen = year, screen_of(year)
         if self._person_class.step is not Person.step:
             for person in [person for group in self._groups for person in group]:
                 if person.cell is not None:
@@ -161,7 +163,7 @@ class AgentPopulation:
     def edits(self) -> Iterator[tuple[int, np.ndarray]]:
         """At the year's end: by group, the events that were the user's doing."""
         while self._put_off:
-            self.change(*self._put_off.pop(0), time=as_birthday(1))
+            self.change(*self._put_off.pop(0), time=LAST_INSTANT)
         edits, self._edits = self._edits, []
         for group in sorted({person._group for person, _ in edits}):
             yield group, np.array([e for person, e in edits if person._group == group], RECORD)
@@ -193,7 +195,7 @@ class AgentPopulation:
 
     def people(self, group: int) -> np.ndarray:
         records = np.zeros(len(self._groups[group]), RECORD)
-        for trait in TRAITS:
+        for trait in NAMES:
             records[trait] = [getattr(person, trait) for person in self._groups[group]]
         return records
 
@@ -208,7 +210,9 @@ class AgentPopulation:
 
     def _live(self, person: Person, start: float) -> np.ndarray:
         with self.during("rule"):
-            present, logged = live_year(person, start, self._year, self._waits, self._log, 0)
+            present, logged = live_year(
+                person, start, self._year, self._screen, self._clocks, self._log, 0
+            )
         if not present:
             self._drop(person)
         elif logged:
@@ -227,7 +231,7 @@ class AgentPopulation:
         person._leave()
 
     def _may_have_event(self, person: Person) -> bool:
-        year = self._year.number
-        cohort = min(year - person.birth_year, self._thresholds.shape[-1] - 1)
-        thresholds = self._thresholds[person.region, person.sex, person.qualification, cohort]
-        return may_have_event(year_luck(person.key, year), thresholds)
+        year, thresholds = self._year, self._screen.thresholds
+        cohort = min(year.number - person.birth_year, thresholds.shape[-2] - 1)
+        own = thresholds[person.region, person.sex, person.qualification, cohort]
+        return is_eventful(year_luck(person.key, year.number), own, 0, year)

@@ -5,13 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from microsim.assumptions.year import Year
 from microsim.data.axes import Axes
 from microsim.engine import kernels
-from microsim.engine.draws import event_thresholds
+from microsim.engine.draws import screen_of
 from microsim.engine.memory import require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
-from microsim.engine.year import Year
-from microsim.macro.schedule import Hazards
 
 _ROW_BYTES = sum(np.dtype(kind).itemsize for kind in kernels.COLUMN_TYPES)
 _GROWTH = 1.125  # between checks that the memory is there
@@ -35,12 +34,13 @@ class ArrayPopulation:
         rows.make_room(len(people))
         kernels.store(people, rows.columns, rows.state, self._layout)
 
-    def start_year(self, hazards: Hazards) -> None:
-        by_cohort = np.moveaxis(event_thresholds(hazards.rates), -1, 0)
-        cohorts = hazards.year - np.arange(self._layout.year_zero, hazards.year + 1)
+    def start_year(self, year: Year) -> None:
+        screen = screen_of(year)
+        by_cohort = np.moveaxis(screen.thresholds, -2, 0)
+        cohorts = year.number - np.arange(self._layout.year_zero, year.number + 1)
         thresholds = by_cohort[cohorts.clip(max=len(by_cohort) - 1)]
         thresholds[kernels.VACANT] = 0
-        self._year, self._thresholds = Year.of(hazards), thresholds.ravel()
+        self._year, self._screen = year, screen._replace(thresholds=thresholds.ravel())
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
         """The group's events, in a buffer that this thread's next call overwrites."""
@@ -51,7 +51,7 @@ class ArrayPopulation:
         if arrived:
             work.log[:arrived] = immigrants
         while not kernels.live(
-            rows.columns, state, self._layout, self._year, self._thresholds, work.log, work.scratch
+            rows.columns, state, self._layout, self._year, self._screen, work.log, work.scratch
         ):
             work.log = _at_least(work.log, state["logged"] + 2 * MOST_EVENTS, keep=state["logged"])
             rows.make_room(1)
@@ -84,11 +84,11 @@ class _Rows:
         size = int((used + newcomers) * _GROWTH)
         # The other groups are about to grow by as much.
         require_room(GROUPS * (size - used) * _ROW_BYTES * bool(used))
-        key, cell, birth, vacant = self._reserve
+        key, cell, others, vacant = self._reserve
         self._reserve = kernels.Columns(
             _at_least(key, size, keep=used),
             _at_least(cell, size, keep=used),
-            _at_least(birth, size, keep=used),
+            _at_least(others, size, keep=used),
             _at_least(vacant, size, keep=self.state["vacancies"]),
         )
         self.columns = kernels.Columns(*(column[:size] for column in self._reserve))

@@ -5,19 +5,22 @@ SplitMix64 (Steele, Lea and Flood 2014). Keys are 64-bit integers.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.engine.compiling import compiled
+from microsim.assumptions.year import Year
+from microsim.engine.compiling import compiled, shared
 
 Key = Any  # an int64 in a kernel, and an int in Python
 
-# Purposes of a draw. 0 to 3 are the waits of the four processes in `microsim.macro.schedule`.
+# Purposes of a draw. 0 to 3 are the waits of the processes that share one key of luck.
 CHILD, TASTE, SEX, QUALIFICATION, AGE, ARRIVAL, FOUNDERS, IMMIGRANTS, ROUNDING, YEAR = range(4, 14)
+MORE_LUCK, OUTCOME = 14, 15
 _PURPOSES = 16
 
-# A year's luck holds the leading 15 bits of each process's first draw, 16 bits apart.
+# A key of luck holds the leading 15 bits of four processes' first draws, 16 bits apart.
+LANES = 4
 LEVELS = 1 << 15
 _GUARDS = np.uint64(0x8000_8000_8000_8000)
 
@@ -53,11 +56,32 @@ def year_luck(key: int, year: int) -> Key:
     return _mix(np.uint64(key ^ derive(0, YEAR, year)))
 
 
+@shared
+def luck_of(luck: int, process: int) -> Key:
+    """Each further four processes have a key of their own, which leaves the others' alone."""
+    return luck if process < LANES else derive(luck, MORE_LUCK, process // LANES)
+
+
 @compiled
 def first_draw(luck: int, process: int) -> float:
     """The uniform that times a process's first event of the year."""
-    level = (luck >> (16 * process)) & (LEVELS - 1)
-    return min((level + uniform(luck, process, 0)) / LEVELS, 1 - 2.0**-53)
+    luck, lane = luck_of(luck, process), process % LANES
+    level = (luck >> (16 * lane)) & (LEVELS - 1)
+    return min((level + uniform(luck, lane, 0)) / LEVELS, 1 - 2.0**-53)
+
+
+@shared
+def later_draw(luck: int, process: int, events: int) -> float:
+    return 1 - uniform(luck_of(luck, process), process % LANES, events)
+
+
+@shared
+def pick(shares: np.ndarray, draw: float) -> int:
+    for index in range(len(shares) - 1):
+        draw -= shares[index]
+        if draw < 0:
+            return index
+    return len(shares) - 1
 
 
 @compiled
@@ -76,14 +100,37 @@ def may_have_event(luck: int, thresholds: np.uint64) -> bool:
     return ((np.uint64(luck) | _GUARDS) - np.uint64(thresholds)) & _GUARDS != _GUARDS
 
 
-def event_thresholds(rates: np.ndarray) -> np.ndarray:
-    """Pack, for `may_have_event`, bounds that no first event can pass.
+@shared
+def is_eventful(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> bool:
+    """The screen, over all of a year's processes. `thresholds` is flat, by cell and key of luck."""
+    keys, found = (len(year.events) + LANES - 1) // LANES, False
+    for key in range(keys):
+        at = np.uint64(cell) * np.uint64(keys) + np.uint64(key)
+        found |= may_have_event(luck_of(luck, key * LANES), thresholds[at])
+    return found
 
-    `rates` is `Hazards.rates`, and the result is (region, sex, qualification, cohort).
+
+class Screen(NamedTuple):
+    """Bounds that save the work for those to whom nothing can happen."""
+
+    thresholds: np.ndarray  # as `event_thresholds` gives them, or laid out for a population
+    ceilings: np.ndarray  # the highest of the rates anywhere: (sex, cohort, process)
+
+
+def screen_of(year: Year) -> Screen:
+    firsts = range(0, len(year.events), LANES)
+    packed = [event_thresholds(year.rates[..., first : first + LANES]) for first in firsts]
+    return Screen(np.stack(packed, axis=-1), year.rates.max(axis=(0, 2)).max(axis=2))
+
+
+def event_thresholds(rates: np.ndarray) -> np.ndarray:
+    """Pack, for `may_have_event`, bounds that no first event of up to four processes can pass.
+
+    `rates` is as in `Year`, and the result is (region, sex, qualification, cohort).
     """
     chance = -np.expm1(-np.maximum(rates[..., 0, :], rates[..., 1, :]))
     levels = np.minimum(np.ceil(chance * LEVELS * (1 + 1e-9)), LEVELS).astype(np.uint64)
-    return np.bitwise_or.reduce(levels << np.arange(0, 64, 16, dtype=np.uint64), axis=-1)
+    return np.bitwise_or.reduce(levels << 16 * np.arange(rates.shape[-1], dtype="u8"), axis=-1)
 
 
 def root_key(seed: int, replicate: int) -> int:

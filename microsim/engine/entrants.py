@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microsim.assumptions.processes import IMMIGRATED, START
 from microsim.data.axes import Floats, Integers
 from microsim.engine.compiling import compiled
 from microsim.engine.draws import AGE, ARRIVAL, ROUNDING, derive, uniform
-from microsim.engine.records import GROUPS, IMMIGRATED, NO_PARENT, RECORD, START, as_birthday
+from microsim.engine.records import GROUPS, RECORD, set_entrant
+from microsim.engine.traits import Entrant
 
 _NOBODY = np.empty(0, dtype=RECORD)
 
@@ -79,17 +81,14 @@ def _create(
         for rank in range((cell_key % GROUPS + group) % GROUPS, counts[index], GROUPS):
             person = records[made]
             made += 1
-            person.key = derive(cell_key, START, rank)
-            person.time = uniform(person.key, ARRIVAL, 0) if kind == IMMIGRATED else 0.0
-            age = (age_group + uniform(person.key, AGE, 0)) * width
-            born = np.floor(person.time - age)
-            person.birth_year = year + born
-            person.birthday = as_birthday(person.time - age - born)
-            if born == 0:  # the birthday was rounded, and nobody arrives before being born
-                person.time = max(person.time, person.birthday)
+            own = derive(cell_key, START, rank)
+            time = uniform(own, ARRIVAL, 0) if kind == IMMIGRATED else 0.0
+            age = (age_group + uniform(own, AGE, 0)) * width
+            born = np.floor(time - age)
+            cell = region, sex, qualification, kind == IMMIGRATED
+            set_entrant(person, Entrant(own, year + int(born), time - age - born, *cell))
+            # The birthday was rounded, and nobody arrives before being born.
+            person.time = max(time, person.birthday) if born == 0 else time
             person.age = min(age, (shape[2] - 1) * width)
-            person.region = person.destination = region
-            person.birth_region = -1 if kind == IMMIGRATED else region
-            person.sex, person.qualification = sex, qualification
-            person.parent, person.kind = NO_PARENT, kind
+            person.destination, person.kind = region, kind
     return made

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microsim.assumptions.processes import BORN, IMMIGRATED
+from microsim.assumptions.year import Year
 from microsim.engine.compiling import compiled, prefetch, shared
-from microsim.engine.draws import may_have_event, year_luck
-from microsim.engine.records import BORN, IMMIGRATED, MOST_EVENTS, RECORD
-from microsim.engine.rule import live_year
-from microsim.engine.year import Year
+from microsim.engine.draws import Screen, is_eventful, year_luck
+from microsim.engine.records import MOST_EVENTS, RECORD
+from microsim.engine.rule import CLOCKS, live_year
+from microsim.engine.traits import NAMES, row_type, setter
 
 VACANT = 0  # the cell of an empty row
 _BLOCK = 2048  # rows screened at a time
@@ -23,11 +25,16 @@ _AHEAD = 8  # people, whose rows are fetched while the rule runs for another
 class Columns(NamedTuple):
     key: np.ndarray
     cell: np.ndarray
-    birth: np.ndarray  # read only for the few with an event, and kept together for the cache's sake
+    others: (
+        np.ndarray
+    )  # read only for the few with an event, and kept together for the cache's sake
     vacant: np.ndarray  # a stack of the empty rows, seldom deep
 
 
-COLUMN_TYPES = ("i8", "u4", [("parent", "i8"), ("birthday", "f4"), ("birth_region", "i2")], "i4")
+_SCREENED = ("key", "birth_year", "region", "sex", "qualification")
+_OTHERS = tuple(name for name in NAMES if name not in _SCREENED)
+COLUMN_TYPES = ("i8", "u4", row_type(_OTHERS), "i4")
+_copy_others = setter("_copy_others", "source", "source.{}", _OTHERS)
 
 
 class Layout(NamedTuple):
@@ -46,7 +53,7 @@ STATE = np.dtype([(name, "i8") for name in ("rows", "vacancies", "lived", "logge
 SCRATCH = np.dtype(
     [
         ("person", RECORD),
-        ("waits", "f8", 4),
+        ("clocks", CLOCKS),
         ("luck", "i8", _BLOCK),
         ("flagged", "i4", _BLOCK + _AHEAD),
     ],
@@ -60,7 +67,7 @@ def live(
     state: Any,
     layout: Layout,
     year: Year,
-    thresholds: np.ndarray,
+    screen: Screen,
     log: np.ndarray,
     scratch: Any,
 ) -> bool:
@@ -72,17 +79,17 @@ def live(
     while state.lived < state.rows:
         first = state.lived
         last = min(first + _BLOCK, state.rows)
-        count = _screen(columns, first, last, year.number, thresholds, scratch)
+        count = _screen(columns, first, last, year, screen.thresholds, scratch)
         for index in range(_AHEAD):
-            prefetch(columns.birth, first + flagged[index])
+            prefetch(columns.others, first + flagged[index])
         for index in range(count):
             row = first + flagged[index]
             if len(log) - state.logged <= MOST_EVENTS:
                 state.lived = row
                 return False
-            prefetch(columns.birth, first + flagged[index + _AHEAD])
+            prefetch(columns.others, first + flagged[index + _AHEAD])
             _load(person, columns, row, layout)
-            if _survives(person, year, state, log, scratch):
+            if _survives(year, screen, state, log, scratch):
                 columns.cell[row] = _cell(person, layout)
             else:
                 columns.cell[row], columns.vacant[state.vacancies] = VACANT, row
@@ -95,8 +102,8 @@ def live(
                 return False
             scratch.person = event
             luck = year_luck(person.key, year.number)
-            quiet = not may_have_event(luck, thresholds[_cell(person, layout)])
-            if quiet or _survives(person, year, state, log, scratch):
+            quiet = not is_eventful(luck, screen.thresholds, _cell(person, layout), year)
+            if quiet or _survives(year, screen, state, log, scratch):
                 _insert(person, columns, state, layout)
                 state.lived = state.rows
         state.searched += 1
@@ -122,22 +129,23 @@ def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
 
 @shared
 def _screen(
-    columns: Columns, first: int, last: int, year: int, thresholds: np.ndarray, scratch: Any
+    columns: Columns, first: int, last: int, year: Year, thresholds: np.ndarray, scratch: Any
 ) -> int:
     """Flag the rows, counted from `first`, to which something may happen. Returns their number."""
     luck, flagged = scratch.luck, scratch.flagged
     keys, cells, count = columns.key[first:last], columns.cell[first:last], 0
     for index in range(len(keys)):  # in a loop of its own, the hash uses vector instructions
-        luck[index] = year_luck(keys[index], year)
+        luck[index] = year_luck(keys[index], year.number)
     for index in range(len(keys)):  # no branches: which rows are flagged cannot be predicted
         flagged[np.uint64(count)] = index
-        count += may_have_event(luck[index], thresholds[cells[index]])
+        count += is_eventful(luck[index], thresholds, cells[index], year)
     return count
 
 
 @shared
-def _survives(person: Any, year: Year, state: Any, log: np.ndarray, scratch: Any) -> bool:
-    present, state.logged = live_year(person, person.time, year, scratch.waits, log, state.logged)
+def _survives(year: Year, screen: Screen, state: Any, log: np.ndarray, scratch: Any) -> bool:
+    person, clocks = scratch.person, scratch.clocks
+    present, state.logged = live_year(person, person.time, year, screen, clocks, log, state.logged)
     return present
 
 
@@ -149,13 +157,11 @@ def _insert(person: Any, columns: Columns, state: Any, layout: Layout) -> None:
         later = columns.vacant[max(state.vacancies - _AHEAD, 0)]
         prefetch(columns.key, later)
         prefetch(columns.cell, later)
-        prefetch(columns.birth, later)
+        prefetch(columns.others, later)
     else:
         row, state.rows = state.rows, state.rows + 1
     columns.key[row], columns.cell[row] = person.key, _cell(person, layout)
-    birth = columns.birth[row]
-    birth.parent, birth.birthday = person.parent, person.birthday
-    birth.birth_region = person.birth_region
+    _copy_others(columns.others[row], person)
 
 
 @shared
@@ -170,10 +176,8 @@ def _load(person: Any, columns: Columns, row: int, layout: Layout) -> None:
     rest, person.sex = _split(rest, layout.sexes)
     rest, person.region = _split(rest, layout.regions)
     person.birth_year = layout.year_zero + rest
-    person.key, birth = columns.key[row], columns.birth[row]
-    person.parent, person.birthday = birth.parent, birth.birthday
-    person.birth_region = birth.birth_region
-    person.time = 0.0
+    person.key, person.time = columns.key[row], 0.0
+    _copy_others(person, columns.others[row])
 
 
 @shared

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from microsim.data.axes import Floats
+from microsim.assumptions.year import Year
+from microsim.data.axes import Axes, Floats
 from microsim.engine.spread import Spread, age_on
 from microsim.engine.tallies import YearCounts, total
-from microsim.macro.schedule import Hazards, Schedule
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory, YearTally
 
@@ -25,26 +25,23 @@ class Ledger:
     def population(self) -> Floats:
         return self.years[-1].population if self.years else self.opening
 
-    def close_year(
-        self, schedule: Schedule, hazards: Hazards, counts: YearCounts, rounding: Floats
-    ) -> None:
+    def close_year(self, axes: Axes, year: Year, counts: YearCounts, rounding: Floats) -> None:
         self.living = age_on(self.living, counts.change, axis=3)
         closing, moves = total(self.living, self.sample), total(counts.moves, self.sample)
-        cost = schedule.incentive_cost(hazards, moves, (self.population + closing) / 2)
+        cost = year.incentive_cost(moves, (self.population + closing) / 2)
         events, births = total(counts.events, self.sample), total(counts.births_by_age, self.sample)
         self.years.append(YearTally(closing, events, births, moves.sum(axis=0), cost))
         self.spread.add_year(counts, rounding)
         if len(self.years) % CHECK_INTERVAL == 0:
-            self.variances.append(self.spread.variances(schedule.axes, self.living, close=True))
+            self.variances.append(self.spread.variances(axes, self.living, close=True))
 
-    def trajectory(self, schedule: Schedule) -> Trajectory:
+    def trajectory(self, axes: Axes, base_year: int) -> Trajectory:
         checks = list(self.variances)
         if len(self.years) % CHECK_INTERVAL:
-            checks.append(self.spread.variances(schedule.axes, self.living, close=False))
+            checks.append(self.spread.variances(axes, self.living, close=False))
         variances = {
             name: np.array([check[name] for check in checks]) / self.sample**2
             for name in (checks[0] if checks else ())  # an older checkpoint's may have fewer
         }
-        base_year = schedule.parameters.rates.base_year
-        trajectory = Trajectory.of(schedule.axes, base_year, self.opening, self.years)
+        trajectory = Trajectory.of(axes, base_year, self.opening, self.years)
         return replace(trajectory, variances=variances)

@@ -9,6 +9,8 @@ import mesa
 import numpy as np
 import pandas as pd
 
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.processes import IMMIGRATED, START
 from microsim.engine import draws
 from microsim.engine.agents import AgentPopulation, Person
 from microsim.engine.arrays import ArrayPopulation
@@ -16,14 +18,13 @@ from microsim.engine.entrants import intake
 from microsim.engine.histories import event_table, people_table
 from microsim.engine.ledger import Ledger
 from microsim.engine.memory import check_fit
-from microsim.engine.records import GROUPS, IMMIGRATED, START
+from microsim.engine.records import GROUPS
 from microsim.engine.seeding import UNSET, seed_and_replicate
 from microsim.engine.settings import check_settings
 from microsim.engine.space import region_space
 from microsim.engine.spread import Spread
 from microsim.engine.tallies import YearCounts, total
 from microsim.errors import InputError
-from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.parallel import thread_limit, thread_map
 
@@ -39,17 +40,28 @@ class Snapshot:
 
 
 class RegionalModel(mesa.Model):
-    """A population under a schedule of hazards.
+    """A population that lives under a calibration, a year at each step.
 
-    Results depend on the schedule, `seed`, `replicate` and `sample`, and never on `engine` or
-    `threads`. `on_events(year, table)` receives every dated event, in one or more tables a year.
-    Giving a `person_class` selects the agents engine. `rng` is Mesa's name for `seed`. After
-    `years` the model is no longer `running`, which stops Mesa's batches and its Play button.
+    Results depend on the calibration, `seed`, `replicate` and `sample`, and never on `engine` or
+    `threads`. `build_model` makes one from tables.
+
+    Args:
+        schedule: The `Calibration` that gives each year's hazards.
+        seed: The same seed gives the same people and luck. By default 1; None takes a fresh one.
+        replicate: Each number has its own luck under one seed.
+        sample: The share of the people to simulate.
+        engine: "arrays" (compiled), or "agents" for a Mesa agent for each person.
+        threads: By default, one for each core.
+        on_events: Called with a year and a table of dated events, once or more for each year.
+        person_class: A subclass of `Person`. It selects the agents engine.
+        snapshot: The state to start from, in place of the base year.
+        rng: Mesa's name for `seed`.
+        years: After these the model is no longer `running`, which stops Mesa's batches and Play.
     """
 
     def __init__(
         self,
-        schedule: Schedule,
+        schedule: Calibration,
         seed: int | None = UNSET,
         replicate: int = 0,
         sample: float = 1.0,
@@ -62,10 +74,9 @@ class RegionalModel(mesa.Model):
         years: int | None = None,
     ) -> None:
         seed, replicate = seed_and_replicate(seed, rng, replicate)
-        check_settings(seed=seed, sample=sample, engine=engine, threads=threads)
+        engine = check_settings(**locals() | {"years": years or 1}).engine
         self._key, self._on_events = draws.root_key(seed, replicate), on_events
         super().__init__(rng=abs(self._key) if replicate else int(seed))
-        engine = "agents" if person_class else engine
         self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample
         self.base_year = self.year = int(schedule.parameters.rates.base_year)
         check_fit(self.axes, 0, schedule.base_population.sum(), sample, engine)
@@ -105,7 +116,7 @@ class RegionalModel(mesa.Model):
 
     def trajectory(self) -> Trajectory:
         """Everything counted so far."""
-        return self._ledger.trajectory(self.hazard_schedule)
+        return self._ledger.trajectory(self.axes, self.base_year)
 
     def people(self) -> pd.DataFrame:
         """One row for each simulated person now alive, in order of their keys."""
@@ -140,9 +151,7 @@ class RegionalModel(mesa.Model):
         self._for_groups(found, expected.sum())
         if self._on_events:
             for group in range(GROUPS):
-                self._on_events(
-                    self.year, event_table(founders.people(group), self.year, self.axes)
-                )
+                self._tell(founders.people(group))
         living = counts.change[:, :, :, 1:]
         spread = Spread.start(self.axes, counts, founders.rounding_variance.sum(axis=-1))
         return Ledger(self.sample, total(living, self.sample), living, spread)
@@ -154,10 +163,10 @@ class RegionalModel(mesa.Model):
         return snapshot.ledger
 
     def _live_year(self) -> None:
-        hazards = self.hazard_schedule.hazards(self.year, self.population)
+        year = self.hazard_schedule.hazards(self.year, self.population)
         key = draws.derive(self._key, draws.IMMIGRANTS, self.year)
-        immigrants = intake(hazards.immigrants * self.sample, 1, key, IMMIGRATED, self.year)
-        counts = YearCounts(self.axes, self.year, hazards.choice.now.segment)
+        immigrants = intake(year.immigrants * self.sample, 1, key, IMMIGRATED, self.year)
+        counts = YearCounts(self.axes, self.year, year.choice.now.segment)
         logs = []
 
         def count(group: int, log: np.ndarray) -> None:
@@ -169,14 +178,18 @@ class RegionalModel(mesa.Model):
             count(group, arrivals := immigrants.people(group))
             count(group, self._people.live_year(group, arrivals))
 
-        self._people.start_year(hazards)
+        self._people.start_year(year)
         self._for_groups(live, self.population.sum() * self.sample)
         for edit in self._people.edits():
             count(*edit)
         rounding = immigrants.rounding_variance.sum(axis=-1)
-        self._ledger.close_year(self.hazard_schedule, hazards, counts, rounding)
+        self._ledger.close_year(self.axes, year, counts, rounding)
         if self._on_events:
-            self._on_events(self.year, event_table(np.concatenate(logs), self.year, self.axes))
+            self._tell(np.concatenate(logs))
+
+    def _tell(self, log: np.ndarray) -> None:
+        if self._on_events:
+            self._on_events(self.year, event_table(log, self.year, self.hazard_schedule.parameters))
 
     def _for_groups(self, work: Callable[[int], None], people: float) -> None:
         with thread_limit(self._threads):

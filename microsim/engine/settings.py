@@ -1,4 +1,4 @@
-"""The settings of a run, checked once where they enter."""
+"""The settings of a command, checked once where they enter and then handed on whole."""
 
 from typing import Any, Literal
 
@@ -7,9 +7,14 @@ from pydantic import BaseModel, ConfigDict, Field
 from microsim.data.toml import parse_settings
 from microsim.limits import MAX_YEARS
 
+CHECKPOINT_SECONDS = 30.0
+ALPHA, MARGIN = 0.01, 0.02
+
 
 class RunSettings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    """`microsim.run` explains each. Those typed Any are checked where they are used."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
 
     years: int = Field(default=50, ge=1, le=MAX_YEARS)
     seed: int = Field(default=1, ge=0)
@@ -17,7 +22,26 @@ class RunSettings(BaseModel):
     replicates: int = Field(default=1, ge=1, le=100_000)
     engine: Literal["arrays", "agents"] = "arrays"
     threads: int | None = Field(default=None, ge=1)
+    alpha: float = Field(default=ALPHA, gt=0, lt=1)
+    margin: float = Field(default=MARGIN, gt=0, lt=1)
+    align: Any = True
+    smooth: Any = False
+    base_year: Any = None
+    calibration: Any = Field(default=None, repr=False)
+    person_class: Any = None
+    scheduler: Any = None
+    out: Any = None
+    report: Any = True
+    histories: Any = False
+    resume: Any = False
+    checkpoint_seconds: Any = CHECKPOINT_SECONDS
+
+    def chosen(self, names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names.split()}
 
 
-def check_settings(**settings: Any) -> RunSettings:
-    return parse_settings(settings, RunSettings, "settings")
+def check_settings(**arguments: Any) -> RunSettings:
+    """From a function's arguments, of which any that are no settings are passed over."""
+    if arguments.get("person_class"):
+        arguments["engine"] = "agents"
+    return parse_settings(arguments, RunSettings, "settings")

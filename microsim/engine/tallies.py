@@ -2,27 +2,14 @@
 
 import numpy as np
 
+from microsim.assumptions.processes import BORN, CHANGED, IMMIGRATED, MOVED, PROCESSES, START
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled
-from microsim.engine.records import (
-    BORN,
-    DIED,
-    EMIGRATED,
-    GROUPS,
-    IMMIGRATED,
-    MOVED,
-    QUALIFIED,
-    START,
-)
-from microsim.macro.trajectory import (
-    BIRTHS,
-    COMPONENTS,
-    DEATHS,
-    EMIGRANTS,
-    IMMIGRANTS,
-    IN_MIGRANTS,
-    OUT_MIGRANTS,
-)
+from microsim.engine.records import GROUPS
+from microsim.macro.trajectory import COMPONENTS, IN_MIGRANTS
+
+_COUNTED_AS = {IMMIGRATED: "immigrants"} | {p.event: p.counted_as for p in PROCESSES}
+_COMPONENT = tuple(COMPONENTS.index(_COUNTED_AS.get(kind, "births")) for kind in range(CHANGED))
 
 
 class YearCounts:
@@ -65,24 +52,17 @@ def _count(
         event = log[index]
         region, sex, qualification = event.region, event.sex, event.qualification
         cohort = min(year - event.birth_year, events.shape[-1] - 1)
-        leaves = event.kind >= MOVED
-        change[region, sex, cohort, qualification] += -1 if leaves else 1
-        if event.kind == BORN:
-            events[BIRTHS, region, sex, cohort] += 1
+        kind = event.kind
+        change[region, sex, cohort, qualification] += 1 if kind < MOVED else -1
+        if kind >= CHANGED:
+            change[region, sex, cohort, event.destination] += 1
+        elif kind != START:
+            events[_COMPONENT[kind], region, sex, cohort] += 1
+        if kind == BORN:
             births_by_age[region, event.age] += 1
-        elif event.kind == DIED:
-            events[DEATHS, region, sex, cohort] += 1
-        elif event.kind == MOVED:
-            events[OUT_MIGRANTS, region, sex, cohort] += 1
+        elif kind == MOVED:
             events[IN_MIGRANTS, event.destination, sex, cohort] += 1
             change[event.destination, sex, cohort, qualification] += 1
             moves[segment[sex, event.age, qualification], region, event.destination] += 1
-        elif event.kind == IMMIGRATED:
-            events[IMMIGRANTS, region, sex, cohort] += 1
-            entrants[region, sex, event.age] += 1
-        elif event.kind == EMIGRATED:
-            events[EMIGRANTS, region, sex, cohort] += 1
-        elif event.kind == QUALIFIED:
-            change[region, sex, cohort, event.destination] += 1
-        elif event.kind == START:
+        elif kind in (START, IMMIGRATED):
             entrants[region, sex, event.age] += 1

@@ -16,18 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
+from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
 from microsim.data.axes import Floats
-from microsim.macro.schedule import (
-    AFTER_BIRTHDAY,
-    BEFORE_BIRTHDAY,
-    BIRTH,
-    DEATH,
-    EMIGRATION,
-    REVIEW,
-    Hazards,
-    Schedule,
-    cohort_ages,
-)
 from microsim.macro.trajectory import (
     BIRTHS,
     COMPONENTS,
@@ -48,30 +40,29 @@ _BLOCK_CELLS = 300_000  # migration matrices are taken in blocks that fit the pr
 _SHARES = 8  # of the work; fixed, so that the order of sums does not depend on the threads
 
 
-def expected_values(schedule: Schedule, years: int) -> Trajectory:
+def expected_values(schedule: Calibration, years: int) -> Trajectory:
     """With feedback these are the values of a very large population, whose shares have no noise."""
     base_year = schedule.parameters.rates.base_year
     state, population, tallies = starting_state(schedule), schedule.base_population, []
     for year in range(base_year, base_year + years):
-        state, tally = advance(schedule, state, schedule.hazards(year, population))
+        state, tally = advance(state, schedule.hazards(year, population))
         population = tally.population
         tallies.append(tally)
     return Trajectory.of(schedule.axes, base_year, schedule.base_population, tallies)
 
 
-def starting_state(schedule: Schedule) -> Floats:
+def starting_state(schedule: Calibration) -> Floats:
     """People per year of birthdays: (sex, single age, qualification, birthday, region)."""
     rates = schedule.parameters.rates
     leaving = rates.mortality + rates.emigration + rates.migration.sum(axis=1)
+    leaving += sum(table.sum(axis=-1).max() for table in schedule.parameters.changes.values())
     birthdays = 4 if leaving.max() <= 2 else 8
     return schedule.base_population.transpose(1, 2, 3, 0)[..., None, :].repeat(birthdays, axis=3)
 
 
-def advance(
-    schedule: Schedule, state: Floats, hazards: Hazards, pairs: bool = True
-) -> tuple[Floats, YearTally]:
+def advance(state: Floats, hazards: Year, pairs: bool = True) -> tuple[Floats, YearTally]:
     """One year: the closing state, and what happened. Without `pairs`, flows are left at zero."""
-    year = _Year(state.shape, hazards, pairs)
+    year = _Solver(state.shape, hazards, pairs)
     cohorts = np.concatenate([np.zeros_like(state[:, :1]), state], axis=1)
     sexes, count, qualifications, _, regions = cohorts.shape
     block = max(1, _BLOCK_CELLS // (sexes * qualifications * regions**2))
@@ -101,7 +92,7 @@ def advance(
         events=year.events.sum(axis=3).transpose(0, 3, 1, 2),
         births_by_age=sums.births_by_age.T,
         flows=sums.moves.sum(axis=0),
-        incentive_cost=schedule.incentive_cost(hazards, sums.moves, residents),
+        incentive_cost=hazards.incentive_cost(sums.moves, residents),
     )
 
 
@@ -127,10 +118,10 @@ class _Sums(NamedTuple):
     moves: Floats  # (segment, origin, destination)
 
 
-class _Year:
+class _Solver:
     """One year's hazards, laid out for the solver, and each cohort's events."""
 
-    def __init__(self, shape: tuple[int, ...], hazards: Hazards, pairs: bool) -> None:
+    def __init__(self, shape: tuple[int, ...], hazards: Year, pairs: bool) -> None:
         sexes, ages, qualifications, birthdays, regions = shape
         self.hazards, self.pairs = hazards, pairs
         self.ages = cohort_ages(ages - 1)
@@ -149,6 +140,10 @@ class _Year:
         probabilities = move_probabilities(self.hazards.choice, ages)
         moving = rates[REVIEW] * (probabilities @ np.ones(start.shape[-1]))
         leaving = rates[DEATH] + rates[EMIGRATION] + moving
+        outcomes = self.hazards.outcomes[:, :, :, ages]
+        if len(outcomes):
+            changing = np.einsum("pscqr,prscqt->scqtr", rates[len(PROCESSES) :], outcomes)
+            leaving += changing.sum(axis=3)
         immigrants = self.immigrants[:, ages]
         if side == AFTER_BIRTHDAY and cohorts.stop >= len(self.ages):
             immigrants[:, -1] = 0  # those who arrive in the open group count in the cohort below
@@ -164,6 +159,8 @@ class _Year:
         terms[0] = start
         for index, term in enumerate(terms[:-1]):
             terms[index + 1] = term * staying + (term * reviewing) @ probabilities + arriving
+            if len(outcomes):
+                terms[index + 1] += np.einsum("scqkr,scqtr->sctkr", term, changing) / pace
 
         births = np.einsum("jcqkr,cqr->jkr", terms[:, 0], rates[BIRTH, 0])
         return _Passage(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Axes, Floats
+from microsim.display import Shown
 
 COMPONENTS = ("births", "deaths", "in_migrants", "out_migrants", "immigrants", "emigrants")
 BIRTHS, DEATHS, IN_MIGRANTS, OUT_MIGRANTS, IMMIGRANTS, EMIGRANTS = range(6)
@@ -24,8 +25,8 @@ class YearTally(NamedTuple):
     incentive_cost: Floats
 
 
-@dataclass(frozen=True)
-class Trajectory:
+@dataclass(frozen=True, repr=False)
+class Trajectory(Shown):
     """Counts for the whole population, also where a sample was simulated.
 
     A cohort is indexed by its age at the start of the year plus one: 0 is born during the year,
@@ -66,6 +67,9 @@ class Trajectory:
     def by_age_group(self) -> Floats:
         """The population as (year, region, sex, age)."""
         return self.axes.to_groups(self.population.sum(axis=-1))
+
+    def _view(self) -> tuple[str, None]:
+        return f"{len(self.axes.regions)} regions, {self.years} years from {self.base_year}", None
 
 
 def next_ages(cohorts: NDArray, axis: int) -> NDArray:

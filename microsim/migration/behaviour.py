@@ -2,11 +2,13 @@
 
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
+
+from microsim.data.toml import Checked
 
 
-class Behaviour(BaseModel):
-    """Money is in years of the current mean income."""
+class Behaviour(Checked):
+    """Money is in years of the current mean income. The manual's Scenarios explains each field."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

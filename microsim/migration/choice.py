@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from microsim.data.axes import Floats, Integers
+from microsim.data.rates import Rates
+from microsim.migration.behaviour import Behaviour
 
 
 class Prospects(NamedTuple):
@@ -44,23 +46,17 @@ class Choice(NamedTuple):
     changed: bool
 
 
-def base_choice(
-    base: Prospects,
-    migration: Floats,
-    group_of_age: Integers,
-    sensitivity: float,
-    move_share: float,
-) -> Choice:
-    """The choice that reproduces the rates `migration` (origin, destination, sex, age)."""
-    shares = np.array(migration.transpose(2, 3, 0, 1), dtype=float, order="C")
+def base_choice(base: Prospects, rates: Rates, behaviour: Behaviour) -> Choice:
+    """The choice that reproduces the base year's rates of moves."""
+    shares = np.array(rates.migration.transpose(2, 3, 0, 1), dtype=float, order="C")
     shares /= np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
-    shares *= move_share
+    shares *= behaviour.move_share
     return Choice(
         now=base,
         base=base,
-        sensitivity=float(sensitivity),
-        move_share=float(move_share),
-        group_of_age=group_of_age,
+        sensitivity=float(behaviour.sensitivity),
+        move_share=float(behaviour.move_share),
+        group_of_age=rates.axes.group_of_age,
         shares=shares,
         cumulative_shares=shares.cumsum(axis=-1),
         headroom=np.zeros_like(base.value),

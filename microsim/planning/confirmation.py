@@ -10,7 +10,7 @@ from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
 from microsim.planning.cycle import Cycle
 from microsim.planning.expectation import net_migrants
-from microsim.policy.replicates import simulate
+from microsim.running.replicates import simulate
 
 CONFIDENCE = 0.99  # for all subregions together
 

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment
+from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Alignment
 from microsim.planning.balance import Balance, base_balance, prospective_balance
 from microsim.planning.expectation import Expectation, expect_migration
 from microsim.planning.production import Production, describe_production
@@ -13,7 +14,6 @@ from microsim.planning.requirement import Requirement, required_by, required_flo
 from microsim.planning.sectors import SectorOptima, optimise_sectors
 from microsim.planning.settings import Plan
 from microsim.planning.strategy import Strategy, optimise_strategy
-from microsim.policy.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Cycle:
         return self.expectation.with_changes(self.regulated.changes)
 
 
-def optimise(plan: Plan, parameters: Parameters) -> Optimisation:
+def optimise(plan: Plan, parameters: Assumptions) -> Optimisation:
     production = describe_production(plan, parameters)
     prospective = prospective_balance(production)
     sectors = optimise_sectors(production, prospective)
@@ -51,7 +51,7 @@ def optimise(plan: Plan, parameters: Parameters) -> Optimisation:
 
 def run_cycle(
     plan: Plan,
-    parameters: Parameters,
+    parameters: Assumptions,
     alignment: Alignment | None = None,
     requirement: Requirement | None = None,
 ) -> Cycle:

@@ -5,23 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microsim.assumptions.apply import under_scenario, with_behaviour
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.scenario import Change, Scenario
 from microsim.data.axes import Floats
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Alignment, Schedule
 from microsim.macro.trajectory import EMIGRANTS, IMMIGRANTS, IN_MIGRANTS, OUT_MIGRANTS, Trajectory
-from microsim.planning.requirement import Requirement, ratio
+from microsim.numbers import ratio
+from microsim.planning.requirement import Requirement
 from microsim.planning.settings import Labour, Plan
 from microsim.planning.workforce import project_workforce
-from microsim.policy.apply import schedule_for, with_behaviour
-from microsim.policy.scenario import Change, Scenario
 
 
 @dataclass(frozen=True)
 class Expectation:
     """A requirement beside the migration that the plan's conditions bring unaided."""
 
-    parameters: Parameters
+    parameters: Assumptions
     alignment: Alignment | None
     requirement: Requirement
     conditions: Scenario
@@ -45,22 +46,25 @@ class Expectation:
     def with_changes(self, changes: Sequence[Change]) -> Scenario:
         return self.conditions.model_copy(update={"change": (*self.conditions.change, *changes)})
 
-    def schedule(self, changes: Sequence[Change]) -> Schedule:
-        return schedule_for(self.parameters, self.with_changes(changes), self.alignment)
+    def schedule(self, changes: Sequence[Change]) -> Calibration:
+        return under_scenario(self.parameters, self.with_changes(changes), self.alignment)
 
 
-def with_plan_behaviour(parameters: Parameters, plan: Plan) -> Parameters:
+def with_plan_behaviour(parameters: Assumptions, plan: Plan) -> Assumptions:
     """The parameters with the plan's `[behaviour]`, as every stage expects them."""
     overrides = plan.behaviour.model_dump(exclude_unset=True)
     return with_behaviour(parameters, Scenario(name=plan.name, behaviour=overrides))
 
 
 def expect_migration(
-    plan: Plan, requirement: Requirement, parameters: Parameters, alignment: Alignment | None = None
+    plan: Plan,
+    requirement: Requirement,
+    parameters: Assumptions,
+    alignment: Alignment | None = None,
 ) -> Expectation:
     conditions = plan_conditions(plan, requirement, parameters)
     years = plan.year - parameters.rates.base_year
-    trajectory = expected_values(schedule_for(parameters, conditions, alignment), years)
+    trajectory = expected_values(under_scenario(parameters, conditions, alignment), years)
     return Expectation(parameters, alignment, requirement, conditions, trajectory)
 
 
@@ -70,7 +74,7 @@ def net_migrants(trajectory: Trajectory) -> Floats:
     return events[IN_MIGRANTS] - events[OUT_MIGRANTS] + events[IMMIGRANTS] - events[EMIGRANTS]
 
 
-def plan_conditions(plan: Plan, requirement: Requirement, parameters: Parameters) -> Scenario:
+def plan_conditions(plan: Plan, requirement: Requirement, parameters: Assumptions) -> Scenario:
     """The plan's own changes, then its wages, jobs and amenities per head, phased in evenly."""
     base_year = parameters.rates.base_year
     timing = {"from": base_year, "ramp": plan.year - base_year}
@@ -90,7 +94,7 @@ def plan_conditions(plan: Plan, requirement: Requirement, parameters: Parameters
 
 
 def _factors(
-    requirement: Requirement, parameters: Parameters
+    requirement: Requirement, parameters: Assumptions
 ) -> Iterator[tuple[str, str, str | None, float]]:
     workforce, behaviour = requirement.workforce, parameters.behaviour
     regions = parameters.rates.axes.regions
@@ -99,12 +103,15 @@ def _factors(
         project_workforce(parameters, Labour(), regions, year)
         for year in (parameters.rates.base_year, workforce.year)
     )
-    jobs, people = requirement.jobs_per_worker, ratio(requirement.population, base.population[rows])
+    jobs, people = (
+        requirement.jobs_per_worker,
+        ratio(requirement.population, base.population[rows], 1),
+    )
     if behaviour.feedback:
         # Feedback itself shares jobs and amenities among the people who come, so we leave that out.
         jobs = jobs * _crowding(planned.residents, base.residents)[rows]
         crowding = _crowding(planned.population, base.population)[rows]
-        people = ratio(planned.population, base.population)[rows]
+        people = ratio(planned.population, base.population, 1)[rows]
         people = people / crowding**behaviour.amenity_elasticity
 
     qualifications = workforce.qualifications if len(workforce.qualifications) > 1 else [None]
@@ -114,9 +121,9 @@ def _factors(
                 yield what, subregion, qualification, factor
         for amenity, provision in requirement.provision.items():
             if not np.isnan(provision[row]):
-                yield amenity, subregion, None, float(ratio(provision[row], people[row]))
+                yield amenity, subregion, None, float(ratio(provision[row], people[row], 1))
 
 
 def _crowding(now: Floats, base: Floats) -> Floats:
     """Each region's growth against the whole system's."""
-    return ratio(ratio(now, base), ratio(now.sum(axis=0), base.sum(axis=0)))
+    return ratio(ratio(now, base, 1), ratio(now.sum(axis=0), base.sum(axis=0), 1), 1)

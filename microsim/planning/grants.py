@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from microsim.assumptions.scenario import Change
 from microsim.planning.settings import Instrument
-from microsim.policy.scenario import Change
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
 from microsim.data.files.frames import read_frame
 from microsim.data.files.grid import Column, Grid
@@ -18,8 +19,8 @@ from microsim.data.parsing.layout import Cells, find_cells
 from microsim.data.parsing.numbers import read_numbers
 from microsim.data.schema import RANGES, Schema, fold, heading, stated_scale
 from microsim.errors import InputError, suggest
-from microsim.macro.parameters import Parameters
-from microsim.planning.requirement import Requirement, ratio
+from microsim.numbers import ratio
+from microsim.planning.requirement import Requirement
 from microsim.planning.settings import Plan, find_name
 from microsim.planning.workforce import family_size, project_workforce
 
@@ -29,7 +30,7 @@ _QUANTITIES = {"workers": "population", "income": "income", "value_added": "livi
 
 
 def read_requirement(
-    source: str | Path | pd.DataFrame, plan: Plan, parameters: Parameters
+    source: str | Path | pd.DataFrame, plan: Plan, parameters: Assumptions
 ) -> tuple[Requirement, tuple[str, ...]]:
     """The requirement in a table, and what was assumed on reading it.
 
@@ -57,7 +58,7 @@ def read_requirement(
 
 
 def _requirement(
-    columns: Mapping[str, Floats], rows: list[int], plan: Plan, parameters: Parameters
+    columns: Mapping[str, Floats], rows: list[int], plan: Plan, parameters: Assumptions
 ) -> Requirement:
     """Columns are (subregion, qualification), or (subregion, 1) for all qualifications alike."""
     regions = parameters.rates.axes.regions
@@ -77,7 +78,7 @@ def _requirement(
         ratio(created, jobs.sum(axis=1), 0),
         family_size(parameters, plan.labour, subregions),
         plan.labour.surplus_leaves and len(rows) < len(regions),
-        jobs_per_worker=ratio(jobs, supply),
+        jobs_per_worker=ratio(jobs, supply, 1),
         wages=wage / base_wage,
     )
 
@@ -194,7 +195,7 @@ def _reworded(message: str) -> str:
 
 
 def _positions(
-    cells: Cells, parameters: Parameters, findings: Findings
+    cells: Cells, parameters: Assumptions, findings: Findings
 ) -> dict[tuple[int, int], int]:
     """The position in the table of each (region, qualification)."""
     axes = parameters.rates.axes
@@ -221,7 +222,7 @@ def _positions(
 
 
 def _complete(
-    positions: Mapping[tuple[int, int], int], rows: list[int], cells: Cells, parameters: Parameters
+    positions: Mapping[tuple[int, int], int], rows: list[int], cells: Cells, parameters: Assumptions
 ) -> np.ndarray:
     axes = parameters.rates.axes
     levels = range(len(axes.qualifications) if "qualification" in cells.keys else 1)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
 from microsim.errors import InputError
-from microsim.macro.parameters import Parameters
 from microsim.planning.settings import (
     PRESENT_TECHNIQUE,
     Plan,
@@ -66,7 +66,7 @@ class Production:
         return (1 - share) * personal / (personal.sum() or 1), share * public / (public.sum() or 1)
 
 
-def describe_production(plan: Plan, parameters: Parameters) -> Production:
+def describe_production(plan: Plan, parameters: Assumptions) -> Production:
     """The subregions are the regions where some sector has a site."""
     regions = parameters.rates.axes.regions
     rows = sorted(

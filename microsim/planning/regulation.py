@@ -12,13 +12,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from microsim.assumptions.scenario import Change
 from microsim.data.axes import Floats
 from microsim.macro.expected import expected_values
 from microsim.planning.efficiency import Appraisal, efficiency_test
 from microsim.planning.expectation import Expectation, net_migrants
 from microsim.planning.grants import Grant
 from microsim.planning.settings import Instrument, Regulation, find_name
-from microsim.policy.scenario import Change
 
 Status = Literal["met", "partly efficient", "inefficient", "out of reach", "no gap", "unregulated"]
 

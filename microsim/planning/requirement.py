@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
-from microsim.macro.parameters import Parameters
 from microsim.migration.graph import route_distances
+from microsim.numbers import ratio
 from microsim.planning.balance import Balance, base_balance
 from microsim.planning.production import Production
 from microsim.planning.programme import Constraint, maximise
@@ -40,7 +40,7 @@ class Requirement:
         if self.surplus_leaves:
             return net
         short, spare = net.clip(0), (-net).clip(0)
-        return short - spare * ratio(short.sum(axis=0), spare.sum(axis=0)).clip(max=1)
+        return short - spare * ratio(short.sum(axis=0), spare.sum(axis=0), 1).clip(max=1)
 
     @property
     def net_migrants(self) -> Floats:
@@ -57,21 +57,15 @@ class Requirement:
         return float(ratio(self.income_created @ self.jobs.sum(axis=1), self.population.sum(), 0))
 
 
-def ratio(above: ArrayLike, below: ArrayLike, otherwise: ArrayLike = 1.0) -> Floats:
-    """`otherwise` where there is nothing to divide by."""
-    some = np.greater(below, 0)
-    return np.where(some, np.divide(above, np.where(some, below, 1)), otherwise)
-
-
-def required_by(production: Production, balance: Balance, parameters: Parameters) -> Requirement:
+def required_by(production: Production, balance: Balance, parameters: Assumptions) -> Requirement:
     """The requirement of a balance, usually the strategic optimum."""
     plan, workforce, base = production.plan, balance.workforce, base_balance(production)
     regions = parameters.rates.axes.regions
     incomes = parameters.economy.columns["income"][[*map(regions.index, workforce.subregions)]]
     base_wage = ratio(base.total("wages"), base.jobs, incomes / plan.money_unit)
     # Where there were no jobs to go by, the labour force is taken as fully employed.
-    base_tightness = np.where(base.jobs > 0, ratio(base.jobs, base.workforce.supply), 1)
-    tightness = ratio(balance.jobs, workforce.supply) / base_tightness
+    base_tightness = np.where(base.jobs > 0, ratio(base.jobs, base.workforce.supply, 1), 1)
+    tightness = ratio(balance.jobs, workforce.supply, 1) / base_tightness
     amenities = dict.fromkeys(sector.amenity for sector in plan.sector if sector.amenity)
     return Requirement(
         workforce,
@@ -80,7 +74,7 @@ def required_by(production: Production, balance: Balance, parameters: Parameters
         family_size(parameters, plan.labour, workforce.subregions),
         plan.labour.surplus_leaves and len(workforce.subregions) < len(regions),
         jobs_per_worker=np.where(base.jobs + balance.jobs > 0, tightness, 1),
-        wages=ratio(ratio(balance.total("wages"), balance.jobs, base_wage), base_wage),
+        wages=ratio(ratio(balance.total("wages"), balance.jobs, base_wage), base_wage, 1),
         provision={
             name: ratio(
                 _provided(production, balance, name), _provided(production, base, name), np.nan
@@ -98,7 +92,7 @@ def _provided(production: Production, balance: Balance, amenity: str) -> Floats:
     return provided
 
 
-def required_flows(requirement: Requirement, parameters: Parameters) -> Floats:
+def required_flows(requirement: Requirement, parameters: Assumptions) -> Floats:
     """The workers' moves (origin, destination, qualification) with the fewest km (ours).
 
     With no limits on the links, a minimum-cost flow over the graph is a transport problem over

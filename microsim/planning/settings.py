@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from microsim.assumptions.scenario import Change
 from microsim.data.dataset import AMENITIES
 from microsim.data.schema import fold
 from microsim.data.toml import load_toml, parse_settings
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
 from microsim.migration.behaviour import Behaviour
-from microsim.policy.scenario import Change
 
 PLAN_FORMAT = 1
 PRESENT_TECHNIQUE = "present"

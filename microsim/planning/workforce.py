@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
-from microsim.macro.conditions import entry_qualifications
-from microsim.macro.parameters import Parameters
 from microsim.macro.rogers import leslie_projection
 from microsim.planning.settings import Labour, find_name
 
@@ -32,7 +31,7 @@ class Workforce:
 
 
 def project_workforce(
-    parameters: Parameters, labour: Labour, subregions: Sequence[str], year: int
+    parameters: Assumptions, labour: Labour, subregions: Sequence[str], year: int
 ) -> Workforce:
     """A year between two steps of the projection is interpolated linearly (ours)."""
     axes = parameters.rates.axes
@@ -55,7 +54,7 @@ def project_workforce(
     return workforce
 
 
-def family_size(parameters: Parameters, labour: Labour, subregions: Sequence[str]) -> float:
+def family_size(parameters: Assumptions, labour: Labour, subregions: Sequence[str]) -> float:
     """Migrants per moving worker: as given, or as among the base year's movers (ours)."""
     if labour.dependants is not None:
         return 1 + labour.dependants
@@ -69,7 +68,7 @@ def family_size(parameters: Parameters, labour: Labour, subregions: Sequence[str
     return 1.0
 
 
-def _working(parameters: Parameters) -> Floats:
+def _working(parameters: Assumptions) -> Floats:
     """The share of each age group that is of working age."""
     axes, behaviour = parameters.rates.axes, parameters.behaviour
     ages = np.arange(axes.open_age + 1)
@@ -77,13 +76,13 @@ def _working(parameters: Parameters) -> Floats:
     return axes.to_groups(working.astype(float)) / axes.to_groups(np.ones(len(ages)))
 
 
-def _leslie_by_qualification(parameters: Parameters, year: int) -> Floats:
+def _leslie_by_qualification(parameters: Assumptions, year: int) -> Floats:
     """(region, age, qualification). Cohorts keep their mix; newborns get the agents' mix."""
     rates = parameters.rates
     years = year - rates.base_year
     if not 0 <= years <= MAX_YEARS:
         raise InputError(f"year: must be from {rates.base_year} to {rates.base_year + MAX_YEARS}.")
-    entry = entry_qualifications(parameters)[:, None, None]
+    entry = parameters.newborn_shares()[:, None, None]
     totals = rates.population.sum(axis=-1, keepdims=True)
     mix = np.where(totals > 0, rates.population / np.where(totals > 0, totals, 1), entry)
     steps = []

@@ -12,25 +12,25 @@ import numpy as np
 from microsim.ageing.accounts import Accounts
 from microsim.ageing.pooling import Pool
 from microsim.ageing.runs import run_accounts
+from microsim.assumptions.apply import under_scenario, with_behaviour
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment
+from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
 from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Alignment
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
-from microsim.policy.apply import schedule_for, with_behaviour
 from microsim.policy.design import Design, Pair
 from microsim.policy.effects import Paired
-from microsim.policy.executor import Job
 from microsim.policy.measures import AGEING, MEASURES, measure, measure_ageing, read_measures
-from microsim.policy.replicates import simulate
-from microsim.policy.scenario import Scenario
 from microsim.results.archive import whole_header
 from microsim.results.histories import HistoryWriter
 from microsim.results.replicates import read_trajectory
+from microsim.running.executor import Job
+from microsim.running.replicates import simulate
 
 _MOST_PEOPLE = 1e13  # of one age in one region
 
@@ -39,7 +39,7 @@ _MOST_PEOPLE = 1e13  # of one age in one region
 class Setting:
     """What all arms share."""
 
-    parameters: Parameters
+    parameters: Assumptions
     alignment: Alignment | None
     settings: RunSettings
     preserved: Accounts  # of the plain baseline's expected values, for the ageing terms
@@ -47,7 +47,7 @@ class Setting:
     def expected(self, scenario: Scenario, **_: Any) -> Floats:
         """The measures of the expected values. They are too quick to need a checkpoint."""
         with thread_limit(self.settings.threads), np.errstate(over="ignore", invalid="ignore"):
-            schedule = schedule_for(self.parameters, scenario, self.alignment)
+            schedule = under_scenario(self.parameters, scenario, self.alignment)
             trajectory = expected_values(schedule, self.settings.years)
         if not trajectory.population.max() < _MOST_PEOPLE:
             raise InputError(
@@ -59,7 +59,7 @@ class Setting:
         return values
 
     def simulated(self, scenario: Scenario, replicate: int, **options: Any) -> Trajectory:
-        schedule = schedule_for(self.parameters, scenario, self.alignment)
+        schedule = under_scenario(self.parameters, scenario, self.alignment)
         return simulate(schedule, self.settings, replicate, **options)
 
 
@@ -79,7 +79,8 @@ class Arms:
                 file.unlink()  # it lacks a measure, so solve it again
             yield Job(partial(self.setting.expected, scenario), file)
 
-    def simulation_jobs(self, histories: bool) -> Iterator[Job]:
+    def simulation_jobs(self) -> Iterator[Job]:
+        histories = self.setting.settings.histories
         for replicate, arm in product(range(self.replicates), self.design.simulated):
             work = partial(self.setting.simulated, self.design.arms[arm], replicate)
             writer = HistoryWriter(self.folder / f"arm-{arm}", replicate) if histories else None

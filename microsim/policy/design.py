@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microsim.assumptions.apply import with_behaviour
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Change, Scenario
 from microsim.errors import InputError
-from microsim.macro.parameters import Parameters
 from microsim.migration.behaviour import Behaviour
-from microsim.policy.apply import with_behaviour
-from microsim.policy.scenario import Change, Scenario
 
 MAX_SWEEP_POINTS = 1_000
 MAX_DRAWS = 10_000
@@ -45,7 +45,7 @@ class Design:
     """`arms` holds each distinct model once, however many comparisons use it."""
 
     def __init__(
-        self, scenarios: Sequence[Scenario], parameters: Parameters, draws: int, seed: int
+        self, scenarios: Sequence[Scenario], parameters: Assumptions, draws: int, seed: int
     ) -> None:
         if not (isinstance(draws, int | np.integer) and 2 <= draws <= MAX_DRAWS):
             raise InputError(f"draws: should be from 2 to {MAX_DRAWS:,}, not {draws!r}.")

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from microsim.ageing.accounts import ratio
 from microsim.ageing.result import CONFIDENCE
 from microsim.data.axes import Floats
+from microsim.numbers import fieller, ratio
 from microsim.policy.measures import AGEING, MEASURES, measured_years
 from microsim.results.tables import long_table
 
@@ -122,20 +122,6 @@ class Effects:
         # Adding zero turns -0.0 into 0.0.
         tidy = {name: values.round(_DECIMALS) + 0.0 for name, values in columns.items()}
         return long_table(labels, tidy)[kept.ravel()]
-
-
-def fieller(cost: Floats, migrants: Floats, covariance: Floats, student: float) -> Paired:
-    """Fieller's interval for a ratio of means: the r with (c - r m)^2 <= t^2 var(c - r m).
-
-    `covariance` (2, 2, ...) is that of the two means. Unless the migrants are clearly more than
-    none, the interval has no upper end, and both ends are NaN.
-    """
-    a = migrants**2 - student**2 * covariance[1, 1]
-    b = cost * migrants - student**2 * covariance[0, 1]
-    c = cost**2 - student**2 * covariance[0, 0]
-    bounded = np.where((a > 0) & (migrants > 0), a, 0)
-    root = np.sqrt(np.maximum(b**2 - a * c, 0))
-    return ratio(b - root, bounded, np.nan), ratio(b + root, bounded, np.nan)
 
 
 def _student(count: int) -> float:

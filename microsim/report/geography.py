@@ -5,13 +5,12 @@ import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 
 def region_table(graph: nx.Graph, opening: Floats, closing: Floats) -> pd.DataFrame:
     """From each region's population at two dates."""
-    growth = np.divide(
-        closing - opening, opening, out=np.full(len(graph), np.nan), where=opening > 0
-    )
+    growth = ratio(closing - opening, opening, np.nan)
     names = [name for _, name in graph.nodes(data="name")]
     table = pd.DataFrame({"region": names, "population": closing, "growth": 100 * growth})
     if positions := nx.get_node_attributes(graph, "position"):

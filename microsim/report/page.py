@@ -12,6 +12,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from microsim import __version__
+from microsim.numbers import number
 from microsim.report.figures import to_svg
 
 REPORT_FORMAT = 1
@@ -115,7 +116,4 @@ def _texts(column: pd.Series, specification: str | None) -> list[str]:
         top = np.abs(values[np.isfinite(values)]).max(initial=0)
         whole = column.dtype.kind != "f" or top >= 1000
         specification = f"z,.{0 if whole else 1 if top >= 100 else 2 if top >= 0.1 else 4}f"
-    return [
-        format(value, specification).replace("-", "−") if np.isfinite(value) else "–"
-        for value in values
-    ]
+    return [number(value, specification) for value in values]

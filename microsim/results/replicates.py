@@ -24,7 +24,7 @@ from microsim.results.manifest import read_manifest
 
 # The baseline's expected values, whose intensities the ageing decomposition preserves.
 BASELINE_FILE = "tallies/baseline.npz"
-_FORMAT = 1
+_FORMAT = 2  # adds a user's own traits to the axes; a run without them is written as 1
 _RATE_ARRAYS = (
     "population",
     "fertility",
@@ -41,11 +41,12 @@ def replicate_file(replicate: int) -> str:
 
 
 def write_trajectory(path: Path, trajectory: Trajectory) -> None:
-    header = {"axes": asdict(trajectory.axes), "base_year": trajectory.base_year}
+    header = {"axes": _labels(trajectory.axes), "base_year": trajectory.base_year}
     arrays = {name: getattr(trajectory, name) for name in YearTally._fields}
     arrays |= {f"variances/{name}": values for name, values in trajectory.variances.items()}
+    version = 2 if trajectory.axes.traits else 1
     # A replicate's whole numbers compress well. Expected values hardly do, and trying is slow.
-    write_archive(path, "tallies", _FORMAT, header, arrays.items(), bool(trajectory.variances))
+    write_archive(path, "tallies", version, header, arrays.items(), bool(trajectory.variances))
 
 
 def read_trajectory(path: Path) -> Trajectory:
@@ -134,7 +135,7 @@ def read_replicates(folder: str | Path) -> Sequence[Trajectory]:
 
 def pack_rates(rates: Rates) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     header = {
-        "axes": asdict(rates.axes),
+        "axes": _labels(rates.axes),
         "base_year": rates.base_year,
         "open_age": rates.open_age,
         "notices": rates.notices,
@@ -167,5 +168,11 @@ def _checksums(path: Path) -> tuple[int, ...]:
         return archive.checksums
 
 
+def _labels(axes: Axes) -> dict[str, Any]:
+    return {name: labels for name, labels in asdict(axes).items() if labels}
+
+
 def _axes(header: dict[str, Any]) -> Axes:
-    return Axes(**{name: tuple(labels) for name, labels in header["axes"].items()})
+    labels = {name: tuple(labels) for name, labels in header["axes"].items()}
+    traits = tuple((name, tuple(states)) for name, states in labels.pop("traits", ()))
+    return Axes(**labels, traits=traits)

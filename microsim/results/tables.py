@@ -7,6 +7,7 @@ import pandas as pd
 
 from microsim.data.axes import Axes, Floats
 from microsim.data.rates import Rates
+from microsim.macro.statistics import check_years
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 
 Labels = Mapping[str, Sequence | np.ndarray]
@@ -26,6 +27,16 @@ def cell_labels(axes: Axes) -> dict[str, Sequence]:
 def population_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
     labels = {**_timeline(trajectory, replicate, closing=True), **cell_labels(trajectory.axes)}
     return long_table(labels, {"population": _tidy(trajectory.by_age_group())})
+
+
+def qualifications_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+    """Every five years and the last, with a column for each of a user's own traits."""
+    axes, elapsed = trajectory.axes, np.array([0, *check_years(trajectory.years)])
+    labels = {"replicate": [replicate], "year": trajectory.base_year + elapsed, **cell_labels(axes)}
+    table = long_table(labels | {"qualification": axes.qualifications}, {})
+    traits = {name: np.resize(states, len(table)) for name, states in axes.traits}
+    people = axes.to_groups(trajectory.population[elapsed], axis=-2)
+    return table.assign(**traits, population=_tidy(people).ravel())
 
 
 def components_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose
 import microsim
 from microsim.ageing import ageing_of_dataset, ageing_of_projection, ageing_of_run, decompose_group
 from microsim.ageing.terms import PRESTON, SHAPLEY
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.data.dataset import Dataset, Events
 from microsim.data.load import load_dataset
 from microsim.data.synthetic import generate_rates
 from microsim.engine.model import RegionalModel
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 
 TOLERANCE = 0.05
 
@@ -108,7 +108,7 @@ def test_of_a_projection(width, years, external):
 
 def test_of_a_run():
     rates = system(1, people=600_000)
-    schedule = Schedule(Parameters.of(rates))
+    schedule = Calibration(Assumptions.of(rates))
     runs = (RegionalModel(schedule, replicate=r).run(10) for r in range(30))
     rows = ageing_of_run(runs, rates).table.query("sex == 'T' and term == 'migration_effect'")
     assert (rows["high"] - rows["years"]).max() < TOLERANCE / 2  # over four standard errors

@@ -10,15 +10,15 @@ from scipy import stats
 from microsim.ageing import ageing_of_run, ageing_terms, base_year_values, indicators, runs
 from microsim.ageing.intensities import measure, project
 from microsim.ageing.pooling import Pool
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Change, Scenario
 from microsim.data.load import load_dataset
 from microsim.data.observed import observed_rates
 from microsim.data.synthetic import generate_rates
 from microsim.engine.model import RegionalModel
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.policy.apply import schedule_for
-from microsim.policy.scenario import Change, Scenario
 
 RATES = generate_rates(regions=3, people=150_000, external=True)
 
@@ -26,7 +26,7 @@ RATES = generate_rates(regions=3, people=150_000, external=True)
 def schedule(rates=RATES, **factors):
     changes = [Change(what=what, factor=factor, start=2010) for what, factor in factors.items()]
     scenario = Scenario(name="Test", change=changes) if changes else None
-    return schedule_for(Parameters.of(rates), scenario)
+    return under_scenario(Assumptions.of(rates), scenario)
 
 
 def simulate(replicates, years, rates=RATES, sample=1.0, **factors):

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import microsim
 from experiments.validation_quality import SHARED_FAULTS, planted
 from microsim.data.synthetic import generate_rates
-from microsim.macro import conditions, rogers, schedule
+from microsim.macro import rogers
 
 QUICK = {"years": 5, "sample": 0.001}
 
@@ -36,15 +35,15 @@ def test_a_fault_of_a_tenth_between_tables_and_hazards_is_rejected(country, faul
 
 
 def test_a_fault_is_named_with_its_size(country):
-    assert not microsim.validate(country, **QUICK).audit.faults
+    assert microsim.validate(country, **QUICK).audit.worst.empty
     with planted("immigration, in the rates", 0.9):
-        (fault,) = microsim.validate(country, **QUICK).audit.faults
+        _, fault = microsim.validate(country, **QUICK).summary()
     assert fault.startswith("Immigrants, ") and "(-10.0%)" in fault
 
 
 def test_moves_made_from_a_census_are_checked_against_it(shared_data):
     dataset = microsim.load_dataset(shared_data / "new_zealand")
-    assert not microsim.validate(dataset, align=False, **QUICK).audit.faults
+    assert microsim.validate(dataset, align=False, **QUICK).audit.worst.empty
     with planted("moves, in the rates", 1.1):
         assert microsim.validate(dataset, align=False, **QUICK).verdict == "rejected"
 
@@ -64,7 +63,7 @@ def test_a_fault_in_the_projection_is_neither_absorbed_nor_excused(monkeypatch, 
 
 def test_a_scenario_is_no_fault():
     plague = {"change": {"what": "mortality", "factor": 2}, "behaviour": {"feedback": True}}
-    assert not microsim.validate("silistra", scenario=plague, **QUICK).audit.faults
+    assert microsim.validate("silistra", scenario=plague, **QUICK).audit.worst.empty
 
 
 def test_children_take_the_qualifications_of_their_regions_young_adults(flat_rates):
@@ -81,7 +80,7 @@ def test_children_take_the_qualifications_of_their_regions_young_adults(flat_rat
 
 def test_a_fault_in_a_newborns_qualification_is_rejected(monkeypatch):
     rates = generate_rates(2, people=200_000, qualifications=3, mobility=0.001)
-    entry = conditions.entry_qualifications
+    entry = microsim.Assumptions.newborn_shares
 
     class Unschooled(microsim.Person):  # in the agents alone
         def __init__(self, model, record):
@@ -91,8 +90,8 @@ def test_a_fault_in_a_newborns_qualification_is_rejected(monkeypatch):
 
     alone = microsim.validate(rates, years=5, sample=0.05, person_class=Unschooled)
     assert alone.verdict == "rejected" and "level" in alone.summary()[1]
-    monkeypatch.setattr(schedule, "entry_qualifications", lambda p: entry(p)[:, ::-1].copy())
-    assert microsim.validate(rates, years=5, sample=0.01).audit.faults[0].startswith("Infants")
+    monkeypatch.setattr(microsim.Assumptions, "newborn_shares", lambda p: entry(p)[:, ::-1].copy())
+    assert microsim.validate(rates, years=5, sample=0.01).summary()[1].startswith("Infants")
 
 
 @settings(max_examples=15)
@@ -105,4 +104,4 @@ def test_a_correct_model_passes_on_rough_tables(seed, width, roughness, align):
         for name in ("fertility", "mortality", "migration", "emigration", "immigrants")
     }
     validation = microsim.validate(replace(rates, **rough), years=6, sample=0.01, align=align)
-    assert validation.audit.faults == ()
+    assert validation.audit.worst.empty

@@ -13,14 +13,14 @@ from calibration.estimation import estimate, estimate_parameters
 from calibration.rogers_castro import RogersCastro
 from calibration.transitions import transition_probabilities
 from experiments.recover_behaviour import Design, agents_data, recover
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.data.dataset import Dataset, Events
 from microsim.data.load import load_dataset
 from microsim.data.observed import observed_rates
 from microsim.data.synthetic import generate_rates
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 from microsim.migration.behaviour import Behaviour
 
 RATES = generate_rates(4, people=1_000_000)
@@ -61,7 +61,7 @@ def census():
     for origin, alone in enumerate(np.eye(4)):
         people = RATES.population * alone[:, None, None, None]
         rates = replace(RATES, population=people, fertility=0 * RATES.fertility)
-        table[origin] = expected_values(Schedule(Parameters.of(rates)), 5).by_age_group()[-1]
+        table[origin] = expected_values(Calibration(Assumptions.of(rates)), 5).by_age_group()[-1]
     return table
 
 

@@ -2,18 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from calibration.arrays import without_diagonal
 from calibration.estimation import estimate_parameters
 from calibration.rogers_castro import RogersCastro
 from calibration.transitions import MOST_MOVES, move_rates, transition_probabilities, years_by_age
 from experiments.census_transitions import errors, plain_rates, simulated_census
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Axes
 from microsim.data.load import load_dataset
 from microsim.data.synthetic import generate_rates
-from microsim.macro.parameters import Parameters
 
 AXES = Axes(("A", "B"), ("T",), tuple(range(0, 86, 5)))
 NO_LOSSES = np.zeros(AXES.shape)
@@ -74,7 +73,7 @@ def test_any_table_gives_finite_rates_and_no_moves_where_nobody_moved(seed, mean
 
 def test_the_agents_histories_follow_the_forward_formula():
     rates = generate_rates(3, people=300_000, mobility=0.08, external=True)
-    table = simulated_census(Parameters.of(rates), 5)[..., 1:-1]
+    table = simulated_census(Assumptions.of(rates), 5)[..., 1:-1]
     chances = transition_probabilities(
         rates.axes, rates.migration, rates.mortality + rates.emigration, 5
     )

@@ -7,10 +7,10 @@ from scipy import stats
 import microsim
 from calibration.validation import compare
 from experiments import validation_quality as study
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 
 
 @pytest.fixture(scope="module")
@@ -86,11 +86,11 @@ def test_standard_errors_hold_between_steps_and_with_immigration(width, flat_rat
 
 def test_an_impossible_event_is_rejected(flat_rates):
     still = flat_rates(regions=2, people=100)
-    moving = Schedule(
-        Parameters.of(replace(still, migration=flat_rates(2, migration=0.002).migration))
+    moving = Calibration(
+        Assumptions.of(replace(still, migration=flat_rates(2, migration=0.002).migration))
     )
     run = microsim.RegionalModel(moving).run(5)
-    assert compare([run], expected_values(Schedule(Parameters.of(still)), 5)).p_value == 0
+    assert compare([run], expected_values(Calibration(Assumptions.of(still)), 5)).p_value == 0
 
 
 def test_feedback_takes_its_errors_from_replicates():

@@ -46,7 +46,7 @@ def test_letters_that_the_console_lacks_are_escaped(tmp_path):
 def test_a_users_own_calibration_module_works_beside_ours(tmp_path, imports):
     (tmp_path / "calibration.py").write_text("validation = 'mine'")
     (tmp_path / "study.py").write_text(
-        f"import {imports}, microsim.api.reports.backtest\n"
+        f"import {imports}, microsim.report.pages.backtest\n"
         "print(microsim.calibrate('silistra', years=5).years, calibration.validation)"
     )
     assert python(tmp_path, "study.py").stdout.split() == [b"5", b"mine"]
@@ -117,7 +117,7 @@ def test_ctrl_c_while_compiling(tmp_path):
 @pytest.mark.parametrize("reply", [b"", b"HTTP/1.1 400 Bad Request\r\n\r\n", b"\x08" + bytes(15)])
 def test_a_port_that_is_not_dasks(tmp_path, monkeypatch, reply):
     pytest.importorskip("distributed", reason="needs the cluster extra")
-    monkeypatch.setattr("microsim.policy.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("microsim.running.cluster.CONNECT_SECONDS", 0.5)
 
     def serve():
         with suppress(OSError), listener.accept()[0] as connection:

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import microsim
+from microsim.assumptions.calibration import Calibration
 from microsim.cli.main import main
 from microsim.macro.expected import expected_values
-from microsim.macro.schedule import Schedule
 from microsim.results.folder import read_table
 
 COLUMNS = {
@@ -128,7 +128,7 @@ def test_validate_exits_with_1_when_it_rejects(tmp_path, monkeypatch, capsys):
         parameters = replace(
             schedule.parameters, rates=replace(rates, mortality=rates.mortality * 0.9)
         )
-        return expected_values(Schedule(parameters, schedule.alignment), years)
+        return expected_values(Calibration(parameters, schedule.alignment), years)
 
     arguments = ("validate", "silistra", *QUICK, "--sample", 0.05, "--out", tmp_path)
     assert microsim_command(*arguments) == 0

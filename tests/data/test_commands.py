@@ -3,9 +3,9 @@
 import pytest
 
 from microsim import load_dataset
+from microsim.assumptions.scenario import load_scenario
 from microsim.cli.main import main
 from microsim.data.fingerprint import fingerprint
-from microsim.policy.scenario import load_scenario
 
 
 def status(*arguments):

@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from microsim.data.parsing.ages import parse_age
 from microsim.data.parsing.labels import Name, parse_sex, parse_year

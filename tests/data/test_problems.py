@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from microsim import InputError, load_dataset
 from microsim.data.observed import observed_rates

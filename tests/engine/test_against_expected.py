@@ -7,17 +7,17 @@ import pytest
 from scipy import stats
 
 from microsim import RegionalModel
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 from microsim.macro.statistics import trajectory_statistics
 
 LEVEL = 1e-3
 
 
 def schedule_of(rates):
-    return Schedule(Parameters.of(rates))
+    return Calibration(Assumptions.of(rates))
 
 
 def figures(trajectory):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Scenario
 from microsim.data.synthetic import generate_rates
 from microsim.engine.decision import best_region, expected_gain
 from microsim.engine.draws import TASTE, derive
-from microsim.macro.parameters import Parameters
-from microsim.policy.apply import schedule_for
-from microsim.policy.scenario import Scenario
 
 RATES = generate_rates(regions=5, qualifications=2)
 PERSON, AGE = SimpleNamespace(region=0, sex=1, qualification=1), 22
@@ -17,7 +17,7 @@ TASTES = [derive(7, TASTE, number) for number in range(12_000)]
 
 
 def choice_under(*changes):
-    schedule = schedule_for(Parameters.of(RATES), Scenario(change=changes))
+    schedule = under_scenario(Assumptions.of(RATES), Scenario(change=changes))
     return schedule.hazards(2000, schedule.base_population).choice
 
 

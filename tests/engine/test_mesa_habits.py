@@ -9,16 +9,16 @@ import pytest
 
 import microsim
 from microsim import InputError, Person, RegionalModel
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.data.synthetic import generate_rates
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import DEATHS, EMIGRANTS, SIGNS
 
 BUSY = generate_rates(3, people=600, qualifications=2, mobility=0.3, external=True)
 
 
 def model_of(rates=BUSY, **options):
-    return RegionalModel(Schedule(Parameters.of(rates)), engine="agents", **options)
+    return RegionalModel(Calibration(Assumptions.of(rates)), engine="agents", **options)
 
 
 def assert_books_balance(model):
@@ -114,7 +114,7 @@ def test_a_batch_gives_different_runs_and_can_be_repeated():
     assert first["population"].nunique() == 3 and first["year"].max() <= 1978
     assert first["population"].equals(again["population"])
     assert batch(microsim.build_model, options | {"seed": [1, 2]})["population"].nunique() == 2
-    direct = {"schedule": Schedule(Parameters.of(generate_rates()))}
+    direct = {"schedule": Calibration(Assumptions.of(generate_rates()))}
     assert batch(RegionalModel, direct, iterations=3, max_steps=3)["population"].nunique() == 3
     if "rng" in inspect.signature(mesa.batch_run).parameters:
         assert batch(microsim.build_model, options, rng=[5, 6, 5])["population"].nunique() == 2

@@ -6,18 +6,17 @@ import mesa
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from microsim import InputError, Person, RegionalModel
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.scenario import Scenario
 from microsim.data.synthetic import generate_rates
 from microsim.engine import arrays, kernels, memory
 from microsim.engine.records import MOST_EVENTS
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import IN_MIGRANTS, OUT_MIGRANTS, SIGNS, YearTally
-from microsim.policy.apply import schedule_for
-from microsim.policy.scenario import Scenario
 
 BUSY = generate_rates(people=1500, qualifications=2, mobility=0.3, external=True)
 POLICY = Scenario(
@@ -30,7 +29,7 @@ POLICY = Scenario(
 
 
 def model_of(rates, scenario=None, **options):
-    return RegionalModel(schedule_for(Parameters.of(rates), scenario), **options)
+    return RegionalModel(under_scenario(Assumptions.of(rates), scenario), **options)
 
 
 def lives(rates, years, scenario=None, **options):
@@ -206,7 +205,7 @@ def test_a_closed_model_is_freed(engine):
 def test_a_run_that_cannot_fit_is_refused_with_a_sample_that_would(flat_rates, monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 1e9)
     with pytest.raises(InputError, match=r"160\.0 GB of memory.*--sample 0\.0056 would fit"):
-        RegionalModel(Schedule(Parameters.of(flat_rates(people=1e9))))
+        RegionalModel(Calibration(Assumptions.of(flat_rates(people=1e9))))
 
 
 def test_a_population_that_outgrows_memory_stops_cleanly(flat_rates, monkeypatch):

@@ -1,19 +1,18 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.linalg import expm
 
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
-from microsim.macro.schedule import Schedule
 from microsim.macro.trajectory import BIRTHS, DEATHS, IMMIGRANTS, SIGNS
 from microsim.parallel import MANY_REGIONS, thread_limit
 
 
 def expected(rates, years):
-    return expected_values(Schedule(Parameters.of(rates)), years)
+    return expected_values(Calibration(Assumptions.of(rates)), years)
 
 
 def on_a_fine_grid(rates, years, slices):

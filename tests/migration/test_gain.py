@@ -2,19 +2,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
+from hypothesis import example, given, strategies as st
 from scipy.integrate import quad
 
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Scenario
 from microsim.data.synthetic import generate_rates
-from microsim.macro.parameters import Parameters
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.choice import move_probabilities
 from microsim.migration.economy import base_economy
 from microsim.migration.gain import decision_ages, move_costs, place_values
 from microsim.migration.graph import region_graph, route_distances
-from microsim.policy.apply import schedule_for
-from microsim.policy.scenario import Scenario
 
 PEOPLE = np.ones((2, 1, 1, 1))
 growth = st.floats(-0.05, 0.1)
@@ -47,10 +46,10 @@ def test_value_matches_numerical_integration(age, discount, wages, prices):
 
 def odds_ratio(change, age=25, parameters=None):
     """How a change alters the odds of moving from the first region to the second."""
-    parameters = parameters or Parameters.of(generate_rates(regions=3))
+    parameters = parameters or Assumptions.of(generate_rates(regions=3))
     odds = []
     for changes in ([change], []):
-        schedule = schedule_for(parameters, Scenario(change=changes))
+        schedule = under_scenario(parameters, Scenario(change=changes))
         choice = schedule.hazards(2000, schedule.base_population).choice
         chances = move_probabilities(choice, np.array([age]))[0, 0, 0, 0]
         odds.append(chances[1] / (1 - chances.sum()))
@@ -91,9 +90,9 @@ def test_the_base_year_reproduces_the_observed_rates_whatever_the_economy():
     rates = generate_rates(regions=3, qualifications=2)
     incomes = np.array([[1.0, 2.0], [5.0, 9.0], [2.0, 3.0]])
     parameters = replace(
-        Parameters.of(rates), economy=base_economy({"income": incomes}, rates.population)
+        Assumptions.of(rates), economy=base_economy({"income": incomes}, rates.population)
     )
-    schedule = schedule_for(parameters)
+    schedule = under_scenario(parameters)
     hazards = schedule.hazards(2000, schedule.base_population)
     reviews = hazards.rates[:, 1, 1, 23, 0, 2]
     moves = reviews[:, None] * move_probabilities(hazards.choice, np.array([22]))[1, 0, 0]

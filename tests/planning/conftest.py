@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Axes
 from microsim.data.rates import Rates
-from microsim.macro.parameters import Parameters
 from microsim.migration.economy import base_economy
 from microsim.migration.graph import region_graph
 from microsim.planning.cycle import run_cycle
@@ -32,7 +32,7 @@ def hand_parameters():
     )
     columns = {"income": np.full((4, 1), 10.0), "job_probability": np.full((4, 1), 0.8)}
     return replace(
-        Parameters.of(rates),
+        Assumptions.of(rates),
         economy=base_economy(columns, population),
         graph=region_graph(REGIONS, [(0, 1, 30.0), (0, 2, 100.0), (1, 3, 50.0)]),
     )

@@ -4,24 +4,23 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pytest import approx
 
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
 from microsim.data.synthetic import generate_rates
 from microsim.engine.settings import RunSettings
 from microsim.macro.expected import expected_values
-from microsim.macro.parameters import Parameters
 from microsim.planning.confirmation import confirm
 from microsim.planning.cycle import run_cycle
 from microsim.planning.expectation import net_migrants
 from microsim.planning.labour_table import read_requirement
 from microsim.planning.settings import Labour
-from microsim.planning.summary import findings
 from microsim.planning.workforce import project_workforce
-from microsim.policy.apply import schedule_for
+from microsim.report.wording.plan import findings
 
-SYSTEM = Parameters.of(generate_rates(regions=5, sexes=1, external=True))
+SYSTEM = Assumptions.of(generate_rates(regions=5, sexes=1, external=True))
 SUBREGIONS = SYSTEM.rates.axes.regions[:3]
 
 
@@ -50,7 +49,7 @@ def staffed(hand):
 def test_every_grant_passes_the_test_and_none_overshoots(staffed, shares, value_added, feedback):
     cycle = staffed(shares, value_added, {"feedback": feedback})
     regulated, required = cycle.regulated, cycle.expectation.requirement.net_migrants
-    again = expected_values(schedule_for(SYSTEM, cycle.scenario), 2)
+    again = expected_values(under_scenario(SYSTEM, cycle.scenario), 2)
     assert regulated.settled
     assert net_migrants(again)[:3] == approx(regulated.net_migrants)
     for decision, need, net in zip(
@@ -68,7 +67,7 @@ def test_the_costs_add_up_to_what_the_scenario_pays(hand):
     plan = hand.plan()
     plan["regulation"] = {"instruments": {"South": "none"}}
     cycle = hand.solve(plan)
-    paid = expected_values(schedule_for(hand.parameters, cycle.scenario), 1).incentive_cost.sum()
+    paid = expected_values(under_scenario(hand.parameters, cycle.scenario), 1).incentive_cost.sum()
     assert [d.status for d in cycle.regulated.decisions] == ["met", "unregulated"]
     assert sum(d.cost for d in cycle.regulated.decisions) == approx(10 * paid)
 

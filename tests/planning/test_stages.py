@@ -5,12 +5,11 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pytest import approx
 
+from microsim.assumptions.base import Assumptions
 from microsim.data.synthetic import generate_rates
-from microsim.macro.parameters import Parameters
 from microsim.macro.rogers import leslie_projection
 from microsim.migration.graph import region_graph
 from microsim.planning.cycle import optimise
@@ -19,7 +18,7 @@ from microsim.planning.requirement import Requirement, required_by, required_flo
 from microsim.planning.settings import Labour, load_plan
 from microsim.planning.workforce import family_size, project_workforce
 
-SYSTEM = Parameters.of(generate_rates(regions=5, qualifications=2))
+SYSTEM = Assumptions.of(generate_rates(regions=5, qualifications=2))
 REGIONS, LEVELS = SYSTEM.rates.axes.regions, SYSTEM.rates.axes.qualifications
 
 

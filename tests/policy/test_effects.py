@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from microsim.policy.effects import COST_PER_MIGRANT, Effects, Replicates, fieller
+from microsim.numbers import fieller
+from microsim.policy.effects import COST_PER_MIGRANT, Effects, Replicates
 from microsim.policy.measures import AGEING, MEASURES
 
 

@@ -7,9 +7,9 @@ from scipy import stats
 
 import microsim
 from microsim import InputError
+from microsim.assumptions.scenario import WHATS, load_scenario
 from microsim.cli.main import main
 from microsim.policy import arms
-from microsim.policy.scenario import WHATS, load_scenario
 from microsim.results.folder import read_table
 
 SMALL = {"years": 5, "replicates": 2, "sample": 0.2, "align": False}

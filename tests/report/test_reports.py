@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import microsim
-from microsim.api.reports import run as run_report
 from microsim.cli.main import cli
 from microsim.data.synthetic import generate_rates
+from microsim.report.pages import run as run_report
 from microsim.results.folder import read_table
 
 NAMES = ("<b>A&B</b>", "$x$", "=1+1", "Силистра")

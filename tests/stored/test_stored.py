@@ -10,9 +10,9 @@ import pandas as pd
 
 import microsim
 from microsim.policy.measures import MEASURES, read_measures
-from microsim.results.checkpoint import read_checkpoint
 from microsim.results.folder import read_table
 from microsim.results.replicates import read_replicates
+from microsim.running.checkpoint import read_checkpoint
 
 FIRST = Path(__file__).parent / "format-1"
 OPTIONS = {

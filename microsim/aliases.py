@@ -1,0 +1,48 @@
+"""Names that an earlier release had, and that have moved since."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each old module, and where its contents are now. `Old=New` is a name that has changed too.
+MOVED = {
+    "calibration.alignment_summary": "report.wording.alignment",
+    "microsim.ageing.wording": "report.wording.ageing",
+    "microsim.api.reports": "report.pages",
+    **{
+        f"microsim.api.reports.{name}": f"report.pages.{name}"
+        for name in ("backtest", "common", "decompose", "experiment", "plan", "run")
+    },
+    "microsim.engine.year": "assumptions.year",
+    "microsim.macro.conditions": "assumptions.conditions",
+    "microsim.macro.parameters": "assumptions.base Parameters=Assumptions",
+    "microsim.macro.schedule": "assumptions.processes assumptions.year assumptions.calibration "
+    "Schedule=Calibration Hazards=Year",
+    "microsim.planning.summary": "report.wording.plan",
+    "microsim.policy.apply": "assumptions.apply schedule_for=under_scenario",
+    "microsim.policy.cluster": "running.cluster",
+    "microsim.policy.distributions": "assumptions.distributions",
+    "microsim.policy.executor": "running.executor",
+    "microsim.policy.notices": "report.wording.scenario",
+    "microsim.policy.replicates": "engine.settings running.replicates",
+    "microsim.policy.scenario": "assumptions.scenario",
+    "microsim.policy.targets": "assumptions.targets",
+    "microsim.results.checkpoint": "running.checkpoint",
+}
+
+
+class _Importer(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if name in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        names = vars(module)
+        for old, _, new in (entry.partition("=") for entry in MOVED[module.__name__].split()):
+            found = {old: names[new]} if new else vars(import_module(f"microsim.{old}"))
+            names.update({name: value for name, value in found.items() if name[:2] != "__"})
+
+
+sys.meta_path.append(_Importer())

@@ -1,0 +1,53 @@
+"""A command's result folder, and what its run.json says of the inputs."""
+
+from contextlib import AbstractContextManager, nullcontext
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
+from microsim.engine.settings import RunSettings
+from microsim.results.folder import ResultFolder
+from microsim.results.replicates import pack_rates
+
+# These decide a simulation's results. The engine, the threads and the scheduler do not.
+DECISIVE = "years seed sample replicates align smooth"
+
+
+def result_folder(
+    command: str, baseline: Calibration, options: RunSettings, **inputs: Any
+) -> AbstractContextManager[ResultFolder | None]:
+    """None without `out`. `--resume` requires the data and `inputs` to be unchanged."""
+    if options.out is None:
+        return nullcontext()
+    parameters = baseline.parameters
+    identity = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
+    folder = ResultFolder(options.out, command, identity | inputs, options.resume)
+    folder.describe(
+        name=parameters.name,
+        illustrative=parameters.illustrative,
+        base_year=parameters.rates.base_year,
+        input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
+    )
+    return folder
+
+
+def behaviour_sources(parameters: Assumptions) -> dict[str, dict[str, Any]]:
+    return {
+        name: {"value": value, "source": "estimated" if name in parameters.estimated else "assumed"}
+        for name, value in parameters.behaviour
+    }
+
+
+def digest(parameters: Assumptions) -> str:
+    header, arrays = pack_rates(parameters.rates)
+    links = sorted(parameters.graph.edges(data="distance"))
+    # Wording and new defaults may change between releases, and must not stop a resume.
+    behaviour = parameters.behaviour.model_dump(exclude_defaults=True)
+    found = sha256(repr((header | {"notices": ()}, behaviour, links)).encode())
+    for table in (arrays, parameters.economy.columns, parameters.changes, parameters.risks):
+        for array in table.values():
+            found.update(np.ascontiguousarray(array, dtype=float).data)
+    return found.hexdigest()

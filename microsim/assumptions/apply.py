@@ -1,0 +1,190 @@
+"""Turn a scenario into each year's conditions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.bounds import bounded, check_amount
+from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.conditions import Conditions
+from microsim.assumptions.scenario import BETWEEN_REGIONS, Change, Scenario
+from microsim.assumptions.targets import Mask, Target, find_target
+from microsim.data.axes import Floats
+from microsim.data.dataset import ECONOMY_COLUMNS
+from microsim.data.toml import parse_settings
+from microsim.errors import InputError
+from microsim.migration.behaviour import Behaviour
+from microsim.migration.economy import GROWS
+from microsim.migration.gain import move_costs
+from microsim.migration.graph import route_distances
+
+_FORESEEN = (*ECONOMY_COLUMNS, "jobs", "incentive")  # people allow for the end of these
+
+Step = tuple[Target, Floats, Floats]  # a change, and the level before and after it
+
+
+def under_scenario(
+    parameters: Assumptions, scenario: Scenario | None = None, alignment: Alignment | None = None
+) -> Calibration:
+    """The baseline's alignment is reused as it is: fitting it again would erase the effect."""
+    if scenario is None:
+        return Calibration(parameters, alignment)
+    parameters = with_behaviour(parameters, scenario)
+    policy = ScenarioPolicy(scenario, parameters) if scenario.change else None
+    return Calibration(parameters, alignment, policy)
+
+
+def with_behaviour(parameters: Assumptions, scenario: Scenario) -> Assumptions:
+    values = {**parameters.behaviour.model_dump(), **scenario.behaviour}
+    overridden = set(scenario.behaviour)
+    if "sensitivity" in overridden:  # the data give only the product of the two
+        overridden.add("distance_cost")
+    return replace(
+        parameters,
+        behaviour=parse_settings(values, Behaviour, f"{scenario.name}, behaviour"),
+        estimated=parameters.estimated - overridden,
+    )
+
+
+class ScenarioPolicy:
+    """A function from the base year's conditions to a given year's."""
+
+    def __init__(self, scenario: Scenario, parameters: Assumptions) -> None:
+        self.parameters = parameters
+        axes = parameters.rates.axes
+        self.base_year = parameters.rates.base_year
+        self.people = axes.to_single_ages(parameters.rates.population)
+        self.targets: list[Target] = []
+        problems: list[str] = []
+        for number, change in enumerate(scenario.change, start=1):
+            try:
+                self.targets.append(find_target(change, axes, f"{scenario.name}, change {number}"))
+                check_amount(self.targets[-1])
+            except InputError as error:
+                problems.extend(error.problems)
+        if problems:
+            raise InputError(*problems)
+
+        # People whom every cost and incentive treats alike share one matrix of each.
+        masks = [t.people.ravel() for t in self.targets if t.change.what in BETWEEN_REGIONS]
+        kinds = np.array([np.ones(self.people[0].size, dtype=bool), *masks]).T
+        _, self.members, segment = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+        self.segment = segment.reshape(self.people[0].shape).astype(np.int64)
+        self._last_links: tuple[list[float], Floats] | None = None
+
+    def __call__(self, base: Conditions, year: int) -> Conditions:
+        started = [t.change for t in self.targets if (t.change.start or self.base_year) <= year]
+        if not started:
+            return base
+        whats = {change.what for change in started}
+        # What was gained stays after the faster growth has ended.
+        gained = {
+            money: sum(
+                self._level(growth, base, then) - base.levels[growth]
+                for then in range(self.base_year, year)
+            )
+            for growth, money in GROWS.items()
+            if growth in whats
+        }
+        costs = self._level("move_cost", base, year)
+
+        def lasting_to(last: int) -> Conditions:
+            levels = dict(base.levels)
+            for what in whats.difference(BETWEEN_REGIONS):
+                levels[what] = self._level(what, base, year, last)
+            for money, extra in gained.items():
+                levels[money] = levels[money] * np.exp(extra)
+            return Conditions(
+                levels, self.segment, costs, self._level("incentive", base, year, last)
+            )
+
+        ends = {c.end for c in started if c.what in _FORESEEN and c.end is not None}
+        later = {end + 1 - year: lasting_to(end + 1) for end in sorted(ends) if end >= year}
+        return replace(lasting_to(year), later=later)
+
+    def steps(self, what: str, base: Conditions, year: int, last: int = 0) -> Iterator[Step]:
+        """The changes that act on one thing in `year` and go on until `last`, in their order."""
+        level = None
+        for target in self.targets:
+            change = target.change
+            weight = change.weight(year, self.base_year) if change.what == what else 0
+            if weight and (change.end is None or change.end >= last):
+                before = self._start(what, base, year) if level is None else level
+                changed = _changed(before, change, weight, self._unit(target, base))
+                level = bounded(np.where(self.reach(target), changed, before), before, target)
+                yield target, before, level
+
+    def reach(self, target: Target) -> Mask:
+        """Where in its level a change acts."""
+        if target.change.what == "link":
+            return target.pairs | target.pairs.T
+        if target.change.what in BETWEEN_REGIONS:
+            return target.people.ravel()[self.members, None, None] & target.pairs
+        return target.cells
+
+    def employed(self, base: Conditions) -> Floats:
+        """The base year's jobs, by who holds them."""
+        behaviour, ages = self.parameters.behaviour, np.arange(self.people.shape[2])[:, None]
+        working = (behaviour.working_age <= ages) & (ages < behaviour.retirement_age)
+        return self.people * working * base.levels["job_probability"]
+
+    def _level(self, what: str, base: Conditions, year: int, last: int = 0) -> Floats:
+        afters = [after for _, _, after in self.steps(what, base, year, last)]
+        return afters[-1] if afters else self._start(what, base, year)
+
+    def _start(self, what: str, base: Conditions, year: int) -> Floats:
+        if what == "link":  # one that does not exist yet has the length of the shortest route
+            lengths = nx.to_numpy_array(self.parameters.graph, weight="distance", nonedge=np.nan)
+            return np.where(np.isnan(lengths), route_distances(self.parameters.graph), lengths)
+        if what in BETWEEN_REGIONS:
+            amounts = base.incentive if what == "incentive" else self._link_costs(base, year)
+            return amounts.repeat(len(self.members), axis=0)
+        return base.levels[what]
+
+    def _unit(self, target: Target, base: Conditions) -> Floats | float:
+        """`add` and `value` count jobs and immigrants: in each named region, or else in all."""
+        over = (1, 2, 3) if target.change.region is not None else None
+
+        def total(cells: Floats) -> Floats:
+            return (cells * target.people).sum(axis=over, keepdims=True)
+
+        if target.change.what == "jobs":
+            return 1 / np.maximum(total(self.employed(base)), 1)
+        if target.change.what == "immigration":
+            profile = np.ones_like(self.people)
+            for better in (self.people, base.levels["immigration"]):
+                profile = np.where(total(better) > 0, better, profile)
+            return profile / total(profile)
+        return 1.0
+
+    def _link_costs(self, base: Conditions, year: int) -> Floats:
+        state = [
+            t.change.weight(year, self.base_year) for t in self.targets if t.change.what == "link"
+        ]
+        if not any(state):
+            return base.move_cost
+        if self._last_links is None or self._last_links[0] != state:
+            graph = self.parameters.graph.copy()
+            routes = route_distances(graph)
+            for target, _, lengths in self.steps("link", base, year):
+                for a, b in np.argwhere(target.pairs).tolist():
+                    graph.add_edge(a, b, distance=float(lengths[a, b]))
+            # The distance assumed between islands does not follow the roads on them.
+            joined = np.zeros_like(routes, dtype=bool)
+            for island in map(list, nx.connected_components(graph)):
+                joined[np.ix_(island, island)] = True
+            routes = np.where(joined, route_distances(graph), routes)
+            costs = move_costs(routes, self.parameters.behaviour)
+            self._last_links = state, costs[None]
+        return self._last_links[1]
+
+
+def _changed(level: Floats, change: Change, weight: float, unit: Floats | float = 1.0) -> Floats:
+    if change.factor is not None:
+        return level * (1 + weight * (change.factor - 1))
+    if change.add is not None:
+        return level + weight * change.add * unit
+    return level + weight * ((change.value or 0.0) * unit - level)

@@ -1,0 +1,71 @@
+"""Everything that defines a baseline: rates, economy, geography and behaviour."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import networkx as nx
+
+from microsim.assumptions.processes import SCHOOLING
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset
+from microsim.data.rates import Rates
+from microsim.migration.behaviour import Behaviour
+from microsim.migration.economy import Economy, base_economy
+from microsim.migration.graph import region_graph
+from microsim.numbers import ratio
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    rates: Rates
+    economy: Economy
+    graph: nx.Graph
+    behaviour: Behaviour
+    name: str = "Generated system"
+    illustrative: bool = False
+    estimated: frozenset[str] = frozenset()  # fields of `behaviour`; the others are assumed
+    notices: tuple[str, ...] = ()
+    # By the name of a process: its rates of change (region, sex, single age, from, to) along the
+    # axis of qualifications, and relative risks for each place on that axis.
+    changes: Mapping[str, Floats] = field(default_factory=dict)
+    risks: Mapping[str, Floats] = field(default_factory=dict)
+    newborns: Floats | None = None  # replaces `newborn_shares`
+
+    @classmethod
+    def of(
+        cls, rates: Rates, dataset: Dataset | None = None, behaviour: Behaviour | None = None
+    ) -> Self:
+        """Rates with their data set's economy and geography; without one, all regions are alike."""
+        behaviour = behaviour or Behaviour()
+        if dataset is None:
+            economy = base_economy({}, rates.population)
+            graph = region_graph(rates.axes.regions)
+            return cls(rates, economy, graph, behaviour, notices=rates.notices)
+        known = [year for year in dataset.economy if year <= rates.base_year]
+        changes = {}
+        if dataset.schooling:  # before its first year, that year's rates hold
+            years = dataset.schooling.by_year
+            then = max((year for year in years if year <= rates.base_year), default=min(years))
+            changes[SCHOOLING] = years[then][:, :, rates.axes.group_of_age]
+        return cls(
+            rates,
+            base_economy(dataset.economy[max(known)] if known else {}, rates.population),
+            region_graph(rates.axes.regions, dataset.links, dataset.coordinates),
+            behaviour,
+            name=dataset.name,
+            illustrative=dataset.illustrative,
+            notices=tuple(dict.fromkeys(dataset.notices + rates.notices)),
+            changes=changes,
+        )
+
+    def newborn_shares(self) -> Floats:
+        """(region, qualification). Without schooling, that of young adults, held for life."""
+        if self.newborns is not None:
+            return self.newborns
+        people = self.rates.axes.to_single_ages(self.rates.population)
+        schooled = SCHOOLING in self.changes
+        alike = people[:, :, slice(1) if schooled else slice(25, 40)].sum(axis=(1, 2))
+        everyone = alike.sum(axis=0) if schooled and alike.any() else people.sum(axis=(0, 1, 2))
+        usual = ratio(everyone, everyone.sum(), 1 / len(everyone))
+        return ratio(alike, alike.sum(axis=-1, keepdims=True), usual)

@@ -1,0 +1,140 @@
+"""What was fitted on the baseline, and each year that follows from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.conditions import Conditions, base_conditions, with_feedback
+from microsim.assumptions.processes import BIRTH, PROCESSES, processes
+from microsim.assumptions.valuation import prospects
+from microsim.assumptions.year import Year, cohort_ages
+from microsim.data.axes import Axes, Floats
+from microsim.data.dataset import Dataset
+from microsim.display import Shown, title
+from microsim.migration.choice import base_choice, with_prospects
+from microsim.numbers import ratio
+
+Policy = Callable[[Conditions, int], Conditions]
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Multipliers on the hazards, for each step of the Rogers projection.
+
+    `multipliers` is (step, region, sex, age, process), and a cohort stands at the age group in
+    which it ends the step. Births stand with the children: by the child's sex, at age 0.
+    """
+
+    multipliers: Floats
+    notices: tuple[str, ...] = ()  # the cells whose targets could not be reached
+
+
+@dataclass(repr=False, eq=False)
+class Calibration(Shown):
+    """The choice constants and multipliers of a baseline. A `policy` reuses them as they are."""
+
+    parameters: Assumptions
+    alignment: Alignment | None = None
+    policy: Policy | None = None
+    # One that was made from tables knows them, and the projection that it is fitted to.
+    data_fingerprint: str = ""
+    dataset: Dataset | None = None
+    rogers: Floats = field(default_factory=lambda: np.zeros(0))  # (step, region, sex, age)
+    notices: tuple[str, ...] = ()
+
+    @property
+    def axes(self) -> Axes:
+        return self.parameters.rates.axes
+
+    @property
+    def years(self) -> int:
+        """How far the alignment reaches."""
+        return len(self.alignment.multipliers) * self.axes.width if self.alignment else 0
+
+    @cached_property
+    def base_population(self) -> Floats:
+        return self.axes.to_single_ages(self.parameters.rates.population)
+
+    def save(self, path: str | Path) -> None:
+        """Write a file to pass as `calibration`."""
+        from calibration.store import save_calibration
+
+        save_calibration(self, Path(path))
+
+    def conditions(self, year: int, population: Floats) -> Conditions:
+        """`population` (region, sex, single age, qualification) opens the year, for feedback."""
+        behaviour = self.parameters.behaviour
+        conditions = self.policy(self._base, year) if self.policy else self._base
+        if behaviour.feedback:
+            return with_feedback(conditions, population, self.base_population, behaviour)
+        return conditions
+
+    def hazards(self, year: int, population: Floats) -> Year:
+        conditions, found = self.conditions(year, population), self._base_year
+        if conditions is not self._base:
+            found = found._replace(
+                rates=self._rates(conditions),
+                immigrants=np.array(conditions.levels["immigration"], order="C"),
+                choice=with_prospects(found.choice, prospects(conditions, self.parameters)),
+            )
+        found = found._replace(number=int(year))
+        if self.alignment is None:
+            return found
+        steps = self.alignment.multipliers
+        step = (year - self.parameters.rates.base_year) // self.axes.width
+        # Past the last fitted step, its multipliers hold.
+        return self.multiplied(found, steps[min(step, len(steps) - 1)])
+
+    def multiplied(self, year: Year, multipliers: Floats) -> Year:
+        """The year under one step's multipliers (region, sex, age, process)."""
+        axes = self.axes
+        years_left = -(year.number + 1 - self.parameters.rates.base_year) % axes.width
+        final_age = np.minimum(np.arange(axes.open_age + 2) + years_left, axes.open_age)
+        by_cohort = multipliers[:, :, final_age // axes.width]
+        children = year.sex_shares * multipliers[:, :, 0, BIRTH]
+        total = children.sum(axis=1, keepdims=True)
+        by_cohort[..., BIRTH] = total[..., None]
+        rates = year.rates.copy()
+        rates[..., : len(PROCESSES)] *= by_cohort[:, :, None, :, None]
+        return year._replace(rates=rates, sex_shares=children / total)
+
+    @cached_property
+    def _base(self) -> Conditions:
+        return base_conditions(self.parameters)
+
+    @cached_property
+    def _base_year(self) -> Year:
+        parameters, shape = self.parameters, self.base_population.shape
+        rates, behaviour = parameters.rates, parameters.behaviour
+        outcomes = np.empty((len(parameters.changes), *shape, shape[-1]))
+        for index, table in enumerate(parameters.changes.values()):
+            outcomes[index] = ratio(table, table.sum(axis=-1, keepdims=True))
+        return Year(
+            rates.base_year,
+            tuple(process.event for process in processes(parameters.changes)),
+            self._rates(self._base),
+            outcomes,
+            np.tile(rates.sex_shares, (shape[0], 1)),
+            parameters.newborn_shares(),
+            np.array(self._base.levels["immigration"], order="C"),
+            base_choice(prospects(self._base, parameters), rates, behaviour),
+        )
+
+    def _rates(self, conditions: Conditions) -> Floats:
+        levels, risks = conditions.levels, self.parameters.risks
+        tables = [
+            levels[p.hazard] * risks.get(p.name, 1) for p in processes(self.parameters.changes)
+        ]
+        stacked = np.stack(tables, axis=-1).transpose(0, 1, 3, 2, 4)
+        return np.ascontiguousarray(stacked[:, :, :, cohort_ages(self.axes.open_age)], dtype=float)
+
+    def _view(self) -> tuple[str, None]:
+        name = title(self.parameters.name, self.parameters.illustrative)
+        return (
+            f"{name}, from {self.parameters.rates.base_year}, aligned for {self.years} years",
+            None,
+        )

@@ -1,0 +1,87 @@
+"""The conditions of one year: what a scenario and feedback may change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from microsim.assumptions.base import Assumptions
+from microsim.data.axes import Floats, Integers
+from microsim.data.dataset import AMENITIES
+from microsim.migration.behaviour import Behaviour
+from microsim.migration.gain import move_costs
+from microsim.migration.graph import route_distances
+from microsim.numbers import ratio
+
+# Feedback sees a region's share change by at most this factor, so an emptied region stays finite.
+_MOST_CROWDING = 10.0
+
+
+@dataclass(frozen=True)
+class Conditions:
+    # The economy's columns, `jobs` (1 in the base year), each process's
+    # hazard, and the count `immigration`: each (region, sex, single age, qualification).
+    levels: Mapping[str, Floats]
+    segment: Integers  # these three as in `Prospects`
+    move_cost: Floats
+    incentive: Floats
+    # What will be left as each announced end passes, by the years from now until it does.
+    later: Mapping[int, "Conditions"] = field(default_factory=dict)
+
+
+def base_conditions(parameters: Assumptions) -> Conditions:
+    rates, axes = parameters.rates, parameters.rates.axes
+    shape = axes.to_single_ages(rates.population).shape
+    parents = np.arange(len(axes.sexes))[:, None] == 0
+    by_group = {
+        "fertility": rates.fertility[:, None] * parents,
+        "mortality": rates.mortality,
+        "emigration": rates.emigration,
+    }
+    by_group["reviews"] = rates.migration.sum(axis=1) / parameters.behaviour.move_share
+    people = rates.population.sum(axis=-1, keepdims=True)
+    mix = ratio(rates.population, people, parameters.newborn_shares()[:, None, None])
+    levels = {
+        **{name: values[:, None, None] for name, values in parameters.economy.columns.items()},
+        **{name: values[:, :, axes.group_of_age, None] for name, values in by_group.items()},
+        "immigration": axes.to_single_ages(rates.immigrants[..., None] * mix),
+        **{name: table.sum(axis=-1) for name, table in parameters.changes.items()},
+        "jobs": np.ones(1),
+    }
+    costs = move_costs(route_distances(parameters.graph), parameters.behaviour)[None]
+    return Conditions(
+        levels={name: np.broadcast_to(values, shape) for name, values in levels.items()},
+        segment=np.zeros(shape[1:], dtype=np.int64),
+        move_cost=costs,
+        incentive=np.zeros_like(costs),
+    )
+
+
+def with_feedback(
+    conditions: Conditions, population: Floats, base_population: Floats, behaviour: Behaviour
+) -> Conditions:
+    """Crowding, measured by each region's share of the system against its base-year share.
+
+    Jobs, homes and amenities are taken to keep pace with the system as a whole (ours).
+    """
+    working = slice(behaviour.working_age, behaviour.retirement_age)
+    workers = _crowding(population[:, :, working], base_population[:, :, working], (1, 2))
+    people = _crowding(population, base_population, (1, 2, 3))
+
+    def crowded(of: Conditions) -> Conditions:
+        levels = dict(of.levels)
+        levels["jobs"] = levels["jobs"] / workers
+        levels["living_cost"] = levels["living_cost"] * people**behaviour.cost_elasticity
+        for name in AMENITIES:
+            levels[name] = levels[name] / people**behaviour.amenity_elasticity
+        later = {years: crowded(left) for years, left in of.later.items()}
+        return replace(of, levels=levels, later=later)
+
+    return crowded(conditions)
+
+
+def _crowding(now: Floats, base: Floats, over: tuple[int, ...]) -> Floats:
+    now, base = now.sum(axis=over, keepdims=True), base.sum(axis=over, keepdims=True)
+    return ratio(now * base.sum(axis=0), base * now.sum(axis=0), 1).clip(
+        1 / _MOST_CROWDING, _MOST_CROWDING
+    )

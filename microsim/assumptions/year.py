@@ -1,0 +1,42 @@
+"""One year's hazards and choices: all that the agents and their expected values are told."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microsim.data.axes import Floats, Integers
+from microsim.migration.choice import Choice
+
+BEFORE_BIRTHDAY, AFTER_BIRTHDAY = 0, 1
+
+
+class Year(NamedTuple):
+    number: int
+    events: tuple[int, ...]  # the kind that each process leads to
+    # Per person-year: (region, sex, qualification, cohort, side of the birthday, process).
+    # Cohorts are indexed as in `Trajectory`.
+    rates: Floats
+    outcomes: Floats  # of each process that changes a trait: (process, region, sex, age, from, to)
+    sex_shares: Floats  # of births: (region, sex)
+    qualification_shares: Floats  # of births: (region, qualification)
+    immigrants: Floats  # people a year: (region, sex, single age, qualification)
+    choice: Choice
+
+    @property
+    def year(self) -> int:
+        return self.number
+
+    def incentive_cost(self, moves: Floats, residents: Floats) -> Floats:
+        """The year's payments by region, from `moves` (segment, origin, destination).
+
+        A mover is paid once. A planner cannot see who is thinking of leaving, so the yearly sum
+        for staying goes to all eligible `residents`.
+        """
+        now = self.choice.now
+        retention = (now.yearly_sum * residents).sum(axis=(1, 2, 3))
+        return (moves * now.incentive).sum(axis=(0, 1)) + retention
+
+
+def cohort_ages(open_age: int) -> Integers:
+    """The single age of each (cohort, side of the birthday)."""
+    return (np.arange(open_age + 2)[:, None] + [-1, 0]).clip(0, open_age)

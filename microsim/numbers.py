@@ -1,0 +1,39 @@
+"""Arithmetic and formatting that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+def ratio(part: ArrayLike, whole: ArrayLike, otherwise: ArrayLike = 0.0) -> Floats:
+    """part / whole, and `otherwise` where the whole is zero or unknown."""
+    known = np.abs(whole) > 0
+    return np.where(known, np.divide(part, np.where(known, whole, 1)), otherwise)
+
+
+def fieller(top: Any, bottom: Any, covariance: Floats, student: float) -> tuple[Floats, Floats]:
+    """Fieller's interval for a ratio of means: the r with (top - r bottom)^2 <= t^2 var(that).
+
+    `covariance` (2, 2, ...) is that of the two means. Unless the bottom is clearly above zero, the
+    interval has no upper end, and both ends are NaN.
+    """
+    a = bottom**2 - student**2 * covariance[1, 1]
+    b = top * bottom - student**2 * covariance[0, 1]
+    c = top**2 - student**2 * covariance[0, 0]
+    bounded = np.where((a > 0) & (bottom > 0), a, 0)
+    root = np.sqrt(np.maximum(b**2 - a * c, 0))
+    return ratio(b - root, bounded, np.nan), ratio(b + root, bounded, np.nan)
+
+
+def number(value: Any, form: str = "", blank: str = "–", minus: str = "−") -> str:
+    """A number as text. With no format specification it gets four digits, or all its whole ones."""
+    if not np.isfinite(value):
+        return blank
+    return format(value, form or (",.0f" if abs(value) >= 1000 else ".4g")).replace("-", minus)
+
+
+def signed(value: float, form: str = ",.0f") -> str:
+    return number(value, f"+z{form}")

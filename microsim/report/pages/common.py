@@ -1,0 +1,76 @@
+"""What several reports say alike: the parameters and the scenarios."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Change, Scenario
+from microsim.numbers import signed
+from microsim.report.page import Table
+
+_MEANINGS = {
+    "sensitivity": "Rise in the log odds of a move, per year of mean income gained",
+    "discount_rate": "Yearly rate at which people discount the future",
+    "working_age": "First age of work",
+    "retirement_age": "Age at which earnings end",
+    "horizon_age": "Age up to which people look ahead",
+    "move_share": "Share of reviews of where to live that end in a move",
+    "fixed_move_cost": "Cost of any move, in years of mean income",
+    "distance_cost": "Further cost per 100 km, in years of mean income",
+    "feedback": "Whether crowding changes job chances, living costs and amenities",
+    "job_elasticity": "Response of expected earnings to jobs per worker",
+    "cost_elasticity": "With feedback: response of living costs to population",
+    "amenity_elasticity": "With feedback: response of amenities per head to population",
+}
+_AMENITY = "Worth of this amenity, as a share of mean income"
+
+
+def behaviour_table(parameters: Assumptions) -> Table:
+    rows = [
+        (
+            name,
+            _MEANINGS.get(name, _AMENITY),
+            ("on" if value else "off") if isinstance(value, bool) else f"{value:.4g}",
+            "estimated" if name in parameters.estimated else "assumed",
+        )
+        for name, value in parameters.behaviour
+    ]
+    frame = pd.DataFrame(rows, columns=["Parameter", "Meaning", "Value", "Source"])
+    note = "They decide how migration responds to a change, not its level in the base year."
+    return Table("Parameters of the decision to move", frame, note=note)
+
+
+def economy_notices(parameters: Assumptions) -> list[str]:
+    missing = ", ".join(name.replace("_", " ") for name in parameters.economy.assumed)
+    return [f"Not in the data, and so assumed equal in every region: {missing}."] * bool(missing)
+
+
+def changes_table(scenarios: Sequence[Scenario]) -> list[Table]:
+    rows = [(s.name, *_change_row(change)) for s in scenarios for change in s.change]
+    rows += [
+        (scenario.name, name, f"set to {value}", "", "")
+        for scenario in scenarios
+        for name, value in scenario.behaviour.items()
+    ]
+    frame = pd.DataFrame(rows, columns=["Scenario", "What", "Change", "For", "When"])
+    note = "Incentives and costs of moving are in years of mean income, and links in km."
+    return [Table("What is changed", frame, note=note)] if rows else []
+
+
+def _change_row(change: Change) -> tuple[str, str, str, str]:
+    if change.factor is not None:
+        size = f"{signed(100 * (change.factor - 1), ',.4g')}%"
+    else:
+        size = f"set to {change.value:,g}" if change.add is None else signed(change.add, ",g")
+    prefixes = {"region": "", "origin": "from ", "destination": "to ", "sex": "sex "}
+    whom = [
+        prefixes.get(key, "") + (names if isinstance(names, str) else ", ".join(names))
+        for key in (*prefixes, "qualification")
+        if (names := getattr(change, key))
+    ]
+    if change.ages:
+        whom.append(f"ages {change.ages[0]} to {change.ages[1]}")
+    when = f"from {change.start or 'the start'}" + f" to {change.end}" * bool(change.end)
+    when += f", phased in over {change.ramp} years" * (change.ramp > 1)
+    return change.what.replace("_", " "), size, "; ".join(whom) or "everyone", when

@@ -1,0 +1,1 @@
+"""Findings in sentences. Nothing here loads matplotlib."""

@@ -1,0 +1,147 @@
+"""The findings and the guards in plain words."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from microsim.ageing.intensities import Flags
+from microsim.ageing.result import changes_measured
+from microsim.ageing.terms import GUARDS, SHAPLEY
+
+_GUARD_NOTICES = {
+    "empty": "a population was empty at the start or the end, so its terms are zero",
+    "no_previous": (
+        "the previous period is not in the tables, so the first observed step stands in for it, "
+        "and only changes since that step count as changed"
+    ),
+    "sparse": "some cohorts were too small to give an intensity, so the split is rough",
+    "coincide": (
+        "real and conventional cohorts nearly coincide, so births' effect was measured directly"
+    ),
+    "cancel": "the two net effects nearly cancel, so the joint effect was shared by size",
+    "offset": (
+        "in some cohorts net migration offsets deaths, or there was neither, so the effect was "
+        "shared by size"
+    ),
+    "unmeasured": (
+        "the tables give one figure of net migration for the period and the one before it, so its "
+        "change is unknown and the split of the changed part is left blank"
+    ),
+    "no_flows": (
+        "nobody arrives or leaves, so migration's effect is zero; where the tables list no "
+        "migrants, that is an assumption and not a finding"
+    ),
+    "borrowed": (
+        "migration emptied some cohorts, so the projection without it gives them the whole "
+        "system's rates"
+    ),
+    "dies_out": "without migration nobody would be left, so its effect has no measure",
+}
+NO_FLOWS = "These figures hold no migration, so they do not show what it would do."
+NOT_SPLIT = (
+    "The tables hold no separate earlier period to compare with, so they cannot say how much came "
+    "from changes in fertility, mortality or migration."
+)
+HRISTOV_CAUTION = (
+    "His migration term is a share in that bookkeeping. It is not what migration did, and can "
+    "have the opposite sign."
+)
+
+
+def guard_notices(regions: Sequence[str], guards: Flags) -> list[str]:
+    """What a reader of the tables needs to know. `regions` ends with the total."""
+    notices = [
+        f"Ageing terms marked '{name}': {text}."
+        for name, text in _GUARD_NOTICES.items()
+        if guards[..., GUARDS.index(name)].any()
+    ]
+    if regions[-1] != "All":
+        notices.append(f"A region is called 'All', so the whole system is '{regions[-1]}'.")
+    return notices
+
+
+def findings(rows: pd.DataFrame) -> dict[str, str]:
+    """By subject, from the rows of one period, where the whole system and both sexes come last."""
+    last = rows.iloc[-1]
+    rows = rows[rows["sex"] == last["sex"]]
+    whole = rows[rows["region"] == last["region"]].set_index("term")
+    regions = rows[rows["region"] != last["region"]].set_index("region")
+    years, total = whole["years"], whole.loc["total"]
+    if "empty" in total["guard"]:
+        nobody = f"Nobody is there in {last['start']} or {last['end']}, so ageing has no measure."
+        return {"migration": nobody}
+    lines = {
+        "migration": _migration(total, whole.loc["migration_effect"]),
+        "migration_by_region": _migration_by_region(regions[regions["term"] == "migration_effect"]),
+        "regions": _extremes(regions[regions["term"] == "total"]),
+        "preston": f"In the accounts of Preston, Himes and Eggers, time adds "
+        f"{years['preston_time']:.0f} years, births {years['preston_births']:+z.2f}, deaths "
+        f"{years['preston_deaths']:+z.2f}, external migration "
+        f"{years['preston_migration']:+z.2f} and the grouping of ages "
+        f"{years['preston_grouping']:+z.2f}.",
+        "changes": _changes(years) if changes_measured(whole) else NOT_SPLIT,
+        "hristov": f"Hristov's terms for the same change are births {years['births']:+z.2f}, "
+        f"deaths {years['deaths']:+z.2f} and migration {years['migration']:+z.2f}. "
+        f"{HRISTOV_CAUTION}",
+    }
+    return {subject: line for subject, line in lines.items() if line}
+
+
+def _migration(total: pd.Series, effect: pd.Series) -> str:
+    period = f"From {total['start']} to {total['end']}"
+    change = f"changed by {total['years']:+z.2f} years{_interval(total)}"
+    if "no_flows" in effect["guard"]:
+        return f"{NO_FLOWS} {period} the mean age of the whole population {change}."
+    if "dies_out" in effect["guard"]:
+        return f"{period} the mean age {change}. Without migration nobody would be left."
+    size = effect["years"]
+    did = f"kept the whole population {-size:.2f} years younger"
+    if round(size, 2) == 0:
+        did = "moved the mean age of the whole population by under 0.01 years"
+    elif size > 0:
+        did = f"made the whole population {size:.2f} years older"
+    return (
+        f"{period} migration {did}{_interval(effect, ' for the effect:')}. The mean age {change}, "
+        f"against {total['years'] - size:+z.2f} with no migration, internal or external."
+    )
+
+
+def _interval(row: pd.Series, of: str = "") -> str:
+    if pd.isna(row["low"]):
+        return ""
+    return f" (95% interval{of} {row['low']:z.2f} to {row['high']:z.2f})"
+
+
+def _migration_by_region(rows: pd.DataFrame) -> str:
+    effects = rows.loc[~rows["guard"].str.contains("empty|dies_out"), "years"].round(2)
+    sides = {"younger": -effects[effects < 0], "older": effects[effects > 0]}
+    parts = [
+        f"{sizes.index[0]} {sizes.iloc[0]:.2f} years {word}"
+        if len(sizes) == 1
+        else f"{len(sizes)} regions {word} ({sizes.idxmax()} most, by {sizes.max():.2f} years)"
+        for word, sizes in sides.items()
+        if len(sizes)
+    ]
+    return f"Migration left {' and '.join(parts)}." if parts and len(rows) > 1 else ""
+
+
+def _extremes(rows: pd.DataFrame) -> str:
+    totals = rows.loc[rows["guard"] == "", "years"]
+    if totals.round(2).nunique() < 2:
+        return ""
+    return (
+        f"{totals.idxmax()} aged most ({totals.max():+z.2f} years) and {totals.idxmin()} least "
+        f"({totals.min():+z.2f})."
+    )
+
+
+def _changes(years: pd.Series) -> str:
+    if not years[list(SHAPLEY)].round(2).any():
+        return "Changes in the rates since the period before add nothing to the whole's ageing."
+    return (
+        f"At the rates of the period before, migration's included, the mean age would have changed "
+        f"by {years['preserved']:+z.2f}. Changes in the rates add {years['changed']:+z.2f}: the "
+        f"change in fertility {years['shapley_fertility']:+z.2f}, in mortality "
+        f"{years['shapley_mortality']:+z.2f} and in migration {years['shapley_migration']:+z.2f} "
+        "(Shapley split)."
+    )

@@ -1,0 +1,147 @@
+"""What each change of a scenario amounts to, in one line and in a planner's units."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from microsim.assumptions.apply import ScenarioPolicy, with_behaviour
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.conditions import Conditions, base_conditions
+from microsim.assumptions.scenario import Scenario
+from microsim.assumptions.targets import Target
+from microsim.data.axes import Floats
+from microsim.data.findings import figure, listed
+from microsim.macro.life_table import life_expectancy
+from microsim.migration.economy import GROWS
+from microsim.migration.gain import annuity, decision_ages, years_ahead
+
+_SUBJECTS = {
+    "fertility": "total fertility",
+    "mortality": "life expectancy at birth",
+    "emigration": "the yearly number of emigrants",
+    "immigration": "the yearly number of immigrants",
+    "jobs": "the number of jobs",
+    "job_probability": "the chance of work",
+    "income_growth": "the yearly growth of income",
+    "cost_growth": "the yearly growth of living cost",
+}
+
+
+def change_lines(parameters: Assumptions, scenario: Scenario, years: int) -> Iterator[str]:
+    """Each change at its strongest, on the base year's people; or why it does nothing."""
+    policy, base = ScenarioPolicy(scenario, parameters), base_conditions(parameters)
+    run = range(policy.base_year, policy.base_year + years)
+    for year in run:  # finds what is impossible before any long work
+        policy(base, year)
+    for target in policy.targets:
+        change = target.change
+        steps = _steps(policy, base, target, run)
+        acting = next((step for step in steps if (step[0] != step[1]).any()), None)
+        if not any(change.weight(year, run[0]) for year in run):
+            line = f"lies outside the run's years, {run[0]} to {run[-1]}, and so does nothing."
+        elif acting is None:
+            line = f"leaves {change.what} as it was."
+            if change.factor not in (None, 1):
+                line += " A factor cannot raise a level of zero: use add or value."
+        else:
+            before, after, year = acting
+            line = f"{_amount(policy, base, target, before, after)}, {_when(target, run, year)}."
+        yield f"{target.place}: {line}"
+
+
+def people_per_job(
+    parameters: Assumptions, scenario: Scenario, years: int, effect: Floats
+) -> Iterator[str]:
+    """`effect` is the scenario's expected effect on each region's population after `years`."""
+    parameters = with_behaviour(parameters, scenario)
+    policy, base = ScenarioPolicy(scenario, parameters), base_conditions(parameters)
+    if not any(change.what == "jobs" for change in scenario.change):
+        return
+    last = policy.base_year + years
+    levels = (policy(base, year).levels["jobs"] for year in range(policy.base_year, last))
+    added = [((level - 1) * policy.employed(base)).sum(axis=(1, 2, 3)) for level in levels]
+    jobs = max(added, key=lambda by_region: np.abs(by_region).sum())
+    others = any(change.what != "jobs" for change in scenario.change)
+    if abs(jobs[region := int(np.abs(jobs).argmax())]) >= 1:
+        yield (
+            f"{scenario.name}: by {last}, {parameters.rates.axes.regions[region]} has "
+            f"{effect[region]:+z,.0f} people for {jobs[region]:+,.0f} jobs, which is "
+            f"{effect[region] / jobs[region]:z.2f} people for each job"
+            f"{', with the other changes' * others}. That response rests on assumed parameters, "
+            "and is weak beside published ones, so take it as a low figure."
+        )
+
+
+def _steps(
+    policy: ScenarioPolicy, base: Conditions, target: Target, run: range
+) -> Iterator[tuple[Floats, Floats, int]]:
+    """The level before and after a change in each year, the strongest year first."""
+    for year in sorted(run, key=lambda year: -target.change.weight(year, run[0])):
+        steps = policy.steps(target.change.what, base, year)
+        yield from ((before, after, year) for acting, before, after in steps if acting is target)
+
+
+def _amount(
+    policy: ScenarioPolicy, base: Conditions, target: Target, before: Floats, after: Floats
+) -> str:
+    what, reach, parameters = target.change.what, policy.reach(target), policy.parameters
+    if what == "incentive":
+        return _payment(parameters, target, float((after - before)[reach].mean()))
+    if what in ("link", "move_cost"):
+        old, new = (figure(level[reach].mean()) for level in (before, after))
+        if what == "link":
+            return f"the link goes from {old} to {new} km"
+        return f"the mean cost of these moves goes from {old} to {new} years of mean income"
+    people = policy.people + 1e-12  # a region may be empty
+    counted = {"jobs": policy.employed(base), "emigration": people, "immigration": np.ones(1)}
+
+    def measure(level: Floats) -> float:
+        if what in counted:
+            return float((level * counted[what])[reach].sum())
+        if what not in ("fertility", "mortality"):
+            return float(np.average(level[reach], weights=people[reach]))
+        own = (
+            people * target.regions[:, None, None, None] * target.people.max(axis=1, keepdims=True)
+        )
+        by_age = (level * own).sum(axis=(0, 1, 3)) / own.sum(axis=(0, 1, 3))
+        return float(by_age.sum() if what == "fertility" else life_expectancy(by_age))
+
+    was, now = measure(before), measure(after)
+    if what in GROWS or what == "job_probability":
+        shown = f"{was:z.1%} to {now:z.1%}"
+    else:
+        shown = f"{figure(was)} to {figure(now)}" + (f" ({now / was - 1:+z,.1%})" if was else "")
+    names = np.array(parameters.rates.axes.regions)[target.regions].tolist()
+    where = "all regions" if target.change.region is None else listed(names)
+    where += " together" * (len(names) > 1)
+    some = not target.people.all() and what not in ("fertility", "mortality")
+    subject = _SUBJECTS.get(what, what.replace("_", " "))
+    return f"{subject} in {where} goes from {shown}{' for the people named' * some}"
+
+
+def _payment(parameters: Assumptions, target: Target, amount: float) -> str:
+    def money(incomes: float) -> str:
+        known = "income" not in parameters.economy.assumed
+        plain = f" ({figure(incomes * parameters.economy.mean_income)} in money)" * known
+        return f"{figure(incomes)} times the mean yearly income{plain}"
+
+    if not target.pairs.trace():
+        return f"each eligible mover gets {money(amount)}, once"
+    rates, behaviour = parameters.rates, parameters.behaviour
+    people = (rates.axes.to_single_ages(rates.population) + 1e-12)[target.pairs.any(axis=1)]
+    horizons = years_ahead(decision_ages(rates, behaviour), behaviour)
+    yearly = amount / annuity(horizons, behaviour.discount_rate)
+    mean = np.average(yearly, weights=(people * target.people).sum(axis=(0, 1, 3)))
+    return f"each eligible resident gets a yearly sum for staying, on average {money(mean)}"
+
+
+def _when(target: Target, run: range, strongest: int) -> str:
+    start, end = target.change.start, target.change.end
+    first = max(run[0], start or run[0])
+    text = f"from {first} on" if end is None else f"from {first} to {end}"
+    text = f"in {first} alone" if first == end else text
+    if strongest > first and target.change.ramp:
+        text += f", reaching that in {strongest}"
+    if start is not None and start < first:
+        text += f". It starts in {start}, before the run"
+    return text

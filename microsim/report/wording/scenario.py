@@ -1,0 +1,39 @@
+"""What a reader of a scenario's results should be told."""
+
+from microsim.assumptions.apply import with_behaviour
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.scenario import Scenario
+from microsim.report.wording.amounts import change_lines
+
+_OF_RATES = ("fertility", "mortality", "immigration", "emigration")
+
+
+def scenario_notices(
+    parameters: Assumptions, scenario: Scenario, years: int, drawn: bool = False
+) -> list[str]:
+    """`drawn` says that its uncertain parameters are being drawn."""
+    parameters = with_behaviour(parameters, scenario)
+    behaviour, notices = parameters.behaviour, list(change_lines(parameters, scenario, years))
+    if behaviour.feedback or any(change.what not in _OF_RATES for change in scenario.change):
+        source = "estimated" if "sensitivity" in parameters.estimated else "assumed"
+        notices.append(
+            f"The response of migration rests on a sensitivity of {behaviour.sensitivity:.3g}, "
+            f"which is {source}."
+        )
+    if behaviour.feedback:
+        notices.append(
+            f"Feedback rests on assumed elasticities: {behaviour.job_elasticity:g} for jobs, "
+            f"{behaviour.cost_elasticity:g} for living cost and "
+            f"{behaviour.amenity_elasticity:g} for amenities."
+        )
+    if scenario.sweep or (scenario.uncertain and not drawn):
+        notices.append(
+            f"{scenario.name}: only `microsim experiment` uses [sweep] and [uncertain]. "
+            "This run takes the scenario's own values."
+        )
+    changed = {change.what for change in scenario.change}
+    if absent := [name for name in parameters.economy.assumed if name in changed]:
+        notices.append(
+            f"The data give no {' or '.join(absent)}, so all regions start at one assumed level."
+        )
+    return notices

@@ -1,0 +1,1 @@
+"""Replicates and other jobs: here or on a cluster, with checkpoints."""
