@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from numpy.typing import NDArray
@@ -61,3 +62,8 @@ class Dataset:
     notices: tuple[str, ...] = ()  # what the reader assumed or repaired
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 of each input file
     schooling: Events | None = None  # rates (region, sex, age, from, to), with a zero diagonal
+    headship: Events | None = None  # rates (region, sex, age)
+    participation: Events | None = None  # rates (region, sex, age)
+    parity: Events | None = None  # women (region, age, children ever born); the last class is open
+    families: bool = False  # whether runs have families unless told otherwise
+    folder: Path | None = None  # where the tables were read from

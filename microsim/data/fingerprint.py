@@ -9,15 +9,16 @@ import numpy as np
 from microsim.data.dataset import Dataset, Events
 
 _VERSION = b"microsim data set 1"
-_DESCRIPTIVE = ("notices", "hashes")
-_ADDED = ("schooling",)  # these count only where given, so that stored calibrations still fit
+_DESCRIPTIVE = ("notices", "hashes", "folder")
+# These count only where given, so that stored calibrations still fit.
+_ADDED = ("schooling", "headship", "participation", "parity", "families")
 
 
 def fingerprint(dataset: Dataset) -> str:
     """SHA-256 of the numbers, labels and settings. Notices and file bytes do not count."""
     digest = hashlib.sha256(_VERSION)
     for field in fields(dataset):
-        absent = field.name in _ADDED and getattr(dataset, field.name) is None
+        absent = field.name in _ADDED and not getattr(dataset, field.name)
         if field.name not in _DESCRIPTIVE and not absent:
             for piece in _pieces({field.name: getattr(dataset, field.name)}):
                 digest.update(piece)
