@@ -20,7 +20,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.data.axes import Floats
-from microsim.data.rates import Rates
+from microsim.data.rates import Rates, step_rates
 from microsim.macro.expected import advance, starting_state
 from microsim.macro.rogers import rogers_projection
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS
@@ -36,10 +36,12 @@ _MOST_ROUNDS = 60
 def align(parameters: Assumptions, years: int, targets: Floats | None = None) -> Alignment:
     """`targets` (step, region, sex, age) starts at the base year; by default it is Rogers."""
     rates, axes = parameters.rates, parameters.rates.axes
-    targets = rogers_projection(rates, years) if targets is None else targets
-    fitter = _Fitter(rates)
+    if targets is None:
+        targets = rogers_projection(rates, years, ahead=parameters.ahead)
+    fitter = _Fitter(rates, parameters.ahead)
     state, steps, missed = starting_state(fitter.baseline), [], []
     for step, target in enumerate(targets[1:]):
+        fitter.follow(step_rates(rates, parameters.ahead, step).migration)
         trial = fitter.fit(state, rates.base_year + step * axes.width, target.transpose(1, 2, 0))
         state = trial.state
         steps.append(trial.multipliers)
@@ -63,17 +65,24 @@ class _Trial:
 
 
 class _Fitter:
-    def __init__(self, rates: Rates) -> None:
+    def __init__(self, rates: Rates, ahead: tuple[Rates, ...]) -> None:
         # Baseline rates do not differ by qualification, so the fit can leave it out.
         self.axes = axes = replace(rates.axes, qualifications=("all",))
         merged = replace(rates, axes=axes, population=rates.population.sum(axis=-1, keepdims=True))
-        self.baseline = Calibration(Assumptions.of(merged))
+        self.baseline = Calibration(replace(Assumptions.of(merged), ahead=ahead))
+        self.prices = np.zeros((*axes.shape[1:], len(axes.regions)))
+        self.migration: Floats | None = None
+
+    def follow(self, migration: Floats) -> None:
+        """Take up the next step's rates of moves."""
+        if migration is self.migration:
+            return
+        self.migration = migration
         # A cohort passes through two age groups in a step, and its moves mix theirs.
-        flows = np.array(rates.migration.transpose(2, 3, 0, 1), dtype=float, order="C")
+        flows = np.array(migration.transpose(2, 3, 0, 1), dtype=float, order="C")
         flows[:, 1:] += flows[:, :-1].copy()
         flows /= np.maximum(flows.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
-        self.contrasts = flows - np.eye(len(axes.regions)) * flows.any(axis=-1, keepdims=True)
-        self.prices = np.zeros(flows.shape[:-1])
+        self.contrasts = flows - np.eye(len(migration)) * flows.any(axis=-1, keepdims=True)
 
     def fit(self, state: Floats, year: int, target: Floats) -> _Trial:
         """Each step starts from the last one's prices."""

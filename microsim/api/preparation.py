@@ -127,7 +127,7 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
         rates = baseline.parameters.rates
         growth = growth_matrix(rates)
         with np.errstate(over="ignore", invalid="ignore"):
-            rogers = rogers_projection(rates, settings.years, growth)
+            rogers = rogers_projection(rates, settings.years, growth, baseline.parameters.ahead)
     if not rogers.max() < 1e30:
         raise InputError(
             "births: at these rates the population grows beyond any meaning. "

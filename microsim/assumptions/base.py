@@ -1,15 +1,16 @@
 """Everything that defines a baseline: rates, economy, geography and behaviour."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import networkx as nx
+import numpy as np
 
 from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
-from microsim.data.rates import Rates
+from microsim.data.rates import Rates, in_force
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
 from microsim.migration.graph import region_graph
@@ -31,6 +32,9 @@ class Assumptions:
     changes: Mapping[str, Floats] = field(default_factory=dict)
     risks: Mapping[str, Floats] = field(default_factory=dict)
     newborns: Floats | None = None  # replaces `newborn_shares`
+    # Entry k holds during the base year + k, and the last holds on. Empty means constant rates.
+    ahead: tuple[Rates, ...] = ()
+    schooling_ahead: Mapping[int, Floats] = field(default_factory=dict)  # from each later year on
 
     @classmethod
     def of(
@@ -58,6 +62,21 @@ class Assumptions:
             notices=tuple(dict.fromkeys(dataset.notices + rates.notices)),
             changes=changes,
         )
+
+    def during(self, year: int) -> Self:
+        """With that year's rates in place of the base year's, and nothing ahead."""
+        if not (self.ahead or self.schooling_ahead):
+            return self
+        changes = dict(self.changes)
+        if begun := [then for then in self.schooling_ahead if then <= year]:
+            table = self.schooling_ahead[max(begun)]
+            states = np.eye(changes[SCHOOLING].shape[-1] // table.shape[-1])  # of a user's traits
+            changes[SCHOOLING] = np.kron(table, states).astype(float)
+        rates = in_force(self.rates, self.ahead, year - self.rates.base_year)
+        return replace(self, rates=rates, changes=changes, ahead=(), schooling_ahead={})
+
+    def constant(self) -> Self:
+        return replace(self, ahead=(), schooling_ahead={})
 
     def newborn_shares(self) -> Floats:
         """(region, qualification). Without schooling, that of young adults, held for life."""

@@ -1,19 +1,20 @@
 """What was fitted on the baseline, and each year that follows from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.conditions import Conditions, base_conditions, with_feedback
+from microsim.assumptions.conditions import Conditions, base_conditions, with_feedback, with_rates
 from microsim.assumptions.processes import BIRTH, PROCESSES, processes
 from microsim.assumptions.valuation import prospects
 from microsim.assumptions.year import Year, cohort_ages
 from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import Dataset
+from microsim.data.rates import Rates, in_force
 from microsim.display import Shown, title
 from microsim.migration.choice import base_choice, with_prospects
 from microsim.numbers import ratio
@@ -45,6 +46,8 @@ class Calibration(Shown):
     dataset: Dataset | None = None
     rogers: Floats = field(default_factory=lambda: np.zeros(0))  # (step, region, sex, age)
     notices: tuple[str, ...] = ()
+    # By years elapsed, where a scenario sets total fertility, life expectancy or net migration.
+    summary_rates: Callable[[int], Rates] | None = None
 
     @property
     def axes(self) -> Axes:
@@ -65,10 +68,23 @@ class Calibration(Shown):
 
         save_calibration(self, Path(path))
 
+    def assumed(self, year: int) -> Assumptions:
+        """The year's rates, before a policy's changes to single hazards."""
+        found = self.parameters.during(year)
+        if self.summary_rates is None:
+            return found
+        rates = self.summary_rates(year - found.rates.base_year)
+        return replace(found, rates=in_force(found.rates, [rates], 0))
+
+    def unchanged(self, year: int) -> Conditions:
+        """The conditions that a policy starts from."""
+        assumed = self.assumed(year)
+        return self._base if assumed is self.parameters else with_rates(self._base, assumed)
+
     def conditions(self, year: int, population: Floats) -> Conditions:
         """`population` (region, sex, single age, qualification) opens the year, for feedback."""
-        behaviour = self.parameters.behaviour
-        conditions = self.policy(self._base, year) if self.policy else self._base
+        behaviour, conditions = self.parameters.behaviour, self.unchanged(year)
+        conditions = self.policy(conditions, year) if self.policy else conditions
         if behaviour.feedback:
             return with_feedback(conditions, population, self.base_population, behaviour)
         return conditions
@@ -76,10 +92,16 @@ class Calibration(Shown):
     def hazards(self, year: int, population: Floats) -> Year:
         conditions, found = self.conditions(year, population), self._base_year
         if conditions is not self._base:
+            parameters, assumed, choice = self.parameters, self.assumed(year), found.choice
+            if assumed.rates.migration is not parameters.rates.migration:
+                choice = base_choice(choice.base, assumed.rates, parameters.behaviour)
+            if self.policy or parameters.behaviour.feedback:
+                choice = with_prospects(choice, prospects(conditions, parameters))
             found = found._replace(
                 rates=self._rates(conditions),
+                outcomes=self._outcomes(assumed) if parameters.schooling_ahead else found.outcomes,
                 immigrants=np.array(conditions.levels["immigration"], order="C"),
-                choice=with_prospects(found.choice, prospects(conditions, self.parameters)),
+                choice=choice,
             )
         found = found._replace(number=int(year))
         if self.alignment is None:
@@ -110,19 +132,23 @@ class Calibration(Shown):
     def _base_year(self) -> Year:
         parameters, shape = self.parameters, self.base_population.shape
         rates, behaviour = parameters.rates, parameters.behaviour
-        outcomes = np.empty((len(parameters.changes), *shape, shape[-1]))
-        for index, table in enumerate(parameters.changes.values()):
-            outcomes[index] = ratio(table, table.sum(axis=-1, keepdims=True))
         return Year(
             rates.base_year,
             tuple(process.event for process in processes(parameters.changes)),
             self._rates(self._base),
-            outcomes,
+            self._outcomes(parameters),
             np.tile(rates.sex_shares, (shape[0], 1)),
             parameters.newborn_shares(),
             np.array(self._base.levels["immigration"], order="C"),
             base_choice(prospects(self._base, parameters), rates, behaviour),
         )
+
+    def _outcomes(self, parameters: Assumptions) -> Floats:
+        shape = self.base_population.shape
+        outcomes = np.empty((len(parameters.changes), *shape, shape[-1]))
+        for index, table in enumerate(parameters.changes.values()):
+            outcomes[index] = ratio(table, table.sum(axis=-1, keepdims=True))
+        return outcomes
 
     def _rates(self, conditions: Conditions) -> Floats:
         levels, risks = conditions.levels, self.parameters.risks

@@ -30,8 +30,23 @@ class Conditions:
 
 
 def base_conditions(parameters: Assumptions) -> Conditions:
+    shape = parameters.rates.axes.to_single_ages(parameters.rates.population).shape
+    economy = {name: values[:, None, None] for name, values in parameters.economy.columns.items()}
+    levels = {**economy, "jobs": np.ones(1)}
+    costs = move_costs(route_distances(parameters.graph), parameters.behaviour)[None]
+    still = Conditions(
+        levels={name: np.broadcast_to(values, shape) for name, values in levels.items()},
+        segment=np.zeros(shape[1:], dtype=np.int64),
+        move_cost=costs,
+        incentive=np.zeros_like(costs),
+    )
+    return with_rates(still, parameters)
+
+
+def with_rates(conditions: Conditions, parameters: Assumptions) -> Conditions:
+    """The same economy and costs, under these hazards and immigrants."""
     rates, axes = parameters.rates, parameters.rates.axes
-    shape = axes.to_single_ages(rates.population).shape
+    shape = conditions.levels["jobs"].shape
     parents = np.arange(len(axes.sexes))[:, None] == 0
     by_group = {
         "fertility": rates.fertility[:, None] * parents,
@@ -42,19 +57,12 @@ def base_conditions(parameters: Assumptions) -> Conditions:
     people = rates.population.sum(axis=-1, keepdims=True)
     mix = ratio(rates.population, people, parameters.newborn_shares()[:, None, None])
     levels = {
-        **{name: values[:, None, None] for name, values in parameters.economy.columns.items()},
         **{name: values[:, :, axes.group_of_age, None] for name, values in by_group.items()},
         "immigration": axes.to_single_ages(rates.immigrants[..., None] * mix),
         **{name: table.sum(axis=-1) for name, table in parameters.changes.items()},
-        "jobs": np.ones(1),
     }
-    costs = move_costs(route_distances(parameters.graph), parameters.behaviour)[None]
-    return Conditions(
-        levels={name: np.broadcast_to(values, shape) for name, values in levels.items()},
-        segment=np.zeros(shape[1:], dtype=np.int64),
-        move_cost=costs,
-        incentive=np.zeros_like(costs),
-    )
+    levels = {name: np.broadcast_to(values, shape) for name, values in levels.items()}
+    return replace(conditions, levels={**conditions.levels, **levels})
 
 
 def with_feedback(

@@ -1,6 +1,7 @@
 """A base year's population and rates: all that a projection needs."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import OpenAge
@@ -21,3 +22,30 @@ class Rates:
     sex_shares: Floats  # (sex,): shares of births
     open_age: OpenAge = "pooled"
     notices: tuple[str, ...] = ()  # what was assumed on the way from tables to rates
+
+
+CHANGING = ("fertility", "mortality", "migration", "emigration", "immigrants")
+
+
+def in_force(rates: Rates, ahead: Sequence[Rates], elapsed: int) -> Rates:
+    """The base year's people under the rates of `elapsed` years on. The last of `ahead` holds."""
+    if not ahead:
+        return rates
+    then = ahead[min(elapsed, len(ahead) - 1)]
+    return replace(rates, **{name: getattr(then, name) for name in CHANGING})
+
+
+def step_rates(rates: Rates, ahead: Sequence[Rates], step: int) -> Rates:
+    """The mean over the years of one step. An array that they all share is not copied."""
+    width = rates.axes.width
+    years = [in_force(rates, ahead, step * width + year) for year in range(width)]
+    means = {}
+    for name in CHANGING:
+        first, *others = (getattr(year, name) for year in years)
+        means[name] = first if all(x is first for x in others) else sum(others, first) / width
+    return replace(rates, **means)
+
+
+def same_rates(one: Rates, other: Rates) -> bool:
+    """Whether they share their arrays, so that what was made from one serves for the other."""
+    return all(getattr(one, name) is getattr(other, name) for name in CHANGING)

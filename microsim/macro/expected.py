@@ -53,10 +53,10 @@ def expected_values(schedule: Calibration, years: int) -> Trajectory:
 
 def starting_state(schedule: Calibration) -> Floats:
     """People per year of birthdays: (sex, single age, qualification, birthday, region)."""
-    rates = schedule.parameters.rates
-    leaving = rates.mortality + rates.emigration + rates.migration.sum(axis=1)
+    years = (schedule.parameters.rates, *schedule.parameters.ahead)
+    leaving = max((x.mortality + x.emigration + x.migration.sum(axis=1)).max() for x in years)
     leaving += sum(table.sum(axis=-1).max() for table in schedule.parameters.changes.values())
-    birthdays = 4 if leaving.max() <= 2 else 8
+    birthdays = 4 if leaving <= 2 else 8
     return schedule.base_population.transpose(1, 2, 3, 0)[..., None, :].repeat(birthdays, axis=3)
 
 

@@ -1,11 +1,12 @@
 """The Rogers multiregional projection and Leslie's model (Mihailov's equations 1 and 2)."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from microsim.data.axes import Floats
-from microsim.data.rates import Rates
+from microsim.data.rates import Rates, same_rates, step_rates
 from microsim.macro.life_table import age_intervals
 from microsim.parallel import MANY_REGIONS, thread_map
 
@@ -69,21 +70,44 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     return GrowthMatrix(survivorship, birth_row, immigrants, (notice,) if steep else ())
 
 
-def rogers_projection(rates: Rates, years: int, growth: GrowthMatrix | None = None) -> Floats:
-    """The population (step, region, sex, age), in as many whole steps as cover `years`."""
-    growth = growth or growth_matrix(rates)
+def growth_matrices(
+    rates: Rates, years: int, ahead: Sequence[Rates] = (), growth: GrowthMatrix | None = None
+) -> Iterator[GrowthMatrix]:
+    """Each step's G, from the mean of its years' rates. `growth` is that of `rates`, if known."""
+    last = rates
+    for step in range(-(-years // rates.axes.width)):
+        now = step_rates(rates, ahead, step)
+        if growth is None or not same_rates(now, last):
+            growth, last = growth_matrix(now), now
+        yield growth
+
+
+def rogers_projection(
+    rates: Rates, years: int, growth: GrowthMatrix | None = None, ahead: Sequence[Rates] = ()
+) -> Floats:
+    """The population (step, region, sex, age), in as many whole steps as cover `years`.
+
+    `ahead` has the rates of each year from the base year on. Without it they are constant.
+    """
     steps = [rates.population.sum(axis=-1)]
-    for _ in range(0, years, rates.axes.width):
-        steps.append(growth.advance(steps[-1]))
+    for matrix in growth_matrices(rates, years, ahead, growth):
+        steps.append(matrix.advance(steps[-1]))
     return np.array(steps)
 
 
-def leslie_projection(rates: Rates, years: int) -> Floats:
+def between_steps(steps: Sequence[Floats] | Floats, width: int, elapsed: float) -> Floats:
+    """The population `elapsed` years on, on the straight line between two steps."""
+    step = min(int(elapsed // width), len(steps) - 2)
+    return steps[step] + (steps[step + 1] - steps[step]) * (elapsed / width - step)
+
+
+def without_migration(rates: Rates, ahead: Sequence[Rates] = ()) -> tuple[Rates, list[Rates]]:
+    flows = ("migration", "emigration", "immigrants")
+    none: dict = {name: np.zeros_like(getattr(rates, name)) for name in flows}
+    return replace(rates, **none), [replace(year, **none) for year in ahead]
+
+
+def leslie_projection(rates: Rates, years: int, ahead: Sequence[Rates] = ()) -> Floats:
     """Each region on its own, with no migration of any kind."""
-    closed = replace(
-        rates,
-        migration=np.zeros_like(rates.migration),
-        emigration=np.zeros_like(rates.emigration),
-        immigrants=np.zeros_like(rates.immigrants),
-    )
-    return rogers_projection(closed, years)
+    closed, later = without_migration(rates, ahead)
+    return rogers_projection(closed, years, ahead=later)
