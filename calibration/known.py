@@ -1,6 +1,8 @@
 """What a forecaster could have known in a given year."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from microsim.data.dataset import Dataset, Events
 from microsim.errors import InputError
@@ -13,24 +15,43 @@ def known_in(dataset: Dataset, year: int) -> Dataset:
     """
     if problems := unknown_in(dataset, year):
         raise InputError(*problems)
+    return _cut(dataset, year, strict=True)
 
-    def cut(events: Events, length: int = 1) -> Events:
-        over = {start: table for start, table in events.by_year.items() if start + length <= year}
-        return replace(events, by_year=over, source=f"{events.source or 'data'} as known in {year}")
 
-    def optional(events: Events | None, length: int = 1) -> Events | None:
-        return known if events and (known := cut(events, length)).by_year else None
+def history(dataset: Dataset) -> Dataset:
+    """What was known in the base year. A table with no finished period keeps the one under way.
+
+    So one year's tables are enough to forecast from, and still no row is dated after the base year.
+    """
+    return _cut(dataset, dataset.base_year, strict=False)
+
+
+def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
+    def ended(tables: Mapping[int, Any], length: int) -> dict[int, Any]:
+        over = {start: table for start, table in tables.items() if start + length <= year}
+        if over or strict:
+            return over
+        return {start: table for start, table in tables.items() if start <= year}
+
+    def cut(events: Events | None, length: int = 1) -> Events | None:
+        if events is None or not (over := ended(events.by_year, length)):
+            return None
+        return replace(events, by_year=over)
 
     return replace(
         dataset,
         base_year=year,
-        population={then: table for then, table in dataset.population.items() if then <= year},
-        births=cut(dataset.births),
-        deaths=cut(dataset.deaths),
-        migration=optional(dataset.migration, dataset.migration_interval),
-        immigrants=optional(dataset.immigrants),
-        emigrants=optional(dataset.emigrants),
-        economy={then: table for then, table in dataset.economy.items() if then < year},
+        population=ended(dataset.population, 0),
+        births=cut(dataset.births) or replace(dataset.births, by_year={}),
+        deaths=cut(dataset.deaths) or replace(dataset.deaths, by_year={}),
+        migration=cut(dataset.migration, dataset.migration_interval),
+        immigrants=cut(dataset.immigrants),
+        emigrants=cut(dataset.emigrants),
+        economy=ended(dataset.economy, 1),
+        schooling=cut(dataset.schooling, 0),
+        headship=cut(dataset.headship, 0),
+        participation=cut(dataset.participation, 0),
+        parity=cut(dataset.parity, 0),
     )
 
 
