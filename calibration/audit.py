@@ -6,8 +6,9 @@ person-years lived, which are read off the yearly populations. No code of the ha
 the alignment is used, and nothing is left to chance, so a small sample is checked as sharply.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -35,17 +36,19 @@ class Audit:
     worst: pd.DataFrame  # its worst row for each check that fails
 
 
-def audit(tables: Rates, expected: Trajectory, baseline: Calibration) -> Audit:
-    """`expected` is the baseline's expected values, without a scenario."""
+def audit(tables: Sequence[Rates], expected: Trajectory, baseline: Calibration) -> Audit:
+    """`tables` has each year's rates, and `expected` the baseline's values without a scenario."""
     multipliers = baseline.alignment.multipliers if baseline.alignment else None
     rogers = baseline.rogers
     cohorts = _Cohorts(tables, expected, multipliers)
     schooling = baseline.dataset.schooling if baseline.dataset else None
     checks = dict(_rate_checks(cohorts))
-    if len(tables.axes.qualifications) > 1 and (
+    if len(tables[0].axes.qualifications) > 1 and (
         baseline.dataset or not baseline.parameters.changes
     ):
-        checks |= _qualification_checks(cohorts, schooling)
+        checks |= _qualification_checks(
+            cohorts, schooling, baseline.parameters.outlook.kind == "tables"
+        )
     table = pd.concat(checks, names=["check", None]).reset_index(level=0)
     steps = _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
     table = pd.concat([table, pd.DataFrame(steps)], ignore_index=True)
@@ -61,8 +64,17 @@ def audit(tables: Rates, expected: Trajectory, baseline: Calibration) -> Audit:
 class _Cohorts:
     """Arrays are (year, region, sex, cohort), with cohorts as in `Trajectory`."""
 
-    def __init__(self, tables: Rates, run: Trajectory, multipliers: Floats | None) -> None:
-        self.tables, self.run, axes = tables, run, run.axes
+    def __init__(self, years: Sequence[Rates], run: Trajectory, multipliers: Floats | None) -> None:
+        self.tables, self.run, axes = years[0], run, run.axes
+        self.fertility, mortality, emigration, self.immigrants = (
+            np.array([getattr(year, name) for year in years])
+            for name in ("fertility", "mortality", "emigration", "immigrants")
+        )
+        # Rates of moves are large, so the years that share them are taken together.
+        spells = [
+            list(some) for _, some in groupby(range(run.years), lambda k: id(years[k].migration))
+        ]
+        self.moves = [(some, years[some[0]].migration) for some in spells]
         self.events = dict(zip(COMPONENTS, run.events.swapaxes(0, 1), strict=True))
         cohort, elapsed = np.arange(axes.open_age + 2), np.arange(run.years)
         self.groups = [(cohort - 1 + side).clip(0, axes.open_age) // axes.width for side in (0, 1)]
@@ -81,7 +93,7 @@ class _Cohorts:
         to_go = axes.width - 1 - elapsed % axes.width
         self.final = np.minimum(cohort + to_go[:, None], axes.open_age) // axes.width
         self.factors = {name: np.ones_like(opening) for name in _MULTIPLIED}
-        self.children = np.broadcast_to(tables.sex_shares, opening.shape[:3])
+        self.children = np.broadcast_to(self.tables.sex_shares, opening.shape[:3])
         if multipliers is not None:
             yearly = multipliers[np.minimum(elapsed // axes.width, len(multipliers) - 1)]
             for index, name in enumerate(_MULTIPLIED):
@@ -92,15 +104,17 @@ class _Cohorts:
 
         # Events for each person, as they came out or as the rates would have them.
         moved = (gains - self.events["births"] + losses) / np.maximum(sum(self.lived), 1e-9)
-        self.leaving = {"deaths": tables.mortality, "emigrants": tables.emigration}
-        self.leaving["out_migrants"] = tables.migration.sum(axis=1)
+        self.leaving = {"deaths": mortality, "emigrants": emigration}
+        self.leaving["out_migrants"] = np.concatenate(
+            [[rates.sum(axis=1)] * len(some) for some, rates in self.moves]
+        )
         before, after = (
             sum(rates[..., groups] * self.factors[name] for name, rates in self.leaving.items())
             for groups in self.groups
         )
         self.turnover = np.maximum(moved, np.maximum(before, after))
         # Linear steps cannot follow births in the first age group, or well in the open one.
-        self.unseen_births = axes.width * tables.fertility[:, [0, -1]].max()
+        self.unseen_births = axes.width * self.fertility[..., [0, -1]].max()
         self.slack = _RATE_SLACK + _PER_TURNOVER * self.turnover * (1 + self.turnover)
 
     def due(self, rates: Floats, factors: Floats) -> tuple[Floats, Floats]:
@@ -113,13 +127,13 @@ class _Cohorts:
         return events.sum(axis=0), allowed.sum(axis=0)
 
     def exposure(self, factors: Floats) -> tuple[Floats, Floats]:
-        """Person-years (region, sex, age) times the multipliers, and the error allowed."""
-        found = np.zeros((2, *self.run.axes.shape))
+        """Person-years (year, region, sex, age) times the multipliers, and the error allowed."""
+        found = np.zeros((2, self.run.years, *self.run.axes.shape))
         crossing = (self.groups[0] != self.groups[1]) * (self.lived[0] + self.lived[1])
         for lived, groups in zip(self.lived, self.groups, strict=True):
             allowed = self.slack * lived + _MISPLACED * crossing
             in_group = groups[:, None] == np.arange(found.shape[-1])
-            found += (np.array([lived, allowed]) * factors).sum(axis=1) @ in_group
+            found += (np.array([lived, allowed]) * factors) @ in_group
         return found[0], found[1]
 
 
@@ -136,20 +150,27 @@ def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
         events = map(axes.to_groups, cohorts.due(rates, cohorts.factors[name]))
         yield name, compared(cells, counted(name), *events)
     at_risk = cohorts.exposure(cohorts.factors["out_migrants"])
-    flows = (np.einsum("odsa,osa->od", tables.migration, lived) for lived in at_risk)
+    flows = (
+        np.sum(
+            [np.einsum("odsa,osa->od", x, lived[some].sum(axis=0)) for some, x in cohorts.moves],
+            axis=0,
+        )
+        for lived in at_risk
+    )
     pairs = {"region": axes.regions, "destination": axes.regions}
     yield "flows", compared(pairs, run.flows.sum(axis=0), *flows)
 
     # Half of those who arrive in the last year of an age group end the year in the next.
-    arrivals = run.years * tables.immigrants
+    arrivals = cohorts.immigrants.sum(axis=0)
     crossing = arrivals[..., :-1] / (2 * axes.width)
     arrivals = arrivals - np.diff(crossing, prepend=0, append=0)
     yield "immigrants", compared(cells, counted("immigrants"), arrivals, 1e-6 * arrivals)
 
-    mothers = (lived[:, 0] for lived in cohorts.exposure(cohorts.factors["births"]))
+    mothers = (lived[:, :, 0] for lived in cohorts.exposure(cohorts.factors["births"]))
     births = axes.to_groups(run.births_by_age.sum(axis=0))
     parents = {"region": axes.regions, "age": axes.ages}
-    yield "births", compared(parents, births, *(tables.fertility * lived for lived in mothers))
+    by_rates = ((cohorts.fertility * lived).sum(axis=0) for lived in mothers)
+    yield "births", compared(parents, births, *by_rates)
     born = cohorts.events["births"].sum(axis=-1)
     shares = cohorts.children / cohorts.children.sum(axis=-1, keepdims=True)
     due = (shares * born.sum(axis=-1, keepdims=True)).sum(axis=0)
@@ -157,30 +178,33 @@ def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "births_by_sex", compared(sexes, born.sum(axis=0), due, 1e-6 * due)
 
 
-def _qualification_checks(cohorts: _Cohorts, schooling: Events | None) -> dict[str, pd.DataFrame]:
+def _qualification_checks(
+    cohorts: _Cohorts, schooling: Events | None, later_rows: bool
+) -> dict[str, pd.DataFrame]:
     """Each region's infants; and each cohort's change over a year, in all regions together."""
     from scipy.linalg import expm
 
     run, events, axes = cohorts.run, cohorts.events, cohorts.run.axes
-    yearly = np.zeros((*axes.shape, *[len(axes.qualifications)] * 2))
+    yearly = np.zeros((1, *axes.shape, *[len(axes.qualifications)] * 2))
     if schooling:
-        earlier = [year for year in schooling.by_year if year <= run.base_year]
-        yearly = schooling.by_year[max(earlier, default=min(schooling.by_year))]
+        listed, years = schooling.by_year, run.base_year + np.arange(run.years if later_rows else 1)
+        in_force = (max((x for x in listed if x <= year), default=min(listed)) for year in years)
+        yearly = np.array([listed[year] for year in in_force])
     people = axes.to_single_ages(cohorts.tables.population)
     alike = people[:, :, slice(1) if schooling else slice(25, 40)].sum(axis=(1, 2))
     infants = run.population[1:, :, :, 0].sum(axis=(0, 2))
     everyone = infants.sum(axis=-1, keepdims=True)
     due = ratio(everyone * alike, alike.sum(axis=-1, keepdims=True), infants)
     arrived = (events["in_migrants"] + events["immigrants"])[..., 0].sum(axis=(0, 2))[:, None]
-    allowed = _RATE_SLACK * due + arrived + everyone * yearly[:, :, 0].sum(axis=-1).max()
+    allowed = _RATE_SLACK * due + arrived + everyone * yearly[:, :, :, 0].sum(axis=-1).max()
     labels = {"region": axes.regions, "qualification": axes.qualifications}
     checks = {"infants": compared(labels, infants, due, allowed)}
     if schooling:
         # Cohorts in closed groups, with a birthday in mid-year. Deaths and moves keep their mix.
         half = expm((yearly - yearly.sum(axis=-1)[..., None] * np.eye(len(infants.T))) / 2)
-        steps = half[:, :, cohorts.groups[0][1:-2]] @ half[:, :, cohorts.groups[1][1:-2]]
+        steps = half[:, :, :, cohorts.groups[0][1:-2]] @ half[:, :, :, cohorts.groups[1][1:-2]]
         opening, closing = run.population[:-1, :, :, :-2], run.population[1:, :, :, 1:-1]
-        gained = np.einsum("yrsaq,rsaqt->yrsat", opening, steps) - opening
+        gained = np.einsum("...q,...qt->...t", opening, steps) - opening
         opening, closing, gained = (x.sum(axis=1) for x in (opening, closing, gained))
         kept = ratio(closing.sum(axis=-1), opening.sum(axis=-1))[..., None]
         mixing = (events["deaths"] + events["emigrants"] + events["immigrants"]).sum(axis=1)
@@ -209,7 +233,7 @@ def _multiplier_checks(cohorts: _Cohorts) -> Iterator[dict]:
     closed = (cohorts.final < len(axes.ages) - 1)[:, None, None]
     # The multiplier on births answers for all that befalls mothers and children within the step.
     young = (cohorts.final == 0)[:, None, None] * sum(cohorts.lived)
-    mothers = cohorts.tables.fertility[:, None, cohorts.groups[1]] * sum(cohorts.lived)
+    mothers = cohorts.fertility[:, :, None, cohorts.groups[1]] * sum(cohorts.lived)
     for name in _MULTIPLIED:
         if (weights := cohorts.events[name] * closed).any():
             whose = (young, mothers + 1e-99) if name == "births" else (weights,)

@@ -1,10 +1,11 @@
 """The file that keeps a calibration."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.outlook import Outlook, Point
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.errors import InputError
@@ -13,7 +14,7 @@ from microsim.results.archive import Archive, write_archive
 from microsim.results.replicates import pack_rates, unpack_rates
 
 CALIBRATION_FILE = "calibration.npz"
-_KIND, _FORMAT = "calibration", 1
+_KIND, _FORMAT = "calibration", 2  # adds the assumptions; with constant rates it is written as 1
 
 
 def save_calibration(calibration: Calibration, path: Path) -> None:
@@ -28,11 +29,16 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
     if alignment:
         header["alignment_notices"] = alignment.notices
         arrays["multipliers"] = alignment.multipliers
-    write_archive(path, _KIND, _FORMAT, header, arrays.items())
+    if changing := parameters.outlook.kind != "constant":
+        header["outlook"] = asdict(parameters.outlook)
+    write_archive(path, _KIND, 2 if changing else 1, header, arrays.items())
 
 
 def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
-    """`path` is the file, or the folder that `microsim calibrate` wrote."""
+    """`path` is the file, or the folder that `microsim calibrate` wrote.
+
+    The file names its assumptions, and `prepare` works out their rates as far as a run needs them.
+    """
     path = Path(path) / CALIBRATION_FILE if Path(path).is_dir() else Path(path)
     with Archive(path, _KIND, _FORMAT) as archive:
         header, rates = archive.header, unpack_rates(archive)
@@ -49,6 +55,10 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
             estimated=frozenset(header["estimated"]),
             notices=tuple(header["parameter_notices"]),
         )
+        if saved := header.get("outlook"):
+            points = tuple(Point(*point) for point in saved["points"])
+            outlook = Outlook(saved["kind"], points, saved["place"], tuple(saved["rows"]))
+            parameters = replace(parameters, outlook=outlook)
         alignment = None
         if "alignment_notices" in header:
             alignment = Alignment(archive["multipliers"], tuple(header["alignment_notices"]))

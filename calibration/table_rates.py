@@ -4,34 +4,76 @@ This repeats on purpose what `microsim.data.observed` and the estimation do, and
 them: it is the outside reference against which a run is checked. Do not merge the two.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from calibration.later_tables import MOST_PER_HEAD
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
-from microsim.data.rates import Rates
+from microsim.data.rates import CHANGING, Rates
 from microsim.limits import MAX_RATE
 
 # Rates fitted to a census, or smoothed, may miss the table's movers in all by this share.
 FITTED_WITHIN = 0.04
 
 
+def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:
+    """Each year's. A trend or a path has no table, and so carries any gap of the base year's on."""
+    dataset, parameters, first = baseline.dataset, baseline.parameters, table_rates(baseline)
+    if not parameters.ahead:
+        return [first] * years
+    base, found = parameters.rates, []
+    for elapsed in range(years):
+        used = parameters.ahead[min(elapsed, len(parameters.ahead) - 1)]
+        year, carried = base.base_year + elapsed, {}
+        for name in CHANGING:
+            stated, start, now = (getattr(rates, name) for rates in (first, base, used))
+            same = now is start
+            carried[name] = (
+                stated
+                if same
+                else now * np.divide(stated, start, out=np.ones(start.shape), where=start > 0)
+            )
+        if dataset is not None and parameters.outlook.kind == "tables":
+            own = _stated(
+                dataset,
+                replace(base, **{x: getattr(used, x) for x in CHANGING}),
+                year,
+                baseline.rogers,
+            )
+            # Moves that answer to a later economy are in no table.
+            answering = any(base.base_year < then <= year for then in dataset.economy)
+            carried |= {x: getattr(own, x) for x in CHANGING if x != "migration" or not answering}
+        found.append(replace(first, **carried))
+    return found
+
+
 def table_rates(baseline: Calibration) -> Rates:
     """The model's rates fill the cells on which the tables are silent, as where nobody lives."""
     dataset, rates = baseline.dataset, baseline.parameters.rates
-    if dataset is None:
-        return rates
-    year = rates.base_year
+    return rates if dataset is None else _stated(dataset, rates, rates.base_year, baseline.rogers)
+
+
+def _stated(dataset: Dataset, rates: Rates, year: int, rogers: Floats) -> Rates:
+    def projected(then: int) -> bool:
+        return then > rates.base_year and then not in dataset.population
+
+    def lived(then: int) -> Floats:
+        if not projected(then):
+            return _lived(dataset, then)
+        step, part = divmod((year + 0.5 - rates.base_year) / rates.axes.width, 1)
+        return (1 - part) * rogers[int(step)] + part * rogers[int(step) + 1]
 
     def stated(events: Events | None, used: Floats, sexes: slice = slice(None)) -> Floats:
         if events is None or min(events.by_year) > year:
             return used
         then = _latest(events.by_year, year)
         table = events.by_year[then].reshape(used.shape)
-        return _per_head(table, 1 if events.is_rate else _lived(dataset, then)[:, sexes], used)
+        found = _per_head(table, 1 if events.is_rate else lived(then)[:, sexes], used)
+        return found.clip(max=MOST_PER_HEAD) if projected(then) and not events.is_rate else found
 
     mortality = stated(dataset.deaths, rates.mortality)
     immortal = mortality[..., -1] == 0
@@ -41,25 +83,25 @@ def table_rates(baseline: Calibration) -> Rates:
     births = np.array([1.0, dataset.sex_ratio_at_birth])[: len(rates.axes.sexes)]
     return replace(
         rates,
-        population=dataset.population[_latest(dataset.population, year)],
+        population=dataset.population[_latest(dataset.population, rates.base_year)],
         fertility=stated(dataset.births, rates.fertility[:, None], slice(1))[:, 0],
         mortality=mortality,
-        migration=_moves(dataset, rates),
+        migration=_moves(dataset, rates, year, lived),
         emigration=stated(dataset.emigrants, rates.emigration),
         immigrants=arrivals[_latest(arrivals, year)] if begun else rates.immigrants,
         sex_shares=births / births.sum(),
     )
 
 
-def _moves(dataset: Dataset, rates: Rates) -> Floats:
+def _moves(dataset: Dataset, rates: Rates, year: int, lived: Callable[[int], Floats]) -> Floats:
     """Where the model supplies a pattern, as it does for flows without ages, that is kept."""
     events, used = dataset.migration, rates.migration
     if events is None or not used.any():
         return used
-    then = _latest(events.by_year, rates.base_year)
-    table, people = events.by_year[then], _lived(dataset, then)[:, None]
+    then = _latest(events.by_year, year)
+    table, people = events.by_year[then], lived(then)[:, None]
     if dataset.migration_kind == "transitions":
-        return used * _beyond_the_fit(*_census_movers(dataset, table, used, people[:, 0]))
+        return used * _beyond_the_fit(*_census_movers(dataset, table, used, _lived(dataset, then)))
     lacking = tuple(axis for axis in (2, 3) if table.shape[axis] < used.shape[axis])
     seen = table * people.sum(lacking, keepdims=True) if events.is_rate else table
     seen = seen * (people.sum(lacking, keepdims=True) > 0)

@@ -11,8 +11,8 @@ from microsim.ageing.labels import total_from_regions, with_both_sexes
 from microsim.data.axes import Floats
 from microsim.numbers import ratio
 
-# One step without migration, of a population (region, sex, age).
-Advance = Callable[[Floats], Floats]
+# The step of that number without migration, of a population (region, sex, age).
+Advance = Callable[[int, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def closed_population(
         flows = accounts.migration[step], accounts.in_migrants[step], accounts.immigrants[step]
         moved += np.abs(flows).sum(axis=0)
         if advance:
-            people = np.concatenate([advance(people[:-1]), people[-1:]])
+            people = np.concatenate([advance(step, people[:-1]), people[-1:]])
             continue
         own = _vital_rates(accounts, step, np.sum(flows, axis=0))
         whole = Intensities(**{f.name: getattr(own, f.name)[-1:] for f in fields(own)})

@@ -1,6 +1,6 @@
 """Ageing of a Rogers projection."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,17 +10,14 @@ from microsim.ageing.periods import check_length, choose_periods
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts
-from microsim.data.rates import Rates
+from microsim.data.rates import Rates, step_rates
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
-from microsim.macro.rogers import growth_matrix, rogers_projection
+from microsim.macro.rogers import growth_matrices, rogers_projection, without_migration
 
 
-def ageing_of_projection(
-    rates: Rates, years: int = 50, start: int | None = None, end: int | None = None
-) -> Ageing:
-    """Decompose the projection to `end`, or else for `years` from the base year or `start`."""
-    base, width = rates.base_year, rates.axes.width
+def last_year(base: int, years: int, start: int | None, end: int | None) -> int:
+    """`end`, or else `years` from the base year or `start`."""
     if start is not None and end is not None:
         check_length(start, end)
     last = end if end is not None else (base if start is None else start) + years
@@ -30,39 +27,56 @@ def ageing_of_projection(
             f"cannot give {base if start is None else start} to {last}. Choose other years or "
             "another base year."
         )
-    accounts = projection_accounts(rates, last - base)
+    return last
+
+
+def ageing_of_projection(
+    rates: Rates,
+    years: int = 50,
+    start: int | None = None,
+    end: int | None = None,
+    ahead: Sequence[Rates] = (),
+) -> Ageing:
+    """Decompose the projection up to `last_year`. `ahead` has each year's rates, if they change."""
+    base, width = rates.base_year, rates.axes.width
+    last = last_year(base, years, start, end)
+    accounts = projection_accounts(rates, last - base, ahead)
+    # Before the base year its rates are preserved, so a constant projection is its own predecessor.
+    earlier = projection_accounts(rates, last - base) if ahead else accounts
+    still, later = without_migration(rates, ahead)
+    closed = list(growth_matrices(still, last - base, later))
     if end is None:
         last -= (last - base) % width
     periods = choose_periods(base, last if end is None else accounts.last_year, start, end, width)
-    flows = ("migration", "emigration", "immigrants")
-    closed = growth_matrix(replace(rates, **{name: 0 * getattr(rates, name) for name in flows}))
-    # The projection holds the base year's rates, so it is its own predecessor.
-    terms = decompose_accounts(accounts, periods, earlier=accounts, closed_step=closed.advance)
+    terms = decompose_accounts(accounts, periods, earlier, lambda k, x: closed[k].advance(x))
     return tabulate(terms, accounts_indicators(accounts))
 
 
-def projection_accounts(rates: Rates, years: int) -> Accounts:
+def projection_accounts(rates: Rates, years: int, ahead: Sequence[Rates] = ()) -> Accounts:
     """The events that the projection implies.
 
     With its linear life table, a step's events are exactly the rate times the mean of the opening
     and closing populations. Deaths are the remainder, which also closes the open group.
     """
     width = rates.axes.width
-    population = rogers_projection(rates, years)
-    arriving = rates.immigrants * width / 2  # at each end of a step
+    population = rogers_projection(rates, years, ahead=ahead)
+    steps = [step_rates(rates, ahead, step) for step in range(len(population) - 1)]
+    arriving = np.array([step.immigrants for step in steps]) * width / 2  # at each end of a step
     opening, closing = population[:-1] + arriving, np.maximum(population[1:] - arriving, 0)
     person_years = (opening + closing) * width / 2
-    births_by_age = rates.fertility * person_years[:, :, 0]
+    births_by_age = np.array([step.fertility for step in steps]) * person_years[:, :, 0]
     births = births_by_age.sum(axis=-1, keepdims=True) * rates.sex_shares
 
-    leaving = (rates.migration.sum(axis=1) + rates.emigration) * person_years
+    leaving = np.array([x.migration.sum(axis=1) + x.emigration for x in steps]) * person_years
     migration = -to_cohorts(leaving, opening, closing)
     early, late = (
-        np.einsum("odsa,tosa->tdsa", rates.migration, people * width / 2)
+        np.array([np.einsum("odsa,osa->dsa", x.migration, people[k]) for k, x in enumerate(steps)])
+        * width
+        / 2
         for people in (opening, closing)
     )
     in_migrants = next_group(early) + late
-    immigrants = np.broadcast_to(next_group(arriving) + arriving, migration.shape)
+    immigrants = next_group(arriving) + arriving
     deaths = (
         next_group(population[:-1], births) + migration + in_migrants + immigrants - population[1:]
     )

@@ -10,11 +10,17 @@ import pandas as pd
 from calibration.estimation import estimate_parameters
 from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, ageing_of_run
 from microsim.ageing.observed import observed_dates, why_not_observed
+from microsim.ageing.projected import last_year
+from microsim.api.looking_ahead import with_assumptions
+from microsim.api.output import assumed
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
 from microsim.display import title
 from microsim.errors import InputError
 from microsim.report.pages import write_report
+from microsim.report.wording.outlook import rates_ahead
 from microsim.results.folder import MANIFEST, ResultFolder, read_manifest
 from microsim.results.replicates import BASELINE_FILE, read_replicates, read_trajectory
 
@@ -46,6 +52,7 @@ def decompose(
     *,
     projection: bool | None = None,
     years: int = 50,
+    assumptions: AssumptionsSource = None,
     base_year: int | None = None,
     out: str | Path | None = None,
     report: bool = True,
@@ -61,21 +68,27 @@ def decompose(
         projection: Whether to use the Rogers projection. By default the observed populations are
             used where they cover the period.
         years: How far to project, where `end` is not given.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths. They select the projection.
         base_year: The year to start from, in place of the data set's own.
         out: A folder for the results. Without it nothing is written.
         report: Whether to write report.html there.
     """
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
-        if projection is not None or base_year is not None:
+        if projection is not None or base_year is not None or assumptions is not None:
             raise InputError(
                 f"{data}: is a result folder, so the source and the base year are settled. Leave "
-                "out --projection, --observed and --base-year, or give the data set."
+                "out --projection, --observed, --assumptions and --base-year, or give the data set."
             )
         result, provenance = _of_run(Path(data), start, end)
     else:
         dataset = load_dataset(data, base_year=base_year)
-        result = _of_dataset(dataset, start, end, projection, years)
+        if assumptions is not None and projection is False:
+            raise InputError("--assumptions are for a projection. Leave out them or --observed.")
+        wanted = projection if assumptions is None else True
+        result, parameters = _of_dataset(dataset, start, end, wanted, years, assumptions)
         provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
+        provenance |= {"assumptions": assumed(parameters)} if parameters else {}
     if out is not None:
         with ResultFolder(out, "decompose") as folder:
             for name, table in result.files().items():
@@ -84,6 +97,7 @@ def decompose(
                 flags: dict[str, Any] = {"from": start, "to": end, "base_year": base_year}
                 if result.source != "run":
                     flags |= {result.source: True, "years": None if end else years}
+                    flags["assumptions"] = assumptions
                 write_report(folder, "decompose", result, [data], **flags)
             folder.describe(
                 name=result.name,
@@ -105,29 +119,40 @@ def _of_run(folder: Path, start: int | None, end: int | None) -> tuple[Decomposi
             "Run it again with --years 5 or more."
         )
     name, illustrative = manifest.get("name", folder.name), manifest.get("illustrative", False)
-    provenance = {key: manifest.get(key) for key in ("base_year", "input_hashes", "seed")}
+    provenance = {
+        key: manifest.get(key) for key in ("base_year", "input_hashes", "seed", "assumptions")
+    }
     return _described(ageing, (), name=name, source="run", illustrative=illustrative), provenance
 
 
 def _of_dataset(
-    dataset: Dataset, start: int | None, end: int | None, projection: bool | None, years: int
-) -> Decomposition:
+    dataset: Dataset,
+    start: int | None,
+    end: int | None,
+    projection: bool | None,
+    years: int,
+    assumptions: AssumptionsSource,
+) -> tuple[Decomposition, Assumptions | None]:
     about = {"name": dataset.name, "illustrative": dataset.illustrative}
     if projection is False or (projection is None and observed_dates(dataset, start, end)):
         ageing = ageing_of_dataset(dataset, start, end)
-        return _described(ageing, dataset.notices, source="observed", **about)
+        return _described(ageing, dataset.notices, source="observed", **about), None
 
     # One date is the usual input of a projection. With more, the user may expect to see them used.
     unused = projection is None and len(dataset.population) > 1
     reason = (why_not_observed(dataset, start, end),) if unused else ()
-    rates = estimate_parameters(dataset).rates
+    parameters = estimate_parameters(dataset)
+    rates = parameters.rates
     try:
-        ageing = ageing_of_projection(rates, years, start, end)
+        span = last_year(rates.base_year, years, start, end) - rates.base_year
+        parameters, ahead = with_assumptions(parameters, dataset, assumptions, span)
+        ageing = ageing_of_projection(rates, years, start, end, parameters.ahead)
     except InputError as error:
         raise InputError(*reason, *error.problems) from None
     instead = [f"{text} The projection from {rates.base_year} stands in." for text in reason]
-    notices = (*dataset.notices, *rates.notices, *instead)
-    return _described(ageing, notices, source="projection", **about)
+    notices = (*dataset.notices, *rates.notices, *instead, *ahead)
+    notices += (f"The projection's rates {rates_ahead(parameters)}.",) * bool(parameters.ahead)
+    return _described(ageing, notices, source="projection", **about), parameters
 
 
 def _described(ageing: Ageing, notices: tuple[str, ...], **about: Any) -> Decomposition:

@@ -17,12 +17,13 @@ from microsim.api.experiment_result import Experiment
 from microsim.api.output import behaviour_sources, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
+from microsim.api.summaries import preserved_values
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario, ScenarioSource, load_scenario
 from microsim.engine.settings import CHECKPOINT_SECONDS, check_settings
 from microsim.errors import InputError
-from microsim.macro.expected import expected_values
 from microsim.parallel import thread_limit
 from microsim.policy.arms import Arms, Setting
 from microsim.policy.design import Design
@@ -50,6 +51,7 @@ def experiment(
     engine: str = "arrays",
     threads: int | None = None,
     align: bool = True,
+    assumptions: AssumptionsSource = None,
     base_year: int | None = None,
     smooth: bool = False,
     calibration: CalibrationSource | None = None,
@@ -78,6 +80,8 @@ def experiment(
         engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
         threads: By default, one for each core. They change no result.
         align: Whether to put the expected values on the Rogers projection.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths. A saved `calibration` brings its own.
         base_year: The year to start from, in place of the data set's own.
         smooth: Whether to give sparse flows small rates in place of zeros.
         calibration: The result of `calibrate`, or its file or folder, to use again.
@@ -117,7 +121,7 @@ def experiment(
     ):
         progress("Calibrating")
         baseline = aligned(baseline, settings)
-        preserved = run_accounts(expected_values(replace(baseline), years))
+        preserved = run_accounts(preserved_values(baseline, years))
         setting = Setting(parameters, baseline.alignment, job_settings(settings), preserved)
         arms = Arms(design, setting, replicates, Path(work))
         _run_arms(arms, cluster, progress)
@@ -134,14 +138,14 @@ def experiment(
             uncertainty=uncertainty,
             sweeps=_sweeps(design),
             draws=_draws(design),
-            notices=(*baseline.notices, *notices),
+            notices=tuple(dict.fromkeys((*baseline.notices, *notices))),
         )
         if folder is None:
             return result
         result.write(folder)
         if report:
             saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
-            flags |= settings.chosen("base_year calibration")
+            flags |= settings.chosen("base_year calibration assumptions")
             write_report(folder, "experiment", result, [data, *saved], **flags)
         folder.describe(
             seed=settings.seed,

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from microsim.ageing.labels import region_labels
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
 from microsim.results.folder import ResultFolder
 from microsim.results.replicates import pack_rates
@@ -24,14 +26,35 @@ def result_folder(
         return nullcontext()
     parameters = baseline.parameters
     identity = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
+    if parameters.outlook.kind != "constant":
+        identity["assumed"] = sha256(
+            repr((parameters.outlook.kind, parameters.outlook.points)).encode()
+        ).hexdigest()
     folder = ResultFolder(options.out, command, identity | inputs, options.resume)
     folder.describe(
         name=parameters.name,
         illustrative=parameters.illustrative,
         base_year=parameters.rates.base_year,
+        assumptions=assumed(parameters),
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
     return folder
+
+
+def repeated(settings: RunSettings) -> dict[str, Any]:
+    """The flags for assumptions and bands, as a report's command line gives them."""
+    bands = ",".join(
+        f"{name}={first}{'+' if last is None else f'-{last}'}"
+        for name, first, last in settings.bands
+    )
+    return {"assumptions": settings.assumptions, "band": bands or None}
+
+
+def assumed(parameters: Assumptions) -> dict[str, Any]:
+    """For run.json: the kind of assumptions, and a file's name and figures."""
+    outlook, names = parameters.outlook, region_labels(parameters.rates.axes.regions)
+    paths = [point._asdict() | {"region": names[point.region]} for point in outlook.points]
+    return {"kind": outlook.kind} | ({"file": outlook.place, "paths": paths} if paths else {})
 
 
 def behaviour_sources(parameters: Assumptions) -> dict[str, dict[str, Any]]:
@@ -50,4 +73,8 @@ def digest(parameters: Assumptions) -> str:
     for table in (arrays, parameters.economy.columns, parameters.changes, parameters.risks):
         for array in table.values():
             found.update(np.ascontiguousarray(array, dtype=float).data)
+    if parameters.outlook.kind == "constant":  # others follow from the data and the outlook
+        for rates in parameters.ahead:
+            for name in CHANGING:
+                found.update(np.ascontiguousarray(getattr(rates, name), dtype=float).data)
     return found.hexdigest()

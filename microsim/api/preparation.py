@@ -10,11 +10,13 @@ import numpy as np
 from calibration.alignment import align as fit_alignment
 from calibration.estimation import estimate_parameters
 from calibration.store import CALIBRATION_FILE, load_calibration
+from microsim.api.looking_ahead import with_assumptions
 from microsim.api.output import behaviour_sources, digest, result_folder
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.own import Own, with_own
+from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
@@ -43,6 +45,7 @@ def calibrate(
     align: bool = True,
     smooth: bool = False,
     out: str | Path | None = None,
+    assumptions: AssumptionsSource = None,
 ) -> Calibration:
     """Estimate the parameters, and align them to the Rogers projection.
 
@@ -54,6 +57,8 @@ def calibrate(
         align: Whether to put the expected values on the Rogers projection.
         smooth: Whether to give sparse flows small rates in place of zeros.
         out: A folder for the results. Without it nothing is written.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths.
     """
     settings = check_settings(**locals())
     calibration = aligned(prepare(data, settings), settings)
@@ -66,6 +71,7 @@ def calibrate(
             folder.describe(
                 settings=settings.chosen("years align smooth"),
                 behaviour=behaviour_sources(calibration.parameters),
+                notices=calibration.notices,
             )
     return calibration
 
@@ -78,6 +84,7 @@ def build_model(
     base_year: int | None = None,
     calibration: CalibrationSource | None = None,
     own: Own = (),
+    assumptions: AssumptionsSource = None,
     **model_options: Any,
 ) -> "RegionalModel":
     """A calibrated Mesa model, ready to step.
@@ -94,6 +101,8 @@ def build_model(
         base_year: The year to start from, in place of the data set's own.
         calibration: The result of `calibrate`, or its file or folder, to use again.
         own: Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths. A saved `calibration` brings its own.
         **model_options: Those of `RegionalModel`, such as `seed`, `sample` and `engine`.
     """
     source = {name: value for name, value in locals().items() if name != "model_options"}
@@ -124,16 +133,20 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
     _check_place(settings)
     with thread_limit(settings.threads):
         baseline = _estimated(data, settings)
-        rates = baseline.parameters.rates
+        rates, saved = baseline.parameters.rates, settings.calibration is not None
         growth = growth_matrix(rates)
         with np.errstate(over="ignore", invalid="ignore"):
-            rogers = rogers_projection(rates, settings.years, growth, baseline.parameters.ahead)
+            parameters, assumed = with_assumptions(
+                baseline.parameters, baseline.dataset, settings.assumptions, settings.years, saved
+            )
+            rogers = rogers_projection(rates, settings.years, growth, parameters.ahead)
     if not rogers.max() < 1e30:
         raise InputError(
             "births: at these rates the population grows beyond any meaning. "
             "Rates are per person and year, not per 1,000."
         )
-    return replace(baseline, rogers=rogers, notices=(*baseline.parameters.notices, *growth.notices))
+    notices = (*parameters.notices, *assumed, *growth.notices)
+    return replace(baseline, parameters=parameters, rogers=rogers, notices=notices)
 
 
 def aligned(baseline: Calibration, settings: RunSettings) -> Calibration:

@@ -1,6 +1,6 @@
 """`project`: the macro model alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +8,34 @@ import pandas as pd
 
 from microsim.api.output import result_folder
 from microsim.api.preparation import Data, prepare
+from microsim.api.summaries import vital_of_projection
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.grouped import scenario_rates
+from microsim.assumptions.path_file import AssumptionsSource
+from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.axes import Floats
 from microsim.data.findings import listed
 from microsim.data.rates import Rates
 from microsim.display import Shown, title
 from microsim.engine.settings import check_settings
+from microsim.errors import InputError
 from microsim.macro.life_table import life_table
-from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection
+from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
+from microsim.report.wording.outlook import rates_ahead
+from microsim.report.wording.scenario import scenario_notices
+from microsim.results.derived import BandSource, derived_notices, derived_table, parse_bands
 from microsim.results.tables import cell_labels, long_table, projection_table
 
-_TABLES = ("projection", "leslie", "life_table", "life_expectancy", "stable_equivalent")
+_TABLES = (
+    "projection",
+    "leslie",
+    "life_table",
+    "life_expectancy",
+    "stable_equivalent",
+    "vital",
+    "derived",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +52,8 @@ class Projection(Shown):
     growth_ratio: float  # of the stable population, in a step
     step: int  # years
     notices: tuple[str, ...]
+    vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what each year's rates amount to
+    derived: pd.DataFrame = field(default_factory=pd.DataFrame)  # year, region, indicator, value
 
     @property
     def growth_rate(self) -> float:
@@ -52,6 +71,9 @@ def project(
     base_year: int | None = None,
     smooth: bool = False,
     out: str | Path | None = None,
+    assumptions: AssumptionsSource = None,
+    scenario: ScenarioSource | None = None,
+    bands: BandSource = (),
 ) -> Projection:
     """The life table, the Rogers and Leslie projections, and the stable population.
 
@@ -62,10 +84,32 @@ def project(
         base_year: The year to start from, in place of the data set's own.
         smooth: Whether to give sparse flows small rates in place of zeros.
         out: A folder for the results. Without it nothing is written.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths.
+        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
+        bands: Your own bands of age for `derived`, such as ["6-11", "oldest=85+"].
     """
     settings = check_settings(**locals())
+    years, policy = settings.years, None if scenario is None else load_scenario(scenario)
     baseline = prepare(data, settings)
-    rates, notices = baseline.parameters.rates, list(baseline.notices)
+    parameters, rogers, notices = baseline.parameters, baseline.rogers, list(baseline.notices)
+    rates, ahead, own_bands = parameters.rates, parameters.ahead, parse_bands(bands, baseline.axes)
+    notices += derived_notices(rates.axes, rates.base_year, baseline.dataset, own_bands)
+    if policy:
+        notices += scenario_notices(parameters, policy, years)
+        with np.errstate(over="ignore", invalid="ignore"):
+            ahead = scenario_rates(under_scenario(parameters, policy), years)
+            rogers = rogers_projection(rates, years, ahead=ahead)
+        if not rogers.max() < 1e30:
+            raise InputError(f"{policy.name}: the population grows beyond any meaning.")
+    if ahead:
+        changes = ", with the scenario's changes" * bool(policy)
+        notices.append(
+            f"The projections' rates {rates_ahead(parameters)}{changes}. The life table and the "
+            f"stable population are those of the data's rates for {rates.base_year}."
+        )
+    steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
+    later_rows = parameters.outlook.kind == "tables"
     growth = growth_matrix(rates)
     stable = stable_population(growth, baseline.rogers[0])
     if stable.parts > 1:
@@ -84,8 +128,8 @@ def project(
     result = Projection(
         name=baseline.parameters.name,
         illustrative=baseline.parameters.illustrative,
-        projection=projection_table(baseline.rogers, rates),
-        leslie=projection_table(leslie_projection(rates, years), rates),
+        projection=projection_table(rogers, rates),
+        leslie=projection_table(leslie_projection(rates, years, ahead), rates),
         life_table=table,
         life_expectancy=expectancy,
         stable_equivalent=long_table(
@@ -93,14 +137,21 @@ def project(
         ),
         growth_ratio=stable.growth_ratio,
         step=rates.axes.width,
-        notices=tuple(notices),
+        notices=tuple(dict.fromkeys(notices)),
+        vital=vital_of_projection(rates, ahead, rogers, years),
+        derived=derived_table(rogers, steps, rates.axes, baseline.dataset, own_bands, later_rows),
     )
     with result_folder("project", baseline, settings) as folder:
         if folder:
             for name in _TABLES:
                 folder.write_table(f"{name}.csv", getattr(result, name))
+            if policy:
+                folder.write_text("scenario.toml", policy.to_toml())
+                folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))
             chosen = settings.chosen("years smooth")
-            folder.describe(settings=chosen, growth_ratio=result.growth_ratio, notices=notices)
+            folder.describe(
+                settings=chosen, growth_ratio=result.growth_ratio, notices=result.notices
+            )
     return result
 
 

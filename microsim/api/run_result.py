@@ -1,7 +1,7 @@
 """What `run` returns and writes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -14,12 +14,14 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset
 from microsim.display import Shown, title
 from microsim.engine.settings import RunSettings
 from microsim.macro.trajectory import Trajectory
 from microsim.report.wording.alignment import multiplier_table
 from microsim.report.wording.validation import run_summary
 from microsim.results import tables
+from microsim.results.derived import derived_table
 from microsim.results.folder import ResultFolder
 
 _Tabulate = Callable[[Trajectory, int], pd.DataFrame]
@@ -40,6 +42,8 @@ class Run(Shown):
     ageing: Ageing
     notices: tuple[str, ...]
     folder: Path | None = None
+    vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what each year's rates amount to
+    dataset: Dataset | None = None
 
     @cached_property
     def population(self) -> pd.DataFrame:
@@ -62,6 +66,17 @@ class Run(Shown):
     def cohorts(self) -> pd.DataFrame:
         """Each year's events by region, sex and year of birth."""
         return pd.concat(self._each(tables.cohorts_table), ignore_index=True)
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        """Bands of age, households and labour force, as means over the replicates."""
+        total = sum(each.by_age_group() for each in self.replicates)
+        people = np.divide(total, len(self.replicates))
+        years = self.expected.base_year + np.arange(len(people))
+        later = self.parameters.outlook.kind == "tables"
+        return derived_table(
+            people, years, self.expected.axes, self.dataset, self.settings.bands, later
+        )
 
     @cached_property
     def projection(self) -> pd.DataFrame:
@@ -96,6 +111,8 @@ class Run(Shown):
         folder.write_table("components.csv", self._each(tables.components_table))
         folder.write_table("flows.csv", self._each(tables.flows_table))
         folder.write_table("projection.csv", self.projection)
+        folder.write_table("vital.csv", self.vital)
+        folder.write_table("derived.csv", self.derived)
         folder.write_table("validation.csv", self.validation.table)
         folder.write_table("validation_other.csv", self.validation.other_tests)
         if self.validation.audit:

@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from calibration.audit import audit
-from calibration.table_rates import table_rates
+from calibration.table_rates import yearly_table_rates
 from calibration.validation import Validation, compare
 from microsim.ageing import ageing_of_run
-from microsim.api.output import DECISIVE, behaviour_sources, digest, result_folder
+from microsim.api.output import DECISIVE, behaviour_sources, digest, repeated, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
 from microsim.api.run_result import Run
+from microsim.api.summaries import preserved_values, vital_of_run
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.own import Own, with_own
+from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.engine.agents import Person
 from microsim.engine.memory import check_fit
@@ -28,6 +30,7 @@ from microsim.parallel import thread_limit
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
 from microsim.report.wording.scenario import scenario_notices
+from microsim.results.derived import BandSource, derived_notices, parse_bands
 from microsim.results.folder import ResultFolder
 from microsim.results.histories import HistoryWriter
 from microsim.results.replicates import (
@@ -54,6 +57,8 @@ def run(
     threads: int | None = None,
     align: bool = True,
     scenario: ScenarioSource | None = None,
+    assumptions: AssumptionsSource = None,
+    bands: BandSource = (),
     base_year: int | None = None,
     smooth: bool = False,
     calibration: CalibrationSource | None = None,
@@ -84,6 +89,9 @@ def run(
         threads: By default, one for each core. They change no result.
         align: Whether to put the expected values on the Rogers projection.
         scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths. A saved `calibration` brings its own.
+        bands: Your own bands of age for `derived`, such as ["6-11", "oldest=85+"].
         base_year: The year to start from, in place of the data set's own.
         smooth: Whether to give sparse flows small rates in place of zeros.
         calibration: The result of `calibrate`, or its file or folder, to use again.
@@ -106,6 +114,9 @@ def run(
     require_memory(baseline, settings)
     model = under_scenario(with_own(baseline.parameters, own), policy)
     notices = scenario_notices(baseline.parameters, policy, years) if policy else []
+    settings = settings.model_copy(update={"bands": parse_bands(bands, model.axes)})
+    first = baseline.parameters.rates.base_year
+    notices += derived_notices(model.axes, first, baseline.dataset, settings.bands)
     inputs = {
         "settings": settings.chosen(f"{DECISIVE} histories"),
         "scenario": policy and policy.model_dump(by_alias=True, exclude_defaults=True),
@@ -129,8 +140,9 @@ def run(
         if policy:
             effect = expected.by_age_group()[-1] - unchanged.by_age_group()[-1]
             notices += people_per_job(baseline.parameters, policy, years, effect.sum(axis=(1, 2)))
-        checked = audit(table_rates(baseline), unchanged, baseline)
-        ageing = ageing_of_run(done, unchanged)
+        checked = audit(yearly_table_rates(baseline, years), unchanged, baseline)
+        preserved = preserved_values(baseline, years, unchanged)
+        ageing = ageing_of_run(done, preserved)
         notices += [*ageing.notices, *[_NO_OLD_AGES] * (model.axes.open_age < 65)]
         result = Run(
             model.parameters,
@@ -142,16 +154,19 @@ def run(
             baseline.rogers,
             compare(done, expected, sample, baseline.rogers, feedback, alpha, margin, checked),
             ageing,
-            (*baseline.notices, *notices),
+            tuple(dict.fromkeys((*baseline.notices, *notices))),
+            vital=vital_of_run(model, baseline.rogers, expected),
+            dataset=baseline.dataset,
         )
         if folder is None:
             return result
         progress("Writing the results")
         result.write(folder)
-        write_trajectory(folder.work / BASELINE_FILE, unchanged)
+        write_trajectory(folder.work / BASELINE_FILE, preserved)
         if report:
             flags = settings.chosen(f"{DECISIVE} alpha margin base_year")
             flags |= {"scenario": policy and "scenario.toml", "calibration": calibration}
+            flags |= repeated(settings)
             write_report(folder, "run", result, [data], **flags, person_class=person_class, own=own)
         folder.describe(
             seed=seed,

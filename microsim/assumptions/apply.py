@@ -10,7 +10,9 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.bounds import bounded, check_amount
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions
-from microsim.assumptions.scenario import BETWEEN_REGIONS, Change, Scenario
+from microsim.assumptions.outlook import SUMMARIES
+from microsim.assumptions.scenario import BETWEEN_REGIONS, Scenario
+from microsim.assumptions.summary import SummaryChanges
 from microsim.assumptions.targets import Mask, Target, find_target
 from microsim.data.axes import Floats
 from microsim.data.dataset import ECONOMY_COLUMNS
@@ -34,7 +36,8 @@ def under_scenario(
         return Calibration(parameters, alignment)
     parameters = with_behaviour(parameters, scenario)
     policy = ScenarioPolicy(scenario, parameters) if scenario.change else None
-    return Calibration(parameters, alignment, policy)
+    summary_rates = policy.summary.course.rates if policy and policy.summary else None
+    return Calibration(parameters, alignment, policy, summary_rates=summary_rates)
 
 
 def with_behaviour(parameters: Assumptions, scenario: Scenario) -> Assumptions:
@@ -50,7 +53,7 @@ def with_behaviour(parameters: Assumptions, scenario: Scenario) -> Assumptions:
 
 
 class ScenarioPolicy:
-    """A function from the base year's conditions to a given year's."""
+    """A function from a year's conditions without the scenario to those with it."""
 
     def __init__(self, scenario: Scenario, parameters: Assumptions) -> None:
         self.parameters = parameters
@@ -67,6 +70,9 @@ class ScenarioPolicy:
                 problems.extend(error.problems)
         if problems:
             raise InputError(*problems)
+        # These give the rates that the other changes start from.
+        summaries = [target for target in self.targets if target.change.what in SUMMARIES]
+        self.summary = SummaryChanges(summaries, parameters) if summaries else None
 
         # People whom every cost and incentive treats alike share one matrix of each.
         masks = [t.people.ravel() for t in self.targets if t.change.what in BETWEEN_REGIONS]
@@ -77,6 +83,7 @@ class ScenarioPolicy:
 
     def __call__(self, base: Conditions, year: int) -> Conditions:
         started = [t.change for t in self.targets if (t.change.start or self.base_year) <= year]
+        started = [change for change in started if change.what not in SUMMARIES]
         if not started:
             return base
         whats = {change.what for change in started}
@@ -113,7 +120,7 @@ class ScenarioPolicy:
             weight = change.weight(year, self.base_year) if change.what == what else 0
             if weight and (change.end is None or change.end >= last):
                 before = self._start(what, base, year) if level is None else level
-                changed = _changed(before, change, weight, self._unit(target, base))
+                changed = change.applied(before, weight, self._unit(target, base))
                 level = bounded(np.where(self.reach(target), changed, before), before, target)
                 yield target, before, level
 
@@ -180,11 +187,3 @@ class ScenarioPolicy:
             costs = move_costs(routes, self.parameters.behaviour)
             self._last_links = state, costs[None]
         return self._last_links[1]
-
-
-def _changed(level: Floats, change: Change, weight: float, unit: Floats | float = 1.0) -> Floats:
-    if change.factor is not None:
-        return level * (1 + weight * (change.factor - 1))
-    if change.add is not None:
-        return level + weight * change.add * unit
-    return level + weight * ((change.value or 0.0) * unit - level)

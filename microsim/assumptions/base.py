@@ -7,6 +7,7 @@ from typing import Self
 import networkx as nx
 import numpy as np
 
+from microsim.assumptions.outlook import Outlook, Patterns
 from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
@@ -35,6 +36,8 @@ class Assumptions:
     # Entry k holds during the base year + k, and the last holds on. Empty means constant rates.
     ahead: tuple[Rates, ...] = ()
     schooling_ahead: Mapping[int, Floats] = field(default_factory=dict)  # from each later year on
+    outlook: Outlook = field(default_factory=Outlook)  # what those were made from
+    patterns: Patterns = field(default_factory=Patterns)
 
     @classmethod
     def of(
@@ -76,7 +79,7 @@ class Assumptions:
         return replace(self, rates=rates, changes=changes, ahead=(), schooling_ahead={})
 
     def constant(self) -> Self:
-        return replace(self, ahead=(), schooling_ahead={})
+        return replace(self, ahead=(), schooling_ahead={}, outlook=Outlook())
 
     def newborn_shares(self) -> Floats:
         """(region, qualification). Without schooling, that of young adults, held for life."""

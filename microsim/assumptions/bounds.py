@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION, SUMMARIES
 from microsim.assumptions.targets import Target
 from microsim.data.axes import Floats
 from microsim.errors import InputError
@@ -10,10 +11,13 @@ from microsim.migration.economy import GROWS
 
 _LARGEST = 1e15  # keeps sums of gains finite
 _MOST_CHILDREN = 12
+_SHORTEST_LIFE, _LONGEST_LIFE = 20, 110
+_MOST_MIGRANTS = 0.25  # net, in a year, as a share of everyone
 _VERY_OLD = 85  # from here on, a death rate may pass 1
 _UNITS = {
     "fertility": "births per person-year at each of the ages named, and not total fertility. "
-    "To move total fertility from 1.5 to 1.8, write factor = 1.2",
+    "To move total fertility from 1.5 to 1.8, write factor = 1.2, or use what = "
+    '"total_fertility"',
     "mortality": "deaths per person-year, and not per 1,000 or a life expectancy. 8 per 1,000 "
     "is 0.008",
     "emigration": "emigrants per person-year, and not a number of people. 2% a year is 0.02",
@@ -21,10 +25,25 @@ _UNITS = {
 }
 
 
+def implausible(column: str, value: float, people: float) -> str:
+    """Why a summary figure cannot be meant, or nothing. `people` is the whole population."""
+    if column == FERTILITY:
+        possible, unit = 0 <= value <= _MOST_CHILDREN, f"children, from 0 to {_MOST_CHILDREN}"
+    elif column.startswith(EXPECTANCY):
+        possible = _SHORTEST_LIFE <= value <= _LONGEST_LIFE
+        unit = f"years at birth, from {_SHORTEST_LIFE} to {_LONGEST_LIFE}"
+    elif column == NET_MIGRATION:
+        possible = abs(value) <= _MOST_MIGRANTS * people
+        unit = f"people a year, up to {_MOST_MIGRANTS * people:,.0f} either way"
+    else:
+        possible, unit = 0 < value < _LARGEST, "the whole number, above 0, and not a change"
+    return "" if possible else f"{column} cannot be {value:,.10g}. Give {unit}."
+
+
 def check_amount(target: Target) -> None:
     change = target.change
     what, amount = change.what, change.add if change.value is None else change.value
-    if amount is None:
+    if amount is None or what in SUMMARIES:
         return
     negative = change.value is not None and amount < 0 and not _signed(what)
     very_old = what == "mortality" and change.ages and change.ages[0] >= _VERY_OLD

@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from microsim.assumptions.distributions import Distribution
+from microsim.assumptions.outlook import EXPECTANCY, SUMMARIES
 from microsim.data.dataset import ECONOMY_COLUMNS
 from microsim.data.toml import Checked, load_toml, parse_settings
 from microsim.errors import InputError, suggest
@@ -27,6 +28,7 @@ WHATS = (
     "mortality",
     "immigration",
     "emigration",
+    *SUMMARIES,
 )
 
 _CHANGE_PARAMETER = re.compile(r"change\.([1-9]\d*)\.(factor|add|value|from|to|ramp)")
@@ -70,6 +72,16 @@ class Change(Checked):
     start: int | None = Field(default=None, validation_alias="from", serialization_alias="from")
     end: int | None = Field(default=None, validation_alias="to", serialization_alias="to")
     ramp: int = Field(default=0, ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sex_in_name(cls, keys: Any) -> Any:
+        """vital.csv's `life_expectancy_F` stands for `life_expectancy` with `sex = "F"`."""
+        if isinstance(keys, Mapping) and keys.get("sex") is None:
+            name, _, sex = str(keys.get("what")).casefold().rpartition("_")
+            if name == EXPECTANCY and sex in ("f", "m"):
+                return {**keys, "what": name, "sex": sex.upper()}
+        return keys
 
     @field_validator("factor", "add", "value", "start", "end", "ramp", "ages", mode="before")
     @classmethod
@@ -119,6 +131,12 @@ class Change(Checked):
             raise ValueError("give either region, or origin and destination")
         if self.what == "link" and (narrowed or not (self.origin and self.destination)):
             raise ValueError("a link has an origin and a destination, and is the same for everyone")
+        by_sex = self.sex and self.what != EXPECTANCY
+        if self.what in SUMMARIES and (self.ages or self.qualification or by_sex):
+            raise ValueError(
+                f"{self.what} sums up a whole population, so leave out ages, qualification"
+                + " and sex" * (self.what != EXPECTANCY)
+            )
         if self.what == "fertility" and self.factor is None and self.ages is None:
             raise ValueError(
                 "give the parents' ages, or infants and the old would get the rate too"
@@ -131,6 +149,14 @@ class Change(Checked):
         if year < start or (self.end is not None and year > self.end):
             return 0.0
         return min(1.0, (year - start + 1) / max(self.ramp, 1))
+
+    def applied(self, level: Any, weight: float, unit: Any = 1.0) -> Any:
+        """A level after this change, where `unit` is what 1 of `add` or `value` comes to."""
+        if self.factor is not None:
+            return level * (1 + weight * (self.factor - 1))
+        if self.add is not None:
+            return level + weight * self.add * unit
+        return level + weight * ((self.value or 0.0) * unit - level)
 
 
 class Scenario(Checked):

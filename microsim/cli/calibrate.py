@@ -11,6 +11,7 @@ def command(
     base_year: options.BaseYear = None,
     align: options.Align = True,
     smooth: options.Smooth = False,
+    assumptions: options.Assumptions = None,
 ) -> None:
     """Estimate and save the parameters, for --calibration to reuse."""
     flags = options.flags(locals(), "calibrate", data)
@@ -21,13 +22,12 @@ def command(
 
     result, out = calibrate(**flags), flags["out"]
     parameters = result.parameters
-    notify(parameters.notices)
+    notify(result.notices)
     say(options.title(parameters.name, parameters.illustrative))
     sources = behaviour_sources(parameters)
     for name in ("sensitivity", "distance_cost"):
         say(f"{name}: {sources[name]['value']:.3g} ({sources[name]['source']})")
     if result.alignment:
-        notify(result.alignment.notices)
         for line in describe_multipliers(result.alignment, parameters.rates):
             say(line)
     say(f"Reuse it with --calibration {out / CALIBRATION_FILE}")

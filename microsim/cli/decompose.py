@@ -35,6 +35,7 @@ def command(
         ),
     ] = None,
     years: Annotated[int, Option(help="Years to project, where --to is not given.")] = 50,
+    assumptions: options.Assumptions = None,
     base_year: BaseYear = None,
     out: Out = None,
     report: Report = True,

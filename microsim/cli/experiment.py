@@ -30,6 +30,7 @@ def command(
     threads: options.Threads = None,
     align: options.Align = True,
     scenario: options.ScenarioFile = None,
+    assumptions: options.Assumptions = None,
     base_year: options.BaseYear = None,
     smooth: options.Smooth = False,
     calibration: options.CalibrationFile = None,

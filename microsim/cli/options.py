@@ -33,6 +33,17 @@ CalibrationFile = Annotated[
     Path | None, Option(metavar="FILE", help="Reuse a calibration saved by `microsim calibrate`.")
 ]
 ScenarioFile = Annotated[Path | None, Option(metavar="FILE", help="A scenario in TOML.")]
+Assumptions = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|FILE",
+        help="Rates ahead: constant (the default), tables, trend, or a file of summary paths.",
+    ),
+]
+Bands = Annotated[
+    list[str] | None,
+    Option("--band", help="Your own ages for derived.csv, as 6-11 or oldest=85+. Repeatable."),
+]
 Histories = Annotated[bool, Option("--histories", help="Write each person's events in Parquet.")]
 Resume = Annotated[bool, Option("--resume", help="Carry on with an interrupted run.")]
 CheckpointSeconds = Annotated[float, Option(min=0, help="Least time between checkpoints.")]
@@ -46,5 +57,7 @@ def flags(given: dict[str, Any], command: str, data: str, scenarios: Sequence[Pa
     """A command's arguments, which are those of its function, with the default `out` filled in."""
     from microsim.results.naming import default_out
 
+    if (assumed := given.get("assumptions")) not in (None, "constant"):
+        scenarios = [Path(assumed), *scenarios]  # so that variants do not replace each other
     out = given["out"] or default_out(command, data, scenarios, given.get("resume", False))
     return {name: value for name, value in given.items() if name not in _ENCLOSING} | {"out": out}

@@ -10,9 +10,12 @@ def command(
     years: options.Years = 50,
     base_year: options.BaseYear = None,
     smooth: options.Smooth = False,
+    assumptions: options.Assumptions = None,
+    scenario: options.ScenarioFile = None,
+    bands: options.Bands = None,
 ) -> None:
     """Life table, Rogers projection and stable population."""
-    flags = options.flags(locals(), "project", data)
+    flags = options.flags(locals(), "project", data, [scenario] if scenario else [])
     from microsim.api.projection import project
 
     result, out = project(**flags), flags["out"]
@@ -29,7 +32,15 @@ def command(
     for name, table in columns.items():
         totals[name] = table.groupby("region")["population"].sum(min_count=1)
     show_table(totals.reset_index(), "Population", decimals=0)
-    show_table(result.life_expectancy, "Life expectancy at birth, by region of birth")
+    vital = result.vital[result.vital["year"].isin(result.vital["year"].iloc[[0, -1]])]
+    vital = vital.assign(net_migration=vital["net_migration"].round().astype(int))
+    vital.columns = [name.replace("_", " ") for name in vital]
+    show_table(vital, "What each region's own rates amount to", decimals=2)
+    if len(totals) > 1:
+        title = (
+            "Multiregional life expectancy, by region of birth: it includes years lived elsewhere"
+        )
+        show_table(result.life_expectancy, title)
     say(
         f"Stable growth ratio: {result.growth_ratio:.6f} in a {result.step}-year step, "
         f"or {result.growth_rate:.3%} a year."

@@ -27,6 +27,8 @@ def simulating(name: str, description: str, finish: Callable[["Run"], None]) -> 
         threads: options.Threads = None,
         align: options.Align = True,
         scenario: options.ScenarioFile = None,
+        assumptions: options.Assumptions = None,
+        bands: options.Bands = None,
         base_year: options.BaseYear = None,
         smooth: options.Smooth = False,
         calibration: options.CalibrationFile = None,

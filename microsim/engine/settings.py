@@ -28,6 +28,8 @@ class RunSettings(BaseModel):
     smooth: Any = False
     base_year: Any = None
     calibration: Any = Field(default=None, repr=False)
+    assumptions: Any = Field(default=None, repr=False)
+    bands: Any = ()
     person_class: Any = None
     scheduler: Any = None
     out: Any = None

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION
 from microsim.assumptions.scenario import Change, Scenario
-from microsim.numbers import signed
+from microsim.numbers import number, signed
 from microsim.report.page import Table
+from microsim.report.wording.outlook import ONE_SEX, subject
 
 _MEANINGS = {
     "sensitivity": "Rise in the log odds of a move, per year of mean income gained",
@@ -39,6 +41,27 @@ def behaviour_table(parameters: Assumptions) -> Table:
     frame = pd.DataFrame(rows, columns=["Parameter", "Meaning", "Value", "Source"])
     note = "They decide how migration responds to a change, not its level in the base year."
     return Table("Parameters of the decision to move", frame, note=note)
+
+
+def vital_items(vital: pd.DataFrame) -> list[str | Table]:
+    """vital.csv's first year beside its last."""
+    first, last = vital["year"].iloc[[0, -1]]
+    before, after = (vital[vital["year"] == year].reset_index() for year in (first, last))
+    table, formats = pd.DataFrame({"Region": before["region"]}), {}
+    for column in vital.columns[2:]:
+        form = {FERTILITY: ".2f", NET_MIGRATION: "+z,.0f"}.get(column, ".1f")
+        name = subject(column).capitalize()
+        table[name] = [
+            " → ".join(dict.fromkeys(number(value, form) for value in pair))
+            for pair in zip(before[column], after[column], strict=True)
+        ]
+        formats[name] = ""
+    note = "One figure means no change. vital.csv has every year."
+    return [
+        "Life expectancy is at birth, from the region's own death rates. Net migration is people "
+        "a year, from other regions and from abroad." + f" {ONE_SEX}" * (EXPECTANCY in vital),
+        Table(f"What the rates amount to, {first} → {last}", table, formats, note),
+    ]
 
 
 def economy_notices(parameters: Assumptions) -> list[str]:

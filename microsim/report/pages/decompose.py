@@ -59,8 +59,8 @@ _SOURCES = {
     "run": "The population is that of a simulation, and the events are its own tallies.",
     "observed": "The populations are the observed ones. Net migration is what remains of each "
     "cohort's change after its deaths.",
-    "projection": "The population is the Rogers projection, which holds the base year's rates. It "
-    "is not a forecast.",
+    "projection": "The population is the Rogers projection, at the base year's rates unless other "
+    "assumptions are stated below. It is not a forecast.",
 }
 
 

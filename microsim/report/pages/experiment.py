@@ -11,6 +11,7 @@ from microsim.numbers import number, signed
 from microsim.report import figures
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices
+from microsim.report.wording.outlook import rates_ahead
 
 if TYPE_CHECKING:
     from microsim.api.experiment_result import Experiment
@@ -76,7 +77,7 @@ def page(result: Experiment, command: str) -> Page:
         ],
         sections=sections,
         assumptions=[
-            f"The baseline holds the rates of {parameters.rates.base_year}. A scenario and its "
+            f"The baseline's rates {rates_ahead(parameters)}. A scenario and its "
             "baseline simulate the same people with the same luck.",
             *economy_notices(parameters),
             *result.notices,

@@ -15,13 +15,19 @@ from microsim.numbers import signed
 from microsim.report import figures
 from microsim.report.geography import link_table, region_table
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
-from microsim.report.pages.common import behaviour_table, changes_table, economy_notices
+from microsim.report.pages.common import (
+    behaviour_table,
+    changes_table,
+    economy_notices,
+    vital_items,
+)
 from microsim.report.pages.decompose import (
     ageing_findings,
     causes,
     migration_key_figure,
     structure_table,
 )
+from microsim.report.wording.outlook import rates_ahead
 from microsim.results.tables import cell_labels, long_table
 
 if TYPE_CHECKING:
@@ -68,11 +74,13 @@ def page(run: Run, command: str) -> Page:
     first, last = _span(run)
     population = _population(run, means)
     scenario = f", under “{run.scenario.name}”" if run.scenario else ""
+    rates = "the assumed rates" if parameters.ahead else f"the rates of {first}"
     sections = [
         Section("Population", _growth(run, means, population)),
         Section("Age structure", _structure(run, means)),
         Section("Components of change", _components(run, means, population)),
     ]
+    sections.append(Section("Fertility, life expectancy and net migration", vital_items(run.vital)))
     if means.flows["migrants"].any():
         sections.append(Section("Moves between regions", _moves(run, means)))
     if run.ageing.main_period:
@@ -87,7 +95,7 @@ def page(run: Run, command: str) -> Page:
             *_growth_findings(run, means),
             *ageing_findings(run.ageing),
             _VERDICTS[run.validation.verdict],
-            f"These figures show where the rates of {first} lead"
+            f"These figures show where {rates} lead"
             f"{', with the scenario’s changes' * bool(run.scenario)}. They are not a forecast.",
         ],
         sections=sections,
@@ -263,7 +271,7 @@ def _assumptions(run: Run) -> list[Item]:
         who = f"A sample of {100 * settings.sample:g}% of the people is simulated and scaled up"
     repeats = f", and figures are means of {settings.replicates} replicates"
     return [
-        f"Birth, death and migration rates stay as in {parameters.rates.base_year}"
+        f"Birth, death and migration rates {rates_ahead(parameters)}"
         f"{', except as the scenario changes them' * bool(run.scenario)}.",
         f"{who}{repeats * (settings.replicates > 1)}.",
         "The rates are adjusted so that the baseline lands on the Rogers projection."

@@ -1,19 +1,22 @@
 """What each change of a scenario amounts to, in one line and in a planner's units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from microsim.assumptions.apply import ScenarioPolicy, with_behaviour
+from microsim.assumptions.apply import ScenarioPolicy, under_scenario, with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.conditions import Conditions, base_conditions
+from microsim.assumptions.outlook import SUMMARIES
 from microsim.assumptions.scenario import Scenario
+from microsim.assumptions.summary import SummaryChanges
 from microsim.assumptions.targets import Target
 from microsim.data.axes import Floats
 from microsim.data.findings import figure, listed
 from microsim.macro.life_table import life_expectancy
 from microsim.migration.economy import GROWS
 from microsim.migration.gain import annuity, decision_ages, years_ahead
+from microsim.report.wording.outlook import method_notices, place_name, subject
 
 _SUBJECTS = {
     "fertility": "total fertility",
@@ -29,24 +32,48 @@ _SUBJECTS = {
 
 def change_lines(parameters: Assumptions, scenario: Scenario, years: int) -> Iterator[str]:
     """Each change at its strongest, on the base year's people; or why it does nothing."""
-    policy, base = ScenarioPolicy(scenario, parameters), base_conditions(parameters)
+    model = under_scenario(parameters, scenario)
+    if not isinstance(policy := model.policy, ScenarioPolicy):
+        return
     run = range(policy.base_year, policy.base_year + years)
+    unchanged = {year: model.unchanged(year) for year in run}
     for year in run:  # finds what is impossible before any long work
-        policy(base, year)
+        policy(unchanged[year], year)
+    goals: list[tuple[str, int]] = []
     for target in policy.targets:
         change = target.change
-        steps = _steps(policy, base, target, run)
+        steps = _steps(policy, unchanged, target, run)
         acting = next((step for step in steps if (step[0] != step[1]).any()), None)
         if not any(change.weight(year, run[0]) for year in run):
             line = f"lies outside the run's years, {run[0]} to {run[-1]}, and so does nothing."
+        elif policy.summary and change.what in SUMMARIES:
+            line = _summary_line(policy.summary, parameters, target, run, goals)
         elif acting is None:
             line = f"leaves {change.what} as it was."
             if change.factor not in (None, 1):
                 line += " A factor cannot raise a level of zero: use add or value."
         else:
             before, after, year = acting
-            line = f"{_amount(policy, base, target, before, after)}, {_when(target, run, year)}."
+            amount = _amount(policy, unchanged[year], target, before, after)
+            line = f"{amount}, {_when(target, run, year)}."
         yield f"{target.place}: {line}"
+    yield from method_notices(parameters, list(dict.fromkeys(goals)))
+
+
+def _summary_line(
+    summary: SummaryChanges, parameters: Assumptions, target: Target, run: range, goals: list
+) -> str:
+    """Adds the columns and regions that the change sets to `goals`."""
+    year = max(run, key=lambda year: target.change.weight(year, run[0]))
+    steps = [step[1:] for step in summary.steps(year - run[0]) if step[0] is target]
+    goals += [goal[:2] for _, goal in steps]
+    parts = [
+        f"{subject(goal.column)} in {place_name(parameters, goal.region)} goes from "
+        f"{figure(before)} to {figure(goal.value)}"
+        for before, goal in steps[:4]
+    ]
+    more = f", and {len(steps) - 4} more likewise" * (len(steps) > 4)
+    return f"{'; '.join(parts)}{more}, {_when(target, run, year)}."
 
 
 def people_per_job(
@@ -73,11 +100,13 @@ def people_per_job(
 
 
 def _steps(
-    policy: ScenarioPolicy, base: Conditions, target: Target, run: range
+    policy: ScenarioPolicy, unchanged: Mapping[int, Conditions], target: Target, run: range
 ) -> Iterator[tuple[Floats, Floats, int]]:
     """The level before and after a change in each year, the strongest year first."""
+    if target.change.what in SUMMARIES:
+        return
     for year in sorted(run, key=lambda year: -target.change.weight(year, run[0])):
-        steps = policy.steps(target.change.what, base, year)
+        steps = policy.steps(target.change.what, unchanged[year], year)
         yield from ((before, after, year) for acting, before, after in steps if acting is target)
 
 
@@ -115,8 +144,8 @@ def _amount(
     where = "all regions" if target.change.region is None else listed(names)
     where += " together" * (len(names) > 1)
     some = not target.people.all() and what not in ("fertility", "mortality")
-    subject = _SUBJECTS.get(what, what.replace("_", " "))
-    return f"{subject} in {where} goes from {shown}{' for the people named' * some}"
+    named = _SUBJECTS.get(what, subject(what))
+    return f"{named} in {where} goes from {shown}{' for the people named' * some}"
 
 
 def _payment(parameters: Assumptions, target: Target, amount: float) -> str:

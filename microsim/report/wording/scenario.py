@@ -2,10 +2,11 @@
 
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.outlook import SUMMARIES
 from microsim.assumptions.scenario import Scenario
 from microsim.report.wording.amounts import change_lines
 
-_OF_RATES = ("fertility", "mortality", "immigration", "emigration")
+_OF_RATES = ("fertility", "mortality", "immigration", "emigration", *SUMMARIES)
 
 
 def scenario_notices(

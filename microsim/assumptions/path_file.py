@@ -1,0 +1,225 @@
+"""Read an `assumptions` argument: a name, or a file or DataFrame of summary paths."""
+
+import re
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from microsim.assumptions.bounds import implausible
+from microsim.assumptions.outlook import (
+    EXPECTANCY,
+    FERTILITY,
+    NAMED,
+    NET_MIGRATION,
+    STOCKS,
+    Outlook,
+    Point,
+    expectancy_columns,
+)
+from microsim.data.files.frames import read_frame
+from microsim.data.files.grid import Grid
+from microsim.data.files.sources import Sources, read_file
+from microsim.data.findings import Findings, first_few, quoted
+from microsim.data.parsing.labels import Name, Special, parse_name, parse_year
+from microsim.data.parsing.layout import Cells
+from microsim.data.parsing.numbers import read_numbers
+from microsim.data.rates import Rates
+from microsim.data.schema import HEADER_SEARCH_ROWS, heading
+from microsim.errors import InputError, suggest
+
+# One of `NAMED`, a file, or a DataFrame laid out like one. None takes a saved calibration's own.
+AssumptionsSource = Any
+
+MOST_ROWS = 400_000  # every year of the longest run, for the most regions
+_KEYS = ("year", "region")
+_WHOLE = ("all", "all regions", "national", "nation", "the nation")
+_REMARKS = ("note", "notes", "comment", "comments", "source")
+
+
+def read_outlook(source: AssumptionsSource, rates: Rates, findings: Findings) -> Outlook:
+    """`rates` gives the regions, sexes and base year that a file must fit."""
+    if isinstance(source, Outlook):
+        return source
+    if isinstance(source, str) and (kind := source.strip().casefold()) in NAMED:
+        return Outlook(kind)  # type: ignore[arg-type]
+    if isinstance(source, str | PathLike):
+        path = Path(source).expanduser()
+        try:
+            found = path.is_file()
+        except (OSError, ValueError):
+            found = False
+        if not found:
+            hint = suggest(str(source), NAMED) if not path.suffix else ""
+            raise InputError(
+                f"assumptions: {quoted(str(source))} is no file, and not constant, tables or "
+                f"trend. {hint if hint.startswith('Did') else ''}".strip()
+            )
+        grid = read_file(path, "assumptions", Sources("", "", ""), findings)
+    elif hasattr(source, "iloc"):
+        grid = read_frame(source, "the assumptions table")
+    else:
+        raise InputError(
+            "assumptions: should be constant, tables, trend, a file or a DataFrame, not "
+            f"{type(source).__name__}."
+        )
+    cells = _cells(grid, rates.axes.sexes)
+    rows = _points(cells, rates, findings)
+    points = tuple(sorted(rows))
+    return Outlook("file", points, grid.place, tuple(rows[point] for point in points))
+
+
+def _cells(grid: Grid, sexes: tuple[str, ...]) -> Cells:
+    if len(grid.rows) > MOST_ROWS:
+        raise InputError(f"{grid.place}: has over {MOST_ROWS:,} rows, which is the limit.")
+    known = (*_KEYS, FERTILITY, *expectancy_columns(sexes), NET_MIGRATION, *STOCKS)
+    by_folded = {name.casefold(): name for name in known}
+
+    def named(text: str) -> str:
+        key = heading(text).name
+        return by_folded.get(_folded(text), key if key in _KEYS else "")
+
+    searched = range(min(len(grid.rows), HEADER_SEARCH_ROWS))
+    top = max(searched, key=lambda row: len(set(map(named, grid.line(row))) - {""}), default=None)
+    if top is None or "year" not in map(named, grid.line(top)):
+        raise InputError(
+            f"{grid.place}: has no column 'year'. The columns are year, region if wanted, and any "
+            f"of {', '.join(known[2:])}."
+        )
+    header, columns, problems = grid.line(top), {}, []
+    body = np.array([row for row in range(top + 1, len(grid.rows)) if _is_data(grid, row, header)])
+    if not len(body):
+        raise InputError(f"{grid.place}: has a header and no rows. Add the figures.")
+    for at, text in enumerate(header):
+        column, place = grid.columns[at].take(body), f"{grid.place}, row {grid.rows[top]}"
+        if (name := named(text)) in columns:
+            problems.append(f"{place}: has the column {name} twice. Keep one.")
+        elif name:
+            columns[name] = column
+        elif column.equals("").all() or _folded(text) in _REMARKS or (not at and _is_index(text)):
+            continue
+        elif not text:
+            row = grid.rows[body[np.argmin(column.equals(""))]]
+            problems.append(f"{grid.place}, row {row}: has a cell in a column with no name.")
+        elif _folded(text) in (EXPECTANCY, f"{EXPECTANCY}_f", f"{EXPECTANCY}_m"):
+            problems.append(
+                f"{place}: has {quoted(text)}, but the data have "
+                f"{'one sex' if len(sexes) == 1 else 'two sexes'}. "
+                f"Use {' and '.join(expectancy_columns(sexes))}."
+            )
+        else:
+            problems.append(f"{place}: unknown column {quoted(text)}. {suggest(text, known)}")
+    if problems:
+        raise InputError(*problems)
+    keys = {name: columns.pop(name) for name in _KEYS if name in columns}
+    scales = dict.fromkeys(columns, 1.0)
+    return Cells(grid.place, grid.rows[body], keys, columns, scales, grid.delimiter, (), False)
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+
+
+def _is_index(text: str) -> bool:
+    """The row numbers that R and pandas write."""
+    return _folded(text) in ("", "unnamed_0")
+
+
+def _is_data(grid: Grid, row: int, header: list[str]) -> bool:
+    """Not an empty line, a repeated header or a note."""
+    line = grid.line(row)
+    is_note = not any(line[1:]) and (not line[0] or re.search(r"[^\W\d]{2}", line[0]))
+    return not is_note and line != header and not line[0].startswith("#")
+
+
+def _decimal_mark(cells: Cells) -> str:
+    """Where no number settles it: 1,490 children has decimals, and 200.000 people has none."""
+    for name, column in cells.values.items():
+        mark = r"\." if name in (NET_MIGRATION, *STOCKS) and cells.delimiter != "," else ""
+        mark = "," if name == FERTILITY else mark
+        written = column.texts.filter((column.uses() > 0) & ~column.typed).to_pylist()
+        if mark and any(re.fullmatch(rf"[-+−]?\d{{1,3}}{mark}\d{{3}}", text) for text in written):
+            return ","
+    return "."
+
+
+def _points(cells: Cells, rates: Rates, findings: Findings) -> dict[Point, int]:
+    """With the row of each."""
+    numbers = read_numbers(cells, _decimal_mark(cells), findings)
+    regions, people = rates.axes.regions, rates.population.sum()
+    places = {Name.of(name).folded: index for index, name in enumerate(regions)}
+    found: dict[tuple[str, int, int], tuple[float, int]] = {}
+    problems, early = [], False
+    for at, row in enumerate(cells.rows.tolist()):
+        try:
+            year, region = _year(cells, at), _region(cells, at, places, regions)
+        except ValueError as error:
+            problems.append(f"{cells.at(at)}: {error}")
+            continue
+        for name, column in cells.values.items():
+            code, text = column.codes[at], column.text(at)
+            if not text or text in ("NA", "NaN", "nan") or numbers[name].nil[code]:
+                continue
+            value = float(numbers[name].values[code])
+            if not np.isfinite(value):
+                problems.append(f"{cells.at(at)}: {name} {quoted(text)} is not a number.")
+            elif year < rates.base_year:
+                early = True
+            elif problem := implausible(name, value, people):
+                problems.append(f"{cells.at(at)}: {problem}")
+            elif (first := found.setdefault((name, region, year), (value, row)))[0] != value:
+                problems.append(
+                    f"{cells.at(at)}: gives a second {name} for {_name(regions, region)} in "
+                    f"{year}, beside that of row {first[1]}. Keep one."
+                )
+    rows = {Point(*key, value): row for key, (value, row) in found.items()}
+    problems += _clashes(rows, cells.place, regions)
+    if problems:
+        raise InputError(*first_few(cells.place, problems, str))
+    if not rows:
+        raise InputError(
+            f"{cells.place}: sets nothing for the base year, {rates.base_year}, or later."
+        )
+    if early:
+        findings.note(cells.place, f"rows before the base year, {rates.base_year}, are not used.")
+    return rows
+
+
+def _year(cells: Cells, at: int) -> int:
+    text = cells.keys["year"].text(at)
+    try:
+        if isinstance(year := parse_year(text), int):
+            return year
+    except ValueError:
+        pass
+    raise ValueError(f"{quoted(text)} is not a year. Write it like 2040.")
+
+
+def _region(cells: Cells, at: int, places: dict[str, int], regions: tuple[str, ...]) -> int:
+    text = cells.keys["region"].text(at) if "region" in cells.keys else ""
+    if (folded := Name.of(text).folded) in places:
+        return places[folded] if len(regions) > 1 else 1
+    if folded in _WHOLE or parse_name(text) in (Special.BLANK, Special.TOTAL):
+        return len(regions)
+    raise ValueError(f"unknown region {quoted(text)}. {suggest(text, regions)}")
+
+
+def _name(regions: tuple[str, ...], region: int) -> str:
+    return (*regions, "the whole" if len(regions) > 1 else regions[0])[region]
+
+
+def _clashes(rows: dict[Point, int], place: str, regions: tuple[str, ...]) -> Iterator[str]:
+    """All four kinds of target are met through migration, so a region can have one."""
+    targets: dict[int, dict[str, int]] = {}
+    for point, row in rows.items():
+        if point.column in (NET_MIGRATION, *STOCKS):
+            targets.setdefault(point.region, {}).setdefault(point.column, row)
+    for region, columns in targets.items():
+        if len(columns) > 1:
+            (one, first), (other, second), *_ = columns.items()
+            yield (
+                f"{place}, row {second}: sets two targets for {_name(regions, region)}: {other}, "
+                f"and {one} in row {first}. Migration can meet only one, so keep one."
+            )

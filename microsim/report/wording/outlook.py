@@ -1,0 +1,142 @@
+"""What was assumed of the years ahead."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from calibration.later_tables import TABLES, is_projected_count, later_years
+from calibration.summary_paths import THROUGH, SummaryPath
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION, STOCKS
+from microsim.data.dataset import Dataset
+from microsim.data.findings import figure
+
+_SPELLED_OUT = 12  # paths
+_NOTICEABLE = 0.005
+
+
+def rates_ahead(parameters: Assumptions) -> str:
+    """Completes "The rates ..."."""
+    first = parameters.rates.base_year
+    return {
+        "constant": "follow those given for each year"
+        if parameters.ahead
+        else f"stay as in {first}",
+        "tables": f"follow the tables' years after {first}, each holding until the next",
+        "trend": f"follow the trend of the years up to {first}",
+        "file": f"start from those of {first}, and follow the paths in {parameters.outlook.place}",
+    }[parameters.outlook.kind]
+
+
+def subject(column: str) -> str:
+    sexes = {f"{EXPECTANCY}_F": "women's", f"{EXPECTANCY}_M": "men's"}
+    return f"{sexes[column]} life expectancy" if column in sexes else column.replace("_", " ")
+
+
+def place_name(parameters: Assumptions, region: int) -> str:
+    regions = parameters.rates.axes.regions
+    return (*regions, "all regions together" if len(regions) > 1 else regions[0])[region]
+
+
+def unused_rows(dataset: Dataset) -> Iterator[str]:
+    if later := later_years(dataset):
+        yield (
+            f"Rows after the base year, {dataset.base_year}, are not used: {_spans(later)}. "
+            "To follow them, give --assumptions tables."
+        )
+
+
+def table_notices(dataset: Dataset, unmet: Mapping[str, float]) -> Iterator[str]:
+    later = later_years(dataset)
+    if not later:
+        yield f"No table has rows after {dataset.base_year}, so the rates stay constant."
+        return
+    yield f"Later rows are followed, and the last of each table then holds: {_spans(later)}."
+    if counted := [
+        table
+        for table in TABLES
+        if any(is_projected_count(dataset, table, year) for year in later.get(table, ()))
+    ]:
+        yield (
+            f"Counts of {', '.join(counted)} for years with no population are met as counts, "
+            "among the projected population."
+        )
+    for table, share in unmet.items():
+        if share > _NOTICEABLE:
+            yield f"{table}: {share:.1%} of the later counts are not met, for lack of people."
+    if "economy" in later and len(dataset.axes.regions) > 1:
+        yield (
+            "Where the economy changes after the years that the migration table covers, moves "
+            "between regions answer to the change, by the sensitivity to expected gain."
+        )
+
+
+def path_notices(
+    parameters: Assumptions, paths: Sequence[SummaryPath], years: int
+) -> Iterator[str]:
+    file, first = parameters.outlook.place, parameters.rates.base_year
+    for path in paths[:_SPELLED_OUT]:
+        what = f"{file}: {subject(path.column)} in {place_name(parameters, path.region)}"
+        start, end = figure(path.values[0]), figure(path.values[-1])
+        if len(set(path.values)) == 1:
+            yield f"{what} stays at {start}."
+        else:
+            then = ", and then stays level" * (path.years[-1] < first + years)
+            yield f"{what} goes from {start} in {first} to {end} in {path.years[-1]}{then}."
+    if len(paths) > _SPELLED_OUT:
+        yield f"{file}: sets {len(paths) - _SPELLED_OUT:,} more paths."
+    for path in paths:
+        name = place_name(parameters, path.region)
+        if path.column in THROUGH:
+            through = {"dwellings": "household", "jobs": "person in the labour force"}[path.column]
+            if path.stated and path.own:
+                yield f"{name} keeps {path.stated / path.own:.3g} {path.column} for each {through}."
+            else:
+                yield (
+                    f"{file}: gives no {path.column} for {name} in {first}, so one for each "
+                    f"{through} is assumed. Add that row if the two differ."
+                )
+        elif path.column in STOCKS and path.stated and abs(path.stated - path.own) > 0.5:
+            yield (
+                f"{path.place}: the population of {name} in {first} is the data's "
+                f"{figure(path.own)}, and not {figure(path.stated)}."
+            )
+    yield from method_notices(parameters, [(path.column, path.region) for path in paths])
+
+
+def method_notices(parameters: Assumptions, goals: Sequence[tuple[str, int]]) -> Iterator[str]:
+    """How the figures, each a column and a region, are met."""
+    axes, patterns = parameters.rates.axes, parameters.patterns
+    columns, whole = {column for column, _ in goals}, len(axes.regions)
+    if FERTILITY in columns and len(axes.sexes) == 1:
+        yield ONE_SEX
+    if any(column.startswith(EXPECTANCY) for column in columns):
+        yield (
+            "Life expectancy is met by moving the death rates along their past decline by age."
+            if np.ndim(patterns.decline)
+            else "Life expectancy is met by one factor on the death rates of all ages. That is "
+            "assumed, since the data show no past decline by age."
+        )
+    moved = [region for column, region in goals if column in (NET_MIGRATION, *STOCKS)]
+    if (whole in moved or len(moved) >= whole) and patterns.migrants_from != "table":
+        yield "The data have no external migration, so the migrants' ages are assumed: " + (
+            "they are those of the change between the last two populations that births and deaths "
+            "leave unexplained."
+            if patterns.migrants_from == "residual"
+            else "they follow the standard Rogers-Castro schedule."
+        )
+    if columns.intersection(STOCKS):
+        yield "Targets are met through migration. vital.csv shows the net migration that it takes."
+
+
+ONE_SEX = (
+    "The data have one sex, so total fertility is children for each person: about half of the "
+    "usual figure for each woman."
+)
+
+
+def _spans(later: Mapping[str, list[int]]) -> str:
+    return ", ".join(
+        f"{name} ({years[0]}{f' to {years[-1]}' * (len(years) > 1)})"
+        for name, years in later.items()
+    )
