@@ -60,3 +60,4 @@ class Dataset:
     illustrative: bool = False  # invented data, which every output must mark
     notices: tuple[str, ...] = ()  # what the reader assumed or repaired
     hashes: Mapping[str, str] = field(default_factory=dict)  # SHA-256 of each input file
+    schooling: Events | None = None  # rates (region, sex, age, from, to), with a zero diagonal

@@ -33,6 +33,7 @@ def describe(dataset: Dataset) -> list[str]:
         f"Migration ({kind})": dataset.migration,
         "Immigrants": dataset.immigrants,
         "Emigrants": dataset.emigrants,
+        "Schooling": dataset.schooling,
     }
     lines += [f"{name}: {_contents(events)}" for name, events in tables.items() if events]
     return [*lines, f"Economy: {_economy(dataset)}", f"Distances: {_distances(dataset)}"]

@@ -10,13 +10,15 @@ from microsim.data.dataset import Dataset, Events
 
 _VERSION = b"microsim data set 1"
 _DESCRIPTIVE = ("notices", "hashes")
+_ADDED = ("schooling",)  # these count only where given, so that stored calibrations still fit
 
 
 def fingerprint(dataset: Dataset) -> str:
     """SHA-256 of the numbers, labels and settings. Notices and file bytes do not count."""
     digest = hashlib.sha256(_VERSION)
     for field in fields(dataset):
-        if field.name not in _DESCRIPTIVE:
+        absent = field.name in _ADDED and getattr(dataset, field.name) is None
+        if field.name not in _DESCRIPTIVE and not absent:
             for piece in _pieces({field.name: getattr(dataset, field.name)}):
                 digest.update(piece)
     return digest.hexdigest()

@@ -9,6 +9,7 @@ from microsim.data.assembly.cleaning import Cleaner
 from microsim.data.assembly.events import assemble_events, note_isolated, yearly_moves
 from microsim.data.assembly.places import assemble_coordinates, assemble_economy, assemble_links
 from microsim.data.assembly.population import Population, assemble_population
+from microsim.data.assembly.schooling import assemble_schooling
 from microsim.data.dataset import Dataset, Events
 from microsim.data.files.sources import Sources, find_sources
 from microsim.data.findings import Findings
@@ -136,6 +137,8 @@ def _assemble(
         for column in tables[name].values if name in tables else ():
             events = findings.attempt(assemble_events, tables[name], column, population, cleaner)
             parts[column if name == "external" else name] = events
+    if table := tables.get("schooling"):
+        parts["schooling"] = findings.attempt(assemble_schooling, table, population, cleaner)
     if table := tables.get("economy"):
         year = cleaner.base_year
         parts["economy"] = findings.attempt(assemble_economy, table, population, year, findings)

@@ -26,6 +26,13 @@ class Schema:
         rate = ("rate",) if self.may_be_rate else ()
         return *self.keys, *self.optional_keys, *self.values, *rate, *self.optional_values
 
+    def column_for(self, header: str) -> str:
+        """The name that a header has in this table, where `from` need not be a place."""
+        name = heading(header).name
+        return (
+            {"origin": "from", "destination": "to"}.get(name, name) if "to" in self.keys else name
+        )
+
 
 _DETAIL = ("sex", "year", "qualification")
 SCHEMAS = {
@@ -36,6 +43,9 @@ SCHEMAS = {
         ("origin", "destination"), ("age", *_DETAIL), ("migrants",), may_be_rate=True
     ),
     "external": Schema(("region", "age"), _DETAIL, ("immigrants", "emigrants")),
+    "schooling": Schema(
+        ("age", "from", "to"), ("sex", "region", "year"), ("rate",), counts_people=False
+    ),
     "economy": Schema(
         ("region",),
         ("year", "qualification"),

@@ -91,14 +91,17 @@ def _interval(words: str) -> Ages | None:
     return None
 
 
-def settle(labels: Collection[Ages], single_years: bool) -> dict[Ages, Ages]:
+def settle(labels: Collection[Ages], single_years: bool, sparse: bool = False) -> dict[Ages, Ages]:
     """Give each label the bound that it left out, from the pattern of all the table's labels.
 
-    `single_years` is whether the population has them; it decides for a few scattered ages.
+    `single_years` is whether the population has them; it decides for a few scattered ages, and
+    for a `sparse` table, whose gaps say nothing of its groups.
     """
     bounds = sorted({ages.lower for ages in labels if ages != _THE_REST})
     bare = sorted({ages.lower for ages in labels if ages.bare})
     step = _step(bare if len(bare) >= 3 else bounds, single_years)
+    if sparse:
+        step = 1 if single_years or any(age % 5 for age in bare) else 5
 
     def bounded(ages: Ages) -> Ages:
         if not ages.bare:

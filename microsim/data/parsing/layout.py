@@ -21,7 +21,7 @@ PARSERS: dict[str, Callable[[str], object]] = {
     "age": parse_age,
     "year": parse_year,
     "sex": parse_sex,
-    **dict.fromkeys(("region", "origin", "qualification"), parse_name),
+    **dict.fromkeys(("region", "origin", "qualification", "from", "to"), parse_name),
 }
 _NOTE = re.compile(
     r"(sources?|notes?|footnotes?|symbols?|legend|last updated?|източник|забележка)\b"
@@ -99,7 +99,7 @@ def _header_position(grid: Grid, filled: NDArray, schema: Schema) -> int:
     best, top = (0, 0), int(filled[0])
     for position in filled[:HEADER_SEARCH_ROWS]:
         cells = [part for cell in grid.line(position) if cell for part in _parts(cell)]
-        names = {heading(cell).name for cell in cells} & {*schema.columns, VALUE}
+        names = {schema.column_for(cell) for cell in cells} & {*schema.columns, VALUE}
         if names and len(cells) > 1 and (len(names), len(cells)) > best:
             best, top = (len(names), len(cells)), int(position)
         if names >= {*schema.keys, *schema.values}:
@@ -180,7 +180,7 @@ def _stray_cells(place: str, rows: NDArray) -> InputError:
 def _name_columns(
     headed: list[tuple[str, Column]], schema: Schema, place: str
 ) -> tuple[dict[str, tuple[str, Column]], list[tuple[str, Column]]]:
-    names = [heading(header).name for header, _ in headed]
+    names = [schema.column_for(header) for header, _ in headed]
     allowed = set(schema.columns)
     if len(schema.values) == 1 and not {*schema.values, "rate"} & allowed & set(names):
         allowed.add(VALUE)
@@ -198,7 +198,7 @@ def _name_columns(
             )
         else:
             named[name] = header, column
-    if "rate" in named and schema.values[0] in named:
+    if schema.may_be_rate and "rate" in named and schema.values[0] in named:
         others.append(named.pop("rate"))
     return named, others
 

@@ -109,9 +109,10 @@ def _read_key(
     if name == "age":
         ages = population.labels("age") if population else []
         single_years = sum(group.width == 1 for group in ages) > 1
-        settled = settle([x for x in labels.values() if isinstance(x, Ages)], single_years)
+        groups = [x for x in labels.values() if isinstance(x, Ages)]
+        settled = settle(groups, single_years, sparse="to" in cells.keys)
         labels = {code: settled.get(label, label) for code, label in labels.items()}
-    if name == "region" and set(labels.values()) == {Special.TOTAL}:
+    if name == "region" and "to" not in cells.keys and set(labels.values()) == {Special.TOTAL}:
         sole = population.labels("region") if population else [Name.of(texts[next(iter(labels))])]
         labels = dict.fromkeys(labels, sole[0] if len(sole) == 1 else Special.TOTAL)
     order = np.zeros(len(uses), np.int32)
@@ -149,10 +150,17 @@ def _refuse_strangers(
 ) -> None:
     """Report, and mark as refused, the labels that the population does not have."""
     for name, key in keys.items():
-        known = population.labels("region" if name in PLACES else name)
+        is_level = name in ("from", "to")
+        kind = "region" if name in PLACES else "qualification" if is_level else name
+        known = population.labels(kind)
         is_summed = (
             table != "economy" if name == "qualification" else table == "births" or not known
         )
+        if is_level and not known:
+            raise InputError(
+                f"{cells.place}: changes people's qualifications, but {population.place} has none. "
+                "Add a qualification column there, or remove this table."
+            )
         if name in ("age", "year") or (name not in PLACES and is_summed):
             continue
         strangers = set(key.ordinary()) - set(known)
