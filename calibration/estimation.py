@@ -14,6 +14,7 @@ from microsim.macro.parameters import Parameters
 from microsim.migration.behaviour import Behaviour
 
 _LARGEST_SENSITIVITY = 10.0  # the most that `Behaviour` accepts
+_ASSUMED_PAIRS = "the flows between pairs of regions are assumed"
 _LEAST_REGIONS = 4  # with fewer, origin and destination effects absorb any distances
 
 
@@ -46,6 +47,9 @@ def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
         return observed if year == start else flow_period(dataset, year)
 
     parameters, sensitivity = with_sensitivity(parameters, dataset, period_from)
+    if dataset.migration.assumed_pairs:
+        notice = f"The decay of flows with distance is not identified: {_ASSUMED_PAIRS}."
+        return Estimation(_noted(parameters, notice))
     return _with_distance_cost(Estimation(parameters, sensitivity), observed)
 
 
@@ -58,6 +62,10 @@ def with_sensitivity(
     """Fit the sensitivity, and adopt it if its interval lies above zero."""
     assert dataset.migration is not None
     keep = f"The assumed {parameters.behaviour.sensitivity:g} is kept."
+    if dataset.migration.assumed_pairs:
+        return _noted(
+            parameters, f"The sensitivity is not identified: {_ASSUMED_PAIRS}. {keep}"
+        ), None
     starts = [
         start
         for start in sorted(dataset.migration.by_year)

@@ -1,13 +1,13 @@
-"""Model schedules of migration by age (Rogers and Castro 1981, IIASA RR-81-30)."""
+"""Fit the Rogers-Castro schedule of migration by age."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 
 import numpy as np
 
+from microsim.data.age_schedule import OPEN_SPAN, RogersCastro, group_spans
 from microsim.data.axes import Axes, Floats
 
-# An open age group is taken to span this many years, which hold most of its people.
-OPEN_SPAN = 5
+__all__ = ["OPEN_SPAN", "RogersCastro", "fit_schedule", "group_spans"]
 
 # Bounds of the search, in the order of the fields, for a schedule scaled to the standard's level.
 _LOWER = np.array([1e-5, 0.01, 1e-5, 0.02, 10.0, 0.05, 1e-6, 1e-6, 0.05, 52.0, 0.05])
@@ -15,53 +15,6 @@ _UPPER = np.array([1.0, 0.3, 2.0, 0.6, 40.0, 2.0, 0.1, 0.5, 1.0, 75.0, 1.0])
 _RETIREMENT_START = (0.005, 0.2, 62.0, 0.3)
 _LEVELS = [0, 2, 6, 7]
 _BASIC = 7
-
-
-@dataclass(frozen=True)
-class RogersCastro:
-    """Moves per person-year at exact age x: childhood, the labour peak, retirement and a constant.
-
-        m(x) = a1 exp(-alpha1 x) + a2 exp(-alpha2 (x - mu2) - exp(-lambda2 (x - mu2)))
-             + c + a3 exp(-alpha3 (x - mu3) - exp(-lambda3 (x - mu3)))
-
-    The defaults are the authors' standard ("fundamental") schedule, which has no retirement peak.
-    """
-
-    child_level: float = 0.02
-    child_descent: float = 0.1
-    labour_level: float = 0.06
-    labour_descent: float = 0.1
-    labour_age: float = 20.0
-    labour_ascent: float = 0.4
-    constant: float = 0.003
-    retirement_level: float = 0.0
-    retirement_descent: float = 0.2
-    retirement_age: float = 62.0
-    retirement_ascent: float = 0.3
-
-    def at(self, ages: Floats) -> Floats:
-        childhood = self.child_level * np.exp(-self.child_descent * ages)
-        labour = _peak(ages - self.labour_age, self.labour_descent, self.labour_ascent)
-        retirement = _peak(
-            ages - self.retirement_age, self.retirement_descent, self.retirement_ascent
-        )
-        return (
-            childhood
-            + self.labour_level * labour
-            + self.retirement_level * retirement
-            + self.constant
-        )
-
-    def by_group(self, axes: Axes) -> Floats:
-        """The mean rate in each age group."""
-        spans = group_spans(axes)
-        within = (np.arange(5) + 0.5) / 5
-        return self.at(np.array(axes.ages)[:, None] + spans[:, None] * within).mean(axis=1)
-
-
-def group_spans(axes: Axes) -> Floats:
-    """The years of age in each group."""
-    return np.append(np.diff(axes.ages), OPEN_SPAN).astype(float)
 
 
 def fit_schedule(axes: Axes, movers: Floats, exposure: Floats) -> RogersCastro:
@@ -108,7 +61,3 @@ def _search(axes: Axes, movers: Floats, exposure: Floats, start: Floats) -> tupl
     first = np.clip(np.log(start), *bounds)
     found = least_squares(deviance_residuals, first, bounds=bounds, ftol=1e-6, max_nfev=80)
     return np.exp(found.x), 2 * found.cost
-
-
-def _peak(distance: Floats, descent: float, ascent: float) -> Floats:
-    return np.exp(-descent * distance - np.exp(-ascent * distance))

@@ -4,6 +4,7 @@
 COMMANDS = (
     "run",
     "project",
+    "import",
     "check",
     "init",
     "calibrate",

@@ -17,7 +17,9 @@ def command(data: options.Data, base_year: options.BaseYear = None) -> None:
     parameters = estimate_parameters(dataset)
     say(options.title(dataset.name, dataset.illustrative) + "\n")
     say("\n".join(describe(dataset)) + "\n")
-    figures = pd.DataFrame({"region": dataset.axes.regions, **region_figures(parameters.rates)})
+    figures = pd.DataFrame(
+        {"region": dataset.axes.regions, **region_figures(dataset, parameters.rates)}
+    )
     show_table(figures, f"Rates in {dataset.base_year}")
     notify(parameters.notices)
     say("No problems found.")

@@ -32,6 +32,7 @@ class Events:
     # By year, a row of the source that states a positive value for each group at risk, or 0 where
     # none does. Shaped as the table is, less any destination axis.
     rows: Mapping[int, NDArray] = field(default_factory=dict)
+    assumed_pairs: bool = False  # of migration: only each region's totals rest on data
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,17 @@
 """What was understood from a data set, in words and figures that show up a misreading."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.findings import listed
+from microsim.data.parsing.labels import Special
+from microsim.data.parsing.table import PLACES, Table
+from microsim.data.plausibility import indicators
 from microsim.data.rates import Rates
+from microsim.data.schema import SCHEMAS
 
 
 def describe(dataset: Dataset) -> list[str]:
@@ -26,6 +30,8 @@ def describe(dataset: Dataset) -> list[str]:
     kind: str = dataset.migration_kind
     if kind == "transitions":
         kind += f" over {dataset.migration_interval} years, with any stayers"
+    if dataset.migration and dataset.migration.assumed_pairs:
+        kind += ", between assumed pairs"
     tables = {
         "Population": Events(dataset.population),
         "Births": dataset.births,
@@ -39,14 +45,13 @@ def describe(dataset: Dataset) -> list[str]:
     return [*lines, f"Economy: {_economy(dataset)}", f"Distances: {_distances(dataset)}"]
 
 
-def region_figures(rates: Rates) -> dict[str, Floats]:
+def region_figures(dataset: Dataset, rates: Rates) -> dict[str, Floats]:
     """Columns by region: the base population, and what the rates imply for it in a year."""
     people = rates.population.sum(axis=-1)
     size = people.sum(axis=(1, 2))
     events = {
         "births": (rates.fertility * people[:, 0]).sum(axis=1),
         "deaths": (rates.mortality * people).sum(axis=(1, 2)),
-        "moves out": np.einsum("odsa,osa->o", rates.migration, people),
     }
     return {
         "population": size,
@@ -54,8 +59,33 @@ def region_figures(rates: Rates) -> dict[str, Floats]:
             f"{name} per 1,000": 1000 * x / np.where(size > 0, size, np.nan)
             for name, x in events.items()
         },
-        "children per parent": rates.axes.width * rates.fertility.sum(axis=1),
+        **indicators(dataset, rates),
     }
+
+
+def describe_tables(tables: Sequence[Table]) -> list[str]:
+    """The years of one table, as `import` has cleaned them."""
+
+    def labels(*keys: str) -> set:
+        return {label for table in tables for key in keys for label in table.labels(key)}
+
+    last, years, ages = tables[-1], labels("year"), [str(x) for x in sorted(labels("age"))]
+    lines = [
+        f"Table: {last.name}, from {last.place}",
+        f"Years: {_years(years) if years else 'none, so it stands for the base year'}",
+        f"Regions: {len(labels(*PLACES)):,} ({listed(sorted(map(str, labels(*PLACES))))})",
+        f"Sexes: {' and '.join(sorted(labels('sex'))) or 'none'}",
+        f"Ages: {', '.join(ages if len(ages) < 7 else [*ages[:3], '...', *ages[-2:]]) or 'none'}",
+    ]
+    if last.is_rate or "measure" in last.keys or not SCHEMAS[last.name].counts_people:
+        return lines
+    is_part = ~np.any(
+        [key.equals(Special.TOTAL) for x, key in last.keys.items() if key.ordinary()], axis=0
+    )
+    when = f" in {max(years)}" if years else ""
+    return lines + [
+        f"Total of {name}{when}: {np.nansum(x[is_part]):,.0f}" for name, x in last.values.items()
+    ]
 
 
 def _years(years: Iterable[int]) -> str:

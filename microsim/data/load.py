@@ -13,10 +13,15 @@ from microsim.data.assembly.schooling import assemble_schooling
 from microsim.data.dataset import Dataset, Events
 from microsim.data.files.sources import Sources, find_sources
 from microsim.data.findings import Findings
-from microsim.data.parsing.rows import parse_table
+from microsim.data.incomplete.margins import with_external, with_margins
+from microsim.data.incomplete.residual import with_residual
+from microsim.data.incomplete.standardising import needs_standardising, standardised
 from microsim.data.parsing.table import Table
+from microsim.data.plausibility import check_demography
+from microsim.data.reading import read_table
+from microsim.data.request import Request
 from microsim.data.schema import SCHEMAS
-from microsim.data.settings import LAST_YEAR
+from microsim.data.settings import LAST_YEAR, Recipe
 from microsim.errors import InputError
 
 Source = str | Path | Mapping[str, Any] | Dataset
@@ -34,10 +39,9 @@ def load_dataset(source: Source, base_year: int | None = None) -> Dataset:
         raise InputError(f"The base year should be a year such as 2020, not {base_year!r}.")
     if isinstance(source, Dataset):
         dataset = source if base_year is None else replace(source, base_year=int(base_year))
-    else:
-        dataset = _read(source, None if base_year is None else int(base_year))
-    _check_base_year(dataset)
-    return dataset
+        _check_base_year(dataset)
+        return dataset
+    return _read(source, None if base_year is None else int(base_year))
 
 
 def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Dataset:
@@ -53,13 +57,14 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
     assert population is not None
     settings = sources.settings
     is_census = settings.migration.kind == "transitions"
+    margins, external = parts.pop("margins", {}), parts.pop("external", {})
     if parts.get("migration"):
         note_isolated(parts["migration"], population.axes.regions, findings)
         if not is_census:
             parts["migration"] = yearly_moves(
                 parts["migration"], settings.migration.interval, findings
             )
-    return Dataset(
+    dataset = Dataset(
         name=settings.name or sources.name,
         base_year=cleaner.base_year,
         axes=population.axes,
@@ -70,10 +75,27 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         open_age=settings.open_age,
         pool_empty_cells=settings.events_in_empty_cells == "pool",
         illustrative=settings.illustrative,
-        notices=findings.notices,
         hashes=dict(sorted(sources.hashes.items())),
         **parts,
     )
+    dataset = with_external(dataset, external, findings)
+    if margins:
+        margins = {
+            x: yearly_moves(own, settings.migration.interval, findings)
+            for x, own in margins.items()
+        }
+        dataset = with_margins(replace(dataset, migration_kind="moves"), margins, findings)
+    _check_base_year(dataset)
+    if settings.migration.infer or (
+        "migration" not in sources.tables and len(dataset.axes.regions) > 1
+    ):
+        dataset = with_residual(
+            replace(dataset, migration_kind="moves", migration_interval=1), findings
+        )
+    insists = {x: settings.insist or settings.tables.get(x, Recipe()).insist for x in SCHEMAS}
+    check_demography(dataset, insists, findings)
+    findings.raise_problems()
+    return replace(dataset, notices=findings.notices)
 
 
 def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:
@@ -81,15 +103,16 @@ def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:
     tables: dict[str, Table] = {}
     for name in SCHEMAS:
         population = tables.get("population")
-        several = population is not None and len(population.labels("region")) > 1
+        regions, years = (
+            len(population.labels(x)) if population else 0 for x in ("region", "year")
+        )
+        if name == "migration" and sources.settings.migration.infer:
+            continue
         if name not in sources.tables:
-            if name in _REQUIRED or (name == "migration" and several):
+            if name in _REQUIRED or (name == "migration" and regions > 1 and years < 2):
                 findings.problems.append(_missing(name, sources))
             continue
-        grid = findings.attempt(sources.tables[name])
-        table = grid and findings.attempt(
-            parse_table, name, grid, sources.settings, population, findings
-        )
+        table = findings.attempt(_read_table, name, sources, population, findings)
         if table and (len(table.rows) or not table.sound):
             tables[name] = table
         elif table and name in _REQUIRED:
@@ -103,9 +126,30 @@ def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:
     return {name: table for name, table in tables.items() if table.sound}
 
 
+def _read_table(name: str, sources: Sources, population: Table | None, findings: Findings) -> Table:
+    recipe = sources.settings.tables.get(name, Recipe())
+    if name in sources.clean:
+        for text in recipe.assumed:
+            findings.note(f"{name}.csv, on import", text)
+        recipe = Recipe(insist=recipe.insist, decimal=".")
+    request = Request(
+        name,
+        SCHEMAS[name],
+        findings,
+        sources.settings,
+        recipe,
+        population,
+        is_download=name in sources.downloads,
+    )
+    return read_table(sources.tables[name](request), request)
+
+
 def _missing(name: str, sources: Sources) -> str:
     schema = SCHEMAS[name]
-    reason = " If nobody moves, give just its header." if name == "migration" else ""
+    reason = (
+        " Each region's net migration, or the population of a second year, will do instead. If "
+        "nobody moves, give just its header."
+    ) * (name == "migration")
     return (
         f"{sources.place}: has no {sources.absent.format(name)}. Add it, with the columns "
         f"{', '.join(schema.keys + schema.values)}.{reason}"
@@ -134,9 +178,19 @@ def _assemble(
     findings = cleaner.findings
     parts: dict[str, Any] = {}
     for name in ("births", "deaths", "migration", "external"):
-        for column in tables[name].values if name in tables else ():
-            events = findings.attempt(assemble_events, tables[name], column, population, cleaner)
-            parts[column if name == "external" else name] = events
+        if (table := tables.get(name)) is None:
+            continue
+        if name in ("births", "deaths") and needs_standardising(table):
+            parts[name] = findings.attempt(standardised, table, population, cleaner)
+            continue
+        found = {
+            x: findings.attempt(assemble_events, table, x, population, cleaner)
+            for x in table.values
+        }
+        if name == "external" or (name == "migration" and "region" in table.keys):
+            parts["external" if name == "external" else "margins"] = found
+        else:
+            (parts[name],) = found.values()
     if table := tables.get("schooling"):
         parts["schooling"] = findings.attempt(assemble_schooling, table, population, cleaner)
     if table := tables.get("economy"):

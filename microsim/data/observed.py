@@ -6,6 +6,7 @@ them to be pooled.
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,13 +84,18 @@ def observed_rates(
     )
 
 
-def _ratio(events: Floats, people: Floats) -> Floats:
+def rates_without_moves(dataset: Dataset, year: int | None = None) -> Rates:
+    nobody = np.broadcast_to(0.0, (len(dataset.axes.regions), *dataset.axes.shape))
+    return observed_rates(replace(dataset, migration=None), year, nobody)
+
+
+def per_person(events: Floats, people: Floats) -> Floats:
     return events / np.where(people > 0, people, np.inf)
 
 
 def _rate(events: Floats, people: Floats) -> Floats:
     """A stated count over the limit has been refused; a guessed one is capped."""
-    return np.minimum(_ratio(events, people), MAX_RATE)
+    return np.minimum(per_person(events, people), MAX_RATE)
 
 
 class _Tables:
@@ -110,6 +116,11 @@ class _Tables:
         then = latest_year(events.by_year, self._year)
         if then < self._year:
             text = f"has no rows for {self._year}, so those of {then} are used."
+            self.findings.note(events.source or name, text)
+        known = max(self._year, *self._dataset.population)
+        if later := [str(year) for year in sorted(events.by_year) if year > known]:
+            years = ", ".join(later if len(later) < 5 else [later[0], "...", later[-1]])
+            text = f"its rows for {years} are not used in the rates of {self._year}."
             self.findings.note(events.source or name, text)
         return then, events.by_year[then]
 
@@ -154,7 +165,7 @@ class _Tables:
             )
             return mortality
         weights = people if (oldest * people).any() else 1.0 * (oldest > 0)
-        by_sex = _ratio((oldest * weights).sum(axis=0), weights.sum(axis=0))
+        by_sex = per_person((oldest * weights).sum(axis=0), weights.sum(axis=0))
         pooled = np.where(by_sex > 0, by_sex, (oldest * weights).sum() / weights.sum())
         regions = [axes.regions[at] for at in np.flatnonzero(~oldest.all(axis=1))]
         self.findings.note(
@@ -220,7 +231,7 @@ class _Tables:
                 f"people, over the limit of {MAX_RATE:g} per person-year. Check both tables' units."
             )
 
-        excessive = np.argwhere(stated & (_ratio(counts, people) > MAX_RATE))
+        excessive = np.argwhere(stated & (per_person(counts, people) > MAX_RATE))
         self.findings.problems += first_few(place, np.argwhere(stray), nobody)
         self.findings.problems += first_few(place, excessive, too_many)
 

@@ -1,15 +1,26 @@
 """The tables of a data set, their columns, and the ways in which a header may name them."""
 
 import re
-import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from microsim.data.dataset import AMENITIES, ECONOMY_COLUMNS
+from microsim.data.words import entries, fold, keys_of, mentions, spoken
 from microsim.limits import MAX_RATE
 
 HEADER_SEARCH_ROWS = 60
 MAX_COLUMNS = 5_000
+
+
+_ALIKE = {
+    "origin": "from",
+    "destination": "to",
+    "immigrants": "in_migrants",
+    "in_migrants": "immigrants",
+    "emigrants": "out_migrants",
+    "out_migrants": "emigrants",
+}
 
 
 @dataclass(frozen=True)
@@ -22,27 +33,36 @@ class Schema:
     counts_people: bool = True
 
     @property
+    def quantities(self) -> tuple[str, ...]:
+        return *self.values, *(("rate",) if self.may_be_rate else ()), *self.optional_values
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        rate = ("rate",) if self.may_be_rate else ()
-        return *self.keys, *self.optional_keys, *self.values, *rate, *self.optional_values
+        return *self.keys, *self.optional_keys, *self.quantities
+
+    @property
+    def needs(self) -> str:
+        return ", ".join(self.keys + self.values) + (" (or rate)" if self.may_be_rate else "")
 
     def column_for(self, header: str) -> str:
         """The name that a header has in this table, where `from` need not be a place."""
-        name = heading(header).name
-        return (
-            {"origin": "from", "destination": "to"}.get(name, name) if "to" in self.keys else name
-        )
+        return self.own_name(heading(header).name)
+
+    def own_name(self, name: str) -> str:
+        return _ALIKE[name] if _ALIKE.get(name) in self.columns else name
 
 
+FERTILITY, NET = "total_fertility", "net_migration"
+MARGINS = ("in_migrants", "out_migrants", NET)  # by region, in place of flows between pairs
 _DETAIL = ("sex", "year", "qualification")
 SCHEMAS = {
     "population": Schema(("region", "age"), _DETAIL, ("population",)),
-    "births": Schema(("region", "age"), _DETAIL, ("births",), may_be_rate=True),
+    "births": Schema(("region", "age"), _DETAIL, ("births",), (FERTILITY,), may_be_rate=True),
     "deaths": Schema(("region", "age"), _DETAIL, ("deaths",), may_be_rate=True),
     "migration": Schema(
-        ("origin", "destination"), ("age", *_DETAIL), ("migrants",), may_be_rate=True
+        ("origin", "destination"), ("age", *_DETAIL), ("migrants",), MARGINS, may_be_rate=True
     ),
-    "external": Schema(("region", "age"), _DETAIL, ("immigrants", "emigrants")),
+    "external": Schema(("region",), ("age", *_DETAIL), ("immigrants", "emigrants"), (NET,)),
     "schooling": Schema(
         ("age", "from", "to"), ("sex", "region", "year"), ("rate",), counts_people=False
     ),
@@ -70,7 +90,8 @@ _GROWTH = Range(-0.5, 0.5, "Give a yearly fraction from -0.5 to 0.5, such as 0.0
 _AMOUNT = Range(0, 1e15, "Give an amount from 0 up.")
 RANGES = {
     **dict.fromkeys(("population", "births", "deaths", "migrants"), COUNT),
-    **dict.fromkeys(("immigrants", "emigrants"), COUNT),
+    **dict.fromkeys(("immigrants", "emigrants", *MARGINS[:2]), COUNT),
+    NET: Range(-COUNT.high, COUNT.high, "Give a number of people."),
     "rate": Range(
         0,
         MAX_RATE,
@@ -87,33 +108,12 @@ RANGES = {
 }
 
 VALUE = "value"  # a header that names no quantity
-_SYNONYMS = {
-    "region": ("regions", "geo", "area", "district"),
-    "origin": ("from", "origin region", "region of origin"),
-    "destination": ("to", "dest", "destination region", "region of destination"),
-    "age": ("ages", "age group", "agegroup", "age of mother", "mother's age", "mother age"),
-    "sex": ("gender",),
-    "year": ("time", "time period", "period"),
-    "population": ("pop",),
-    "births": ("live births",),
-    "migrants": ("moves", "movers", "flow"),
-    "rate": ("rates", "birth rate", "fertility rate", "death rate", "migration rate"),
-    "lon": ("longitude", "lng", "long"),
-    "lat": ("latitude",),
-    "distance": ("km", "distance km"),
-    VALUE: ("obs value", "count", "number"),
-}
-_NAMES = {name.replace("_", " "): name for schema in SCHEMAS.values() for name in schema.columns}
-_NAMES |= {word: name for name, words in _SYNONYMS.items() for word in (name, *words)}
-_SCALES = (
-    (r"per 100[ ,.]?000\b", 1e-5),
-    (r"per 10[ ,.]?000\b", 1e-4),
-    (r"per (1[ ,.]?000|thousand|mille)\b|‰", 1e-3),
-    (r"per ?cent\b|per 100\b|%", 1e-2),
-    (r"\bthousands\b|[(\[](thousand|1?[ ,.]?000s?)[)\]]|'000s?", 1e3),
-    (r"\bmillions\b|[(\[]million[)\]]", 1e6),
-    (r"\bmiles\b", 1.609344),
-)
+MILE = 1.609344
+DIMENSIONS = (
+    "region", "origin", "destination", "age", "age_end", "sex", "year", "qualification", "from",
+    "to", "unit", "power",
+)  # fmt: skip
+QUANTITIES = (*RANGES, FERTILITY, "probability", VALUE)
 
 
 @dataclass(frozen=True)
@@ -122,22 +122,50 @@ class Heading:
     scale: float = 1.0  # what turns the column's unit into ours
 
 
-def fold(text: str) -> str:
-    """A label without its case, spacing, typography and footnote marks."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", re.sub("[¹²³⁰-⁹\u200b\ufeff]", "", text))
-        text = re.sub("[‐-―−]", "-", re.sub("[‘’]", "'", text))
-    return " ".join(text.casefold().strip(' "').split())
+@cache
+def _names() -> dict[str, str]:
+    own = {name: name for schema in SCHEMAS.values() for name in schema.columns}
+    del own["from"], own["to"]
+    words = {word: key for key in keys_of("columns") for word in (key, *entries("columns", key))}
+    return {spoken(word): name for word, name in (own | words).items()}
 
 
+@cache
+def _units() -> list[tuple[re.Pattern[str], float]]:
+    """Rates come first, and then the larger units, since their words hold the others'."""
+    scales = sorted(keys_of("units"), key=lambda key: (min(float(key), 1), -float(key)))
+    return [(re.compile("|".join(entries("units", key))), float(key)) for key in scales]
+
+
+@lru_cache(maxsize=4096)
 def stated_scale(text: str) -> float:
-    return next((scale for unit, scale in _SCALES if re.search(unit, fold(text))), 1.0)
+    """What the unit in a text, such as `in thousands` or `(000)`, multiplies the figures by."""
+    aside = re.findall(r"[(\[【]([^)\]】]+)|[:,] ([^:,]+(?:,\d+)?)$|'(000s?)", fold(text))
+    pieces = [spoken(piece) for piece in (text, *map("".join, aside))]
+    found = (scale for unit, scale in _units() if any(map(unit.search, pieces)))
+    return next(found, MILE if "miles" in pieces[0].split() else 1.0)
 
 
 @lru_cache(maxsize=4096)
 def heading(text: str) -> Heading:
     """`Age group`, `Population (thousands)` or `origin \\ destination` as a column's name."""
-    words = fold(text[:200]).replace("_", " ")
-    stem = re.split(r"[(\[\\/,]| per | in (?=thousands|millions)|%", words)[0]
-    name = _NAMES.get(" ".join(stem.replace("-", " ").strip("#*: ").split()), "")
-    return Heading(name, stated_scale(words) if name else 1.0)
+    words = fold(text[:200]).lstrip("/")
+    stem = spoken(re.split(r"[(\[【\\/,:%]| per ", words)[0])
+    scale = stated_scale(words)
+    name = _names().get(stem, "")
+    while not name and scale != 1 and " " in stem:  # the unit may follow with no bracket
+        name = _names().get(stem := stem.rpartition(" ")[0], "")
+    if name == "place":
+        name = "region"
+    return Heading(name, scale if name else 1.0)
+
+
+def mentioned(text: str, names: Iterable[str]) -> str:
+    """The first of the columns whose name, in any language, is among the words of a longer text."""
+    padded = f" {spoken(text)} "
+    found = (x for x in names if f" {spoken(x)} " in padded or mentions(text, "columns", x))
+    return next(found, "")
+
+
+def is_quantity(name: str) -> bool:
+    return name in QUANTITIES

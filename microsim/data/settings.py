@@ -1,13 +1,68 @@
 """The keys of dataset.toml."""
 
 import unicodedata
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 from microsim.data.dataset import OpenAge
+from microsim.data.schema import SCHEMAS
+from microsim.errors import suggest
 
 LAST_YEAR = 9999
+
+
+def _one_or_many(value: object) -> object:
+    return (value,) if isinstance(value, str | int) else value
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not an encoding. One example is \"cp1251\"") from None
+    return name
+
+
+_MANY = BeforeValidator(_one_or_many)
+Texts = Annotated[tuple[str, ...], _MANY]
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+_STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Recipe(BaseModel):
+    """What cannot be seen from a table's file. `import_table` explains each key."""
+
+    model_config = _STRICT
+
+    file: Texts = ()
+    sheet: Texts = ()
+    encoding: Encoding | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, str] = {}
+    labels: dict[str, str] = {}
+    given: dict[str, str] = {}
+    where: dict[str, Texts] = {}
+    add: Texts = ()
+    level: int | None = Field(default=None, ge=0)
+    total_regions: Texts = ()
+    unit: float | None = Field(default=None, gt=0)
+    rates: bool = False
+    year: Annotated[tuple[Annotated[int, Field(ge=0, le=LAST_YEAR)], ...], _MANY] = ()
+    shift: int | None = Field(default=None, ge=-100, le=100)
+    interval: int | None = Field(default=None, ge=1, le=30)
+    insist: bool = False
+    # Set by `import`: the folder's clean table is this recipe's result, made on these assumptions.
+    imported: bool = False
+    assumed: Texts = ()
 
 
 class MigrationSettings(BaseModel):
@@ -15,6 +70,7 @@ class MigrationSettings(BaseModel):
 
     kind: Literal["moves", "transitions"] = "moves"
     interval: int = Field(default=1, ge=1, le=30)
+    infer: bool = False  # from two populations, whatever tables of migration there are
 
     @model_validator(mode="after")
     def _interval_is_stated(self) -> Self:
@@ -24,9 +80,7 @@ class MigrationSettings(BaseModel):
 
 
 class DatasetSettings(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
+    model_config = _STRICT
 
     format: Literal[1] = 1
     name: str | None = None
@@ -35,28 +89,24 @@ class DatasetSettings(BaseModel):
     open_age: OpenAge = "pooled"
     illustrative: bool = False
     migration: MigrationSettings = MigrationSettings()
-    encoding: str | None = None  # of text files that are not Unicode
+    encoding: Encoding | None = None  # of text files that are not Unicode
     decimal: Literal[".", ","] | None = None  # for tables whose numbers could be read either way
-    rates: tuple[Literal["births", "deaths", "migration"], ...] = ()  # where no header says so
-    total_regions: tuple[str, ...] = ()  # such as the country's own name
+    # Tables that hold rates, where no header says so.
+    rates: Annotated[tuple[Literal["births", "deaths", "migration"], ...], _MANY] = ()
+    total_regions: Texts = ()  # such as the country's own name
     suppressed_count: float | None = Field(default=None, ge=0)
     events_in_empty_cells: Literal["refuse", "pool"] = "refuse"
+    insist: bool = False  # use figures that the demographic check would refuse
+    tables: dict[str, Recipe] = {}
 
-    @field_validator("rates", "total_regions", mode="before")
+    @field_validator("tables")
     @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        return (value,) if isinstance(value, str) else value
+    def _known_tables(cls, recipes: dict[str, Recipe]) -> dict[str, Recipe]:
+        for name in recipes.keys() - SCHEMAS.keys():
+            raise ValueError(f"there is no table '{name}'. {suggest(name, SCHEMAS)}")
+        return recipes
 
     @field_validator("name")
     @classmethod
     def _plain_name(cls, name: str) -> str:
         return " ".join(unicodedata.normalize("NFC", name).split())
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str) -> str:
-        try:
-            "a".encode(name)
-        except (LookupError, ValueError):
-            raise ValueError(f"'{name}' is not an encoding. One example is \"cp1251\"") from None
-        return name

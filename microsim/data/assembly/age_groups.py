@@ -21,10 +21,10 @@ class AgeGroups:
     subtotals: list[Ages]
 
 
-def age_groups(table: Table, open_age: int) -> tuple[Table, AgeGroups]:
+def age_groups(table: Table, open_age: int | None) -> tuple[Table, AgeGroups]:
     """The table with its last group opened where it should be, and its groups.
 
-    `open_age` is the population's.
+    `open_age` is the population's. Where that is not known, a last group that is closed stays so.
     """
     if not table.labels("age"):
         return table, AgeGroups([], [])
@@ -50,14 +50,19 @@ def _finest(labels: list[Ages]) -> list[Ages]:
     return finest
 
 
-def _with_open_group(table: Table, open_age: int) -> Table:
+def _with_open_group(table: Table, open_age: int | None) -> Table:
     labels = table.labels("age")
     last = max(_finest(labels))
     if any(ages.upper == END for ages in labels):
         return table
+    if table.name == "deaths" and not last.bare and open_age and last.upper <= open_age:
+        raise InputError(
+            f"{table.place}, row {_first_row(table, last)}: stops at ages {last}, but the population "
+            f"goes on to {open_age}+. Add the older ages, or label the group {last.lower}+ if it holds them."
+        )
     is_open = (
-        table.name in ("population", "deaths")
-        or last.lower >= open_age
+        (table.name in ("population", "deaths") and (last.bare or open_age is not None))
+        or (open_age is not None and last.lower >= open_age)
         or (table.name != "births" and last.bare and last.lower >= _OLD)
     )
     if not is_open:

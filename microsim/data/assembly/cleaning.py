@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from microsim.data.assembly.age_groups import age_groups
 from microsim.data.assembly.block import build_block
 from microsim.data.assembly.gaps import (
     check_absent_rows,
+    expected_counts,
     fill_suppressed,
     share_unknown,
     small_count,
@@ -19,6 +21,7 @@ from microsim.data.assembly.gaps import (
 from microsim.data.assembly.totals import reconcile_totals
 from microsim.data.axes import Floats
 from microsim.data.findings import Findings
+from microsim.data.observed import person_years
 from microsim.data.parsing.ages import Ages
 from microsim.data.parsing.table import Table
 from microsim.data.settings import DatasetSettings
@@ -46,22 +49,47 @@ class Cleaner:
     findings: Findings
 
     def years(
-        self, table: Table, column: str, known: Mapping[str, Sequence[Any]], open_age: int = 0
+        self,
+        table: Table,
+        column: str,
+        known: Mapping[str, Sequence[Any]],
+        open_age: int = 0,
+        people: Mapping[int, Floats] | None = None,
     ) -> Iterator[Year]:
-        """Each year's values, complete and without totals, in the table's own age groups."""
+        """Each year's values, complete and without totals, in the table's own age groups.
+
+        `people` are those at risk of the table's events, by year, as (region, sex, single age).
+        """
         chosen = self.settings.suppressed_count
         small = small_count(table.values[column]) if chosen is None else chosen
-        stays = table.name != "migration" or self.settings.migration.kind == "transitions"
+        stays = "destination" not in table.keys or self.settings.migration.kind == "transitions"
         for year, part in self._published_years(table, column).items():
+            self._note_closed_end(part)
             part, ages = age_groups(part, open_age)
             block = build_block(part, column, known, ages)
             rows = block.rows[block.known] * (block.values[block.known] > 0)
-            reconcile_totals(block, self.findings)
+            at_risk = person_years(people, year) if people else None
+            reconcile_totals(
+                block,
+                self.findings,
+                partial(expected_counts, block, at_risk),
+            )
             given = (block.rows[block.known] > 0) & ~np.isnan(block.values[block.known])
             check_absent_rows(block, self.findings)
             fill_suppressed(block, small, chosen is not None, self.findings)
             values = share_unknown(block, stays, self.findings)
             yield Year(year, ages.groups, values, rows, np.asarray(given.any(axis=(1, 3, 4))))
+
+    def _note_closed_end(self, table: Table) -> None:
+        last = max(table.labels("age"), key=lambda ages: (ages.upper, ages.lower), default=None)
+        if (
+            table.name in ("population", "deaths")
+            and last
+            and not last.bare
+            and 60 < last.upper < 100
+        ):
+            text = f"its last ages, {last}, are taken to be open. If older people are left out, add them."
+            self.findings.note(table.place, text)
 
     def _published_years(self, table: Table, column: str) -> dict[int, Table]:
         years = table.by_year(self.base_year)

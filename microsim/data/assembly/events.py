@@ -26,6 +26,10 @@ _TOO_MANY_FOR_NO_EVENTS = 1_000  # people: a larger region has births and deaths
 
 
 def assemble_events(table: Table, column: str, population: Population, cleaner: Cleaner) -> Events:
+    if table.name == "births" and len(table.labels("sex")) == 2:
+        is_male = table.keys["sex"].equals("M")
+        if not np.nansum(table.values[column][is_male]):  # the parent's sex, not the child's
+            table = table.take(table.keys["sex"].equals("F"))
     known = {key: sorted(table.labels(key), key=str) for key in ("sex", "qualification")}
     known["region"] = list(population.regions)
     if known["sex"] and population.sexes and table.name != "births":
@@ -34,9 +38,11 @@ def assemble_events(table: Table, column: str, population: Population, cleaner: 
     regions, _, ages = population.axes.shape
     width = max(len(table.labels("age")), ages) if table.labels("age") else 1
     detail = (len(known["sex"]) or 1) * (len(known["qualification"]) or 1)
-    check_memory(table, (regions, regions if table.name == "migration" else 1, detail, width))
+    check_memory(table, (regions, regions if "destination" in table.keys else 1, detail, width))
     values, rows = {}, {}
-    for year in cleaner.years(table, column, known, population.axes.open_age):
+    for year in cleaner.years(
+        table, column, known, population.axes.open_age, population.by_single_age
+    ):
         people = person_years(population.by_single_age, year.year)
         if table.name in ("births", "deaths"):
             _check_coverage(table, year, people, population, cleaner.findings)
@@ -62,8 +68,11 @@ def note_isolated(migration: Events, regions: tuple[str, ...], findings: Finding
 
 def _check_keys(table: Table, population: Population, findings: Findings) -> None:
     place, sexes = table.place, table.labels("sex")
-    if not table.labels("age") and table.name != "migration":
-        raise InputError(f"{place}: has no age groups, only totals. Give a row for each group.")
+    if not table.labels("age") and table.name in ("births", "deaths"):
+        raise InputError(
+            f"{place}: has no age groups, only totals. Give a row for each group, at least for the "
+            "whole country, as region 'Total'."
+        )
     surplus = ["qualification"] if len(table.labels("qualification")) > 1 else []
     if len(sexes) == 2 and (table.name == "births" or not population.sexes):
         surplus.append("sex")
@@ -120,8 +129,10 @@ def _on_axes(
         stated = (stated[..., None] * overlaps(groups, population.groups)).max(axis=-2)
         for notice in describe_regrouping(groups, population.groups, table.is_rate):
             cleaner.findings.note(table.place, notice)
-    if table.name == "migration":
+    if "destination" in table.keys:
         return values, stated
+    if table.name == "migration" or not year.groups:  # to be completed later
+        return values[:, 0], stated
     if table.name == "births":
         return values[:, 0, 0], stated[:, 0]
     if values.shape[SEX] == people.shape[1]:

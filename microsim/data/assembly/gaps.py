@@ -1,15 +1,20 @@
 """What a table leaves out: absent rows, suppressed cells, and people of unknown label."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.assembly.block import AGE, DESTINATION, QUALIFICATION, REGION, SEX, Block
 from microsim.data.axes import Floats
 from microsim.data.findings import Findings, figure, first_few
+from microsim.data.observed import per_person
+from microsim.data.parsing.ages import Ages
 
 # Between counts of this size at the ages either side, a cell is neither zero nor confidential.
 _LARGE = 100
 _LARGEST_SMALL_COUNT = 5.0
+_GOMPERTZ = 0.09  # assumed rise of the log death rate with each year of age
 
 
 def check_absent_rows(block: Block, findings: Findings) -> None:
@@ -36,6 +41,43 @@ def check_absent_rows(block: Block, findings: Findings) -> None:
             lambda cell: f"{table.place}: has no row for {block.describe(cell)}. {remedy}",
         )
     )
+
+
+def expected_counts(block: Block, people: Floats | None) -> Floats:
+    """For each cell, its people times the rate in the regions that publish it.
+
+    `people` is (region, sex, single age). For the population itself, a region's published people
+    stand in. At an age that no region publishes, the rate follows the nearest ages'.
+    """
+    values, ages = block.values[block.known], block.axes[AGE].labels[: block.axes[AGE].known]
+    shown, counts = ~np.isnan(values), np.nan_to_num(values)
+    if people is None:
+        shape = per_person(counts.sum(axis=REGION), shown.sum(axis=REGION))
+        at_risk = per_person(counts.sum(axis=(1, 2, 3, 4)), (shown * shape).sum(axis=(1, 2, 3, 4)))
+        at_risk = at_risk.reshape(-1, 1, 1, 1, 1)
+    else:
+        if block.table.name == "births":
+            people = people[:, :1]
+        elif values.shape[SEX] != people.shape[1]:
+            people = people.sum(axis=1, keepdims=True)
+        spans = [slice(x.lower, x.upper) if isinstance(x, Ages) else slice(None) for x in ages]
+        at_risk = np.stack([people[..., x].sum(axis=-1) for x in spans], -1)[:, None, ..., None]
+    exposed = (shown * at_risk).sum(axis=(REGION, DESTINATION))
+    rates = np.where(
+        exposed > 0, per_person(counts.sum(axis=(REGION, DESTINATION)), exposed), np.nan
+    )
+    series = np.moveaxis(rates, 1, -1).reshape(-1, len(ages))
+    lowers = np.array([getattr(x, "lower", 0) for x in ages])
+    trend = np.exp(_GOMPERTZ * lowers * (block.table.name == "deaths"))
+    younger, older = _published_neighbours(series / trend)
+    series = (
+        np.nan_to_num(np.sqrt(np.fmin(younger, older) * np.fmax(younger, older)), nan=1) * trend
+    )
+    rates = np.moveaxis(series.reshape(len(rates), -1, len(ages)), -1, 1)
+    pull = counts.sum(axis=(REGION, SEX, AGE, QUALIFICATION), keepdims=True) + 1
+    expected = np.zeros_like(block.values)
+    expected[block.known] = at_risk * rates * pull / pull.mean()
+    return expected
 
 
 def small_count(values: Floats) -> float:
@@ -96,10 +138,12 @@ def _refuse_unpublished(block: Block, series: NDArray, findings: Findings) -> No
     findings.problems.extend(first_few(block.table.place, series, describe))
 
 
-def share_unknown(block: Block, stays: bool, findings: Findings) -> Floats:
+def share_unknown(
+    block: Block, stays: bool, findings: Findings, over: Sequence[int] = range(5)
+) -> Floats:
     """The known cells, with the people of unknown label shared among them in proportion.
 
-    Where `stays` is false, nobody goes from a region to itself.
+    Where `stays` is false, nobody goes from a region to itself. `over` has the axes to share.
     """
     table = block.table
     values = block.values[tuple(slice(axis.parts) for axis in block.axes)]
@@ -114,7 +158,7 @@ def share_unknown(block: Block, stays: bool, findings: Findings) -> Floats:
             )
         values[own, own] = allowed[own, own] = 0
     for at, axis in enumerate(block.axes):
-        if axis.parts == axis.known:
+        if axis.parts == axis.known or at not in over:
             continue
         values, unknown = np.split(values, [axis.known], axis=at)
         allowed = allowed[(slice(None),) * at + (slice(axis.known),)]

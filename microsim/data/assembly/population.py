@@ -46,7 +46,9 @@ def assemble_population(table: Table, cleaner: Cleaner) -> Population:
         for year in years
     }
     for year in years:
-        _check_year(table, year.year, by_year[year.year], regions, cleaner.findings)
+        if not by_year[year.year].any():
+            problem = f"{table.place}: has nobody in {year.year}. Give some people."
+            cleaner.findings.problems.append(problem)
         _check_coverage(table, year, regions, sexes, cleaner.findings)
     if len(sexes) == 1:
         cleaner.findings.note(
@@ -85,34 +87,6 @@ def _common_groups(years: list[Year], place: str, findings: Findings) -> list[Ag
             f"{groups[-1]}, the finest even groups that all its rows allow.",
         )
     return groups
-
-
-def _check_year(
-    table: Table, year: int, people: Floats, regions: Sequence[Name], findings: Findings
-) -> None:
-    if not people.any():
-        findings.problems.append(f"{table.place}: has nobody in {year}. Give some people.")
-    if (whole := _sum_of_the_others(people)) is not None:
-        row = table.rows[table.keys["region"].equals(regions[whole]).argmax()]
-        findings.problems.append(
-            f"{table.place}, row {row}: region '{regions[whole]}' is the sum of all the others, so "
-            f'its people would be counted twice. Set total_regions = ["{regions[whole]}"] in '
-            "dataset.toml, or delete its rows."
-        )
-
-
-def _sum_of_the_others(people: Floats) -> int | None:
-    """A country listed among its regions. Regions that are all of one shape prove nothing."""
-    cells = people.reshape(len(people), -1)
-    sizes = cells.sum(axis=1)
-    largest = int(sizes.argmax())
-    rest = cells.sum(axis=0) - cells[largest]
-    # Two regions of much the same size are not a whole and its part, however small the third.
-    rounding = min(1e-3 * sizes[largest], np.sort(sizes)[:-2].sum() / 2)
-    if np.abs(rest - cells[largest]).sum() >= rounding:
-        return None
-    alike = sizes[:, None] * cells[largest] / sizes[largest]
-    return largest if (np.abs(cells - alike).sum(axis=1) > 0.02 * sizes).any() else None
 
 
 def _check_coverage(

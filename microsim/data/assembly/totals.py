@@ -1,6 +1,6 @@
 """Check totals against their parts, and recover suppressed counts from them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 from microsim.data.assembly.block import Block
 from microsim.data.axes import Floats
 from microsim.data.findings import Findings, figure, first_few
+from microsim.data.observed import per_person
 
-_ROUNDING_BASES = (100, 10, 5, 3)
+_ROUNDING_BASES = (10_000, 1000, 100, 10, 5, 3)
 # Random rounding to a base errs by 0.39 bases, as a standard deviation: this is about four.
 _BASES_PER_ROOT_CELL = 1.5
+# Offices revise a total and not its parts. This share of all the totals may be off in a download.
+_REVISED = 0.005
 
 
 @dataclass(frozen=True)
@@ -28,24 +31,36 @@ class _Sum:
         return parts.sum(axis=self.over, keepdims=True)
 
 
-def reconcile_totals(block: Block, findings: Findings) -> None:
-    """Changes the block's suppressed cells in place."""
+def reconcile_totals(
+    block: Block, findings: Findings, expected: Callable[[], Floats] | None = None
+) -> None:
+    """Changes the block's suppressed cells in place.
+
+    Several under one total share what it leaves over by their `expected` counts, if those are
+    given, and otherwise stay suppressed.
+    """
     sums = sorted(_sums(block), key=lambda total: len(total.over))
     if not sums:
         return
     if block.table.is_rate:
         findings.note(block.table.place, "totals are left out, since rates do not add up.")
         return
-    base = _rounding_base(block.table.values[block.column])
+    base = rounding_base(block.table.values[block.column])
     for total in sums:
         _check(block, total, base, findings)
     # A total that lacks one part gives it exactly, which may settle another total in turn.
     recovered = 0
-    while filled := sum(_fill(block, total, alone=True) for total in sums):
+    while filled := sum(_fill(block, total, None) for total in sums):
         recovered += filled
-    recovered += sum(_fill(block, total, alone=False) for total in sums)
-    text = "suppressed cells ({n}) share what their totals leave over."
+    text = "suppressed cells ({n}) are what their totals leave over."
     findings.count(block.table.place, text, recovered)
+    if expected and np.isnan(block.values[block.known]).any():
+        weights = expected() + 1e-12
+        text = (
+            "suppressed cells ({n}) share what their totals leave over. They are assumed to do so "
+            "as they would at the other regions' rates."
+        )
+        findings.count(block.table.place, text, sum(_fill(block, total, weights) for total in sums))
 
 
 def _sums(block: Block) -> Iterator[_Sum]:
@@ -59,9 +74,9 @@ def _sums(block: Block) -> Iterator[_Sum]:
                 yield _Sum(np.ix_(*parts), at, over)
 
 
-def _rounding_base(values: Floats) -> int:
-    published = values[values > 0]
-    return next((base for base in _ROUNDING_BASES if not (published % base).any()), 1)
+def rounding_base(values: Floats) -> int:
+    published = np.round(values[values > 0], 6)
+    return next((x for x in _ROUNDING_BASES if len(published) and not (published % x).any()), 1)
 
 
 def _check(block: Block, total: _Sum, base: int, findings: Findings) -> None:
@@ -85,18 +100,30 @@ def _check(block: Block, total: _Sum, base: int, findings: Findings) -> None:
             "'All' or 'Total', rename it."
         )
 
-    findings.problems.extend(first_few(place, np.argwhere(wrong), describe))
+    if block.table.is_download and difference[wrong].sum() <= _REVISED * np.nansum(stated):
+        text = (
+            "some totals ({n}) differ from their parts by more than rounding. The parts are used."
+        )
+        findings.count(place, text, wrong.sum())
+        difference[wrong] = 0
+    else:
+        findings.problems.extend(first_few(place, np.argwhere(wrong), describe))
     text = "totals ({n}) were checked against their parts, and are not counted again."
     findings.count(place, text, (rows[total.slots] > 0).sum())
     text = "some totals ({n}) differ from their parts as rounding would. The parts are used."
     findings.count(place, text, (difference > 1e-6).sum())
 
 
-def _fill(block: Block, total: _Sum, alone: bool) -> int:
+def _fill(block: Block, total: _Sum, weights: Floats | None) -> int:
+    """Without weights, only the cells that are alone under their total."""
     parts, stated = block.values[total.parts], block.values[total.slots]
     is_hidden = np.isnan(parts)
-    hidden = total.add(is_hidden)
-    usable = (block.rows[total.slots] > 0) & ~np.isnan(stated) & ((hidden == 1) | (not alone))
-    share = np.maximum(stated - total.add(np.nan_to_num(parts)), 0) / np.maximum(hidden, 1)
-    block.values[total.parts] = np.where(is_hidden & usable, share, parts)
+    usable = (block.rows[total.slots] > 0) & ~np.isnan(stated)
+    if weights is None:
+        usable &= total.add(is_hidden) == 1
+    shares = is_hidden * (1.0 if weights is None else weights[total.parts])
+    left = np.maximum(stated - total.add(np.nan_to_num(parts)), 0)
+    block.values[total.parts] = np.where(
+        is_hidden & usable, left * per_person(shares, total.add(shares)), parts
+    )
     return int((is_hidden & usable).sum())

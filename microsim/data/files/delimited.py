@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ from microsim.data.schema import HEADER_SEARCH_ROWS, MAX_COLUMNS, heading
 from microsim.errors import InputError
 
 _DELIMITERS = "\t;,|"
+_SAMPLE_ROWS = 200
 _BLOCK_BYTES = 1 << 22
 
 
@@ -22,14 +24,18 @@ def read_delimited(text: bytes, place: str) -> Grid:
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{place}: has {len(header):,} columns. The limit is {MAX_COLUMNS:,}.")
     regular, ragged_text = _split(text, delimiter, len(header), place)
+    length = len(regular)
     ragged = {row: _cells(line, delimiter, f"{place}, row {row}") for row, line in ragged_text}
     _refuse_shifted(ragged, header, delimiter, place)
-    columns = [Column.of_array(column) for column in regular.columns]
-    rows = np.arange(1, len(regular) + len(ragged) + 1, dtype=np.int32)
+    columns = []
+    while regular.num_columns:  # each column's text is freed once it is encoded
+        columns.append(Column.of_array(regular.column(0)))
+        regular = regular.remove_column(0)
+    rows = np.arange(1, length + len(ragged) + 1, dtype=np.int32)
     if ragged:
         is_ragged = np.isin(rows, list(ragged))
         order = np.argsort(np.concatenate([rows[~is_ragged], rows[is_ragged]]), kind="stable")
-        blank = Column.of_cells([""]).take(np.zeros(len(regular), int))
+        blank = Column.repeated("", length)
         # One column past the header's is enough to show that a row is too long.
         lines = [[*line[: len(header)], "".join(line[len(header) :])] for line in ragged.values()]
         columns = [
@@ -41,13 +47,16 @@ def read_delimited(text: bytes, place: str) -> Grid:
 
 
 def _find_header(text: bytes) -> tuple[str, list[str]]:
-    """The delimiter and the line that together show the most column names."""
+    """The delimiter and the line that together show the most column names.
+
+    Where names are few, the shape of the lines decides. The line is padded to their usual width.
+    """
     start = text[:1_000_000].decode(errors="ignore").replace("\0", "")
-    lines = re.split(r"\r\n?|\n", start, maxsplit=HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]
+    lines = re.split(r"\r\n?|\n", start, maxsplit=_SAMPLE_ROWS)[:_SAMPLE_ROWS]
     best, found = (False, 0, 0), (",", [""])
-    for line in filter(re.compile(r"[^\W\d_]{2}").search, lines):
+    for line in filter(re.compile(r"[^\W\d_]{2}").search, lines[:HEADER_SEARCH_ROWS]):
         for delimiter in filter(line.__contains__, _DELIMITERS):
-            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+            cells = _sampled(line, delimiter)
             if delimiter == "\t" and "\\" in cells[0] and "," in cells[0]:  # Eurostat's TSV
                 return delimiter, cells
             names = {heading(cell).name for cell in cells} - {""}
@@ -55,7 +64,26 @@ def _find_header(text: bytes) -> tuple[str, list[str]]:
                 names and score == best and len(cells) > len(found[1])
             ):
                 best, found = score, (delimiter, cells)
-    return found
+    shapes = {mark: _usual_width(lines, mark) for mark in _DELIMITERS}
+    most = max(count for count, _ in shapes.values())
+    delimiter, header = found
+    if best[1] < 2 or 2 * shapes[delimiter][0] < most:
+        # Commas come last, since they also stand in numbers and names.
+        usual = next(mark for mark in "\t;|," if shapes[mark][0] >= 0.8 * most)
+        if most > 1 and usual != delimiter:
+            delimiter, header = usual, [""]
+    return delimiter, header + [""] * (shapes[delimiter][1] - len(header))
+
+
+def _sampled(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+
+
+def _usual_width(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """How many lines have the width that holds the most cells, and that width."""
+    widths = Counter(len(_sampled(line, delimiter)) for line in lines if delimiter in line)
+    shapes = [(count, width) for width, count in widths.items() if width > 1]
+    return max(shapes, key=lambda shape: shape[0] * shape[1], default=(0, 1))
 
 
 def _split(

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from microsim.data.findings import Findings, quoted
+from microsim.data.words import languages
 from microsim.errors import InputError
 
 _MARKS = (
@@ -24,12 +25,13 @@ def as_utf8(raw: bytes, place: str, declared: str | None, findings: Findings) ->
     try:
         if encoding is None:
             try:
-                raw.decode()
+                if not raw.isascii():
+                    raw.decode()
                 return raw
             except UnicodeDecodeError as error:
                 encoding = declared or _code_page(raw, error.start, place, findings)
         return raw.decode(encoding).encode()
-    except UnicodeError as error:
+    except (UnicodeError, LookupError) as error:
         row = _row_at(raw, getattr(error, "start", 0))
         raise InputError(f"{place}, row {row}: is not valid {encoding} text. {_REMEDY}.") from None
 
@@ -51,6 +53,9 @@ def _code_page(raw: bytes, first: int, place: str, findings: Findings) -> str:
     this is surer than a statistical detector, which only suggests an encoding when it fails.
     """
     sample = raw[max(first - _SAMPLE_BYTES, 0) : first + _SAMPLE_BYTES]
+    if encoding := _by_known_words(raw[: first + _SAMPLE_BYTES]):
+        findings.note(place, f"is not UTF-8 and was read as {encoding}, which shows known words.")
+        return encoding
     if re.search(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", sample):
         text = sample.decode(errors="replace")
         if 2 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", text)):
@@ -76,6 +81,17 @@ def _code_page(raw: bytes, first: int, place: str, findings: Findings) -> str:
         f"{place}, row {_row_at(raw, first)}: is not UTF-8, Windows-1251 or Windows-1252 text. "
         f'{_REMEDY}, such as encoding = "{best.encoding if best else "cp1250"}".'
     )
+
+
+def _by_known_words(start: bytes) -> str | None:
+    for language in languages():
+        lists = [*language.get("columns", {}).values(), *language.get("labels", {}).values()]
+        known = {word for words in lists for word in words if len(word) > 1}
+        for encoding in language.get("encodings", ()):
+            text = start[-2 * _SAMPLE_BYTES :].decode(encoding, errors="replace")
+            if text.count("\ufffd") <= 2 and sum(word in text for word in known) >= 2:
+                return encoding
+    return None
 
 
 def _are_words(words: list[str], cyrillic: bool) -> bool:

@@ -18,14 +18,13 @@ def read_frame(frame: Any, place: str) -> Grid:
         frame = frame.to_frame()
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{place}: should be a DataFrame, not {type(frame).__name__}.")
-    if frame.columns.nlevels > 1:
-        raise InputError(f"{place}: has several levels of column names. Stack all but one.")
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     cells = [frame.index.get_level_values(name) for name in levels]
     cells += [column for _, column in frame.items()]
-    return _grid(
-        place, [*levels, *frame.columns], [_column(series) for series in cells], len(frame)
-    )
+    depth = frame.columns.nlevels
+    names = [[""] * (depth - 1) + [name] for name in levels]
+    names += [list(name) if depth > 1 else [name] for name in frame.columns]
+    return headed_grid(place, names, [_column(series) for series in cells], len(frame))
 
 
 def read_parquet(raw: bytes, place: str) -> Grid:
@@ -38,13 +37,21 @@ def read_parquet(raw: bytes, place: str) -> Grid:
         table = file.read()
         kept = [field.name for field in table.schema if not pa.types.is_nested(field.type)]
         table = table.select([name for name in kept if not name.startswith("__index_level_")])
-        columns = [Column.of_array(column) for column in table.columns]
+        columns = [
+            _column(table.select([at]).to_pandas().reset_index()[field.name])
+            if b"pandas.period" in (field.metadata or {}).values() or "period" in str(field.type)
+            else Column.of_array(table.column(at))
+            for at, field in enumerate(table.schema)
+        ]
     except (pa.ArrowException, OSError, KeyError) as error:
         raise InputError(f"{place}: cannot be read as Parquet ({error}). Write it again.") from None
-    return _grid(place, table.column_names, columns, len(table))
+    return headed_grid(place, [[name] for name in table.column_names], columns, len(table))
 
 
 def _column(series: Any) -> Column:
+    kind = getattr(series.dtype, "categories", series).dtype
+    if str(kind).startswith(("period", "interval")):  # Arrow would give a period's ordinal
+        series = series.astype(str)
     try:
         return Column.of_array(pa.array(series, from_pandas=True))
     except (pa.ArrowException, OverflowError):  # numbers and text in one column
@@ -52,9 +59,13 @@ def _column(series: Any) -> Column:
         return Column.of_cells([None if missing else cell for cell, missing in cells])
 
 
-def _grid(place: str, names: Sequence[object], columns: Sequence[Column], length: int) -> Grid:
+def headed_grid(
+    place: str, names: Sequence[Sequence[object]], columns: Sequence[Column], length: int
+) -> Grid:
+    """`names` has each column's cells of the header."""
     headed = [
-        Column.joined([Column.of_cells([name]), column])
+        Column.joined([Column.of_cells(name), column])
         for name, column in zip(names, columns, strict=True)
     ]
-    return Grid(place, headed, np.arange(length + 1, dtype=np.int32))
+    rows = np.arange(1 - max(map(len, names), default=1), length + 1, dtype=np.int32)
+    return Grid(place, headed, rows.clip(0))

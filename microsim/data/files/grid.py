@@ -1,6 +1,6 @@
 """Cells as they stand in a file. Each distinct text is held, and later interpreted, only once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from numbers import Real
@@ -45,11 +45,36 @@ class Column:
     @staticmethod
     def joined(parts: Sequence["Column"]) -> "Column":
         starts = np.cumsum([0, *(len(part.texts) for part in parts[:-1])], dtype=np.int32)
+        kind = np.min_scalar_type(-sum(len(part.texts) for part in parts) - 1)
+        shifted = zip(parts, starts.astype(kind), strict=True)
         return Column(
-            np.concatenate([part.codes + start for part, start in zip(parts, starts, strict=True)]),
+            np.concatenate(
+                [part.codes.astype(kind, copy=False) + start for part, start in shifted]
+            ),
             pa.concat_arrays([part.texts for part in parts]),
             np.concatenate([part.typed for part in parts]),
         )
+
+    @staticmethod
+    def repeated(text: str, length: int) -> "Column":
+        return Column(np.zeros(length, np.int8), pa.array([text]), np.zeros(1, bool))
+
+    def tidy(self) -> "Column":
+        """With each text once, none unused, and codes as small as they can be: for labels."""
+        used = np.zeros(len(self.texts), bool)
+        used[self.codes] = True
+        merged = pc.dictionary_encode(self.texts.filter(used))
+        codes = np.zeros(len(used), np.min_scalar_type(-len(merged.dictionary) - 1))
+        codes[used] = merged.indices.to_numpy()
+        return Column(codes[self.codes], merged.dictionary, np.zeros(len(merged.dictionary), bool))
+
+    def renamed(self, new: Callable[[str], str]) -> "Column":
+        texts = pa.array([new(text) for text in self.texts.to_pylist()], pa.string())
+        return Column(self.codes, texts, self.typed).tidy()
+
+    def holds(self, test: Callable[[str], object]) -> NDArray:
+        """For each row, whether its text passes."""
+        return np.array([bool(test(text)) for text in self.texts.to_pylist()], bool)[self.codes]
 
     def take(self, rows: NDArray | slice) -> "Column":
         return Column(self.codes[rows], self.texts, self.typed)
@@ -71,6 +96,9 @@ class Grid:
     columns: Sequence[Column]
     rows: NDArray  # each row's number, as a spreadsheet would show it
     delimiter: str = ""
+    name: str = ""  # of the sheet, or of the file among several
+    titles: Sequence[str] = ()  # those that the format keeps apart from the cells
+    merged: Sequence[tuple[int, int]] = ()  # the row and column of each number in a merged cell
 
     def line(self, row: int) -> list[str]:
         return [column.text(row) for column in self.columns]

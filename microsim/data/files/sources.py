@@ -2,29 +2,28 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from microsim.data.files.delimited import read_delimited
-from microsim.data.files.encoding import as_utf8
-from microsim.data.files.frames import read_frame, read_parquet
+from microsim.data.files.formats import FORMATS, PACKED, WORKBOOKS, read_grids
+from microsim.data.files.frames import read_frame
 from microsim.data.files.grid import Grid
 from microsim.data.files.workbook import Workbook
 from microsim.data.findings import Findings, listed
-from microsim.data.schema import HEADER_SEARCH_ROWS, SCHEMAS, fold, heading
+from microsim.data.request import Request
+from microsim.data.schema import HEADER_SEARCH_ROWS, SCHEMAS, heading
 from microsim.data.settings import DatasetSettings
 from microsim.data.toml import load_toml, parse_settings
+from microsim.data.words import fold
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_TABLE_BYTES
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_FORMATS = (".csv", ".tsv", ".txt", ".parquet", *_WORKBOOKS)
 _SETTINGS = "dataset"
 _NAMES = (*SCHEMAS, _SETTINGS)
 
@@ -35,8 +34,11 @@ class Sources:
     place: str  # the whole data set, as messages name it
     absent: str  # what a missing table would be called, with {} for its name
     settings: DatasetSettings = field(default_factory=DatasetSettings)
-    tables: dict[str, Callable[[], Grid]] = field(default_factory=dict)  # read when called
+    # Each reads the grids of its table's files when called.
+    tables: dict[str, Callable[[Request], list[Sequence[Grid]]]] = field(default_factory=dict)
     hashes: dict[str, str] = field(default_factory=dict)
+    downloads: set[str] = field(default_factory=set)  # by their recipe or their format
+    clean: set[str] = field(default_factory=set)  # the tables that `import` has written
 
 
 def example_names() -> list[str]:
@@ -62,7 +64,7 @@ def _locate(source: str | Path) -> Path:
     """A path wins over a bundled name, unless it is a folder with no population table."""
     path = Path(source).expanduser()
     if str(source) in example_names() and not any(
-        fold(file.stem) == "population" for file in path.glob("*")
+        _table_in(file.name) in ("population", _SETTINGS) for file in path.glob("*")
     ):
         return EXAMPLES / path
     if not str(source) or not path.exists():
@@ -70,7 +72,7 @@ def _locate(source: str | Path) -> Path:
             f"{source}: no such folder, workbook or bundled data set. "
             + suggest(str(source), example_names())
         )
-    if not path.is_dir() and path.suffix.lower() not in _WORKBOOKS:
+    if not path.is_dir() and path.suffix.lower() not in WORKBOOKS:
         raise InputError(f"{source}: is not a workbook. Give the folder that holds the tables.")
     return path
 
@@ -78,26 +80,55 @@ def _locate(source: str | Path) -> Path:
 def _in_folder(folder: Path, findings: Findings) -> Sources:
     sources = Sources(folder.resolve().name, str(folder), "{}.csv")
     files = [file.name for file in sorted(folder.iterdir()) if not file.is_dir()]
-
-    def table_in(name: str) -> str:
-        stem, suffix = fold(Path(name).stem), Path(name).suffix.lower()
-        return stem if suffix in ((".toml",) if stem == _SETTINGS else _FORMATS) else ""
-
     visible = [name for name in files if not name.startswith((".", "~"))]
-    for table, name in _match(visible, table_in, sources, findings).items():
-        if table == _SETTINGS:
-            _read_settings(folder / name, sources, findings)
-        else:
-            sources.tables[table] = partial(read_file, folder / name, table, sources, findings)
-    books = [name for name in visible if name.lower().endswith(_WORKBOOKS)]
+    for name in [name for name in visible if _table_in(name) == _SETTINGS][:1]:
+        _read_settings(folder / name, sources, findings)
+    paths, spoken_for = {}, set()
+    for table, recipe in sources.settings.tables.items():
+        named = [path for name in recipe.file for path in _matching(folder, name)]
+        if recipe.imported and (folder / f"{table}.csv").exists():
+            paths[table] = [folder / f"{table}.csv"]
+            sources.clean.add(table)
+        elif named:
+            paths[table] = named
+        if table in paths:
+            spoken_for |= {path.name for path in (*named, *paths[table])}
+            spoken_for |= set(files_named(folder, table) if recipe.imported else ())
+    others = [name for name in visible if name not in spoken_for]
+    for table, name in _match(others, _table_in, sources, findings, taken=paths).items():
+        if table != _SETTINGS:
+            paths[table] = [folder / name]
+    sources.tables = {
+        x: partial(read_files, own, hashes=sources.hashes) for x, own in paths.items()
+    }
+    packed = {x for x, own in paths.items() if own[0].suffix.lower() in PACKED}
+    sources.downloads = (packed | set(sources.settings.tables)) - sources.clean
+    books = [name for name in visible if name.lower().endswith(WORKBOOKS)]
     if books and not sources.tables:
         raise InputError(f"{folder}: has no tables. To read a workbook, give {folder / books[0]}.")
     return sources
 
 
+def _matching(folder: Path, name: str) -> list[Path]:
+    """A recipe's file, whose name may have * for any text."""
+    path = folder / name
+    found = sorted(path.parent.glob(path.name)) if "*" in path.name and not path.exists() else []
+    return found or [path]
+
+
+def _table_in(name: str) -> str:
+    path = Path(re.sub(r"(?i)(\.\w+)\.(gz|zip)$", r"\1", name))
+    stem, suffix = fold(path.stem), path.suffix.lower()
+    return stem if suffix in ((".toml",) if stem == _SETTINGS else FORMATS) else ""
+
+
+def files_named(folder: Path, table: str) -> list[str]:
+    return [file.name for file in sorted(folder.iterdir()) if _table_in(file.name) == table]
+
+
 def _in_workbook(path: Path, findings: Findings) -> Sources:
     sources = Sources(path.stem, path.name, "sheet named {}")
-    book = Workbook(_read_bytes(path, sources), path.name)
+    book = Workbook(_read_bytes(path, sources.hashes), path.name)
     sheets = _match(book.sheets, _table_named, sources, findings)
     if sheet := sheets.pop(_SETTINGS, None):
         values = _settings_in(book.cells(sheet), book.place(sheet), findings)
@@ -105,7 +136,8 @@ def _in_workbook(path: Path, findings: Findings) -> Sources:
     elif (beside := path.with_name("dataset.toml")).is_file():
         findings.note(path.name, "takes its settings from the dataset.toml beside it.")
         _read_settings(beside, sources, findings)
-    sources.tables = {table: partial(book.grid, sheet) for table, sheet in sheets.items()}
+    for table, sheet in sheets.items():
+        sources.tables[table] = partial(_one_grid, partial(book.grid, sheet))
     return sources
 
 
@@ -116,23 +148,33 @@ def _in_mapping(frames: Mapping[str, Any], findings: Findings) -> Sources:
         if table == _SETTINGS:
             _take_settings(given[key], key, sources, findings)
         else:
-            sources.tables[table] = partial(read_frame, given[key], key)
+            sources.tables[table] = partial(_one_grid, partial(read_frame, given[key], key))
     return sources
+
+
+def _one_grid(read: Callable[[], Grid], request: Request) -> list[Sequence[Grid]]:
+    return [[read()]]
 
 
 def _table_named(name: str) -> str:
     stem = fold(re.sub(r"(?i)\.(csv|toml)$", "", name))
+    if (named := heading(name)).scale != 1:  # such as `Births (thousands)`
+        return named.name
     return _SETTINGS if stem == "settings" else stem
 
 
 def _match(
-    names: Iterable[str], table_in: Callable[[str], str], sources: Sources, findings: Findings
+    names: Iterable[str],
+    table_in: Callable[[str], str],
+    sources: Sources,
+    findings: Findings,
+    taken: Iterable[str] = (),
 ) -> dict[str, str]:
     """The name that holds each table. A name that nearly fits is never passed over in silence."""
     found: dict[str, str] = {}
     strays = []
     for name in names:
-        if (table := table_in(name)) not in _NAMES:
+        if (table := table_in(name)) not in _NAMES or table in taken:
             strays.append(name)
         elif found.setdefault(table, name) != name:
             findings.problems.append(
@@ -146,23 +188,30 @@ def _match(
         near += get_close_matches(stem, _NAMES, n=1, cutoff=0.8)
         is_toml = ".toml" in name.lower()
         near = [table for table in near if table == _SETTINGS or not is_toml]
-        if near and near[0] not in found and not name.lower().endswith((".md", ".py", ".png")):
+        if (
+            near
+            and near[0] not in (*found, *taken)
+            and not name.lower().endswith((".md", ".py", ".png"))
+        ):
             proper = sources.absent.format(near[0]).replace("dataset.csv", "dataset.toml")
             findings.problems.append(
                 f"{sources.place}: '{name}' is not read, and there is no {proper}. If it is that "
-                "table, give it that name and format; if not, give it an unrelated name."
+                "table, give it that name and format, or name it in a recipe; if not, give it an "
+                "unrelated name."
             )
-        elif near or "." not in name or name.lower().endswith(_FORMATS):
+        elif near or "." not in name or name.lower().endswith(FORMATS):
             unread.append(name)
     if unread:
         findings.note(sources.name, f"not read, since no table has that name: {listed(unread)}.")
     return found
 
 
-def _read_bytes(path: Path, sources: Sources) -> bytes:
+def _read_bytes(path: Path, hashes: dict[str, str]) -> bytes:
     try:
         if not path.is_file():
-            raise InputError(f"{path.name}: is not a regular file, or is a broken link.")
+            raise InputError(
+                f"{path.name}: is missing, is not a regular file, or is a broken link."
+            )
         if (size := path.stat().st_size) > MAX_TABLE_BYTES:
             raise InputError(
                 f"{path.name}: is {size / 1e9:.2f} GB, over the limit of 1 GB a table. Keep fewer "
@@ -171,23 +220,38 @@ def _read_bytes(path: Path, sources: Sources) -> bytes:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path.name}: cannot be read: {error.strerror}.") from None
-    sources.hashes[path.name] = hashlib.sha256(raw).hexdigest()
+    hashes[path.name] = hashlib.sha256(raw).hexdigest()
     return raw
 
 
+def read_files(
+    paths: Sequence[Path], request: Request, hashes: dict[str, str]
+) -> list[Sequence[Grid]]:
+    """The grids of each file. Among several files, a name may say what tells one from another."""
+    encoding = request.recipe.encoding or request.settings.encoding
+    files: list[Sequence[Grid]] = []
+    for path in paths:
+        grids = read_grids(_read_bytes(path, hashes), path.name, encoding, request.findings)
+        if len(paths) > 1:
+            grids = [
+                replace(
+                    grid,
+                    name=grid.name or path.stem,
+                    titles=(*grid.titles, path.stem) if grid.name else grid.titles,
+                )
+                for grid in grids
+            ]
+        files.append(grids)
+    return files
+
+
 def read_file(path: Path, table: str, sources: Sources, findings: Findings) -> Grid:
-    """The content decides the format, since downloads are often misnamed."""
-    raw = _read_bytes(path, sources)
-    if raw.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
-        return read_parquet(raw, path.name)
-    if not raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        text = as_utf8(raw, path.name, sources.settings.encoding, findings)
-        return read_delimited(text, path.name)
-    book = Workbook(raw, path.name)
-    sheets = [sheet for sheet in book.sheets if _table_named(sheet) == table]
-    grids = [grid for grid in map(book.grid, sheets or book.sheets) if len(grid.rows)]
+    """The one grid of a plain table that is not a data set's."""
+    raw = _read_bytes(path, sources.hashes)
+    grids = read_grids(raw, path.name, sources.settings.encoding, findings)
+    grids = [grid for grid in grids if _table_named(grid.name) == table] or grids
     if len(grids) > 1:
-        grids = [grid for grid in grids if _has_header(grid, table)]
+        grids = [grid for grid in grids if _has_regions(grid)]
     if len(grids) != 1:
         raise InputError(
             f"{path.name}: {len(grids)} sheets look like a {table} table. Put the table in a sheet "
@@ -196,13 +260,15 @@ def read_file(path: Path, table: str, sources: Sources, findings: Findings) -> G
     return grids[0]
 
 
-def _has_header(grid: Grid, table: str) -> bool:
+def _has_regions(grid: Grid) -> bool:
     lines = map(grid.line, range(min(len(grid.rows), HEADER_SEARCH_ROWS)))
-    return any(heading(cell).name == SCHEMAS[table].keys[0] for line in lines for cell in line)
+    return any(heading(cell).name == "region" for line in lines for cell in line)
 
 
 def _read_settings(path: Path, sources: Sources, findings: Findings) -> None:
-    values = findings.attempt(_read_bytes, path, sources) and findings.attempt(load_toml, path)
+    values = findings.attempt(_read_bytes, path, sources.hashes) and findings.attempt(
+        load_toml, path
+    )
     if isinstance(values, dict):
         _take_settings(values, path.name, sources, findings)
 

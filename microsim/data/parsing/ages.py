@@ -3,10 +3,11 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
-from microsim.data.parsing.labels import Special, special
-from microsim.data.schema import fold
+from microsim.data.parsing.labels import Special, special, wordings
+from microsim.data.words import keys_of, pattern, unaccented
 from microsim.limits import MAX_AGE
 
 END = MAX_AGE + 1  # the upper bound of an open group
@@ -34,12 +35,9 @@ class Ages:
 
 
 _BARE = -1  # an upper bound that depends on the other labels
+_DASH = -2  # of `85-`, which is open unless another group follows
 _THE_REST = Ages(END, END)  # Eurostat's Y_OPEN, which starts where the other labels end
-_FILLER = re.compile(
-    r"\b(age[ds]?|of age|years?|yrs?|old|from|години|год|лет|г)\b\.?|^[yx](?=[\d ])"
-    r"|^age(?=\d)|(?<=\d)(y|yrs?|years?)\b|^['=]|\""
-)
-_OR_MORE = r"(\+|plus|(and|or|&|и) ?(over|above|older|more|up|\+|повече|старше)|-)"
+_CODE_LETTERS = re.compile(r"^[yx](?=[\d ])|(?<=\d)y\b|^['=]|\"|(?<=\D)\.(?!\.)")
 _MONTH = r"([^\W\d]{3}|(jan|feb|mar|apr|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*)"
 _DATE = re.compile(
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}.*|\d{1,2}/\d{1,4}"
@@ -54,10 +52,9 @@ _WAS_A_DATE = (
 def parse_age(text: str) -> Ages | Special:
     if label := special(text):
         return label
-    words = " ".join(_FILLER.sub(" ", fold(text).replace("_", " ")).split())
-    ages = _interval(words)
-    if ages is None or (ages.upper != _BARE and ages.upper <= ages.lower and ages != _THE_REST):
-        if ages or _DATE.fullmatch(words):
+    ages = next(filter(None, (_interval(_in_plain_words(x)) for x in wordings(text))), None)
+    if ages is None or (not ages.bare and ages.upper <= ages.lower and ages != _THE_REST):
+        if ages or _DATE.fullmatch(unaccented(text)):
             raise ValueError(_WAS_A_DATE)
         raise ValueError("is not an age group. Write it like 5, 5-9 or 85+.")
     if ages != _THE_REST and (ages.lower > MAX_AGE or ages.upper > END):
@@ -67,27 +64,45 @@ def parse_age(text: str) -> Ages | Special:
     return ages
 
 
+@lru_cache(maxsize=16_384)
+def _in_plain_words(text: str) -> str:
+    """`De 5 à 9 ans` as `5 to 9`: each language's words become their key in its file."""
+    words = unaccented(text[:80]).replace("_", " ").replace("&", " and ")
+    words = re.sub(r"(?<=\d)-(?=[^\W\d])|(?<=[^\W\d])['-](?=[^\W\d])", " ", words)
+    words = " ".join(_CODE_LETTERS.sub(" ", words).split())
+    for key in sorted(keys_of("ages"), key=lambda key: key == "filler"):
+        words = pattern("ages", key).sub(" " if key == "filler" else f" {key.upper()} ", words)
+    return " ".join(words.lower().split())
+
+
 def _interval(words: str) -> Ages | None:
+    def numbers(form: str) -> list[int]:
+        match = re.fullmatch(form.replace("#", r"(\d{1,3})").replace(" ", " ?"), words)
+        return [int(x) for x in match.groups() if x] if match else []
+
     if words == "open":
         return _THE_REST
-    if match := re.fullmatch(r"(\d{1,3})([.,]0+)?", words):
-        return Ages(int(match[1]), _BARE, bare=True)
+    if found := numbers(r"#(?:[.,]0+)?"):
+        return Ages(found[0], _BARE, bare=True)
     if re.fullmatch(r"\d(\.\d+)?e\+?0?[0-2]", words) and float(words).is_integer():
         return Ages(int(float(words)), _BARE, bare=True)
-    if match := re.fullmatch(r"(\d{1,3}) ?(?:-+|to|\.\.| ) ?(\d{1,3})", words):
-        return Ages(int(match[1]), int(match[2]) + 1)
-    if match := re.fullmatch(r"(\d{1,3}) (?:to|and) (?:under|less than) (\d{1,3})", words):
-        return Ages(int(match[1]), int(match[2]))
-    if match := re.fullmatch(r"(?:<|lt|under|less than|below|под) ?(\d{1,3}|one)", words):
-        return Ages(0, 1 if match[1] == "one" else int(match[1]))
-    if match := re.fullmatch(r"(?:<=|≤|le) ?(\d{1,3})|(\d{1,3}) (?:and|or) (?:under|less)", words):
-        return Ages(0, int(match[1] or match[2]) + 1)
-    if match := re.fullmatch(rf"(\d{{1,3}}) ?{_OR_MORE}|(?:>=|≥|ge) ?(?P<from>\d{{1,3}})", words):
-        return Ages(int(match[1] or match["from"]), END)
-    if match := re.fullmatch(r"(?:>|gt|over) ?(\d{1,3})", words):
+    if found := numbers(r"# (?:-+|to|t|~|〜|\.\.|\s) #|\[#, #\]"):
+        return Ages(found[0], found[1] + 1)
+    if found := numbers(r"# (?:to|and|-|or_more) (?:under|<) #|\[#, #\)|# or_more # under"):
+        return Ages(*found)
+    if found := numbers("(?:to )?(?:<|under) #|# under"):
+        return Ages(0, found[0])
+    if found := numbers("(?:<=|≤|le) #|# or_less"):
+        return Ages(0, found[0] + 1)
+    if found := numbers("to #"):
+        return Ages(0, found[0] + (found[0] % 5 == 4))  # "to 14" holds 14, but "to 15" is under 15
+    if found := numbers(r"# (?:[^\W\d]{1,3} )?\+|# or_more|(?:>=|≥|ge|or_more) #"):
+        return Ages(found[0], END)
+    if found := numbers("# [-~]"):
+        return Ages(found[0], _DASH, bare=True)
+    if found := numbers("(?:>|over) #"):
         # "Over 85" follows 80-84 and "over 84" does too.
-        age = int(match[1])
-        return Ages(age + 1 if age % 5 == 4 else age, END)
+        return Ages(found[0] + (found[0] % 5 == 4), END)
     return None
 
 
@@ -103,10 +118,18 @@ def settle(labels: Collection[Ages], single_years: bool, sparse: bool = False) -
     if sparse:
         step = 1 if single_years or any(age % 5 for age in bare) else 5
 
+    ranges = sorted({ages for ages in labels if not ages.bare and ages.upper < END})
+    # In 0-5, 5-10, 10-15 each group stops short of its second number.
+    shared = len(ranges) > 2 and all(b.lower == a.upper - 1 for a, b in pairwise(ranges[1:]))
+
     def bounded(ages: Ages) -> Ages:
         if not ages.bare:
-            return ages
-        if ages.lower == bounds[-1] and Ages(ages.lower, END) in labels:
+            return (
+                Ages(ages.lower, ages.upper - 1)
+                if shared and ages.upper - 1 in bounds and ages.width > 1 and ages.upper < END
+                else ages
+            )
+        if ages.lower == bounds[-1] and (ages.upper == _DASH or Ages(ages.lower, END) in labels):
             return Ages(ages.lower, END)
         infant = ages.lower == 0 and 1 in bounds
         upper = 1 if infant else (ages.lower // step + 1) * step

@@ -2,10 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import lru_cache
+from typing import TypeVar
 
-from microsim.data.schema import fold
+from microsim.data.words import fold, means
+
+Label = TypeVar("Label")
 
 
 class Special(Enum):
@@ -23,9 +28,12 @@ class Name:
 
     folded: str
     text: str = field(compare=False)
+    code: str = field(default="", compare=False)  # another name that its table gives it
 
     @staticmethod
     def of(text: str) -> "Name":
+        text = re.sub(r"^'(?='*[=+\-@])", "", text)  # as it is written to stay text in a sheet
+        text = _INDENT.sub("", text)
         spaced = " ".join(unicodedata.normalize("NFC", text).split())
         return Name(fold(text), re.sub(r'^"(.*)"$', r"\1", spaced))
 
@@ -39,30 +47,45 @@ class Name:
         return bool(re.match(r"(rest|other)\b", self.folded)), natural, self.folded
 
 
-_TOTAL = re.compile(
-    r"(grand |sub-?)?totals?\b.*|.*\btotal\)?|sum|all|all (ages|age groups|regions|areas|origins"
-    r"|destinations|sexes|persons|people|qualifications|years)|общо|всичко|всего|итого|insgesamt"
+_SEXES: dict[str, str | Special] = {"female": "F", "male": "M", "both": Special.TOTAL}
+_CODES = {"": Special.BLANK, "_t": Special.TOTAL, "_u": Special.UNKNOWN}
+_YEAR = re.compile(r"y?(\d{1,4})([.,]0+)?")
+YEAR = re.compile(r"(?<!\d)(?:1[89]|2[0-2])\d\d(?!\d)")  # as it is told from other numbers
+# A mark that points to a footnote. Digits alone may be one too, or a part of the name.
+FOOTNOTE = re.compile(
+    r"(\s*(\(\*+\)|[*†‡¹²³⁰-⁹]+\)?|[(\[](\d\d?|[a-z]|note \d+)[)\]]|(?<![\d(])\d\)))+$"
 )
-_UNKNOWN = re.compile(
-    r"((age|region|sex) )?(unknown|unk|not stated|not specified|unspecified|unstated|not known)"
-    r"( (age|region|sex|origin|destination))?|not elsewhere included|непоказан[оаи]?|неизвестно"
-)
-_SEXES: dict[str, str | Special] = {
-    **dict.fromkeys(("f", "w", "female", "females", "woman", "women", "girls", "жени", "ж"), "F"),
-    **dict.fromkeys(("m", "male", "males", "man", "men", "boys", "мъже", "м"), "M"),
-    **dict.fromkeys(("t", "both", "both sexes", "persons", "people"), Special.TOTAL),
-    "u": Special.UNKNOWN,
-}
-_YEAR = re.compile(r"y?(\d{1,4})([.,]0+)?|(\d{4})( ?[-/] ?\d\d(\d\d)?|-\d\d-\d\d([ t].*)?)")
+_INDENT = re.compile(r"^(\.+(?=[^\W\d])|\.\.+ ?|>>+ ?|- (?=[^\W\d]))(?=\w)")
+_CODED = re.compile(r"([A-Z\d_+-]*[A-Z\d]) ?: ?(.+)")  # SDMX's `F: Female`
 
 
+def without_marks(text: str) -> str:
+    return (FOOTNOTE.sub("", text) if len(text) < 200 else text) or text
+
+
+def wordings(text: str) -> list[str]:
+    """The text, and what is left of it without a footnote mark or a code."""
+    coded = _CODED.fullmatch(text)
+    return list(dict.fromkeys([text, without_marks(_INDENT.sub("", text)), *(coded.groups() if coded else ())]))
+
+
+@lru_cache(maxsize=16_384)
 def special(text: str) -> Special | None:
-    words = fold(text).rstrip(".:")
-    if not fold(text):
-        return Special.BLANK
-    if _TOTAL.fullmatch(words):
-        return Special.TOTAL
-    return Special.UNKNOWN if _UNKNOWN.fullmatch(words) else None
+    for words in wordings(text):
+        if fold(words) in _CODES:
+            return _CODES[fold(words)]
+        if means(words, "labels", "total"):
+            return Special.TOTAL
+        if means(words, "labels", "unknown"):
+            return Special.UNKNOWN
+    return None
+
+
+def attempt(parse: Callable[[str], Label], text: str) -> Label | None:
+    try:
+        return parse(text)
+    except ValueError:
+        return None
 
 
 def parse_name(text: str) -> Name | Special:
@@ -72,8 +95,12 @@ def parse_name(text: str) -> Name | Special:
 
 
 def parse_sex(text: str) -> str | Special:
-    if sex := special(text) or _SEXES.get(fold(text).rstrip(".")):
-        return sex
+    for words in wordings(text):
+        for key, sex in _SEXES.items():
+            if means(words, "labels", key):
+                return sex
+    if label := special(text) or (Special.UNKNOWN if fold(text) == "u" else None):
+        return label
     codes = " Offices number the sexes in different ways." if text.isdigit() else ""
     raise ValueError(f"is not understood.{codes} Write F, M or Total.")
 
@@ -83,5 +110,15 @@ def parse_year(text: str) -> int | Special:
     if (label := special(text)) in (Special.TOTAL, Special.BLANK):
         return label or Special.BLANK
     if match := _YEAR.fullmatch(fold(text)):
-        return int(match[1] or match[3])
+        return int(match[1])
+    if match := re.fullmatch(r"(\d{4})(0[1-9]|1[0-2])([0-3]\d)?", text):
+        return int(match[1])
+    if (
+        len(text) <= 40
+        and not re.fullmatch(r"-.*|\d+[.,]\d{3,}", text)
+        and (year := YEAR.search(text))
+    ):
+        return int(year[0])
+    if match := re.fullmatch(r"(\d{4})( ?[-/] ?\d\d(\d\d)?|-\d\d-\d\d([ t].*)?)", fold(text)):
+        return int(match[1])
     raise ValueError("is not a year. Write it like 2020.")

@@ -1,5 +1,6 @@
 """Numbers in any usual style. The decimal mark is settled once for a whole table."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,13 +12,19 @@ from numpy.typing import NDArray
 from microsim.data.axes import Floats
 from microsim.data.files.grid import Column
 from microsim.data.findings import Findings, quoted
-from microsim.data.parsing.layout import Cells
+from microsim.data.parsing.cells import Cells
 from microsim.data.schema import COUNT, RANGES
+from microsim.data.words import entries
 from microsim.errors import InputError
 
 _SPACE = "[ '’\u00a0\u2009\u202f]"
-_FLAGS = r"([ \x{a0}]+[bcdefinprsuz]{1,3}| ?\([bcdefinprsuz]\)| ?\*+)$"
-_SUPPRESSED = r"(?i)^(:( ?[a-z@]{1,3})?|\.{1,3}[a-z]?|…|[cx]|\[[cx]\]|\*+|<=? ?\d\d?|n/?a|n\.a\.)$"
+_FLAGS = (
+    r"([ \x{a0}]+[bcdefinprsuzEPR]{1,3}|[pPrRE]| ?[(\[][a-z\d][)\]]| ?\*+| ?[¹²³⁴-⁹†]+\)?| \d\))$"
+)
+_MISSING = "|".join(map(re.escape, entries("notes", "missing")))
+_SUPPRESSED = (
+    rf"(?i)^(:( ?[a-z@]{{1,3}})?|\.{{1,6}} ?[a-z]?|…|[cx/]|\[[cx]\]|\*+|<=? ?\d\d?|{_MISSING})$"
+)
 _NIL = "^[-–—]$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -91,6 +98,26 @@ def read_numbers(cells: Cells, declared: str | None, findings: Findings) -> dict
         name: column.read(shown or _likely_mark(name, column, cells, findings))
         for name, column in texts.items()
     }
+
+
+def is_figure(texts: pa.Array) -> tuple[NDArray, NDArray]:
+    """Which texts look like numbers, and which like the marks that stand in a number's place."""
+    is_number, is_mark = pc.ascii_is_decimal(texts).to_numpy(False), np.zeros(len(texts), bool)
+    rest = np.flatnonzero(~is_number)
+    written = pc.utf8_trim(texts.take(rest), '"')
+    number = rf"^[-+−]?[.,]?\d([\d.,]|{_SPACE})*([eE][-+]?\d+)?({_FLAGS}|$)"
+    is_number[rest] = _matches(written, number) & ~_matches(written, r"^\d+\. ?\d\d?\.")
+    is_mark[rest] = _matches(written, rf"{_NIL}|^#[A-Z]|{_SUPPRESSED}")
+    return is_number, is_mark
+
+
+def rough_numbers(column: Column, delimiter: str) -> Floats:
+    """Each text's value, or 0, with the likelier decimal mark and no complaint."""
+    texts = _Texts(column)
+    proofs = {mark: (texts.fits[mark] & ~texts.fits[other]).sum() for mark, other in _OTHER.items()}
+    points = delimiter == ";" and _matches(texts.bare, r"\.").any()
+    is_comma = proofs[","] > proofs["."] or (proofs[","] == proofs["."] and points)
+    return np.nan_to_num(texts.read("," if is_comma else ".").values, posinf=0, neginf=0)
 
 
 def _matches(texts: pa.Array, pattern: str) -> NDArray:

@@ -1,6 +1,7 @@
 """A table whose labels and numbers are understood."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,8 @@ class Key:
 
     @cached_property
     def used(self) -> list[Any]:
-        uses = np.bincount(self.codes, minlength=len(self.labels))
+        uses = np.zeros(len(self.labels), bool)
+        uses[self.codes] = True
         return [label for label, count in zip(self.labels, uses, strict=True) if count]
 
     def ordinary(self) -> list[Any]:
@@ -39,7 +41,7 @@ class Key:
     def renamed(self, new: Callable[[Any], Hashable]) -> "Key":
         index: dict[Hashable, int] = {}
         codes = [index.setdefault(new(label), len(index)) for label in self.labels]
-        return Key(np.array(codes, np.int32)[self.codes], list(index))
+        return Key(np.array(codes, np.min_scalar_type(-len(index) - 2))[self.codes], list(index))
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Table:
     is_rate: bool
     sound: bool = True  # every row has its own, valid labels
     complete: bool = True  # no number was refused, so each NaN is a suppressed cell
+    is_download: bool = False  # as in Request
+    left_out: frozenset[Any] = frozenset()  # regions that are sums or parts of those it keeps
 
     def take(self, chosen: NDArray) -> "Table":
         return replace(
@@ -64,16 +68,56 @@ class Table:
     def labels(self, key: str) -> list[Any]:
         return self.keys[key].ordinary() if key in self.keys else []
 
-    def by_year(self, undated: int) -> dict[int, "Table"]:
+    def each_year(self, undated: int) -> Iterator[tuple[int, "Table"]]:
         years = sorted(self.labels("year"))
         if len(years) < 2:
-            return {years[0] if years else undated: self}
-        return {year: self.take(np.flatnonzero(self.keys["year"].equals(year))) for year in years}
+            yield years[0] if years else undated, self
+        for year in years if len(years) > 1 else ():
+            yield year, self.take(np.flatnonzero(self.keys["year"].equals(year)))
+
+    def by_year(self, undated: int) -> dict[int, "Table"]:
+        return dict(self.each_year(undated))
 
     def cell_numbers(self, without: str = "") -> NDArray:
         """A number for each row, shared by the rows with the same labels."""
-        numbers = np.zeros(len(self.rows), np.int64)
-        for name, key in self.keys.items():
-            if name != without:
-                numbers = numbers * len(key.labels) + key.codes
-        return numbers
+        keys = [(key.codes, len(key.labels)) for name, key in self.keys.items() if name != without]
+        return cell_numbers(keys, len(self.rows))
+
+    def summed(self, over: str) -> "Table":
+        """Without a key, and with the rows that differ only in it added together."""
+        _, firsts, groups = np.unique(self.cell_numbers(over), True, True)
+        values = {name: np.bincount(groups, x, len(firsts)) for name, x in self.values.items()}
+        table = self.take(firsts)
+        keys = {name: key for name, key in table.keys.items() if name != over}
+        return replace(table, keys=keys, values=values)
+
+    def relabelled(self, key: str, new: Mapping[Any, Any]) -> "Table":
+        """Rows whose new label is None are left out."""
+        if not new:
+            return self
+        renamed = self.keys[key].renamed(lambda label: new.get(label, label))
+        table = replace(self, keys={**self.keys, key: renamed})
+        return table.take(~renamed.equals(None)) if None in renamed.labels else table
+
+
+def cell_numbers(keys: Sequence[tuple[NDArray, int]], length: int) -> NDArray:
+    """A number for each row, shared by those with the same codes. A key is its codes and size."""
+    keys = [(codes, size) for codes, size in keys if size > 1]
+    fits = math.prod(size for _, size in keys) < 2**31
+    numbers, largest = np.zeros(length, np.int32 if fits else np.int64), 1
+    for codes, size in keys:
+        if largest * size > 2**62:
+            numbers, largest = np.unique(numbers, return_inverse=True)[1], length
+        numbers *= size
+        numbers += codes
+        largest *= size
+    return numbers
+
+
+def count_distinct(numbers: NDArray) -> int:
+    if (largest := int(numbers.max(initial=0))) > 8 * len(numbers):
+        ordered = np.sort(numbers)
+        return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+    seen = np.zeros(largest + 1, bool)
+    seen[numbers] = True
+    return int(np.count_nonzero(seen))

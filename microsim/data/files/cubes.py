@@ -1,0 +1,168 @@
+"""PC-Axis and JSON-stat. Both list each dimension's labels, then the cells in row-major order.
+
+pyaxis and pyjstat are not used, since both import an HTTP client.
+"""
+
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from microsim.data.files.frames import headed_grid
+from microsim.data.files.grid import Column, Grid
+from microsim.errors import InputError
+
+_MOST_CELLS = 200_000_000
+_KEYWORD = re.compile(
+    r'\s*([A-Z][A-Z0-9-]*)(\[[^\]]*\])?(?:\(((?:"[^"]*"|[^")])*)\))?\s*=((?:"[^"]*"|[^";])*);'
+)
+_QUOTED = re.compile(r'"([^"]*)"')
+PC_AXIS_DATA = re.compile(rb"(?:^|[;\r\n])[ \t]*DATA\s*=")
+
+
+@dataclass(frozen=True)
+class _Variable:
+    name: str
+    labels: Sequence[str]
+    codes: Sequence[str] = ()
+    units: Sequence[str] = ()
+
+
+def is_pc_axis(raw: bytes) -> bool:
+    return bool(re.match(rb'\W*[A-Z][A-Z-]+(\[\w+\])?\s*=\s*["\d][^\n]*;\s', raw[:1000]))
+
+
+def read_pc_axis(text: bytes, place: str) -> Grid:
+    """`text` is UTF-8. Of several languages, the file's first is read."""
+    if not (start := PC_AXIS_DATA.search(text)):
+        raise InputError(f"{place}: is a PC-Axis file with no DATA. Download it again.")
+    keywords = _keywords(text[: start.start() + 1].decode())
+    if any(keyword == "KEYS" for keyword, _ in keywords):
+        raise InputError(f"{place}: lists its cells by KEYS, which is not read. Save it as CSV.")
+    variables = []
+    for name in (*keywords.get(("STUB", ""), ()), *keywords.get(("HEADING", ""), ())):
+        if not (labels := keywords.get(("VALUES", name))):
+            raise InputError(f"{place}: has no VALUES for '{name}'. Download it again.")
+        units = ["".join(keywords.get(("UNITS", label), ())) for label in labels]
+        variables.append(_Variable(name, labels, keywords.get(("CODES", name), ()), units))
+    pieces = []
+    for lines in re.findall(rb"(?s).{1,4000000}[^\s,;]*", text[start.end() :]):
+        spaced = pa.array([lines.translate(bytes.maketrans(b',;"\x1a', b"    "))], pa.binary())
+        cells = pc.ascii_split_whitespace(spaced.cast(pa.string())).flatten()
+        pieces.append(cells.filter(pc.not_equal(cells, "")))
+    values = Column.of_array(pa.chunked_array(pieces, pa.string()))
+    is_number = pc.match_substring_regex(values.texts, r"^-?\d+(\.\d+)?$").to_numpy(False)
+    titles = [" ".join(keywords.get((key, ""), ())) for key in ("TITLE", "UNITS", "REFPERIOD")]
+    return _grid(place, variables, replace(values, typed=is_number), titles)
+
+
+def _keywords(head: str) -> dict[tuple[str, str], list[str]]:
+    found, at = {}, 0
+    while match := _KEYWORD.match(head, at):
+        keyword, language, subject, value = match.groups()
+        if not language:
+            whole = re.sub(r'"\s*[\r\n]\s*"', "", value)  # a long text goes on in the next line
+            found[keyword, "".join(_QUOTED.findall(subject or ""))] = _QUOTED.findall(whole)
+        at = match.end()
+    return found
+
+
+def read_json_stat(text: bytes, place: str) -> list[Grid]:
+    """Version 2.0, or a bundle of version 1."""
+    try:
+        content = json.loads(text)
+        bundle = {"": content} if "dimension" in content else content
+        sets = {name: x for name, x in bundle.items() if isinstance(x, dict) and "dimension" in x}
+        grids = [replace(_json_grid(x, place), name=name) for name, x in sets.items()]
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{place}, row {error.lineno}: is not valid JSON ({error.msg}). Download it again."
+        ) from None
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError):
+        grids = []
+    if not grids:
+        raise InputError(
+            f"{place}: is not a JSON-stat data set, with id, size, dimension and value. Download "
+            "it as JSON-stat or CSV."
+        )
+    return grids
+
+
+def _json_grid(cube: dict[str, Any], place: str) -> Grid:
+    dimensions = cube["dimension"]
+    variables = list(_json_variables(dimensions, cube.get("id") or dimensions["id"]))
+    size, cells = _size(variables, place), cube["value"]
+    if isinstance(cells, dict):
+        listed = Column.of_cells([None, *cells.values()])
+        codes = np.zeros(size, np.int32)
+        codes[np.array(list(cells), np.uint32)] = listed.codes[1:]
+        values = replace(listed, codes=codes)
+    else:
+        try:
+            values = Column.of_array(pa.array(cells, pa.float64()))
+        except pa.ArrowException:
+            values = Column.of_cells(cells)
+    is_null = pc.equal(values.texts, "")
+    typed = values.typed & ~is_null.to_numpy(False)
+    values = Column(values.codes, pc.if_else(is_null, "..", values.texts), typed)
+    return _grid(place, variables, values, [str(cube.get("label") or "")])
+
+
+def _json_variables(dimensions: dict[str, Any], order: list[str]) -> Iterator[_Variable]:
+    for key in order:
+        category = dimensions[key]["category"]
+        names, units = category.get("label") or {}, category.get("unit") or {}
+        index = category.get("index") or list(names)
+        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
+        stated = [units.get(code) or {} for code in codes]
+        yield _Variable(
+            f"{dimensions[key].get('label') or key}",
+            [str(names.get(code, code)) for code in codes],
+            [str(code) for code in codes],
+            [_json_unit(unit) for unit in stated],
+        )
+
+
+def _json_unit(unit: dict[str, Any]) -> str:
+    power = int(unit.get("multiplier") or 0)
+    return (
+        f"{10 ** min(power, 9)} persons" if power else str(unit.get("label", unit.get("base", "")))
+    )
+
+
+def _size(variables: Sequence[_Variable], place: str) -> int:
+    if (size := math.prod(len(variable.labels) for variable in variables)) > _MOST_CELLS:
+        raise InputError(f"{place}: has {size:,} cells. The limit is {_MOST_CELLS:,}.")
+    return size
+
+
+def _grid(place: str, variables: list[_Variable], values: Column, titles: list[str]) -> Grid:
+    size = _size(variables, place)
+    if size != len(values.codes) or not variables or not size:
+        raise InputError(
+            f"{place}: has {len(values.codes):,} cells, but its labels call for {size:,}. It is "
+            "damaged or cut short: download it again."
+        )
+    names, columns, run = [], [], size
+    for variable in variables:
+        count = len(variable.labels)
+        run //= count
+        one_round = np.arange(count, dtype=np.min_scalar_type(count)).repeat(run)
+        positions = np.tile(one_round, size // len(one_round))
+        sides = {variable.name: variable.labels, "unit": variable.units}
+        if variable.codes != variable.labels:
+            sides[f"{variable.name} code"] = variable.codes
+        for name, labels in sides.items():
+            if len(labels) == count and any(labels):
+                names.append(name)
+                columns.append(Column.of_cells(labels).tidy().take(positions))
+    grid = headed_grid(place, [[name] for name in (*names, "value")], [*columns, values], size)
+    return replace(grid, titles=tuple(filter(None, titles)))

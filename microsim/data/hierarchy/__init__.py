@@ -1,0 +1,1 @@
+"""Regions within regions, and totals that are not labelled as totals."""

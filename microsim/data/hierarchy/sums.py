@@ -1,0 +1,151 @@
+"""Find the regions that are sums of others, from their figures alone.
+
+A sum must hold in every cell, to within rounding, and be unlikely to hold by chance. Regions that
+are all of one shape, as invented ones often are, prove nothing.
+"""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+
+import numpy as np
+
+from microsim.data.axes import Floats
+
+Tree = dict[int, list[int]]  # each sum, and its parts
+
+_CHANCE = 1e-4  # of taking any region of a table for a sum wrongly
+_NEARLY = 0.01  # a country may hold a few people who are in none of its regions
+_SAME_SHAPE = 0.02
+
+
+@dataclass(frozen=True)
+class Figures:
+    cells: Floats  # (region, cell), with the regions in the table's order
+    slack: Floats  # (region, cell): what suppressed figures may hide
+    base: float  # to which the figures are rounded
+
+    def margin(self, members: list[int]) -> Floats:
+        rounding = (
+            self.base
+            * min(len(members), 3 * math.sqrt(len(members)))
+            * (0.5 if self.base == 1 else 1)
+        )
+        return rounding + self.slack[members].sum(axis=0)
+
+    def chance(self, whole: int, parts: list[int]) -> float:
+        """Roughly, that of so close a match between unrelated regions; 1 if it is no match."""
+        own, miss = self.cells[whole], np.abs(self.cells[parts].sum(axis=0) - self.cells[whole])
+        if (miss > self.margin([whole, *parts])).any() or miss.sum() > 0.02 * own.sum():
+            return 1.0
+        if len(parts) > 1 and self.are_alike(whole, parts):
+            return 1.0
+        of_size = (abs(self.cells[parts].sum() - own.sum()) + self.base) * len(parts) / own.sum()
+        of_cells = np.minimum((miss + self.base) / (np.sqrt(own) + 0.02 * own + 1e-9), 1)
+        # Neighbouring cells tell much the same, and the first is told by the size.
+        return min(of_size, 1) * math.exp(np.sort(np.log(of_cells))[1:].sum() / 2)
+
+    def are_alike(self, whole: int, parts: list[int]) -> bool:
+        sizes, own = self.cells[parts].sum(axis=1), self.cells[whole]
+        if len(own) < 3 and self.base == 1 and (sizes % 10).any():
+            return False
+        apart = np.abs(self.cells[parts] - np.outer(sizes, own / own.sum())).sum(axis=1)
+        return bool((apart <= _SAME_SHAPE * sizes + len(own) * (len(own) > 5) / 2).all())
+
+
+def find_sums(figures: Figures) -> Tree:
+    tops = np.flatnonzero(figures.cells.sum(axis=1) > 0).tolist()
+    limit, tree = _CHANCE / max(len(tops), 1), {}
+    for step in (-1, 1):  # a sum stands before its parts, or after them
+        # Weak matches count where, between them, they take in the whole table.
+        runs, rest = _runs(figures, tops[::step], 0.2)
+        if len(runs) < 2 or not set(rest) <= set(runs):
+            runs, rest = _runs(figures, tops[::step], limit)
+        if any(len(parts) > 1 for parts in runs.values()):
+            tree, tops = tree | runs, rest[::step]
+    tree |= _scattered(figures, tops, limit)
+    parts = {part for own in tree.values() for part in own}
+    return tree | _whole(figures, [at for at in tops if at not in parts], tree)
+
+
+def _runs(figures: Figures, order: list[int], limit: float) -> tuple[Tree, list[int]]:
+    """The regions that equal the few just before them, and those that are then in no sum."""
+    sizes = figures.cells.sum(axis=1)
+    tree: Tree = {}
+    stack, below = [], [0.0]  # `below` has the sum of the stack up to each place
+    for region in order:
+        near = bisect_left(below, below[-1] - sizes[region])
+        starts = [at for at in (near, near - 1) if 0 <= at < len(stack)]
+        for start in sorted(starts, key=lambda at: abs(below[-1] - below[at] - sizes[region])):
+            is_near = abs(below[-1] - below[start] - sizes[region]) <= 0.02 * sizes[region]
+            if is_near and figures.chance(region, stack[start:]) < limit:
+                tree[region] = stack[start:]
+                del stack[start:], below[start + 1 :]
+                break
+        stack.append(region)
+        below.append(below[-1] + sizes[region])
+    return tree, stack
+
+
+def _scattered(figures: Figures, regions: list[int], limit: float) -> Tree:
+    """Sums whose parts stand anywhere, as in alphabetical order, by least squares.
+
+    That needs more cells than regions.
+    """
+    order = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)[: figures.cells.shape[1] - 1]
+    if len(order) < 3:
+        return {}
+    columns = (figures.cells[order] / np.sqrt(figures.cells[order].sum(axis=0) + 1)).T
+    unexplained = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
+    tree: Tree = {}
+    for at in np.flatnonzero(unexplained < 0.01 * np.linalg.norm(columns, axis=0))[:100]:
+        smaller = [x for x in range(at) if order[x] not in tree]
+        weights = (
+            np.linalg.lstsq(columns[:, smaller], columns[:, at])[0] if smaller else np.zeros(0)
+        )
+        parts = [order[x] for x, weight in zip(smaller, weights, strict=True) if weight > 0.5]
+        if len(parts) > 1 and figures.chance(order[at], parts) < limit:
+            for wide in sorted(tree, key=lambda x: -len(_leaves(x, tree))):
+                if set(inner := _leaves(wide, tree)) <= set(parts):
+                    parts = [wide, *(x for x in parts if x not in inner)]
+            tree[order[at]] = parts
+    return tree
+
+
+def _leaves(region: int, tree: Tree) -> list[int]:
+    return [x for part in tree[region] for x in _leaves(part, tree)] if region in tree else [region]
+
+
+def _whole(figures: Figures, tops: list[int], tree: Tree) -> Tree:
+    """A country among its regions."""
+    if len(tops) < 3:
+        return {}
+    *rest, whole = sorted(tops, key=figures.cells.sum(axis=1).__getitem__)
+    own = figures.cells[whole]
+    miss = np.abs(figures.cells[rest].sum(axis=0) - own).sum()
+    # Two regions of much the same size are not a whole and its part, however small the third.
+    allowed = min(
+        _NEARLY * own.sum() if len(own) > 5 else 1e-3 * own.sum(),
+        figures.cells[rest[:-1]].sum() / 2,
+    )
+    is_whole = whole not in tree and miss < allowed and not figures.are_alike(whole, rest)
+    return {whole: rest} if is_whole else {}
+
+
+def counted_over(figures: Figures, regions: list[int]) -> int | None:
+    """A region that the others add up to twice or more: a country among sums not found."""
+    if len(regions) < 5 or figures.cells.shape[1] < 3:
+        return None
+    *rest, whole = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)
+    own, others = figures.cells[whole], figures.cells[rest].sum(axis=0)
+    times = round(others.sum() / max(own.sum(), 1e-9))
+    is_multiple = 1 < times < 5 and np.abs(others - times * own).sum() < 1e-3 * own.sum()
+    return whole if is_multiple and not figures.are_alike(whole, rest) else None
+
+
+def twins(cells: Floats) -> list[tuple[int, int]]:
+    """Pairs with the same figures in every cell, of which there are too many for chance."""
+    seen: dict[bytes, int] = {}
+    varied = [at for at in np.flatnonzero(cells.sum(axis=1) > 1000) if len(set(cells[at])) > 5]
+    pairs = [(seen.setdefault(cells[at].tobytes(), at), at) for at in varied]
+    return [(int(first), int(at)) for first, at in pairs if first != at]

@@ -1,0 +1,97 @@
+"""Totals and parts whose labels hide what they are. Their figures show it."""
+
+import numpy as np
+
+from microsim.data.findings import listed
+from microsim.data.hierarchy.levels import figures_of
+from microsim.data.hierarchy.sums import find_sums
+from microsim.data.parsing.ages import END, Ages
+from microsim.data.parsing.labels import Special
+from microsim.data.parsing.table import PLACES, Table
+from microsim.data.request import Request
+from microsim.errors import InputError
+
+
+def add_parts(table: Table, request: Request) -> Table:
+    """Add up a further dimension, less any of its labels that is the sum of others."""
+    if "part" not in table.keys:
+        return table
+    if table.is_rate:
+        raise InputError(
+            f"{table.place}: has rates for several kinds of people, which cannot be added up. Keep one kind, with `where`."
+        )
+    names, figures = figures_of(table, "part")
+    sums = [names[whole] for whole, parts in find_sums(figures).items() if len(parts) > 1]
+    if sums:
+        request.findings.note(
+            table.place, f"left out as sums of other labels: {listed(list(map(str, sums)))}."
+        )
+    return table.relabelled("part", dict.fromkeys(sums)).summed("part")
+
+
+def margins_as_totals(table: Table, request: Request) -> Table:
+    """Rows of `unspecified` that equal the sum of the others in every series are their totals."""
+    values = (
+        np.nan_to_num(next(iter(table.values.values())))
+        if len(table.rows) < 5e6 or table.name == "migration"
+        else None
+    )
+    for name, key in table.keys.items():
+        if (
+            values is None
+            or table.is_rate
+            or Special.UNKNOWN not in key.used
+            or Special.TOTAL in key.used
+        ):
+            continue
+        series = np.unique(table.cell_numbers(without=name), return_inverse=True)[1]
+        is_unknown = key.equals(Special.UNKNOWN)
+        unknown, known = (np.bincount(series, values * x) for x in (is_unknown, ~is_unknown))
+        stated = np.bincount(series, is_unknown) > 0
+        enough = np.count_nonzero(unknown) >= (2 if table.name == "migration" else 12)
+        if enough and np.abs(unknown - known)[stated].sum() <= 0.02 * unknown.sum() > 0.4:
+            text = f"the rows of unknown {name} equal the sum of the others, so they are totals."
+            request.findings.note(table.place, text)
+            table = table.relabelled(name, {Special.UNKNOWN: Special.TOTAL})
+    return table
+
+
+def close_false_open_group(table: Table, request: Request) -> Table:
+    """`85+` printed for 85-89 beside `90+`: the totals then hold both."""
+    opens = sorted(ages for ages in table.labels("age") if ages.upper == END)
+    if len(opens) != 2 or table.is_rate or Special.TOTAL not in table.keys["age"].used:
+        return table
+    key, values = table.keys["age"], np.nan_to_num(next(iter(table.values.values())))
+    closed = Ages(opens[0].lower, opens[1].lower)
+    series = np.unique(table.cell_numbers(without="age"), return_inverse=True)[1]
+
+    def having(labels: list) -> np.ndarray:
+        return np.bincount(series, key.positions(labels) >= 0)[series] > 0
+
+    between = [ages for ages in table.labels("age") if closed.holds(ages)]
+    doubtful = having(opens[:1]) & having(opens[1:]) & having([Special.TOTAL]) & ~having(between)
+    is_total = key.equals(Special.TOTAL)
+    excess = values[doubtful & ~is_total].sum() - values[doubtful & is_total].sum()
+    if abs(excess) >= values[doubtful & key.equals(opens[1])].sum() / 4:
+        return table
+    request.findings.note(
+        table.place, f"ages {opens[0]} beside {opens[1]} are {closed}, as the totals show."
+    )
+    codes = np.where(doubtful & key.equals(opens[0]), len(key.labels), key.codes)
+    mended = type(key)(codes, [*key.labels, closed]).renamed(lambda label: label)
+    return type(table)(**{**vars(table), "keys": {**table.keys, "age": mended}})
+
+
+def national_pattern(table: Table) -> Table:
+    """A lone region with ages, among others with only totals, is their country."""
+    if table.name not in ("births", "deaths") or Special.TOTAL not in getattr(
+        table.keys.get("age"), "used", ()
+    ):
+        return table
+    detailed = table.take(~table.keys["age"].equals(Special.TOTAL)).keys[PLACES[0]].used
+    is_lone = (
+        len(detailed) == 1
+        and len(table.labels("region")) > 2
+        and Special.TOTAL not in table.keys["region"].used
+    )
+    return table.relabelled("region", {detailed[0]: Special.TOTAL}) if is_lone else table

@@ -1,0 +1,1 @@
+"""Complete what offices publish only in part. Every step leaves a notice of what it assumed."""

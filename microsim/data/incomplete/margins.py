@@ -1,0 +1,178 @@
+"""Flows between pairs of regions, from each region's totals or from its net migration alone.
+
+Arrays by region are (region, sex, age), with an axis of length 1 where the table has no such column.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from microsim.data.age_schedule import RogersCastro
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset, Events
+from microsim.data.findings import Findings, figure
+from microsim.data.observed import exposure, per_person
+from microsim.data.schema import MARGINS, NET
+
+ASSUMED_MOVES = 0.01  # a person a year between regions, where only net figures are known
+_ROUNDS = 300
+_NOBODY = 0.01  # people in an empty cell, so that it can be moved to
+
+
+def fitted_flows(leavers: Floats, arrivals: Floats, pattern: Floats) -> Floats:
+    """Scale `pattern` (origin, destination) to both sets of totals, for each sex and age."""
+    out, into = (x.reshape(len(pattern), -1) for x in (leavers, arrivals))
+    pull = np.ones_like(into)
+    for _ in range(_ROUNDS):
+        push = per_person(out, pattern @ pull)
+        previous, pull = pull, per_person(into, pattern.T @ push)
+        pull = per_person(pull, pull.max(axis=0))
+        if np.allclose(pull, previous, rtol=1e-10, atol=0):
+            break
+    push = per_person(out, pattern @ pull)
+    return (push[:, None] * pattern[..., None] * pull).reshape(len(pattern), *leavers.shape)
+
+
+def least_flows(net: Floats, movers: Floats) -> Floats:
+    """The flows nearest to a gross level, in relative entropy, that give `net`, which sums to 0.
+
+    With g the `movers` that each region would send, and G their sum, the level is g[o] g[d] / G.
+    The nearest flows are out[o] in[d] / T, where in - out = net, in * out = g² T / G and T is the
+    sum of out. Those who stay in their region by this rule are then dropped, which keeps `net`.
+    """
+    total = movers.sum(axis=0) + np.abs(net).sum(axis=0)
+    for _ in range(60):
+        leavers = (np.sqrt(net**2 + 4 * movers**2 * total / movers.sum(axis=0)) - net) / 2
+        total = leavers.sum(axis=0)
+    between = 1 - np.eye(len(net))[..., None, None]
+    return between * leavers[:, None] * np.maximum(leavers + net, 0) / total
+
+
+def restless(dataset: Dataset, year: int) -> Floats:
+    """People weighted by the standard age schedule of migration, with the same sum."""
+    people = exposure(dataset, year) + _NOBODY
+    weighted = people * RogersCastro().by_group(dataset.axes)
+    return weighted * people.sum() / weighted.sum()
+
+
+def _like(values: Floats, model: Floats) -> Floats:
+    return values.sum(axis=tuple(x for x in (1, 2) if model.shape[x] == 1), keepdims=True)
+
+
+def spread(values: Floats, weights: Floats) -> Floats:
+    """Over the sexes and ages that `values` lacks."""
+    return values * weights / _like(weights, values)
+
+
+def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Findings) -> Dataset:
+    """With flows between pairs. What the regions gain or lose as a whole is external migration."""
+    source = next(iter(margins.values())).source
+    flows, abroad, missed = {}, {}, 0.0
+    for year in sorted(set.intersection(*(set(x.by_year) for x in margins.values()))):
+        into, out, net = (margins[x].by_year[year] if x in margins else None for x in MARGINS)
+        weights = restless(dataset, year)
+        if net is not None and (into is None) != (out is None):
+            into, out = (
+                (np.maximum(out + net, 0), out)
+                if into is None
+                else (into, np.maximum(into - net, 0))
+            )
+        if into is not None and out is not None:
+            inside = np.minimum(into.sum(axis=0), out.sum(axis=0)) * (len(into) > 1)
+            arrivals, leavers = (x * per_person(inside, x.sum(axis=0)) for x in (into, out))
+            flows[year] = fitted_flows(leavers, arrivals, 1 - np.eye(len(into)))
+            missed = max(
+                missed, np.abs(flows[year].sum(axis=0) - arrivals).sum() / max(arrivals.sum(), 1)
+            )
+            rest = (into - arrivals) - (out - leavers)
+        else:
+            assert net is not None
+            net = _internal(net, dataset, year)
+            movers = ASSUMED_MOVES * _like(weights, net)
+            rest = net.sum(axis=0) * movers / movers.sum(axis=0)
+            flows[year] = least_flows(net - rest, movers)
+        abroad[year] = spread(rest, weights)
+    if len(dataset.axes.regions) > 1:
+        findings.note(source, _assumption(NET in margins and len(margins) == 1))
+        dataset = replace(dataset, migration=_estimated(flows, source, assumed_pairs=True))
+    if missed > 0.01:
+        text = f"no flows between different regions can give these totals. Arrivals are {missed:.0%} off."
+        findings.note(source, text)
+    return _with_remainder(dataset, abroad, source, findings)
+
+
+def _assumption(is_net: bool) -> str:
+    if not is_net:
+        return (
+            "has each region's totals and no pairs. The flows between pairs are assumed: they are "
+            "fitted to the totals in proportion, falling with distance where that is known."
+        )
+    return (
+        "has only net migration. The flows between regions are assumed: the least change to moves "
+        f"by {ASSUMED_MOVES:.0%} of people a year that gives the net figures. The effects of a "
+        "policy rest on that assumed level."
+    )
+
+
+def _internal(net: Floats, dataset: Dataset, year: int) -> Floats:
+    """Net figures often hold external migration too. Their sum shows whether they do."""
+    if not (dataset.immigrants and dataset.emigrants and year in dataset.immigrants.by_year):
+        return net
+    external = _like(dataset.immigrants.by_year[year] - dataset.emigrants.by_year.get(year, 0), net)
+    is_held = np.abs((net - external).sum(axis=0)).sum() < np.abs(net.sum(axis=0)).sum()
+    return net - external if is_held else net
+
+
+def _estimated(by_year: Mapping[int, Floats], source: str, assumed_pairs: bool = False) -> Events:
+    """No row states these counts, so none of them is a fault of the user's."""
+    rows = {
+        year: np.zeros(x[:, 0].shape if assumed_pairs else x.shape, int)
+        for year, x in by_year.items()
+    }
+    return Events(by_year, source=source, rows=rows, assumed_pairs=assumed_pairs)
+
+
+def _with_remainder(
+    dataset: Dataset, net: Mapping[int, Floats], source: str, findings: Findings
+) -> Dataset:
+    last = net[max(net)]
+    if max(np.abs(x).sum() for x in net.values()) < 0.5:
+        return dataset
+    size = f"{figure(np.abs(last).sum())} moves, or {figure(last.sum())} net, in {max(net)}"
+    if dataset.immigrants or dataset.emigrants:
+        findings.note(source, f"what does not cancel between the regions ({size}) is left out.")
+        return dataset
+    findings.note(
+        source,
+        f"what does not cancel between the regions ({size}) is assumed to be external migration.",
+    )
+    return with_net_external(dataset, net, source)
+
+
+def with_net_external(dataset: Dataset, net: Mapping[int, Floats], source: str) -> Dataset:
+    gains, losses = ({year: np.maximum(sign * x, 0) for year, x in net.items()} for sign in (1, -1))
+    return replace(
+        dataset, immigrants=_estimated(gains, source), emigrants=_estimated(losses, source)
+    )
+
+
+def with_external(dataset: Dataset, columns: Mapping[str, Events], findings: Findings) -> Dataset:
+    """With the external table, which may lack ages or give only net figures."""
+    whole = {}
+    for name, events in columns.items():
+        if next(iter(events.by_year.values())).shape != dataset.axes.shape:
+            text = "has no ages, so its migrants are assumed to follow the standard Rogers-Castro schedule."
+            findings.note(events.source, text)
+            by_year = {
+                year: spread(x, restless(dataset, year)) for year, x in events.by_year.items()
+            }
+            events = _estimated(by_year, events.source)
+        whole[name] = events
+    if net := whole.get(NET):
+        findings.note(
+            net.source,
+            "has only net migration, so each gain is assumed to be immigrants and each loss emigrants.",
+        )
+        return with_net_external(dataset, net.by_year, net.source)
+    return replace(dataset, immigrants=whole.get("immigrants"), emigrants=whole.get("emigrants"))

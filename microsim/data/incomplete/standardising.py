@@ -1,0 +1,112 @@
+"""Indirect standardisation: a national age pattern, scaled to each region's total."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from microsim.data.assembly.cleaning import Cleaner
+from microsim.data.assembly.events import assemble_events
+from microsim.data.assembly.population import Population
+from microsim.data.axes import Floats
+from microsim.data.dataset import Events
+from microsim.data.findings import listed
+from microsim.data.observed import per_person, person_years
+from microsim.data.parsing.labels import Name, Special
+from microsim.data.parsing.measures import has_regional_ages, one_measure
+from microsim.data.parsing.table import Key, Table
+from microsim.data.schema import FERTILITY
+from microsim.errors import InputError
+from microsim.limits import MAX_RATE
+
+_COUNTRY = Name.of("the country")
+
+
+def needs_standardising(table: Table) -> bool:
+    return "measure" in table.keys or (bool(table.labels("age")) and not has_regional_ages(table))
+
+
+def standardised(table: Table, population: Population, cleaner: Cleaner) -> Events:
+    """Rates for each year that has a pattern or totals, from the latest of each up to then."""
+    if "measure" not in table.keys:
+        measure = Key(np.zeros(len(table.rows), int), ["rate" if table.is_rate else table.name])
+        table = replace(table, keys={**table.keys, "measure": measure})
+    patterns = _national_rates(table, population, cleaner)
+    regional = table.take(table.keys["region"].positions(population.regions) >= 0)
+    totals = regional.by_year(cleaner.base_year) if len(regional.rows) else {}
+    by_year = {}
+    for year in sorted(totals or patterns):
+        national = patterns[max((x for x in patterns if x <= year), default=min(patterns))]
+        people = person_years(population.by_year, year).sum(axis=-1)[:, : national.shape[1]]
+        rates = national * np.ones_like(people)
+        if totals:
+            rates = np.minimum(rates * _factors(totals[year], rates, people, population), MAX_RATE)
+        by_year[year] = rates[:, 0] if table.name == "births" else rates
+    cleaner.findings.note(
+        table.place,
+        "the regions have no ages, so each is assumed to have the national age pattern, scaled to "
+        "its own total (indirect standardisation)."
+        if totals
+        else "has only national figures, so every region is assumed to have the national rates.",
+    )
+    return Events(by_year, is_rate=True, source=table.place)
+
+
+def _national_rates(table: Table, population: Population, cleaner: Cleaner) -> dict[int, Floats]:
+    """By year, (1, sex, age)."""
+    national = table.take(table.keys["region"].equals(Special.TOTAL))
+    tables = (one_measure(national, quantity) for quantity in ("rate", table.name))
+    if not (pattern := next((own for own in tables if own.labels("age")), None)):
+        raise InputError(
+            f"{table.place}: has no age groups, only totals. Give a row for each group, at least "
+            "for the whole country, as region 'Total'."
+        )
+    country = replace(
+        population,
+        axes=replace(population.axes, regions=(_COUNTRY.text,)),
+        regions=[_COUNTRY],
+        by_year={year: x.sum(axis=0, keepdims=True) for year, x in population.by_year.items()},
+        by_single_age={
+            y: x.sum(axis=0, keepdims=True) for y, x in population.by_single_age.items()
+        },
+    )
+    pattern = pattern.relabelled("region", {Special.TOTAL: _COUNTRY})
+    events = assemble_events(pattern, next(iter(pattern.values)), country, cleaner)
+    rates = {}
+    for year, values in events.by_year.items():
+        values = values[:, None] if values.ndim == 2 else values
+        people = person_years(country.by_year, year).sum(axis=-1)[:, : values.shape[1]]
+        rates[year] = values if events.is_rate else per_person(values, people)
+    return rates
+
+
+def _factors(totals: Table, rates: Floats, people: Floats, population: Population) -> Floats:
+    """(region, sex, 1): what the national rates are multiplied by. A count comes before a rate."""
+    (values,), sexes = totals.values.values(), rates.shape[1]
+    regions = totals.keys["region"].positions(population.regions)
+    sex = totals.keys["sex"].positions(["F", "M"]) if "sex" in totals.keys else regions * 0 - 1
+    everyone = person_years(
+        population.by_year, (totals.labels("year") or [max(population.by_year)])[0]
+    )
+    factors = np.full((len(rates), sexes), np.nan)
+    events = (rates * people).sum(axis=-1)
+    for quantity in ("rate", FERTILITY, totals.name):
+        given = np.full((len(rates), 3), np.nan)  # women, men and both
+        own = totals.keys["measure"].equals(quantity)
+        given[regions[own], sex[own]] = values[own]
+        both = (
+            given[:, 2]
+            if quantity != totals.name
+            else np.fmin(given[:, 2], given[:, :2].sum(axis=1))
+        )
+        if quantity == "rate":  # crude rates, of everyone
+            both = both * everyone.sum(axis=(1, 2, 3))
+            given[:, :sexes] *= people.sum(axis=-1)
+        expected = population.axes.width * rates.sum(axis=-1) if quantity == FERTILITY else events
+        found = per_person(both, expected.sum(axis=1))[:, None]
+        if sexes == 2:
+            found = np.where(np.isnan(given[:, :2]), found, per_person(given[:, :2], expected))
+        factors = np.where(np.isnan(found), factors, found)
+    if lacking := [population.axes.regions[at] for at in np.flatnonzero(np.isnan(factors).any(1))]:
+        when = "".join(f" in {year}" for year in totals.labels("year"))
+        raise InputError(f"{totals.place}: has no total for {listed(lacking)}{when}. Add it.")
+    return np.where(people.any(axis=-1), factors, 1)[..., None]

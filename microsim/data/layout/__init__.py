@@ -1,0 +1,1 @@
+"""From grids of cells to one long table of labelled dimensions, whatever the layout."""

@@ -1,0 +1,206 @@
+"""Check a data set against demography. A wrong unit, quantity or label shows in what it implies."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset, Events
+from microsim.data.findings import Findings, figure, listed, quoted
+from microsim.data.hierarchy.sums import twins
+from microsim.data.observed import exposure, latest_year, per_person, rates_without_moves
+from microsim.data.rates import Rates
+from microsim.errors import InputError
+
+_LARGE = 10_000  # people: below this, chance alone gives odd figures
+_WHOLE_LIFE = 60  # with a younger open group, the figures are not those of a real population
+_LONGEST_LIFE, _MOST_CHILDREN = 100, 12
+_INSIST = "If the figures are meant, set insist = true in dataset.toml."
+_UNITS = "Check its unit and the population's, and that it"
+# Each figure's likely range, its table, and the likely causes of a low and of a high value.
+_LIKELY = {
+    "life expectancy": (
+        45, 92, "deaths",
+        f"{_UNITS} has one year's deaths or rates, not several years' or probabilities.",
+        f"{_UNITS} has a whole year's deaths, not rates, to the oldest ages.",
+    ),
+    "total fertility": (
+        0.5, 8, "births",
+        f"{_UNITS} has a whole year's births, not rates.",
+        f"{_UNITS} has one year's births, with no total among them.",
+    ),
+    "men per 100 women": (70, 140, "population", *["Check the labels of the sexes."] * 2),
+    "moves out per 1,000": (
+        0, 250, "migration", "",
+        f"{_UNITS} has one year's moves, with no stayers or totals among them.",
+    ),
+    "immigrants per 1,000": (0, 150, "immigrants", "", f"{_UNITS} has one year's arrivals."),
+    "emigrants per 1,000": (0, 150, "emigrants", "", f"{_UNITS} has one year's departures."),
+}  # fmt: skip
+_UNEXPLAINED = 0.03  # of a region's people, a year
+
+
+def life_expectancy(mortality: Floats, width: int) -> Floats:
+    """At birth, from death rates (..., age) that are constant within each group."""
+    hazard = np.maximum(mortality, 1e-12)
+    alive = np.exp(-width * (hazard.cumsum(axis=-1) - hazard))
+    lived = alive / hazard
+    lived[..., :-1] *= -np.expm1(-width * hazard[..., :-1])
+    return lived.sum(axis=-1)
+
+
+def indicators(dataset: Dataset, rates: Rates) -> dict[str, Floats]:
+    """By region, in the base year. One that the data cannot give is left out."""
+    people, width = rates.population.sum(axis=-1), rates.axes.width
+    size = people.sum(axis=(1, 2))
+    found = {
+        "life expectancy": life_expectancy(rates.mortality, width) @ rates.sex_shares,
+        "total fertility": width * rates.fertility.sum(axis=1),
+    }
+    if people.shape[1] == 2:
+        found["men per 100 women"] = 100 * per_person(people[:, 1].sum(1), people[:, 0].sum(1))
+    if flows := _yearly_moves(dataset, dataset.base_year):
+        found["moves out per 1,000"] = 1000 * per_person(flows[0], size)
+    if dataset.immigrants or dataset.emigrants:
+        leavers = (rates.emigration * people).sum(axis=(1, 2))
+        found["immigrants per 1,000"] = 1000 * per_person(rates.immigrants.sum(axis=(1, 2)), size)
+        found["emigrants per 1,000"] = 1000 * per_person(leavers, size)
+    if changes := dict(_unexplained(dataset)):
+        last = max((x for x in changes if x[0] <= dataset.base_year), default=min(changes))
+        found["% unexplained a year"] = 100 * changes[last]
+    return found
+
+
+def _counts(dataset: Dataset, events: Events | None, year: int) -> Floats | None:
+    """A year's events by region, or by pair, from the latest rows up to then."""
+    if events is None or min(events.by_year) > year:
+        return None
+    table = events.by_year[latest_year(events.by_year, year)]
+    table = table[:, None] if table.ndim == 2 else table
+    if events.is_rate:
+        people = exposure(dataset, year)[:, : 1 if events is dataset.births else None]
+        table = table * (people[:, None] if table.ndim == 4 else people)
+    return table.sum(axis=(-2, -1))
+
+
+def _yearly_moves(dataset: Dataset, year: int) -> tuple[Floats, Floats] | None:
+    """Each region's leavers and arrivals."""
+    if (flows := _counts(dataset, dataset.migration, year)) is None:
+        return None
+    flows = flows * (1 - np.eye(len(flows)))
+    flows /= dataset.migration_interval if dataset.migration_kind == "transitions" else 1
+    return flows.sum(axis=1), flows.sum(axis=0)
+
+
+def _unexplained(dataset: Dataset) -> Iterator[tuple[tuple[int, int], Floats]]:
+    """Between each two populations, the yearly change less its components, as a share."""
+    sizes = {year: people.sum(axis=(1, 2, 3)) for year, people in dataset.population.items()}
+    signed = (
+        (1, dataset.births),
+        (-1, dataset.deaths),
+        (1, dataset.immigrants),
+        (-1, dataset.emigrants),
+    )
+    for start, end in pairwise(sorted(sizes)):
+        if max(min(dataset.births.by_year), min(dataset.deaths.by_year)) > start:
+            continue
+        change = (sizes[end] - sizes[start]) / (end - start)
+        for sign, events in signed:
+            counts = _counts(dataset, events, start)
+            change = change - (0 if counts is None else sign * counts)
+        if flows := _yearly_moves(dataset, start):
+            change = change + flows[0] - flows[1]
+        yield (start, end), per_person(change, sizes[start])
+
+
+def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Findings) -> None:
+    """`insists` says, by table, that what would be refused is only to be flagged."""
+    try:
+        rates = rates_without_moves(dataset)
+    except InputError:
+        return  # whoever asks for the rates is told of their own faults
+    regions, size = np.array(dataset.axes.regions), rates.population.sum(axis=(1, 2, 3))
+    is_real = dataset.axes.open_age >= _WHOLE_LIFE
+
+    def report(table: str, text: str, refused: bool) -> None:
+        place = getattr(getattr(dataset, table), "source", "") or table
+        if refused and not insists.get(table):
+            findings.problems.append(f"{place}: {text} {_INSIST}")
+        else:
+            findings.note(place, text)
+
+    for table, text in _wrong_shapes(dataset, rates):
+        report(table, text, refused=True)
+    for name, values in indicators(dataset, rates).items():
+        if name not in _LIKELY:
+            continue
+        low, high, table, *causes = _LIKELY[name]
+        impossible = np.zeros(len(size), bool)
+        if name == "life expectancy":
+            impossible = (values > _LONGEST_LIFE) & (size > _LARGE)
+        elif name == "total fertility":
+            impossible = (values > _MOST_CHILDREN) & (is_real | (size > _LARGE))
+        judged = (size > _LARGE) & is_real
+        for odd, cause, worst in (
+            (judged & (values < low), causes[0], np.argmin),
+            (judged & (values > high) | impossible, causes[1], np.argmax),
+        ):
+            if odd.any():
+                at = worst(values[odd])
+                more = f", and is unlikely in {odd.sum() - 1:,} more" * bool(odd.sum() > 1)
+                text = f"{name} comes to {figure(values[odd][at])} in {quoted(regions[odd][at])}{more}. {cause}"
+                report(table, text, refused=bool((odd & impossible).any()))
+    changes = {x: np.abs(own) * (size > _LARGE) for x, own in _unexplained(dataset)}
+    if is_real and (odd_years := [x for x, own in changes.items() if own.max() > _UNEXPLAINED]):
+        start, end = years = max(odd_years, key=lambda x: changes[x].max())
+        findings.note(
+            "population",
+            f"from {start} to {end}, {quoted(regions[changes[years].argmax()])} changes by "
+            f"{changes[years].max():.1%} a year more or less than its births, deaths and migration "
+            "explain. Check the tables' units and years, and whether its border moved.",
+        )
+
+
+def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
+    """Tables that hold another quantity than they say, whatever its level."""
+    axes, people = dataset.axes, rates.population.sum(axis=-1)
+    oldest = dataset.deaths.by_year[latest_year(dataset.deaths.by_year, dataset.base_year)][..., -1]
+    is_exact = axes.open_age >= _WHOLE_LIFE and (axes.width > 1 or axes.open_age < 100)
+    if dataset.deaths.is_rate and is_exact and np.allclose(oldest, 1):
+        yield (
+            "deaths",
+            (
+                f"every rate at ages {axes.age_label(-1)} is 1, so these are probabilities of dying. "
+                "Give deaths per person-year, such as a life table's mx, or counts."
+            ),
+        )
+    for name in ("births", "deaths", "migration"):
+        events = getattr(dataset, name)
+        if (
+            events
+            and not events.is_rate
+            and not events.assumed_pairs
+            and people.sum() > _LARGE * len(people)
+        ):
+            counts = events.by_year[latest_year(events.by_year, dataset.base_year)]
+            if 0 < counts.max() < 1 and np.count_nonzero(counts) > 3 and counts.shape[-1] > 1:
+                yield (
+                    name,
+                    "every count is below 1, so these seem to be rates. Head the column 'rate', or state its unit.",
+                )
+    flows = _yearly_moves(dataset, dataset.base_year)
+    pairs = twins(people.reshape(len(people), -1))
+    for pair in pairs[:1] if flows and dataset.migration else ():
+        moves = [flows[0][at] + flows[1][at] for at in pair]
+        if (min(moves) == 0 < max(moves)) or (
+            dataset.migration.assumed_pairs and len(people) > len(pairs) + 1
+        ):
+            names = [axes.regions[at] for at in pair]
+            yield (
+                "population",
+                (
+                    f"{listed(names)} have the same people, as a province and its only district do. "
+                    "Name the province under total_regions in dataset.toml."
+                ),
+            )

@@ -1,0 +1,41 @@
+"""The one reader, for `import` and for data folders: from a table's files to its checked rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from microsim.data.files.grid import Grid
+from microsim.data.hierarchy import unlabelled
+from microsim.data.hierarchy.levels import one_level, without_extra_regio
+from microsim.data.hierarchy.matching import check_both_ends, match_regions
+from microsim.data.layout.sheets import long_tables
+from microsim.data.parsing.checks import check_labels, repeats
+from microsim.data.parsing.layout import recognise
+from microsim.data.parsing.measures import by_measure, joined
+from microsim.data.parsing.rows import parse_table
+from microsim.data.parsing.table import PLACES, Table
+from microsim.data.request import Request
+
+
+def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
+    """`files` is emptied, so that a large one's cells are freed as soon as they are understood."""
+    longs = long_tables(files, request)
+    files.clear()
+    tables, ignored, is_matrix = [], [], False
+    while longs:
+        cells = recognise(longs.pop(0), request)
+        ignored += cells.ignored
+        is_matrix |= bool(set(PLACES[1:]) & set(cells.spread))
+        tables.append(parse_table(cells, request))
+        del cells
+    table = match_regions(joined(tables, request), request)
+    tables.clear()
+    problems = repeats(table, ignored)
+    request.findings.problems.extend(problems)
+    if table.sound and not problems and len(table.rows):
+        table = unlabelled.national_pattern(by_measure(unlabelled.add_parts(table, request)))
+        table = unlabelled.margins_as_totals(table, request)
+        table = unlabelled.close_false_open_group(table, request)
+        table = without_extra_regio(one_level(table, request), request)
+        if is_matrix and request.name == "migration" and request.importing and not request.insists:
+            check_both_ends(table, request)
+    return check_labels(replace(table, sound=table.sound and not problems), request)

@@ -1,0 +1,132 @@
+"""Date each figure as the model does: a stock by the year it opens, events by their first year."""
+
+import re
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+from microsim.data.files.grid import Column
+from microsim.data.findings import quoted
+from microsim.data.layout.lines import opens_note
+from microsim.data.layout.long import Dimension, Long
+from microsim.data.parsing.labels import YEAR, attempt, parse_year
+from microsim.data.request import Request
+from microsim.data.words import entries, fold, mentions, unaccented
+from microsim.errors import InputError
+
+_PERIOD = re.compile(rf"({YEAR.pattern}) ?[-/–~] ?(\d{{4}}|\d\d)(?![-/.]?\d)")
+DATE = re.compile(
+    rf"(\d\d?[./] ?\d\d?[./] ?)?{YEAR.pattern}"
+    r"([-./]\d\d[-./]\d\d|( ?[-/–~] ?|[.MQ])(\d{4}|\d\d?)(?!\d)| ?[년年]( ?\d\d?[월月])?)?"
+)
+
+
+@cache
+def _last_day() -> re.Pattern[str]:
+    december = "|".join(["12", *map(unaccented, entries("dates", "december"))])
+    day = rf"31\D{{1,5}}({december})|({december})\W{{0,2}}31|\d{{4}}1231"
+    # Monthly registers count at the month's end.
+    return re.compile(rf"(?<!\d)({day}|\d{{4}}(\. ?|m| ?[년年] ?)12(?![./ ]*\d|[월月] ?\d))(?!\d)")
+
+
+def is_year_end(text: str) -> bool:
+    return bool(_last_day().search(unaccented(text))) or mentions(text, "dates", "year_end")
+
+
+def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
+    """With plain years for labels, and only those asked for. Also the years that each spans."""
+    recipe, is_stock = request.recipe, request.name == "population"
+    titles = [x for x in (*long.titles, *long.values) if not opens_note(x)]
+    if not long.having("year") and "year" in request.schema.optional_keys:
+        long, is_stated = _with_one_year(long, titles, request)
+        if is_stated:
+            return long, {}
+    if not long.having("year"):
+        return long, {}
+    (dates,) = long.having("year")
+    years = {x: year for x in dates.labels if isinstance(year := attempt(parse_year, x), int)}
+    spans = _spans(years, is_stock)
+    constants = [x.labels[0] for x in long.having("") if x.size == 1]
+    at_end = is_stock and any(map(is_year_end, [*titles, *constants, dates.name]))
+    ending = [
+        x
+        for x in years
+        if is_stock
+        and (
+            is_year_end(x)
+            or (at_end and len(DATE.findall(x)) == 1 and not re.search(r"\d[-./] ?\d", x))
+        )
+    ]
+    if recipe.shift is not None:
+        years = {text: year + recipe.shift for text, year in years.items()}
+    elif ending:
+        years |= {text: years[text] + 1 for text in ending}
+        text = f"a stock at the end of a year opens the next: {quoted(ending[-1])} is {years[ending[-1]]}."
+        request.findings.note(long.place, text)
+    new = [replace(dates, column=dates.column.renamed(lambda x: str(years.get(x, x))))]
+    if new[0].size < dates.size and not is_spelling(years):
+        new.append(
+            replace(dates, role="")
+        )  # months or quarters, which are then a further dimension
+    long = long.swap(dates, *new)
+    if absent := sorted(set(recipe.year) - set(years.values())):
+        options = (request.option("year", year) for year in sorted(set(years.values()))[::-1])
+        raise InputError(f"{long.place}: has no figures for {absent[0]}. {request.choose(options)}")
+    if recipe.year:
+        long = long.take(new[0].column.holds(set(map(str, recipe.year)).__contains__))
+    return long, {str(years[text]): span for text, span in spans.items()}
+
+
+def is_spelling(years: dict[str, int]) -> bool:
+    """Whether labels of one year differ only as `2020` and `2020.0` do."""
+    return all(re.fullmatch(r"y?\d+([.,]0+)?\D*", fold(text)) and len(text) < 8 for text in years)
+
+
+def _with_one_year(long: Long, titles: list[str], request: Request) -> tuple[Long, bool]:
+    """The year in a title, or else the user's. Also whether it is the user's.
+
+    A table that a user wrote stands for the base year, whatever its title says.
+    """
+    asked, label = request.recipe.year, ""
+    is_needed = request.name == "population" and request.settings.base_year is None
+    if request.is_download or (is_needed and "column" in long.traces):
+        for title in titles:
+            match = DATE.search(title)
+            is_date_of_issue = re.search(r"©|\[|\d:\d\d", title) or mentions(
+                title, "notes", "opening"
+            )
+            if (
+                match
+                and not is_date_of_issue
+                and not re.search(r"[\w-]", title[match.start() - 1 : match.start()].strip())
+            ):
+                label = match[0] if len(YEAR.findall(title)) == len(YEAR.findall(match[0])) else ""
+                break
+    if label:
+        request.findings.note(
+            long.place, f"has no years, so {quoted(label)} is taken from its title."
+        )
+    if label or len(asked) == 1:
+        column = Column.repeated(label or str(asked[0]), len(long.rows))
+        return long.swap(None, Dimension("year", column, "titles", "year")), not label
+    if asked:
+        raise InputError(f"{long.place}: has no years to choose from. Give the one that it is for.")
+    return long, False
+
+
+def _spans(years: dict[str, int], is_stock: bool) -> dict[str, int]:
+    """The years that each period covers, or minus the lesser number where it could be one more."""
+    ends = {}
+    for text, first in years.items():
+        if not is_stock and (match := _PERIOD.search(text)):
+            last = int(str(first)[: 4 - len(match[2])] + match[2])
+            if last - first > 1 and (
+                len(match[2]) == 4 or last % 100 > 12 or first % 100 >= last % 100 - 10
+            ):
+                ends[text] = first, last
+    gaps = {later[0] - earlier[1] for earlier, later in pairwise(sorted(ends.values()))}
+    extra = gaps.pop() if gaps in ({0}, {1}) else None
+    return {
+        x: first - last if extra is None else last - first + extra
+        for x, (first, last) in ends.items()
+    }
