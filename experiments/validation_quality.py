@@ -8,6 +8,7 @@ It should seldom reject a correct model, its intervals should cover, and it shou
 import sys
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,16 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import microsim
+from calibration import estimation
 from calibration.validation import compare
+from microsim.assumptions import calibration as years_ahead
+from microsim.assumptions.calibration import Calibration
+from microsim.data import observed
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
-from microsim.macro.schedule import Schedule
 
 
-class SafeInfants(Schedule):
+class SafeInfants(Calibration):
     """A planted fault: nothing can happen to a child in the calendar year of its birth."""
 
     def hazards(self, year, population):
@@ -31,16 +35,53 @@ class SafeInfants(Schedule):
         return hazards._replace(rates=rates)
 
 
+_FIELDS = {
+    "mortality": "mortality",
+    "fertility": "fertility",
+    "moves": "migration",
+    "emigration": "emigration",
+    "immigration": "immigrants",
+}
+SHARED_FAULTS = [f"{name}, in the {place}" for name in _FIELDS for place in ("rates", "hazards")]
+SHARED_FAULTS.append("exposure")
+
+
+def planted(fault, factor):
+    """A block within which the agents and their expected values share a fault.
+
+    One in the rates reaches Rogers too. One in the hazards does not, so alignment absorbs it.
+    """
+    name, _, place = fault.partition(", in the ")
+
+    def scaled(rates):
+        return replace(rates, **{_FIELDS[name]: factor * getattr(rates, _FIELDS[name])})
+
+    lived, read = observed.person_years, estimation.observed_rates
+    start = years_ahead.base_conditions
+    if name == "exposure":
+        return patch.object(observed, "person_years", lambda *given: factor * lived(*given))
+    if place == "rates":
+        return patch.object(estimation, "observed_rates", lambda *a, **k: scaled(read(*a, **k)))
+
+    def faulty(parameters):
+        return start(replace(parameters, rates=scaled(parameters.rates)))
+
+    return patch.object(years_ahead, "base_conditions", faulty)
+
+
 def schedule_of(data, years):
+    """Of a model that passes the check against its tables, which does not depend on the seed."""
     calibration = microsim.calibrate(data, years)
-    return Schedule(calibration.parameters, calibration.alignment)
+    checked = microsim.validate(data, years=years, sample=0.001, calibration=calibration)
+    assert checked.audit.worst.empty
+    return Calibration(calibration.parameters, calibration.alignment)
 
 
 def faulty_schedules(sound):
     parameters, rates = sound.parameters, sound.parameters.rates
 
     def with_rates(**changes):
-        return Schedule(replace(parameters, rates=replace(rates, **changes)), sound.alignment)
+        return Calibration(replace(parameters, rates=replace(rates, **changes)), sound.alignment)
 
     return {
         "mortality 2% high": with_rates(mortality=rates.mortality * 1.02),

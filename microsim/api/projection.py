@@ -6,28 +6,32 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microsim.api.preparation import Baseline, Data
+from microsim.api.output import result_folder
+from microsim.api.preparation import Data, prepare
 from microsim.data.axes import Floats
+from microsim.data.findings import listed
 from microsim.data.rates import Rates
+from microsim.display import Shown, title
 from microsim.engine.settings import check_settings
 from microsim.macro.life_table import life_table
 from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection
 from microsim.macro.stable import stable_population
-from microsim.results.folder import ResultFolder, check_destination
 from microsim.results.tables import cell_labels, long_table, projection_table
 
 _TABLES = ("projection", "leslie", "life_table", "life_expectancy", "stable_equivalent")
 
 
-@dataclass(frozen=True)
-class Projection:
+@dataclass(frozen=True, repr=False)
+class Projection(Shown):
+    """The tables have the columns of the CSV files of the same names."""
+
     name: str
     illustrative: bool
     projection: pd.DataFrame  # Rogers: year, region, sex, age, population
     leslie: pd.DataFrame  # the same, with no migration
     life_table: pd.DataFrame  # sex, age, origin, destination, and a column for each quantity
     life_expectancy: pd.DataFrame  # at birth: region, sex, in all and in the region of birth
-    stable_equivalent: pd.DataFrame  # region, sex, age, population
+    stable_equivalent: pd.DataFrame  # region, sex, age, population, growth_ratio
     growth_ratio: float  # of the stable population, in a step
     step: int  # years
     notices: tuple[str, ...]
@@ -37,6 +41,10 @@ class Projection:
         """The intrinsic rate, a year."""
         return float(np.log(self.growth_ratio) / self.step) if self.growth_ratio else -np.inf
 
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        totals = self.projection.pivot_table("population", "region", "year", "sum", sort=False)
+        return title(self.name, self.illustrative), totals.round().reset_index()
+
 
 def project(
     data: Data,
@@ -45,17 +53,33 @@ def project(
     smooth: bool = False,
     out: str | Path | None = None,
 ) -> Projection:
-    """The life table, the Rogers and Leslie projections, and the stable population."""
-    if out is not None:
-        check_destination(out)
-    baseline = Baseline(data, check_settings(years=years), base_year, smooth)
+    """The life table, the Rogers and Leslie projections, and the stable population.
+
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        years: How far to look ahead.
+        base_year: The year to start from, in place of the data set's own.
+        smooth: Whether to give sparse flows small rates in place of zeros.
+        out: A folder for the results. Without it nothing is written.
+    """
+    settings = check_settings(**locals())
+    baseline = prepare(data, settings)
     rates, notices = baseline.parameters.rates, list(baseline.notices)
     growth = growth_matrix(rates)
     stable = stable_population(growth, baseline.rogers[0])
-    if np.isnan(stable.equivalent).any():
-        notices.append("There are too few births for a stable population to exist.")
+    if stable.parts > 1:
+        notices.append(
+            f"No moves connect the regions' {stable.parts} parts, so each has a stable population "
+            f"of its own. Their growth ratios run from {stable.part_ratios.min():.6f} to "
+            f"{stable.growth_ratio:.6f}, and the whole tends to the largest."
+        )
+    if (barren := np.isnan(stable.equivalent).any(axis=(1, 2))).any():
+        where = f" in {listed(np.array(rates.axes.regions)[barren].tolist())}" * (stable.parts > 1)
+        notices.append(f"There are too few births for a stable population to exist{where}.")
     elif rates.immigrants.any():
         notices.append("The stable population allows for emigration, but not for immigration.")
+    ratios = np.broadcast_to(stable.part_ratios[:, None, None], rates.axes.shape)
     table, expectancy = _life_tables(rates, growth)
     result = Projection(
         name=baseline.parameters.name,
@@ -64,21 +88,19 @@ def project(
         leslie=projection_table(leslie_projection(rates, years), rates),
         life_table=table,
         life_expectancy=expectancy,
-        stable_equivalent=long_table(cell_labels(rates.axes), {"population": stable.equivalent}),
+        stable_equivalent=long_table(
+            cell_labels(rates.axes), {"population": stable.equivalent, "growth_ratio": ratios}
+        ),
         growth_ratio=stable.growth_ratio,
         step=rates.axes.width,
         notices=tuple(notices),
     )
-    if out is not None:
-        with ResultFolder(out, "project", baseline.identity()) as folder:
+    with result_folder("project", baseline, settings) as folder:
+        if folder:
             for name in _TABLES:
                 folder.write_table(f"{name}.csv", getattr(result, name))
-            folder.describe(
-                **baseline.description(),
-                settings={"years": years, "smooth": smooth},
-                growth_ratio=result.growth_ratio,
-                notices=notices,
-            )
+            chosen = settings.chosen("years smooth")
+            folder.describe(settings=chosen, growth_ratio=result.growth_ratio, notices=notices)
     return result
 
 

@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing import ageing_of_run
-from microsim.api.reports.common import behaviour_table, economy_notices, signed
-from microsim.api.reports.decompose import CAUSES_EXPLAINED
 from microsim.app.gains import prospects
 from microsim.app.lives import Life
 from microsim.app.model import Moment
 from microsim.app.study import YEARS
 from microsim.macro.trajectory import Trajectory
+from microsim.numbers import signed
 from microsim.report import figures
 from microsim.report.figures.sheet import Look
 from microsim.report.geography import link_table, region_table
 from microsim.report.page import Item, KeyFigure, Table
+from microsim.report.pages.common import behaviour_table, economy_notices
+from microsim.report.pages.decompose import CAUSES_EXPLAINED
+from microsim.report.wording.ageing import NO_FLOWS
 from microsim.results import tables
 
 Columns = list[list[Item]]
@@ -81,8 +83,10 @@ def pyramid(moment: Moment, region: str) -> list[Item]:
 def ageing(moment: Moment, region: str) -> list[Item]:
     if moment.policy.years < 5:
         return ["Why the region ages shows here after five years. Press ▶ or Step."]
-    causes = figures.ageing_by_period(moment.ageing(), region, **_look(moment, height=2.1))
-    return [causes, CAUSES_EXPLAINED]
+    table = moment.ageing()
+    causes = figures.ageing_by_period(table, region, **_look(moment, height=2.1))
+    own = table[(table["region"] == region) & (table["term"] == "migration_effect")]
+    return [causes, NO_FLOWS if own["guard"].str.contains("no_flows").all() else CAUSES_EXPLAINED]
 
 
 def components(moment: Moment, region: str) -> list[Item]:

@@ -1,8 +1,10 @@
 """Printing. Users' text is never read as markup or as terminal control codes."""
 
+import io
+import logging
 import re
+import sys
 from collections.abc import Iterable
-from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -17,8 +19,26 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LABEL_COLUMNS = {"year", "start", "end", "age", "replicate", "base_year"}
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notify([record.getMessage()])
+
+
+_NOTES = _Notes()
+
+
+def prepare_console() -> None:
+    """Print the package's notes, and escape letters that the console's encoding lacks."""
+    logging.getLogger("microsim").addHandler(_NOTES)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def plain(text: object) -> Text:
-    return Text(_CONTROL.sub(" ", str(text)))
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    # Escaped here already, so that a table measures what it will show.
+    shown = str(text).encode(encoding, "backslashreplace").decode(encoding)
+    return Text(_CONTROL.sub(" ", shown))
 
 
 def say(text: str = "") -> None:
@@ -33,13 +53,16 @@ def notify(lines: Iterable[str], label: str = "Note") -> None:
 
 def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: int = 40) -> None:
     """Print the first rows of a table. Columns of large numbers lose their decimals."""
+    from microsim.numbers import number
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     columns = []
     for name, column in frame.head(rows).items():
         numeric = column.dtype.kind in "iuf" and name not in _LABEL_COLUMNS
         table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
         places = 0 if numeric and column.abs().max() >= 1000 else decimals
-        columns.append([_number(value, places) if numeric else value for value in column])
+        form = "," if column.dtype.kind in "iu" else f"z,.{places}f"
+        columns.append([number(value, form, "", "-") if numeric else value for value in column])
     for cells in zip(*columns, strict=True):
         table.add_row(*map(plain, cells))
     console = Console()
@@ -51,9 +74,3 @@ def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: 
     if len(frame) > rows:
         say(f"... and {len(frame) - rows:,} more rows")
     say()
-
-
-def _number(value: Real, places: int) -> str:
-    if value != value:
-        return ""
-    return f"{value:,}" if isinstance(value, Integral) else f"{value:z,.{places}f}"

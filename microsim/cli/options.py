@@ -1,10 +1,14 @@
 """Arguments and options that several commands share."""
 
-import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from microsim.display import title as title
+
+_ENCLOSING = ("name", "finish")  # among the locals of a command that is made by a function
 
 Data = Annotated[
     str,
@@ -38,12 +42,9 @@ Scheduler = Annotated[
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 
-def default_out(command: str, name: str) -> Path:
-    """results/NAME for a run, and results/NAME-COMMAND for the other commands."""
-    stem = re.sub(r"[^\w-]+", "-", Path(name).resolve().stem).strip("-") or "data"
-    return Path("results") / (stem if command == "run" else f"{stem}-{command}")
+def flags(given: dict[str, Any], command: str, data: str, scenarios: Sequence[Path] = ()) -> Any:
+    """A command's arguments, which are those of its function, with the default `out` filled in."""
+    from microsim.results.naming import default_out
 
-
-def title(name: str, illustrative: bool) -> str:
-    marked = not illustrative or "illustrative" in name.casefold()
-    return name if marked else f"{name} (illustrative data)"
+    out = given["out"] or default_out(command, data, scenarios, given.get("resume", False))
+    return {name: value for name, value in given.items() if name not in _ENCLOSING} | {"out": out}

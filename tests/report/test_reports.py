@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import microsim
-from microsim.api.reports import run as run_report
 from microsim.cli.main import cli
 from microsim.data.synthetic import generate_rates
+from microsim.report.pages import run as run_report
 from microsim.results.folder import read_table
 
 NAMES = ("<b>A&B</b>", "$x$", "=1+1", "Силистра")
@@ -169,6 +169,15 @@ def test_a_decomposition_leads_with_its_terms(tmp_path):
     total = read_table(tmp_path / "ageing.csv").query("region == 'All' and term == 'total'")
     assert f"<strong>{total['years'].item():+.2f}</strong>" in report.html
     assert shlex.join(report.command[2:]) == "silistra --from 1975 --to 1995 --projection"
+
+
+def test_a_decomposition_leads_with_what_migration_did(tmp_path):
+    command("decompose", "silistra", "--from", 1975, "--to", 1995, "--out", tmp_path)
+    report, terms = Report.of(tmp_path), read_table(tmp_path / "ageing.csv")
+    effect = terms.query("region == 'Silistra' and term == 'migration_effect'")["years"].item()
+    assert report.html.split("<strong>")[1].startswith(f"{effect:+.2f}")
+    assert f"Silistra {effect:.2f} years older" in report.html
+    assert report.html.index("Preston, Himes and Eggers") < report.html.index("Hristov")
 
 
 def test_a_backtest_leads_with_its_score(shared_data, tmp_path):
