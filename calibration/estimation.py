@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from microsim.macro.parameters import Parameters
-
 from calibration.distance import distance_cost, fit_decay
 from calibration.flows import Period, flow_period
 from calibration.poisson import Estimate
 from calibration.sensitivity import fit_sensitivity
+from microsim.assumptions.base import Assumptions
 from microsim.data.dataset import Dataset
 from microsim.data.observed import latest_year, observed_rates
 from microsim.migration.behaviour import Behaviour
@@ -21,15 +20,15 @@ _LEAST_REGIONS = 4  # with fewer, origin and destination effects absorb any dist
 
 @dataclass(frozen=True)
 class Estimation:
-    """Parameters with the fits behind them, also those that were not good enough to use."""
+    """Assumptions with the fits behind them, also those that were not good enough to use."""
 
-    parameters: Parameters
+    parameters: Assumptions
     sensitivity: Estimate | None = None
     decay: Estimate | None = None  # of the log odds of a move, per 100 km
     distance_cost: Estimate | None = None
 
 
-def estimate_parameters(dataset: Dataset, smooth: bool = False) -> Parameters:
+def estimate_parameters(dataset: Dataset, smooth: bool = False) -> Assumptions:
     """The base year's parameters. `smooth` gives sparse flows small rates in place of zeros."""
     return estimate(dataset, smooth).parameters
 
@@ -37,12 +36,12 @@ def estimate_parameters(dataset: Dataset, smooth: bool = False) -> Parameters:
 def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
     """Estimate from the rows of the base year and before; what cannot be estimated is assumed."""
     if dataset.migration is None or len(dataset.axes.regions) == 1:
-        return Estimation(Parameters.of(observed_rates(dataset), dataset))
+        return Estimation(Assumptions.of(observed_rates(dataset), dataset))
     start = latest_year(dataset.migration.by_year, dataset.base_year)
     observed = flow_period(dataset, start)
     period = flow_period(dataset, start, smooth=True) if smooth else observed
     rates = observed_rates(dataset, migration=period.rates)
-    parameters = Parameters.of(replace(rates, notices=rates.notices + period.notices), dataset)
+    parameters = Assumptions.of(replace(rates, notices=rates.notices + period.notices), dataset)
 
     def period_from(year: int) -> Period:
         return observed if year == start else flow_period(dataset, year)
@@ -55,11 +54,11 @@ def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
 
 
 def with_sensitivity(
-    parameters: Parameters,
+    parameters: Assumptions,
     dataset: Dataset,
     period_from: Callable[[int], Period] | None = None,
     lag: int = 0,
-) -> tuple[Parameters, Estimate | None]:
+) -> tuple[Assumptions, Estimate | None]:
     """Fit the sensitivity, and adopt it if its interval lies above zero."""
     assert dataset.migration is not None
     keep = f"The assumed {parameters.behaviour.sensitivity:g} is kept."
@@ -128,7 +127,7 @@ def _fault(fit: Estimate, largest: float = float("inf")) -> str:
     return "which is too large to believe" if fit.value > largest else ""
 
 
-def _noted(parameters: Parameters, notice: str, **estimates: float) -> Parameters:
+def _noted(parameters: Assumptions, notice: str, **estimates: float) -> Assumptions:
     return replace(
         parameters,
         behaviour=Behaviour(**{**parameters.behaviour.model_dump(), **estimates}),

@@ -9,6 +9,7 @@ from typing import Any
 
 import tomli_w
 
+from microsim.data.choices import Choice
 from microsim.data.clean import clean_tables, frames
 from microsim.data.description import describe_tables
 from microsim.data.files.sources import files_named, read_files
@@ -21,8 +22,8 @@ from microsim.data.settings import DatasetSettings, Recipe
 from microsim.data.toml import load_toml, parse_settings
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_REGIONS
-from microsim.results.archive import whole_file
 from microsim.results.csv import write_csv
+from microsim.results.disk import whole_file
 
 Texts = str | Sequence[str]
 
@@ -68,7 +69,8 @@ def import_table(
     """Read downloads, write the clean table into a data folder, and record the recipe there.
 
     A recipe that the folder already has for this table is followed, apart from its year. Where the
-    files are ambiguous, InputError lists the choices and nothing is written.
+    files are ambiguous nothing is written: the InputError lists the choices, and has them as data
+    in `questions`. Call again with `**choice.added_to(arguments)`.
 
     Args:
         files: The downloads that together hold the table.
@@ -190,14 +192,17 @@ def _read(paths: list[Path], request: Request) -> list[Table]:
     tables = clean_tables(table, request)
     by_year = [{x for key in PLACES for x in own.labels(key)} for own in tables]
     if (count := len(regions := set.union(*by_year))) > MAX_REGIONS:
-        example = request.option("where", f"{min(map(str, regions))[:2]}*", of="region")
+        example = Choice("where", {"region": f"{min(map(str, regions))[:2]}*"}).flags
         request.findings.note(
             table.place,
             f"has {count:,} regions, and a run takes at most {MAX_REGIONS:,}. Filter them, as with "
             f"{example}, or choose a wider --level, and add --force.",
         )
     if table.name == "population" and (some := regions - set.intersection(*by_year)):
-        text = f"some years lack {listed(sorted(map(str, some)))}. A run needs the same regions in all: choose with --year."
+        text = (
+            f"some years lack {listed(sorted(map(str, some)))}. A run needs the same regions in "
+            "all: choose with --year."
+        )
         request.findings.note(table.place, text)
     if table.name in ("population", "births", "deaths") and not table.labels("age"):
         request.findings.note(table.place, "has no ages, which a run needs.")

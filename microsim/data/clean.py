@@ -19,14 +19,16 @@ from microsim.data.parsing.labels import Name, Special
 from microsim.data.parsing.measures import VITAL
 from microsim.data.parsing.table import PLACES, Key, Table
 from microsim.data.request import Request
+from microsim.data.schema import TRAITS
 from microsim.errors import InputError
 
-_ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to")
+_ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to", "children")
 
 
 def clean_tables(table: Table, request: Request) -> list[Table]:
     """One for each year. A total stays only where it covers a suppressed cell."""
-    if not request.schema.counts_people or (table.name in VITAL and needs_standardising(table)):
+    is_pattern = table.name in VITAL and needs_standardising(table)
+    if not request.schema.counts_people or table.name in TRAITS or is_pattern:
         return [table]
     years = []
     for year, part in table.each_year(0):
@@ -171,6 +173,8 @@ def _first_ages_suffice(table: Table, every: Sequence[Table]) -> bool:
         return True
     bare = {x.lower: Ages(x.lower, -1, bare=True) for own in every for x in own.labels("age")}
     last = groups[-1]
+    if table.name in TRAITS:
+        return False
     opens = table.name in ("population", "deaths") or (table.name != "births" and last.lower >= 60)
     for single_years in (True, False):
         read = settle(bare.values(), single_years, sparse=table.name == "schooling")

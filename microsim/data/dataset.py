@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
 from microsim.data.axes import Axes, Floats
+from microsim.display import Shown, title
 
 AMENITIES = ("housing", "services", "education", "health", "culture", "environment")
 ECONOMY_COLUMNS = (
@@ -33,10 +34,11 @@ class Events:
     # By year, a row of the source that states a positive value for each group at risk, or 0 where
     # none does. Shaped as the table is, less any destination axis.
     rows: Mapping[int, NDArray] = field(default_factory=dict)
+    assumed_pairs: bool = False  # flows that were fitted to the regions' totals
 
 
-@dataclass(frozen=True)
-class Dataset:
+@dataclass(frozen=True, repr=False)
+class Dataset(Shown):
     name: str
     base_year: int
     axes: Axes
@@ -67,3 +69,14 @@ class Dataset:
     parity: Events | None = None  # women (region, age, children ever born); the last class is open
     families: bool = False  # whether runs have families unless told otherwise
     folder: Path | None = None  # where the tables were read from
+
+    def _view(self) -> tuple[str, Any]:
+        import pandas as pd
+
+        year = max(
+            (x for x in self.population if x <= self.base_year), default=min(self.population)
+        )
+        people = self.population[year].sum(axis=(1, 2, 3))
+        size = f"{people.sum():,.0f} people in {len(people):,} region{'s' * (len(people) > 1)}"
+        table = pd.DataFrame({"region": self.axes.regions, "population": people})
+        return f"{title(self.name, self.illustrative)}, {size} in {year}", table

@@ -40,6 +40,9 @@ def describe(dataset: Dataset) -> list[str]:
         "Immigrants": dataset.immigrants,
         "Emigrants": dataset.emigrants,
         "Schooling": dataset.schooling,
+        "Headship": dataset.headship,
+        "Participation": dataset.participation,
+        "Women by children ever born": dataset.parity,
     }
     lines += [f"{name}: {_contents(events)}" for name, events in tables.items() if events]
     return [*lines, f"Economy: {_economy(dataset)}", f"Distances: {_distances(dataset)}"]

@@ -5,7 +5,9 @@ from typing import ParamSpec, TypeVar
 
 from numpy.typing import NDArray
 
+from microsim.data.choices import AmbiguousError, Question
 from microsim.errors import InputError
+from microsim.numbers import number
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -17,6 +19,7 @@ _MOST_PROBLEMS = 200
 class Findings:
     def __init__(self) -> None:
         self.problems: list[str] = []
+        self.questions: dict[str, Question] = {}  # by the problem that asks each
         self._notices: dict[tuple[str, str], float | None] = {}
 
     @property
@@ -48,6 +51,10 @@ class Findings:
         problems = list(dict.fromkeys(self.problems))
         if (rest := len(problems) - _MOST_PROBLEMS) > 0:
             problems[_MOST_PROBLEMS:] = [f"There are {rest:,} more problems."]
+        if questions := tuple(self.questions[x] for x in problems if x in self.questions):
+            error = AmbiguousError(*problems)
+            error.questions = questions
+            raise error
         if problems:
             raise InputError(*problems)
 
@@ -60,8 +67,9 @@ def first_few(place: str, cases: Sequence | NDArray, describe: Callable[..., str
     return messages
 
 
-def figure(number: float) -> str:
-    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+def figure(value: float) -> str:
+    """For a message, where a user may search their file for it."""
+    return number(value, minus="-")
 
 
 def quoted(text: str) -> str:

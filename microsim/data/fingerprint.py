@@ -28,6 +28,7 @@ def fingerprint(dataset: Dataset) -> str:
 def _pieces(value: object) -> Iterator[bytes]:
     if isinstance(value, Events):
         yield from _pieces({"by_year": value.by_year, "is_rate": value.is_rate})
+        yield b"assumed pairs" * value.assumed_pairs
     elif isinstance(value, Mapping):
         for key in sorted(value):
             yield f"{key}=".encode()

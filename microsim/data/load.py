@@ -10,6 +10,7 @@ from microsim.data.assembly.events import assemble_events, note_isolated, yearly
 from microsim.data.assembly.places import assemble_coordinates, assemble_economy, assemble_links
 from microsim.data.assembly.population import Population, assemble_population
 from microsim.data.assembly.schooling import assemble_schooling
+from microsim.data.assembly.traits import assemble_parity, assemble_shares
 from microsim.data.dataset import Dataset, Events
 from microsim.data.files.sources import Sources, find_sources
 from microsim.data.findings import Findings
@@ -20,7 +21,7 @@ from microsim.data.parsing.table import Table
 from microsim.data.plausibility import check_demography
 from microsim.data.reading import read_table
 from microsim.data.request import Request
-from microsim.data.schema import SCHEMAS
+from microsim.data.schema import SCHEMAS, TRAITS
 from microsim.data.settings import LAST_YEAR, Recipe
 from microsim.errors import InputError
 
@@ -75,6 +76,8 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         open_age=settings.open_age,
         pool_empty_cells=settings.events_in_empty_cells == "pool",
         illustrative=settings.illustrative,
+        families=settings.families,
+        folder=sources.folder,
         hashes=dict(sorted(sources.hashes.items())),
         **parts,
     )
@@ -193,6 +196,9 @@ def _assemble(
             (parts[name],) = found.values()
     if table := tables.get("schooling"):
         parts["schooling"] = findings.attempt(assemble_schooling, table, population, cleaner)
+    for name in (x for x in TRAITS if x in tables):
+        assemble = assemble_parity if name == "parity" else assemble_shares
+        parts[name] = findings.attempt(assemble, tables[name], population, cleaner)
     if table := tables.get("economy"):
         year = cleaner.base_year
         parts["economy"] = findings.attempt(assemble_economy, table, population, year, findings)

@@ -149,7 +149,10 @@ def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Fi
             if odd.any():
                 at = worst(values[odd])
                 more = f", and is unlikely in {odd.sum() - 1:,} more" * bool(odd.sum() > 1)
-                text = f"{name} comes to {figure(values[odd][at])} in {quoted(regions[odd][at])}{more}. {cause}"
+                text = (
+                    f"{name} comes to {figure(values[odd][at])} in "
+                    f"{quoted(regions[odd][at])}{more}. {cause}"
+                )
                 report(table, text, refused=bool((odd & impossible).any()))
     changes = {x: np.abs(own) * (size > _LARGE) for x, own in _unexplained(dataset)}
     if is_real and (odd_years := [x for x, own in changes.items() if own.max() > _UNEXPLAINED]):
@@ -171,7 +174,8 @@ def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
         yield (
             "deaths",
             (
-                f"every rate at ages {axes.age_label(-1)} is 1, so these are probabilities of dying. "
+                f"every rate at ages {axes.age_label(-1)} is 1, so these are probabilities of "
+                "dying. "
                 "Give deaths per person-year, such as a life table's mx, or counts."
             ),
         )
@@ -187,7 +191,8 @@ def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
             if 0 < counts.max() < 1 and np.count_nonzero(counts) > 3 and counts.shape[-1] > 1:
                 yield (
                     name,
-                    "every count is below 1, so these seem to be rates. Head the column 'rate', or state its unit.",
+                    "every count is below 1, so these seem to be rates. Head the column 'rate', "
+                    "or state its unit.",
                 )
     flows = _yearly_moves(dataset, dataset.base_year)
     pairs = twins(people.reshape(len(people), -1))
@@ -200,7 +205,8 @@ def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
             yield (
                 "population",
                 (
-                    f"{listed(names)} have the same people, as a province and its only district do. "
+                    f"{listed(names)} have the same people, as a province and its only district "
+                    "do. "
                     "Name the province under total_regions in dataset.toml."
                 ),
             )

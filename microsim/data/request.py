@@ -1,12 +1,11 @@
 """One table to be read: which it is, what the user has said about it, and how to ask for more."""
 
-import json
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 
+from microsim.data.choices import Choice, Question
 from microsim.data.findings import Findings
 from microsim.data.parsing.table import Table
 from microsim.data.schema import Schema
@@ -41,23 +40,22 @@ class Request:
     def name_of(self, header: str) -> str:
         return self.told(header) or self.schema.column_for(header)
 
-    def option(self, key: str, value: object, of: str | None = None) -> str:
-        """A key of the recipe, as the user would write it. `of` is the entry of a key with many."""
-        if self.importing:
-            flag = f"--{key.replace('_', '-')}"
-            text = str(value) if of is None else f"{of}={value}"
-            return flag if value is True else f"{flag} {shlex.quote(text)}"
-        entry, text = (json.dumps(x, ensure_ascii=False) for x in (of, value))
-        return f"{key} = {text}" if of is None else f"{key} = {{ {entry} = {text} }}"
+    def written(self, choice: Choice) -> str:
+        """As the user would write it: as flags, or as keys of dataset.toml."""
+        text = choice.flags if self.importing else choice.toml
+        return f"{text}  ({choice.why})" if choice.why else text
 
-    def choose(self, options: Iterable[str]) -> str:
-        """The end of a message that lists choices."""
-        options = list(options)
-        rest = len(options) - _CHOICES_SHOWN
-        lines = options[:_CHOICES_SHOWN] + [f"... or one of {rest:,} more"] * (rest > 0)
+    def ask(self, cause: str, choices: Iterable[Choice]) -> str:
+        """A problem that ends by listing its choices, which are also kept as data."""
+        question = Question(cause, tuple(choices))
+        rest = len(question.choices) - _CHOICES_SHOWN
+        lines = [self.written(choice) for choice in question.choices[:_CHOICES_SHOWN]]
+        lines += [f"... or one of {rest:,} more"] * (rest > 0)
         where = "" if self.importing else f", under [tables.{self.name}] in dataset.toml"
-        lead = "Choose one" if len(lines) > 1 else "Use this"
-        return f"{lead}{where}:" + "".join(f"\n  {line}" for line in lines)
+        lead = f"{cause} {'Choose one' if len(lines) > 1 else 'Use this'}{where}:"
+        problem = "\n  ".join([lead, *lines]) if lines else cause
+        self.findings.questions[problem] = question
+        return problem
 
 
 def matches(text: str, pattern: str) -> bool:

@@ -21,6 +21,7 @@ _ALIKE = {
     "emigrants": "out_migrants",
     "out_migrants": "emigrants",
 }
+_LOCAL = ("women", "children", "labour_force")  # in any other table, these are labels
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,15 @@ class Schema:
         return self.own_name(heading(header).name)
 
     def own_name(self, name: str) -> str:
+        if name in _LOCAL and name not in self.columns:
+            return ""
         return _ALIKE[name] if _ALIKE.get(name) in self.columns else name
 
 
 FERTILITY, NET = "total_fertility", "net_migration"
 MARGINS = ("in_migrants", "out_migrants", NET)  # by region, in place of flows between pairs
+SHARES = ("headship", "participation")  # whose rates are shares of people
+TRAITS = (*SHARES, "parity")  # of people at one time, and not events
 _DETAIL = ("sex", "year", "qualification")
 SCHEMAS = {
     "population": Schema(("region", "age"), _DETAIL, ("population",)),
@@ -66,6 +71,11 @@ SCHEMAS = {
     "schooling": Schema(
         ("age", "from", "to"), ("sex", "region", "year"), ("rate",), counts_people=False
     ),
+    "headship": Schema((), ("region", "age", "sex", "year"), ("households",), may_be_rate=True),
+    "participation": Schema(
+        ("age",), ("region", "sex", "year"), ("labour_force",), may_be_rate=True
+    ),
+    "parity": Schema(("age", "children"), ("region", "year"), ("women",)),
     "economy": Schema(
         ("region",),
         ("year", "qualification"),
@@ -91,6 +101,8 @@ _AMOUNT = Range(0, 1e15, "Give an amount from 0 up.")
 RANGES = {
     **dict.fromkeys(("population", "births", "deaths", "migrants"), COUNT),
     **dict.fromkeys(("immigrants", "emigrants", *MARGINS[:2]), COUNT),
+    **dict.fromkeys(("households", "labour_force", "women"), COUNT),
+    "share": Range(0, 1, "Give a fraction from 0 to 1, or head the column 'rate (%)'."),
     NET: Range(-COUNT.high, COUNT.high, "Give a number of people."),
     "rate": Range(
         0,
@@ -111,9 +123,9 @@ VALUE = "value"  # a header that names no quantity
 MILE = 1.609344
 DIMENSIONS = (
     "region", "origin", "destination", "age", "age_end", "sex", "year", "qualification", "from",
-    "to", "unit", "power",
+    "to", "children", "unit", "power",
 )  # fmt: skip
-QUANTITIES = (*RANGES, FERTILITY, "probability", VALUE)
+QUANTITIES = (*(x for x in RANGES if x != "share"), FERTILITY, "probability", VALUE)
 
 
 @dataclass(frozen=True)

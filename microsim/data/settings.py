@@ -88,6 +88,7 @@ class DatasetSettings(BaseModel):
     sex_ratio_at_birth: float = Field(default=1.05, ge=0.5, le=2)
     open_age: OpenAge = "pooled"
     illustrative: bool = False
+    families: bool = False
     migration: MigrationSettings = MigrationSettings()
     encoding: Encoding | None = None  # of text files that are not Unicode
     decimal: Literal[".", ","] | None = None  # for tables whose numbers could be read either way

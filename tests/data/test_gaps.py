@@ -36,7 +36,8 @@ def test_a_country_among_its_regions(folder):
         frame = folder.frame(table)
         country = frame.groupby("age", as_index=False)[table].sum().assign(region="Bulgaria")
         folder.write(table, pd.concat([frame, country]))
-    assert "row 38: region 'Bulgaria' is the sum of all the others" in folder.problems()
+    assert folder.is_unchanged()
+    assert "left out as sums or parts of other regions" in str(folder.load().notices)
     folder.set('total_regions = ["Bulgaria"]')
     assert folder.is_unchanged()
 

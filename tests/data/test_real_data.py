@@ -32,3 +32,15 @@ def test_bulgarias_infant_rates_are_merged(shared_data):
     table = pd.read_csv(folder / "deaths.csv").query("year == 1990 and sex == 'M'").rate.to_numpy()
     rates = observed_rates(load_dataset(folder)).mortality[0, 1]
     assert rates == pytest.approx([0.2 * table[0] + 0.8 * table[1], *table[2:]])
+
+
+def test_an_offices_later_years_reach_the_data_set(shared_data):
+    names = ("population", "births", "deaths", "external")
+    tables = {x: pd.read_csv(shared_data / "aargau_official" / f"{x}.csv") for x in names}
+    tables["population"] = tables["population"].query("year == 2025")
+    dataset = load_dataset(tables)
+    assert dataset.base_year == 2025
+    for events in (dataset.births, dataset.deaths, dataset.immigrants, dataset.emigrants):
+        assert sorted(events.by_year) == list(range(2025, 2056))
+    last = tables["external"].query("year == 2055").emigrants.sum()
+    assert dataset.emigrants.by_year[2055].sum() == pytest.approx(last)

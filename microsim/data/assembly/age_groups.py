@@ -57,8 +57,10 @@ def _with_open_group(table: Table, open_age: int | None) -> Table:
         return table
     if table.name == "deaths" and not last.bare and open_age and last.upper <= open_age:
         raise InputError(
-            f"{table.place}, row {_first_row(table, last)}: stops at ages {last}, but the population "
-            f"goes on to {open_age}+. Add the older ages, or label the group {last.lower}+ if it holds them."
+            f"{table.place}, row {_first_row(table, last)}: stops at ages {last}, but the "
+            "population "
+            f"goes on to {open_age}+. Add the older ages, or label the group {last.lower}+ if it "
+            "holds them."
         )
     is_open = (
         (table.name in ("population", "deaths") and (last.bare or open_age is not None))

@@ -88,7 +88,10 @@ class Cleaner:
             and not last.bare
             and 60 < last.upper < 100
         ):
-            text = f"its last ages, {last}, are taken to be open. If older people are left out, add them."
+            text = (
+                f"its last ages, {last}, are taken to be open. If older people are left out, add "
+                "them."
+            )
             self.findings.note(table.place, text)
 
     def _published_years(self, table: Table, column: str) -> dict[int, Table]:

@@ -1,4 +1,4 @@
-"""Any file as grids of cells. The content decides the format, since downloads are often misnamed."""
+"""Any file as grids of cells. The content decides the format, as downloads are often misnamed."""
 
 import re
 from dataclasses import replace

@@ -33,6 +33,7 @@ class Sources:
     name: str
     place: str  # the whole data set, as messages name it
     absent: str  # what a missing table would be called, with {} for its name
+    folder: Path | None = None
     settings: DatasetSettings = field(default_factory=DatasetSettings)
     # Each reads the grids of its table's files when called.
     tables: dict[str, Callable[[Request], list[Sequence[Grid]]]] = field(default_factory=dict)
@@ -78,9 +79,9 @@ def _locate(source: str | Path) -> Path:
 
 
 def _in_folder(folder: Path, findings: Findings) -> Sources:
-    sources = Sources(folder.resolve().name, str(folder), "{}.csv")
+    sources = Sources(folder.resolve().name, str(folder), "{}.csv", folder.resolve())
     files = [file.name for file in sorted(folder.iterdir()) if not file.is_dir()]
-    visible = [name for name in files if not name.startswith((".", "~"))]
+    visible = [x for x in files if not x.startswith((".", "~")) and not x.endswith(".geojson")]
     for name in [name for name in visible if _table_in(name) == _SETTINGS][:1]:
         _read_settings(folder / name, sources, findings)
     paths, spoken_for = {}, set()
@@ -127,7 +128,7 @@ def files_named(folder: Path, table: str) -> list[str]:
 
 
 def _in_workbook(path: Path, findings: Findings) -> Sources:
-    sources = Sources(path.stem, path.name, "sheet named {}")
+    sources = Sources(path.stem, path.name, "sheet named {}", path.resolve().parent)
     book = Workbook(_read_bytes(path, sources.hashes), path.name)
     sheets = _match(book.sheets, _table_named, sources, findings)
     if sheet := sheets.pop(_SETTINGS, None):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microsim.data.assembly.totals import rounding_base
+from microsim.data.choices import Choice
 from microsim.data.findings import listed, quoted
 from microsim.data.hierarchy import codes as coding
 from microsim.data.hierarchy.sums import Figures, counted_over, find_sums, twins
@@ -204,20 +205,21 @@ def _by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[
 def _refuse_unresolved(
     table: Table, names: list[Name], figures: Figures, kept: list[int], request: Request
 ) -> None:
-    insist = f"{request.option('insist', True)}  (if they are all separate regions)"
+    insist = Choice("insist", True, "if they are all separate regions")
     if (whole := counted_over(figures, kept)) is not None:
-        raise InputError(
-            f"{table.place}: the other regions add up to a multiple of {quoted(names[whole].text)}, "
-            "so some are sums of others, which cannot be told. Name each sum. "
-            + request.choose([request.option("total_regions", "NAME"), insist])
+        cause = (
+            f"{table.place}: the other regions add up to a multiple of "
+            f"{quoted(names[whole].text)}, so some are sums of others, which cannot be told. Name "
+            "each sum with `total_regions`."
         )
+        raise InputError(request.ask(cause, [insist]))
     for pair in twins(figures.cells[kept])[:1] if request.is_download else ():
         both = [names[kept[at]].text for at in pair]
-        raise InputError(
+        cause = (
             f"{table.place}: {listed(both)} have the same figures, as a province and its only "
-            "district do. Name the one to leave out. "
-            + request.choose([*(request.option("total_regions", x) for x in both), insist])
+            "district do. Name the one to leave out."
         )
+        raise InputError(request.ask(cause, [*(Choice("total_regions", x) for x in both), insist]))
 
 
 def _cut(
@@ -233,7 +235,6 @@ def _cut(
                 related |= set(line[1:]) | (set(line) if known & set(line) else set())
         return _without(table, related - known)
     level = _level(table, nestings, request)
-    every = {name for nesting in nestings.values() for name in nesting.levels}
     kept = {year: nesting.cut(level) for year, nesting in nestings.items()}
     if len({frozenset(names) for names in kept.values()}) > 1:
         regions, wanted = table.keys["region"], np.zeros(len(table.rows), bool)
@@ -241,8 +242,7 @@ def _cut(
             fits = np.array([x in names or isinstance(x, Special) for x in regions.labels])
             wanted |= table.keys["year"].equals(year) & fits[regions.codes]
         return table.take(wanted)
-    empty = {name for name in _regions(table) - every}
-    return _without(table, (every - next(iter(kept.values()))) | empty)
+    return _without(table, _regions(table) - next(iter(kept.values())))
 
 
 def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> int:
@@ -269,10 +269,9 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
         level = max(x for x in levels if x < min(faults, default=levels[-1] + 1))
     causes = [cause for at, cause in sorted(faults.items()) if at <= level]
     if level not in levels or any("overlap" in cause for cause in causes):
-        options = (request.option("level", x) for x in levels if x < min(faults, default=99))
-        raise InputError(
-            f"{table.place}: cannot be read at level {level}: {(causes or ['it has none'])[0]}. {request.choose(options)}"
-        )
+        choices = (Choice("level", x) for x in levels if x < min(faults, default=99))
+        cause = f"cannot be read at level {level}: {(causes or ['it has none'])[0]}."
+        raise InputError(request.ask(f"{table.place}: {cause}", choices))
     why = (
         f", though {causes[0]}"
         if causes
@@ -282,7 +281,8 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
     )
     request.findings.note(
         table.place,
-        f"its regions are nested, in levels {levels[0]} to {levels[-1]}. Level {level} is read{why}. "
+        f"its regions are nested, in levels {levels[0]} to {levels[-1]}. Level {level} is "
+        f"read{why}. "
         "Set `level` for another.",
     )
     return level

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from microsim.data.choices import Choice
 from microsim.data.findings import listed, quoted
 from microsim.data.hierarchy.codes import code_and_label
 from microsim.data.parsing.labels import Name, without_marks
@@ -44,7 +45,10 @@ def match_regions(table: Table, request: Request) -> Table:
         table = table.relabelled(key, {x: new[x] for x in here if x in new and uses[new[x]] == 1})
     if new:
         first = min(new, key=Name.order)
-        text = f"regions are matched by code or label, such as {quoted(first.text)} to {quoted(new[first].text)}."
+        text = (
+            f"regions are matched by code or label, such as {quoted(first.text)} to "
+            f"{quoted(new[first].text)}."
+        )
         request.findings.note(table.place, text)
     return table
 
@@ -53,10 +57,9 @@ def check_both_ends(table: Table, request: Request) -> None:
     """A printed matrix lists each region twice. Any other row or column is something else."""
     origins, destinations = (set(table.labels(key)) for key in PLACES[1:])
     if lone := sorted(map(str, origins ^ destinations)):
-        left_out = [f"!{name}" for name in lone]
-        flags = " ".join(request.option("where", x, of="region") for x in left_out)
-        options = [flags if request.importing else request.option("where", left_out, of="region")]
-        request.findings.problems.append(
-            f"{table.place}: {listed(lone)} stand at only one end of the moves, and so may not be "
-            f"regions. {request.choose([*options, request.option('insist', True) + '  (to keep them)'])}"
-        )
+        cause = f"{listed(lone)} stand at only one end of the moves, and so may not be regions."
+        choices = [
+            Choice("where", {"region": [f"!{name}" for name in lone]}),
+            Choice("insist", True, "to keep them"),
+        ]
+        request.findings.problems.append(request.ask(f"{table.place}: {cause}", choices))

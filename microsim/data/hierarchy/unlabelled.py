@@ -18,7 +18,8 @@ def add_parts(table: Table, request: Request) -> Table:
         return table
     if table.is_rate:
         raise InputError(
-            f"{table.place}: has rates for several kinds of people, which cannot be added up. Keep one kind, with `where`."
+            f"{table.place}: has rates for several kinds of people, which cannot be added up. Keep "
+            "one kind, with `where`."
         )
     names, figures = figures_of(table, "part")
     sums = [names[whole] for whole, parts in find_sums(figures).items() if len(parts) > 1]

@@ -1,6 +1,6 @@
 """Flows between pairs of regions, from each region's totals or from its net migration alone.
 
-Arrays by region are (region, sex, age), with an axis of length 1 where the table has no such column.
+Arrays by region are (region, sex, age), with an axis of length 1 where the table lacks one.
 """
 
 from collections.abc import Mapping
@@ -97,7 +97,10 @@ def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Find
         findings.note(source, _assumption(NET in margins and len(margins) == 1))
         dataset = replace(dataset, migration=_estimated(flows, source, assumed_pairs=True))
     if missed > 0.01:
-        text = f"no flows between different regions can give these totals. Arrivals are {missed:.0%} off."
+        text = (
+            f"no flows between different regions can give these totals. Arrivals are {missed:.0%} "
+            "off."
+        )
         findings.note(source, text)
     return _with_remainder(dataset, abroad, source, findings)
 
@@ -162,7 +165,10 @@ def with_external(dataset: Dataset, columns: Mapping[str, Events], findings: Fin
     whole = {}
     for name, events in columns.items():
         if next(iter(events.by_year.values())).shape != dataset.axes.shape:
-            text = "has no ages, so its migrants are assumed to follow the standard Rogers-Castro schedule."
+            text = (
+                "has no ages, so its migrants are assumed to follow the standard Rogers-Castro "
+                "schedule."
+            )
             findings.note(events.source, text)
             by_year = {
                 year: spread(x, restless(dataset, year)) for year, x in events.by_year.items()
@@ -172,7 +178,8 @@ def with_external(dataset: Dataset, columns: Mapping[str, Events], findings: Fin
     if net := whole.get(NET):
         findings.note(
             net.source,
-            "has only net migration, so each gain is assumed to be immigrants and each loss emigrants.",
+            "has only net migration, so each gain is assumed to be immigrants and each loss "
+            "emigrants.",
         )
         return with_net_external(dataset, net.by_year, net.source)
     return replace(dataset, immigrants=whole.get("immigrants"), emigrants=whole.get("emigrants"))

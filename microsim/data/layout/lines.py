@@ -62,7 +62,9 @@ class Lines:
         start = self.filled[: 2 * HEADER_SEARCH_ROWS].tolist()
         headed = np.zeros(len(self.kinds), bool)  # the columns that have something above them
         for at, row in enumerate(start):
-            if headed.any() and self._holds_figures(row, headed, start[at - 1], start[at + 1 : at + 4]):
+            if headed.any() and self._holds_figures(
+                row, headed, start[at - 1], start[at + 1 : at + 4]
+            ):
                 return row
             if self.cells[row] >= self.wide or not self.kinds[0, row]:
                 headed |= self.kinds[:, row] > EMPTY
@@ -75,7 +77,9 @@ class Lines:
             return False
         words = self.texts(row, np.flatnonzero(kinds == TEXT)[:9].tolist())
         numbers = self.texts(row, figures.tolist())
-        if (kinds[figures[0] :] == TEXT).any() and sum(bool(attempt(parse_age, x)) for x in words) > 3:
+        if (kinds[figures[0] :] == TEXT).any() and sum(
+            bool(attempt(parse_age, x)) for x in words
+        ) > 3:
             return False  # as in 0, 1-4, 5-9
         are_labels = _are_years(numbers) or _are_ages(numbers)
         if headed[figures].all():

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from microsim.data.layout.lines import MARK, NUMBER, TEXT, Lines, packed_names
 from microsim.data.layout.outline import kind_of
 from microsim.data.parsing.ages import parse_age
-from microsim.data.parsing.labels import YEAR, attempt, parse_sex, special
+from microsim.data.parsing.labels import YEAR, attempt, special
 from microsim.data.schema import DIMENSIONS, VALUE, is_quantity, mentioned
 from microsim.data.words import fold, mentions, parted
 
@@ -58,7 +58,9 @@ def _is_long(lines: Lines, top: int, first: int) -> bool:
         return False
     if any(list(map(fold, cells)).count(name) > 1 for name in counts):
         return False
-    by_sex = all(any(mentions(parted(x), "labels", sex) for x in cells) for sex in ("female", "male"))
+    by_sex = all(
+        any(mentions(parted(x), "labels", sex) for x in cells) for sex in ("female", "male")
+    )
     if by_sex and not exact & set(counts):
         return False
     column = next(at for at, name in enumerate(names) if name in counts)
@@ -155,7 +157,11 @@ def _segments(lines: Lines, above: NDArray, rows: NDArray) -> list[Segment]:
     wide = rows[(lines.cells[rows] >= lines.wide) & (lines.count(MARK)[rows] > 0)]
     sample = (wide if len(wide) else rows)[:_SAMPLE_ROWS]
     over = np.flatnonzero(lines.kinds[:, rows[0]] >= MARK)[-1]  # the last column of figures
-    heads = [row for row in above[-8:] if lines.cells[row] > 1 or lines.kinds[over, row] or lines.names_dimension(row)]
+    heads = [
+        row
+        for row in above[-8:]
+        if lines.cells[row] > 1 or lines.kinds[over, row] or lines.names_dimension(row)
+    ]
     names = {}
     for at, column in enumerate(lines.grid.columns):
         texts = [column.text(row) for row in heads if lines.kinds[at, row]]
@@ -203,7 +209,11 @@ def _holds_labels(lines: Lines, at: int, header: str, sample: NDArray) -> bool |
         return True
     if mentions(words, "headers", "code") or mentions(words, "headers", "remark"):
         return True
-    if mentioned(words, ("age", "sex", "year")) and not re.search(r"\d", header) and not mentions(words, "labels", "derived"):
+    if (
+        mentioned(words, ("age", "sex", "year"))
+        and not re.search(r"\d", header)
+        and not mentions(words, "labels", "derived")
+    ):
         return True
     texts = {lines.grid.columns[at].text(row) for row in sample[kinds > 0]}
     rest = [lines.grid.columns[at].text(row) for row in sample[kinds == TEXT]]

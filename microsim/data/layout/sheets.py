@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from microsim.data.choices import Choice
 from microsim.data.files.grid import Grid
 from microsim.data.findings import listed
 from microsim.data.layout.lines import NUMBER, Lines
@@ -51,9 +52,8 @@ def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[P
     wanted = request.recipe.sheet or [name for name in names if fold(name) == request.name]
     for pattern in wanted:
         if not any(matches(name, pattern) for name in names):
-            options = (request.option("sheet", name) for name in names if name)
-            remedy = request.choose(options) if any(names) else "It has no sheets."
-            raise InputError(f"{place}: has no sheet '{pattern}'. {remedy}")
+            choices = (Choice("sheet", name) for name in names if name)
+            raise InputError(request.ask(f"{place}: has no sheet '{pattern}'.", choices))
     grids = [x for x in grids if not wanted or any(matches(x.name, y) for y in wanted)]
     sheets = [lines for grid in grids if len((lines := Lines(grid, request)).filled)]
     if not sheets:
@@ -74,9 +74,9 @@ def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[P
         tables = [x for x, size in zip(tables, sizes, strict=True) if size > _SMALL * max(sizes)]
     if not tables or (len(tables) > 1 and not wanted):
         offered = [x.lines.grid.name for panels in tables for x in panels] or names
-        options = (request.option("sheet", name) for name in dict.fromkeys(offered))
+        choices = (Choice("sheet", name) for name in dict.fromkeys(offered))
         cause = "its sheets hold different tables" if tables else "no sheet looks like the table"
-        raise InputError(f"{place}: {cause}. {request.choose(options)}")
+        raise InputError(request.ask(f"{place}: {cause}.", choices))
     chosen = [panel for panels in tables for panel in panels]
     used = {panel.lines.grid.name for panel in chosen}
     if unread := [lines.grid.name for lines in sheets if lines.grid.name not in used]:

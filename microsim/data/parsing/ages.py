@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from microsim.data.parsing.labels import Special, special, wordings
-from microsim.data.words import keys_of, pattern, unaccented
+from microsim.data.words import keys_of, means, pattern, unaccented
 from microsim.limits import MAX_AGE
 
 END = MAX_AGE + 1  # the upper bound of an open group
@@ -62,6 +62,17 @@ def parse_age(text: str) -> Ages | Special:
             f"is over the limit of {MAX_AGE} years. If it is a code, write 'unknown' or 'Total'."
         )
     return ages
+
+
+def parse_children(text: str) -> int | Special:
+    """The first number of a class of children ever born, such as `2` or `6 or more`."""
+    if match := re.fullmatch(r"(?:>=|≥|\D* )?(\d\d?)(\.0)?(\D.*)?", text):
+        return int(match[1])
+    if means(text, "labels", "childless"):
+        return 0
+    if label := special(text):
+        return label
+    raise ValueError("is not a number of children. Write it like 2 or 6+, or as 'unknown'.")
 
 
 @lru_cache(maxsize=16_384)

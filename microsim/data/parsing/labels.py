@@ -66,7 +66,11 @@ def without_marks(text: str) -> str:
 def wordings(text: str) -> list[str]:
     """The text, and what is left of it without a footnote mark or a code."""
     coded = _CODED.fullmatch(text)
-    return list(dict.fromkeys([text, without_marks(_INDENT.sub("", text)), *(coded.groups() if coded else ())]))
+    return list(
+        dict.fromkeys(
+            [text, without_marks(_INDENT.sub("", text)), *(coded.groups() if coded else ())]
+        )
+    )
 
 
 @lru_cache(maxsize=16_384)

@@ -5,11 +5,13 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from microsim.data.choices import Choice
 from microsim.data.files.grid import Column, Grid
 from microsim.data.findings import Findings, listed, quoted
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.layout.sheets import long_tables
 from microsim.data.parsing.cells import Cells
+from microsim.data.parsing.measures import VITAL
 from microsim.data.recognition.dates import dated
 from microsim.data.recognition.filters import keep_wanted
 from microsim.data.recognition.further import settle_further
@@ -18,7 +20,7 @@ from microsim.data.recognition.places import find_places, merge_places
 from microsim.data.recognition.roles import by_headers, by_labels
 from microsim.data.recognition.units import people_scale, probabilities, scales, years_spanned
 from microsim.data.request import Request
-from microsim.data.schema import FERTILITY, MARGINS, NET, VALUE, Schema, heading
+from microsim.data.schema import FERTILITY, MARGINS, NET, TRAITS, VALUE, Schema, heading
 from microsim.data.words import fold
 from microsim.errors import InputError, suggest
 
@@ -68,7 +70,9 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
             headers = {measures.pop(): next(iter(headers.values()), "")}
     unnamed = VALUE in headers and not measures
     headers = {schema.values[0] if name == VALUE else name: x for name, x in headers.items()}
-    if "region" not in keys and request.name in ("births", "deaths") and "age" in keys:
+    if "region" not in keys and (
+        request.name in TRAITS or (request.name in VITAL and "age" in keys)
+    ):
         keys["region"] = Column.repeated("Total", len(long.rows))
     across = [x.labels[0] for x in long.having("") if x.source == "across" and x.size == 1]
     found = [*keys, *(measures or headers)]
@@ -80,7 +84,7 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         for name, header in headers.items()
         if name != FERTILITY
     }
-    is_events = schema.counts_people and request.name != "population"
+    is_events = schema.counts_people and request.name not in ("population", *TRAITS)
     return Cells(
         long.place,
         long.rows,
@@ -174,10 +178,12 @@ def _lacking(name: str, header: list[str], long: Long, request: Request) -> str:
     free: list[Dimension] = long.having("")
     for x in (x for x in free if heading(x.name).name == "probability"):
         return str(probabilities(long.place, x.name))
-    options = [request.option("columns", name, of=x.name) for x in free]
-    if name in request.schema.keys:
-        options.append(f"{request.option('given', 'NAME', of=name)}  (for every row)")
-    return (
+    cause = (
         f"{long.place}: has no column '{name}'. It needs {request.schema.needs}; its header has "
-        f"{listed(header)}. {request.choose(options) if options and request.is_download else ''}"
-    ).strip()
+        f"{listed(header)}."
+    )
+    if not request.is_download:
+        return cause
+    if name in request.schema.keys:
+        cause += f" For one label in every row: {request.written(Choice('given', {name: 'NAME'}))}."
+    return request.ask(cause, (Choice("columns", {x.name: name}) for x in free))

@@ -1,6 +1,6 @@
 """Tables with several quantities, which come as columns, as labels or as separate files.
 
-The key `measure` names each row's quantity. It stays only where births or deaths need it: in a
+The key `measure` names each row's quantity. It stays only where it is needed: in a
 national age pattern of one quantity with regional totals of another.
 """
 
@@ -17,7 +17,7 @@ from microsim.data.request import Request
 from microsim.data.schema import FERTILITY, SCHEMAS
 from microsim.errors import InputError
 
-VITAL = ("births", "deaths")
+VITAL = ("births", "deaths", "headship")
 
 
 def melted(cells: Cells, name: str) -> Cells:
@@ -30,6 +30,7 @@ def melted(cells: Cells, name: str) -> Cells:
     every = np.ones(len(cells.rows))
     factors = [(cells.factors.get(x, cells.scales[x]) * every)[own] for x, own in kept.items()]
     keys = {key: column.take(rows) for key, column in cells.keys.items()}
+    name = SCHEMAS[name].values[0]
     return replace(
         cells,
         rows=cells.rows[rows],
@@ -91,7 +92,7 @@ def by_measure(table: Table) -> Table:
     if table.name in VITAL or "rate" in measure.used:
         for quantity in (SCHEMAS[table.name].values[0], "rate"):
             own = one_measure(table, quantity)
-            if table.name not in VITAL and len(own.rows) or has_regional_ages(own):
+            if (table.name not in VITAL and len(own.rows)) or has_regional_ages(own):
                 return own
         return table
     _, firsts, cells = np.unique(table.cell_numbers(without="measure"), True, True)

@@ -20,7 +20,7 @@ from microsim.data.parsing.numbers import Numbers, read_numbers
 from microsim.data.parsing.table import PLACES, Key, Table
 from microsim.data.recognition.roles import PARSERS
 from microsim.data.request import Request
-from microsim.data.schema import COUNT, FERTILITY, NET, RANGES
+from microsim.data.schema import COUNT, FERTILITY, NET, RANGES, SHARES, TRAITS
 from microsim.errors import InputError
 from microsim.limits import MAX_AGE
 
@@ -41,10 +41,18 @@ def parse_table(cells: Cells, request: Request) -> Table:
     if schema.counts_people and not (is_rate or measures) and min(cells.scales.values()) < 1:
         raise InputError(f"{cells.place}, header: gives a share or a rate. Give numbers of people.")
     is_total = _any(keys, Special.TOTAL)
+    if name in TRAITS or is_total.all():  # national figures, which are then used
+        is_total = _any({x: key for x, key in keys.items() if x != "region"} or keys, Special.TOTAL)
     problems = len(findings.problems)
     values = {}
     for column, found in numbers.items():
-        quantity = "rate" if is_rate else NET if NET in measures else column
+        quantity = (
+            ("share" if name in SHARES else "rate")
+            if is_rate
+            else NET
+            if NET in measures
+            else column
+        )
         values[column] = _checked(quantity, column, found, cells, is_total, findings)
         if not is_rate and np.any(cells.years != 1):
             findings.note(cells.place, "counts are divided by the years that they cover.")
@@ -122,7 +130,7 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
         ages = population.labels("age") if population else []
         single_years = sum(group.width == 1 for group in ages) > 1
         groups = [x for x in labels.values() if isinstance(x, Ages)]
-        settled = settle(groups, single_years, sparse="to" in cells.keys)
+        settled = settle(groups, single_years, sparse=request.name == "schooling")
         labels = {code: settled.get(label, label) for code, label in labels.items()}
     if name == "region" and "to" not in cells.keys and set(labels.values()) == {Special.TOTAL}:
         sole = population.labels("region") if population else [Name.of(texts[next(iter(labels))])]
@@ -166,7 +174,7 @@ def _holds_rates(cells: Cells, numbers: Mapping[str, Numbers], request: Request)
         cells.place,
         "no header names the values. All are below 1, so they were read as rates."
         if is_rate
-        else f"no header names the values, so they were read as counts. {remedy} if they are rates.",
+        else f"no header names the values, so they were read as counts. {remedy} for rates.",
     )
     return bool(is_rate)
 
@@ -198,11 +206,16 @@ def _checked(
 
 
 def _causes(quantity: str, column: Column, values: Floats, codes: NDArray) -> dict[int, str]:
+    bounds, quantity = RANGES[quantity], quantity.replace("share", "rate")
+
     def cause(text: str, value: float) -> str:
         if not text:
             return f"{quantity} is empty. Write a number, or .. if it is not published."
         if text == UNCALCULATED:
-            return f"{quantity} is a formula with no stored result. Open the workbook, calculate it and save it."
+            return (
+                f"{quantity} is a formula with no stored result. Open the workbook, calculate it "
+                "and save it."
+            )
         if text.startswith("#"):
             return f"{quantity} is the spreadsheet error {quoted(text)}. Correct it."
         if np.isnan(value):
@@ -210,8 +223,8 @@ def _causes(quantity: str, column: Column, values: Floats, codes: NDArray) -> di
                 f"{quantity} {quoted(text)} is not a number. Write digits with no unit, or .. if "
                 "it is not published."
             )
-        fault = "negative" if value < 0 <= RANGES[quantity].low else "out of range"
-        return f"{quantity} {quoted(text)} is {fault}. {RANGES[quantity].remedy}"
+        fault = "negative" if value < 0 <= bounds.low else "out of range"
+        return f"{quantity} {quoted(text)} is {fault}. {bounds.remedy}"
 
     texts = column.texts.take(codes).to_pylist()
     return {code: cause(text, values[code]) for code, text in zip(codes, texts, strict=True)}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
+from microsim.data.choices import Choice
 from microsim.data.files.grid import Column
 from microsim.data.findings import quoted
 from microsim.data.layout.lines import opens_note
@@ -61,7 +62,10 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
         years = {text: year + recipe.shift for text, year in years.items()}
     elif ending:
         years |= {text: years[text] + 1 for text in ending}
-        text = f"a stock at the end of a year opens the next: {quoted(ending[-1])} is {years[ending[-1]]}."
+        text = (
+            f"a stock at the end of a year opens the next: {quoted(ending[-1])} is "
+            f"{years[ending[-1]]}."
+        )
         request.findings.note(long.place, text)
     new = [replace(dates, column=dates.column.renamed(lambda x: str(years.get(x, x))))]
     if new[0].size < dates.size and not is_spelling(years):
@@ -70,8 +74,8 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
         )  # months or quarters, which are then a further dimension
     long = long.swap(dates, *new)
     if absent := sorted(set(recipe.year) - set(years.values())):
-        options = (request.option("year", year) for year in sorted(set(years.values()))[::-1])
-        raise InputError(f"{long.place}: has no figures for {absent[0]}. {request.choose(options)}")
+        choices = (Choice("year", year) for year in sorted(set(years.values()))[::-1])
+        raise InputError(request.ask(f"{long.place}: has no figures for {absent[0]}.", choices))
     if recipe.year:
         long = long.take(new[0].column.holds(set(map(str, recipe.year)).__contains__))
     return long, {str(years[text]): span for text, span in spans.items()}

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from microsim.data.choices import Choice
 from microsim.data.findings import listed
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.parsing.labels import Special, special, wordings
@@ -45,8 +46,8 @@ def _passing(
     first = group[0]
     wanted = {x: having(x) for x in patterns if not x.startswith("!")}
     for pattern in (pattern for pattern, rows in wanted.items() if not rows.any()):
-        options = (request.option("where", label, of=first.name) for label in first.labels)
-        raise InputError(f"{long.place}: no {first.name} is '{pattern}'. {request.choose(options)}")
+        choices = (Choice("where", {first.name: label}) for label in first.labels)
+        raise InputError(request.ask(f"{long.place}: no {first.name} is '{pattern}'.", choices))
     kept = np.any(list(wanted.values()), axis=0) if wanted else np.ones(len(long.rows), bool)
     for pattern in (pattern[1:] for pattern in patterns if pattern.startswith("!")):
         if not (left_out := having(pattern)).any():

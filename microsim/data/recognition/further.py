@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from microsim.data.choices import Choice
 from microsim.data.findings import listed, quoted
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.parsing.labels import Special, special
 from microsim.data.recognition.names import is_code
 from microsim.data.recognition.units import label_scale, probabilities
 from microsim.data.request import Request
-from microsim.data.schema import QUANTITIES, VALUE, is_quantity, mentioned
+from microsim.data.schema import QUANTITIES, SHARES, VALUE, is_quantity, mentioned
 from microsim.data.words import fold, mentions, pattern, spoken
 from microsim.errors import InputError
 
@@ -54,10 +55,11 @@ def settle_further(long: Long, request: Request) -> Long:
             long = _by_measure(long, now, request)
     while needed := _needed(long, request):
         long = _settled(long, needed, request)
-    for x in long.having("unit"):
+    for x in long.having("unit") if request.name not in SHARES else ():
         if all(mentions(text, "labels", "derived") for text in x.labels):
             raise InputError(
-                f"{long.place}: gives a share or a rate, {listed(x.labels)}. Give numbers of people."
+                f"{long.place}: gives a share or a rate, {listed(x.labels)}. Give numbers of "
+                "people."
             )
     return long
 
@@ -128,7 +130,9 @@ def _by_measure(long: Long, dimension: Dimension, request: Request) -> Long:
 def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
     labels = dimension.labels
     foreign = [
-        x for x in QUANTITIES if request.schema.own_name(x) not in (*request.schema.values, VALUE)
+        x
+        for x in QUANTITIES
+        if request.schema.own_name(x) not in (*request.schema.values, VALUE, "")
     ]
 
     def only(kept: list[str], why: str) -> Long:
@@ -162,14 +166,16 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
         )
     if is_partition(dimension) and not totals and len(labels) <= _FEW_PARTS:
         return _added(long, dimension, request)
-    options = [request.option("where", x, of=dimension.name) for x in labels[:_MOST_CHOICES]]
-    added = f"{request.option('add', dimension.name)}  (if they do not overlap)"
-    lacking = [x for x in ("sex", "age", "year") if x in request.schema.columns and not long.having(x)]
+    choices = [Choice("where", {dimension.name: x}) for x in labels[:_MOST_CHOICES]]
+    added = Choice("add", dimension.name, "if they do not overlap")
+    lacking = [
+        x for x in ("sex", "age", "year") if x in request.schema.columns and not long.having(x)
+    ]
     role = next((x for x in lacking if (x == "sex") == (len(labels) < 4)), "")
-    named = [f"{request.option('columns', role, of=dimension.name)}  (if it is that)"] * bool(role)
+    named = [Choice("columns", {dimension.name: role}, "if it is that")] * bool(role)
+    cause = f"{quoted(dimension.name)} has several labels, and no total of them for every row."
     request.findings.problems.append(
-        f"{long.place}: {quoted(dimension.name)} has several labels, and no total of them for every "
-        f"row. {request.choose([*options[:10], added, *named, *options[10:]])}"
+        request.ask(f"{long.place}: {cause}", [*choices[:10], added, *named, *choices[10:]])
     )
     # Go on with the commonest, so that any further choices are offered in the same message.
     return long.take(dimension.column.codes == dimension.column.uses().argmax())

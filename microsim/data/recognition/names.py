@@ -7,6 +7,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from microsim.data.choices import Choice
 from microsim.data.files.grid import Column
 from microsim.data.findings import listed, quoted
 from microsim.data.layout.long import Dimension, Long
@@ -132,8 +133,7 @@ def _with_sexes(long: Long, request: Request) -> Long:
         if (
             len(pair) != 2
             or found == {"F", "M"}
-            or fold(pair[0])[:1] == fold(pair[1])[:1] != ""
-            and None not in found
+            or (fold(pair[0])[:1] == fold(pair[1])[:1] != "" and None not in found)
         ):
             continue
         young, old = (_share_of_first(long, sexes, pair, is_old) for is_old in (False, True))
@@ -143,18 +143,12 @@ def _with_sexes(long: Long, request: Request) -> Long:
             and abs(old - young) > 0.02
         )
         if not is_clear:
-            options = (
-                " ".join(
-                    request.option("labels", sex, of=x) for x, sex in zip(pair, order, strict=True)
-                )
-                if request.importing
-                else f'labels = {{ "{pair[0]}" = "{order[0]}", "{pair[1]}" = "{order[1]}" }}'
-                for order in ("MF", "FM")
-            )
-            raise InputError(
+            cause = (
                 f"{long.place}: sexes {listed(pair)} are not understood, and offices number the "
-                f"sexes in different ways. {request.choose(options)}"
+                "sexes in different ways."
             )
+            choices = (Choice("labels", dict(zip(pair, x, strict=True))) for x in ("MF", "FM"))
+            raise InputError(request.ask(cause, choices))
         male, female = pair if young > old else pair[::-1]
         request.findings.note(
             long.place,

@@ -6,6 +6,7 @@ from itertools import combinations, takewhile
 
 import numpy as np
 
+from microsim.data.choices import Choice
 from microsim.data.files.grid import Column
 from microsim.data.findings import listed, quoted
 from microsim.data.layout.long import Dimension, Long
@@ -14,7 +15,7 @@ from microsim.data.parsing.table import PLACES
 from microsim.data.recognition.further import is_measure, is_partition
 from microsim.data.recognition.names import is_code, without_footnotes
 from microsim.data.request import Request
-from microsim.data.schema import heading, mentioned
+from microsim.data.schema import TRAITS, heading, mentioned
 from microsim.data.words import fold, means, mentions, spoken
 from microsim.errors import InputError
 
@@ -28,6 +29,9 @@ def find_places(long: Long, request: Request) -> Long:
     needs_region = "region" in request.schema.keys or request.name == "migration"
     if needs_region and not long.having(*PLACES) and (found := _likeliest(long, request)):
         long = long.swap(found, replace(found, role="region"))
+    elif request.name in TRAITS and not long.having("region"):
+        for x in _hinted(_candidates(long, request), request)[:1]:
+            long = long.swap(x, replace(x, role="region"))
     for x in long.having(*PLACES):
         if long.having(*_ENDS) and x.role == "region":
             long = long.swap(x, replace(x, role=""))
@@ -41,14 +45,18 @@ def _candidates(long: Long, request: Request) -> list[Dimension]:
     return [x for x in free if x.role or not (is_partition(x) or is_measure(x, request))]
 
 
-def _likeliest(long: Long, request: Request) -> Dimension | None:
-    """By its header, by the population's regions, or as the one dimension with many labels."""
-    free = _candidates(long, request)
-    free = [x for x in free if long.tells_apart(x)] or free
+def _hinted(free: list[Dimension], request: Request) -> list[Dimension]:
+    """Those that have the population's regions, or else a header that speaks of places."""
     known = {x.folded for x in request.population.labels("region")} if request.population else set()
     hinted = [x for x in free if len(known & set(map(fold, x.labels))) > 1]
-    hinted = hinted or [x for x in free if mentioned(x.name, ["region", "place"])]
-    free = hinted or [x for x in free if x.size < len(long.rows) or len(free) == 1]
+    return hinted or [x for x in free if mentioned(x.name, ["region", "place"])]
+
+
+def _likeliest(long: Long, request: Request) -> Dimension | None:
+    """By a hint, or as the one dimension with many labels."""
+    free = _candidates(long, request)
+    free = [x for x in free if long.tells_apart(x)] or free
+    free = _hinted(free, request) or [x for x in free if x.size < len(long.rows) or len(free) == 1]
     if not free:
         lone = [x for x in long.having("") if x.size == 1 and x.source in ("named", "unnamed")]
         named = (x for x in lone if x.source == "unnamed" or mentioned(x.name, ["region", "place"]))
@@ -56,11 +64,8 @@ def _likeliest(long: Long, request: Request) -> Dimension | None:
     best = max(free, key=lambda x: (x.size, not is_code(x)))
     rivals = [x for x in free if long.distinct([best, x]) > best.size and 3 * x.size > best.size]
     if rivals:
-        options = (
-            f"{request.option('columns', 'region', of=x.name)}  ({listed(x.labels)})"
-            for x in (best, *rivals)
-        )
-        raise InputError(f"{long.place}: no header names the regions. {request.choose(options)}")
+        choices = (Choice("columns", {x.name: "region"}, listed(x.labels)) for x in (best, *rivals))
+        raise InputError(request.ask(f"{long.place}: no header names the regions.", choices))
     return best
 
 
@@ -125,14 +130,12 @@ def _end_of_rows(long: Long, down: Dimension, across: Dimension, request: Reques
         for text in (*above, *long.titles[-1:]):
             if len(text.split()) <= 4 and (end := _end_in(text)):
                 return _ENDS[end == "origin"]
-    options = (
-        f"{request.option('columns', 'origin', of=x.name)}  (people leave these)"
-        for x in (down, across)
-    )
-    raise InputError(
+    cause = (
         f"{long.place}: nothing says whether people move from {quoted(down.name)} to "
-        f"{quoted(across.name)} or the other way. {request.choose(options)}"
+        f"{quoted(across.name)} or the other way."
     )
+    choices = (Choice("columns", {x.name: "origin"}, "people leave these") for x in (down, across))
+    raise InputError(request.ask(cause, choices))
 
 
 def merge_places(long: Long, request: Request) -> tuple[Long, dict[str, str]]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from microsim.data.files.grid import Column
 from microsim.data.layout.long import Dimension, Long
-from microsim.data.parsing.ages import Ages, parse_age
+from microsim.data.parsing.ages import Ages, parse_age, parse_children
 from microsim.data.parsing.labels import (
     YEAR,
     Name,
@@ -24,6 +24,7 @@ from microsim.errors import InputError, suggest
 
 PARSERS: dict[str, Callable[[str], object]] = {
     "age": parse_age,
+    "children": parse_children,
     "year": parse_year,
     "sex": parse_sex,
     **dict.fromkeys((*PLACES, "qualification", "from", "to"), parse_name),
@@ -48,7 +49,7 @@ def by_headers(long: Long, request: Request) -> Long:
     for role, label in request.recipe.given.items():
         dimensions.append(Dimension(role, Column.repeated(label, len(long.rows)), "named", role))
     long = replace(long, dimensions=[_relabelled(x, request) for x in dimensions])
-    for role in (*_BY_LABELS, "qualification", "from", "to"):
+    for role in (*_BY_LABELS, "qualification", "from", "to", "children"):
         rivals = long.having(role)
         for loser in sorted(rivals, key=lambda x: _merit(x, request), reverse=True)[1:]:
             long = long.swap(loser, replace(loser, role=""))
@@ -122,7 +123,9 @@ def by_labels(long: Long, request: Request) -> Long:
             if compound:
                 parts = take_apart(x, wanted) if x.source != "named" or not named else [x]
             else:
-                parts = [replace(x, role=role) for role in wanted if _is(x, role, named, long, request)][:1]
+                parts = [
+                    replace(x, role=role) for role in wanted if _is(x, role, named, long, request)
+                ][:1]
             if not parts or not parts[0].role:
                 continue
             # A further column of a user's own table is not a key unless its rows need one.

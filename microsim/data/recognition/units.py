@@ -1,4 +1,4 @@
-"""What a table's figures must be multiplied by: for their unit, and for the years that they span."""
+"""What a table's figures must be multiplied by: for their unit, and the years that they span."""
 
 import re
 from collections.abc import Mapping
@@ -6,10 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from microsim.data.axes import Floats
+from microsim.data.choices import Choice
 from microsim.data.findings import quoted
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.request import Request
-from microsim.data.schema import MILE, heading, mentioned, stated_scale
+from microsim.data.schema import MILE, SHARES, heading, mentioned, stated_scale
 from microsim.data.words import mentions, spoken
 from microsim.errors import InputError
 
@@ -58,7 +59,8 @@ def _stated_elsewhere(long: Long, is_count: bool | None, request: Request) -> fl
     stated = {}
     for text in (*long.titles, *long.notes):
         scale = people_scale(text)
-        if scale in (1, 0.01) or mentions(text, "notes", "rounded"):
+        is_aside = scale == 0.01 and request.name not in SHARES
+        if scale == 1 or is_aside or mentions(text, "notes", "rounded"):
             continue
         is_whole = not (long.figures % 1).any()
         fits = is_count is None or is_count == (scale > 1)
@@ -105,11 +107,8 @@ def probabilities(place: str, text: str) -> InputError:
 
 def _unsure(long: Long, cause: str, request: Request, *offered: float) -> InputError:
     numbers = dict.fromkeys([*(offered or (1e3,)), 1.0])
-    options = (request.option("unit", int(x) if x >= 1 else x) for x in numbers)
-    return InputError(
-        f"{long.place}: the figures' unit is unclear: {cause}. They are multiplied by the unit. "
-        + request.choose(options)
-    )
+    text = f"{long.place}: the figures' unit is unclear: {cause}. They are multiplied by the unit."
+    return InputError(request.ask(text, (Choice("unit", int(x) if x >= 1 else x) for x in numbers)))
 
 
 def years_spanned(long: Long, spans: Mapping[str, int], request: Request) -> float | Floats:
@@ -123,11 +122,10 @@ def years_spanned(long: Long, spans: Mapping[str, int], request: Request) -> flo
     (years,) = long.having("year")
     for first in (text for text in years.labels if spans.get(text, 1) < 0):
         least = -spans[first]
-        options = (request.option("interval", length) for length in (least, least + 1, 1))
-        raise InputError(
+        cause = (
             f"{long.place}: counts for {first}-{int(first) + least} may cover {least} years or "
-            f"{least + 1}, or be yearly means. They are divided by the interval. "
-            + request.choose(options)
+            f"{least + 1}, or be yearly means. They are divided by the interval."
         )
+        raise InputError(request.ask(cause, (Choice("interval", x) for x in (least, least + 1, 1))))
     lengths = np.array([float(spans.get(text, 1)) for text in years.labels])
     return lengths[years.column.codes] if len(set(lengths)) > 1 else float(lengths[0])

@@ -1,0 +1,141 @@
+"""Shares of people at one time: heads of household, the labour force, and mothers by parity.
+
+A row for all gives way to a region's or a sex's own, and a group of ages to a narrower one.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from microsim.data.assembly.cleaning import Cleaner
+from microsim.data.assembly.population import Population
+from microsim.data.assembly.regrouping import regroup
+from microsim.data.axes import Floats
+from microsim.data.dataset import Events
+from microsim.data.findings import figure, first_few, listed
+from microsim.data.observed import person_years
+from microsim.data.parsing.ages import END, Ages
+from microsim.data.parsing.labels import Special
+from microsim.data.parsing.table import Table
+from microsim.errors import InputError
+from microsim.numbers import ratio
+
+_SINGLE_AGES = [Ages(age, age + 1) for age in range(END)]
+# Assumed, where a table has no ages: few head a household at 20, half at 35, and more when old.
+_HEADSHIP = np.interp(np.arange(END), [15, 20, 25, 35, 60, 80], [0, 0.1, 0.33, 0.5, 0.57, 0.68])
+
+
+def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> Events:
+    """Rates as (region, sex, age). Counts are divided by the people of their year."""
+    table, by_year = _usable(table, population, cleaner), {}
+    for year, part in table.by_year(cleaner.base_year).items():
+        people = _people(part, year, population, cleaner)
+        rates = _by_single_age(part, people, population, cleaner)
+        if ((found := (rates * people).sum(axis=(1, 2))) > people.sum(axis=(1, 2))).any():
+            at = int((found - people.sum(axis=(1, 2))).argmax())
+            raise InputError(
+                f"{table.place}: comes to {figure(found[at])} in {population.regions[at]}, which "
+                f"has {figure(people[at].sum())} people. Check both tables' units."
+            )
+        by_year[year] = regroup(rates, _SINGLE_AGES, population.groups, people, is_rate=True)
+    return Events(by_year, is_rate=True, source=table.place)
+
+
+def assemble_parity(table: Table, population: Population, cleaner: Cleaner) -> Events:
+    """Women as (region, age, children). National figures are shared as the regions' women are."""
+    table = _usable(table, population, cleaner)
+    table = table.take(~table.keys["age"].equals(Special.TOTAL))
+    classes, by_year = sorted(table.labels("children")), {}
+    if classes != list(range(max(len(classes), 2))):
+        raise InputError(
+            f"{table.place}: has women with {listed(list(map(str, classes)))} children. Give each "
+            "number from 0 up. The last stands for that many or more."
+        )
+    for year, part in table.by_year(cleaner.base_year).items():
+        women = _people(part, year, population, cleaner)[:, :1] + 1e-9
+        parts = (part.take(part.keys["children"].equals(count)) for count in classes)
+        shares = [_by_single_age(own, women, population, cleaner) for own in parts]
+        counts = np.stack(shares, axis=-1)[:, 0] * women[:, 0, :, None]
+        by_year[year] = np.add.reduceat(counts, population.axes.ages, axis=1)
+    return Events(by_year, source=table.place)
+
+
+def _usable(table: Table, population: Population, cleaner: Cleaner) -> Table:
+    if len(table.labels("sex")) == 2 and not population.sexes:
+        if table.is_rate or "measure" in table.keys:
+            raise InputError(f"{table.place}: has rates by sex, but the population has no sexes.")
+        table = table.take(~table.keys["sex"].equals(Special.TOTAL)).summed("sex")
+    for name, key in table.keys.items():
+        if Special.UNKNOWN in key.used:
+            cleaner.findings.note(table.place, f"rows of unknown {name} are left out.")
+            table = table.take(~table.keys[name].equals(Special.UNKNOWN))
+    ((column, values),) = table.values.items()
+    if table.complete and len(rows := table.rows[np.isnan(values)]):
+        cause = f"{'rate' if table.is_rate else column} is not published. Give an estimate."
+        raise InputError(
+            *first_few(table.place, rows, lambda x: f"{table.place}, row {x}: {cause}")
+        )
+    if table.name != "headship" and not table.labels("age"):
+        raise InputError(f"{table.place}: has no age groups, only totals. Give a row for each.")
+    return table
+
+
+def _people(table: Table, year: int, population: Population, cleaner: Cleaner) -> Floats:
+    if year in population.by_single_age:
+        return population.by_single_age[year]
+    if not table.is_rate:
+        text = f"there is no population for {year}, so its shares rest on the nearest years'."
+        cleaner.findings.note(table.place, text)
+    return person_years(population.by_single_age, year)
+
+
+def _by_single_age(
+    table: Table, people: Floats, population: Population, cleaner: Cleaner
+) -> Floats:
+    """Shares of `people`, (region, sex, single age). A total scales the pattern that it finds."""
+
+    def positions(key: str, known: Sequence[Any]) -> list[int]:
+        absent = key not in table.keys or len(known) < 2
+        return [-1] * len(table.rows) if absent else table.keys[key].positions(known).tolist()
+
+    groups = sorted(table.labels("age"))
+    spans = [slice(x.lower, x.upper) for x in groups] + [slice(0, END)]
+    if groups and (last := groups[-1]).upper < END:
+        is_open = last.bare and table.name != "participation" and last.lower >= 45
+        if is_open or last.lower >= population.axes.open_age:
+            spans[-2] = slice(last.lower, END)
+        elif table.name in ("headship", "participation"):
+            text = f"stops at ages {last}, so nobody older counts. Write {last.lower}+ if they do."
+            cleaner.findings.note(table.place, text)
+    ages = table.keys["age"].positions(groups).tolist() if groups else [-1] * len(table.rows)
+    regions, sexes = positions("region", population.regions), positions("sex", population.sexes)
+    (values,), measure = table.values.values(), table.keys.get("measure")
+    are_rates = measure.equals("rate") if measure else np.full(len(values), table.is_rate)
+    rates = np.zeros_like(people) + (0 if groups else _HEADSHIP)
+    if not groups and table.name == "headship":
+        text = "has no ages, so an assumed pattern of headship by age is scaled to its totals."
+        cleaner.findings.note(table.place, text)
+    given = np.zeros(people.shape[:2], bool)
+
+    def order(at: int) -> tuple:
+        span = spans[ages[at]]
+        return regions[at] >= 0, sexes[at] >= 0, ages[at] < 0, span.start - span.stop
+
+    for at in sorted(range(len(values)), key=order):
+        cell = [slice(None) if x < 0 else x for x in (regions[at], sexes[at])]
+        own, among = rates[*cell, spans[ages[at]]], people[*cell, spans[ages[at]]]
+        given[*cell] = True
+        if ages[at] >= 0:
+            own[:] = values[at] if are_rates[at] else ratio(values[at], among.sum())
+        elif not (groups and are_rates[at]):  # beside ages, an overall rate may be of adults only
+            total = values[at] * (among.sum() if are_rates[at] else 1)
+            own *= ratio(total, (own * among).sum())
+    if table.name != "parity" and len(lacking := np.argwhere(~given & people.any(axis=-1))):
+        region, sex = lacking[0]
+        whose = f", sex {population.sexes[sex]}" if given[region].any() else ""
+        raise InputError(
+            f"{table.place}: has no figures for region {population.regions[region]}{whose}"
+            f"{''.join(f' in {x}' for x in table.labels('year'))}. Add them, or rows for 'Total'."
+        )
+    return rates
