@@ -1,11 +1,37 @@
-"""A model's region graph as the tables that `figures.region_graph` draws."""
+"""A data set's geography as the figures take it: its graph as tables, and its boundaries."""
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
+from microsim.data.boundaries import BOUNDARIES, Boundaries, find_boundaries
+from microsim.data.dataset import Dataset
+from microsim.errors import InputError
 from microsim.numbers import ratio
+
+_MOST_NAMES = 50
+
+
+def map_of(dataset: Dataset | None) -> tuple[Boundaries | None, list[str]]:
+    """Any boundaries, and what to say of them. A bad file costs the map, and not the results."""
+    try:
+        found = find_boundaries(dataset)
+    except InputError as error:
+        return None, [f"There is no map. {problem}" for problem in error.problems]
+    if found is None:
+        return None, []
+    kinds = {
+        "has no outline for these regions": found.missing,
+        "names these, which are no regions of the data": found.unmatched,
+    }
+    return found, [
+        f"{BOUNDARIES}: {text}: {', '.join(names[:_MOST_NAMES])}"
+        + f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
+        + "."
+        for text, names in kinds.items()
+        if names
+    ]
 
 
 def region_table(graph: nx.Graph, opening: Floats, closing: Floats) -> pd.DataFrame:
