@@ -17,6 +17,7 @@ from microsim.macro.rogers import leslie_projection
 from microsim.numbers import ratio
 
 _LEAST_DECLINE = 0.1  # of the mean: with none at some ages, a long life could be out of reach
+_SMOOTHED_OVER = 15  # years of age on either side
 _LONGEST_GAP = 10  # years between the two populations of a residual
 _RESIDUAL_UP_TO = 75  # beyond this age, a residual is mostly error in the deaths
 _LEAST_RESIDUAL = 1e-4  # of the population; a smaller one shows no migrants
@@ -39,6 +40,7 @@ def find_patterns(rates: Rates, dataset: Dataset | None) -> Patterns:
                 replace(dataset, migration=None, immigrants=None, emigrants=None)
             ).slope
             if np.ptp(fall):
+                fall = _smoothed(fall, rates.axes.ages)
                 shape = ratio(fall, fall.mean(axis=1, keepdims=True), 1)
                 patterns = replace(patterns, decline=np.maximum(shape, _LEAST_DECLINE))
     return patterns
@@ -53,10 +55,19 @@ def _residual(dataset: Dataset) -> Floats | None:
         return None
     closed = leslie_projection(rates_without_moves(replace(dataset, base_year=last - gap)), gap)
     residual = (dataset.population[last].sum(axis=-1) - closed[-1]).sum(axis=0)
-    residual[:, np.array(axes.ages) >= min(_RESIDUAL_UP_TO, axes.open_age)] = 0
+    ages = np.array(axes.ages)
+    residual[:, ages >= min(_RESIDUAL_UP_TO, axes.open_age)] = 0
+    # That of the children born since is mostly error in the births, so the next age's stands in.
+    residual[:, ages < gap] = residual[:, [min(gap // axes.width, len(ages) - 1)]]
     if abs(residual.sum()) < _LEAST_RESIDUAL * closed[-1].sum():
         return None
-    since = gap // 2 // axes.width  # the age groups that migrants have passed since they moved
-    moved = np.pad(residual[:, since:], [(0, 0), (0, since)])
+    # Migrants moved half the gap ago, on average, and were that much younger.
+    moved = np.array([np.interp(ages + gap / 2, ages, by_age) for by_age in residual])
     moved = np.maximum(moved * np.sign(residual.sum()), 0)
     return moved if moved.any() else None
+
+
+def _smoothed(by_age: Floats, ages: tuple[int, ...]) -> Floats:
+    """One age's slope is mostly noise, which a large shift would turn into a jagged life table."""
+    weights = np.maximum(1 - np.abs(np.subtract.outer(ages, ages)) / _SMOOTHED_OVER, 0)
+    return by_age @ weights / weights.sum(axis=0)
