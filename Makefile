@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 LOWEST := $(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest/bin/python
 
-.PHONY: demo app test lowest lint bench clean
+.PHONY: demo app test lowest lint docs bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/microsim run silistra
@@ -30,11 +30,15 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual as a site, in build/manual.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict -f docs/site/mkdocs.yml
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-lowest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache .hypothesis
+	rm -rf build $(VENV) $(VENV)-lowest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache .hypothesis
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
@@ -42,9 +46,10 @@ $(BIN)/python:
 
 extras.app := [app]
 extras.bench := [bench]
+extras.docs := [docs]
 extras.dev := [app,cluster,dev]
 
-$(VENV)/.core $(VENV)/.app $(VENV)/.bench $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.core $(VENV)/.app $(VENV)/.bench $(VENV)/.docs $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into $(VENV). The first time takes a minute or two."
 	@$(INSTALL) '.$(extras$(@F))'
 	@touch $@

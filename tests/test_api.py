@@ -14,7 +14,9 @@ import microsim
 PUBLIC = [getattr(microsim, name) for name in microsim.__all__]
 
 
-@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC), ids=lambda f: f.__name__)
+@pytest.mark.parametrize(
+    "function", [*filter(inspect.isfunction, PUBLIC)], ids=lambda f: f.__name__
+)
 def test_each_parameter_is_explained(function):
     explained = re.findall(r"^    \*{0,2}(\w+): ", inspect.getdoc(function), re.MULTILINE)
     assert explained == list(inspect.signature(function).parameters)

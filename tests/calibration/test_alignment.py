@@ -7,7 +7,8 @@ from hypothesis import given, settings, strategies as st
 import microsim
 from calibration.alignment import align
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.calibration import DEATH, Calibration
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.processes import DEATH
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import rogers_projection

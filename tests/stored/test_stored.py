@@ -11,7 +11,7 @@ import pandas as pd
 import microsim
 from microsim.policy.measures import MEASURES, read_measures
 from microsim.results.folder import read_table
-from microsim.results.replicates import read_replicates
+from microsim.results.replicates import read_replicates, read_trajectory
 from microsim.running.checkpoint import read_checkpoint
 
 FIRST = Path(__file__).parent / "format-1"
@@ -51,3 +51,11 @@ def test_an_experiments_stored_measures_keep_their_names():
     assert np.isnan(first[..., added]).all()
     assert second[5, 0, added] > 0.1  # the young leave Silistra
     assert second[0, 0, MEASURES.index("population")] == second[0, 0].max() > 100_000
+
+
+def test_stored_tallies_keep_a_users_own_trait():
+    """Two years of Silistra's expected values, with a tenth of the founders frail."""
+    stored = read_trajectory(FIRST.with_name("tallies-2") / "expected.npz")
+    assert stored.axes.states["health"] == ("well", "frail")
+    founders = stored.population[0].sum(axis=(0, 1, 2))
+    np.testing.assert_allclose(founders, [0.9 * 8_727_765, 0.1 * 8_727_765])
