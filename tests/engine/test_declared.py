@@ -56,7 +56,8 @@ def test_five_years_at_a_rate_of_a_tenth_qualify_39_percent(tmp_path):
     )
     error = np.sqrt(share * (1 - share) / counted.sum())
     assert abs(counted["higher"] / counted.sum() - share) < 4 * error
-    assert result.validation.verdict == "agrees"
+    # With 140,000 deaths, the margin of 2% is seven standard errors.
+    assert microsim.validate(tables(people=200_000), years=5).verdict == "agrees"
     assert "schooling" in set(result.validation.audit.table["check"])
     events = pd.read_parquet(tmp_path / "histories.parquet").query("event == 'schooling'")
     assert set(events["qualification"]) == {"higher"} and events["person"].is_unique

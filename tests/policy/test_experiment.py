@@ -13,7 +13,7 @@ from microsim.policy import arms
 from microsim.results.folder import read_table
 
 SMALL = {"years": 5, "replicates": 2, "sample": 0.2, "align": False}
-EXPLOSION = {"change": {"what": "fertility", "value": 9, "ages": "0+"}}
+EXPLOSION = {"change": {"what": "fertility", "value": 0.9, "ages": "0-9"}}
 EFFECT = ["difference", "low", "high", "expected"]
 
 
@@ -169,7 +169,7 @@ def test_replicates_do_not_pile_up_in_memory(towns, wage_rise, monkeypatch):
         ({"scenarios": [{}, {}]}, "Two scenarios are named 'Scenario'"),
         ({"scenarios": 3}, "should be a file"),
         ({"scenarios": "missing.toml"}, "missing.toml: cannot be read"),
-        ({"scenarios": EXPLOSION, "years": 20, "replicates": 0}, "grows beyond any meaning"),
+        ({"scenarios": EXPLOSION, "years": 120, "replicates": 0}, "grows beyond any meaning"),
         ({"scenarios": {"change": {"what": "immigration", "add": 1e12}}}, "GB of memory"),
         ({"replicates": -1}, "replicates"),
         ({"draws": 1}, "draws: should be from 2"),

@@ -11,7 +11,7 @@ import pytest
 
 import microsim
 from microsim import InputError
-from microsim.policy import cluster as cluster_module
+from microsim.running import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 
