@@ -27,6 +27,8 @@ def with_assumptions(
     """
     rates, findings, outlook = parameters.rates, Findings(), parameters.outlook
     parameters = replace(parameters, patterns=find_patterns(rates, dataset))
+    if source is None and dataset is None and parameters.ahead and not fitted:
+        return parameters, []  # ready parameters, which have no tables to go back to
     if source is not None:
         outlook = read_outlook(source, rates, findings)
         if fitted and outlook != parameters.outlook:

@@ -36,6 +36,7 @@ AssumptionsSource = Any
 MOST_ROWS = 400_000  # every year of the longest run, for the most regions
 _KEYS = ("year", "region")
 _WHOLE = ("all", "all regions", "national", "nation", "the nation")
+_EMPTY = ("", "NA", "NaN", "nan")  # as R and pandas write an empty cell
 _REMARKS = ("note", "notes", "comment", "comments", "source")
 
 
@@ -160,7 +161,7 @@ def _points(cells: Cells, rates: Rates, findings: Findings) -> dict[Point, int]:
             continue
         for name, column in cells.values.items():
             code, text = column.codes[at], column.text(at)
-            if not text or text in ("NA", "NaN", "nan") or numbers[name].nil[code]:
+            if text in _EMPTY or numbers[name].nil[code]:
                 continue
             value = float(numbers[name].values[code])
             if not np.isfinite(value):
@@ -201,7 +202,7 @@ def _region(cells: Cells, at: int, places: dict[str, int], regions: tuple[str, .
     text = cells.keys["region"].text(at) if "region" in cells.keys else ""
     if (folded := Name.of(text).folded) in places:
         return places[folded] if len(regions) > 1 else 1
-    if folded in _WHOLE or parse_name(text) in (Special.BLANK, Special.TOTAL):
+    if folded in _WHOLE or text in _EMPTY or parse_name(text) in (Special.BLANK, Special.TOTAL):
         return len(regions)
     raise ValueError(f"unknown region {quoted(text)}. {suggest(text, regions)}")
 
