@@ -150,7 +150,8 @@ def _of_dataset(
     except InputError as error:
         raise InputError(*reason, *error.problems) from None
     instead = [f"{text} The projection from {rates.base_year} stands in." for text in reason]
-    notices = (*dataset.notices, *rates.notices, *instead, *ahead)
+    read = (x for x in (*dataset.notices, *rates.notices) if x in parameters.notices)
+    notices = (*read, *instead, *ahead)
     notices += (f"The projection's rates {rates_ahead(parameters)}.",) * bool(parameters.ahead)
     return _described(ageing, notices, source="projection", **about), parameters
 

@@ -26,10 +26,8 @@ def result_folder(
         return nullcontext()
     parameters = baseline.parameters
     identity = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
-    if parameters.outlook.kind != "constant":
-        identity["assumed"] = sha256(
-            repr((parameters.outlook.kind, parameters.outlook.points)).encode()
-        ).hexdigest()
+    if (kind := parameters.outlook.kind) != "constant":  # so that a refusal can name them
+        identity["assumed"] = [kind, sha256(repr(parameters.outlook.points).encode()).hexdigest()]
     folder = ResultFolder(options.out, command, identity | inputs, options.resume)
     folder.describe(
         name=parameters.name,
@@ -73,7 +71,9 @@ def digest(parameters: Assumptions) -> str:
     for table in (arrays, parameters.economy.columns, parameters.changes, parameters.risks):
         for array in table.values():
             found.update(np.ascontiguousarray(array, dtype=float).data)
-    if parameters.outlook.kind == "constant":  # others follow from the data and the outlook
+    if (outlook := parameters.outlook).kind != "constant":  # its rates follow from the data
+        found.update(repr((outlook.kind, outlook.points)).encode())
+    else:
         for rates in parameters.ahead:
             for name in CHANGING:
                 found.update(np.ascontiguousarray(getattr(rates, name), dtype=float).data)

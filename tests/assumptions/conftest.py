@@ -7,10 +7,9 @@ from microsim.data.dataset import Dataset, Events
 from microsim.data.synthetic import generate_rates
 
 
-@pytest.fixture(scope="session")
-def country():
-    """Three invented regions in 2000, with two sexes, five-year ages and every table."""
-    rates = generate_rates(regions=3, people=300_000, external=True)
+def invented(width):
+    """Three regions in 2000, with two sexes and every table."""
+    rates = generate_rates(regions=3, width=width, people=300_000, external=True)
     axes = replace(rates.axes, regions=("North", "Middle", "South"))
     ages = np.broadcast_to(axes.ages, axes.shape)
     return Dataset(
@@ -27,6 +26,16 @@ def country():
         participation=Events({2000: np.where((ages >= 15) & (ages < 65), 0.8, 0)}, True),
         illustrative=True,
     )
+
+
+@pytest.fixture(scope="session")
+def country():
+    return invented(width=5)
+
+
+@pytest.fixture(scope="session")
+def in_single_years():
+    return invented(width=1)
 
 
 @pytest.fixture(scope="session")

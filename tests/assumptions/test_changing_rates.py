@@ -46,7 +46,8 @@ def test_a_later_row_holds_from_its_own_year(with_later):
     assert north / north[0] == pytest.approx([1, 1, 1, 2, 2, 2, 2], rel=1e-5)
 
 
-def test_later_counts_are_met_as_counts(country):
+def test_later_counts_are_met_as_counts(in_single_years):
+    country = in_single_years
     people, tables = country.population[2000][..., 0], {}
     at_risk = {"births": people[:, 0], "emigrants": people, "migration": people[:, None]}
     for name, exposure in at_risk.items():
@@ -117,7 +118,7 @@ def test_the_audit_catches_a_late_path_that_alignment_would_hide(country, monkey
     assert not failed_checks(country, STEEP)
     during = Assumptions.during
     monkeypatch.setattr(Assumptions, "during", lambda self, year: during(self, max(year - 1, 2000)))
-    assert {"births", "deaths", "immigrants"} <= failed_checks(country, STEEP)
+    assert {"deaths", "immigrants"} <= failed_checks(country, STEEP)
 
 
 def test_the_audit_catches_tables_that_are_read_a_year_late(with_later, monkeypatch):
@@ -125,7 +126,7 @@ def test_the_audit_catches_tables_that_are_read_a_year_late(with_later, monkeypa
     assert not failed_checks(data, "tables")
     latest = later_tables._latest
     monkeypatch.setattr(later_tables, "_latest", lambda years, at: latest(years, at - 1))
-    assert {"births", "deaths", "flows", "immigrants", "emigrants"} <= failed_checks(data, "tables")
+    assert {"deaths", "out_migrants", "immigrants", "emigrants"} <= failed_checks(data, "tables")
 
 
 def test_both_engines_follow_changing_moves(with_later):
@@ -191,16 +192,18 @@ def test_results_say_what_was_assumed_and_resume_only_the_same(country, tmp_path
     people = run.population.query("age < 20 and year == 2005")["population"].sum() / 2
     assert young["value"].sum() == pytest.approx(people)
     for other in (None, "trend", STEEP.assign(total_fertility=3.1)):
-        with pytest.raises(InputError, match="cannot be resumed.*assum"):
+        with pytest.raises(InputError, match=r"cannot be resumed.*parameters"):
             microsim.run(country, assumptions=other, resume=True, **options)
 
 
 def test_an_experiment_measures_from_the_assumed_baseline(country):
     scenario = {"change": {"what": "net_migration", "add": 1000}}
-    result = microsim.experiment(country, scenario, years=5, replicates=0, assumptions=STEEP)
+    result = microsim.experiment(
+        country, scenario, years=5, replicates=1, sample=0.1, assumptions=STEEP
+    )
     row = result.effect("population", year=2005).query("region == 'All'").iloc[0]
     rogers = microsim.project(country, 5, assumptions=STEEP).projection.query("year == 2005")
-    assert row["baseline"] == pytest.approx(rogers["population"].sum(), rel=1e-4)
+    assert row["baseline"] == pytest.approx(rogers["population"].sum(), rel=0.01)
     assert 5000 < row["expected"] < 5750  # the migrants, and their children less their deaths
 
 

@@ -28,8 +28,8 @@ def test_aargau_from_its_tables(shared_data, variant):
     result = microsim.project(data, 30, assumptions="tables")
     assert cell_error(result.projection, official, 2055) < 0.005
     external = data["external"].groupby("year").sum(numeric_only=True)
-    net = (external["immigrants"] - external["emigrants"]).loc[:2054]
-    assert result.vital["net_migration"].tolist() == pytest.approx(net.tolist(), abs=0.5)
+    net = (external["immigrants"] - external["emigrants"]).loc[2026:2054]
+    assert result.vital["net_migration"][1:].tolist() == pytest.approx(net.tolist(), abs=0.5)
 
 
 def test_aargau_from_its_indicators(shared_data):

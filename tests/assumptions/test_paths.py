@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import microsim
 from microsim.assumptions.outlook import Goal, Patterns
@@ -217,8 +216,10 @@ def test_a_file_however_saved_gives_the_same(country, tmp_path):
         na_rep="NA",
         columns=["year", "total_fertility", "region", "net_migration"],
     )
-    german = "Plan\r\n\r\nJahr;Region;Total fertility;Net migration\r\n2005;;1,495;\r\n2005;NORTH;;1.200\r\n"
-    (tmp_path / "german.csv").write_text(german + "Source: invented\r\n", encoding="utf-16")
+    german = "Jahr;Region;Total fertility;Net migration\r\n2005;;1,495;\r\n2005;NORTH;;1.200"
+    (tmp_path / "german.csv").write_text(
+        f"Plan\r\n\r\n{german}\r\nSource: invented", encoding="utf-16"
+    )
     clean = microsim.project(country, 5, assumptions=table).projection
     for file in tmp_path.iterdir():
         assert microsim.project(country, 5, assumptions=file).projection.equals(clean), file.name
