@@ -11,6 +11,7 @@ from microsim.assumptions.bounds import bounded, check_amount
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions
 from microsim.assumptions.outlook import SUMMARIES
+from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.scenario import BETWEEN_REGIONS, Scenario
 from microsim.assumptions.summary import SummaryChanges
 from microsim.assumptions.targets import Mask, Target, find_target
@@ -66,6 +67,8 @@ class ScenarioPolicy:
             try:
                 self.targets.append(find_target(change, axes, f"{scenario.name}, change {number}"))
                 check_amount(self.targets[-1])
+                if change.what == SCHOOLING and SCHOOLING not in parameters.changes:
+                    raise InputError(f"{self.targets[-1].place}: the data have no schooling table.")
             except InputError as error:
                 problems.extend(error.problems)
         if problems:

@@ -38,6 +38,8 @@ class Assumptions:
     schooling_ahead: Mapping[int, Floats] = field(default_factory=dict)  # from each later year on
     outlook: Outlook = field(default_factory=Outlook)  # what those were made from
     patterns: Patterns = field(default_factory=Patterns)
+    families: bool = False  # whether people are linked to their mothers
+    parity: Floats | None = None  # women by (region, age, children ever born), the last class open
 
     @classmethod
     def of(

@@ -21,6 +21,7 @@ _UNITS = {
     "mortality": "deaths per person-year, and not per 1,000 or a life expectancy. 8 per 1,000 "
     "is 0.008",
     "emigration": "emigrants per person-year, and not a number of people. 2% a year is 0.02",
+    "schooling": "changes of qualification per person-year. 5% a year is 0.05",
     "job_probability": "chances from 0 to 1. Five points are 0.05",
 }
 

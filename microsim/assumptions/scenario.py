@@ -28,6 +28,7 @@ WHATS = (
     "mortality",
     "immigration",
     "emigration",
+    "schooling",
     *SUMMARIES,
 )
 

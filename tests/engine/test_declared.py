@@ -154,3 +154,13 @@ def test_a_mesa_person_has_the_trait_and_a_scenario_still_knows_qualifications()
 def test_a_bad_declaration_is_explained(flat_rates, own, message):
     with pytest.raises(InputError, match=message):
         microsim.run(flat_rates(), years=1, own=own)
+
+
+def test_a_scenario_can_double_schooling():
+    faster = {"change": {"what": "schooling", "factor": 2}}
+    result = microsim.run(tables(), years=5, sample=0.001, scenario=faster)
+    qualified = result.expected.population[5, :, :, 20:25].sum(axis=(0, 1, 2))
+    assert qualified[1] / qualified.sum() == pytest.approx(-np.expm1(-1), abs=1e-6)
+    assert any("schooling" in notice for notice in result.notices)
+    with pytest.raises(InputError, match="no schooling table"):
+        microsim.run(tables(rate=0), years=5, scenario=faster)
