@@ -2,45 +2,39 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
-from calibration.arrays import ratio
+from calibration.alignment import align
 from calibration.estimation import with_sensitivity
 from calibration.flows import Period, flow_period, rates_without_moves
 from calibration.known import known_in
 from calibration.sensitivity import mean_economy
+from calibration.trend import fit_trend
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.conditions import Conditions
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates
 from microsim.macro.expected import expected_values
-from microsim.macro.rogers import rogers_projection
+from microsim.macro.rogers import between_steps, rogers_projection
+from microsim.macro.trajectory import Trajectory
 from microsim.migration.choice import move_probabilities
+from microsim.numbers import ratio
 
 
 @dataclass(frozen=True)
 class Method:
-    """How a forecast uses the past. The defaults hold the latest known rates constant."""
+    """How a forecast uses the past."""
 
-    migration_years: int = 1  # years of internal and external migration that are pooled
-    vital_years: int = 1  # years of births and deaths that are pooled
-    shrinkage: float = 0.0  # the share of each pair's net flow that is taken to be passing
-    smooth: bool = False
+    trend: bool = True  # or else the latest known rates hold
     lag: int | None = None  # years until flows follow the economy; None if they ignore it
 
     def describe(self) -> str:
-        departures = {
-            f"pools migration over up to {self.migration_years} years": self.migration_years > 1,
-            f"pools births and deaths over up to {self.vital_years} years": self.vital_years > 1,
-            f"shrinks net flows between regions by {self.shrinkage:.0%}": self.shrinkage > 0,
-            "smooths sparse flows": self.smooth,
-            f"lets flows follow the economy with a {self.lag}-year lag": self.lag is not None,
-        }
-        made = "; ".join(text for text, applies in departures.items() if applies)
-        return f"The model {made or 'holds the latest known rates constant'}."
+        rates = "follows the trend" if self.trend else "holds the latest known rates constant"
+        return f"The model {rates}{'' if self.lag is None else ', and flows follow the economy'}."
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,7 @@ class Forecast:
     population: Floats  # (year, region, sex, age), from the base year
     flows: Floats  # (year, origin, destination)
     schedule: Calibration
+    trajectory: Trajectory | None = None  # in single ages; Rogers has none
 
     def move_rates(self, years: Iterable[int]) -> Floats:
         """(origin, destination, sex, age): the mean over some years, at each group's middle age."""
@@ -69,65 +64,55 @@ class Forecaster:
     def __init__(self, dataset: Dataset, base_year: int, conditional: bool = False) -> None:
         self.known = known_in(dataset, base_year)
         self._economies = dataset.economy if conditional else self.known.economy
-        self._periods: dict[tuple[int, bool], Period] = {}
+        self._period = cache(partial(flow_period, self.known))
 
     def model(self, method: Method, years: int) -> Forecast:
-        """The agents' expected values, which are free of the noise of a single run."""
-        parameters = Assumptions.of(self.rates(method), self.known)
-        if method.lag is None or not (self.known.economy and self.known.migration):
-            schedule = Calibration(parameters)
+        """The agents' expected values. With the trend, the central path of `microsim forecast`."""
+        periods, alignment = self._latest_periods(), None
+        if method.trend:
+            trend = fit_trend(self.known)
+            width, periods = self.known.axes.width, trend.periods
+            ahead = tuple(trend.ahead(years + -years % width))
+            parameters = replace(Assumptions.of(ahead[0], self.known), ahead=ahead)
+            alignment = align(parameters, years)
         else:
-            schedule = self._responding(parameters, method, method.lag)
+            parameters = Assumptions.of(self.latest_rates(), self.known)
+        if method.lag is None or not (self.known.economy and periods):
+            schedule = Calibration(parameters, alignment)
+        else:
+            schedule = self._responding(parameters, periods, method.lag)
+            schedule = replace(schedule, alignment=alignment)
         trajectory = expected_values(schedule, years)
-        return Forecast(trajectory.by_age_group(), trajectory.flows, schedule)
+        return Forecast(trajectory.by_age_group(), trajectory.flows, schedule, trajectory)
 
     def rogers(self, years: int, internal_migration: bool = True) -> Forecast:
         """Constant latest rates. Years between the projection's steps are interpolated."""
-        rates = self.rates(Method())
+        rates = self.latest_rates()
         if not internal_migration:
             rates = replace(rates, migration=np.zeros_like(rates.migration))
         steps = rogers_projection(rates, years)
-        step, into = np.divmod(np.arange(years + 1), rates.axes.width)
-        rise = steps[np.minimum(step + 1, len(steps) - 1)] - steps[step]
-        population = steps[step] + (into / rates.axes.width)[:, None, None, None] * rise
+        population = np.array([between_steps(steps, rates.axes.width, k) for k in range(years + 1)])
         person_years = (population[:-1] + population[1:]) / 2
         flows = np.einsum("yosa,odsa->yod", person_years, rates.migration)
         return Forecast(population, flows, Calibration(Assumptions.of(rates, self.known)))
 
-    def rates(self, method: Method) -> Rates:
-        known, latest = self.known, rates_without_moves(self.known)
+    def latest_rates(self) -> Rates:
+        rates = rates_without_moves(self.known)
+        for period in self._latest_periods():
+            rates = replace(rates, migration=period.rates, notices=rates.notices + period.notices)
+        return rates
 
-        def pooled(field: str, table: str, years: int) -> Floats:
-            events = getattr(known, table)
-            if events is None or years == 1:
-                return getattr(latest, field)
-            yearly = (_as_of(known, table, year) for year in _recent(events, years))
-            return np.mean([getattr(rates_without_moves(each), field) for each in yearly], axis=0)
+    def _latest_periods(self) -> tuple[Period, ...]:
+        """The last period of moves between regions, if there is one."""
+        flows = self.known.migration
+        return (self._period(max(flows.by_year)),) if flows else ()
 
-        rates = replace(
-            latest,
-            fertility=pooled("fertility", "births", method.vital_years),
-            mortality=pooled("mortality", "deaths", method.vital_years),
-            immigrants=pooled("immigrants", "immigrants", method.migration_years),
-            emigration=pooled("emigration", "emigrants", method.migration_years),
-        )
-        if known.migration is None:
-            return rates
-        periods = [self._period(start, method.smooth) for start in self._starts(method)]
-        exposures = np.array([period.exposure for period in periods])
-        weights = ratio(exposures, exposures.sum(axis=0), otherwise=1 / len(periods))
-        migration = np.einsum("posa,podsa->odsa", weights, [period.rates for period in periods])
-        return replace(
-            rates,
-            migration=_shrunk(migration, rates.population.sum(axis=-1), method.shrinkage),
-            notices=rates.notices + periods[-1].notices,
-        )
-
-    def _responding(self, parameters: Assumptions, method: Method, lag: int) -> Calibration:
+    def _responding(
+        self, parameters: Assumptions, periods: tuple[Period, ...], lag: int
+    ) -> Calibration:
         """Flows follow the change in the economy since the years that produced the base rates."""
         parameters, _ = with_sensitivity(parameters, self.known, self._period, lag)
-        length = self.known.migration_interval
-        years = [start + year - lag for start in self._starts(method) for year in range(length)]
+        years = [year - lag for period in periods for year in range(period.start, period.end)]
         columns = {**parameters.economy.columns, **mean_economy(self.known.economy, years)}
         parameters = replace(parameters, economy=replace(parameters.economy, columns=columns))
         if years[0] < (first := min(self.known.economy)):
@@ -143,32 +128,3 @@ class Forecaster:
             return replace(base, levels=levels)
 
         return Calibration(parameters, policy=follow)
-
-    def _starts(self, method: Method) -> list[int]:
-        assert self.known.migration is not None
-        return _recent(self.known.migration, method.migration_years)
-
-    def _period(self, start: int, smooth: bool = False) -> Period:
-        if (start, smooth) not in self._periods:
-            self._periods[start, smooth] = flow_period(self.known, start, smooth)
-        return self._periods[start, smooth]
-
-
-def _recent(events: Events, years: int) -> list[int]:
-    """The listed years among the `years` that end with the latest."""
-    latest = max(events.by_year)
-    return sorted(start for start in events.by_year if start > latest - years)
-
-
-def _as_of(dataset: Dataset, table: str, year: int) -> Dataset:
-    """The data set with one table of events ending at `year`."""
-    events = getattr(dataset, table)
-    earlier = {then: rows for then, rows in events.by_year.items() if then <= year}
-    return replace(dataset, **{table: replace(events, by_year=earlier)})
-
-
-def _shrunk(migration: Floats, population: Floats, shrinkage: float) -> Floats:
-    """Move each flow towards the mean of itself and its counterflow, keeping its age profile."""
-    flows = np.einsum("odsa,osa->od", migration, population)
-    net = np.where(flows * flows.T > 0, flows - flows.T, 0)
-    return migration * (1 - shrinkage / 2 * ratio(net, flows))[:, :, None, None]

@@ -1,0 +1,126 @@
+"""Prediction intervals about a central path, and the chance of passing a threshold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from calibration.interval_draws import LEAST_WIDTH, draw_populations
+from calibration.interval_spreads import Normal, Spreads, fit_spreads
+from microsim.assumptions.calibration import Calibration
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset
+from microsim.errors import InputError
+from microsim.macro.trajectory import Trajectory
+from microsim.memory import available_bytes
+from microsim.results.derived import BandSource, indicator_weights
+from microsim.results.tables import long_table
+
+ALL, POPULATION = "All", "population"
+DRAWS, LEAST_DRAWS, MOST_DRAWS = 1000, 2, 100_000
+QUANTILES = {"low_80": 0.1, "high_80": 0.9, "low_95": 0.025, "high_95": 0.975}
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Each indicator in each draw. The last region is the whole system."""
+
+    years: range
+    regions: tuple[str, ...]
+    indicators: tuple[str, ...]
+    central: Floats  # (year, region, indicator)
+    draws: NDArray  # (year, region, indicator, draw), as ratios to `central` where that is positive
+    spreads: Spreads
+
+    def table(self) -> pd.DataFrame:
+        """forecast.csv. With few draws an end could fall on the wrong side of the central path."""
+        ends = np.stack([np.quantile(year, [*QUANTILES.values()], axis=-1) for year in self.draws])
+        columns = {"central": self.central}
+        for index, (name, level) in enumerate(QUANTILES.items()):
+            outer = np.minimum if level < 0.5 else np.maximum
+            columns[name] = outer(ends[:, index] * self.central, self.central)
+        labels = {"year": self.years, "region": self.regions, "indicator": self.indicators}
+        return long_table(labels, {name: values.round(8) for name, values in columns.items()})
+
+    def paths(self, region: str, indicator: str = POPULATION) -> Floats:
+        """(year, draw)"""
+        at = slice(None), self.regions.index(region), self.indicators.index(indicator)
+        return self.draws[at] * self.central[at][:, None]
+
+
+def indicator_values(people: NDArray, weights: Floats) -> Floats:
+    """(region, indicator, ...) with the whole system last, of people (region, sex, age, ...)."""
+    regions = np.einsum("irsa,rsa...->ri...", weights.astype(people.dtype), people, optimize=True)
+    regions = np.maximum(regions, 0).astype(float)
+    return np.concatenate([regions, regions.sum(axis=0, keepdims=True)])
+
+
+def all_weights(
+    schedule: Calibration, year: int, dataset: Dataset | None, bands: BandSource = ()
+) -> dict[str, Floats]:
+    axes = schedule.axes
+    return {POPULATION: np.ones(axes.shape), **indicator_weights(axes, year, dataset, bands)}
+
+
+def region_labels(regions: tuple[str, ...]) -> tuple[str, ...]:
+    return (*regions, ALL if ALL not in regions else f"{ALL} regions")
+
+
+def check_draws(draws: int, shape: tuple[int, ...] = (0, 0, 0), kept: int = 0) -> None:
+    """`shape` is that of one draw's people, and `kept` the values of it that are kept."""
+    if isinstance(draws, bool) or not isinstance(draws, int | np.integer):
+        raise InputError(f"draws: must be a whole number, not {draws!r}.")
+    if not LEAST_DRAWS <= draws <= MOST_DRAWS:
+        raise InputError(f"draws: must be from {LEAST_DRAWS} to {MOST_DRAWS:,}, not {draws:,}.")
+    each = 4 * (4 * int(np.prod(shape)) + kept)
+    if each * draws > (free := available_bytes()):
+        raise InputError(
+            f"draws: {draws:,} need about {each * draws / 1e9:.1f} GB of memory, and "
+            f"{free / 1e9:.1f} GB is free. --draws {int(0.8 * free / each)} would fit."
+        )
+
+
+def prediction_intervals(
+    schedule: Calibration,
+    central: Trajectory,
+    dataset: Dataset | None,
+    draws: int = DRAWS,
+    seed: int = 1,
+    bands: BandSource = (),
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    least_width: float = LEAST_WIDTH,
+) -> Intervals:
+    """Draw futures about a central path. Nothing is written.
+
+    Args:
+        schedule: The rates of each year ahead.
+        central: Its expected values.
+        dataset: The past that gives the spreads, and the rates of headship and participation, of
+            which each year takes the latest. Without it all spreads are assumed.
+        draws: How many futures.
+        seed: The same seed gives the same futures.
+        bands: A user's own bands of age.
+        progress: Told the years done, and their total.
+        least_width: Of a region's 80% interval, in logs and for each year ahead.
+    """
+    axes, first = central.axes, central.base_year
+    years = range(first, first + central.years + 1)
+    names = tuple(all_weights(schedule, first, dataset, bands))
+    shape = len(years), len(axes.regions) + 1, len(names)
+    check_draws(draws, central.population.shape[1:4], int(np.prod(shape)))
+    spreads = fit_spreads(dataset)
+    futures = draw_populations(
+        central, lambda year: schedule.assumed(year).rates, spreads, Normal(draws, seed), least_width
+    )
+    values, drawn = np.empty(shape), np.ones((*shape, draws), dtype=np.float32)
+    for elapsed, expected in enumerate(central.by_age_group()):
+        progress(elapsed, central.years)
+        weights = np.array([*all_weights(schedule, first + elapsed, dataset, bands).values()])
+        values[elapsed] = indicator_values(expected, weights)
+        if elapsed:
+            people = axes.to_groups(next(futures), axis=0).transpose(2, 1, 0, 3)
+            found = indicator_values(people, weights)
+            np.divide(found[..., 1:], found[..., :1], out=drawn[elapsed], where=found[..., :1] > 0)
+    return Intervals(years, region_labels(axes.regions), names, values, drawn, spreads)
