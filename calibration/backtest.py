@@ -1,19 +1,21 @@
-"""Forecast from a data set's base year, and score the forecast against its later data."""
+"""Forecast from earlier base years, and score each forecast against the later data."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from calibration.forecast import Forecast, Forecaster, Method
-from calibration.known import unknown_in
-from calibration.scoring import compare_flows, flow_errors, population_errors
-from calibration.tuning import Trial, Tuning, choose_method, untuned
+from calibration.intervals import DRAWS, indicator_values, prediction_intervals
+from calibration.known import feasible_years
+from calibration.scoring import compare_flows, flow_errors, interval_scores, population_errors
 from microsim.data.dataset import Dataset
 from microsim.display import Shown, title
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
+from microsim.numbers import ratio
+from microsim.results.derived import indicator_weights
 from microsim.results.tables import Labels, cell_labels, long_table
 
 MODEL, CONDITIONAL = "model", "model (conditional)"
@@ -22,10 +24,10 @@ ROGERS, NO_MIGRATION = "constant-rate Rogers", "no internal migration"
 
 @dataclass(frozen=True, repr=False)
 class Backtest(Shown):
-    """Errors are percentages, as defined in `calibration.scoring`."""
+    """Errors are percentages, as defined in `calibration.scoring`. Tables end with base_year."""
 
     name: str
-    base_year: int
+    base_years: tuple[int, ...]
     conditional: bool
     illustrative: bool
     method: Method
@@ -33,8 +35,40 @@ class Backtest(Shown):
     flow_scores: pd.DataFrame  # start, end, forecast, pairs, net, total
     populations: pd.DataFrame  # year, forecast, region, sex, age, population, observed
     flows: pd.DataFrame  # start, end, forecast, origin, destination, migrants, observed
-    trials: pd.DataFrame  # setting, value, error, chosen
+    intervals: pd.DataFrame  # the columns of forecast.csv, and observed
     notices: tuple[str, ...]
+
+    @property
+    def base_year(self) -> int:
+        """The first, of several."""
+        return self.base_years[0]
+
+    @property
+    def origin(self) -> str:
+        first, last = self.base_years[0], self.base_years[-1]
+        several = f"{len(self.base_years)} base years, {first} to {last}"
+        return several if last > first else str(first)
+
+    @property
+    def horizon_scores(self) -> pd.DataFrame:
+        """Mean absolute errors over the base years, by the years ahead."""
+        scores = self.population_scores
+        ahead = (scores["year"] - scores["base_year"]).rename("horizon")
+        errors = scores[["regions", "shares", "cells", "total"]].abs()
+        groups = errors.groupby([ahead, scores["forecast"]], sort=False)
+        means = groups.mean().assign(base_years=groups.size()).reset_index()
+        constant = means[means["forecast"] == ROGERS].set_index("horizon")["regions"]
+        means["against_constant"] = ratio(means["regions"], means["horizon"].map(constant), np.nan)
+        return means.sort_values("horizon", kind="stable", ignore_index=True)
+
+    @property
+    def interval_scores(self) -> pd.DataFrame:
+        return interval_scores(self.intervals)
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Empty, since the method is fixed. Release 0.1.0 listed the settings that it tried."""
+        return pd.DataFrame(columns=["setting", "value", "error", "chosen"])
 
     def summary(self) -> list[str]:
         from microsim.report.wording.backtest import summary
@@ -42,65 +76,73 @@ class Backtest(Shown):
         return summary(self)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
-        return (
-            f"{title(self.name, self.illustrative)}, from {self.base_year}",
-            self.population_scores,
-        )
+        scores = self.horizon_scores if len(self.base_years) > 1 else self.population_scores
+        return f"{title(self.name, self.illustrative)}, from {self.origin}", scores
 
 
 def run_backtest(
-    dataset: Dataset, years: int | None = None, conditional: bool = False, tune: bool = True
+    dataset: Dataset,
+    years: int | None = None,
+    conditional: bool = False,
+    tune: bool = True,
+    base_years: Sequence[int] = (),
+    draws: int = DRAWS,
+    seed: int = 1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Backtest:
-    base_year = dataset.base_year
-    targets, starts = _later_data(dataset, years)
-    forecaster = Forecaster(dataset, base_year, conditional)
-    known = forecaster.known
-    if conditional and not (
-        known.migration and known.economy and base_year <= max(dataset.economy)
-    ):
+    """By default from the data set's own base year. `microsim.backtest` explains the arguments."""
+    if years is not None and not 1 <= years <= MAX_YEARS:
+        raise InputError(f"--years must be from 1 to {MAX_YEARS}, not {years}.")
+    base_years = tuple(base_years) or (dataset.base_year,)
+    method = Method(trend=tune, lag=0 if conditional else None)
+    later = [_later_data(dataset, year, years) for year in base_years]
+    forecasters = [Forecaster(dataset, year, conditional) for year in base_years]
+    if conditional and (lacking := set(base_years) - set(feasible_years(dataset, None, True))):
         raise InputError(
             "economy: a conditional forecast needs two regions or more, and their economy both "
-            f"before {base_year} and from then on. Add those years, or leave out --conditional."
+            f"before {min(lacking)} and from then on. Add those years, or leave out --conditional."
         )
-    tuning = choose_method(known, conditional) if tune else untuned(conditional)
-    horizon = max(targets + [start + dataset.migration_interval for start in starts]) - base_year
-    model = forecaster.model(tuning.method, horizon)
-    forecasts = {CONDITIONAL if conditional else MODEL: model, ROGERS: forecaster.rogers(horizon)}
-    if known.migration:
-        forecasts[NO_MIGRATION] = forecaster.rogers(horizon, internal_migration=False)
-    population_scores, populations = _population_tables(dataset, targets, forecasts)
-    flow_scores, flows = _flow_tables(dataset, starts, forecasts)
-    trials = pd.DataFrame(map(asdict, tuning.trials), columns=[f.name for f in fields(Trial)])
-    notices = [*_notices(known, targets), *([_tuning_notice(tuning)] if tune else [])]
+    tables, notices = [], []
+    for done, (forecaster, (targets, starts)) in enumerate(zip(forecasters, later, strict=True)):
+        progress(done, len(base_years))
+        known = forecaster.known
+        ends = targets + [start + dataset.migration_interval for start in starts]
+        horizon = max(ends) - known.base_year
+        model = forecaster.model(method, horizon)
+        forecasts = {CONDITIONAL if conditional else MODEL: model}
+        forecasts[ROGERS] = forecaster.rogers(horizon)
+        if known.migration:
+            forecasts[NO_MIGRATION] = forecaster.rogers(horizon, internal_migration=False)
+        population_scores, populations = _population_tables(dataset, targets, forecasts)
+        flow_scores, flows = _flow_tables(dataset, starts, forecasts)
+        intervals = _interval_table(dataset, known, targets, model, draws, seed)
+        found = population_scores, flow_scores, populations, flows, intervals
+        tables.append([table.assign(base_year=known.base_year) for table in found])
+        notices += _notices(known, targets)
+    progress(len(base_years), len(base_years))
+    if len(base_years) > 1:
+        notices.append(f"The notes that follow are those of the forecast from {base_years[-1]}.")
     return Backtest(
-        name=dataset.name,
-        base_year=base_year,
-        conditional=conditional,
-        illustrative=dataset.illustrative,
-        method=tuning.method,
-        population_scores=population_scores,
-        flow_scores=flow_scores,
-        populations=populations,
-        flows=flows,
-        trials=trials.assign(value=[str(trial.value).lower() for trial in tuning.trials]),
-        notices=(*model.schedule.parameters.notices, *notices),
+        dataset.name,
+        base_years,
+        conditional,
+        dataset.illustrative,
+        method,
+        *(_joined(parts) for parts in zip(*tables, strict=True)),
+        notices=(*dict.fromkeys(notices), *model.schedule.parameters.notices),  # type: ignore[misc]
     )
 
 
-def _later_data(dataset: Dataset, years: int | None) -> tuple[list[int], list[int]]:
+def _later_data(dataset: Dataset, base_year: int, years: int | None) -> tuple[list[int], list[int]]:
     """The years whose populations are scored, and the first years of the flows that are."""
-    if years is not None and not 1 <= years <= MAX_YEARS:
-        raise InputError(f"--years must be from 1 to {MAX_YEARS}, not {years}.")
-    base_year = dataset.base_year
     last = base_year + (years or MAX_YEARS)
     later = sorted(year for year in dataset.population if base_year < year <= last)
     listed = sorted(dataset.migration.by_year) if dataset.migration else []
     starts = [start for start in listed if base_year <= start <= last - dataset.migration_interval]
     if not later:
-        usable = [y for y in sorted(dataset.population)[:-1] if not unknown_in(dataset, y)]
         remedy = (
             f"Choose a --base-year from {usable[0]} to {usable[-1]}"
-            if usable
+            if (usable := feasible_years(dataset))
             else "A backtest needs populations for two years, and events from before the first"
         )
         within, more = (f" within {years} years", ", or more --years") if years else ("", "")
@@ -108,8 +150,24 @@ def _later_data(dataset: Dataset, years: int | None) -> tuple[list[int], list[in
             f"population: has no year after {base_year}{within} to score a forecast against. "
             f"{remedy}{more}."
         )
-    steps = [year for year in later if (year - base_year) % dataset.axes.width == 0]
-    return steps or later, starts
+    return later, starts
+
+
+def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+def _interval_table(
+    dataset: Dataset, known: Dataset, years: list[int], model: Forecast, draws: int, seed: int
+) -> pd.DataFrame:
+    """Households and workers are left out: what was observed of them is only their rates."""
+    assert model.trajectory is not None
+    table = prediction_intervals(model.schedule, model.trajectory, known, draws, seed).table()
+    bands = indicator_weights(dataset.axes, known.base_year)
+    weights = np.array([np.ones(dataset.axes.shape), *bands.values()])
+    seen = [indicator_values(dataset.population[year].sum(axis=-1), weights) for year in years]
+    scored = table["year"].isin(years) & table["indicator"].isin(["population", *bands])
+    return table[scored].assign(observed=np.ravel(seen))
 
 
 def _population_tables(
@@ -118,7 +176,7 @@ def _population_tables(
     scores, expected, observed = [], [], []
     for year in years:
         for name, forecast in forecasts.items():
-            expected.append(forecast.population[year - dataset.base_year])
+            expected.append(forecast.population[year - forecast.base_year])
             observed.append(dataset.population[year].sum(axis=-1))
             errors = population_errors(expected[-1], observed[-1])
             scores.append({"year": year, "forecast": name, **errors})
@@ -150,17 +208,9 @@ def _flow_tables(
 
 
 def _notices(known: Dataset, targets: list[int]) -> Iterator[str]:
-    year = known.base_year
-    if (targets[0] - year) % known.axes.width:
-        yield "No later population falls on a step of the Rogers projection, so it is interpolated."
+    if any((year - known.base_year) % known.axes.width for year in targets):
+        yield "Between the steps of the Rogers projection, the baselines are interpolated."
     if known.migration is None:
         yield "The data have no internal migration, so Rogers is the only baseline."
     if not (known.immigrants or known.emigrants):
-        yield f"No external migration was known in {year}, so the forecasts have none."
-
-
-def _tuning_notice(tuning: Tuning) -> str:
-    if not tuning.origins:
-        return "The data reach back too little to try other methods, so rates are held constant."
-    origins = ", ".join(map(str, tuning.origins))
-    return f"The method was chosen by forecasts from {origins}, scored no later than the base year."
+        yield "Where no external migration was known in the base year, the forecasts have none."

@@ -44,6 +44,10 @@ class Forecast:
     schedule: Calibration
     trajectory: Trajectory | None = None  # in single ages; Rogers has none
 
+    @property
+    def base_year(self) -> int:
+        return self.schedule.parameters.rates.base_year
+
     def move_rates(self, years: Iterable[int]) -> Floats:
         """(origin, destination, sex, age): the mean over some years, at each group's middle age."""
         schedule, rates = self.schedule, self.schedule.parameters.rates

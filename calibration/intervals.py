@@ -112,7 +112,11 @@ def prediction_intervals(
     check_draws(draws, central.population.shape[1:4], int(np.prod(shape)))
     spreads = fit_spreads(dataset)
     futures = draw_populations(
-        central, lambda year: schedule.assumed(year).rates, spreads, Normal(draws, seed), least_width
+        central,
+        lambda year: schedule.assumed(year).rates,
+        spreads,
+        Normal(draws, seed),
+        least_width,
     )
     values, drawn = np.empty(shape), np.ones((*shape, draws), dtype=np.float32)
     for elapsed, expected in enumerate(central.by_age_group()):

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from microsim.data.dataset import Dataset, Events
 from microsim.errors import InputError
+from microsim.limits import MAX_YEARS
 
 
 def known_in(dataset: Dataset, year: int) -> Dataset:
@@ -73,3 +75,17 @@ def unknown_in(dataset: Dataset, year: int) -> list[str]:
                 f"{year}. Choose a --base-year of {first + length} or later, or add earlier data."
             )
     return problems
+
+
+def feasible_years(
+    dataset: Dataset, years: int | None = None, conditional: bool = False
+) -> list[int]:
+    """The base years from which a forecast can be made, and scored within `years`."""
+    listed, economy = sorted(dataset.population), dataset.economy
+    return [
+        year
+        for year, following in pairwise(listed)
+        if following - year <= (years or MAX_YEARS) and not unknown_in(dataset, year)
+        if not conditional
+        or (dataset.migration and economy and min(economy) < year <= max(economy))
+    ]

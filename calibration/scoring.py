@@ -1,6 +1,9 @@
 """Forecasts beside what later happened."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from calibration.arrays import ratio, without_diagonal
 from calibration.census import census_table
@@ -38,6 +41,26 @@ def flow_errors(forecast: Floats, observed: Floats) -> dict[str, float]:
     }
 
 
+def interval_scores(intervals: pd.DataFrame) -> pd.DataFrame:
+    """By indicator and years ahead: how often the intervals held what happened, and their width.
+
+    All are percentages, over inhabited regions and base years. `total_80` and `total_95` are the
+    coverage for the whole system, which is the table's last region.
+    """
+    rows = intervals[intervals["central"] > 0]
+    scores = rows[["indicator"]].assign(horizon=rows["year"] - rows["base_year"])
+    whole = rows["region"] == intervals["region"].iloc[-1]
+    for level in (80, 95):
+        low, high = rows[f"low_{level}"], rows[f"high_{level}"]
+        inside = 100.0 * rows["observed"].between(low, high)
+        scores[f"covered_{level}"] = inside.mask(whole)
+        scores[f"half_width_{level}"] = (50 * (high - low) / rows["central"]).mask(whole)
+        scores[f"total_{level}"] = inside.where(whole)
+    groups = scores.groupby(["horizon", "indicator"], sort=False)
+    means = groups.mean().assign(cases=groups["covered_80"].count()).reset_index()
+    return means.sort_values("horizon", kind="stable", ignore_index=True)
+
+
 def compare_flows(
     dataset: Dataset, start: int, forecasts: list[Forecast]
 ) -> tuple[Floats, list[Floats]]:
@@ -45,15 +68,15 @@ def compare_flows(
 
     A census misses some people, so its transitions are forecast for its own row sums.
     """
-    interval = dataset.migration_interval
+    interval, base_year = dataset.migration_interval, forecasts[0].base_year
     if dataset.migration_kind == "moves":
-        first = start - dataset.base_year
+        first = start - base_year
         observed = flow_period(dataset, start).moves.sum(axis=(2, 3))
         return observed, [each.flows[first : first + interval].sum(axis=0) for each in forecasts]
-    table, _ = census_table(dataset, start, loss_rates(dataset))
+    table, _ = census_table(dataset, start, loss_rates(replace(dataset, base_year=base_year)))
 
     def expected(forecast: Forecast) -> Floats:
-        rates = forecast.schedule.parameters.rates
+        rates = forecast.schedule.assumed(start + interval // 2).rates
         moves = forecast.move_rates(range(start, start + interval))
         losses = rates.mortality + rates.emigration
         chances = transition_probabilities(dataset.axes, moves, losses, interval)

@@ -1,62 +1,107 @@
-"""Forecast from an earlier base year, and score the forecast against the later data."""
+"""Forecast from earlier base years, and score the forecasts against the later data."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from calibration.backtest import Backtest, run_backtest
+from calibration.intervals import DRAWS, check_draws
+from calibration.known import feasible_years
+from microsim.api.progress import Progress, silent
+from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
+from microsim.engine.settings import check_settings
+from microsim.errors import InputError
 from microsim.report.pages import write_report
 from microsim.results.folder import ResultFolder, check_destination
+
+_YEARS = re.compile(r"([0-9]{1,4})(?:\s*[-–:]\s*([0-9]{1,4}))?")
 
 
 def backtest(
     data: Source,
-    base_year: int | None = None,
+    base_year: int | str | Iterable[int] | None = None,
     years: int | None = None,
     conditional: bool = False,
     tune: bool = True,
     out: str | Path | None = None,
     report: bool = True,
+    draws: int = DRAWS,
+    seed: int = 1,
+    progress: Progress = silent,
 ) -> Backtest:
-    """Forecast from an earlier year, and score the model and two baselines against later data.
+    """Forecast from earlier years, and score the trend, its intervals and two baselines.
 
     Args:
         data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
             set.
-        base_year: The year to forecast from.
+        base_year: The year to forecast from, a list of them, a span such as "1997-2006", or "all"
+            that are feasible. By default the data set's own, or all if that is its last year.
         years: How far to look ahead. By default, as far as the data go.
         conditional: Whether the model is told the economy of later years.
-        tune: Whether to choose pooling, shrinkage, smoothing and the lag on the data known then.
+        tune: Whether the model follows the trend. If not, it holds the latest known rates.
         out: A folder for the results. Without it nothing is written.
         report: Whether to write report.html there.
+        draws: How many futures give the intervals, for each base year.
+        seed: The same seed gives the same futures.
+        progress: Called with a stage, the work done and its total.
     """
+    check_draws(draws)
+    seed = check_settings(seed=seed).seed
     if out is not None:
         check_destination(out)
-    dataset = load_dataset(data, base_year)
-    result = run_backtest(dataset, years, conditional, tune)
+    listed = base_year if isinstance(base_year, Iterable) else [base_year]
+    asked = (listed if isinstance(listed, str) else ",".join(map(str, listed))).strip().casefold()
+    asked = "" if base_year is None else asked
+    dataset = load_dataset(data, int(asked) if re.fullmatch("[0-9]{1,4}", asked) else None)
+    origins = _base_years(dataset, asked, years, conditional)
+    steps = partial(progress, "Forecasting from each base year")
+    result = run_backtest(dataset, years, conditional, tune, origins, draws, seed, steps)
     if out is not None:
         with ResultFolder(out, "backtest") as folder:
             _write(result, folder)
+            chosen = (asked or "all") if len(origins) > 1 else result.base_year
+            flags = {"base_year": chosen, "years": years, "tune": tune, "draws": draws}
+            flags |= {"seed": seed, "conditional": conditional or None}
             if report:
-                flags = {"base_year": result.base_year, "years": years, "tune": tune}
-                flags["conditional"] = conditional or None
                 write_report(folder, "backtest", result, [data], **flags)
             folder.describe(
-                settings={
-                    "base_year": result.base_year,
-                    "years": years,
-                    "conditional": conditional,
-                    "tune": tune,
-                },
+                settings=flags | {"conditional": conditional},
                 base_year=result.base_year,
+                base_years=result.base_years,
                 input_hashes=dict(dataset.hashes),
                 hashes=dict(dataset.hashes),  # the name that the first release gave them
             )
     return result
 
 
+def _base_years(dataset: Dataset, asked: str, years: int | None, conditional: bool) -> list[int]:
+    """A span gives those of its years that are feasible. None means the data set's own."""
+    feasible = feasible_years(dataset, years, conditional)
+    if asked == "all" or (not asked and dataset.base_year == max(dataset.population)):
+        return feasible or feasible_years(dataset)
+    chosen: set[int] = set()
+    for part in asked.split(",") if asked else ():
+        if not (found := _YEARS.fullmatch(part.strip())):
+            raise InputError(
+                f"--base-year: '{part[:40]}' is not a year, a span such as 1997-2006, or all."
+            )
+        first, last = int(found[1]), int(found[2] or found[1])
+        within = [year for year in feasible if first <= year <= last] if found[2] else [first]
+        if not within:
+            usable = f"Choose from {feasible[0]} to {feasible[-1]}." if feasible else "None is."
+            raise InputError(f"--base-year: no year of {found[0]} is feasible. {usable}")
+        chosen.update(within)
+    return sorted(chosen)
+
+
 def _write(result: Backtest, folder: ResultFolder) -> None:
     folder.write_table("population_scores.csv", result.population_scores)
+    folder.write_table("horizon_scores.csv", result.horizon_scores)
+    folder.write_table("interval_scores.csv", result.interval_scores)
+    folder.write_table("forecast_intervals.csv", result.intervals)
     folder.write_table("flow_scores.csv", result.flow_scores)
     folder.write_table("forecast_populations.csv", result.populations)
     folder.write_table("forecast_flows.csv", result.flows)

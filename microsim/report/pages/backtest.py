@@ -6,17 +6,32 @@ import pandas as pd
 
 from calibration.backtest import ROGERS, Backtest
 from microsim.report import figures
+from microsim.report.figures.fans import fans
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
+from microsim.report.wording.backtest import headline
+from microsim.report.wording.forecast import indicator_name
 
 _POPULATION = {
-    "year": "Year",
+    "horizon": "Years ahead",
     "forecast": "Forecast",
     "regions": "Mean error of a region",
     "shares": "Mean error of its share",
     "cells": "Error by region, sex and age",
     "total": "Error of the total",
+    "base_years": "Base years",
+    "against_constant": "Ratio to constant rates",
+}
+_INTERVALS = {
+    "horizon": "Years ahead",
+    "indicator": "Indicator",
+    "covered_80": "Held by 80% interval",
+    "half_width_80": "Its half-width",
+    "covered_95": "Held by 95% interval",
+    "total_80": "Total held by 80% interval",
+    "cases": "Cases",
 }
 _FLOWS = {
+    "base_year": "Base year",
     "start": "From",
     "end": "To",
     "forecast": "Forecast",
@@ -29,85 +44,118 @@ _MOST_YEARS = 8
 
 
 def page(result: Backtest, command: str) -> Page:
-    scores = result.population_scores
-    last = int(scores["year"].max())
-    errors = scores[scores["year"] == last].set_index("forecast")["regions"]
-    sections = [Section("Populations", _populations(result, last))]
+    horizon, scores = headline(result)
+    errors = scores.set_index("forecast")["regions"]
+    several, last = len(result.base_years) > 1, result.population_scores["year"].max()
+    when = f"{horizon} years ahead" if several else f"for {last}"
+    sections = [
+        Section("Populations", _populations(result, horizon)),
+        Section("Intervals", _intervals(result, horizon)),
+    ]
     if len(result.flow_scores):
         sections.append(Section("Moves between regions", _flows(result)))
-    if len(result.trials):
-        trials = result.trials.rename(columns=str.capitalize)
-        note = "Errors are in per cent, of forecasts that end no later than the base year."
-        sections.append(Section("Choice of method", [Table("Settings tried", trials, note=note)]))
     return Page(
-        kind=f"Backtest: a forecast from {result.base_year}, scored up to {last}",
+        kind=f"Backtest from {result.origin}, scored up to {last}",
         name=result.name,
         illustrative=result.illustrative,
         key_figures=[
-            KeyFigure(_capital(str(name)), f"{error:.2f}%", f"mean error of a region in {last}")
+            KeyFigure(_capital(str(name)), f"{error:.2f}%", f"mean error of a region, {when}")
             for name, error in errors.items()
         ],
-        findings=[_verdict(errors, last), *result.summary()],
+        findings=[_verdict(errors, when), *result.summary()],
         sections=sections,
         assumptions=[
             "The two baselines are the Rogers projection at constant rates, and the same without "
             "moves between regions.",
-            "One base year is one trial. Another may rank the forecasts differently.",
+            "Forecasts from neighbouring base years share most of their future, and regions share "
+            "the nation's, so the cases are far from independent."
+            if several
+            else "One base year is one trial. Another may rank the forecasts differently.",
             *result.notices,
         ],
         command=command,
-        repeating="Nothing here is random, so the same data give the same numbers.",
+        repeating="The same data and seed give the same numbers. Only the intervals use the seed.",
     )
 
 
-def _verdict(errors: pd.Series, year: int) -> str:
+def _verdict(errors: pd.Series, when: str) -> str:
     model, rogers = errors.iloc[0], errors[ROGERS]
     outcome = "better than" if model < rogers else "worse than"
     outcome = "about as well as" if abs(model - rogers) <= _TIE * rogers else outcome
     return (
-        f"For {year}, the model misses a region's population by {model:.2f}% on average. It does "
-        f"{outcome} simply holding the rates constant ({rogers:.2f}%)."
+        f"{_capital(when)}, the model misses a region's population by {model:.2f}% on average. It "
+        f"does {outcome} simply holding the rates constant ({rogers:.2f}%)."
     )
 
 
-def _populations(result: Backtest, last: int) -> list[Item]:
-    marked, scores = result.illustrative, result.population_scores
+def _some(scores: pd.DataFrame, horizon: int) -> pd.DataFrame:
+    """The rows of a few evenly spaced horizons, this one among them."""
+    horizons = scores["horizon"].unique()
+    step = ceil(len(horizons) / _MOST_YEARS)
+    return scores[scores["horizon"].isin([horizon, *horizons[step - 1 :: step]])]
+
+
+def _latest_base(result: Backtest, horizon: int) -> int:
+    scores = result.population_scores
+    return int(scores["base_year"][scores["year"] - scores["base_year"] == horizon].max())
+
+
+def _populations(result: Backtest, horizon: int) -> list[Item]:
+    scores, base_year = _some(result.horizon_scores, horizon), _latest_base(result, horizon)
     forecasts = list(scores["forecast"].unique())
-    by_year = scores.pivot(index="year", columns="forecast", values="regions")[forecasts]
-    by_year = by_year.iloc[:: -ceil(len(by_year) / _MOST_YEARS)]
-    totals = result.populations.groupby(["forecast", "region", "year"], sort=False)[
-        ["population", "observed"]
-    ].sum()
-    lines = {_capital(name): totals.loc[name].reset_index() for name in forecasts}
-    observed = totals.loc[forecasts[0], ["observed"]].set_axis(["population"], axis=1).reset_index()
-    final = totals.xs(last, level="year")
+    by_horizon = scores.pivot(index="horizon", columns="forecast", values="regions")[forecasts]
+    cells = result.populations.query(f"base_year == {base_year} and year == {base_year + horizon}")
+    final = cells.groupby(["forecast", "region"], sort=False)[["population", "observed"]].sum()
     gaps = (final["population"] / final["observed"] - 1).unstack("forecast", sort=False)
     by_region = gaps[forecasts].rename(columns=_capital)
     by_region.insert(0, "Observed", final.loc[forecasts[0], "observed"])
     formats = dict.fromkeys(by_region, "+z.1%") | {"Observed": ",.0f"}
     return [
         figures.grouped_bars(
-            by_year.sort_index().rename(columns=_capital),
+            by_horizon.rename(columns=_capital, index=lambda years: f"Year {years}"),
             "Mean error of a region's population (%)",
             title="Errors of the forecasts: shorter is better",
-            illustrative=marked,
+            illustrative=result.illustrative,
         ),
-        _scores("Errors of the population, in per cent", scores, _POPULATION),
-        figures.trajectories(
-            lines, {"Observed": observed}, title="Forecast and observed", illustrative=marked
+        _scores("Absolute errors of the population, in per cent", scores, _POPULATION),
+        Table(
+            f"Each region's error in {base_year + horizon}, from {base_year}",
+            by_region.reset_index(names="Region"),
+            formats,
         ),
-        Table(f"Each region's error in {last}", by_region.reset_index(names="Region"), formats),
+    ]
+
+
+def _intervals(result: Backtest, horizon: int) -> list[Item]:
+    scores, base_year = result.interval_scores[list(_INTERVALS)], _latest_base(result, horizon)
+    totals = _some(scores[scores["indicator"] == "population"], horizon).drop(columns="indicator")
+    by_age = scores[scores["horizon"] == horizon].drop(columns="horizon")
+    by_age["indicator"] = by_age["indicator"].map(indicator_name)
+    rows = result.intervals[result.intervals["base_year"] == base_year]
+    return [
+        "An honest 80% interval holds what happened about four times in five.",
+        _scores("Intervals of a region's population, in per cent", totals, _INTERVALS, "z.1f"),
+        _scores(f"By age, {horizon} years ahead, in per cent", by_age, _INTERVALS, "z.1f"),
+        fans(
+            rows[rows["region"] != rows["region"].iloc[-1]],
+            title=f"The forecast from {base_year}, and what happened",
+            illustrative=result.illustrative,
+        ),
     ]
 
 
 def _flows(result: Backtest) -> list[Item]:
     flows = result.flows[result.flows["start"] == result.flows["start"].max()]
+    flows = flows[flows["base_year"] == flows["base_year"].max()]
     start, end = flows[["start", "end"]].iloc[0]
     model = flows[flows["forecast"] == flows["forecast"].iloc[0]]
+    scores = result.flow_scores[list(_FLOWS)]
+    if len(result.base_years) > 1:  # the mean over base years and periods
+        scores = scores[list(_FLOWS)[3:]].groupby("forecast", sort=False).mean().reset_index()
     busiest = model.nlargest(12, "observed")
     values = busiest[["observed", "migrants"]].set_axis(["Observed", "Model"], axis=1)
     return [
-        _scores("Errors of the flows, in per cent of all migrants", result.flow_scores, _FLOWS),
+        _scores("Errors of the flows, in per cent of all migrants", scores, _FLOWS),
         figures.grouped_bars(
             values.set_axis(busiest["origin"] + " → " + busiest["destination"]),
             "Migrants (people)",
@@ -117,10 +165,13 @@ def _flows(result: Backtest) -> list[Item]:
     ]
 
 
-def _scores(title: str, scores: pd.DataFrame, headings: dict[str, str]) -> Table:
-    table = scores.assign(forecast=scores["forecast"].map(_capital)).rename(columns=headings)
-    years = dict.fromkeys(("Year", "From", "To"), ".0f")
-    return Table(title, table, dict.fromkeys(table, "z.2f") | years)
+def _scores(title: str, scores: pd.DataFrame, names: dict[str, str], form: str = "z.2f") -> Table:
+    if "forecast" in scores:
+        scores = scores.assign(forecast=scores["forecast"].map(_capital))
+    table = scores.rename(columns=names)
+    return Table(
+        title, table, {str(n): ".0f" if c.dtype.kind == "i" else form for n, c in table.items()}
+    )
 
 
 def _capital(text: str) -> str:

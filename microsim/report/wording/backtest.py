@@ -3,23 +3,47 @@
 import pandas as pd
 
 from calibration.backtest import Backtest
+from microsim.display import title
+
+_HEADLINE = 10  # years ahead, where several base years reach so far
 
 
 def summary(result: Backtest) -> list[str]:
-    name = f"{result.name} (illustrative)" if result.illustrative else result.name
     basis = (
         "conditional on the economy of later years, which was not known then"
         if result.conditional
         else "with only what was known then"
     )
-    lines = [f"{name}: forecast from {result.base_year}, {basis}.", result.method.describe()]
-    for scores in _few(result.population_scores, "year"):
-        subject = f"Mean error of a region's population in {scores['year'].iloc[0]}"
+    name = title(result.name, result.illustrative)
+    lines = [f"{name}: forecast from {result.origin}, {basis}.", result.method.describe()]
+    horizon, scores = headline(result)
+    if len(result.base_years) > 1:
+        count = scores["base_years"].iloc[0]
+        subject = f"Mean error of a region's population {horizon} years ahead ({count} base years)"
         lines.append(_ranking(subject, scores, "regions"))
-    for scores in _few(result.flow_scores.dropna(), "start"):
-        start, end = scores[["start", "end"]].iloc[0]
-        lines.append(_ranking(f"Error of the flows from {start} to {end}", scores, "pairs"))
-    return lines
+    else:
+        for scores in _few(result.population_scores, "year"):
+            subject = f"Mean error of a region's population in {scores['year'].iloc[0]}"
+            lines.append(_ranking(subject, scores, "regions"))
+        for scores in _few(result.flow_scores.dropna(), "start"):
+            start, end = scores[["start", "end"]].iloc[0]
+            lines.append(_ranking(f"Error of the flows from {start} to {end}", scores, "pairs"))
+    return lines + [
+        f"{horizon} years ahead, the 80% intervals held {row.covered_80:.0f}% of the regions' "
+        f"populations ({row.cases} cases), at a mean half-width of {row.half_width_80:.1f}%. The "
+        f"95% intervals held {row.covered_95:.0f}%."
+        for row in result.interval_scores.itertuples()
+        if (row.horizon, row.indicator) == (horizon, "population")
+    ]
+
+
+def headline(result: Backtest) -> tuple[int, pd.DataFrame]:
+    """The years ahead to lead with, and their scores. The longest would rest on one base year."""
+    scores = result.horizon_scores
+    horizons = scores["horizon"]
+    near = horizons[horizons <= max(_HEADLINE, horizons.min())]
+    horizon = int((near if len(result.base_years) > 1 else horizons).max())
+    return horizon, scores[horizons == horizon]
 
 
 def _few(scores: pd.DataFrame, key: str) -> list[pd.DataFrame]:

@@ -1,0 +1,94 @@
+"""What `forecast` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from calibration.interval_thresholds import chance_table, parse_thresholds
+from calibration.intervals import POPULATION, Intervals
+from microsim.display import Shown, title
+from microsim.errors import InputError
+from microsim.report.wording import forecast as wording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast(Shown):
+    """The tables have the columns of the CSV files of the same names."""
+
+    name: str
+    illustrative: bool
+    basis: str  # the assumptions behind the central path, in words
+    forecast: pd.DataFrame  # year, region, indicator, central, low_80, high_80, low_95, high_95
+    chances: pd.DataFrame  # year, region, indicator, side, threshold, chance, chance_by
+    intervals: Intervals  # the draws themselves
+    notices: tuple[str, ...]
+
+    def chance(
+        self,
+        region: str,
+        below: float | None = None,
+        above: float | None = None,
+        year: int | None = None,
+        indicator: str = POPULATION,
+        ever: bool = False,
+    ) -> float:
+        """The share of the draws that are past a threshold.
+
+        Args:
+            region: A region, or "All".
+            below: The threshold to fall below.
+            above: The threshold to rise above, in place of `below`.
+            year: By default the last.
+            indicator: One of the forecast's.
+            ever: Whether passing it in any year up to then counts.
+        """
+        drawn = self.intervals
+        if (below is None) == (above is None):
+            raise InputError("chance: give one of below and above.")
+        year = drawn.years[-1] if year is None else year
+        if year not in drawn.years:
+            raise InputError(
+                f"chance: the forecast runs from {drawn.years[0]} to {drawn.years[-1]}."
+            )
+        side, level = ("below", below) if above is None else ("above", above)
+        asked = parse_thresholds(
+            side, f"{region}:{indicator}={level}", drawn.regions, drawn.indicators
+        )
+        column = chance_table(drawn, asked)["chance_by" if ever else "chance"]
+        return float(column.iloc[drawn.years.index(year)])
+
+    def fan(self, region: Any = None, indicator: Any = POPULATION, **look: Any) -> "Figure":
+        """A fan chart.
+
+        Args:
+            region: One name or several. By default all, or the largest.
+            indicator: One of the forecast's, or a list of them for one region.
+            **look: `width`, `height` and `title`.
+        """
+        from microsim.report.figures.fans import fans
+
+        return fans(self.forecast, region, indicator, illustrative=self.illustrative, **look)
+
+    @property
+    def last_year(self) -> pd.DataFrame:
+        """Each region's population at the end, beside that at the start."""
+        rows, years = self.forecast[self.forecast["indicator"] == POPULATION], self.intervals.years
+        last = rows[rows["year"] == years[-1]].drop(columns=["year", "indicator"])
+        last.insert(1, "at_start", rows["central"][rows["year"] == years[0]].to_numpy())
+        return last.reset_index(drop=True)
+
+    def summary(self) -> list[str]:
+        return wording.findings(self.intervals, self.forecast, self.chances, self.basis)
+
+    def coverage(self) -> list[str]:
+        """What the intervals cover, and what they do not."""
+        return wording.coverage(self.intervals)
+
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        years = self.intervals.years
+        name = title(self.name, self.illustrative)
+        return f"{name}, {years[0]} to {years[-1]}", self.last_year.round()

@@ -1,0 +1,126 @@
+"""A forecast's findings, and the statement of what its intervals cover."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from calibration.interval_draws import LEAST_WIDTH
+from calibration.interval_spreads import Spread
+from calibration.intervals import POPULATION, Intervals
+from microsim.data.findings import listed
+
+_TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 30_000, 200
+_SURE, _MOST_CHANCES = 0.9, 20
+_NAMES = {POPULATION: "Population", "households": "Households", "labour_force": "Labour force"}
+
+
+def indicator_name(name: str) -> str:
+    """A user's own name stays as it is."""
+    if found := re.fullmatch(r"ages_(\d+)_(\d+|plus)", name):
+        return f"Ages {found[1]} " + ("and over" if found[2] == "plus" else f"to {found[2]}")
+    return _NAMES.get(name, name)
+
+
+def count(value: float) -> str:
+    """To three digits, which is more than a forecast knows."""
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def chance(share: float) -> str:
+    """Draws cannot show that anything is certain."""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def decline_chances(intervals: Intervals) -> np.ndarray:
+    """For each region, the chance of ending with fewer people than it began with."""
+    paths = (intervals.paths(region) for region in intervals.regions)
+    return np.array([(path[-1] < path[0]).mean() for path in paths])
+
+
+def findings(drawn: Intervals, table: pd.DataFrame, chances: pd.DataFrame, basis: str) -> list[str]:
+    first, last = drawn.years[0], drawn.years[-1]
+    whole = table[table["region"] == drawn.regions[-1]].set_index(["indicator", "year"])
+    start, end = whole.loc[POPULATION, first], whole.loc[POPULATION, last]
+    oldest = next(name for name in drawn.indicators if name.endswith("_plus"))
+    old_start, old_end = whole.loc[oldest, first], whole.loc[oldest, last]
+    return [
+        f"With {basis}, the population goes from {count(start.central)} in {first} to "
+        f"{count(end.central)} in {last}. The chance is 80% that it ends between "
+        f"{count(end.low_80)} and {count(end.high_80)}, and 95% between {count(end.low_95)} and "
+        f"{count(end.high_95)}.",
+        f"Those of {indicator_name(oldest).lower()} go from {count(old_start.central)} to "
+        f"{count(old_end.central)} (80%: {count(old_end.low_80)} to {count(old_end.high_80)}).",
+        *_directions(drawn),
+        *_thresholds(chances, first, last),
+    ]
+
+
+def coverage(drawn: Intervals) -> list[str]:
+    spreads, years = drawn.spreads, len(drawn.years) - 1
+    return [
+        f"The intervals come from {drawn.draws.shape[-1]:,} drawn futures. They cover changes in "
+        "national fertility, mortality and external migration, in each region's net migration, "
+        "and the chance of small numbers.",
+        f"As standard deviations: fertility wanders by {_size(spreads.fertility, 'a year')}, and "
+        f"death rates by {_size(spreads.mortality, 'a year')}. Net external migration swings by "
+        f"{_size(spreads.external, 'of the population')}.",
+        "Past swings alone gave intervals that were too narrow in backtests. So each region's net "
+        "migration also has a lasting error, just large enough for its 80% interval to reach "
+        f"{LEAST_WIDTH:.1%} either side for each year ahead. That width is assumed, not estimated "
+        "from these data.",
+        "They do not cover errors in the tables, changes of boundary, wars, disasters or new "
+        "policies, changes in the age patterns of the rates, or a region's own course of fertility "
+        "and mortality. So intervals for bands of age are less sure than those for totals."
+        + " Rates of headship and participation are taken as known."
+        * bool({"households", "labour_force"} & set(drawn.indicators)),
+        f"Nothing was tested beyond {_TESTED_YEARS} years ahead, or on small areas."
+        + f" This forecast looks {years} years ahead." * (years > _TESTED_YEARS)
+        + " Run `microsim backtest` to test them on your own data.",
+    ]
+
+
+def cautions(drawn: Intervals) -> Iterator[str]:
+    sizes = zip(drawn.regions[:-1], drawn.central[0, :-1, 0], strict=True)
+    if small := [region for region, people in sizes if people < _SMALL_AREA]:
+        yield (
+            f"The intervals were not tested on areas of under {_SMALL_AREA:,} people, and may be "
+            f"too narrow for {listed(small)}."
+        )
+    if (draws := drawn.draws.shape[-1]) < _FEW_DRAWS:
+        yield f"With only {draws} draws, the ends of the intervals and the chances are rough."
+
+
+def _size(spread: Spread, unit: str) -> str:
+    source = f"from {spread.years} known years and an assumed value" if spread.years else "assumed"
+    return f"{100 * spread.size:.2g}% {unit} ({source})"
+
+
+def _directions(drawn: Intervals) -> Iterator[str]:
+    regions, falls = np.array(drawn.regions[:-1]), decline_chances(drawn)[:-1]
+    if len(regions) == 1:
+        yield f"The chance that it ends smaller than it began is {chance(falls[0])}."
+        return
+    rises = (1 - falls) * (drawn.central[-1, :-1, 0] > 0)
+    for verb, sure in (("grow", rises >= _SURE), ("shrink", falls >= _SURE)):
+        if sure.any():
+            names = listed(regions[sure].tolist())
+            yield f"With a chance of at least {_SURE:.0%}, these {verb}: {names}."
+    if either := int(((rises < _SURE) & (falls < _SURE) & (rises + falls > 0)).sum()):
+        yield f"Of the {len(regions):,} regions, {either:,} could go either way."
+
+
+def _thresholds(chances: pd.DataFrame, first: int, last: int) -> Iterator[str]:
+    starts, ends = (chances[chances["year"] == year] for year in (first, last))
+    for start, end in zip(starts["chance"], ends.head(_MOST_CHANCES).itertuples(), strict=False):
+        what = f"{end.region}, {indicator_name(end.indicator)}"
+        ever = f" It is so already in {first}."
+        if not start:
+            ever = f" That it is so in some year up to then: {chance(end.chance_by)}."
+        yield (
+            f"{what}: the chance of being {end.side} {end.threshold:,.10g} in {last} is "
+            f"{chance(end.chance)}.{ever}"
+        )
+    if len(ends) > _MOST_CHANCES:
+        yield f"chances.csv has {len(ends) - _MOST_CHANCES:,} more thresholds."
