@@ -50,8 +50,9 @@ def draw_populations(
             cohort += noise[age, ..., None] * normal(*reached.shape)
         before = np.maximum(people.sum(axis=(0, 1), dtype=float), 0)
         totals = before * np.exp(_openness(rates)[:, None] * external + own)
-        drift = _least_drift(totals, lasting, least_width * (elapsed + 1))
-        _add_migrants(people, totals * np.exp(drift * lasting) - before, _restlessness(rates))
+        _add_migrants(people, totals - before, _restlessness(rates))
+        # The band says nothing of ages, so the error that fills it falls on all of them alike.
+        people *= np.exp(_least_drift(totals, lasting, least_width * (elapsed + 1)) * lasting)
         yield people
 
 

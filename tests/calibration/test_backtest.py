@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,19 +8,21 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import microsim
 from calibration import forecast
 from calibration.backtest import CONDITIONAL, MODEL, NO_MIGRATION, ROGERS
 from calibration.forecast import Forecaster, Method
 from calibration.known import known_in
-from calibration.scoring import flow_errors, population_errors
+from calibration.scoring import flow_errors, interval_scores, population_errors, region_error
 from calibration.tuning import choose_method
 from experiments.recover_behaviour import Design, agents_data
-from microsim import InputError, backtest, load_dataset
+from microsim import InputError, load_dataset
 from microsim.cli.backtest import command
 from microsim.data.dataset import Events
 from microsim.results.folder import read_table
 
-EVERYTHING = Method(migration_years=10, vital_years=3, shrinkage=0.25, smooth=True, lag=1)
+EVERYTHING = Method(lag=1)
+backtest = partial(microsim.backtest, draws=20)
 
 
 @pytest.fixture(scope="module")
@@ -79,11 +82,13 @@ def test_an_interval_is_known_only_once_it_has_ended(new_zealand):
     assert max(known_in(new_zealand, 2006).migration.by_year) == 2001
 
 
-def test_later_data_change_the_scores_but_not_the_forecast_or_the_choice(lived):
+def test_later_data_change_the_scores_but_not_the_forecast_or_its_intervals(lived):
     clean, spoiled = backtest(lived), backtest(spoiled_after(lived, 2003))
     assert spoiled.populations["population"].equals(clean.populations["population"])
     assert spoiled.flows["migrants"].equals(clean.flows["migrants"])
-    assert spoiled.trials.equals(clean.trials) and len(clean.trials) > 10
+    assert spoiled.intervals.drop(columns="observed").equals(
+        clean.intervals.drop(columns="observed")
+    )
     assert not spoiled.population_scores.equals(clean.population_scores)
 
 
@@ -115,12 +120,47 @@ def test_the_rates_used_for_transitions_give_the_conditional_flows(lived):
     assert flows == pytest.approx(model.flows[4], rel=0.01)
 
 
-def test_pooling_is_chosen_where_single_years_mislead(lived):
-    swings = np.random.default_rng(0).lognormal(0, 0.5, (8, 1, 8, 1, 1))
-    noisy = {year: table * swings[year - 2000] for year, table in lived.migration.by_year.items()}
-    recent = {year: table for year, table in lived.population.items() if year >= 2005}
-    dataset = replace(lived, population=recent, migration=Events(noisy), economy={})
-    assert choose_method(known_in(dataset, 2008)).method.migration_years > 1
+def test_intervals_are_scored_by_hand():
+    ends = {"central": 100.0, "low_80": 90, "high_80": 120, "low_95": 80, "high_95": 130}
+    rows = {"region": [*"ABCD", "All"], "observed": [95, 85, 125, 131, 70], **ends}
+    table = pd.DataFrame(rows).assign(year=2005, base_year=2002, indicator="population")
+    [scores] = interval_scores(table).itertuples()
+    assert (scores.horizon, scores.cases, scores.covered_80, scores.covered_95) == (3, 4, 25, 75)
+    assert (scores.half_width_80, scores.half_width_95, scores.total_95) == (15, 25, 0)
+
+
+def test_several_base_years_give_what_each_gives_alone(lived):
+    together, alone = backtest(lived, "2005-2020"), backtest(lived, 2006)
+    assert together.base_years == (2005, 2006, 2007)
+    for name in ("population_scores", "flow_scores", "intervals"):
+        part = getattr(together, name).query("base_year == 2006").reset_index(drop=True)
+        pd.testing.assert_frame_equal(part, getattr(alone, name))
+    two_on = together.population_scores.query("forecast == @MODEL and year - base_year == 2")
+    [row] = together.horizon_scores.query("forecast == @MODEL and horizon == 2").itertuples()
+    assert row.base_years == 2 and row.regions == pytest.approx(two_on["regions"].mean())
+
+
+def test_data_that_end_in_their_base_year_are_tested_from_all_feasible_years(lived):
+    result = backtest(replace(lived, base_year=2008), years=1)
+    assert result.base_years == tuple(range(2001, 2008))
+
+
+def test_the_released_way_to_choose_a_method_gives_the_trend(lived):
+    forecaster = Forecaster(lived, 2003)
+    population = forecaster.model(choose_method(forecaster.known).method, 5).population
+    scores = backtest(lived).population_scores.query("forecast == @MODEL and year == 2008")
+    error = region_error(population[5], lived.population[2008].sum(axis=-1))
+    assert error == pytest.approx(scores["regions"].item())
+
+
+def test_new_zealands_trend_beats_constant_rates_with_honest_intervals(new_zealand):
+    result = backtest(new_zealand, range(1997, 2007), years=10, draws=200)
+    [errors] = result.horizon_scores.query("horizon == 10 and forecast == @MODEL").itertuples()
+    [held] = result.interval_scores.query(
+        "horizon == 10 and indicator == 'population'"
+    ).itertuples()
+    assert errors.base_years == 10 and errors.against_constant <= 0.85
+    assert 70 <= held.covered_80 <= 93 and held.half_width_80 <= 9
 
 
 def test_moves_over_several_years_are_known_and_scored_as_a_whole(lived):
@@ -133,17 +173,11 @@ def test_moves_over_several_years_are_known_and_scored_as_a_whole(lived):
     assert rogers["migrants"].sum() == pytest.approx(rogers["observed"].sum(), rel=0.1)
 
 
-def test_full_shrinkage_leaves_no_net_flow(lived):
-    rates = Forecaster(lived, 2003).rates(Method(shrinkage=1.0))
-    flows = np.einsum("odsa,osa->od", rates.migration, rates.population.sum(axis=-1))
-    assert flows == pytest.approx(flows.T)
-
-
 def test_new_zealand_is_scored_against_the_census_that_starts_later(new_zealand):
     result = backtest(new_zealand, tune=False)
     census = new_zealand.migration.by_year[2008].sum(axis=(2, 3))
     flows = result.flows.query("forecast == @MODEL")
-    assert set(flows["start"]) == {2008} and set(result.populations["year"]) == {2011, 2016}
+    assert set(flows["start"]) == {2008} and set(result.populations["year"]) == {*range(2007, 2017)}
     assert flows["observed"].sum() == pytest.approx(census.sum() - census.trace())
 
 
@@ -165,6 +199,9 @@ def test_years_off_the_rogers_steps_are_interpolated_and_said_to_be(lived):
         ({"base_year": 2008}, "no year after 2008.*from 2001 to 2007"),
         ({"base_year": 2000}, "births: .* none was known in 2000"),
         ({"years": 0}, "--years must be"),
+        ({"base_year": "soon"}, "not a year, a span"),
+        ({"base_year": "1980-1990"}, "no year of 1980-1990 is feasible. Choose from 2001 to 2007"),
+        ({"draws": 0}, "draws: must be from 2"),
     ],
 )
 def test_impossible_backtests_are_refused(lived, settings, message, tmp_path):

@@ -67,7 +67,7 @@ def coverage(drawn: Intervals) -> list[str]:
         f"death rates by {_size(spreads.mortality, 'a year')}. Net external migration swings by "
         f"{_size(spreads.external, 'of the population')}.",
         "Past swings alone gave intervals that were too narrow in backtests. So each region's net "
-        "migration also has a lasting error, just large enough for its 80% interval to reach "
+        "migration also has a lasting error at all ages, just enough for its 80% interval to reach "
         f"{LEAST_WIDTH:.1%} either side for each year ahead. That width is assumed, not estimated "
         "from these data.",
         "They do not cover errors in the tables, changes of boundary, wars, disasters or new "
