@@ -23,6 +23,9 @@ class Threshold(NamedTuple):
     side: str  # below or above
     level: float
 
+    def flag(self) -> tuple[str, str]:
+        return f"--{self.side}", f"{self.region}:{self.indicator}={self.level:.15g}"
+
 
 def parse_thresholds(
     side: str, given: ThresholdSource, regions: Sequence[str], indicators: Sequence[str]

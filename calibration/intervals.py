@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from calibration.interval_draws import LEAST_WIDTH, draw_populations
 from calibration.interval_spreads import Normal, Spreads, fit_spreads
+from microsim.ageing.labels import region_labels
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
@@ -18,7 +19,7 @@ from microsim.memory import available_bytes
 from microsim.results.derived import BandSource, indicator_weights
 from microsim.results.tables import long_table
 
-ALL, POPULATION = "All", "population"
+POPULATION = "population"
 DRAWS, LEAST_DRAWS, MOST_DRAWS = 1000, 2, 100_000
 QUANTILES = {"low_80": 0.1, "high_80": 0.9, "low_95": 0.025, "high_95": 0.975}
 
@@ -62,10 +63,6 @@ def all_weights(
 ) -> dict[str, Floats]:
     axes = schedule.axes
     return {POPULATION: np.ones(axes.shape), **indicator_weights(axes, year, dataset, bands)}
-
-
-def region_labels(regions: tuple[str, ...]) -> tuple[str, ...]:
-    return (*regions, ALL if ALL not in regions else f"{ALL} regions")
 
 
 def check_draws(draws: int, shape: tuple[int, ...] = (0, 0, 0), kept: int = 0) -> None:

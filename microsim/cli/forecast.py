@@ -24,10 +24,7 @@ def command(
     scenario: options.ScenarioFile = None,
     base_year: options.BaseYear = None,
     smooth: options.Smooth = False,
-    bands: Annotated[
-        list[str] | None,
-        Option("--band", metavar="[NAME=]AGES", help="A band of age, such as 6-11. Repeatable."),
-    ] = None,
+    bands: options.Bands = None,
     below: Annotated[
         list[str] | None,
         Option(metavar=_THRESHOLD, help="Give the chance of falling below this. Repeatable."),

@@ -9,7 +9,7 @@ import typer
 from typer.testing import CliRunner
 
 import microsim
-from calibration import forecast
+from calibration import forecast, trend
 from calibration.backtest import CONDITIONAL, MODEL, NO_MIGRATION, ROGERS
 from calibration.forecast import Forecaster, Method
 from calibration.known import known_in
@@ -101,13 +101,14 @@ def test_the_leak_test_sees_a_planted_leak(new_zealand, monkeypatch):
         return replace(known_in(dataset, year), emigrants=known_in(dataset, year + 1).emigrants)
 
     monkeypatch.setattr(forecast, "known_in", one_year_late)
+    monkeypatch.setattr(trend, "history", lambda known: known)
     assert moves_when_spoiled(new_zealand, 2004, Method())
 
 
 def test_knowing_the_economy_helps_where_people_follow_it(lived):
     result = backtest(lived, conditional=True, tune=False)
     flows = result.flow_scores.groupby("forecast")["pairs"].mean()
-    regions = result.population_scores.set_index("forecast")["regions"]
+    regions = result.population_scores.groupby("forecast")["regions"].last()
     assert flows[CONDITIONAL] < flows[ROGERS] < flows[NO_MIGRATION] == pytest.approx(100)
     assert regions[CONDITIONAL] < regions[ROGERS]
     assert MODEL not in flows and "conditional on the economy" in result.summary()[0]

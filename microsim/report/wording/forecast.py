@@ -9,6 +9,7 @@ import pandas as pd
 from calibration.interval_draws import LEAST_WIDTH
 from calibration.interval_spreads import Spread
 from calibration.intervals import POPULATION, Intervals
+from microsim.data.dataset import Dataset
 from microsim.data.findings import listed
 
 _TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 30_000, 200
@@ -90,6 +91,18 @@ def cautions(drawn: Intervals) -> Iterator[str]:
         )
     if (draws := drawn.draws.shape[-1]) < _FEW_DRAWS:
         yield f"With only {draws} draws, the ends of the intervals and the chances are rough."
+
+
+def left_out(dataset: Dataset, known: Dataset) -> list[str]:
+    names = "population births deaths migration immigrants emigrants headship participation"
+    years = [[getattr(each, name) for each in (dataset, known)] for name in names.split()]
+    counts = [[len(getattr(table, "by_year", table or ())) for table in pair] for pair in years]
+    cut = [name for name, (given, kept) in zip(names.split(), counts, strict=True) if given > kept]
+    notice = (
+        f"The trend reads only what was known in {known.base_year}. Rows for periods that end "
+        f"later were left unused, in: {', '.join(cut)}."
+    )
+    return [notice] if cut else []
 
 
 def _size(spread: Spread, unit: str) -> str:

@@ -1,0 +1,142 @@
+"""`forecast`: a central path with prediction intervals."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from calibration.interval_thresholds import ThresholdSource, chance_table, parse_thresholds
+from calibration.intervals import DRAWS, all_weights, check_draws, prediction_intervals
+from calibration.known import history
+from microsim.ageing.labels import region_labels
+from microsim.api.forecast_result import Forecast
+from microsim.api.output import repeated, result_folder
+from microsim.api.preparation import Data, aligned, prepare
+from microsim.api.progress import Progress, silent
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.path_file import AssumptionsSource
+from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.data.load import load_dataset
+from microsim.data.rates import Rates
+from microsim.engine.settings import RunSettings, check_settings
+from microsim.errors import InputError
+from microsim.macro.expected import expected_values
+from microsim.report.pages import write_report
+from microsim.report.wording import forecast as wording
+from microsim.report.wording.outlook import rates_ahead
+from microsim.report.wording.scenario import scenario_notices
+from microsim.results.derived import BandSource, derived_notices, parse_bands
+
+
+def forecast(
+    data: Data,
+    years: int = 30,
+    draws: int = DRAWS,
+    seed: int = 1,
+    assumptions: AssumptionsSource = "trend",
+    scenario: ScenarioSource | None = None,
+    base_year: int | None = None,
+    smooth: bool = False,
+    bands: BandSource = (),
+    below: ThresholdSource = None,
+    above: ThresholdSource = None,
+    out: str | Path | None = None,
+    report: bool = True,
+    progress: Progress = silent,
+) -> Forecast:
+    """Forecast each region's population and its bands of age, with 80% and 95% intervals.
+
+    Args:
+        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
+            set.
+        years: How far to look ahead.
+        draws: How many futures give the intervals.
+        seed: The same seed gives the same futures.
+        assumptions: The rates of the central path: "trend", "constant", "tables", or a file or
+            DataFrame of summary paths.
+        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`, to apply on top.
+        base_year: The year to start from, in place of the data set's own.
+        smooth: Whether to give sparse flows small rates in place of zeros.
+        bands: Your own bands of age, such as ["6-11", "oldest=85+"].
+        below: Thresholds to give the chance of falling below: a count for every region,
+            "REGION=COUNT" or "REGION:INDICATOR=COUNT", a list of these, or counts by region.
+        above: The same, for the chance of rising above.
+        out: A folder for the results. Without it nothing is written.
+        report: Whether to write report.html there.
+        progress: Called with the name of a stage, how much of it is done, and its total.
+    """
+    assumptions = "trend" if assumptions is None else assumptions
+    settings = check_settings(**locals())
+    check_draws(draws)
+    years, policy = settings.years, None if scenario is None else load_scenario(scenario)
+    progress("Reading the data")
+    baseline, notices = _prepared(data, settings)
+    axes, parameters, dataset = baseline.axes, baseline.parameters, baseline.dataset
+    first = parameters.rates.base_year
+    if dataset and parameters.outlook.kind != "tables":
+        dataset = history(dataset)
+    own_bands = parse_bands(bands, axes)
+    known = region_labels(axes.regions), tuple(all_weights(baseline, first, dataset, own_bands))
+    thresholds = parse_thresholds("below", below, *known) + parse_thresholds("above", above, *known)
+    model = under_scenario(parameters, policy)
+    notices += derived_notices(axes, first, dataset, own_bands)
+    notices += scenario_notices(parameters, policy, years) if policy else []
+
+    with result_folder("forecast", baseline, settings) as folder:
+        progress("Finding the central path")
+        baseline = aligned(baseline, settings)
+        model.alignment = baseline.alignment
+        with np.errstate(over="ignore", invalid="ignore"):
+            central = expected_values(model, years)
+        if not central.population.max() < 1e20:
+            raise InputError("forecast: at these rates the population grows beyond any meaning.")
+        steps = partial(progress, "Drawing futures")
+        drawn = prediction_intervals(
+            model, central, dataset, draws, settings.seed, own_bands, steps
+        )
+        changes = f", under the scenario '{policy.name}'" if policy else ""
+        result = Forecast(
+            name=parameters.name,
+            illustrative=parameters.illustrative,
+            basis=f"rates that {rates_ahead(parameters)}{changes}",
+            forecast=drawn.table(),
+            chances=chance_table(drawn, thresholds),
+            intervals=drawn,
+            notices=tuple(dict.fromkeys([*baseline.notices, *notices, *wording.cautions(drawn)])),
+        )
+        if folder is None:
+            return result
+        progress("Writing the results")
+        folder.write_table("forecast.csv", result.forecast)
+        if thresholds:
+            folder.write_table("chances.csv", result.chances)
+        if policy:
+            folder.write_text("scenario.toml", policy.to_toml())
+        folder.describe(
+            settings=settings.chosen("years seed smooth") | {"draws": draws},
+            summary=result.summary(),
+            intervals_cover=result.coverage(),
+            notices=result.notices,
+        )
+        if report:
+            flags = settings.chosen("years seed base_year") | {"draws": draws, "scenario": scenario}
+            flags |= repeated(settings.model_copy(update={"bands": own_bands}))
+            asked = [word for threshold in thresholds for word in threshold.flag()]
+            write_report(folder, "forecast", result, [data, *asked], **flags, smooth=smooth or None)
+    return result
+
+
+def _prepared(data: Data, settings: RunSettings) -> tuple[Calibration, list[str]]:
+    """For the trend, later rows are dropped before anything is estimated."""
+    trend = isinstance(settings.assumptions, str) and settings.assumptions == "trend"
+    if not trend or isinstance(data, Rates | Assumptions):
+        return prepare(data, settings), []
+    dataset = load_dataset(data, settings.base_year)
+    known = history(dataset)
+    baseline = prepare(known, settings)
+    # The trend's own notices say which years it took.
+    notices = tuple(notice for notice in baseline.notices if "has no rows for" not in notice)
+    return replace(baseline, notices=notices), wording.left_out(dataset, known)
