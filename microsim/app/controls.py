@@ -3,18 +3,22 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from microsim.app.study import Study
-from microsim.assumptions.scenario import Change, Scenario
-from microsim.numbers import signed
+from microsim.app.levers import EVERYWHERE, Package, packages_of
+from microsim.app.study import YEARS, Study
+from microsim.assumptions.scenario import Change, Scenario, load_scenario
 from microsim.report.pages import command_line
+from microsim.report.pages.common import changes_table
 
 SAMPLES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _DEFAULT_PEOPLE = 500_000
 
 
 @dataclass(frozen=True)
-class Controls:
-    """None stands for the data set's own default, which `completed` fills in."""
+class Controls(Package):
+    """The fields of `Package` are those of the part of the policy that is being edited.
+
+    None stands for the data set's own default, which `completed` fills in.
+    """
 
     data: str
     base_year: int | None = None
@@ -22,12 +26,17 @@ class Controls:
     seed: int = 1
     sensitivity: float | None = None
     feedback: bool = False
-    region: str | None = None
-    start: int | None = None
-    income: int = 0  # per cent
-    job_chances: int = 0  # percentage points
-    incentive: float = 0.0  # years of mean income, paid once to each person who moves in
-    fertility: int = 0  # per cent
+    years: int = YEARS
+    assumptions: str | None = None  # as `--assumptions`
+    before: tuple[Package, ...] = ()  # the policy's other parts
+    after: tuple[Package, ...] = ()
+    # What a scenario file says, and no control can.
+    further: tuple[Change, ...] = ()
+    behaviour: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def packages(self) -> list[Package]:
+        return [*self.before, Package(**self.settings()), *self.after]
 
     def completed(self, study: Study) -> Self:
         fitting = [share for share in SAMPLES if share * study.people <= _DEFAULT_PEOPLE]
@@ -38,43 +47,59 @@ class Controls:
             self,
             sample=self.sample or max(fitting, default=SAMPLES[0]),
             sensitivity=sensitivity if self.sensitivity is None else self.sensitivity,
-            region=self.region if self.region in study.regions else middling,
+            region=self.region if self.region in (*study.regions, EVERYWHERE) else middling,
             start=self.start or study.base_year,
         )
 
-    def scenario(self, study: Study) -> Scenario:
-        behaviour: dict[str, Any] = {"feedback": True} if self.feedback else {}
-        # Naming an estimated sensitivity in a scenario would mark it as assumed.
-        if self.sensitivity != study.parameters.behaviour.sensitivity:
-            behaviour["sensitivity"] = self.sensitivity
-        changes = [
-            {"what": "income", "factor": (100 + self.income) / 100},
-            {"what": "job_probability", "add": self.job_chances / 100},
-            {"what": "incentive", "add": self.incentive},
-            {"what": "fertility", "factor": (100 + self.fertility) / 100},
-        ]
-        sizes = self.income, self.job_chances, self.incentive, self.fertility
-        scope = {"region": self.region, "from": self.start}
-        chosen = [change | scope for change, size in zip(changes, sizes, strict=True) if size]
-        return Scenario(
-            name=self.describe(),
-            behaviour=behaviour,
-            change=tuple(map(Change.model_validate, chosen)),
+    def editing(self, packages: list[Package], at: int) -> Self:
+        """With these as the policy's parts, and one of them on the levers."""
+        packages = packages or [Package(region=self.region)]
+        others = {"before": tuple(packages[:at]), "after": tuple(packages[at + 1 :])}
+        return replace(self, **packages[at].settings() | others)
+
+    def with_policy(self, scenario: Scenario, study: Study) -> Self:
+        packages, further = packages_of(scenario.change, study.base_year)
+        behaviour = dict(scenario.behaviour)
+        return replace(
+            self.editing(packages, 0),
+            further=tuple(further),
+            sensitivity=behaviour.pop("sensitivity", None),
+            feedback=behaviour.pop("feedback", False),
+            behaviour=tuple(behaviour.items()),
         )
 
+    def scenario(self, study: Study) -> Scenario:
+        behaviour = dict(self.behaviour) | ({"feedback": True} if self.feedback else {})
+        # Naming an estimated sensitivity in a scenario would mark it as assumed.
+        if self.sensitivity not in (None, study.parameters.behaviour.sensitivity):
+            behaviour["sensitivity"] = self.sensitivity
+        changes = [change for package in self.packages for change in package.changes()]
+        name = self.describe()
+        return load_scenario(
+            {"name": name, "behaviour": behaviour, "change": [*changes, *self.further]}
+        )
+
+    def scenarios(self, study: Study) -> tuple[Scenario, ...]:
+        """None where nothing differs from the baseline."""
+        scenario = self.scenario(study)
+        return (scenario,) if scenario.change or scenario.behaviour else ()
+
     def describe(self) -> str:
-        parts = [
-            f"income {signed(self.income)}%" * bool(self.income),
-            f"job chances {signed(self.job_chances)} points" * bool(self.job_chances),
-            f"{self.incentive:.1f} years of mean income for moving in" * bool(self.incentive),
-            f"fertility {signed(self.fertility)}%" * bool(self.fertility),
-        ]
-        if not any(parts):
-            return "No policy"
-        return f"{self.region} from {self.start}: {', '.join(filter(None, parts))}"
+        parts = [package.told() for package in self.packages if package.pulled()]
+        return "; ".join([*parts, *self.further_told()]) or "No policy"
+
+    def further_told(self) -> list[str]:
+        tables = changes_table([Scenario(change=self.further)])
+        rows = (row for table in tables for row in table.frame.to_dict("records"))
+        return ["{What} {Change} for {For}, {When}".format(**row) for row in rows]
+
+    def flags(self, names: str) -> dict[str, Any]:
+        """Those that every command takes, and these."""
+        return {
+            name: getattr(self, name) for name in f"years {names} base_year assumptions".split()
+        }
 
     def command(self, years: int) -> str:
-        """What gives the page's numbers, with the scenario saved as scenario.toml."""
-        flags = {"scenario": "scenario.toml", "years": max(years, 1), "sample": self.sample}
-        flags |= {"seed": self.seed, "base_year": self.base_year}
+        """What gives the simulated run's numbers, with the scenario saved as scenario.toml."""
+        flags = {"scenario": "scenario.toml", **self.flags("sample seed"), "years": max(years, 1)}
         return command_line("run", [self.data], flags)

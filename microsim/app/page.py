@@ -1,21 +1,20 @@
-"""The page that Solara serves. Each visitor gets their own state, and their own model."""
+"""The page that Solara serves. Each visitor gets their own desk."""
 
+import json
 import os
-from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 
 import solara
-import solara.lab
 from mesa.visualization import SolaraViz
-from mesa.visualization.utils import force_update, update_counter
 
+from microsim.app import widgets
 from microsim.app.controls import Controls
-from microsim.app.model import PairedModel
-from microsim.app.server import BASE_YEAR_VARIABLE, DATA_VARIABLE, DEFAULT_DATA
+from microsim.app.desk import MODEL, Desk
+from microsim.app.saved import STORE, to_text
+from microsim.app.server import DEFAULT_DATA, HORIZON, OPENING_VARIABLE
 from microsim.app.sidebar import Settings
-from microsim.app.study import YEARS
 from microsim.app.views import Views
-from microsim.data.files.sources import example_names
 from microsim.report.page import stylesheet
 
 _STYLE = stylesheet() + files("microsim.app").joinpath("app.css").read_text("utf-8")
@@ -26,87 +25,74 @@ _ILLUSTRATIVE = (
 
 @solara.component
 def Page() -> None:
-    controls = solara.use_reactive(_opening_controls(_given_data()))
-    model = solara.use_reactive(solara.use_memo(lambda: PairedModel(controls.peek), []))
-    current = model.value
-    solara.use_effect(lambda: current.close, [current])
-    mounted, set_mounted = solara.use_state(True)
-    work = solara.lab.use_task(lambda job, *arguments: job(*arguments), dependencies=None)
-
-    def rebuild(years: int) -> None:
-        fresh, stopped = PairedModel(controls.peek), not model.peek().running
-        fresh.advance(years)
-        model.set(fresh)
-        if stopped and fresh.running:  # Play and Step stay disabled until they are mounted afresh
-            set_mounted(False)
-            set_mounted(True)
-
-    def finish() -> None:
-        model.peek().advance(YEARS)
-        force_update()
-
-    def apply() -> None:
-        moment = model.peek().moment
-        work(rebuild, moment.policy.years if moment else 0)
-
-    def change_data(data: str) -> None:
-        controls.set(_opening_controls(data))
-        work(rebuild, 0)
-
-    study = current.study if current.controls.data == controls.value.data else None
-    wanted = controls.value.completed(study) if study else controls.value
-    name = study.parameters.name if study else "Regional microsimulation"
+    desk = solara.use_memo(lambda: Desk(_opening()), [])
+    solara.use_effect(lambda: desk.close, [])
+    model = desk.model.value
+    solara.use_effect(lambda: model.close, [model])
+    model.on_step = partial(desk.year.set, None)
+    name = model.study.parameters.name if model.study else "Regional microsimulation"
     with solara.Div(classes=["ms-app"]):
         solara.Style(_STYLE)
         solara.Title(name)
-        reset_with = {"read_controls": controls.peek}
         with solara.Div(style="display: none"):  # all that it shows goes to the bar and the sidebar
-            if mounted:
-                SolaraViz(model, model_params=reset_with, name=name, play_interval=20)
+            if desk.mounted.value:
+                reset_with = {"read_controls": desk.restart}
+                SolaraViz(desk.model, model_params=reset_with, name=name, play_interval=20)
         with solara.Sidebar():
-            sources = list(dict.fromkeys([_given_data(), *example_names()]))
-            Settings(wanted, study, sources, controls.set, change_data)
-        Status(current, wanted != current.controls, work.pending, apply, lambda: work(finish))
-        if study and study.parameters.illustrative:
+            Settings(desk)
+        Keeper(desk)
+        Status(desk)
+        if model.study and model.study.parameters.illustrative:
             solara.Text(_ILLUSTRATIVE, classes=["ms-illustrative"])
-        Views(current)
+        Views(desk).key("views")
 
 
 @solara.component
-def Status(
-    model: PairedModel,
-    pending: bool,
-    working: bool,
-    on_apply: Callable[[], None],
-    on_finish: Callable[[], None],
-) -> None:
-    """Says what is in effect, and offers the next thing to do."""
-    update_counter.get()
-    with solara.Div(classes=["ms-status", "ms-pending"] if pending else ["ms-status"]):
-        solara.Text("Working…" if working else _status(model, pending))
-        if pending:
-            solara.Button("Apply", on_click=on_apply, color="primary", disabled=working)
-        elif model.study and model.running:
-            label = f"Run to {model.study.base_year + YEARS}"
-            solara.Button(label, on_click=on_finish, color="primary", outlined=True)
+def Keeper(desk: Desk) -> None:
+    widgets.Store(name=STORE, text=to_text(desk.saved.value), event_found=desk.restore)
 
 
-def _given_data() -> str:
-    return os.environ.get(DATA_VARIABLE, DEFAULT_DATA)
+@solara.component
+def Status(desk: Desk) -> None:
+    """Says what is in effect, what is being worked on, and what was refused."""
+    model, tasks, problems = desk.model.value, desk.work.running.value, desk.work.problems.value
+    plain = desk.intake.uploads.plain
+    with solara.Div(classes=["ms-top"] if tasks and not any(problems.values()) else []):
+        with solara.Div(classes=["ms-bars"], attributes={"role": "status"}):
+            for name, task in tasks.items():
+                with solara.Div(classes=["ms-status", "ms-pending"]).key(name):
+                    solara.Text(f"{task.title}: {task.stage.lower() or 'starting'}…")
+                    share = {} if task.share is None else {"value": round(task.share, 2)}
+                    bar = solara.v.Html(
+                        tag="progress", attributes={"aria-label": task.title} | share
+                    )
+                    bar.key(f"{name} {bool(share)}")
+                    widgets.button("Cancel", partial(desk.work.cancel, name))
+            if not tasks:
+                with solara.Div(classes=["ms-status"]):
+                    solara.Text(_in_effect(desk))
+        if model.problems:
+            remedy = "Put this right and press Reset, or choose other data."
+            widgets.alert("The model cannot run", [*map(plain, model.problems), remedy])
+        for name, found in problems.items():
+            title = "This is not in effect" if name == MODEL else "This could not be done"
+            if found:
+                widgets.alert(title, list(map(plain, found)))
+                clear = desk.revert if name == MODEL else partial(desk.work.fail, name, ())
+                widgets.button(
+                    "Go back to what is in effect" if name == MODEL else "Dismiss", clear
+                )
 
 
-def _opening_controls(data: str) -> Controls:
-    base_year = os.environ.get(BASE_YEAR_VARIABLE) if data == _given_data() else None
-    return Controls(data, int(base_year) if base_year else None)
+def _opening() -> Controls:
+    given = json.loads(os.environ.get(OPENING_VARIABLE, "{}"))
+    return Controls(**{"data": DEFAULT_DATA, "years": HORIZON} | given)
 
 
-def _status(model: PairedModel, pending: bool) -> str:
-    if pending:
-        return "Your changes are not in effect yet. Apply replays the years so far with them."
+def _in_effect(desk: Desk) -> str:
+    model = desk.model.value
     if model.moment is None:
         return "No model is running."
     if model.moment.has_policy:
         return f"In effect in {model.controls.describe()}."
-    if model.running:
-        return "No policy is set. Press ▶ to let the years pass, or set a policy on the left."
-    return "The run has ended. Set a policy on the left to see what it would have changed."
+    return "No policy is set. Move a lever on the left to see what it would change."

@@ -25,7 +25,7 @@ def Pair(moment: Moment, left: Panel, right: Panel) -> None:
 
 
 @solara.component
-def Drawing(moment: Moment, panel: Panel, waits: bool) -> None:
+def Drawing(moment: Moment, panel: Panel, waits: bool, kind: str = "ms-drawing") -> None:
     shown = solara.use_ref(moment)
     if not (waits and shown.current.schedule is moment.schedule):
         shown.current = moment
@@ -34,7 +34,7 @@ def Drawing(moment: Moment, panel: Panel, waits: bool) -> None:
     def html() -> str:
         return "".join(map(item_html, draw(shown.current, *arguments)))
 
-    solara.HTML(unsafe_innerHTML=solara.use_memo(html, [shown.current, panel]))
+    solara.HTML(unsafe_innerHTML=solara.use_memo(html, [shown.current, panel]), classes=[kind])
 
 
 def use_running(moment: Moment) -> bool:

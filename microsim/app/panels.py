@@ -7,18 +7,21 @@ import pandas as pd
 
 from microsim.ageing import ageing_of_run
 from microsim.app.gains import prospects
+from microsim.app.indicators import Shown, indicator
 from microsim.app.lives import Life
 from microsim.app.model import Moment
-from microsim.app.study import YEARS
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import signed
 from microsim.report import figures
+from microsim.report.figures.maps import Scale
 from microsim.report.figures.sheet import Look
 from microsim.report.geography import link_table, region_table
 from microsim.report.page import Item, KeyFigure, Table
 from microsim.report.pages.common import behaviour_table, economy_notices
 from microsim.report.pages.decompose import CAUSES_EXPLAINED
 from microsim.report.wording.ageing import NO_FLOWS
+from microsim.report.wording.outlook import rates_ahead, subject
+from microsim.report.wording.scenario import scenario_notices
 from microsim.results import tables
 
 Columns = list[list[Item]]
@@ -30,35 +33,77 @@ _MOST_DESTINATIONS, _NEIGHBOURS = 8, 16
 def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
     index, first = moment.study.regions.index(region), moment.study.base_year
     people, baseline = (_totals(run)[:, index] for run in (moment.policy, moment.baseline))
-    ages = moment.structure.mean_age[:, index]
+    ages = moment.measures[0]["mean_age"][: len(people), index]
     growth = f"{signed(people[-1] / people[0] - 1, '.1%')} since {first}" if people[0] else ""
     impact = KeyFigure("Effect of the policy", "–", "no policy is set")
     if moment.has_policy:
-        started = moment.year > (moment.controls.start or first)
+        changes = moment.controls.scenario(moment.study).change
+        started = moment.year > min(change.start or first for change in changes)
         detail = "people" if started else "not started yet"
         impact = KeyFigure("Effect of the policy", signed(people[-1] - baseline[-1]), detail)
     age = KeyFigure(
         "Mean age", f"{ages[-1]:.1f}", f"{signed(ages[-1] - ages[0], '.1f')} since {first}"
     )
     return [
-        KeyFigure("Year", str(moment.year), f"of {first} to {first + YEARS}"),
+        KeyFigure(
+            "Year", str(moment.year), "one simulated run" if moment.simulated else "expected values"
+        ),
         KeyFigure("Population", f"{people[-1]:,.0f}", growth),
         age if np.isfinite(ages[[0, -1]]).all() else KeyFigure("Mean age", "–"),
         impact,
     ]
 
 
-def region_map(moment: Moment, region: str, zoom: bool = False) -> list[Item]:
+def region_map(
+    moment: Moment,
+    region: str,
+    zoom: bool = False,
+    what: Shown | None = None,
+    scale: Scale | None = None,
+) -> list[Item]:
     graph, run, totals = moment.study.parameters.graph, moment.policy, _totals(moment.policy)
     flows = None
     if run.years:
         pairs = dict.fromkeys(("origin", "destination"), run.axes.regions)
         flows = tables.long_table(pairs, {"migrants": run.flows[-_RECENT:].mean(axis=0)})
     places = region_table(graph, totals[0], totals[-1])
+    what = what or Shown()
+    places["colour"] = what.values(*moment.measures)[run.years]
     places = _around(places, region) if zoom else places
-    title = f"Population in {moment.year}" + f", and growth since {run.base_year}" * bool(run.years)
-    look = _look(moment) | Look(width=6.2, height=3.3, title=title)
-    return [figures.region_graph(places, flows, link_table(graph), region, **look)]
+    look = _look(moment) | Look(width=6.2, height=3.3, title=what.title(run.base_year, moment.year))
+    colours = places["colour"], what.unit, scale
+    return [figures.region_graph(places, flows, link_table(graph), region, colours, **look)]
+
+
+def over_time(moment: Moment, region: str, name: str) -> list[Item]:
+    if name == "population" and moment.simulated:
+        return population(moment, region)
+    index, (label, unit, *_) = moment.study.regions.index(region), indicator(name)
+    years = range(moment.study.base_year, moment.year + 1)
+    alone = "Simulated" if moment.simulated else "Expected"
+    names = ("With the policy", "Without it") if moment.has_policy else (alone,)
+    lines = {
+        line: pd.DataFrame({"year": years, "region": region, label: own[name][: len(years), index]})
+        for line, own in zip(names, moment.measures, strict=False)
+    }
+    return [
+        figures.trajectories(lines, None, region, label, unit, **_look(moment) | Look(width=4.5))
+    ]
+
+
+def vital(moment: Moment, region: str) -> list[Item]:
+    table = moment.study.vital
+    rows = table[table["region"] == region].melt(["year", "region"], var_name="figure")
+    rows = rows.assign(region=rows["figure"].map(subject).str.capitalize())
+    look = _look(moment, 1.6) | Look(
+        width=10, title=f"What is assumed for {region}, with no policy"
+    )
+    unit = "children, years or people"
+    return [
+        figures.trajectories(
+            {"Assumed": rows}, None, list(rows["region"].unique()), "value", unit, **look
+        )
+    ]
 
 
 def population(moment: Moment, region: str) -> list[Item]:
@@ -82,7 +127,7 @@ def pyramid(moment: Moment, region: str) -> list[Item]:
 
 def ageing(moment: Moment, region: str) -> list[Item]:
     if moment.policy.years < 5:
-        return ["Why the region ages shows here after five years. Press ▶ or Step."]
+        return ["Why the region ages shows here from the fifth year on."]
     table = moment.ageing()
     causes = figures.ageing_by_period(table, region, **_look(moment, height=2.1))
     own = table[(table["region"] == region) & (table["term"] == "migration_effect")]
@@ -91,19 +136,23 @@ def ageing(moment: Moment, region: str) -> list[Item]:
 
 def components(moment: Moment, region: str) -> list[Item]:
     if not moment.policy.years:
-        return ["Births, deaths and moves show here after the first year. Press ▶ or Step."]
+        return ["Births, deaths and moves show here after the first year."]
     table = tables.components_table(moment.policy)
     return [figures.components_over_time(table, region, **_look(moment))]
 
 
 def effect(moment: Moment, region: str) -> list[Item]:
     if not moment.has_policy:
-        return ["Set a policy on the left and press Apply to see its effect here."]
+        return ["Set a policy on the left to see its effect here."]
     policy, baseline = (_timeline(run, region) for run in (moment.policy, moment.baseline))
     table = policy.assign(difference=policy["population"] - baseline["population"])
     table = table.assign(scenario="Policy", indicator="population", low=np.nan, high=np.nan)
-    note = "This is one run. For an interval, give the scenario to microsim experiment."
-    return [figures.effects(table, **_look(moment, height=2.7)), note]
+    note = (
+        "This is one run. " * moment.simulated + "For an interval, save the policy and compare it."
+    )
+    scenario = moment.controls.scenario(moment.study).model_copy(update={"name": "The policy"})
+    told = scenario_notices(moment.study.parameters, scenario, moment.controls.years)
+    return [figures.effects(table, **_look(moment, height=2.7)), note, *told]
 
 
 def person(moment: Moment, key: int) -> Columns:
@@ -143,7 +192,7 @@ def regions(moment: Moment) -> Table:
             "Region": places["region"],
             "Population": totals[-1],
             f"Since {first}": places["growth"] / 100,
-            "Mean age": moment.structure.mean_age[-1, :-1],
+            "Mean age": moment.measures[0]["mean_age"][moment.policy.years],
         }
     )
     if moment.has_policy:
@@ -155,11 +204,11 @@ def regions(moment: Moment) -> Table:
 def assumptions(moment: Moment) -> Columns:
     parameters = moment.schedule.parameters
     lines = [
-        f"Birth, death and migration rates stay as in {moment.study.base_year}, except as the "
-        "policy changes them. This shows where those rates lead, and is not a forecast.",
-        "The baseline is the same people, with the same luck, without the policy. Rogers is the "
-        "standard projection from the same rates, which the baseline follows apart from chance "
-        "and feedback.",
+        f"Birth, death and migration rates {rates_ahead(parameters)}, except as the policy changes "
+        "them. The expected values show where that leads, and are the figures to quote.",
+        "The simulated run follows a sample of the people, so it differs from them by chance. Its "
+        "baseline is the same people, with the same luck, without the policy. Rogers is the "
+        "standard projection from the same rates.",
         *economy_notices(parameters),
         *moment.study.notices,
     ]
@@ -174,6 +223,17 @@ DOWNLOADS: dict[str, Callable[[Moment], pd.DataFrame]] = {
     "ageing.csv": lambda moment: ageing_of_run([moment.policy], moment.study.preserved).table,
     "projection.csv": lambda moment: moment.study.projection,
 }
+
+
+def expected_table(moment: Moment) -> pd.DataFrame:
+    policy, baseline = (np.stack(list(own.values()), axis=-1) for own in moment.measures)
+    labels = {
+        "year": range(moment.study.base_year, moment.year + 1),
+        "region": moment.study.regions,
+    }
+    labels |= {"indicator": list(moment.measures[0])}
+    table = tables.long_table(labels, {"baseline": baseline, "policy": policy})
+    return table.assign(unit=table["indicator"].map(lambda name: indicator(name).unit))
 
 
 def scenario_file(moment: Moment) -> str:

@@ -1,6 +1,7 @@
 """Serve the page on this machine alone, with no call to any other."""
 
 import gc
+import json
 import os
 import socket
 import threading
@@ -11,9 +12,9 @@ from importlib.util import find_spec
 
 from microsim.errors import InputError
 
-DEFAULT_DATA = "silistra-subregions"
+DEFAULT_DATA, HORIZON = "silistra-subregions", 30
 # Solara imports the page by name, so its arguments travel in the environment.
-DATA_VARIABLE, BASE_YEAR_VARIABLE = "MICROSIM_APP_DATA", "MICROSIM_APP_BASE_YEAR"
+OPENING_VARIABLE = "MICROSIM_APP_OPENING"
 _HOST = "127.0.0.1"
 _SOLARA = {
     "SOLARA_APP": "microsim.app.page",
@@ -22,7 +23,7 @@ _SOLARA = {
     "SOLARA_ASSETS_PROXY": "true",
     "SOLARA_THEME_SHOW_BANNER": "false",
     "SOLARA_THEME_TITLE": "Regional microsimulation",
-    "SOLARA_KERNEL_CULL_TIMEOUT": "1h",  # frees the model of a visitor who has vanished
+    "SOLARA_KERNEL_CULL_TIMEOUT": "1h",  # frees a vanished visitor's model and files
 }
 
 
@@ -49,10 +50,13 @@ def serve(
     base_year: int | None,
     browser: bool,
     on_ready: Callable[[str], None],
+    years: int = HORIZON,
+    assumptions: str | None = None,
 ) -> None:
     """Serve until interrupted. Call it before Solara is imported, which fixes its settings."""
     os.environ.update(_SOLARA)
-    os.environ.update({DATA_VARIABLE: data, BASE_YEAR_VARIABLE: str(base_year or "")})
+    opening = {"data": data, "base_year": base_year, "years": years, "assumptions": assumptions}
+    os.environ[OPENING_VARIABLE] = json.dumps(opening)
     # Solara would fetch a script that is not bundled from a CDN. Nothing can be fetched from here.
     os.environ.setdefault("SOLARA_ASSETS_CDN", "offline:/")
     # Neither concerns a user: one is about Mesa's own code, and one about pages inside frames.

@@ -1,74 +1,163 @@
 """The controls, each with its value and unit."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from functools import partial
+from pathlib import Path
 
 import solara
 
+from microsim.app import widgets
 from microsim.app.controls import SAMPLES, Controls
-from microsim.app.study import YEARS, Study
-from microsim.numbers import signed
+from microsim.app.desk import Desk
+from microsim.app.levers import EVERYWHERE, LEVERS, Package
+from microsim.app.study import Study
+from microsim.app.uploads import PATHS
+from microsim.data.files.sources import example_names
+from microsim.limits import MAX_AGE
 
 _SENSITIVITIES = (0.0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5)
-_INCENTIVES = tuple(halves / 2 for halves in range(11))
+_HORIZONS = (5, 10, 15, 20, 25, 30, 40, 50, 75, 100)
 _LARGEST_SEED = 2**53  # beyond this a browser rounds
-
-Edit = Callable[..., None]
+_ASSUMPTIONS = {
+    None: "Constant rates",
+    "tables": "The tables’ later years",
+    "trend": "The trend of past years",
+}
 
 
 @solara.component
-def Settings(
-    controls: Controls,
-    study: Study | None,
-    sources: Sequence[str],
-    on_controls: Callable[[Controls], None],
-    on_data: Callable[[str], None],
-) -> None:
-    def edit(**changes: Any) -> None:
-        on_controls(replace(controls, **changes))
-
+def Settings(desk: Desk) -> None:
+    controls, model = desk.controls.value, desk.model.value
+    same = (controls.data, controls.base_year) == (model.controls.data, model.controls.base_year)
+    study = model.study if same else None
     with solara.Div(classes=["ms-settings"]):
-        if study:
-            solara.v.Html(tag="h2", children=["Policy"])
-            _policy(controls, study, edit)
-        solara.v.Html(tag="h2", children=["Simulation"])
-        solara.Select("Data set", list(sources), controls.data, on_data, dense=True)
-        if study:
-            _simulation(controls, study, edit)
+        with solara.Div():
+            _projection(desk, controls, study)
+        with solara.Div():
+            if study:
+                _policy(desk, controls.completed(study), study)
+        with solara.Div():
+            if study:
+                _simulation(desk, controls.completed(study), study)
 
 
-def _policy(controls: Controls, study: Study, edit: Edit) -> None:
-    regions, parameters = list(study.regions), study.parameters
-    solara.Select("Policy region", regions, controls.region, lambda r: edit(region=r), dense=True)
-    index = regions.index(controls.region) if controls.region in regions else 0
-    workers = parameters.rates.population[index].sum(axis=(0, 1)) + 1e-9
-    chance = parameters.economy.columns["job_probability"][index] @ workers / workers.sum()
+def _projection(desk: Desk, controls: Controls, study: Study | None) -> None:
+    owns = desk.intake.uploads.owns
+    reading = desk.intake.reading.value
+    own = [str(reading.whole.path)] if reading and reading.whole.path else []
+    own = [controls.data] if owns(controls.data) else own
+    sources = {name: Path(name).name or name for name in (desk.opening.data, *example_names())}
+    with widgets.row():
+        widgets.choice(
+            "Data set", controls.data, sources | dict.fromkeys(own, "Your files"), desk.open_data
+        )
+        known = desk.study and desk.study.calibration.dataset
+        if known and len(known.population) > 1 and controls.data == desk.model.value.controls.data:
+            first = controls.base_year or known.base_year
 
-    def job_chances(points: float) -> str:
-        level = f"{min(max(chance + points / 100, 0), 1):.0%}"
-        return f"{signed(points)} points, to {level}" if points else f"{level}, unchanged"
+            def start_in(year: int) -> None:
+                desk.edit(base_year=year, start=None, end=None, sensitivity=None)
 
-    def percent(size: float) -> str:
-        return f"{signed(size)}%" if size else "unchanged"
-
-    sliders: list[tuple[str, str, Sequence[float], Callable[[float], str]]] = [
-        ("Income", "income", range(-30, 31, 5), percent),
-        ("Job chances", "job_chances", range(-20, 21, 2), job_chances),
-        (
-            "Incentive to move in",
-            "incentive",
-            _INCENTIVES,
-            lambda n: f"{n:.1f} years’ pay" if n else "none",
-        ),
-        ("Fertility", "fertility", range(-50, 51, 5), percent),
-        ("Start year", "start", range(study.base_year, study.base_year + YEARS), str),
-    ]
-    for label, name, values, shown in sliders:
-        _slider(label, name, values, shown, controls, edit)
+            widgets.choice("Base year", first, sorted({first, *known.population}), start_in)
+    files = [str(file.path) for file in desk.intake.files.value if file.holds == PATHS]
+    given = filter(None, [*files, desk.opening.assumptions, controls.assumptions])
+    options = {name: Path(name).name for name in given} | _ASSUMPTIONS
+    options = {key: options[key] for key in [*_ASSUMPTIONS, *options]}
+    horizons = {
+        years: f"to {study.base_year + years}" if study else f"{years} years"
+        for years in sorted({*_HORIZONS, controls.years})
+    }
+    with widgets.row():
+        widgets.choice(
+            "Assumptions", controls.assumptions, options, lambda x: desk.edit(assumptions=x)
+        )
+        widgets.choice("Horizon", controls.years, horizons, lambda x: desk.edit(years=x))
 
 
-def _simulation(controls: Controls, study: Study, edit: Edit) -> None:
+def _policy(desk: Desk, controls: Controls, study: Study) -> None:
+    def setter(name: str) -> partial:
+        return partial(lambda name, value: desk.edit(**{name: value}), name)
+
+    widgets.heading("Policy", 2)
+    with solara.Div(classes=["ms-parts"]):
+        _parts(desk, controls)
+    places = {name: name for name in study.regions} | {EVERYWHERE: "All regions"}
+    widgets.choice("Policy region", controls.region, places, setter("region"))
+    sizes = study.parameters.rates.population.sum(axis=(1, 2, 3))
+    people = sizes[study.regions.index(controls.region)] if controls.region else sizes.sum()
+    for name, lever in LEVERS.items():
+        value = getattr(controls, name)
+        widgets.slider(lever.label, value, lever.values(people), setter(name), unit=lever.unit)
+    years = range(study.base_year, study.last_year)
+    start, (youngest, oldest) = controls.start or years[0], controls.ages or (0, MAX_AGE)
+    with widgets.row("ms-even"):
+        widgets.choice(
+            "Start year",
+            start,
+            sorted({start, *years}),
+            lambda x: desk.edit(start=x, end=controls.end and max(x, controls.end)),
+        )
+        ends = {None: "none"} | {
+            y: str(y) for y in sorted({*years, controls.end or 0}) if y >= start
+        }
+        widgets.choice("End year", controls.end, ends, setter("end"))
+        ramps = {
+            n: f"{n} years" if n else "at once"
+            for n in sorted({0, 2, 3, 5, 10, 15, 20, controls.ramp})
+        }
+        widgets.choice("Phased in", controls.ramp, ramps, setter("ramp"))
+
+    def set_ages(first: int, last: int) -> None:
+        desk.edit(ages=None if (first, last) == (0, MAX_AGE) else (first, max(first, last)))
+
+    open_age = study.parameters.rates.axes.open_age
+    with widgets.row("ms-even"):
+        widgets.choice("From age", youngest, range(open_age + 1), lambda x: set_ages(x, oldest))
+        lasts = {age: str(age) for age in sorted({*range(youngest, open_age), oldest})}
+        widgets.choice("To age", oldest, lasts | {MAX_AGE: "any"}, partial(set_ages, youngest))
+    widgets.hint("Ages narrow every lever but dwellings and jobs.")
+    with widgets.row("ms-wrap"):
+        packages = [*controls.packages, Package(region=controls.region, start=start)]
+        another = partial(desk.set, controls.editing(packages, len(packages) - 1))
+        widgets.button("Add another change", another, disabled=not controls.pulled())
+        widgets.button("New policy", desk.new_policy)
+    with widgets.row():
+        widgets.entry("Policy name", desk.name.value, desk.name.set, "such as Homes first")
+        empty = not (controls.further or any(x.pulled() for x in controls.packages))
+        widgets.button("Save", desk.save, main=True, disabled=empty)
+    widgets.hint(_saved(desk, controls, study))
+
+
+def _saved(desk: Desk, controls: Controls, study: Study) -> str:
+    kept = next((each for each in desk.saved.value if each.name == desk.name.value), None)
+    if kept is None:
+        return "Saved policies are under Compare."
+    again = controls.with_policy(kept.scenario, study).completed(study)
+    if (again.describe(), again.sensitivity) == (controls.describe(), controls.sensitivity):
+        return f"Saved as “{kept.name}”. See Compare."
+    return f"Changed since it was saved. Save replaces “{kept.name}”, unless you rename it."
+
+
+def _parts(desk: Desk, controls: Controls) -> None:
+    """Where a policy has several, each can be put on the levers or removed."""
+    packages, editing = controls.packages, len(controls.before)
+    for at, package in enumerate(packages if len(packages) > 1 else ()):
+        with widgets.row(*["ms-editing"] * (at == editing)):
+            solara.Text(package.told())
+            if at != editing:
+                edit = partial(desk.set, controls.editing(packages, at))
+                widgets.button("Edit", edit, name=f"Edit change {at + 1}")
+            rest = controls.editing(
+                packages[:at] + packages[at + 1 :], max(editing - (at <= editing), 0)
+            )
+            widgets.button("✕", partial(desk.set, rest), name=f"Remove change {at + 1}")
+    for at, text in enumerate(controls.further_told()):
+        with widgets.row():
+            solara.Text(text)
+            further = controls.further[:at] + controls.further[at + 1 :]
+            widgets.button("✕", partial(desk.edit, further=further), name=f"Remove {text}")
+
+
+def _simulation(desk: Desk, controls: Controls, study: Study) -> None:
     own = study.parameters.behaviour.sensitivity
 
     def sample(share: float) -> str:
@@ -78,42 +167,23 @@ def _simulation(controls: Controls, study: Study, edit: Edit) -> None:
         estimated = value == own and "sensitivity" in study.parameters.estimated
         return f"{value:.3g} ({'estimated' if estimated else 'assumed'})"
 
-    def set_seed(seed: int) -> None:
-        edit(seed=min(abs(seed), _LARGEST_SEED))
+    def set_seed(seed: float | None) -> None:
+        desk.edit(seed=int(min(abs(seed or 0), _LARGEST_SEED)))
 
-    _slider("Sample", "sample", SAMPLES, sample, controls, edit)
-    values = sorted({*_SENSITIVITIES, own})
-    _slider("Sensitivity to gain", "sensitivity", values, sensitivity, controls, edit)
-    solara.Text("Log odds of a move, per year’s pay gained", classes=["ms-hint"])
-    with solara.Div(classes=["ms-pair"]):
-        solara.InputInt("Seed", controls.seed, set_seed)
-        solara.Switch(
-            label=f"Feedback {'on' if controls.feedback else 'off'}",
-            value=controls.feedback,
-            on_value=lambda on: edit(feedback=on),
-        )
-    solara.Text(
-        "With feedback, a growing region gets crowded and less attractive.", classes=["ms-hint"]
+    widgets.heading("Model", 2)
+    now = own if controls.sensitivity is None else controls.sensitivity
+    values = sorted({*_SENSITIVITIES, own, now})
+    widgets.slider(
+        "Sensitivity to gain", now, values, lambda x: desk.edit(sensitivity=x), sensitivity
     )
-
-
-def _slider(
-    label: str,
-    name: str,
-    values: Sequence[float],
-    shown: Callable[[float], str],
-    controls: Controls,
-    edit: Edit,
-) -> None:
-    value = getattr(controls, name)
-    with solara.Div(classes=["ms-slider", f"ms-{name}"]):
-        solara.Text(label)
-        solara.v.Html(tag="output", children=[shown(value)])
-        solara.v.Slider(
-            v_model=min(range(len(values)), key=lambda index: abs(values[index] - value)),
-            on_v_model=lambda index: edit(**{name: values[index]}),
-            max=len(values) - 1,
-            dense=True,
-            hide_details=True,
-            attributes={"aria-label": label},
+    widgets.hint("How far people answer to a policy: log odds of a move, per year’s pay gained.")
+    widgets.slider("Sample", controls.sample or 1, SAMPLES, lambda x: desk.edit(sample=x), sample)
+    with widgets.row("ms-even"):
+        widgets.amount("Seed", controls.seed, set_seed)
+        widgets.choice(
+            "Feedback",
+            controls.feedback,
+            {False: "off", True: "on"},
+            lambda x: desk.edit(feedback=x),
         )
+    widgets.hint("With feedback, a growing region gets crowded and less attractive.")

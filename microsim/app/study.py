@@ -1,22 +1,50 @@
-"""A data set, calibrated once. It never changes, so visitors can share it."""
+"""A data set, calibrated once. Its results never change, so visitors can share it."""
 
 import threading
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
 from microsim.api.preparation import aligned, prepare
+from microsim.api.progress import Progress, silent
+from microsim.api.summaries import preserved_values, vital_of_projection
+from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.calibration import Alignment
+from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.scenario import Scenario
+from microsim.assumptions.year import Year
+from microsim.data.axes import Floats
+from microsim.data.boundaries import Boundaries
 from microsim.engine.settings import check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
+from microsim.report.geography import map_of
 from microsim.results.tables import projection_table
 
 YEARS = 50
-_PREPARING = threading.Lock()  # two visitors who arrive together calibrate once
+Kept = TypeVar("Kept")
+
+
+class Recent(dict):
+    """The last few things made. Making one holds no lock, since a visitor may cancel it."""
+
+    _lock = threading.Lock()
+
+    def get_or_make(self, key: Any, make: Callable[[], Kept], most: int) -> Kept:
+        found = self.get(key) or make()
+        with self._lock:
+            self.pop(key, None)
+            self[key] = found
+            for old in list(self)[:-most]:
+                self.pop(old, None)
+        return found
+
+
+_STUDIES = Recent()
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +52,13 @@ class Study:
     parameters: Assumptions
     alignment: Alignment | None
     projection: pd.DataFrame  # as projection.csv
-    preserved: Trajectory  # the baseline's expected values, against which ageing is split
+    preserved: Trajectory  # the expected values at constant rates, against which ageing is split
     notices: tuple[str, ...]
+    calibration: Calibration
+    baseline: Trajectory  # the expected values with no policy
+    boundaries: Boundaries | None
+    map_notices: list[str]
+    _solved: Recent = field(default_factory=Recent)
 
     @property
     def regions(self) -> tuple[str, ...]:
@@ -36,6 +69,10 @@ class Study:
         return self.parameters.rates.base_year
 
     @property
+    def last_year(self) -> int:
+        return self.base_year + self.baseline.years
+
+    @property
     def mapped(self) -> bool:
         return "position" in self.parameters.graph.nodes[0]
 
@@ -43,20 +80,79 @@ class Study:
     def people(self) -> float:
         return float(self.parameters.rates.population.sum())
 
+    @cached_property
+    def vital(self) -> pd.DataFrame:
+        """As the baseline's vital.csv."""
+        found, rogers = self.parameters, self.calibration.rogers
+        return vital_of_projection(found.rates, found.ahead, rogers, self.baseline.years)
 
-def load_study(data: str, base_year: int | None = None) -> Study:
+    def expected(self, scenario: Scenario, progress: Progress = silent) -> Trajectory:
+        if not (scenario.change or scenario.behaviour):
+            return self.baseline
+
+        def solve() -> Trajectory:
+            schedule = under_scenario(self.parameters, scenario, self.alignment)
+            return _solve(schedule, self.baseline.years, progress)
+
+        return self._solved.get_or_make((scenario.change, str(scenario.behaviour)), solve, 3)
+
+
+def load_study(
+    data: str,
+    base_year: int | None = None,
+    years: int = YEARS,
+    assumptions: str | None = None,
+    progress: Progress = silent,
+) -> Study:
     """Files that have been edited since the last call are read again."""
-    with _PREPARING:
-        return _prepare(data, base_year, _edit_times(Path(data)))
+
+    def make() -> Study:
+        settings = check_settings(years=years, base_year=base_year, assumptions=assumptions)
+        progress("Reading the data")
+        fitted = prepare(data, settings)
+        progress("Calibrating")
+        fitted = aligned(fitted, settings)
+        baseline = _solve(fitted, years, progress)
+        return Study(
+            fitted.parameters,
+            fitted.alignment,
+            projection_table(fitted.rogers, fitted.parameters.rates),
+            preserved_values(fitted, years, baseline),
+            fitted.notices,
+            fitted,
+            baseline,
+            *map_of(fitted.dataset),
+        )
+
+    edited = [_edit_times(Path(path)) for path in (data, assumptions) if path]
+    return _STUDIES.get_or_make((data, assumptions, base_year, years, *edited), make, 3)
 
 
-@lru_cache(maxsize=3)
-def _prepare(data: str, base_year: int | None, _edited: tuple[int, ...]) -> Study:
-    settings = check_settings(years=YEARS, base_year=base_year)
-    baseline = aligned(prepare(data, settings), settings)
-    projection = projection_table(baseline.rogers, baseline.parameters.rates)
-    preserved = expected_values(baseline, YEARS)
-    return Study(baseline.parameters, baseline.alignment, projection, preserved, baseline.notices)
+def forget(folder: Path) -> None:
+    """Drop what was made from the files in a folder."""
+    for key in list(_STUDIES):
+        if any(Path(path).is_relative_to(folder) for path in key[:2] if path):
+            _STUDIES.pop(key, None)
+
+
+@dataclass
+class _Watched:
+    """A calibration that tells of each year that it is asked for."""
+
+    schedule: Calibration
+    on_year: Callable[[int], None]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.schedule, name)
+
+    def hazards(self, year: int, population: Floats) -> Year:
+        self.on_year(year - self.schedule.parameters.rates.base_year)
+        return self.schedule.hazards(year, population)
+
+
+def _solve(schedule: Calibration, years: int, progress: Progress) -> Trajectory:
+    watched = _Watched(schedule, lambda done: progress("Solving the years", done, years))
+    return expected_values(cast(Calibration, watched), years)
 
 
 def _edit_times(path: Path) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from microsim.app.server import DEFAULT_DATA, listen, require_extra, serve
+from microsim.app.server import DEFAULT_DATA, HORIZON, listen, require_extra, serve
 from microsim.cli import options
 from microsim.cli.console import notify, say
 from microsim.cli.progress import show_progress
@@ -16,25 +16,28 @@ def command(
         str, Argument(metavar="[DATA]", help="A folder, a workbook, or a bundled name.")
     ] = DEFAULT_DATA,
     base_year: options.BaseYear = None,
+    years: options.Years = HORIZON,
+    assumptions: options.Assumptions = None,
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
     browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
 ) -> None:
-    """Explore a data set and try policies in a browser, on this machine only."""
+    """Bring your files, see a map and compare policies in a browser, on this machine only."""
     require_extra()
+    assumptions = None if assumptions == "constant" else assumptions
     with listen(port) as listener:
-        _warm_up(data, base_year)
+        _warm_up(data, base_year, years, assumptions)
         with suppress(KeyboardInterrupt):
-            serve(listener, data, base_year, browser, _announce)
+            serve(listener, data, base_year, browser, _announce, years, assumptions)
 
 
-def _warm_up(data: str, base_year: int | None) -> None:
+def _warm_up(data: str, base_year: int | None, years: int, assumptions: str | None) -> None:
     """Calibrate and compile here, where there is a terminal to say so."""
     from microsim.app.controls import Controls
     from microsim.app.model import PairedModel
 
     with show_progress() as progress:
-        progress("Calibrating")
-        model = PairedModel(lambda: Controls(data, base_year))
+        controls = Controls(data, base_year, years=years, assumptions=assumptions)
+        model = PairedModel(lambda: controls, progress)
         model.step()
         model.close()
     notify(model.problems, label="Error")

@@ -6,7 +6,7 @@ from typing import Self, Unpack
 import numpy as np
 import pandas as pd
 from matplotlib.collections import PathCollection
-from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
@@ -26,7 +26,7 @@ _MOST_NAMES = 20
 _SKEWED = 30  # the largest over the smallest, beyond which equal steps would give one colour
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scale:
     """Classes with round edges. A value beyond the ends takes the nearest class."""
 
@@ -116,13 +116,22 @@ def choropleth(
     axes.scatter(*centres[list(named)].T, s=5, color=INK, linewidths=0, zorder=3)
     label_points(axes, centres, np.ones(len(names)), named, highlight)
 
-    tall = min(0.24 * len(scale.colours), 0.9 * height)
-    key = place(figure, across + 0.25, foot + (height - tall) / 2, 0.16, tall)
-    key.barh(np.arange(len(scale.colours)), 1, 1, align="edge", color=scale.colours)
-    key.set(xticks=[], xlim=(0, 1), ylim=(0, len(scale.colours)), frame_on=False)
-    key.yaxis.tick_right()
-    key.set_yticks(range(len(scale.edges)), scale.labels())
+    draw_key(figure, scale, across + 0.25, foot, height)
     return figure
+
+
+def draw_key(
+    figure: Figure, scale: Scale, left: float, foot: float, room: float, unit: str = ""
+) -> None:
+    """The scale's classes, in the middle of `room` inches above `foot`."""
+    tall = min(0.24 * len(scale.colours), 0.9 * room)
+    key = place(figure, left, foot + (room - tall) / 2, 0.13, tall)
+    key.pcolormesh(np.arange(len(scale.colours))[:, None], cmap=ListedColormap(scale.colours))
+    key.set(xticks=[], frame_on=False, ylabel=unit)
+    key.yaxis.tick_right()
+    key.yaxis.set_label_position("right")
+    key.yaxis.set_label_coords(4.8, 0.5)
+    key.set_yticks(range(len(scale.edges)), scale.labels())
 
 
 def _round_steps(low: float, high: float, most: int) -> Floats:

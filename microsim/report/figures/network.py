@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
@@ -15,11 +14,11 @@ from matplotlib.patches import FancyArrowPatch
 from microsim.data.axes import Floats
 from microsim.report.figures.bars import paired_flows
 from microsim.report.figures.labels import label_points
-from microsim.report.figures.sheet import Look, Sheet, count_ticks, place
-from microsim.report.figures.style import BLUE, FAINT, GREY, INK, VERMILION, styled
+from microsim.report.figures.maps import Scale, draw_key
+from microsim.report.figures.sheet import Look, Sheet, count_ticks
+from microsim.report.figures.style import FAINT, GREY, INK, styled
 from microsim.report.figures.tidy import require, sentences
 
-_GROWTH = LinearSegmentedColormap.from_list("growth", [VERMILION, "#F7F7F7", BLUE])
 _MOST_ARROWS, _MOST_NAMES = 14, 20
 _SMALLEST, _LARGEST = 3.5, 22.0  # radii, in points
 
@@ -30,13 +29,15 @@ def region_graph(
     flows: pd.DataFrame | None = None,
     links: pd.DataFrame | None = None,
     highlight: str | None = None,
+    colours: tuple[pd.Series, str, Scale | None] | None = None,
     **look: Unpack[Look],
 ) -> Figure:
     """Circles sized by population and coloured by growth, with the largest net flows as arrows.
 
     `regions` has region, population, growth (per cent), and lon and lat if they are known.
     `flows` is as flows.csv, and `links` has origin and destination. The `highlight` region is
-    ringed, and its own flows come first.
+    ringed, and its own flows come first. `colours` replaces growth with other values, in the same
+    order, with their unit and any scale.
     """
     require(regions, "region", "population", "growth")
     mapped = "lon" in regions and "lat" in regions
@@ -75,8 +76,14 @@ def region_graph(
         lines = LineCollection(list(places[ends[(ends >= 0).all(axis=1)]]), color=FAINT, zorder=1)
         axes.add_collection(lines, autolim=False)
     _draw_arrows(axes, arrows, names, places, radii)
-    key = place(figure, 0.75 + across, bottom + 0.2 * height, 0.11, 0.6 * height)
-    _draw_regions(axes, key, regions, places, radii, names == highlight)
+    values, unit, scale = colours or (
+        regions["growth"],
+        "Growth (%)",
+        Scale.of(regions["growth"], True),
+    )
+    scale = scale or Scale.of(values)
+    _draw_regions(axes, np.array(scale.fills(values)), places, radii, names == highlight)
+    draw_key(figure, scale, 0.75 + across, bottom, height, unit)
     ranked = np.lexsort((-people, names != highlight))[:_MOST_NAMES]
     label_points(axes, places, radii, {int(i): names[i] for i in ranked}, highlight)
     return figure
@@ -144,26 +151,15 @@ def _draw_arrows(
 
 
 def _draw_regions(
-    axes: Axes, key: Axes, regions: pd.DataFrame, places: Floats, radii: Floats, ringed: np.ndarray
+    axes: Axes, fills: np.ndarray, places: Floats, radii: Floats, ringed: np.ndarray
 ) -> None:
-    growth = np.nan_to_num(regions["growth"].to_numpy(float), posinf=0)
-    reach = max(np.quantile(np.abs(growth), 0.98 if len(growth) > 50 else 1), 1)
-    scale, order = Normalize(-reach, reach), np.argsort(-radii, kind="stable")
+    order = np.argsort(-radii, kind="stable")
     axes.scatter(
         places[order, 0],
         places[order, 1],
         s=(2 * radii[order]) ** 2,
-        c=_GROWTH(scale(growth[order])),
+        c=fills[order],
         edgecolors=[INK if ring else GREY for ring in ringed[order]],
         linewidths=[2 if ring else 0.6 for ring in ringed[order]],
         zorder=3,
     )
-    levels = np.linspace(-reach, reach, 22)
-    key.pcolormesh([0, 1], levels, (levels[1:, None] + levels[:-1, None]) / 2, cmap=_GROWTH)
-    key.set_xticks([])
-    key.yaxis.tick_right()
-    key.yaxis.set_label_position("right")
-    count_ticks(key.yaxis)
-    key.grid(False)
-    key.yaxis.set_label_coords(4.9, 0.5)
-    key.set(ylabel="Growth (%)", frame_on=False)

@@ -1,0 +1,181 @@
+"""All that one visitor has: their controls, model, saved policies, files and work in hand."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import solara
+
+from microsim.api.progress import Progress
+from microsim.app.controls import Controls
+from microsim.app.intake import Intake
+from microsim.app.model import PairedModel
+from microsim.app.products import Order, Product, make
+from microsim.app.saved import Saved, from_text
+from microsim.app.study import Study
+from microsim.app.work import Work
+from microsim.assumptions.scenario import Scenario
+from microsim.errors import InputError
+
+MODEL = "model"  # the name of the work that puts the controls into effect
+_SETTLING = 0.2  # seconds, so that a slider on its way starts no work
+
+
+class Desk:
+    """`controls` are what the visitor has set, and the model's are those in effect."""
+
+    def __init__(self, opening: Controls) -> None:
+        self.opening, self.work = opening, Work()
+        self.intake = Intake(self.work, self.keep, lambda: self.model.peek().controls.data)
+        self.model = solara.reactive(PairedModel(lambda: opening))
+        self.controls = solara.reactive(self.model.peek().controls)
+        # The year of the expected values that is shown, or None to show the simulated run.
+        study = self.model.peek().study
+        self.year: solara.Reactive[int | None] = solara.reactive(study and study.last_year)
+        self.region = solara.reactive(self.controls.peek().region)
+        self.name = solara.reactive("")  # of the policy on the levers
+        self.saved: solara.Reactive[tuple[Saved, ...]] = solara.reactive(())
+        self.products: solara.Reactive[dict[str, Product]] = solara.reactive({})
+        self.mounted = solara.reactive(True)  # Mesa's buttons
+        self.replays = solara.reactive(0)
+        self._reach = 0  # years that a replay has still to reach
+
+    @property
+    def study(self) -> Study | None:
+        return self.model.value.study
+
+    def edit(self, **changes: Any) -> None:
+        self.set(replace(self.controls.peek(), **changes))
+
+    def set(self, wanted: Controls) -> None:
+        """Put controls into effect. If they are refused, the model before them stays."""
+        model, earlier = self.model.peek(), self.controls.peek()
+        alike = model.study is not None and _basis(wanted) == _basis(model.controls)
+        wanted = wanted.completed(model.study) if alike and model.study else wanted
+        self.controls.set(wanted)
+        if alike and wanted.region and wanted.region != earlier.region:
+            self.region.set(wanted.region)
+        if wanted == model.controls and model.moment:
+            self.work.cancel(MODEL)
+            self.work.fail(MODEL, ())
+            return
+        title = "Working out the policy" if alike else "Preparing the data"
+        self.work.start(MODEL, title, lambda tell: self._rebuild(wanted, alike, tell), self.revert)
+
+    def revert(self) -> None:
+        self.controls.set(self.model.peek().controls)
+        self.work.fail(MODEL, ())
+        self._reach = 0
+
+    def open_data(self, data: str) -> None:
+        """A new reading of the visitor's own files keeps the policy."""
+        now, owns = self.controls.peek(), self.intake.uploads.owns
+        if owns(data) and owns(now.data):
+            self.set(replace(now, data=data, sample=None))
+        else:
+            self.name.set("")
+            self.set(self.opening if data == self.opening.data else Controls(data, years=now.years))
+
+    def restart(self) -> Controls:
+        """For Mesa's Reset, which builds a model from what this gives."""
+        self.work.cancel(MODEL)
+        self.year.set(None)
+        return self.model.peek().controls
+
+    def finish(self) -> None:
+        self.year.set(None)
+        model = self.model.peek()
+        self.work.start(
+            MODEL, "Simulating", lambda tell: self._replay(model, model.controls.years, tell)
+        )
+
+    def save(self) -> None:
+        controls, study = self.controls.peek(), self.model.peek().study
+        if study is None:
+            return
+        taken = {each.name for each in self.saved.peek()}
+        free = next(f"Policy {n}" for n in range(1, len(taken) + 2) if f"Policy {n}" not in taken)
+        self.name.set(" ".join(self.name.peek().split()) or free)
+        try:
+            self.keep(controls.scenario(study).model_copy(update={"name": self.name.peek()}))
+        except InputError as error:
+            self.work.fail(MODEL, error.problems)
+
+    def keep(self, scenario: Scenario) -> None:
+        """It replaces any policy of its name."""
+        known = {each.name: each for each in self.saved.peek()}
+        self.change(replace(known.get(scenario.name, Saved(scenario)), scenario=scenario))
+
+    def change(self, policy: Saved) -> None:
+        known = {each.name: each for each in (*self.saved.peek(), policy)}
+        self.saved.set(tuple(known.values()))
+
+    def delete(self, policy: Saved) -> None:
+        self.saved.set(tuple(each for each in self.saved.peek() if each.name != policy.name))
+
+    def restore(self, text: str) -> None:
+        if (found := from_text(text)) is not None:
+            self.saved.set(found)
+
+    def reopen(self, policy: Saved) -> None:
+        if study := self.model.peek().study:
+            self.name.set(policy.name)
+            self.set(self.controls.peek().with_policy(policy.scenario, study))
+
+    def new_policy(self) -> None:
+        self.name.set("")
+        self.set(replace(self.controls.peek().editing([], 0), further=()))
+
+    def order(self, order: Order, title: str, **quick: Any) -> None:
+        """With `quick`, a result under those options is shown while the whole is being made."""
+
+        def show(product: Product, progress: Progress) -> None:
+            progress("")
+            self.products.set(self.products.peek() | {order.command: product})
+
+        def job(progress: Progress) -> None:
+            if quick:
+                show(Product(order, order.result(progress=progress, **quick)), progress)
+            show(make(order, self.intake.uploads, progress), progress)
+
+        self.work.start(order.command, title, job)
+
+    def product(self, order: Order) -> Product | None:
+        found = self.products.value.get(order.command)
+        return found if found and found.order == order else None
+
+    def close(self) -> None:
+        self.work.close()
+        self.intake.uploads.close()
+
+    def _rebuild(self, wanted: Controls, alike: bool, progress: Progress) -> None:
+        time.sleep(_SETTLING)
+        progress("")
+        fresh, old = PairedModel(lambda: wanted, progress), self.model.peek()
+        progress("")
+        if fresh.problems or fresh.study is None:
+            raise InputError(*fresh.problems)
+        so_far = old.moment.policy.years if old.moment else 0
+        self._reach = max(self._reach, so_far) if alike else 0
+        if not alike:
+            self.year.set(fresh.study.last_year)
+        self.model.set(fresh)
+        if self.controls.peek() == wanted:
+            self.controls.set(fresh.controls)
+        if not old.running:  # Play and Step stay disabled until they are mounted afresh
+            self.mounted.set(False)
+            self.mounted.set(True)
+        self._replay(fresh, self._reach, progress)
+        self._reach = 0
+
+    def _replay(self, model: PairedModel, years: int, progress: Progress) -> None:
+        try:
+            while model.running and model.moment and model.moment.policy.years < years:
+                progress("Simulating the people", model.moment.policy.years, years)
+                model.advance(1)
+        finally:
+            self.replays.set(self.replays.peek() + 1)
+
+
+def _basis(controls: Controls) -> tuple[Any, ...]:
+    return controls.data, controls.base_year, controls.years, controls.assumptions

@@ -1,0 +1,104 @@
+"""The figures that a region can be coloured by, and the ways to show each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from microsim.ageing import indicators as age_structure
+from microsim.app.study import Study
+from microsim.data.axes import Floats
+from microsim.macro.trajectory import BIRTHS, DEATHS, SIGNS, Trajectory
+from microsim.numbers import number, ratio
+from microsim.results.derived import derived_table
+
+LEVEL, CHANGE, EFFECT = "level", "change", "effect"
+
+
+class Indicator(NamedTuple):
+    label: str
+    unit: str = "people"
+    decimals: int = 0
+    is_count: bool = True  # and so its change is in per cent
+
+
+_KNOWN = {
+    "population": Indicator("Population"),
+    "ages_0_4": Indicator("Under 5"),
+    "ages_5_14": Indicator("School ages, 5–14"),
+    "ages_15_64": Indicator("Working ages, 15–64"),
+    "households": Indicator("Households", "households"),
+    "labour_force": Indicator("Labour force"),
+    "mean_age": Indicator("Mean age", "years", 1, False),
+    "median_age": Indicator("Median age", "years", 1, False),
+    "share_65_plus": Indicator("Share aged 65 and over", "per 100 people", 1, False),
+    "old_dependency": Indicator("Old-age dependency", "65+ per 100 aged 15–64", 1, False),
+    "births": Indicator("Births", "per 1,000 a year", 1, False),
+    "deaths": Indicator("Deaths", "per 1,000 a year", 1, False),
+    "net_migration": Indicator("Net migration", "per 1,000 a year", 1, False),
+}
+
+
+def indicator(name: str) -> Indicator:
+    band = name.removeprefix("ages_").replace("_plus", " and over").replace("_", "–")
+    return _KNOWN.get(name, Indicator(f"Aged {band}"))
+
+
+def measure(run: Trajectory, study: Study) -> dict[str, Floats]:
+    """Each is (year, region). Events are those of the year before; in the first, its own."""
+    people, regions = run.by_age_group(), len(study.regions)
+    years, totals = range(run.base_year, run.base_year + len(people)), people.sum(axis=(2, 3))
+    later_rows = study.parameters.outlook.kind == "tables"
+    derived = derived_table(people, years, run.axes, study.calibration.dataset, (), later_rows)
+    found = {"population": totals}
+    for name, rows in derived.groupby("indicator", sort=False):
+        found[str(name)] = rows["value"].to_numpy().reshape(-1, regions)
+    structure = age_structure(run)
+    scales = {"mean_age": 1, "median_age": 1, "share_65_plus": 100, "old_dependency": 100}
+    found |= {name: scale * getattr(structure, name)[:, :regions] for name, scale in scales.items()}
+    events = run.events.sum(axis=(3, 4)).swapaxes(0, 1)
+    moved = np.tensordot(SIGNS[2:], events[2:], 1)
+    for name, counts in {
+        "births": events[BIRTHS],
+        "deaths": events[DEATHS],
+        "net_migration": moved,
+    }.items():
+        rates = 1000 * ratio(counts, (totals[1:] + totals[:-1]) / 2, np.nan)
+        found[name] = np.concatenate([rates[:1], rates]) if run.years else totals * np.nan
+    return found
+
+
+class Shown(NamedTuple):
+    """An indicator, as its level, its change since the base year, or a policy's effect on it."""
+
+    name: str = "population"
+    view: str = CHANGE
+
+    def values(self, policy: dict[str, Floats], baseline: dict[str, Floats]) -> Floats:
+        own = policy[self.name]
+        if self.view == EFFECT:
+            return own - baseline[self.name]
+        if self.view == LEVEL:
+            return own
+        return 100 * ratio(own - own[0], own[0], np.nan) if self._in_per_cent else own - own[0]
+
+    def title(self, first: int, year: int) -> str:
+        label = indicator(self.name).label
+        return {
+            LEVEL: f"{label} in {year}",
+            CHANGE: f"{label}: change from {first} to {year}",
+            EFFECT: f"{label}: the policy's effect in {year}",
+        }[self.view]
+
+    @property
+    def unit(self) -> str:
+        return "%" if self._in_per_cent else indicator(self.name).unit
+
+    def text(self, value: float) -> str:
+        decimals = indicator(self.name).decimals
+        decimals = 1 if self._in_per_cent else decimals * (1 + (self.view == EFFECT))
+        digits = number(value, f"{'+' * (self.view != LEVEL)}z,.{decimals}f", "not known")
+        return digits + f"{' ' * (self.unit != '%')}{self.unit}" * bool(np.isfinite(value))
+
+    @property
+    def _in_per_cent(self) -> bool:
+        return self.view == CHANGE and indicator(self.name).is_count

@@ -1,0 +1,172 @@
+"""A visitor's uploads as a data folder: what was understood of each table, and what to ask."""
+
+import shutil
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatch
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from microsim.api.importing import import_table
+from microsim.api.progress import Progress
+from microsim.app.uploads import OUTLINES, WORKBOOK, Upload, Uploads
+from microsim.data.boundaries import BOUNDARIES
+from microsim.data.choices import Choice, Question
+from microsim.data.description import describe
+from microsim.data.files.sources import files_named
+from microsim.data.load import load_dataset
+from microsim.data.schema import SCHEMAS
+from microsim.data.settings import DatasetSettings
+from microsim.data.toml import load_toml, parse_settings
+from microsim.errors import InputError
+from microsim.report.geography import map_of
+
+FOLDER = "my-data"
+NEEDED = ("population", "births", "deaths")
+Choices = tuple[Choice, ...]
+
+
+@dataclass(frozen=True)
+class Understood:
+    """Of one table, or of the whole."""
+
+    summary: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+    questions: tuple[Question, ...] = ()
+    path: Path | None = None  # of the clean table, or of the data set
+
+    @classmethod
+    def refused(cls, error: InputError) -> "Understood":
+        questions = getattr(error, "questions", ())
+        rest = (p for p in error.problems if not any(p.startswith(q.text) for q in questions))
+        return cls(problems=tuple(rest), questions=questions)
+
+
+@dataclass(frozen=True)
+class Reading:
+    whole: Understood = Understood()
+    tables: Mapping[str, Understood] = field(default_factory=dict)
+    needed: tuple[str, ...] = ()
+
+
+class Reader:
+    """A file that has its table's own name goes in as it is, as in any data folder.
+
+    Any other is imported, as is one for which the visitor has made a choice.
+    """
+
+    def __init__(self, uploads: Uploads) -> None:
+        self._uploads = uploads
+        self._imported: dict[str, tuple[str, Understood]] = {}  # by table, with what it came from
+        self._folders: list[Path] = []
+
+    def read(self, settings: str, choices: Mapping[str, Choices], progress: Progress) -> Reading:
+        folder = self._uploads.new_folder() / FOLDER
+        folder.mkdir()
+        self._folders.append(folder)
+        try:
+            stored = _settings(settings, folder)
+        except InputError as error:
+            return Reading(Understood.refused(error))
+        for file in self._uploads.holding(OUTLINES)[-1:]:
+            shutil.copyfile(file.path, folder / BOUNDARIES)
+        if books := self._uploads.holding(WORKBOOK):
+            return Reading(_whole(shutil.copyfile(books[-1].path, folder / books[-1].path.name)))
+        given = {name: files for name in SCHEMAS if (files := self._uploads.holding(name))}
+        tables, merged = {}, dict(stored)
+        for name, files in given.items():
+            progress(f"Reading {name}")
+            if not choices.get(name) and _goes_as_it_is(name, files, stored):
+                for file in files:
+                    shutil.copyfile(file.path, folder / file.path.name)
+                continue
+            tables[name] = found = self._import(name, files, settings, choices.get(name, ()))
+            if found.path:
+                shutil.copyfile(found.path, folder / found.path.name)
+                own = load_toml(found.path.with_name("dataset.toml"))
+                merged["tables"] = merged.get("tables", {}) | {name: own["tables"][name]}
+                merged |= {name: own[name]} if name in own else {}
+        if merged != stored:
+            (folder / "dataset.toml").write_text(tomli_w.dumps(merged), "utf-8")
+        needed = tuple(name for name in NEEDED if name not in given)
+        if needed or not all(found.path for found in tables.values()):
+            return Reading(tables=tables, needed=needed)
+        progress("Checking the tables together")
+        whole = _whole(folder)
+        for name in given.keys() - tables.keys() if whole.questions else ():
+            if (found := self._import(name, given[name], settings, ())).questions:
+                tables[name] = replace(found, problems=())
+        asked = {question.text for found in tables.values() for question in found.questions}
+        return Reading(
+            replace(whole, questions=tuple(q for q in whole.questions if q.text not in asked)),
+            tables,
+        )
+
+    def tidy(self, *in_use: str) -> None:
+        """Remove the folders of earlier readings."""
+        for folder in self._folders[:-1]:
+            if not any(Path(path).is_relative_to(folder) for path in in_use):
+                self._folders.remove(folder)
+                shutil.rmtree(folder.parent, ignore_errors=True)
+
+    def _import(
+        self, name: str, files: list[Upload], settings: str, choices: Choices
+    ) -> Understood:
+        source = repr((files, settings, choices))
+        earlier, found = self._imported.get(name, ("", Understood()))
+        if earlier == source:
+            return found
+        out = self._uploads.new_folder()
+        _settings(settings, out)
+        arguments: dict[str, Any] = reduce(lambda so_far, x: x.added_to(so_far), choices, {})
+        try:
+            done = import_table([file.path for file in files], name, out, force=True, **arguments)
+            found = Understood(done.summary, done.notices, path=done.path)
+        except InputError as error:
+            found = Understood.refused(error)
+        self._imported[name] = source, found
+        return found
+
+
+def _settings(text: str, folder: Path) -> dict[str, Any]:
+    """Write dataset.toml, whose recipes may name no file outside the folder."""
+    if not text.strip():
+        return {}
+    (folder / "dataset.toml").write_text(text, "utf-8")
+    stored = load_toml(folder / "dataset.toml")
+    for table, recipe in parse_settings(stored, DatasetSettings, "dataset.toml").tables.items():
+        if any(set(name) & set("/\\:") or name.startswith((".", "~")) for name in recipe.file):
+            raise InputError(
+                f"dataset.toml, tables.{table}: here, `file` must be the plain name of an upload."
+            )
+    return stored
+
+
+def table_named_for(file: Upload, settings: str) -> str:
+    """The table whose recipe in dataset.toml reads this file, if any does."""
+    try:
+        recipes = parse_settings(tomllib.loads(settings), DatasetSettings, "").tables
+    except ValueError:
+        return ""
+    reading = (table for table, x in recipes.items() if any(fnmatch(file.name, n) for n in x.file))
+    return next(reading, "")
+
+
+def _goes_as_it_is(table: str, files: list[Upload], stored: dict[str, Any]) -> bool:
+    recipe = stored.get("tables", {}).get(table, {})
+    if recipe.get("file") and not recipe.get("imported"):
+        return False
+    return len(files) == 1 and bool(files_named(files[0].path.parent, table))
+
+
+def _whole(path: Path) -> Understood:
+    try:
+        dataset = load_dataset(path)
+    except InputError as error:
+        return Understood.refused(error)
+    return Understood(tuple(describe(dataset)), (*map_of(dataset)[1], *dataset.notices), path=path)

@@ -1,0 +1,150 @@
+"""Saved policies, and their effects and costs side by side."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import solara
+
+from microsim.api.experiment_result import Experiment
+from microsim.app import widgets
+from microsim.app.desk import Desk
+from microsim.app.products import Order
+from microsim.app.saved import Saved
+from microsim.app.study import Study
+from microsim.app.tabs.data import Uploader
+from microsim.app.tabs.downloads import Takeaway
+from microsim.assumptions.base import Assumptions
+from microsim.numbers import number, ratio, signed
+from microsim.report import figures
+from microsim.report.page import Item, Table, item_html
+from microsim.report.workbook_layouts import comparison
+
+_REPLICATES = {0: "None", 5: "From 5 runs", 10: "From 10 runs", 30: "From 30 runs"}
+_NOTE = (
+    "Quote the expected effect. The interval shows how far simulated runs agree with it: it covers "
+    "their chance, and not doubt about the assumptions. The model costs only incentives. Extra "
+    "residents are those of the regions that pay them, or with other costs, of all that the policy "
+    "names."
+)
+
+
+@solara.component
+def Compare(desk: Desk, study: Study, region: str, shown: bool) -> None:
+    replicates, set_replicates = solara.use_state(5)
+    controls, saved = desk.model.value.controls, desk.saved.value
+    chosen = [each for each in saved if each.compared and each.fits(study.regions)]
+    flags = controls.flags("seed sample") | {"replicates": replicates}
+    order = Order("experiment", controls.data, flags, tuple(each.scenario for each in chosen))
+    product = desk.product(order) if shown else None
+
+    def html() -> str:
+        return (
+            "".join(map(item_html, side_by_side(product.result, chosen, region))) if product else ""
+        )
+
+    results = solara.use_memo(html, [product, chosen, region])
+    with solara.Div():
+        if not shown:
+            return
+        widgets.heading("Saved policies")
+        with solara.Div():
+            if not saved:
+                widgets.show(
+                    "None yet. Set the levers on the left, name the policy and press Save."
+                )
+            for each in saved:
+                Policy(desk, study, each).key(each.name)
+        with widgets.row("ms-wrap"):
+            quick = {"replicates": 0, "calibration": study.calibration} if replicates else {}
+            start = partial(desk.order, order, "Comparing", **quick)
+            done = bool(product and product.workbook)
+            widgets.button("Compare", start, main=True, disabled=done or not chosen)
+            widgets.choice("Intervals", replicates, _REPLICATES, set_replicates)
+            Uploader(desk, "Open policy files")
+        solara.HTML(unsafe_innerHTML=results)
+        if product and product.workbook:
+            Takeaway(desk, product)
+
+
+@solara.component
+def Policy(desk: Desk, study: Study, policy: Saved) -> None:
+    fits, name = policy.fits(study.regions), policy.name
+    told = desk.controls.peek().with_policy(policy.scenario, study).describe()
+    with widgets.row("ms-wrap", "ms-policy"):
+        with solara.Div(classes=["ms-grow"]):
+            solara.Checkbox(
+                label=name,
+                value=policy.compared and fits,
+                on_value=lambda on: fits and desk.change(replace(policy, compared=on)),
+                disabled=not fits,
+            )
+            widgets.hint(told + ". These data lack its regions." * (not fits))
+        widgets.amount(
+            f"Other costs, in {_money(study.parameters)[1]}",
+            policy.cost or None,
+            lambda cost: desk.change(replace(policy, cost=cost or 0.0)),
+            "in all",
+        )
+        widgets.button("Open", partial(desk.reopen, policy), name=f"Open {name}", disabled=not fits)
+        stem = re.sub(r"[^\w-]+", "-", name)[:50].strip("-") or "policy"
+        widgets.download(f"{stem}.toml", policy.scenario.to_toml().encode(), "File")
+        widgets.button("Delete", partial(desk.delete, policy), name=f"Delete {name}")
+
+
+def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> list[Item]:
+    last = result.effects[result.effects["year"] == result.last_year]
+    by_name = {each.name: each for each in policies}
+    columns = {}
+    for row in comparison(last).to_dict("records"):
+        own = last[last["scenario"] == row["scenario"]].set_index(["indicator", "region"])
+        # A sweep's scenarios have longer names than their policy.
+        policy = by_name.get(row["scenario"], Saved(policies[0].scenario))
+        columns[row["scenario"]] = dict(_lines(result, row, own["expected"], policy, region))
+    frame = pd.DataFrame(columns)
+    frame.insert(0, "\u00a0", frame.index)
+    table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), _NOTE)
+    effects = result.effects.assign(difference=result.effects["expected"], low=np.nan, high=np.nan)
+    look = {"width": 9, "height": 2.4, "illustrative": result.parameters.illustrative}
+    figure = figures.effects(effects, regions=region, title="Expected effect on population", **look)
+    told = [
+        line for line in result.notices if line.startswith(tuple(columns)) or "rests on" in line
+    ]
+    return [table, figure, *told]
+
+
+def _lines(
+    result: Experiment, row: dict, expected: pd.Series, policy: Saved, region: str
+) -> Iterator[tuple[str, str]]:
+    people, own = expected["population"], row["region"]
+    yield "Region most affected", own
+    yield "Expected effect there, people", signed(row["effect"])
+    yield (
+        "As a share of its people",
+        signed(float(ratio(row["effect"], row["without"], np.nan)), ".1%"),
+    )
+    interval = f"{signed(row['low'])} to {signed(row['high'])}" if pd.notna(row["low"]) else "–"
+    yield "95% interval of the simulated effect", interval
+    yield "Effect there on working ages", signed(expected["labour_force", own])
+    yield "Effect there on the mean age, years", signed(expected["mean_age", own], ".2f")
+    yield f"Effect on {region}, people", signed(people[region])
+    yield "Effect on all regions together, people", signed(people.iloc[-1])
+    worth, unit = _money(result.parameters)
+    cost, each = worth * row["cost"] + policy.cost, worth * row["cost_per_extra_resident"]
+    if policy.cost:
+        named = {name.casefold() for name in policy.regions()}
+        extra = people[people.index.str.casefold().isin(named)].sum() if named else people.iloc[-1]
+        each = float(ratio(cost, max(extra, 0), np.nan))
+    yield f"Cost, in {unit}", number(cost, ",.0f") if cost else "not costed"
+    each_told = number(each, ",.0f" if each >= 1000 else ".1f", "adds nobody")
+    yield "Cost per extra resident", each_told if cost else "–"
+
+
+def _money(parameters: Assumptions) -> tuple[float, str]:
+    """What a year of mean income is worth in the unit that costs are shown in, and that unit."""
+    if "income" in parameters.economy.assumed:
+        return 1.0, "years’ pay"
+    return parameters.economy.mean_income, f"money of {parameters.rates.base_year}"

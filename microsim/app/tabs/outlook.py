@@ -1,0 +1,85 @@
+"""The counts that services are planned by, with the forecast's intervals."""
+
+from functools import partial
+
+import pandas as pd
+import solara
+
+from microsim.api.forecast_result import Forecast
+from microsim.app import widgets
+from microsim.app.desk import Desk
+from microsim.app.indicators import indicator
+from microsim.app.model import Moment
+from microsim.app.products import Order
+from microsim.app.tabs.downloads import Takeaway
+from microsim.numbers import number, ratio
+from microsim.report.page import Item, Table, item_html
+
+_FANNED = ("population", "ages_5_14", "ages_15_64", "ages_80_plus", "households", "labour_force")
+_NO_HOUSEHOLDS = (
+    "For households, add a headship table to the data. The number in each region is enough."
+)
+
+
+@solara.component
+def Outlook(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
+    controls = moment.controls
+    flags = controls.flags("seed") | {"assumptions": controls.assumptions or "constant"}
+    order = Order("forecast", controls.data, flags, controls.scenarios(moment.study))
+    product = desk.product(order) if shown else None
+    start = partial(desk.order, order, "Forecasting")
+    running = shown and order.command in desk.work.running.value
+    asked = solara.use_ref(None)
+
+    def start_when_seen() -> None:
+        if shown and not product and asked.current != order:
+            asked.current = order
+            start()
+
+    def html() -> str:
+        items = outlook(moment, region, product and product.result) if shown else []
+        return "".join(map(item_html, items))
+
+    solara.use_effect(start_when_seen, [shown, order])
+    page = solara.use_memo(html, [shown, moment, region, product])
+    with solara.Div():
+        if not shown:
+            return
+        solara.HTML(unsafe_innerHTML=page)
+        if product:
+            Takeaway(desk, product)
+        elif not running:
+            widgets.button("Work out the intervals", start, main=True)
+
+
+def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item]:
+    """The expected values are there at once. The intervals come with the forecast."""
+    study, (policy, baseline) = moment.study, moment.measures
+    at, first, last = study.regions.index(region), str(study.base_year), str(study.last_year)
+    names = [name for name in policy if indicator(name).is_count]
+    opening, closing, without = (
+        pd.Series([own[name][year, at] for name in names], names)
+        for own, year in ((policy, 0), (policy, -1), (baseline, -1))
+    )
+    table = pd.DataFrame({"Count": [indicator(name).label for name in names], first: opening})
+    table[last], table["Change"] = closing, ratio(closing - opening, opening, float("nan"))
+    if moment.has_policy:
+        table["Due to the policy"] = closing - without
+    formats = {first: ",.0f", last: ",.0f", "Change": "+z.0%", "Due to the policy": "+z,.0f"}
+    note = _NO_HOUSEHOLDS * ("households" not in names)
+    title = f"{region} in {last}" + ", with the policy" * moment.has_policy
+    if forecast is None:
+        return [Table(title, table, formats, note)]
+    rows = forecast.forecast[forecast.forecast["region"] == region]
+    ends = rows[rows["year"] == study.last_year].set_index("indicator").reindex(names)
+    likely = f"80% interval in {last}"
+    table[likely] = [
+        f"{number(low, ',.0f')} to {number(high, ',.0f')}"
+        for low, high in zip(ends["low_80"], ends["high_80"], strict=True)
+    ]
+    fanned = [name for name in names if name in _FANNED or name.endswith("_plus")]
+    fan = forecast.fan(region, fanned, width=10 if len(fanned) == 4 else 9, height=1.7)
+    cautions = [
+        line for line in forecast.notices if "interval" in line and line not in study.notices
+    ]
+    return [fan, Table(title, table, formats | {likely: ""}, note), *forecast.coverage(), *cautions]

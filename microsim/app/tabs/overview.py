@@ -1,0 +1,107 @@
+"""The map, or the graph where there are no boundaries, beside the chosen region's years."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import solara
+
+from microsim.app import panels, widgets
+from microsim.app.indicators import CHANGE, EFFECT, LEVEL, Shown, indicator
+from microsim.app.model import Moment
+from microsim.app.pair import Drawing, use_running
+from microsim.data.boundaries import Boundaries
+from microsim.report.figures.maps import Scale
+
+_SIDE = 10_000  # of the plane that the browser draws on, whose points are whole numbers
+
+
+@solara.component
+def Overview(
+    moment: Moment, expected: Moment, region: str, on_region: Callable[[str], None], shown: bool
+) -> None:
+    """Stays mounted behind the other tabs, so that the visitor keeps their choices."""
+    chosen, choose = solara.use_state(Shown())
+    graph, set_graph = solara.use_state(False)
+    zoom, set_zoom = solara.use_state(False)
+    study, running = moment.study, use_running(moment)
+    views = {CHANGE: f"Change since {study.base_year}", LEVEL: "Level"}
+    views |= {EFFECT: "Effect of the policy"} if moment.has_policy else {}
+    names = {name: indicator(name).label for name in expected.measures[0]}
+    what = Shown(
+        chosen.name if chosen.name in names else "population",
+        chosen.view if chosen.view in views else CHANGE,
+    )
+    # One scale serves all the years, so that a colour keeps its meaning as they pass.
+    scale = solara.use_memo(
+        lambda: Scale.of(what.values(*expected.measures), what.view != LEVEL or None),
+        [expected, what],
+    )
+    with solara.Div():
+        if not shown:
+            return
+        mapped = study.boundaries is not None and not graph
+        with solara.Div(classes=["ms-columns", "ms-overview"]):
+            with solara.Div():
+                with widgets.row("ms-wrap"):
+                    widgets.choice(
+                        "Colour by", what.name, names, lambda x: choose(what._replace(name=x))
+                    )
+                    widgets.choice(
+                        "Show", what.view, views, lambda x: choose(what._replace(view=x))
+                    )
+                    if study.boundaries:
+                        widgets.choice("View", graph, {False: "Map", True: "Moves"}, set_graph)
+                    if not mapped and len(study.regions) > 4 and study.mapped:
+                        widgets.choice("Regions", zoom, {False: "All", True: "Nearby"}, set_zoom)
+                if mapped:
+                    RegionMap(moment, what, scale, region, on_region)
+                else:
+                    Drawing(moment, (panels.region_map, region, zoom, what, scale), waits=False)
+            waits = running and moment.simulated and moment.year % (4 if mapped else 2) > 0
+            Drawing(moment.whole or moment, (panels.over_time, region, what.name), waits)
+        for notice in study.map_notices:
+            widgets.hint(notice)
+
+
+@solara.component
+def RegionMap(
+    moment: Moment, what: Shown, scale: Scale, region: str, on_region: Callable[[str], None]
+) -> None:
+    study = moment.study
+    places, size = solara.use_memo(lambda: _outlines(study.boundaries), [study])
+    names = [place["name"] for place in places]
+    values = dict(
+        zip(study.regions, what.values(*moment.measures)[moment.policy.years], strict=True)
+    )
+    own = [values[name] for name in names]
+    widgets.Map(
+        title=f"{what.title(study.base_year, moment.year)} ({what.unit})",
+        places=places,
+        size=size,
+        fills=scale.fills(own),
+        texts=list(map(what.text, own)),
+        edges=scale.labels(),
+        colours=list(scale.colours),
+        chosen=names.index(region) if region in names else -1,
+        event_pick=lambda at: on_region(names[at]),
+    )
+
+
+def _outlines(boundaries: Boundaries | None) -> tuple[list[dict[str, Any]], list[int]]:
+    """Each region's SVG path and centre, and the size of the whole."""
+    assert boundaries is not None
+    west, south, east, north = boundaries.bounds
+    scale = _SIDE / max(east - west, north - south) * np.array([1, -1])
+
+    def placed(points: Any) -> list[Any]:
+        return ((np.asarray(points) - (west, north)) * scale).round().astype(int).tolist()
+
+    places = []
+    for name in boundaries.shapes:
+        rings = (" ".join(f"{x},{y}" for x, y in placed(ring)) for ring in boundaries.rings(name))
+        x, y = placed(boundaries.centre(name))
+        places.append(
+            {"name": name, "path": "".join(f"M{ring}Z" for ring in rings), "x": x, "y": y}
+        )
+    return places, placed((east, south))
