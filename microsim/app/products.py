@@ -8,12 +8,16 @@ from shutil import rmtree
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
-import microsim
+from microsim.api.experiments import experiment
+from microsim.api.forecasts import forecast
 from microsim.api.progress import Progress
+from microsim.api.simulation import run
 from microsim.app.uploads import Uploads
 from microsim.assumptions.scenario import Scenario
 from microsim.report.pages import command_line
 from microsim.report.workbook import workbook_bytes
+
+_COMMANDS: dict[str, Any] = {"experiment": experiment, "forecast": forecast, "run": run}
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Order:
         if self.scenarios:
             several = self.command == "experiment"
             options |= {"scenarios": self.scenarios} if several else {"scenario": self.scenarios[0]}
-        return getattr(microsim, self.command)(self.data, **self.flags | options)
+        return _COMMANDS[self.command](self.data, **self.flags | options)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,12 @@ from microsim.app.model import Moment
 from microsim.app.pair import Drawing
 from microsim.app.tabs.data import Uploader
 from microsim.app.uploads import PATHS
-from microsim.assumptions.outlook import NATION, STOCKS
+from microsim.assumptions.outlook import STOCKS
 from microsim.report.wording.outlook import subject
 from microsim.results.csv import csv_bytes
 
 _OWN = "my-assumptions.csv"
+_WHOLE = ""  # as the region of a path
 
 
 class Figure(NamedTuple):
@@ -38,7 +39,7 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
         columns = [*study.vital.columns[2:], *STOCKS]
         options = {
             "Figure": {name: subject(name).capitalize() for name in columns},
-            "Where": {NATION: "All regions together"} | {name: name for name in study.regions},
+            "Where": {_WHOLE: "All regions together"} | {name: name for name in study.regions},
             "By the year": range(study.last_year, study.base_year, -1),
         }
         column, where, year = (
@@ -74,7 +75,7 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
                 widgets.button("Assume this", add, main=True)
             with widgets.row("ms-wrap"):
                 for each in figures:
-                    what = f"{subject(each.column).capitalize()}, {each.region}"
+                    what = f"{subject(each.column).capitalize()}, {each.region or 'all regions'}"
                     text = f"{what}: {each.value:,.10g} by {each.year}"
                     rest = [other for other in figures if other != each]
                     widgets.button(f"{text} ✕", partial(follow, rest), name=f"Remove {text}")
