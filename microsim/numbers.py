@@ -29,9 +29,17 @@ def fieller(top: Any, bottom: Any, covariance: Floats, student: float) -> tuple[
 
 
 def number(value: Any, form: str = "", blank: str = "–", minus: str = "−") -> str:
-    """A number as text. With no format specification it gets four digits, or all its whole ones."""
+    """A number as text. With no format specification it gets four digits, or all its whole ones.
+
+    The form "money" is for sentences: 0.125, 1,784 or 18.8 million.
+    """
     if not np.isfinite(value):
         return blank
+    if form == "money":
+        for size, word in ((1e9, "billion"), (1e6, "million")):
+            if abs(value) >= size:
+                return f"{number(value / size, ',.1f', minus=minus)} {word}"
+        form = ",.0f" if abs(value) >= 100 else ".3g"
     return format(value, form or (",.0f" if abs(value) >= 1000 else ".4g")).replace("-", minus)
 
 

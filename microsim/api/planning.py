@@ -1,4 +1,4 @@
-"""`plan`: Mihailov's cycle, from a plan file to the incentives that staff it."""
+"""`plan`: Mihailov's cycle, from a plan file to a plan that can be staffed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,14 +19,17 @@ from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.planning import confirmation as confirming
+from microsim.planning.conclusion import Conclusion, conclude
 from microsim.planning.confirmation import Confirmation
 from microsim.planning.cycle import Cycle, run_cycle
 from microsim.planning.expectation import with_plan_behaviour
+from microsim.planning.final_tables import final_tables
 from microsim.planning.labour_table import read_requirement
 from microsim.planning.settings import Plan, PlanSource, load_plan
 from microsim.planning.tables import cycle_tables
 from microsim.report.pages import write_report
 from microsim.report.wording.plan import assumptions, findings
+from microsim.report.wording.plan_outcome import outcome
 from microsim.results.folder import ResultFolder
 
 _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
@@ -34,12 +37,14 @@ _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
 
 @dataclass(frozen=True, repr=False)
 class PlanResult(Shown):
-    """Every stage of the cycle. `regulation` is its outcome."""
+    """`conclusion` is the plan that can be staffed. `cycle` and `regulation` are its first round."""
 
     cycle: Cycle
     confirmation: Confirmation | None
     tables: Mapping[str, pd.DataFrame]  # by the names of their files, without ".csv"
     notices: tuple[str, ...]
+    conclusion: Conclusion
+    final_confirmation: Confirmation | None
 
     @property
     def name(self) -> str:
@@ -55,14 +60,25 @@ class PlanResult(Shown):
 
     @property
     def scenario(self) -> Scenario:
-        """The plan's conditions and its incentives, for `run` or `experiment`."""
+        """The first round's conditions and incentives, for `run` or `experiment`."""
         return self.cycle.scenario
 
+    @property
+    def final_scenario(self) -> Scenario:
+        """The conditions, grants and training of the plan that can be staffed."""
+        return self.conclusion.scenario
+
+    def outcome(self) -> list[str]:
+        """What can be staffed, what it costs, what was given up, and what that rests on."""
+        return outcome(self.conclusion, self.final_confirmation)
+
     def summary(self) -> list[str]:
-        return findings(self.cycle, self.confirmation)
+        """The outcome, and then the stages of the first round."""
+        title, *stages = findings(self.cycle, self.confirmation)
+        return [title, *self.outcome(), "The first round, stage by stage:", *stages]
 
     def _view(self) -> tuple[str, pd.DataFrame]:
-        return f"{self.name}, to {self.cycle.plan.year}", self.regulation
+        return f"{self.name}, to {self.cycle.plan.year}", self.tables["final_labour"]
 
     def write(self, folder: ResultFolder) -> None:
         for name, table in self.tables.items():
@@ -71,6 +87,7 @@ class PlanResult(Shown):
         unaided = conditions.model_copy(update={"name": f"{self.name}, without incentives"})
         folder.write_text("conditions.toml", unaided.to_toml())
         folder.write_text("scenario.toml", self.scenario.to_toml())
+        folder.write_text("final_scenario.toml", self.final_scenario.to_toml())
         folder.write_text("summary.txt", "\n\n".join([*self.summary(), *self.notices]) + "\n")
 
 
@@ -92,7 +109,7 @@ def plan(
     report: bool = True,
     progress: Progress = silent,
 ) -> PlanResult:
-    """Run Mihailov's cycle: from a regional plan to the incentives that staff it.
+    """Run Mihailov's cycle: from a regional plan to one that can be staffed.
 
     Args:
         source: A plan in TOML, or a dictionary laid out like one.
@@ -134,14 +151,22 @@ def plan(
         (None, ()) if table is None else read_requirement(table, written, parameters)
     )
     cycle = run_cycle(written, parameters, baseline.alignment, requirement)
-    confirmation = None
+    conclusion = conclude(cycle, partial(progress, "Staffing the plan"))
+    confirmation = labour = None
     if confirm:
         confirmation = confirming.confirm(cycle, settings, partial(progress, "Simulating"))
+        simulating = partial(progress, "Simulating the final plan")
+        labour = confirming.confirm_labour(conclusion.closed.final, settings, simulating)
     notices = [*baseline.notices, *read]
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
         notices = [notice for notice in notices if "sensitivity" not in notice]
-    tables = cycle_tables(cycle, confirmation)
-    result = PlanResult(cycle, confirmation, tables, (*assumptions(cycle), *notices))
+    tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour)
+    rows = tables["regulation"].index
+    tables["regulation"]["break_even_sensitivity"] = pd.Series(
+        conclusion.first_break_evens, rows, float
+    )
+    notices = [*assumptions(cycle), *notices]
+    result = PlanResult(cycle, confirmation, tables, tuple(notices), conclusion, labour)
     chosen = settings.chosen(DECISIVE) | {"confirm": confirm}
     inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}
     with result_folder("plan", baseline, settings, **inputs) as folder:

@@ -31,7 +31,7 @@ def command(
     threads: options.Threads = None,
     report: options.Report = True,
 ) -> None:
-    """Mihailov's cycle: from a regional plan to the incentives that staff it."""
+    """Mihailov's cycle: from a regional plan to one that can be staffed, and its grants."""
     flags = options.flags(locals(), "plan", str(file))
     from microsim.api.planning import plan
 
@@ -41,5 +41,5 @@ def command(
     for line in result.summary():
         say(f"{line}\n")
     shown = ["region", "required", "expected", "regulated", "incentive", "cost", "status"]
-    show_table(result.regulation[shown], "Net migrants, and the grants")
+    show_table(result.regulation[shown], "The first round: net migrants, and the grants")
     say(f"Results are in {flags['out']}")

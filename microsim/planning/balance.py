@@ -1,7 +1,7 @@
 """Stage 1: the base and the prospective input-output balance (Mihailov's equations 4 to 7, 11)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from microsim.planning.constraints import (
     use_of,
 )
 from microsim.planning.production import Activity, Outputs, Production, by_subregion
-from microsim.planning.programme import Constraint, Outcome, Solution, maximise
+from microsim.planning.programme import Constraint, Outcome, Solution, Terms, maximise
 from microsim.planning.workforce import Workforce
 
 
@@ -105,10 +105,25 @@ def prospective_balance(
         for cell, name, terms in labour_terms(production, activities)
         if terms
     ]
+    constraints = [*regional_constraints(production, activities), *labour]
+    title, most_work = "The prospective balance (stage 1)", use_of("labour", activities)
+    return best_balance(title, production, activities, constraints, [most_work])
+
+
+def best_balance(
+    title: str,
+    production: Production,
+    activities: Sequence[Activity],
+    constraints: Sequence[Constraint],
+    ties: Sequence[Terms],
+    unreported: Sequence[Constraint] = (),
+) -> Balance:
+    """The most consumption. Among equals, each of `ties` in turn, and then the least imports."""
     solution = maximise(
-        "The prospective balance (stage 1)",
+        title,
         {CONSUMPTION: 1.0},
-        [*regional_constraints(production, activities), *labour],
-        ties=[use_of("labour", activities), trade_terms(production, IMPORTS, -1)],
+        [*constraints, *unreported],
+        [*filter(None, ties), trade_terms(production, IMPORTS, -1)],
     )
+    solution = replace(solution, outcomes=solution.outcomes[: len(constraints)])
     return Balance.of(production, activities, solution)

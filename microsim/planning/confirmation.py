@@ -6,51 +6,91 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
+from microsim.macro.trajectory import Trajectory
 from microsim.planning.cycle import Cycle
 from microsim.planning.expectation import net_migrants
+from microsim.planning.rounds import Version
 from microsim.running.replicates import simulate
 
-CONFIDENCE = 0.99  # for all subregions together
+CONFIDENCE = 0.99  # for all places together
 
 
 @dataclass(frozen=True)
 class Confirmation:
-    net_migrants: Floats  # (replicate, subregion), scaled to the whole population
+    counts: Floats  # (replicate, place), scaled to the whole population
     sample: float
 
     @property
+    def net_migrants(self) -> Floats:
+        """The counts of `confirm`, whose places are the subregions."""
+        return self.counts
+
+    @property
     def mean(self) -> Floats:
-        return self.net_migrants.mean(axis=0)
+        return self.counts.mean(axis=0)
 
     @property
     def standard_error(self) -> Floats:
         """Of the mean, from independent replicates, which also holds with feedback."""
-        return self.net_migrants.std(axis=0, ddof=1) / np.sqrt(len(self.net_migrants))
+        return self.counts.std(axis=0, ddof=1) / np.sqrt(len(self.counts))
 
     @property
     def margin(self) -> Floats:
-        """Half of Student's interval, with Bonferroni's correction for the number of subregions.
+        """Half of Student's interval, with Bonferroni's correction for the number of places.
 
         It is at least one simulated person, since a few tiny replicates can all come out alike.
         """
-        replicates, subregions = self.net_migrants.shape
-        tail = (1 - CONFIDENCE) / 2 / subregions
+        replicates, places = self.counts.shape
+        tail = (1 - CONFIDENCE) / 2 / places
         return np.maximum(stats.t.isf(tail, replicates - 1) * self.standard_error, 1 / self.sample)
 
-    def agrees_with(self, net_migrants: Floats) -> np.ndarray:
-        return abs(self.mean - net_migrants) <= self.margin
+    def agrees_with(self, expected: Floats) -> np.ndarray:
+        return abs(self.mean - expected.ravel()) <= self.margin
 
 
-def confirm(
-    cycle: Cycle, settings: RunSettings, progress: Callable[[int, int], None] | None = None
+Progress = Callable[[int, int], None] | None
+
+
+def confirm(cycle: Cycle, settings: RunSettings, progress: Progress = None) -> Confirmation:
+    """The first round's net migrants. `settings` are as for `confirm_labour`."""
+    schedule, rows = cycle.expectation.schedule(cycle.regulated.changes), cycle.expectation.rows
+    return _simulated(schedule, lambda run: net_migrants(run)[rows], settings, progress)
+
+
+def confirm_labour(
+    version: Version,
+    settings: RunSettings,
+    progress: Progress = None,
+    schedule: Calibration | None = None,
 ) -> Confirmation:
-    """`settings` has the plan's years and two or more replicates."""
-    schedule = cycle.expectation.schedule(cycle.regulated.changes)
+    """A plan's workers, commuters included, for each subregion and qualification in turn.
+
+    Args:
+        version: The plan and its measures.
+        settings: Has the plan's years and two or more replicates.
+        progress: Called with the replicates that are done, and their total.
+        schedule: The plan's scenario on another model, to run in place of its own.
+    """
+    model = schedule or version.market.schedule(version.supply.scenario)
+
+    def workers(run: Trajectory) -> Floats:
+        return version.market.workforce(model, run)[0].supply.ravel()
+
+    return _simulated(model, workers, settings, progress)
+
+
+def _simulated(
+    schedule: Calibration,
+    count: Callable[[Trajectory], Floats],
+    settings: RunSettings,
+    progress: Progress,
+) -> Confirmation:
     runs = []
     for replicate in range(settings.replicates):
         if progress:
             progress(replicate, settings.replicates)
-        runs.append(net_migrants(simulate(schedule, settings, replicate))[cycle.expectation.rows])
+        runs.append(count(simulate(schedule, settings, replicate)))
     return Confirmation(np.array(runs), settings.sample)

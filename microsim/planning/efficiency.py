@@ -34,6 +34,11 @@ class Appraisal:
     def efficient(self) -> bool:
         return self.margin >= 0
 
+    @property
+    def cover(self) -> float:
+        """How many times over the incentive could be paid, and still pass."""
+        return 1 + self.margin / max(self.costs["incentive"], 1e-300)
+
 
 @dataclass(frozen=True)
 class EfficiencyTest:

@@ -49,6 +49,16 @@ class Expectation:
     def schedule(self, changes: Sequence[Change]) -> Calibration:
         return under_scenario(self.parameters, self.with_changes(changes), self.alignment)
 
+    def at(self, sensitivity: float) -> "Expectation":
+        """Under the same conditions, if people answered gain by this much."""
+        behaviour = self.conditions.behaviour | {"sensitivity": sensitivity}
+        conditions = self.conditions.model_copy(update={"behaviour": behaviour})
+        schedule = under_scenario(self.parameters, conditions, self.alignment)
+        trajectory = expected_values(schedule, self.trajectory.years)
+        return Expectation(
+            schedule.parameters, self.alignment, self.requirement, conditions, trajectory
+        )
+
 
 def with_plan_behaviour(parameters: Assumptions, plan: Plan) -> Assumptions:
     """The parameters with the plan's `[behaviour]`, as every stage expects them."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.scenario import Change
 from microsim.planning.settings import Instrument
 
@@ -16,6 +17,7 @@ class Grant:
     size: float  # a present value per person, in years of mean income
     ages: tuple[int, int] | None
     years: tuple[int, int]  # the first and the last
+    qualifications: tuple[str, ...] | None = None
 
     @property
     def direction(self) -> int:
@@ -38,9 +40,27 @@ class Grant:
             "what": "incentive",
             "add": self.size,
             "ages": self.ages,
+            "qualification": self.qualifications,
             "from": first,
             "to": last,
         }
         return [
             Change.model_validate(terms | where) for where in targets[self.instrument] if self.size
         ]
+
+
+@dataclass(frozen=True)
+class Training:
+    """More places on the courses that lead to a qualification, for those who live there."""
+
+    subregion: str
+    sources: tuple[str, ...]  # the qualifications that the trainees have
+    size: float  # the rise in their rates of schooling: 1 doubles them
+    years: tuple[int, int]
+    instrument = "train"
+    ages = None
+
+    def changes(self) -> list[Change]:
+        terms = {"what": SCHOOLING, "factor": 1 + self.size, "region": self.subregion}
+        terms |= {"qualification": self.sources, "from": self.years[0], "to": self.years[1]}
+        return [Change.model_validate(terms)] if self.size else []

@@ -10,23 +10,22 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from microsim.assumptions.scenario import Change
 from microsim.data.axes import Floats
 from microsim.macro.expected import expected_values
+from microsim.macro.trajectory import Trajectory
 from microsim.planning.efficiency import Appraisal, efficiency_test
 from microsim.planning.expectation import Expectation, net_migrants
 from microsim.planning.grants import Grant
-from microsim.planning.settings import Instrument, Regulation, find_name
+from microsim.planning.settings import Instrument, Regulation
+from microsim.planning.sizing import Sizing, grant_range
 
 Status = Literal["met", "partly efficient", "inefficient", "out of reach", "no gap", "unregulated"]
 
 MAX_ROUNDS = 30
 _NO_GAP = 0.5  # people
 _SETTLED = 0.05  # people
-# These two are in log odds of moving. The last multiplies the odds by 500 million.
-_SMALLEST_GRANT, _LARGEST_GRANT = 1e-3, 20.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,20 @@ def regulate(expectation: Expectation, settings: Regulation) -> Regulated:
     return Regulated(decisions, solver.response(solver.grants).net, rounds, settled)
 
 
+def small_grants(
+    expectation: Expectation, settings: Regulation
+) -> Callable[[int, Instrument], float]:
+    """The `cover` of a very small grant in a subregion, if no other is paid."""
+    solver = _Solver(expectation, settings)
+
+    def cover(row: int, instrument: Instrument) -> float:
+        turn = _Turn(solver, row)
+        appraisal = turn.offer.instrument == instrument and turn.sizing.appraise(solver.floor)
+        return appraisal.cover if appraisal else 0.0
+
+    return cover
+
+
 class _Response(NamedTuple):
     net: Floats  # (subregion,)
     payments: Mapping[str, float]  # by the region that the money draws people to
@@ -84,15 +97,10 @@ class _Solver:
         self.mean_income = parameters.economy.mean_income
         behaviour = parameters.behaviour
         self.test = efficiency_test(expectation.requirement, settings, behaviour.discount_rate)
-        self.chosen = {
-            find_name(name, self.subregions, "subregion", "regulation, instruments"): instrument
-            for name, instrument in settings.instruments.items()
-        }
-        unit = 1 / max(behaviour.sensitivity, 1e-6)
-        allowed = (settings.max_incentive or np.inf) / self.mean_income
-        self.ceiling = min(_LARGEST_GRANT * unit, allowed)
-        self.floor = min(_SMALLEST_GRANT * unit, self.ceiling / 2)
-        self._responses: dict[frozenset[Grant], _Response] = {}
+        self.chosen = settings.instruments_by_row(self.subregions)
+        self.eligible = settings.eligible(parameters.rates.axes.qualifications)
+        self.floor, self.ceiling = grant_range(settings, behaviour.sensitivity, self.mean_income)
+        self._responses = {frozenset[Grant](): self._read(expectation.trajectory)}
         self.grants = {row: self.grant(row, "none") for row in range(len(self.subregions))}
         self.held = np.zeros(len(self.subregions), dtype=bool)  # at its requirement, by its grant
 
@@ -122,20 +130,24 @@ class _Solver:
             destinations = destinations or [r for r in trajectory.axes.regions if r != name]
             instrument = instrument if destinations else "none"
         years = trajectory.base_year, trajectory.base_year + trajectory.years - 1
-        return Grant(name, instrument, tuple(destinations), 0.0, self.settings.ages, years)
+        ages = self.settings.ages
+        return Grant(name, instrument, tuple(destinations), 0.0, ages, years, self.eligible)
 
     def response(self, grants: Mapping[int, Grant]) -> _Response:
         key = frozenset(grant for grant in grants.values() if grant.size)
         if key not in self._responses:
             changes = [change for grant in grants.values() for change in grant.changes()]
             schedule = self.expectation.schedule(changes)
-            trajectory = expected_values(schedule, self.expectation.trajectory.years)
-            payments = trajectory.incentive_cost.sum(axis=0) * self.mean_income
-            self._responses[key] = _Response(
-                net_migrants(trajectory)[self.expectation.rows],
-                dict(zip(trajectory.axes.regions, payments.tolist(), strict=True)),
-            )
+            years = self.expectation.trajectory.years
+            self._responses[key] = self._read(expected_values(schedule, years))
         return self._responses[key]
+
+    def _read(self, trajectory: Trajectory) -> _Response:
+        payments = trajectory.incentive_cost.sum(axis=0) * self.mean_income
+        return _Response(
+            net_migrants(trajectory)[self.expectation.rows],
+            dict(zip(trajectory.axes.regions, payments.tolist(), strict=True)),
+        )
 
 
 class _Turn:
@@ -148,17 +160,20 @@ class _Turn:
         self.gap = float(solver.test.required[row] - self.unaided.net[row])
         self.offer = solver.grant(row, solver.instrument(row, self.gap))
         same = grants[row].instrument == self.offer.instrument
-        self.present = grants[row].size if same else 0.0
+        self.sizing = Sizing(
+            self._shortfall,
+            self._appraise,
+            solver.floor,
+            solver.ceiling,
+            present=grants[row].size if same else 0.0,
+            near=_SETTLED / 5,
+            allowance=1e-6 * max(abs(solver.test.threshold), 1e-9),
+        )
 
     def best_grant(self) -> Grant:
         if self.offer.instrument == "none":
             return self.offer
-        # The cost of each further migrant rises with the grant, so if the smallest fails all do.
-        if not self.present and self._margin(self.solver.floor) < 0:
-            return self.offer
-        size = self._closing_size()
-        if self._margin(size) < 0:
-            size = self._break_even(size)
+        size = self.sizing.best()
         # With feedback a grant can crowd out as many as it draws, which makes the test meaningless.
         appraisal = self._appraise(size)
         useful = appraisal and appraisal.efficient and appraisal.migrants > _NO_GAP / 2
@@ -172,13 +187,13 @@ class _Turn:
             return Decision(grant, status, unaided, 0.0, None, 0.0, None)
         if abs(self._shortfall(grant.size)) < _NO_GAP:
             status = "met"
-        elif self._shortfall(self._closing_size()) >= _NO_GAP:
+        elif self._shortfall(self.sizing.closing()) >= _NO_GAP:
             status = "out of reach"
         else:
             status = "partly efficient" if grant.size else "inefficient"
         beyond = status == "out of reach"
         reachable = float(self._response(solver.ceiling).net[self.row]) if beyond else None
-        size = grant.size or (solver.floor if beyond else self._closing_size())
+        size = grant.size or (solver.floor if beyond else self.sizing.closing())
         cost = self._payments(grant.size)
         return Decision(grant, status, unaided, cost, self._appraise(size), size, reachable)
 
@@ -202,40 +217,3 @@ class _Turn:
         adjusting = self.solver.held & (np.arange(len(after)) != self.row)
         after = np.where(adjusting, before, after)
         return self.solver.test.appraise(self.row, before, after, self._payments(size))
-
-    def _margin(self, size: float) -> float:
-        appraisal = self._appraise(size)
-        return appraisal.margin if appraisal else -1.0
-
-    def _closing_size(self) -> float:
-        """The grant that meets the requirement, or else the largest allowed."""
-        low, high = 0.0, self.present or self.solver.floor
-        while (missing := self._shortfall(high)) > _SETTLED / 5 and high < self.solver.ceiling:
-            # A little past where a straight line would close the gap, and ever further.
-            step = 1.2 * high * missing / max(abs(self.gap) - missing, 1e-9)
-            step = max(step, 2 * (high - low)) if low else step
-            low, high = high, min(high + step, self.solver.ceiling)
-        return high if missing > 0 else _root(self._shortfall, low, high, _SETTLED / 5)
-
-    def _break_even(self, failing: float) -> float:
-        """The largest grant that passes the test. We aim just above zero, to land on that side."""
-        allowance = 1e-6 * max(abs(self.solver.test.threshold), 1e-9)
-
-        def spare(size: float) -> float:
-            return self._margin(size) - allowance
-
-        if self.present and abs(spare(self.present)) <= allowance:
-            return self.present
-        if spare(self.solver.floor) <= 0:
-            return 0.0
-        return _root(spare, self.solver.floor, failing, allowance)
-
-
-def _root(function: Callable[[float], float], low: float, high: float, near: float) -> float:
-    """Brent's method, which stops as soon as the function is within `near` of zero."""
-
-    def flattened(size: float) -> float:
-        value = function(size)
-        return 0.0 if abs(value) <= near else value
-
-    return float(brentq(flattened, low, high, disp=False))

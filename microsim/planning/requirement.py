@@ -31,6 +31,7 @@ class Requirement:
     wages: Floats  # (subregion, qualification)
     # Each amenity's whole output: (subregion,), and NaN where no sector provides it.
     provision: Mapping[str, Floats] = field(default_factory=dict)
+    people: Floats | None = None  # who will live there, once a round has found that: (subregion,)
 
     @property
     def net_workers(self) -> Floats:
@@ -49,6 +50,8 @@ class Requirement:
 
     @property
     def population(self) -> Floats:
+        if self.people is not None:
+            return self.people
         return (self.workforce.population + self.net_migrants).clip(0)
 
     @property

@@ -17,6 +17,7 @@ from microsim.migration.behaviour import Behaviour
 
 PLAN_FORMAT = 1
 PRESENT_TECHNIQUE = "present"
+TRAINING_COST = 2.0  # assumed, in years of mean income
 LARGEST = 1e18  # this and its inverse keep products and ratios of a plan's figures finite
 
 
@@ -134,6 +135,9 @@ class Labour(_Table):
     from_outside: dict[str, Amount] = {}  # the most net recruits, by qualification
     surplus_leaves: bool = True
     commuters: tuple[Commuters, ...] = ()
+    # Log odds of commuting per mean income gained a year; and mean incomes a year per 100 km.
+    commuting_sensitivity: float = Field(default=3, ge=0, le=100)
+    commuting_cost: float = Field(default=0.5, ge=0, le=100)
 
 
 class Regulation(_Table):
@@ -144,7 +148,28 @@ class Regulation(_Table):
     outside_income: Amount = 0  # what a worker is counted as creating a year outside the region
     max_incentive: Positive | None = None
     ages: tuple[int, int] | None = None
+    qualifications: tuple[str, ...] | None = Field(default=None, min_length=1)
     instruments: dict[str, Instrument] = {}
+    training_cost: Amount | None = None  # of each further trainee; by default TRAINING_COST
+    max_training: float = Field(default=2, ge=1, le=10)  # a factor on the rates of schooling
+    # The plan is staffed again at each of these.
+    sensitivities: tuple[Annotated[float, Field(ge=0, le=10)], ...] = Field(
+        default=(0.02, Behaviour().sensitivity, 0.3), max_length=10
+    )
+
+    def instruments_by_row(self, subregions: Sequence[str]) -> dict[int, Instrument]:
+        return {
+            find_name(name, subregions, "subregion", "regulation, instruments"): instrument
+            for name, instrument in self.instruments.items()
+        }
+
+    def eligible(self, known: Sequence[str]) -> tuple[str, ...] | None:
+        """The qualifications that may have a grant, as the data spell them. None is all."""
+        place = "regulation, qualifications"
+        names = self.qualifications or ()
+        return (
+            tuple(known[find_name(name, known, "qualification", place)] for name in names) or None
+        )
 
     @field_validator("costs", mode="before")
     @classmethod

@@ -1,20 +1,15 @@
 """Stage 3: the strategic optimum, with labour free to move (Mihailov's equations 16 and 17)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from microsim.planning.balance import Balance, prospective_balance
-from microsim.planning.constraints import (
-    CONSUMPTION,
-    IMPORTS,
-    labour_terms,
-    regional_constraints,
-    trade_terms,
-)
+from microsim.data.axes import Floats
+from microsim.planning.balance import Balance, best_balance, prospective_balance
+from microsim.planning.constraints import labour_terms, regional_constraints
 from microsim.planning.production import Activity, Production
-from microsim.planning.programme import Constraint, maximise
+from microsim.planning.programme import Constraint
 from microsim.planning.settings import in_order
 
 _SHORTAGE, _SURPLUS = "shortage", "surplus"
@@ -31,33 +26,30 @@ def optimise_strategy(production: Production, activities: Sequence[Activity]) ->
 
     Among equals, the fewest workers short or spare in the subregions, then the least imports.
     """
-    constraints = [
-        *regional_constraints(production, activities),
-        *_pooled_labour(production, activities),
-    ]
-    mismatches = list(_mismatches(production, activities))
-    cells = np.ndindex(production.workforce.supply.shape)
-    solution = maximise(
-        "The strategic model (stage 3)",
-        {CONSUMPTION: 1.0},
-        [*constraints, *mismatches],
-        ties=[
-            {(kind, cell): -1.0 for cell in cells for kind in (_SHORTAGE, _SURPLUS)},
-            trade_terms(production, IMPORTS, -1),
-        ],
-    )
-    solution = replace(solution, outcomes=solution.outcomes[: len(constraints)])
-    return Strategy(
-        Balance.of(production, activities, solution), prospective_balance(production, activities)
-    )
-
-
-def _pooled_labour(production: Production, activities: Sequence[Activity]) -> Iterator[Constraint]:
     workforce, recruits = production.workforce, production.plan.labour.from_outside
     outside = in_order(recruits, workforce.qualifications, "qualification", "labour, from_outside")
-    for column, limit in enumerate(workforce.supply.sum(axis=0) + outside):
+    constraints = [
+        *regional_constraints(production, activities),
+        *pooled_labour(production, activities, workforce.supply.sum(axis=0) + outside),
+    ]
+    cells = np.ndindex(workforce.supply.shape)
+    balance = best_balance(
+        "The strategic model (stage 3)",
+        production,
+        activities,
+        constraints,
+        ties=[{(kind, cell): -1.0 for cell in cells for kind in (_SHORTAGE, _SURPLUS)}],
+        unreported=list(_mismatches(production, activities)),
+    )
+    return Strategy(balance, prospective_balance(production, activities))
+
+
+def pooled_labour(
+    production: Production, activities: Sequence[Activity], workers: Floats
+) -> Iterator[Constraint]:
+    for column, limit in enumerate(workers):
         terms = {activity: float(activity.labour[column]) for activity in activities}
-        name = f"labour in the region, {workforce.qualifications[column]}"
+        name = f"labour in the region, {production.workforce.qualifications[column]}"
         yield Constraint(name, "16c", terms, "at most", limit)
 
 

@@ -1,14 +1,15 @@
 """The cycle's results as tidy tables, by the names of their files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from microsim.data.axes import Floats
+from microsim.data.axes import Axes, Floats
 from microsim.planning.balance import Balance
 from microsim.planning.confirmation import Confirmation
 from microsim.planning.cycle import Cycle, Optimisation
+from microsim.planning.efficiency import Appraisal
 from microsim.planning.programme import Outcome
 from microsim.planning.workforce import Workforce
 
@@ -39,12 +40,7 @@ def optimisation_tables(stages: Optimisation) -> dict[str, pd.DataFrame]:
     }
     tables = {}
     for stage, balance in balances.items():
-        columns = {name: getattr(balance, name) for name in _PRODUCT_COLUMNS}
-        tables[f"{stage}_balance"] = pd.DataFrame({"product": sectors, **columns})
-        tables[f"{stage}_production"] = _production(balance, sectors)
-        tables[f"{stage}_labour"] = _labour(balance)
-        if balance.outcomes:
-            tables[f"{stage}_constraints"] = _constraints(balance.outcomes)
+        tables |= balance_tables(stage, balance, sectors)
     tables["stage2_labour"]["freed"] = stages.sectors.freed.ravel()
     by_sector = {name: _constraints(s.outcomes) for name, s in stages.sectors.solutions.items()}
     together = pd.concat(by_sector, names=["sector"])
@@ -52,7 +48,19 @@ def optimisation_tables(stages: Optimisation) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _by_cell(workforce: Workforce, **columns: Floats) -> pd.DataFrame:
+def balance_tables(stage: str, balance: Balance, sectors: Sequence[str]) -> dict[str, pd.DataFrame]:
+    columns = {name: getattr(balance, name) for name in _PRODUCT_COLUMNS}
+    tables = {
+        f"{stage}_balance": pd.DataFrame({"product": sectors, **columns}),
+        f"{stage}_production": _production(balance, sectors),
+        f"{stage}_labour": labour_table(balance.workforce, balance.jobs, balance.total("wages")),
+    }
+    if balance.outcomes:
+        tables[f"{stage}_constraints"] = _constraints(balance.outcomes)
+    return tables
+
+
+def by_cell(workforce: Workforce, **columns: Floats) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(
         [workforce.subregions, workforce.qualifications], names=["region", "qualification"]
     )
@@ -76,15 +84,14 @@ def _production(balance: Balance, sectors: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def _labour(balance: Balance) -> pd.DataFrame:
-    workforce = balance.workforce
-    return _by_cell(
+def labour_table(workforce: Workforce, jobs: Floats, wages: Floats) -> pd.DataFrame:
+    return by_cell(
         workforce,
         residents=workforce.residents,
         commuters=workforce.commuters,
-        jobs=balance.jobs,
-        spare=workforce.supply - balance.jobs,
-        wages=balance.total("wages"),
+        jobs=jobs,
+        spare=workforce.supply - jobs,
+        wages=wages,
     )
 
 
@@ -105,7 +112,7 @@ def _constraints(outcomes: Iterable[Outcome]) -> pd.DataFrame:
 
 def _required(cycle: Cycle) -> pd.DataFrame:
     requirement = cycle.expectation.requirement
-    return _by_cell(
+    return by_cell(
         requirement.workforce,
         labour_in_place=requirement.workforce.supply,
         jobs=requirement.jobs,
@@ -115,15 +122,18 @@ def _required(cycle: Cycle) -> pd.DataFrame:
 
 
 def _flows(cycle: Cycle) -> pd.DataFrame:
-    axes = cycle.expectation.trajectory.axes
-    origins, destinations, qualifications = cells = np.nonzero(cycle.flows)
+    flows = flow_table(cycle.expectation.trajectory.axes, cycle.flows)
+    return flows.assign(migrants=flows["workers"] * cycle.expectation.requirement.family_size)
+
+
+def flow_table(axes: Axes, workers: Floats) -> pd.DataFrame:
+    origins, destinations, qualifications = cells = np.nonzero(workers)
     return pd.DataFrame(
         {
             "origin": np.take(axes.regions, origins),
             "destination": np.take(axes.regions, destinations),
             "qualification": np.take(axes.qualifications, qualifications),
-            "workers": cycle.flows[cells],
-            "migrants": cycle.flows[cells] * cycle.expectation.requirement.family_size,
+            "workers": workers[cells],
         }
     )
 
@@ -142,25 +152,35 @@ def _gap(cycle: Cycle) -> pd.DataFrame:
 
 def _efficiency(cycle: Cycle) -> pd.DataFrame:
     mean_income = cycle.expectation.parameters.economy.mean_income
-    items = [*cycle.plan.regulation.costs, "incentive"]
     rows = [
-        (
-            decision.grant.subregion,
-            decision.grant.instrument,
-            decision.appraised_size * mean_income,
-            appraisal.migrants,
-            appraisal.income,
-            *appraisal.costs.values(),
-            appraisal.threshold,
-            appraisal.margin,
-            appraisal.efficient,
-        )
+        {
+            "region": decision.grant.subregion,
+            "instrument": decision.grant.instrument,
+            "incentive": decision.appraised_size * mean_income,
+            **appraisal_columns(decision.appraisal),
+        }
         for decision in cycle.regulated.decisions
-        if (appraisal := decision.appraisal)
+        if decision.appraisal
     ]
-    columns = ["region", "instrument", "incentive", "extra_migrants", "extra_income"]
-    columns += [f"cost_{item}" for item in items]
-    return pd.DataFrame(rows, columns=[*columns, "net_income_per_head", "margin", "efficient"])
+    return pd.DataFrame(
+        rows, columns=["region", "instrument", "incentive", *appraisal_names(cycle)]
+    )
+
+
+def appraisal_names(cycle: Cycle) -> list[str]:
+    costs = dict.fromkeys([*cycle.plan.regulation.costs, "incentive"], 0.0)
+    return list(appraisal_columns(Appraisal(0, 0, costs, 0)))
+
+
+def appraisal_columns(appraisal: Appraisal) -> Mapping[str, float]:
+    return {
+        "extra_migrants": appraisal.migrants,
+        "extra_income": appraisal.income,
+        **{f"cost_{item}": cost for item, cost in appraisal.costs.items()},
+        "net_income_per_head": appraisal.threshold,
+        "margin": appraisal.margin,
+        "efficient": appraisal.efficient,
+    }
 
 
 def _regulation(cycle: Cycle) -> pd.DataFrame:
@@ -182,11 +202,16 @@ def _regulation(cycle: Cycle) -> pd.DataFrame:
 
 
 def _confirmation(cycle: Cycle, confirmation: Confirmation) -> pd.DataFrame:
-    return _gap(cycle)[["region", "required"]].assign(
-        regulated=cycle.regulated.net_migrants,
-        simulated=confirmation.mean,
-        standard_error=confirmation.standard_error,
-        low=confirmation.mean - confirmation.margin,
-        high=confirmation.mean + confirmation.margin,
-        confirmed=confirmation.agrees_with(cycle.regulated.net_migrants),
-    )
+    regulated = cycle.regulated.net_migrants
+    columns = simulated_columns(confirmation, regulated)
+    return _gap(cycle)[["region", "required"]].assign(regulated=regulated, **columns)
+
+
+def simulated_columns(confirmation: Confirmation, expected: Floats) -> dict[str, np.ndarray]:
+    return {
+        "simulated": confirmation.mean,
+        "standard_error": confirmation.standard_error,
+        "low": confirmation.mean - confirmation.margin,
+        "high": confirmation.mean + confirmation.margin,
+        "confirmed": confirmation.agrees_with(expected),
+    }

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import expm
 
 from microsim.assumptions.base import Assumptions
-from microsim.data.axes import Floats
+from microsim.assumptions.processes import SCHOOLING
+from microsim.data.axes import Axes, Floats
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.macro.rogers import leslie_projection
@@ -36,14 +38,14 @@ def project_workforce(
     """A year between two steps of the projection is interpolated linearly (ours)."""
     axes = parameters.rates.axes
     rows = [axes.regions.index(name) for name in subregions]
-    people = _leslie_by_qualification(parameters, year)[rows]
+    people = leslie_by_qualification(parameters, year)[rows]
     workforce = Workforce(
         year,
         tuple(subregions),
         axes.qualifications,
         population=people.sum(axis=(1, 2)),
         residents=np.einsum("raq,a->rq", people, labour.participation * _working(parameters)),
-        commuters=_net_commuters(labour, axes.regions, axes.qualifications)[rows],
+        commuters=net_commuters(base_commuters(labour, axes))[rows],
     )
     for row, column in np.argwhere(workforce.supply < 0):
         raise InputError(
@@ -76,8 +78,8 @@ def _working(parameters: Assumptions) -> Floats:
     return axes.to_groups(working.astype(float)) / axes.to_groups(np.ones(len(ages)))
 
 
-def _leslie_by_qualification(parameters: Assumptions, year: int) -> Floats:
-    """(region, age, qualification). Cohorts keep their mix; newborns get the agents' mix."""
+def leslie_by_qualification(parameters: Assumptions, year: int) -> Floats:
+    """(region, age, qualification). Newborns get the agents' mix, which schooling changes."""
     rates = parameters.rates
     years = year - rates.base_year
     if not 0 <= years <= MAX_YEARS:
@@ -85,19 +87,48 @@ def _leslie_by_qualification(parameters: Assumptions, year: int) -> Floats:
     entry = parameters.newborn_shares()[:, None, None]
     totals = rates.population.sum(axis=-1, keepdims=True)
     mix = np.where(totals > 0, rates.population / np.where(totals > 0, totals, 1), entry)
-    steps = []
+    steps, schooled = [], _schooled(parameters)
     for people in leslie_projection(rates, years):
         steps.append((people[..., None] * mix).sum(axis=1))
         mix = np.concatenate([np.broadcast_to(entry, mix[:, :, :1].shape), mix[:, :, :-1]], axis=2)
+        mix = np.einsum("rsaq,rsaqt->rsat", mix, schooled)
     step, part = divmod(years / rates.axes.width, 1)
     return (1 - part) * steps[int(step)] + part * steps[-1]
 
 
-def _net_commuters(labour: Labour, regions: Sequence[str], qualifications: Sequence[str]) -> Floats:
-    net = np.zeros((len(regions), len(qualifications)))
+def _schooled(parameters: Assumptions) -> Floats:
+    """Who changes qualification in the step into each age group: (region, sex, age, from, to).
+
+    A cohort spends half of the step in the group that it leaves, and half in the one it enters.
+    """
+    axes = parameters.rates.axes
+    same = np.eye(len(axes.qualifications))
+    if SCHOOLING not in parameters.changes:
+        return np.broadcast_to(same, (*axes.shape, *same.shape))
+    rates = parameters.changes[SCHOOLING][:, :, list(axes.ages)]
+    half = expm((rates - same * rates.sum(axis=-1, keepdims=True)) * axes.width / 2)
+    return np.concatenate([half[:, :, :1], half[:, :, :-1] @ half[:, :, 1:]], axis=2)
+
+
+def base_commuters(labour: Labour, axes: Axes) -> Floats:
+    """(origin, destination, qualification), over all regions."""
+    regions = axes.regions
+    flows = np.zeros((len(regions), len(regions), len(axes.qualifications)))
     for number, flow in enumerate(labour.commuters, start=1):
         place = f"labour, commuters {number}"
-        column = find_name(flow.qualification, qualifications, "qualification", place)
-        net[find_name(flow.origin, regions, "origin", place), column] -= flow.workers
-        net[find_name(flow.destination, regions, "destination", place), column] += flow.workers
-    return net
+        column = find_name(flow.qualification, axes.qualifications, "qualification", place)
+        origin = find_name(flow.origin, regions, "origin", place)
+        destination = find_name(flow.destination, regions, "destination", place)
+        flows[origin, destination, column] += flow.workers * (origin != destination)
+    return flows
+
+
+def net_commuters(flows: Floats) -> Floats:
+    """In less out: (region, qualification)."""
+    return flows.sum(axis=0) - flows.sum(axis=1)
+
+
+def workers_among(people: Floats, parameters: Assumptions, labour: Labour) -> Floats:
+    """From (region, sex, single age, qualification) to (region, qualification)."""
+    working = slice(parameters.behaviour.working_age, parameters.behaviour.retirement_age)
+    return labour.participation * people[:, :, working].sum(axis=(1, 2))

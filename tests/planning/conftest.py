@@ -1,6 +1,7 @@
 """A case small enough to solve by hand. `test_hand_case.py` gives the working."""
 
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Axes
 from microsim.data.rates import Rates
+from microsim.data.synthetic import generate_rates
 from microsim.migration.economy import base_economy
 from microsim.migration.graph import region_graph
 from microsim.planning.cycle import run_cycle
@@ -81,3 +83,50 @@ def hand():
         prepared=prepared,
         solve=lambda *arguments: run_cycle(*prepared(*arguments)),
     )
+
+
+def random_plan(axes, seed, unit=1.0):
+    rng = np.random.default_rng(seed)
+
+    def sites():
+        return [
+            {
+                "subregion": name,
+                "output": (output := rng.uniform(2000, 9000) / unit),
+                "capacity": output * rng.uniform(1, 3),
+                "workers": {level: rng.uniform(200, 2000) for level in axes.qualifications},
+            }
+            for name in axes.regions[:3]
+        ]
+
+    sectors = [
+        {
+            "name": name,
+            "inputs": {other: rng.uniform(0, 0.25) for other in "AB"},
+            "capital": {"B": rng.uniform(0, 0.1)},
+            "personal": rng.uniform(1000, 5000) / unit,
+            "price": rng.uniform(0.8, 1.2),
+            "technique": [{"name": "new", "labour": 0.7, "capital": rng.uniform(1, 3)}],
+            "sites": sites(),
+        }
+        for name in "ABC"
+    ]
+    sectors[0]["max_imports"] = 3000 / unit
+    sectors[2] |= {"amenity": "health", "public": 2000 / unit}
+    limits = {"trade_deficit": 0, "investment": 3000 / unit, "materials": 20_000 / unit}
+    commuters = {
+        "origin": axes.regions[0],
+        "destination": axes.regions[1],
+        "qualification": axes.qualifications[0],
+    }
+    labour = {"commuters": [commuters | {"workers": 100}]}
+    return load_plan(
+        {"year": 2007, "money_unit": unit, "sector": sectors, "limits": limits, "labour": labour}
+    )
+
+
+@pytest.fixture(scope="session")
+def generated():
+    """Five regions with two qualifications, and `plan(seed)` for three of them."""
+    system = Assumptions.of(generate_rates(regions=5, qualifications=2))
+    return SimpleNamespace(system=system, plan=partial(random_plan, system.rates.axes))

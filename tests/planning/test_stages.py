@@ -15,52 +15,16 @@ from microsim.migration.graph import region_graph
 from microsim.planning.cycle import optimise
 from microsim.planning.programme import InfeasiblePlan
 from microsim.planning.requirement import Requirement, required_by, required_flows
-from microsim.planning.settings import Labour, load_plan
+from microsim.planning.settings import Labour
 from microsim.planning.workforce import family_size, project_workforce
 
 SYSTEM = Assumptions.of(generate_rates(regions=5, qualifications=2))
 REGIONS, LEVELS = SYSTEM.rates.axes.regions, SYSTEM.rates.axes.qualifications
 
 
-def random_plan(seed, unit=1.0):
-    rng = np.random.default_rng(seed)
-
-    def sites():
-        return [
-            {
-                "subregion": name,
-                "output": (output := rng.uniform(2000, 9000) / unit),
-                "capacity": output * rng.uniform(1, 3),
-                "workers": {level: rng.uniform(200, 2000) for level in LEVELS},
-            }
-            for name in REGIONS[:3]
-        ]
-
-    sectors = [
-        {
-            "name": name,
-            "inputs": {other: rng.uniform(0, 0.25) for other in "AB"},
-            "capital": {"B": rng.uniform(0, 0.1)},
-            "personal": rng.uniform(1000, 5000) / unit,
-            "price": rng.uniform(0.8, 1.2),
-            "technique": [{"name": "new", "labour": 0.7, "capital": rng.uniform(1, 3)}],
-            "sites": sites(),
-        }
-        for name in "ABC"
-    ]
-    sectors[0]["max_imports"] = 3000 / unit
-    sectors[2] |= {"amenity": "health", "public": 2000 / unit}
-    limits = {"trade_deficit": 0, "investment": 3000 / unit, "materials": 20_000 / unit}
-    commuters = {"origin": REGIONS[0], "destination": REGIONS[1], "qualification": LEVELS[0]}
-    labour = {"commuters": [commuters | {"workers": 100}]}
-    return load_plan(
-        {"year": 2007, "money_unit": unit, "sector": sectors, "limits": limits, "labour": labour}
-    )
-
-
 @given(st.integers(0, 10**6))
-def test_balances_close_and_freeing_labour_never_does_harm(seed):
-    stages = optimise(random_plan(seed), SYSTEM)
+def test_balances_close_and_freeing_labour_never_does_harm(generated, seed):
+    stages = optimise(generated.plan(seed), SYSTEM)
     strategy, supply = stages.strategy, stages.production.workforce.supply
     for balance in (stages.prospective, strategy.held_in_place, strategy.balance):
         uses = balance.materials + balance.investment + balance.personal + balance.public
@@ -77,12 +41,12 @@ def test_balances_close_and_freeing_labour_never_does_harm(seed):
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
-def test_the_unit_of_money_changes_nothing(unit):
+def test_the_unit_of_money_changes_nothing(generated, unit):
     def requirement(plan):
         stages = optimise(plan, SYSTEM)
         return required_by(stages.production, stages.strategy.balance, SYSTEM)
 
-    plain, scaled = requirement(random_plan(1)), requirement(random_plan(1, unit))
+    plain, scaled = requirement(generated.plan(1)), requirement(generated.plan(1, unit))
     assert scaled.jobs == approx(plain.jobs)
     assert scaled.income_created == approx(plain.income_created)
 

@@ -1,11 +1,18 @@
 """The cycle's findings and assumptions, in words that a planner can read aloud."""
 
 from collections.abc import Iterator
+from functools import partial
+from math import expm1
 
+from microsim.assumptions.processes import SCHOOLING
+from microsim.numbers import number
 from microsim.planning.confirmation import CONFIDENCE, Confirmation
 from microsim.planning.cycle import Cycle, Optimisation
 from microsim.planning.efficiency import Appraisal
 from microsim.planning.regulation import Decision
+from microsim.planning.settings import TRAINING_COST
+
+money = partial(number, form="money")
 
 _PAID_TO = {
     "attract": "each person{ages} who moves in",
@@ -32,7 +39,7 @@ def findings(cycle: Cycle, confirmation: Confirmation | None) -> list[str]:
     for row, decision in enumerate(cycle.regulated.decisions):
         lines.append(f"{_outlook(cycle, row, decision)} {_verdict(cycle, row, decision)}")
     cost = sum(decision.cost for decision in cycle.regulated.decisions)
-    lines.append(f"The grants cost {_money(cost)} in all." if cost else "No grant is paid.")
+    lines.append(f"The grants cost {money(cost)} in all." if cost else "No grant is paid.")
     if not cycle.regulated.settled:
         lines.append(
             f"The grants had not settled after {cycle.regulated.rounds} rounds, so take them as "
@@ -57,6 +64,13 @@ def assumptions(cycle: Cycle) -> Iterator[str]:
     if plan.labour.dependants is None:
         dependants = cycle.expectation.requirement.family_size - 1
         yield f"Assumed: {dependants:.2f} dependants move with each worker, as in the base year."
+    if not plan.labour.commuters:
+        yield "No [labour] commuters are given, so everyone is taken to work where they live."
+    elif "commuting_sensitivity" not in plan.labour.model_fields_set:
+        rise = expm1(plan.labour.commuting_sensitivity / 10)
+        yield f"Assumed: a gain of a tenth of mean income raises the odds of commuting {rise:.0%}."
+    if SCHOOLING in parameters.changes and plan.regulation.training_cost is None:
+        yield f"Assumed: a further place on a course costs {TRAINING_COST:g} years of mean income."
     if not plan.regulation.costs:
         yield "No [regulation.costs] are given, so the efficiency test counts only the incentive."
     if "income" in parameters.economy.assumed:
@@ -84,7 +98,7 @@ def _economy(stages: Optimisation) -> list[str]:
     freed = stages.sectors.freed.sum()
     unit = stages.production.plan.money_unit
     base, in_place, held, free = (
-        _money(balance.consumption * unit)
+        money(balance.consumption * unit)
         for balance in (stages.base, stages.prospective, strategy.held_in_place, strategy.balance)
     )
     lines = [
@@ -126,7 +140,7 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
     mean_income = cycle.expectation.parameters.economy.mean_income
     ages = f" aged {grant.ages[0]} to {grant.ages[1]}" if grant.ages else ""
     paid_to = _PAID_TO[grant.instrument].format(ages=ages)
-    offer = f"A grant of {_money(decision.appraised_size * mean_income)} to {paid_to}"
+    offer = f"A grant of {money(decision.appraised_size * mean_income)} to {paid_to}"
     sentences = []
     if decision.reachable is not None:
         allowed = " allowed" if cycle.plan.regulation.max_incentive else ""
@@ -138,7 +152,7 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
             sentences.append("Paying both newcomers and residents may reach further.")
     if grant.size:
         result = "meets the need" if decision.status == "met" else f"brings {outcome}"
-        sentences.append(f"{offer} {result}, and costs {_money(decision.cost)}.")
+        sentences.append(f"{offer} {result}, and costs {money(decision.cost)}.")
     if appraisal and grant.size:
         sentences.append(f"It is efficient: {_weighed(appraisal)}.")
     elif appraisal:
@@ -159,18 +173,13 @@ def _weighed(appraisal: Appraisal) -> str:
     net = appraisal.income - sum(appraisal.costs.values())
     return (
         f"after costs, each extra migrant {'adds' if net >= 0 else 'loses the region'} "
-        f"{_money(abs(net))} a year, against a net income per head of {_money(appraisal.threshold)}"
+        f"{money(abs(net))} a year, against a net income per head of {money(appraisal.threshold)}"
     )
 
 
 def _confirmed(cycle: Cycle, confirmation: Confirmation) -> str:
     regulated, subregions = cycle.regulated, cycle.expectation.requirement.workforce.subregions
-    share = (
-        "everyone"
-        if confirmation.sample == 1
-        else f"{100 * confirmation.sample:.3g}% of the people"
-    )
-    opening = f"In {len(confirmation.net_migrants)} simulations of {share},"
+    opening = f"In {simulations(confirmation)},"
     agrees = confirmation.agrees_with(regulated.net_migrants)
     if not agrees.all():
         names = ", ".join(name for name, fits in zip(subregions, agrees, strict=True) if not fits)
@@ -188,14 +197,13 @@ def _confirmed(cycle: Cycle, confirmation: Confirmation) -> str:
     return text
 
 
+def simulations(confirmation: Confirmation) -> str:
+    sample = confirmation.sample
+    share = "everyone" if sample == 1 else f"{100 * sample:.3g}% of the people"
+    return f"{len(confirmation.counts)} simulations of {share}"
+
+
 def _net(migrants: float) -> str:
     if abs(migrants) < 0.5:
         return "no net migration"
     return f"a net {'gain' if migrants > 0 else 'loss'} of {abs(migrants):,.0f} people"
-
-
-def _money(amount: float) -> str:
-    for size, word in ((1e9, "billion"), (1e6, "million")):
-        if abs(amount) >= size:
-            return f"{amount / size:,.1f} {word}"
-    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"
