@@ -37,7 +37,7 @@ _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
 
 @dataclass(frozen=True, repr=False)
 class PlanResult(Shown):
-    """`conclusion` is the plan that can be staffed. `cycle` and `regulation` are its first round."""
+    """`conclusion` is the plan that can be staffed; `cycle` and `regulation`, the first round."""
 
     cycle: Cycle
     confirmation: Confirmation | None

@@ -7,6 +7,7 @@ from pytest import approx
 
 import microsim
 from microsim.cli.main import main
+from microsim.data.toml import load_toml
 from microsim.planning.expectation import net_migrants
 from microsim.results.folder import read_manifest, read_table
 
@@ -27,25 +28,50 @@ def regulation(folder):
     return read_table(folder / "regulation.csv").set_index("region")
 
 
-def test_it_attracts_and_refuses(regulation):
-    verdicts = regulation[["instrument", "efficient"]]
-    assert verdicts.loc["Market Town"].tolist() == ["attract", True]
-    assert verdicts.loc["Grain Plain"].tolist() == ["retain", False]  # valued as it is paid
-    assert verdicts.loc["Danube Town"].tolist() == ["attract", False]
-    efficient = regulation[regulation.efficient]
-    assert efficient.regulated.to_numpy() == approx(efficient.required.to_numpy(), abs=0.5)
-    assert (regulation[~regulation.efficient][["incentive", "cost"]] == 0).all(axis=None)
+def test_no_grant_pays_at_the_default_sensitivity_and_one_does_at_the_high_one(folder, regulation):
+    assert (regulation[["incentive", "cost"]] == 0).all(axis=None)
+    assert 0.06 < regulation.break_even_sensitivity["Market Town"] < 0.3
+    alternatives = read_table(folder / "sensitivity.csv").set_index("sensitivity")
+    assert (alternatives.cost > 0).to_dict() == {0.02: False, 0.06: False, 0.3: True}
+    assert alternatives.settled.all()
+    evens = read_table(folder / "final_measures.csv").set_index(["region", "qualification"])
+    assert 0.06 < evens.break_even_sensitivity["Market Town", "basic"] < 0.3
 
 
-def test_the_agents_meet_each_efficient_requirement_and_would_not_unaided(folder, regulation):
-    simulated = read_table(folder / "confirmation.csv").set_index("region")
+def test_the_last_round_is_staffed_and_the_agents_confirm_it(folder):
+    rounds, labour = (read_table(folder / f"{name}.csv") for name in ("rounds", "final_labour"))
+    first, last = rounds.iloc[0], rounds.iloc[-1]
+    assert first.gap == approx(read_table(folder / "stage5_labour.csv").short.sum())
+    assert last.gap == approx((labour.jobs - labour.residents - labour.commuters).clip(0).sum())
+    assert last.gap <= 0.05 * first.gap
+    for stage, row in (("stage3", first), ("final", last)):
+        balance = read_table(folder / f"{stage}_balance.csv")
+        assert balance.personal.sum() + balance.public.sum() == approx(row.consumption)
+    assert last.consumption < first.consumption
+    assert read_table(folder / "confirmation.csv").confirmed.all()
+    simulated = read_table(folder / "final_confirmation.csv")
     assert simulated.confirmed.all()
-    for region, row in regulation[regulation.efficient].iterrows():
-        assert simulated.low[region] < row.required < simulated.high[region]
-        assert row.expected < simulated.low[region]
+    assert (simulated.high < read_table(folder / "stage3_labour.csv").jobs).any()
 
 
-@pytest.mark.parametrize("stage", ["base", "stage1", "stage2", "stage3"])
+def test_the_summary_opens_with_the_outcome(folder):
+    opening = (folder / "summary.txt").read_text().split("\n\n")[1:5]
+    questions = ["What can be staffed", "What it costs", "What was given up", "What that rests on"]
+    assert [line.split(":")[0] for line in opening] == questions
+
+
+def test_the_final_scenario_gives_run_the_final_residents(folder):
+    scenario = folder / "final_scenario.toml"
+    expected = microsim.run(
+        "silistra-subregions", years=10, sample=0.01, scenario=scenario
+    ).expected
+    axes, workers = expected.axes, 0.8 * expected.population[-1, :, :, 15:65].sum(axis=(1, 2))
+    for row in read_table(folder / "final_labour.csv").itertuples():
+        cell = axes.regions.index(row.region), axes.qualifications.index(row.qualification)
+        assert workers[cell] == approx(row.residents)
+
+
+@pytest.mark.parametrize("stage", ["base", "stage1", "stage2", "stage3", "final"])
 def test_the_written_balances_close(folder, stage):
     balance = read_table(folder / f"{stage}_balance.csv").set_index("product")
     made = read_table(folder / f"{stage}_production.csv").groupby("sector").output.sum()
@@ -67,7 +93,9 @@ def test_the_results_are_marked_illustrative(folder):
 
 
 def test_a_planner_can_enter_at_stage_4():
-    result = microsim.plan(EXPERIMENTS / "silistra_staffing.toml", confirm=False)
+    plan = load_toml(EXPERIMENTS / "silistra_staffing.toml") | {"behaviour": {"sensitivity": 0.3}}
+    plan["regulation"]["sensitivities"] = []
+    result = microsim.plan(plan, requirements=EXPERIMENTS / plan["requirements"], confirm=False)
     assert "stage1_balance" not in result.tables
     assert result.tables["stage3_required"].jobs.sum() == approx(101_800)
     met = result.regulation[result.regulation.status == "met"]

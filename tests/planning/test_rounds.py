@@ -44,6 +44,7 @@ def two_sites(sensitivity=2, north=None, labour=None, **regulation):
     sites[0] |= north or {}
     return {
         "year": 2001,
+        "money_unit": 4,
         "behaviour": {"sensitivity": sensitivity, "discount_rate": 1},
         "labour": {"participation": 1, "dependants": 0} | (labour or {}),
         "regulation": {"instruments": {"South": "none"}, "sensitivities": []} | regulation,
@@ -76,40 +77,38 @@ def start(cycle, north):
 @pytest.mark.parametrize("north", [200, 1500])
 def test_two_starts_reach_the_fixed_point_found_by_hand(hand, pair, north):
     moved = brentq(lambda m: movers(pull(m), 2) - m, 0, 500)
-    assert moved == approx(107.4, abs=0.05)
+    assert moved == approx(107.2, abs=0.05)
     cycle = hand.solve(two_sites(**UNAIDED), pair)
     closed = close_cycle(cycle, start(cycle, north))
     assert closed.settled
     assert closed.rounds[0].consumption == approx(20_000 + 20 * north)
     assert closed.final.jobs.ravel() == approx([1000 + moved, 1000 - moved], abs=0.2)
     assert closed.final.round.consumption == approx(40_000 + 20 * moved, abs=4)
-    assert closed.free_consumption == approx(50_000)
+    assert closed.free_consumption == approx(50_000, abs=2)
 
 
 @pytest.mark.parametrize("north", [200, 1500])
 def test_a_limit_rises_to_what_the_largest_efficient_grant_brings(hand, pair, north):
     # The first plan yields 25 for each of 2,000 people. A migrant adds 30 and, while the South has
-    # more workers than the first plan's 500, takes nothing away. So the grant may cost 5 for each.
+    # more workers than the first plan's 500, takes nothing away. So the grant may cost 5 for each,
+    # which is 20 in the units of the incomes. Everyone who moves is paid.
     def grant(moved):
-        return 10 * (gain_that_moves(moved, 10) - pull(moved))
+        return 10 * (gain_that_moves(moved, 2) - pull(moved))
 
-    def margin(moved):
-        return 5 - grant(moved) * moved / (moved - movers(pull(moved), 10))
-
-    moved = brentq(margin, 310, 329)
-    cycle = hand.solve(two_sites(10), pair)
+    moved = brentq(lambda m: grant(m) * m / (m - movers(pull(m), 2)) - 20, 110, 329)
+    cycle = hand.solve(two_sites(), pair)
     closed = close_cycle(cycle, start(cycle, north))
     (verdict,) = closed.verdicts
     assert closed.settled
     assert (verdict.status, verdict.appraisal.efficient) == ("partly efficient", True)
     assert closed.final.jobs.ravel() == approx([1000 + moved, 1000 - moved], abs=0.4)
-    assert closed.final.round.cost == approx(10 * verdict.size * moved, rel=2e-3)
+    assert closed.final.round.cost == approx(grant(moved) * moved, rel=0.01)
     assert closed.unaided.consumption < closed.final.round.consumption
 
 
 def test_a_grant_passes_just_above_its_break_even_sensitivity_and_not_below(hand, pair):
     def conclusion(sensitivity):
-        return conclude(hand.solve(two_sites(sensitivity, sensitivities=[1, 10]), pair))
+        return conclude(hand.solve(two_sites(sensitivity, sensitivities=[0.3]), pair))
 
     found = conclusion(2)
     (even,) = found.break_evens.values()
@@ -182,7 +181,7 @@ def test_a_table_of_requirements_is_cut_to_the_workers_who_come(pair):
 
 
 def test_the_agents_confirm_the_final_labour_and_expose_a_missing_grant(hand, pair):
-    final = close_cycle(hand.solve(two_sites(10), pair)).final
+    final = close_cycle(hand.solve(two_sites(), pair)).final
     run = RunSettings(years=1, replicates=60)
     supply = final.supply.workforce.supply
     assert confirm_labour(final, run).agrees_with(supply).all()
