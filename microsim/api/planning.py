@@ -12,6 +12,7 @@ from microsim.api.output import DECISIVE, behaviour_sources, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario
 from microsim.data.files.sources import example_names
 from microsim.display import Shown
@@ -28,7 +29,7 @@ from microsim.planning.labour_table import read_requirement
 from microsim.planning.settings import Plan, PlanSource, load_plan
 from microsim.planning.tables import cycle_tables
 from microsim.report.pages import write_report
-from microsim.report.wording.plan import assumptions, findings
+from microsim.report.wording.plan import assumptions as assumed, findings
 from microsim.report.wording.plan_outcome import outcome
 from microsim.results.folder import ResultFolder
 
@@ -100,6 +101,7 @@ def plan(
     align: bool = True,
     smooth: bool = False,
     calibration: CalibrationSource | None = None,
+    assumptions: AssumptionsSource = None,
     confirm: bool = True,
     replicates: int = 10,
     sample: float | None = None,
@@ -119,6 +121,8 @@ def plan(
         align: Whether to put the expected values on the Rogers projection.
         smooth: Whether to give sparse flows small rates in place of zeros.
         calibration: The result of `calibrate`, or its file or folder, to use again.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths.
         confirm: Whether to run the agents under the incentives.
         replicates: Independent repeats of the simulation.
         sample: The share of the people to simulate. By default, about a million people.
@@ -134,12 +138,14 @@ def plan(
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
     given = {"data": data, "requirements": requirements, "calibration": calibration}
+    given["assumptions"] = assumptions
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
     if base_year is None:
         settings = settings.model_copy(update={"base_year": written.base_year})
-    settings = _completed(settings, written, place, prepare(data, settings), sample)
+    first = settings.model_copy(update={"assumptions": None})  # only to learn the base year
+    settings = _completed(settings, written, place, prepare(data, first), sample)
     baseline = prepare(data, settings)
     if confirm:
         require_memory(baseline, settings)
@@ -165,7 +171,7 @@ def plan(
     tables["regulation"]["break_even_sensitivity"] = pd.Series(
         conclusion.first_break_evens, rows, float
     )
-    notices = [*assumptions(cycle), *notices]
+    notices = [*assumed(cycle), *notices]
     result = PlanResult(cycle, confirmation, tables, tuple(notices), conclusion, labour)
     chosen = settings.chosen(DECISIVE) | {"confirm": confirm}
     inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}

@@ -21,6 +21,7 @@ def command(
     align: options.Align = True,
     smooth: options.Smooth = False,
     calibration: options.CalibrationFile = None,
+    assumptions: options.Assumptions = None,
     confirm: Annotated[bool, Option(help="Run the agents under the incentives.")] = True,
     replicates: options.Replicates = 10,
     sample: Annotated[

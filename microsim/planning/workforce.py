@@ -87,11 +87,12 @@ def leslie_by_qualification(parameters: Assumptions, year: int) -> Floats:
     entry = parameters.newborn_shares()[:, None, None]
     totals = rates.population.sum(axis=-1, keepdims=True)
     mix = np.where(totals > 0, rates.population / np.where(totals > 0, totals, 1), entry)
-    steps, schooled = [], _schooled(parameters)
-    for people in leslie_projection(rates, years):
+    steps = []
+    for number, people in enumerate(leslie_projection(rates, years, parameters.ahead)):
         steps.append((people[..., None] * mix).sum(axis=1))
         mix = np.concatenate([np.broadcast_to(entry, mix[:, :, :1].shape), mix[:, :, :-1]], axis=2)
-        mix = np.einsum("rsaq,rsaqt->rsat", mix, schooled)
+        middle = rates.base_year + number * rates.axes.width + rates.axes.width // 2
+        mix = np.einsum("rsaq,rsaqt->rsat", mix, _schooled(parameters.during(middle)))
     step, part = divmod(years / rates.axes.width, 1)
     return (1 - part) * steps[int(step)] + part * steps[-1]
 
