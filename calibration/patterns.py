@@ -1,4 +1,4 @@
-"""The age patterns along which life expectancy and net migration are met."""
+"""The age patterns along which life expectancy, net migration and dwellings are met."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,6 +15,7 @@ from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.macro.rogers import leslie_projection
 from microsim.numbers import ratio
+from microsim.results.derived import indicator_weights
 
 _LEAST_DECLINE = 0.1  # of the mean: with none at some ages, a long life could be out of reach
 _SMOOTHED_OVER = 15  # years of age on either side
@@ -43,7 +44,9 @@ def find_patterns(rates: Rates, dataset: Dataset | None) -> Patterns:
                 fall = _smoothed(fall, rates.axes.ages)
                 shape = ratio(fall, fall.mean(axis=1, keepdims=True), 1)
                 patterns = replace(patterns, decline=np.maximum(shape, _LEAST_DECLINE))
-    return patterns
+    return replace(
+        patterns, headship=indicator_weights(rates.axes, rates.base_year, dataset).get("households")
+    )
 
 
 def _residual(dataset: Dataset) -> Floats | None:

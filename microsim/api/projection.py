@@ -103,7 +103,7 @@ def project(
         if not rogers.max() < 1e30:
             raise InputError(f"{policy.name}: the population grows beyond any meaning.")
     if ahead:
-        changes = ", with the scenario's changes" * bool(policy)
+        changes = ", except as the scenario changes them" * bool(policy)
         notices.append(
             f"The projections' rates {rates_ahead(parameters)}{changes}. The life table and the "
             f"stable population are those of the data's rates for {rates.base_year}."

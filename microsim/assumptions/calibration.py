@@ -46,7 +46,7 @@ class Calibration(Shown):
     dataset: Dataset | None = None
     rogers: Floats = field(default_factory=lambda: np.zeros(0))  # (step, region, sex, age)
     notices: tuple[str, ...] = ()
-    # By years elapsed, where a scenario sets total fertility, life expectancy or net migration.
+    # By years elapsed, where a scenario sets summary figures such as total fertility.
     summary_rates: Callable[[int], Rates] | None = None
 
     @property

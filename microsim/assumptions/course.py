@@ -5,6 +5,7 @@ its rates. So each step is repeated until its closing population and its rates a
 the population lies on a straight line, but for the years' departures from its mean migration.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -55,6 +56,14 @@ class Course:
         self.rates(elapsed)
         return between_steps(self._steps, self._base.axes.width, elapsed + 0.5)
 
+    def closing(self, elapsed: int) -> Floats:
+        """The population at that year's end."""
+        width = self._base.axes.width
+        step, year = divmod(elapsed, width)
+        lived = [self.lived(step * width + each) for each in range(width)]
+        nets = np.array(list(map(net_migrants, self._years[step * width :], lived)))
+        return _year_ends(self._steps[step : step + 2], nets)[year]
+
     def ahead(self, years: int) -> tuple[Rates, ...]:
         """In whole steps. Past `years`, a goal that is missed does no harm."""
         for elapsed in range(years):
@@ -79,12 +88,13 @@ class Course:
             closing = growth_matrix(step_rates(self._base, years, 0)).advance(opening)
             moved = np.abs(closing - line[1]).sum()
             reached = _reached(pulls, years, lived, [opening, closing])
-            carried: Floats | float = 0.0  # what earlier years' corrections add to the stocks
+            carried: Counter = Counter()  # what earlier years' corrections add to the stocks
             for each, got, rates, people in zip(pulls, reached, years, lived, strict=True):
                 if each.goals:
-                    gaps = np.array([goal.value for goal in each.goals]) - got - carried
+                    gaps = np.array([goal.value - carried[goal[:2]] for goal in each.goals]) - got
                     closed = each.correct(gaps, rates, people, patterns)
-                    carried = carried + closed * each.stock if each.stock.any() else 0.0
+                    for goal, gained in zip(each.goals, closed * each.stock, strict=True):
+                        carried[goal[:2]] += gained
                     moved += np.abs(closed).sum()
             if not moved > _SETTLED * closing.sum():
                 break
@@ -99,6 +109,12 @@ class Course:
         self._pulls = pulls[-1]
 
 
+def _year_ends(line: list[Floats], nets: Floats) -> list[Floats]:
+    """From a step's opening and closing populations, and each of its years' net migrants."""
+    early = (nets - nets.mean(axis=0)).cumsum(axis=0)
+    return [between_steps(line, len(nets), year + 1) + early[year] for year in range(len(nets))]
+
+
 def _reached(
     pulls: Sequence[Pulls], years: Sequence[Rates], lived: Sequence[Floats], line: list[Floats]
 ) -> list[Floats]:
@@ -106,11 +122,9 @@ def _reached(
     if not any(each.goals for each in pulls):
         return [np.zeros(0)] * len(pulls)
     nets = np.array(list(map(net_migrants, years, lived)))
-    early = (nets - nets.mean(axis=0)).cumsum(axis=0)
-    ends = (between_steps(line, len(years), year + 1) + early[year] for year in range(len(years)))
     return [
         np.where(each.stock, each.totals(end), each.totals(net))
-        for each, end, net in zip(pulls, ends, nets, strict=True)
+        for each, end, net in zip(pulls, _year_ends(line, nets), nets, strict=True)
     ]
 
 

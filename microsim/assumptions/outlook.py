@@ -6,12 +6,10 @@ from typing import Literal, NamedTuple
 from microsim.data.axes import Floats
 
 NAMED = ("constant", "tables", "trend")
-FERTILITY, EXPECTANCY, NET_MIGRATION = SUMMARIES = (
-    "total_fertility",
-    "life_expectancy",
-    "net_migration",
-)
+FERTILITY, EXPECTANCY, NET_MIGRATION = "total_fertility", "life_expectancy", "net_migration"
 STOCKS = ("population", "dwellings", "jobs")  # levels on the first day of a year; met by migration
+# What a scenario can set. Its `jobs` are those that people weigh, and no target.
+SUMMARIES = (FERTILITY, EXPECTANCY, NET_MIGRATION, "population", "dwellings")
 
 
 class Point(NamedTuple):
@@ -39,11 +37,12 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Patterns:
-    """Each is (sex, age), or 1 for all alike. Only their shapes count."""
+    """The first two are (sex, age), or 1 for all alike, and only their shapes count."""
 
     decline: Floats | float = 1.0  # how far each log death rate moves when life expectancy does
     migrants: Floats | float = 1.0  # for each person, where there is no external flow to scale
     migrants_from: Literal["table", "residual", "model"] = "model"
+    headship: Floats | None = None  # the base year's (region, sex, age), where the data have it
 
 
 class Goal(NamedTuple):

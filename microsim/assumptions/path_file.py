@@ -23,8 +23,8 @@ from microsim.data.files.frames import read_frame
 from microsim.data.files.grid import Grid
 from microsim.data.files.sources import Sources, read_file
 from microsim.data.findings import Findings, first_few, quoted
+from microsim.data.parsing.cells import Cells
 from microsim.data.parsing.labels import Name, Special, parse_name, parse_year
-from microsim.data.parsing.layout import Cells
 from microsim.data.parsing.numbers import read_numbers
 from microsim.data.rates import Rates
 from microsim.data.schema import HEADER_SEARCH_ROWS, heading

@@ -1,4 +1,4 @@
-"""A scenario's changes to total fertility, life expectancy and net migration, as yearly rates."""
+"""A scenario's changes to summary figures, such as total fertility, as yearly rates."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,9 +7,10 @@ import numpy as np
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.bounds import implausible
 from microsim.assumptions.course import Course
-from microsim.assumptions.outlook import EXPECTANCY, Goal, expectancy_columns
+from microsim.assumptions.outlook import EXPECTANCY, STOCKS, Goal, expectancy_columns
 from microsim.assumptions.targets import Target
 from microsim.assumptions.vital import vital_figures
+from microsim.data.assembly.traits import _HEADSHIP
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates, in_force
 from microsim.errors import InputError
@@ -20,6 +21,10 @@ class SummaryChanges:
 
     def __init__(self, targets: Sequence[Target], parameters: Assumptions) -> None:
         self._targets, self._parameters = targets, parameters
+        headship, axes = parameters.patterns.headship, parameters.rates.axes
+        if headship is None:
+            headship = _HEADSHIP[np.array(axes.ages) + axes.width // 2]
+        self._weights = {"population": np.ones(1), "dwellings": headship}
         self._baseline = Course(parameters.rates, self._given)
         self.course = Course(parameters.rates, self._given, self._goals, parameters.patterns)
 
@@ -32,6 +37,9 @@ class SummaryChanges:
             return
         lived = self._baseline.lived(elapsed)
         figures = vital_figures(self._baseline.rates(elapsed), lived)
+        for stock in {target.change.what for target in acting}.intersection(STOCKS):
+            counted = (self._baseline.closing(elapsed) * self._weights[stock]).sum(axis=(1, 2))
+            figures[stock] = np.append(counted, counted.sum())
         for target in acting:
             change, columns = target.change, [target.change.what]
             if change.what == EXPECTANCY:
@@ -45,7 +53,8 @@ class SummaryChanges:
                     if problem := implausible(column, after, lived.sum()):
                         raise InputError(f"{target.place}: in {year}, {problem}")
                     figures[column][region] = after
-                    yield target, before, Goal(column, region, after, target.place)
+                    weights = self._weights.get(column)
+                    yield target, before, Goal(column, region, after, target.place, weights)
 
     def _goals(self, elapsed: int) -> list[Goal]:
         return list({goal[:2]: goal for _, _, goal in self.steps(elapsed)}.values())

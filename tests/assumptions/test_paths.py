@@ -136,6 +136,23 @@ def test_a_scenario_sets_summary_figures_on_top_of_a_path(country):
     assert run.expected.population[-1].sum() == pytest.approx(rogers, rel=0.002)
 
 
+def test_a_scenario_adds_dwellings_and_people_to_the_baselines(country):
+    changes = [
+        {"what": "dwellings", "region": "North", "add": 3000, "from": 2002, "ramp": 6},
+        {"what": "population", "region": "South", "factor": 0.95, "from": 2006, "ramp": 2},
+    ]
+    before, after = (microsim.project(country, 10, scenario=x) for x in (None, {"change": changes}))
+    added = after.derived.assign(value=after.derived["value"] - before.derived["value"])
+    households = added.query("region == 'North' and indicator == 'households'")["value"]
+    assert households.tolist() == pytest.approx([0, 1500, 3000], abs=1)
+    effects = microsim.experiment(country, {"change": changes}, years=10, replicates=0)
+    south = before.projection.query("year == 2010 and region == 'South'")["population"].sum()
+    row = effects.effect("population", year=2010).query("region == 'South'").iloc[0]
+    assert row["expected"] == pytest.approx(-0.05 * south, rel=0.03)
+    assumed = microsim.project(replace(country, headship=None), 5, scenario={"change": changes})
+    assert any("assumed pattern" in notice for notice in assumed.notices)
+
+
 @pytest.mark.parametrize("feedback", [False, True])
 def test_a_projected_scenario_has_the_effect_that_the_agents_expect(country, feedback):
     change = {"what": "income", "region": "North", "factor": 1.4, "ages": [20, 42], "from": 2003}

@@ -73,7 +73,8 @@ def _summary_line(
         for before, goal in steps[:4]
     ]
     more = f", and {len(steps) - 4} more likewise" * (len(steps) > 4)
-    return f"{'; '.join(parts)}{more}, {_when(target, run, year)}."
+    lived_in = " Each dwelling holds one household." * (target.change.what == "dwellings")
+    return f"{'; '.join(parts)}{more}, {_when(target, run, year)}.{lived_in}"
 
 
 def people_per_job(

@@ -125,6 +125,8 @@ def method_notices(parameters: Assumptions, goals: Sequence[tuple[str, int]]) ->
             if patterns.migrants_from == "residual"
             else "they follow the standard Rogers-Castro schedule."
         )
+    if "dwellings" in columns and patterns.headship is None:
+        yield "The data have no headship table, so dwellings rest on an assumed pattern by age."
     if columns.intersection(STOCKS):
         yield "Targets are met through migration. vital.csv shows the net migration that it takes."
 
