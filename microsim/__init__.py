@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from microsim.api.backtests import backtest as backtest
     from microsim.api.experiment_result import Experiment as Experiment
     from microsim.api.experiments import experiment as experiment
+    from microsim.api.forecast_result import Forecast as Forecast
+    from microsim.api.forecasts import forecast as forecast
     from microsim.api.importing import import_table as import_table
     from microsim.api.planning import PlanResult as PlanResult, plan as plan
     from microsim.api.preparation import build_model as build_model, calibrate as calibrate

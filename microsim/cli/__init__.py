@@ -4,6 +4,7 @@
 COMMANDS = (
     "run",
     "project",
+    "forecast",
     "import",
     "check",
     "init",

@@ -61,9 +61,14 @@ class Cleaner:
         `people` are those at risk of the table's events, by year, as (region, sex, single age).
         """
         chosen = self.settings.suppressed_count
-        small = small_count(table.values[column]) if chosen is None else chosen
+        parts = self._published_years(table, column)
+        # Only periods that had ended by the base year, so that later rows change no forecast.
+        spans = {"population": 0, "migration": self.settings.migration.interval}
+        last = max(self.base_year - spans.get(table.name, 1), min(parts))
+        shown = np.concatenate([x.values[column] for year, x in parts.items() if year <= last])
+        small = small_count(shown) if chosen is None else chosen
         stays = "destination" not in table.keys or self.settings.migration.kind == "transitions"
-        for year, part in self._published_years(table, column).items():
+        for year, part in parts.items():
             self._note_closed_end(part)
             part, ages = age_groups(part, open_age)
             block = build_block(part, column, known, ages)

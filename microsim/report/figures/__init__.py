@@ -15,6 +15,8 @@ from microsim.report.figures.causes import (
     components_over_time,
     gain_parts,
 )
+from microsim.report.figures.fans import fans
+from microsim.report.figures.maps import choropleth
 from microsim.report.figures.network import region_graph
 from microsim.report.figures.pyramids import pyramids
 from microsim.report.figures.style import to_svg
@@ -25,9 +27,11 @@ __all__ = [
     "ageing_by_period",
     "ageing_by_region",
     "agreement",
+    "choropleth",
     "components_by_region",
     "components_over_time",
     "effects",
+    "fans",
     "gain_parts",
     "grouped_bars",
     "largest_flows",
