@@ -1,5 +1,6 @@
 """All that one visitor has: their controls, model, saved policies, files and work in hand."""
 
+import threading
 import time
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,7 @@ from microsim.assumptions.scenario import Scenario
 from microsim.errors import InputError
 
 MODEL = "model"  # the name of the work that puts the controls into effect
+_DRAWING = 5  # seconds at most
 _SETTLING = 0.2  # seconds, so that a slider on its way starts no work
 
 
@@ -38,6 +40,7 @@ class Desk:
         self.products: solara.Reactive[dict[str, Product]] = solara.reactive({})
         self.mounted = solara.reactive(True)  # Mesa's buttons
         self.replays = solara.reactive(0)
+        self.drawn = threading.Event()  # since the last step
         self._reach = 0  # years that a replay has still to reach
 
     @property
@@ -81,6 +84,12 @@ class Desk:
         self.work.cancel(MODEL)
         self.year.set(None)
         return self.model.peek().controls
+
+    def stepped(self) -> None:
+        """Play waits for the page, which would otherwise start over at each step and show none."""
+        self.drawn.wait(_DRAWING)
+        self.drawn.clear()
+        self.year.set(None)
 
     def finish(self) -> None:
         self.year.set(None)

@@ -6,6 +6,7 @@ import numpy as np
 
 from microsim.ageing import indicators as age_structure
 from microsim.app.study import Study
+from microsim.data.assembly.traits import _HEADSHIP
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import BIRTHS, DEATHS, SIGNS, Trajectory
 from microsim.numbers import number, ratio
@@ -27,6 +28,7 @@ _KNOWN = {
     "ages_5_14": Indicator("School ages, 5–14"),
     "ages_15_64": Indicator("Working ages, 15–64"),
     "households": Indicator("Households", "households"),
+    "households_assumed": Indicator("Households, on assumed headship", "households"),
     "labour_force": Indicator("Labour force"),
     "mean_age": Indicator("Mean age", "years", 1, False),
     "median_age": Indicator("Median age", "years", 1, False),
@@ -52,6 +54,9 @@ def measure(run: Trajectory, study: Study) -> dict[str, Floats]:
     found = {"population": totals}
     for name, rows in derived.groupby("indicator", sort=False):
         found[str(name)] = rows["value"].to_numpy().reshape(-1, regions)
+    if "households" not in found:  # by the pattern through which the dwellings lever then acts
+        middles = np.array(run.axes.ages) + run.axes.width // 2
+        found["households_assumed"] = people.sum(axis=2) @ _HEADSHIP[middles]
     structure = age_structure(run)
     scales = {"mean_age": 1, "median_age": 1, "share_65_plus": 100, "old_dependency": 100}
     found |= {name: scale * getattr(structure, name)[:, :regions] for name, scale in scales.items()}

@@ -43,7 +43,7 @@ def _counts(share: float, both_ways: bool = True) -> Callable[[float], Sequence[
 # By the field of `Package` that holds each amount.
 LEVERS = {
     "dwellings": Lever(
-        "Dwellings", "more", "dwellings", _counts(0.1), "{} dwellings", by_age=False
+        "Dwellings", "more", "dwellings", _counts(0.05), "{} dwellings", by_age=False
     ),
     "jobs": Lever("Jobs", "more", "jobs", _counts(0.15), "{} jobs", by_age=False),
     "immigration": Lever(
@@ -54,7 +54,7 @@ LEVERS = {
         "years’ pay",
         "incentive",
         lambda _: [quarters / 4 for quarters in range(21)],
-        "{} years of mean income for moving in",
+        "{} × a year’s pay for moving in",
     ),
     "income": Lever(
         "Income", "% more", "income", lambda _: range(-30, 31, 5), "income {}%", 100, "factor"

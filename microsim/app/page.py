@@ -29,7 +29,7 @@ def Page() -> None:
     solara.use_effect(lambda: desk.close, [])
     model = desk.model.value
     solara.use_effect(lambda: model.close, [model])
-    model.on_step = partial(desk.year.set, None)
+    model.on_step = desk.stepped
     name = model.study.parameters.name if model.study else "Regional microsimulation"
     with solara.Div(classes=["ms-app"]):
         solara.Style(_STYLE)

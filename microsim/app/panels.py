@@ -14,7 +14,7 @@ from microsim.macro.trajectory import Trajectory
 from microsim.numbers import signed
 from microsim.report import figures
 from microsim.report.figures.maps import Scale
-from microsim.report.figures.sheet import Look
+from microsim.report.figures.sheet import Look, year_ticks
 from microsim.report.geography import link_table, region_table
 from microsim.report.page import Item, KeyFigure, Table
 from microsim.report.pages.common import behaviour_table, economy_notices
@@ -98,12 +98,11 @@ def vital(moment: Moment, region: str) -> list[Item]:
     look = _look(moment, 1.6) | Look(
         width=10, title=f"What is assumed for {region}, with no policy"
     )
-    unit = "children, years or people"
-    return [
-        figures.trajectories(
-            {"Assumed": rows}, None, list(rows["region"].unique()), "value", unit, **look
-        )
-    ]
+    names, unit = list(rows["region"].unique()), "children, years, people"
+    figure = figures.trajectories({"Assumed": rows}, None, names, "value", unit, **look)
+    for axes in figure.axes:
+        year_ticks(axes.xaxis, 4)
+    return [figure]
 
 
 def population(moment: Moment, region: str) -> list[Item]:

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import solara
 
@@ -16,6 +17,7 @@ from microsim.limits import MAX_AGE
 
 _SENSITIVITIES = (0.0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5)
 _HORIZONS = (5, 10, 15, 20, 25, 30, 40, 50, 75, 100)
+_BUILDING = 10  # years
 _LARGEST_SEED = 2**53  # beyond this a browser rounds
 _ASSUMPTIONS = {
     None: "Constant rates",
@@ -75,9 +77,19 @@ def _projection(desk: Desk, controls: Controls, study: Study | None) -> None:
 
 def _policy(desk: Desk, controls: Controls, study: Study) -> None:
     def setter(name: str) -> partial:
-        return partial(lambda name, value: desk.edit(**{name: value}), name)
+        return partial(set_one, name)
+
+    def set_one(name: str, value: Any) -> None:
+        # Dwellings that all come in one year are more than migration can fill.
+        slowly = name == "dwellings" and not (controls.dwellings or controls.ramp)
+        desk.edit(**{name: value} | ({"ramp": _BUILDING} if slowly else {}))
 
     widgets.heading("Policy", 2)
+    with widgets.row():
+        widgets.entry("Policy name", desk.name.value, desk.name.set, "such as Homes first")
+        empty = not (controls.further or any(x.pulled() for x in controls.packages))
+        widgets.button("Save", desk.save, main=True, disabled=empty)
+    widgets.hint(_saved(desk, controls, study))
     with solara.Div(classes=["ms-parts"]):
         _parts(desk, controls)
     places = {name: name for name in study.regions} | {EVERYWHERE: "All regions"}
@@ -114,17 +126,12 @@ def _policy(desk: Desk, controls: Controls, study: Study) -> None:
         widgets.choice("From age", youngest, range(open_age + 1), lambda x: set_ages(x, oldest))
         lasts = {age: str(age) for age in sorted({*range(youngest, open_age), oldest})}
         widgets.choice("To age", oldest, lasts | {MAX_AGE: "any"}, partial(set_ages, youngest))
-    widgets.hint("Ages narrow every lever but dwellings and jobs.")
+    widgets.hint("Ages do not apply to dwellings and jobs.")
     with widgets.row("ms-wrap"):
         packages = [*controls.packages, Package(region=controls.region, start=start)]
         another = partial(desk.set, controls.editing(packages, len(packages) - 1))
         widgets.button("Add another change", another, disabled=not controls.pulled())
         widgets.button("New policy", desk.new_policy)
-    with widgets.row():
-        widgets.entry("Policy name", desk.name.value, desk.name.set, "such as Homes first")
-        empty = not (controls.further or any(x.pulled() for x in controls.packages))
-        widgets.button("Save", desk.save, main=True, disabled=empty)
-    widgets.hint(_saved(desk, controls, study))
 
 
 def _saved(desk: Desk, controls: Controls, study: Study) -> str:

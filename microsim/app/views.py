@@ -50,6 +50,7 @@ def Views(desk: Desk) -> None:
 def Results(desk: Desk, model: PairedModel, tab: str) -> None:
     # Mesa counts its steps in the first and the desk its own, so reading them redraws after each.
     update_counter.get(), desk.replays.get()
+    solara.use_effect(desk.drawn.set)
     year, expected, run = desk.year.value, model.expected, model.moment
     assert expected is not None and run is not None
     chosen = solara.use_memo(lambda: expected.at(year or 0), [expected, year])

@@ -56,7 +56,7 @@ def write_workbook(file: IO[bytes], folder: Path, manifest: Mapping[str, Any]) -
         notes = book.add_worksheet("Notes")
         for name, layouts in LAYOUTS.items():
             if 0 < lengths.get(name, 0) <= _MOST_LAID_OUT:
-                for sheet, meaning, table in layouts(read_table(paths[name])):
+                for sheet, meaning, table in layouts(read_table(paths[name]), manifest):
                     if len(table) <= MOST_ROWS:
                         contents.append((writer.table(sheet, table), f"{meaning}."))
         for name, path in paths.items():
@@ -170,8 +170,10 @@ def _notes(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield "Illustrative", "These results rest on invented data, and describe no real place."
     yield "Made by", f"microsim {manifest['command']}, regional-microsim {__version__}"
     settings = {"base_year": manifest.get("base_year")} | manifest.get("settings", {})
+    notes = [*manifest.get("intervals_cover", ()), *manifest.get("notices", ())]
     sections = {
-        "Notes": {f"Note {n}": text for n, text in enumerate(manifest.get("notices", ()), 1)},
+        "Findings": {f"Finding {n}": text for n, text in enumerate(manifest.get("summary", ()), 1)},
+        "Notes": {f"Note {n}": text for n, text in enumerate(notes, 1)},
         "Settings": settings | {key: manifest.get(key) for key in ("assumptions", "validation")},
     }
     for title, entries in sections.items():

@@ -1,11 +1,12 @@
 """Result tables as planners lay them out: regions down and years across; policies side by side."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from microsim.data.words import fold
 from microsim.numbers import ratio
 
 _TOTAL = "All"
@@ -15,6 +16,9 @@ class Layout(NamedTuple):
     name: str  # of its sheet
     meaning: str
     table: pd.DataFrame
+
+
+Maker = Callable[[pd.DataFrame, Mapping[str, Any]], Iterator[Layout]]  # from a table and run.json
 
 
 def by_year(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
@@ -29,11 +33,13 @@ def by_year(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFram
     return wide.rename_axis(columns=None).reset_index()
 
 
-def comparison(effects: pd.DataFrame, region: str | None = None) -> pd.DataFrame:
+def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """A row for each scenario of effects.csv, in its last year. Costs are in mean incomes.
 
-    The effect is that on `region`, or else on the region that the scenario changes most, in
-    proportion. The cost is that of all the scenario's incentives. The residents that it buys are
+    `scenarios` are laid out like their files. The effect is the largest among the regions that a
+    scenario is aimed at, or else that on the whole system.
+
+    The cost is that of all the scenario's incentives. The residents that it buys are
     those of all the regions in which it pays.
     """
     last = effects[effects["year"] == effects["year"].max()]
@@ -43,8 +49,8 @@ def comparison(effects: pd.DataFrame, region: str | None = None) -> pd.DataFrame
             own[own["indicator"] == indicator].set_index("region")
             for indicator in ("population", "incentive_cost_to_date")
         )
-        share = people["expected"].abs() / people["expected_baseline"].clip(lower=1)
-        shown = people.loc[share.idxmax() if region is None else region]
+        aimed = people[people.index.map(fold).isin(_aims(str(name), scenarios))]
+        shown = people.loc[aimed["expected"].abs().idxmax()] if len(aimed) else people.iloc[-1]
         paying = costs["expected"].iloc[:-1] != 0  # the last row is the whole system
         cost, extra = costs["expected"].iloc[-1], people["expected"].iloc[:-1][paying].sum()
         rows.append(
@@ -56,8 +62,18 @@ def comparison(effects: pd.DataFrame, region: str | None = None) -> pd.DataFrame
     return pd.DataFrame(rows)
 
 
-def _people(name: str, source: str) -> Callable[[pd.DataFrame], Iterator[Layout]]:
-    def layouts(table: pd.DataFrame) -> Iterator[Layout]:
+def _aims(name: str, scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The regions that a scenario names. A point of a sweep has its values after the name."""
+    by_name = {each.get("name", "Scenario"): each for each in scenarios}
+    own = by_name.get(name) or by_name.get(name.rpartition(" (")[0], {})
+    named = (
+        x.get("region") or x.get("destination") or x.get("origin") for x in own.get("change", ())
+    )
+    return [fold(region) for regions in filter(None, named) for region in np.atleast_1d(regions)]
+
+
+def _people(name: str, source: str) -> Maker:
+    def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[Layout]:
         totals = by_year(table, ["region"], "population")
         if len(totals) > 1 and _TOTAL not in set(totals["region"]):
             totals.loc[len(totals)] = [_TOTAL, *totals.iloc[:, 1:].sum()]
@@ -68,10 +84,10 @@ def _people(name: str, source: str) -> Callable[[pd.DataFrame], Iterator[Layout]
     return layouts
 
 
-def _figures(name: str, meaning: str, *keys: str) -> Callable[[pd.DataFrame], Iterator[Layout]]:
+def _figures(name: str, meaning: str, *keys: str) -> Maker:
     """For a table whose columns, but for `keys`, are figures of different kinds."""
 
-    def layouts(table: pd.DataFrame) -> Iterator[Layout]:
+    def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[Layout]:
         labels = [key for key in ("replicate", "year", *keys) if key in table]
         long = table.melt(labels, var_name="figure", value_name="amount")
         order = [*keys, "figure"] if "indicator" in keys else ["figure", *keys]
@@ -81,19 +97,19 @@ def _figures(name: str, meaning: str, *keys: str) -> Callable[[pd.DataFrame], It
     return layouts
 
 
-def _effects(table: pd.DataFrame) -> Iterator[Layout]:
+def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Layout]:
     meaning = (
-        "Each policy in the last year, in the region that it changes most: the people without it, "
+        "Each policy in the last year, in the region that it is aimed at: the people without it, "
         "its expected effect (the figure to quote), the simulated effect with its 95% interval, "
         "and the cost of its incentives in years of mean income"
     )
-    yield Layout("Comparison", meaning, comparison(table))
+    yield Layout("Comparison", meaning, comparison(table, manifest.get("scenarios", ())))
     wide = by_year(table, ["indicator", "scenario", "region"], "expected")
     yield Layout("Effects by year", "Each policy's expected effect: with it, less without it", wide)
 
 
 # By the name of the CSV file that they are made from, in the order of their sheets.
-LAYOUTS: dict[str, Callable[[pd.DataFrame], Iterator[Layout]]] = {
+LAYOUTS: dict[str, Maker] = {
     "effects": _effects,
     "forecast": _figures("Forecast", "The forecast and its intervals", "indicator", "region"),
     "population": _people("Population", "as the mean of the simulated replicates"),

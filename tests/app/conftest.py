@@ -18,6 +18,64 @@ AWKWARD = {"Danube Town": "<b>A&B</b>", "Market Town": "$x$", "Sea Port": "=1+1"
 AWKWARD |= {"Mill Towns": "Силистра {{ 6*7 }}"}
 
 
+class Visit:
+    """A page, worked by the names that a visitor sees on it."""
+
+    def __init__(self, page):
+        self.page = page
+
+    def __getattr__(self, name):
+        return getattr(self.page, name)
+
+    def key_figure(self, label):
+        own = self.locator(".ms-keys > div", has=self.get_by_text(label, exact=True))
+        return own.locator("strong")
+
+    def press(self, name):
+        self.get_by_role("button", name=re.compile(rf"^\W*{re.escape(name)}$")).click()
+
+    def tab(self, name):
+        self.get_by_role("tab", name=name).click()
+
+    def select(self, label, option):
+        self.get_by_role("combobox", name=label, exact=True).select_option(label=option)
+
+    def enter(self, label, text):
+        field = self.get_by_label(label, exact=True)
+        field.fill(str(text))
+        field.press("Tab")
+
+    def slider(self, label):
+        return self.get_by_role("slider", name=label, exact=True)
+
+    def says(self, text):
+        self.locator(".ms-status", has_text=text).wait_for()
+
+    def step_to(self, *years):
+        for year in years:
+            self.press("Step")
+            self.key_figure("Year").filter(has_text=str(year)).wait_for()
+
+    def upload(self, files):
+        given = [
+            {"name": n, "mimeType": "text/plain", "buffer": text.encode()}
+            for n, text in files.items()
+        ]
+        self.locator("input[type=file]").set_input_files(given)
+
+    def download(self, name):
+        with self.expect_download() as started:
+            self.press(name)
+        return started.value.path().read_bytes()
+
+
+@pytest.fixture
+def expect(browser):
+    from playwright.sync_api import expect
+
+    return expect
+
+
 @pytest.fixture(scope="module")
 def browser():
     chromium = shutil.which("chromium")
@@ -58,7 +116,9 @@ def server(browser, outside, tmp_path_factory):
     # Solara holds back some of its calls when it sees that it is under test.
     environment = {k: v for k, v in os.environ.items() if not re.match("(?i)pytest|no_proxy", k)}
     environment |= dict.fromkeys(("SOLARA_ASSETS_CDN", "http_proxy", "https_proxy"), outside.url)
+    environment["TMPDIR"] = str(scratch := tmp_path_factory.mktemp("scratch"))
     command = [sys.executable, "-m", "microsim", "app", data, "--port", "0", "--no-browser"]
+    command += ["--years", "20"]
     with (
         log.open("w") as errors,
         subprocess.Popen(
@@ -68,9 +128,12 @@ def server(browser, outside, tmp_path_factory):
         try:
             address = re.search(r"http://\S+", process.stdout.readline())
             assert address, log.read_text()
-            yield SimpleNamespace(url=address[0], data=data, log=log, pid=process.pid)
+            yield SimpleNamespace(
+                url=address[0], data=data, log=log, pid=process.pid, scratch=scratch
+            )
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 0
+            assert not list(scratch.glob("microsim-app-*"))
         finally:
             process.kill()
 
@@ -87,8 +150,8 @@ def visit(browser, server, outside):
         faults.append(route.request.url)
         route.abort()
 
-    def open_page():
-        contexts.append(browser.new_context(viewport={"width": 1366, "height": 768}))
+    def open_page(width=1366):
+        contexts.append(browser.new_context(viewport={"width": width, "height": 768}))
         page = contexts[-1].new_page()
         page.set_default_timeout(60_000)
         page.route(re.compile(f"^(?!{re.escape(server.url)}/)"), refuse)
@@ -96,7 +159,7 @@ def visit(browser, server, outside):
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.goto(server.url)
         expect(page.locator(".ms-figure").first).to_be_visible()
-        return page
+        return Visit(page)
 
     yield open_page
     for context in contexts:

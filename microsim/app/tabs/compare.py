@@ -99,7 +99,9 @@ def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> 
     last = result.effects[result.effects["year"] == result.last_year]
     by_name = {each.name: each for each in policies}
     columns = {}
-    for row in comparison(last).to_dict("records"):
+    for row in comparison(last, [each.model_dump() for each in result.scenarios]).to_dict(
+        "records"
+    ):
         own = last[last["scenario"] == row["scenario"]].set_index(["indicator", "region"])
         # A sweep's scenarios have longer names than their policy.
         policy = by_name.get(row["scenario"], Saved(policies[0].scenario))
@@ -120,7 +122,7 @@ def _lines(
     result: Experiment, row: dict, expected: pd.Series, policy: Saved, region: str
 ) -> Iterator[tuple[str, str]]:
     people, own = expected["population"], row["region"]
-    yield "Region most affected", own
+    yield "Its main region", own
     yield "Expected effect there, people", signed(row["effect"])
     yield (
         "As a share of its people",
@@ -138,9 +140,15 @@ def _lines(
         named = {name.casefold() for name in policy.regions()}
         extra = people[people.index.str.casefold().isin(named)].sum() if named else people.iloc[-1]
         each = float(ratio(cost, max(extra, 0), np.nan))
-    yield f"Cost, in {unit}", number(cost, ",.0f") if cost else "not costed"
-    each_told = number(each, ",.0f" if each >= 1000 else ".1f", "adds nobody")
-    yield "Cost per extra resident", each_told if cost else "–"
+    if worth != 1:
+        yield "Incentives paid, in years’ pay", _rounded(row["cost"])
+    yield f"Cost, in {unit}", _rounded(cost) if cost else "not costed"
+    yield "Cost per extra resident", _rounded(each, "adds nobody") if cost else "–"
+
+
+def _rounded(value: float, blank: str = "–") -> str:
+    """To three digits."""
+    return number(float(f"{value:.3g}"), ",.15g", blank)
 
 
 def _money(parameters: Assumptions) -> tuple[float, str]:

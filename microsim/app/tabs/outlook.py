@@ -13,11 +13,13 @@ from microsim.app.model import Moment
 from microsim.app.products import Order
 from microsim.app.tabs.downloads import Takeaway
 from microsim.numbers import number, ratio
+from microsim.report.figures.sheet import year_ticks
 from microsim.report.page import Item, Table, item_html
 
 _FANNED = ("population", "ages_5_14", "ages_15_64", "ages_80_plus", "households", "labour_force")
 _NO_HOUSEHOLDS = (
-    "For households, add a headship table to the data. The number in each region is enough."
+    "The data have no headship table, so households rest on an assumed pattern by age and have no "
+    "interval. Add the number of households in each region for your own figures."
 )
 
 
@@ -32,9 +34,11 @@ def Outlook(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
     asked = solara.use_ref(None)
 
     def start_when_seen() -> None:
-        if shown and not product and asked.current != order:
-            asked.current = order
-            start()
+        if asked.current != order:
+            desk.work.cancel(order.command)
+            asked.current = order if shown else None
+            if shown and not product:
+                start()
 
     def html() -> str:
         items = outlook(moment, region, product and product.result) if shown else []
@@ -74,11 +78,13 @@ def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item
     ends = rows[rows["year"] == study.last_year].set_index("indicator").reindex(names)
     likely = f"80% interval in {last}"
     table[likely] = [
-        f"{number(low, ',.0f')} to {number(high, ',.0f')}"
+        f"{number(low, ',.0f')} to {number(high, ',.0f')}" if pd.notna(low) else "–"
         for low, high in zip(ends["low_80"], ends["high_80"], strict=True)
     ]
     fanned = [name for name in names if name in _FANNED or name.endswith("_plus")]
     fan = forecast.fan(region, fanned, width=10 if len(fanned) == 4 else 9, height=1.7)
+    for axes in fan.axes:
+        year_ticks(axes.xaxis, 4)
     cautions = [
         line for line in forecast.notices if "interval" in line and line not in study.notices
     ]

@@ -20,7 +20,7 @@ from microsim.report.figures.style import BLUE, GREY, INK, VERMILION, Compact, s
 from microsim.report.figures.tidy import sentences
 
 UNKNOWN = "#B8BEC4"
-_SIGNED = LinearSegmentedColormap.from_list("signed", [VERMILION, "#F7F7F7", BLUE])
+_SIGNED = LinearSegmentedColormap.from_list("signed", [VERMILION, "#F1F1EE", BLUE])
 _LEVELS = LinearSegmentedColormap.from_list("levels", ["#EEF5FA", "#56A5D4", "#004A75"])
 _MOST_NAMES = 20
 _SKEWED = 30  # the largest over the smallest, beyond which equal steps would give one colour
