@@ -3,12 +3,7 @@
 import numpy as np
 
 from microsim.data.axes import Floats
-
-
-def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
-    """The quotient, and `otherwise` where the denominator is not positive."""
-    shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
-    return np.divide(numerator, denominator, out=np.full(shape, otherwise), where=denominator > 0)
+from microsim.numbers import ratio as ratio
 
 
 def without_diagonal(flows: Floats) -> Floats:

@@ -89,10 +89,6 @@ def rates_without_moves(dataset: Dataset, year: int | None = None) -> Rates:
     return observed_rates(replace(dataset, migration=None), year, nobody)
 
 
-def per_person(events: Floats, people: Floats) -> Floats:
-    return events / np.where(people > 0, people, np.inf)
-
-
 def _rate(events: Floats, people: Floats) -> Floats:
     """A stated count over the limit has been refused; a guessed one is capped."""
     return np.minimum(per_person(events, people), MAX_RATE)

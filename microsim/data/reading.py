@@ -35,6 +35,7 @@ def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
         table = unlabelled.national_pattern(by_measure(unlabelled.add_parts(table, request)))
         table = unlabelled.margins_as_totals(table, request)
         table = unlabelled.close_false_open_group(table, request)
+        table = unlabelled.without_side_groups(table, request)
         table = without_extra_regio(one_level(table, request), request)
         if is_matrix and request.name == "migration" and request.importing and not request.insists:
             check_both_ends(table, request)

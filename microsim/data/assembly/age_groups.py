@@ -104,6 +104,8 @@ def _refuse_overlaps(table: Table, labels: list[Ages], groups: list[Ages]) -> No
                     f"{table.place}, row {_first_row(table, group)}: ages {group} overlap ages "
                     f"{ages} in row {_first_row(table, ages)}. Give groups that do not overlap, "
                     "such as 0-4 and 5-9."
+                    + " Rename a wrong label with `labels`."
+                    * table.is_download
                 )
 
 

@@ -10,7 +10,7 @@ from microsim.data.assembly.totals import rounding_base
 from microsim.data.choices import Choice
 from microsim.data.findings import listed, quoted
 from microsim.data.hierarchy import codes as coding
-from microsim.data.hierarchy.sums import Figures, counted_over, find_sums, twins
+from microsim.data.hierarchy.sums import Figures, Tree, counted_over, find_layers, find_sums, twins
 from microsim.data.parsing.labels import Name, Special
 from microsim.data.parsing.table import PLACES, Table
 from microsim.data.request import Request
@@ -26,9 +26,12 @@ _NEARLY = 0.002
 class Nesting:
     parents: Mapping[Name, Name]
     levels: Mapping[Name, int]
+    is_layered: bool = False  # each level is complete by itself, and no parents are known
 
     def cut(self, level: int) -> set[Name]:
         """The regions down to this level that hold no other of them."""
+        if self.is_layered:
+            return {name for name, own in self.levels.items() if own == level}
         within = {name for name, own in self.levels.items() if own <= level}
         return within - {self.parents[name] for name in within if name in self.parents}
 
@@ -43,7 +46,7 @@ def one_level(table: Table, request: Request) -> Table:
     table = _without_outsiders(table, known, request)
     if request.population:
         table = _without(table, _regions(table) & request.population.left_out)
-    for find in (_by_code, _by_sums):
+    for find in (_by_code, _by_layers, _by_sums):
         if not _regions(table) <= known and (nestings := dict(find(table, keys, request))):
             table = _cut(table, nestings, known, request)
     if left_out := before - _regions(table):
@@ -172,6 +175,14 @@ def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
     return [column.labels[at] for at in order], Figures(added(np.nan_to_num(values)), slack, base)
 
 
+def _by_layers(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
+    if _adds_up(table):
+        names, figures = figures_of(table, "region")
+        if layers := find_layers(figures):
+            numbered = enumerate(layers, start=len(layers[0]) > 1)
+            yield 0, Nesting({}, {names[x]: at for at, own in numbered for x in own}, True)
+
+
 def _by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
     """One nesting for all years: a region is a sum if it is one in most of those that have it."""
     if table.is_rate or "measure" in table.keys or (table.name == "migration" and len(keys) < 2):
@@ -186,9 +197,7 @@ def _by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[
             summed.update(names[whole] for whole in tree)
             found |= {names[x]: names[whole] for whole, own in tree.items() for x in own}
             if not request.insists and not request.population:
-                _refuse_unresolved(
-                    part, names, figures, [x for x in range(len(names)) if x not in tree], request
-                )
+                _refuse_unresolved(part, names, figures, tree, request)
         parents |= {
             name: whole for name, whole in found.items() if 2 * summed[whole] >= seen[whole]
         }
@@ -203,10 +212,11 @@ def _by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[
 
 
 def _refuse_unresolved(
-    table: Table, names: list[Name], figures: Figures, kept: list[int], request: Request
+    table: Table, names: list[Name], figures: Figures, tree: Tree, request: Request
 ) -> None:
+    kept = [at for at in range(len(names)) if at not in tree]
     insist = Choice("insist", True, "if they are all separate regions")
-    if (whole := counted_over(figures, kept)) is not None:
+    if (whole := counted_over(figures, tree)) is not None:
         cause = (
             f"{table.place}: the other regions add up to a multiple of "
             f"{quoted(names[whole].text)}, so some are sums of others, which cannot be told. Name "
@@ -228,6 +238,7 @@ def _cut(
     if known:  # whatever holds a known region or lies in one
         related = set()
         for nesting in nestings.values():
+            related |= set(nesting.levels if nesting.is_layered else ())
             for name in nesting.parents:
                 line = [name]
                 while line[-1] in nesting.parents and len(line) < 20:

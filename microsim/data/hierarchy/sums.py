@@ -6,7 +6,9 @@ are all of one shape, as invented ones often are, prove nothing.
 
 import math
 from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,7 +56,7 @@ class Figures:
 
 
 def find_sums(figures: Figures) -> Tree:
-    tops = np.flatnonzero(figures.cells.sum(axis=1) > 0).tolist()
+    every = tops = np.flatnonzero(figures.cells.sum(axis=1) > 0).tolist()
     limit, tree = _CHANCE / max(len(tops), 1), {}
     for step in (-1, 1):  # a sum stands before its parts, or after them
         # Weak matches count where, between them, they take in the whole table.
@@ -63,9 +65,31 @@ def find_sums(figures: Figures) -> Tree:
             runs, rest = _runs(figures, tops[::step], limit)
         if any(len(parts) > 1 for parts in runs.values()):
             tree, tops = tree | runs, rest[::step]
-    tree |= _scattered(figures, tops, limit)
+    in_runs, tree = bool(tree), _scattered(figures, tops, limit) | tree
+    if in_runs and len(outermost(tree, every)) > 1:  # a run's parts may be sums in their turn
+        tree = _scattered(figures, every, limit) | tree
+    return tree | _whole(figures, outermost(tree, every), tree)
+
+
+def outermost(tree: Tree, regions: Iterable[int]) -> list[int]:
     parts = {part for own in tree.values() for part in own}
-    return tree | _whole(figures, [at for at in tops if at not in parts], tree)
+    return [at for at in regions if at not in parts]
+
+
+def find_layers(figures: Figures) -> list[list[int]]:
+    """Levels that are listed one after another, and each add up to the same, from the widest."""
+    running = figures.cells.sum(axis=1).cumsum()
+    for count in range(5, 1, -1) if len(running) > 4 else ():
+        shares = running[-1] * np.arange(1, count) / count
+        ends = np.abs(running[:, None] - shares).argmin(axis=0) + 1
+        layers = sorted((x.tolist() for x in np.split(np.arange(len(running)), ends)), key=len)
+        whole = figures.cells.sum(axis=0) / count
+        miss = max(np.abs(figures.cells[x].sum(axis=0) - whole).sum() for x in layers)
+        allowed = (1e-3 if len(whole) > 5 else 1e-6) * whole.sum()
+        is_finer = all(0 < len(x) <= len(y) / 1.5 for x, y in pairwise(layers))
+        if miss < allowed and is_finer and not figures.are_alike(layers[0][0], layers[-1]):
+            return layers
+    return []
 
 
 def _runs(figures: Figures, order: list[int], limit: float) -> tuple[Tree, list[int]]:
@@ -132,15 +156,17 @@ def _whole(figures: Figures, tops: list[int], tree: Tree) -> Tree:
     return {whole: rest} if is_whole else {}
 
 
-def counted_over(figures: Figures, regions: list[int]) -> int | None:
-    """A region that the others add up to twice or more: a country among sums not found."""
+def counted_over(figures: Figures, tree: Tree) -> int | None:
+    """A country that the regions left beside it add up to, more often than the tree explains."""
+    regions = outermost(tree, range(len(figures.cells)))
     if len(regions) < 5 or figures.cells.shape[1] < 3:
         return None
     *rest, whole = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)
     own, others = figures.cells[whole], figures.cells[rest].sum(axis=0)
     times = round(others.sum() / max(own.sum(), 1e-9))
-    is_multiple = 1 < times < 5 and np.abs(others - times * own).sum() < 1e-3 * own.sum()
-    return whole if is_multiple and not figures.are_alike(whole, rest) else None
+    is_multiple = np.abs(others - times * own).sum() < 1e-3 * own.sum()
+    is_over = 1 < times + (whole in tree) < 6 and is_multiple
+    return whole if is_over and not figures.are_alike(whole, rest) else None
 
 
 def twins(cells: Floats) -> list[tuple[int, int]]:

@@ -1,5 +1,7 @@
 """Totals and parts whose labels hide what they are. Their figures show it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from microsim.data.findings import listed
@@ -7,7 +9,7 @@ from microsim.data.hierarchy.levels import figures_of
 from microsim.data.hierarchy.sums import find_sums
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.labels import Special
-from microsim.data.parsing.table import PLACES, Table
+from microsim.data.parsing.table import Key, Table
 from microsim.data.request import Request
 from microsim.errors import InputError
 
@@ -32,19 +34,10 @@ def add_parts(table: Table, request: Request) -> Table:
 
 def margins_as_totals(table: Table, request: Request) -> Table:
     """Rows of `unspecified` that equal the sum of the others in every series are their totals."""
-    values = (
-        np.nan_to_num(next(iter(table.values.values())))
-        if len(table.rows) < 5e6 or table.name == "migration"
-        else None
-    )
     for name, key in table.keys.items():
-        if (
-            values is None
-            or table.is_rate
-            or Special.UNKNOWN not in key.used
-            or Special.TOTAL in key.used
-        ):
+        if table.is_rate or Special.UNKNOWN not in key.used or Special.TOTAL in key.used:
             continue
+        values = np.nan_to_num(next(iter(table.values.values())))
         series = np.unique(table.cell_numbers(without=name), return_inverse=True)[1]
         is_unknown = key.equals(Special.UNKNOWN)
         unknown, known = (np.bincount(series, values * x) for x in (is_unknown, ~is_unknown))
@@ -79,8 +72,32 @@ def close_false_open_group(table: Table, request: Request) -> Table:
         table.place, f"ages {opens[0]} beside {opens[1]} are {closed}, as the totals show."
     )
     codes = np.where(doubtful & key.equals(opens[0]), len(key.labels), key.codes)
-    mended = type(key)(codes, [*key.labels, closed]).renamed(lambda label: label)
-    return type(table)(**{**vars(table), "keys": {**table.keys, "age": mended}})
+    mended = Key(codes, [*key.labels, closed]).renamed(lambda label: label)
+    return replace(table, keys={**table.keys, "age": mended})
+
+
+def without_side_groups(table: Table, request: Request) -> Table:
+    """Offices add groups such as `18 and over` to a full set of ages, which they cut across."""
+    labels = sorted(table.labels("age"))
+    if not request.is_download or not labels:
+        return table
+    chains = {labels[0].lower: [labels[0].lower]}  # the most bounds by which each age is reached
+    for ages in (x for x in labels if x.lower in chains):
+        chain = [*chains[ages.lower], ages.upper]
+        chains[ages.upper] = max(chain, chains.get(ages.upper, []), key=len)
+    bounds = set(chains.get(max(x.upper for x in labels), ()))
+    aside = [x for x in labels if not {x.lower, x.upper} <= bounds]
+    key = table.keys["age"]
+    if not aside or len(bounds) < 4:
+        return table
+    # Where some regions or years have only the other groups, those are not spare.
+    series, is_aside = table.cell_numbers(without="age"), key.positions(aside) >= 0
+    counts = np.bincount(np.unique(series, return_inverse=True)[1], ~is_aside)
+    if counts.min() < len(bounds) - 1:
+        return table
+    text = f"ages that cut across the other groups are left out: {listed(list(map(str, aside)))}."
+    request.findings.note(table.place, text)
+    return table.take(~is_aside)
 
 
 def national_pattern(table: Table) -> Table:
@@ -89,7 +106,7 @@ def national_pattern(table: Table) -> Table:
         table.keys.get("age"), "used", ()
     ):
         return table
-    detailed = table.take(~table.keys["age"].equals(Special.TOTAL)).keys[PLACES[0]].used
+    detailed = table.take(~table.keys["age"].equals(Special.TOTAL)).keys["region"].used
     is_lone = (
         len(detailed) == 1
         and len(table.labels("region")) > 2

@@ -14,7 +14,7 @@ from microsim.data.parsing.labels import YEAR, attempt
 from microsim.data.parsing.numbers import is_figure
 from microsim.data.request import Request
 from microsim.data.schema import DIMENSIONS, HEADER_SEARCH_ROWS, VALUE
-from microsim.data.words import fold, pattern, spoken
+from microsim.data.words import fold, mentions, pattern, spoken
 
 EMPTY, TEXT, MARK, NUMBER = range(4)  # a mark stands for a figure: a dash, dots or an error
 
@@ -77,6 +77,8 @@ class Lines:
             return False
         words = self.texts(row, np.flatnonzero(kinds == TEXT)[:9].tolist())
         numbers = self.texts(row, figures.tolist())
+        if len(words) == 1 and mentions(words[0], "headers", "code") and not kinds[0]:
+            return False  # the codes of the columns' labels
         if (kinds[figures[0] :] == TEXT).any() and sum(
             bool(attempt(parse_age, x)) for x in words
         ) > 3:

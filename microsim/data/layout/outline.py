@@ -69,10 +69,11 @@ def headings(cells: Column, places: NDArray) -> dict[str, Column]:
     `cells` has each row's heading or nothing, and `places` the column in which it stands.
     """
     kinds = np.array([kind_of(text) for text in cells.texts.to_pylist()])[cells.codes]
-    for kind in ("sex", "age", "other"):
-        if kind in kinds:
-            kinds[kinds == "total"] = kind
     written = ~cells.equals("")
+    for beside in (True, False):  # a total is of the kind in its own column, if there is one
+        for kind in ("sex", "age", "other"):
+            own = places[written & (kinds == kind)]
+            kinds[(kinds == "total") & (np.isin(places, own) if beside else len(own) > 0)] = kind
     groups = sorted(set(zip(places[written].tolist(), kinds[written].tolist(), strict=True)))
     return {
         f"{kind} {at}": _carried(cells, written & (places == at) & (kinds == kind))

@@ -160,7 +160,9 @@ def _segments(lines: Lines, above: NDArray, rows: NDArray) -> list[Segment]:
     heads = [
         row
         for row in above[-8:]
-        if lines.cells[row] > 1 or lines.kinds[over, row] or lines.names_dimension(row)
+        if lines.cells[row] > 1
+        or lines.kinds[over, row]
+        or (lines.names_dimension(row) and ": " not in lines.texts(row)[0])
     ]
     names = {}
     for at, column in enumerate(lines.grid.columns):
@@ -171,6 +173,8 @@ def _segments(lines: Lines, above: NDArray, rows: NDArray) -> list[Segment]:
     figures = [at for at in names if is_label[at] is False]
     if not figures:
         figures = [at for at in names if is_label[at] is None and names[at]]
+        keys = [at for at in names if is_label[at] and [*names.values()].count(names[at]) == 1]
+        figures = [at for at in figures if at > max(keys, default=-1)] or figures
     # A column of numbers before the last of the labels holds codes, unless its header is a label.
     edge = max((at for at in names if is_label[at] and at < min(figures, default=0)), default=-1)
     first = [at for at in names if at <= edge or (not names[at] and at < min(figures, default=0))]
@@ -246,8 +250,8 @@ def _repeated_headers(
     filled, figures = lines.count(TEXT, values)[rows], lines.count(MARK, values)[rows]
     is_header = (filled - figures > 1) & (filled > 2 * figures)
     for at, name in labels.items():
-        if name:
-            is_header |= lines.grid.columns[at].equals(name)[rows] & (filled > 0)
+        if name and (again := lines.grid.columns[at].equals(name)[rows]).mean() < 0.5:
+            is_header |= again & (filled > 0)
     unlabelled = (lines.count(TEXT, list(labels))[rows] == 0) & (lines.count(NUMBER)[rows] > 1)
     first = [lines.texts(row, values) for row in _header_rows(lines, above, segments)]
     for at in np.flatnonzero(unlabelled)[:_SAMPLE_ROWS]:

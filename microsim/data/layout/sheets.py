@@ -13,7 +13,7 @@ from microsim.data.layout.panels import Panel, find_panels
 from microsim.data.layout.stacking import stack
 from microsim.data.request import Request, matches
 from microsim.data.schema import DIMENSIONS, mentioned
-from microsim.data.words import fold
+from microsim.data.words import fold, mentions, parted
 from microsim.errors import InputError
 
 _SMALL = 0.02  # of the largest table's rows: a list of contents or of footnotes
@@ -63,14 +63,15 @@ def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[P
     groups: dict[tuple, list[Panel]] = {}
     for lines in sheets:
         panels = find_panels(lines)
-        if _is_table(panels[0]):
+        is_about = not wanted and mentions(parted(lines.grid.name), "notes", "sheets")
+        if _is_table(panels[0]) and not is_about:
             groups.setdefault(_shape(panels[0]), []).extend(panels)
         else:
             notes += [" ".join(lines.texts(row)) for row in lines.filled[:_NOTE_ROWS]]
     tables = list(groups.values())
     if not wanted:
         tables = [x for x in tables if _is_about(x, request)] or tables
-        sizes = [max(len(panel.body) * len(panel.values) for panel in x) for x in tables]
+        sizes = [sum(len(panel.body) * len(panel.values) for panel in x) for x in tables]
         tables = [x for x, size in zip(tables, sizes, strict=True) if size > _SMALL * max(sizes)]
     if not tables or (len(tables) > 1 and not wanted):
         offered = [x.lines.grid.name for panels in tables for x in panels] or names
@@ -89,6 +90,8 @@ def _is_table(panel: Panel) -> bool:
     lines = panel.lines
     if not panel.values or lines.count(NUMBER, panel.values)[panel.body].sum() < 2:
         return False
+    if not panel.is_long and len(panel.values) == 1 and panel.values[0] < max(panel.labels or [0]):
+        return False  # a numbered list
     header = [text for row in panel.header for text in lines.texts(row)]
     down = {x for row in panel.body[:50] for x in lines.texts(row, list(panel.labels))}
     kinds = [kind_of(text) for text in {*header, *down} if not text.isdecimal() or len(text) == 4]

@@ -57,6 +57,7 @@ FOOTNOTE = re.compile(
 )
 _INDENT = re.compile(r"^(\.+(?=[^\W\d])|\.\.+ ?|>>+ ?|- (?=[^\W\d]))(?=\w)")
 _CODED = re.compile(r"([A-Z\d_+-]*[A-Z\d]) ?: ?(.+)")  # SDMX's `F: Female`
+_NUMBERED = re.compile(r"0+ +(\D+)|(\D+?) *\(0+\)")  # a whole has the code 0
 
 
 def without_marks(text: str) -> str:
@@ -65,12 +66,9 @@ def without_marks(text: str) -> str:
 
 def wordings(text: str) -> list[str]:
     """The text, and what is left of it without a footnote mark or a code."""
-    coded = _CODED.fullmatch(text)
-    return list(
-        dict.fromkeys(
-            [text, without_marks(_INDENT.sub("", text)), *(coded.groups() if coded else ())]
-        )
-    )
+    coded = _CODED.fullmatch(text) or _NUMBERED.fullmatch(text)
+    parts = filter(None, coded.groups()[::-1]) if coded else ()
+    return list(dict.fromkeys([text, without_marks(_INDENT.sub("", text)), *parts]))
 
 
 @lru_cache(maxsize=16_384)

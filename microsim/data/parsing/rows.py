@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
+from microsim.data.choices import Choice
 from microsim.data.files.cell_faults import UNCALCULATED
 from microsim.data.files.grid import Column
 from microsim.data.findings import Findings, first_few, quoted
@@ -32,7 +33,7 @@ def parse_table(cells: Cells, request: Request) -> Table:
     name, schema, findings = request.name, request.schema, request.findings
     cells = melted(_without_summed_ages(cells), name)
     keys = _fill_total_rows(
-        {key: _read_key(key, cells, request) for key in cells.keys}, cells, findings
+        {key: _read_key(key, cells, request) for key in cells.keys}, cells, request
     )
     decimal = request.recipe.decimal or request.settings.decimal
     numbers = findings.attempt(read_numbers, cells, decimal, findings) or {}
@@ -144,7 +145,7 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
     return key
 
 
-def _fill_total_rows(keys: dict[str, Key], cells: Cells, findings: Findings) -> dict[str, Key]:
+def _fill_total_rows(keys: dict[str, Key], cells: Cells, request: Request) -> dict[str, Key]:
     """In `Total,,500` the empty label is a total too. Any other empty label is a problem."""
     if not any(Special.BLANK in key.labels for key in keys.values()):
         return keys
@@ -155,7 +156,16 @@ def _fill_total_rows(keys: dict[str, Key], cells: Cells, findings: Findings) -> 
         codes = np.where(blank & is_total, len(key.labels), key.codes)
         filled[name] = Key(codes, [*key.labels, Special.TOTAL]).renamed(lambda label: label)
         cause = f"{name} is empty. Fill it in on every row, with 'unknown' if it is not known."
-        _report(cells, (blank & ~is_total).astype(int), {1: cause}, findings, name)
+        if request.is_download and (rows := cells.rows[blank & ~is_total]).size:
+            choices = [
+                Choice("labels", {f"{name}:": "unknown"}, "to share them out"),
+                Choice("labels", {f"{name}:": "Total"}, "if they are totals"),
+                Choice("where", {name: "!"}, "to leave them out"),
+            ]
+            cause = f"{cells.place}, row {rows[0]}: {name} is empty, in {len(rows):,} rows in all."
+            request.findings.problems.append(request.ask(cause, choices))
+        else:
+            _report(cells, (blank & ~is_total).astype(int), {1: cause}, request.findings, name)
     return filled
 
 
@@ -170,6 +180,8 @@ def _holds_rates(cells: Cells, numbers: Mapping[str, Numbers], request: Request)
     values = [found.values[cells.values[x].uses() > 0] for x, found in numbers.items()]
     remedy = "Add --rates" if request.importing else f'Set rates = ["{name}"] in dataset.toml'
     is_rate = 0 < np.nanmax(np.concatenate([[0], *values])) < 1
+    if request.is_download and not any((x % 1 > 0).any() for x in values):
+        return False
     findings.note(
         cells.place,
         "no header names the values. All are below 1, so they were read as rates."

@@ -12,7 +12,7 @@ from microsim.data.layout.lines import opens_note
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.parsing.labels import YEAR, attempt, parse_year
 from microsim.data.request import Request
-from microsim.data.words import entries, fold, mentions, unaccented
+from microsim.data.words import entries, fold, mentions, spoken, unaccented
 from microsim.errors import InputError
 
 _PERIOD = re.compile(rf"({YEAR.pattern}) ?[-/–~] ?(\d{{4}}|\d\d)(?![-/.]?\d)")
@@ -32,6 +32,13 @@ def _last_day() -> re.Pattern[str]:
 
 def is_year_end(text: str) -> bool:
     return bool(_last_day().search(unaccented(text))) or mentions(text, "dates", "year_end")
+
+
+def _is_year_start(text: str) -> bool:
+    rest = YEAR.sub(" ", spoken(text))
+    numbers = [int(x) for x in re.findall(r"\d+", rest)]
+    is_first = numbers == [1, 1] or re.fullmatch(r" *[qkm]0?1", rest)
+    return bool(is_first) or (numbers in ([], [1]) and mentions(text, "dates", "january"))
 
 
 def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
@@ -67,6 +74,13 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
             f"{years[ending[-1]]}."
         )
         request.findings.note(long.place, text)
+    opening = {years[x]: x for x in years if is_stock and (x in ending or _is_year_start(x))}
+    if later := [x for x in years if opening.get(years[x], x) != x and not is_spelling(years)]:
+        text = f"each year's first day is read, and not others such as {quoted(later[0])}."
+        request.findings.note(long.place, text)
+        at = long.dimensions.index(dates)
+        long = long.take(~dates.column.holds(later.__contains__))
+        dates = long.dimensions[at]
     new = [replace(dates, column=dates.column.renamed(lambda x: str(years.get(x, x))))]
     if new[0].size < dates.size and not is_spelling(years):
         new.append(

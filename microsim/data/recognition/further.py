@@ -53,6 +53,7 @@ def settle_further(long: Long, request: Request) -> Long:
             and not long.having("measure")
         ):
             long = _by_measure(long, now, request)
+    long = _with_one_level(long, request) if request.is_download else long
     while needed := _needed(long, request):
         long = _settled(long, needed, request)
     for x in long.having("unit") if request.name not in SHARES else ():
@@ -61,6 +62,23 @@ def settle_further(long: Long, request: Request) -> Long:
                 f"{long.place}: gives a share or a rate, {listed(x.labels)}. Give numbers of "
                 "people."
             )
+    return long
+
+
+def _with_one_level(long: Long, request: Request) -> Long:
+    """A column that gives each region's level shows it: several of its labels have the same sum."""
+    for x in (x for x in long.having("") if 1 < x.size < 10 and long.having("region")):
+        places, sums = long.having("region"), long.sums(x)
+        whole = np.flatnonzero(sums > (1 - 1e-4) * sums.max())
+        if len(whole) < 2 or long.distinct([x, *places]) > 1.5 * places[0].size:
+            continue
+        counts = {at: len(np.unique(places[0].column.codes[x.column.codes == at])) for at in whole}
+        order, level = sorted(whole, key=counts.__getitem__), request.recipe.level
+        if len(set(counts.values())) == len(counts):
+            at = -1 if level is None else min(level - (counts[order[0]] > 1), len(order) - 1)
+            text = f"of {quoted(x.name)}, only {quoted(x.labels[order[at]])} is read, as one level."
+            request.findings.note(long.place, text)
+            return long.take(x.column.codes == order[at])
     return long
 
 
@@ -164,6 +182,13 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
             if totals[0]
             else long.take(dimension.column.equals(""))
         )
+    if dimension.source == "across" and len(ends := long.having("origin", "destination")) == 2:
+        # Beside a matrix there may be columns of stayers, or of people from abroad.
+        both = {x for x in set(ends[0].labels) & set(ends[1].labels) if not special(x)}
+        inside = ends[0].column.holds(both.__contains__) & ends[1].column.holds(both.__contains__)
+        uses = np.bincount(dimension.column.codes[inside], minlength=len(labels))
+        if uses.max() > 0.9 * uses.sum():
+            return only([labels[uses.argmax()]], ", which holds the matrix")
     if is_partition(dimension) and not totals and len(labels) <= _FEW_PARTS:
         return _added(long, dimension, request)
     choices = [Choice("where", {dimension.name: x}) for x in labels[:_MOST_CHOICES]]
@@ -185,6 +210,11 @@ def _covers(long: Long, dimension: Dimension, total: str) -> bool:
     cells = long.cell_numbers(long.keys)
     is_total = dimension.column.equals(total)
     lacking = ~np.isin(cells, cells[is_total])
+    for x in long.having("age"):  # a sum over ages can be done without, where the ages are given
+        is_sum = x.column.holds(lambda text: special(text) is Special.TOTAL)
+        if long.having("region") and (is_total & ~is_sum).any():
+            regions = long.cell_numbers(long.having("region"))
+            lacking &= ~(is_sum & np.isin(regions, regions[is_total & ~is_sum]))
     return not (lacking.any() and long.figures[lacking].any())
 
 

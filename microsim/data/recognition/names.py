@@ -101,11 +101,12 @@ def _with_ends_matched(long: Long, request: Request) -> Long:
 
 def decode(long: Long, request: Request) -> Long:
     """Labels of age and sex that only the figures explain."""
-    for ages in long.having("age"):
-        derived = [x for x in ages.labels if mentions(x, "labels", "derived")]
-        if derived and len(derived) < ages.size:
-            request.findings.note(long.place, f"left out, as not counts: {listed(derived)}.")
-            long = long.take(~ages.column.holds(derived.__contains__))
+    for role in ("age", "sex"):
+        for x in long.having(role):
+            derived = [text for text in x.labels if mentions(text, "labels", "derived")]
+            if derived and len(derived) < x.size:
+                request.findings.note(long.place, f"left out, as not counts: {listed(derived)}.")
+                long = long.take(~x.column.holds(derived.__contains__))
     for role, parse in (("age", parse_age), ("sex", parse_sex)):
         for x in long.having(role):
             unread = [text for text in x.labels if attempt(parse, text) is None]  # type: ignore[arg-type]
@@ -161,13 +162,11 @@ def _with_sexes(long: Long, request: Request) -> Long:
 
 def _share_of_first(long: Long, sexes: Dimension, pair: list[str], is_old: bool) -> float:
     """NaN where the people are too few to tell."""
-    limit = 15 if len(long.rows) and long.figures.sum() > 1e6 else _OLD
+    young = 15 if long.figures.sum() > 1e6 else _OLD
 
     def is_wanted(text: str) -> bool:
         ages = attempt(parse_age, text)
-        return isinstance(ages, Ages) and (
-            ages.lower >= _OLD + 15 * (limit == 0) if is_old else ages.lower < limit
-        )
+        return isinstance(ages, Ages) and (ages.lower >= _OLD if is_old else ages.lower < young)
 
     rows = np.any([x.column.holds(is_wanted) for x in long.having("age")], axis=0)
     first, second = (long.figures[rows & sexes.column.equals(text)].sum() for text in pair)

@@ -181,7 +181,11 @@ def _nested(long: Long, outer: Dimension, inner: Dimension, role: str) -> Long:
         pair: f"{pair[1]} ({pair[0]})" if pair[1] in shared and not special(pair[1]) else pair[1]
         for pair in own
     }
-    column = Column.of_cells([labels.get(pair, pair[0]) for pair in pairs]).take(positions).tidy()
+    column = (
+        Column.of_cells([labels.get(pair, pair[0] or "Total") for pair in pairs])
+        .take(positions)
+        .tidy()
+    )
     kept = np.array([pair in labels or pair[0] not in divided for pair in pairs])[positions]
     return long.swap(outer).swap(inner, replace(inner, column=column, role=role)).take(kept)
 
