@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from calibration.arrays import ratio, summed_like, without_diagonal
+from calibration.arrays import summed_like, without_diagonal
 from calibration.rogers_castro import RogersCastro, group_spans
 from calibration.transitions import years_by_age
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
+from microsim.numbers import ratio
 
 
 def census_table(dataset: Dataset, start: int, losses: Floats) -> tuple[Floats, list[str]]:

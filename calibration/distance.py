@@ -13,6 +13,7 @@ import numpy as np
 from calibration.poisson import Estimate, fit_slope, left_out
 from microsim.data.axes import Floats
 from microsim.migration.graph import route_distances
+from microsim.numbers import fieller
 
 
 def fit_decay(moves: Floats, graph: nx.Graph) -> Estimate | None:
@@ -38,10 +39,9 @@ def distance_cost(decay: Estimate, sensitivity: Estimate) -> Estimate:
     The decay comes from the pairs' totals and the sensitivity from changes given those totals, so
     the two are independent.
     """
-    leading = sensitivity.low * sensitivity.high
-    middle = decay.value * sensitivity.value
-    reach = (middle**2 - leading * decay.low * decay.high) ** 0.5
-    low, high = (middle - reach) / leading, (middle + reach) / leading
+    # Each half-width stands for its own t quantile times its standard error.
+    spread = np.diag([(fit.high - fit.low) / 2 for fit in (decay, sensitivity)]) ** 2
+    low, high = map(float, fieller(decay.value, sensitivity.value, spread, 1.0))
     return Estimate(decay.value / sensitivity.value, low, high, decay.dispersion)
 
 

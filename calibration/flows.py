@@ -4,19 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.arrays import ratio, summed_like, without_diagonal
+from calibration.arrays import summed_like, without_diagonal
 from calibration.census import census_table
 from calibration.rogers_castro import RogersCastro
 from calibration.smoothing import smooth_movers
 from calibration.transitions import move_rates, transition_probabilities, years_by_age
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
-from microsim.data.incomplete.margins import fitted_flows
 from microsim.data.observed import exposure, rates_without_moves
 from microsim.limits import MAX_RATE
 from microsim.migration.graph import region_graph, route_distances
+from microsim.numbers import ratio
 
-_ASSUMED_DECAY = 1.0  # the power of distance by which flows between assumed pairs fall
 _SMOOTHED = (
     "Sparse flows are smoothed towards a gravity model and a Rogers-Castro age schedule, so a "
     "pair with no recorded movers has a small rate."
@@ -64,8 +63,6 @@ def flow_period(dataset: Dataset, start: int, smooth: bool = False) -> Period:
 def _from_moves(dataset: Dataset, year: int, smooth: bool) -> tuple[Floats, Floats, list[str]]:
     assert dataset.migration is not None
     table, people = dataset.migration.by_year[year], exposure(dataset, year)
-    if dataset.migration.assumed_pairs:
-        table = _falling_with_distance(dataset, table)
     shape = RogersCastro().by_group(dataset.axes) if table.shape[-1] == 1 else np.ones(1)
     at_risk = summed_like(people, table[:, 0])[:, None]
     crude = table if dataset.migration.is_rate else ratio(table, at_risk)
@@ -75,15 +72,6 @@ def _from_moves(dataset: Dataset, year: int, smooth: bool) -> tuple[Floats, Floa
         movers = _smoothed(dataset, rates * people[:, None], people)
         rates = np.where(people[:, None] > 0, ratio(movers, people[:, None]), rates)
     return rates, people * dataset.migration_interval, []
-
-
-def _falling_with_distance(dataset: Dataset, table: Floats) -> Floats:
-    """Flows with the same totals by region, from a gravity pattern where distances are known."""
-    graph = region_graph(dataset.axes.regions, dataset.links, dataset.coordinates)
-    if graph.graph["source"] == "assumed":
-        return table
-    nearness = without_diagonal(np.maximum(route_distances(graph), 1.0) ** -_ASSUMED_DECAY)
-    return fitted_flows(table.sum(axis=1), table.sum(axis=0), nearness)
 
 
 def _from_transitions(

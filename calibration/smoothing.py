@@ -10,10 +10,10 @@ keep their value, and small ones move towards m.
 
 import numpy as np
 
-from calibration.arrays import ratio
 from calibration.poisson import fit_margins
 from calibration.rogers_castro import fit_schedule
 from microsim.data.axes import Axes, Floats
+from microsim.numbers import ratio
 
 _SPREADS = np.geomspace(1e-3, 30, 16)
 

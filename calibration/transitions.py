@@ -16,9 +16,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from calibration.arrays import ratio, without_diagonal
+from calibration.arrays import without_diagonal
 from calibration.rogers_castro import fit_schedule, group_spans
 from microsim.data.axes import Axes, Floats
+from microsim.numbers import ratio
 
 _GAUSS_NODES = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)
 # Stopping the age deconvolution early keeps it from turning noise into a saw-tooth over age.

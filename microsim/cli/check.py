@@ -18,7 +18,7 @@ def command(data: options.Data, base_year: options.BaseYear = None) -> None:
     say(options.title(dataset.name, dataset.illustrative) + "\n")
     say("\n".join(describe(dataset)) + "\n")
     figures = pd.DataFrame(
-        {"region": dataset.axes.regions, **region_figures(dataset, parameters.rates)}
+        {"region": dataset.axes.regions, **region_figures(parameters.rates, dataset)}
     )
     show_table(figures, f"Rates in {dataset.base_year}")
     notify(parameters.notices)

@@ -12,6 +12,7 @@ from microsim.data.parsing.table import PLACES, Table
 from microsim.data.plausibility import indicators
 from microsim.data.rates import Rates
 from microsim.data.schema import SCHEMAS
+from microsim.numbers import ratio
 
 
 def describe(dataset: Dataset) -> list[str]:
@@ -48,7 +49,7 @@ def describe(dataset: Dataset) -> list[str]:
     return [*lines, f"Economy: {_economy(dataset)}", f"Distances: {_distances(dataset)}"]
 
 
-def region_figures(dataset: Dataset, rates: Rates) -> dict[str, Floats]:
+def region_figures(rates: Rates, dataset: Dataset | None = None) -> dict[str, Floats]:
     """Columns by region: the base population, and what the rates imply for it in a year."""
     people = rates.population.sum(axis=-1)
     size = people.sum(axis=(1, 2))
@@ -58,11 +59,8 @@ def region_figures(dataset: Dataset, rates: Rates) -> dict[str, Floats]:
     }
     return {
         "population": size,
-        **{
-            f"{name} per 1,000": 1000 * x / np.where(size > 0, size, np.nan)
-            for name, x in events.items()
-        },
-        **indicators(dataset, rates),
+        **{f"{name} per 1,000": 1000 * ratio(x, size, np.nan) for name, x in events.items()},
+        **(indicators(dataset, rates) if dataset else {}),
     }
 
 

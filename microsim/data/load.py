@@ -33,8 +33,12 @@ _REQUIRED = ("population", "births", "deaths")
 def load_dataset(source: Source, base_year: int | None = None) -> Dataset:
     """Read a folder, a workbook, a bundled name, or DataFrames by table name.
 
-    Beside DataFrames, the key "dataset" may hold a dictionary of dataset.toml's settings. Bad input
-    raises one InputError that lists every problem found.
+    Bad input raises one InputError that lists every problem found.
+
+    Args:
+        source: A folder, a workbook or a bundled name; or DataFrames by table name, beside which
+            the key "dataset" may hold a dictionary of dataset.toml's settings.
+        base_year: The year to start from, in place of the data set's own.
     """
     if base_year is not None and base_year not in range(LAST_YEAR + 1):
         raise InputError(f"The base year should be a year such as 2020, not {base_year!r}.")

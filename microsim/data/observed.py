@@ -17,6 +17,7 @@ from microsim.data.findings import Findings, figure, first_few, listed
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.limits import MAX_RATE
+from microsim.numbers import ratio
 
 
 def latest_year(years: Iterable[int], at: int) -> int:
@@ -91,7 +92,7 @@ def rates_without_moves(dataset: Dataset, year: int | None = None) -> Rates:
 
 def _rate(events: Floats, people: Floats) -> Floats:
     """A stated count over the limit has been refused; a guessed one is capped."""
-    return np.minimum(per_person(events, people), MAX_RATE)
+    return np.minimum(ratio(events, people), MAX_RATE)
 
 
 class _Tables:
@@ -112,11 +113,6 @@ class _Tables:
         then = latest_year(events.by_year, self._year)
         if then < self._year:
             text = f"has no rows for {self._year}, so those of {then} are used."
-            self.findings.note(events.source or name, text)
-        known = max(self._year, *self._dataset.population)
-        if later := [str(year) for year in sorted(events.by_year) if year > known]:
-            years = ", ".join(later if len(later) < 5 else [later[0], "...", later[-1]])
-            text = f"its rows for {years} are not used in the rates of {self._year}."
             self.findings.note(events.source or name, text)
         return then, events.by_year[then]
 
@@ -161,7 +157,7 @@ class _Tables:
             )
             return mortality
         weights = people if (oldest * people).any() else 1.0 * (oldest > 0)
-        by_sex = per_person((oldest * weights).sum(axis=0), weights.sum(axis=0))
+        by_sex = ratio((oldest * weights).sum(axis=0), weights.sum(axis=0))
         pooled = np.where(by_sex > 0, by_sex, (oldest * weights).sum() / weights.sum())
         regions = [axes.regions[at] for at in np.flatnonzero(~oldest.all(axis=1))]
         self.findings.note(
@@ -227,7 +223,7 @@ class _Tables:
                 f"people, over the limit of {MAX_RATE:g} per person-year. Check both tables' units."
             )
 
-        excessive = np.argwhere(stated & (per_person(counts, people) > MAX_RATE))
+        excessive = np.argwhere(stated & (ratio(counts, people) > MAX_RATE))
         self.findings.problems += first_few(place, np.argwhere(stray), nobody)
         self.findings.problems += first_few(place, excessive, too_many)
 

@@ -9,9 +9,10 @@ from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.findings import Findings, figure, listed, quoted
 from microsim.data.hierarchy.sums import twins
-from microsim.data.observed import exposure, latest_year, per_person, rates_without_moves
+from microsim.data.observed import exposure, latest_year, rates_without_moves
 from microsim.data.rates import Rates
 from microsim.errors import InputError
+from microsim.numbers import ratio
 
 _LARGE = 10_000  # people: below this, chance alone gives odd figures
 _WHOLE_LIFE = 60  # with a younger open group, the figures are not those of a real population
@@ -59,13 +60,13 @@ def indicators(dataset: Dataset, rates: Rates) -> dict[str, Floats]:
         "total fertility": width * rates.fertility.sum(axis=1),
     }
     if people.shape[1] == 2:
-        found["men per 100 women"] = 100 * per_person(people[:, 1].sum(1), people[:, 0].sum(1))
+        found["men per 100 women"] = 100 * ratio(people[:, 1].sum(1), people[:, 0].sum(1))
     if flows := _yearly_moves(dataset, dataset.base_year):
-        found["moves out per 1,000"] = 1000 * per_person(flows[0], size)
+        found["moves out per 1,000"] = 1000 * ratio(flows[0], size)
     if dataset.immigrants or dataset.emigrants:
         leavers = (rates.emigration * people).sum(axis=(1, 2))
-        found["immigrants per 1,000"] = 1000 * per_person(rates.immigrants.sum(axis=(1, 2)), size)
-        found["emigrants per 1,000"] = 1000 * per_person(leavers, size)
+        found["immigrants per 1,000"] = 1000 * ratio(rates.immigrants.sum(axis=(1, 2)), size)
+        found["emigrants per 1,000"] = 1000 * ratio(leavers, size)
     if changes := dict(_unexplained(dataset)):
         last = max((x for x in changes if x[0] <= dataset.base_year), default=min(changes))
         found["% unexplained a year"] = 100 * changes[last]
@@ -111,7 +112,7 @@ def _unexplained(dataset: Dataset) -> Iterator[tuple[tuple[int, int], Floats]]:
             change = change - (0 if counts is None else sign * counts)
         if flows := _yearly_moves(dataset, start):
             change = change + flows[0] - flows[1]
-        yield (start, end), per_person(change, sizes[start])
+        yield (start, end), ratio(change, sizes[start])
 
 
 def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Findings) -> None:

@@ -235,7 +235,29 @@ def spanish_workbook():
 @office("population")
 def sdmx_with_labels():
     rows = [
-        ["STRUCTURE", "STRUCTURE_ID", "STRUCTURE_NAME", "freq", "Time frequency", "sex", "Sex", "unit", "Unit of measure", "age", "Age class", "geo", "Geopolitical entity (reporting)", "TIME_PERIOD", "Time", "OBS_VALUE", "Observation value", "OBS_FLAG", "Observation status (Flag) V2 structure", "CONF_STATUS", "Confidentiality status (flag)"]
+        [
+            "STRUCTURE",
+            "STRUCTURE_ID",
+            "STRUCTURE_NAME",
+            "freq",
+            "Time frequency",
+            "sex",
+            "Sex",
+            "unit",
+            "Unit of measure",
+            "age",
+            "Age class",
+            "geo",
+            "Geopolitical entity (reporting)",
+            "TIME_PERIOD",
+            "Time",
+            "OBS_VALUE",
+            "Observation value",
+            "OBS_FLAG",
+            "Observation status (Flag) V2 structure",
+            "CONF_STATUS",
+            "Confidentiality status (flag)",
+        ]
     ]
     groups = [*zip(EUROSTAT, WORDED, strict=True)]
     for (r, code, name), (s, sex), ((a, age), (_, words)) in product(
@@ -353,7 +375,24 @@ def korean_register():
 @office("population")
 def canadian_archive():
     rows = [
-        ["REF_DATE", "GEO", "DGUID", "Sex", "Age group", "UOM", "UOM_ID", "SCALAR_FACTOR", "SCALAR_ID", "VECTOR", "COORDINATE", "VALUE", "STATUS", "SYMBOL", "TERMINATED", "DECIMALS"]
+        [
+            "REF_DATE",
+            "GEO",
+            "DGUID",
+            "Sex",
+            "Age group",
+            "UOM",
+            "UOM_ID",
+            "SCALAR_FACTOR",
+            "SCALAR_ID",
+            "VECTOR",
+            "COORDINATE",
+            "VALUE",
+            "STATUS",
+            "SYMBOL",
+            "TERMINATED",
+            "DECIMALS",
+        ]
     ]
     groups = [
         *ages("{0} to {1} years", "85 years and over", "All ages"),

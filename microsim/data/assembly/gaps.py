@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from microsim.data.assembly.block import AGE, DESTINATION, QUALIFICATION, REGION, SEX, Block
 from microsim.data.axes import Floats
 from microsim.data.findings import Findings, figure, first_few
-from microsim.data.observed import per_person
 from microsim.data.parsing.ages import Ages
+from microsim.numbers import ratio
 
 # Between counts of this size at the ages either side, a cell is neither zero nor confidential.
 _LARGE = 100
@@ -52,8 +52,8 @@ def expected_counts(block: Block, people: Floats | None) -> Floats:
     values, ages = block.values[block.known], block.axes[AGE].labels[: block.axes[AGE].known]
     shown, counts = ~np.isnan(values), np.nan_to_num(values)
     if people is None:
-        shape = per_person(counts.sum(axis=REGION), shown.sum(axis=REGION))
-        at_risk = per_person(counts.sum(axis=(1, 2, 3, 4)), (shown * shape).sum(axis=(1, 2, 3, 4)))
+        shape = ratio(counts.sum(axis=REGION), shown.sum(axis=REGION))
+        at_risk = ratio(counts.sum(axis=(1, 2, 3, 4)), (shown * shape).sum(axis=(1, 2, 3, 4)))
         at_risk = at_risk.reshape(-1, 1, 1, 1, 1)
     else:
         if block.table.name == "births":
@@ -63,9 +63,7 @@ def expected_counts(block: Block, people: Floats | None) -> Floats:
         spans = [slice(x.lower, x.upper) if isinstance(x, Ages) else slice(None) for x in ages]
         at_risk = np.stack([people[..., x].sum(axis=-1) for x in spans], -1)[:, None, ..., None]
     exposed = (shown * at_risk).sum(axis=(REGION, DESTINATION))
-    rates = np.where(
-        exposed > 0, per_person(counts.sum(axis=(REGION, DESTINATION)), exposed), np.nan
-    )
+    rates = ratio(counts.sum(axis=(REGION, DESTINATION)), exposed, np.nan)
     series = np.moveaxis(rates, 1, -1).reshape(-1, len(ages))
     lowers = np.array([getattr(x, "lower", 0) for x in ages])
     trend = np.exp(_GOMPERTZ * lowers * (block.table.name == "deaths"))

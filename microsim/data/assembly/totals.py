@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from microsim.data.assembly.block import Block
 from microsim.data.axes import Floats
 from microsim.data.findings import Findings, figure, first_few
-from microsim.data.observed import per_person
+from microsim.numbers import ratio
 
 _ROUNDING_BASES = (10_000, 1000, 100, 10, 5, 3)
 # Random rounding to a base errs by 0.39 bases, as a standard deviation: this is about four.
@@ -124,6 +124,6 @@ def _fill(block: Block, total: _Sum, weights: Floats | None) -> int:
     shares = is_hidden * (1.0 if weights is None else weights[total.parts])
     left = np.maximum(stated - total.add(np.nan_to_num(parts)), 0)
     block.values[total.parts] = np.where(
-        is_hidden & usable, left * per_person(shares, total.add(shares)), parts
+        is_hidden & usable, left * ratio(shares, total.add(shares)), parts
     )
     return int((is_hidden & usable).sum())

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -175,9 +176,22 @@ def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
     return [column.labels[at] for at in order], Figures(added(np.nan_to_num(values)), slack, base)
 
 
+def _telling_years(table: Table, key: str) -> Iterator[Table]:
+    """From the last, and at most three with the same regions: more would tell nothing new."""
+    seen = Counter[frozenset[Name]]()
+    for year in sorted(table.labels("year"), reverse=True) or [None]:
+        part = (
+            table if year is None else table.take(np.flatnonzero(table.keys["year"].equals(year)))
+        )
+        filled = part.take(next(iter(part.values.values())) > 0)
+        seen[names := frozenset(filled.labels(key))] += 1
+        if seen[names] <= 3 and (names or year is None):
+            yield part
+
+
 def _by_layers(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
-    if _adds_up(table):
-        names, figures = figures_of(table, "region")
+    for part in islice(_telling_years(table, "region"), int(_adds_up(table))):
+        names, figures = figures_of(part, "region")
         if layers := find_layers(figures):
             numbered = enumerate(layers, start=len(layers[0]) > 1)
             yield 0, Nesting({}, {names[x]: at for at, own in numbered for x in own}, True)
@@ -190,7 +204,7 @@ def _by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[
     parents: dict[Name, Name] = {}
     for key in keys:
         seen, summed, found = Counter[Name](), Counter[Name](), {}
-        for _, part in table.each_year(0):
+        for part in _telling_years(table, key):
             names, figures = figures_of(part, key)
             tree = find_sums(figures)
             seen.update(names)

@@ -12,10 +12,12 @@ from microsim.data.age_schedule import RogersCastro
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.findings import Findings, figure
-from microsim.data.observed import exposure, per_person
+from microsim.data.observed import exposure
 from microsim.data.schema import MARGINS, NET
+from microsim.numbers import ratio
 
 ASSUMED_MOVES = 0.01  # a person a year between regions, where only net figures are known
+_EARTH_RADIUS = 6371.0
 _ROUNDS = 300
 _NOBODY = 0.01  # people in an empty cell, so that it can be moved to
 
@@ -25,13 +27,32 @@ def fitted_flows(leavers: Floats, arrivals: Floats, pattern: Floats) -> Floats:
     out, into = (x.reshape(len(pattern), -1) for x in (leavers, arrivals))
     pull = np.ones_like(into)
     for _ in range(_ROUNDS):
-        push = per_person(out, pattern @ pull)
-        previous, pull = pull, per_person(into, pattern.T @ push)
-        pull = per_person(pull, pull.max(axis=0))
+        push = ratio(out, pattern @ pull)
+        previous, pull = pull, ratio(into, pattern.T @ push)
+        pull = ratio(pull, pull.max(axis=0))
         if np.allclose(pull, previous, rtol=1e-10, atol=0):
             break
-    push = per_person(out, pattern @ pull)
+    push = ratio(out, pattern @ pull)
     return (push[:, None] * pattern[..., None] * pull).reshape(len(pattern), *leavers.shape)
+
+
+def nearness(dataset: Dataset) -> Floats:
+    """(origin, destination): assumed flows fall as one over the distance, where that is known."""
+    count = len(dataset.axes.regions)
+    km = np.ones((count, count))
+    if dataset.links:
+        from scipy.sparse.csgraph import shortest_path
+
+        km = np.zeros_like(km)
+        for origin, destination, distance in dataset.links:
+            km[origin, destination] = max(distance, 1)
+        km = shortest_path(km, directed=False)
+        km = np.minimum(km, km[np.isfinite(km)].max())
+    elif dataset.coordinates is not None:
+        lon, lat = np.radians(dataset.coordinates).T
+        points = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]).T
+        km = _EARTH_RADIUS * np.arccos((points @ points.T).clip(-1, 1))
+    return (1 - np.eye(count)) / np.maximum(km, 1)
 
 
 def least_flows(net: Floats, movers: Floats) -> Floats:
@@ -68,7 +89,7 @@ def spread(values: Floats, weights: Floats) -> Floats:
 def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Findings) -> Dataset:
     """With flows between pairs. What the regions gain or lose as a whole is external migration."""
     source = next(iter(margins.values())).source
-    flows, abroad, missed = {}, {}, 0.0
+    flows, abroad, missed, pattern = {}, {}, 0.0, nearness(dataset)
     for year in sorted(set.intersection(*(set(x.by_year) for x in margins.values()))):
         into, out, net = (margins[x].by_year[year] if x in margins else None for x in MARGINS)
         weights = restless(dataset, year)
@@ -80,8 +101,8 @@ def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Find
             )
         if into is not None and out is not None:
             inside = np.minimum(into.sum(axis=0), out.sum(axis=0)) * (len(into) > 1)
-            arrivals, leavers = (x * per_person(inside, x.sum(axis=0)) for x in (into, out))
-            flows[year] = fitted_flows(leavers, arrivals, 1 - np.eye(len(into)))
+            arrivals, leavers = (x * ratio(inside, x.sum(axis=0)) for x in (into, out))
+            flows[year] = fitted_flows(leavers, arrivals, pattern)
             missed = max(
                 missed, np.abs(flows[year].sum(axis=0) - arrivals).sum() / max(arrivals.sum(), 1)
             )
@@ -91,7 +112,9 @@ def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Find
             net = _internal(net, dataset, year)
             movers = ASSUMED_MOVES * _like(weights, net)
             rest = net.sum(axis=0) * movers / movers.sum(axis=0)
-            flows[year] = least_flows(net - rest, movers)
+            flows[year] = least = least_flows(net - rest, movers)
+            if dataset.links or dataset.coordinates is not None:
+                flows[year] = fitted_flows(least.sum(axis=1), least.sum(axis=0), pattern)
         abroad[year] = spread(rest, weights)
     if len(dataset.axes.regions) > 1:
         findings.note(source, _assumption(NET in margins and len(margins) == 1))
@@ -139,10 +162,11 @@ def _estimated(by_year: Mapping[int, Floats], source: str, assumed_pairs: bool =
 def _with_remainder(
     dataset: Dataset, net: Mapping[int, Floats], source: str, findings: Findings
 ) -> Dataset:
-    last = net[max(net)]
+    year = max((x for x in net if x <= dataset.base_year), default=min(net))
+    last = net[year]
     if max(np.abs(x).sum() for x in net.values()) < 0.5:
         return dataset
-    size = f"{figure(np.abs(last).sum())} moves, or {figure(last.sum())} net, in {max(net)}"
+    size = f"{figure(np.abs(last).sum())} moves, or {figure(last.sum())} net, in {year}"
     if dataset.immigrants or dataset.emigrants:
         findings.note(source, f"what does not cancel between the regions ({size}) is left out.")
         return dataset

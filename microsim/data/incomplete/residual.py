@@ -6,7 +6,7 @@ from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.findings import Findings
 from microsim.data.incomplete.margins import with_margins
-from microsim.data.observed import exposure, rates_without_moves
+from microsim.data.observed import exposure, latest_year, rates_without_moves
 from microsim.data.rates import Rates
 from microsim.data.schema import NET
 from microsim.errors import InputError
@@ -15,23 +15,24 @@ _SOURCE = "migration"
 
 
 def with_residual(dataset: Dataset, findings: Findings) -> Dataset:
-    """From the latest two populations up to the base year that are an age group's width apart.
+    """For each population, since the latest that is at least an age group's width before it.
 
     Over a shorter time, uneven cohorts within a five-year group would pass for migrants.
     """
     years, width = sorted(dataset.population), dataset.axes.width
     if len(years) < 2:
         raise InputError("population: has one year, and migration can be inferred only from two.")
-    end = max((year for year in years[1:] if year <= dataset.base_year), default=None)
-    if end is None:
-        end = min((year for year in years if year >= years[0] + width), default=years[-1])
-    start = max((year for year in years if year <= end - width), default=years[0])
+    ends = [year for year in years if year >= years[0] + width] or years[-1:]
+    spans = {x - 1: (max([years[0], *(y for y in years if y <= x - width)]), x) for x in ends}
+    if min(spans) > dataset.base_year:
+        spans[dataset.base_year] = spans[min(spans)]
+    start, end = spans[latest_year(spans, dataset.base_year)]
     findings.note(
         _SOURCE,
         f"is inferred from the populations of {start} and {end}: whatever births, deaths and any "
         "external table leave unexplained is assumed to be net migration, errors included.",
     )
-    net = {min(end - 1, dataset.base_year): _yearly_residual(dataset, start, end)}
+    net = {year: _yearly_residual(dataset, *span) for year, span in spans.items()}
     return with_margins(dataset, {NET: Events(net, source=_SOURCE)}, findings)
 
 

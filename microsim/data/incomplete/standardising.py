@@ -10,13 +10,14 @@ from microsim.data.assembly.population import Population
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
 from microsim.data.findings import listed
-from microsim.data.observed import per_person, person_years
+from microsim.data.observed import person_years
 from microsim.data.parsing.labels import Name, Special
 from microsim.data.parsing.measures import has_regional_ages, one_measure
 from microsim.data.parsing.table import Key, Table
 from microsim.data.schema import FERTILITY
 from microsim.errors import InputError
 from microsim.limits import MAX_RATE
+from microsim.numbers import ratio
 
 _COUNTRY = Name.of("the country")
 
@@ -75,7 +76,7 @@ def _national_rates(table: Table, population: Population, cleaner: Cleaner) -> d
     for year, values in events.by_year.items():
         values = values[:, None] if values.ndim == 2 else values
         people = person_years(country.by_year, year).sum(axis=-1)[:, : values.shape[1]]
-        rates[year] = values if events.is_rate else per_person(values, people)
+        rates[year] = values if events.is_rate else ratio(values, people)
     return rates
 
 
@@ -102,9 +103,9 @@ def _factors(totals: Table, rates: Floats, people: Floats, population: Populatio
             both = both * everyone.sum(axis=(1, 2, 3))
             given[:, :sexes] *= people.sum(axis=-1)
         expected = population.axes.width * rates.sum(axis=-1) if quantity == FERTILITY else events
-        found = per_person(both, expected.sum(axis=1))[:, None]
+        found = ratio(both, expected.sum(axis=1))[:, None]
         if sexes == 2:
-            found = np.where(np.isnan(given[:, :2]), found, per_person(given[:, :2], expected))
+            found = np.where(np.isnan(given[:, :2]), found, ratio(given[:, :2], expected))
         factors = np.where(np.isnan(found), factors, found)
     if lacking := [population.axes.regions[at] for at in np.flatnonzero(np.isnan(factors).any(1))]:
         when = "".join(f" in {year}" for year in totals.labels("year"))

@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
+from microsim.data.choices import Choice
 from microsim.data.files.grid import Column
 from microsim.data.findings import Findings, quoted
 from microsim.data.parsing.cells import Cells
+from microsim.data.request import Request
 from microsim.data.schema import COUNT, RANGES
 from microsim.data.words import entries
 from microsim.errors import InputError
@@ -87,7 +89,9 @@ class _Texts:
         return Numbers(values, *marks)
 
 
-def read_numbers(cells: Cells, declared: str | None, findings: Findings) -> dict[str, Numbers]:
+def read_numbers(
+    cells: Cells, declared: str | None, findings: Findings, request: Request | None = None
+) -> dict[str, Numbers]:
     texts = {name: _Texts(column) for name, column in cells.values.items()}
     shown = _shown_mark(texts, cells)
     if shown and shown != declared:
@@ -95,7 +99,7 @@ def read_numbers(cells: Cells, declared: str | None, findings: Findings) -> dict
             _refuse_slip(column, shown, cells)
     shown = shown or declared
     return {
-        name: column.read(shown or _likely_mark(name, column, cells, findings))
+        name: column.read(shown or _likely_mark(name, column, cells, findings, request))
         for name, column in texts.items()
     }
 
@@ -157,7 +161,9 @@ def _refuse_slip(column: _Texts, mark: str, cells: Cells) -> None:
         )
 
 
-def _likely_mark(name: str, column: _Texts, cells: Cells, findings: Findings) -> str:
+def _likely_mark(
+    name: str, column: _Texts, cells: Cells, findings: Findings, request: Request | None
+) -> str:
     """Decide a column in which every mark is followed by just three digits, or else refuse it."""
     doubtful = _matches(column.bare, _EITHER_WAY)
     if not doubtful.any():
@@ -169,7 +175,11 @@ def _likely_mark(name: str, column: _Texts, cells: Cells, findings: Findings) ->
         if RANGES[name].high < 1000 and cells.scales[name] >= 1e-3:
             return mark
         whole = (RANGES[name] is COUNT or name == "income") and cells.scales[name] == 1
-        if (is_decimal := _is_decimal(numbers, column, cells.delimiter, whole)) is not None:
+        is_decimal = _is_decimal(numbers, column, cells.delimiter, whole)
+        if is_decimal is None and whole and request and request.is_download:
+            # Offices count whole people. But between semicolons a comma is mostly a decimal mark.
+            is_decimal = None if cells.delimiter in (",", ";") else False
+        if is_decimal is not None:
             decimal = mark if is_decimal else _OTHER[mark]
             findings.note(
                 cells.place,
@@ -178,10 +188,13 @@ def _likely_mark(name: str, column: _Texts, cells: Cells, findings: Findings) ->
                 f'set decimal = "{_OTHER[decimal]}" in dataset.toml.',
             )
             return decimal
-    raise InputError(
+    cause = (
         f"{cells.at(position)}: in {name} {quoted(text)} the mark could separate thousands or "
-        'decimals. Set decimal = "." or decimal = "," in dataset.toml.'
+        "decimals."
     )
+    if request and request.is_download:
+        raise InputError(request.ask(cause, (Choice("decimal", x) for x in ".,")))
+    raise InputError(f'{cause} Set decimal = "." or decimal = "," in dataset.toml.')
 
 
 def _is_decimal(numbers: pa.Array, column: _Texts, delimiter: str, whole: bool) -> bool | None:

@@ -36,7 +36,7 @@ def parse_table(cells: Cells, request: Request) -> Table:
         {key: _read_key(key, cells, request) for key in cells.keys}, cells, request
     )
     decimal = request.recipe.decimal or request.settings.decimal
-    numbers = findings.attempt(read_numbers, cells, decimal, findings) or {}
+    numbers = findings.attempt(read_numbers, cells, decimal, findings, request) or {}
     measures = keys["measure"].used if "measure" in keys else []
     is_rate = schema.may_be_rate and not measures and _holds_rates(cells, numbers, request)
     if schema.counts_people and not (is_rate or measures) and min(cells.scales.values()) < 1:

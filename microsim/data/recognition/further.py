@@ -54,6 +54,7 @@ def settle_further(long: Long, request: Request) -> Long:
         ):
             long = _by_measure(long, now, request)
     long = _with_one_level(long, request) if request.is_download else long
+    long = _only_the_matrix(long, request) if long.having("destination") else long
     while needed := _needed(long, request):
         long = _settled(long, needed, request)
     for x in long.having("unit") if request.name not in SHARES else ():
@@ -79,6 +80,20 @@ def _with_one_level(long: Long, request: Request) -> Long:
             text = f"of {quoted(x.name)}, only {quoted(x.labels[order[at]])} is read, as one level."
             request.findings.note(long.place, text)
             return long.take(x.column.codes == order[at])
+    return long
+
+
+def _only_the_matrix(long: Long, request: Request) -> Long:
+    """Beside a matrix, under headers of their own, may stand stayers or people from abroad."""
+    ends = long.having("origin", "destination")
+    both = {x for x in set(ends[0].labels) & set(ends[-1].labels) if not special(x)}
+    for x in (x for x in long.having("") if x.source == "across" and x.size > 1):
+        inside = np.all([end.column.holds(both.__contains__) for end in ends], axis=0)
+        uses = np.bincount(x.column.codes[inside], minlength=x.size)
+        if uses.max() > 0.9 * uses.sum():
+            text = f"only the columns under {quoted(x.labels[uses.argmax()])} are read."
+            request.findings.note(long.place, text)
+            return long.take(x.column.codes == uses.argmax())
     return long
 
 
@@ -182,13 +197,6 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
             if totals[0]
             else long.take(dimension.column.equals(""))
         )
-    if dimension.source == "across" and len(ends := long.having("origin", "destination")) == 2:
-        # Beside a matrix there may be columns of stayers, or of people from abroad.
-        both = {x for x in set(ends[0].labels) & set(ends[1].labels) if not special(x)}
-        inside = ends[0].column.holds(both.__contains__) & ends[1].column.holds(both.__contains__)
-        uses = np.bincount(dimension.column.codes[inside], minlength=len(labels))
-        if uses.max() > 0.9 * uses.sum():
-            return only([labels[uses.argmax()]], ", which holds the matrix")
     if is_partition(dimension) and not totals and len(labels) <= _FEW_PARTS:
         return _added(long, dimension, request)
     choices = [Choice("where", {dimension.name: x}) for x in labels[:_MOST_CHOICES]]

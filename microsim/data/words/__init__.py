@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 UNSPACED = "\u3040-\u9fff\uac00-\ud7af"  # scripts that put no space between a word and its ending
-_LETTER = rf"[^\W\d_{UNSPACED}]"
+_LETTER = "[a-z\u00df-\u06d3]"  # of the scripts that do, from Latin to Arabic
+_NOT_IN_A_WORD = f"(?:(?<!{_LETTER})|(?!{_LETTER}))"
 
 
 def fold(text: str) -> str:
@@ -60,16 +61,12 @@ def keys_of(section: str) -> list[str]:
 @cache
 def pattern(section: str, key: str, whole: bool = False) -> re.Pattern[str]:
     """Matches any of the key's words in `spoken` text: the whole of it, or anywhere as words."""
-    options = []
-    for entry in sorted(entries(section, key), key=len, reverse=True):
-        marked = spoken(entry.replace("*", "ǂ"))
-        option = re.escape(marked).replace("ǂ", ".*" if whole else r"\w*")
-        if not whole and re.match(_LETTER, marked):
-            option = rf"(?<!{_LETTER}){option}"
-        if not whole and re.match(_LETTER, marked[-1]):
-            option += rf"(?!{_LETTER})"
-        options.append(option)
-    return re.compile("|".join(options) or "(?!)")
+    options = (
+        re.escape(spoken(entry.replace("*", "ǂ"))).replace("ǂ", ".*" if whole else r"\w*")
+        for entry in sorted(entries(section, key), key=len, reverse=True)
+    )
+    edge = "" if whole else _NOT_IN_A_WORD
+    return re.compile(f"{edge}(?:{'|'.join(options) or '(?!)'}){edge}")
 
 
 def means(text: str, section: str, key: str) -> bool:
