@@ -8,7 +8,7 @@ import pandas as pd
 
 from calibration.forecast import Forecast, Forecaster, Method
 from calibration.intervals import DRAWS, indicator_values, prediction_intervals
-from calibration.known import feasible_years
+from calibration.known import feasible_years, has_economy
 from calibration.scoring import compare_flows, flow_errors, interval_scores, population_errors
 from microsim.data.dataset import Dataset
 from microsim.display import Shown, title
@@ -85,19 +85,25 @@ def run_backtest(
     years: int | None = None,
     conditional: bool = False,
     tune: bool = True,
-    base_years: Sequence[int] = (),
+    origins: Sequence[Dataset] = (),
     draws: int = DRAWS,
     seed: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Backtest:
-    """By default from the data set's own base year. `microsim.backtest` explains the arguments."""
+    """`origins` are the data as read for each base year; by default, the data set's own.
+
+    `microsim.backtest` explains the other arguments.
+    """
     if years is not None and not 1 <= years <= MAX_YEARS:
         raise InputError(f"--years must be from 1 to {MAX_YEARS}, not {years}.")
-    base_years = tuple(base_years) or (dataset.base_year,)
+    origins = origins or [dataset]
+    base_years = tuple(each.base_year for each in origins)
     method = Method(trend=tune, lag=0 if conditional else None)
     later = [_later_data(dataset, year, years) for year in base_years]
-    forecasters = [Forecaster(dataset, year, conditional) for year in base_years]
-    if conditional and (lacking := set(base_years) - set(feasible_years(dataset, None, True))):
+    forecasters = [Forecaster(each, each.base_year, conditional) for each in origins]
+    if conditional and (
+        lacking := [x.base_year for x in origins if not has_economy(x, x.base_year)]
+    ):
         raise InputError(
             "economy: a conditional forecast needs two regions or more, and their economy both "
             f"before {min(lacking)} and from then on. Add those years, or leave out --conditional."

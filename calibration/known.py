@@ -40,6 +40,12 @@ def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
             return None
         return replace(events, by_year=over)
 
+    def external(events: Events | None) -> Events | None:
+        """What a table of migration leaves over covers that table's interval."""
+        flows = dataset.migration
+        left_over = events and flows and events.source and events.source == flows.source
+        return cut(events, dataset.migration_interval if left_over else 1)
+
     return replace(
         dataset,
         base_year=year,
@@ -47,8 +53,8 @@ def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
         births=cut(dataset.births) or replace(dataset.births, by_year={}),
         deaths=cut(dataset.deaths) or replace(dataset.deaths, by_year={}),
         migration=cut(dataset.migration, dataset.migration_interval),
-        immigrants=cut(dataset.immigrants),
-        emigrants=cut(dataset.emigrants),
+        immigrants=external(dataset.immigrants),
+        emigrants=external(dataset.emigrants),
         economy=ended(dataset.economy, 1),
         schooling=cut(dataset.schooling, 0),
         headship=cut(dataset.headship, 0),
@@ -57,12 +63,22 @@ def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
     )
 
 
+def is_inferred(dataset: Dataset) -> bool:
+    """Whether migration came from two populations, which the reader chose for one base year."""
+    return any("is inferred from the populations" in notice for notice in dataset.notices)
+
+
 def unknown_in(dataset: Dataset, year: int) -> list[str]:
     """Each reason why no forecast could have been made in `year`."""
     problems = []
     if year not in dataset.population:
         listed = ", ".join(map(str, sorted(dataset.population)))
         problems.append(f"population: has no year {year}. Choose a --base-year from {listed}.")
+    if is_inferred(dataset) and year == min(dataset.population):
+        return [
+            f"migration: is inferred from two populations, and only one was known in {year}. "
+            "Choose a later --base-year, or give a table of migration."
+        ]
     needed = {
         "births": (dataset.births, 1),
         "deaths": (dataset.deaths, 1),
@@ -77,15 +93,18 @@ def unknown_in(dataset: Dataset, year: int) -> list[str]:
     return problems
 
 
-def feasible_years(
-    dataset: Dataset, years: int | None = None, conditional: bool = False
-) -> list[int]:
+def feasible_years(dataset: Dataset, years: int | None = None) -> list[int]:
     """The base years from which a forecast can be made, and scored within `years`."""
-    listed, economy = sorted(dataset.population), dataset.economy
+    # Inferred migration is there for whichever base year the data are read for.
+    tables = replace(dataset, migration=None) if is_inferred(dataset) else dataset
     return [
         year
-        for year, following in pairwise(listed)
-        if following - year <= (years or MAX_YEARS) and not unknown_in(dataset, year)
-        if not conditional
-        or (dataset.migration and economy and min(economy) < year <= max(economy))
+        for year, following in pairwise(sorted(dataset.population))
+        if following - year <= (years or MAX_YEARS) and not unknown_in(tables, year)
     ]
+
+
+def has_economy(dataset: Dataset, year: int) -> bool:
+    """Whether flows can follow an economy that is given both before `year` and from then on."""
+    economy = dataset.economy
+    return bool(dataset.migration and economy and min(economy) < year <= max(economy))

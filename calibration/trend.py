@@ -15,11 +15,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibration.flows import Period, flow_period, rates_without_moves
-from calibration.known import history
+from calibration.known import history, is_inferred, unknown_in
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.observed import exposure
 from microsim.data.rates import Rates
+from microsim.errors import InputError
 from microsim.numbers import ratio
 
 PERSISTENCE = 0.8  # the share of external migration's gap to its mean that outlasts a year
@@ -75,6 +76,8 @@ def trend_rates(dataset: Dataset, rates: Rates, years: int, smooth: bool = False
 
 
 def fit_trend(dataset: Dataset, smooth: bool = False) -> Trend:
+    if is_inferred(dataset) and dataset.base_year == min(dataset.population):
+        raise InputError(*unknown_in(dataset, dataset.base_year))
     known = history(dataset)
     # Asked for the base year, each table would say that it ends the year before.
     latest = rates_without_moves(known)

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
 from calibration.backtest import Backtest, run_backtest
 from calibration.intervals import DRAWS, check_draws
-from calibration.known import feasible_years
+from calibration.known import feasible_years, has_economy, is_inferred
 from microsim.api.progress import Progress, silent
 from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
@@ -56,7 +56,10 @@ def backtest(
     asked = (listed if isinstance(listed, str) else ",".join(map(str, listed))).strip().casefold()
     asked = "" if base_year is None else asked
     dataset = load_dataset(data, int(asked) if re.fullmatch("[0-9]{1,4}", asked) else None)
-    origins = _base_years(dataset, asked, years, conditional)
+    origins = [
+        load_dataset(data, year) if is_inferred(dataset) else replace(dataset, base_year=year)
+        for year in _base_years(dataset, asked, years, conditional)
+    ]
     steps = partial(progress, "Forecasting from each base year")
     result = run_backtest(dataset, years, conditional, tune, origins, draws, seed, steps)
     if out is not None:
@@ -78,8 +81,10 @@ def backtest(
 
 
 def _base_years(dataset: Dataset, asked: str, years: int | None, conditional: bool) -> list[int]:
-    """A span gives those of its years that are feasible. None means the data set's own."""
-    feasible = feasible_years(dataset, years, conditional)
+    """A span gives those of its years that are feasible. An empty list means the data set's own."""
+    feasible = [
+        y for y in feasible_years(dataset, years) if not conditional or has_economy(dataset, y)
+    ]
     if asked == "all" or (not asked and dataset.base_year == max(dataset.population)):
         return feasible or feasible_years(dataset)
     chosen: set[int] = set()
