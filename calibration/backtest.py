@@ -85,32 +85,31 @@ def run_backtest(
     years: int | None = None,
     conditional: bool = False,
     tune: bool = True,
-    origins: Sequence[Dataset] = (),
+    base_years: Sequence[int] = (),
+    read: Callable[[int], Dataset] | None = None,
     draws: int = DRAWS,
     seed: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Backtest:
-    """`origins` are the data as read for each base year; by default, the data set's own.
+    """`read` gives the data anew for another base year, since what a reader fills in depends on it.
 
     `microsim.backtest` explains the other arguments.
     """
     if years is not None and not 1 <= years <= MAX_YEARS:
         raise InputError(f"--years must be from 1 to {MAX_YEARS}, not {years}.")
-    origins = origins or [dataset]
-    base_years = tuple(each.base_year for each in origins)
+    base_years = tuple(base_years) or (dataset.base_year,)
     method = Method(trend=tune, lag=0 if conditional else None)
     later = [_later_data(dataset, year, years) for year in base_years]
-    forecasters = [Forecaster(each, each.base_year, conditional) for each in origins]
-    if conditional and (
-        lacking := [x.base_year for x in origins if not has_economy(x, x.base_year)]
-    ):
+    if conditional and (lacking := [y for y in base_years if not has_economy(dataset, y)]):
         raise InputError(
             "economy: a conditional forecast needs two regions or more, and their economy both "
             f"before {min(lacking)} and from then on. Add those years, or leave out --conditional."
         )
     tables, notices = [], []
-    for done, (forecaster, (targets, starts)) in enumerate(zip(forecasters, later, strict=True)):
+    for done, (year, (targets, starts)) in enumerate(zip(base_years, later, strict=True)):
         progress(done, len(base_years))
+        then = read(year) if read and year != dataset.base_year else dataset
+        forecaster = Forecaster(then, year, conditional)
         known = forecaster.known
         ends = targets + [start + dataset.migration_interval for start in starts]
         horizon = max(ends) - known.base_year

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
 from calibration.backtest import Backtest, run_backtest
 from calibration.intervals import DRAWS, check_draws
-from calibration.known import feasible_years, has_economy, is_inferred
+from calibration.known import feasible_years, has_economy
 from microsim.api.progress import Progress, silent
 from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
@@ -56,12 +56,9 @@ def backtest(
     asked = (listed if isinstance(listed, str) else ",".join(map(str, listed))).strip().casefold()
     asked = "" if base_year is None else asked
     dataset = load_dataset(data, int(asked) if re.fullmatch("[0-9]{1,4}", asked) else None)
-    origins = [
-        load_dataset(data, year) if is_inferred(dataset) else replace(dataset, base_year=year)
-        for year in _base_years(dataset, asked, years, conditional)
-    ]
+    origins, read = _base_years(dataset, asked, years, conditional), partial(load_dataset, data)
     steps = partial(progress, "Forecasting from each base year")
-    result = run_backtest(dataset, years, conditional, tune, origins, draws, seed, steps)
+    result = run_backtest(dataset, years, conditional, tune, origins, read, draws, seed, steps)
     if out is not None:
         with ResultFolder(out, "backtest") as folder:
             _write(result, folder)
