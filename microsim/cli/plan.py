@@ -21,6 +21,7 @@ def command(
     align: options.Align = True,
     smooth: options.Smooth = False,
     calibration: options.CalibrationFile = None,
+    assumptions: options.Assumptions = None,
     confirm: Annotated[bool, Option(help="Run the agents under the incentives.")] = True,
     replicates: options.Replicates = 10,
     sample: Annotated[
@@ -31,7 +32,7 @@ def command(
     threads: options.Threads = None,
     report: options.Report = True,
 ) -> None:
-    """Mihailov's cycle: from a regional plan to the incentives that staff it."""
+    """Mihailov's cycle: from a regional plan to one that can be staffed, and its grants."""
     flags = options.flags(locals(), "plan", str(file))
     from microsim.api.planning import plan
 
@@ -41,5 +42,5 @@ def command(
     for line in result.summary():
         say(f"{line}\n")
     shown = ["region", "required", "expected", "regulated", "incentive", "cost", "status"]
-    show_table(result.regulation[shown], "Net migrants, and the grants")
+    show_table(result.regulation[shown], "The first round: net migrants, and the grants")
     say(f"Results are in {flags['out']}")
