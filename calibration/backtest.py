@@ -105,7 +105,8 @@ def run_backtest(
             "economy: a conditional forecast needs two regions or more, and their economy both "
             f"before {min(lacking)} and from then on. Add those years, or leave out --conditional."
         )
-    tables, notices = [], []
+    tables = []
+    notices: list[str] = []
     for done, (year, (targets, starts)) in enumerate(zip(base_years, later, strict=True)):
         progress(done, len(base_years))
         then = read(year) if read and year != dataset.base_year else dataset
