@@ -25,7 +25,7 @@ def result_folder(
     if options.out is None:
         return nullcontext()
     parameters = baseline.parameters
-    identity = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
+    identity: dict = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
     if (kind := parameters.outlook.kind) != "constant":  # so that a refusal can name them
         identity["assumed"] = [kind, sha256(repr(parameters.outlook.points).encode()).hexdigest()]
     folder = ResultFolder(options.out, command, identity | inputs, options.resume)

@@ -37,7 +37,7 @@ MOST_ROWS = 400_000  # every year of the longest run, for the most regions
 _KEYS = ("year", "region")
 _WHOLE = ("all", "all regions", "national", "nation", "the nation")
 _EMPTY = ("", "NA", "NaN", "nan")  # as R and pandas write an empty cell
-_REMARKS = ("note", "notes", "comment", "comments", "source")
+_REMARKS = ("note", "comment", "remark", "source", "description")
 
 
 def read_outlook(source: AssumptionsSource, rates: Rates, findings: Findings) -> Outlook:
@@ -99,7 +99,7 @@ def _cells(grid: Grid, sexes: tuple[str, ...]) -> Cells:
             problems.append(f"{place}: has the column {name} twice. Keep one.")
         elif name:
             columns[name] = column
-        elif column.equals("").all() or _folded(text) in _REMARKS or (not at and _is_index(text)):
+        elif column.equals("").all() or _is_aside(text, first=not at):
             continue
         elif not text:
             row = grid.rows[body[np.argmin(column.equals(""))]]
@@ -123,9 +123,10 @@ def _folded(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
-def _is_index(text: str) -> bool:
-    """The row numbers that R and pandas write."""
-    return _folded(text) in ("", "unnamed_0")
+def _is_aside(header: str, first: bool) -> bool:
+    """Remarks, or the row numbers of R and pandas. Any other column might change the meaning."""
+    name = _folded(header)
+    return name.removesuffix("s") in _REMARKS or (first and name in ("", "unnamed_0"))
 
 
 def _is_data(grid: Grid, row: int, header: list[str]) -> bool:

@@ -36,7 +36,7 @@ class Pulls:
         self.stock = np.array([goal.column in STOCKS for goal in self.goals], dtype=bool)
         self.national = np.array([goal.region == regions for goal in self.goals], dtype=bool)
         before = dict(zip((g[:2] for g in start.goals), start.values, strict=True)) if start else {}
-        self.values = np.array([before.get(goal[:2], 0.0) for goal in self.goals])
+        self.values: Floats = np.array([before.get(goal[:2], 0.0) for goal in self.goals])
         self._opens = False
 
     def applied(self, rates: Rates, lived: Floats, patterns: Patterns) -> Rates:
@@ -44,7 +44,9 @@ class Pulls:
             rates = with_net_migration(rates, self.net, lived, patterns)
         if not self.goals:
             return rates
-        self._opens = self.national.any() and not (rates.immigrants.any() or rates.emigration.any())
+        self._opens = bool(self.national.any()) and not (
+            rates.immigrants.any() or rates.emigration.any()
+        )
         factor = np.exp(self.values @ self.members)[:, None, None]
         rates = replace(
             rates,

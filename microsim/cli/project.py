@@ -17,6 +17,7 @@ def command(
     """Life table, Rogers projection and stable population."""
     flags = options.flags(locals(), "project", data, [scenario] if scenario else [])
     from microsim.api.projection import project
+    from microsim.report.wording.outlook import ONE_SEX
 
     result, out = project(**flags), flags["out"]
     notify(result.notices)
@@ -36,6 +37,8 @@ def command(
     vital = vital.assign(net_migration=vital["net_migration"].round().astype(int))
     vital.columns = [name.replace("_", " ") for name in vital]
     show_table(vital, "What each region's own rates amount to", decimals=2)
+    if "life_expectancy" in result.vital and ONE_SEX not in result.notices:
+        say(ONE_SEX + "\n")
     if len(totals) > 1:
         title = (
             "Multiregional life expectancy, by region of birth: it includes years lived elsewhere"
