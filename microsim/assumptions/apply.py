@@ -74,7 +74,7 @@ class ScenarioPolicy:
         if problems:
             raise InputError(*problems)
         # These give the rates that the other changes start from.
-        summaries = [target for target in self.targets if target.change.what in SUMMARIES]
+        summaries = [t for t in self.targets if t.change.what in SUMMARIES and not t.change.neutral]
         self.summary = SummaryChanges(summaries, parameters) if summaries else None
 
         # People whom every cost and incentive treats alike share one matrix of each.

@@ -135,8 +135,9 @@ class Change(Checked):
         by_sex = self.sex and self.what != EXPECTANCY
         if self.what in SUMMARIES and (self.ages or self.qualification or by_sex):
             raise ValueError(
-                f"{self.what} sums up a whole population, so leave out ages, qualification"
-                + " and sex" * (self.what != EXPECTANCY)
+                f"{self.what} sums up a whole population, so leave out ages"
+                + ", sex" * (self.what != EXPECTANCY)
+                + " and qualification"
             )
         if self.what == "fertility" and self.factor is None and self.ages is None:
             raise ValueError(
@@ -150,6 +151,10 @@ class Change(Checked):
         if year < start or (self.end is not None and year > self.end):
             return 0.0
         return min(1.0, (year - start + 1) / max(self.ramp, 1))
+
+    @property
+    def neutral(self) -> bool:
+        return self.factor == 1 or self.add == 0
 
     def applied(self, level: Any, weight: float, unit: Any = 1.0) -> Any:
         """A level after this change, where `unit` is what 1 of `add` or `value` comes to."""

@@ -7,6 +7,7 @@ from scipy import stats
 
 import microsim
 from microsim import InputError
+from microsim.assumptions.outlook import SUMMARIES
 from microsim.assumptions.scenario import WHATS, load_scenario
 from microsim.cli.main import main
 from microsim.policy import arms
@@ -22,8 +23,9 @@ def test_a_scenario_that_changes_nothing_has_an_effect_of_exactly_zero(towns, fe
     neutral = [
         {"what": what, "factor": 1, "ages": "20-34", "region": "A"}
         for what in WHATS
-        if what != "link"
+        if what not in ("link", "schooling", *SUMMARIES)
     ]
+    neutral += [{"what": what, "factor": 1, "region": "A"} for what in SUMMARIES]
     neutral.append({"what": "link", "origin": "A", "destination": "C", "factor": 1})
     behaviour = {"feedback": feedback, "sensitivity": 0.3, "discount_rate": 0.02, "move_share": 0.4}
     scenarios = [

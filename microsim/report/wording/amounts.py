@@ -46,7 +46,7 @@ def change_lines(parameters: Assumptions, scenario: Scenario, years: int) -> Ite
         acting = next((step for step in steps if (step[0] != step[1]).any()), None)
         if not any(change.weight(year, run[0]) for year in run):
             line = f"lies outside the run's years, {run[0]} to {run[-1]}, and so does nothing."
-        elif policy.summary and change.what in SUMMARIES:
+        elif policy.summary and change.what in SUMMARIES and not change.neutral:
             line = _summary_line(policy.summary, parameters, target, run, goals)
         elif acting is None:
             line = f"leaves {change.what} as it was."
