@@ -12,7 +12,7 @@ from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, age
 from microsim.ageing.observed import observed_dates, why_not_observed
 from microsim.ageing.projected import last_year
 from microsim.api.looking_ahead import with_assumptions
-from microsim.api.output import assumed
+from microsim.api.output import assumed, open_folder
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.dataset import Dataset
@@ -21,7 +21,7 @@ from microsim.display import title
 from microsim.errors import InputError
 from microsim.report.pages import write_report
 from microsim.report.wording.outlook import rates_ahead
-from microsim.results.folder import MANIFEST, ResultFolder, read_manifest
+from microsim.results.folder import MANIFEST, read_manifest
 from microsim.results.replicates import BASELINE_FILE, read_replicates, read_trajectory
 
 Source = Literal["run", "observed", "projection"]
@@ -56,6 +56,7 @@ def decompose(
     base_year: int | None = None,
     out: str | Path | None = None,
     report: bool = True,
+    excel: bool = False,
 ) -> Decomposition:
     """Why a population ages: migration's effect, and Hristov's decomposition.
 
@@ -73,6 +74,7 @@ def decompose(
         base_year: The year to start from, in place of the data set's own.
         out: A folder for the results. Without it nothing is written.
         report: Whether to write report.html there.
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
         if projection is not None or base_year is not None or assumptions is not None:
@@ -90,7 +92,7 @@ def decompose(
         provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
         provenance |= {"assumptions": assumed(parameters)} if parameters else {}
     if out is not None:
-        with ResultFolder(out, "decompose") as folder:
+        with open_folder(out, "decompose", excel) as folder:
             for name, table in result.files().items():
                 folder.write_table(name, table)
             if report:

@@ -9,6 +9,7 @@ from pathlib import Path
 from calibration.backtest import Backtest, run_backtest
 from calibration.intervals import DRAWS, check_draws
 from calibration.known import feasible_years, has_economy
+from microsim.api.output import open_folder
 from microsim.api.progress import Progress, silent
 from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
@@ -31,6 +32,7 @@ def backtest(
     draws: int = DRAWS,
     seed: int = 1,
     progress: Progress = silent,
+    excel: bool = False,
 ) -> Backtest:
     """Forecast from earlier years, and score the trend, its intervals and two baselines.
 
@@ -47,6 +49,7 @@ def backtest(
         draws: How many futures give the intervals, for each base year.
         seed: The same seed gives the same futures.
         progress: Called with a stage, the work done and its total.
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     check_draws(draws)
     seed = check_settings(seed=seed).seed
@@ -60,7 +63,7 @@ def backtest(
     steps = partial(progress, "Forecasting from each base year")
     result = run_backtest(dataset, years, conditional, tune, origins, read, draws, seed, steps)
     if out is not None:
-        with ResultFolder(out, "backtest") as folder:
+        with open_folder(out, "backtest", excel) as folder:
             _write(result, folder)
             chosen = (asked or "all") if len(origins) > 1 else result.base_year
             flags = {"base_year": chosen, "years": years, "tune": tune, "draws": draws}

@@ -62,6 +62,7 @@ def experiment(
     resume: bool = False,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Progress = silent,
+    excel: bool = False,
 ) -> Experiment:
     """The effect of each scenario against its baseline, with which it shares its luck.
 
@@ -92,6 +93,7 @@ def experiment(
         resume: Whether to carry on with interrupted work there.
         checkpoint_seconds: The least time between checkpoints.
         progress: Called with the name of a stage, how much of it is done, and its total.
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     settings = check_settings(**locals() | {"replicates": 1 if replicates == 0 else replicates})
     years, replicates = settings.years, 0 if replicates == 0 else settings.replicates

@@ -46,6 +46,7 @@ def forecast(
     out: str | Path | None = None,
     report: bool = True,
     progress: Progress = silent,
+    excel: bool = False,
 ) -> Forecast:
     """Forecast each region's population and its bands of age, with 80% and 95% intervals.
 
@@ -67,6 +68,7 @@ def forecast(
         out: A folder for the results. Without it nothing is written.
         report: Whether to write report.html there.
         progress: Called with the name of a stage, how much of it is done, and its total.
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     assumptions = "trend" if assumptions is None else assumptions
     settings = check_settings(**locals())

@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
+from microsim.results.disk import whole_file
 from microsim.results.folder import ResultFolder
 from microsim.results.replicates import pack_rates
 
@@ -28,7 +30,7 @@ def result_folder(
     identity: dict = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
     if (kind := parameters.outlook.kind) != "constant":  # so that a refusal can name them
         identity["assumed"] = [kind, sha256(repr(parameters.outlook.points).encode()).hexdigest()]
-    folder = ResultFolder(options.out, command, identity | inputs, options.resume)
+    folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
     folder.describe(
         name=parameters.name,
         illustrative=parameters.illustrative,
@@ -37,6 +39,19 @@ def result_folder(
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
     return folder
+
+
+def open_folder(
+    out: str | Path, command: str, excel: bool, inputs: Any = None, resume: bool = False
+) -> ResultFolder:
+    return ResultFolder(out, command, inputs, resume, _add_workbook if excel else None)
+
+
+def _add_workbook(work: Path, manifest: dict[str, Any]) -> None:
+    from microsim.report.workbook import WORKBOOK, write_workbook
+
+    with whole_file(work / WORKBOOK) as file:
+        write_workbook(file, work, manifest)
 
 
 def repeated(settings: RunSettings) -> dict[str, Any]:

@@ -46,6 +46,7 @@ def calibrate(
     smooth: bool = False,
     out: str | Path | None = None,
     assumptions: AssumptionsSource = None,
+    excel: bool = False,
 ) -> Calibration:
     """Estimate the parameters, and align them to the Rogers projection.
 
@@ -59,6 +60,7 @@ def calibrate(
         out: A folder for the results. Without it nothing is written.
         assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
             DataFrame of summary paths.
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     settings = check_settings(**locals())
     calibration = aligned(prepare(data, settings), settings)

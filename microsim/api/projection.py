@@ -74,6 +74,7 @@ def project(
     assumptions: AssumptionsSource = None,
     scenario: ScenarioSource | None = None,
     bands: BandSource = (),
+    excel: bool = False,
 ) -> Projection:
     """The life table, the Rogers and Leslie projections, and the stable population.
 
@@ -88,6 +89,7 @@ def project(
             DataFrame of summary paths.
         scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
         bands: Your own bands of age for `derived`, such as ["6-11", "oldest=85+"].
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     settings = check_settings(**locals())
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)

@@ -73,6 +73,7 @@ def run(
     resume: bool = False,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Progress = silent,
+    excel: bool = False,
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 
@@ -106,6 +107,7 @@ def run(
         resume: Whether to carry on with interrupted work there.
         checkpoint_seconds: The least time between checkpoints.
         progress: Called with the name of a stage, how much of it is done, and its total.
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     settings = check_settings(**locals())
     policy = None if scenario is None else load_scenario(scenario)

@@ -28,6 +28,7 @@ def command(
     seed: Seed = 1,
     out: Out = None,
     report: Report = True,
+    excel: options.Excel = False,
 ) -> None:
     """Forecast from earlier base years, and score against the later data."""
     flags = options.flags(locals(), "backtest", data)

@@ -12,6 +12,7 @@ def command(
     align: options.Align = True,
     smooth: options.Smooth = False,
     assumptions: options.Assumptions = None,
+    excel: options.Excel = False,
 ) -> None:
     """Estimate and save the parameters, for --calibration to reuse."""
     flags = options.flags(locals(), "calibrate", data)

@@ -39,6 +39,7 @@ def command(
     base_year: BaseYear = None,
     out: Out = None,
     report: Report = True,
+    excel: options.Excel = False,
 ) -> None:
     """Explain ageing: what migration did, and the parts of births and deaths."""
     flags = options.flags(locals(), "decompose", data)

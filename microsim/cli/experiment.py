@@ -39,6 +39,7 @@ def command(
     histories: options.Histories = False,
     resume: options.Resume = False,
     checkpoint_seconds: options.CheckpointSeconds = 30.0,
+    excel: options.Excel = False,
 ) -> None:
     """Measure the effects of scenarios against the baseline."""
     flags = options.flags(locals(), "experiment", data, [*(files or ()), *filter(None, [scenario])])

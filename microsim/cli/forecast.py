@@ -35,6 +35,7 @@ def command(
     ] = None,
     out: options.Out = None,
     report: options.Report = True,
+    excel: options.Excel = False,
 ) -> None:
     """Forecast with 80% and 95% prediction intervals."""
     flags = options.flags(locals(), "forecast", data, [scenario] if scenario else [])

@@ -50,6 +50,7 @@ CheckpointSeconds = Annotated[float, Option(min=0, help="Least time between chec
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
+Excel = Annotated[bool, Option("--excel", help="Write the tables to results.xlsx too.")]
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 

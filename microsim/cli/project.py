@@ -13,6 +13,7 @@ def command(
     assumptions: options.Assumptions = None,
     scenario: options.ScenarioFile = None,
     bands: options.Bands = None,
+    excel: options.Excel = False,
 ) -> None:
     """Life table, Rogers projection and stable population."""
     flags = options.flags(locals(), "project", data, [scenario] if scenario else [])

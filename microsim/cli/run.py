@@ -39,6 +39,7 @@ def simulating(name: str, description: str, finish: Callable[["Run"], None]) -> 
         histories: options.Histories = False,
         resume: options.Resume = False,
         checkpoint_seconds: options.CheckpointSeconds = 30.0,
+        excel: options.Excel = False,
     ) -> None:
         flags = options.flags(locals(), name, data, [scenario] if scenario else [])
         from microsim.api.simulation import run

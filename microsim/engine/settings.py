@@ -34,6 +34,7 @@ class RunSettings(BaseModel):
     scheduler: Any = None
     out: Any = None
     report: Any = True
+    excel: Any = False
     histories: Any = False
     resume: Any = False
     checkpoint_seconds: Any = CHECKPOINT_SECONDS

@@ -6,7 +6,7 @@ a full disk leaves earlier results whole, and leaves what `--resume` needs.
 
 import errno
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -28,7 +28,8 @@ class ResultFolder:
 
     Only files written through `whole_file`, as the methods here and archives are, count as results.
     `inputs` is all that decides them. Interrupted work is reused if it matches, and finished
-    replicates that do not match are never deleted.
+    replicates that do not match are never deleted. `last` may add a file that is made from all the
+    others: it is given `work`, and what run.json is about to say.
     """
 
     def __init__(
@@ -37,11 +38,12 @@ class ResultFolder:
         command: str,
         inputs: Mapping[str, Any] | None = None,
         resume: bool = False,
+        last: Callable[[Path, dict[str, Any]], None] | None = None,
     ) -> None:
         self.path = Path(path).absolute()
         self._work = Work(self.path)
         self.work = self._work.path
-        self._shown, self._resume = path, resume
+        self._shown, self._resume, self._last = path, resume, last
         self._inputs = plain({"command": command, **(inputs or {})})
         self._entries: dict[str, Any] = {}
         self._lock: int | None = None
@@ -134,13 +136,18 @@ class ResultFolder:
                 "ILLUSTRATIVE.txt",
                 "These results rest on invented data. They are no finding about a real place.\n",
             )
-        new = [name for name in self._work.files() if not Path(name).name.startswith(".")]
+        if self._last:
+            self._last(self.work, plain(self._entries | self._inputs | {"files": self._written()}))
+        new = self._written()
         old = _earlier(self.path).get("files", [])
         # Written first: if the disk is full, it must fail before anything is replaced.
         self._write_manifest("complete", new, self.work / COMPLETE)
         self._write_manifest(UNFINISHED, sorted({*old, *new}))
         remove(self.path, set(old).intersection(files_in(self.path)).difference(new))
         self._work.publish(new)
+
+    def _written(self) -> list[str]:
+        return [name for name in self._work.files() if not Path(name).name.startswith(".")]
 
     def _drop_if_empty(self) -> None:
         """Input that is refused before anything is written leaves no trace."""
