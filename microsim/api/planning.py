@@ -23,6 +23,7 @@ from microsim.planning import confirmation as confirming
 from microsim.planning.conclusion import Conclusion, conclude
 from microsim.planning.confirmation import Confirmation
 from microsim.planning.cycle import Cycle, run_cycle
+from microsim.planning.economy.regional import read_economy
 from microsim.planning.expectation import with_plan_behaviour
 from microsim.planning.final_tables import final_tables
 from microsim.planning.labour_table import read_requirement
@@ -153,10 +154,13 @@ def plan(
     parameters = with_plan_behaviour(baseline.parameters, written)
 
     progress("Solving the plan")
-    requirement, read = (
-        (None, ()) if table is None else read_requirement(table, written, parameters)
-    )
-    cycle = run_cycle(written, parameters, baseline.alignment, requirement)
+    planned, requirement, read, hashes = written, None, tuple[str, ...](), {}
+    if table is not None:
+        requirement, read = read_requirement(table, written, parameters)
+    elif written.economy:
+        economy = read_economy(written, parameters, place.parent)
+        planned, read, hashes = economy.plan, economy.notices, dict(economy.hashes)
+    cycle = run_cycle(planned, parameters, baseline.alignment, requirement)
     conclusion = conclude(cycle, partial(progress, "Staffing the plan"))
     confirmation = labour = None
     if confirm:
@@ -177,7 +181,7 @@ def plan(
     inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}
     with result_folder("plan", baseline, settings, **inputs) as folder:
         if folder:
-            hashes = dict(baseline.dataset.hashes) if baseline.dataset else {}
+            hashes |= baseline.dataset.hashes if baseline.dataset else {}
             if isinstance(table, str | Path):
                 hashes[Path(table).name] = sha256(Path(table).read_bytes()).hexdigest()
             folder.describe(name=result.name, illustrative=result.illustrative, input_hashes=hashes)
@@ -201,13 +205,13 @@ def _inputs(
         beside = place.parent / written.data
         data = written.data if written.data in example_names() and not beside.exists() else beside
     if requirements is None and written.requirements is not None:
-        if written.sector:
+        if written.sector or written.economy:
             raise InputError(f"{place}: give either sectors or 'requirements', not both.")
         requirements = place.parent / written.requirements
-    if requirements is None and not written.sector:
+    if requirements is None and not (written.sector or written.economy):
         raise InputError(
-            f"{place}: give [[sector]] tables to begin at stage 1, or 'requirements', a table of "
-            "the workers needed, to begin at stage 4."
+            f"{place}: give [[sector]] or [economy] to begin at stage 1, or 'requirements', a "
+            "table of the workers needed, to begin at stage 4."
         )
     return data, requirements
 

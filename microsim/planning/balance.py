@@ -11,6 +11,7 @@ from microsim.planning.constraints import (
     CONSUMPTION,
     EXPORTS,
     IMPORTS,
+    evenness,
     labour_terms,
     regional_constraints,
     trade_terms,
@@ -60,7 +61,7 @@ class Balance:
     @property
     def output(self) -> Floats:
         sectors = [activity.sector for activity in self.outputs]
-        return np.bincount(sectors, list(self.outputs.values())).astype(float)
+        return np.bincount(sectors, list(self.outputs.values()), len(self.personal)).astype(float)
 
     @property
     def materials(self) -> Floats:
@@ -119,11 +120,9 @@ def best_balance(
     unreported: Sequence[Constraint] = (),
 ) -> Balance:
     """The most consumption. Among equals, each of `ties` in turn, and then the least imports."""
-    solution = maximise(
-        title,
-        {CONSUMPTION: 1.0},
-        [*constraints, *unreported],
-        [*filter(None, ties), trade_terms(production, IMPORTS, -1)],
-    )
+    spreads, even = evenness(production, activities)
+    ties = [*ties, trade_terms(production, IMPORTS, -1), even]
+    every = [*constraints, *unreported, *spreads]
+    solution = maximise(title, {CONSUMPTION: 1.0}, every, list(filter(None, ties)))
     solution = replace(solution, outcomes=solution.outcomes[: len(constraints)])
     return Balance.of(production, activities, solution)

@@ -41,11 +41,13 @@ class Confirmation:
     def margin(self) -> Floats:
         """Half of Student's interval, with Bonferroni's correction for the number of places.
 
-        It is at least one simulated person, since a few tiny replicates can all come out alike.
+        A few small replicates can all come out alike. So their spread is taken as at least that of
+        rounding to whole people, and the margin as at least one simulated person.
         """
         replicates, places = self.counts.shape
         tail = (1 - CONFIDENCE) / 2 / places
-        return np.maximum(stats.t.isf(tail, replicates - 1) * self.standard_error, 1 / self.sample)
+        error = np.maximum(self.standard_error, 1 / self.sample / np.sqrt(12 * replicates))
+        return np.maximum(stats.t.isf(tail, replicates - 1) * error, 1 / self.sample)
 
     def agrees_with(self, expected: Floats) -> np.ndarray:
         return abs(self.mean - expected.ravel()) <= self.margin

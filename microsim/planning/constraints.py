@@ -11,6 +11,7 @@ from microsim.planning.production import Activity, Production, by_site
 from microsim.planning.programme import Constraint, Sense, Terms
 
 CONSUMPTION, IMPORTS, EXPORTS = "consumption", "imports", "exports"
+_TANGENTS = 12
 # Each limit on resources, with its equation and the coefficient that draws on it.
 RESOURCES = {
     "materials": ("11e", "inputs"),
@@ -64,6 +65,24 @@ def site_limits(production: Production, activities: Sequence[Activity]) -> Itera
         if site.max_wages is not None:
             wages = use_of("wages", techniques)
             yield Constraint(f"wages of {name}", "11h", wages, "at most", site.max_wages)
+
+
+def evenness(
+    production: Production, activities: Sequence[Activity]
+) -> tuple[list[Constraint], Terms]:
+    """A last aim for sectors from tables, whose sites are all alike and so could swap their work.
+
+    It is the least sum of output^2 / base output, which spreads change evenly (ours). The square is
+    followed by its tangents, and the constraints hold a variable above those.
+    """
+    constraints, aim = [], {}
+    for key, techniques in by_site(activities).items() if production.plan.economy else ():
+        base, capacity = techniques[0].site.output, techniques[0].site.capacity
+        aim["spread", key] = -1.0
+        for level in np.linspace(0.5, max((capacity or 0) / base, 1.5), _TANGENTS):
+            terms: Terms = {**dict.fromkeys(techniques, 2 * level), ("spread", key): -1.0}
+            constraints.append(Constraint("spread", "ours", terms, "at most", base * level**2))
+    return constraints, aim
 
 
 def site_name(production: Production, activity: Activity) -> str:

@@ -76,6 +76,8 @@ def describe_production(plan: Plan, parameters: Assumptions) -> Production:
             for site in sector.sites
         }
     )
+    if not rows:
+        raise InputError("plan: no sector has a site, so it has no subregions.")
     base, planned = (
         project_workforce(parameters, plan.labour, [regions[row] for row in rows], year)
         for year in (parameters.rates.base_year, plan.year)
@@ -109,6 +111,15 @@ def by_site(activities: Iterable[Activity]) -> dict[tuple[int, int], list[Activi
     return sites
 
 
+def multipliers(plan: Plan) -> Floats:
+    """The output, over all sectors, that one unit of each product's final demand calls for.
+
+    These are the column sums of Leontief's inverse of I - A, as if nothing more were imported.
+    """
+    inputs = np.column_stack([_products(plan, sector, "inputs") for sector in plan.sector])
+    return np.linalg.solve((np.eye(len(inputs)) - inputs).T, np.ones(len(inputs)))
+
+
 def _observed(
     plan: Plan, number: int, site: Site, workforce: Workforce, incomes: Floats
 ) -> Activity:
@@ -121,8 +132,9 @@ def _observed(
     given = np.array(in_order(sector.wages, qualifications, "qualification", f"{place}, wages"))
     wages = labour * np.where(given > 0, given, incomes[subregion]) / plan.money_unit
     inputs, capital = (_products(plan, sector, key) for key in ("inputs", "capital"))
+    created = 1 - inputs.sum() - sector.other_inputs
     return Activity(
-        number, subregion, site, PRESENT_TECHNIQUE, inputs, capital, labour, wages, 1 - inputs.sum()
+        number, subregion, site, PRESENT_TECHNIQUE, inputs, capital, labour, wages, created
     )
 
 
@@ -162,5 +174,7 @@ def _prospective(plan: Plan, observed: Activity, workforce: Workforce) -> Iterat
             capital=observed.capital * technique.capital,
             labour=observed.labour * saving,
             wages=observed.wages * saving * sector.wage_factor,
-            value_added=float(sector.price - prices @ inputs),
+            value_added=float(
+                sector.price - prices @ inputs - sector.other_inputs * technique.inputs
+            ),
         )

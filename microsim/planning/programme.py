@@ -99,10 +99,14 @@ def _outcome(constraint: Constraint, values: Mapping[Hashable, float], price: fl
 
 def _matrix(rows: Sequence[Terms], variables: Sequence[Hashable]) -> sparse.csr_array:
     column = {key: number for number, key in enumerate(variables)}
-    matrix = sparse.lil_array((len(rows), len(variables)))
-    for row, terms in enumerate(rows):
-        matrix[row, [column[key] for key in terms]] = list(terms.values())
-    return matrix.tocsr()
+    cells = (
+        [row for row, terms in enumerate(rows) for _ in terms],
+        [column[key] for terms in rows for key in terms],
+    )
+    weights = np.array([weight for terms in rows for weight in terms.values()], dtype=float)
+    matrix = sparse.csr_array((weights, cells), shape=(len(rows), len(variables)))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _balancing_scales(matrix: sparse.coo_array) -> tuple[Floats, Floats]:

@@ -34,6 +34,8 @@ def optimise_sectors(production: Production, prospective: Balance) -> SectorOpti
     solutions, outputs = {}, {}
     for number, sector in enumerate(production.plan.sector):
         own = [activity for activity in production.activities if activity.sector == number]
+        if not own:
+            continue
         solution = maximise(
             f"The optimisation of {sector.name} (stage 2)",
             {activity: activity.income for activity in own},

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from microsim.assumptions.scenario import Change
 from microsim.data.dataset import AMENITIES
 from microsim.data.schema import fold
+from microsim.data.settings import Recipe
 from microsim.data.toml import load_toml, parse_settings
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
@@ -18,6 +19,7 @@ from microsim.migration.behaviour import Behaviour
 PLAN_FORMAT = 1
 PRESENT_TECHNIQUE = "present"
 TRAINING_COST = 2.0  # assumed, in years of mean income
+_RECIPE_KEYS = ("file", "sheet", "where", "labels", "unit", "decimal", "encoding")
 LARGEST = 1e18  # this and its inverse keep products and ratios of a plan's figures finite
 
 
@@ -75,8 +77,9 @@ class Sector(_Table):
     """One sector and its product. Quantities are money at the base year's prices."""
 
     name: str
-    sites: tuple[Site, ...] = Field(min_length=1)
+    sites: tuple[Site, ...]  # none, for a product that the region only imports
     inputs: dict[str, Amount] = {}  # A: each product used up, per unit of output
+    other_inputs: float = Field(default=0, ge=0, lt=1)  # bought outside the balance, likewise
     capital: dict[str, Amount] = {}  # B: each product invested a year, per unit of output
     personal: Amount = 0  # the base year's final consumption, which fixes the assortment
     public: Amount = 0
@@ -93,6 +96,8 @@ class Sector(_Table):
     def _coherent(self) -> Self:
         _refuse_repeats("site", (site.subregion for site in self.sites))
         _refuse_repeats("technique", [PRESENT_TECHNIQUE, *(each.name for each in self.technique)])
+        if not self.sites and (self.amenity or "max_imports" not in self.model_fields_set):
+            raise ValueError("a sector needs sites, or max_imports if it is only imported")
         if self.amenity is None:
             if any(site.provision != 1 for site in self.sites):
                 raise ValueError("only the sites of a sector with an amenity have a provision")
@@ -107,6 +112,29 @@ class Sector(_Table):
         elif not self.personal + self.public:
             raise ValueError("an amenity needs its personal or public consumption")
         return self
+
+
+class Economy(_Table):
+    """The tables that stand in for `[[sector]]`. Each is a file, or a recipe for reading one."""
+
+    flows: Recipe
+    final_demand: Recipe | None = None
+    sectors: Recipe | None = None
+    employment: Recipe
+    employment_unit: Positive = 1  # of the whole table's employment, in workers
+    subregions: tuple[str, ...] = ()  # by default, all that `employment` lists
+    growth: float = Field(default=0.03, ge=0, le=0.1)  # the most a year, of sites and of imports
+    decline: float = Field(default=1, ge=0, le=1)  # the most a year, of sites
+    sector: dict[str, dict[str, Any]] = {}  # keys of `Sector` that replace the tables' figures
+
+    @field_validator("flows", "final_demand", "sectors", "employment", mode="before")
+    @classmethod
+    def _file_alone(cls, recipe: Any) -> Any:
+        if isinstance(recipe, str | Path):
+            return {"file": str(recipe)}
+        if isinstance(recipe, Mapping) and (others := sorted(recipe.keys() - _RECIPE_KEYS)):
+            raise ValueError(f"unknown key '{others[0]}'. {suggest(others[0], _RECIPE_KEYS)}")
+        return recipe
 
 
 class Limits(_Table):
@@ -198,6 +226,7 @@ class Plan(_Table):
     money_unit: Positive = 1  # of the sectors and limits, in the units of economy.csv
     public_share: float | None = Field(default=None, ge=0, le=1)
     sector: tuple[Sector, ...] = ()
+    economy: Economy | None = None
     limits: Limits = Limits()
     labour: Labour = Labour()
     regulation: Regulation = Regulation()
@@ -214,6 +243,8 @@ class Plan(_Table):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         _refuse_repeats("sector", (sector.name for sector in self.sector))
+        if self.economy:  # its tables have consumption
+            return self
         if self.sector and not any(sector.personal + sector.public for sector in self.sector):
             raise ValueError("no sector has personal or public consumption, so the plan has no aim")
         for kind, unwanted in (("personal", 1), ("public", 0)):

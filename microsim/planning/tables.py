@@ -10,6 +10,7 @@ from microsim.planning.balance import Balance
 from microsim.planning.confirmation import Confirmation
 from microsim.planning.cycle import Cycle, Optimisation
 from microsim.planning.efficiency import Appraisal
+from microsim.planning.production import multipliers
 from microsim.planning.programme import Outcome
 from microsim.planning.workforce import Workforce
 
@@ -41,6 +42,8 @@ def optimisation_tables(stages: Optimisation) -> dict[str, pd.DataFrame]:
     tables = {}
     for stage, balance in balances.items():
         tables |= balance_tables(stage, balance, sectors)
+    factors = multipliers(stages.production.plan)
+    tables["multipliers"] = pd.DataFrame({"sector": sectors, "output_multiplier": factors})
     tables["stage2_labour"]["freed"] = stages.sectors.freed.ravel()
     by_sector = {name: _constraints(s.outcomes) for name, s in stages.sectors.solutions.items()}
     together = pd.concat(by_sector, names=["sector"])

@@ -107,6 +107,8 @@ def _basis(result: "PlanResult") -> list[Item]:
         "a grant passes at none. “No gap” passes, but the final plan has no use for its workers."
     )
     formats = dict.fromkeys(["Workers", "Cost"], ",.0f") | {"Passes from sensitivity": ".2g"}
+    if not (measures["incentive"] > 0).any():
+        formats["Grant per person"] = ".0f"
     table = headed("Grants and training", measures.rename(columns=names), note, formats)
     return [*items, table] if len(measures) else items
 

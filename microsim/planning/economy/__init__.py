@@ -1,0 +1,1 @@
+"""A plan's sectors, from the tables that statistical offices publish."""
