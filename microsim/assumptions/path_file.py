@@ -23,8 +23,8 @@ from microsim.data.files.frames import read_frame
 from microsim.data.files.grid import Grid
 from microsim.data.files.sources import Sources, read_file
 from microsim.data.findings import Findings, first_few, quoted
+from microsim.data.parsing.cells import Cells
 from microsim.data.parsing.labels import Name, Special, parse_name, parse_year
-from microsim.data.parsing.layout import Cells
 from microsim.data.parsing.numbers import read_numbers
 from microsim.data.rates import Rates
 from microsim.data.schema import HEADER_SEARCH_ROWS, heading
@@ -36,7 +36,8 @@ AssumptionsSource = Any
 MOST_ROWS = 400_000  # every year of the longest run, for the most regions
 _KEYS = ("year", "region")
 _WHOLE = ("all", "all regions", "national", "nation", "the nation")
-_REMARKS = ("note", "notes", "comment", "comments", "source")
+_EMPTY = ("", "NA", "NaN", "nan")  # as R and pandas write an empty cell
+_REMARKS = ("note", "comment", "remark", "source", "description")
 
 
 def read_outlook(source: AssumptionsSource, rates: Rates, findings: Findings) -> Outlook:
@@ -98,7 +99,7 @@ def _cells(grid: Grid, sexes: tuple[str, ...]) -> Cells:
             problems.append(f"{place}: has the column {name} twice. Keep one.")
         elif name:
             columns[name] = column
-        elif column.equals("").all() or _folded(text) in _REMARKS or (not at and _is_index(text)):
+        elif column.equals("").all() or _is_aside(text, first=not at):
             continue
         elif not text:
             row = grid.rows[body[np.argmin(column.equals(""))]]
@@ -122,9 +123,10 @@ def _folded(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
-def _is_index(text: str) -> bool:
-    """The row numbers that R and pandas write."""
-    return _folded(text) in ("", "unnamed_0")
+def _is_aside(header: str, first: bool) -> bool:
+    """Remarks, or the row numbers of R and pandas. Any other column might change the meaning."""
+    name = _folded(header)
+    return name.removesuffix("s") in _REMARKS or (first and name in ("", "unnamed_0"))
 
 
 def _is_data(grid: Grid, row: int, header: list[str]) -> bool:
@@ -160,7 +162,7 @@ def _points(cells: Cells, rates: Rates, findings: Findings) -> dict[Point, int]:
             continue
         for name, column in cells.values.items():
             code, text = column.codes[at], column.text(at)
-            if not text or text in ("NA", "NaN", "nan") or numbers[name].nil[code]:
+            if text in _EMPTY or numbers[name].nil[code]:
                 continue
             value = float(numbers[name].values[code])
             if not np.isfinite(value):
@@ -201,7 +203,7 @@ def _region(cells: Cells, at: int, places: dict[str, int], regions: tuple[str, .
     text = cells.keys["region"].text(at) if "region" in cells.keys else ""
     if (folded := Name.of(text).folded) in places:
         return places[folded] if len(regions) > 1 else 1
-    if folded in _WHOLE or parse_name(text) in (Special.BLANK, Special.TOTAL):
+    if folded in _WHOLE or text in _EMPTY or parse_name(text) in (Special.BLANK, Special.TOTAL):
         return len(regions)
     raise ValueError(f"unknown region {quoted(text)}. {suggest(text, regions)}")
 
