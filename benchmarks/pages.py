@@ -1,4 +1,4 @@
-"""What a report costs, and how fast the app plays.
+"""What a report costs, and how fast the app answers and plays.
 
 python -m benchmarks.pages report DATA_OR_NUMBER_OF_REGIONS
 python -m benchmarks.pages app [DATA]
@@ -14,14 +14,30 @@ from collections.abc import Callable
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import numpy as np
 import psutil
 
 import microsim
+from microsim.app.server import HORIZON
 from microsim.data.synthetic import generate_rates
 from microsim.report.pages import write_report
 from microsim.results.folder import ResultFolder
 
-YEARS, RESETS = 50, 40
+YEARS, RESETS = HORIZON, 40
+# Sets an input, and gives the milliseconds until the frame after a part of the page has changed.
+_UNTIL_DRAWN = """(input, [value, event, selector]) => new Promise(done => {
+    const shown = () => document.querySelector(selector).innerHTML;
+    const before = shown(), start = performance.now();
+    const watch = new MutationObserver(() => {
+        if (shown() === before) return;
+        watch.disconnect();
+        requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
+    });
+    const all = {subtree: true, childList: true, characterData: true, attributes: true};
+    watch.observe(document.body, all);
+    input.value = value;
+    input.dispatchEvent(new Event(event));
+})"""
 
 
 def timed(work: Callable[[], object], process: psutil.Process) -> tuple[float, float]:
@@ -51,23 +67,43 @@ def app(*data: str) -> None:
                 browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
                 page = browser.new_page(viewport={"width": 1366, "height": 768})
                 page.goto(url, timeout=0)
-                play_and_reset(page, psutil.Process(server.pid))
+                (driver,) = (x for x in psutil.Process().children() if x.pid != server.pid)
+                use(page, psutil.Process(server.pid), driver)
         finally:
             server.terminate()
 
 
-def play_and_reset(page, server: psutil.Process) -> None:
+def use(page, server: psutil.Process, browser: psutil.Process) -> None:
     page.set_default_timeout(300_000)
-    year = page.locator(".ms-keys strong").first
-    first = int(year.inner_text())
+    year, effect = (page.locator(".ms-keys strong").nth(at) for at in (0, 3))
+    first = int(year.inner_text()) - YEARS
+
+    def answer(name: str, field, values: range, event: str, watched: str) -> None:
+        rounds = []
+        for value in values:
+            used = processor_time(server), processor_time(browser)
+            clock = field.evaluate(_UNTIL_DRAWN, [value, event, watched]) / 1000
+            page.wait_for_timeout(1000)  # what follows the answer counts as processor time
+            rounds.append(
+                (clock, processor_time(server) - used[0], processor_time(browser) - used[1])
+            )
+        clock, serving, drawing = np.median(rounds, axis=0)
+        print(
+            f"{name}: {clock:.2f} s by the clock (longest {max(rounds)[0]:.2f} s); processor "
+            f"{serving:.2f} s in the server and {drawing:.2f} s in the browser"
+        )
+
+    income = page.get_by_label("Income, % more")
+    answer("A changed policy", income, range(3, 30, 3), "change", ".ms-keys div:last-child strong")
+    assert effect.inner_text().startswith("+")
+    slider = page.get_by_role("slider", name="Year shown")
+    answer("The year slider", slider, range(0, YEARS, 2), "input", ".ms-overview > :first-child")
 
     def press(button: str, until: int) -> None:
         page.get_by_role("button", name=button).click()
         year.filter(has_text=str(until)).wait_for()
 
-    page.locator(".ms-income .v-slider").click(position={"x": 225, "y": 12})
-    press("Apply", first)
-    page.get_by_text("In effect in").wait_for()
+    press("Reset", first)
     for tab in ("Overview", "Ages", "Change", "One person"):
         page.get_by_role("tab", name=tab).click()
         clock, used = timed(lambda: press("▶", first + YEARS), server)
@@ -79,6 +115,10 @@ def play_and_reset(page, server: psutil.Process) -> None:
             print(f"After {reset} more resets: {server.memory_info().rss / 1e6:.0f} MB")
         press("Step", first + 1)
         press("Reset", first)
+
+
+def processor_time(process: psutil.Process) -> float:
+    return sum(sum(each.cpu_times()[:2]) for each in (process, *process.children(recursive=True)))
 
 
 if __name__ == "__main__":

@@ -73,6 +73,12 @@ class Intake:
             self.uploads.assign(file.name, holds)
         self.choose(file.holds, ())
 
+    def clear(self) -> None:
+        for file in self.files.peek():
+            self.uploads.remove(file.name)
+        self.choices.set({})
+        self.set_settings("")
+
     def choose(self, table: str, choices: Choices) -> None:
         self.choices.set({k: x for k, x in (self.choices.peek() | {table: choices}).items() if x})
         self.read()

@@ -98,14 +98,11 @@ class Reader:
             return Reading(tables=tables, needed=needed)
         progress("Checking the tables together")
         whole = _whole(folder)
-        for name in given.keys() - tables.keys() if whole.questions else ():
-            if (found := self._import(name, given[name], settings, ())).questions:
-                tables[name] = replace(found, problems=())
-        asked = {question.text for found in tables.values() for question in found.questions}
-        return Reading(
-            replace(whole, questions=tuple(q for q in whole.questions if q.text not in asked)),
-            tables,
-        )
+        for name in given:  # a question goes where its answer can be given
+            if own := tuple(q for q in whole.questions if q.text.lower().startswith(f"{name}.")):
+                tables[name] = replace(tables.get(name, Understood()), questions=own)
+                whole = replace(whole, questions=tuple(q for q in whole.questions if q not in own))
+        return Reading(whole, tables)
 
     def tidy(self, *in_use: str) -> None:
         """Remove the folders of earlier readings."""
@@ -123,7 +120,7 @@ class Reader:
             return found
         out = self._uploads.new_folder()
         _settings(settings, out)
-        arguments: dict[str, Any] = reduce(lambda so_far, x: x.added_to(so_far), choices, {})
+        arguments: dict[str, Any] = reduce(_with_choice, choices, {})
         try:
             done = import_table([file.path for file in files], name, out, force=True, **arguments)
             found = Understood(done.summary, done.notices, path=done.path)
@@ -131,6 +128,16 @@ class Reader:
             found = Understood.refused(error)
         self._imported[name] = source, found
         return found
+
+
+def _with_choice(arguments: dict[str, Any], choice: Choice) -> dict[str, Any]:
+    """Filters on one column add up, as they do when their flag is repeated."""
+    if choice.key != "where":
+        return choice.added_to(arguments)
+    where = dict(arguments.get("where", {}))
+    for column, labels in choice.value.items():
+        where[column] = [*where.get(column, ()), *([labels] if isinstance(labels, str) else labels)]
+    return arguments | {"where": where}
 
 
 def _settings(text: str, folder: Path) -> dict[str, Any]:

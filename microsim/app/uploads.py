@@ -143,9 +143,10 @@ class Uploads:
                         shutil.copyfileobj(source, target)  # which ends at the stated size
                     self._coming = None
                     self._keep(inner)
-        except InputError:
-            raise
-        except Exception:  # each method of packing has errors of its own
+        except Exception as error:  # each method of packing has errors of its own
+            shutil.rmtree(file.path.parent)
+            if isinstance(error, InputError):
+                raise
             raise InputError(f"{quoted(file.name)}: is damaged, or needs a password.") from None
         shutil.rmtree(file.path.parent)
         return True

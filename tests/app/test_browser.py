@@ -65,6 +65,7 @@ def test_from_uploads_to_two_compared_policies_and_the_commands_workbook(
     expect(shape).not_to_have_attribute("fill", last)
     page.slider("Year shown").press("End")
 
+    page.slider("Sample").fill("5")
     page.select("Policy region", MARKUP)
     page.enter("Incentive to move in, years’ pay", 2)
     page.select("From age", "20")
@@ -109,7 +110,7 @@ def test_from_uploads_to_two_compared_policies_and_the_commands_workbook(
     assert cells("95% interval")[0] == "{low:+,.0f} to {high:+,.0f}".format(**people.iloc[0])
     each = cost["expected"] / people.loc["=Grant", "expected"]
     assert cells("Cost per extra") == [f"{each:.3g}", "–"]
-    assert "Homes" in report
+    assert "--sample 0.05" in report
     assert str(server.scratch) not in report + str(sheets["Notes"].to_numpy().tolist())
     assert page.locator("b, img:not(.ms-figure)").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 800
@@ -117,6 +118,7 @@ def test_from_uploads_to_two_compared_policies_and_the_commands_workbook(
     assert "Your files" not in visit().get_by_label("Data set").inner_text()
     (folder,) = server.scratch.glob("microsim-app-*")
     assert folder.stat().st_mode & 0o077 == 0
+    page.unroute_all()  # watching requests would hold up the one that says the page has closed
     page.goto("about:blank")
     deadline = time.monotonic() + 60
     while folder.exists() and time.monotonic() < deadline:

@@ -9,6 +9,7 @@ import solara
 
 from microsim.app import widgets
 from microsim.app.desk import Desk
+from microsim.app.import_options import OPTIONS, told, typed
 from microsim.app.intake import READING, Intake
 from microsim.app.products import zipped
 from microsim.app.reading import FOLDER, Reading, Understood
@@ -16,6 +17,7 @@ from microsim.app.study import Study
 from microsim.app.uploads import MOST_BYTES, OUTLINES, PATHS, WORKBOOK, Upload
 from microsim.data.choices import Choice, Question
 from microsim.data.description import describe, region_figures
+from microsim.data.findings import listed
 from microsim.data.schema import SCHEMAS
 from microsim.report.page import Table
 
@@ -29,26 +31,6 @@ _HOLDS = (
     | _TABLES
     | {WORKBOOK: "A sheet for each table", OUTLINES: "Boundaries", PATHS: "Assumptions ahead"}
 )
-# Each of `import_table`'s keys that takes a value: what it does, and an example.
-_OPTIONS = {
-    "where": ("Keep only some rows (--where)", "geo=BG*  or  region=!Unknown"),
-    "year": ("Keep a year, or date the file (--year)", "2020"),
-    "shift": ("Add to the file’s years (--shift)", "-1"),
-    "columns": ("Say what a column is (--columns)", "Alter=age"),
-    "labels": ("Rename a label (--labels)", "00-05=0-4"),
-    "given": ("Give all rows a label (--given)", "region=Bern"),
-    "unit": ("Multiply the figures (--unit)", "1000"),
-    "sheet": ("Read one sheet (--sheet)", "Data"),
-    "level": ("Level of regions (--level)", "2"),
-    "total_regions": ("A region that is a total (--total-regions)", "Bulgaria"),
-    "add": ("Add up a column’s labels (--add)", "citizenship"),
-    "interval": ("Years that a count covers (--interval)", "5"),
-    "kind": ("Kind of migration (--kind)", "transitions"),
-    "encoding": ("Encoding (--encoding)", "cp1250"),
-    "decimal": ("Decimal mark (--decimal)", ","),
-    "rates": ("The figures are rates (--rates)", ""),
-    "insist": ("Keep what looks wrong (--insist)", ""),
-}
 _MOST_BUTTONS = 12
 
 
@@ -92,18 +74,18 @@ def Data(desk: Desk, on_use: Callable[[], None]) -> None:
             for file in files:
                 _file(intake, file)
         with solara.Div():
+            if files:
+                Next(desk, reading, on_use)
+        with solara.Div():
             for table, label in _TABLES.items():
                 if any(file.holds == table for file in files):
                     found = reading.tables.get(table) if reading else None
                     TableCard(intake, table, label, found).key(table)
         with solara.Div():
-            if reading:
-                Whole(desk, reading, on_use)
-            elif (
-                any(f.holds not in ("", PATHS) for f in files)
-                and READING not in desk.work.running.value
-            ):
-                widgets.button("Read the files", partial(intake.read, again=True), main=True)
+            if reading and reading.whole != Understood():
+                with solara.Div(classes=["ms-card"]):
+                    widgets.heading("All the files together")
+                    _understood(reading.whole, intake.uploads.plain, None)
         with solara.Div():
             if files:
                 example = 'name = "My country"\nbase_year = 2020'
@@ -139,50 +121,53 @@ def TableCard(intake: Intake, table: str, label: str, found: Understood | None) 
         intake.choose(table, (*made, choice))
 
     def add() -> None:
-        choose(_typed(key, text.peek()))
+        choose(typed(key, text.peek()))
         set_key("")
         text.set("")
 
     with solara.Div(classes=["ms-card"], attributes={"role": "group", "aria-label": label}):
         with widgets.row("ms-wrap"):
             widgets.heading(label)
-            options = {"": "Tell it more…"} | {name: x[0] for name, x in _OPTIONS.items()}
+            options = {"": "Tell it more…"} | {name: x[0] for name, x in OPTIONS.items()}
             widgets.choice(f"Option for {label}", key, options, set_key)
-            if key and _OPTIONS[key][1]:
-                widgets.entry("Value", text.value, text.set, _OPTIONS[key][1])
+            if key and OPTIONS[key][1]:
+                widgets.entry("Value", text.value, text.set, OPTIONS[key][1])
             if key:
                 widgets.button("Add", add, main=True)
         with widgets.row("ms-wrap"):
             for at, choice in enumerate(made):
                 undo = partial(intake.choose, table, made[:at] + made[at + 1 :])
-                widgets.button(f"{_told(choice)} ✕", undo, name=f"Undo {_told(choice)}")
+                widgets.button(f"{told(choice)} ✕", undo, name=f"Undo {told(choice)}")
         if found:
             _understood(found, intake.uploads.plain, choose)
 
 
 @solara.component
-def Whole(desk: Desk, reading: Reading, on_use: Callable[[], None]) -> None:
-    whole, plain = reading.whole, desk.intake.uploads.plain
-    archive = solara.use_memo(lambda: whole.path and partial(_archive, whole.path), [whole.path])
+def Next(desk: Desk, reading: Reading | None, on_use: Callable[[], None]) -> None:
+    """Where the files stand, and what can be done with them."""
+    intake, path = desk.intake, reading.whole.path if reading else None
+    archive = solara.use_memo(lambda: partial(_archive, path or Path()), [path])
+    busy, in_use = READING in desk.work.running.value, desk.controls.value.data == str(path)
+    files = intake.files.value
 
     def use() -> None:
-        desk.open_data(str(whole.path))
+        desk.open_data(str(path))
         on_use()
 
-    with solara.Div(classes=["ms-card"]):
-        widgets.heading("All the files together")
-        if reading.needed:
-            widgets.show(
-                f"Still needed: {', '.join(reading.needed)}. Add the files, or say what each holds."
-            )
-        elif whole == Understood():
-            widgets.show("Settle what is asked above.")
-        if whole.path:
-            with widgets.row("ms-wrap"):
-                in_use = desk.controls.value.data == str(whole.path)
-                widgets.button("Run with these data", use, main=True, disabled=in_use)
+    with solara.Div():
+        if unused := [file.name for file in files if not file.holds]:
+            widgets.show(f"Not used until you say what they hold: {listed(unused)}.")
+        if reading and reading.needed:
+            widgets.show(f"Still needed: {', '.join(reading.needed)}.")
+        elif reading:
+            widgets.show("Check what was understood below." if path else "See what stops it below.")
+        with widgets.row("ms-wrap"):
+            widgets.button("Run with these data", use, main=True, disabled=in_use or not path)
+            if not (reading or busy) and any(file.holds not in ("", PATHS) for file in files):
+                widgets.button("Read the files", partial(intake.read, again=True))
+            widgets.button("Remove all", intake.clear)
+            if path:
                 widgets.download(f"{FOLDER}.zip", archive, "Keep the clean tables")
-        _understood(whole, plain, None)
 
 
 @solara.component
@@ -190,7 +175,7 @@ def InUse(study: Study) -> None:
     dataset = study.calibration.dataset
     assert dataset is not None
     figures = pd.DataFrame(
-        {"region": study.regions, **region_figures(dataset, study.parameters.rates)}
+        {"region": study.regions, **region_figures(study.parameters.rates, dataset)}
     )
     with solara.Div(classes=["ms-card"]):
         widgets.heading(f"In use: {dataset.name}")
@@ -220,36 +205,13 @@ def _ask(
     with solara.Div(classes=["ms-question"], attributes={"role": "alert"}):
         widgets.show(plain(question.text))
         if choose is None:
-            widgets.show(
-                "Settle it under its table above: "
-                + "; or ".join(x.flags for x in question.choices[:_MOST_BUTTONS])
-            )
+            keys = "\n".join(choice.toml for choice in question.choices[:_MOST_BUTTONS])
+            widgets.show(f"Write one of these in the settings, under its [tables.NAME]:\n{keys}")
         elif len(question.choices) > _MOST_BUTTONS:
-            options = dict(enumerate(map(_told, question.choices)))
+            options = dict(enumerate(map(told, question.choices)))
             widgets.choice("Choose one", None, options, lambda at: choose(question.choices[at]))
         else:
             with widgets.row("ms-wrap"):
                 for choice in question.choices:
                     why = f" ({choice.why})" * bool(choice.why)
-                    widgets.button(_told(choice) + why, partial(choose, choice), main=True)
-
-
-def _told(choice: Choice) -> str:
-    """As in "Keep only some rows: geo=BG*"."""
-    what = _OPTIONS.get(choice.key, (choice.key,))[0].partition(" (")[0]
-    value = choice.value
-    if isinstance(value, dict):
-        value = "; ".join(
-            f"{k} = {', '.join(x) if isinstance(x, list) else x}" for k, x in value.items()
-        )
-    return what if value is True else f"{what}: {value}"
-
-
-def _typed(key: str, text: str) -> Choice:
-    """The importer checks the value, and says what is wrong with it."""
-    if key in ("rates", "insist"):
-        return Choice(key, True)
-    if key in ("where", "columns", "labels", "given"):
-        name, _, value = text.partition("=")
-        return Choice(key, {name.strip(): value.strip()})
-    return Choice(key, text.strip())
+                    widgets.button(told(choice) + why, partial(choose, choice), main=True)
