@@ -100,7 +100,7 @@ def _settle(block: Block, stays: bool, request: Request) -> NDArray:
         block.values[tuple(map(slice, shared.shape))] = shared
     wanted[parts] = (block.rows[parts] > 0) | (block.values[parts] > 0)
     for at, axis in enumerate(block.axes):
-        here = (slice(None),) * at
+        here: tuple[Any, ...] = (slice(None),) * at
         if axis.parts > axis.known:  # nobody unknown
             unknown = (*here, slice(axis.known, axis.parts))
             wanted[unknown] &= block.values[unknown] != 0

@@ -74,7 +74,8 @@ def describe_tables(tables: Sequence[Table]) -> list[str]:
     lines = [
         f"Table: {last.name}, from {last.place}",
         f"Years: {_years(years) if years else 'none, so it stands for the base year'}",
-        f"Regions: {len(labels(*PLACES)):,} ({listed(sorted(map(str, labels(*PLACES))))})",
+        f"Regions: {len(labels(*PLACES)):,} "
+        f"({listed(sorted(map(str, labels(*PLACES)))) or 'the whole'})",
         f"Sexes: {' and '.join(sorted(labels('sex'))) or 'none'}",
         f"Ages: {', '.join(ages if len(ages) < 7 else [*ages[:3], '...', *ages[-2:]]) or 'none'}",
     ]

@@ -19,8 +19,9 @@ _WHOLE_LIFE = 60  # with a younger open group, the figures are not those of a re
 _LONGEST_LIFE, _MOST_CHILDREN = 100, 12
 _INSIST = "If the figures are meant, set insist = true in dataset.toml."
 _UNITS = "Check its unit and the population's, and that it"
+_SEXES = "Check the labels of the sexes."
 # Each figure's likely range, its table, and the likely causes of a low and of a high value.
-_LIKELY = {
+_LIKELY: dict[str, tuple[float, float, str, str, str]] = {
     "life expectancy": (
         45, 92, "deaths",
         f"{_UNITS} has one year's deaths or rates, not several years' or probabilities.",
@@ -31,7 +32,7 @@ _LIKELY = {
         f"{_UNITS} has a whole year's births, not rates.",
         f"{_UNITS} has one year's births, with no total among them.",
     ),
-    "men per 100 women": (70, 140, "population", *["Check the labels of the sexes."] * 2),
+    "men per 100 women": (70, 140, "population", _SEXES, _SEXES),
     "moves out per 1,000": (
         0, 250, "migration", "",
         f"{_UNITS} has one year's moves, with no stayers or totals among them.",
@@ -133,10 +134,12 @@ def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Fi
 
     for table, text in _wrong_shapes(dataset, rates):
         report(table, text, refused=True)
+    for table, text in _odd_shapes(rates) if size.sum() > _LARGE else ():
+        report(table, text, refused=False)
     for name, values in indicators(dataset, rates).items():
         if name not in _LIKELY:
             continue
-        low, high, table, *causes = _LIKELY[name]
+        low, high, table, if_low, if_high = _LIKELY[name]
         impossible = np.zeros(len(size), bool)
         if name == "life expectancy":
             impossible = (values > _LONGEST_LIFE) & (size > _LARGE)
@@ -144,8 +147,8 @@ def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Fi
             impossible = (values > _MOST_CHILDREN) & (is_real | (size > _LARGE))
         judged = (size > _LARGE) & is_real
         for odd, cause, worst in (
-            (judged & (values < low), causes[0], np.argmin),
-            (judged & (values > high) | impossible, causes[1], np.argmax),
+            (judged & (values < low), if_low, np.argmin),
+            (judged & (values > high) | impossible, if_high, np.argmax),
         ):
             if odd.any():
                 at = worst(values[odd])
@@ -166,6 +169,29 @@ def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Fi
         )
 
 
+def _odd_shapes(rates: Rates) -> Iterator[tuple[str, str]]:
+    """Age patterns that no real population has, though an invented one may."""
+    axes, people = rates.axes, rates.population.sum(axis=-1)
+    pooled = ratio((rates.mortality * people).sum(axis=(0, 1)), people.sum(axis=(0, 1)))
+    at = pooled[axes.group_of_age]
+    if axes.width == 1 and 10 < axes.open_age < 25:
+        yield "population", f"its ages end at {axes.open_age}+. Check that they are not codes."
+    if 75 <= axes.open_age <= 95 and at[-1] < 1.25 * at[-11]:
+        text = f"the rate at ages {axes.age_label(-1)} is hardly above that ten years younger."
+        yield "deaths", f"{text} Check that it has the oldest people's deaths."
+    if axes.open_age >= 85 and 0.36 < at[85] <= 1 and at[0] < 0.015:
+        text = f"few children die, but {at[85]:.0%} a year at age 85."
+        yield "deaths", f"{text} Check that it has rates, and not five-year probabilities."
+
+
+def _ignores_size(counts: Floats, size: Floats) -> bool:
+    """Whether fractional figures are much the same in large regions as in small ones."""
+    sums = counts.reshape(len(counts), -1).sum(axis=1)
+    if size.max() < 2 * size.min() or not (sums > 0).all() or (counts % 1 > 0).mean() < 0.2:
+        return False
+    return bool(size.min() > 0 and np.polyfit(np.log(size), np.log(sums), 1)[0] < 0.3)
+
+
 def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
     """Tables that hold another quantity than they say, whatever its level."""
     axes, people = dataset.axes, rates.population.sum(axis=-1)
@@ -180,24 +206,19 @@ def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
                 "Give deaths per person-year, such as a life table's mx, or counts."
             ),
         )
-    for name in ("births", "deaths", "migration"):
-        events = getattr(dataset, name)
-        if (
-            events
-            and not events.is_rate
-            and not events.assumed_pairs
-            and people.sum() > _LARGE * len(people)
-        ):
+    remedy = "so these seem to be rates. Head the column 'rate', or 'rate per 1000'."
+    for name in ("births", "deaths", "migration") if people.sum() > _LARGE * len(people) else ():
+        if (events := getattr(dataset, name)) and not (events.is_rate or events.assumed_pairs):
             counts = events.by_year[latest_year(events.by_year, dataset.base_year)]
             if 0 < counts.max() < 1 and np.count_nonzero(counts) > 3 and counts.shape[-1] > 1:
-                yield (
-                    name,
-                    "every count is below 1, so these seem to be rates. Head the column 'rate', "
-                    "or state its unit.",
-                )
-    flows = _yearly_moves(dataset, dataset.base_year)
-    pairs = twins(people.reshape(len(people), -1))
-    for pair in pairs[:1] if flows and dataset.migration else ():
+                yield name, f"every count is below 1, {remedy}"
+            elif (
+                name != "migration" and is_exact and _ignores_size(counts, people.sum(axis=(1, 2)))
+            ):
+                yield name, f"its counts are fractions, and no larger in larger regions, {remedy}"
+    if not dataset.migration or not (flows := _yearly_moves(dataset, dataset.base_year)):
+        return
+    for pair in (pairs := twins(people.reshape(len(people), -1)))[:1]:
         moves = [flows[0][at] + flows[1][at] for at in pair]
         if (min(moves) == 0 < max(moves)) or (
             dataset.migration.assumed_pairs and len(people) > len(pairs) + 1

@@ -20,7 +20,8 @@ def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
     """`files` is emptied, so that a large one's cells are freed as soon as they are understood."""
     longs = long_tables(files, request)
     files.clear()
-    tables, ignored, is_matrix = [], [], False
+    request = replace(request, in_parts=len(longs) > 1)
+    tables, ignored, is_matrix = [], list[str](), False
     while longs:
         cells = recognise(longs.pop(0), request)
         ignored += cells.ignored
@@ -32,7 +33,8 @@ def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
     problems = repeats(table, ignored)
     request.findings.problems.extend(problems)
     if table.sound and not problems and len(table.rows):
-        table = unlabelled.national_pattern(by_measure(unlabelled.add_parts(table, request)))
+        table = unlabelled.totals_as_margins(unlabelled.add_parts(table, request))
+        table = unlabelled.national_pattern(by_measure(table))
         table = unlabelled.margins_as_totals(table, request)
         table = unlabelled.close_false_open_group(table, request)
         table = unlabelled.without_side_groups(table, request)

@@ -25,6 +25,7 @@ class Request:
     population: Table | None = None  # supplies the labels that the other tables may use
     importing: bool = False  # so choices are offered as flags, not as keys of dataset.toml
     is_download: bool = False  # known to be an office's own file, and not one that a user wrote
+    in_parts: bool = False  # so each file may give just one of its quantities
 
     @property
     def insists(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from microsim.data.dataset import AMENITIES, ECONOMY_COLUMNS
-from microsim.data.words import entries, fold, keys_of, mentions, spoken
+from microsim.data.words import entries, fold, keys_of, mentions, pattern, spoken
 from microsim.limits import MAX_RATE
 
 HEADER_SEARCH_ROWS = 60
@@ -119,6 +119,7 @@ RANGES = {
     "distance": Range(0, 1e5, "Give kilometres, from 0 to 100,000."),
 }
 
+_DAY = re.compile(r" \w{2,3} (1|1er|1st|30|31) ([^\W\d]+|\d\d?)$")
 VALUE = "value"  # a header that names no quantity
 MILE = 1.609344
 DIMENSIONS = (
@@ -167,6 +168,9 @@ def heading(text: str) -> Heading:
     name = _names().get(stem, "")
     while not name and scale != 1 and " " in stem:  # the unit may follow with no bracket
         name = _names().get(stem := stem.rpartition(" ")[0], "")
+    if not name:  # as in `Number of births` or `Population on 1 January`
+        stem = " ".join(pattern("headers", "filler").sub(" ", _DAY.sub("", stem)).split())
+        name = found if is_quantity(found := _names().get(stem, "")) and found not in _LOCAL else ""
     if name == "place":
         name = "region"
     return Heading(name, scale if name else 1.0)

@@ -88,3 +88,14 @@ def test_impossible_figures_are_refused_unless_the_user_insists(folder):
     assert "births.csv: total fertility comes to 12.1" in folder.problems()
     folder.set("insist = true")
     assert "total fertility comes to" in str(folder.load().notices)
+
+
+def test_arrivals_and_departures_may_come_in_two_files(folder, tmp_path):
+    files = [
+        download(tmp_path, f"region,{name}\nSilistra,{count}\nRest of Bulgaria,9\n", f"{count}.csv")
+        for name, count in (("immigrants", 500), ("emigrants", 200))
+    ]
+    import_table(files, "external", folder.path)
+    dataset = folder.load()
+    assert dataset.immigrants.by_year[1975].sum(axis=(1, 2)) == pytest.approx([500, 9])
+    assert dataset.emigrants.by_year[1975].sum(axis=(1, 2)) == pytest.approx([200, 9])

@@ -48,3 +48,15 @@ def test_regions_are_in_natural_order_with_the_remainder_last():
 def test_a_range_includes_both_its_ends(first, more, form):
     ages = parse_age(form.format(first, first + more))
     assert (ages.lower, ages.width) == (first, more + 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "group"),
+    [
+        ("15 b.u. 20", "15-19"), ("90 u. m.", "90+"), ("unter 1-Jährige", "0"), ("Y85T", "85+"),
+        ("5 à moins de 10 ans", "5-9"), ("Entre 5 y 9 años", "5-9"), ("85 y más años", "85+"),
+        ("80 и над 80", "80+"), ("5세 이상 10세 미만", "5-9"), ("A04: 0-4", "0-4"),
+    ],
+)  # fmt: skip
+def test_ages_in_other_languages(text, group):
+    assert str(parse_age(text)) == group

@@ -42,7 +42,7 @@ def test_later_years_are_kept(tiny):
 
 
 def test_national_parity_is_shared_as_women_are(tiny):
-    table = "age,children,women 5,0,30 5,1,10 10,0,8 10,1,12 10,2+,20 10,unknown,5 10,Total,45"
+    table = "age,children,women 5,0,30 5,1,10 10,0,8 10,1,12 10,2+,20 10,unknown,3 10,objected,2"
     women = tiny(parity=table).parity.by_year[2000]
     assert women[0] == pytest.approx(np.array([[0, 0, 0], [15, 5, 0], [2, 3, 5]]))
     assert women.sum() == pytest.approx(80)
@@ -56,6 +56,7 @@ def test_national_parity_is_shared_as_women_are(tiny):
         ("participation", "region,age,rate A,5,0.5 C,5,0.5", "region 'C' is not in"),
         ("headship", "region,age,households A,5,5000 B,5,9", "comes to 5,000 in A"),
         ("headship", "age,rate 5,0.1 10,..", "row 2: rate is not published"),
+        ("participation", "age,value 5,6.5", "State its unit"),
         ("parity", "age,children,women 5,0,3 5,2,4", "Give each number from 0 up"),
     ],
 )

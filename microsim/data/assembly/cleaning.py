@@ -14,6 +14,7 @@ from microsim.data.assembly.block import build_block
 from microsim.data.assembly.gaps import (
     check_absent_rows,
     expected_counts,
+    fill_oldest,
     fill_suppressed,
     share_unknown,
     small_count,
@@ -74,11 +75,10 @@ class Cleaner:
             block = build_block(part, column, known, ages)
             rows = block.rows[block.known] * (block.values[block.known] > 0)
             at_risk = person_years(people, year) if people else None
-            reconcile_totals(
-                block,
-                self.findings,
-                partial(expected_counts, block, at_risk),
-            )
+            expected = partial(expected_counts, block, at_risk)
+            reconcile_totals(block, self.findings, expected)
+            if table.name == "deaths" and not table.is_rate and chosen is None:
+                fill_oldest(block, expected, self.findings)
             given = (block.rows[block.known] > 0) & ~np.isnan(block.values[block.known])
             check_absent_rows(block, self.findings)
             fill_suppressed(block, small, chosen is not None, self.findings)

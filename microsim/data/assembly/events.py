@@ -73,6 +73,12 @@ def _check_keys(table: Table, population: Population, findings: Findings) -> Non
             f"{place}: has no age groups, only totals. Give a row for each group, at least for the "
             "whole country, as region 'Total'."
         )
+    if table.name == "deaths" and population.end < 100:
+        for older in (x for x in sorted(table.labels("age")) if x.lower >= population.end):
+            raise InputError(
+                f"population: stops at age {population.end - 1}, but {place} goes on to {older}. "
+                "Add the older people, or give the last group a + if it holds them."
+            )
     surplus = ["qualification"] if len(table.labels("qualification")) > 1 else []
     if len(sexes) == 2 and (table.name == "births" or not population.sexes):
         surplus.append("sex")

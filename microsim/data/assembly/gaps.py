@@ -1,6 +1,6 @@
 """What a table leaves out: absent rows, suppressed cells, and people of unknown label."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,17 @@ def expected_counts(block: Block, people: Floats | None) -> Floats:
     expected = np.zeros_like(block.values)
     expected[block.known] = at_risk * rates * pull / pull.mean()
     return expected
+
+
+def fill_oldest(block: Block, expected: Callable[[], Floats], findings: Findings) -> None:
+    """A small guess at the open group's deaths would let its people live for centuries."""
+    oldest = block.values[block.known][:, :, :, -1]
+    if np.isnan(oldest).any():
+        likely = expected()[block.known][:, :, :, -1]
+        hidden = np.isnan(oldest) & (likely > 2 * _LARGEST_SMALL_COUNT)
+        oldest[hidden] = likely[hidden]
+        text = "suppressed deaths of the oldest ({n}) are assumed to be at other regions' rates."
+        findings.count(block.table.place, text, hidden.sum())
 
 
 def small_count(values: Floats) -> float:

@@ -28,6 +28,7 @@ class Population:
     groups: Sequence[Ages]
     by_year: Mapping[int, Floats]  # (region, sex, age, qualification)
     by_single_age: Mapping[int, Floats]  # (region, sex, age to the limit), for use as weights
+    end: int = END  # of the table's ages, where its last label is a closed group
 
 
 def assemble_population(table: Table, cleaner: Cleaner) -> Population:
@@ -63,7 +64,8 @@ def assemble_population(table: Table, cleaner: Cleaner) -> Population:
         qualifications=tuple(map(str, qualifications)) or ("all",),
     )
     weights = {x.year: single_ages(x.values[:, 0].sum(axis=-1), x.groups) for x in years}
-    return Population(axes, regions, sexes, qualifications, groups, by_year, weights)
+    end = max(END if x.bare else x.upper for x in table.labels("age"))
+    return Population(axes, regions, sexes, qualifications, groups, by_year, weights, end)
 
 
 def _common_groups(years: list[Year], place: str, findings: Findings) -> list[Ages]:

@@ -22,6 +22,7 @@ from microsim.errors import InputError
 from microsim.numbers import ratio
 
 _SINGLE_AGES = [Ages(age, age + 1) for age in range(END)]
+_FEWEST = 0.01  # of people: a smaller count is in another unit
 # Assumed, where a table has no ages: few head a household at 20, half at 35, and more when old.
 _HEADSHIP = np.interp(np.arange(END), [15, 20, 25, 35, 60, 80], [0, 0.1, 0.33, 0.5, 0.57, 0.68])
 
@@ -37,6 +38,11 @@ def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> E
             raise InputError(
                 f"{table.place}: comes to {figure(found[at])} in {population.regions[at]}, which "
                 f"has {figure(people[at].sum())} people. Check both tables' units."
+            )
+        if not table.is_rate and found.sum() < _FEWEST * people.sum():
+            raise InputError(
+                f"{table.place}: comes to only {figure(found.sum())} among {figure(people.sum())} "
+                "people. State its unit, as in 'rate (%)' or '(thousands)'."
             )
         by_year[year] = regroup(rates, _SINGLE_AGES, population.groups, people, is_rate=True)
     return Events(by_year, is_rate=True, source=table.place)

@@ -155,10 +155,8 @@ def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
     ]
     values = next(iter(table.values.values()))
     cells = np.unique(table.cell_numbers(without=key), return_inverse=True)[1]
-    is_part = ~np.any(
-        [x.equals(Special.TOTAL) for name, x in table.keys.items() if name != key] or [False],
-        axis=0,
-    )
+    others = [x.equals(Special.TOTAL) for name, x in table.keys.items() if name != key]
+    is_part = ~np.any(others, axis=0)
     if np.any(is_part) and not np.all(is_part):  # totals would tell the same twice
         values, cells = (
             np.where(is_part, values, 0),
@@ -203,7 +201,7 @@ def _by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[
         return
     parents: dict[Name, Name] = {}
     for key in keys:
-        seen, summed, found = Counter[Name](), Counter[Name](), {}
+        seen, summed, found = Counter[Name](), Counter[Name](), dict[Name, Name]()
         for part in _telling_years(table, key):
             names, figures = figures_of(part, key)
             tree = find_sums(figures)

@@ -57,7 +57,8 @@ class Figures:
 
 def find_sums(figures: Figures) -> Tree:
     every = tops = np.flatnonzero(figures.cells.sum(axis=1) > 0).tolist()
-    limit, tree = _CHANCE / max(len(tops), 1), {}
+    limit = _CHANCE / max(len(tops), 1)
+    tree: Tree = {}
     for step in (-1, 1):  # a sum stands before its parts, or after them
         # Weak matches count where, between them, they take in the whole table.
         runs, rest = _runs(figures, tops[::step], 0.2)
@@ -96,7 +97,8 @@ def _runs(figures: Figures, order: list[int], limit: float) -> tuple[Tree, list[
     """The regions that equal the few just before them, and those that are then in no sum."""
     sizes = figures.cells.sum(axis=1)
     tree: Tree = {}
-    stack, below = [], [0.0]  # `below` has the sum of the stack up to each place
+    stack: list[int] = []
+    below = [0.0]  # the sum of the stack up to each place
     for region in order:
         near = bisect_left(below, below[-1] - sizes[region])
         starts = [at for at in (near, near - 1) if 0 <= at < len(stack)]
@@ -172,6 +174,6 @@ def counted_over(figures: Figures, tree: Tree) -> int | None:
 def twins(cells: Floats) -> list[tuple[int, int]]:
     """Pairs with the same figures in every cell, of which there are too many for chance."""
     seen: dict[bytes, int] = {}
-    varied = [at for at in np.flatnonzero(cells.sum(axis=1) > 1000) if len(set(cells[at])) > 5]
+    varied = [at for at, own in enumerate(cells) if own.sum() > 1000 and len(set(own)) > 5]
     pairs = [(seen.setdefault(cells[at].tobytes(), at), at) for at in varied]
-    return [(int(first), int(at)) for first, at in pairs if first != at]
+    return [(first, at) for first, at in pairs if first != at]

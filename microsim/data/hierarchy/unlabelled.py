@@ -9,8 +9,9 @@ from microsim.data.hierarchy.levels import figures_of
 from microsim.data.hierarchy.sums import find_sums
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.labels import Special
-from microsim.data.parsing.table import Key, Table
+from microsim.data.parsing.table import PLACES, Key, Table
 from microsim.data.request import Request
+from microsim.data.schema import MARGINS
 from microsim.errors import InputError
 
 
@@ -42,7 +43,8 @@ def margins_as_totals(table: Table, request: Request) -> Table:
         is_unknown = key.equals(Special.UNKNOWN)
         unknown, known = (np.bincount(series, values * x) for x in (is_unknown, ~is_unknown))
         stated = np.bincount(series, is_unknown) > 0
-        enough = np.count_nonzero(unknown) >= (2 if table.name == "migration" else 12)
+        is_large = table.name == "migration" or unknown.sum() > 200  # too large for chance
+        enough = np.count_nonzero(unknown) >= (2 if is_large else 12)
         if enough and np.abs(unknown - known)[stated].sum() <= 0.02 * unknown.sum() > 0.4:
             text = f"the rows of unknown {name} equal the sum of the others, so they are totals."
             request.findings.note(table.place, text)
@@ -98,6 +100,21 @@ def without_side_groups(table: Table, request: Request) -> Table:
     text = f"ages that cut across the other groups are left out: {listed(list(map(str, aside)))}."
     request.findings.note(table.place, text)
     return table.take(~is_aside)
+
+
+def totals_as_margins(table: Table) -> Table:
+    """Moves that all have `Total` at one end are each region's arrivals and leavers."""
+    if table.name != "migration" or table.is_rate or not {"origin", "destination"} <= {*table.keys}:
+        return table
+    origin, destination = table.keys["origin"], table.keys["destination"]
+    arrive, leave = origin.equals(Special.TOTAL), destination.equals(Special.TOTAL)
+    if not ((arrive | leave).all() and (arrive & ~leave).any() and (leave & ~arrive).any()):
+        return table
+    codes = np.where(arrive, destination.codes.astype(int) + len(origin.labels), origin.codes)
+    keys = {name: key for name, key in table.keys.items() if name not in PLACES}
+    keys["region"] = Key(codes, [*origin.labels, *destination.labels]).renamed(lambda label: label)
+    keys["measure"] = Key(leave.astype(int), MARGINS[:2])
+    return replace(table, keys=keys).take(arrive != leave)
 
 
 def national_pattern(table: Table) -> Table:

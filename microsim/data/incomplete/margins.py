@@ -93,12 +93,10 @@ def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Find
     for year in sorted(set.intersection(*(set(x.by_year) for x in margins.values()))):
         into, out, net = (margins[x].by_year[year] if x in margins else None for x in MARGINS)
         weights = restless(dataset, year)
-        if net is not None and (into is None) != (out is None):
-            into, out = (
-                (np.maximum(out + net, 0), out)
-                if into is None
-                else (into, np.maximum(into - net, 0))
-            )
+        if net is not None and into is None and out is not None:
+            into = np.maximum(out + net, 0)
+        elif net is not None and out is None and into is not None:
+            out = np.maximum(into - net, 0)
         if into is not None and out is not None:
             inside = np.minimum(into.sum(axis=0), out.sum(axis=0)) * (len(into) > 1)
             arrivals, leavers = (x * ratio(inside, x.sum(axis=0)) for x in (into, out))

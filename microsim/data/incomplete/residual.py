@@ -52,7 +52,7 @@ def _yearly_residual(dataset: Dataset, start: int, end: int) -> Floats:
     for half_years in range(1, 2 * (end - start) + 1):
         then = np.maximum(ages - half_years // 2, 0)
         then[-1] = max(ages[-1] - half_years // 4, 0)
-        np.add.at(net, (..., then), single / (2 * (end - start)))
+        np.add.at(net.T, then, single.T / (2 * (end - start)))
     return axes.to_groups(net)
 
 

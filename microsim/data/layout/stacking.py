@@ -103,7 +103,7 @@ def _long(panel: Panel) -> Long:
 
 def _down(panel: Panel) -> tuple[list[Dimension], NDArray]:
     """The dimensions that run down the rows, and the rows that are not headings."""
-    lines, body, dimensions = panel.lines, panel.body, []
+    lines, body, dimensions = panel.lines, panel.body, list[Dimension]()
     for at, name in panel.labels.items():
         filled = lines.kinds[at, body] > 0
         if lines.request.told(name) == "ignore" or not (filled.any() or (name and panel.is_long)):

@@ -81,7 +81,7 @@ def _in_plain_words(text: str) -> str:
     words = unaccented(text[:80]).replace("_", " ").replace("&", " and ")
     words = re.sub(r"(?<=\d)-(?=[^\W\d])|(?<=[^\W\d])['-](?=[^\W\d])", " ", words)
     words = " ".join(_CODE_LETTERS.sub(" ", words).split())
-    for key in sorted(keys_of("ages"), key=lambda key: key == "filler"):
+    for key in sorted(keys_of("ages"), key=lambda key: (key == "filler", key[:2] != "or")):
         words = pattern("ages", key).sub(" " if key == "filler" else f" {key.upper()} ", words)
     return " ".join(words.lower().split())
 
@@ -99,15 +99,17 @@ def _interval(words: str) -> Ages | None:
         return Ages(int(float(words)), _BARE, bare=True)
     if found := numbers(r"# (?:-+|to|t|~|〜|\.\.|\s) #|\[#, #\]"):
         return Ages(found[0], found[1] + 1)
-    if found := numbers(r"# (?:to|and|-|or_more) (?:under|<) #|\[#, #\)|# or_more # under"):
-        return Ages(*found)
+    if found := numbers(r"# (?:to|and|-|or_more)? (?:under|<) #|\[#, #\)|# or_more # under"):
+        return Ages(found[0], found[1])
     if found := numbers("(?:to )?(?:<|under) #|# under"):
         return Ages(0, found[0])
     if found := numbers("(?:<=|≤|le) #|# or_less"):
         return Ages(0, found[0] + 1)
     if found := numbers("to #"):
         return Ages(0, found[0] + (found[0] % 5 == 4))  # "to 14" holds 14, but "to 15" is under 15
-    if found := numbers(r"# (?:[^\W\d]{1,3} )?\+|# or_more|(?:>=|≥|ge|or_more) #"):
+    if found := numbers(
+        r"# (?:[^\W\d]{1,3} )?\+|# or_more(?: \d+(?!\d))?|# t|(?:>=|≥|ge|or_more) #"
+    ):
         return Ages(found[0], END)
     if found := numbers("# [-~]"):
         return Ages(found[0], _DASH, bare=True)

@@ -8,6 +8,7 @@ import numpy as np
 from microsim.data.findings import first_few, listed, quoted
 from microsim.data.parsing.table import PLACES, Table, count_distinct
 from microsim.data.request import Request
+from microsim.data.schema import MARGINS, NET, SCHEMAS
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_QUALIFICATIONS, MAX_REGIONS, MAX_YEARS
 
@@ -50,6 +51,9 @@ def check_labels(table: Table, request: Request) -> Table:
     for key in PLACES:
         if len(table.labels(key)) > MAX_REGIONS and not request.importing:
             raise too_many(key, len(table.labels(key)), table.place)
+    for pair in (MARGINS[:2], SCHEMAS["external"].values) if table.sound else ():
+        if len(lacking := set(pair) - set(table.values)) == 1 and NET not in table.values:
+            raise InputError(f"{table.place}: has no {lacking.pop()}. Give {' and '.join(pair)}.")
     _refuse_age_codes(table, request)
     problems = _strangers(table, request.population) if request.population else []
     request.findings.problems.extend(problems)
@@ -60,14 +64,19 @@ def _refuse_age_codes(table: Table, request: Request) -> None:
     ages = sorted(table.labels("age"))
     if (
         request.insists
-        or request.name in ("population", "schooling")
+        or request.name == "schooling"
+        or (request.name == "population" and not request.is_download)
         or not 5 < len(ages) <= _MOST_AGE_CODES
     ):
         return
     first = ages[0].lower
     is_serial = all(x.bare and x.lower == first + at for at, x in enumerate(ages))
     known = request.population.labels("age") if request.population else []
-    is_short = max(known).lower >= 2 * ages[-1].lower if known else first == 1
+    is_short = (
+        max(known).lower >= 2 * ages[-1].lower
+        if known
+        else first == 1 or request.name == "population"
+    )
     if is_serial and first < 6 and is_short and (request.name != "migration" or len(ages) > 9):
         raise InputError(
             f"{table.place}: its ages run from {first} to {ages[-1].lower}, so they seem to number "

@@ -15,12 +15,12 @@ from microsim.data.parsing.measures import VITAL
 from microsim.data.recognition.dates import dated
 from microsim.data.recognition.filters import keep_wanted
 from microsim.data.recognition.further import settle_further
-from microsim.data.recognition.names import decode, tidy_places
+from microsim.data.recognition.names import decode, tidy_places, without_repeated_parts
 from microsim.data.recognition.places import find_places, merge_places
 from microsim.data.recognition.roles import by_headers, by_labels
 from microsim.data.recognition.units import people_scale, probabilities, scales, years_spanned
 from microsim.data.request import Request
-from microsim.data.schema import FERTILITY, MARGINS, NET, TRAITS, VALUE, Schema, heading
+from microsim.data.schema import FERTILITY, MARGINS, NET, TRAITS, VALUE, Schema, heading, mentioned
 from microsim.data.words import fold
 from microsim.errors import InputError, suggest
 
@@ -49,7 +49,7 @@ def recognise(long: Long, request: Request) -> Cells:
             raise InputError(f"{long.place}: has no column '{name}'. {suggest(name, names)}")
     long, spans = dated(long, request)
     long, codes = merge_places(long, request)
-    long = settle_further(long, request)
+    long = settle_further(without_repeated_parts(long, request), request)
     long = decode(tidy_places(long, request, codes), request)
     return replace(_cells(long, request, spans), codes=codes)
 
@@ -70,6 +70,10 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
             headers = {measures.pop(): next(iter(headers.values()), "")}
     unnamed = VALUE in headers and not measures
     headers = {schema.values[0] if name == VALUE else name: x for name, x in headers.items()}
+    if NET in schema.quantities and "region" in keys and list(headers) == [schema.values[0]]:
+        said = [*long.titles, *(x.labels[0] for x in long.having("") if x.size == 1)]
+        if long.figures.min(initial=0) < 0 or any(mentioned(text, [NET]) for text in said):
+            headers, unnamed = {NET: headers[schema.values[0]]}, False
     if "region" not in keys and (
         request.name in TRAITS or (request.name in VITAL and "age" in keys)
     ):
@@ -112,7 +116,7 @@ def _has_counts(long: Long, headers: dict[str, str], factors: dict) -> bool:
 
 def _value_headers(long: Long, request: Request, ignored: list[str]) -> dict[str, str]:
     """The header of each quantity. Those that are not needed are added to `ignored`."""
-    schema, headers = request.schema, {}
+    schema, headers = request.schema, dict[str, str]()
     exact = set(map(fold, long.values))
     for header, column in long.values.items():
         name = request.name_of(header) if header else VALUE
@@ -143,7 +147,11 @@ def _check_columns(
 ) -> None:
     """`is_guessed` says that the figures stand under a header that is not understood."""
     schema, given = request.schema, set(found)
-    if given & {"rate", FERTILITY, NET} or given >= set(MARGINS[:2]):
+    if (
+        given & {"rate", FERTILITY, NET}
+        or given >= set(MARGINS[:2])
+        or (request.in_parts and given & {*MARGINS, *schema.values})
+    ):
         given |= {*schema.values, "rate"}
     if (
         given & set(MARGINS)

@@ -96,7 +96,10 @@ def by_measure(table: Table) -> Table:
                 return own
         return table
     _, firsts, cells = np.unique(table.cell_numbers(without="measure"), True, True)
-    columns = {x: np.bincount(cells, np.where(measure.equals(x), values, 0)) for x in measure.used}
+    columns = {
+        x: np.bincount(cells, np.where(measure.equals(x), values, 0)).astype(float)
+        for x in measure.used
+    }
     return replace(_without_measure(table.take(firsts)), values=columns)
 
 

@@ -59,6 +59,8 @@ def parse_table(cells: Cells, request: Request) -> Table:
             findings.note(cells.place, "counts are divided by the years that they cover.")
             is_count = ~_any({"": keys["measure"]}, "rate", FERTILITY) if measures else True
             values[column] /= np.where(is_count, cells.years, 1)
+    if schema.counts_people and not is_rate and not measures:
+        keys |= _kinds_of_unknown(cells, keys)
     table = Table(
         name, cells.place, cells.rows, keys, values, is_rate, is_download=request.is_download
     )
@@ -75,6 +77,17 @@ def _any(keys: Mapping[str, Key], *labels: object) -> NDArray:
         for label in labels:
             found |= key.equals(label)
     return found
+
+
+def _kinds_of_unknown(cells: Cells, keys: Mapping[str, Key]) -> dict[str, Key]:
+    """`Not stated` beside `refused` is no repeated row: they are parts, to be added up."""
+    for name, key in keys.items() if "part" not in keys else ():
+        if Special.UNKNOWN in key.labels:
+            column = cells.keys[name]
+            kinds = np.where(key.equals(Special.UNKNOWN), column.codes.astype(int) + 1, 0)
+            if len(np.unique(kinds[kinds > 0])) > 1:
+                return {"part": Key(kinds, [Name.of(str(x)) for x in range(kinds.max() + 1)])}
+    return {}
 
 
 def _without_summed_ages(cells: Cells) -> Cells:
@@ -122,8 +135,9 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
     for code in sorted(texts, key=lambda code: (-uses[code], texts[code].isupper(), texts[code])):
         try:
             label = PARSERS[name](texts[code])
-            is_coded = name in PLACES and isinstance(label, Name) and texts[code] in cells.codes
-            labels[code] = replace(label, code=cells.codes[texts[code]]) if is_coded else label
+            if name in PLACES and isinstance(label, Name) and texts[code] in cells.codes:
+                label = replace(label, code=cells.codes[texts[code]])
+            labels[code] = label
         except ValueError as error:
             labels[code], causes[code] = None, f"{name} {quoted(texts[code])} {error}"
     _report(cells, column.codes, causes, findings, name)

@@ -86,7 +86,10 @@ class Table:
     def summed(self, over: str) -> "Table":
         """Without a key, and with the rows that differ only in it added together."""
         _, firsts, groups = np.unique(self.cell_numbers(over), True, True)
-        values = {name: np.bincount(groups, x, len(firsts)) for name, x in self.values.items()}
+        values = {
+            name: np.bincount(groups, x, len(firsts)).astype(float)
+            for name, x in self.values.items()
+        }
         table = self.take(firsts)
         keys = {name: key for name, key in table.keys.items() if name != over}
         return replace(table, keys=keys, values=values)
@@ -104,7 +107,8 @@ def cell_numbers(keys: Sequence[tuple[NDArray, int]], length: int) -> NDArray:
     """A number for each row, shared by those with the same codes. A key is its codes and size."""
     keys = [(codes, size) for codes, size in keys if size > 1]
     fits = math.prod(size for _, size in keys) < 2**31
-    numbers, largest = np.zeros(length, np.int32 if fits else np.int64), 1
+    numbers: NDArray[np.integer] = np.zeros(length, np.int32 if fits else np.int64)
+    largest = 1
     for codes, size in keys:
         if largest * size > 2**62:
             numbers, largest = np.unique(numbers, return_inverse=True)[1], length

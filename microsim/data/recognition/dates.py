@@ -15,7 +15,9 @@ from microsim.data.request import Request
 from microsim.data.words import entries, fold, mentions, spoken, unaccented
 from microsim.errors import InputError
 
-_PERIOD = re.compile(rf"({YEAR.pattern}) ?[-/–~] ?(\d{{4}}|\d\d)(?![-/.]?\d)")
+_PERIOD = re.compile(
+    rf"({YEAR.pattern})(?: ?[-/–—~] ?| [^\W\d]{{1,4}} (?=\d{{4}}))(\d{{4}}|\d\d)(?![-/.]?\d)"
+)
 DATE = re.compile(
     rf"(\d\d?[./] ?\d\d?[./] ?)?{YEAR.pattern}"
     r"([-./]\d\d[-./]\d\d|( ?[-/–~] ?|[.MQ])(\d{4}|\d\d?)(?!\d)| ?[년年]( ?\d\d?[월月])?)?"
@@ -27,7 +29,9 @@ def _last_day() -> re.Pattern[str]:
     december = "|".join(["12", *map(unaccented, entries("dates", "december"))])
     day = rf"31\D{{1,5}}({december})|({december})\W{{0,2}}31|\d{{4}}1231"
     # Monthly registers count at the month's end.
-    return re.compile(rf"(?<!\d)({day}|\d{{4}}(\. ?|m| ?[년年] ?)12(?![./ ]*\d|[월月] ?\d))(?!\d)")
+    return re.compile(
+        rf"(?<!\d)({day}|\d{{4}}(\. ?|m|-| ?[년年] ?)12(?![-./ ]*\d|[월月] ?\d))(?!\d)"
+    )
 
 
 def is_year_end(text: str) -> bool:
@@ -55,7 +59,8 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
     years = {x: year for x in dates.labels if isinstance(year := attempt(parse_year, x), int)}
     spans = _spans(years, is_stock)
     constants = [x.labels[0] for x in long.having("") if x.size == 1]
-    at_end = is_stock and any(map(is_year_end, [*titles, *constants, dates.name]))
+    undated = [x for x in long.notes if not YEAR.search(x)]  # the others may date the file
+    at_end = is_stock and any(map(is_year_end, [*titles, *constants, *undated, dates.name]))
     ending = [
         x
         for x in years

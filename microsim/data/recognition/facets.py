@@ -31,6 +31,8 @@ def take_apart(dimension: Dimension, wanted: list[str]) -> list[Dimension]:
         if labels and _is_enough(role, [labels[text] for text in others]):
             for text in (text for text in rests if not labels[text]):
                 labels[text] = _instead(rests[text], role)
+            if role == "sex":  # so that `Females` and `% female` differ only in what is left
+                labels = {text: str(parse_sex(label)) for text, label in labels.items()}
             column = dimension.column.renamed(labels.__getitem__)
             parts.append(replace(dimension, name=role, column=column, role=role))
             rests = {text: rest for text, (_, rest) in found.items()}
@@ -102,7 +104,11 @@ def _remainder(text: str) -> str:
 
     def says_more(words: str) -> bool:
         is_total = attempt(parse_sex, words) in (Special.TOTAL, Special.BLANK)
-        return bool(_WORD.search(words)) and not is_total and heading(words).name not in DIMENSIONS
+        return (
+            bool(_WORD.search(words) or "%" in words)
+            and not is_total
+            and heading(words).name not in DIMENSIONS
+        )
 
     pieces = [
         " ".join(piece.replace("_", " ").split()).strip(" ,;:-/") for piece in text.split("|")

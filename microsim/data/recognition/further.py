@@ -16,7 +16,7 @@ from microsim.data.recognition.names import is_code
 from microsim.data.recognition.units import label_scale, probabilities
 from microsim.data.request import Request
 from microsim.data.schema import QUANTITIES, SHARES, VALUE, is_quantity, mentioned
-from microsim.data.words import fold, mentions, pattern, spoken
+from microsim.data.words import fold, means, mentions, pattern, spoken
 from microsim.errors import InputError
 
 _FEW_PARTS = 6  # a longer list, of countries say, tends to hold groups of its own members
@@ -139,7 +139,7 @@ def _by_measure(long: Long, dimension: Dimension, request: Request) -> Long:
     names = {text: _quantity(text, request) for text in dimension.labels}
     own = {text: name for text, name in names.items() if name in schema.quantities}
     others = [text for text, name in names.items() if text not in own and name not in ("", VALUE)]
-    if len(others) == dimension.size:
+    if len(others) == dimension.size > 0:
         if "probability" in names.values():
             raise probabilities(long.place, others[0])
         if dimension.source == "named" and not request.is_download:
@@ -191,6 +191,10 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
         if special(x) is Special.TOTAL or (not x and dimension.source != "unnamed")
     ]
     totals = [x for x in totals if " " not in x] if len(totals) > 1 else totals
+    if not totals:
+        sums = long.sums(dimension)
+        is_sum = len(labels) > 2 and abs(2 * sums.max() - sums.sum()) < 1e-4 * sums.max()
+        totals = [x for x in [labels[sums.argmax()]] if is_sum or means(x, "labels", "every")]
     if len(totals) == 1 and _covers(long, dimension, totals[0]):
         return (
             only(totals, ", which is the total")

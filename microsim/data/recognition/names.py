@@ -44,6 +44,15 @@ def without_footnotes(column: Column, notes: Sequence[str]) -> Column:
     return column.renamed(lambda x: new[x] if stems.count(new[x]) == 1 else x)
 
 
+def without_repeated_parts(long: Long, request: Request) -> Long:
+    """Rows such as `of which: the capital` are already counted in the row above."""
+    for x in long.having(*PLACES, "age"):
+        if parts := [text for text in x.labels[:5000] if means(text, "labels", "part_of")]:
+            request.findings.note(long.place, f"left out, as parts of other rows: {listed(parts)}.")
+            return without_repeated_parts(long.take(~x.column.holds(parts.__contains__)), request)
+    return long
+
+
 def tidy_places(long: Long, request: Request, codes: dict[str, str]) -> Long:
     for role in PLACES:
         for x in long.having(role):
@@ -109,7 +118,7 @@ def decode(long: Long, request: Request) -> Long:
                 long = long.take(~x.column.holds(derived.__contains__))
     for role, parse in (("age", parse_age), ("sex", parse_sex)):
         for x in long.having(role):
-            unread = [text for text in x.labels if attempt(parse, text) is None]  # type: ignore[arg-type]
+            unread = [text for text in x.labels if attempt(parse, text) is None]
             if unread and x.size > 2 and not any(means(y, "labels", "total") for y in x.labels):
                 sums = long.sums(x)
                 whole = x.labels[sums.argmax()]
@@ -131,6 +140,8 @@ def _with_sexes(long: Long, request: Request) -> Long:
         read = {text: attempt(parse_sex, text) for text in sexes.labels}
         pair = [text for text, sex in read.items() if not isinstance(sex, Special)]
         found = {read[text] for text in pair}
+        if sorted(map(fold, pair)) == ["h", "m"]:  # hombres and mujeres
+            return _renamed(long, sexes, {x: "F" if fold(x) == "m" else "M" for x in pair})
         if (
             len(pair) != 2
             or found == {"F", "M"}

@@ -157,9 +157,8 @@ def merge_places(long: Long, request: Request) -> tuple[Long, dict[str, str]]:
         ):
             other = next(x for x in long.having("") if x.name == name)
             if long.tells_apart(other):
-                long = _nested(
-                    long, *sorted([*long.having(role), other], key=lambda x: x.size), role
-                )
+                outer, inner = sorted([*long.having(role), other], key=lambda x: x.size)
+                long = _nested(long, outer, inner, role)
         long = _with_codes(long, role, codes, request)
     return long, codes
 

@@ -112,7 +112,13 @@ def by_labels(long: Long, request: Request) -> Long:
     keys = (*request.schema.keys, *request.schema.optional_keys)
 
     def order(x: Dimension) -> tuple:
-        return x.source == "titles", x.name == "sheet", all(map(str.isdecimal, x.labels)), -x.size
+        return (
+            x.source == "titles",
+            x.name == "sheet",
+            all(map(str.isdecimal, x.labels)),
+            mentions(parted(x.name), "headers", "code"),
+            -x.size,
+        )
 
     for compound in (False, True):
         for x in sorted(long.having(""), key=order):

@@ -117,7 +117,8 @@ def years_spanned(long: Long, spans: Mapping[str, int], request: Request) -> flo
     is_set = stated.kind == "transitions" or "interval" in stated.model_fields_set
     if request.name == "migration" and is_set:
         return 1.0
-    if request.recipe.interval or not spans:
+    is_mean = any(mentions(text, "notes", "yearly") for text in (*long.titles, *long.values))
+    if request.recipe.interval or is_mean or not spans:
         return request.recipe.interval or 1.0
     (years,) = long.having("year")
     for first in (text for text in years.labels if spans.get(text, 1) < 0):
