@@ -4,10 +4,13 @@ python -m benchmarks.imports [MEGABYTES...]
 """
 
 import gzip
+import json
 import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -42,6 +45,46 @@ def long():
         yield "".join(f"DEMO(1.0),A,NR,{s},{a},{code},{y},{x},\n" for (s, a, y), x in rows)
 
 
+def cube(size, is_json):
+    """PC-Axis and JSON-stat state their regions before their cells."""
+    codes, lines, length = [], [], 0
+    for code, counts in regions():
+        codes.append(code)
+        lines.append(("," if is_json else " ").join(map(str, counts.ravel().tolist())))
+        if (length := length + len(lines[-1])) > size * 1e6:
+            break
+    labels = {"geo": codes, "sex": list("TFM"), "age": AGES, "year": list(map(str, YEARS))}
+    if is_json:
+        head = {
+            "id": list(labels),
+            "dimension": {x: {"category": {"index": y}} for x, y in labels.items()},
+        }
+        return f'{json.dumps(head)[:-1]}, "value": [{",".join(lines)}]}}'
+    head = "".join(f'VALUES("{x}")={json.dumps(y)[1:-1]};\n' for x, y in labels.items())
+    return f'STUB="geo","sex","age";\nHEADING="year";\n{head}DATA=\n{" ".join(lines)};'
+
+
+def rows(layout, size):
+    pieces, length = [], 0
+    for text in layout():
+        pieces.append(text)
+        if (length := length + len(text)) > size * 1e6:
+            break
+    return "".join(pieces)
+
+
+FORMATS = {
+    "SDMX-CSV": partial(rows, long),
+    "Eurostat TSV": partial(rows, wide),
+    "PC-Axis": partial(cube, is_json=False),
+    "JSON-stat": partial(cube, is_json=True),
+}
+
+
+def write(path, name, size):
+    path.write_text(FORMATS[name](size))
+
+
 def measure(path):
     """Exit status, processor seconds and peak gigabytes."""
     command = [sys.executable, "-c", "from microsim.cli.main import main; main()", "import", path]
@@ -58,15 +101,11 @@ def measure(path):
 def main(sizes):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "download.txt")
-        for layout, size in product((long, wide), sizes):
-            with path.open("w") as file:
-                for text in layout():
-                    if file.write(text) and file.tell() > size * 1e6:
-                        break
-            print(
-                f"{layout.__name__}, {path.stat().st_size / 1e6:.0f} MB: {measure(path)}",
-                flush=True,
-            )
+        for name, size in product(FORMATS, sizes):
+            # In a process of its own, since a child's peak memory starts from its parent's.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(write, path, name, size).result()
+            print(f"{name}, {path.stat().st_size / 1e6:.0f} MB: {measure(path)}", flush=True)
         path.write_bytes(gzip.compress(b"0" * 10**7) * 300)
         print(f"an archive of 3 GB: {measure(path)}")
 

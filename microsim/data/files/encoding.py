@@ -16,7 +16,9 @@ _MARKS = (
 )
 _SAMPLE_BYTES = 200_000
 _GARBLED = re.compile(r"\ufffd|[±´·¶¬¸¨¯¤¦][^\x00-\x7f\s]")  # as two-byte encodings come out
-_REMEDY = "Save the file as UTF-8, or name its encoding in dataset.toml"
+_REMEDY = (
+    "Save the file as UTF-8, or name its encoding with --encoding on import or in dataset.toml"
+)
 
 
 def as_utf8(raw: bytes, place: str, declared: str | None, findings: Findings) -> bytes:
@@ -71,7 +73,7 @@ def _code_page(raw: bytes, first: int, place: str, findings: Findings) -> str:
             findings.note(
                 place,
                 f"is not UTF-8 and was read as Windows-{encoding[2:]}{example}. If that is wrong, "
-                "set `encoding` in dataset.toml.",
+                "set `encoding`.",
             )
             return encoding
     from charset_normalizer import from_bytes

@@ -194,7 +194,7 @@ def _holds_rates(cells: Cells, numbers: Mapping[str, Numbers], request: Request)
     values = [found.values[cells.values[x].uses() > 0] for x, found in numbers.items()]
     remedy = "Add --rates" if request.importing else f'Set rates = ["{name}"] in dataset.toml'
     is_rate = 0 < np.nanmax(np.concatenate([[0], *values])) < 1
-    if request.is_download and not any((x % 1 > 0).any() for x in values):
+    if request.is_download and not any((x > np.floor(x)).any() for x in values):
         return False
     findings.note(
         cells.place,

@@ -27,7 +27,7 @@ def fold(text: str) -> str:
 
 def parted(text: str) -> str:
     """`PopMale` as `Pop Male`."""
-    return re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", text))
 
 
 def unaccented(text: str) -> str:
