@@ -30,7 +30,7 @@ Texts = str | Sequence[str]
 _THIS_DOWNLOAD = ("file", "year", "imported", "assumed")  # keys that the next one does not inherit
 # The notices that say something was guessed or shared out, which every result must repeat.
 _ASSUMPTIONS = re.compile(
-    r"shared out|is taken (as|to be|from)|taken to be open|was read as a [dt]|though"
+    r"shared out|(is|are) taken (as|to be|from)|taken to be open|was read as a [dt]|though"
 )
 
 

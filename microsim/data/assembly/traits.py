@@ -24,7 +24,10 @@ from microsim.numbers import ratio
 _SINGLE_AGES = [Ages(age, age + 1) for age in range(END)]
 _FEWEST = 0.01  # of people: a smaller count is in another unit
 # Assumed, where a table has no ages: few head a household at 20, half at 35, and more when old.
-_HEADSHIP = np.interp(np.arange(END), [15, 20, 25, 35, 60, 80], [0, 0.1, 0.33, 0.5, 0.57, 0.68])
+ASSUMED_HEADSHIP = np.interp(
+    np.arange(END), [15, 20, 25, 35, 60, 80], [0, 0.1, 0.33, 0.5, 0.57, 0.68]
+)
+_HEADSHIP = ASSUMED_HEADSHIP
 
 
 def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> Events:
@@ -118,7 +121,7 @@ def _by_single_age(
     regions, sexes = positions("region", population.regions), positions("sex", population.sexes)
     (values,), measure = table.values.values(), table.keys.get("measure")
     are_rates = measure.equals("rate") if measure else np.full(len(values), table.is_rate)
-    rates = np.zeros_like(people) + (0 if groups else _HEADSHIP)
+    rates = np.zeros_like(people) + (0 if groups else ASSUMED_HEADSHIP)
     if not groups and table.name == "headship":
         text = "has no ages, so an assumed pattern of headship by age is scaled to its totals."
         cleaner.findings.note(table.place, text)

@@ -21,7 +21,7 @@ from microsim.data.recognition.roles import by_headers, by_labels
 from microsim.data.recognition.units import people_scale, probabilities, scales, years_spanned
 from microsim.data.request import Request
 from microsim.data.schema import FERTILITY, MARGINS, NET, TRAITS, VALUE, Schema, heading, mentioned
-from microsim.data.words import fold
+from microsim.data.words import fold, mentions, parted
 from microsim.errors import InputError, suggest
 
 
@@ -80,6 +80,12 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         keys["region"] = Column.repeated("Total", len(long.rows))
     across = [x.labels[0] for x in long.having("") if x.source == "across" and x.size == 1]
     found = [*keys, *(measures or headers)]
+    if unnamed and (strange := _strange_header(long, request)):
+        # Whoever writes the product's own names for the labels would write it for the figures too.
+        if not request.is_download and all(fold(x.name) == x.role for x in long.keys):
+            found = list(keys)
+        text = f"the figures under {quoted(strange)} are taken to be {schema.values[0]}."
+        request.findings.note(long.place, text)
     _check_columns(found, [*ignored, *across], unnamed and bool(across), long, request)
     if ignored:
         request.findings.note(long.place, f"these columns are not used: {listed(ignored)}.")
@@ -106,6 +112,16 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         else 1.0,
         traces=long.traces,
     )
+
+
+def _strange_header(long: Long, request: Request) -> str:
+    """That of a lone column of figures, where none of its words says what they are."""
+    across = [x for x in long.dimensions if x.source == "across"]
+    if len(across) != 1 or across[0].role or across[0].size != 1:
+        return ""
+    (header,), names = across[0].labels, (*request.schema.quantities, VALUE)
+    is_everyone = mentions(header, "labels", "both") or mentions(header, "labels", "total")
+    return "" if is_everyone or mentioned(parted(header), names) else header
 
 
 def _has_counts(long: Long, headers: dict[str, str], factors: dict) -> bool:
