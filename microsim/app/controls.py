@@ -54,7 +54,10 @@ class Controls(Package):
     def editing(self, packages: list[Package], at: int) -> Self:
         """With these as the policy's parts, and one of them on the levers."""
         packages = packages or [Package(region=self.region)]
-        others = {"before": tuple(packages[:at]), "after": tuple(packages[at + 1 :])}
+        others: dict[str, Any] = {
+            "before": tuple(packages[:at]),
+            "after": tuple(packages[at + 1 :]),
+        }
         return replace(self, **packages[at].settings() | others)
 
     def with_policy(self, scenario: Scenario, study: Study) -> Self:

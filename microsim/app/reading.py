@@ -88,9 +88,9 @@ class Reader:
             tables[name] = found = self._import(name, files, settings, choices.get(name, ()))
             if found.path:
                 shutil.copyfile(found.path, folder / found.path.name)
-                own = load_toml(found.path.with_name("dataset.toml"))
-                merged["tables"] = merged.get("tables", {}) | {name: own["tables"][name]}
-                merged |= {name: own[name]} if name in own else {}
+                written = load_toml(found.path.with_name("dataset.toml"))
+                merged["tables"] = merged.get("tables", {}) | {name: written["tables"][name]}
+                merged |= {name: written[name]} if name in written else {}
         if merged != stored:
             (folder / "dataset.toml").write_text(tomli_w.dumps(merged), "utf-8")
         needed = tuple(name for name in NEEDED if name not in given)

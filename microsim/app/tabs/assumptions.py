@@ -1,7 +1,7 @@
 """What is assumed of the years ahead, and the visitor's own figures for them."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 import solara
@@ -37,7 +37,7 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
         if not shown:
             return
         columns = [*study.vital.columns[2:], *STOCKS]
-        options = {
+        options: dict[str, Any] = {
             "Figure": {name: subject(name).capitalize() for name in columns},
             "Where": {_WHOLE: "All regions together"} | {name: name for name in study.regions},
             "By the year": range(study.last_year, study.base_year, -1),
@@ -50,6 +50,9 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
         def follow(wanted: list[Figure]) -> None:
             set_figures(wanted)
             desk.edit(assumptions=_written(desk, wanted) if wanted else None)
+
+        def note(label: str, value: Any) -> None:
+            set_draft(draft | {label: value})
 
         def add() -> None:
             if number.peek() is not None:
@@ -68,9 +71,7 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
                 for (label, known), value in zip(
                     options.items(), (column, where, year), strict=True
                 ):
-                    widgets.choice(
-                        label, value, known, lambda x, key=label: set_draft(draft | {key: x})
-                    )
+                    widgets.choice(label, value, known, partial(note, label))
                 widgets.amount("Reaches", number.value, number.set, _now(moment, where, column))
                 widgets.button("Assume this", add, main=True)
             with widgets.row("ms-wrap"):

@@ -20,6 +20,7 @@ from microsim.app.tabs.downloads import Takeaway
 from microsim.assumptions.base import Assumptions
 from microsim.numbers import number, ratio, signed
 from microsim.report import figures
+from microsim.report.figures.sheet import Look
 from microsim.report.page import Item, Table, item_html
 from microsim.report.workbook_layouts import comparison
 
@@ -79,7 +80,7 @@ def Policy(desk: Desk, study: Study, policy: Saved) -> None:
             solara.Checkbox(
                 label=name,
                 value=policy.compared and fits,
-                on_value=lambda on: fits and desk.change(replace(policy, compared=on)),
+                on_value=lambda on: desk.change(replace(policy, compared=on)) if fits else None,
                 disabled=not fits,
             )
             widgets.hint(told + ". These data lack its regions." * (not fits))
@@ -110,8 +111,10 @@ def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> 
     frame.insert(0, "\u00a0", frame.index)
     table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), _NOTE)
     effects = result.effects.assign(difference=result.effects["expected"], low=np.nan, high=np.nan)
-    look = {"width": 9, "height": 2.4, "illustrative": result.parameters.illustrative}
-    figure = figures.effects(effects, regions=region, title="Expected effect on population", **look)
+    look = Look(width=9, height=2.4, illustrative=result.parameters.illustrative)
+    figure = figures.effects(
+        effects, regions=region, **look | Look(title="Expected effect on population")
+    )
     told = [
         line for line in result.notices if line.startswith(tuple(columns)) or "rests on" in line
     ]

@@ -41,7 +41,7 @@ def Outlook(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
                 start()
 
     def html() -> str:
-        items = outlook(moment, region, product and product.result) if shown else []
+        items = outlook(moment, region, product.result if product else None) if shown else []
         return "".join(map(item_html, items))
 
     solara.use_effect(start_when_seen, [shown, order])

@@ -113,7 +113,8 @@ def choropleth(
         axes.add_collection(PathCollection(own, fc="none", ec=INK, lw=1.8), False)
     named = {i: n for i, n in enumerate(names) if len(names) <= _MOST_NAMES or n == highlight}
     centres = np.array([boundaries.centre(name) for name in names])
-    axes.scatter(*centres[list(named)].T, s=5, color=INK, linewidths=0, zorder=3)
+    x, y = centres[list(named)].T
+    axes.scatter(x, y, s=5, color=INK, linewidths=0, zorder=3)
     label_points(axes, centres, np.ones(len(names)), named, highlight)
 
     draw_key(figure, scale, across + 0.25, foot, height)
