@@ -16,8 +16,8 @@ from microsim.errors import InputError, suggest
 from microsim.limits import MAX_RATE, MAX_STATES
 
 _TAKEN = (
-    "age birth_date birth_region birth_year birthday cell date destination event key model parent "
-    "person population replicate sex region year"
+    "age birth_date birth_region birth_year birthday cell children date destination event key "
+    "model mother parent parity person population replicate rested sex region with_mother year"
 )
 
 

@@ -16,12 +16,12 @@ from microsim.engine.draws import is_eventful, screen_of, year_luck
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD, write_event
 from microsim.engine.rule import CLOCKS, live_year
-from microsim.engine.traits import LAST_INSTANT, NAMES
+from microsim.engine.traits import LAST_INSTANT, NAMES, NO_PARENT
 from microsim.errors import InputError, suggest
 from microsim.migration.choice import Choice
 
 _CHANGES = {"region": MOVED, "qualification": CHANGED}
-_FIXED = ("key", "sex", "birth_year", "birthday")
+_FIXED = ("key", "parent", "sex", "birth_year", "birthday")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,10 @@ class Review:
         """The person's expected gain from moving there, in years of mean income."""
         return float(expected_gain(self.choice.now, self.person, self.age, region))
 
+    def best_region(self) -> int:
+        """The model's own choice."""
+        return best_region(self.choice, self.person, self.age, self.tastes)
+
 
 class Person(CellAgent):
     """Regions, sexes and qualifications are indices into the labels of `model.axes`.
@@ -47,7 +51,9 @@ class Person(CellAgent):
 
     Attributes:
         key: Who this is, and the source of their luck.
-        parent: The parent's key; 0 for founders and immigrants.
+        parent: The mother's key. Only families give founders and immigrants one; else it is 0.
+        mother: Her `Person`, or None if she is unknown, dead or abroad. With one sex, the parent.
+        children: The `Person`s of those who are alive and in the country, the youngest first.
         birth_year: With `birthday`, a fraction of the year, the date of birth.
         region: Where they live.
         birth_region: -1 for immigrants.
@@ -59,12 +65,14 @@ class Person(CellAgent):
 
     def __init__(self, model: mesa.Model, record: np.void) -> None:
         super().__init__(model)
-        self.__dict__.update({trait: record[trait].item() for trait in NAMES})
+        self.__dict__.update({trait: record[trait].item() for trait in model._people.traits})
         self._settle()
 
     def __getattr__(self, name: str) -> Any:
         if "key" in self.__dict__ and name in (states := self.model.axes.states):
             return states[name][self.qualification]
+        if name in ("mother", "children"):  # not properties, so that a subclass may use the names
+            return getattr(self.model._people, name)(self)
         raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -99,12 +107,15 @@ class Person(CellAgent):
 
     def choose_destination(self, review: Review) -> int:
         """The region to live in from now on. Override this to try another theory of migration."""
-        return best_region(review.choice, self, review.age, review.tastes)
+        return review.best_region()
 
     def review(self, choice: Choice, age: int, tastes: int) -> int:
         """Called by the life-course rule."""
+        return self._decide(Review(self, age, choice, tastes))
+
+    def _decide(self, review: Review) -> int:
         with self.model._people.during("year"):
-            region = self.choose_destination(Review(self, age, choice, tastes))
+            region = self.choose_destination(review)
         return self._index("region", region, "choose_destination returned")
 
     def _index(self, trait: str, value: object, how: str) -> int:
@@ -127,12 +138,14 @@ class Person(CellAgent):
 class AgentPopulation:
     """The people, and a record of what their user does to them."""
 
-    threaded = False
+    threaded, traits = False, NAMES
 
     def __init__(self, model: mesa.Model, person_class: type[Person]) -> None:
         self._model, self._person_class = model, person_class
         self._groups: list[dict[Person, None]] = [{} for _ in range(GROUPS)]
         self._clocks, self._log = np.zeros(1, CLOCKS)[0], np.empty(MOST_EVENTS + 1, RECORD)
+        self._by_key: dict[int, Person] = {}
+        self._by_parent: dict[int, list[Person]] = {}
         self._phase = "pause"
         self._edits: list[tuple[Person, np.void]] = []
         self._put_off: list[tuple[Person, str | None, int]] = []
@@ -144,6 +157,9 @@ class AgentPopulation:
     def start_year(self, year: Year) -> None:
         require_room(0.1 * len(self._model.agents) * BYTES_PER_PERSON["agents"])
         self._year, self._screen = year, screen_of(year)
+        self._step_people()
+
+    def _step_people(self) -> None:
         if self._person_class.step is not Person.step:
             for person in [person for group in self._groups for person in group]:
                 if person.cell is not None:
@@ -195,9 +211,16 @@ class AgentPopulation:
 
     def people(self, group: int) -> np.ndarray:
         records = np.zeros(len(self._groups[group]), RECORD)
-        for trait in NAMES:
+        for trait in self.traits:
             records[trait] = [getattr(person, trait) for person in self._groups[group]]
         return records
+
+    def mother(self, person: Person) -> Person | None:
+        return self._by_key.get(person.parent)
+
+    def children(self, person: Person) -> tuple[Person, ...]:
+        children = self._by_parent.get(person.key, ())
+        return tuple(sorted(children, key=lambda c: (-c.birth_year, -c.birthday, c.key)))
 
     def close(self) -> None:
         for person in [person for group in self._groups for person in group]:
@@ -223,11 +246,17 @@ class AgentPopulation:
         person = self._person_class(self._model, record)
         person._group = group
         if person.cell is not None:
-            self._groups[group][person] = None
+            self._groups[group][person], self._by_key[person.key] = None, person
+            if person.parent != NO_PARENT:
+                self._by_parent.setdefault(person.parent, []).append(person)
         return person
 
     def _drop(self, person: Person) -> None:
         self._groups[person._group].pop(person, None)
+        if self._by_key.pop(person.key, None) and person.parent != NO_PARENT:
+            self._by_parent[person.parent].remove(person)
+            if not self._by_parent[person.parent]:
+                del self._by_parent[person.parent]
         person._leave()
 
     def _may_have_event(self, person: Person) -> bool:

@@ -26,7 +26,7 @@ class ArrayPopulation:
         regions, sexes, _ = axes.shape
         year_zero = int(base_year - axes.open_age - axes.width - 2)
         self._layout = kernels.Layout(year_zero, regions, sexes, len(axes.qualifications))
-        self._groups = [_Rows() for _ in range(GROUPS)]
+        self._groups = [Rows() for _ in range(GROUPS)]
         self._workspace = _Workspace()
 
     def add(self, group: int, people: np.ndarray) -> None:
@@ -47,13 +47,13 @@ class ArrayPopulation:
         rows, work, arrived = self._groups[group], self._workspace, len(immigrants)
         state = rows.state
         state["lived"], state["searched"], state["logged"] = 0, 0, arrived
-        work.log = _at_least(work.log, arrived + state["rows"] // 8, keep=0)
+        work.log = at_least(work.log, arrived + state["rows"] // 8, keep=0)
         if arrived:
             work.log[:arrived] = immigrants
         while not kernels.live(
             rows.columns, state, self._layout, self._year, self._screen, work.log, work.scratch
         ):
-            work.log = _at_least(work.log, state["logged"] + 2 * MOST_EVENTS, keep=state["logged"])
+            work.log = at_least(work.log, state["logged"] + 2 * MOST_EVENTS, keep=state["logged"])
             rows.make_room(1)
         return work.log[arrived : state["logged"]]
 
@@ -71,7 +71,7 @@ class ArrayPopulation:
         return people[: kernels.load(people, rows.columns, self._layout)]
 
 
-class _Rows:
+class Rows:
     def __init__(self) -> None:
         self.columns = kernels.Columns(*(np.empty(0, kind) for kind in kernels.COLUMN_TYPES))
         self._reserve = self.columns
@@ -86,10 +86,10 @@ class _Rows:
         require_room(GROUPS * (size - used) * _ROW_BYTES * bool(used))
         key, cell, others, vacant = self._reserve
         self._reserve = kernels.Columns(
-            _at_least(key, size, keep=used),
-            _at_least(cell, size, keep=used),
-            _at_least(others, size, keep=used),
-            _at_least(vacant, size, keep=self.state["vacancies"]),
+            at_least(key, size, keep=used),
+            at_least(cell, size, keep=used),
+            at_least(others, size, keep=used),
+            at_least(vacant, size, keep=self.state["vacancies"]),
         )
         self.columns = kernels.Columns(*(column[:size] for column in self._reserve))
 
@@ -99,7 +99,7 @@ class _Workspace(threading.local):
         self.log, self.scratch = np.empty(0, RECORD), np.zeros(1, kernels.SCRATCH)[0]
 
 
-def _at_least(array: np.ndarray, size: int, keep: int) -> np.ndarray:
+def at_least(array: np.ndarray, size: int, keep: int) -> np.ndarray:
     if len(array) >= size:
         return array
     larger = np.empty(int(size * _RESERVE), array.dtype)

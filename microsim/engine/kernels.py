@@ -88,12 +88,11 @@ def live(
                 state.lived = row
                 return False
             prefetch(columns.others, first + flagged[index + _AHEAD])
-            _load(person, columns, row, layout)
+            read(person, columns, row, layout)
             if _survives(year, screen, state, log, scratch):
-                columns.cell[row] = _cell(person, layout)
+                columns.cell[row] = cell_of(person, layout)
             else:
-                columns.cell[row], columns.vacant[state.vacancies] = VACANT, row
-                state.vacancies += 1
+                vacate(row, columns, state)
         state.lived = last
     while state.searched < state.logged:
         event = log[state.searched]
@@ -102,9 +101,9 @@ def live(
                 return False
             scratch.person = event
             luck = year_luck(person.key, year.number)
-            quiet = not is_eventful(luck, screen.thresholds, _cell(person, layout), year)
+            quiet = not is_eventful(luck, screen.thresholds, cell_of(person, layout), year)
             if quiet or _survives(year, screen, state, log, scratch):
-                _insert(person, columns, state, layout)
+                insert(person, columns, state, layout)
                 state.lived = state.rows
         state.searched += 1
     return True
@@ -113,7 +112,7 @@ def live(
 @compiled
 def store(people: np.ndarray, columns: Columns, state: Any, layout: Layout) -> None:
     for index in range(len(people)):
-        _insert(people[index], columns, state, layout)
+        insert(people[index], columns, state, layout)
 
 
 @compiled
@@ -122,7 +121,7 @@ def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
     found = 0
     for row in range(len(people)):
         if columns.cell[row] != VACANT:
-            _load(people[found], columns, row, layout)
+            read(people[found], columns, row, layout)
             found += 1
     return found
 
@@ -150,7 +149,8 @@ def _survives(year: Year, screen: Screen, state: Any, log: np.ndarray, scratch: 
 
 
 @shared
-def _insert(person: Any, columns: Columns, state: Any, layout: Layout) -> None:
+def insert(person: Any, columns: Columns, state: Any, layout: Layout) -> int:
+    """Returns the row."""
     if state.vacancies:
         state.vacancies -= 1
         row = columns.vacant[state.vacancies]
@@ -160,24 +160,36 @@ def _insert(person: Any, columns: Columns, state: Any, layout: Layout) -> None:
         prefetch(columns.others, later)
     else:
         row, state.rows = state.rows, state.rows + 1
-    columns.key[row], columns.cell[row] = person.key, _cell(person, layout)
+    columns.key[row], columns.cell[row] = person.key, cell_of(person, layout)
     _copy_others(columns.others[row], person)
+    return row
 
 
 @shared
-def _cell(person: Any, layout: Layout) -> int:
+def vacate(row: int, columns: Columns, state: Any) -> None:
+    columns.cell[row], columns.vacant[state.vacancies] = VACANT, row
+    state.vacancies += 1
+
+
+@shared
+def cell_of(person: Any, layout: Layout) -> int:
     cell = (person.birth_year - layout.year_zero) * layout.regions + person.region
     return (cell * layout.sexes + person.sex) * layout.qualifications + person.qualification
 
 
 @shared
-def _load(person: Any, columns: Columns, row: int, layout: Layout) -> None:
-    rest, person.qualification = _split(columns.cell[row], layout.qualifications)
+def read(person: Any, columns: Columns, row: int, layout: Layout) -> None:
+    unpack(person, columns.cell[row], layout)
+    person.key, person.time = columns.key[row], 0.0
+    _copy_others(person, columns.others[row])
+
+
+@shared
+def unpack(person: Any, cell: int, layout: Layout) -> None:
+    rest, person.qualification = _split(cell, layout.qualifications)
     rest, person.sex = _split(rest, layout.sexes)
     rest, person.region = _split(rest, layout.regions)
     person.birth_year = layout.year_zero + rest
-    person.key, person.time = columns.key[row], 0.0
-    _copy_others(person, columns.others[row])
 
 
 @shared

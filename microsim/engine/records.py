@@ -3,7 +3,7 @@
 from typing import Any
 
 from microsim.engine.compiling import shared
-from microsim.engine.traits import NAMES, row_type, setter
+from microsim.engine.traits import FAMILY_NAMES, NAMES, row_type, setter
 
 # The rule stops at this many events for one person in one year. The limit on rates keeps the
 # chance of getting there far below one in 10^100.
@@ -14,7 +14,7 @@ MOST_EVENTS = 4096
 GROUPS = 32
 
 RECORD = row_type(
-    NAMES,
+    (*NAMES, *FAMILY_NAMES),  # the latter fit in what would be padding
     ("time", "f8"),  # of the event, as a fraction of the year
     ("destination", "i2"),  # the new region, or the new qualification
     ("age", "i2"),  # completed, at most the open age; for a birth, the parent's

@@ -35,7 +35,7 @@ from microsim.migration.choice import Choice
 
 # Scratch space: each process's wait, and how often it has struck this year.
 CLOCKS = np.dtype([("waits", "f8", MOST_PROCESSES), ("struck", "i8", MOST_PROCESSES)])
-_NOTHING, _FIRST_CHANGE = -1, len(PROCESSES)
+NOTHING, _FIRST_CHANGE = -1, len(PROCESSES)
 
 
 @shared
@@ -50,13 +50,12 @@ def live_year(
     cohort = min(year.number - person.birth_year, open_age + 1)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     waits, struck = clocks["waits"], clocks["struck"]
-    for process in range(len(year.events)):
-        waits[process], struck[process] = wait(first_draw(luck, process), ceilings[process]), 0
+    wind(waits, struck, year, luck, ceilings)
     for _ in range(MOST_EVENTS):
         side = 1 if now >= person.birthday else 0
         rates = year.rates[person.region, person.sex, person.qualification, cohort, side]
-        process, now = _next_event(year, waits, rates, now, 1.0 if side else person.birthday)
-        if process == _NOTHING:
+        process, now = next_event(year, waits, rates, now, 1.0 if side else person.birthday)
+        if process == NOTHING:
             if side:
                 break
             continue
@@ -69,36 +68,54 @@ def live_year(
                 event["destination"] = person.region = destination
                 logged += 1
         else:
-            write_event(event, person, kind, now, age)
             logged += 1
-            if kind == BORN:
-                set_newborn(event, Birth(derive(luck, CHILD, count), now, year), person)
-                event["time"] = event["birthday"]  # rounded alike, so that life starts at age 0
-            elif kind >= CHANGED:
-                shares = year.outcomes[process - _FIRST_CHANGE, person.region, person.sex, age]
-                draw = uniform(luck, OUTCOME, count * MOST_PROCESSES + process)
-                event["destination"] = person.qualification = pick(
-                    shares[person.qualification], draw
-                )
-            else:
+            if not befall(event, person, process, now, age, year, luck, count):
                 return False, logged
         waits[process] = wait(later_draw(luck, process, count), ceilings[process])
     return True, logged
 
 
 @shared
-def _next_event(
+def wind(
+    waits: np.ndarray, struck: np.ndarray, year: Year, luck: int, ceilings: np.ndarray
+) -> None:
+    """Draw each process's first wait of the year."""
+    for process in range(len(year.events)):
+        waits[process], struck[process] = wait(first_draw(luck, process), ceilings[process]), 0
+
+
+@shared
+def befall(
+    event: Any, person: Any, process: int, now: float, age: int, year: Year, luck: int, count: int
+) -> bool:
+    """Write any event but a move, and give it effect. Returns whether the person is still here."""
+    kind = year.events[process]
+    write_event(event, person, kind, now, age)
+    if kind == BORN:
+        set_newborn(event, Birth(derive(luck, CHILD, count), now, year), person)
+        event["time"] = event["birthday"]  # rounded alike, so that life starts at age 0
+    elif kind >= CHANGED:
+        shares = year.outcomes[process - _FIRST_CHANGE, person.region, person.sex, age]
+        draw = uniform(luck, OUTCOME, count * MOST_PROCESSES + process)
+        event["destination"] = person.qualification = pick(shares[person.qualification], draw)
+    else:
+        return False
+    return True
+
+
+@shared
+def next_event(
     year: Year, waits: np.ndarray, rates: np.ndarray, now: float, until: float
 ) -> tuple[int, float]:
     """The first process to strike before `until`, and when. Uses up the waits to that time."""
-    first, span = _NOTHING, until - now
+    first, span = NOTHING, until - now
     for process in range(len(year.events)):
         due = waits[process] / rates[process] if rates[process] > 0 else np.inf
         if due < span:
             first, span = process, due
     for process in range(len(year.events)):
         waits[process] = max(waits[process] - rates[process] * span, 0.0)
-    return first, until if first == _NOTHING else now + span
+    return first, until if first == NOTHING else now + span
 
 
 def decide(choice: Choice, person: Any, age: int, tastes: int) -> int:

@@ -79,17 +79,25 @@ TRAITS = (
         "qualifications",
     ),
 )
+# Only runs with families keep these. Linking entrants to their mothers sets them.
+FAMILY_TRAITS = (
+    Trait("parity", "u1", lambda e: 0, lambda birth, parent: 0),  # children ever born
+    # The date from which she can give birth again, in `microsim.engine.families.terms.TICKS`.
+    Trait("rested", "i4", lambda e: 0, lambda birth, parent: 0),
+)
 NAMES = tuple(trait.name for trait in TRAITS)
+FAMILY_NAMES = tuple(trait.name for trait in FAMILY_TRAITS)
+_ALL = (*TRAITS, *FAMILY_TRAITS)
 _RULES = {
     f"{who}_{trait.name}": shared(getattr(trait, who))
-    for trait in TRAITS
+    for trait in _ALL
     for who in ("entrant", "newborn")
 }
 
 
 def row_type(names: tuple[str, ...], *more: tuple[str, str], align: bool = False) -> np.dtype:
     """Widest fields first, so that little is padding."""
-    fields = [*((trait.name, trait.type) for trait in TRAITS if trait.name in names), *more]
+    fields = [*((trait.name, trait.type) for trait in _ALL if trait.name in names), *more]
     return np.dtype(sorted(fields, key=lambda field: -np.dtype(field[1]).itemsize), align=align)
 
 

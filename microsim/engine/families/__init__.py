@@ -1,0 +1,1 @@
+"""Mothers and their children: linking, moving together, spaced births and counts of kin."""

@@ -1,0 +1,159 @@
+"""All that families add to a model's year: linking, the census, the factors and counts of kin."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.conditions import Conditions, base_conditions
+from microsim.assumptions.processes import START
+from microsim.assumptions.valuation import place_parts
+from microsim.assumptions.year import Year
+from microsim.data.axes import Floats
+from microsim.engine.agents import Person
+from microsim.engine.entrants import Intake
+from microsim.engine.families.agents import FamilyAgents
+from microsim.engine.families.arrays import FamilyArrays, cell_table
+from microsim.engine.families.census import Census, Lookups
+from microsim.engine.families.fitting import CARRIAGE, fertile_weights, fit_factors
+from microsim.engine.families.kin import EMIGRANT, KIN, FamilyTrajectory, emigrants
+from microsim.engine.families.linking import Linked
+from microsim.engine.families.mothers import age_limit, founders_odds, immigrants_odds
+from microsim.engine.families.parity import fit_parities
+from microsim.engine.families.terms import Factors, Stakes
+from microsim.engine.kernels import VACANT, Layout
+from microsim.engine.ledger import FamilyBook
+from microsim.engine.records import GROUPS
+from microsim.macro.statistics import CHECK_INTERVAL
+from microsim.macro.trajectory import Trajectory
+from microsim.migration.choice import Prospects
+
+_OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
+
+
+class Families:
+    """A baseline of arrays fits each year's factors to its own families.
+
+    Any other model, a scenario or one of agents, has that baseline run beside it, and takes its
+    factors. `baseline` makes it.
+    """
+
+    def __init__(
+        self, model: Any, person_class: type[Person] | None, baseline: Callable[[Calibration], Any]
+    ) -> None:
+        schedule: Calibration = model.hazard_schedule
+        parameters, axes = schedule.parameters, schedule.axes
+        self._model, self._axes, self._rates = model, axes, parameters.rates
+        adult = min(parameters.behaviour.working_age, axes.open_age, _OLDEST_DEPENDANT)
+        self._odds = founders_odds(self._rates, adult)
+        self._parities = fit_parities(parameters.parity, self._rates)
+        year_zero = model.base_year - age_limit(self._rates) - 2
+        self._layout = Layout(year_zero, *axes.shape[:2], len(axes.qualifications))
+        self.people: Any = (
+            FamilyAgents(model, person_class, self._layout, adult)
+            if person_class
+            else FamilyArrays(axes, self._layout)
+        )
+        changed = schedule.policy or getattr(schedule, "summary_rates", None)
+        plain = Calibration(parameters, schedule.alignment)
+        self._baseline = baseline(plain) if changed or person_class else None
+        self._base_upkeep = self._upkeep(base_conditions(parameters))
+        self.book = FamilyBook([np.empty(0, EMIGRANT)] * GROUPS)
+
+    def linked(self, intake: Intake, year: Year | None = None) -> Linked:
+        odds = self._odds if intake.kind == START else immigrants_odds(self._odds, self._rates, year)
+        return Linked(intake, odds, self._parities.shares)
+
+    def start_year(self, year: Year, immigrants: Intake) -> list[np.ndarray]:
+        """Returns each group's immigrants."""
+        model, linked = self._model, self.linked(immigrants, year)
+        arrivals = [linked.people(group) for group in range(GROUPS)]
+        if isinstance(self.people, FamilyArrays):
+            lookups, censuses = self._census(year.number, arrivals)
+        if self._baseline:
+            while self._baseline.year <= year.number:  # after a checkpoint, it has to catch up
+                self._baseline.step()
+            self.fitted: tuple[Factors, Floats] = self._baseline._families.fitted
+        else:
+            known = self._parities.risks, year, model.population, self._axes
+            self.fitted = fit_factors(censuses, lookups, *known)
+        self.book.carriage.append(self.fitted[1] / model.sample)
+        upkeep = self._base_upkeep
+        if year.choice.changed:
+            upkeep = self._upkeep(model.hazard_schedule.conditions(year.number, model.population))
+        now, base = _part(year.choice.now, upkeep), _part(year.choice.base, self._base_upkeep)
+        self.people.start_year(year, self.fitted[0], Stakes(now, base))
+        self._year = year
+        return arrivals
+
+    def note(self, group: int, log: np.ndarray) -> None:
+        if len(left := emigrants(log, self._year)):
+            self._left[group].append(left)
+
+    def close_year(self) -> None:
+        """Once the model's `year` has moved on, and at its start."""
+        if (self._model.year - self._model.base_year) % CHECK_INTERVAL == 0:
+            self.book.kin.append(self._count_kin())
+
+    def extended(self, trajectory: Trajectory) -> FamilyTrajectory:
+        kin = [*self.book.kin, *([self._count_kin()] if trajectory.years % CHECK_INTERVAL else [])]
+        return FamilyTrajectory(
+            **{field.name: getattr(trajectory, field.name) for field in fields(trajectory)},
+            kin=np.array(kin),
+            carriage=np.reshape(self.book.carriage, (-1, len(CARRIAGE), self._layout.regions)),
+        )
+
+    def close(self) -> None:
+        if self._baseline:
+            self._baseline.close()
+
+    def _census(self, year: int, arrivals: list[np.ndarray]) -> tuple[Lookups, list[Census]]:
+        axes, cells = self._axes, cell_table(self._layout, self._axes, year)
+        ages = (cells["cohort"][:, None] - [0, 1]).clip(0, axes.open_age)
+        homes = cells["region"][:, None].astype(int) * len(axes.ages) + axes.group_of_age[ages]
+        homes[cells["sex"] > 0] = homes[VACANT] = len(axes.regions) * len(axes.ages)
+        fertile = fertile_weights(self._parities.risks)
+        adult = self._odds.working_age
+        lookups = Lookups(cells, homes.astype(np.uint32), axes.group_of_age, adult, fertile)
+
+        def count(group: int, census: Census) -> None:
+            self.people.add(group, arrivals[group])
+            self.people.count(group, census, year)
+
+        return lookups, self._tally(count, lambda: Census(axes, lookups))
+
+    def _count_kin(self) -> Floats:
+        axes, year, abroad = self._axes, self._model.year, self.book.abroad
+        cells = cell_table(self._layout, axes, year)
+
+        def count(group: int, counts: np.ndarray) -> None:
+            living = abroad[group][abroad[group]["dies"] > year]
+            abroad[group] = self.people.rows(group).count_kin(cells, axes, living, counts)
+
+        counts = self._tally(count, lambda: np.zeros((*axes.shape, len(KIN)), np.int64))
+        return sum(counts) / self._model.sample
+
+    def _tally(self, count: Callable[[int, Any], None], new: Callable[[], Any]) -> list:
+        """Count every group, into as many tallies as there are threads at work."""
+        idle: list = []
+
+        def work(group: int) -> None:
+            try:
+                tally = idle.pop()
+            except IndexError:
+                tally = new()
+            count(group, tally)
+            idle.append(tally)
+
+        self._model._for_groups(work, self._model.population.sum() * self._model.sample)
+        return idle
+
+    def _upkeep(self, conditions: Conditions) -> Floats:
+        parts = place_parts(conditions, self._model.hazard_schedule.parameters)
+        return np.ascontiguousarray(parts["living_cost"] + parts["amenities"])
+
+
+def _part(prospects: Prospects, upkeep: Floats) -> Prospects:
+    return prospects._replace(value=upkeep, move_cost=np.zeros(prospects.move_cost.shape))
