@@ -157,9 +157,6 @@ class AgentPopulation:
     def start_year(self, year: Year) -> None:
         require_room(0.1 * len(self._model.agents) * BYTES_PER_PERSON["agents"])
         self._year, self._screen = year, screen_of(year)
-        self._step_people()
-
-    def _step_people(self) -> None:
         if self._person_class.step is not Person.step:
             for person in [person for group in self._groups for person in group]:
                 if person.cell is not None:
@@ -233,9 +230,10 @@ class AgentPopulation:
 
     def _live(self, person: Person, start: float) -> np.ndarray:
         with self.during("rule"):
-            present, logged = live_year(
-                person, start, self._year, self._screen, self._clocks, self._log, 0
-            )
+            lived = live_year(person, start, self._year, self._screen, self._clocks, self._log, 0)
+        return self._lived(person, *lived)
+
+    def _lived(self, person: Person, present: bool, logged: int) -> np.ndarray:
         if not present:
             self._drop(person)
         elif logged:

@@ -12,7 +12,6 @@ from microsim.engine.draws import screen_of
 from microsim.engine.memory import require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
 
-_ROW_BYTES = sum(np.dtype(kind).itemsize for kind in kernels.COLUMN_TYPES)
 _GROWTH = 1.125  # between checks that the memory is there
 _RESERVE = 1.33  # between copies. Rows take no memory until they are first written.
 
@@ -72,6 +71,8 @@ class ArrayPopulation:
 
 
 class Rows:
+    row_bytes = sum(np.dtype(kind).itemsize for kind in kernels.COLUMN_TYPES)
+
     def __init__(self) -> None:
         self.columns = kernels.Columns(*(np.empty(0, kind) for kind in kernels.COLUMN_TYPES))
         self._reserve = self.columns
@@ -83,7 +84,7 @@ class Rows:
             return
         size = int((used + newcomers) * _GROWTH)
         # The other groups are about to grow by as much.
-        require_room(GROUPS * (size - used) * _ROW_BYTES * bool(used))
+        require_room(GROUPS * (size - used) * self.row_bytes * bool(used))
         key, cell, others, vacant = self._reserve
         self._reserve = kernels.Columns(
             at_least(key, size, keep=used),

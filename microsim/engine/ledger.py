@@ -13,6 +13,15 @@ from microsim.macro.trajectory import Trajectory, YearTally
 
 
 @dataclass
+class FamilyBook:
+    """What a run with families keeps besides. `FamilyTrajectory` explains the last two."""
+
+    abroad: list[np.ndarray]  # by group, the emigrants who may still have kin here
+    kin: list[Floats] = field(default_factory=list)
+    carriage: list[Floats] = field(default_factory=list)
+
+
+@dataclass
 class Ledger:
     sample: float
     opening: Floats  # the base year's population, scaled up
@@ -20,6 +29,7 @@ class Ledger:
     spread: Spread
     years: list[YearTally] = field(default_factory=list)
     variances: list[dict[str, Floats]] = field(default_factory=list)  # at each check so far
+    families: FamilyBook | None = None
 
     @property
     def population(self) -> Floats:

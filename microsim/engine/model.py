@@ -15,6 +15,7 @@ from microsim.engine import draws
 from microsim.engine.agents import AgentPopulation, Person
 from microsim.engine.arrays import ArrayPopulation
 from microsim.engine.entrants import intake
+from microsim.engine.families.keeper import Families
 from microsim.engine.histories import event_table, people_table
 from microsim.engine.ledger import Ledger
 from microsim.engine.memory import check_fit
@@ -82,12 +83,20 @@ class RegionalModel(mesa.Model):
         check_fit(self.axes, 0, schedule.base_population.sum(), sample, engine)
         self.grid = region_space(schedule.parameters.graph, self.random)
         self._threads, self._years = threads, years
-        self._people: AgentPopulation | ArrayPopulation = (
-            AgentPopulation(self, person_class or Person)
-            if engine == "agents"
-            else ArrayPopulation(self.axes, self.base_year)
-        )
+        agent = (person_class or Person) if engine == "agents" else None
+        self._families: Families | None = None
+        self._people: AgentPopulation | ArrayPopulation
+        if schedule.parameters.families:
+            alike = {"seed": seed, "replicate": replicate, "sample": sample, "threads": threads}
+            self._families = Families(self, agent, partial(RegionalModel, **alike))
+            self._people = self._families.people
+        elif agent:
+            self._people = AgentPopulation(self, agent)
+        else:
+            self._people = ArrayPopulation(self.axes, self.base_year)
         self._ledger = self._restore(snapshot) if snapshot else self._found()
+        if self._families:
+            self._families.open(self._ledger)
         names = ("year", "population", *COMPONENTS)
         self.datacollector = mesa.DataCollector({name: partial(_report, name) for name in names})
         self.datacollector.collect(self)
@@ -105,6 +114,8 @@ class RegionalModel(mesa.Model):
                 f"The population outgrew the memory in {self.year}. Use a smaller --sample."
             ) from None
         self.year += 1
+        if self._families:
+            self._families.close_year()
         if self.year - self.base_year == self._years:
             self.running = False
         self.datacollector.collect(self)
@@ -116,12 +127,15 @@ class RegionalModel(mesa.Model):
 
     def trajectory(self) -> Trajectory:
         """Everything counted so far."""
-        return self._ledger.trajectory(self.axes, self.base_year)
+        counted = self._ledger.trajectory(self.axes, self.base_year)
+        return self._families.extended(counted) if self._families else counted
 
     def people(self) -> pd.DataFrame:
         """One row for each simulated person now alive, in order of their keys."""
         records = np.concatenate(list(self._records()))
-        return people_table(records[np.argsort(records["key"])], self.axes)
+        records = records[np.argsort(records["key"])]
+        table = people_table(records, self.axes)
+        return table.assign(parity=records["parity"]) if self._families else table
 
     def snapshot(self) -> Snapshot:
         """Valid until the next step."""
@@ -133,6 +147,8 @@ class RegionalModel(mesa.Model):
         """Release the people. Mesa 3.3 keeps a model that has had agents alive for ever."""
         if hasattr(self, "_people"):
             self._people.close()
+        if self._families:
+            self._families.close()
         self.remove_all_agents()
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.__dict__.pop("_people", None)
@@ -140,7 +156,9 @@ class RegionalModel(mesa.Model):
     def _found(self) -> Ledger:
         key = draws.derive(self._key, draws.FOUNDERS, 0)
         expected = self.hazard_schedule.parameters.rates.population * self.sample
-        founders = intake(expected, self.axes.width, key, START, self.year)
+        founders: Any = intake(expected, self.axes.width, key, START, self.year)
+        if self._families:
+            founders = self._families.founders(founders)
         counts = YearCounts(self.axes, self.year, np.zeros((1, 1, 1), dtype=np.int64))
 
         def found(group: int) -> None:
@@ -171,14 +189,20 @@ class RegionalModel(mesa.Model):
 
         def count(group: int, log: np.ndarray) -> None:
             counts.add(group, log)
+            if self._families:
+                self._families.note(group, log)
             if self._on_events:
                 logs.append(log.copy())
 
         def live(group: int) -> None:
-            count(group, arrivals := immigrants.people(group))
+            count(group, arrivals := arriving(group))
             count(group, self._people.live_year(group, arrivals))
 
-        self._people.start_year(year)
+        arriving = immigrants.people
+        if self._families:
+            arriving = self._families.start_year(year, immigrants)
+        else:
+            self._people.start_year(year)
         self._for_groups(live, self.population.sum() * self.sample)
         for edit in self._people.edits():
             count(*edit)

@@ -108,7 +108,8 @@ class FamilyAgents(AgentPopulation):
         home = self._home._replace(dependants=list(map(self._counted, children[:COUNTED])))
         rules = year, self._factors, self._screen, home, dependent, hers, self._clocks
         with self.during("rule"):
-            return self._lived(person, *live_in_family(person, now, *rules, self._log, 0))
+            lived = live_in_family(person, now, *rules, self._log, 0)
+        return self._lived(person, *lived)
 
     def _counted(self, child: Person) -> SimpleNamespace:
         cohort, late = self._model.year - child.birth_year, int(child.birthday > 0.5)

@@ -8,7 +8,6 @@ import numpy as np
 
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.conditions import Conditions, base_conditions
-from microsim.assumptions.processes import START
 from microsim.assumptions.valuation import place_parts
 from microsim.assumptions.year import Year
 from microsim.data.axes import Floats
@@ -24,12 +23,13 @@ from microsim.engine.families.mothers import age_limit, founders_odds, immigrant
 from microsim.engine.families.parity import fit_parities
 from microsim.engine.families.terms import Factors, Stakes
 from microsim.engine.kernels import VACANT, Layout
-from microsim.engine.ledger import FamilyBook
-from microsim.engine.records import GROUPS
+from microsim.engine.ledger import FamilyBook, Ledger
+from microsim.engine.records import GROUPS, RECORD
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.migration.choice import Prospects
 
+_NOBODY = np.empty(0, EMIGRANT)
 _OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
 
 
@@ -60,16 +60,23 @@ class Families:
         plain = Calibration(parameters, schedule.alignment)
         self._baseline = baseline(plain) if changed or person_class else None
         self._base_upkeep = self._upkeep(base_conditions(parameters))
-        self.book = FamilyBook([np.empty(0, EMIGRANT)] * GROUPS)
 
-    def linked(self, intake: Intake, year: Year | None = None) -> Linked:
-        odds = self._odds if intake.kind == START else immigrants_odds(self._odds, self._rates, year)
-        return Linked(intake, odds, self._parities.shares)
+    def founders(self, intake: Intake) -> Linked:
+        return Linked(intake, self._odds, self._parities.shares)
 
-    def start_year(self, year: Year, immigrants: Intake) -> list[np.ndarray]:
-        """Returns each group's immigrants."""
-        model, linked = self._model, self.linked(immigrants, year)
-        arrivals = [linked.people(group) for group in range(GROUPS)]
+    def open(self, ledger: Ledger) -> None:
+        """Once the people are there, as founders or from a snapshot."""
+        self.book = ledger.families = ledger.families or FamilyBook([_NOBODY] * GROUPS)
+        if not self.book.kin:
+            self.close_year()
+
+    def start_year(self, year: Year, immigrants: Intake) -> Callable[[int], np.ndarray]:
+        """Returns a function from a group to its immigrants."""
+        model, arrivals = self._model, [np.empty(0, RECORD)] * GROUPS
+        if immigrants.counts.any():
+            odds = immigrants_odds(self._odds, self._rates, year)
+            linked = Linked(immigrants, odds, self._parities.shares)
+            arrivals = [linked.people(group) for group in range(GROUPS)]
         if isinstance(self.people, FamilyArrays):
             lookups, censuses = self._census(year.number, arrivals)
         if self._baseline:
@@ -86,14 +93,14 @@ class Families:
         now, base = _part(year.choice.now, upkeep), _part(year.choice.base, self._base_upkeep)
         self.people.start_year(year, self.fitted[0], Stakes(now, base))
         self._year = year
-        return arrivals
+        return arrivals.__getitem__
 
     def note(self, group: int, log: np.ndarray) -> None:
         if len(left := emigrants(log, self._year)):
-            self._left[group].append(left)
+            self.book.abroad[group] = np.concatenate([self.book.abroad[group], left])
 
     def close_year(self) -> None:
-        """Once the model's `year` has moved on, and at its start."""
+        """Once the model's `year` has moved on."""
         if (self._model.year - self._model.base_year) % CHECK_INTERVAL == 0:
             self.book.kin.append(self._count_kin())
 
