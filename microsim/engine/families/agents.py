@@ -54,7 +54,7 @@ class FamilyAgents(AgentPopulation):
     def start_year(self, year: Year, factors: Factors, stakes: Stakes) -> None:  # type: ignore[override]
         super().start_year(year)
         self._screen, self._factors = family_screen(year, factors), factors
-        self._home = Home((), stakes, np.zeros(len(year.rates)), np.zeros(len(year.events)))
+        self._home = Home((), stakes, np.zeros(len(year.rates) + 1), np.zeros(len(year.events)))
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
         events: list[np.void] = []

@@ -8,7 +8,6 @@ from microsim.assumptions.year import Year
 from microsim.data.axes import Axes, Integers
 from microsim.engine.arrays import Rows, at_least
 from microsim.engine.families import rows as kernels
-from microsim.engine.families.census import Census
 from microsim.engine.families.kin import count_kin
 from microsim.engine.families.screen import STANDINGS, family_screen
 from microsim.engine.families.terms import Factors, Stakes
@@ -70,10 +69,6 @@ class FamilyArrays:
 
     def rows(self, group: int) -> FamilyRows:
         return self._groups[group]
-
-    def count(self, group: int, census: Census, year: int) -> None:
-        rows = self._groups[group]
-        census.add(rows.columns, rows.ties, rows.used, year)
 
     def start_year(self, year: Year, factors: Factors, stakes: Stakes) -> None:
         screen, cells = family_screen(year, factors), cell_table(self._layout, self._axes, year.year)

@@ -9,18 +9,27 @@ from itertools import pairwise
 import numpy as np
 
 from microsim.assumptions.processes import BIRTH, EMIGRATION, REVIEW
-from microsim.assumptions.year import Year, cohort_ages
+from microsim.assumptions.year import Year
 from microsim.data.axes import Axes, Floats, Integers
-from microsim.engine.compiling import compiled
-from microsim.engine.families.census import KIND, STEPS, Census, Lookups, merged
-from microsim.engine.families.terms import COUNTED, MOST_PULL, SPACING, TICKS, Factors
+from microsim.engine.families.census import (
+    EXPOSURE,
+    FERTILE,
+    FLOW_UNIT,
+    KIND,
+    STEPS,
+    Census,
+    Lookups,
+    merged,
+)
+from microsim.engine.families.raking import CLOSE_ENOUGH, MOST_ROUNDS, MOST_SCALE, Margins, rake
+from microsim.engine.families.terms import SPACING, TICKS, Factors
+from microsim.engine.spread import age_on
 from microsim.numbers import ratio
 from microsim.parallel import thread_map
 
 # What becomes of dependants' flows: carried by mothers, left to moves alone, and carried in excess.
 CARRIAGE = ("with_mother", "alone", "excess")
-_LEAST_CHILD, _MOST_CHILD, _MOST_SCALE = 1e-3, 5.0, 50.0
-_MOST_ROUNDS, _CLOSE_ENOUGH = 30, 3e-4
+_MOST_TILT, _FEW = 2.0, 20  # a tilt moves only half way where an age has this few people
 _WORTH_THREADS = 100_000  # kinds times places
 _LEFT = 1 - np.maximum(np.arange(STEPS + 1) - 0.5, 0) / STEPS  # of the year, from each step
 
@@ -30,71 +39,115 @@ def fertile_weights(risks: Floats) -> Integers:
     return np.rint(risks[..., None] * _LEFT**2 * TICKS).astype(np.int64)
 
 
-def fit_factors(
-    censuses: Sequence[Census],
-    lookups: Lookups,
-    risks: Floats,
-    year: Year,
-    population: Floats,
-    axes: Axes,
-) -> tuple[Factors, Floats]:
-    """The factors, and dependants' expected moves in the sample: (CARRIAGE, origin).
+class Fit:
+    """`risks` (region, parity) are the relative risks of giving birth.
 
-    `risks` (region, parity) are the relative risks of giving birth.
+    Attributes:
+        factors: What the rule is told.
+        carriage: Dependants' expected moves in the sample, abroad too: (CARRIAGE, origin).
+        kinds: Those of family, with women who have no dependants as one more in each age group.
+        rates: Of each kind, as in `Raked`.
     """
-    regions, sexes, groups = axes.shape
-    women, absent, young = (sum(census.counts[part] for census in censuses) for part in range(3))
-    women = women[:-1].reshape(regions, groups, *women.shape[1:])
-    exposure = women.sum(axis=(2, 3)) * TICKS - absent[:-1].reshape(regions, groups)
-    fertile = (women * lookups.fertile[:, None]).sum(axis=(2, 3))
-    rates = _group_rates(year, population, axes)
-    fertility = rates[:, 0, :, BIRTH]
-    births = _birth_factors(women, exposure / TICKS, fertility, risks)
 
-    # Women without dependants are one more kind of family.
-    kinds = np.concatenate([census.kinds for census in censuses])
-    single = np.zeros(regions * groups, KIND)
-    single["home"] = np.arange(len(single))
-    for name, everyone in {"exposure": exposure - young[:, 0], "fertile": fertile}.items():
-        taken = np.bincount(kinds["home"], kinds[name], len(single))
-        single[name] = np.maximum(everyone.ravel() - taken, 0)
-    kinds = merged(np.concatenate([kinds, single]))
+    def __init__(
+        self,
+        censuses: Sequence[Census],
+        lookups: Lookups,
+        risks: Floats,
+        year: Year,
+        population: Floats,
+        axes: Axes,
+    ) -> None:
+        self._axes, self._tilts, (regions, sexes, groups) = axes, lookups.tilts, axes.shape
+        women, absent, mothers, young = (sum(c.counts[at] for c in censuses) for at in range(4))
+        women, absent, mothers = (
+            counts[:-1].reshape(regions, -1, *counts.shape[1:]) for counts in (women, absent, mothers)
+        )
+        exposure = women.sum(axis=(2, 3)) * TICKS - absent
+        fertile = np.einsum("raps,rps->ra", women, lookups.fertile)
+        rates = _group_rates(year, population, axes)
+        fertility, by_group = rates[:, 0, :, BIRTH], axes.to_groups(exposure)
+        births = _birth_factors(axes.to_groups(women, 1), by_group / TICKS, fertility, risks)
 
-    classes = axes.group_of_age[max(lookups.working_age - 1, 0)] + 1
-    babies = fertility * exposure / 2 * (lookups.working_age > 0)  # ticks here, by her age group
-    young = young[:, :, :classes].astype(float)
-    young[:, :, 0] += babies.sum(axis=1, keepdims=True) * year.sex_shares
-    shares = year.choice.shares.transpose(2, 0, 1, 3)
+        self._women = exposure - young[:, 0]
+        self._single = np.stack([self._women, fertile], axis=-1) - mothers
+        self.kinds = merged(np.concatenate([*(c.kinds for c in censuses), self._single_kinds()]))
+        babies = fertility * by_group / 2 * (lookups.working_age > 0)  # ticks, by her age group
+        newborn = ratio(babies, axes.to_groups(fertile))[..., None] * year.sex_shares[:, None]
+        self._young = young.astype(float)
+        self._young[:, :, 0] += babies.sum(axis=1, keepdims=True) * year.sex_shares
 
-    def rake(origin: int) -> tuple[Floats, Floats, Floats, Floats]:
-        own = rates[origin]
-        plain = np.concatenate([shares[origin] * own[..., [REVIEW]], own[..., [EMIGRATION]]], -1)
-        wanted = plain[:, :classes] * young[origin, ..., None]
-        child = np.where(plain[:, :classes] > 0, 1.0, 0.0)
-        woman, carried = np.ones_like(plain[0]), np.zeros_like(wanted)
-        newborn = ratio(babies[origin], fertile[origin])[:, None] * year.sex_shares[origin]
-        scratch = np.zeros((sexes * classes + 2, regions + 1))
-        part = kinds[slice(*ends[origin])]
-        _rake(part, origin * groups, plain[0], newborn, wanted, woman, child, carried, scratch)
-        return woman, child, wanted, carried
+        inside = year.choice.shares.transpose(2, 0, 1, 3) * rates[..., [REVIEW]]
+        plain = np.concatenate([inside, rates[..., [EMIGRATION]]], axis=-1)
+        classes = axes.group_of_age[max(lookups.working_age - 1, 0)] + 1
+        # A class with nobody in it yet keeps a factor of 1, for those who come during the year.
+        wanted = (plain * (axes.to_groups(self._young)[..., None] + 1e-9))[:, :, :classes]
+        by_class = wanted.swapaxes(1, 2).reshape(regions, classes * sexes, -1)
+        sides = plain[:, 0], axes.to_groups(self._women).astype(float), newborn, by_class
+        ends = list(pairwise(np.searchsorted(self.kinds["region"], range(regions + 1))))
 
-    ends = list(pairwise(np.searchsorted(kinds["home"], groups * np.arange(regions + 1))))
-    fits = thread_map(rake, range(regions), len(kinds) * regions > _WORTH_THREADS)
-    woman, child, wanted, carried = map(np.array, zip(*fits, strict=True))
-    short = np.maximum(wanted - carried, 0)
-    carriage = np.array([carried, short, np.maximum(carried - wanted, 0)]).sum(axis=(2, 3, 4))
-    factors = Factors(lookups.working_age, woman, child, ratio(short, wanted), births)
-    return factors, carriage / TICKS
+        def one(origin: int) -> tuple:
+            margins = Margins(*(np.ascontiguousarray(side[origin]) for side in sides))
+            return rake(self.kinds[slice(*ends[origin])], margins)
+
+        fits = thread_map(one, range(regions), len(self.kinds) * regions > _WORTH_THREADS)
+        woman, *others, self.rates = (np.concatenate(part) for part in zip(*fits, strict=True))
+        child, self._carried = (
+            np.ascontiguousarray(part.reshape(regions, classes, sexes, -1).swapaxes(1, 2))
+            for part in others
+        )
+        self._plain, gap = plain[:, 0], wanted - self._carried
+        parts = self._carried, np.maximum(gap, 0), np.maximum(-gap, 0)
+        self.carriage = np.sum(parts, axis=(2, 3, 4)) / TICKS
+        alone = np.ascontiguousarray(ratio(parts[1], wanted))
+        woman = woman.reshape(regions, groups, -1)
+        self.factors = Factors(lookups.working_age, woman, child, alone, lookups.tilts, births)
+
+    def levelled(self, flows: Integers) -> Floats:
+        """The tilts that would make the single ages of each group move alike.
+
+        `flows` are those of `Census.add_flows`, under this fit.
+        """
+        axes, group = self._axes, self._axes.group_of_age
+        found, wanted = flows * FLOW_UNIT, np.zeros(flows.shape)
+        single = self.rates[self.kinds["code"] == 0].reshape(*axes.shape[::2], 2)[:, group]
+        found[0] += (single * self._single[..., [EXPOSURE]]).sum(axis=0) * self._tilts[0]
+        wanted[0] = (_two_ways(self._plain)[:, group] * self._women[..., None]).sum(axis=0)
+        carried = _two_ways(self._carried)
+        ages = group < carried.shape[2]
+        within = ratio(self._young, axes.to_groups(self._young)[..., group])[..., ages, None]
+        wanted[1, ages] = (carried[:, :, group[ages]] * within).sum(axis=(0, 1))
+        found[1, 0] += (wanted - found)[1, group == 0].sum(axis=0)  # the newborn
+        people = np.array([self._women.sum(axis=0), self._young.sum(axis=(0, 1))]) / TICKS
+        change = ratio(wanted, found.clip(0), 1) ** (people / (people + _FEW))[..., None]
+        return (self._tilts * change).clip(1 / _MOST_TILT, _MOST_TILT)
+
+    def _single_kinds(self) -> np.ndarray:
+        regions, _, groups = self._axes.shape
+        kinds = np.zeros((regions, groups), KIND)
+        kinds["region"], kinds["group"] = np.indices(kinds.shape)
+        kinds["key"] = np.arange(kinds.size).reshape(kinds.shape)
+        tilted = self._single[..., None] * self._tilts[0, :, None]
+        kinds["sums"][:, :, [EXPOSURE, FERTILE]] = np.rint(self._axes.to_groups(tilted, 1))
+        return kinds.ravel()
+
+
+def _two_ways(by_place: Floats) -> Floats:
+    """Inside the country, and abroad."""
+    return np.stack([by_place[..., :-1].sum(axis=-1), by_place[..., -1]], axis=-1)
 
 
 def _group_rates(year: Year, population: Floats, axes: Axes) -> Floats:
     """The year's mean hazards: (region, sex, age group, process)."""
-    people = np.pad(population, [(0, 0), (0, 0), (1, 0), (0, 0)]) + 1e-9
-    weights = np.zeros((len(axes.ages), *(ages := cohort_ages(axes.open_age)).shape))
-    np.put_along_axis(weights, axes.group_of_age[ages][None], 1.0, axis=0)
-    events = np.einsum("rscq,rsqcip->rscip", people, year.rates)
-    events = weights.reshape(len(weights), -1) @ events.reshape(*events.shape[:2], ages.size, -1)
-    return events / (people.sum(axis=-1) @ weights.sum(axis=-1).T)[..., None]
+    # Those of each age at the year's start are that age before their birthday, and then one more.
+    people = population + 1e-9
+    before, after = np.einsum("rsaq,rsqaip->irsap", people, year.rates[:, :, :, 1:])
+    totals = people.sum(axis=-1, keepdims=True)
+
+    def by_group(before: Floats, after: Floats) -> Floats:
+        return axes.to_groups(age_on(after, np.pad(before, [(0, 0), (0, 0), (0, 1), (0, 0)]), 2), 2)
+
+    return by_group(before, after) / by_group(totals, totals)
 
 
 def _birth_factors(women: Integers, exposure: Floats, fertility: Floats, risks: Floats) -> Floats:
@@ -106,89 +159,11 @@ def _birth_factors(women: Integers, exposure: Floats, fertility: Floats, risks: 
     second = fertility[region, group] * risks[region, np.minimum(parity + 1, risks.shape[1] - 1)]
     twice = first * second * np.maximum(left - SPACING, 0) ** 2 / 2
     scale, wanted = np.ones(fertility.size), (fertility * exposure).ravel()
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         own = scale[cell]
         born = -np.expm1(-own * first * left) + own**2 * twice / (1 + own * (first + second) / 12)
         change = ratio(wanted, np.bincount(cell, count * born, len(scale)), 1)
-        scale = np.minimum(scale * change, _MOST_SCALE)
-        if np.abs(change[scale < _MOST_SCALE] - 1).max(initial=0) < _CLOSE_ENOUGH:
+        scale = np.minimum(scale * change, MOST_SCALE)
+        if np.abs(change[scale < MOST_SCALE] - 1).max(initial=0) < CLOSE_ENOUGH:
             break
     return scale.reshape(fertility.shape)[..., None] * risks[:, None]
-
-
-@compiled
-def _rake(
-    kinds: np.ndarray,
-    first_home: int,
-    plain: Floats,
-    newborn: Floats,
-    wanted: Floats,
-    woman: Floats,
-    child: Floats,
-    carried: Floats,
-    scratch: Floats,
-) -> None:
-    """For one origin. w meets the women's flows, and c is then scaled towards the children's.
-
-    Every array's last axis is the place, but for `newborn`, whose is the sex.
-    """
-    sexes, classes, places = child.shape
-    pull, total, sums = scratch[-1], scratch[-2], scratch[:-2]
-    for attempt in range(_MOST_ROUNDS):
-        carried[:] = 0.0
-        exposure = 0
-        for index in range(len(kinds)):
-            kind, group = kinds[index], kinds[index].home - first_home
-            pull[:] = 1.0
-            for slot in range(COUNTED):
-                symbol = np.int64(kind.code >> np.uint64(8 * slot)) % 256 - 1
-                if symbol < 0:
-                    break
-                factor = child[symbol % sexes, symbol // sexes]
-                for place in range(places):
-                    pull[place] *= factor[place]
-            for place in range(places):
-                pull[place] = min(pull[place], MOST_PULL)
-            exposure += kind.exposure
-            _add(total, pull, kind.exposure)
-            for slot in range(COUNTED):
-                symbol = np.int64(kind.code >> np.uint64(8 * slot)) % 256 - 1
-                if symbol < 0:
-                    break
-                _add(sums[symbol], pull, kind.exposure)
-            for sex in range(sexes):
-                _add(sums[sex], pull, kind.fertile * newborn[group, sex])
-                _add(sums[sex + sexes * (classes - 1)], pull, -kind.grown[sex])
-            if index + 1 < len(kinds) and kinds[index + 1].home == kind.home:
-                continue
-            for place in range(places):
-                if total[place] > 0:
-                    woman[group, place] = min(exposure / total[place], _MOST_SCALE)
-                rate = woman[group, place] * plain[group, place]
-                for symbol in range(len(sums)):
-                    carried[symbol % sexes, symbol // sexes, place] += rate * sums[symbol, place]
-            scratch[:], exposure = 0.0, 0
-        if attempt + 1 == _MOST_ROUNDS or _adjust(child, wanted, carried, False) < _CLOSE_ENOUGH:
-            return
-        _adjust(child, wanted, carried, True)
-
-
-@compiled
-def _add(sums: Floats, values: Floats, weight: float) -> None:
-    if weight:
-        for index in range(len(sums)):
-            sums[index] += weight * values[index]
-
-
-@compiled
-def _adjust(child: Floats, wanted: Floats, carried: Floats, apply: bool) -> float:
-    """The share of the flows that scaling c would still correct."""
-    gap, total = 0.0, 1e-300
-    for at in np.ndindex(child.shape):
-        total += wanted[at]
-        if wanted[at] > 0 and carried[at] > 0:
-            new = min(max(child[at] * wanted[at] / carried[at], _LEAST_CHILD), _MOST_CHILD)
-            gap += abs(new / child[at] - 1) * carried[at]
-            if apply:
-                child[at] = new
-    return gap / total

@@ -15,8 +15,8 @@ from microsim.engine.agents import Person
 from microsim.engine.entrants import Intake
 from microsim.engine.families.agents import FamilyAgents
 from microsim.engine.families.arrays import FamilyArrays, cell_table
-from microsim.engine.families.census import Census, Lookups
-from microsim.engine.families.fitting import CARRIAGE, fertile_weights, fit_factors
+from microsim.engine.families.census import Census, Lookups, table_of
+from microsim.engine.families.fitting import CARRIAGE, Fit, fertile_weights
 from microsim.engine.families.kin import EMIGRANT, KIN, FamilyTrajectory, emigrants
 from microsim.engine.families.linking import Linked
 from microsim.engine.families.mothers import age_limit, founders_odds, immigrants_odds
@@ -29,6 +29,7 @@ from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.migration.choice import Prospects
 
+_LEVELLED = 5  # years between renewals of the tilts, which change slowly
 _NOBODY = np.empty(0, EMIGRANT)
 _OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
 
@@ -66,7 +67,8 @@ class Families:
 
     def open(self, ledger: Ledger) -> None:
         """Once the people are there, as founders or from a snapshot."""
-        self.book = ledger.families = ledger.families or FamilyBook([_NOBODY] * GROUPS)
+        level = np.ones((2, self._axes.open_age + 1, 2))
+        self.book = ledger.families = ledger.families or FamilyBook([_NOBODY] * GROUPS, level)
         if not self.book.kin:
             self.close_year()
 
@@ -78,14 +80,21 @@ class Families:
             linked = Linked(immigrants, odds, self._parities.shares)
             arrivals = [linked.people(group) for group in range(GROUPS)]
         if isinstance(self.people, FamilyArrays):
-            lookups, censuses = self._census(year.number, arrivals)
+            for group, people in enumerate(arrivals):
+                self.people.add(group, people)
         if self._baseline:
             while self._baseline.year <= year.number:  # after a checkpoint, it has to catch up
                 self._baseline.step()
             self.fitted: tuple[Factors, Floats] = self._baseline._families.fitted
+            if isinstance(self.people, FamilyArrays):  # for the standings that it sets
+                lookups = self._lookups(year.number)
+                self._census(lookups, lambda census, *rows: census.add(*rows, year.number))
         else:
-            known = self._parities.risks, year, model.population, self._axes
-            self.fitted = fit_factors(censuses, lookups, *known)
+            elapsed, grouped = year.number - model.base_year, self._axes.width > 1
+            if grouped and not elapsed:
+                self._fit(year, level=True)
+            fit = self._fit(year, level=grouped and elapsed % _LEVELLED == 0)
+            self.fitted = fit.factors, fit.carriage
         self.book.carriage.append(self.fitted[1] / model.sample)
         upkeep = self._base_upkeep
         if year.choice.changed:
@@ -116,20 +125,32 @@ class Families:
         if self._baseline:
             self._baseline.close()
 
-    def _census(self, year: int, arrivals: list[np.ndarray]) -> tuple[Lookups, list[Census]]:
+    def _fit(self, year: Year, level: bool) -> Fit:
+        """With `level`, the tilts are then renewed for the next fit."""
+        model, axes = self._model, self._axes
+        lookups = self._lookups(year.number)
+        censuses = self._census(lookups, lambda census, *rows: census.add(*rows, year.number))
+        fit = Fit(censuses, lookups, self._parities.risks, year, model.population, axes)
+        if level:
+            fitted = fit.kinds, table_of(fit.kinds, len(fit.kinds)), fit.rates
+            censuses = self._census(lookups, lambda census, *rows: census.add_flows(*rows, *fitted))
+            self.book.tilts = fit.levelled(sum(census.counts.flows for census in censuses))
+        return fit
+
+    def _lookups(self, year: int) -> Lookups:
         axes, cells = self._axes, cell_table(self._layout, self._axes, year)
         ages = (cells["cohort"][:, None] - [0, 1]).clip(0, axes.open_age)
-        homes = cells["region"][:, None].astype(int) * len(axes.ages) + axes.group_of_age[ages]
-        homes[cells["sex"] > 0] = homes[VACANT] = len(axes.regions) * len(axes.ages)
-        fertile = fertile_weights(self._parities.risks)
-        adult = self._odds.working_age
-        lookups = Lookups(cells, homes.astype(np.uint32), axes.group_of_age, adult, fertile)
+        homes = (cells["region"][:, None].astype(int) * (axes.open_age + 1) + ages).astype("u4")
+        homes[cells["sex"] > 0] = homes[VACANT] = len(axes.regions) * (axes.open_age + 1)
+        fertile, adult = fertile_weights(self._parities.risks), self._odds.working_age
+        return Lookups(cells, homes, axes.group_of_age, adult, fertile, self.book.tilts)
 
+    def _census(self, lookups: Lookups, add: Callable[..., None]) -> list[Census]:
         def count(group: int, census: Census) -> None:
-            self.people.add(group, arrivals[group])
-            self.people.count(group, census, year)
+            rows = self.people.rows(group)
+            add(census, rows.columns, rows.ties, rows.used)
 
-        return lookups, self._tally(count, lambda: Census(axes, lookups))
+        return self._tally(count, lambda: Census(self._axes, lookups))
 
     def _count_kin(self) -> Floats:
         axes, year, abroad = self._axes, self._model.year, self.book.abroad

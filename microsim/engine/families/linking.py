@@ -102,7 +102,7 @@ def _link(
     odds: Odds,
     limited: bool,
 ) -> None:
-    """With a parity table a woman has a place for each child, and the free ones are taken first."""
+    """With a parity table a woman has a place for each child, and only a dependant may exceed them."""
     ages = len(odds.alive)
     for index in range(len(people)):
         person = people[index]
@@ -116,7 +116,7 @@ def _link(
         if uniform(key, FOUNDERS, _ALIVE) >= odds.alive[age]:
             continue
         young, cell, draws = age < odds.working_age, 0, _SEARCH
-        for attempt in range(2 * _CELLS * _TRIES):
+        for attempt in range((1 + young) * _CELLS * _TRIES):
             draws += 3
             if attempt % _TRIES == 0:
                 chances = odds.young[region, age] if young else odds.grown[age]

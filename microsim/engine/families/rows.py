@@ -57,7 +57,7 @@ class Scratch(NamedTuple):
 def new_scratch(regions: int, processes: int) -> Scratch:
     return Scratch(
         *(np.zeros(1, RECORD), np.zeros(1, CLOCKS), np.zeros(COUNTED, RECORD)),
-        *(np.zeros(regions), np.zeros(processes), np.zeros((_MOST_MEMBERS, 3), "i8")),
+        *(np.zeros(regions + 1), np.zeros(processes), np.zeros((_MOST_MEMBERS, 3), "i8")),
         *(np.zeros(_BLOCK, "i8"), np.zeros(_BLOCK + _AHEAD, "i4")),
     )
 

@@ -45,7 +45,7 @@ class Home(NamedTuple):
 
     dependants: Any  # each with `sex`, `qualification`, `age` at mid-year and a `region` to set
     stakes: Stakes
-    shares: Floats  # (destination,): the plain chances at a review, times the family's factors
+    shares: Floats  # (place,): the plain chances at a review, times the family's factors
     rates: Floats  # (process,)
 
 
@@ -69,7 +69,8 @@ def live_in_family(
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     waits, struck, rates, turn = clocks["waits"], clocks["struck"], home.rates, 0
     wind(waits, struck, year, luck, ceilings)
-    group = year.choice.group_of_age[middle_age(cohort, int(person.birthday > 0.5), open_age)]
+    middle = middle_age(cohort, int(person.birthday > 0.5), open_age)
+    group = year.choice.group_of_age[middle]
     for _ in range(MOST_EVENTS):
         side = 1 if now >= person.birthday else 0
         age, until = min(cohort - 1 + side, open_age), 1.0 if side else person.birthday
@@ -78,7 +79,7 @@ def live_in_family(
             rates[process] = plain[process]
         dependent = dependent and age < factors.working_age
         if dependent or person.sex == 0:
-            _weigh_moves(person, age, group, dependent, year.choice, factors, home)
+            _weigh_moves(person, age, middle, dependent, year.choice, factors, home)
         rested = person.rested / TICKS - year.number
         if now < rested or cohort == 0:
             rates[BIRTH], until = 0.0, min(until, rested) if cohort else until
@@ -131,27 +132,29 @@ def live_in_family(
 
 @shared
 def _weigh_moves(
-    person: Any, age: int, group: int, dependent: bool, choice: Choice, factors: Factors, home: Home
+    person: Any, age: int, middle: int, dependent: bool, choice: Choice, factors: Factors, home: Home
 ) -> None:
     """A family's rate to each place is the woman's plain one, times w, times c for each child."""
-    origin, abroad, total = person.region, len(home.shares), 0.0
-    plain = choice.shares[person.sex, choice.group_of_age[age], origin]
+    origin, group_of_age, shares = person.region, choice.group_of_age, home.shares
+    for place in range(len(shares)):
+        shares[place] = 1.0
+    inside, abroad = factors.tilts[0, middle, 0], factors.tilts[0, middle, 1]
+    own = factors.women[origin, group_of_age[middle]]
     if dependent:
-        own = factors.alone[origin, person.sex, choice.group_of_age[age]]
-    else:
-        own = factors.women[origin, group]
-    for place in range(abroad + 1):
-        pull = 1.0
-        for index in range(len(home.dependants)):
-            child = home.dependants[index]
-            pull *= factors.children[origin, child.sex, choice.group_of_age[child.age], place]
-        factor = own[place] * min(pull, MOST_PULL)
-        if place == abroad:
-            home.rates[EMIGRATION] *= factor
-        else:
-            home.shares[place] = plain[place] * factor
-            total += home.shares[place]
-    home.rates[REVIEW] *= total / choice.move_share
+        own, inside, abroad = factors.alone[origin, person.sex, group_of_age[age]], 1.0, 1.0
+    for index in range(len(home.dependants)):
+        child = home.dependants[index]
+        pulls = factors.children[origin, child.sex, group_of_age[child.age]]
+        for place in range(len(shares)):
+            shares[place] *= pulls[place]
+        inside *= factors.tilts[1, child.age, 0]
+        abroad *= factors.tilts[1, child.age, 1]
+    plain, total = choice.shares[person.sex, group_of_age[age], origin], 0.0
+    for place in range(len(plain)):
+        shares[place] = plain[place] * own[place] * min(shares[place], MOST_PULL)
+        total += shares[place]
+    home.rates[REVIEW] *= inside * total / choice.move_share
+    home.rates[EMIGRATION] *= abroad * own[-1] * min(shares[-1], MOST_PULL)
 
 
 @shared
@@ -172,7 +175,7 @@ def best_for_family(choice: Choice, person: Any, age: int, tastes: int, home: Ho
     The first option to come to mind is the base year's choice. Only one whose gain has risen by
     more can overtake it, so a policy moves nobody but those on the margin.
     """
-    regions, total = len(home.shares), 0.0
+    regions, total = len(home.shares) - 1, 0.0
     for option in range(regions):
         total += home.shares[option]
     scale, first = choice.move_share / total, int(person.region)
@@ -188,7 +191,8 @@ def best_for_family(choice: Choice, person: Any, age: int, tastes: int, home: Ho
     best, highest = first, rise - math.log(time)
     for option in range(regions):
         share = 1 - choice.move_share if option == person.region else scale * home.shares[option]
-        if share > 0 and (more := _rise(choice, person, age, home, option)) > rise:
+        more = _rise(choice, person, age, home, option)
+        if share > 0 and more > rise:
             worth = more - math.log(time + exponential(tastes, TASTE, 2 + option) / share)
             if worth > highest:
                 best, highest = option, worth

@@ -6,7 +6,7 @@ from microsim.assumptions.processes import BIRTH, EMIGRATION, REVIEW
 from microsim.assumptions.year import Year, cohort_ages
 from microsim.data.axes import Floats
 from microsim.engine.draws import Screen, screen_of
-from microsim.engine.families.terms import MOST_PULL, Factors
+from microsim.engine.families.terms import COUNTED, MOST_PULL, Factors
 
 # A person's standing in a year: 0 to MANY dependants, or a dependant.
 MANY, DEPENDENT = 4, 5
@@ -18,9 +18,11 @@ def family_screen(year: Year, factors: Factors) -> Screen:
     choice, (regions, sexes, qualifications, cohorts, *rest) = year.choice, year.rates.shape
     groups = choice.group_of_age[cohort_ages(cohorts - 2)]  # (cohort, side)
     shares = choice.shares.transpose(2, 0, 1, 3) / choice.move_share
-    strongest = factors.children.max(axis=(1, 2))
-    pulls = [np.minimum(strongest**count, MOST_PULL) for count in range(MANY)]
-    pulls.append(np.where(strongest > 1, MOST_PULL, strongest**MANY))
+    strongest, ways = factors.children.max(axis=(1, 2)), [0] * regions + [1]
+    tilt = factors.tilts[1, : max(factors.working_age, 1)].max(axis=0)[ways]
+    pulls = [np.minimum(strongest**count, MOST_PULL) * tilt**count for count in range(COUNTED + 1)]
+    pulls[MANY:] = [np.max(pulls[MANY:], axis=0)]
+    hers = factors.tilts[0, cohort_ages(cohorts - 2)].max(axis=1)
 
     bounds = np.ones((regions, sexes, STANDINGS, cohorts, len(year.events)))
     for standing, pull in enumerate(pulls):
@@ -30,6 +32,7 @@ def family_screen(year: Year, factors: Factors) -> Screen:
         own = bounds[:, 0, standing]
         own[..., REVIEW] = reviews[:, groups[:, :, None], groups[:, None]].max(axis=(2, 3))
         own[..., EMIGRATION] = most[:, groups, -1].max(axis=2)
+        own[..., [REVIEW, EMIGRATION]] *= hers
     bounds[:, :, DEPENDENT] = np.maximum(bounds[:, :, 0], 1)  # for those who come of age
     young = groups[: factors.working_age]
     alone: Floats = (factors.alone[..., :-1] * shares[:, :, : factors.alone.shape[2]]).sum(axis=-1)

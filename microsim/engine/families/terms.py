@@ -24,6 +24,9 @@ class Factors(NamedTuple):
     women: Floats  # w: (origin, age group, place)
     children: Floats  # c: (origin, sex, age group, place)
     alone: Floats  # the share of dependants' flows that no mother carries; shaped like c
+    # What levels the rates of the single ages in a group, since younger children have younger
+    # mothers, and older women more children: (woman or child, single age, inside or abroad).
+    tilts: Floats
     births: Floats  # (region, age group, parity), with the last parity open
 
 
