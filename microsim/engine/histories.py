@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.processes import CHANGED, MOVED, event_names
+from microsim.assumptions.processes import CHANGED, EMIGRATED, IMMIGRATED, MOVED, event_names
 from microsim.data.axes import Axes
 from microsim.engine.traits import NO_PARENT, TRAITS
 
@@ -39,7 +39,18 @@ def event_table(log: np.ndarray, year: int, parameters: Assumptions) -> pd.DataF
     table.insert(2, "event", _labels(log["kind"], event_names(parameters.changes)))
     table.insert(3, "date", year + log["time"])
     table.insert(5, "destination", _labels(destinations, axes.regions))
-    return table
+    return table.assign(with_mother=_with_mother(log)) if parameters.families else table
+
+
+def _with_mother(log: np.ndarray) -> np.ndarray:
+    """Whether each event is a journey that the person's mother made at the same instant."""
+    found, at = np.zeros(len(log), bool), np.isin(log["kind"], (IMMIGRATED, MOVED, EMIGRATED))
+    own, hers = (
+        pd.MultiIndex.from_arrays([log[name][at] for name in (who, "kind", "time")])
+        for who in ("key", "parent")
+    )
+    found[at] = hers.isin(own)
+    return found
 
 
 def _labels(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:

@@ -17,7 +17,7 @@ class FamilyBook:
     """What a run with families keeps besides. `FamilyTrajectory` explains the last two."""
 
     abroad: list[np.ndarray]  # by group, the emigrants who may still have kin here
-    tilts: Floats  # as they were last fitted: see `Factors`
+    tilts: Floats  # as last levelled: (woman or child, single age, inside or abroad)
     kin: list[Floats] = field(default_factory=list)
     carriage: list[Floats] = field(default_factory=list)
 

@@ -175,9 +175,9 @@ class RegionalModel(mesa.Model):
         return Ledger(self.sample, total(living, self.sample), living, spread)
 
     def _restore(self, snapshot: Snapshot) -> Ledger:
+        self.year += len(snapshot.ledger.years)
         for group, records in enumerate(snapshot.groups):
             self._people.add(group, records)
-        self.year += len(snapshot.ledger.years)
         return snapshot.ledger
 
     def _live_year(self) -> None:

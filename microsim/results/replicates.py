@@ -16,6 +16,7 @@ import numpy as np
 
 from microsim.data.axes import Axes
 from microsim.data.rates import Rates
+from microsim.engine.families.trajectory import FamilyTrajectory
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory, YearTally
 from microsim.results.archive import Archive, write_archive
@@ -24,7 +25,8 @@ from microsim.results.manifest import read_manifest
 
 # The baseline's expected values, whose intensities the ageing decomposition preserves.
 BASELINE_FILE = "tallies/baseline.npz"
-_FORMAT = 2  # adds a user's own traits to the axes; a run without them is written as 1
+# 2 adds a user's own traits to the axes, and 3 families. A run is written as the lowest it can be.
+_FORMAT = 3
 _RATE_ARRAYS = (
     "population",
     "fertility",
@@ -45,6 +47,9 @@ def write_trajectory(path: Path, trajectory: Trajectory) -> None:
     arrays = {name: getattr(trajectory, name) for name in YearTally._fields}
     arrays |= {f"variances/{name}": values for name, values in trajectory.variances.items()}
     version = 2 if trajectory.axes.traits else 1
+    if isinstance(trajectory, FamilyTrajectory):
+        arrays |= {"families/kin": trajectory.kin, "families/carriage": trajectory.carriage}
+        version = 3
     # A replicate's whole numbers compress well. Expected values hardly do, and trying is slow.
     write_archive(path, "tallies", version, header, arrays.items(), bool(trajectory.variances))
 
@@ -155,11 +160,13 @@ def unpack_rates(archive: Archive) -> Rates:
 
 
 def _trajectory(archive: Archive) -> Trajectory:
-    return Trajectory(
+    families = archive.under("families/")
+    return (FamilyTrajectory if families else Trajectory)(
         _axes(archive.header),
         archive.header["base_year"],
         **{name: archive[name] for name in YearTally._fields},
         variances=archive.under("variances/"),
+        **families,
     )
 
 

@@ -1,40 +1,45 @@
 """A model between two years, on disk."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from microsim.engine.ledger import Ledger
+from microsim.engine.ledger import FamilyBook, Ledger
 from microsim.engine.model import Snapshot
 from microsim.engine.records import GROUPS, RECORD
 from microsim.engine.spread import Spread
-from microsim.engine.traits import NAMES
+from microsim.engine.traits import FAMILY_NAMES, NAMES
 from microsim.macro.trajectory import YearTally
 from microsim.results.archive import Archive, write_archive
 
-_KIND, _FORMAT = "checkpoint", 1
+_KIND, _FORMAT = "checkpoint", 2  # adds families; a run without them is written as 1
+_BOOK = ("tilts", "kin", "carriage")
 
 
 def write_checkpoint(path: Path, snapshot: Snapshot) -> None:
-    ledger, spread = snapshot.ledger, snapshot.ledger.spread
+    ledger, spread, book = snapshot.ledger, snapshot.ledger.spread, snapshot.ledger.families
+    traits = (*NAMES, *FAMILY_NAMES) if book else NAMES
 
     def arrays() -> Iterator[tuple[str, np.ndarray]]:
         yield from {"opening": ledger.opening, "living": ledger.living}.items()
         yield from ((name, getattr(spread, name)) for name in ("entrants", "rounding", "totals"))
-        tables = {
+        tables: dict[str, Mapping] = {
             "period": spread.period,
             **{f"year/{index}": year._asdict() for index, year in enumerate(ledger.years)},
             **{f"check/{index}": check for index, check in enumerate(ledger.variances)},
         }
+        if book:
+            tables["families"] = {name: np.array(getattr(book, name)) for name in _BOOK}
+            tables["abroad"] = dict(enumerate(book.abroad))
         for prefix, table in tables.items():
             yield from ((f"{prefix}/{name}", values) for name, values in table.items())
         for group, records in enumerate(snapshot.groups):
-            yield from ((f"group/{group}/{trait}", records[trait]) for trait in NAMES)
+            yield from ((f"group/{group}/{trait}", records[trait]) for trait in traits)
 
     header = {"sample": ledger.sample, "years": len(ledger.years), "checks": len(ledger.variances)}
-    write_archive(path, _KIND, _FORMAT, header, arrays(), compress=False)
+    write_archive(path, _KIND, 2 if book else 1, header, arrays(), compress=False)
 
 
 @contextmanager
@@ -45,8 +50,8 @@ def read_checkpoint(path: Path) -> Iterator[Snapshot]:
         def records(group: int) -> np.ndarray:
             traits = archive.under(f"group/{group}/")
             people = np.zeros(len(traits["key"]), RECORD)
-            for trait in NAMES:
-                people[trait] = traits[trait]
+            for trait, values in traits.items():
+                people[trait] = values
             return people
 
         ledger = Ledger(
@@ -62,4 +67,7 @@ def read_checkpoint(path: Path) -> Iterator[Snapshot]:
             [YearTally(**archive.under(f"year/{index}/")) for index in range(header["years"])],
             [archive.under(f"check/{index}/") for index in range(header["checks"])],
         )
+        if book := archive.under("families/"):
+            abroad = [archive[f"abroad/{group}"] for group in range(GROUPS)]
+            ledger.families = FamilyBook(abroad, book["tilts"], [*book["kin"]], [*book["carriage"]])
         yield Snapshot(ledger, map(records, range(GROUPS)))

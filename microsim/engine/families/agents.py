@@ -11,10 +11,9 @@ from microsim.assumptions.year import Year
 from microsim.engine.agents import AgentPopulation, Person, Review
 from microsim.engine.draws import is_eventful, year_luck
 from microsim.engine.families.arrays import FamilyRows
-from microsim.engine.families.rows import leads
-from microsim.engine.families.rule import Home, best_for_family, family_gain, live_in_family
-from microsim.engine.families.screen import DEPENDENT, MANY, family_screen
-from microsim.engine.families.terms import COUNTED, Factors, Stakes, middle_age
+from microsim.engine.families.rule import Home, best_for_family, family_gain, leads, live_in_family
+from microsim.engine.families.screen import family_screen
+from microsim.engine.families.terms import AS_DEPENDANT, COUNTED, MANY, Factors, Stakes, middle_age
 from microsim.engine.kernels import Layout
 from microsim.engine.records import RECORD
 from microsim.engine.traits import FAMILY_NAMES, NAMES
@@ -30,7 +29,8 @@ class FamilyReview(Review):
     home: Home
 
     def gain(self, region: int) -> float:
-        return float(family_gain(self.choice, self.person, self.age, self.home, region, True))
+        prospects = self.choice.now, self.home.stakes.now
+        return float(family_gain(*prospects, self.person, self.age, self.home, region))
 
     def best_region(self) -> int:
         return best_for_family(self.choice, self.person, self.age, self.tastes, self.home)
@@ -47,8 +47,8 @@ class FamilyAgents(AgentPopulation):
 
     def rows(self, group: int) -> FamilyRows:
         """A copy, to count kin in."""
-        rows = FamilyRows(self._layout)
-        rows.add(self.people(group))
+        rows = FamilyRows(self._layout, self._working_age)
+        rows.add(self.people(group), self._model.year)
         return rows
 
     def start_year(self, year: Year, factors: Factors, stakes: Stakes) -> None:  # type: ignore[override]
@@ -98,11 +98,10 @@ class FamilyAgents(AgentPopulation):
     ) -> np.ndarray:
         """`hers` is the mother's log, if the person is a dependant."""
         year, thresholds = self._year, self._screen.thresholds
-        dependent = hers is not None and self._working_age > 0
-        hers = _NO_EVENTS if hers is None else hers
-        standing = DEPENDENT if dependent else min(len(children), MANY)
+        dependent, hers = hers is not None, _NO_EVENTS if hers is None else hers
+        minors = AS_DEPENDANT if dependent else min(len(children), MANY)
         cohort = min(year.number - person.birth_year, thresholds.shape[-2] - 1)
-        own = thresholds[person.region, person.sex, person.qualification, standing, cohort]
+        own = thresholds[person.region, person.sex, person.qualification, minors, cohort]
         if not (is_eventful(year_luck(person.key, year.number), own, 0, year) or leads(hers)):
             return _NO_EVENTS
         home = self._home._replace(dependants=list(map(self._counted, children[:COUNTED])))

@@ -8,16 +8,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.data.axes import Axes, Floats, Integers
-from microsim.engine.compiling import compiled, prefetch, shared
+from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import CHILD, derive
-from microsim.engine.families.rows import NOBODY, Ties, new_table, place_of
-from microsim.engine.families.screen import DEPENDENT, MANY
-from microsim.engine.families.terms import COUNTED, TICKS, middle_age
-from microsim.engine.kernels import VACANT, Columns
+from microsim.engine.families.terms import COUNTED, MANY, TICKS, Tilts, middle_age
+from microsim.engine.families.ties import (
+    AHEAD,
+    ARRIVING,
+    LATE,
+    MINORS,
+    NOBODY,
+    PARITY_SHIFT,
+    STEP,
+    STEP_SHIFT,
+    Ties,
+    fetch,
+    minor_ticks,
+    new_table,
+    place_of,
+    start_of,
+)
+from microsim.engine.kernels import Columns
 
-STEPS = 8  # of the year, in which we tell when a woman can first give birth
 FLOW_UNIT = 2.0**-12  # of a tick times a yearly rate
-_BLOCK, _AHEAD = 2048, 8
+_BLOCK = 4096
 
 # Families that are alike: in their region, the mother's age group and the children's classes.
 KIND = np.dtype(
@@ -36,19 +49,20 @@ EXPOSURE, FERTILE, GROWN = range(3)
 
 class Lookups(NamedTuple):
     cells: np.ndarray  # of `CELL`
-    homes: np.ndarray  # by cell and late birthday: a flat (region, single age), or one more for men
+    homes: np.ndarray  # by cell and LATE: a flat (region, single age), or one more for men
+    visited: np.ndarray  # (group, region): whether its families are counted, or only its women
     group_of_age: Integers
     working_age: int
     fertile: Integers  # (region, parity, step): in proportion to a newborn's expected time here
-    tilts: Floats  # as in `Factors`
+    tilts: Tilts
 
 
 class Counts(NamedTuple):
-    women: Integers  # (home, parity, step of the year from which she can give birth)
-    absent: Integers  # (home,): the ticks before women arrive
+    women: Integers  # flat (home, visited, parity, step from which she can give birth)
+    absent: Integers  # flat (home, visited): the ticks before women arrive
     mothers: Integers  # (home, 2): the exposure and `fertile` of those with dependants
     dependants: Integers  # (region, sex, single age): ticks
-    flows: Integers  # like `Factors.tilts`: the expected moves of mothers and of their dependants
+    flows: Integers  # expected moves: (mother or dependant, single age, inside or abroad)
     used: Integers  # (1,): how many of the kinds
     found: Integers  # scratch: rows
     children: Integers  # scratch: the sex, age and ticks of each of one mother's dependants
@@ -60,29 +74,34 @@ class Census:
     def __init__(self, axes: Axes, lookups: Lookups) -> None:
         cells, self._lookups = (*axes.shape[:2], axes.open_age + 1), lookups
         homes = cells[0] * cells[2] + 1
-        sizes = (homes, *lookups.fertile.shape[1:]), homes, (homes, 2), cells, lookups.tilts.shape
-        sizes += 1, _BLOCK + 1, (COUNTED, 3)
+        sizes: tuple = 2 * homes * lookups.fertile[0].size, 2 * homes, (homes, 2), cells
+        sizes += (2, cells[2], 2), 1, _BLOCK + 1, (COUNTED, 3)
         self.counts = Counts(*(np.zeros(size, np.int64) for size in sizes))
-        self._kinds, self._table = np.zeros(8 * _BLOCK, KIND), new_table(8 * _BLOCK)
+        # From the high bits of a status to its flat (parity, step).
+        parity, step = divmod(np.arange(1 << 16 - STEP_SHIFT), 1 << PARITY_SHIFT - STEP_SHIFT)
+        flat = np.ravel_multi_index((parity, step), lookups.fertile.shape[1:], mode="clip")
+        self._bearing = flat.astype(np.uint16)
+        self._kinds, self._table = np.zeros(4 * _BLOCK, KIND), new_table(4 * _BLOCK)
 
     @property
     def kinds(self) -> np.ndarray:
         return self._kinds[: self.counts.used[0]]
 
-    def add(self, columns: Columns, ties: Ties, rows: int, year: int) -> None:
-        """Count a group, and set the standing of each of its rows."""
-        ties.status[:rows] &= 1
-        done = 0
+    def add(self, group: int, columns: Columns, ties: Ties, rows: int) -> None:
+        lookups, done = self._lookups, 0
+        visited = np.append(lookups.visited[group].repeat(len(lookups.group_of_age)), False)
+        homes = (2 * lookups.homes + visited[lookups.homes]).ravel()
         while done < rows:
             if len(self._kinds) - len(self.kinds) < _BLOCK:
                 self._kinds = np.concatenate([self._kinds, np.zeros_like(self._kinds)])
                 self._table = table_of(self.kinds, len(self._kinds))
-            tables = self._lookups, self.counts, self._kinds, self._table
-            done = _count(columns, ties, done, rows, year, *tables)
+            tables = self._bearing, lookups, self.counts, self._kinds, self._table
+            done = _count(columns, ties, done, rows, homes, *tables)
 
-    def add_flows(self, columns: Columns, ties: Ties, rows: int, *fitted: np.ndarray) -> None:
-        """After the fit, given its kinds, their `table_of` and their rates (kind, 2)."""
-        _count_flows(columns, ties, rows, self._lookups, self.counts, *fitted)
+    def add_flows(self, group: int, columns: Columns, ties: Ties, rows: int, *fit: Any) -> None:
+        """After the fit, given its kinds, their `table_of` and their `Raked.rates`."""
+        if (visited := self._lookups.visited[group]).any():
+            _count_flows(columns, ties, rows, visited, self._lookups, self.counts, *fit)
 
 
 def table_of(kinds: np.ndarray, room: int) -> np.ndarray:
@@ -105,31 +124,48 @@ def _count(
     ties: Ties,
     first: int,
     rows: int,
-    year: int,
+    homes: np.ndarray,
+    bearing: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
     table: np.ndarray,
 ) -> int:
     """Goes on while `kinds` has room. Returns the first row that is not counted yet."""
-    recent, found = (year - lookups.working_age) * TICKS, counts.found
-    top, women = counts.women.shape[1] - 1, counts.women
+    found, women, cells, statuses = counts.found, counts.women, columns.cell, ties.status
+    bearings = np.uint64(len(women) // len(counts.absent))
     while first < rows and len(kinds) - counts.used[0] >= _BLOCK:
-        last, mothers = min(first + _BLOCK, rows), 0
+        last, mothers = min(first + _BLOCK, rows), np.uint64(0)
         for row in range(np.uint64(first), np.uint64(last)):
-            home = lookups.homes[columns.cell[row], np.uint64(ties.status[row] & 1)]
-            women[home, np.uint64(min(ties.parity[row], top)), _step(ties, row, year)] += 1
-            if ties.since[row]:
+            status = np.uint64(statuses[row])
+            home = np.uint64(homes[np.uint64(2) * cells[row] + (status & np.uint64(LATE))])
+            women[home * bearings + bearing[status >> np.uint64(STEP_SHIFT)]] += 1
+            if status & ARRIVING:
                 counts.absent[home] += ties.since[row]
-            found[np.uint64(mothers)] = row
-            mothers += (ties.rested[row] > recent) & (columns.cell[row] != VACANT)
-        for index in range(mothers):
-            _fetch(ties.links[found[min(index + 2 * _AHEAD, mothers - 1)]].youngest, columns, ties)
-            nearer = max(ties.links[found[min(index + _AHEAD, mothers - 1)]].youngest, 0)
-            _fetch(ties.links[nearer].sibling, columns, ties)
-            _count_family(found[index], columns, ties, year, lookups, counts, kinds, table)
+            found[mothers] = row
+            mothers += np.uint64(status & MINORS > 0) & home
+        _count_families(np.int64(mothers), columns, ties, lookups, counts, kinds, table)
         first = last
     return first
+
+
+@compiled
+def _count_families(
+    mothers: int,
+    columns: Columns,
+    ties: Ties,
+    lookups: Lookups,
+    counts: Counts,
+    kinds: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    found = counts.found
+    for index in range(mothers):
+        fetch(found[min(index + 3 * AHEAD, mothers - 1)], columns, ties)
+        fetch(ties.links[found[min(index + 2 * AHEAD, mothers - 1)]].youngest, columns, ties)
+        nearer = max(ties.links[found[min(index + AHEAD, mothers - 1)]].youngest, 0)
+        fetch(ties.links[nearer].sibling, columns, ties)
+        _count_family(found[index], columns, ties, lookups, counts, kinds, table)
 
 
 @shared
@@ -137,7 +173,6 @@ def _count_family(
     mother: int,
     columns: Columns,
     ties: Ties,
-    year: int,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
@@ -153,9 +188,7 @@ def _count_family(
         table[place], new = counts.used[0], kinds[counts.used[0]]
         new.key, new.code, new.region, new.group = key, code, region, group
         counts.used[0] += 1
-    sums, parity = kinds[table[place]].sums, min(ties.parity[mother], lookups.fertile.shape[1] - 1)
-    exposure = TICKS - ties.since[mother]
-    fertile = lookups.fertile[region, parity, _step(ties, mother, year)]
+    sums, (exposure, fertile) = kinds[table[place]].sums, _exposure(mother, region, ties, lookups)
     for part, amount in ((EXPOSURE, exposure), (FERTILE, fertile)):
         counts.mothers[region * len(lookups.group_of_age) + age, part] += amount
         sums[part, 0] += int(amount * inside + 0.5)
@@ -173,6 +206,7 @@ def _count_flows(
     columns: Columns,
     ties: Ties,
     rows: int,
+    visited: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
@@ -180,67 +214,66 @@ def _count_flows(
     rates: Floats,
 ) -> None:
     for mother in range(rows):
-        if 0 < ties.status[mother] >> 1 <= MANY:
-            size, code, region, age, inside, abroad = _family(mother, columns, ties, lookups, counts)
+        if ties.status[mother] & MINORS and visited[lookups.cells[columns.cell[mother]].region]:
+            size, code, region, age, inside, abroad = _family(
+                mother, columns, ties, lookups, counts
+            )
+            if not size:
+                continue
             kind = table[place_of(_key(code, region, lookups.group_of_age[age]), table, kinds)]
+            exposure, fertile = _exposure(mother, region, ties, lookups)
             for where, tilt in enumerate((inside, abroad)):
-                rate = rates[kind, where] * tilt / FLOW_UNIT
-                counts.flows[0, age, where] += int(rate * (TICKS - ties.since[mother]))
+                own = (
+                    rates[kind, where, EXPOSURE] + rates[kind, where, FERTILE] * fertile / exposure
+                )
+                rate = own * tilt / FLOW_UNIT
+                counts.flows[0, age, where] += int(rate * exposure)
                 for child in counts.children[:size]:
                     counts.flows[1, child[1], where] += int(rate * child[2])
 
 
 @shared
 def _family(mother: int, columns: Columns, ties: Ties, lookups: Lookups, counts: Counts) -> Any:
-    """Mark her and her dependants' standing, and list those who count.
+    """List the dependants who count.
 
     Returns their number and code, her region and age, and the family's two tilts.
     """
-    adult, sexes, since = lookups.working_age, counts.dependants.shape[1], ties.since[mother]
-    hers, child, tilts = lookups.cells[columns.cell[mother]], ties.links[mother].youngest, lookups.tilts
-    her_age = middle_age(hers.cohort, ties.status[mother] & 1, tilts.shape[1] - 1)
-    size, code, inside, abroad = 0, np.uint64(0), tilts[0, her_age, 0], tilts[0, her_age, 1]
+    adult, sexes, minors = lookups.working_age, counts.dependants.shape[1], 0
+    hers, child = lookups.cells[columns.cell[mother]], ties.links[mother].youngest
+    women, children = lookups.tilts
+    her_age = middle_age(hers.cohort, ties.status[mother] & LATE, len(women) - 1)
+    size, code, inside, abroad = 0, np.uint64(0), women[her_age, 0], women[her_age, 1]
     while child != NOBODY:
         own = lookups.cells[columns.cell[child]]
         if own.cohort > adult:
             break
-        ticks = TICKS - np.int64(since)
-        if own.cohort == adult:
-            ticks = int(np.ceil(np.float64(columns.others[child].birthday) * TICKS)) - since
-        if ticks > 0 and own.region == hers.region and not ties.parity[child]:
-            late = ties.status[child] & 1
-            ties.status[child] = late + 2 * DEPENDENT
-            if size < COUNTED:
-                age = middle_age(own.cohort, late, adult - 1)
-                counts.children[size, 0], counts.children[size, 1] = own.sex, age
-                counts.children[size, 2] = ticks
-                code = _with(code, np.uint64(1 + own.sex + sexes * lookups.group_of_age[age]))
-                inside, abroad = inside * tilts[1, age, 0], abroad * tilts[1, age, 1]
-                size += 1
+        minors, status = minors + 1, ties.status[child]
+        ticks = minor_ticks(child, own.cohort, start_of(mother, ties), adult, columns)
+        if ticks and own.region == hers.region and not status >> PARITY_SHIFT and size < COUNTED:
+            age = middle_age(own.cohort, status & LATE, adult - 1)
+            counts.children[size, 0], counts.children[size, 1] = own.sex, age
+            counts.children[size, 2] = ticks
+            code = _with(code, np.uint64(1 + own.sex + sexes * lookups.group_of_age[age]))
+            inside *= children[own.region, own.sex, age, 0]
+            abroad *= children[own.region, own.sex, age, 1]
+            size += 1
         child = ties.links[child].sibling
-    if size:
-        ties.status[mother] = (ties.status[mother] & 1) + 2 * min(size, MANY)
+    ties.status[mother] = (ties.status[mother] & ~MINORS) + (min(minors, MANY) << 1)
     return size, code, hers.region, her_age, inside, abroad
 
 
 @shared
-def _fetch(row: int, columns: Columns, ties: Ties) -> None:
-    prefetch(ties.links, row)
-    prefetch(columns.cell, row)
-    prefetch(ties.status, row)
-    prefetch(ties.parity, row)
+def _exposure(row: int, region: int, ties: Ties, lookups: Lookups) -> tuple[int, int]:
+    """Her ticks here, and her `Lookups.fertile`."""
+    status = np.int64(ties.status[row])
+    parity = min(status >> PARITY_SHIFT, lookups.fertile.shape[1] - 1)
+    fertile = lookups.fertile[region, parity, (status & STEP) >> STEP_SHIFT]
+    return TICKS - start_of(row, ties), fertile
 
 
 @shared
 def _key(code: np.uint64, region: int, group: int) -> int:
     return derive(derive(np.int64(code), CHILD, 0), CHILD, 256 * region + group)
-
-
-@shared
-def _step(ties: Ties, row: int, year: int) -> Any:
-    """0 if she can give birth from the year's start, and else the step in which she first can."""
-    tick = max(np.int64(ties.rested[row]) - year * TICKS, np.int64(ties.since[row]))
-    return np.uint64(min((tick + TICKS // STEPS - 1) // (TICKS // STEPS), STEPS))
 
 
 @shared

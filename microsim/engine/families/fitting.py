@@ -9,27 +9,26 @@ from itertools import pairwise
 import numpy as np
 
 from microsim.assumptions.processes import BIRTH, EMIGRATION, REVIEW
-from microsim.assumptions.year import Year
+from microsim.assumptions.year import AFTER_BIRTHDAY, Year
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.families.census import (
     EXPOSURE,
     FERTILE,
     FLOW_UNIT,
     KIND,
-    STEPS,
     Census,
     Lookups,
     merged,
 )
 from microsim.engine.families.raking import CLOSE_ENOUGH, MOST_ROUNDS, MOST_SCALE, Margins, rake
-from microsim.engine.families.terms import SPACING, TICKS, Factors
+from microsim.engine.families.terms import SPACING, STEPS, TICKS, Factors
+from microsim.engine.records import GROUPS
 from microsim.engine.spread import age_on
 from microsim.numbers import ratio
 from microsim.parallel import thread_map
 
-# What becomes of dependants' flows: carried by mothers, left to moves alone, and carried in excess.
-CARRIAGE = ("with_mother", "alone", "excess")
-_MOST_TILT, _FEW = 2.0, 20  # a tilt moves only half way where an age has this few people
+_FEW = 20  # a tilt moves only half way where an age has this few people
+_ENOUGH, _ADDED_CHANCE = 30_000, 0.1  # people in a region, and a yearly rate: see `visited`
 _WORTH_THREADS = 100_000  # kinds times places
 _LEFT = 1 - np.maximum(np.arange(STEPS + 1) - 0.5, 0) / STEPS  # of the year, from each step
 
@@ -39,8 +38,44 @@ def fertile_weights(risks: Floats) -> Integers:
     return np.rint(risks[..., None] * _LEFT**2 * TICKS).astype(np.int64)
 
 
+def visited(year: Year, people: Floats, rates: Floats, axes: Axes) -> np.ndarray:
+    """(group, region): whose families are counted, out of the sample's `people`.
+
+    A large region needs only some of its groups, which take turns. The chance that this adds to a
+    year's moves is in proportion to their rate, and is held to a small part of their own.
+    """
+    leaving = rates[..., REVIEW] * year.choice.move_share + rates[..., EMIGRATION]
+    people = axes.to_groups(people.sum(axis=-1)) + 1e-9
+    rate = np.average(leaving, axis=(1, 2), weights=people)
+    share = np.maximum(rate / (rate + _ADDED_CHANCE), _ENOUGH / people.sum(axis=(1, 2)))
+    groups = np.ceil(GROUPS * share.clip(2 / GROUPS, 1))
+    return (np.arange(GROUPS)[:, None] + year.number * groups) % GROUPS < groups
+
+
+def mean_rates(year: Year, population: Floats, axes: Axes) -> tuple[Floats, Floats]:
+    """The year's hazards by (region, sex, age group, process), and each single age's part in them.
+
+    Alignment makes the ages of a group differ. The part is the age's rate of moving over its
+    group's: (region, sex, single age, inside or abroad).
+    """
+    people = population + 1e-9
+    totals = people.sum(axis=-1, keepdims=True)
+
+    def by_age(before: Floats, after: Floats) -> Floats:
+        """People are of their opening age before their birthday, and then one more."""
+        return age_on(after, np.pad(before, [(0, 0), (0, 0), (0, 1), (0, 0)]), axis=2)
+
+    events = by_age(*np.einsum("rsaq,rsqaip->irsap", people, year.rates[:, :, :, 1:]))
+    exposure = by_age(totals, totals)
+    rates, moving = axes.to_groups(events, 2) / axes.to_groups(exposure, 2), [REVIEW, EMIGRATION]
+    return rates, ratio(
+        (events / exposure)[..., moving], rates[:, :, axes.group_of_age][..., moving], 1
+    )
+
+
 class Fit:
-    """`risks` (region, parity) are the relative risks of giving birth.
+    """`risks` (region, parity) are the relative risks of giving birth, and `rates` are
+    the first of `mean_rates`.
 
     Attributes:
         factors: What the rule is told.
@@ -55,33 +90,36 @@ class Fit:
         lookups: Lookups,
         risks: Floats,
         year: Year,
-        population: Floats,
+        rates: Floats,
         axes: Axes,
     ) -> None:
         self._axes, self._tilts, (regions, sexes, groups) = axes, lookups.tilts, axes.shape
         women, absent, mothers, young = (sum(c.counts[at] for c in censuses) for at in range(4))
+        women = women.reshape(-1, 2, *lookups.fertile.shape[1:])
         women, absent, mothers = (
-            counts[:-1].reshape(regions, -1, *counts.shape[1:]) for counts in (women, absent, mothers)
+            counts[:-1].reshape(regions, -1, *counts.shape[1:])  # less the men's
+            for counts in (women, absent.reshape(-1, 2), mothers)
         )
-        exposure = women.sum(axis=(2, 3)) * TICKS - absent
-        fertile = np.einsum("raps,rps->ra", women, lookups.fertile)
-        rates = _group_rates(year, population, axes)
-        fertility, by_group = rates[:, 0, :, BIRTH], axes.to_groups(exposure)
-        births = _birth_factors(axes.to_groups(women, 1), by_group / TICKS, fertility, risks)
+        exposure = women.sum(axis=(3, 4)) * TICKS - absent
+        fertility, everyone = rates[:, 0, :, BIRTH], axes.to_groups(exposure.sum(axis=2))
+        births = _birth_factors(axes.to_groups(women.sum(axis=2), 1), everyone, fertility, risks)
 
-        self._women = exposure - young[:, 0]
+        exposure = exposure[..., 1]  # from here on, only where families were visited
+        fertile = np.einsum("raps,rps->ra", women[:, :, 1], lookups.fertile)
+        self._women, self._young = exposure - young[:, 0], young
         self._single = np.stack([self._women, fertile], axis=-1) - mothers
         self.kinds = merged(np.concatenate([*(c.kinds for c in censuses), self._single_kinds()]))
-        babies = fertility * by_group / 2 * (lookups.working_age > 0)  # ticks, by her age group
+        babies = fertility * axes.to_groups(exposure) / 2 * (lookups.working_age > 0)  # in ticks
         newborn = ratio(babies, axes.to_groups(fertile))[..., None] * year.sex_shares[:, None]
-        self._young = young.astype(float)
-        self._young[:, :, 0] += babies.sum(axis=1, keepdims=True) * year.sex_shares
 
-        inside = year.choice.shares.transpose(2, 0, 1, 3) * rates[..., [REVIEW]]
-        plain = np.concatenate([inside, rates[..., [EMIGRATION]]], axis=-1)
-        classes = axes.group_of_age[max(lookups.working_age - 1, 0)] + 1
+        shares = year.choice.shares.transpose(2, 0, 1, 3)
+        plain = _by_place(shares, rates)
+        classes = axes.group_of_age[max(lookups.working_age - 1, 0)] + 2
+        infants = _by_place(shares[:, :, 0], year.rates[:, :, :, 0, AFTER_BIRTHDAY].mean(axis=2))
         # A class with nobody in it yet keeps a factor of 1, for those who come during the year.
-        wanted = (plain * (axes.to_groups(self._young)[..., None] + 1e-9))[:, :, :classes]
+        wanted = (plain * (axes.to_groups(young)[..., None] + 1e-9))[:, :, :classes]
+        born = babies.sum(axis=1, keepdims=True) * year.sex_shares
+        wanted[:, :, -1] = infants * (born[..., None] + 1e-9)
         by_class = wanted.swapaxes(1, 2).reshape(regions, classes * sexes, -1)
         sides = plain[:, 0], axes.to_groups(self._women).astype(float), newborn, by_class
         ends = list(pairwise(np.searchsorted(self.kinds["region"], range(regions + 1))))
@@ -98,56 +136,48 @@ class Fit:
         )
         self._plain, gap = plain[:, 0], wanted - self._carried
         parts = self._carried, np.maximum(gap, 0), np.maximum(-gap, 0)
-        self.carriage = np.sum(parts, axis=(2, 3, 4)) / TICKS
-        alone = np.ascontiguousarray(ratio(parts[1], wanted))
+        self.carriage = np.sum(parts, axis=(2, 3, 4)) / TICKS / lookups.visited.mean(axis=0)
+        alone = np.ascontiguousarray(ratio(parts[1], wanted) * (wanted > 1e-8))
         woman = woman.reshape(regions, groups, -1)
         self.factors = Factors(lookups.working_age, woman, child, alone, lookups.tilts, births)
 
-    def levelled(self, flows: Integers) -> Floats:
-        """The tilts that would make the single ages of each group move alike.
+    def levelled(self, flows: Integers, parts: Floats) -> Floats:
+        """By how much the tilts should change, to give each single age its plain flows.
 
-        `flows` are those of `Census.add_flows`, under this fit.
+        `flows` are those of `Census.add_flows` under this fit, and `parts` are from `mean_rates`.
         """
         axes, group = self._axes, self._axes.group_of_age
         found, wanted = flows * FLOW_UNIT, np.zeros(flows.shape)
-        single = self.rates[self.kinds["code"] == 0].reshape(*axes.shape[::2], 2)[:, group]
-        found[0] += (single * self._single[..., [EXPOSURE]]).sum(axis=0) * self._tilts[0]
+        single = self.rates[self.kinds["code"] == 0].reshape(*axes.shape[::2], 2, 2)[:, group]
+        found[0] += np.einsum("rawp,rap->aw", single, self._single) * self._tilts.women
         wanted[0] = (_two_ways(self._plain)[:, group] * self._women[..., None]).sum(axis=0)
-        carried = _two_ways(self._carried)
+        carried = _two_ways(self._carried[:, :, :-1])
         ages = group < carried.shape[2]
-        within = ratio(self._young, axes.to_groups(self._young)[..., group])[..., ages, None]
+        weights = self._young[..., None] * parts
+        within = ratio(weights, axes.to_groups(weights, 2)[:, :, group])[:, :, ages]
         wanted[1, ages] = (carried[:, :, group[ages]] * within).sum(axis=(0, 1))
-        found[1, 0] += (wanted - found)[1, group == 0].sum(axis=0)  # the newborn
         people = np.array([self._women.sum(axis=0), self._young.sum(axis=(0, 1))]) / TICKS
-        change = ratio(wanted, found.clip(0), 1) ** (people / (people + _FEW))[..., None]
-        return (self._tilts * change).clip(1 / _MOST_TILT, _MOST_TILT)
+        trust = people.clip(0) / (people.clip(0) + _FEW)
+        return np.where(wanted > 0, ratio(wanted, found.clip(0), 1), 1) ** trust[..., None]
 
     def _single_kinds(self) -> np.ndarray:
         regions, _, groups = self._axes.shape
         kinds = np.zeros((regions, groups), KIND)
         kinds["region"], kinds["group"] = np.indices(kinds.shape)
         kinds["key"] = np.arange(kinds.size).reshape(kinds.shape)
-        tilted = self._single[..., None] * self._tilts[0, :, None]
+        tilted = self._single[..., None] * self._tilts.women[:, None]
         kinds["sums"][:, :, [EXPOSURE, FERTILE]] = np.rint(self._axes.to_groups(tilted, 1))
         return kinds.ravel()
+
+
+def _by_place(shares: Floats, rates: Floats) -> Floats:
+    """Rates of moving to each place, from those of each process and the shares at a review."""
+    return np.concatenate([shares * rates[..., [REVIEW]], rates[..., [EMIGRATION]]], axis=-1)
 
 
 def _two_ways(by_place: Floats) -> Floats:
     """Inside the country, and abroad."""
     return np.stack([by_place[..., :-1].sum(axis=-1), by_place[..., -1]], axis=-1)
-
-
-def _group_rates(year: Year, population: Floats, axes: Axes) -> Floats:
-    """The year's mean hazards: (region, sex, age group, process)."""
-    # Those of each age at the year's start are that age before their birthday, and then one more.
-    people = population + 1e-9
-    before, after = np.einsum("rsaq,rsqaip->irsap", people, year.rates[:, :, :, 1:])
-    totals = people.sum(axis=-1, keepdims=True)
-
-    def by_group(before: Floats, after: Floats) -> Floats:
-        return axes.to_groups(age_on(after, np.pad(before, [(0, 0), (0, 0), (0, 1), (0, 0)]), 2), 2)
-
-    return by_group(before, after) / by_group(totals, totals)
 
 
 def _birth_factors(women: Integers, exposure: Floats, fertility: Floats, risks: Floats) -> Floats:
@@ -158,7 +188,7 @@ def _birth_factors(women: Integers, exposure: Floats, fertility: Floats, risks: 
     first, left = fertility[region, group] * risks[region, parity], _LEFT[step]
     second = fertility[region, group] * risks[region, np.minimum(parity + 1, risks.shape[1] - 1)]
     twice = first * second * np.maximum(left - SPACING, 0) ** 2 / 2
-    scale, wanted = np.ones(fertility.size), (fertility * exposure).ravel()
+    scale, wanted = np.ones(fertility.size), (fertility * exposure).ravel() / TICKS
     for _ in range(MOST_ROUNDS):
         own = scale[cell]
         born = -np.expm1(-own * first * left) + own**2 * twice / (1 + own * (first + second) / 12)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ from microsim.engine.entrants import Intake
 from microsim.engine.families.agents import FamilyAgents
 from microsim.engine.families.arrays import FamilyArrays, cell_table
 from microsim.engine.families.census import Census, Lookups, table_of
-from microsim.engine.families.fitting import CARRIAGE, Fit, fertile_weights
-from microsim.engine.families.kin import EMIGRANT, KIN, FamilyTrajectory, emigrants
+from microsim.engine.families.fitting import Fit, fertile_weights, mean_rates, visited
+from microsim.engine.families.kin import EMIGRANT, KinCount, emigrants
 from microsim.engine.families.linking import Linked
 from microsim.engine.families.mothers import age_limit, founders_odds, immigrants_odds
 from microsim.engine.families.parity import fit_parities
-from microsim.engine.families.terms import Factors, Stakes
+from microsim.engine.families.terms import Factors, Stakes, Tilts
+from microsim.engine.families.trajectory import CARRIAGE, FamilyTrajectory
 from microsim.engine.kernels import VACANT, Layout
 from microsim.engine.ledger import FamilyBook, Ledger
 from microsim.engine.records import GROUPS, RECORD
@@ -29,7 +31,8 @@ from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.migration.choice import Prospects
 
-_LEVELLED = 5  # years between renewals of the tilts, which change slowly
+_LEVELLED = 5  # years between renewals of the tilts, once the first of them have passed
+_MOST_TILT = 2.0
 _NOBODY = np.empty(0, EMIGRANT)
 _OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
 
@@ -55,9 +58,9 @@ class Families:
         self.people: Any = (
             FamilyAgents(model, person_class, self._layout, adult)
             if person_class
-            else FamilyArrays(axes, self._layout)
+            else FamilyArrays(model, self._layout, adult)
         )
-        changed = schedule.policy or getattr(schedule, "summary_rates", None)
+        changed = schedule.policy or schedule.summary_rates
         plain = Calibration(parameters, schedule.alignment)
         self._baseline = baseline(plain) if changed or person_class else None
         self._base_upkeep = self._upkeep(base_conditions(parameters))
@@ -86,14 +89,13 @@ class Families:
             while self._baseline.year <= year.number:  # after a checkpoint, it has to catch up
                 self._baseline.step()
             self.fitted: tuple[Factors, Floats] = self._baseline._families.fitted
-            if isinstance(self.people, FamilyArrays):  # for the standings that it sets
-                lookups = self._lookups(year.number)
-                self._census(lookups, lambda census, *rows: census.add(*rows, year.number))
         else:
             elapsed, grouped = year.number - model.base_year, self._axes.width > 1
             if grouped and not elapsed:
                 self._fit(year, level=True)
-            fit = self._fit(year, level=grouped and elapsed % _LEVELLED == 0)
+            fit = self._fit(
+                year, level=grouped and (elapsed < _LEVELLED or not elapsed % _LEVELLED)
+            )
             self.fitted = fit.factors, fit.carriage
         self.book.carriage.append(self.fitted[1] / model.sample)
         upkeep = self._base_upkeep
@@ -127,43 +129,35 @@ class Families:
 
     def _fit(self, year: Year, level: bool) -> Fit:
         """With `level`, the tilts are then renewed for the next fit."""
-        model, axes = self._model, self._axes
-        lookups = self._lookups(year.number)
-        censuses = self._census(lookups, lambda census, *rows: census.add(*rows, year.number))
-        fit = Fit(censuses, lookups, self._parities.risks, year, model.population, axes)
-        if level:
-            fitted = fit.kinds, table_of(fit.kinds, len(fit.kinds)), fit.rates
-            censuses = self._census(lookups, lambda census, *rows: census.add_flows(*rows, *fitted))
-            self.book.tilts = fit.levelled(sum(census.counts.flows for census in censuses))
-        return fit
-
-    def _lookups(self, year: int) -> Lookups:
-        axes, cells = self._axes, cell_table(self._layout, self._axes, year)
+        model, axes, book = self._model, self._axes, self.book
+        rates, parts = mean_rates(year, model.population, axes)
+        cells = cell_table(self._layout, axes, year.number)
         ages = (cells["cohort"][:, None] - [0, 1]).clip(0, axes.open_age)
         homes = (cells["region"][:, None].astype(int) * (axes.open_age + 1) + ages).astype("u4")
         homes[cells["sex"] > 0] = homes[VACANT] = len(axes.regions) * (axes.open_age + 1)
-        fertile, adult = fertile_weights(self._parities.risks), self._odds.working_age
-        return Lookups(cells, homes, axes.group_of_age, adult, fertile, self.book.tilts)
-
-    def _census(self, lookups: Lookups, add: Callable[..., None]) -> list[Census]:
-        def count(group: int, census: Census) -> None:
-            rows = self.people.rows(group)
-            add(census, rows.columns, rows.ties, rows.used)
-
-        return self._tally(count, lambda: Census(self._axes, lookups))
+        lookups = Lookups(
+            *(cells, homes, visited(year, model.population * model.sample, rates, axes)),
+            *(axes.group_of_age, self._odds.working_age, fertile_weights(self._parities.risks)),
+            Tilts(book.tilts[0], book.tilts[1] * parts),
+        )
+        new = partial(Census, axes, lookups)
+        fit = Fit(self._tally(new, Census.add), lookups, self._parities.risks, year, rates, axes)
+        if level:
+            fitted = fit.kinds, table_of(fit.kinds, len(fit.kinds)), fit.rates
+            flows = sum(c.counts.flows for c in self._tally(new, Census.add_flows, *fitted))
+            book.tilts = (book.tilts * fit.levelled(flows, parts)).clip(1 / _MOST_TILT, _MOST_TILT)
+        return fit
 
     def _count_kin(self) -> Floats:
-        axes, year, abroad = self._axes, self._model.year, self.book.abroad
-        cells = cell_table(self._layout, axes, year)
+        axes, year = self._axes, self._model.year
+        new = partial(KinCount, axes, cell_table(self._layout, axes, year), year)
+        tallies = self._tally(new, KinCount.add, self.book.abroad)
+        return (
+            sum(tally.counts for tally in tallies)[:-1].reshape(*axes.shape, -1)
+            / self._model.sample
+        )
 
-        def count(group: int, counts: np.ndarray) -> None:
-            living = abroad[group][abroad[group]["dies"] > year]
-            abroad[group] = self.people.rows(group).count_kin(cells, axes, living, counts)
-
-        counts = self._tally(count, lambda: np.zeros((*axes.shape, len(KIN)), np.int64))
-        return sum(counts) / self._model.sample
-
-    def _tally(self, count: Callable[[int, Any], None], new: Callable[[], Any]) -> list:
+    def _tally(self, new: Callable[[], Any], add: Callable[..., None], *more: Any) -> list:
         """Count every group, into as many tallies as there are threads at work."""
         idle: list = []
 
@@ -172,7 +166,8 @@ class Families:
                 tally = idle.pop()
             except IndexError:
                 tally = new()
-            count(group, tally)
+            rows = self.people.rows(group)
+            add(tally, group, rows.columns, rows.ties, rows.used, *more)
             idle.append(tally)
 
         self._model._for_groups(work, self._model.population.sum() * self._model.sample)

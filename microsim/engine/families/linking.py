@@ -8,17 +8,19 @@ import numpy as np
 
 from microsim.assumptions.processes import START
 from microsim.data.axes import Floats, Integers
-from microsim.engine.compiling import compiled, shared
+from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import FOUNDERS, pick, uniform
 from microsim.engine.entrants import Intake
 from microsim.engine.families.mothers import Odds
-from microsim.engine.families.rows import NOBODY
-from microsim.engine.families.terms import SPACING, TICKS, rested_after
+from microsim.engine.families.terms import MOST_CHILDREN, SPACING, TICKS, rested_after
+from microsim.engine.families.ties import AHEAD, NOBODY
 from microsim.engine.records import GROUPS
 from microsim.engine.traits import LAST_INSTANT
 
 _POOL = 500  # people for each region, among whom a mother is sought
 _CELLS, _TRIES = 12, 4  # draws of her age and region, and of a woman within each
+_NEAR = 3  # years from the age that an adult drew for her, where places are limited
+_LEAVING = 5  # years past the working age, in which one is served with the children
 _OPEN_AGE, _PARITY, _ALIVE, _SEARCH = range(4)  # a person's draws
 # What is known of each entrant while they are linked.
 _NOTES = np.dtype(
@@ -61,7 +63,13 @@ class _Pools:
         youngest_first = np.argsort(notes["age"].astype(np.int16), kind="stable")
         places, free = np.empty(ends[-1], np.int32), np.zeros_like(ends)
         limited = self._parities.shape[-1] > 0
-        _link(people, notes, youngest_first, places, ends, free, odds, limited)
+        order = youngest_first
+        if limited:  # where places run short, adults of every age are to have the same chance
+            turns = np.where(
+                notes["age"] < odds.working_age + _LEAVING, 0, 1 + people["key"] % 1000
+            )
+            order = np.argsort(turns.astype(np.int16), kind="stable")
+        _link(people, notes, order, places, ends, free, odds, limited)
         _date(people, notes, youngest_first, intake.year, intake.kind == START)
         if self._size == 1:
             return people, None
@@ -79,14 +87,18 @@ def _prepare(
         age = max(year - person.birth_year + person.time - person.birthday, 1e-6)
         if age >= open_age and len(odds.open_ages):  # their hazards are alike, but not their kin
             draw = uniform(person.key, FOUNDERS, _OPEN_AGE)
-            age = open_age + _find(odds.open_ages[person.region, person.sex], draw) + age % 1
+            age = (
+                open_age + _find(odds.open_ages[person.region, person.sex], draw) + (age - int(age))
+            )
         note.age, note.root, note.children = min(age, ages - 1e-6), index, 0
         note.latest = note.sibling = NOBODY
         person.parity, person.rested = 0, 0
         if person.sex == 0 and age >= odds.working_age:
             if parities.shape[2]:
                 shares = parities[person.region, min(int(age), open_age)]
-                person.parity = pick(shares, uniform(person.key, FOUNDERS, _PARITY))
+                person.parity = min(
+                    pick(shares, uniform(person.key, FOUNDERS, _PARITY)), MOST_CHILDREN
+                )
             cell = person.region * ages + int(note.age)
             ends[cell + 1] += person.parity if parities.shape[2] else 1
 
@@ -102,7 +114,7 @@ def _link(
     odds: Odds,
     limited: bool,
 ) -> None:
-    """With a parity table a woman has a place for each child, and only a dependant may exceed them."""
+    """With a parity table a woman has a place for each child. Only dependants may exceed them."""
     ages = len(odds.alive)
     for index in range(len(people)):
         person = people[index]
@@ -115,14 +127,20 @@ def _link(
         key, region, age = people[child].key, people[child].region, int(notes[child].age)
         if uniform(key, FOUNDERS, _ALIVE) >= odds.alive[age]:
             continue
-        young, cell, draws = age < odds.working_age, 0, _SEARCH
+        young, cell, hers, draws = age < odds.working_age, 0, 0, _SEARCH
         for attempt in range((1 + young) * _CELLS * _TRIES):
             draws += 3
             if attempt % _TRIES == 0:
-                chances = odds.young[region, age] if young else odds.grown[age]
-                cell = _find(chances, uniform(key, FOUNDERS, draws))
-                regions = odds.regions[age // odds.band, region]
-                cell += ages * (region if young else _find(regions, uniform(key, FOUNDERS, draws + 1)))
+                draw = uniform(key, FOUNDERS, draws)
+                if attempt and limited and not young:  # and so leave other ages' places to others
+                    cell = min(max(hers + int(draw * (2 * _NEAR + 1)) - _NEAR, 0), ages - 1)
+                else:
+                    cell = hers = _find(odds.young[region, age] if young else odds.grown[age], draw)
+                regions, draw = (
+                    odds.regions[age // odds.band, region],
+                    uniform(key, FOUNDERS, draws + 1),
+                )
+                cell += ages * (region if young else _find(regions, draw))
             choosy = limited and attempt < _CELLS * _TRIES
             choices = free[cell] if choosy else ends[cell + 1] - ends[cell]
             if not choices:
@@ -130,7 +148,7 @@ def _link(
             place = ends[cell] + int(uniform(key, FOUNDERS, draws + 2) * choices)
             mother = places[place]
             if _possible(child, mother, notes, odds):
-                people[child].parent, notes[child].root = people[mother].key, mother
+                notes[child].root = mother
                 notes[child].sibling, notes[mother].latest = notes[mother].latest, child
                 notes[mother].children += 1
                 if choosy:
@@ -144,7 +162,7 @@ def _link(
 def _possible(child: int, mother: int, notes: np.ndarray, odds: Odds) -> bool:
     """She was of an age to bear the child, and had no other within nine months."""
     gap, other = notes[mother].age - notes[child].age, notes[mother].latest
-    if gap < 1 or not odds.fertile[int(gap)] or notes[mother].children == 200:
+    if gap < 1 or not odds.fertile[int(gap)] or notes[mother].children == MOST_CHILDREN:
         return False
     while other != NOBODY:
         if abs(notes[other].age - notes[child].age) < SPACING + 1 / TICKS:
@@ -157,6 +175,10 @@ def _possible(child: int, mother: int, notes: np.ndarray, odds: Odds) -> bool:
 def _date(people: np.ndarray, notes: np.ndarray, order: Integers, year: int, start: bool) -> None:
     """Children arrive when their mother does, at the age that they drew. Mothers come first."""
     for rank in range(len(order) - 1, -1, -1):
+        prefetch(people, order[max(rank - 2 * AHEAD, 0)])
+        prefetch(notes, order[max(rank - 2 * AHEAD, 0)])
+        prefetch(people, notes[order[max(rank - AHEAD, 0)]].root)
+        prefetch(notes, notes[order[max(rank - AHEAD, 0)]].root)
         person, note = people[order[rank]], notes[order[rank]]
         mother = people[note.root]  # or else the person
         note.root = notes[note.root].root
@@ -168,6 +190,7 @@ def _date(people: np.ndarray, notes: np.ndarray, order: Integers, year: int, sta
         person.birthday = min(person.time - note.age - born, LAST_INSTANT)
         person.parity = max(person.parity, note.children)
         if mother.key != person.key:
+            person.parent = mother.key
             mother.rested = max(mother.rested, rested_after(person.birth_year, person.birthday))
 
 

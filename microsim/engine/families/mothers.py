@@ -47,7 +47,9 @@ def founders_odds(rates: Rates, working_age: int) -> Odds:
     growth = -np.polyfit(seen, np.log(born[seen]), 1)[0] if len(seen) > 1 else 0.0
     growth = float(np.clip(growth, -_MOST_GROWTH, _MOST_GROWTH))
     past = np.arange(2 * limit - axes.open_age)
-    open_ages = np.exp(-(rates.mortality[..., -1:] + growth).clip(0) * past[: limit - axes.open_age])
+    open_ages = np.exp(
+        -(rates.mortality[..., -1:] + growth).clip(0) * past[: limit - axes.open_age]
+    )
     open_ages /= open_ages.sum(axis=-1, keepdims=True)
     women = np.concatenate([women[:, :-1], women[:, -1:] * open_ages[:, 0]], axis=1)
     first = women[:, axes.open_age :].sum() / (

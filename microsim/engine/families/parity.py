@@ -12,7 +12,7 @@ from microsim.numbers import ratio
 
 COMPLETED = 45, 50  # the ages whose families are taken as complete
 _STEPS = 4  # in a year
-_ROUNDS, _MOST_RISK = 25, 8.0
+_ROUNDS, _MOST_RISK = 20, 8.0
 _LARGE, _MOST_SHIFT = 3, 1.0  # large families give way first, by up to this much in the log odds
 
 
@@ -46,6 +46,8 @@ def fit_parities(table: Floats | None, rates: Rates) -> Parities:
     for _ in range(_ROUNDS):
         cohort = _cohort(fertility, risks)
         found = _progression(cohort[:, ages].sum(axis=1))
+        if np.abs(found - wanted).max() < 5e-4:
+            break
         risks[:, :-1] *= np.log1p(-wanted) / np.log1p(-found)
         risks[:, -1] = risks[:, -2]
         risks = (risks / risks[:, :1]).clip(1 / _MOST_RISK**2, _MOST_RISK)

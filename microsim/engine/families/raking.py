@@ -1,6 +1,6 @@
 """Rake the factors of women and children, so that both have their plain flows to every place."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _LEAST_CHILD, _MOST_CHILD = 1e-3, 5.0
 
 
 class Margins(NamedTuple):
-    """Of one origin. A child's class is sex + sexes * age group."""
+    """Of one origin. A child's class is sex + sexes * age group, and the newborn come last."""
 
     plain: Floats  # women's rates: (age group, place)
     exposure: Floats  # women's: (age group,)
@@ -27,14 +27,15 @@ class Raked(NamedTuple):
     women: Floats  # w: (age group, place)
     children: Floats  # c: (class, place)
     carried: Floats  # dependants' flows with their mothers: (class, place)
-    rates: Floats  # of each kind of family, before its tilts: (kind, inside or abroad)
+    # Moves for each unit of EXPOSURE and FERTILE, before the tilts: (kind, inside or abroad, 2).
+    rates: Floats
 
 
 def rake(kinds: np.ndarray, margins: Margins) -> Raked:
     """w meets the women's flows exactly, and c is then scaled towards the children's, in turn."""
     plain, wanted = margins.plain, margins.wanted
-    raked = Raked(np.ones_like(plain), 1.0 * (wanted > 0), 0 * wanted, np.zeros((len(kinds), 2)))
-    _rake(kinds, margins, raked, np.zeros((len(wanted) + 2, plain.shape[1])))
+    raked = Raked(np.ones_like(plain), 1.0 * (wanted > 0), 0 * wanted, np.zeros((len(kinds), 2, 2)))
+    _rake(kinds, margins, raked, np.zeros((len(wanted) + 3, plain.shape[1])))
     return raked
 
 
@@ -46,42 +47,51 @@ def _rake(kinds: np.ndarray, margins: Margins, raked: Raked, scratch: Floats) ->
         if last or _adjust(raked, margins.wanted, False) < CLOSE_ENOUGH:
             break
         _adjust(raked, margins.wanted, True)
-    pull = scratch[-1]
+    pull, share = scratch[-1], scratch[-2]
     for index in range(len(kinds)):
-        _pull(pull, kinds[index].code, raked.children)
-        women, plain = raked.women[kinds[index].group], margins.plain[kinds[index].group]
+        _pull(pull, share, kinds[index], margins, raked.children)
+        group, sexes = kinds[index].group, margins.newborn.shape[1]
         for place in range(len(pull)):
-            rate = plain[place] * women[place] * pull[place]
-            raked.rates[index, int(place + 1 == len(pull))] += rate
+            rates = raked.rates[index, int(place + 1 == len(pull))]
+            rate = margins.plain[group, place] * raked.women[group, place] * pull[place]
+            rates[EXPOSURE] += rate
+            for sex in range(sexes):
+                after = raked.children[sex - sexes, place] - 1
+                rates[FERTILE] += rate * margins.newborn[group, sex] * after
 
 
 @shared
 def _carry(kinds: np.ndarray, margins: Margins, raked: Raked, scratch: Floats) -> None:
     """Set w for the present c, and find the children's flows that follow."""
-    pull, total, sums, sexes = scratch[-1], scratch[-2], scratch[:-2], margins.newborn.shape[1]
+    pull, share, total, sums = scratch[-1], scratch[-2], scratch[-3], scratch[:-3]
+    sexes, children = margins.newborn.shape[1], raked.children
+    newborn = len(sums) - sexes
     raked.carried[:] = 0.0
     for index in range(len(kinds)):
         kind, group, code = kinds[index], kinds[index].group, kinds[index].code
-        _pull(pull, code, raked.children)
-        _add(total, pull, kind.sums[EXPOSURE], 1.0)
+        _pull(pull, share, kind, margins, children)
+        _add(total, share, kind.sums[EXPOSURE], 1.0)
         while code:
-            _add(sums[(code & np.uint64(255)) - np.uint64(1)], pull, kind.sums[EXPOSURE], 1.0)
+            _add(sums[(code & np.uint64(255)) - np.uint64(1)], share, kind.sums[EXPOSURE], 1.0)
             code >>= np.uint64(8)
         for sex in range(sexes):
-            _add(sums[sex], pull, kind.sums[FERTILE], margins.newborn[group, sex])
-            _add(sums[len(sums) - sexes + sex], pull, kind.sums[GROWN + sex], -1.0)
+            _add(sums[newborn + sex], pull, kind.sums[FERTILE], margins.newborn[group, sex])
+            _add(sums[newborn - sexes + sex], share, kind.sums[GROWN + sex], -1.0)
         if index + 1 == len(kinds) or kinds[index + 1].group != group:
             for place in range(len(pull)):
                 own = margins.exposure[group] / total[place] if total[place] > 0 else 1.0
                 raked.women[group, place] = min(own, MOST_SCALE)
                 rate = raked.women[group, place] * margins.plain[group, place]
                 for child in range(len(sums)):
-                    raked.carried[child, place] += rate * sums[child, place]
+                    own = children[child, place] if child >= newborn else 1.0
+                    raked.carried[child, place] += rate * own * sums[child, place]
             scratch[:] = 0.0
 
 
 @shared
-def _pull(pull: Floats, code: np.uint64, children: Floats) -> None:
+def _pull(pull: Floats, mean: Floats, kind: Any, margins: Margins, children: Floats) -> None:
+    """The product of c as the year starts, and its `mean` over the year, with births to come."""
+    code, sexes = kind.code, margins.newborn.shape[1]
     for place in range(len(pull)):
         pull[place] = 1.0
     while code:
@@ -90,7 +100,12 @@ def _pull(pull: Floats, code: np.uint64, children: Floats) -> None:
         for place in range(len(pull)):
             pull[place] *= factors[place]
     for place in range(len(pull)):
-        pull[place] = min(pull[place], MOST_PULL)
+        mean[place] = pull[place] = min(pull[place], MOST_PULL)
+    fertile = kind.sums[FERTILE, 0] / max(kind.sums[EXPOSURE, 0], 1)
+    for sex in range(sexes):
+        after, factors = fertile * margins.newborn[kind.group, sex], children[sex - sexes]
+        for place in range(len(pull)):
+            mean[place] += min(after, 1 / sexes) * pull[place] * (factors[place] - 1)
 
 
 @shared

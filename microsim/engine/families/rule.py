@@ -28,6 +28,7 @@ from microsim.engine.draws import (
     year_luck,
 )
 from microsim.engine.families.terms import (
+    MOST_CHILDREN,
     MOST_PULL,
     TICKS,
     Factors,
@@ -37,7 +38,7 @@ from microsim.engine.families.terms import (
 )
 from microsim.engine.records import MOST_EVENTS, write_event
 from microsim.engine.rule import NOTHING, befall, decide, next_event, wind
-from microsim.migration.choice import Choice
+from microsim.migration.choice import Choice, Prospects
 
 
 class Home(NamedTuple):
@@ -63,14 +64,15 @@ def live_in_family(
     log: np.ndarray,
     logged: int,
 ) -> tuple[bool, int]:
-    """As `live_year`. `mothers_log` holds her events from `now` on, if the person is `dependent`."""
+    """As `live_year`. `mothers_log` holds her events from `now` on, for one who is `dependent`."""
     open_age = year.rates.shape[3] - 2
     cohort = min(year.number - person.birth_year, open_age + 1)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     waits, struck, rates, turn = clocks["waits"], clocks["struck"], home.rates, 0
     wind(waits, struck, year, luck, ceilings)
     middle = middle_age(cohort, int(person.birthday > 0.5), open_age)
-    group = year.choice.group_of_age[middle]
+    group, baby = year.choice.group_of_age[middle], -1  # the sex of her newborn, once she has one
+    weighed, inside, abroad = -1, 1.0, 1.0
     for _ in range(MOST_EVENTS):
         side = 1 if now >= person.birthday else 0
         age, until = min(cohort - 1 + side, open_age), 1.0 if side else person.birthday
@@ -78,15 +80,24 @@ def live_in_family(
         for process in range(len(year.events)):
             rates[process] = plain[process]
         dependent = dependent and age < factors.working_age
-        if dependent or person.sex == 0:
-            _weigh_moves(person, age, middle, dependent, year.choice, factors, home)
+        own_group = year.choice.group_of_age[age]
+        situation = ((person.region * 256 + own_group) * 3 + baby + 1) * 2 + dependent
+        if situation != weighed:
+            weighed, inside, abroad = situation, 1.0, 1.0
+            if dependent:
+                left = factors.alone[person.region, person.sex, own_group if cohort else -1]
+                inside, abroad = _shared_out(person, age, left, year.choice, home), left[-1]
+            elif person.sex == 0:
+                inside, abroad = _weigh(person, age, middle, baby, year.choice, factors, home)
+        rates[REVIEW] *= inside
+        rates[EMIGRATION] *= abroad
         rested = person.rested / TICKS - year.number
         if now < rested or cohort == 0:
             rates[BIRTH], until = 0.0, min(until, rested) if cohort else until
         else:
             parity = min(person.parity, factors.births.shape[2] - 1)
             rates[BIRTH] *= factors.births[person.region, group, parity]
-        while turn < len(mothers_log) and not MOVED <= mothers_log[turn]["kind"] <= EMIGRATED:
+        while turn < len(mothers_log) and not leads(mothers_log[turn : turn + 1]):
             turn += 1
         hers = float(mothers_log[turn]["time"]) if dependent and turn < len(mothers_log) else 2.0
 
@@ -123,48 +134,69 @@ def live_in_family(
             if not befall(event, person, process, now, age, year, luck, count):
                 return False, logged
             if kind == BORN:
-                event["parity"], event["rested"] = 0, 0
-                person.parity = min(person.parity + 1, 255)
+                event["parity"], event["rested"], baby = 0, 0, int(event["sex"])
+                person.parity = min(person.parity + 1, MOST_CHILDREN)
                 person.rested = rested_after(year.number, now)
         waits[process] = wait(later_draw(luck, process, count), ceilings[process])
     return True, logged
 
 
 @shared
-def _weigh_moves(
-    person: Any, age: int, middle: int, dependent: bool, choice: Choice, factors: Factors, home: Home
-) -> None:
-    """A family's rate to each place is the woman's plain one, times w, times c for each child."""
-    origin, group_of_age, shares = person.region, choice.group_of_age, home.shares
-    for place in range(len(shares)):
-        shares[place] = 1.0
-    inside, abroad = factors.tilts[0, middle, 0], factors.tilts[0, middle, 1]
-    own = factors.women[origin, group_of_age[middle]]
-    if dependent:
-        own, inside, abroad = factors.alone[origin, person.sex, group_of_age[age]], 1.0, 1.0
-    for index in range(len(home.dependants)):
-        child = home.dependants[index]
-        pulls = factors.children[origin, child.sex, group_of_age[child.age]]
-        for place in range(len(shares)):
-            shares[place] *= pulls[place]
-        inside *= factors.tilts[1, child.age, 0]
-        abroad *= factors.tilts[1, child.age, 1]
-    plain, total = choice.shares[person.sex, group_of_age[age], origin], 0.0
-    for place in range(len(plain)):
-        shares[place] = plain[place] * own[place] * min(shares[place], MOST_PULL)
-        total += shares[place]
-    home.rates[REVIEW] *= inside * total / choice.move_share
-    home.rates[EMIGRATION] *= abroad * own[-1] * min(shares[-1], MOST_PULL)
+def leads(log: np.ndarray) -> bool:
+    """Whether any of a mother's events changes the year of her dependants."""
+    found = False
+    for index in range(len(log)):
+        found |= MOVED <= log[index]["kind"] <= EMIGRATED
+    return found
 
 
 @shared
-def family_gain(choice: Choice, person: Any, age: int, home: Home, place: int, now: bool) -> float:
-    """Her own G and that of each dependant, this year or in the base year."""
-    gain = expected_gain(choice.now if now else choice.base, person, age, place)
+def _weigh(
+    person: Any, age: int, middle: int, baby: int, choice: Choice, factors: Factors, home: Home
+) -> tuple[float, float]:
+    """A family's rate to each place is the woman's plain one, times w, times c for each child.
+
+    Sets `home.shares`, and returns the factors on the rates of reviews and of emigration.
+    """
+    origin, pulls, tilts = person.region, home.shares, factors.tilts
+    for place in range(len(pulls)):
+        pulls[place] = 1.0
+    inside, abroad = tilts.women[middle, 0], tilts.women[middle, 1]
+    for index in range(len(home.dependants)):
+        child = home.dependants[index]
+        own = factors.children[origin, child.sex, choice.group_of_age[child.age]]
+        for place in range(len(pulls)):
+            pulls[place] *= own[place]
+        inside *= tilts.children[origin, child.sex, child.age, 0]
+        abroad *= tilts.children[origin, child.sex, child.age, 1]
+    own = factors.women[origin, choice.group_of_age[middle]]
+    for place in range(len(pulls)):
+        pulls[place] = min(pulls[place], MOST_PULL) * own[place]
+    for place in range(len(pulls) if baby >= 0 else 0):
+        pulls[place] *= factors.children[origin, baby, -1, place]
+    return inside * _shared_out(person, age, pulls, choice, home), abroad * pulls[-1]
+
+
+@shared
+def _shared_out(person: Any, age: int, factors: Floats, choice: Choice, home: Home) -> float:
+    """Set `home.shares` to the plain ones times `factors`, and return their mean factor."""
+    plain, total = choice.shares[person.sex, choice.group_of_age[age], person.region], 0.0
+    for place in range(len(plain)):
+        home.shares[place] = plain[place] * factors[place]
+        total += home.shares[place]
+    return total / choice.move_share
+
+
+@shared
+def family_gain(
+    hers: Prospects, theirs: Prospects, person: Any, age: int, home: Home, place: int
+) -> float:
+    """Her own G, and that of each dependant."""
+    gain = expected_gain(hers, person, age, place)
     for index in range(len(home.dependants)):
         child = home.dependants[index]
         child.region = person.region
-        gain += expected_gain(home.stakes.now if now else home.stakes.base, child, child.age, place)
+        gain += expected_gain(theirs, child, child.age, place)
     return gain
 
 
@@ -187,22 +219,22 @@ def best_for_family(choice: Choice, person: Any, age: int, tastes: int, home: Ho
             break
     if not choice.changed:
         return first
-    time, rise = exponential(tastes, TASTE, 1), _rise(choice, person, age, home, first)
-    best, highest = first, rise - math.log(time)
-    for option in range(regions):
+    time, least = exponential(tastes, TASTE, 1), -math.inf
+    best, highest = first, -math.inf
+    for turn in range(regions):
+        option = (first + turn) % regions
         share = 1 - choice.move_share if option == person.region else scale * home.shares[option]
-        more = _rise(choice, person, age, home, option)
-        if share > 0 and more > rise:
-            worth = more - math.log(time + exponential(tastes, TASTE, 2 + option) / share)
-            if worth > highest:
-                best, highest = option, worth
+        if share > 0:
+            now = family_gain(choice.now, home.stakes.now, person, age, home, option)
+            base = family_gain(choice.base, home.stakes.base, person, age, home, option)
+            rise = choice.sensitivity * (now - base)
+            if not turn:
+                least, highest = rise, rise - math.log(time)
+            elif rise > least:
+                worth = rise - math.log(time + exponential(tastes, TASTE, 2 + option) / share)
+                if worth > highest:
+                    best, highest = option, worth
     return best
-
-
-@shared
-def _rise(choice: Choice, person: Any, age: int, home: Home, place: int) -> float:
-    now = family_gain(choice, person, age, home, place, True)
-    return choice.sensitivity * (now - family_gain(choice, person, age, home, place, False))
 
 
 def decide_at_home(choice: Choice, person: Any, age: int, tastes: int, home: Home) -> int:

@@ -13,8 +13,23 @@ from microsim.migration.choice import Prospects
 
 TICKS = 4096  # in a year. Whole numbers add up alike in any order, and on any number of threads.
 SPACING = 0.75  # the least time between two births to one mother, in years
+STEPS = 8  # of the year, in which the fit tells when a woman can first give birth
+MOST_CHILDREN = 63  # a parity is counted no further
+MANY = 4  # the screen treats mothers with this many dependants and more alike
+AS_DEPENDANT = MANY + 1  # the screen's place for dependants, after those for 0 to MANY
 COUNTED = 8  # a family's youngest dependants, who count in its rates and gain. All move with it.
 MOST_PULL = 10.0  # the children's factors together raise a family's rate by no more than this
+
+
+class Tilts(NamedTuple):
+    """Further factors for single ages, whose last axis is for moves inside and for going abroad.
+
+    Within an age group the younger children have the younger mothers, and the older women have more
+    children. Without these they would not have the group's rate, as their expected values do.
+    """
+
+    women: Floats  # (single age, 2)
+    children: Floats  # (origin, sex, single age, 2)
 
 
 class Factors(NamedTuple):
@@ -22,11 +37,9 @@ class Factors(NamedTuple):
 
     working_age: int
     women: Floats  # w: (origin, age group, place)
-    children: Floats  # c: (origin, sex, age group, place)
+    children: Floats  # c: (origin, sex, age group and then the year's newborn, place)
     alone: Floats  # the share of dependants' flows that no mother carries; shaped like c
-    # What levels the rates of the single ages in a group, since younger children have younger
-    # mothers, and older women more children: (woman or child, single age, inside or abroad).
-    tilts: Floats
+    tilts: Tilts
     births: Floats  # (region, age group, parity), with the last parity open
 
 

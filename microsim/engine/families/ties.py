@@ -1,0 +1,192 @@
+"""How the array population keeps families: 20 more bytes to a row.
+
+A mother points to her youngest child, and each child to the next older one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microsim.engine.compiling import compiled, prefetch, shared
+from microsim.engine.families.terms import MANY, STEPS, TICKS
+from microsim.engine.kernels import VACANT, Columns, Layout, insert, read, unpack
+from microsim.engine.traits import NO_PARENT
+
+NOBODY = -1
+AHEAD = 8  # people, whose rows are fetched while another's are worked on
+
+
+class Ties(NamedTuple):
+    links: np.ndarray
+    status: np.ndarray  # all that is read of everybody each year, as the bits below
+    since: np.ndarray  # the tick at which someone who is ARRIVING does so
+
+
+LINKS = np.dtype([(name, "i4") for name in ("mother", "youngest", "sibling", "rested")])
+TIE_TYPES = (LINKS, "u2", "u2")
+
+LATE = 1  # the birthday is after mid-year
+MINORS = 7 << 1  # at least her children under the working age, or MANY
+DONE, ARRIVING = 1 << 4, 1 << 5  # in this year
+STEP_SHIFT, PARITY_SHIFT = 6, 10
+STEP = 15 << STEP_SHIFT  # of the coming year, in which she can first give birth; 0 from its start
+# What a cell says of a person this year.
+CELL = np.dtype([("cohort", "i2"), ("region", "i2"), ("sex", "u1"), ("qualification", "u1")], True)
+
+
+@compiled
+def store(
+    people: np.ndarray,
+    columns: Columns,
+    ties: Ties,
+    state: Any,
+    layout: Layout,
+    years: tuple[int, int],
+    rows: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Add people, and tie each to their mother if she is among them.
+
+    `years` are the coming one and the working age. `rows` is as long as `people`, and `table` comes
+    from `new_table`.
+    """
+    year, last, mask = years[0], len(people) - 1, len(table) - 1
+    for index in range(len(people)):
+        prefetch(table, people[min(index + 2 * AHEAD, last)].key & mask)
+        person = people[index]
+        rows[index] = row = add(person, columns, ties, state, layout)
+        since = round(person.time * TICKS)
+        if since:
+            ties.since[row] = since
+        minors = min(person.parity, MANY) * (person.rested > (year - years[1]) * TICKS)
+        step = step_of(max(person.rested - year * TICKS, since))
+        ties.status[row] |= (minors << 1) + ARRIVING * (since > 0) + (step << STEP_SHIFT)
+        if person.parity:
+            table[place_of(person.key, table, people)] = index
+    for index in range(last, -1, -1):  # the older come later in a table, and so are tied first
+        prefetch(table, people[max(index - 2 * AHEAD, 0)].parent & mask)
+        soon = max(table[people[max(index - AHEAD, 0)].parent & mask], 0)
+        prefetch(people, soon)
+        prefetch(rows, soon)
+        prefetch(ties.links, soon)  # her row, if there were no others before
+        person = people[index]
+        mother = (
+            NOBODY if person.parent == NO_PARENT else table[place_of(person.parent, table, people)]
+        )
+        if mother != NOBODY:
+            younger, other = NOBODY, ties.links[rows[mother]].youngest
+            while other != NOBODY and _born_after(other, person, columns, layout):
+                younger, other = other, ties.links[other].sibling
+            adopt(ties.links, rows[index], rows[mother], younger)
+
+
+@compiled
+def load(people: np.ndarray, columns: Columns, ties: Ties, layout: Layout) -> int:
+    """Read the living among the first `len(people)` rows, and return how many they are."""
+    found = 0
+    for row in range(len(people)):
+        if columns.cell[row] != VACANT:
+            read_row(people[found], row, columns, ties, layout)
+            found += 1
+    return found
+
+
+@compiled
+def describe(cells: np.ndarray, layout: Layout, year: int, oldest: int, person: Any) -> None:
+    """Fill a table of `CELL`, which saves the divisions of unpacking."""
+    for index in range(len(cells)):
+        unpack(person, index, layout)
+        cell = cells[index]
+        cell.cohort, cell.region = min(year - person.birth_year, oldest), person.region
+        cell.sex, cell.qualification = person.sex, person.qualification
+
+
+def new_table(entries: int) -> np.ndarray:
+    """An empty hash table, for `place_of`."""
+    return np.full(1 << (2 * int(entries) + 1).bit_length(), NOBODY, np.int32)
+
+
+@shared
+def place_of(key: int, table: np.ndarray, records: np.ndarray) -> int:
+    """Where in `table` the index of the record with this key is, or else belongs."""
+    place = key & (len(table) - 1)  # keys are hashes already
+    while table[place] != NOBODY and records[table[place]].key != key:
+        place = (place + 1) & (len(table) - 1)
+    return place
+
+
+@shared
+def step_of(tick: int) -> int:
+    return min((max(tick, 0) + TICKS // STEPS - 1) // (TICKS // STEPS), STEPS)
+
+
+@shared
+def start_of(row: int, ties: Ties) -> int:
+    """The tick of the year from which someone is here."""
+    return np.int64(ties.since[row]) if ties.status[row] & ARRIVING else 0
+
+
+@shared
+def minor_ticks(row: int, cohort: int, start: int, adult: int, columns: Columns) -> int:
+    """For how much of the year, from the tick `start`, someone is under the working age."""
+    if cohort != adult:
+        return (TICKS - start) * (cohort < adult)
+    return max(int(np.ceil(np.float64(columns.others[row].birthday) * TICKS)) - start, 0)
+
+
+@shared
+def fetch(row: int, columns: Columns, ties: Ties) -> None:
+    prefetch(ties.links, row)
+    prefetch(columns.cell, row)
+    prefetch(ties.status, row)
+
+
+@shared
+def read_row(person: Any, row: int, columns: Columns, ties: Ties, layout: Layout) -> None:
+    read(person, columns, row, layout)
+    person.parity, person.rested = ties.status[row] >> PARITY_SHIFT, ties.links[row].rested
+
+
+@shared
+def add(person: Any, columns: Columns, ties: Ties, state: Any, layout: Layout) -> int:
+    row = insert(person, columns, state, layout)
+    links = ties.links[row]
+    links.mother = links.youngest = links.sibling = NOBODY
+    links.rested = person.rested
+    ties.status[row] = (np.int64(person.parity) << PARITY_SHIFT) + (person.birthday > 0.5)
+    return row
+
+
+@shared
+def adopt(links: np.ndarray, child: int, mother: int, younger: int) -> None:
+    """Put a child in the mother's list, after the sibling `younger` or else first."""
+    links[child].mother = mother
+    if younger == NOBODY:
+        links[child].sibling, links[mother].youngest = links[mother].youngest, child
+    else:
+        links[child].sibling, links[younger].sibling = links[younger].sibling, child
+
+
+@shared
+def untie(links: np.ndarray, row: int) -> None:
+    child, mother = links[row].youngest, links[row].mother
+    while child != NOBODY:
+        links[child].mother, child = NOBODY, links[child].sibling
+    if mother == NOBODY:
+        return
+    other = links[mother].youngest
+    if other == row:
+        links[mother].youngest = links[row].sibling
+        return
+    while links[other].sibling != row:
+        other = links[other].sibling
+    links[other].sibling = links[row].sibling
+
+
+@shared
+def _born_after(row: int, person: Any, columns: Columns, layout: Layout) -> bool:
+    cells_a_year = np.uint32(layout.regions * layout.sexes * layout.qualifications)
+    year = layout.year_zero + columns.cell[row] // cells_a_year
+    if year == person.birth_year:
+        return columns.others[row].birthday > person.birthday
+    return year > person.birth_year
