@@ -8,7 +8,7 @@ import pandas as pd
 
 from calibration.forecast import Forecast, Forecaster, Method
 from calibration.intervals import DRAWS, indicator_values, prediction_intervals
-from calibration.known import feasible_years
+from calibration.known import feasible_years, has_economy
 from calibration.scoring import compare_flows, flow_errors, interval_scores, population_errors
 from microsim.data.dataset import Dataset
 from microsim.display import Shown, title
@@ -86,25 +86,31 @@ def run_backtest(
     conditional: bool = False,
     tune: bool = True,
     base_years: Sequence[int] = (),
+    read: Callable[[int], Dataset] | None = None,
     draws: int = DRAWS,
     seed: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Backtest:
-    """By default from the data set's own base year. `microsim.backtest` explains the arguments."""
+    """`read` gives the data anew for another base year, since what a reader fills in depends on it.
+
+    `microsim.backtest` explains the other arguments.
+    """
     if years is not None and not 1 <= years <= MAX_YEARS:
         raise InputError(f"--years must be from 1 to {MAX_YEARS}, not {years}.")
     base_years = tuple(base_years) or (dataset.base_year,)
     method = Method(trend=tune, lag=0 if conditional else None)
     later = [_later_data(dataset, year, years) for year in base_years]
-    forecasters = [Forecaster(dataset, year, conditional) for year in base_years]
-    if conditional and (lacking := set(base_years) - set(feasible_years(dataset, None, True))):
+    if conditional and (lacking := [y for y in base_years if not has_economy(dataset, y)]):
         raise InputError(
             "economy: a conditional forecast needs two regions or more, and their economy both "
             f"before {min(lacking)} and from then on. Add those years, or leave out --conditional."
         )
-    tables, notices = [], []
-    for done, (forecaster, (targets, starts)) in enumerate(zip(forecasters, later, strict=True)):
+    tables = []
+    notices: list[str] = []
+    for done, (year, (targets, starts)) in enumerate(zip(base_years, later, strict=True)):
         progress(done, len(base_years))
+        then = read(year) if read and year != dataset.base_year else dataset
+        forecaster = Forecaster(then, year, conditional)
         known = forecaster.known
         ends = targets + [start + dataset.migration_interval for start in starts]
         horizon = max(ends) - known.base_year

@@ -1,4 +1,4 @@
-"""`plan`: Mihailov's cycle, from a plan file to the incentives that staff it."""
+"""`plan`: Mihailov's cycle, from a plan file to a plan that can be staffed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from microsim.api.output import DECISIVE, behaviour_sources, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario
 from microsim.data.files.sources import example_names
 from microsim.display import Shown
@@ -19,14 +20,18 @@ from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.planning import confirmation as confirming
+from microsim.planning.conclusion import Conclusion, conclude
 from microsim.planning.confirmation import Confirmation
 from microsim.planning.cycle import Cycle, run_cycle
+from microsim.planning.economy.regional import read_economy
 from microsim.planning.expectation import with_plan_behaviour
+from microsim.planning.final_tables import final_tables
 from microsim.planning.labour_table import read_requirement
 from microsim.planning.settings import Plan, PlanSource, load_plan
 from microsim.planning.tables import cycle_tables
 from microsim.report.pages import write_report
-from microsim.report.wording.plan import assumptions, findings
+from microsim.report.wording.plan import assumptions as assumed, findings
+from microsim.report.wording.plan_outcome import outcome
 from microsim.results.folder import ResultFolder
 
 _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
@@ -34,12 +39,14 @@ _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
 
 @dataclass(frozen=True, repr=False)
 class PlanResult(Shown):
-    """Every stage of the cycle. `regulation` is its outcome."""
+    """`conclusion` is the plan that can be staffed; `cycle` and `regulation`, the first round."""
 
     cycle: Cycle
     confirmation: Confirmation | None
     tables: Mapping[str, pd.DataFrame]  # by the names of their files, without ".csv"
     notices: tuple[str, ...]
+    conclusion: Conclusion
+    final_confirmation: Confirmation | None
 
     @property
     def name(self) -> str:
@@ -55,14 +62,25 @@ class PlanResult(Shown):
 
     @property
     def scenario(self) -> Scenario:
-        """The plan's conditions and its incentives, for `run` or `experiment`."""
+        """The first round's conditions and incentives, for `run` or `experiment`."""
         return self.cycle.scenario
 
+    @property
+    def final_scenario(self) -> Scenario:
+        """The conditions, grants and training of the plan that can be staffed."""
+        return self.conclusion.scenario
+
+    def outcome(self) -> list[str]:
+        """What can be staffed, what it costs, what was given up, and what that rests on."""
+        return outcome(self.conclusion, self.final_confirmation)
+
     def summary(self) -> list[str]:
-        return findings(self.cycle, self.confirmation)
+        """The outcome, and then the stages of the first round."""
+        title, *stages = findings(self.cycle, self.confirmation)
+        return [title, *self.outcome(), "The first round, stage by stage:", *stages]
 
     def _view(self) -> tuple[str, pd.DataFrame]:
-        return f"{self.name}, to {self.cycle.plan.year}", self.regulation
+        return f"{self.name}, to {self.cycle.plan.year}", self.tables["final_labour"]
 
     def write(self, folder: ResultFolder) -> None:
         for name, table in self.tables.items():
@@ -71,6 +89,7 @@ class PlanResult(Shown):
         unaided = conditions.model_copy(update={"name": f"{self.name}, without incentives"})
         folder.write_text("conditions.toml", unaided.to_toml())
         folder.write_text("scenario.toml", self.scenario.to_toml())
+        folder.write_text("final_scenario.toml", self.final_scenario.to_toml())
         folder.write_text("summary.txt", "\n\n".join([*self.summary(), *self.notices]) + "\n")
 
 
@@ -83,6 +102,7 @@ def plan(
     align: bool = True,
     smooth: bool = False,
     calibration: CalibrationSource | None = None,
+    assumptions: AssumptionsSource = None,
     confirm: bool = True,
     replicates: int = 10,
     sample: float | None = None,
@@ -92,7 +112,7 @@ def plan(
     report: bool = True,
     progress: Progress = silent,
 ) -> PlanResult:
-    """Run Mihailov's cycle: from a regional plan to the incentives that staff it.
+    """Run Mihailov's cycle: from a regional plan to one that can be staffed.
 
     Args:
         source: A plan in TOML, or a dictionary laid out like one.
@@ -102,6 +122,8 @@ def plan(
         align: Whether to put the expected values on the Rogers projection.
         smooth: Whether to give sparse flows small rates in place of zeros.
         calibration: The result of `calibrate`, or its file or folder, to use again.
+        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
+            DataFrame of summary paths.
         confirm: Whether to run the agents under the incentives.
         replicates: Independent repeats of the simulation.
         sample: The share of the people to simulate. By default, about a million people.
@@ -117,12 +139,14 @@ def plan(
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
     given = {"data": data, "requirements": requirements, "calibration": calibration}
+    given["assumptions"] = assumptions
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
     if base_year is None:
         settings = settings.model_copy(update={"base_year": written.base_year})
-    settings = _completed(settings, written, place, prepare(data, settings), sample)
+    first = settings.model_copy(update={"assumptions": None})  # only to learn the base year
+    settings = _completed(settings, written, place, prepare(data, first), sample)
     baseline = prepare(data, settings)
     if confirm:
         require_memory(baseline, settings)
@@ -130,23 +154,34 @@ def plan(
     parameters = with_plan_behaviour(baseline.parameters, written)
 
     progress("Solving the plan")
-    requirement, read = (
-        (None, ()) if table is None else read_requirement(table, written, parameters)
-    )
-    cycle = run_cycle(written, parameters, baseline.alignment, requirement)
-    confirmation = None
+    planned, requirement, read, hashes = written, None, tuple[str, ...](), {}
+    if table is not None:
+        requirement, read = read_requirement(table, written, parameters)
+    elif written.economy:
+        economy = read_economy(written, parameters, place.parent)
+        planned, read, hashes = economy.plan, economy.notices, dict(economy.hashes)
+    cycle = run_cycle(planned, parameters, baseline.alignment, requirement)
+    conclusion = conclude(cycle, partial(progress, "Staffing the plan"))
+    confirmation = labour = None
     if confirm:
         confirmation = confirming.confirm(cycle, settings, partial(progress, "Simulating"))
+        simulating = partial(progress, "Simulating the final plan")
+        labour = confirming.confirm_labour(conclusion.closed.final, settings, simulating)
     notices = [*baseline.notices, *read]
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
         notices = [notice for notice in notices if "sensitivity" not in notice]
-    tables = cycle_tables(cycle, confirmation)
-    result = PlanResult(cycle, confirmation, tables, (*assumptions(cycle), *notices))
+    tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour)
+    rows = tables["regulation"].index
+    tables["regulation"]["break_even_sensitivity"] = pd.Series(
+        conclusion.first_break_evens, rows, float
+    )
+    notices = [*assumed(cycle), *notices]
+    result = PlanResult(cycle, confirmation, tables, tuple(notices), conclusion, labour)
     chosen = settings.chosen(DECISIVE) | {"confirm": confirm}
     inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}
     with result_folder("plan", baseline, settings, **inputs) as folder:
         if folder:
-            hashes = dict(baseline.dataset.hashes) if baseline.dataset else {}
+            hashes |= baseline.dataset.hashes if baseline.dataset else {}
             if isinstance(table, str | Path):
                 hashes[Path(table).name] = sha256(Path(table).read_bytes()).hexdigest()
             folder.describe(name=result.name, illustrative=result.illustrative, input_hashes=hashes)
@@ -170,13 +205,13 @@ def _inputs(
         beside = place.parent / written.data
         data = written.data if written.data in example_names() and not beside.exists() else beside
     if requirements is None and written.requirements is not None:
-        if written.sector:
+        if written.sector or written.economy:
             raise InputError(f"{place}: give either sectors or 'requirements', not both.")
         requirements = place.parent / written.requirements
-    if requirements is None and not written.sector:
+    if requirements is None and not (written.sector or written.economy):
         raise InputError(
-            f"{place}: give [[sector]] tables to begin at stage 1, or 'requirements', a table of "
-            "the workers needed, to begin at stage 4."
+            f"{place}: give [[sector]] or [economy] to begin at stage 1, or 'requirements', a "
+            "table of the workers needed, to begin at stage 4."
         )
     return data, requirements
 

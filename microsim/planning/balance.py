@@ -1,7 +1,7 @@
 """Stage 1: the base and the prospective input-output balance (Mihailov's equations 4 to 7, 11)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,13 +11,14 @@ from microsim.planning.constraints import (
     CONSUMPTION,
     EXPORTS,
     IMPORTS,
+    evenness,
     labour_terms,
     regional_constraints,
     trade_terms,
     use_of,
 )
 from microsim.planning.production import Activity, Outputs, Production, by_subregion
-from microsim.planning.programme import Constraint, Outcome, Solution, maximise
+from microsim.planning.programme import Constraint, Outcome, Solution, Terms, maximise
 from microsim.planning.workforce import Workforce
 
 
@@ -60,7 +61,7 @@ class Balance:
     @property
     def output(self) -> Floats:
         sectors = [activity.sector for activity in self.outputs]
-        return np.bincount(sectors, list(self.outputs.values())).astype(float)
+        return np.bincount(sectors, list(self.outputs.values()), len(self.personal)).astype(float)
 
     @property
     def materials(self) -> Floats:
@@ -105,10 +106,23 @@ def prospective_balance(
         for cell, name, terms in labour_terms(production, activities)
         if terms
     ]
-    solution = maximise(
-        "The prospective balance (stage 1)",
-        {CONSUMPTION: 1.0},
-        [*regional_constraints(production, activities), *labour],
-        ties=[use_of("labour", activities), trade_terms(production, IMPORTS, -1)],
-    )
+    constraints = [*regional_constraints(production, activities), *labour]
+    title, most_work = "The prospective balance (stage 1)", use_of("labour", activities)
+    return best_balance(title, production, activities, constraints, [most_work])
+
+
+def best_balance(
+    title: str,
+    production: Production,
+    activities: Sequence[Activity],
+    constraints: Sequence[Constraint],
+    ties: Sequence[Terms],
+    unreported: Sequence[Constraint] = (),
+) -> Balance:
+    """The most consumption. Among equals, each of `ties` in turn, and then the least imports."""
+    spreads, even = evenness(production, activities)
+    ties = [*ties, trade_terms(production, IMPORTS, -1), even]
+    every = [*constraints, *unreported, *spreads]
+    solution = maximise(title, {CONSUMPTION: 1.0}, every, list(filter(None, ties)))
+    solution = replace(solution, outcomes=solution.outcomes[: len(constraints)])
     return Balance.of(production, activities, solution)

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from microsim.assumptions.scenario import Change
 from microsim.data.dataset import AMENITIES
 from microsim.data.schema import fold
+from microsim.data.settings import Recipe
 from microsim.data.toml import load_toml, parse_settings
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
@@ -17,6 +18,8 @@ from microsim.migration.behaviour import Behaviour
 
 PLAN_FORMAT = 1
 PRESENT_TECHNIQUE = "present"
+TRAINING_COST = 2.0  # assumed, in years of mean income
+_RECIPE_KEYS = ("file", "sheet", "where", "labels", "unit", "decimal", "encoding")
 LARGEST = 1e18  # this and its inverse keep products and ratios of a plan's figures finite
 
 
@@ -74,8 +77,9 @@ class Sector(_Table):
     """One sector and its product. Quantities are money at the base year's prices."""
 
     name: str
-    sites: tuple[Site, ...] = Field(min_length=1)
+    sites: tuple[Site, ...]  # none, for a product that the region only imports
     inputs: dict[str, Amount] = {}  # A: each product used up, per unit of output
+    other_inputs: float = Field(default=0, ge=0, lt=1)  # bought outside the balance, likewise
     capital: dict[str, Amount] = {}  # B: each product invested a year, per unit of output
     personal: Amount = 0  # the base year's final consumption, which fixes the assortment
     public: Amount = 0
@@ -92,6 +96,8 @@ class Sector(_Table):
     def _coherent(self) -> Self:
         _refuse_repeats("site", (site.subregion for site in self.sites))
         _refuse_repeats("technique", [PRESENT_TECHNIQUE, *(each.name for each in self.technique)])
+        if not self.sites and (self.amenity or "max_imports" not in self.model_fields_set):
+            raise ValueError("a sector needs sites, or max_imports if it is only imported")
         if self.amenity is None:
             if any(site.provision != 1 for site in self.sites):
                 raise ValueError("only the sites of a sector with an amenity have a provision")
@@ -106,6 +112,29 @@ class Sector(_Table):
         elif not self.personal + self.public:
             raise ValueError("an amenity needs its personal or public consumption")
         return self
+
+
+class Economy(_Table):
+    """The tables that stand in for `[[sector]]`. Each is a file, or a recipe for reading one."""
+
+    flows: Recipe
+    final_demand: Recipe | None = None
+    sectors: Recipe | None = None
+    employment: Recipe
+    employment_unit: Positive = 1  # of the whole table's employment, in workers
+    subregions: tuple[str, ...] = ()  # by default, all that `employment` lists
+    growth: float = Field(default=0.03, ge=0, le=0.1)  # the most a year, of sites and of imports
+    decline: float = Field(default=1, ge=0, le=1)  # the most a year, of sites
+    sector: dict[str, dict[str, Any]] = {}  # keys of `Sector` that replace the tables' figures
+
+    @field_validator("flows", "final_demand", "sectors", "employment", mode="before")
+    @classmethod
+    def _file_alone(cls, recipe: Any) -> Any:
+        if isinstance(recipe, str | Path):
+            return {"file": str(recipe)}
+        if isinstance(recipe, Mapping) and (others := sorted(recipe.keys() - _RECIPE_KEYS)):
+            raise ValueError(f"unknown key '{others[0]}'. {suggest(others[0], _RECIPE_KEYS)}")
+        return recipe
 
 
 class Limits(_Table):
@@ -134,6 +163,9 @@ class Labour(_Table):
     from_outside: dict[str, Amount] = {}  # the most net recruits, by qualification
     surplus_leaves: bool = True
     commuters: tuple[Commuters, ...] = ()
+    # Log odds of commuting per mean income gained a year; and mean incomes a year per 100 km.
+    commuting_sensitivity: float = Field(default=3, ge=0, le=100)
+    commuting_cost: float = Field(default=0.5, ge=0, le=100)
 
 
 class Regulation(_Table):
@@ -144,7 +176,28 @@ class Regulation(_Table):
     outside_income: Amount = 0  # what a worker is counted as creating a year outside the region
     max_incentive: Positive | None = None
     ages: tuple[int, int] | None = None
+    qualifications: tuple[str, ...] | None = Field(default=None, min_length=1)
     instruments: dict[str, Instrument] = {}
+    training_cost: Amount | None = None  # of each further trainee; by default TRAINING_COST
+    max_training: float = Field(default=2, ge=1, le=10)  # a factor on the rates of schooling
+    # The plan is staffed again at each of these.
+    sensitivities: tuple[Annotated[float, Field(ge=0, le=10)], ...] = Field(
+        default=(0.02, Behaviour().sensitivity, 0.3), max_length=10
+    )
+
+    def instruments_by_row(self, subregions: Sequence[str]) -> dict[int, Instrument]:
+        return {
+            find_name(name, subregions, "subregion", "regulation, instruments"): instrument
+            for name, instrument in self.instruments.items()
+        }
+
+    def eligible(self, known: Sequence[str]) -> tuple[str, ...] | None:
+        """The qualifications that may have a grant, as the data spell them. None is all."""
+        place = "regulation, qualifications"
+        names = self.qualifications or ()
+        return (
+            tuple(known[find_name(name, known, "qualification", place)] for name in names) or None
+        )
 
     @field_validator("costs", mode="before")
     @classmethod
@@ -173,6 +226,7 @@ class Plan(_Table):
     money_unit: Positive = 1  # of the sectors and limits, in the units of economy.csv
     public_share: float | None = Field(default=None, ge=0, le=1)
     sector: tuple[Sector, ...] = ()
+    economy: Economy | None = None
     limits: Limits = Limits()
     labour: Labour = Labour()
     regulation: Regulation = Regulation()
@@ -189,6 +243,8 @@ class Plan(_Table):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         _refuse_repeats("sector", (sector.name for sector in self.sector))
+        if self.economy:  # its tables have consumption
+            return self
         if self.sector and not any(sector.personal + sector.public for sector in self.sector):
             raise ValueError("no sector has personal or public consumption, so the plan has no aim")
         for kind, unwanted in (("personal", 1), ("public", 0)):
