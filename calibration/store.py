@@ -26,6 +26,8 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
         "estimated": sorted(parameters.estimated),
         "parameter_notices": parameters.notices,
     }
+    if parameters.families != bool(calibration.dataset and calibration.dataset.families):
+        header["families"] = parameters.families  # a default only, which older releases pass over
     if alignment:
         header["alignment_notices"] = alignment.notices
         arrays["multipliers"] = alignment.multipliers
@@ -54,6 +56,7 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
             Assumptions.of(rates, dataset, Behaviour(**header["behaviour"])),
             estimated=frozenset(header["estimated"]),
             notices=tuple(header["parameter_notices"]),
+            families=header.get("families", dataset.families),
         )
         if saved := header.get("outlook"):
             points = tuple(Point(*point) for point in saved["points"])

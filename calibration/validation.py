@@ -5,7 +5,7 @@ holds the expected values to the input tables and to Rogers. A fault in either r
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -53,6 +53,12 @@ class Validation(Shown):
     alpha: float
     margin: float
     audit: Audit | None = None  # of the expected values against the input tables
+    exact: bool = True  # whether those are the agents' own, which a scenario with families' are not
+
+    def untested(self) -> "Validation":
+        """For agents that have no exact expected values."""
+        unknown = {name: p * np.nan for name, p in self.p_values.items()}
+        return replace(self, p_values=unknown, exact=False)
 
     @cached_property
     def tests(self) -> int:
@@ -70,7 +76,7 @@ class Validation(Shown):
 
     @property
     def agents_verdict(self) -> Literal["agrees", "inconclusive", "rejected"]:
-        if not self.estimates.degrees_of_freedom:
+        if not (self.estimates.degrees_of_freedom and self.exact):
             return "inconclusive"
         if self.p_value < self.alpha:
             return "rejected"
@@ -87,7 +93,9 @@ class Validation(Shown):
         """validation.csv: populations by region, sex and age."""
         table = self._table("population")
         table.insert(table.columns.get_loc("expected") + 1, "rogers", self.rogers.ravel())
-        return table
+        if self.exact:
+            return table
+        return table.assign(expected_without_families=table["expected"], expected=np.nan)
 
     @cached_property
     def other_tests(self) -> pd.DataFrame:
@@ -101,9 +109,10 @@ class Validation(Shown):
 
     def summary(self) -> list[str]:
         """The verdict and its grounds."""
+        from microsim.report.wording.kin import NOT_TESTED
         from microsim.report.wording.validation import summary
 
-        return summary(self)
+        return summary(self) if self.exact or self.verdict == "rejected" else [NOT_TESTED]
 
     def distance_from_rogers(self) -> str:
         """Where the expected values lie furthest from the projection; empty if it has no step."""

@@ -10,7 +10,9 @@ from microsim.assumptions.scenario import Scenario
 from microsim.display import Shown, title
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
+from microsim.policy.kin import WITHOUT_FAMILIES
 from microsim.report.wording.experiment import findings
+from microsim.report.wording.kin import kin_effects
 from microsim.results.folder import ResultFolder
 
 
@@ -53,12 +55,15 @@ class Experiment(Shown):
         """The region whose population the scenario is expected to change most, in proportion."""
         rows = self.effect()
         rows = rows[rows["scenario"] == scenario]
-        share = rows["expected"].abs() / rows["expected_baseline"].clip(lower=1)
+        share = rows.get(WITHOUT_FAMILIES, rows["expected"]).abs() / rows["expected_baseline"].clip(
+            lower=1
+        )
         return str(rows.loc[share.idxmax(), "region"])
 
     def summary(self) -> list[str]:
         """Each scenario's effect on its main region at the end, in plain words."""
-        return [" ".join(findings(self, scenario.name)) for scenario in self.scenarios]
+        names = (scenario.name for scenario in self.scenarios)
+        return [" ".join([*findings(self, name), *kin_effects(self, name)]) for name in names]
 
     def write(self, folder: ResultFolder) -> None:
         for name in ("effects", "uncertainty", "sweeps", "draws"):

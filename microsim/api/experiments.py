@@ -22,16 +22,19 @@ from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario, ScenarioSource, load_scenario
+from microsim.engine.families.trajectory import kin_years
 from microsim.engine.settings import CHECKPOINT_SECONDS, check_settings
 from microsim.errors import InputError
 from microsim.parallel import thread_limit
 from microsim.policy.arms import Arms, Setting
 from microsim.policy.design import Design
 from microsim.policy.effects import Effects, Replicates
+from microsim.policy.kin import with_kin
 from microsim.policy.measures import MEASURES, write_measures
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
 from microsim.report.wording.experiment import design_notices
+from microsim.report.wording.kin import EXPECTED_SET_ASIDE, NOBODY_SIMULATED, family_notices
 from microsim.results.replicates import write_trajectory
 from microsim.running.cluster import Cluster, connect
 from microsim.running.executor import Job, execute, job_settings
@@ -63,6 +66,7 @@ def experiment(
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Progress = silent,
     excel: bool = False,
+    families: bool | None = None,
 ) -> Experiment:
     """The effect of each scenario against its baseline, with which it shares its luck.
 
@@ -94,18 +98,26 @@ def experiment(
         checkpoint_seconds: The least time between checkpoints.
         progress: Called with the name of a stage, how much of it is done, and its total.
         excel: Whether to write the tables to results.xlsx in `out` too.
+        families: Whether to link people to their mothers, with whom children then move. By default
+            as the data set says.
     """
     settings = check_settings(**locals() | {"replicates": 1 if replicates == 0 else replicates})
     years, replicates = settings.years, 0 if replicates == 0 else settings.replicates
     policies = _load(scenarios, sweep or {}, uncertain or {})
     progress("Reading the data")
     baseline = prepare(data, settings)
+    notices: list[str] = []
     if replicates:
         require_memory(baseline, settings)
+    elif baseline.parameters.families:
+        baseline = replace(baseline, parameters=replace(baseline.parameters, families=False))
+        notices.append(NOBODY_SIMULATED)
     parameters = baseline.parameters
     design = Design(policies, parameters, draws, settings.seed)
     # This applies each scenario to every year, so its faults are found before any long work.
-    notices = list(design_notices(design, parameters, years, replicates))
+    notices += design_notices(design, parameters, years, replicates)
+    if parameters.families:
+        notices += [*family_notices(parameters), EXPECTED_SET_ASIDE]
     flags = settings.chosen("years seed sample") | {"replicates": replicates, "draws": draws}
     flags |= settings.chosen("align smooth")
     destination = result_folder(
@@ -147,7 +159,7 @@ def experiment(
         result.write(folder)
         if report:
             saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
-            flags |= settings.chosen("base_year calibration assumptions")
+            flags |= settings.chosen("base_year calibration assumptions families")
             write_report(folder, "experiment", result, [data, *saved], **flags)
         folder.describe(
             seed=settings.seed,
@@ -198,6 +210,10 @@ def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:
             replicates = Replicates(arms.replicates, partial(arms.replicate, pair), ageing)
         effects = Effects(arms.expected(pair), rates.base_year, region_labels(rates.axes.regions))
         simulated[name] = effects.simulated(replicates)
+        if arms.setting.parameters.families:
+            years = [rates.base_year + span for span in kin_years(arms.setting.settings.years)]
+            pairs = (arms.kin(pair, replicate) for replicate in range(arms.replicates))
+            simulated[name] = with_kin(simulated[name], pairs, years, effects.regions)
         if comparison.drawn:
             uncertain[name] = effects.uncertain(map(arms.expected, comparison.drawn_pairs))
     return _stacked(simulated), _stacked(uncertain) if uncertain else None

@@ -30,12 +30,15 @@ def result_folder(
     identity: dict = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
     if (kind := parameters.outlook.kind) != "constant":  # so that a refusal can name them
         identity["assumed"] = [kind, sha256(repr(parameters.outlook.points).encode()).hexdigest()]
+    if parameters.families:  # whether by the flag or by the data set
+        identity["families"] = True
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
     folder.describe(
         name=parameters.name,
         illustrative=parameters.illustrative,
         base_year=parameters.rates.base_year,
         assumptions=assumed(parameters),
+        families=parameters.families,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
     return folder
@@ -55,12 +58,16 @@ def _add_workbook(work: Path, manifest: dict[str, Any]) -> None:
 
 
 def repeated(settings: RunSettings) -> dict[str, Any]:
-    """The flags for assumptions and bands, as a report's command line gives them."""
+    """The flags for assumptions, bands and families, as a report's command line gives them."""
     bands = ",".join(
         f"{name}={first}{'+' if last is None else f'-{last}'}"
         for name, first, last in settings.bands
     )
-    return {"assumptions": settings.assumptions, "band": bands or None}
+    return {
+        "assumptions": settings.assumptions,
+        "band": bands or None,
+        **settings.chosen("families"),
+    }
 
 
 def assumed(parameters: Assumptions) -> dict[str, Any]:

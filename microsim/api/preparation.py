@@ -22,7 +22,7 @@ from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
-from microsim.engine.memory import check_fit
+from microsim.engine.memory import check_fit, weight
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.rogers import growth_matrix, rogers_projection
@@ -47,6 +47,7 @@ def calibrate(
     out: str | Path | None = None,
     assumptions: AssumptionsSource = None,
     excel: bool = False,
+    families: bool | None = None,
 ) -> Calibration:
     """Estimate the parameters, and align them to the Rogers projection.
 
@@ -61,6 +62,7 @@ def calibrate(
         assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
             DataFrame of summary paths.
         excel: Whether to write the tables to results.xlsx in `out` too.
+        families: Whether runs with this calibration have families, unless they are told otherwise.
     """
     settings = check_settings(**locals())
     calibration = aligned(prepare(data, settings), settings)
@@ -87,6 +89,7 @@ def build_model(
     calibration: CalibrationSource | None = None,
     own: Own = (),
     assumptions: AssumptionsSource = None,
+    families: bool | None = None,
     **model_options: Any,
 ) -> "RegionalModel":
     """A calibrated Mesa model, ready to step.
@@ -105,6 +108,8 @@ def build_model(
         own: Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.
         assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
             DataFrame of summary paths. A saved `calibration` brings its own.
+        families: Whether to link people to their mothers, with whom children then move. By default
+            as the data set says.
         **model_options: Those of `RegionalModel`, such as `seed`, `sample` and `engine`.
     """
     source = {name: value for name, value in locals().items() if name != "model_options"}
@@ -147,6 +152,8 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
             "births: at these rates the population grows beyond any meaning. "
             "Rates are per person and year, not per 1,000."
         )
+    if settings.families is not None:
+        parameters = replace(parameters, families=settings.families)
     notices = (*parameters.notices, *assumed, *growth.notices)
     return replace(baseline, parameters=parameters, rogers=rogers, notices=notices)
 
@@ -170,7 +177,8 @@ def require_memory(baseline: Calibration, settings: RunSettings) -> None:
             f"settings, sample: {settings.sample:g} of {people[0]:,.0f} people is nobody. "
             f"A thousand people would be --sample {min(1000 / people[0], 1):.2g}."
         )
-    check_fit(baseline.axes, settings.years, people.max(), settings.sample, settings.engine)
+    peak = people.max() * weight(baseline.parameters.families, settings.engine)
+    check_fit(baseline.axes, settings.years, peak, settings.sample, settings.engine)
 
 
 def _check_place(settings: RunSettings) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +18,16 @@ from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.display import Shown, title
 from microsim.engine.settings import RunSettings
+from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.report.wording.alignment import multiplier_table
 from microsim.report.wording.validation import run_summary
 from microsim.results import tables
 from microsim.results.derived import derived_table
 from microsim.results.folder import ResultFolder
+from microsim.results.kin import child_moves_table, kin_table
 
-_Tabulate = Callable[[Trajectory, int], pd.DataFrame]
+_Tabulate = Callable[[Any, int], pd.DataFrame]
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +39,7 @@ class Run(Shown):
     scenario: Scenario | None
     alignment: Alignment | None
     replicates: Sequence[Trajectory]
-    expected: Trajectory  # the agents' expected values, under the scenario if there is one
+    expected: Trajectory  # under any scenario; with families, see `validation.exact`
     rogers: Floats  # (step, region, sex, age), always of the baseline
     validation: Validation
     ageing: Ageing
@@ -68,6 +71,16 @@ class Run(Shown):
         return pd.concat(self._each(tables.cohorts_table), ignore_index=True)
 
     @cached_property
+    def kin(self) -> pd.DataFrame:
+        """People by their living mothers and children, every five years and in the last."""
+        return self._of_families(kin_table)
+
+    @cached_property
+    def child_moves(self) -> pd.DataFrame:
+        """The baseline's expected moves of children: with their mothers, and alone."""
+        return self._of_families(child_moves_table)
+
+    @cached_property
     def derived(self) -> pd.DataFrame:
         """Bands of age, households and labour force, as means over the replicates."""
         total = sum(each.by_age_group() for each in self.replicates)
@@ -88,6 +101,7 @@ class Run(Shown):
         validation, estimates = self.validation, self.validation.estimates
         rogers = validation.rogers.sum(axis=(2, 3))
         check = max(np.flatnonzero(np.isfinite(rogers[:, 0])), default=-1)
+        expected = estimates.expected["region_population"][check]
         return pd.DataFrame(
             {
                 "region": validation.axes.regions,
@@ -95,14 +109,16 @@ class Run(Shown):
                 "base": self.rogers[0].sum(axis=(1, 2)),
                 "simulated": estimates.simulated["region_population"][check],
                 "standard_error": np.sqrt(estimates.variance["region_population"][check]),
-                "expected": estimates.expected["region_population"][check],
+                "expected": expected if validation.exact else np.nan,
                 "rogers": rogers[check],
             }
         )
 
     def summary(self) -> list[str]:
         """How the agents compare with their expected values, and those with Rogers."""
-        return run_summary(self)
+        if self.validation.exact or self.validation.verdict == "rejected":
+            return run_summary(self)
+        return self.validation.summary()
 
     def write(self, folder: ResultFolder) -> None:
         folder.write_table("population.csv", self._each(tables.population_table))
@@ -110,6 +126,9 @@ class Run(Shown):
             folder.write_table("qualifications.csv", self._each(tables.qualifications_table))
         folder.write_table("components.csv", self._each(tables.components_table))
         folder.write_table("flows.csv", self._each(tables.flows_table))
+        if self.parameters.families:
+            folder.write_table("kin.csv", self._each(kin_table))
+            folder.write_table("child_moves.csv", self._each(child_moves_table))
         folder.write_table("projection.csv", self.projection)
         folder.write_table("vital.csv", self.vital)
         folder.write_table("derived.csv", self.derived)
@@ -127,6 +146,11 @@ class Run(Shown):
 
     def _each(self, tabulate: _Tabulate) -> Iterator[pd.DataFrame]:
         return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))
+
+    def _of_families(self, tabulate: _Tabulate) -> pd.DataFrame:
+        if not self.parameters.families:
+            raise InputError("This run has no families. Run it with families=True.")
+        return pd.concat(self._each(tabulate), ignore_index=True)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         name, first = (

@@ -22,13 +22,15 @@ from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.engine.agents import Person
-from microsim.engine.memory import check_fit
+from microsim.engine.families.keeper import keeps_expected_values
+from microsim.engine.memory import check_fit, weight
 from microsim.engine.settings import ALPHA, CHECKPOINT_SECONDS, MARGIN, RunSettings, check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
+from microsim.report.wording.kin import NO_EXACT_VALUES, carriage_notices, family_notices
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.derived import BandSource, derived_notices, parse_bands
 from microsim.results.folder import ResultFolder
@@ -74,6 +76,7 @@ def run(
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: Progress = silent,
     excel: bool = False,
+    families: bool | None = None,
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 
@@ -108,6 +111,8 @@ def run(
         checkpoint_seconds: The least time between checkpoints.
         progress: Called with the name of a stage, how much of it is done, and its total.
         excel: Whether to write the tables to results.xlsx in `out` too.
+        families: Whether to link people to their mothers, with whom children then move. By default
+            as the data set says.
     """
     settings = check_settings(**locals())
     policy = None if scenario is None else load_scenario(scenario)
@@ -132,6 +137,7 @@ def run(
         expected = expected_values(model, years)
         if scheduler is None:  # again, since a scenario may grow far larger than the baseline
             peak = expected.population.sum(axis=(1, 2, 3, 4)).max()
+            peak *= weight(model.parameters.families, settings.engine, bool(model.policy))
             check_fit(model.axes, years, peak, sample, settings.engine)
         done = _simulated(model, settings, folder, cluster, progress)
 
@@ -146,6 +152,14 @@ def run(
         preserved = preserved_values(baseline, years, unchanged)
         ageing = ageing_of_run(done, preserved)
         notices += [*ageing.notices, *[_NO_OLD_AGES] * (model.axes.open_age < 65)]
+        validation = compare(
+            done, expected, sample, baseline.rogers, feedback, alpha, margin, checked
+        )
+        if model.parameters.families:
+            notices += [*family_notices(model.parameters), *carriage_notices(done)]
+            if not keeps_expected_values(model):
+                validation = validation.untested()
+                notices.append(NO_EXACT_VALUES)
         result = Run(
             model.parameters,
             settings,
@@ -154,7 +168,7 @@ def run(
             done,
             expected,
             baseline.rogers,
-            compare(done, expected, sample, baseline.rogers, feedback, alpha, margin, checked),
+            validation,
             ageing,
             tuple(dict.fromkeys((*baseline.notices, *notices))),
             vital=vital_of_run(model, baseline.rogers, expected),

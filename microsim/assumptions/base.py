@@ -10,7 +10,7 @@ import numpy as np
 from microsim.assumptions.outlook import Outlook, Patterns
 from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset
+from microsim.data.dataset import Dataset, Events
 from microsim.data.rates import Rates, in_force
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
@@ -53,10 +53,9 @@ class Assumptions:
             return cls(rates, economy, graph, behaviour, notices=rates.notices)
         known = [year for year in dataset.economy if year <= rates.base_year]
         changes = {}
-        if dataset.schooling:  # before its first year, that year's rates hold
-            years = dataset.schooling.by_year
-            then = max((year for year in years if year <= rates.base_year), default=min(years))
-            changes[SCHOOLING] = years[then][:, :, rates.axes.group_of_age]
+        if dataset.schooling:
+            schooling = _in_force(dataset.schooling, rates.base_year)
+            changes[SCHOOLING] = schooling[:, :, rates.axes.group_of_age]
         return cls(
             rates,
             base_economy(dataset.economy[max(known)] if known else {}, rates.population),
@@ -66,6 +65,8 @@ class Assumptions:
             illustrative=dataset.illustrative,
             notices=tuple(dict.fromkeys(dataset.notices + rates.notices)),
             changes=changes,
+            families=dataset.families,
+            parity=_in_force(dataset.parity, rates.base_year) if dataset.parity else None,
         )
 
     def during(self, year: int) -> Self:
@@ -93,3 +94,9 @@ class Assumptions:
         everyone = alike.sum(axis=0) if schooled and alike.any() else people.sum(axis=(0, 1, 2))
         usual = ratio(everyone, everyone.sum(), 1 / len(everyone))
         return ratio(alike, alike.sum(axis=-1, keepdims=True), usual)
+
+
+def _in_force(table: Events, base_year: int) -> Floats:
+    """Before a table's first year, that year's figures hold."""
+    years = table.by_year
+    return years[max((year for year in years if year <= base_year), default=min(years))]

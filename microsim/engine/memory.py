@@ -8,6 +8,7 @@ from microsim.errors import InputError
 from microsim.memory import available_bytes
 
 BYTES_PER_PERSON = {"arrays": 40, "agents": 1200}
+_FAMILY_BYTES = {"arrays": 30, "agents": 300}  # more for each person
 _WORTH_CHECKING = 20e6  # bytes
 
 
@@ -18,6 +19,13 @@ def table_bytes(axes: Axes, years: int) -> int:
     matrices = 5 * regions**2 * sexes * groups
     yearly = cells * (8 + len(axes.qualifications)) + regions**2
     return 8 * (matrices + yearly * (4 * years + 2 * GROUPS))
+
+
+def weight(families: bool, engine: str, scenario: bool = False) -> float:
+    """The memory of a person, over that of one without families. A scenario holds its baseline."""
+    own = BYTES_PER_PERSON[engine] + _FAMILY_BYTES[engine]
+    baseline = BYTES_PER_PERSON["arrays"] + _FAMILY_BYTES["arrays"]
+    return (own + baseline * scenario) / BYTES_PER_PERSON[engine] if families else 1
 
 
 def check_fit(axes: Axes, years: int, people: float, sample: float, engine: str) -> None:

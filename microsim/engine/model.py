@@ -18,7 +18,7 @@ from microsim.engine.entrants import intake
 from microsim.engine.families.keeper import Families
 from microsim.engine.histories import event_table, people_table
 from microsim.engine.ledger import Ledger
-from microsim.engine.memory import check_fit
+from microsim.engine.memory import check_fit, weight
 from microsim.engine.records import GROUPS
 from microsim.engine.seeding import UNSET, seed_and_replicate
 from microsim.engine.settings import check_settings
@@ -80,7 +80,8 @@ class RegionalModel(mesa.Model):
         super().__init__(rng=abs(self._key) if replicate else int(seed))
         self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample
         self.base_year = self.year = int(schedule.parameters.rates.base_year)
-        check_fit(self.axes, 0, schedule.base_population.sum(), sample, engine)
+        each = weight(schedule.parameters.families, engine, bool(schedule.policy))
+        check_fit(self.axes, 0, schedule.base_population.sum() * each, sample, engine)
         self.grid = region_space(schedule.parameters.graph, self.random)
         self._threads, self._years = threads, years
         agent = (person_class or Person) if engine == "agents" else None

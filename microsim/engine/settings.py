@@ -24,6 +24,7 @@ class RunSettings(BaseModel):
     threads: int | None = Field(default=None, ge=1)
     alpha: float = Field(default=ALPHA, gt=0, lt=1)
     margin: float = Field(default=MARGIN, gt=0, lt=1)
+    families: bool | None = None
     align: Any = True
     smooth: Any = False
     base_year: Any = None

@@ -17,7 +17,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
-from microsim.engine.memory import check_fit
+from microsim.engine.memory import check_fit, weight
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
@@ -28,6 +28,7 @@ from microsim.policy.effects import Paired
 from microsim.policy.measures import AGEING, MEASURES, measure, measure_ageing, read_measures
 from microsim.results.archive import whole_header
 from microsim.results.histories import HistoryWriter
+from microsim.results.kin import kin_indicators
 from microsim.results.replicates import read_trajectory
 from microsim.running.executor import Job
 from microsim.running.replicates import simulate
@@ -91,6 +92,7 @@ class Arms:
         runs = (read_measures(self._file(arm, "expected")) for arm in self.design.simulated)
         peak = max(values[..., MEASURES.index("population")].max() for values in runs)
         axes, settings = self.setting.parameters.rates.axes, self.setting.settings
+        peak *= weight(self.setting.parameters.families, settings.engine, scenario=True)
         check_fit(axes, settings.years, peak, settings.sample, settings.engine)
 
     def expected(self, pair: Pair) -> Paired:
@@ -101,6 +103,12 @@ class Arms:
         behaviour = with_behaviour(self.setting.parameters, self.design.arms[pair.policy]).behaviour
         runs = (read_trajectory(self._file(arm, replicate)) for arm in pair)
         baseline, policy = (measure(trajectory, behaviour) for trajectory in runs)
+        return baseline, policy
+
+    def kin(self, pair: Pair, replicate: int) -> Paired:
+        behaviour = with_behaviour(self.setting.parameters, self.design.arms[pair.policy]).behaviour
+        runs: Any = (read_trajectory(self._file(arm, replicate)) for arm in pair)
+        baseline, policy = (kin_indicators(r.kin, r.axes, behaviour.working_age) for r in runs)
         return baseline, policy
 
     def pooled_ageing(self, arm: int) -> Floats:

@@ -20,7 +20,14 @@ from microsim.engine.families.census import (
     Lookups,
     merged,
 )
-from microsim.engine.families.raking import CLOSE_ENOUGH, MOST_ROUNDS, MOST_SCALE, Margins, rake
+from microsim.engine.families.raking import (
+    CLOSE_ENOUGH,
+    MOST_ROUNDS,
+    MOST_SCALE,
+    Margins,
+    rake,
+    time_here,
+)
 from microsim.engine.families.terms import SPACING, STEPS, TICKS, Factors
 from microsim.engine.records import GROUPS
 from microsim.engine.spread import age_on
@@ -117,11 +124,12 @@ class Fit:
         classes = axes.group_of_age[max(lookups.working_age - 1, 0)] + 2
         infants = _by_place(shares[:, :, 0], year.rates[:, :, :, 0, AFTER_BIRTHDAY].mean(axis=2))
         # A class with nobody in it yet keeps a factor of 1, for those who come during the year.
-        wanted = (plain * (axes.to_groups(young)[..., None] + 1e-9))[:, :, :classes]
+        here = time_here(rates[..., EMIGRATION])
+        wanted = (plain * (axes.to_groups(young) * here + 1e-9)[..., None])[:, :, :classes]
         born = babies.sum(axis=1, keepdims=True) * year.sex_shares
         wanted[:, :, -1] = infants * (born[..., None] + 1e-9)
         by_class = wanted.swapaxes(1, 2).reshape(regions, classes * sexes, -1)
-        sides = plain[:, 0], axes.to_groups(self._women).astype(float), newborn, by_class
+        sides = plain[:, 0], axes.to_groups(self._women) * here[:, 0], newborn, by_class
         ends = list(pairwise(np.searchsorted(self.kinds["region"], range(regions + 1))))
 
         def one(origin: int) -> tuple:
@@ -156,6 +164,7 @@ class Fit:
         weights = self._young[..., None] * parts
         within = ratio(weights, axes.to_groups(weights, 2)[:, :, group])[:, :, ages]
         wanted[1, ages] = (carried[:, :, group[ages]] * within).sum(axis=(0, 1))
+        wanted *= ratio(axes.to_groups(found, 1), axes.to_groups(wanted, 1))[:, group]
         people = np.array([self._women.sum(axis=0), self._young.sum(axis=(0, 1))]) / TICKS
         trust = people.clip(0) / (people.clip(0) + _FEW)
         return np.where(wanted > 0, ratio(wanted, found.clip(0), 1), 1) ** trust[..., None]

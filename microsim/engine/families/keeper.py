@@ -37,6 +37,13 @@ _NOBODY = np.empty(0, EMIGRANT)
 _OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
 
 
+def keeps_expected_values(schedule: Calibration) -> bool:
+    """Whether a model with families has the expected values of one without."""
+    parameters = schedule.parameters
+    risks = {"birth", "review", "emigration"}.intersection(parameters.risks)
+    return not (schedule.policy or schedule.summary_rates or parameters.behaviour.feedback or risks)
+
+
 class Families:
     """A baseline of arrays fits each year's factors to its own families.
 

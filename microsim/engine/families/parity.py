@@ -27,11 +27,13 @@ def fit_parities(table: Floats | None, rates: Rates) -> Parities:
     A cohort that lives through the base year's fertility is to end with the table's spread.
     """
     axes, regions = rates.axes, len(rates.axes.regions)
-    if table is None or table.shape[-1] < 2 or not table.any():
+    if table is None or len(axes.sexes) == 1 or not table.any():
         return Parities(np.ones((regions, 1)), np.zeros((regions, axes.open_age + 1, 0)))
     women = rates.population[:, 0].sum(axis=-1) + 1e-9
     fertility = rates.fertility
-    if len(table) == 1:
+    spread = ratio(table, table.sum(axis=-1, keepdims=True))
+    if np.allclose(spread, spread[:1]):  # a national table
+        table = table.sum(axis=0, keepdims=True)
         fertility = np.average(fertility, axis=0, weights=women)[None]
     table = np.where(table.any(axis=-1, keepdims=True), table, table.sum(axis=0))
     given, fertility = table[:, axes.group_of_age], fertility[:, axes.group_of_age]

@@ -49,7 +49,7 @@ def _rake(kinds: np.ndarray, margins: Margins, raked: Raked, scratch: Floats) ->
         _adjust(raked, margins.wanted, True)
     pull, share = scratch[-1], scratch[-2]
     for index in range(len(kinds)):
-        _pull(pull, share, kinds[index], margins, raked.children)
+        _pull(pull, share, kinds[index], margins, raked)
         group, sexes = kinds[index].group, margins.newborn.shape[1]
         for place in range(len(pull)):
             rates = raked.rates[index, int(place + 1 == len(pull))]
@@ -69,7 +69,7 @@ def _carry(kinds: np.ndarray, margins: Margins, raked: Raked, scratch: Floats) -
     raked.carried[:] = 0.0
     for index in range(len(kinds)):
         kind, group, code = kinds[index], kinds[index].group, kinds[index].code
-        _pull(pull, share, kind, margins, children)
+        _pull(pull, share, kind, margins, raked)
         _add(total, share, kind.sums[EXPOSURE], 1.0)
         while code:
             _add(sums[(code & np.uint64(255)) - np.uint64(1)], share, kind.sums[EXPOSURE], 1.0)
@@ -89,9 +89,12 @@ def _carry(kinds: np.ndarray, margins: Margins, raked: Raked, scratch: Floats) -
 
 
 @shared
-def _pull(pull: Floats, mean: Floats, kind: Any, margins: Margins, children: Floats) -> None:
-    """The product of c as the year starts, and its `mean` over the year, with births to come."""
-    code, sexes = kind.code, margins.newborn.shape[1]
+def _pull(pull: Floats, mean: Floats, kind: Any, margins: Margins, raked: Raked) -> None:
+    """The product of c as the year starts, and its `mean` over the year, with births to come.
+
+    The mean allows for the time that families lose by going abroad.
+    """
+    code, sexes, children = kind.code, margins.newborn.shape[1], raked.children
     for place in range(len(pull)):
         pull[place] = 1.0
     while code:
@@ -106,6 +109,15 @@ def _pull(pull: Floats, mean: Floats, kind: Any, margins: Margins, children: Flo
         after, factors = fertile * margins.newborn[kind.group, sex], children[sex - sexes]
         for place in range(len(pull)):
             mean[place] += min(after, 1 / sexes) * pull[place] * (factors[place] - 1)
+    present = time_here(margins.plain[kind.group, -1] * raked.women[kind.group, -1] * mean[-1])
+    for place in range(len(pull)):
+        mean[place] *= present
+
+
+@shared
+def time_here(emigration: Any) -> Any:
+    """The share of a year that people spend here."""
+    return 1 / (1 + emigration / 2)
 
 
 @shared
