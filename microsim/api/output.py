@@ -31,7 +31,7 @@ def result_folder(
     if (kind := parameters.outlook.kind) != "constant":  # so that a refusal can name them
         identity["assumed"] = [kind, sha256(repr(parameters.outlook.points).encode()).hexdigest()]
     if parameters.families:  # whether by the flag or by the data set
-        identity["families"] = True
+        identity["parameters"] += " with families"
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
     folder.describe(
         name=parameters.name,

@@ -176,6 +176,9 @@ class RegionalModel(mesa.Model):
         return Ledger(self.sample, total(living, self.sample), living, spread)
 
     def _restore(self, snapshot: Snapshot) -> Ledger:
+        if bool(snapshot.ledger.families) != bool(self._families):
+            had = "with" if snapshot.ledger.families else "without"
+            raise InputError(f"snapshot: is of a model {had} families, and this one is not.")
         self.year += len(snapshot.ledger.years)
         for group, records in enumerate(snapshot.groups):
             self._people.add(group, records)

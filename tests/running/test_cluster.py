@@ -108,8 +108,11 @@ def test_an_experiment_gives_the_local_bytes(
     assert not simulated
 
 
-def test_a_run_gives_the_local_bytes(towns, scenario, cluster, contents, tmp_path, simulated):
-    options = {"scenario": scenario, **SMALL}
+@pytest.mark.parametrize("families", [False, True])
+def test_a_run_gives_the_local_bytes(
+    towns, scenario, cluster, contents, tmp_path, simulated, families
+):
+    options = {"scenario": scenario, "families": families, **SMALL}
     microsim.run(towns, scheduler=cluster.address, out=tmp_path / "there", **options)
     in_memory = microsim.run(towns, scheduler=cluster.address, **options)
     assert not simulated

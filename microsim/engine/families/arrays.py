@@ -14,6 +14,8 @@ from microsim.engine.families.terms import Factors, Stakes
 from microsim.engine.kernels import VACANT, Layout
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
 
+_FIRST_LOG = 16 * MOST_EVENTS
+
 
 class FamilyRows(Rows):
     row_bytes = Rows.row_bytes + sum(np.dtype(kind).itemsize for kind in ties.TIE_TYPES)
@@ -81,7 +83,7 @@ class FamilyArrays:
         """The group's events, in a buffer that this thread's next call overwrites."""
         rows, work = self._groups[group], self._workspace
         if not hasattr(work, "log"):
-            work.log = np.empty(rows.used // 8 + 16 * MOST_EVENTS, RECORD)
+            work.log = np.empty(rows.used // 8 + _FIRST_LOG, RECORD)
             work.scratch = households.new_scratch(self._layout.regions, self._processes)
         state = rows.state
         state["lived"] = state["logged"] = 0

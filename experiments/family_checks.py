@@ -1,0 +1,172 @@
+"""Do the families agree with kinship formulas, with a census, and with the flows that they keep?
+
+    python experiments/family_checks.py stable [--rates CSV] [--people N]
+    python experiments/family_checks.py flows DATA [--years N] [--sample S] [--replicates N]
+    python experiments/family_checks.py parity DATA --parity CSV [--years N] [--sample S]
+
+`--rates` has age, survival and fertility in single years. `--parity` is a parity table.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+import microsim
+from calibration.validation import compare
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
+from microsim.data.synthetic import generate_rates
+from microsim.engine.families.trajectory import KIN
+from microsim.macro.expected import expected_values
+
+STEP, OLDEST = 0.1, 130  # of the grid on which the formulas are integrated
+AGES = np.arange(STEP / 2, OLDEST, STEP)
+
+
+def stable_population(rates, people):
+    """One closed region made stable, and the formulas of Goodman, Keyfitz and Pullum for it.
+
+    They give each age group's chance of a living mother, and a woman's living children.
+    """
+    axes = rates.axes
+    group = np.minimum(AGES // axes.width, len(axes.ages) - 1).astype(int)
+    mortality, fertility = rates.mortality[0][:, group], rates.fertility[0, group]
+    survivors = np.exp(STEP * (mortality / 2 - mortality.cumsum(axis=1)))
+    daughters = STEP * rates.sex_shares[0] * fertility * survivors[0]
+    growth = brentq(lambda r: daughters @ np.exp(-r * AGES) - 1, -0.1, 0.1)
+    density = rates.sex_shares[:, None] * survivors * np.exp(-growth * AGES)
+
+    def by_group(values, weights):
+        return np.bincount(group, values * weights) / np.bincount(group, weights)
+
+    mothers_age, padded = daughters * np.exp(-growth * AGES), np.pad(survivors[0], (0, len(AGES)))
+    later = [padded[lag : lag + len(AGES)] / survivors[0] for lag in range(len(AGES))]
+    mother = np.array(later) @ mothers_age
+    children = STEP * np.convolve(fertility, rates.sex_shares @ survivors)[: len(AGES)]
+    counts = np.array([np.bincount(group, own) for own in density]) * people / density.sum()
+    formulas = {
+        "mother_alive": by_group((mother + np.append(mother[1:], 0)) / 2, density[0]),
+        "living_children": by_group(children, density[0]),
+    }
+    return replace(rates, population=counts[None, :, :, None]), formulas
+
+
+def women_by_band(rates, formulas, kin, band):
+    """Simulated and formula means for women, in bands of age."""
+    women = pd.DataFrame(kin[0, 0], columns=KIN)
+    for name, values in formulas.items():
+        women[f"{name}_formula"] = values * women["people"]
+    sums = women.groupby(np.array(rates.axes.ages) // band * band).sum()
+    return sums.filter(regex="^(mother_alive|living_children)").div(sums["people"], axis=0)
+
+
+def stable(options):
+    rates = generate_rates(regions=1)
+    if options.rates:
+        table, rates = pd.read_csv(options.rates), generate_rates(regions=1, width=1)
+        mortality = np.tile(-np.log(table["survival"].clip(lower=0.5)), (1, 2, 1))
+        rates = replace(rates, mortality=mortality, fertility=table["fertility"].to_numpy()[None])
+    rates, formulas = stable_population(rates, options.people)
+    model = microsim.RegionalModel(Calibration(replace(Assumptions.of(rates), families=True)))
+    print("Kin of a woman of 65, through the female line:", female_kin(model, 65))
+    kin = model.run(75).kin
+    print("The same after 75 years:", female_kin(model, 65))
+    for name, counts in {"the base year": kin[0], "75 years on": kin[-1]}.items():
+        table = women_by_band(rates, formulas, counts, 5)
+        for kind in formulas:
+            table[f"{kind}_gap"] = table[kind] / table[f"{kind}_formula"] - 1
+        print(f"Women in {name}\n{table.round(4).to_string()}")
+
+
+def female_kin(model, age):
+    people = model.people()
+    women = people[people["sex"] == "F"]
+    focal = women[(model.year - women["birth_date"] - age - 0.5).abs() < 0.5]
+    daughters = women[women["parent"].isin(focal["person"])]
+    mothers = focal["parent"].isin(women["person"])
+    return {"daughters": round(len(daughters) / len(focal), 3), "mother": round(mothers.mean(), 3)}
+
+
+def flows(options):
+    """Moves by pair and age at the move, against the table's rates times the years lived."""
+    fitted = microsim.calibrate(options.data, options.years, align=False, families=True)
+    rates, axes = fitted.parameters.rates, fitted.axes
+    leaving = np.concatenate([rates.migration, rates.emigration[:, None]], axis=1)
+    seen = np.zeros((options.replicates, *leaving.shape))
+    births, runs = [], []
+
+    def count(_, events):
+        births.append(events.loc[events["parent"].notna(), ["parent", "birth_date"]])
+        gone = events[events["event"].isin(["move", "emigration"])]
+        age = ((gone["date"] - gone["birth_date"]) // axes.width).clip(0, len(axes.ages) - 1)
+        where = (gone[name].cat.codes for name in ("region", "destination", "sex"))
+        np.add.at(seen[len(runs)], (*where, age.astype(int)), 1)
+
+    for replicate in range(options.replicates):
+        births.clear()
+        settings = {"sample": options.sample, "replicate": replicate, "on_events": count}
+        runs.append(microsim.RegionalModel(fitted, **settings).run(options.years))
+    expected = expected_values(fitted, options.years)
+    print("Verdict:", compare(runs, expected, options.sample).verdict)
+    people = expected.by_age_group() * options.sample * options.replicates
+    wanted = (leaving * np.trapezoid(people, axis=0)[:, None]).sum(axis=2)
+    seen = seen.sum(axis=(0, 3))
+    for name, places in {"between regions": slice(-1), "abroad": slice(-1, None)}.items():
+        found, due = seen[:, places], wanted[:, places]
+        scores = np.where(due > 20, (found - due) / np.sqrt(due.clip(1)), np.nan)
+        table = {
+            "expected": due.sum(axis=(0, 1)),
+            "gap %": 100 * (found.sum(axis=(0, 1)) / due.sum(axis=(0, 1)).clip(1) - 1),
+            "pairs' spread, in Poisson errors": [_spread(z) for z in np.moveaxis(scores, -1, 0)],
+        }
+        print(f"Moves {name}\n{pd.DataFrame(table, axes.ages).round(2).to_string()}")
+    young = [
+        pd.Series(kin[:, :, np.array(axes.ages) < 15].sum((0, 1, 2)), KIN) for kin in runs[0].kin
+    ]
+    print(f"Founders under 15 with a mother: {young[0]['mother_alive'] / young[0]['people']:.2%}")
+    here = young[-1]["mother_alive"] - young[-1]["mother_abroad"]
+    print(f"Children apart from her at the end: {1 - young[-1]['mother_in_region'] / here:.3%}")
+    print("Children's moves with her, alone, in excess:", runs[0].carriage.sum((0, 2)).round())
+    born = pd.concat(births).drop_duplicates().sort_values("birth_date")
+    print("Least years between births:", born.groupby("parent")["birth_date"].diff().min())
+
+
+def _spread(scores):
+    return np.sqrt(np.nanmean(scores**2)) if np.isfinite(scores).any() else np.nan
+
+
+def parity(options):
+    tables = {path.stem: pd.read_csv(path) for path in Path(options.data).glob("*.csv")}
+    dataset = microsim.load_dataset(options.data)
+    census = microsim.load_dataset(tables | {"parity": pd.read_csv(options.parity)}).parity
+    model = microsim.build_model(
+        replace(dataset, parity=census), options.years, families=True, sample=options.sample
+    )
+    table = model.hazard_schedule.parameters.parity[:, model.axes.group_of_age[45]].sum(axis=0)
+    rows = {"census": pd.Series(table / table.sum())}
+    for years in (0, options.years):
+        model.run(years)
+        people = model.people()
+        women = people[(people["sex"] == "F") & (model.year - people["birth_date"]).between(45, 50)]
+        native = women[women["birth_region"].notna()]
+        for name, own in {f"{model.year}": women, f"{model.year}, not immigrants": native}.items():
+            rows[name] = own["parity"].clip(upper=len(table) - 1).value_counts(normalize=True)
+    print("Women of 45 to 49 by children ever born, %")
+    print((100 * pd.DataFrame(rows).T).round(1).to_string())
+
+
+if __name__ == "__main__":
+    checks = {check.__name__: check for check in (stable, flows, parity)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("check", choices=checks)
+    parser.add_argument("data", nargs="?")
+    for flag, default in {"years": 15, "replicates": 1, "people": 4_000_000, "sample": 1.0}.items():
+        parser.add_argument(f"--{flag}", type=type(default), default=default)
+    parser.add_argument("--rates")
+    parser.add_argument("--parity")
+    arguments = parser.parse_args()
+    checks[arguments.check](arguments)

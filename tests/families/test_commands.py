@@ -1,0 +1,105 @@
+"""Families through `run`, `experiment` and `calibrate`, and their files."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import microsim
+from microsim import InputError
+from microsim.results.folder import read_table
+from microsim.results.replicates import read_trajectory
+from microsim.running.checkpoint import read_checkpoint
+
+STORED = Path(__file__).parents[1] / "stored" / "families-1"
+SMALL = {"years": 6, "families": True, "report": False, "align": False}
+GRANT = {
+    "name": "Grant",
+    "change": [{"what": "incentive", "region": "A", "ages": "20-39", "add": 15}],
+}
+
+
+def test_a_run_writes_kin_and_names_mothers(towns, tmp_path):
+    run = microsim.run(towns, **SMALL, replicates=2, histories=True, out=tmp_path / "out")
+    kin = read_table(run.folder / "kin.csv")
+    pd.testing.assert_frame_equal(kin, run.kin, check_dtype=False)
+    assert set(kin["year"]) == {2000, 2005, 2006}
+    both = kin.merge(run.population)
+    assert len(both) == len(kin) and (both["people"] == both["population"]).all()
+    assert (kin["living_children"].isna() == (kin["sex"] == "M")).all()
+    assert json.loads((run.folder / "run.json").read_text())["families"]
+    events = pd.read_parquet(run.folder / "histories.parquet")
+    assert {"start", "immigration"} < set(events.dropna(subset="parent")["event"])
+    assert any("no fathers" in notice for notice in run.notices)
+
+
+def test_a_scenario_is_not_tested_against_values_that_are_not_its_own(towns):
+    run = microsim.run(towns, **SMALL, scenario=GRANT)
+    assert run.validation.verdict == "inconclusive"
+    assert run.validation.table["expected"].isna().all()
+    assert "no exact expected values" in run.summary()[0]
+
+
+def test_no_change_has_no_effect_and_a_grant_brings_children(towns):
+    nothing = {"name": "Nothing", "change": [{"what": "income", "region": "A", "factor": 1}]}
+    result = microsim.experiment(towns, [nothing, GRANT], **SMALL, replicates=3)
+    effects = result.effects.set_index("scenario")
+    assert (effects.loc["Nothing", "difference"].dropna() == 0).all()
+    assert "no_child_in_region_80_plus" in set(effects["indicator"])
+    assert effects["expected"].isna().all()
+    final = result.effect("population", "A", 2006).set_index("scenario").loc["Grant"]
+    assert final["low"] > final["expected_without_families"] > 0
+    assert result.effect("mean_age", "A", 2006)["difference"].min() < 0
+
+
+def test_expected_effects_alone_are_those_without_families(towns):
+    result = microsim.experiment(towns, GRANT, **SMALL, replicates=0)
+    assert result.effect(year=2006)["expected"].notna().all()
+    assert any("without them" in notice for notice in result.notices)
+
+
+def test_the_flag_comes_before_a_calibration_and_that_before_the_data_set(tmp_path):
+    plain = microsim.load_dataset("silistra")
+    linked = replace(plain, families=True)
+    microsim.calibrate(plain, 1, align=False, families=True).save(tmp_path / "saved.npz")
+
+    def has_families(data, **options):
+        model = microsim.build_model(data, 1, align=False, sample=1e-4, **options)
+        return model.people()["parent"].notna().any()
+
+    assert has_families(linked) and not has_families(plain)
+    assert not has_families(linked, families=False)
+    assert has_families(plain, calibration=tmp_path / "saved.npz")
+    with pytest.raises(InputError, match="no families"):
+        _ = microsim.run(plain, years=1, sample=1e-4, align=False).kin
+
+
+def test_a_resumed_experiment_gives_the_bytes_of_an_unbroken_one(towns, tmp_path, contents):
+    options = SMALL | {"replicates": 1, "sample": 0.2, "checkpoint_seconds": 0}
+    unbroken = microsim.experiment(towns, GRANT, **options, out=tmp_path / "unbroken")
+
+    def interrupt(stage, done=0, total=0):
+        if stage == "Simulating" and done == 9:  # halfway through the second arm
+            raise KeyboardInterrupt
+
+    options["out"] = tmp_path / "broken"
+    with pytest.raises(KeyboardInterrupt):
+        microsim.experiment(towns, GRANT, **options, progress=interrupt)
+    with pytest.raises(InputError):
+        microsim.experiment(towns, GRANT, **options | {"families": False}, resume=True)
+    resumed = microsim.experiment(towns, GRANT, **options, resume=True)
+    assert contents(resumed.folder)["effects.csv"] == contents(unbroken.folder)["effects.csv"]
+
+
+def test_a_stored_checkpoint_with_families_ends_as_the_stored_run_did():
+    """Silistra, unaligned, at a sample of 0.0001: after two years, and after five."""
+    with read_checkpoint(STORED / "checkpoint.npz") as snapshot:
+        model = microsim.build_model(
+            "silistra", 5, align=False, families=True, sample=1e-4, snapshot=snapshot
+        )
+    stored, again = read_trajectory(STORED / "replicate.npz"), model.run(3)
+    np.testing.assert_array_equal(again.events, stored.events)
+    np.testing.assert_array_equal(again.kin, stored.kin)
