@@ -109,10 +109,9 @@ class Validation(Shown):
 
     def summary(self) -> list[str]:
         """The verdict and its grounds."""
-        from microsim.report.wording.kin import NOT_TESTED
         from microsim.report.wording.validation import summary
 
-        return summary(self) if self.exact or self.verdict == "rejected" else [NOT_TESTED]
+        return summary(self)
 
     def distance_from_rogers(self) -> str:
         """Where the expected values lie furthest from the projection; empty if it has no step."""

@@ -21,6 +21,7 @@ from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.report.wording.alignment import multiplier_table
+from microsim.report.wording.kin import NOT_TESTED
 from microsim.report.wording.validation import run_summary
 from microsim.results import tables
 from microsim.results.derived import derived_table
@@ -118,7 +119,7 @@ class Run(Shown):
         """How the agents compare with their expected values, and those with Rogers."""
         if self.validation.exact or self.validation.verdict == "rejected":
             return run_summary(self)
-        return self.validation.summary()
+        return [NOT_TESTED]
 
     def write(self, folder: ResultFolder) -> None:
         folder.write_table("population.csv", self._each(tables.population_table))

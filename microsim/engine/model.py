@@ -88,8 +88,10 @@ class RegionalModel(mesa.Model):
         self._families: Families | None = None
         self._people: AgentPopulation | ArrayPopulation
         if schedule.parameters.families:
-            alike = {"seed": seed, "replicate": replicate, "sample": sample, "threads": threads}
-            self._families = Families(self, agent, partial(RegionalModel, **alike))
+            alike = partial(
+                RegionalModel, seed=seed, replicate=replicate, sample=sample, threads=threads
+            )
+            self._families = Families(self, agent, alike)
             self._people = self._families.people
         elif agent:
             self._people = AgentPopulation(self, agent)
@@ -202,7 +204,7 @@ class RegionalModel(mesa.Model):
             count(group, arrivals := arriving(group))
             count(group, self._people.live_year(group, arrivals))
 
-        arriving = immigrants.people
+        arriving: Callable[[int], np.ndarray] = immigrants.people
         if self._families:
             arriving = self._families.start_year(year, immigrants)
         else:

@@ -111,7 +111,10 @@ def test_kin_are_those_of_a_recount(lived):
     abroad = log[log["event"] == "emigration"]
     regions = here.set_index("person")["region"]
     near = here[here["parent"].map(regions).astype(object) == here["region"].astype(object)]
-    women, parents = here[here["sex"] == "F"], pd.concat([here["parent"], abroad["parent"]]).dropna()
+    women, parents = (
+        here[here["sex"] == "F"],
+        pd.concat([here["parent"], abroad["parent"]]).dropna(),
+    )
     recount = {
         "people": len(here),
         "mother_alive": here["parent"].notna().sum(),

@@ -38,7 +38,7 @@ class FamilyRows(Rows):
         """As `year` is about to start."""
         if len(people):
             self.make_room(len(people))
-            table = ties.new_table(np.count_nonzero(people["parity"]))
+            table = ties.new_table(int(np.count_nonzero(people["parity"])))
             rows, years = np.empty(len(people), np.int32), (year, self._working_age)
             ties.store(
                 people, self.columns, self.ties, self.state, self._layout, years, rows, table

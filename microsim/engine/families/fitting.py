@@ -4,6 +4,7 @@ The fit is to rates, never to what then happens. So it takes no chance out of a 
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -101,7 +102,9 @@ class Fit:
         axes: Axes,
     ) -> None:
         self._axes, self._tilts, (regions, sexes, groups) = axes, lookups.tilts, axes.shape
-        women, absent, mothers, young = (sum(c.counts[at] for c in censuses) for at in range(4))
+        women, absent, mothers, young = (
+            reduce(np.add, (census.counts[part] for census in censuses)) for part in range(4)
+        )
         women = women.reshape(-1, 2, *lookups.fertile.shape[1:])
         women, absent, mothers = (
             counts[:-1].reshape(regions, -1, *counts.shape[1:])  # less the men's

@@ -151,18 +151,17 @@ class Families:
         fit = Fit(self._tally(new, Census.add), lookups, self._parities.risks, year, rates, axes)
         if level:
             fitted = fit.kinds, table_of(fit.kinds, len(fit.kinds)), fit.rates
-            flows = sum(c.counts.flows for c in self._tally(new, Census.add_flows, *fitted))
+            flows: Any = sum(c.counts.flows for c in self._tally(new, Census.add_flows, *fitted))
             book.tilts = (book.tilts * fit.levelled(flows, parts)).clip(1 / _MOST_TILT, _MOST_TILT)
         return fit
 
     def _count_kin(self) -> Floats:
         axes, year = self._axes, self._model.year
         new = partial(KinCount, axes, cell_table(self._layout, axes, year), year)
-        tallies = self._tally(new, KinCount.add, self.book.abroad)
-        return (
-            sum(tally.counts for tally in tallies)[:-1].reshape(*axes.shape, -1)
-            / self._model.sample
+        counts = np.sum(
+            [t.counts for t in self._tally(new, KinCount.add, self.book.abroad)], axis=0
         )
+        return counts[:-1].reshape(*axes.shape, -1) / self._model.sample
 
     def _tally(self, new: Callable[[], Any], add: Callable[..., None], *more: Any) -> list:
         """Count every group, into as many tallies as there are threads at work."""

@@ -132,12 +132,13 @@ def _add(sums: Floats, pull: Floats, weights: np.ndarray, scale: float) -> None:
 @shared
 def _adjust(raked: Raked, wanted: Floats, apply: bool) -> float:
     """The share of the flows that scaling c would still correct."""
-    gap, total, children, carried = 0.0, 1e-300, raked.children, raked.carried
-    for at in np.ndindex(wanted.shape):
-        total += wanted[at]
-        if wanted[at] > 0 and carried[at] > 0:
-            new = min(max(children[at] * wanted[at] / carried[at], _LEAST_CHILD), _MOST_CHILD)
-            gap += abs(new / children[at] - 1) * carried[at]
+    gap, total = 0.0, 1e-300
+    for child, place in np.ndindex(wanted.shape):
+        old, carried = raked.children[child, place], raked.carried[child, place]
+        total += wanted[child, place]
+        if wanted[child, place] > 0 and carried > 0:
+            new = min(max(old * wanted[child, place] / carried, _LEAST_CHILD), _MOST_CHILD)
+            gap += abs(new / old - 1) * carried
             if apply:
-                children[at] = new
+                raked.children[child, place] = new
     return gap / total

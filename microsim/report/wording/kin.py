@@ -1,7 +1,7 @@
 """What a run or an experiment with families assumes, and what it finds."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from microsim.results.kin import OLD
 if TYPE_CHECKING:
     from microsim.api.experiment_result import Experiment
     from microsim.api.run_result import Run
-    from microsim.engine.families.trajectory import FamilyTrajectory
 
 NO_EXACT_VALUES = (
     "With families, a scenario, feedback or your own risks leave no exact expected values, since a "
@@ -56,8 +55,8 @@ def family_notices(parameters: Assumptions) -> Iterator[str]:
         )
 
 
-def carriage_notices(replicates: Sequence["FamilyTrajectory"]) -> Iterator[str]:
-    carried, alone, excess = sum(each.carriage.sum(axis=(0, 2)) for each in replicates)  # type: ignore[misc]
+def carriage_notices(replicates: Sequence[Any]) -> Iterator[str]:
+    carried, alone, excess = np.sum([each.carriage for each in replicates], axis=(0, 1, 3))
     moves = carried + alone - excess
     if alone > _WORTH_TELLING * moves:
         yield (
