@@ -24,7 +24,7 @@ SECTORS = ["Farming", "Manufacturing", "Construction", "Trade", "Business servic
 SECTORS += ["Public services"]
 # Their shares of the jobs in the smallest region and in the largest.
 RURAL, URBAN = [0.16, 0.13, 0.09, 0.28, 0.12, 0.22], [0.01, 0.12, 0.08, 0.31, 0.24, 0.24]
-PLANTS = {"Southland": 9000, "Taranaki": 8000}  # workers
+PLANTS = {"Southland": 12_000, "Taranaki": 13_000}  # workers
 
 
 def employment(dataset: microsim.Dataset) -> pd.DataFrame:
@@ -43,7 +43,8 @@ def plan(base_year: int, jobs: Path) -> dict:
         for region, workers in PLANTS.items()
     ]
     inputs = {"Manufacturing": 0.2, "Business services": 0.15}
-    room = {"growth": 0.015, "decline": 0.01}
+    traded = {"min_exports": 0, "max_imports": 10_000}  # so that the plants' exports buy something
+    room = {"growth": 0.02, "decline": 0.015, "sector": {"Manufacturing": traded}}
     return {
         "name": "Two plants in New Zealand (illustrative economy)",
         "year": base_year + 10,

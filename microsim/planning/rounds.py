@@ -210,7 +210,9 @@ class _Solver:
                 return version, True
             surprise = found - state
             if last is not None and (turn := surprise - last).any():
-                step = float(np.clip(-step * np.vdot(last, turn) / np.vdot(turn, turn), *_STEPS))
+                step *= -float(np.vdot(last, turn) / np.vdot(turn, turn))
+                # It is negative while the surprises grow in one direction, and then we follow them.
+                step = float(np.clip(step, *_STEPS)) if step > 0 else 1.0
             state, last = (state + step * surprise).clip(0), surprise
         return version, False
 

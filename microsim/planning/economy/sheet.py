@@ -23,7 +23,15 @@ from microsim.data.words import fold
 from microsim.errors import InputError, suggest
 
 _SCHEMA = Schema((), ("region", "qualification", "year", "sex"), ("value",), counts_people=False)
+_WORKERS = r"(workers|employment|employed|employees|jobs|persons|people|count)( ?[(\[,].*)?"
 _AMOUNT = "living_cost"  # the reader's name for a sum of money
+
+
+class _Request(Request):
+    def name_of(self, header: str) -> str:
+        """A column of workers holds the figures, so a bad cell in it is not taken for a label."""
+        is_count = self.name == "employment" and re.fullmatch(_WORKERS, fold(header))
+        return "value" if is_count else super().name_of(header)
 
 
 @dataclass(frozen=True)
@@ -124,7 +132,7 @@ def read_sheet(
     paths = [folder / file for file in recipe.file]
     if absent := [path for path in paths if not path.is_file()] or ([folder] if not paths else []):
         raise InputError(f"economy, {name}: {absent[0]} is not a file. Name the table's file.")
-    request, done = Request(name, _SCHEMA, findings, recipe=recipe), set[str]()
+    request, done = _Request(name, _SCHEMA, findings, recipe=recipe), set[str]()
     try:
         long, *others = long_tables(read_files(paths, request, hashes), request)
         long = keep_wanted(long, request, done)

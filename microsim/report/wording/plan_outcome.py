@@ -145,6 +145,8 @@ def _basis(conclusion: Conclusion) -> str:
             cost = f"a cost of {money(last.cost)}" if other.final.paid else "no cost"
             if other.final.paid and last.consumption <= other.unaided.consumption:
                 cost += ", which adds nothing to consumption"
+            if other.final.revision.unstaffable:
+                cost += f", with the plan's minimums {last.gap:,.0f} workers short"
             rough = "" if other.settled else " (not settled)"
             text += f" At {other.sensitivity:g}: {size} and {cost}{rough}."
     refused = [v.lever for v in closed.verdicts if v.status == "inefficient"]
