@@ -1,6 +1,6 @@
 """What a table leaves out: absent rows, suppressed cells, and people of unknown label."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from microsim.data.assembly.block import AGE, DESTINATION, QUALIFICATION, REGION, SEX, Block
 from microsim.data.axes import Floats
 from microsim.data.findings import Findings, figure, first_few
-from microsim.data.observed import per_person
 from microsim.data.parsing.ages import Ages
+from microsim.numbers import ratio
 
 # Between counts of this size at the ages either side, a cell is neither zero nor confidential.
 _LARGE = 100
@@ -52,8 +52,8 @@ def expected_counts(block: Block, people: Floats | None) -> Floats:
     values, ages = block.values[block.known], block.axes[AGE].labels[: block.axes[AGE].known]
     shown, counts = ~np.isnan(values), np.nan_to_num(values)
     if people is None:
-        shape = per_person(counts.sum(axis=REGION), shown.sum(axis=REGION))
-        at_risk = per_person(counts.sum(axis=(1, 2, 3, 4)), (shown * shape).sum(axis=(1, 2, 3, 4)))
+        shape = ratio(counts.sum(axis=REGION), shown.sum(axis=REGION))
+        at_risk = ratio(counts.sum(axis=(1, 2, 3, 4)), (shown * shape).sum(axis=(1, 2, 3, 4)))
         at_risk = at_risk.reshape(-1, 1, 1, 1, 1)
     else:
         if block.table.name == "births":
@@ -63,9 +63,7 @@ def expected_counts(block: Block, people: Floats | None) -> Floats:
         spans = [slice(x.lower, x.upper) if isinstance(x, Ages) else slice(None) for x in ages]
         at_risk = np.stack([people[..., x].sum(axis=-1) for x in spans], -1)[:, None, ..., None]
     exposed = (shown * at_risk).sum(axis=(REGION, DESTINATION))
-    rates = np.where(
-        exposed > 0, per_person(counts.sum(axis=(REGION, DESTINATION)), exposed), np.nan
-    )
+    rates = ratio(counts.sum(axis=(REGION, DESTINATION)), exposed, np.nan)
     series = np.moveaxis(rates, 1, -1).reshape(-1, len(ages))
     lowers = np.array([getattr(x, "lower", 0) for x in ages])
     trend = np.exp(_GOMPERTZ * lowers * (block.table.name == "deaths"))
@@ -78,6 +76,17 @@ def expected_counts(block: Block, people: Floats | None) -> Floats:
     expected = np.zeros_like(block.values)
     expected[block.known] = at_risk * rates * pull / pull.mean()
     return expected
+
+
+def fill_oldest(block: Block, expected: Callable[[], Floats], findings: Findings) -> None:
+    """A small guess at the open group's deaths would let its people live for centuries."""
+    oldest = block.values[block.known][:, :, :, -1]
+    if np.isnan(oldest).any():
+        likely = expected()[block.known][:, :, :, -1]
+        hidden = np.isnan(oldest) & (likely > 2 * _LARGEST_SMALL_COUNT)
+        oldest[hidden] = likely[hidden]
+        text = "suppressed deaths of the oldest ({n}) are assumed to be at other regions' rates."
+        findings.count(block.table.place, text, hidden.sum())
 
 
 def small_count(values: Floats) -> float:

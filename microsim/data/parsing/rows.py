@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
+from microsim.data.choices import Choice
 from microsim.data.files.cell_faults import UNCALCULATED
 from microsim.data.files.grid import Column
 from microsim.data.findings import Findings, first_few, quoted
@@ -32,10 +33,10 @@ def parse_table(cells: Cells, request: Request) -> Table:
     name, schema, findings = request.name, request.schema, request.findings
     cells = melted(_without_summed_ages(cells), name)
     keys = _fill_total_rows(
-        {key: _read_key(key, cells, request) for key in cells.keys}, cells, findings
+        {key: _read_key(key, cells, request) for key in cells.keys}, cells, request
     )
     decimal = request.recipe.decimal or request.settings.decimal
-    numbers = findings.attempt(read_numbers, cells, decimal, findings) or {}
+    numbers = findings.attempt(read_numbers, cells, decimal, findings, request) or {}
     measures = keys["measure"].used if "measure" in keys else []
     is_rate = schema.may_be_rate and not measures and _holds_rates(cells, numbers, request)
     if schema.counts_people and not (is_rate or measures) and min(cells.scales.values()) < 1:
@@ -58,6 +59,8 @@ def parse_table(cells: Cells, request: Request) -> Table:
             findings.note(cells.place, "counts are divided by the years that they cover.")
             is_count = ~_any({"": keys["measure"]}, "rate", FERTILITY) if measures else True
             values[column] /= np.where(is_count, cells.years, 1)
+    if schema.counts_people and not is_rate and not measures:
+        keys |= _kinds_of_unknown(cells, keys)
     table = Table(
         name, cells.place, cells.rows, keys, values, is_rate, is_download=request.is_download
     )
@@ -74,6 +77,17 @@ def _any(keys: Mapping[str, Key], *labels: object) -> NDArray:
         for label in labels:
             found |= key.equals(label)
     return found
+
+
+def _kinds_of_unknown(cells: Cells, keys: Mapping[str, Key]) -> dict[str, Key]:
+    """`Not stated` beside `refused` is no repeated row: they are parts, to be added up."""
+    for name, key in keys.items() if "part" not in keys else ():
+        if Special.UNKNOWN in key.labels:
+            column = cells.keys[name]
+            kinds = np.where(key.equals(Special.UNKNOWN), column.codes.astype(int) + 1, 0)
+            if len(np.unique(kinds[kinds > 0])) > 1:
+                return {"part": Key(kinds, [Name.of(str(x)) for x in range(kinds.max() + 1)])}
+    return {}
 
 
 def _without_summed_ages(cells: Cells) -> Cells:
@@ -121,8 +135,9 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
     for code in sorted(texts, key=lambda code: (-uses[code], texts[code].isupper(), texts[code])):
         try:
             label = PARSERS[name](texts[code])
-            is_coded = name in PLACES and isinstance(label, Name) and texts[code] in cells.codes
-            labels[code] = replace(label, code=cells.codes[texts[code]]) if is_coded else label
+            if name in PLACES and isinstance(label, Name) and texts[code] in cells.codes:
+                label = replace(label, code=cells.codes[texts[code]])
+            labels[code] = label
         except ValueError as error:
             labels[code], causes[code] = None, f"{name} {quoted(texts[code])} {error}"
     _report(cells, column.codes, causes, findings, name)
@@ -144,7 +159,7 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
     return key
 
 
-def _fill_total_rows(keys: dict[str, Key], cells: Cells, findings: Findings) -> dict[str, Key]:
+def _fill_total_rows(keys: dict[str, Key], cells: Cells, request: Request) -> dict[str, Key]:
     """In `Total,,500` the empty label is a total too. Any other empty label is a problem."""
     if not any(Special.BLANK in key.labels for key in keys.values()):
         return keys
@@ -155,7 +170,16 @@ def _fill_total_rows(keys: dict[str, Key], cells: Cells, findings: Findings) -> 
         codes = np.where(blank & is_total, len(key.labels), key.codes)
         filled[name] = Key(codes, [*key.labels, Special.TOTAL]).renamed(lambda label: label)
         cause = f"{name} is empty. Fill it in on every row, with 'unknown' if it is not known."
-        _report(cells, (blank & ~is_total).astype(int), {1: cause}, findings, name)
+        if request.is_download and (rows := cells.rows[blank & ~is_total]).size:
+            choices = [
+                Choice("labels", {f"{name}:": "unknown"}, "to share them out"),
+                Choice("labels", {f"{name}:": "Total"}, "if they are totals"),
+                Choice("where", {name: "!"}, "to leave them out"),
+            ]
+            cause = f"{cells.place}, row {rows[0]}: {name} is empty, in {len(rows):,} rows in all."
+            request.findings.problems.append(request.ask(cause, choices))
+        else:
+            _report(cells, (blank & ~is_total).astype(int), {1: cause}, request.findings, name)
     return filled
 
 
@@ -170,6 +194,8 @@ def _holds_rates(cells: Cells, numbers: Mapping[str, Numbers], request: Request)
     values = [found.values[cells.values[x].uses() > 0] for x, found in numbers.items()]
     remedy = "Add --rates" if request.importing else f'Set rates = ["{name}"] in dataset.toml'
     is_rate = 0 < np.nanmax(np.concatenate([[0], *values])) < 1
+    if request.is_download and not any((x % 1 > 0).any() for x in values):
+        return False
     findings.note(
         cells.place,
         "no header names the values. All are below 1, so they were read as rates."

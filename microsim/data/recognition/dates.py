@@ -12,10 +12,12 @@ from microsim.data.layout.lines import opens_note
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.parsing.labels import YEAR, attempt, parse_year
 from microsim.data.request import Request
-from microsim.data.words import entries, fold, mentions, unaccented
+from microsim.data.words import entries, fold, mentions, spoken, unaccented
 from microsim.errors import InputError
 
-_PERIOD = re.compile(rf"({YEAR.pattern}) ?[-/–~] ?(\d{{4}}|\d\d)(?![-/.]?\d)")
+_PERIOD = re.compile(
+    rf"({YEAR.pattern})(?: ?[-/–—~] ?| [^\W\d]{{1,4}} (?=\d{{4}}))(\d{{4}}|\d\d)(?![-/.]?\d)"
+)
 DATE = re.compile(
     rf"(\d\d?[./] ?\d\d?[./] ?)?{YEAR.pattern}"
     r"([-./]\d\d[-./]\d\d|( ?[-/–~] ?|[.MQ])(\d{4}|\d\d?)(?!\d)| ?[년年]( ?\d\d?[월月])?)?"
@@ -27,11 +29,20 @@ def _last_day() -> re.Pattern[str]:
     december = "|".join(["12", *map(unaccented, entries("dates", "december"))])
     day = rf"31\D{{1,5}}({december})|({december})\W{{0,2}}31|\d{{4}}1231"
     # Monthly registers count at the month's end.
-    return re.compile(rf"(?<!\d)({day}|\d{{4}}(\. ?|m| ?[년年] ?)12(?![./ ]*\d|[월月] ?\d))(?!\d)")
+    return re.compile(
+        rf"(?<!\d)({day}|\d{{4}}(\. ?|m|-| ?[년年] ?)12(?![-./ ]*\d|[월月] ?\d))(?!\d)"
+    )
 
 
 def is_year_end(text: str) -> bool:
     return bool(_last_day().search(unaccented(text))) or mentions(text, "dates", "year_end")
+
+
+def _is_year_start(text: str) -> bool:
+    rest = YEAR.sub(" ", spoken(text))
+    numbers = [int(x) for x in re.findall(r"\d+", rest)]
+    is_first = numbers == [1, 1] or re.fullmatch(r" *[qkm]0?1", rest)
+    return bool(is_first) or (numbers in ([], [1]) and mentions(text, "dates", "january"))
 
 
 def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
@@ -48,7 +59,8 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
     years = {x: year for x in dates.labels if isinstance(year := attempt(parse_year, x), int)}
     spans = _spans(years, is_stock)
     constants = [x.labels[0] for x in long.having("") if x.size == 1]
-    at_end = is_stock and any(map(is_year_end, [*titles, *constants, dates.name]))
+    undated = [x for x in long.notes if not YEAR.search(x)]  # the others may date the file
+    at_end = is_stock and any(map(is_year_end, [*titles, *constants, *undated, dates.name]))
     ending = [
         x
         for x in years
@@ -67,6 +79,13 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
             f"{years[ending[-1]]}."
         )
         request.findings.note(long.place, text)
+    opening = {years[x]: x for x in years if is_stock and (x in ending or _is_year_start(x))}
+    if later := [x for x in years if opening.get(years[x], x) != x and not is_spelling(years)]:
+        text = f"each year's first day is read, and not others such as {quoted(later[0])}."
+        request.findings.note(long.place, text)
+        at = long.dimensions.index(dates)
+        long = long.take(~dates.column.holds(later.__contains__))
+        dates = long.dimensions[at]
     new = [replace(dates, column=dates.column.renamed(lambda x: str(years.get(x, x))))]
     if new[0].size < dates.size and not is_spelling(years):
         new.append(

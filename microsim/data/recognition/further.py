@@ -16,7 +16,7 @@ from microsim.data.recognition.names import is_code
 from microsim.data.recognition.units import label_scale, probabilities
 from microsim.data.request import Request
 from microsim.data.schema import QUANTITIES, SHARES, VALUE, is_quantity, mentioned
-from microsim.data.words import fold, mentions, pattern, spoken
+from microsim.data.words import fold, means, mentions, pattern, spoken
 from microsim.errors import InputError
 
 _FEW_PARTS = 6  # a longer list, of countries say, tends to hold groups of its own members
@@ -53,6 +53,8 @@ def settle_further(long: Long, request: Request) -> Long:
             and not long.having("measure")
         ):
             long = _by_measure(long, now, request)
+    long = _with_one_level(long, request) if request.is_download else long
+    long = _only_the_matrix(long, request) if long.having("destination") else long
     while needed := _needed(long, request):
         long = _settled(long, needed, request)
     for x in long.having("unit") if request.name not in SHARES else ():
@@ -61,6 +63,37 @@ def settle_further(long: Long, request: Request) -> Long:
                 f"{long.place}: gives a share or a rate, {listed(x.labels)}. Give numbers of "
                 "people."
             )
+    return long
+
+
+def _with_one_level(long: Long, request: Request) -> Long:
+    """A column that gives each region's level shows it: several of its labels have the same sum."""
+    for x in (x for x in long.having("") if 1 < x.size < 10 and long.having("region")):
+        places, sums = long.having("region"), long.sums(x)
+        whole = np.flatnonzero(sums > (1 - 1e-4) * sums.max())
+        if len(whole) < 2 or long.distinct([x, *places]) > 1.5 * places[0].size:
+            continue
+        counts = {at: len(np.unique(places[0].column.codes[x.column.codes == at])) for at in whole}
+        order, level = sorted(whole, key=counts.__getitem__), request.recipe.level
+        if len(set(counts.values())) == len(counts):
+            at = -1 if level is None else min(level - (counts[order[0]] > 1), len(order) - 1)
+            text = f"of {quoted(x.name)}, only {quoted(x.labels[order[at]])} is read, as one level."
+            request.findings.note(long.place, text)
+            return long.take(x.column.codes == order[at])
+    return long
+
+
+def _only_the_matrix(long: Long, request: Request) -> Long:
+    """Beside a matrix, under headers of their own, may stand stayers or people from abroad."""
+    ends = long.having("origin", "destination")
+    both = {x for x in set(ends[0].labels) & set(ends[-1].labels) if not special(x)}
+    for x in (x for x in long.having("") if x.source == "across" and x.size > 1):
+        inside = np.all([end.column.holds(both.__contains__) for end in ends], axis=0)
+        uses = np.bincount(x.column.codes[inside], minlength=x.size)
+        if uses.max() > 0.9 * uses.sum():
+            text = f"only the columns under {quoted(x.labels[uses.argmax()])} are read."
+            request.findings.note(long.place, text)
+            return long.take(x.column.codes == uses.argmax())
     return long
 
 
@@ -106,7 +139,7 @@ def _by_measure(long: Long, dimension: Dimension, request: Request) -> Long:
     names = {text: _quantity(text, request) for text in dimension.labels}
     own = {text: name for text, name in names.items() if name in schema.quantities}
     others = [text for text, name in names.items() if text not in own and name not in ("", VALUE)]
-    if len(others) == dimension.size:
+    if len(others) == dimension.size > 0:
         if "probability" in names.values():
             raise probabilities(long.place, others[0])
         if dimension.source == "named" and not request.is_download:
@@ -158,6 +191,10 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
         if special(x) is Special.TOTAL or (not x and dimension.source != "unnamed")
     ]
     totals = [x for x in totals if " " not in x] if len(totals) > 1 else totals
+    if not totals:
+        sums = long.sums(dimension)
+        is_sum = len(labels) > 2 and abs(2 * sums.max() - sums.sum()) < 1e-4 * sums.max()
+        totals = [x for x in [labels[sums.argmax()]] if is_sum or means(x, "labels", "every")]
     if len(totals) == 1 and _covers(long, dimension, totals[0]):
         return (
             only(totals, ", which is the total")
@@ -185,6 +222,11 @@ def _covers(long: Long, dimension: Dimension, total: str) -> bool:
     cells = long.cell_numbers(long.keys)
     is_total = dimension.column.equals(total)
     lacking = ~np.isin(cells, cells[is_total])
+    for x in long.having("age"):  # a sum over ages can be done without, where the ages are given
+        is_sum = x.column.holds(lambda text: special(text) is Special.TOTAL)
+        if long.having("region") and (is_total & ~is_sum).any():
+            regions = long.cell_numbers(long.having("region"))
+            lacking &= ~(is_sum & np.isin(regions, regions[is_total & ~is_sum]))
     return not (lacking.any() and long.figures[lacking].any())
 
 

@@ -44,6 +44,15 @@ def without_footnotes(column: Column, notes: Sequence[str]) -> Column:
     return column.renamed(lambda x: new[x] if stems.count(new[x]) == 1 else x)
 
 
+def without_repeated_parts(long: Long, request: Request) -> Long:
+    """Rows such as `of which: the capital` are already counted in the row above."""
+    for x in long.having(*PLACES, "age"):
+        if parts := [text for text in x.labels[:5000] if means(text, "labels", "part_of")]:
+            request.findings.note(long.place, f"left out, as parts of other rows: {listed(parts)}.")
+            return without_repeated_parts(long.take(~x.column.holds(parts.__contains__)), request)
+    return long
+
+
 def tidy_places(long: Long, request: Request, codes: dict[str, str]) -> Long:
     for role in PLACES:
         for x in long.having(role):
@@ -101,14 +110,15 @@ def _with_ends_matched(long: Long, request: Request) -> Long:
 
 def decode(long: Long, request: Request) -> Long:
     """Labels of age and sex that only the figures explain."""
-    for ages in long.having("age"):
-        derived = [x for x in ages.labels if mentions(x, "labels", "derived")]
-        if derived and len(derived) < ages.size:
-            request.findings.note(long.place, f"left out, as not counts: {listed(derived)}.")
-            long = long.take(~ages.column.holds(derived.__contains__))
+    for role in ("age", "sex"):
+        for x in long.having(role):
+            derived = [text for text in x.labels if mentions(text, "labels", "derived")]
+            if derived and len(derived) < x.size:
+                request.findings.note(long.place, f"left out, as not counts: {listed(derived)}.")
+                long = long.take(~x.column.holds(derived.__contains__))
     for role, parse in (("age", parse_age), ("sex", parse_sex)):
         for x in long.having(role):
-            unread = [text for text in x.labels if attempt(parse, text) is None]  # type: ignore[arg-type]
+            unread = [text for text in x.labels if attempt(parse, text) is None]
             if unread and x.size > 2 and not any(means(y, "labels", "total") for y in x.labels):
                 sums = long.sums(x)
                 whole = x.labels[sums.argmax()]
@@ -130,6 +140,8 @@ def _with_sexes(long: Long, request: Request) -> Long:
         read = {text: attempt(parse_sex, text) for text in sexes.labels}
         pair = [text for text, sex in read.items() if not isinstance(sex, Special)]
         found = {read[text] for text in pair}
+        if sorted(map(fold, pair)) == ["h", "m"]:  # hombres and mujeres
+            return _renamed(long, sexes, {x: "F" if fold(x) == "m" else "M" for x in pair})
         if (
             len(pair) != 2
             or found == {"F", "M"}
@@ -161,13 +173,11 @@ def _with_sexes(long: Long, request: Request) -> Long:
 
 def _share_of_first(long: Long, sexes: Dimension, pair: list[str], is_old: bool) -> float:
     """NaN where the people are too few to tell."""
-    limit = 15 if len(long.rows) and long.figures.sum() > 1e6 else _OLD
+    young = 15 if long.figures.sum() > 1e6 else _OLD
 
     def is_wanted(text: str) -> bool:
         ages = attempt(parse_age, text)
-        return isinstance(ages, Ages) and (
-            ages.lower >= _OLD + 15 * (limit == 0) if is_old else ages.lower < limit
-        )
+        return isinstance(ages, Ages) and (ages.lower >= _OLD if is_old else ages.lower < young)
 
     rows = np.any([x.column.holds(is_wanted) for x in long.having("age")], axis=0)
     first, second = (long.figures[rows & sexes.column.equals(text)].sum() for text in pair)
