@@ -13,8 +13,8 @@ from typing import TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
 
-_MORE_TRIES = 3  # shared by all the grants
-_NARROW = 1.5  # a bracket's upper end over its lower
+_MORE_TRIES = 5  # shared by all the grants
+_NARROW = 1.1  # the ratio within which the lines from a bracket's two ends agree
 _LARGEST = 10  # that `Behaviour` allows
 
 
@@ -36,8 +36,17 @@ def break_evens(
         passing = next((each for each in tried if cover(grant, each) >= 1), None)
         below = [each for each in tried if passing is None or each < passing]
         brackets[grant] = max(below, default=0.0), passing
+
+    def doubt(grant: Key, low: float, high: float) -> tuple[float, float]:
+        """How far the straight lines through the two ends disagree, and where to try next."""
+        one = low / max(cover(grant, low), low / high)
+        other = max(high / cover(grant, high), low)
+        return max(one / other, other / one), sqrt(one * other)
+
     for _ in range(_MORE_TRIES):
-        widths = [(high / low, sqrt(high * low)) for low, high in brackets.values() if low and high]
+        widths = [
+            doubt(grant, low, high) for grant, (low, high) in brackets.items() if low and high
+        ]
         width, middle = max(widths, default=(0, 0))
         if width < _NARROW:
             break

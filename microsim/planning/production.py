@@ -117,7 +117,7 @@ def multipliers(plan: Plan) -> Floats:
     These are the column sums of Leontief's inverse of I - A, as if nothing more were imported.
     """
     inputs = np.column_stack([_products(plan, sector, "inputs") for sector in plan.sector])
-    return np.linalg.solve((np.eye(len(inputs)) - inputs).T, np.ones(len(inputs)))
+    return np.linalg.solve((np.eye(len(inputs)) - inputs).T, np.ones(len(inputs))).astype(float)
 
 
 def _observed(

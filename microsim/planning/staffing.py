@@ -49,7 +49,7 @@ def revise(cycle: Cycle, parameters: Assumptions, unaided: Floats, offered: Floa
     labour = list(_limits(production, activities, unaided + short, _DRAWN, offered > 0))
     cells = [cell for cell in np.ndindex(offered.shape) if offered[cell] > 0]
     most = [
-        Constraint("workers offered", "ours", {(_DRAWN, cell): 1.0}, "at most", offered[cell])
+        Constraint("workers offered", "ours", {(_DRAWN, cell): 1.0}, "at most", offered.item(cell))
         for cell in cells
     ]
     balance = best_balance(

@@ -39,7 +39,7 @@ def optimisation_tables(stages: Optimisation) -> dict[str, pd.DataFrame]:
         "stage2": stages.sectors.balance,
         "stage3": stages.strategy.balance,
     }
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     for stage, balance in balances.items():
         tables |= balance_tables(stage, balance, sectors)
     factors = multipliers(stages.production.plan)

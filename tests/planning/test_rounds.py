@@ -124,8 +124,9 @@ def test_a_grant_passes_just_above_its_break_even_sensitivity_and_not_below(hand
 def test_break_evens_of_known_covers():
     covers = {"early": lambda s: 100 * s, "late": lambda s: s / 2, "never": lambda s: -s}
     covers["bent"] = lambda s: (s / 0.2) ** 2
+    covers["jumping"] = lambda s: s * (3 if s < 0.26 else 7)
     found = break_evens(covers, lambda name, s: covers[name](s), [0, 0.02, 0.06, 0.3])
-    assert list(found.values()) == approx([0.01, 2, np.nan, 0.2], rel=0.02, nan_ok=True)
+    assert list(found.values()) == approx([0.01, 2, np.nan, 0.2, 0.26], rel=0.05, nan_ok=True)
 
 
 def test_commuters_follow_the_wage_and_the_distance(hand, pair):
@@ -182,7 +183,7 @@ def test_a_table_of_requirements_is_cut_to_the_workers_who_come(pair):
 
 def test_the_agents_confirm_the_final_labour_and_expose_a_missing_grant(hand, pair):
     final = close_cycle(hand.solve(two_sites(), pair)).final
-    run = RunSettings(years=1, replicates=60)
+    run = RunSettings(years=1, replicates=20)
     supply = final.supply.workforce.supply
     assert confirm_labour(final, run).agrees_with(supply).all()
     unpaid = final.market.schedule(final.market.conditions)

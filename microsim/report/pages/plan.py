@@ -84,6 +84,9 @@ def _needs(regulation: pd.DataFrame, marked: bool) -> list[Item]:
             "Net migrants, and the grants",
             table.rename(columns=names | {"incentive": "grant per person"}),
             "Money is in the units of the data's incomes.",
+            None
+            if regulation["cost"].any()
+            else dict.fromkeys(["Grant per person", "Cost"], ".0f"),
         ),
     ]
 
