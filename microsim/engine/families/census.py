@@ -1,0 +1,292 @@
+"""Count the women and families that open a year, to which its factors are fitted.
+
+Every count is a whole number, so the order of rows, groups and threads changes nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from microsim.data.axes import Axes, Floats, Integers
+from microsim.engine.compiling import compiled, shared
+from microsim.engine.draws import CHILD, derive
+from microsim.engine.families.terms import COUNTED, MANY, TICKS, Tilts, middle_age
+from microsim.engine.families.ties import (
+    AHEAD,
+    ARRIVING,
+    LATE,
+    MINORS,
+    NOBODY,
+    PARITY_SHIFT,
+    STEP,
+    STEP_SHIFT,
+    Ties,
+    fetch,
+    minor_ticks,
+    new_table,
+    place_of,
+    start_of,
+)
+from microsim.engine.kernels import Columns
+
+FLOW_UNIT = 2.0**-12  # of a tick times a yearly rate
+_BLOCK = 4096
+
+# Families that are alike: in their region, the mother's age group and the children's classes.
+KIND = np.dtype(
+    [
+        ("key", "i8"),
+        ("code", "u8"),  # a byte for each dependant, sorted: 1 + sex + sexes * age group
+        ("region", "i4"),
+        ("group", "i4"),
+        # Times the tilts, at home and abroad: the ticks that the mothers are here, their
+        # `Lookups.fertile`, and by sex the ticks of dependants after they come of age.
+        ("sums", "i8", (4, 2)),
+    ]
+)
+EXPOSURE, FERTILE, GROWN = range(3)
+
+
+class Lookups(NamedTuple):
+    cells: np.ndarray  # of `CELL`
+    homes: np.ndarray  # by cell and LATE: a flat (region, single age), or one more for men
+    visited: np.ndarray  # (group, region): whether its families are counted, or only its women
+    group_of_age: Integers
+    working_age: int
+    fertile: Integers  # (region, parity, step): in proportion to a newborn's expected time here
+    tilts: Tilts
+
+
+class Counts(NamedTuple):
+    women: Integers  # flat (home, visited, parity, step from which she can give birth)
+    absent: Integers  # flat (home, visited): the ticks before women arrive
+    mothers: Integers  # (home, 2): the exposure and `fertile` of those with dependants
+    dependants: Integers  # (region, sex, single age): ticks
+    flows: Integers  # expected moves: (mother or dependant, single age, inside or abroad)
+    used: Integers  # (1,): how many of the kinds
+    found: Integers  # scratch: rows
+    children: Integers  # scratch: the sex, age and ticks of each of one mother's dependants
+
+
+class Census:
+    """One thread's counts, over any of the groups."""
+
+    def __init__(self, axes: Axes, lookups: Lookups) -> None:
+        cells, self._lookups = (*axes.shape[:2], axes.open_age + 1), lookups
+        homes = cells[0] * cells[2] + 1
+        sizes: tuple = 2 * homes * lookups.fertile[0].size, 2 * homes, (homes, 2), cells
+        sizes += (2, cells[2], 2), 1, _BLOCK + 1, (COUNTED, 3)
+        self.counts = Counts(*(np.zeros(size, np.int64) for size in sizes))
+        # From the high bits of a status to its flat (parity, step).
+        parity, step = divmod(np.arange(1 << 16 - STEP_SHIFT), 1 << PARITY_SHIFT - STEP_SHIFT)
+        flat = np.ravel_multi_index((parity, step), lookups.fertile.shape[1:], mode="clip")
+        self._bearing = flat.astype(np.uint16)
+        self._kinds, self._table = np.zeros(4 * _BLOCK, KIND), new_table(4 * _BLOCK)
+
+    @property
+    def kinds(self) -> np.ndarray:
+        return self._kinds[: self.counts.used[0]]
+
+    def add(self, group: int, columns: Columns, ties: Ties, rows: int) -> None:
+        lookups, done = self._lookups, 0
+        visited = np.append(lookups.visited[group].repeat(len(lookups.group_of_age)), False)
+        homes = (2 * lookups.homes + visited[lookups.homes]).ravel()
+        while done < rows:
+            if len(self._kinds) - len(self.kinds) < _BLOCK:
+                self._kinds = np.concatenate([self._kinds, np.zeros_like(self._kinds)])
+                self._table = table_of(self.kinds, len(self._kinds))
+            tables = self._bearing, lookups, self.counts, self._kinds, self._table
+            done = _count(columns, ties, done, rows, homes, *tables)
+
+    def add_flows(self, group: int, columns: Columns, ties: Ties, rows: int, *fit: Any) -> None:
+        """After the fit, given its kinds, their `table_of` and their `Raked.rates`."""
+        if (visited := self._lookups.visited[group]).any():
+            _count_flows(columns, ties, rows, visited, self._lookups, self.counts, *fit)
+
+
+def table_of(kinds: np.ndarray, room: int) -> np.ndarray:
+    _index(kinds, table := new_table(room))
+    return table
+
+
+def merged(kinds: np.ndarray) -> np.ndarray:
+    """One of each kind, by region, age group and code."""
+    kinds = kinds[np.argsort(kinds["key"])]
+    firsts = np.flatnonzero(np.append(True, kinds["key"][1:] != kinds["key"][:-1]))
+    found = kinds[firsts]
+    found["sums"] = np.add.reduceat(kinds["sums"], firsts)
+    return found[np.argsort(found["region"] * 256 + found["group"], kind="stable")]
+
+
+@compiled
+def _count(
+    columns: Columns,
+    ties: Ties,
+    first: int,
+    rows: int,
+    homes: np.ndarray,
+    bearing: np.ndarray,
+    lookups: Lookups,
+    counts: Counts,
+    kinds: np.ndarray,
+    table: np.ndarray,
+) -> int:
+    """Goes on while `kinds` has room. Returns the first row that is not counted yet."""
+    found, women, cells, statuses = counts.found, counts.women, columns.cell, ties.status
+    bearings = np.uint64(len(women) // len(counts.absent))
+    while first < rows and len(kinds) - counts.used[0] >= _BLOCK:
+        last, mothers = min(first + _BLOCK, rows), np.uint64(0)
+        for row in range(np.uint64(first), np.uint64(last)):
+            status = np.uint64(statuses[row])
+            home = np.uint64(homes[np.uint64(2) * cells[row] + (status & np.uint64(LATE))])
+            women[home * bearings + bearing[status >> np.uint64(STEP_SHIFT)]] += 1
+            if status & ARRIVING:
+                counts.absent[home] += ties.since[row]
+            found[mothers] = row
+            mothers += np.uint64(status & MINORS > 0) & home
+        _count_families(np.int64(mothers), columns, ties, lookups, counts, kinds, table)
+        first = last
+    return first
+
+
+@compiled
+def _count_families(
+    mothers: int,
+    columns: Columns,
+    ties: Ties,
+    lookups: Lookups,
+    counts: Counts,
+    kinds: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    found = counts.found
+    for index in range(mothers):
+        fetch(found[min(index + 3 * AHEAD, mothers - 1)], columns, ties)
+        fetch(ties.links[found[min(index + 2 * AHEAD, mothers - 1)]].youngest, columns, ties)
+        nearer = max(ties.links[found[min(index + AHEAD, mothers - 1)]].youngest, 0)
+        fetch(ties.links[nearer].sibling, columns, ties)
+        _count_family(found[index], columns, ties, lookups, counts, kinds, table)
+
+
+@shared
+def _count_family(
+    mother: int,
+    columns: Columns,
+    ties: Ties,
+    lookups: Lookups,
+    counts: Counts,
+    kinds: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    size, code, region, age, inside, abroad = _family(mother, columns, ties, lookups, counts)
+    if not size:
+        return
+    group = lookups.group_of_age[age]
+    key = _key(code, region, group)
+    place = place_of(key, table, kinds)
+    if table[place] == NOBODY:
+        table[place], new = counts.used[0], kinds[counts.used[0]]
+        new.key, new.code, new.region, new.group = key, code, region, group
+        counts.used[0] += 1
+    sums, (exposure, fertile) = kinds[table[place]].sums, _exposure(mother, region, ties, lookups)
+    for part, amount in ((EXPOSURE, exposure), (FERTILE, fertile)):
+        counts.mothers[region * len(lookups.group_of_age) + age, part] += amount
+        sums[part, 0] += int(amount * inside + 0.5)
+        sums[part, 1] += int(amount * abroad + 0.5)
+    for index in range(size):
+        sex, ticks = counts.children[index, 0], counts.children[index, 2]
+        counts.dependants[region, sex, counts.children[index, 1]] += ticks
+        if ticks < exposure:
+            sums[GROWN + sex, 0] += int((exposure - ticks) * inside + 0.5)
+            sums[GROWN + sex, 1] += int((exposure - ticks) * abroad + 0.5)
+
+
+@compiled
+def _count_flows(
+    columns: Columns,
+    ties: Ties,
+    rows: int,
+    visited: np.ndarray,
+    lookups: Lookups,
+    counts: Counts,
+    kinds: np.ndarray,
+    table: np.ndarray,
+    rates: Floats,
+) -> None:
+    for mother in range(rows):
+        if ties.status[mother] & MINORS and visited[lookups.cells[columns.cell[mother]].region]:
+            size, code, region, age, inside, abroad = _family(
+                mother, columns, ties, lookups, counts
+            )
+            if not size:
+                continue
+            kind = table[place_of(_key(code, region, lookups.group_of_age[age]), table, kinds)]
+            exposure, fertile = _exposure(mother, region, ties, lookups)
+            for where, tilt in enumerate((inside, abroad)):
+                own = (
+                    rates[kind, where, EXPOSURE] + rates[kind, where, FERTILE] * fertile / exposure
+                )
+                rate = own * tilt / FLOW_UNIT
+                counts.flows[0, age, where] += int(rate * exposure)
+                for child in counts.children[:size]:
+                    counts.flows[1, child[1], where] += int(rate * child[2])
+
+
+@shared
+def _family(mother: int, columns: Columns, ties: Ties, lookups: Lookups, counts: Counts) -> Any:
+    """List the dependants who count.
+
+    Returns their number and code, her region and age, and the family's two tilts.
+    """
+    adult, sexes, minors = lookups.working_age, counts.dependants.shape[1], 0
+    hers, child = lookups.cells[columns.cell[mother]], ties.links[mother].youngest
+    women, children = lookups.tilts
+    her_age = middle_age(hers.cohort, ties.status[mother] & LATE, len(women) - 1)
+    size, code, inside, abroad = 0, np.uint64(0), women[her_age, 0], women[her_age, 1]
+    while child != NOBODY:
+        own = lookups.cells[columns.cell[child]]
+        if own.cohort > adult:
+            break
+        minors, status = minors + 1, ties.status[child]
+        ticks = minor_ticks(child, own.cohort, start_of(mother, ties), adult, columns)
+        if ticks and own.region == hers.region and not status >> PARITY_SHIFT and size < COUNTED:
+            age = middle_age(own.cohort, status & LATE, adult - 1)
+            counts.children[size, 0], counts.children[size, 1] = own.sex, age
+            counts.children[size, 2] = ticks
+            code = _with(code, np.uint64(1 + own.sex + sexes * lookups.group_of_age[age]))
+            inside *= children[own.region, own.sex, age, 0]
+            abroad *= children[own.region, own.sex, age, 1]
+            size += 1
+        child = ties.links[child].sibling
+    ties.status[mother] = (ties.status[mother] & ~MINORS) + (min(minors, MANY) << 1)
+    return size, code, hers.region, her_age, inside, abroad
+
+
+@shared
+def _exposure(row: int, region: int, ties: Ties, lookups: Lookups) -> tuple[int, int]:
+    """Her ticks here, and her `Lookups.fertile`."""
+    status = np.int64(ties.status[row])
+    parity = min(status >> PARITY_SHIFT, lookups.fertile.shape[1] - 1)
+    fertile = lookups.fertile[region, parity, (status & STEP) >> STEP_SHIFT]
+    return TICKS - start_of(row, ties), fertile
+
+
+@shared
+def _key(code: np.uint64, region: int, group: int) -> int:
+    return derive(derive(np.int64(code), CHILD, 0), CHILD, 256 * region + group)
+
+
+@shared
+def _with(code: np.uint64, symbol: np.uint64) -> np.uint64:
+    """Insert a byte, so that the lowest stays the largest."""
+    shift, byte = np.uint64(0), np.uint64(8)
+    while (code >> shift) & np.uint64(255) > symbol:
+        shift += byte
+    below = code & ((np.uint64(1) << shift) - np.uint64(1))
+    return ((code - below) << byte) | (symbol << shift) | below
+
+
+@compiled
+def _index(kinds: np.ndarray, table: np.ndarray) -> None:
+    for index in range(len(kinds)):
+        table[place_of(kinds[index].key, table, kinds)] = index

@@ -1,0 +1,127 @@
+"""Counts of people by the kin that they have."""
+
+import numpy as np
+
+from microsim.assumptions.processes import DEATH, EMIGRATED
+from microsim.assumptions.year import AFTER_BIRTHDAY, Year
+from microsim.data.axes import Axes, Floats, Integers
+from microsim.engine.compiling import compiled, prefetch
+from microsim.engine.draws import IMMIGRANTS, exponential
+from microsim.engine.families.ties import NOBODY, PARITY_SHIFT, Ties, new_table, place_of
+from microsim.engine.families.trajectory import KIN
+from microsim.engine.kernels import VACANT, Columns
+from microsim.engine.traits import NO_PARENT
+
+_PEOPLE, _MOTHER, _MOTHER_NEAR, _CHILDREN, _NO_CHILD, _NONE_NEAR, _MOTHER_AWAY, _FOREIGN = range(8)
+# Emigrants leave the model but stay kin, until a date of death that is drawn as they leave.
+EMIGRANT = np.dtype([("key", "i8"), ("parent", "i8"), ("dies", "f4")])
+_RELATIVE = np.dtype([("key", "i8"), ("children", "i2"), ("abroad", "?"), ("missed", "?")])
+_AHEAD = 16
+
+
+def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
+    """Abroad they have the death rates of the region and year that they left."""
+    found = np.empty(len(log), EMIGRANT)
+    return found[: _emigrants(log, year.number, year.rates, found)].copy()
+
+
+class KinCount:
+    """One thread's counts as `year` starts: (flat region, sex and age group, and a spare, KIN)."""
+
+    def __init__(self, axes: Axes, cells: np.ndarray, year: int) -> None:
+        group = axes.group_of_age[(cells["cohort"] - 1).clip(0)]
+        self._places = np.ravel_multi_index((cells["region"], cells["sex"], group), axes.shape)
+        self._places[VACANT] = spare = np.prod(axes.shape)
+        self._cells, self._year, self.counts = cells, year, np.zeros((spare + 1, len(KIN)), int)
+
+    def add(self, group: int, columns: Columns, ties: Ties, rows: int, abroad: list) -> None:
+        """Also drops from `abroad` those who have died, or have no kin left here."""
+        living = abroad[group][abroad[group]["dies"] > self._year]
+        relatives, wanted = np.zeros(2 * len(living), _RELATIVE), np.zeros(len(living), bool)
+        table, marks = new_table(len(relatives)), np.zeros(rows, np.uint16)
+        tables = self._cells, self._places, marks, self.counts
+        _count(columns, ties, *tables, living, relatives, table, wanted)
+        abroad[group] = living[wanted]
+
+
+@compiled
+def _emigrants(log: np.ndarray, year: int, rates: Floats, found: np.ndarray) -> int:
+    count, oldest = 0, rates.shape[3] - 1
+    for event in log:
+        if event.kind == EMIGRATED:
+            own = rates[event.region, event.sex, event.qualification, :, AFTER_BIRTHDAY, DEATH]
+            born = event.birth_year + np.float64(event.birthday)
+            age, left = max(year + event.time - born, 0.0), exponential(event.key, IMMIGRANTS, 0)
+            for whole in range(int(age), oldest):
+                if left <= own[whole] * (whole + 1 - age):
+                    break
+                age, left = whole + 1.0, left - own[whole] * (whole + 1 - age)
+            dies = born + age + left / own[min(int(age), oldest)]
+            found[count].key, found[count].parent, found[count].dies = event.key, event.parent, dies
+            count += 1
+    return count
+
+
+@compiled
+def _count(
+    columns: Columns,
+    ties: Ties,
+    cells: np.ndarray,
+    places: Integers,
+    marks: np.ndarray,
+    counts: Integers,
+    abroad: np.ndarray,
+    relatives: np.ndarray,
+    table: np.ndarray,
+    wanted: np.ndarray,
+) -> None:
+    """Each child adds 1 to the mother's mark, and 256 more if they are in her region."""
+    used = 0
+    for index in range(2 * len(abroad)):
+        emigrant = abroad[index // 2]
+        key = emigrant.parent if index % 2 else emigrant.key
+        if key != NO_PARENT:
+            place = place_of(key, table, relatives)
+            if table[place] == NOBODY:
+                table[place], relatives[used].key, used = used, key, used + 1
+            relatives[table[place]].children += index % 2
+            relatives[table[place]].abroad |= not index % 2
+    last, mask = len(marks) - 1, len(table) - 1
+    for row in range(np.uint64(len(marks))):  # with few branches, which could not be predicted
+        soon = min(np.int64(row) + _AHEAD, last)
+        prefetch(columns.cell, ties.links[soon].mother)
+        prefetch(marks, ties.links[soon].mother)
+        cell, mother = columns.cell[row], ties.links[row].mother
+        known = (mother != NOBODY) & (cell != VACANT)
+        hers = np.uint64(max(mother, 0))
+        near = known & (cells[columns.cell[hers]].region == cells[cell].region)
+        marks[hers] += known + 256 * near
+        place = np.uint64(places[cell])
+        counts[place, _PEOPLE] += 1
+        counts[place, _MOTHER] += known
+        counts[place, _MOTHER_NEAR] += near
+        counts[place, _FOREIGN] += columns.others[row].birth_region < 0
+        if used:
+            prefetch(table, columns.others[soon].parent & mask)
+            if not known and cell != VACANT and columns.others[row].parent != NO_PARENT:
+                index = table[place_of(columns.others[row].parent, table, relatives)]
+                if index != NOBODY and relatives[index].abroad:
+                    counts[place, _MOTHER] += 1
+                    counts[place, _MOTHER_AWAY] += 1
+                    relatives[index].missed = True
+    for row in range(np.uint64(len(marks))):
+        cell, children = columns.cell[row], np.int64(marks[row]) & 255
+        if used and ties.status[row] >> PARITY_SHIFT > children:
+            index = table[place_of(columns.key[row], table, relatives)]
+            if index != NOBODY:
+                children, relatives[index].missed = children + relatives[index].children, True
+        place, woman = np.uint64(places[cell]), cells[cell].sex == 0
+        counts[place, _CHILDREN] += children
+        counts[place, _NO_CHILD] += woman & (children == 0)
+        counts[place, _NONE_NEAR] += woman & (marks[row] < 256)
+    for index in range(len(abroad)):
+        emigrant = abroad[index]
+        wanted[index] = relatives[table[place_of(emigrant.key, table, relatives)]].missed
+        if emigrant.parent != NO_PARENT:
+            parent = relatives[table[place_of(emigrant.parent, table, relatives)]]
+            wanted[index] |= parent.missed and not parent.abroad
