@@ -1,7 +1,7 @@
 """`plan`: Mihailov's cycle, from a plan file to a plan that can be staffed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -30,8 +30,9 @@ from microsim.planning.labour_table import read_requirement
 from microsim.planning.settings import Plan, PlanSource, load_plan
 from microsim.planning.tables import cycle_tables
 from microsim.report.pages import write_report
+from microsim.report.wording.kin import family_notices
 from microsim.report.wording.plan import assumptions as assumed, findings
-from microsim.report.wording.plan_outcome import outcome
+from microsim.report.wording.plan_outcome import outcome, with_families
 from microsim.results.folder import ResultFolder
 
 _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
@@ -47,6 +48,7 @@ class PlanResult(Shown):
     notices: tuple[str, ...]
     conclusion: Conclusion
     final_confirmation: Confirmation | None
+    with_families: Confirmation | None  # the same workers, simulated with families
 
     @property
     def name(self) -> str:
@@ -72,7 +74,10 @@ class PlanResult(Shown):
 
     def outcome(self) -> list[str]:
         """What can be staffed, what it costs, what was given up, and what that rests on."""
-        return outcome(self.conclusion, self.final_confirmation)
+        lines, alone = outcome(self.conclusion, self.final_confirmation), self.final_confirmation
+        if alone and self.with_families:
+            lines.append(with_families(self.conclusion.closed, alone, self.with_families))
+        return lines
 
     def summary(self) -> list[str]:
         """The outcome, and then the stages of the first round."""
@@ -111,6 +116,8 @@ def plan(
     out: str | Path | None = None,
     report: bool = True,
     progress: Progress = silent,
+    families: bool | None = None,
+    excel: bool = False,
 ) -> PlanResult:
     """Run Mihailov's cycle: from a regional plan to one that can be staffed.
 
@@ -132,6 +139,9 @@ def plan(
         out: A folder for the results. Without it nothing is written.
         report: Whether to write report.html there.
         progress: Called with the name of a stage, how much of it is done, and its total.
+        families: Whether to simulate the final plan with families too, and report the difference.
+            By default as dataset.toml says.
+        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     settings = check_settings(**locals() | {"sample": 1 if sample is None else sample, "years": 1})
     if confirm and replicates < 2:
@@ -139,7 +149,7 @@ def plan(
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
     given = {"data": data, "requirements": requirements, "calibration": calibration}
-    given["assumptions"] = assumptions
+    given |= {"assumptions": assumptions, "families": families}
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
@@ -151,7 +161,7 @@ def plan(
     if confirm:
         require_memory(baseline, settings)
     baseline = aligned(baseline, settings)
-    parameters = with_plan_behaviour(baseline.parameters, written)
+    parameters = with_plan_behaviour(replace(baseline.parameters, families=False), written)
 
     progress("Solving the plan")
     planned, requirement, read, hashes = written, None, tuple[str, ...](), {}
@@ -162,21 +172,27 @@ def plan(
         planned, read, hashes = economy.plan, economy.notices, dict(economy.hashes)
     cycle = run_cycle(planned, parameters, baseline.alignment, requirement)
     conclusion = conclude(cycle, partial(progress, "Staffing the plan"))
-    confirmation = labour = None
+    confirmation = labour = with_kin = None
+    notices, final = [*baseline.notices, *read], conclusion.closed.final
     if confirm:
         confirmation = confirming.confirm(cycle, settings, partial(progress, "Simulating"))
         simulating = partial(progress, "Simulating the final plan")
-        labour = confirming.confirm_labour(conclusion.closed.final, settings, simulating)
-    notices = [*baseline.notices, *read]
+        labour = confirming.confirm_labour(final, settings, simulating)
+        if baseline.parameters.families:
+            simulating = partial(progress, "Simulating it with families")
+            with_kin = confirming.confirm_labour(final, settings, simulating, families=True)
+            notices += family_notices(parameters)
+    elif families:
+        notices.append("Families are used only in the confirmation, which was not run.")
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
         notices = [notice for notice in notices if "sensitivity" not in notice]
-    tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour)
+    tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour, with_kin)
     rows = tables["regulation"].index
     tables["regulation"]["break_even_sensitivity"] = pd.Series(
         conclusion.first_break_evens, rows, float
     )
     notices = [*assumed(cycle), *notices]
-    result = PlanResult(cycle, confirmation, tables, tuple(notices), conclusion, labour)
+    result = PlanResult(cycle, confirmation, tables, tuple(notices), conclusion, labour, with_kin)
     chosen = settings.chosen(DECISIVE) | {"confirm": confirm}
     inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}
     with result_folder("plan", baseline, settings, **inputs) as folder:

@@ -31,6 +31,11 @@ def command(
     seed: options.Seed = 1,
     threads: options.Threads = None,
     report: options.Report = True,
+    families: Annotated[
+        bool | None,
+        Option(help="Simulate the final plan with families too. By default as dataset.toml says."),
+    ] = None,
+    excel: options.Excel = False,
 ) -> None:
     """Mihailov's cycle: from a regional plan to one that can be staffed, and its grants."""
     flags = options.flags(locals(), "plan", str(file))

@@ -1,11 +1,12 @@
 """Run the agents under the solved incentives, to confirm the expected values that set them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
+from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
@@ -49,6 +50,10 @@ class Confirmation:
         error = np.maximum(self.standard_error, 1 / self.sample / np.sqrt(12 * replicates))
         return np.maximum(stats.t.isf(tail, replicates - 1) * error, 1 / self.sample)
 
+    def less(self, other: "Confirmation") -> "Confirmation":
+        """Replicate by replicate, so that the luck which the two share cancels."""
+        return Confirmation(self.counts - other.counts, self.sample)
+
     def agrees_with(self, expected: Floats) -> np.ndarray:
         return abs(self.mean - expected.ravel()) <= self.margin
 
@@ -66,7 +71,7 @@ def confirm_labour(
     version: Version,
     settings: RunSettings,
     progress: Progress = None,
-    schedule: Calibration | None = None,
+    families: bool = False,
 ) -> Confirmation:
     """A plan's workers, commuters included, for each subregion and qualification in turn.
 
@@ -74,9 +79,10 @@ def confirm_labour(
         version: The plan and its measures.
         settings: Has the plan's years and two or more replicates.
         progress: Called with the replicates that are done, and their total.
-        schedule: The plan's scenario on another model, to run in place of its own.
+        families: Whether children move with their mothers, which the plan's figures leave out.
     """
-    model = schedule or version.market.schedule(version.supply.scenario)
+    parameters = replace(version.market.parameters, families=families)
+    model = under_scenario(parameters, version.supply.scenario, version.market.alignment)
 
     def workers(run: Trajectory) -> Floats:
         return version.market.workforce(model, run)[0].supply.ravel()

@@ -23,7 +23,7 @@ from microsim.planning.workforce import leslie_by_qualification
 
 
 def final_tables(
-    conclusion: Conclusion, confirmation: Confirmation | None
+    conclusion: Conclusion, confirmation: Confirmation | None, families: Confirmation | None = None
 ) -> dict[str, pd.DataFrame]:
     cycle, final = conclusion.cycle, conclusion.closed.final
     rounds = pd.DataFrame(conclusion.rounds)
@@ -40,6 +40,10 @@ def final_tables(
     if confirmation:
         workforce = final.supply.workforce
         simulated = simulated_columns(confirmation, workforce.supply)
+        if families:
+            difference = families.less(confirmation)
+            simulated |= {"with_families": families.mean, "difference": difference.mean}
+            simulated["difference_margin"] = difference.margin
         tables["final_confirmation"] = by_cell(
             workforce, jobs=final.jobs, workers=workforce.supply, **simulated
         )

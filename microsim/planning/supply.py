@@ -56,7 +56,7 @@ class Market:
         if (key := frozenset(taken)) not in self._known:
             changes = (*self.conditions.change, *(c for each in taken for c in each.changes()))
             scenario = self.conditions.model_copy(update={"change": changes})
-            schedule = self.schedule(scenario)
+            schedule = under_scenario(self.parameters, scenario, self.alignment)
             trajectory = expected_values(schedule, self.plan.year - self.parameters.rates.base_year)
             paid = trajectory.incentive_cost.sum(axis=0) * self.parameters.economy.mean_income
             self._known[key] = Supply(
@@ -72,9 +72,6 @@ class Market:
         supply, own = self.supply(measures), any(c.what == "incentive" for c in self.plan.change)
         anyway = self.supply(()).incentives.sum() if own else 0
         return float(supply.incentives.sum() - anyway + sum(supply.training.values()))
-
-    def schedule(self, scenario: Scenario) -> Calibration:
-        return under_scenario(self.parameters, scenario, self.alignment)
 
     def workforce(self, schedule: Calibration, trajectory: Trajectory) -> tuple[Workforce, Floats]:
         """The plan year's workers and commuters, from the agents or from their expected values."""

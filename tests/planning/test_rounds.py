@@ -186,8 +186,7 @@ def test_the_agents_confirm_the_final_labour_and_expose_a_missing_grant(hand, pa
     run = RunSettings(years=1, replicates=20)
     supply = final.supply.workforce.supply
     assert confirm_labour(final, run).agrees_with(supply).all()
-    unpaid = final.market.schedule(final.market.conditions)
-    assert not confirm_labour(final, run, schedule=unpaid).agrees_with(supply).any()
+    assert not confirm_labour(replace(final, paid={}), run).agrees_with(supply).any()
 
 
 @settings(max_examples=5)
@@ -205,3 +204,18 @@ def test_any_plan_ends_staffed_and_no_better_than_with_labour_free(
     again = expected_values(under_scenario(generated.system, final.supply.scenario), 2)
     residents = 0.8 * again.population[-1, :3, :, 15:65].sum(axis=(1, 2))
     assert (final.jobs <= residents + final.supply.workforce.commuters + 0.5).all()
+
+
+def test_families_change_only_the_confirmation():
+    needs = pd.DataFrame({"region": ["Market Town"], "workers": [15_600]})
+    plan = {"data": "silistra-subregions", "year": 1977, "regulation": {"sensitivities": []}}
+    alone, both = (
+        microsim.plan(plan, requirements=needs, replicates=3, sample=0.005, families=families)
+        for families in (False, True)
+    )
+    table = both.tables["final_confirmation"]
+    for name in ("final_labour", "final_confirmation"):
+        assert both.tables[name][alone.tables[name].columns].equals(alone.tables[name])
+    assert table.difference.to_numpy() == approx(table.with_families - table.simulated)
+    assert (both.with_families.counts != both.final_confirmation.counts).any()
+    assert both.outcome()[-1].startswith("With children moving")

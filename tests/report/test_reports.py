@@ -199,5 +199,5 @@ def test_a_plan_is_marked_illustrative_and_gives_its_cost(tmp_path):
     report.check_form()
     assert "<strong>Illustrative.</strong>" in report.html
     assert all("Illustrative" in figure for figure in report.figures.values())
-    cost = read_table(tmp_path / "regulation.csv")["cost"].sum()
+    cost = read_table(tmp_path / "rounds.csv")["cost"].iloc[-1]
     assert f"<strong>{cost:,.0f}</strong>" in report.html

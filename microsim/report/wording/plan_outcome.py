@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microsim.numbers import number
+from microsim.numbers import number, signed
 from microsim.planning.conclusion import Conclusion
 from microsim.planning.confirmation import CONFIDENCE, Confirmation
 from microsim.planning.grants import Grant
@@ -39,6 +39,24 @@ def confirmed(closed: Closed, confirmation: Confirmation) -> str:
         f"In {simulations(confirmation)}, the {places} are NOT as calculated. Chance does this to "
         f"one plan in {1 / (1 - CONFIDENCE):.0f}: try another seed and a larger sample."
     )
+
+
+def with_families(closed: Closed, alone: Confirmation, families: Confirmation) -> str:
+    difference, shape = families.less(alone), closed.final.jobs.shape
+    clear = abs(difference.mean) > difference.margin
+    opening = "With children moving only with their mothers,"
+    if not clear.any():
+        return (
+            f"{opening} no subregion's workers differ by more than the sampling error, which is at "
+            f"most {difference.margin.max():,.0f}."
+        )
+    places = [
+        f"{signed(difference.mean[at])} ± {difference.margin[at]:,.0f} "
+        + _whom(closed, divmod(int(at), shape[1]))
+        for at in np.argsort(-abs(difference.mean))
+        if clear[at]
+    ]
+    return f"{opening} the simulations differ from the plan's figures: {_few(places)}."
 
 
 def _warnings(closed: Closed) -> list[str]:
@@ -78,7 +96,7 @@ def _cost(conclusion: Conclusion) -> str:
     closed = conclusion.closed
     paid = sorted((v for v in closed.verdicts if v.size), key=lambda verdict: -verdict.cost)
     if not paid:
-        return "nothing in grants or training. None that the plan needs passes the efficiency test."
+        return "nothing in grants or training. No measure that the plan could use is efficient."
     last = closed.final.round
     text = f"{money(last.cost)} in all, for {_few([_measure(closed, each) for each in paid])}."
     gain = last.consumption - closed.unaided.consumption
