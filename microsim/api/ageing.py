@@ -76,6 +76,7 @@ def decompose(
         report: Whether to write report.html there.
         excel: Whether to write the tables to results.xlsx in `out` too.
     """
+    dataset = None
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
         if projection is not None or base_year is not None or assumptions is not None:
             raise InputError(
@@ -100,7 +101,7 @@ def decompose(
                 if result.source != "run":
                     flags |= {result.source: True, "years": None if end else years}
                     flags["assumptions"] = assumptions
-                write_report(folder, "decompose", result, [data], **flags)
+                write_report(folder, "decompose", result, [data], dataset, **flags)
             folder.describe(
                 name=result.name,
                 illustrative=result.illustrative,

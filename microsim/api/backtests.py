@@ -69,7 +69,7 @@ def backtest(
             flags = {"base_year": chosen, "years": years, "tune": tune, "draws": draws}
             flags |= {"seed": seed, "conditional": conditional or None}
             if report:
-                write_report(folder, "backtest", result, [data], **flags)
+                write_report(folder, "backtest", result, [data], dataset, **flags)
             folder.describe(
                 settings=flags | {"conditional": conditional},
                 base_year=result.base_year,

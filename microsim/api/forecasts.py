@@ -126,8 +126,9 @@ def forecast(
         if report:
             flags = settings.chosen("years seed base_year") | {"draws": draws, "scenario": scenario}
             flags |= repeated(settings.model_copy(update={"bands": own_bands}))
+            flags["smooth"] = smooth or None
             asked = [word for threshold in thresholds for word in threshold.flag()]
-            write_report(folder, "forecast", result, [data, *asked], **flags, smooth=smooth or None)
+            write_report(folder, "forecast", result, [data, *asked], dataset, **flags)
     return result
 
 

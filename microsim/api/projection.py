@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microsim.api.output import result_folder
+from microsim.api.output import repeated, result_folder
 from microsim.api.preparation import Data, prepare
 from microsim.api.summaries import vital_of_projection
 from microsim.assumptions.apply import under_scenario
@@ -22,6 +22,7 @@ from microsim.errors import InputError
 from microsim.macro.life_table import life_table
 from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
+from microsim.report.pages import write_report
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.derived import BandSource, derived_notices, derived_table, parse_bands
@@ -54,6 +55,8 @@ class Projection(Shown):
     notices: tuple[str, ...]
     vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what each year's rates amount to
     derived: pd.DataFrame = field(default_factory=pd.DataFrame)  # year, region, indicator, value
+    basis: str = ""  # the rates ahead, in words
+    scenario: str | None = None  # its name
 
     @property
     def growth_rate(self) -> float:
@@ -75,6 +78,7 @@ def project(
     scenario: ScenarioSource | None = None,
     bands: BandSource = (),
     excel: bool = False,
+    report: bool = True,
 ) -> Projection:
     """The life table, the Rogers and Leslie projections, and the stable population.
 
@@ -90,6 +94,7 @@ def project(
         scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
         bands: Your own bands of age for `derived`, such as ["6-11", "oldest=85+"].
         excel: Whether to write the tables to results.xlsx in `out` too.
+        report: Whether to write report.html there.
     """
     settings = check_settings(**locals())
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
@@ -142,6 +147,8 @@ def project(
         notices=tuple(dict.fromkeys(notices)),
         vital=vital_of_projection(rates, ahead, rogers, years),
         derived=derived_table(rogers, steps, rates.axes, baseline.dataset, own_bands, later_rows),
+        basis=f"rates that {rates_ahead(parameters)}",
+        scenario=policy.name if policy else None,
     )
     with result_folder("project", baseline, settings) as folder:
         if folder:
@@ -151,6 +158,10 @@ def project(
                 folder.write_text("scenario.toml", policy.to_toml())
                 folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))
             chosen = settings.chosen("years smooth")
+            if report:
+                flags = chosen | {"base_year": base_year, "scenario": policy and "scenario.toml"}
+                flags |= repeated(settings.model_copy(update={"bands": own_bands}))
+                write_report(folder, "project", result, [data], baseline.dataset, **flags)
             folder.describe(
                 settings=chosen, growth_ratio=result.growth_ratio, notices=result.notices
             )

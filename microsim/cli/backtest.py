@@ -5,10 +5,22 @@ from typing import Annotated
 from typer import Option
 
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import conclude, say_all, show_table
 from microsim.cli.forecast import Draws, Seed
 from microsim.cli.options import Data, Out, Report
 from microsim.cli.progress import show_progress
+
+_HORIZONS = 4
+_INTERVALS = ["horizon", "covered_80", "half_width_80", "covered_95", "half_width_95", "cases"]
+_HEADINGS = {
+    "horizon": "years ahead",
+    "base_years": "base years",
+    "against_constant": "ratio to constant",
+    "covered_80": "held by 80%",
+    "half_width_80": "its ±",
+    "covered_95": "held by 95%",
+    "half_width_95": "and its ±",
+}
 
 
 def command(
@@ -33,19 +45,20 @@ def command(
     """Forecast from earlier base years, and score against the later data."""
     flags = options.flags(locals(), "backtest", data)
     from microsim.api.backtests import backtest
+    from microsim.report.wording.answer import HOW_SURE
+    from microsim.report.wording.backtest import headline, some_horizons, sureness, verdict
 
     with show_progress() as progress:
         result = backtest(**flags, progress=progress)
-    notify(result.notices)
-    if len(result.base_years) > 1:
-        show_table(result.horizon_scores, "Mean errors of the population, %", rows=60)
-    else:
-        scores = result.population_scores.drop(columns="base_year")
-        show_table(scores, "Errors of the population, %", rows=60)
-        if len(flows := result.flow_scores.drop(columns="base_year")):
-            show_table(flows, "Errors of the flows, % of all migrants")
-    intervals = result.interval_scores.query("indicator == 'population'").drop(columns="indicator")
+    name, *lines = result.summary()
+    say_all([verdict(result), *lines], name)
+    say_all(sureness(result), HOW_SURE)
+    horizon, _ = headline(result)
+    errors = some_horizons(result.horizon_scores, horizon, _HORIZONS)
+    show_table(errors.rename(columns=_HEADINGS), "Mean errors of the population, %")
+    if len(result.base_years) == 1 and len(flows := result.flow_scores.drop(columns="base_year")):
+        show_table(flows, "Errors of the flows, % of all migrants")
+    intervals = result.interval_scores.query("indicator == 'population'")[_INTERVALS]
+    intervals = some_horizons(intervals, horizon, _HORIZONS).rename(columns=_HEADINGS)
     show_table(intervals, "Intervals of a region's population, %", decimals=1)
-    for line in result.summary():
-        say(line)
-    say(f"Results are in {flags['out']}")
+    conclude(result.notices, flags["out"])

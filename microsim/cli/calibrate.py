@@ -1,7 +1,7 @@
 """`microsim calibrate`."""
 
 from microsim.cli import options
-from microsim.cli.console import notify, say
+from microsim.cli.console import say, show_notes
 
 
 def command(
@@ -23,7 +23,6 @@ def command(
 
     result, out = calibrate(**flags), flags["out"]
     parameters = result.parameters
-    notify(result.notices)
     say(options.title(parameters.name, parameters.illustrative))
     sources = behaviour_sources(parameters)
     for name in ("sensitivity", "distance_cost"):
@@ -31,4 +30,5 @@ def command(
     if result.alignment:
         for line in describe_multipliers(result.alignment, parameters.rates):
             say(line)
+    show_notes(result.notices, out)
     say(f"Reuse it with --calibration {out / CALIBRATION_FILE}")

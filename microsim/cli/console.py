@@ -5,6 +5,7 @@ import logging
 import re
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -15,6 +16,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
+ROWS = 40
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LABEL_COLUMNS = {"year", "start", "end", "age", "replicate", "base_year"}
 
@@ -51,7 +53,39 @@ def notify(lines: Iterable[str], label: str = "Note") -> None:
         console.print(plain(f"{label}: {line}"))
 
 
-def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: int = 40) -> None:
+def say_all(lines: Iterable[str], heading: str = "") -> None:
+    """A paragraph, with a line for each statement."""
+    if heading:
+        Console(soft_wrap=True).print(plain(heading), style="bold")
+    for line in lines:
+        say(line)
+    say()
+
+
+def show_notes(notices: Iterable[str], out: Path) -> None:
+    """Print the notices that must be seen, and count those on method."""
+    from microsim.report.wording.notes import fold
+    from microsim.results.folder import NOTES
+
+    shown, folded = fold(notices)
+    notify(shown)
+    if count := len(folded):
+        more = f"{count} {'more ' * bool(shown)}on method {'is' if count == 1 else 'are'}"
+        notify([f"{more} in {out / NOTES}"], "Notes")
+
+
+def conclude(notices: Iterable[str], out: Path) -> None:
+    show_notes(notices, out)
+    say(f"Results are in {out}")
+
+
+def show_regions(frame: "pd.DataFrame", title: str = "", decimals: int = 2) -> None:
+    """For a table that ends with its total, which must not be cut off."""
+    rows = frame if len(frame) <= ROWS else frame.iloc[[-1, *range(len(frame) - 1)]]
+    show_table(rows, title, decimals)
+
+
+def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: int = ROWS) -> None:
     """Print the first rows of a table. Columns of large numbers lose their decimals."""
     from microsim.numbers import number
 
@@ -61,6 +95,7 @@ def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: 
         numeric = column.dtype.kind in "iuf" and name not in _LABEL_COLUMNS
         table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
         places = 0 if numeric and column.abs().max() >= 1000 else decimals
+        places = 1 if str(name).endswith(", %") else places
         form = "," if column.dtype.kind in "iu" else f"z,.{places}f"
         columns.append([number(value, form, "", "-") if numeric else value for value in column])
     for cells in zip(*columns, strict=True):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import say, say_all, show_notes, show_table
 from microsim.cli.options import BaseYear, Out, Report
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from microsim.ageing import Ageing
 
 _ROWS = 60
-_REGIONS_IN_FULL = 4  # with more, only the total is shown by sex and by age
+_REGIONS_IN_FULL = 4  # with more, only migration's effect is shown by region
 
 
 def command(
@@ -44,13 +44,17 @@ def command(
     """Explain ageing: what migration did, and the parts of births and deaths."""
     flags = options.flags(locals(), "decompose", data)
     from microsim.api.ageing import decompose
+    from microsim.report.wording.ageing import OF_METHOD, SOURCES
+    from microsim.report.wording.answer import HOW_SURE
 
     result, out = decompose(**flags), flags["out"]
-    notify(result.notices)
-    for line in result.summary():
-        say(line)
-    say()
+    said = result.findings()
+    of_method = [said.pop(subject) for subject in OF_METHOD if subject in said]
+    say_all(said.values(), result.summary()[0])
+    say_all([SOURCES[result.source]], HOW_SURE)
     _show_tables(result)
+    say_all(of_method)
+    show_notes(result.notices, out)
     say(f"Every period, region and term: {out / 'ageing.csv'}")
 
 
@@ -80,14 +84,15 @@ def _show_tables(result: "Ageing") -> None:
         rank = rows["region"].map({region: index for index, region in enumerate(order)})
         return rows.loc[rank.dropna().sort_values(kind="stable").index]
 
-    for title, table in tables.items():
+    many = len(regions) - 1 > _REGIONS_IN_FULL
+    for place, (title, table) in enumerate(tables.items()):
         rows = table[(table["start"] == start) & (table["end"] == end)]
-        if len(regions) - 1 > _REGIONS_IN_FULL:
-            brief = (rows["sex"] == "T") & (rows.get("ages", "all ages") == "all ages")
-            rows = rows[brief | (rows["region"] == regions[-1])]
+        if many:
+            rows = rows[(rows["sex"] == "T") & ((rows["region"] == regions[-1]) | (place == 0))]
         rows = in_order(rows).drop(columns=["start", "end"])
         rows.columns = [re.sub("^(shapley|preston)_", "", name).replace("_", " ") for name in rows]
         show_table(rows, f"{title}, {start} to {end}", rows=_ROWS)
     rows = in_order(result.indicators[result.indicators["year"].isin([start, end])])
+    rows = rows[rows["region"] == regions[-1]] if many else rows
     rows.columns = [name.replace("_", " ") for name in rows]
     show_table(rows, "Age structure", rows=_ROWS)

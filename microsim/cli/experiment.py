@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import ROWS, conclude, say_all, show_table
 from microsim.cli.progress import show_progress
 
 if TYPE_CHECKING:
@@ -48,17 +48,22 @@ def command(
     scenarios = [*(flags.pop("files") or ()), *filter(None, [flags.pop("scenario")])]
     with show_progress(resumable=True) as progress:
         result = experiment(scenarios=scenarios, **flags, progress=progress)
-    notify(result.notices)
     _show(result)
-    say(f"Results are in {flags['out']}")
+    conclude(result.notices, flags["out"])
 
 
 def _show(result: "Experiment") -> None:
-    say(options.title(result.parameters.name, result.parameters.illustrative) + "\n")
-    columns = ["scenario", "region", "baseline", "difference", "low", "high", "expected"]
-    table = result.effect("population", year=result.last_year)[columns].dropna(axis=1, how="all")
-    if len(result.scenarios) == 1:
-        table = table.drop(columns="scenario")
+    from microsim.report.wording.answer import HOW_SURE
+    from microsim.report.wording.experiment import effects_table, sureness
+
+    parameters = result.parameters
+    name = options.title(parameters.name, parameters.illustrative)
+    say_all(
+        ["\n\n".join(result.summary())],
+        f"{name}: {parameters.rates.base_year} to {result.last_year}",
+    )
+    table = effects_table(result)
+    if len(table) > ROWS:  # so that the rows that are cut off matter least
+        table = table.sort_values("Effect", key=abs, ascending=False, kind="stable")
     show_table(table, f"Effect on the population in {result.last_year}", decimals=0)
-    for line in result.summary():
-        say(line + "\n")
+    say_all(sureness(result), HOW_SURE)

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import conclude, say_all, show_regions
 from microsim.cli.progress import show_progress
 
 Draws = Annotated[int, Option(help="Futures to draw for the intervals.")]
@@ -40,14 +40,14 @@ def command(
     """Forecast with 80% and 95% prediction intervals."""
     flags = options.flags(locals(), "forecast", data, [scenario] if scenario else [])
     from microsim.api.forecasts import forecast
+    from microsim.report.wording.answer import HOW_SURE
+    from microsim.report.wording.forecast import WHAT_TO_QUOTE, headed
 
     with show_progress() as progress:
         result = forecast(**flags, progress=progress)
-    notify(result.notices)
-    say(options.title(result.name, result.illustrative) + "\n")
-    table = result.last_year
-    shown = table if len(table) <= 40 else table.iloc[[-1, *range(len(table) - 1)]]
-    show_table(shown, f"Population in {result.intervals.years[-1]}", decimals=0)
-    for line in (*result.summary(), "", *result.coverage()):
-        say(line)
-    say(f"\nResults are in {flags['out']}")
+    years_ahead = result.intervals.years
+    name = options.title(result.name, result.illustrative)
+    say_all(result.summary(), f"{name}: {years_ahead[0]} to {years_ahead[-1]}")
+    show_regions(headed(result.last_year, years_ahead), "Population", decimals=0)
+    say_all([WHAT_TO_QUOTE, *result.coverage()], HOW_SURE)
+    conclude(result.notices, flags["out"])

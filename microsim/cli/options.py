@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from microsim.display import title as title
 
-_ENCLOSING = ("name", "finish")  # among the locals of a command that is made by a function
+_ENCLOSING = ("name", "show")  # among the locals of a command that is made by a function
 
 Data = Annotated[
     str,

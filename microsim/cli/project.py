@@ -1,7 +1,14 @@
 """`microsim project`."""
 
+from typing import TYPE_CHECKING
+
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import conclude, say, say_all, show_regions, show_table
+
+if TYPE_CHECKING:
+    from microsim.api.projection import Projection
+
+_REGIONS_IN_FULL = 4  # with more, the details would push the answer off the screen
 
 
 def command(
@@ -13,40 +20,45 @@ def command(
     assumptions: options.Assumptions = None,
     scenario: options.ScenarioFile = None,
     bands: options.Bands = None,
+    report: options.Report = True,
     excel: options.Excel = False,
 ) -> None:
-    """Life table, Rogers projection and stable population."""
+    """Who will live where, by the Rogers projection; the life table and stable population."""
     flags = options.flags(locals(), "project", data, [scenario] if scenario else [])
     from microsim.api.projection import project
-    from microsim.report.wording.outlook import ONE_SEX
+    from microsim.report.quoted import Quoted
+    from microsim.report.wording import answer
 
     result, out = project(**flags), flags["out"]
-    notify(result.notices)
-    say(options.title(result.name, result.illustrative) + "\n")
-    first, last = result.projection["year"].iloc[[0, -1]]
-    columns = {
-        str(first): result.projection[result.projection["year"] == first],
-        f"Rogers {last}": result.projection[result.projection["year"] == last],
-        f"no migration {last}": result.leslie[result.leslie["year"] == last],
-        "stable equivalent": result.stable_equivalent,
-    }
-    totals = result.life_expectancy[["region"]].drop_duplicates().set_index("region")
-    for name, table in columns.items():
-        totals[name] = table.groupby("region")["population"].sum(min_count=1)
-    show_table(totals.reset_index(), "Population", decimals=0)
-    vital = result.vital[result.vital["year"].isin(result.vital["year"].iloc[[0, -1]])]
-    vital = vital.assign(net_migration=vital["net_migration"].round().astype(int))
-    vital.columns = [name.replace("_", " ") for name in vital]
-    show_table(vital, "What each region's own rates amount to", decimals=2)
-    if "life_expectancy" in result.vital and ONE_SEX not in result.notices:
-        say(ONE_SEX + "\n")
-    if len(totals) > 1:
-        title = (
-            "Multiregional life expectancy, by region of birth: it includes years lived elsewhere"
-        )
-        show_table(result.life_expectancy, title)
+    quoted = Quoted.of_projection(result)
+    first, last = quoted.span
+    name = options.title(result.name, result.illustrative)
+    under = f", under '{result.scenario}'" * bool(result.scenario)
+    say_all(answer.findings(quoted), f"{name}: {first} to {last}{under}")
+    show_regions(answer.totals_table(quoted), "Population", decimals=0)
+    say_all(answer.projection_sureness(result), answer.HOW_SURE)
+    _show_details(result, whole_only=len(quoted.axes.regions) > _REGIONS_IN_FULL)
     say(
         f"Stable growth ratio: {result.growth_ratio:.6f} in a {result.step}-year step, "
-        f"or {result.growth_rate:.3%} a year."
+        f"or {result.growth_rate:.3%} a year.\n"
     )
-    say(f"Results are in {out}")
+    conclude(result.notices, out)
+
+
+def _show_details(result: "Projection", whole_only: bool) -> None:
+    from microsim.report.wording.answer import thought_experiments
+    from microsim.report.wording.outlook import ONE_SEX
+
+    vital = result.vital[result.vital["year"].isin(result.vital["year"].iloc[[0, -1]])]
+    vital = vital[vital["region"] == vital["region"].iloc[-1]] if whole_only else vital
+    vital = vital.assign(net_migration=vital["net_migration"].round().astype(int))
+    show_table(vital.rename(columns=lambda x: x.replace("_", " ")), "What the rates amount to")
+    if "life_expectancy" in result.vital and ONE_SEX not in result.notices:
+        say(ONE_SEX + "\n")
+    if whole_only:
+        say("By region: vital.csv, life_expectancy.csv, leslie.csv and stable_equivalent.csv.")
+        return
+    show_table(thought_experiments(result), "For comparison, not for quoting", decimals=0)
+    if result.life_expectancy["region"].nunique() > 1:
+        title = "Multiregional life expectancy, by region of birth: it includes years elsewhere"
+        show_table(result.life_expectancy.rename(columns=lambda x: x.replace("_", " ")), title)

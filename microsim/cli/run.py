@@ -3,18 +3,20 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import conclude, say_all, show_regions
 from microsim.cli.progress import show_progress
 
 if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 
-def simulating(name: str, description: str, finish: Callable[["Run"], None]) -> Callable[..., None]:
-    """A command that runs the model, prints the comparison with Rogers, and calls `finish`."""
+def simulating(
+    name: str, description: str, show: Callable[["Run"], int | None]
+) -> Callable[..., None]:
+    """A command that runs the model and calls `show`, which may give an exit status."""
 
     def command(
         data: options.Data,
@@ -46,41 +48,36 @@ def simulating(name: str, description: str, finish: Callable[["Run"], None]) -> 
 
         with show_progress(resumable=True) as progress:
             result = run(**flags, progress=progress)
-        notify(result.notices)
-        _show(result)
-        say(f"\nResults are in {flags['out']}")
-        finish(result)
+        status = show(result)
+        conclude(result.notices, flags["out"])
+        if status:
+            raise Exit(status)
 
     command.__doc__ = description
     return command
 
 
-def _show(result: "Run") -> None:
-    parameters, settings, table = result.parameters, result.settings, result.comparison
-    people = parameters.rates.population.sum() * settings.sample
-    say(options.title(parameters.name, parameters.illustrative))
-    repeats = f", {settings.replicates} replicates" if settings.replicates > 1 else ""
+def heading(result: "Run") -> str:
+    parameters, first = result.parameters, result.expected.base_year
     scenario = f", under '{result.scenario.name}'" if result.scenario else ""
-    first = parameters.rates.base_year
-    span = f"from {first} to {first + settings.years}"
-    say(f"{people:,.0f} people simulated {span}{repeats}{scenario}\n")
-    year = table["year"].iloc[0]
-    names = {
-        "base": str(first),
-        "simulated": f"simulated {year}",
-        "standard_error": "standard error",
-        "rogers": "Rogers",
-    }
-    show_table(table.drop(columns="year").rename(columns=names), decimals=0)
-    if year != first + settings.years:
-        say(f"The table stops at {year}, the last step of the Rogers projection within the run.")
-    for line in result.summary():
-        say(line)
-    say()
-    for line in result.ageing.summary():
-        say(line)
+    name = options.title(parameters.name, parameters.illustrative)
+    return f"{name}: {first} to {first + result.settings.years}{scenario}"
+
+
+def _show(result: "Run") -> None:
+    from microsim.report.quoted import Quoted, quoted_ageing
+    from microsim.report.wording import answer
+
+    quoted = Quoted.of_run(result)
+    say_all(answer.run_findings(result, quoted, quoted_ageing(result)), heading(result))
+    show_regions(answer.totals_table(quoted), "Population", decimals=0)
+    grounds = result.validation.summary() if result.validation.verdict == "rejected" else []
+    sureness = answer.run_sureness(result, quoted)
+    say_all(
+        [*(x for x in sureness if not grounds or x != answer.REJECTED), *grounds], answer.HOW_SURE
+    )
 
 
 command = simulating(
-    "run", "Calibrate, simulate, check against Rogers, and explain the ageing.", lambda _: None
+    "run", "Simulate person by person: who will live where, and why it ages.", _show
 )

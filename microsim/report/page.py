@@ -1,5 +1,6 @@
 """A report as one HTML file, with no script and nothing to fetch."""
 
+import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,12 +9,15 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from microsim import __version__
 from microsim.numbers import number
 from microsim.report.figures import to_svg
+from microsim.report.sketch import Sketch
+from microsim.report.wording.glossary import glossary
+from microsim.report.wording.notes import fold
 
 REPORT_FORMAT = 1
 _MOST_ROWS = 1001  # every region, and their total
@@ -61,6 +65,15 @@ class Section:
 
 
 @dataclass(frozen=True)
+class RegionPage:
+    name: str
+    key_figures: Sequence[KeyFigure]
+    text: str
+    sketches: Sequence[Sketch]
+    items: Sequence[Item] = ()
+
+
+@dataclass(frozen=True)
 class Page:
     kind: str
     name: str
@@ -71,10 +84,20 @@ class Page:
     assumptions: Sequence[Item]
     command: str
     repeating: str  # what else is needed to repeat the run
+    sureness: Sequence[str] = ()  # which figure to quote, and how far to trust it
+    regions: Sequence[RegionPage] = ()
 
     def html(self) -> str:
+        shown, folded = fold(item for item in self.assumptions if isinstance(item, str))
+        parts = {"notes": shown, "on_method": folded, "glossary": glossary(self._words())}
         template = _templates().get_template("page.html")
-        return template.render(page=self, version=__version__, format=REPORT_FORMAT)
+        return template.render(page=self, version=__version__, format=REPORT_FORMAT, **parts)
+
+    def _words(self) -> str:
+        items = [*self.findings, *self.sureness, *self.assumptions]
+        items += [item for section in self.sections for item in section.items]
+        headings = [map(str, item.frame) for item in items if isinstance(item, Table)]
+        return "\n".join([*(x for x in items if isinstance(x, str)), *map(" ".join, headings)])
 
 
 def item_html(item: Item | Sequence[KeyFigure]) -> Markup:
@@ -98,8 +121,14 @@ def _templates() -> Environment:
     )
     environment.tests["figure"] = lambda item: isinstance(item, Figure)
     environment.tests["table"] = lambda item: isinstance(item, Table)
+    environment.filters["with_code"] = _with_code
     environment.filters["data_url"] = _data_url
     return environment
+
+
+def _with_code(text: str) -> Markup:
+    """Set off our own commands, which a sentence has between backquotes."""
+    return Markup(re.sub("`(microsim [a-z]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _data_url(figure: Figure) -> str:

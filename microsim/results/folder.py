@@ -21,6 +21,7 @@ from microsim.results.naming import SOURCE, mark_source
 from microsim.results.work import COMPLETE, INPUTS, LITTER, Work, files_in, remove
 
 __all__ = ["MANIFEST", "ResultFolder", "read_manifest", "read_table"]
+NOTES = "notes.txt"
 
 
 class ResultFolder:
@@ -75,7 +76,7 @@ class ResultFolder:
 
     def write_text(self, name: str, text: str) -> None:
         with whole_file(self.work / name) as file:
-            file.write(text.encode())
+            file.write(text.encode(errors="backslashreplace"))
 
     def describe(self, **entries: Any) -> None:
         """Add entries to run.json."""
@@ -136,6 +137,8 @@ class ResultFolder:
                 "ILLUSTRATIVE.txt",
                 "These results rest on invented data. They are no finding about a real place.\n",
             )
+        if "notices" in self._entries:
+            self.write_text(NOTES, "\n\n".join(self._entries["notices"] or ["No notes."]) + "\n")
         if self._last:
             self._last(self.work, plain(self._entries | self._inputs | {"files": self._written()}))
         new = self._written()

@@ -18,6 +18,7 @@ from microsim.report.pages import run as run_report
 from microsim.results.folder import read_table
 
 NAMES = ("<b>A&B</b>", "$x$", "=1+1", "Силистра")
+CHECK = "The simulation beside the Rogers projection"
 PLAN = Path(__file__).parents[2] / "experiments" / "silistra_plan.toml"
 WAGES = 'name = "<i>Wages</i>"\n[[change]]\nwhat = "income"\nregion = "Silistra"\nfactor = 1.1\n'
 
@@ -69,7 +70,9 @@ def test_a_runs_report_has_every_figure(awkward_run):
     report.check_form()
     wanted = ["over time", "Age structure", "Components", "growth and moves", "Moves", "mean age"]
     assert all(any(words in title for title in report.figures) for words in [*wanted, "expected"])
-    assert "95% interval" in report.figures["Population over time"]
+    assert "95% interval" in report.figures[CHECK]
+    assert "95% interval" not in report.figures["Population over time"]
+    assert {"Each region", "Glossary", "Children, workers and the old"} < set(report.headings)
     assert "Illustrative" not in report.html
     assert re.search(r"sensitivity</td>.*0\.06</td><td[^>]*>assumed", report.html)
 
@@ -78,12 +81,17 @@ def test_names_stay_text(awkward_run):
     report = Report.of(awkward_run)
     for name in NAMES:
         assert f">{escape(name)}</td>" in report.html
+        assert f"<h3>{escape(name)}</h3>" in report.html
         assert f">{escape(name)}</text>" in report.figures["Population over time"]
 
 
-def test_the_findings_agree_with_the_tables(awkward_run):
-    table = read_table(awkward_run / "population.csv")
-    people = table.groupby(["year", "region"])["population"].sum().unstack() / 2
+def test_the_findings_agree_with_the_projection_and_not_with_the_sample(awkward_run):
+    table = read_table(awkward_run / "validation.csv")
+    closing = table[table["year"] == table["year"].max()].groupby("region")["expected"].sum()
+    table = read_table(awkward_run / "projection.csv")
+    people = table.groupby(["year", "region"])["population"].sum().unstack()
+    assert closing.to_numpy() == pytest.approx(people.iloc[-1], rel=1e-3)
+    people.iloc[-1] = closing
     growth = people.iloc[-1] / people.iloc[0] - 1
     findings = Report.of(awkward_run).findings
     assert f"to {people.iloc[-1].sum():,.0f} in {people.index[-1]}" in findings
@@ -125,7 +133,7 @@ def test_a_short_run_of_one_region_with_feedback_has_a_report(tmp_path):
     microsim.run(generate_rates(regions=1, people=500), years=2, scenario=scenario, out=tmp_path)
     report = Report.of(tmp_path)
     report.check_form()
-    assert "95% interval" not in report.figures["Population over time"]
+    assert "95% interval" not in report.figures[CHECK]
     assert "inconclusive" in report.findings
 
 

@@ -9,23 +9,31 @@ from typing import Any
 
 import pandas as pd
 
+from microsim.data.dataset import Dataset
 from microsim.results.folder import ResultFolder
 
 _PYTHON_ONLY = ("person_class", "own")
 
 
 def write_report(
-    folder: ResultFolder, command: str, result: object, arguments: Sequence[Any], **flags: Any
+    folder: ResultFolder,
+    command: str,
+    result: object,
+    arguments: Sequence[Any],
+    dataset: Dataset | None = None,
+    **flags: Any,
 ) -> None:
     """Write report.html, which ends with the command line made of `arguments` and `flags`.
 
     Leave out what changes no result, such as the threads, so that equal results have equal bytes.
+    `dataset` brings the map, to a page whose result does not hold it.
     """
     collecting = gc.isenabled()
     gc.disable()  # matplotlib's many small objects set off collections that take half a second
     try:
         page = import_module(f"{__name__}.{command}").page
-        html = page(result, command_line(command, arguments, flags)).html()
+        line = command_line(command, arguments, flags)
+        html = (page(result, line) if dataset is None else page(result, line, dataset)).html()
     finally:
         if collecting:
             gc.enable()

@@ -1,14 +1,14 @@
 """The report of `backtest`."""
 
-from math import ceil
-
 import pandas as pd
 
-from calibration.backtest import ROGERS, Backtest
+from calibration.backtest import Backtest
+from microsim.data.dataset import Dataset
 from microsim.report import figures
 from microsim.report.figures.fans import fans
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
-from microsim.report.wording.backtest import headline
+from microsim.report.pages.common import map_items
+from microsim.report.wording.backtest import headline, some_horizons, sureness, verdict
 from microsim.report.wording.forecast import indicator_name
 
 _POPULATION = {
@@ -39,17 +39,15 @@ _FLOWS = {
     "net": "Error of net migration",
     "total": "Error of all moves",
 }
-_TIE = 0.05  # errors within this share of each other name no winner
-_MOST_YEARS = 8
 
 
-def page(result: Backtest, command: str) -> Page:
+def page(result: Backtest, command: str, dataset: Dataset | None = None) -> Page:
     horizon, scores = headline(result)
     errors = scores.set_index("forecast")["regions"]
     several, last = len(result.base_years) > 1, result.population_scores["year"].max()
     when = f"{horizon} years ahead" if several else f"for {last}"
     sections = [
-        Section("Populations", _populations(result, horizon)),
+        Section("Populations", _populations(result, horizon, dataset)),
         Section("Intervals", _intervals(result, horizon)),
     ]
     if len(result.flow_scores):
@@ -62,15 +60,12 @@ def page(result: Backtest, command: str) -> Page:
             KeyFigure(_capital(str(name)), f"{error:.2f}%", f"mean error of a region, {when}")
             for name, error in errors.items()
         ],
-        findings=[_verdict(errors, when), *result.summary()],
+        findings=[verdict(result), *result.summary()],
+        sureness=sureness(result),
         sections=sections,
         assumptions=[
             "The two baselines are the Rogers projection at constant rates, and the same without "
             "moves between regions.",
-            "Forecasts from neighbouring base years share most of their future, and regions share "
-            "the nation's, so the cases are far from independent."
-            if several
-            else "One base year is one trial. Another may rank the forecasts differently.",
             *result.notices,
         ],
         command=command,
@@ -78,30 +73,13 @@ def page(result: Backtest, command: str) -> Page:
     )
 
 
-def _verdict(errors: pd.Series, when: str) -> str:
-    model, rogers = errors.iloc[0], errors[ROGERS]
-    outcome = "better than" if model < rogers else "worse than"
-    outcome = "about as well as" if abs(model - rogers) <= _TIE * rogers else outcome
-    return (
-        f"{_capital(when)}, the model misses a region's population by {model:.2f}% on average. It "
-        f"does {outcome} simply holding the rates constant ({rogers:.2f}%)."
-    )
-
-
-def _some(scores: pd.DataFrame, horizon: int) -> pd.DataFrame:
-    """The rows of a few evenly spaced horizons, this one among them."""
-    horizons = scores["horizon"].unique()
-    step = ceil(len(horizons) / _MOST_YEARS)
-    return scores[scores["horizon"].isin([horizon, *horizons[step - 1 :: step]])]
-
-
 def _latest_base(result: Backtest, horizon: int) -> int:
     scores = result.population_scores
     return int(scores["base_year"][scores["year"] - scores["base_year"] == horizon].max())
 
 
-def _populations(result: Backtest, horizon: int) -> list[Item]:
-    scores, base_year = _some(result.horizon_scores, horizon), _latest_base(result, horizon)
+def _populations(result: Backtest, horizon: int, dataset: Dataset | None) -> list[Item]:
+    scores, base_year = some_horizons(result.horizon_scores, horizon), _latest_base(result, horizon)
     forecasts = list(scores["forecast"].unique())
     by_horizon = scores.pivot(index="horizon", columns="forecast", values="regions")[forecasts]
     cells = result.populations.query(f"base_year == {base_year} and year == {base_year + horizon}")
@@ -118,6 +96,12 @@ def _populations(result: Backtest, horizon: int) -> list[Item]:
             illustrative=result.illustrative,
         ),
         _scores("Absolute errors of the population, in per cent", scores, _POPULATION),
+        *map_items(
+            dataset,
+            100 * gaps[forecasts[0]],
+            f"The model's error in {base_year + horizon} (%): above zero, it was too high",
+            result.illustrative,
+        ),
         Table(
             f"Each region's error in {base_year + horizon}, from {base_year}",
             by_region.reset_index(names="Region"),
@@ -128,7 +112,9 @@ def _populations(result: Backtest, horizon: int) -> list[Item]:
 
 def _intervals(result: Backtest, horizon: int) -> list[Item]:
     scores, base_year = result.interval_scores[list(_INTERVALS)], _latest_base(result, horizon)
-    totals = _some(scores[scores["indicator"] == "population"], horizon).drop(columns="indicator")
+    totals = some_horizons(scores[scores["indicator"] == "population"], horizon).drop(
+        columns="indicator"
+    )
     by_age = scores[scores["horizon"] == horizon].drop(columns="horizon")
     by_age["indicator"] = by_age["indicator"].map(indicator_name)
     rows = result.intervals[result.intervals["base_year"] == base_year]

@@ -1,4 +1,4 @@
-"""What several reports say alike: the parameters and the scenarios."""
+"""What several reports say alike: the map, the rates, the parameters and the scenarios."""
 
 from collections.abc import Sequence
 
@@ -7,8 +7,11 @@ import pandas as pd
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION
 from microsim.assumptions.scenario import Change, Scenario
+from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
-from microsim.report.page import Table
+from microsim.report.figures.maps import Scale, choropleth
+from microsim.report.geography import map_of
+from microsim.report.page import Item, Section, Table
 from microsim.report.wording.outlook import ONE_SEX, subject
 
 _MEANINGS = {
@@ -43,13 +46,30 @@ def behaviour_table(parameters: Assumptions) -> Table:
     return Table("Parameters of the decision to move", frame, note=note)
 
 
+def map_items(dataset: Dataset | None, values: pd.Series, label: str, marked: bool) -> list[Item]:
+    """A map of values by region, if the data have boundaries, and what is wrong with those."""
+    boundaries, notes = map_of(dataset)
+    if boundaries is None:
+        return [*notes]
+    scale = Scale.of(values.reindex(list(boundaries.shapes)), signed=True)
+    return [choropleth(boundaries, values, label, scale=scale, illustrative=marked), *notes]
+
+
+def vital_formats(vital: pd.DataFrame) -> dict[str, str]:
+    forms = {FERTILITY: ".2f", NET_MIGRATION: "+z,.0f"}
+    return {column: forms.get(column, ".1f") for column in vital.columns[2:]}
+
+
+def vital_section(vital: pd.DataFrame) -> Section:
+    return Section("Fertility, life expectancy and net migration", vital_items(vital))
+
+
 def vital_items(vital: pd.DataFrame) -> list[str | Table]:
     """vital.csv's first year beside its last."""
     first, last = vital["year"].iloc[[0, -1]]
     before, after = (vital[vital["year"] == year].reset_index() for year in (first, last))
     table, formats = pd.DataFrame({"Region": before["region"]}), {}
-    for column in vital.columns[2:]:
-        form = {FERTILITY: ".2f", NET_MIGRATION: "+z,.0f"}.get(column, ".1f")
+    for column, form in vital_formats(vital).items():
         name = subject(column).capitalize()
         table[name] = [
             " → ".join(dict.fromkeys(number(value, form) for value in pair))

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from microsim.ageing import Ageing
+from microsim.data.dataset import Dataset
 from microsim.numbers import signed
 from microsim.report import figures
 from microsim.report.figures.causes import Split
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
-from microsim.report.wording.ageing import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT
+from microsim.report.pages.common import map_items
+from microsim.report.pages.regions import ageing_pages
+from microsim.report.wording.ageing import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT, SOURCES
 
 if TYPE_CHECKING:
     from microsim.api.ageing import Decomposition
@@ -55,16 +58,9 @@ _HRISTOV_EXPLAINED = (
     "from what unchanged rates would give. So the ageing that is already built into the age "
     f"structure falls to his terms for deaths and migration. {HRISTOV_CAUTION}"
 )
-_SOURCES = {
-    "run": "The population is that of a simulation, and the events are its own tallies.",
-    "observed": "The populations are the observed ones. Net migration is what remains of each "
-    "cohort's change after its deaths.",
-    "projection": "The population is the Rogers projection, at the base year's rates unless other "
-    "assumptions are stated below. It is not a forecast.",
-}
 
 
-def page(result: "Decomposition", command: str) -> Page:
+def page(result: "Decomposition", command: str, dataset: Dataset | None = None) -> Page:
     assert result.main_period is not None
     start, end = result.main_period
     whole, marked = result.indicators["region"].iloc[-1], result.illustrative
@@ -72,8 +68,10 @@ def page(result: "Decomposition", command: str) -> Page:
     structure = _without_copy(result.indicators)
     regional = structure[structure["region"] != whole]
     subject = structure["region"].iloc[-1]
+    said = result.findings()
     hristov: list[Item] = [
         _HRISTOV_EXPLAINED,
+        said.get("hristov", "").removesuffix(HRISTOV_CAUTION),
         _by_region(result, "events", marked),
         _table("Hristov's terms for births, deaths and migration", result.table_three(), result),
     ]
@@ -84,6 +82,7 @@ def page(result: "Decomposition", command: str) -> Page:
             "starts with. That part is measured at the previous period's rates, migration's "
             "included. The rest is shared among the changes in fertility, mortality and migration "
             "by Shapley's rule, which is our addition.",
+            said.get("changes", ""),
             _by_region(result, "intensities", marked),
         ]
     intensities.append(
@@ -99,7 +98,6 @@ def page(result: "Decomposition", command: str) -> Page:
     if len(result.periods) > 1:
         over_time.append(figures.ageing_by_period(result.table, subject, illustrative=marked))
     over_time.append(structure_table(structure, start, end))
-    said = result.findings()
     return Page(
         kind=f"Why the population ages, {start} to {end}",
         name=result.name,
@@ -112,19 +110,17 @@ def page(result: "Decomposition", command: str) -> Page:
                 if pd.notna(terms[term])
             ),
         ],
-        findings=[
-            *ageing_findings(result),
-            *(said[subject] for subject in ("preston", "changes", "hristov") if subject in said),
-        ],
+        findings=ageing_findings(result),
+        sureness=[SOURCES[result.source]],
+        regions=ageing_pages(result, main_terms(result)),
         sections=[
-            Section("What migration did", causes(result, marked)),
+            Section("What migration did", causes(result, marked, dataset)),
             Section("Hristov's terms", hristov),
             Section("Unchanged and changed rates", intensities),
             Section("By age group", by_age),
             Section("Over time", over_time),
         ],
         assumptions=[
-            _SOURCES[result.source],
             "Ageing is the change in mean age. The accounts follow Preston, Himes and Eggers "
             "(1989), and Hristov's terms his paper of 2008.",
             *result.notices,
@@ -182,9 +178,12 @@ def migration_key_figure(ageing: Ageing) -> list[KeyFigure]:
     return [KeyFigure(label, signed(effect, ".2f"), f"years, {period}")]
 
 
-def causes(ageing: Ageing, illustrative: bool) -> list[Item]:
+def causes(ageing: Ageing, illustrative: bool, dataset: Dataset | None = None) -> list[Item]:
+    assert ageing.main_period is not None
+    label = "Migration's effect on mean age, {} to {} (years)".format(*ageing.main_period)
     effect: list[Item] = [
         CAUSES_EXPLAINED,
+        *map_items(dataset, main_terms(ageing)["migration_effect"], label, illustrative),
         _by_region(ageing, "migration", illustrative),
         _table("Migration's effect on the mean age", ageing.migration_table(), ageing),
     ]

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from microsim.assumptions.apply import with_behaviour
+from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report import figures
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
-from microsim.report.pages.common import behaviour_table, changes_table, economy_notices
+from microsim.report.pages.common import behaviour_table, changes_table, economy_notices, map_items
+from microsim.report.pages.regions import effect_pages
+from microsim.report.quoted import quoted_effects
+from microsim.report.wording.experiment import effects_table, sureness
 from microsim.report.wording.outlook import rates_ahead
 
 if TYPE_CHECKING:
@@ -28,34 +33,31 @@ _INDICATORS = {
     "incentive_cost_to_date": ("Cost of incentives (mean incomes)", ",.0f"),
     "cost_per_additional_migrant": ("Cost per additional migrant (mean incomes)", ",.1f"),
 }
-_COLUMNS = {
-    "baseline": "Baseline",
-    "difference": "Effect",
-    "low": "95% low",
-    "high": "95% high",
-    "expected": "Expected effect",
-}
+_COLUMNS = {"without": "Baseline", "effect": "Effect"}
+_CHECKS = {"difference": "Simulated check", "low": "Its 95% low", "high": "Its 95% high"}
+_INTERVAL = {"low": "95% low", "high": "95% high"}
 _MOST_LINES, _MOST_FINDINGS, _MOST_TABLES = 6, 12, 4
 
 
-def page(result: Experiment, command: str) -> Page:
+def page(result: Experiment, command: str, dataset: Dataset | None = None) -> Page:
     parameters, names = result.parameters, [scenario.name for scenario in result.scenarios]
-    effects = result.effects
-    if not result.replicates:
-        effects = effects.assign(
-            difference=effects["expected"], baseline=effects["expected_baseline"]
-        )
+    effects = quoted_effects(result.effects)
     final = effects[effects["year"] == result.last_year]
     drawn = _spread(names, _MOST_LINES)
     main = {name: result.main_region(name) for name in drawn}
+    lines = effects[effects["scenario"].isin(drawn)]
+    exact = effects["expected"].notna().any()
+    plotted = lines.assign(difference=lines["effect"], low=np.nan, high=np.nan) if exact else lines
     sections = [
-        Section("Effect on population", _population(result, effects, drawn)),
-        Section("Effect on age and work", _structure(result, effects, final, main)),
+        Section("Effect on population", _population(result, plotted, final, dataset)),
+        Section("Effect on age and work", _structure(result, plotted, final, main)),
     ]
     if result.sweeps is not None:
         sections.append(Section("Sweep", _sweep(result, final, main[names[0]])))
     if result.uncertainty is not None:
         sections.append(Section("Uncertain parameters", _uncertainty(result, result.uncertainty)))
+    if exact and result.replicates:
+        sections.append(Section("The check by simulation", _check(result, lines, final, main)))
     findings = result.summary()
     if len(findings) > _MOST_FINDINGS:
         left_out = (
@@ -64,18 +66,17 @@ def page(result: Experiment, command: str) -> Page:
         findings = [*_spread(findings, _MOST_FINDINGS), left_out]
     behaviours = [with_behaviour(parameters, scenario) for scenario in result.scenarios]
     alike = all(each.behaviour == behaviours[0].behaviour for each in behaviours)
-    estimated = all("sensitivity" in each.estimated for each in behaviours)
+    by_region = {name: look for name, look in _INDICATORS.items() if "cost" not in name}
+    by_region.pop("ageing_migration_effect")  # which only some years have
     return Page(
         kind=f"Policy experiment, {parameters.rates.base_year} to {result.last_year}",
         name=parameters.name,
         illustrative=parameters.illustrative,
         key_figures=[_key_figure(final, name, main[name]) for name in drawn[:_MOST_TABLES]],
-        findings=[
-            *findings,
-            "Every effect on migration rests on how strongly people respond to gain, which is "
-            + ("estimated from the data." if estimated else "assumed and not measured."),
-        ],
+        findings=findings,
+        sureness=sureness(result),
         sections=sections,
+        regions=effect_pages(lines, by_region),
         assumptions=[
             f"The baseline's rates {rates_ahead(parameters)}. A scenario and its "
             "baseline simulate the same people with the same luck.",
@@ -105,29 +106,56 @@ def _rows(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
 
 def _key_figure(final: pd.DataFrame, scenario: str, region: str) -> KeyFigure:
     row = _rows(final, indicator="population", scenario=scenario, region=region).iloc[0]
-    return KeyFigure(scenario, signed(row["difference"]), f"people in {region} by {row['year']}")
+    return KeyFigure(scenario, signed(row["effect"]), f"people in {region} by {row['year']}")
 
 
-def _population(result: Experiment, effects: pd.DataFrame, drawn: list[str]) -> list[Item]:
-    rows = _rows(effects, indicator="population")
-    table = _rows(rows, year=result.last_year)[["scenario", "region", *_COLUMNS]]
-    table = table.dropna(axis=1, how="all").rename(columns=_COLUMNS).rename(columns=str.capitalize)
-    formats = dict.fromkeys(table, "+z,.0f") | {"Baseline": ",.0f"}
-    text = "An effect is the scenario less its baseline. " + (
-        "The expected effect is solved exactly from the same rates, and has no sampling noise."
-        if result.replicates
-        else "Nobody was simulated: these are the effects solved exactly from the rates."
-    )
+def _population(
+    result: Experiment, plotted: pd.DataFrame, final: pd.DataFrame, dataset: Dataset | None
+) -> list[Item]:
+    rows, marked = _rows(plotted, indicator="population"), result.parameters.illustrative
+    drawn, table = list(rows["scenario"].unique()), effects_table(result)
+    text = "An effect is the scenario less its baseline."
     if len(drawn) < len(result.scenarios):
         text += f" The figures show {len(drawn)} of the {len(result.scenarios)} scenarios."
-    rows = rows[rows["scenario"].isin(drawn)]
+    items: list[Item] = [text]
+    for name in _spread(drawn, _MOST_TABLES):
+        own = _rows(final, indicator="population", scenario=name).set_index("region")
+        shares = 100 * own["effect"] / own["without"].where(own["without"] > 0)
+        label = f"{name}: effect on the population in {result.last_year} (%)"
+        items += map_items(dataset, shares, label, marked)
     if rows["region"].nunique() > 3:  # the total would only crowd the panels
         rows = rows[rows["region"] != rows["region"].iloc[-1]]
+    formats = dict.fromkeys(table, "+z,.0f") | {"Baseline": ",.0f", "Effect, %": "+z.2f"}
     return [
-        text,
-        figures.effects(rows, illustrative=result.parameters.illustrative),
+        *dict.fromkeys(items),  # a fault of the boundaries is told once
+        figures.effects(rows, illustrative=marked),
         Table(f"Population in {result.last_year}", table, formats),
     ]
+
+
+def _check(
+    result: Experiment, lines: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
+) -> list[Item]:
+    headings = {"scenario": "Scenario", "region": "Region", "effect": "Effect"} | _CHECKS
+    table = _rows(final, indicator="population")[list(headings)].dropna(axis=1, how="all")
+    table = table.rename(columns=headings)
+    return [
+        "The same people are simulated with and without each scenario. The effect should lie "
+        "within the simulation's 95% interval about 19 times in 20.",
+        figures.effects(
+            lines,
+            regions=list(dict.fromkeys(main.values())),
+            title="The simulated effect on population",
+            illustrative=result.parameters.illustrative,
+        ),
+        Table(f"Population in {result.last_year}", table, dict.fromkeys(table, "+z,.0f")),
+    ]
+
+
+def _columns(rows: pd.DataFrame) -> dict[str, str]:
+    """A simulated effect comes with its interval."""
+    uncertain = rows["expected"].isna().all() and rows["low"].notna().any()
+    return _COLUMNS | (_INTERVAL if uncertain else {})
 
 
 def _structure(
@@ -135,7 +163,6 @@ def _structure(
 ) -> list[Item]:
     regions, marked = list(dict.fromkeys(main.values())), result.parameters.illustrative
     rows = effects[effects["region"].isin(regions)]
-    rows = rows[rows["scenario"].isin(list(main))]
     items: list[Item] = ["These are the regions whose population changes most, in proportion."]
     for indicator in ("mean_age", "labour_force"):
         if _rows(rows, indicator=indicator)["difference"].notna().any():
@@ -148,14 +175,14 @@ def _structure(
 
 def _indicator_table(title: str, own: pd.DataFrame) -> Table:
     """Each row has its own unit, so the numbers are set as text here."""
-    columns = [name for name in _COLUMNS if own[name].notna().any()]
+    columns = _columns(own)
     paid = "cost_per_additional_migrant" in own.index
     rows = []
     for indicator, (label, form) in _INDICATORS.items():
         if indicator in own.index and (paid or "cost" not in indicator):
-            forms = {name: "+z"[name == "baseline" :] + form for name in columns}
+            forms = {name: "+z"[name == "without" :] + form for name in columns}
             rows.append([label, *(number(own.loc[indicator, n], f) for n, f in forms.items())])
-    frame = pd.DataFrame(rows, columns=["Indicator", *(_COLUMNS[name] for name in columns)])
+    frame = pd.DataFrame(rows, columns=["Indicator", *columns.values()])
     return Table(title, frame, dict.fromkeys(frame.columns[1:], ""))
 
 
@@ -163,9 +190,9 @@ def _sweep(result: Experiment, final: pd.DataFrame, region: str) -> list[Item]:
     assert result.sweeps is not None
     rows = _rows(final, indicator="population", region=region).set_index("scenario")
     swept = result.sweeps.set_index("scenario").drop(columns="source")
-    outcomes = rows[["difference", "low", "high", "expected"]].dropna(axis=1, how="all")
-    table = swept.join(outcomes.rename(columns=_COLUMNS)).reset_index(names="Scenario")
-    formats = dict.fromkeys(table, "+z,.0f") | dict.fromkeys(swept, "g")
+    columns = _columns(rows)
+    table = swept.join(rows[list(columns)].rename(columns=columns)).reset_index(names="Scenario")
+    formats = dict.fromkeys(table, "+z,.0f") | dict.fromkeys(swept, "g") | {"Baseline": ",.0f"}
     return [Table(f"Effect on the population of {region} in {result.last_year}", table, formats)]
 
 

@@ -5,53 +5,55 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from calibration.intervals import POPULATION
+from microsim.data.dataset import Dataset
 from microsim.report.figures.fans import fans
 from microsim.report.figures.tidy import MOST_PANELS
-from microsim.report.page import Item, KeyFigure, Page, Section, Table
-from microsim.report.wording.forecast import chance, count, decline_chances, indicator_name
+from microsim.report.page import Item, Page, Section, Table
+from microsim.report.pages.common import map_items
+from microsim.report.pages.regions import forecast_keys, forecast_pages, indicator_ends
+from microsim.report.wording.forecast import (
+    WHAT_TO_QUOTE,
+    chance,
+    decline_chances,
+    headed,
+    indicator_name,
+)
 
 if TYPE_CHECKING:
     from microsim.api.forecast_result import Forecast
 
-_ENDS = {"low_80": "80%: from", "high_80": "80%: to", "low_95": "95%: from", "high_95": "95%: to"}
 
-
-def page(result: "Forecast", command: str) -> Page:
+def page(result: "Forecast", command: str, dataset: Dataset | None = None) -> Page:
     drawn, whole = result.intervals, result.last_year.iloc[-1]
     first, last = drawn.years[0], drawn.years[-1]
-    sections = [Section("Population", _population(result)), Section("Ages", _ages(result))]
+    declines = decline_chances(drawn)
+    sections = [Section("Population", _population(result, dataset)), Section("Ages", _ages(result))]
     if len(result.chances):
         sections.append(Section("Thresholds", [_chances(result.chances, first, last)]))
     return Page(
         kind=f"Forecast, {first} to {last}",
         name=result.name,
         illustrative=result.illustrative,
-        key_figures=[
-            KeyFigure(
-                f"People in {last}",
-                count(whole.central),
-                f"from {count(whole.at_start)} in {first}",
-            ),
-            KeyFigure(
-                "80% interval",
-                f"{count(whole.low_80)} to {count(whole.high_80)}",
-                "holds four futures in five",
-            ),
-            KeyFigure("Chance of decline", chance(decline_chances(drawn)[-1]), f"by {last}"),
-        ],
+        key_figures=forecast_keys(whole.at_start, whole, drawn.years, declines[-1]),
         findings=result.summary(),
-        sections=[*sections, Section("What the intervals cover", result.coverage())],
+        sureness=[WHAT_TO_QUOTE, *result.coverage()[-2:]],
+        regions=forecast_pages(result.forecast, drawn.years, declines),
+        sections=[*sections, Section("What the intervals cover", result.coverage()[:-2])],
         assumptions=result.notices,
         command=command,
         repeating="The same data and seed give the same numbers.",
     )
 
 
-def _population(result: "Forecast") -> list[Item]:
+def _population(result: "Forecast", dataset: Dataset | None) -> list[Item]:
     drawn, table = result.intervals, result.forecast
     *regions, whole = drawn.regions
     items: list[Item] = [result.fan(whole, title="The whole population")]
-    ends = _headed(result.last_year, drawn.years)
+    last = result.last_year.set_index("region")
+    growth = 100 * (last["central"] / last["at_start"].where(last["at_start"] > 0) - 1)
+    label = f"Change in population on the central path, {drawn.years[0]} to {drawn.years[-1]} (%)"
+    items += map_items(dataset, growth, label, result.illustrative)
+    ends = headed(result.last_year, drawn.years)
     ends["Chance of decline"] = [chance(share) for share in decline_chances(drawn)]
     if len(regions) > 1:
         rows = table[table["region"] != whole]
@@ -64,20 +66,11 @@ def _population(result: "Forecast") -> list[Item]:
 def _ages(result: "Forecast") -> list[Item]:
     drawn, table = result.intervals, result.forecast
     names = [name for name in drawn.indicators if name != POPULATION]
-    rows = table[(table["region"] == drawn.regions[-1]) & (table["indicator"] != POPULATION)]
-    ends = rows[rows["year"] == drawn.years[-1]].drop(columns=["year", "region"])
-    ends.insert(1, "at_start", drawn.central[0, -1, 1:])
-    ends = _headed(ends.assign(indicator=ends["indicator"].map(indicator_name)), drawn.years)
-    note = "forecast.csv has these for every region and year."
+    rows = table[table["region"] == drawn.regions[-1]]
     return [
         result.fan(indicator=names[:MOST_PANELS], title="The whole population, by age"),
-        Table("The whole population", ends, dict.fromkeys(ends, ",.0f"), note),
+        indicator_ends(rows, drawn.years, "The whole population"),
     ]
-
-
-def _headed(table: pd.DataFrame, years: range) -> pd.DataFrame:
-    names = {"at_start": str(years[0]), "central": str(years[-1])} | _ENDS
-    return table.rename(columns=lambda name: names.get(name, name.capitalize()))
 
 
 def _chances(chances: pd.DataFrame, first: int, last: int) -> Table:

@@ -46,6 +46,16 @@ HRISTOV_CAUTION = (
     "His migration term is a share in that bookkeeping. It is not what migration did, and can "
     "have the opposite sign."
 )
+OF_METHOD = ("preston", "changes", "hristov")  # the findings that are for a demographer
+SOURCES = {
+    "run": "The population is that of a simulation, so these figures carry its sampling noise. "
+    "Several replicates give them intervals.",
+    "observed": "The populations are the observed ones. Net migration is what remains of each "
+    "cohort's change after its deaths, so it takes in any errors of the counts.",
+    "projection": "The population is the Rogers projection, with no sampling noise, at the base "
+    "year's rates unless a note says otherwise. It is not a forecast: `microsim forecast` gives "
+    "intervals for the bands of age.",
+}
 
 
 def guard_notices(regions: Sequence[str], guards: Flags) -> list[str]:

@@ -1,11 +1,38 @@
 """A backtest's findings."""
 
+from math import ceil
+
 import pandas as pd
 
-from calibration.backtest import Backtest
+from calibration.backtest import ROGERS, Backtest
 from microsim.display import title
 
 _HEADLINE = 10  # years ahead, where several base years reach so far
+_TIE = 0.05  # errors within this share of each other name no winner
+
+
+def verdict(result: Backtest) -> str:
+    horizon, scores = headline(result)
+    errors = scores.set_index("forecast")["regions"]
+    model, rogers = errors.iloc[0], errors[ROGERS]
+    outcome = "better than" if model < rogers else "worse than"
+    outcome = "about as well as" if abs(model - rogers) <= _TIE * rogers else outcome
+    several = len(result.base_years) > 1
+    when = f"{horizon} years ahead" if several else f"For {result.base_year + horizon}"
+    return (
+        f"{when}, the model misses a region's population by {model:.2f}% on average. It "
+        f"does {outcome} simply holding the rates constant ({rogers:.2f}%)."
+    )
+
+
+def sureness(result: Backtest) -> list[str]:
+    return [
+        "Forecasts from neighbouring base years share most of their future, and regions share "
+        "the nation's, so the cases are far from independent."
+        if len(result.base_years) > 1
+        else "One base year is one trial, and another may rank the forecasts differently. "
+        "--base-year all tries every one."
+    ]
 
 
 def summary(result: Backtest) -> list[str]:
@@ -44,6 +71,13 @@ def headline(result: Backtest) -> tuple[int, pd.DataFrame]:
     near = horizons[horizons <= max(_HEADLINE, horizons.min())]
     horizon = int((near if len(result.base_years) > 1 else horizons).max())
     return horizon, scores[horizons == horizon]
+
+
+def some_horizons(scores: pd.DataFrame, horizon: int, most: int = 8) -> pd.DataFrame:
+    """The rows of a few evenly spaced horizons, this one among them."""
+    horizons = scores["horizon"].unique()
+    step = ceil(len(horizons) / most)
+    return scores[scores["horizon"].isin([horizon, *horizons[step - 1 :: step]])]
 
 
 def _few(scores: pd.DataFrame, key: str) -> list[pd.DataFrame]:

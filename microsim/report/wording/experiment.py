@@ -3,13 +3,18 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
-from microsim.numbers import number
+from microsim.numbers import number, ratio
 from microsim.policy.design import FEWEST_FOR_RANGE, Design
 from microsim.policy.effects import COST_PER_MIGRANT
-from microsim.report.wording.scenario import scenario_notices
+from microsim.report.quoted import quoted_effects
+from microsim.report.wording.answer import FOR_INTERVALS
+from microsim.report.wording.outlook import rates_ahead
+from microsim.report.wording.scenario import rests_on_gain, scenario_notices
 
 if TYPE_CHECKING:
     from microsim.api.experiment_result import Experiment
@@ -40,25 +45,24 @@ def design_notices(
 
 
 def findings(result: "Experiment", name: str) -> Iterator[str]:
-    own = result.effects[result.effects["scenario"] == name]
+    """The figures to quote, and then their check."""
+    own = quoted_effects(result.effects[result.effects["scenario"] == name])
     if not own[["expected", "difference"]].any(axis=None):
         yield f"{name}: no effect."
         return
-    region = result.main_region(name)
-    rows = _at_end(result, result.effects, name, region)
-    who = "whole population" if region == own["region"].iloc[-1] else f"population of {region}"
-    yield f"{name}: by {result.last_year} the {who} changes by"
-    yield f"{_figure(result, rows.loc['population'], '+z,.0f')},"
-    yield f"and its mean age by {_figure(result, rows.loc['mean_age'], '+z.2f', ' years')}."
-    if result.replicates > 1 and rows.loc["population", "low"] < 0 < rows.loc["population", "high"]:
-        yield "The simulation cannot tell that change in population from none."
-    whole = _at_end(result, result.effects, name, own["region"].iloc[-1])
+    region, total = result.main_region(name), own["region"].iloc[-1]
+    rows, whole = (_at_end(result, own, name, each) for each in (region, total))
+    people = rows.loc["population"]
+    who = "whole population" if region == total else f"population of {region}"
+    share = f" ({people['effect'] / people['without']:+z.1%})" if people["without"] else ""
+    yield f"{name}: by {result.last_year} the {who} changes by {people['effect']:+z,.0f}{share},"
+    yield f"and its mean age by {_figure(rows.loc['mean_age'], '+z.2f', 'years')}."
     if COST_PER_MIGRANT in whole.index:
-        cost = _figure(result, whole.loc["incentive_cost_to_date"], "z,.0f", " mean incomes")
+        cost = _figure(whole.loc["incentive_cost_to_date"], "z,.0f", "mean incomes")
         yield f"The incentives cost {cost}."
-        each = _figure(result, whole.loc[COST_PER_MIGRANT], ",.1f", " mean incomes")
-        adds = pd.notna(whole.loc[COST_PER_MIGRANT, "expected"])
-        yield f"An additional migrant costs {each}." if adds else "They add no migrants."
+        each = whole.loc[COST_PER_MIGRANT]
+        price = f"An additional migrant costs {_figure(each, ',.1f', 'mean incomes')}."
+        yield price if pd.notna(each["effect"]) else "They add no migrants."
     if result.uncertainty is not None and name in set(result.uncertainty["scenario"]):
         low, high = _at_end(result, result.uncertainty, name, region).loc[
             "population", ["low", "high"]
@@ -67,6 +71,68 @@ def findings(result: "Experiment", name: str) -> Iterator[str]:
             "Over the uncertain parameters, and apart from sampling noise, 95% of the expected "
             f"changes in population lie between {low:+z,.0f} and {high:+z,.0f}."
         )
+    if result.replicates:
+        yield _check(people)
+
+
+def sureness(result: "Experiment") -> list[str]:
+    which = "They are the expected effects, calculated from the rates with no sampling noise. " + (
+        f"The simulation ({result.replicates} paired replicate{'s' * (result.replicates > 1)}) "
+        "only checks them."
+        if result.replicates
+        else "Nobody was simulated to check them."
+    )
+    if result.effects["expected"].isna().all():
+        which = (
+            "They are simulated, since a scenario with families has no exact expected values. "
+            "Their intervals cover sampling noise alone."
+        )
+    behaviours = [with_behaviour(result.parameters, scenario) for scenario in result.scenarios]
+    source = "estimated from the data"
+    if not all("sensitivity" in each.estimated for each in behaviours):
+        source = "assumed and not measured"
+    response = (
+        f"An effect on migration rests on how strongly people respond to gain, which is {source}."
+        + " An [uncertain] table in the scenario gives a range for it."
+        * (result.uncertainty is None)
+    )
+    return [
+        f"Quote these effects. {which}",
+        *[response] * any(map(rests_on_gain, result.scenarios)),
+        f"The baseline's rates {rates_ahead(result.parameters)}, so it is not a forecast. "
+        + FOR_INTERVALS,
+    ]
+
+
+def effects_table(result: "Experiment") -> pd.DataFrame:
+    """Each scenario's effect on each region's population in the last year."""
+    rows = quoted_effects(result.effect("population", year=result.last_year))
+    table = rows[["scenario", "region", "without", "effect"]].set_axis(
+        ["Scenario", "Region", "Baseline", "Effect"], axis=1
+    )
+    table["Effect, %"] = 100 * ratio(rows["effect"], rows["without"], np.nan)
+    if rows["expected"].isna().all() and rows["low"].notna().any():
+        table["95% low"], table["95% high"] = rows["low"], rows["high"]
+    return table.drop(columns="Scenario") if len(result.scenarios) == 1 else table
+
+
+def _check(people: pd.Series) -> str:
+    low, high, expected = people[["low", "high", "expected"]]
+    interval = f"95% interval {low:+z,.0f} to {high:+z,.0f}" if pd.notna(low) else "no interval"
+    unseen = " That cannot be told from no change." * bool(low < 0 < high)
+    if pd.isna(expected):
+        return (
+            f"The change in population is simulated, with {'a ' * pd.notna(low)}{interval}.{unseen}"
+        )
+    outcome = ""
+    if pd.notna(low):
+        outcome = ", which agrees" + ", though too noisy to show an effect" * bool(unseen)
+        if not low - 0.5 <= expected <= high + 0.5:
+            outcome = ", which misses it. Chance can do that: raise --sample or --replicates"
+    return (
+        f"As a check, the simulation changes that population by {people['difference']:+z,.0f} "
+        f"({interval}){outcome}."
+    )
 
 
 def _at_end(result: "Experiment", table: pd.DataFrame, name: str, region: str) -> pd.DataFrame:
@@ -74,12 +140,7 @@ def _at_end(result: "Experiment", table: pd.DataFrame, name: str, region: str) -
     return table[chosen & (table["year"] == result.last_year)].set_index("indicator")
 
 
-def _figure(result: "Experiment", row: pd.Series, style: str, unit: str = "") -> str:
-    def shown(column: str, unit: str = "") -> str:
-        return number(row[column], style, "an unknown amount", "-") + unit * pd.notna(row[column])
-
-    if not result.replicates:
-        return f"{shown('expected', unit)} (expected)"
-    interval = f"95% interval {shown('low')} to {shown('high')}"
-    interval = interval if pd.notna(row["low"]) else "no interval"
-    return f"{shown('difference', unit)} ({interval}; expected {shown('expected')})"
+def _figure(row: pd.Series, style: str, unit: str) -> str:
+    if pd.isna(row["effect"]):
+        return "an unknown amount"
+    return f"{number(row['effect'], style, minus='-')} {unit}"

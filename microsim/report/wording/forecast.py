@@ -14,6 +14,10 @@ from microsim.data.findings import listed
 
 _TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 30_000, 200
 _SURE, _MOST_CHANCES = 0.9, 20
+WHAT_TO_QUOTE = (
+    "Quote the central figure with its 80% interval. These should hold four futures in five."
+)
+_ENDS = {"low_80": "80%: from", "high_80": "80%: to", "low_95": "95%: from", "high_95": "95%: to"}
 _NAMES = {POPULATION: "Population", "households": "Households", "labour_force": "Labour force"}
 
 
@@ -22,6 +26,11 @@ def indicator_name(name: str) -> str:
     if found := re.fullmatch(r"ages_(\d+)_(\d+|plus)", name):
         return f"Ages {found[1]} " + ("and over" if found[2] == "plus" else f"to {found[2]}")
     return _NAMES.get(name, name)
+
+
+def headed(table: pd.DataFrame, years: range) -> pd.DataFrame:
+    names = {"at_start": str(years[0]), "central": str(years[-1])} | _ENDS
+    return table.rename(columns=lambda name: names.get(name, name.capitalize()))
 
 
 def count(value: float) -> str:

@@ -9,13 +9,17 @@ from microsim.report.wording.amounts import change_lines
 _OF_RATES = ("fertility", "mortality", "immigration", "emigration", *SUMMARIES)
 
 
+def rests_on_gain(scenario: Scenario) -> bool:
+    return any(change.what not in _OF_RATES for change in scenario.change)
+
+
 def scenario_notices(
     parameters: Assumptions, scenario: Scenario, years: int, drawn: bool = False
 ) -> list[str]:
     """`drawn` says that its uncertain parameters are being drawn."""
     parameters = with_behaviour(parameters, scenario)
     behaviour, notices = parameters.behaviour, list(change_lines(parameters, scenario, years))
-    if behaviour.feedback or any(change.what not in _OF_RATES for change in scenario.change):
+    if behaviour.feedback or rests_on_gain(scenario):
         source = "estimated" if "sensitivity" in parameters.estimated else "assumed"
         notices.append(
             f"The response of migration rests on a sensitivity of {behaviour.sensitivity:.3g}, "

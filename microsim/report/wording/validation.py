@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.validation import Validation
+from microsim.report.quoted import quotes_simulation
 from microsim.report.wording.alignment import describe_multipliers
 
 if TYPE_CHECKING:
@@ -36,6 +37,30 @@ def run_summary(run: "Run") -> list[str]:
     if run.alignment:
         lines += describe_multipliers(run.alignment, run.parameters.rates)
     return lines
+
+
+def comparison_table(run: "Run") -> tuple[str, pd.DataFrame, str]:
+    """The three calculations side by side, with a title, and a note on which to quote."""
+    headings = {
+        "region": "Region",
+        "expected": "Expected value",
+        "simulated": "Simulated",
+        "standard_error": "Standard error",
+        "rogers": "Rogers" + ", baseline" * bool(run.scenario),
+    }
+    table = run.comparison[list(headings)].rename(columns=headings).dropna(axis=1, how="all")
+    settings, year = run.settings, run.comparison["year"].iloc[0]
+    people = run.parameters.rates.population.sum() * settings.sample
+    repeats = f" in each of {settings.replicates} replicates" * (settings.replicates > 1)
+    note = (
+        f"Quote the {'simulated figure' if quotes_simulation(run) else 'expected value'}: the "
+        f"others are its checks. The simulation starts from {people:,.0f} people{repeats}."
+    )
+    if year != run.expected.base_year + settings.years:
+        note += (
+            f" The table stops at {year}, the last step of the Rogers projection within the run."
+        )
+    return f"The population in {year}, by each calculation", table, note
 
 
 def summary(check: Validation) -> list[str]:

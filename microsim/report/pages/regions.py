@@ -1,0 +1,190 @@
+"""A page for each region. A single region needs none, since the whole report is its page."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from calibration.intervals import POPULATION
+from microsim.ageing import Ageing
+from microsim.data.axes import Floats
+from microsim.numbers import number, ratio, signed
+from microsim.report.page import Item, KeyFigure, RegionPage, Table
+from microsim.report.pages.common import vital_formats
+from microsim.report.quoted import Quoted
+from microsim.report.sketch import Sketch, pyramid, timeline
+from microsim.report.wording.answer import region_findings
+from microsim.report.wording.forecast import chance, count, headed, indicator_name
+from microsim.report.wording.outlook import subject
+
+_MOST_YEARS = 6
+
+
+def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> list[RegionPage]:
+    names, (first, last) = quoted.axes.regions, quoted.span
+    if len(names) == 1:
+        return []
+    rates = vital.iloc[:, 2:].to_numpy().reshape(-1, len(quoted.regions), vital.shape[1] - 2)
+    pages = []
+    for region, name in enumerate(names):
+        people, bands = quoted.counts["population"][:, region], {}
+        if quoted.margin is not None:
+            margin = quoted.margin[:, region]
+            bands = {"Sampling noise, 95%": ((people - margin).clip(min=0), people + margin)}
+        sketches = [
+            timeline("Population", quoted.years, {"": people}, bands),
+            pyramid(quoted.axes, *quoted.people[[0, -1], region], first, last),
+        ]
+        items = [counts_table(quoted, region), _rates_table(vital, rates[[0, -1], region])]
+        text = " ".join(region_findings(quoted, region))
+        pages.append(RegionPage(name, key_figures(quoted, region), text, sketches, items))
+    return pages
+
+
+def key_figures(quoted: Quoted, region: int) -> list[KeyFigure]:
+    first, last = quoted.span
+    oldest = next(name for name in quoted.counts if name.endswith("_plus"))
+    shown = {
+        "Population": (quoted.counts["population"], ",.0f"),
+        indicator_name(oldest): (quoted.counts[oldest], ",.0f"),
+        "Mean age": (quoted.structure.mean_age, ".1f"),
+    }
+    return [
+        KeyFigure(
+            f"{label} in {last}",
+            number(values[-1, region], form),
+            f"{number(values[0, region], form)} in {first}",
+        )
+        for label, (values, form) in shown.items()
+    ]
+
+
+def counts_table(quoted: Quoted, region: int, title: str = "People and their ages") -> Table:
+    """The population and the derived counts, in a few round steps and the last year."""
+    first, last = quoted.span
+    step = 5 * -(-(last - first) // (5 * (_MOST_YEARS - 1)))
+    shown = [k for k, year in enumerate(quoted.years) if year == last or not (year - first) % step]
+    values = np.array([each[shown, region] for each in quoted.counts.values()])
+    columns: dict = {"Count": list(map(indicator_name, quoted.counts))}
+    columns |= {str(quoted.years[k]): column for k, column in zip(shown, values.T, strict=True)}
+    columns["Change"] = ratio(values[:, -1] - values[:, 0], values[:, 0], np.nan)
+    formats = dict.fromkeys(columns, ",.0f") | {"Change": "+z.1%"}
+    return Table(title, pd.DataFrame(columns), formats)
+
+
+def _rates_table(vital: pd.DataFrame, ends: Floats) -> Table:
+    forms = vital_formats(vital)
+    columns = {"Figure": [subject(name).capitalize() for name in forms]}
+    for year, values in zip(vital["year"].iloc[[0, -1]], ends, strict=True):
+        columns[str(year)] = list(map(number, values, forms.values()))
+    formats = dict.fromkeys(list(columns)[1:], "")
+    return Table("What the rates amount to, in a year", pd.DataFrame(columns), formats)
+
+
+def forecast_pages(forecast: pd.DataFrame, years: range, declines: Floats) -> list[RegionPage]:
+    regions, pages = list(forecast.groupby("region", sort=False))[:-1], []
+    for (name, rows), decline in zip(regions if len(regions) > 1 else (), declines, strict=False):
+        oldest = next(x for x in rows["indicator"] if x.endswith("_plus"))
+        sketches = [
+            _fan(indicator_name(x), rows[rows["indicator"] == x]) for x in (POPULATION, oldest)
+        ]
+        ends = indicator_ends(rows, years)
+        whole = rows[rows["indicator"] == POPULATION].iloc[[0, -1]]
+        keys = forecast_keys(whole["central"].iloc[0], whole.iloc[-1], years, decline)
+        pages.append(RegionPage(str(name), keys, "", sketches, [ends]))
+    return pages
+
+
+def forecast_keys(opening: float, end: pd.Series, years: range, decline: float) -> list[KeyFigure]:
+    interval = f"{count(end.low_80)} to {count(end.high_80)}"
+    return [
+        KeyFigure(
+            f"People in {years[-1]}", count(end.central), f"from {count(opening)} in {years[0]}"
+        ),
+        KeyFigure("80% interval", interval, "holds four futures in five"),
+        KeyFigure("Chance of decline", chance(decline), f"by {years[-1]}"),
+    ]
+
+
+def indicator_ends(rows: pd.DataFrame, years: range, title: str = "People and their ages") -> Table:
+    """From one region's rows of forecast.csv."""
+    ends = rows[rows["year"] == years[-1]].drop(columns=["year", "region"])
+    ends.insert(1, "at_start", rows["central"][rows["year"] == years[0]].to_numpy())
+    ends = headed(ends.assign(indicator=ends["indicator"].map(indicator_name)), years)
+    return Table(title, ends, dict.fromkeys(ends, ",.0f"))
+
+
+def _fan(title: str, rows: pd.DataFrame) -> Sketch:
+    bands = {f"{x}% interval": (rows[f"low_{x}"], rows[f"high_{x}"]) for x in (95, 80)}
+    return timeline(title, rows["year"], {"Central path": rows["central"]}, bands)
+
+
+def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> list[RegionPage]:
+    """From the quoted effects of a few scenarios. `labels` has each indicator's name and format."""
+    rows = effects[effects["indicator"].isin(list(labels))]
+    keys = [rows[key].unique().tolist() for key in ("scenario", "year", "region")] + [list(labels)]
+    cells = rows.set_index(["scenario", "year", "region", "indicator"])[["effect", "without"]]
+    cells = cells.reindex(pd.MultiIndex.from_product(keys))
+    effect, without = cells.to_numpy().T.reshape(2, *map(len, keys))
+    scenarios, years, regions, indicators = keys
+    pages = []
+    for region, name in enumerate(regions[:-1] if len(regions) > 2 else ()):
+        sketches = [
+            timeline(
+                f"Effect on {labels[x][0].lower()}",
+                years,
+                dict(zip(scenarios, effect[:, :, region, indicators.index(x)], strict=True)),
+            )
+            for x in ("population", "mean_age")
+        ]
+        tables: list[Item] = [
+            _effect_table(f"{scenario}, in {years[-1]}", labels, before, change)
+            for scenario, before, change in zip(
+                scenarios, without[:, -1, region], effect[:, -1, region], strict=True
+            )
+        ]
+        figures = [
+            KeyFigure(scenario, signed(people), f"people by {years[-1]}")
+            for scenario, people in zip(scenarios, effect[:, -1, region, 0], strict=True)
+        ]
+        pages.append(RegionPage(name, figures, "", sketches, tables))
+    return pages
+
+
+def _effect_table(
+    title: str, labels: dict[str, tuple[str, str]], without: Floats, effect: Floats
+) -> Table:
+    rows = [
+        (label, number(before, f"z{form}"), signed(change, form))
+        for (label, form), before, change in zip(labels.values(), without, effect, strict=True)
+    ]
+    frame = pd.DataFrame(rows, columns=["Indicator", "Baseline", "Effect"])
+    return Table(title, frame, {"Baseline": "", "Effect": ""})
+
+
+def ageing_pages(ageing: Ageing, terms: pd.DataFrame) -> list[RegionPage]:
+    """`terms` are those of the main period, by region."""
+    headings = {
+        "migration_effect": "Effect of migration",
+        "total": "Change in mean age",
+        "without_migration": "Change without migration",
+    }
+    assert ageing.main_period is not None
+    period = "years, {} to {}".format(*ageing.main_period)
+    regions: Sequence = list(ageing.indicators.groupby("region", sort=False))[:-1]
+    return [
+        RegionPage(
+            name,
+            [
+                KeyFigure(x, signed(terms.at[name, term], ".2f"), period)
+                for term, x in headings.items()
+            ],
+            "",
+            [
+                timeline("Mean age (years)", rows["year"], {"": rows["mean_age"]}),
+                timeline("Aged 65 or over (%)", rows["year"], {"": 100 * rows["share_65_plus"]}),
+            ],
+        )
+        for name, rows in regions
+        if len(regions) > 1
+    ]

@@ -1,0 +1,138 @@
+"""The one set of figures that a run or a projection offers for quoting.
+
+A run has three: its simulated people, their expected values, and the Rogers projection. The first
+carry sampling noise, and the last leaves out any scenario and has only every fifth year. So the
+expected values are quoted, wherever they describe the people who were simulated.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from microsim.ageing import Ageing, ageing_of_run
+from microsim.ageing.labels import region_labels
+from microsim.ageing.structure import Indicators, population_indicators
+from microsim.data.axes import Axes, Floats
+from microsim.macro.trajectory import SIGNS
+from microsim.numbers import ratio
+from microsim.results.derived import derived_table
+from microsim.results.tables import long_table
+
+if TYPE_CHECKING:
+    from microsim.api.projection import Projection
+    from microsim.api.run_result import Run
+
+
+@dataclass(frozen=True)
+class Quoted:
+    axes: Axes
+    years: list[int]
+    people: Floats  # (year, region, sex, age)
+    derived: pd.DataFrame  # as derived.csv
+    events: Floats | None = None  # (component, region), over the whole span
+    flows: Floats | None = None  # (origin, destination), a year
+    margin: Floats | None = None  # (year, region) of a 95% interval, where there is sampling noise
+
+    @classmethod
+    def of_run(cls, run: Run) -> Self:
+        """Feedback needs no exception: its expected values follow the crowding year by year."""
+        simulated = quotes_simulation(run)
+        sources = run.replicates if simulated else [run.expected]
+        sums: list[Floats] = []
+        for each in sources:
+            own = [each.by_age_group(), each.events.sum(axis=(0, 3, 4)), each.flows.mean(axis=0)]
+            sums = [a + b for a, b in zip(sums, own, strict=True)] if sums else own
+        people, events, flows = (total / len(sources) for total in sums)
+        axes, years = run.expected.axes, [run.expected.base_year + k for k in range(len(people))]
+        later = run.parameters.outlook.kind == "tables"
+        derived = derived_table(people, years, axes, run.dataset, run.settings.bands, later)
+        return cls(axes, years, people, derived, events, flows, noise(run) if simulated else None)
+
+    @classmethod
+    def of_projection(cls, result: Projection) -> Self:
+        cells = result.projection
+        regions, sexes, ages, years = (
+            cells[key].unique().tolist() for key in ("region", "sex", "age", "year")
+        )
+        axes = Axes(regions=tuple(regions), sexes=tuple(sexes), ages=tuple(ages))
+        people = cells["population"].to_numpy().reshape(len(years), *axes.shape)
+        return cls(axes, years, people, result.derived)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.years[0], self.years[-1]
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """With their total last, as in all the arrays below."""
+        return region_labels(self.axes.regions)
+
+    @cached_property
+    def counts(self) -> dict[str, Floats]:
+        """(year, region) for the population, and then for each indicator of derived.csv."""
+        values = self.derived["value"].to_numpy().reshape(*self.people.shape[:2], -1)
+        found = {"population": self.people.sum(axis=(2, 3))}
+        found |= zip(self.derived["indicator"].unique(), np.moveaxis(values, -1, 0), strict=True)
+        return {name: np.column_stack([x, x.sum(axis=1)]) for name, x in found.items()}
+
+    @cached_property
+    def growth(self) -> Floats:
+        """Of each region over the span, as a share. NaN where nobody was there at the start."""
+        opening, closing = self.counts["population"][[0, -1]]
+        return ratio(closing - opening, opening, np.nan)
+
+    @cached_property
+    def structure(self) -> Indicators:
+        return population_indicators(self.people, self.axes, self.years)
+
+    def causes(self, region: int) -> tuple[float, float] | None:
+        """Births less deaths, and net migration."""
+        if self.events is None:
+            return None
+        changes = self.events[:, region] * SIGNS
+        return changes[:2].sum(), changes[2:].sum()
+
+    def table(self) -> pd.DataFrame:
+        """quoted.csv: year, region, indicator, value."""
+        labels = {"year": self.years, "region": self.regions, "indicator": list(self.counts)}
+        return long_table(labels, {"value": np.stack(list(self.counts.values()), -1).round(6)})
+
+
+def has_own_rule(run: Run) -> bool:
+    own = run.settings.person_class
+    return own is not None and own.__module__ != "microsim.engine.agents"
+
+
+def quotes_simulation(run: Run) -> bool:
+    """Expected values know nothing of a user's own rule, or of children who follow a scenario."""
+    return has_own_rule(run) or not getattr(run.validation, "exact", True)
+
+
+def quoted_ageing(run: Run) -> Ageing:
+    """For migration's effect and Preston's accounts, which need no earlier rates to preserve."""
+    return run.ageing if quotes_simulation(run) else ageing_of_run([run.expected], run.expected)
+
+
+def noise(run: Run) -> Floats:
+    """(year, region): half of the 95% interval of the simulated mean, or NaN if that is unknown.
+
+    The standard errors, known every five years, are interpolated.
+    """
+    first, estimates = run.expected.base_year, run.validation.estimates
+    years, checks = first + np.arange(run.settings.years + 1), [first, *run.validation.years]
+    known = np.pad(estimates.variance["region_population"], ((1, 0), (0, 0)))
+    variance = np.array([np.interp(years, checks, region) for region in known.T]).T
+    return stdtrit(estimates.degrees_of_freedom or np.nan, 0.975) * np.sqrt(variance)
+
+
+def quoted_effects(effects: pd.DataFrame) -> pd.DataFrame:
+    """effects.csv with `effect` and `without`: expected where that is known, or else simulated."""
+    exact = effects["expected"].notna().any()
+    effect, without = ("expected", "expected_baseline") if exact else ("difference", "baseline")
+    return effects.assign(effect=effects[effect], without=effects[without])

@@ -1,0 +1,184 @@
+"""Who will live where, and how sure that is: the answer of a run or a projection."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from microsim.numbers import ratio, signed
+from microsim.report.quoted import Quoted, has_own_rule
+from microsim.report.wording.forecast import indicator_name
+from microsim.report.wording.outlook import rates_ahead
+
+if TYPE_CHECKING:
+    from microsim.ageing import Ageing
+    from microsim.api.projection import Projection
+    from microsim.api.run_result import Run
+
+HOW_SURE = "How sure is this?"
+REJECTED = "Verdict of the check: rejected."
+FOR_INTERVALS = "`microsim forecast` gives intervals that allow for changes in the rates."
+DO_NOT_RELY = (
+    "The simulation fails its check against the calculation from the same rates. Do not rely on "
+    "these figures until the cause is found."
+)
+_VERDICTS = {
+    "agrees": "Verdict of the check: agrees. People simulated one by one give the same figures, "
+    "apart from chance.",
+    "inconclusive": "Verdict of the check: inconclusive. People simulated one by one show no "
+    "fault, but are too few to confirm every total.",
+}
+_UNTESTED = (
+    "Verdict of the check: inconclusive. With feedback, one simulation cannot measure its own "
+    "noise: use --replicates 10 or more."
+)
+_SUBJECTS = {
+    "ages_5_14": "children aged 5 to 14",
+    "ages_15_64": "people aged 15 to 64",
+    "households": "households",
+    "labour_force": "in the labour force",
+}
+
+
+def run_findings(run: "Run", quoted: Quoted, ageing: "Ageing") -> list[str]:
+    failed = run.validation.verdict == "rejected" and not has_own_rule(run)
+    said = ageing.findings()
+    return [
+        *[DO_NOT_RELY] * failed,
+        *findings(quoted),
+        *(said[subject] for subject in ("migration", "migration_by_region") if subject in said),
+    ]
+
+
+def findings(quoted: Quoted) -> list[str]:
+    growth = pd.Series(quoted.growth[:-1]).dropna()
+    lines = [_population(quoted, -1)]
+    if len(growth) > 1:
+        falling = int((growth < 0).sum())
+        lines[0] += f" It falls in {falling or 'none'} of the {len(quoted.axes.regions)} regions."
+    if growth.nunique() > 1:
+        for region, side in ((int(growth.idxmax()), 1), (int(growth.idxmin()), -1)):
+            change = growth[region]
+            lines.append(
+                f"{quoted.regions[region]} {'shrinks' if change < 0 else 'grows'} "
+                f"{'most' if change * side > 0 else 'least'}, by {abs(change):.1%}, to "
+                f"{quoted.counts['population'][-1, region]:,.0f}.{_causes(quoted, region)}"
+            )
+    return [*lines, *_groups(quoted, -1), *_ages(quoted, -1)]
+
+
+def region_findings(quoted: Quoted, region: int) -> list[str]:
+    return [_population(quoted, region) + _causes(quoted, region), *_ages(quoted, region)]
+
+
+def totals_table(quoted: Quoted) -> pd.DataFrame:
+    """Each region at the start and the end, and then the total of several."""
+    opening, closing = quoted.counts["population"][[0, -1]]
+    first, last = map(str, quoted.span)
+    table = pd.DataFrame({"Region": quoted.regions, first: opening, last: closing})
+    if quoted.margin is not None and np.isfinite(quoted.margin).all():
+        table["Sampling noise, ±"] = np.append(quoted.margin[-1], np.nan)
+    table["Change, %"] = 100 * quoted.growth
+    return table if len(table) > 2 else table.head(1)
+
+
+def run_sureness(run: "Run", quoted: Quoted) -> list[str]:
+    """Which figure is quoted and why, what it leaves out, and how its check came out."""
+    verdict, scenario = run.validation.verdict, run.scenario and run.scenario.name
+    basis = _basis(f"rates that {rates_ahead(run.parameters)}", scenario)
+    if quoted.margin is None:
+        which = "Quote these figures. They are the expected values, calculated from the rates"
+        which += ", with the feedback of each year's expected crowding" * bool(
+            run.parameters.behaviour.feedback
+        )
+        check = _VERDICTS.get(verdict, REJECTED)
+        if verdict == "inconclusive" and not run.validation.estimates.degrees_of_freedom:
+            check = _UNTESTED
+        return [f"{which}, so no seed or sample changes them.", basis, check]
+    why = "with families, a scenario, feedback or your own risks leave no exact expected values"
+    check = "Verdict of the check: inconclusive. To test the simulation, validate the baseline."
+    if has_own_rule(run):
+        why = "the expected values know nothing of your own Person class"
+        differs = "differ" if verdict == "rejected" else "are not shown to differ"
+        check = f"Verdict of the check: {verdict}. Your people {differs} from the standard rule's."
+    elif verdict == "rejected":
+        check = REJECTED
+    return [f"Quote these figures. They are simulated, since {why}. {_noise(quoted)}", basis, check]
+
+
+def projection_sureness(result: "Projection") -> list[str]:
+    return [
+        "Quote these figures. They are the Rogers projection, calculated from the rates with no "
+        "sampling noise.",
+        _basis(result.basis, result.scenario),
+    ]
+
+
+def thought_experiments(result: "Projection") -> pd.DataFrame:
+    """Each region's population if nobody migrated, and its stable equivalent."""
+    last = result.leslie["year"].iloc[-1]
+    tables = {
+        f"{last} with no migration": result.leslie[result.leslie["year"] == last],
+        "Stable equivalent": result.stable_equivalent,
+    }
+    totals = {
+        name: table.groupby("region", sort=False)["population"].sum(min_count=1)
+        for name, table in tables.items()
+    }
+    return pd.DataFrame(totals).reset_index(names="Region")
+
+
+def _basis(rates: str, scenario: str | None) -> str:
+    changes = f", with the changes of '{scenario}'" * bool(scenario)
+    return (
+        f"They follow from {rates}{changes}. Real rates will differ, so they are not a forecast. "
+        + FOR_INTERVALS
+    )
+
+
+def _noise(quoted: Quoted) -> str:
+    assert quoted.margin is not None
+    if np.isnan(quoted.margin).any():
+        return "One replicate with feedback cannot measure its noise: use --replicates 10 or more."
+    shares = ratio(quoted.margin[-1], quoted.counts["population"][-1, :-1])
+    return (
+        f"Sampling noise is up to ±{shares.max():.1%} of a region's population (95% interval, in "
+        f"{quoted.regions[shares.argmax()]}). More replicates narrow it."
+    )
+
+
+def _population(quoted: Quoted, region: int) -> str:
+    (first, last), (opening, closing) = quoted.span, quoted.counts["population"][[0, -1], region]
+    change = f" ({signed(quoted.growth[region], '.1%')})" if opening else ""
+    return (
+        f"The population goes from {opening:,.0f} in {first} to {closing:,.0f} in {last}{change}."
+    )
+
+
+def _causes(quoted: Quoted, region: int) -> str:
+    if (causes := quoted.causes(region)) is None:
+        return ""
+    natural, net = map(signed, causes)
+    return f" Births less deaths come to {natural} people, and net migration to {net}."
+
+
+def _groups(quoted: Quoted, region: int) -> list[str]:
+    oldest = next(name for name in quoted.counts if name.endswith("_plus"))
+    names = {oldest: indicator_name(oldest).replace("Ages", "people aged")} | _SUBJECTS
+    parts = []
+    for name in filter(names.__contains__, quoted.counts):
+        opening, closing = quoted.counts[name][[0, -1], region]
+        change = f" ({signed(closing / opening - 1, '.0%')})" if opening else ""
+        parts.append(f"{closing:,.0f} {names[name]}{change}")
+    listing = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return [f"In {quoted.years[-1]} there are {listing}."]
+
+
+def _ages(quoted: Quoted, region: int) -> list[str]:
+    structure = quoted.structure
+    ages, old = structure.mean_age[[0, -1], region], structure.share_65_plus[[0, -1], region]
+    if np.isnan(ages).any():
+        return []
+    share = f", and the share aged 65 or over from {old[0]:.1%} to {old[1]:.1%}"
+    known = bool(np.isfinite(old).all())
+    return [f"The mean age goes from {ages[0]:.1f} to {ages[1]:.1f} years{share * known}."]
