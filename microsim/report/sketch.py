@@ -72,7 +72,7 @@ def pyramid(axes: Axes, opening: Floats, closing: Floats, first: int, last: int)
     span = (-reach, reach) if len(bars) > 1 else tuple(sorted((0, side * reach)))
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*span)
     labels = dict(zip(ticks, Compact(signed=False).format_ticks(list(ticks)), strict=True))
-    title = f"People by age in {last} (the top bar is {axes.age_label(-1)})"
+    title = f"People by age in {last} (top bar: {axes.age_label(-1)})"
     return _placed(title, [*bars[::-1], *outlines], span, labels)
 
 

@@ -49,7 +49,7 @@ class Report(HTMLParser):
         assert self.figures
         assert all(link.startswith(("data:", "#")) for link in self.links)
         assert not self.tags & {"script", "b", "i"}
-        assert not re.search(r"\b(nan|inf|None)\b", re.sub("<[^>]*>", " ", self.html))
+        assert not re.search(r"\b(nan|inf|None(?! that| of))\b", re.sub("<[^>]*>", " ", self.html))
 
 
 def command(*words):
@@ -185,7 +185,8 @@ def test_a_decomposition_leads_with_what_migration_did(tmp_path):
     effect = terms.query("region == 'Silistra' and term == 'migration_effect'")["years"].item()
     assert report.html.split("<strong>")[1].startswith(f"{effect:+.2f}")
     assert f"Silistra {effect:.2f} years older" in report.html
-    assert report.html.index("Preston, Himes and Eggers") < report.html.index("Hristov")
+    sections = report.html.partition("</nav>")[2]
+    assert sections.index("Preston, Himes and Eggers") < sections.index("Hristov")
 
 
 def test_a_backtest_leads_with_its_score(shared_data, tmp_path):

@@ -114,7 +114,9 @@ def page(result: "Decomposition", command: str, dataset: Dataset | None = None) 
         sureness=[SOURCES[result.source]],
         regions=ageing_pages(result, main_terms(result)),
         sections=[
-            Section("What migration did", causes(result, marked, dataset)),
+            Section(
+                "What migration did", [*causes(result, marked, dataset), said.get("preston", "")]
+            ),
             Section("Hristov's terms", hristov),
             Section("Unchanged and changed rates", intensities),
             Section("By age group", by_age),
