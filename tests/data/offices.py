@@ -945,3 +945,326 @@ def korean_births():
     rows = [["시군구별", *["2021"] * 11], ["시군구별", *(x for _, x in groups), "연령미상"]]
     rows += [[region, *(n(r, ALL, a) for a, _ in groups), "-"] for r, region in regions("전국")]
     return "시군구_모의_연령별_출생.csv", text(rows, quote=True).encode("cp949")
+
+
+@office("population")
+def eurostat_json_stat():
+    variables = {
+        "freq": ("Time frequency", [(0, "A", "Annual")]),
+        "sex": ("Sex", [(s, x[0], x) for s, x in sexes("Females", "Males", "Total")]),
+        "unit": ("Unit of measure", [(0, "NR", "Number")]),
+        "age": (
+            "Age class",
+            [
+                *((a, x, y) for (a, x), (_, y) in zip(EUROSTAT, WORDED, strict=True)),
+                (None, "UNK", "Unknown"),
+            ],
+        ),
+        "geo": (
+            "Geopolitical entity (reporting)",
+            [*NUTS, (None, "XXZ", "Extra-Regio NUTS 1"), (None, "XXZZ", "Extra-Regio NUTS 2")],
+        ),
+        "time": ("Time", [(0, "2021", "2021")]),
+    }
+    dimension = {
+        key: {
+            "label": name,
+            "category": {
+                "index": {x[1]: at for at, x in enumerate(own)},
+                "label": {x[1]: x[2] for x in own},
+            },
+        }
+        for key, (name, own) in variables.items()
+    }
+    cells = enumerate(product(*([x[0] for x in own] for _, own in variables.values())))
+    value = {
+        str(at): n(r, s, a) for at, (_, s, _, a, r, _) in cells if a is not None and r is not None
+    }
+    return "demo.json", json.dumps(
+        {
+            "label": "Population on 1 January",
+            "value": value,
+            "status": {"3": "p"},
+            "id": list(variables),
+            "dimension": dimension,
+        }
+    ).encode()
+
+
+@office("population")
+def irish_in_thousands():
+    rows = [
+        [
+            "STATISTIC",
+            "Statistic Label",
+            "TLIST(A1)",
+            "Year",
+            "C02076V02508",
+            "Age Group",
+            "C02199V02655",
+            "Sex",
+            "C02196V04140",
+            "Region",
+            "UNIT",
+            "VALUE",
+        ]
+    ]
+    for (at, (a, age)), (s, sex), (r, region) in product(
+        enumerate(ages("{0} - {1} years", "85 years and over", "All ages")),
+        sexes("Female", "Male", "Both sexes"),
+        regions("State"),
+    ):
+        rows.append(
+            [
+                "PEA04",
+                "Estimated Population (Persons in April)",
+                "2021",
+                "2021",
+                str(200 + 5 * at) if at else "-",
+                age,
+                "-" if s == ALL else str(2 - s),
+                sex,
+                "-" if r == ALL else f"IE0{r}1",
+                region,
+                "Thousand",
+                str(n(r, s, a) / 1000),
+            ]
+        )
+    return "PEA04.20220824T110801.csv", text(rows, quote=True).encode("utf-8-sig")
+
+
+@office("population")
+def finnish_compound_columns():
+    columns = list(product(sexes("Females", "Males", "Total"), (2019, 2020)))
+    rows = [
+        ["Population 31.12. by Area, Age, Sex, Year and Information"],
+        [],
+        ["Area", "Age", *(f"{sex} {y} Population 31 Dec" for (_, sex), y in columns)],
+    ]
+    for (r, region), (a, age) in product(
+        regions("WHOLE COUNTRY", "MK0{code} {name}"), ages("{0} - {1}", "85 -", "Total", "- 4")
+    ):
+        rows.append([region, age, *(n(r, s, a, y == 2020) for (s, _), y in columns)])
+    return "001_11re.csv", text(rows, ";", quote=True).encode()
+
+
+@office("population")
+def italian_codes_beside_unknown_words():
+    rows = [
+        [
+            "ITTER107",
+            "Territorio",
+            "TIPO_DATO15",
+            "Tipo di indicatore demografico",
+            "SEXISTAT1",
+            "Gender",
+            "ETA1",
+            "Età",
+            "STATCIV2",
+            "Stato civile",
+            "TIME",
+            "Seleziona periodo",
+            "Value",
+            "Flag Codes",
+            "Flags",
+        ]
+    ]
+    for (r, code, name), (s, sex), (a, age) in product(
+        NUTS, sexes("females", "males", "total"), EUROSTAT
+    ):
+        rows.append(
+            [
+                code,
+                name,
+                "JAN",
+                "popolazione al 1º gennaio",
+                "9" if s == ALL else str(2 - s),
+                sex,
+                age,
+                f"{age[1:]} anni",
+                "99",
+                "totale",
+                "2021",
+                "2021",
+                n(r, s, a),
+                "",
+                "",
+            ]
+        )
+    return "DCIS_POPRES1.csv", text(rows, quote=True).encode()
+
+
+@office("population")
+def australian_cube():
+    sheets = {
+        "Contents": [
+            ["Australian Bureau"],
+            ["Released at 11.30am 30 August 2022"],
+            ["", 1, "Males"],
+            ["", 2, "Females"],
+        ]
+    }
+    for at, (s, sex) in enumerate(sexes("Females", "Males", "Persons"), 1):
+        groups = [*ages("{0}–{1}", "85 and over"), (ALL, f"Total {sex.lower()}")]
+        sheets[f"Table {at}"] = [
+            ["Australian Bureau"], ["Regional population by age and sex, 2021"], ["Released at 11.30am 30 August 2022"],
+            [f"Table {at}. Estimated resident population by age, Local Government Areas – 30 June 2021, {sex}"], [],
+            ["", "", "", "", "Age group (years)"], ["", "", "", "", *(x for _, x in groups)],
+            ["S/T code", "S/T name", "LGA code", "LGA name", *["no."] * 19],
+            *([1 + (r > 1), "South" if r > 1 else "North", 10050 + 130 * r, name, *(n(r, s, a) for a, _ in groups)] for r, name in regions()),
+            [], ["", "", "", "Total Australia", *(n(ALL, s, a) for a, _ in groups)], [], ["© Commonwealth 2022"],
+        ]  # fmt: skip
+    return "32350DS0003.xlsx", book(sheets)
+
+
+@office("population")
+def indented_regions_in_columns():
+    groups = ages("{0}-{1}", "85+", "Total")
+    rows = [
+        ["Population by region and age, 1 January 2021"],
+        ["Region", "District", "Sex", *(x for _, x in groups)],
+    ]
+    places = [
+        (ALL, "Utopia", ""),
+        (NORTH, "North", ""),
+        (0, "", NAMES[0]),
+        (1, "", NAMES[1]),
+        (SOUTH, "South", ""),
+        *((r, "", NAMES[r]) for r in (2, 3, 4)),
+    ]
+    for (r, *place), (s, sex) in product(places, sexes("Females", "Males", "Total")):
+        rows.append([*(x * (s == ALL) for x in place), sex, *(n(r, s, a) for a, _ in groups)])
+    return "table.xlsx", book({"T1": rows})
+
+
+@office("population")
+def sexes_as_rows_under_each_region():
+    groups = ages("{0} - {1}", "85 и повече", "Общо")
+    rows = [
+        ["НАСЕЛЕНИЕ ПО ОБЛАСТИ, ВЪЗРАСТ И ПОЛ КЪМ 31.12.2020 Г."],
+        ["Области\nПол", *(x for _, x in groups)],
+    ]
+    for r, region in regions("България"):
+        rows += [
+            [name, *(n(r, s, a) for a, _ in groups)] for s, name in sexes("Жени", "Мъже", region)
+        ]
+    return "Pop_6.1.xlsx", book({"Лист1": rows})
+
+
+@office("population")
+def a_sheet_for_each_region():
+    sheets = {}
+    for r, region in regions("Land"):
+        rows = [
+            [f"Bevölkerung am 31. Dezember 2020 in {region}"],
+            [],
+            [
+                "Alter von ... bis\nunter ... Jahren",
+                "Bevölkerung",
+                "",
+                "",
+                "Darunter Ausländer",
+                "",
+                "",
+            ],
+            ["", *["insgesamt", "männlich", "weiblich"] * 2],
+        ]
+        for a, age in [*ages("{0} - {2}", "85 und älter", first="unter 5"), (ALL, "Insgesamt")]:
+            rows.append([age, *(n(r, s, a) // part for part in (1, 9) for s in (ALL, 1, 0))])
+        sheets[region] = rows
+    return "A_I_3_j20.xlsx", book(sheets)
+
+
+@office("population")
+def census_characteristics():
+    columns = list(
+        product(
+            regions("United States"),
+            sexes("Female", "Male", "Total"),
+            ("Estimate", "Margin of Error"),
+        )
+    )
+    rows = [
+        [
+            "Label (Grouping)",
+            *(f"{region}!!{sex}!!{kind}" for (_, region), (_, sex), kind in columns),
+        ]
+    ]
+    for a, age in ages(
+        "\u00a0\u00a0{0} to {1} years",
+        "\u00a0\u00a085 years and over",
+        "Total population",
+        "\u00a0\u00a0Under 5 years",
+    ):
+        rows.append(
+            [
+                age,
+                *(
+                    f"{n(r, s, a):,}" if kind == "Estimate" else "±1,021"
+                    for (r, _), (s, _), kind in columns
+                ),
+            ]
+        )
+    return "ACSST1Y2021.S0101.csv", text(rows, quote=True).encode("utf-8-sig")
+
+
+@office("deaths")
+def years_down_and_regions_across():
+    rows = [
+        ["Deaths by age and sex (Annual-Dec)"],
+        [" ", " ", *(x if s == 1 else "" for _, x in regions() for s in (1, 0))],
+        [" ", " ", *["Male", "Female"] * 5],
+    ]
+    for year, (a, age) in product(
+        (2020, 2021), [*ages("{0}-{1} Years", "85 Years and Over"), (ALL, "Total All Ages")]
+    ):
+        rows.append(
+            [
+                str(year) if a == 0 else " ",
+                age,
+                *(n(r, s, a, year == 2021) for r in range(5) for s in (1, 0)),
+            ]
+        )
+    return "VSD.csv", text(
+        [
+            *rows,
+            ["Table information:"],
+            ["Units:"],
+            ["Number, Magnitude = Units"],
+            ["Last updated:"],
+            ["18 February 2022 10:45am"],
+        ],
+        quote=True,
+    ).encode()
+
+
+@office("migration")
+def square_matrix_with_codes():
+    rows = [
+        ["Internal migration, year 2021"],
+        ["", "", "DESTINATION"],
+        ["", "", *(f"E0{r}" for r in range(5))],
+        ["ORIGIN", "", *NAMES],
+    ]
+    rows += [[f"E0{o}", NAMES[o], *(int(x) or "-" for x in MOVES[o])] for o in range(5)]
+    return "laandregionsquarematrices.xlsx", book({"IM2021-T7": rows})
+
+
+@office("migration")
+def matrix_with_net_columns():
+    rows = [
+        ["Migraciones interprovinciales 2021"],
+        ["Procedencia", "Destino"],
+        ["", "Total", *NAMES, "Saldo"],
+        ["Total", int(MOVES.sum()), *MOVES.sum(axis=0).tolist(), 0],
+    ]
+    rows += [
+        [
+            NAMES[o],
+            int(MOVES[o].sum()),
+            *(int(x) or ".." for x in MOVES[o]),
+            int(MOVES[:, o].sum() - MOVES[o].sum()),
+        ]
+        for o in range(5)
+    ]
+    return "evr.csv", text(rows, ";").encode()

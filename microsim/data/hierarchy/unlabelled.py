@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from microsim.data.findings import listed
-from microsim.data.hierarchy.levels import figures_of
+from microsim.data.hierarchy.nesting import figures_of
 from microsim.data.hierarchy.sums import find_sums
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.labels import Special

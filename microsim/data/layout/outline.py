@@ -39,7 +39,7 @@ def fill_down(columns: Sequence[Column]) -> list[Column]:
     filled, changed = [], np.zeros(len(columns[0].codes) if columns else 0, bool)
     for column in columns:
         written = ~column.equals("")
-        if len(written) and written[0] and written.mean() <= 0.7:
+        if len(written) and (written[0] or changed[0]) and written.mean() <= 0.7:
             at = np.flatnonzero(written)
             again = (np.diff(at) == 1) & (np.diff(column.codes[at]) == 0) & ~changed[at[1:]]
             if not again.any():

@@ -1,5 +1,6 @@
 """Stack panels into one long table. Whatever differs between them becomes a dimension."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -168,7 +169,15 @@ def _across(panel: Panel, body: NDArray) -> tuple[list[int], list[list[str]]]:
         else:
             _refuse_stray(panel, body[lines.kinds[at, body] == NUMBER])
     cells = [[lines.grid.columns[at].text(row) for at in columns] for row in panel.header]
-    return columns, fill_across([[_without_continued(text) for text in row] for row in cells])
+    rows = [part for row in cells for part in _unjoined(list(map(_without_continued, row)))]
+    return columns, fill_across(rows)
+
+
+def _unjoined(row: list[str]) -> list[list[str]]:
+    """Several rows of a header that were joined into one, as in `Ohio!!Male!!Estimate`."""
+    parts = [[part.strip() for part in re.split(r"!!|;|\|", text)] for text in row]
+    is_joined = len(row) > 1 and len(set(map(len, parts))) == 1
+    return [list(level) for level in zip(*parts, strict=True)] if is_joined else [row]
 
 
 def _without_continued(text: str) -> str:

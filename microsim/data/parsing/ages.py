@@ -105,7 +105,7 @@ def _interval(words: str) -> Ages | None:
         return Ages(0, found[0])
     if found := numbers("(?:<=|≤|le) #|# or_less"):
         return Ages(0, found[0] + 1)
-    if found := numbers("to #"):
+    if found := numbers(r"to #|-\s+#"):
         return Ages(0, found[0] + (found[0] % 5 == 4))  # "to 14" holds 14, but "to 15" is under 15
     if found := numbers(
         r"# (?:[^\W\d]{1,3} )?\+|# or_more(?: \d+(?!\d))?|# t|(?:>=|≥|ge|or_more) #"

@@ -109,7 +109,7 @@ def is_figure(texts: pa.Array) -> tuple[NDArray, NDArray]:
     is_number, is_mark = pc.ascii_is_decimal(texts).to_numpy(False), np.zeros(len(texts), bool)
     rest = np.flatnonzero(~is_number)
     written = pc.utf8_trim(texts.take(rest), '"')
-    number = rf"^[-+−]?[.,]?\d([\d.,]|{_SPACE})*([eE][-+]?\d+)?({_FLAGS}|$)"
+    number = rf"^[-+−±]?[.,]?\d([\d.,]|{_SPACE})*([eE][-+]?\d+)?({_FLAGS}|$)"
     is_number[rest] = _matches(written, number) & ~_matches(written, r"^\d+\. ?\d\d?\.")
     is_mark[rest] = _matches(written, rf"{_NIL}|^#[A-Z]|{_SUPPRESSED}")
     return is_number, is_mark

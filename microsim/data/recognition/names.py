@@ -15,6 +15,7 @@ from microsim.data.parsing.ages import Ages, parse_age
 from microsim.data.parsing.labels import Special, attempt, parse_sex, special, without_marks
 from microsim.data.parsing.table import PLACES
 from microsim.data.request import Request
+from microsim.data.schema import MARGINS
 from microsim.data.words import fold, means, mentions, spoken
 from microsim.errors import InputError
 
@@ -94,10 +95,9 @@ def _with_ends_matched(long: Long, request: Request) -> Long:
     if len(ends) < 2 or not any(x.source == "across" for x in ends):
         return long
     down, across = sorted(ends, key=lambda x: x.source == "across")
-    known, own = (
-        {spoken(text): text for text in x.labels if not special(text)}
-        for x in ends[:: 1 if ends[0] is down else -1]
-    )
+    if sums := [x for x in set(across.labels) - set(down.labels) if request.name_of(x) in MARGINS]:
+        return _with_ends_matched(long.take(~across.column.holds(sums.__contains__)), request)
+    known, own = ({spoken(y): y for y in x.labels if not special(y)} for x in (down, across))
     lone, new = sorted(known.keys() - own.keys()), {}
     for name in sorted(own.keys() - known.keys())[:50]:
         near = get_close_matches(name, lone, n=2, cutoff=0.85)

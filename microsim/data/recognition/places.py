@@ -160,6 +160,12 @@ def merge_places(long: Long, request: Request) -> tuple[Long, dict[str, str]]:
                 outer, inner = sorted([*long.having(role), other], key=lambda x: x.size)
                 long = _nested(long, outer, inner, role)
         long = _with_codes(long, role, codes, request)
+    if len(ends := sorted(long.having(*_ENDS), key=is_code)) == 2:  # one may be by code
+        named, coded = ends
+        names = {codes[x]: x for x in set(named.labels) - set(coded.labels) if x in codes}
+        long = long.swap(
+            coded, replace(coded, column=coded.column.renamed(lambda x: names.get(x, x)))
+        )
     return long, codes
 
 
