@@ -1,6 +1,6 @@
 """Check totals against their parts, and recover suppressed counts from them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -48,6 +48,8 @@ def reconcile_totals(
     base = rounding_base(block.table.values[block.column])
     for total in sums:
         _check(block, total, base, findings)
+    if not np.isnan(block.values).any():
+        return
     # A total that lacks one part gives it exactly, which may settle another total in turn.
     recovered = 0
     while filled := sum(_fill(block, total, None) for total in sums):
@@ -75,8 +77,12 @@ def _sums(block: Block) -> Iterator[_Sum]:
 
 
 def rounding_base(values: Floats) -> int:
-    published = np.round(values[values > 0], 6)
-    return next((x for x in _ROUNDING_BASES if len(published) and not (published % x).any()), 1)
+    bases: Sequence[int] = _ROUNDING_BASES
+    for some in (values[:1000], values):  # the first few mostly settle it
+        published = np.round(some[some > 0], 6)
+        if not (bases := [x for x in bases if not (published % x).any()]):
+            return 1
+    return bases[0] if len(published) else 1
 
 
 def _check(block: Block, total: _Sum, base: int, findings: Findings) -> None:

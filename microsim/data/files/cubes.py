@@ -23,6 +23,8 @@ _KEYWORD = re.compile(
     r'\s*([A-Z][A-Z0-9-]*)(\[[^\]]*\])?(?:\(((?:"[^"]*"|[^")])*)\))?\s*=((?:"[^"]*"|[^";])*);'
 )
 _QUOTED = re.compile(r'"([^"]*)"')
+_PIECE = re.compile(rb"(?s).{1,4000000}[^\s,;]*")
+_JSON_VALUES = re.compile(rb'"value"\s*:\s*\[([^\][{}"]*+)\]')
 PC_AXIS_DATA = re.compile(rb"(?:^|[;\r\n])[ \t]*DATA\s*=")
 
 
@@ -51,15 +53,21 @@ def read_pc_axis(text: bytes, place: str) -> Grid:
             raise InputError(f"{place}: has no VALUES for '{name}'. Download it again.")
         units = ["".join(keywords.get(("UNITS", label), ())) for label in labels]
         variables.append(_Variable(name, labels, keywords.get(("CODES", name), ()), units))
-    pieces = []
-    for lines in re.findall(rb"(?s).{1,4000000}[^\s,;]*", text[start.end() :]):
-        spaced = pa.array([lines.translate(bytes.maketrans(b',;"\x1a', b"    "))], pa.binary())
-        cells = pc.ascii_split_whitespace(spaced.cast(pa.string())).flatten()
-        pieces.append(cells.filter(pc.not_equal(cells, "")))
-    values = Column.of_array(pa.chunked_array(pieces, pa.string()))
-    is_number = pc.match_substring_regex(values.texts, r"^-?\d+(\.\d+)?$").to_numpy(False)
     titles = [" ".join(keywords.get((key, ""), ())) for key in ("TITLE", "UNITS", "REFPERIOD")]
-    return _grid(place, variables, replace(values, typed=is_number), titles)
+    return _grid(place, variables, _figures(text, start.end(), len(text)), titles)
+
+
+def _figures(text: bytes, start: int, end: int) -> Column:
+    """A list of cells, a piece at a time, since as texts they would take ten times the memory."""
+    pieces = [Column.repeated("", 0)]
+    for piece in _PIECE.finditer(text, start, end):
+        spaced = pa.array([piece[0].translate(bytes.maketrans(b',;"\x1a', b"    "))], pa.binary())
+        cells = pc.ascii_split_whitespace(spaced.cast(pa.string())).flatten()
+        pieces.append(Column.of_array(cells.filter(pc.not_equal(cells, ""))))
+    values = Column.joined(pieces).tidy()
+    is_number = pc.match_substring_regex(values.texts, r"^-?\d+(\.\d+)?([eE][-+]?\d+)?$")
+    texts = pc.if_else(pc.equal(values.texts, "null"), "..", values.texts)
+    return Column(values.codes, texts, is_number.to_numpy(False))
 
 
 def _keywords(head: str) -> dict[tuple[str, str], list[str]]:
@@ -76,10 +84,14 @@ def _keywords(head: str) -> dict[tuple[str, str], list[str]]:
 def read_json_stat(text: bytes, place: str) -> list[Grid]:
     """Version 2.0, or a bundle of version 1."""
     try:
-        content = json.loads(text)
+        # The cells of a lone data set do not go through Python's objects, which are large.
+        spans = [match.span(1) for match in _JSON_VALUES.finditer(text)]
+        start, end = spans[0] if len(spans) == 1 else (0, 0)
+        content = json.loads(text[:start] + text[end:])
+        cells = _figures(text, start, end)
         bundle = {"": content} if "dimension" in content else content
         sets = {name: x for name, x in bundle.items() if isinstance(x, dict) and "dimension" in x}
-        grids = [replace(_json_grid(x, place), name=name) for name, x in sets.items()]
+        grids = [replace(_json_grid(x, cells, place), name=name) for name, x in sets.items()]
     except InputError:
         raise
     except json.JSONDecodeError as error:
@@ -96,7 +108,7 @@ def read_json_stat(text: bytes, place: str) -> list[Grid]:
     return grids
 
 
-def _json_grid(cube: dict[str, Any], place: str) -> Grid:
+def _json_grid(cube: dict[str, Any], apart: Column, place: str) -> Grid:
     dimensions = cube["dimension"]
     variables = list(_json_variables(dimensions, cube.get("id") or dimensions["id"]))
     size, cells = _size(variables, place), cube["value"]
@@ -106,10 +118,7 @@ def _json_grid(cube: dict[str, Any], place: str) -> Grid:
         codes[np.array(list(cells), np.uint32)] = listed.codes[1:]
         values = replace(listed, codes=codes)
     else:
-        try:
-            values = Column.of_array(pa.array(cells, pa.float64()))
-        except pa.ArrowException:
-            values = Column.of_cells(cells)
+        values = Column.of_cells(cells) if cells else apart
     is_null = pc.equal(values.texts, "")
     typed = values.typed & ~is_null.to_numpy(False)
     values = Column(values.codes, pc.if_else(is_null, "..", values.texts), typed)

@@ -88,14 +88,14 @@ def _long(lines: Lines, top: int) -> list[Panel]:
         quantities.add(VALUE)
     values = [at for at, name in enumerate(names) if name in quantities]
     labels = {at: cell for at, cell in enumerate(cells) if at not in values}
-    rows = lines.filled[lines.filled > top]
-    repeats = np.ones(len(rows), bool)
+    rows = lines.filled[np.searchsorted(lines.filled, np.int32(top + 1)) :]
+    repeats = lines.cells > 0
     for column, cell in zip(lines.grid.columns, cells, strict=True):
-        repeats &= column.equals(cell)[rows]
-    tops, panels = [top, *rows[repeats].tolist()], []
+        repeats &= column.equals(cell)
+    tops, panels = [x for x in np.flatnonzero(repeats).tolist() if x >= top], []
     above = lines.filled[lines.filled < top]
     for start, end in pairwise([*tops, len(lines.cells)]):
-        block = rows[slice(*np.searchsorted(rows, [start + 1, end]))]
+        block = rows[slice(*np.searchsorted(rows, np.array([start + 1, end], np.int32)))]
         body, below = np.split(block, [lines.end_of_rows(block)])
         titles = [text for row in above for text in _title(lines, row)]
         span = range(len(cells))

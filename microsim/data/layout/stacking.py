@@ -81,10 +81,12 @@ def _long(panel: Panel) -> Long:
     header_row = int(grid.rows[panel.header[-1]])
     if panel.is_long:
         values = {}
+        is_run = len(body) and body[-1] - body[0] + 1 == len(body)
+        lying = slice(body[0], body[-1] + 1) if is_run else body  # a slice needs no copy
         for at in panel.values:
             header = grid.columns[at].text(panel.header[0])
-            values[header + " " * (header in values)] = grid.columns[at].take(body)
-        rows, traces = grid.rows[body], {}
+            values[header + " " * (header in values)] = grid.columns[at].take(lying)
+        rows, traces = grid.rows[lying], {}
     else:
         # An empty cell of a printed table is a row that a long one leaves out.
         columns, levels = _across(panel, body)
@@ -136,7 +138,8 @@ def _down(panel: Panel) -> tuple[list[Dimension], NDArray]:
         x for x in dimensions if x.source != "titles" and not mentions(x.name, "headers", "remark")
     ]
     filled_in = dict(zip(own, fill_down([x.column for x in own]), strict=True))
-    return [replace(x, column=filled_in.get(x, x.column)) for x in dimensions], body[~is_heading]
+    body = body[~is_heading] if is_heading.any() else body
+    return [replace(x, column=filled_in.get(x, x.column)) for x in dimensions], body
 
 
 def _headings(panel: Panel, is_heading: NDArray) -> list[Dimension]:

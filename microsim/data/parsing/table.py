@@ -30,8 +30,10 @@ class Key:
         return [x for x in self.used if x is not None and not isinstance(x, Special)]
 
     def equals(self, label: object) -> NDArray:
-        matches = np.array([own == label for own in self.labels], bool)
-        return matches[self.codes] if matches.any() else np.zeros(len(self.codes), bool)
+        found = np.zeros(len(self.codes), bool)
+        for code in (at for at, own in enumerate(self.labels) if own == label):
+            found |= self.codes == code
+        return found
 
     def positions(self, labels: Sequence[Any]) -> NDArray:
         """For each row, where its label stands in `labels`, or -1."""
