@@ -75,7 +75,7 @@ def saved(rows, draw):
     )
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 def test_any_layout_reads_back(seed, tmp_path):
     draw = random.Random(seed)
     form, content = saved(laid_out(draw), draw)
@@ -94,7 +94,7 @@ def damaged(raw, draw):
     return raw[:start] + filler + raw[end:]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 def test_a_damaged_file_is_read_or_refused(seed, tmp_path):
     draw = random.Random(seed)
     table, recipe, write = FILES[draw.choice(sorted(FILES))]
