@@ -21,7 +21,8 @@ from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates, step_rates
-from microsim.macro.expected import advance, starting_state
+from microsim.macro.expected import YearSolver, starting_state
+from microsim.macro.life_table import by_sex_and_age
 from microsim.macro.rogers import rogers_projection
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS
 from microsim.parallel import MANY_REGIONS, thread_map
@@ -79,18 +80,24 @@ class _Fitter:
             return
         self.migration = migration
         # A cohort passes through two age groups in a step, and its moves mix theirs.
-        flows = np.array(migration.transpose(2, 3, 0, 1), dtype=float, order="C")
-        flows[:, 1:] += flows[:, :-1].copy()
-        flows /= np.maximum(flows.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
-        self.contrasts = flows - np.eye(len(migration)) * flows.any(axis=-1, keepdims=True)
+        self.contrasts, diagonal = by_sex_and_age(migration), np.arange(len(migration))
+        for age in reversed(range(self.contrasts.shape[1])):
+            flows = self.contrasts[:, age]
+            if age:
+                flows += self.contrasts[:, age - 1]
+            leaving = flows.sum(axis=-1)
+            flows /= np.maximum(leaving, np.finfo(float).tiny)[..., None]
+            flows[:, diagonal, diagonal] -= leaving > 0
+        self.priced, self.pulls = np.zeros_like(self.prices), np.zeros_like(self.prices)
 
     def fit(self, state: Floats, year: int, target: Floats) -> _Trial:
         """Each step starts from the last one's prices."""
         slack = _slack(target, _AIM)
         damping, last_error = np.ones((*target.shape[:2], 1)), np.inf
         best_error, stalled = np.inf, 0
+        solvers = [YearSolver() for _ in range(self.axes.width)]
         for attempt in range(_MOST_ROUNDS):
-            trial = self._try(state, year)
+            trial = self._try(state, year, solvers)
             gap = target - trial.population
             misses = np.maximum(np.abs(gap) / slack - 1, 0)
             total = np.log1p(misses).sum()
@@ -108,18 +115,21 @@ class _Fitter:
         self.prices = np.where(np.abs(best_prices) < _LIMIT, best_prices, 0)
         return best
 
-    def _try(self, state: Floats, year: int) -> _Trial:
+    def _try(self, state: Floats, year: int, solvers: list[YearSolver]) -> _Trial:
+        for cohort in zip(*np.nonzero((self.prices != self.priced).any(axis=-1)), strict=True):
+            self.pulls[cohort] = self.contrasts[cohort] @ self.prices[cohort]
+        self.priced = self.prices
         logs = np.zeros((*self.prices.shape, len(PROCESSES)))
         logs[..., DEATH] = logs[..., EMIGRATION] = -self.prices
         logs[:, 0, :, BIRTH] = self.prices[:, 0]
-        logs[..., REVIEW] = (self.contrasts @ self.prices[..., None])[..., 0].clip(-_LIMIT, _LIMIT)
+        logs[..., REVIEW] = self.pulls.clip(-_LIMIT, _LIMIT)
         multipliers = np.exp(logs).transpose(2, 0, 1, 3)
 
         axes, baseline, events = self.axes, self.baseline, np.zeros(())
-        for elapsed in range(axes.width):
+        for elapsed, solver in enumerate(solvers):
             hazards = baseline.hazards(year + elapsed, baseline.base_population)
             hazards = baseline.multiplied(hazards, multipliers)
-            state, tally = advance(state, hazards, pairs=False)
+            state, tally = solver.advance(state, hazards)
             first_cohorts = np.maximum(np.array(axes.ages) - (axes.width - 1 - elapsed), 0)
             events = events + np.add.reduceat(tally.events, first_cohorts, axis=-1)
         population = axes.to_groups(tally.population[..., 0]).transpose(1, 2, 0)
@@ -141,11 +151,22 @@ class _Fitter:
         def solve(cohort: tuple[int, int]) -> None:
             contrasts = self.contrasts[cohort]
             midway = gap[cohort] - (mobility[cohort] * gap[cohort]) @ contrasts
-            weighted = contrasts * np.sqrt(moves[cohort])[:, None]
-            change[cohort] = np.linalg.solve(weighted.T @ weighted + np.diag(own[cohort]), midway)
+            change[cohort] = _solve(contrasts, moves[cohort].copy(), own[cohort].copy(), midway)
 
         thread_map(solve, zip(*np.nonzero(missing), strict=True), gap.shape[-1] >= MANY_REGIONS)
         return change
+
+
+def _solve(contrasts: Floats, moves: Floats, own: Floats, gap: Floats) -> Floats:
+    """The change in one cohort's prices that closes its `gap`."""
+    if len(gap) >= MANY_REGIONS:
+        from microsim.macro.many_regions import solve_weighted
+
+        change, room = np.empty(len(gap)), np.empty((3, len(gap)))
+        if solve_weighted(contrasts, moves, own, gap, change, room):
+            return change
+    weighted = contrasts * np.sqrt(moves)[:, None]
+    return np.linalg.solve(weighted.T @ weighted + np.diag(own), gap)
 
 
 def _slack(target: Floats, tolerance: tuple[float, float]) -> Floats:

@@ -8,18 +8,15 @@ grid. The exponential is applied by uniformisation, which keeps counts positive 
 products of a matrix and a vector.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
 from math import ceil, log2
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
 
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
-from microsim.data.axes import Floats
+from microsim.data.axes import Floats, Integers
+from microsim.macro.series import SERIES_ERROR, birthday_points, series_weights
 from microsim.macro.trajectory import (
     BIRTHS,
     COMPONENTS,
@@ -35,8 +32,7 @@ from microsim.macro.trajectory import (
 from microsim.migration.choice import move_probabilities
 from microsim.parallel import MANY_REGIONS, thread_map
 
-_SERIES_ERROR = 1e-10
-_BLOCK_CELLS = 300_000  # migration matrices are taken in blocks that fit the processor's cache
+_BLOCK_CELLS = 750_000  # migration matrices are taken in blocks that fit the processor's cache
 _SHARES = 8  # of the work; fixed, so that the order of sums does not depend on the threads
 
 
@@ -60,188 +56,169 @@ def starting_state(schedule: Calibration) -> Floats:
     return schedule.base_population.transpose(1, 2, 3, 0)[..., None, :].repeat(birthdays, axis=3)
 
 
-def advance(state: Floats, hazards: Year, pairs: bool = True) -> tuple[Floats, YearTally]:
-    """One year: the closing state, and what happened. Without `pairs`, flows are left at zero."""
-    year = _Solver(state.shape, hazards, pairs)
-    cohorts = np.concatenate([np.zeros_like(state[:, :1]), state], axis=1)
-    sexes, count, qualifications, _, regions = cohorts.shape
-    block = max(1, _BLOCK_CELLS // (sexes * qualifications * regions**2))
-    blocks = [slice(first, first + block) for first in range(1, count, block)]
-
-    def follow(share: list[slice]) -> _Sums:
-        sums = year.new_sums()
-        for some in share:
-            for side in (BEFORE_BIRTHDAY, AFTER_BIRTHDAY):
-                passage = year.cross(cohorts[:, some], some, side)
-                year.count(passage, sums)
-                cohorts[:, some] = passage.end
-        return sums
-
-    shares = [blocks[first::_SHARES] for first in range(min(_SHARES, len(blocks)))]
-    parts = thread_map(follow, shares, regions >= MANY_REGIONS)
-    sums = _Sums(*(np.sum(values, axis=0) for values in zip(*parts, strict=True)))
-    cohorts[:, :1] = year.newborns(sums)
-
-    def people(density: Floats) -> Floats:
-        return np.einsum("saqkr,k->rsaq", density, year.weights)
-
-    closing = next_ages(cohorts, axis=1)
-    residents = (people(state) + people(closing)) / 2
-    return closing, YearTally(
-        population=people(closing),
-        events=year.events.sum(axis=3).transpose(0, 3, 1, 2),
-        births_by_age=sums.births_by_age.T,
-        flows=sums.moves.sum(axis=0),
-        incentive_cost=hazards.incentive_cost(sums.moves, residents),
-    )
+def advance(state: Floats, hazards: Year) -> tuple[Floats, YearTally]:
+    """One year: the closing state, and what happened."""
+    return YearSolver(pairs=True).advance(state, hazards)
 
 
-@dataclass(frozen=True)
-class _Passage:
-    """Some cohorts' way through one triangle. Arrays are (sex, cohort, qualification, ...)."""
+class YearSolver:
+    """Solves one year, and can do so again under other multipliers or from another state.
 
-    cohorts: slice
-    side: int
-    end: Floats  # (..., birthday, region)
-    exposure: Floats  # (..., region), in person-years
-    immigrants: Floats  # (..., region), a year
-    moving: Floats  # (..., region): the rate of moving out
-    probabilities: Floats  # (..., origin, destination), at a review
-    birth_rate: Floats  # (time of year, region), at the same instants as the birthdays
+    It then follows only the cohorts whose people or rates differ. Without `pairs`, flows are left
+    at zero; with them, every cohort is followed every time.
+    """
 
+    def __init__(self, pairs: bool = False) -> None:
+        self._pairs, self._given = pairs, np.zeros(0)
 
-class _Sums(NamedTuple):
-    """What cohorts add to jointly."""
+    def advance(self, state: Floats, hazards: Year) -> tuple[Floats, YearTally]:
+        sexes, ages, qualifications, birthdays, regions = state.shape
+        self._hazards, self._ages = hazards, cohort_ages(ages - 1)
+        # (side, process, sex, cohort, qualification, region)
+        self._rates = np.ascontiguousarray(hazards.rates.transpose(4, 5, 1, 3, 2, 0))
+        self._immigrants = hazards.immigrants.transpose(1, 2, 3, 0)[:, self._ages.T].swapaxes(0, 1)
+        # Nobody arrives before their birth, and those who arrive in the open group after their
+        # birthday count in the cohort below.
+        self._immigrants[BEFORE_BIRTHDAY, :, 0] = self._immigrants[AFTER_BIRTHDAY, :, -1] = 0
+        waiting = self._changed_cohorts(state)
+        block = max(1, _BLOCK_CELLS // (sexes * qualifications * regions**2))
+        blocks = [waiting[first : first + block] for first in range(0, len(waiting), block)]
 
-    birth_rate: Floats  # as in `_Passage`
-    births_by_age: Floats  # (parent's single age, region)
-    moves: Floats  # (segment, origin, destination)
+        def follow(share: list[Integers]) -> Floats:
+            moves = np.zeros(hazards.choice.now.incentive.shape if self._pairs else ())
+            for cohorts in share:
+                self._cross(state[:, cohorts - 1], cohorts, BEFORE_BIRTHDAY, moves)
+                self._cross(self._end[:, cohorts], cohorts, AFTER_BIRTHDAY, moves)
+            return moves
 
+        shares = [blocks[first::_SHARES] for first in range(min(_SHARES, len(blocks)))]
+        moves = np.zeros(hazards.choice.now.incentive.shape)
+        moves += sum(thread_map(follow, shares, regions >= MANY_REGIONS))
+        born = self._newborns(moves)
 
-class _Solver:
-    """One year's hazards, laid out for the solver, and each cohort's events."""
+        def people(density: Floats) -> Floats:
+            return (birthday_points(birthdays)[1] @ density).transpose(3, 0, 1, 2)
 
-    def __init__(self, shape: tuple[int, ...], hazards: Year, pairs: bool) -> None:
-        sexes, ages, qualifications, birthdays, regions = shape
-        self.hazards, self.pairs = hazards, pairs
-        self.ages = cohort_ages(ages - 1)
-        self.weights = _birthdays(birthdays)[1]
-        self.rates = hazards.rates.transpose(4, 5, 1, 3, 2, 0)
-        self.immigrants = hazards.immigrants.transpose(1, 2, 3, 0)
-        self.events = np.zeros((len(COMPONENTS), sexes, ages + 1, qualifications, regions))
+        events = self._events()
+        events[BIRTHS, :, :, :1] = people(born).sum(axis=-1)
+        births = (self._rates[:, BIRTH, 0] * self._exposure[:, 0]).sum(axis=2)
+        births_by_age = np.zeros((ages, regions))
+        np.add.at(births_by_age, self._ages.T, births)
+        closing = next_ages(self._end, axis=1)
+        population = people(closing)
+        cost = hazards.incentive_cost(moves, (people(state) + population) / 2)
+        return closing, YearTally(population, events, births_by_age.T, moves.sum(axis=0), cost)
 
-    def new_sums(self) -> _Sums:
-        regions, moves = self.events.shape[-1], np.zeros(self.hazards.choice.now.incentive.shape)
-        by_age = np.zeros((len(self.ages) - 1, regions))
-        return _Sums(np.zeros((len(self.weights), regions)), by_age, moves)
+    def _changed_cohorts(self, state: Floats) -> Integers:
+        """Those to follow, newborns apart. A cohort's own course does not depend on fertility."""
+        rates = np.delete(self._rates[:, :, :, 1:], BIRTH, axis=1)
+        given = np.concatenate([rates.reshape(-1, *rates.shape[2:]), np.moveaxis(state, 3, 0)])
+        before, self._given = self._given, given
+        if len(before) and not self._pairs:
+            return 1 + np.flatnonzero((given != before).any(axis=(0, 1, 3, 4)))
+        sides, _, sexes, cohorts, qualifications, regions = self._rates.shape
+        self._end = np.zeros((sexes, cohorts, *state.shape[2:]))
+        # Of the sex that gives birth: (side, cohort, qualification, time of year, region).
+        self._inside = np.zeros((sides, *self._end.shape[1:]))
+        by_triangle = np.zeros((3, sides, sexes, cohorts, qualifications, regions))
+        self._exposure, self._moved_out, self._moved_in = by_triangle
+        return np.arange(1, cohorts)
 
-    def cross(self, start: Floats, cohorts: slice, side: int) -> _Passage:
-        rates, ages = self.rates[side][:, :, cohorts], self.ages[cohorts, side]
-        probabilities = move_probabilities(self.hazards.choice, ages)
-        moving = rates[REVIEW] * (probabilities @ np.ones(start.shape[-1]))
+    def _cross(self, start: Floats, cohorts: Integers, side: int, moves: Floats) -> None:
+        """Take some cohorts through a triangle. Arrays are (sex, cohort, qualification, ...)."""
+        rates, ages = self._rates[side][:, :, cohorts], self._ages[cohorts, side]
+        choice, (birthdays, regions) = self._hazards.choice, start.shape[-2:]
+        if choice.changed or regions < MANY_REGIONS:
+            chances, which = move_probabilities(choice, ages), np.arange(len(ages))
+            moving = rates[REVIEW] * (chances @ np.ones(regions))
+        else:  # the matrices stay where they are, since a copy costs as much as using them
+            chances, which = choice.shares[:, :, None], choice.group_of_age[ages]
+            moving = rates[REVIEW] * choice.cumulative_shares[..., -1][:, which, None]
         leaving = rates[DEATH] + rates[EMIGRATION] + moving
-        outcomes = self.hazards.outcomes[:, :, :, ages]
-        if len(outcomes):
+        changing = np.zeros((*start.shape[:2], 0, *moving.shape[2:]))  # (..., from, to, region)
+        if len(outcomes := self._hazards.outcomes[:, :, :, ages]):
             changing = np.einsum("pscqr,prscqt->scqtr", rates[len(PROCESSES) :], outcomes)
             leaving += changing.sum(axis=3)
-        immigrants = self.immigrants[:, ages]
-        if side == AFTER_BIRTHDAY and cohorts.stop >= len(self.ages):
-            immigrants[:, -1] = 0  # those who arrive in the open group count in the cohort below
 
         # Rounded up, so that the weights of the series can be cached.
         pace = 2 ** (ceil(2 * log2(max(leaving.max(), 1e-3))) / 2)
-        to_end, to_exposure, to_instants = _series(pace, len(self.weights), side)
-        staying, reviewing, arriving = (
-            np.ascontiguousarray(values[..., None, :])
-            for values in (1 - leaving / pace, rates[REVIEW] / pace, immigrants / pace)
-        )
-        terms = np.empty((len(to_end), *start.shape))
-        terms[0] = start
-        for index, term in enumerate(terms[:-1]):
-            terms[index + 1] = term * staying + (term * reviewing) @ probabilities + arriving
-            if len(outcomes):
-                terms[index + 1] += np.einsum("scqkr,scqtr->sctkr", term, changing) / pace
+        weights = series_weights(pace, birthdays, side)
+        terms = np.empty((*start.shape[:3], weights.shape[1], birthdays, regions))
+        terms[:, :, :, 0], moved_in = start, np.zeros(moving.shape)
+        steps = pace - leaving, rates[REVIEW], self._immigrants[side][:, cohorts], changing
+        staying, reviewing, arriving, changing = (np.divide(x, pace, order="C") for x in steps)
+        given = terms, staying, reviewing, arriving, changing, np.ascontiguousarray(chances)
+        if regions < MANY_REGIONS:  # which are not worth loading the compiler for
+            fill_series(*given, pace * weights[birthdays], moved_in)
+        else:
+            from microsim.macro import many_regions
 
-        births = np.einsum("jcqkr,cqr->jkr", terms[:, 0], rates[BIRTH, 0])
-        return _Passage(
-            cohorts,
-            side,
-            end=np.einsum("jscqkr,jk->scqkr", terms, to_end),
-            exposure=np.einsum("jscqkr,jk->scqr", terms, to_exposure),
-            immigrants=immigrants,
-            moving=moving,
-            probabilities=probabilities,
-            birth_rate=np.einsum("jkr,jtk->tr", births, to_instants),
-        )
+            room = np.empty((birthdays, regions))
+            many_regions.fill_series(*given, which, pace * weights[birthdays], moved_in, room)
 
-    def count(self, passage: _Passage, sums: _Sums) -> None:
-        ages = self.ages[passage.cohorts, passage.side]
-        happened = self.rates[passage.side][:, :, passage.cohorts] * passage.exposure
-        reviews, probabilities = happened[REVIEW], passage.probabilities
-        events = self.events[:, :, passage.cohorts]
-        events[DEATHS] += happened[DEATH]
-        events[EMIGRANTS] += happened[EMIGRATION]
-        events[IMMIGRANTS] += passage.immigrants / 2
-        events[OUT_MIGRANTS] += passage.moving * passage.exposure
-        events[IN_MIGRANTS] += (reviews[..., None, :] @ probabilities)[..., 0, :]
-        sums.birth_rate[:] += passage.birth_rate
-        np.add.at(sums.births_by_age, ages, happened[BIRTH, 0].sum(axis=1))
-        segments = self.hazards.choice.now.segment[:, ages, :, None]
-        for segment, moves in enumerate(sums.moves if self.pairs else ()):
-            moves += np.einsum("scqo,scqod->od", reviews * (segments == segment), probabilities)
+        found = weights.reshape(len(weights), -1) @ terms.reshape(*start.shape[:3], -1, regions)
+        self._end[:, cohorts], exposure = found[..., :birthdays, :], found[..., birthdays, :]
+        self._inside[side, cohorts] = found[0, ..., birthdays + 1 :, :]
+        self._exposure[side][:, cohorts] = exposure
+        self._moved_out[side][:, cohorts] = moving * exposure
+        self._moved_in[side][:, cohorts] = moved_in
+        if self._pairs:
+            segments, chances = choice.now.segment[:, ages, :, None], chances[:, which]
+            for segment, own in enumerate(moves):
+                theirs = rates[REVIEW] * exposure * (segments == segment)
+                own += np.einsum("scqo,scqod->od", theirs, chances)
 
-    def newborns(self, sums: _Sums) -> Floats:
+    def _newborns(self, moves: Floats) -> Floats:
         """Follow this year's children, who may in turn be parents if the rates say so."""
-        shares = np.einsum("rs,rq->sqr", self.hazards.sex_shares, self.hazards.qualification_shares)
-        by_infants = np.zeros_like(sums.birth_rate)
+        hazards, fertility, first = self._hazards, self._rates[:, BIRTH, 0], np.arange(1)
+        shares = np.einsum("rs,rq->sqr", hazards.sex_shares, hazards.qualification_shares)
+
+        def birth_rate(cohorts: slice) -> Floats:
+            return np.einsum("hcqtr,hcqr->tr", self._inside[:, cohorts], fertility[:, cohorts])
+
+        by_others, by_infants = birth_rate(slice(1, None)), np.zeros(())
         while True:
-            born = shares[:, None, :, None] * np.maximum(sums.birth_rate + by_infants, 0)
-            passage = self.cross(born, slice(0, 1), AFTER_BIRTHDAY)
-            change = np.abs(passage.birth_rate - by_infants).max()
-            by_infants = passage.birth_rate
-            if not change > _SERIES_ERROR * born.max():
-                break
-        self.count(passage, sums)
-        self.events[BIRTHS, :, :1] = np.einsum("scqkr,k->scqr", born, self.weights)
-        return passage.end
+            born = shares[:, None, :, None] * np.maximum(by_others + by_infants, 0)
+            theirs = np.zeros_like(moves)
+            self._cross(born, first, AFTER_BIRTHDAY, theirs)
+            before, by_infants = by_infants, birth_rate(slice(1))
+            if not np.abs(by_infants - before).max() > SERIES_ERROR * born.max():
+                moves += theirs
+                return born
+
+    def _events(self) -> Floats:
+        """(component, region, sex, cohort), with no births."""
+        events = np.zeros((len(COMPONENTS), *self._exposure[0, :, :, 0].shape))
+        for component, by_triangle in {
+            DEATHS: self._rates[:, DEATH] * self._exposure,
+            EMIGRANTS: self._rates[:, EMIGRATION] * self._exposure,
+            IMMIGRANTS: self._immigrants / 2,
+            OUT_MIGRANTS: self._moved_out,
+            IN_MIGRANTS: self._moved_in,
+        }.items():
+            events[component] = by_triangle.sum(axis=(0, 3))
+        return events.transpose(0, 3, 1, 2)
 
 
-@lru_cache
-def _birthdays(count: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre points and weights on the year."""
-    points, weights = leggauss(count)
-    return (points + 1) / 2, weights / 2
+def fill_series(
+    terms: Floats,
+    staying: Floats,
+    reviewing: Floats,
+    arriving: Floats,
+    changing: Floats,
+    chances: Floats,
+    to_exposure: Floats,
+    moved_in: Floats,
+) -> None:
+    """Fill `terms` (..., term, birthday, region) from the first, and count those who move in.
 
-
-@lru_cache(maxsize=256)
-def _series(pace: float, count: int, side: int) -> tuple[Floats, Floats, Floats]:
-    """Weights on the terms y_j of x(t) = sum over j of Poisson(j; pace t) y_j.
-
-    They give the triangle's closing density (term, birthday), its person-years (term, birthday),
-    and the people inside it at each instant (term, instant, birthday).
+    Each term is the last after one tick of a clock, at which people stay, move, arrive or change.
     """
-    birthdays, weights = _birthdays(count)
-    orders = np.arange(ceil(pace + 10 * pace**0.5 + 12))
-    log_factorials = np.log(np.maximum(orders, 1)).cumsum()
-
-    def poisson(time: Floats) -> Floats:
-        mean = pace * time[..., None]
-        return np.moveaxis(np.exp(orders * np.log(mean) - mean - log_factorials), -1, 0)
-
-    before = side == BEFORE_BIRTHDAY
-    to_end = poisson(birthdays if before else 1 - birthdays)
-    tails = to_end[::-1].cumsum(axis=0)[::-1]
-    terms = int((tails.max(axis=1) > _SERIES_ERROR).sum())
-    to_exposure = tails[1 : terms + 1] / pace * weights
-
-    # At instant t the first triangle holds the birthdays after t, and the second those before it.
-    points, point_weights = _birthdays(4 * count)
-    instants = birthdays[:, None]
-    span = 1 - instants if before else instants
-    inside = instants + span * points if before else span * points
-    elapsed = np.broadcast_to(instants, inside.shape) if before else instants - inside
-    interpolate = legvander(2 * inside - 1, count - 1) @ np.linalg.inv(
-        legvander(2 * birthdays - 1, count - 1)
-    )
-    to_instants = np.einsum("jtp,tp,tpk->jtk", poisson(elapsed), span * point_weights, interpolate)
-    return to_end[:terms], to_exposure, to_instants[:terms]
+    for index in range(terms.shape[3] - 1):
+        term, after = terms[:, :, :, index], terms[:, :, :, index + 1]
+        after[:] = term * staying[..., None, :] + arriving[..., None, :]
+        after += (term * reviewing[..., None, :]) @ chances
+        if changing.size:
+            after += np.einsum("scqkr,scqtr->sctkr", term, changing)
+    reviews = reviewing * np.einsum("scqjkr,jk->scqr", terms, to_exposure)
+    moved_in += (reviews[..., None, :] @ chances)[..., 0, :]

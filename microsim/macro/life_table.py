@@ -21,6 +21,7 @@ class Intervals:
     transition: Floats  # P(x); zero for the open group
     years_lived: Floats  # L(x) l(x)^-1
     exponential: np.ndarray  # (sex, age): True where the linear formula would go negative
+    hazards: Floats  # M(x)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class LifeTable:
     years_lived: Floats  # L(x)
     expectancy_by_birth: Floats  # years ahead in each region, per survivor of the birth cohort
     expectancy_by_residence: Floats  # the same, for someone who is in the last axis's region at x
+
+
+def by_sex_and_age(migration: Floats) -> Floats:
+    """A copy as (sex, age, origin, destination). Made an origin at a time, it stays in cache."""
+    matrices = np.empty((*migration.shape[2:], *migration.shape[:2]))
+    for origin, onward in enumerate(migration):
+        matrices[:, :, origin] = onward.transpose(1, 2, 0)
+    return matrices
 
 
 def age_intervals(rates: Rates, emigration: bool) -> Intervals:
@@ -46,12 +55,12 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
     leaving = (losses + rates.migration.sum(axis=1)).transpose(1, 2, 0)
     exponential = width * leaving.max(axis=-1) > 2
     exponential[:, -1] = False
-    transition = np.zeros((*leaving.shape, len(identity)))
-    years_lived = np.empty_like(transition)
+    transition, moves = np.zeros((*leaving.shape, len(identity))), by_sex_and_age(rates.migration)
+    years_lived, hazards = np.empty_like(transition), moves.swapaxes(2, 3)
 
     def fill(cell: tuple[int, ...]) -> None:
         sex, age = cell
-        matrix = np.diag(leaving[sex, age]) - rates.migration[:, :, sex, age].T
+        matrix = hazards[sex, age] = (np.diag(leaving[sex, age]) - moves[sex, age]).T
         if age == len(rates.axes.ages) - 1:
             years_lived[sex, age] = np.linalg.inv(matrix)
         elif exponential[sex, age]:
@@ -62,7 +71,7 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
             years_lived[sex, age] = width * half_step
 
     thread_map(fill, np.ndindex(exponential.shape), len(identity) >= MANY_REGIONS)
-    return Intervals(transition, years_lived, exponential)
+    return Intervals(transition, years_lived, exponential, hazards)
 
 
 def life_table(rates: Rates) -> LifeTable:

@@ -42,13 +42,18 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     """
     intervals = age_intervals(rates, emigration=True)
     lived = intervals.years_lived
-    survivorship = np.zeros_like(lived)
-    last = len(rates.axes.ages) - 1
+    survivorship = np.zeros(lived.shape)
+    last, width = len(rates.axes.ages) - 1, rates.axes.width
 
     def fill(age: int) -> None:
-        later = lived[:, age + 1] @ intervals.transition[:, age]
         pooled = age == last - 1 and rates.open_age == "pooled"
-        ratio = later @ np.linalg.inv(lived[:, age] + later if pooled else lived[:, age])
+        if pooled or intervals.exponential[:, age].any():
+            later = lived[:, age + 1] @ intervals.transition[:, age]
+            ratio = later @ np.linalg.inv(lived[:, age] + later if pooled else lived[:, age])
+        else:  # by the linear formula, P L^-1 = I / n - M / 2
+            ratio = lived[:, age + 1] @ (
+                np.eye(len(lived.T)) / width - intervals.hazards[:, age] / 2
+            )
         survivorship[:, age] = np.maximum(ratio, 0)
         if pooled:
             survivorship[:, last] = survivorship[:, age]
@@ -56,10 +61,12 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     thread_map(fill, range(last), len(rates.axes.regions) >= MANY_REGIONS)
     fertility = rates.fertility.T
     next_fertility = np.vstack([fertility[1:], fertility[-1:]])
-    births = next_fertility[:, :, None] * survivorship[0]
+    fertile = np.flatnonzero((fertility + next_fertility).any(axis=1))
+    births = next_fertility[fertile, :, None] * survivorship[0, fertile]
     diagonal = np.arange(len(rates.axes.regions))
-    births[:, diagonal, diagonal] += fertility
-    birth_row = (rates.sex_shares[:, None, None, None] / 2 * lived[:, :1]) @ births
+    births[:, diagonal, diagonal] += fertility[fertile]
+    birth_row = np.zeros(lived.shape)
+    birth_row[:, fertile] = (rates.sex_shares[:, None, None, None] / 2 * lived[:, :1]) @ births
 
     steep = list(map(rates.axes.age_label, np.flatnonzero(intervals.exponential.any(0)).tolist()))
     notice = (
