@@ -1,0 +1,108 @@
+"""The array population, with families."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from microsim.assumptions.year import Year
+from microsim.data.axes import Axes
+from microsim.engine.arrays import Rows, at_least
+from microsim.engine.families import households, ties
+from microsim.engine.families.screen import family_screen
+from microsim.engine.families.terms import Factors, Stakes
+from microsim.engine.kernels import VACANT, Layout
+from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
+
+_FIRST_LOG = 16 * MOST_EVENTS
+
+
+class FamilyRows(Rows):
+    row_bytes = Rows.row_bytes + sum(np.dtype(kind).itemsize for kind in ties.TIE_TYPES)
+
+    def __init__(self, layout: Layout, working_age: int) -> None:
+        super().__init__()
+        self._layout, self._working_age = layout, working_age
+        self.ties = ties.Ties(*(np.empty(0, kind) for kind in ties.TIE_TYPES))
+
+    @property
+    def used(self) -> int:
+        return int(self.state["rows"])
+
+    def make_room(self, newcomers: int) -> None:
+        super().make_room(newcomers)
+        size = len(self.columns.key)
+        self.ties = ties.Ties(*(at_least(column, size, self.used) for column in self.ties))
+
+    def add(self, people: np.ndarray, year: int) -> None:
+        """As `year` is about to start."""
+        if len(people):
+            self.make_room(len(people))
+            table = ties.new_table(int(np.count_nonzero(people["parity"])))
+            rows, years = np.empty(len(people), np.int32), (year, self._working_age)
+            ties.store(
+                people, self.columns, self.ties, self.state, self._layout, years, rows, table
+            )
+
+
+def cell_table(layout: Layout, axes: Axes, year: int) -> np.ndarray:
+    """What each cell stands for in this year."""
+    a_year = layout.regions * layout.sexes * layout.qualifications
+    cells = np.zeros((year + 1 - layout.year_zero) * a_year, ties.CELL)
+    ties.describe(cells, layout, year, axes.open_age + 1, np.zeros(1, RECORD)[0])
+    return cells
+
+
+class FamilyArrays:
+    """As `ArrayPopulation`. A year's immigrants are added before it starts, for its census."""
+
+    threaded, edited = True, False
+
+    def __init__(self, model: Any, layout: Layout, working_age: int) -> None:
+        self._model, self._layout = model, layout
+        self._groups = [FamilyRows(layout, working_age) for _ in range(GROUPS)]
+        self._workspace = threading.local()
+
+    def add(self, group: int, people: np.ndarray) -> None:
+        self._groups[group].add(people, self._model.year)
+
+    def rows(self, group: int) -> FamilyRows:
+        return self._groups[group]
+
+    def start_year(self, year: Year, factors: Factors, stakes: Stakes) -> None:
+        screen = family_screen(year, factors)
+        cells = cell_table(self._layout, self._model.axes, year.number)
+        thresholds = screen.thresholds[
+            cells["region"], cells["sex"], cells["qualification"], :, cells["cohort"]
+        ]
+        thresholds[VACANT] = 0
+        self._processes = len(year.events)
+        self._year = cells, year, factors, stakes, screen._replace(thresholds=thresholds.ravel())
+
+    def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
+        """The group's events, in a buffer that this thread's next call overwrites."""
+        rows, work = self._groups[group], self._workspace
+        if not hasattr(work, "log"):
+            work.log = np.empty(rows.used // 8 + _FIRST_LOG, RECORD)
+            work.scratch = households.new_scratch(self._layout.regions, self._processes)
+        state = rows.state
+        state["lived"] = state["logged"] = 0
+        rows.ties.status[: rows.used] &= ~np.uint16(ties.STEP)
+        while people := households.live(
+            rows.columns, rows.ties, state, self._layout, *self._year, work.log, work.scratch
+        ):
+            work.log = at_least(work.log, state["logged"] + people * MOST_EVENTS, state["logged"])
+            rows.make_room(people)
+        rows.ties.status[: rows.used] &= ~np.uint16(ties.DONE | ties.ARRIVING)
+        return work.log[: state["logged"]]
+
+    def edits(self) -> tuple[()]:
+        return ()
+
+    def close(self) -> None:
+        self._groups.clear()
+
+    def people(self, group: int) -> np.ndarray:
+        rows = self._groups[group]
+        people = np.zeros(rows.used, RECORD)
+        return people[: ties.load(people, rows.columns, rows.ties, self._layout)]
