@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import conclude, say, show_table
 from microsim.cli.progress import show_progress
 
 
@@ -43,9 +43,8 @@ def command(
 
     with show_progress() as progress:
         result = plan(flags.pop("file"), **flags, progress=progress)
-    notify(result.notices)
     for line in result.summary():
         say(f"{line}\n")
     shown = ["region", "required", "expected", "regulated", "incentive", "cost", "status"]
     show_table(result.regulation[shown], "The first round: net migrants, and the grants")
-    say(f"Results are in {flags['out']}")
+    conclude(result.notices, flags["out"])
