@@ -48,15 +48,20 @@ def timeline(
 ) -> Sketch:
     """`bands` are each a low and a high end, the widest first."""
     years = np.asarray(years)
+    span = years[0], max(years[-1], years[0] + 1)
     shapes = [
-        Shape(name, np.append(years, years[::-1]), np.append(low, np.flip(high)), shade, True)
+        Shape(
+            name, np.append(years, years[::-1]), np.append(low, np.asarray(high)[::-1]), shade, True
+        )
         for (name, (low, high)), shade in zip((bands or {}).items(), _SHADES, strict=False)
     ]
     for order, (name, values) in enumerate(lines.items()):
         colour = PALETTE[order % len(PALETTE)] if order else BLUE
-        shapes.append(Shape(name, years, values, colour, dashes=_DASHES[order % len(_DASHES)]))
-    ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=True).tick_values(years[0], years[-1])
-    return _placed(title, shapes, (years[0], years[-1]), {x: f"{x:.0f}" for x in ticks})
+        when = years if len(years) > 1 else np.array(span)  # a lone value is drawn as a level line
+        level = np.resize(np.asarray(values), len(when))
+        shapes.append(Shape(name, when, level, colour, dashes=_DASHES[order % len(_DASHES)]))
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=True).tick_values(*span)
+    return _placed(title, shapes, span, {x: f"{x:.0f}" for x in ticks})
 
 
 def pyramid(axes: Axes, opening: Floats, closing: Floats, first: int, last: int) -> Sketch:

@@ -8,6 +8,7 @@ from microsim.report import figures
 from microsim.report.figures.fans import fans
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
 from microsim.report.pages.common import map_items
+from microsim.report.pages.regions import backtest_pages
 from microsim.report.wording.backtest import headline, some_horizons, sureness, verdict
 from microsim.report.wording.forecast import indicator_name
 
@@ -63,6 +64,9 @@ def page(result: Backtest, command: str, dataset: Dataset | None = None) -> Page
         findings=[verdict(result), *result.summary()],
         sureness=sureness(result),
         sections=sections,
+        regions=backtest_pages(
+            result.intervals.query(f"base_year == {_latest_base(result, horizon)}")
+        ),
         assumptions=[
             "The two baselines are the Rogers projection at constant rates, and the same without "
             "moves between regions.",

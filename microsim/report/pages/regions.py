@@ -116,7 +116,27 @@ def indicator_ends(rows: pd.DataFrame, years: range, title: str = "People and th
 
 def _fan(title: str, rows: pd.DataFrame) -> Sketch:
     bands = {f"{x}% interval": (rows[f"low_{x}"], rows[f"high_{x}"]) for x in (95, 80)}
-    return timeline(title, rows["year"], {"Central path": rows["central"]}, bands)
+    lines = {"Central path": rows["central"]}
+    lines |= {"What happened": rows["observed"]} if "observed" in rows else {}
+    return timeline(title, rows["year"], lines, bands)
+
+
+def backtest_pages(intervals: pd.DataFrame) -> list[RegionPage]:
+    """From one base year's rows of forecast_intervals.csv."""
+    regions, pages = list(intervals.groupby("region", sort=False))[:-1], []
+    for name, rows in regions if len(regions) > 1 else ():
+        oldest = next(x for x in rows["indicator"] if x.endswith("_plus"))
+        parts = {indicator_name(x): rows[rows["indicator"] == x] for x in (POPULATION, oldest)}
+        end = rows[rows["indicator"] == POPULATION].iloc[-1]
+        interval = f"80% interval: {count(end.low_80)} to {count(end.high_80)}"
+        error = float(ratio(end.central - end.observed, end.observed, np.nan))
+        keys = [
+            KeyFigure(f"Forecast for {end.year}", number(end.central, ",.0f"), interval),
+            KeyFigure("What happened", number(end.observed, ",.0f")),
+            KeyFigure("Error", signed(error, ".1%"), f"of the forecast from {end.base_year}"),
+        ]
+        pages.append(RegionPage(str(name), keys, "", [_fan(*part) for part in parts.items()]))
+    return pages
 
 
 def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> list[RegionPage]:
