@@ -13,6 +13,7 @@ def command(
     smooth: options.Smooth = False,
     assumptions: options.Assumptions = None,
     excel: options.Excel = False,
+    families: options.Families = None,
 ) -> None:
     """Estimate and save the parameters, for --calibration to reuse."""
     flags = options.flags(locals(), "calibrate", data)

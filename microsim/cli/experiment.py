@@ -40,6 +40,7 @@ def command(
     resume: options.Resume = False,
     checkpoint_seconds: options.CheckpointSeconds = 30.0,
     excel: options.Excel = False,
+    families: options.Families = None,
 ) -> None:
     """Measure the effects of scenarios against the baseline."""
     flags = options.flags(locals(), "experiment", data, [*(files or ()), *filter(None, [scenario])])

@@ -51,6 +51,13 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
 Excel = Annotated[bool, Option("--excel", help="Write the tables to results.xlsx too.")]
+Families = Annotated[
+    bool | None,
+    Option(
+        "--families/--no-families",
+        help="Link people to their mothers, with whom children move. By default as the data say.",
+    ),
+]
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 

@@ -42,6 +42,7 @@ def simulating(
         resume: options.Resume = False,
         checkpoint_seconds: options.CheckpointSeconds = 30.0,
         excel: options.Excel = False,
+        families: options.Families = None,
     ) -> None:
         flags = options.flags(locals(), name, data, [scenario] if scenario else [])
         from microsim.api.simulation import run

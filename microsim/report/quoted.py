@@ -111,7 +111,7 @@ def has_own_rule(run: Run) -> bool:
 
 def quotes_simulation(run: Run) -> bool:
     """Expected values know nothing of a user's own rule, or of children who follow a scenario."""
-    return has_own_rule(run) or not getattr(run.validation, "exact", True)
+    return has_own_rule(run) or not run.validation.exact
 
 
 def quoted_ageing(run: Run) -> Ageing:

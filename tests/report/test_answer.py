@@ -117,3 +117,21 @@ def test_a_sketch_puts_values_at_their_ticks():
     across, down = ({label: at for at, label in x} for x in (sketch.x_ticks, sketch.y_ticks))
     assert list(sketch.shapes[0].x) == [across["2000"], across["2020"]]
     assert list(sketch.shapes[0].y) == [down["100"], down["300"]]
+
+
+def test_with_families_a_scenario_is_quoted_from_the_simulation(tmp_path, capsys):
+    scenario = tmp_path / "wages.toml"
+    scenario.write_text('[[change]]\nwhat = "income"\nregion = "Silistra"\nfactor = 3\n')
+    flags = ["--years=5", "--sample=0.002", "--replicates=2", f"--scenario={scenario}"]
+    for name in ("run", "experiment"):
+        out = f"--out={tmp_path / name}"
+        cli([name, "silistra", *flags, "--families", out], standalone_mode=False)
+        html = (tmp_path / name / "report.html").read_text("utf-8")
+        assert re.search("<h2>(Kin|Effect on kin)</h2>", html) and "They are simulated" in html
+        assert not re.search(r"\bnan\b", re.sub("<[^>]*>", " ", html))
+    printed = capsys.readouterr().out
+    people = pd.read_csv(tmp_path / "run/population.csv").query("year == 1980")["population"]
+    assert f"to {people.sum() / 2:,.0f} in 1980" in printed
+    effects = pd.read_csv(tmp_path / "experiment/effects.csv").set_index(["region", "indicator"])
+    effect = effects.query("year == 1980").loc[("Silistra", "population"), "difference"]
+    assert f"Silistra changes by {effect:+,.0f}" in printed

@@ -9,7 +9,7 @@ from microsim.report.figures.fans import fans
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
 from microsim.report.pages.common import map_items
 from microsim.report.pages.regions import backtest_pages
-from microsim.report.wording.backtest import headline, some_horizons, sureness, verdict
+from microsim.report.wording.backtest import ahead, headline, some_horizons, sureness, verdict
 from microsim.report.wording.forecast import indicator_name
 
 _POPULATION = {
@@ -46,7 +46,7 @@ def page(result: Backtest, command: str, dataset: Dataset | None = None) -> Page
     horizon, scores = headline(result)
     errors = scores.set_index("forecast")["regions"]
     several, last = len(result.base_years) > 1, result.population_scores["year"].max()
-    when = f"{horizon} years ahead" if several else f"for {last}"
+    when = ahead(horizon) if several else f"for {last}"
     sections = [
         Section("Populations", _populations(result, horizon, dataset)),
         Section("Intervals", _intervals(result, horizon)),
@@ -125,7 +125,7 @@ def _intervals(result: Backtest, horizon: int) -> list[Item]:
     return [
         "An honest 80% interval holds what happened about four times in five.",
         _scores("Intervals of a region's population, in per cent", totals, _INTERVALS, "z.1f"),
-        _scores(f"By age, {horizon} years ahead, in per cent", by_age, _INTERVALS, "z.1f"),
+        _scores(f"By age, {ahead(horizon)}, in per cent", by_age, _INTERVALS, "z.1f"),
         fans(
             rows[rows["region"] != rows["region"].iloc[-1]],
             title=f"The forecast from {base_year}, and what happened",

@@ -13,6 +13,7 @@ from microsim.numbers import number, signed
 from microsim.report import figures
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices, map_items
+from microsim.report.pages.kin import experiment_kin
 from microsim.report.pages.regions import effect_pages
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.experiment import effects_table, sureness
@@ -52,6 +53,7 @@ def page(result: Experiment, command: str, dataset: Dataset | None = None) -> Pa
         Section("Effect on population", _population(result, plotted, final, dataset)),
         Section("Effect on age and work", _structure(result, plotted, final, main)),
     ]
+    sections += experiment_kin(result, main)
     if result.sweeps is not None:
         sections.append(Section("Sweep", _sweep(result, final, main[names[0]])))
     if result.uncertainty is not None:

@@ -17,6 +17,7 @@ from microsim.report.pages.common import (
     vital_section,
 )
 from microsim.report.pages.decompose import causes, migration_key_figure
+from microsim.report.pages.kin import run_kin
 from microsim.report.pages.people import people_sections, yearly_totals
 from microsim.report.pages.regions import key_figures, quoted_pages
 from microsim.report.quoted import Quoted, has_own_rule, noise, quoted_ageing
@@ -41,6 +42,7 @@ def page(run: Run, command: str) -> Page:
         sections.append(Section("Moves between regions", _moves(run, quoted)))
     if ageing.main_period:
         sections.append(Section("Why it ages", causes(ageing, marked, run.dataset)))
+    sections += run_kin(run)
     sections.append(Section("The checks: micro against macro", _check(run, quoted)))
     return Page(
         kind="Population simulation, {} to {}".format(*quoted.span) + scenario,

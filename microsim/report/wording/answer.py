@@ -8,6 +8,7 @@ import pandas as pd
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
 from microsim.report.wording.forecast import indicator_name
+from microsim.report.wording.kin import kin_findings
 from microsim.report.wording.outlook import rates_ahead
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def run_findings(run: "Run", quoted: Quoted, ageing: "Ageing") -> list[str]:
         *[DO_NOT_RELY] * failed,
         *findings(quoted),
         *(said[subject] for subject in ("migration", "migration_by_region") if subject in said),
+        *kin_findings(run),
     ]
 
 
@@ -87,7 +89,8 @@ def run_sureness(run: "Run", quoted: Quoted) -> list[str]:
     verdict, scenario = run.validation.verdict, run.scenario and run.scenario.name
     basis = _basis(f"rates that {rates_ahead(run.parameters)}", scenario)
     if quoted.margin is None:
-        which = "Quote these figures. They are the expected values, calculated from the rates"
+        they = "But for kin, which are simulated, they" if run.parameters.families else "They"
+        which = f"Quote these figures. {they} are the expected values, calculated from the rates"
         which += ", with the feedback of each year's expected crowding" * bool(
             run.parameters.behaviour.feedback
         )
@@ -95,7 +98,7 @@ def run_sureness(run: "Run", quoted: Quoted) -> list[str]:
         if verdict == "inconclusive" and not run.validation.estimates.degrees_of_freedom:
             check = _UNTESTED
         return [f"{which}, so no seed or sample changes them.", basis, check]
-    why = "with families, a scenario, feedback or your own risks leave no exact expected values"
+    why = "this run with families has no exact expected values"
     check = "Verdict of the check: inconclusive. To test the simulation, validate the baseline."
     if has_own_rule(run):
         why = "the expected values know nothing of your own Person class"

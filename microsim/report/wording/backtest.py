@@ -11,6 +11,10 @@ _HEADLINE = 10  # years ahead, where several base years reach so far
 _TIE = 0.05  # errors within this share of each other name no winner
 
 
+def ahead(years: int) -> str:
+    return f"{years} year{'s' * (years != 1)} ahead"
+
+
 def verdict(result: Backtest) -> str:
     horizon, scores = headline(result)
     errors = scores.set_index("forecast")["regions"]
@@ -18,7 +22,7 @@ def verdict(result: Backtest) -> str:
     outcome = "better than" if model < rogers else "worse than"
     outcome = "about as well as" if abs(model - rogers) <= _TIE * rogers else outcome
     several = len(result.base_years) > 1
-    when = f"{horizon} years ahead" if several else f"For {result.base_year + horizon}"
+    when = ahead(horizon) if several else f"For {result.base_year + horizon}"
     return (
         f"{when}, the model misses a region's population by {model:.2f}% on average. It "
         f"does {outcome} simply holding the rates constant ({rogers:.2f}%)."
@@ -46,7 +50,7 @@ def summary(result: Backtest) -> list[str]:
     horizon, scores = headline(result)
     if len(result.base_years) > 1:
         count = scores["base_years"].iloc[0]
-        subject = f"Mean error of a region's population {horizon} years ahead ({count} base years)"
+        subject = f"Mean error of a region's population {ahead(horizon)} ({count} base years)"
         lines.append(_ranking(subject, scores, "regions"))
     else:
         for scores in _few(result.population_scores, "year"):
@@ -56,7 +60,7 @@ def summary(result: Backtest) -> list[str]:
             start, end = scores[["start", "end"]].iloc[0]
             lines.append(_ranking(f"Error of the flows from {start} to {end}", scores, "pairs"))
     return lines + [
-        f"{horizon} years ahead, the 80% intervals held {row.covered_80:.0f}% of the regions' "
+        f"{ahead(horizon)}, the 80% intervals held {row.covered_80:.0f}% of the regions' "
         f"populations ({row.cases} cases), at a mean half-width of {row.half_width_80:.1f}%. The "
         f"95% intervals held {row.covered_95:.0f}%."
         for row in result.interval_scores.itertuples()
