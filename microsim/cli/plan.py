@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from microsim.cli import options
-from microsim.cli.console import notify, say, show_table
+from microsim.cli.console import conclude, say, show_table
 from microsim.cli.progress import show_progress
 
 
@@ -31,6 +31,11 @@ def command(
     seed: options.Seed = 1,
     threads: options.Threads = None,
     report: options.Report = True,
+    families: Annotated[
+        bool | None,
+        Option(help="Simulate the final plan with families too. By default as dataset.toml says."),
+    ] = None,
+    excel: options.Excel = False,
 ) -> None:
     """Mihailov's cycle: from a regional plan to one that can be staffed, and its grants."""
     flags = options.flags(locals(), "plan", str(file))
@@ -38,9 +43,8 @@ def command(
 
     with show_progress() as progress:
         result = plan(flags.pop("file"), **flags, progress=progress)
-    notify(result.notices)
     for line in result.summary():
         say(f"{line}\n")
     shown = ["region", "required", "expected", "regulated", "incentive", "cost", "status"]
     show_table(result.regulation[shown], "The first round: net migrants, and the grants")
-    say(f"Results are in {flags['out']}")
+    conclude(result.notices, flags["out"])
