@@ -28,6 +28,7 @@ class Controls(Package):
     feedback: bool = False
     years: int = YEARS
     assumptions: str | None = None  # as `--assumptions`
+    families: bool | None = None
     before: tuple[Package, ...] = ()  # the policy's other parts
     after: tuple[Package, ...] = ()
     # What a scenario file says, and no control can.
@@ -50,6 +51,9 @@ class Controls(Package):
             region=self.region if self.region in (*study.regions, EVERYWHERE) else middling,
             start=self.start or study.base_year,
         )
+
+    def has_families(self, study: Study) -> bool:
+        return study.parameters.families if self.families is None else self.families
 
     def editing(self, packages: list[Package], at: int) -> Self:
         """With these as the policy's parts, and one of them on the levers."""
@@ -104,5 +108,9 @@ class Controls(Package):
 
     def command(self, years: int) -> str:
         """What gives the simulated run's numbers, with the scenario saved as scenario.toml."""
-        flags = {"scenario": "scenario.toml", **self.flags("sample seed"), "years": max(years, 1)}
+        flags = {
+            "scenario": "scenario.toml",
+            **self.flags("sample seed families"),
+            "years": max(years, 1),
+        }
         return command_line("run", [self.data], flags)

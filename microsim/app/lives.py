@@ -7,38 +7,67 @@ import numpy as np
 import pandas as pd
 
 _FOUNDERS = 60  # followed in each region
+_TOGETHER = "with_mother"  # a column of the events, where there are families
+_RELATIONS = {
+    "mother": {"F": "Mother", "T": "Parent"},
+    "sibling": {"F": "Sister", "M": "Brother", "T": "Sibling"},
+    "child": {"F": "Daughter", "M": "Son", "T": "Child"},
+}
 _ENDINGS = {"death": "Died in {region}", "emigration": "Left {region} for abroad"}
 
 
 class Diaries:
-    """Give `record` to a `RegionalModel` as its `on_events`."""
+    """Give `record` to a `RegionalModel` as its `on_events`.
+
+    With families, the founders' mothers, siblings and children are followed too, marked as `kin`.
+    """
 
     def __init__(self, regions: int) -> None:
         self._places = np.full(regions, _FOUNDERS)
         self._tables: list[pd.DataFrame] = []
-        self._keys = np.empty(0, dtype=np.int64)
+        self._founders: list[pd.DataFrame] = []  # all of them, until their kin have been found
+        self._keys = self._kin = self._mothers = np.empty(0, dtype=np.int64)
 
     def record(self, year: int, events: pd.DataFrame) -> None:
         if events.empty:
-            followed = events
+            self._tables.append(events.assign(kin=False))
         elif events["event"].iloc[0] == "start":
             # Founders come in the order of their keys, which is random.
             regions = events["region"].cat.codes.to_numpy()
             followed = events[events.groupby(regions).cumcount() < self._places[regions]]
             self._places -= np.bincount(followed["region"].cat.codes, minlength=len(self._places))
+            self._keys = np.union1d(self._keys, followed["person"])
+            self._mothers = np.union1d(
+                self._mothers, followed["parent"].dropna().to_numpy(np.int64)
+            )
+            self._founders.append(events if _TOGETHER in events else followed)
         else:
-            people = events["person"].to_numpy()
-            born = (events["event"] == "birth").to_numpy()
-            parents = events["parent"][born].to_numpy(people.dtype)
-            children = people[born][np.isin(parents, self._keys)]
-            followed = events[np.isin(people, np.append(self._keys, children))]
-        self._keys = np.union1d(self._keys, followed["person"])
-        self._tables.append(followed)
+            self._find_kin()
+            born = events[events["event"] == "birth"]
+            self._keys = np.union1d(self._keys, _children(born, self._keys))
+            self._kin = np.union1d(self._kin, _children(born, self._mothers))
+            self._keep(events)
 
     def events(self) -> pd.DataFrame:
         """In order of time."""
+        self._find_kin()
         self._tables = [pd.concat(self._tables, ignore_index=True)]
         return self._tables[0]
+
+    def _find_kin(self) -> None:
+        while self._founders:
+            events = self._founders.pop(0)
+            children = _children(events, np.append(self._keys, self._mothers))
+            self._kin = np.union1d(self._kin, np.append(self._mothers, children))
+            self._keep(events)
+
+    def _keep(self, events: pd.DataFrame) -> None:
+        rows = events[np.isin(events["person"], np.append(self._keys, self._kin))]
+        self._tables.append(rows.assign(kin=~np.isin(rows["person"], self._keys)))
+
+
+def _children(events: pd.DataFrame, parents: np.ndarray) -> np.ndarray:
+    return events["person"][events["parent"].isin(parents).to_numpy(bool)].to_numpy(np.int64)
 
 
 @dataclass(frozen=True)
@@ -60,7 +89,10 @@ class Life:
             {
                 "Year": rows["date"].astype(int),
                 "Age": _age(rows["date"], last["birth_date"]),
-                "Event": [_told(row, row["person"] == person) for row in rows.to_dict("records")],
+                "Event": [
+                    _told(row, row["person"] == person) + _company(events, row, person)
+                    for row in rows.to_dict("records")
+                ],
             }
         )
         age = int(_age(last["date"] if ended else year, last["birth_date"]))
@@ -69,14 +101,59 @@ class Life:
 
 
 def residents(events: pd.DataFrame, region: str, year: int) -> pd.DataFrame:
-    """Those followed who now live in `region`: person, age, and whether they have `moved`."""
+    """Those followed who now live in `region`: person, age, `moved`, and `together` with kin."""
+    last = _latest(events, year)
+    here = last[(last["region"] == region) & ~last["event"].isin(_ENDINGS) & ~last["kin"]]
+    carried = events[events[_TOGETHER]] if _TOGETHER in events else events[:0]
+    together = here["person"].isin([*carried["person"], *carried["parent"]])
+    table = here.assign(moved=here["event"] == "move", together=together)
+    return table[["person", "age", "moved", "together"]].sort_values("person")
+
+
+def family(events: pd.DataFrame, person: int, year: int) -> pd.DataFrame:
+    """The person's mother, siblings and children: Who, Age, and where they are Now."""
+    last = _latest(events, year).sort_values("birth_date")
+    mother = last["parent"][last["person"] == person].dropna()
+    groups = {
+        "mother": last["person"].isin(mother),
+        "sibling": last["parent"].isin(mother) & (last["person"] != person),
+        "child": last["parent"].isin([person]),
+    }
+    places = {"death": "Died in {date:.0f}", "emigration": "Went abroad in {date:.0f}"}
+    rows = [
+        (
+            _RELATIONS[relation][row["sex"]],
+            np.nan if row["event"] == "death" else row["age"],
+            places.get(row["event"], "In {region}").format(**row | {"date": row["date"] // 1}),
+        )
+        for relation, own in groups.items()
+        for row in last[own].to_dict("records")
+    ]
+    return pd.DataFrame(rows, columns=["Who", "Age", "Now"])
+
+
+def _latest(events: pd.DataFrame, year: int) -> pd.DataFrame:
+    """Each person's last event, with their age now and the region that it left them in."""
     last = events.drop_duplicates("person", keep="last")
-    moved = last["event"] == "move"
-    here = (last["region"].mask(moved, last["destination"]) == region) & ~last["event"].isin(
-        _ENDINGS
-    )
-    table = last.assign(age=_age(year, last["birth_date"]), moved=moved)[here]
-    return table[["person", "age", "moved"]].sort_values("person")
+    region = last["region"].mask(last["event"] == "move", last["destination"])
+    return last.assign(region=region, age=_age(year, last["birth_date"]))
+
+
+def _company(events: pd.DataFrame, event: dict, person: int) -> str:
+    """Who made the same journey at the same instant."""
+    if _TOGETHER not in events or event["person"] != person:
+        return ""
+    carried = events[events[_TOGETHER] & (events["date"] == event["date"])]
+    if event[_TOGETHER]:
+        others = int(carried["parent"].isin([event["parent"]]).sum()) - 1
+        mother = (
+            "a parent"
+            if event["sex"] == "T"
+            else {"F": "her", "M": "his"}[event["sex"]] + " mother"
+        )
+        return f", with {mother}" + f" and {others} sibling{'s' * (others > 1)}" * bool(others)
+    children = int(carried["parent"].isin([person]).sum())
+    return f", with {children} {'child' if children == 1 else 'children'}" * bool(children)
 
 
 def _age(date: pd.Series | float, birth_date: pd.Series | float) -> np.ndarray:

@@ -54,6 +54,10 @@ class Moment:
     def has_policy(self) -> bool:
         return self.schedule.policy is not None
 
+    @property
+    def has_families(self) -> bool:
+        return self.schedule.parameters.families
+
     @cached_property
     def measures(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """The indicators with the policy and without. They may run on past this year."""
@@ -140,11 +144,12 @@ class PairedModel(mesa.Model):
         if not largest.max() < 1e13:
             raise InputError("Under this policy the population grows beyond any meaning.")
         settings = check_settings(years=controls.years, sample=controls.sample)
-        require_memory(replace(study.calibration, rogers=largest), settings)
-        progress("Drawing the people")
+        parameters = replace(study.parameters, families=controls.has_families(study))
+        require_memory(replace(study.calibration, parameters=parameters, rogers=largest), settings)
+        progress("Drawing the families" if parameters.families else "Drawing the people")
         for arm in arms:
             model = RegionalModel(
-                under_scenario(study.parameters, arm, study.alignment),
+                under_scenario(parameters, arm, study.alignment),
                 seed=controls.seed,
                 sample=controls.sample or 1,
                 on_events=self._diaries.record if arm is scenario else None,

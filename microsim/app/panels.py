@@ -8,7 +8,7 @@ import pandas as pd
 from microsim.ageing import ageing_of_run
 from microsim.app.gains import prospects
 from microsim.app.indicators import Shown, indicator
-from microsim.app.lives import Life
+from microsim.app.lives import Life, family
 from microsim.app.model import Moment
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import signed
@@ -20,6 +20,7 @@ from microsim.report.page import Item, KeyFigure, Table
 from microsim.report.pages.common import behaviour_table, economy_notices
 from microsim.report.pages.decompose import CAUSES_EXPLAINED
 from microsim.report.wording.ageing import NO_FLOWS
+from microsim.report.wording.kin import NO_EXACT_VALUES, family_notices
 from microsim.report.wording.outlook import rates_ahead, subject
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results import tables
@@ -39,7 +40,8 @@ def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
     if moment.has_policy:
         changes = moment.controls.scenario(moment.study).change
         started = moment.year > min(change.start or first for change in changes)
-        detail = "people" if started else "not started yet"
+        alone = ", if all move alone" * (moment.has_families and not moment.simulated)
+        detail = f"people{alone}" if started else "not started yet"
         impact = KeyFigure("Effect of the policy", signed(people[-1] - baseline[-1]), detail)
     age = KeyFigure(
         "Mean age", f"{ages[-1]:.1f}", f"{signed(ages[-1] - ages[0], '.1f')} since {first}"
@@ -156,15 +158,21 @@ def effect(moment: Moment, region: str) -> list[Item]:
 
 def person(moment: Moment, key: int) -> Columns:
     life = Life.of(moment.events, key, moment.year)
-    story = Table("Life so far", life.story, {"Year": ".0f"})
+    story = [Table("Life so far", life.story, {"Year": ".0f"})]
+    if moment.has_families:
+        kin = family(moment.events, key, moment.year)
+        note = "Families follow mothers only, and those of the base year are assumed. "
+        story.append(
+            Table("Family", kin, {"Age": ".0f"}, note + "This person has no known kin." * kin.empty)
+        )
     if life.region is None:
-        return [[f"This life left the model at {life.age}. Choose another person.", story]]
+        return [[f"This life left the model at {life.age}. Choose another person.", *story]]
     who = {"F": "A woman", "M": "A man"}.get(life.sex, "A person")
     who = who if life.age >= 18 else {"F": "A girl", "M": "A boy"}.get(life.sex, "A child")
     schooling = f" (qualification: {life.qualification})" * (life.qualification != "all")
     opening = f"{who} of {life.age}{schooling}, living in {life.region}."
     if len(moment.study.regions) == 1:
-        return [[opening, "There is no other region to move to.", story]]
+        return [[opening, "There is no other region to move to.", *story]]
     options = prospects(moment, life)
     shown = options.sort_values("rate", ascending=False, kind="stable").head(_MOST_DESTINATIONS)
     note = (
@@ -174,11 +182,12 @@ def person(moment: Moment, key: int) -> Columns:
     )
     if life.age < moment.schedule.parameters.behaviour.working_age:
         note += " A child's gain is that of a parent."
+        note += " With families, most children move when their mother does." * moment.has_families
     gains = figures.gain_parts(
         options, **_look(moment, height=max(0.27 * min(len(options), 15), 1.2))
     )
     return [
-        [f"{opening} {_outlook(options)}", story, _odds(shown, moment.has_policy)],
+        [f"{opening} {_outlook(options)}", *story, _odds(shown, moment.has_policy)],
         [gains, note],
     ]
 
@@ -208,6 +217,7 @@ def assumptions(moment: Moment) -> Columns:
         "The simulated run follows a sample of the people, so it differs from them by chance. Its "
         "baseline is the same people, with the same luck, without the policy. Rogers is the "
         "standard projection from the same rates.",
+        *([NO_EXACT_VALUES, *family_notices(parameters)] if moment.has_families else ()),
         *economy_notices(parameters),
         *moment.study.notices,
     ]

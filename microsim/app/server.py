@@ -52,11 +52,12 @@ def serve(
     on_ready: Callable[[str], None],
     years: int = HORIZON,
     assumptions: str | None = None,
+    families: bool | None = None,
 ) -> None:
     """Serve until interrupted. Call it before Solara is imported, which fixes its settings."""
     os.environ.update(_SOLARA)
     opening = {"data": data, "base_year": base_year, "years": years, "assumptions": assumptions}
-    os.environ[OPENING_VARIABLE] = json.dumps(opening)
+    os.environ[OPENING_VARIABLE] = json.dumps(opening | {"families": families})
     # Solara would fetch a script that is not bundled from a CDN. Nothing can be fetched from here.
     os.environ.setdefault("SOLARA_ASSETS_CDN", "offline:/")
     # Neither concerns a user: one is about Mesa's own code, and one about pages inside frames.

@@ -17,6 +17,7 @@ from microsim.limits import MAX_AGE
 
 _SENSITIVITIES = (0.0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5)
 _HORIZONS = (5, 10, 15, 20, 25, 30, 40, 50, 75, 100)
+_SWITCH = {False: "off", True: "on"}
 _BUILDING = 10  # years
 _LARGEST_SEED = 2**53  # beyond this a browser rounds
 _ASSUMPTIONS = {
@@ -190,7 +191,12 @@ def _simulation(desk: Desk, controls: Controls, study: Study) -> None:
         widgets.choice(
             "Feedback",
             controls.feedback,
-            {False: "off", True: "on"},
+            _SWITCH,
             lambda x: desk.edit(feedback=x),
         )
-    widgets.hint("With feedback, a growing region gets crowded and less attractive.")
+        families = controls.has_families(study)
+        widgets.choice("Families", families, _SWITCH, lambda x: desk.edit(families=x))
+    widgets.hint(
+        "With feedback, a growing region gets crowded and less attractive. With families, "
+        "simulated children move with their mothers; the first use compiles for up to a minute."
+    )

@@ -1,7 +1,7 @@
 """`microsim app`."""
 
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -18,6 +18,7 @@ def command(
     base_year: options.BaseYear = None,
     years: options.Years = HORIZON,
     assumptions: options.Assumptions = None,
+    families: options.Families = None,
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
     browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
 ) -> None:
@@ -25,18 +26,18 @@ def command(
     require_extra()
     assumptions = None if assumptions == "constant" else assumptions
     with listen(port) as listener:
-        _warm_up(data, base_year, years, assumptions)
+        _warm_up(data, base_year, years=years, assumptions=assumptions, families=families)
         with suppress(KeyboardInterrupt):
-            serve(listener, data, base_year, browser, _announce, years, assumptions)
+            serve(listener, data, base_year, browser, _announce, years, assumptions, families)
 
 
-def _warm_up(data: str, base_year: int | None, years: int, assumptions: str | None) -> None:
+def _warm_up(data: str, base_year: int | None, **opening: Any) -> None:
     """Calibrate and compile here, where there is a terminal to say so."""
     from microsim.app.controls import Controls
     from microsim.app.model import PairedModel
 
     with show_progress() as progress:
-        controls = Controls(data, base_year, years=years, assumptions=assumptions)
+        controls = Controls(data, base_year, **opening)
         model = PairedModel(lambda: controls, progress)
         model.step()
         model.close()

@@ -13,7 +13,8 @@ import pandas as pd
 import xlsxwriter
 
 from microsim import __version__
-from microsim.report.workbook_layouts import LAYOUTS
+from microsim.report.wording.notes import fold
+from microsim.report.workbook_layouts import LAYOUTS, PEOPLE
 from microsim.results.csv import read_table
 from microsim.results.manifest import plain, read_manifest
 
@@ -22,6 +23,7 @@ MOST_ROWS = 1_048_575  # Excel's, less the header
 _MOST_LAID_OUT = 20_000_000  # rows of a table that is too long for a sheet, but can be summed
 _LABELS = {"replicate", "year", "start", "end", "age", "birth_year", "base_year", "draw", "round"}
 _KINDS = ["indicator", "figure", "term", "statistic", "check"]  # rows that differ in their units
+_LEADING = ("horizon_scores.csv", "rounds.csv", "quoted.csv")  # of the tidy sheets
 _WIDTHS = 30, 110  # of the notes' two columns, in letters
 
 
@@ -42,7 +44,7 @@ def write_workbook(file: IO[bytes], folder: Path, manifest: Mapping[str, Any]) -
     """
     paths = {
         name.removesuffix(".csv"): folder / name
-        for name in manifest["files"]
+        for name in sorted(manifest["files"], key=lambda name: name not in _LEADING)
         if name.endswith(".csv") and "/" not in name
     }
     lengths = {name: _count_rows(path) for name, path in paths.items()}
@@ -152,7 +154,12 @@ def _number_formats(table: pd.DataFrame) -> np.ndarray:
             each.max(axis=1).groupby(kinds, dropna=False).transform("max").to_numpy(float)
             for each in (sizes, sizes % 1)
         )
-        cases = [(top >= 1000) | (broken == 0), top >= 100, top >= 2, top >= 0.01]
+        cases = [
+            (top >= 1000) | (broken == 0) | str(names[0]).endswith(PEOPLE),
+            top >= 100,
+            top >= 2,
+            top >= 0.01,
+        ]
         codes = np.select(cases, ["#,##0", "0.0", "0.00", "0.0000"], "0.000000")
         formats[:, table.columns.get_indexer(names)] = codes[:, None]
     return formats
@@ -170,10 +177,12 @@ def _notes(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield "Illustrative", "These results rest on invented data, and describe no real place."
     yield "Made by", f"microsim {manifest['command']}, regional-microsim {__version__}"
     settings = {"base_year": manifest.get("base_year")} | manifest.get("settings", {})
-    notes = [*manifest.get("intervals_cover", ()), *manifest.get("notices", ())]
+    notes, on_method = fold(manifest.get("notices", ()))
+    notes = [*manifest.get("intervals_cover", ()), *notes]
     sections = {
         "Findings": {f"Finding {n}": text for n, text in enumerate(manifest.get("summary", ()), 1)},
         "Notes": {f"Note {n}": text for n, text in enumerate(notes, 1)},
+        "Notes on method": {f"Method {n}": text for n, text in enumerate(on_method, 1)},
         "Settings": settings | {key: manifest.get(key) for key in ("assumptions", "validation")},
     }
     for title, entries in sections.items():

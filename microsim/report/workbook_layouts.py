@@ -1,5 +1,6 @@
 """Result tables as planners lay them out: regions down and years across; policies side by side."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,8 +9,20 @@ import pandas as pd
 
 from microsim.data.words import fold
 from microsim.numbers import ratio
+from microsim.report.quoted import quoted_effects
+from microsim.report.wording.forecast import indicator_name
 
 _TOTAL = "All"
+PEOPLE = "(people)"  # ends the heading of a column that needs no decimals
+_COMPARED = {
+    "without": f"Without the policy {PEOPLE}",
+    "effect": f"Effect {PEOPLE}",
+    "simulated": f"Simulated effect {PEOPLE}",
+    "low": f"Its 95% interval, from {PEOPLE}",
+    "high": f"to {PEOPLE}",
+    "cost": "Cost (years of mean income)",
+    "cost_per_extra_resident": "Cost per extra resident",
+}
 
 
 class Layout(NamedTuple):
@@ -39,10 +52,10 @@ def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) ->
     `scenarios` are laid out like their files. The effect is the largest among the regions that a
     scenario is aimed at, or else that on the whole system.
 
-    The cost is that of all the scenario's incentives. The residents that it buys are
-    those of all the regions in which it pays.
+    The cost is that of all the scenario's incentives. The residents that it buys are those of
+    all the regions in which it pays.
     """
-    last = effects[effects["year"] == effects["year"].max()]
+    last = quoted_effects(effects[effects["year"] == effects["year"].max()])
     rows = []
     for name, own in last.groupby("scenario", sort=False):
         people, costs = (
@@ -50,12 +63,12 @@ def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) ->
             for indicator in ("population", "incentive_cost_to_date")
         )
         aimed = people[people.index.map(fold).isin(_aims(str(name), scenarios))]
-        shown = people.loc[aimed["expected"].abs().idxmax()] if len(aimed) else people.iloc[-1]
-        paying = costs["expected"].iloc[:-1] != 0  # the last row is the whole system
-        cost, extra = costs["expected"].iloc[-1], people["expected"].iloc[:-1][paying].sum()
+        shown = people.loc[aimed["effect"].abs().idxmax()] if len(aimed) else people.iloc[-1]
+        paying = costs["effect"].iloc[:-1] != 0  # the last row is the whole system
+        cost, extra = costs["effect"].iloc[-1], people["effect"].iloc[:-1][paying].sum()
         rows.append(
             {"scenario": name, "region": shown.name, "year": shown["year"]}
-            | {"without": shown["expected_baseline"], "effect": shown["expected"]}
+            | {"without": shown["without"], "effect": shown["effect"]}
             | {"simulated": shown["difference"], "low": shown["low"], "high": shown["high"]}
             | {"cost": cost, "cost_per_extra_resident": float(ratio(cost, max(extra, 0), np.nan))}
         )
@@ -74,9 +87,7 @@ def _aims(name: str, scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
 
 def _people(name: str, source: str) -> Maker:
     def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[Layout]:
-        totals = by_year(table, ["region"], "population")
-        if len(totals) > 1 and _TOTAL not in set(totals["region"]):
-            totals.loc[len(totals)] = [_TOTAL, *totals.iloc[:, 1:].sum()]
+        totals = by_year(_with_total(table), ["region"], "population")
         yield Layout(f"{name} by year", f"People at the start of each year, {source}", totals)
         ages = by_year(table, ["region", "sex", "age"], "population")
         yield Layout(f"{name} by age and year", "The same, by sex and age", ages)
@@ -92,30 +103,65 @@ def _figures(name: str, meaning: str, *keys: str) -> Maker:
         long = table.melt(labels, var_name="figure", value_name="amount")
         order = [*keys, "figure"] if "indicator" in keys else ["figure", *keys]
         order = order[:-1] if long["figure"].nunique() == 1 and "indicator" in keys else order
-        yield Layout(f"{name} by year", meaning, by_year(long, order, "amount"))
+        yield Layout(f"{name} by year", meaning, _worded(by_year(long, order, "amount")))
 
     return layouts
 
 
+def _derived(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Layout]:
+    name = "Derived" if manifest["command"] == "project" else "Simulated bands"
+    layouts = _figures(name, "Age bands, households and labour force", "indicator", "region")
+    return layouts(_with_total(table), manifest)
+
+
 def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Layout]:
     meaning = (
-        "Each policy in the last year, in the region that it is aimed at: the people without it, "
-        "its expected effect (the figure to quote), the simulated effect with its 95% interval, "
-        "and the cost of its incentives in years of mean income"
+        "Each policy in the last year, in the region that it is aimed at: its effect (the figure "
+        "to quote), the simulation's check of it, and the cost of its incentives"
     )
-    yield Layout("Comparison", meaning, comparison(table, manifest.get("scenarios", ())))
-    wide = by_year(table, ["indicator", "scenario", "region"], "expected")
-    yield Layout("Effects by year", "Each policy's expected effect: with it, less without it", wide)
+    compared = comparison(table, manifest.get("scenarios", ()))
+    yield Layout("Comparison", meaning, compared.rename(columns=_COMPARED))
+    wide = _worded(by_year(quoted_effects(table), ["indicator", "scenario", "region"], "effect"))
+    yield Layout("Effects by year", "Each policy's effect: with it, less without it", wide)
+
+
+def _ageing(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[Layout]:
+    both = table[table["sex"] == "T"]
+    terms = both.pivot_table("years", ["start", "end", "region"], "term", sort=False)
+    meaning = "The change in mean age and its parts, in years, for both sexes together"
+    yield Layout("Ageing by region", meaning, terms.rename(columns=_in_words).reset_index())
+
+
+def _with_total(counts: pd.DataFrame) -> pd.DataFrame:
+    """The rows once more as the whole system's, for `by_year` to sum."""
+    regions = set(counts["region"])
+    if len(regions) == 1 or _TOTAL in regions:
+        return counts
+    return pd.concat([counts, counts.assign(region=_TOTAL)], ignore_index=True)
+
+
+def _worded(table: pd.DataFrame) -> pd.DataFrame:
+    kinds = [key for key in ("indicator", "figure") if key in table]
+    return table.assign(**{key: table[key].map(_in_words) for key in kinds})
+
+
+def _in_words(name: str) -> str:
+    if name.startswith("ages_"):
+        return indicator_name(name)
+    text = re.sub(r"^(low|high)_(\d+)$", r"\2% interval, \1", name).replace("_", " ")
+    return text[:1].upper() + text[1:]
 
 
 # By the name of the CSV file that they are made from, in the order of their sheets.
 LAYOUTS: dict[str, Maker] = {
     "effects": _effects,
     "forecast": _figures("Forecast", "The forecast and its intervals", "indicator", "region"),
-    "population": _people("Population", "as the mean of the simulated replicates"),
-    "derived": _figures("Derived", "Age bands, households and labour force", "indicator", "region"),
-    "projection": _people("Projection", "by the Rogers projection of the baseline"),
+    "quoted": _figures("To quote", "The figures to quote, as in the report", "indicator", "region"),
+    "population": _people("Simulated", "as the mean of the replicates, with sampling noise"),
+    "projection": _people("Projection", "by the Rogers projection"),
+    "derived": _derived,
     "components": _figures("Components", "Births, deaths and moves during each year", "region"),
     "vital": _figures("Vital rates", "Fertility, life expectancy and net migration", "region"),
+    "ageing": _ageing,
     "indicators": _figures("Age structure", "Mean ages and dependency ratios", "region"),
 }

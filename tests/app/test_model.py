@@ -10,7 +10,7 @@ import microsim
 from microsim.app import panels
 from microsim.app.controls import Controls
 from microsim.app.gains import PARTS, prospects
-from microsim.app.lives import Life, residents
+from microsim.app.lives import Life, family, residents
 from microsim.app.model import PairedModel
 from microsim.app.study import YEARS
 from microsim.engine.decision import expected_gain
@@ -138,3 +138,23 @@ def test_bad_data_is_a_problem_to_show(tmp_path):
     model = started(1, str(tmp_path / "absent"))
     assert "absent" in model.problems[0]
     assert (model.moment, model.running) == (None, False)
+
+
+def test_a_family_is_the_models_own_and_children_move_with_their_parent():
+    moment = started(6, families=True).moment
+    model = RegionalModel(moment.schedule, seed=3, sample=0.01)
+    model.run(6)
+    living = model.people().set_index("person")
+    followed = pd.concat(residents(moment.events, x, moment.year) for x in moment.study.regions)
+    stories = []
+    for key in [*followed["person"][followed["together"]][:15], *followed["person"][::40]]:
+        kin, parent = family(moment.events, key, moment.year), living.at[key, "parent"]
+        near = living["parent"].isin([key] if pd.isna(parent) else [key, parent])
+        near |= living.index.isin([] if pd.isna(parent) else [parent])
+        assert sorted(kin["Now"][kin["Now"].str.startswith("In ")]) == sorted(
+            f"In {region}" for region in living[near].drop(key, errors="ignore")["region"]
+        )
+        stories += list(Life.of(moment.events, key, moment.year).story["Event"])
+    assert any(story.endswith("with a parent") for story in stories)
+    assert any(story.endswith("with 1 child") for story in stories)
+    assert "Family" in "".join(map(item_html, panels.person(moment, key)[0]))

@@ -7,6 +7,7 @@ import pytest
 import microsim
 from microsim.report import workbook
 from microsim.report.workbook import workbook_bytes
+from microsim.report.workbook_layouts import comparison
 from microsim.results.csv import read_table
 from microsim.results.folder import ResultFolder
 
@@ -49,7 +50,7 @@ def test_notes_come_first_and_text_stays_text(folder):
 
 
 def test_regions_by_years_are_summed_over_ages_and_averaged_over_replicates(folder):
-    rows = list(opened(folder)["Population by year"].values)
+    rows = list(opened(folder)["Simulated by year"].values)
     assert rows[:3] == [("region", 2000, 2001), ("=1+1", 1, 3), ("<r>&</r>", 2001, 2003)]
     assert rows[-1] == ("All", 30_006, 30_018)
 
@@ -58,7 +59,7 @@ def test_a_table_that_does_not_fit_is_named_and_still_summed(folder, monkeypatch
     monkeypatch.setattr(workbook, "MOST_ROWS", 47)
     book = opened(folder)
     assert "population" not in book
-    assert "Population by year" in book
+    assert "Simulated by year" in book
     assert "its 48 rows" in dict(book["Notes"].values)["population.csv"]
 
 
@@ -76,4 +77,17 @@ def test_an_experiment_keeps_its_numbers_and_gains_a_comparison(tmp_path):
     )
     row = sheets["Comparison"].iloc[0]
     assert row["region"] == "Silistra"
-    assert [row["effect"], row["cost_per_extra_resident"]] == pytest.approx([people, cost / people])
+    assert [row["Effect (people)"], row["Cost per extra resident"]] == pytest.approx(
+        [people, cost / people]
+    )
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_a_comparison_is_of_the_region_aimed_at_even_without_expected_values(exact):
+    rows = pd.DataFrame({"region": ["City", "Village", "All"] * 2, "scenario": "A", "year": 2030})
+    rows["indicator"] = ["population"] * 3 + ["incentive_cost_to_date"] * 3
+    rows["difference"], rows["baseline"] = [40, -50, -10, 200, 0, 200], [1e6, 100, 1e6] * 2
+    rows["expected"] = rows["difference"] / 2 if exact else float("nan")
+    rows = rows.assign(expected_baseline=rows["baseline"], low=0, high=0)
+    (row,) = comparison(rows, [{"name": "A", "change": [{"region": "city"}]}]).itertuples()
+    assert (row.region, row.effect, row.cost_per_extra_resident) == ("City", 20 if exact else 40, 5)

@@ -22,14 +22,18 @@ from microsim.numbers import number, ratio, signed
 from microsim.report import figures
 from microsim.report.figures.sheet import Look
 from microsim.report.page import Item, Table, item_html
+from microsim.report.quoted import quoted_effects
+from microsim.report.wording.kin import NOBODY_SIMULATED, who_is_old
 from microsim.report.workbook_layouts import comparison
+from microsim.results.kin import OLD
 
 _REPLICATES = {0: "None", 5: "From 5 runs", 10: "From 10 runs", 30: "From 30 runs"}
+_EXPECTED = "Quote the expected effect, which the simulated runs check. "
+_WITH_FAMILIES = "With families there is no exact expected effect, so quote the simulated one. "
 _NOTE = (
-    "Quote the expected effect. The interval shows how far simulated runs agree with it: it covers "
-    "their chance, and not doubt about the assumptions. The model costs only incentives. Extra "
-    "residents are those of the regions that pay them, or with other costs, of all that the policy "
-    "names."
+    "The interval covers the simulation's chance, and not doubt about the assumptions. The model "
+    "costs only incentives. Extra residents are those of the regions that pay them, or with other "
+    "costs, of all that the policy names."
 )
 
 
@@ -38,7 +42,7 @@ def Compare(desk: Desk, study: Study, region: str, shown: bool) -> None:
     replicates, set_replicates = solara.use_state(5)
     controls, saved = desk.model.value.controls, desk.saved.value
     chosen = [each for each in saved if each.compared and each.fits(study.regions)]
-    flags = controls.flags("seed sample") | {"replicates": replicates}
+    flags = controls.flags("seed sample families") | {"replicates": replicates}
     order = Order("experiment", controls.data, flags, tuple(each.scenario for each in chosen))
     product = desk.product(order) if shown else None
 
@@ -97,7 +101,8 @@ def Policy(desk: Desk, study: Study, policy: Saved) -> None:
 
 
 def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> list[Item]:
-    last = result.effects[result.effects["year"] == result.last_year]
+    effects = quoted_effects(result.effects)
+    last = effects[effects["year"] == result.last_year]
     by_name = {each.name: each for each in policies}
     columns = {}
     for row in comparison(last, [each.model_dump() for each in result.scenarios]).to_dict(
@@ -106,35 +111,43 @@ def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> 
         own = last[last["scenario"] == row["scenario"]].set_index(["indicator", "region"])
         # A sweep's scenarios have longer names than their policy.
         policy = by_name.get(row["scenario"], Saved(policies[0].scenario))
-        columns[row["scenario"]] = dict(_lines(result, row, own["expected"], policy, region))
+        columns[row["scenario"]] = dict(_lines(result, row, own["effect"], policy, region))
     frame = pd.DataFrame(columns)
     frame.insert(0, "\u00a0", frame.index)
-    table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), _NOTE)
-    effects = result.effects.assign(difference=result.effects["expected"], low=np.nan, high=np.nan)
+    note = (_WITH_FAMILIES if result.parameters.families else _EXPECTED) + _NOTE
+    table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), note)
+    if not result.parameters.families:  # the interval is the simulated effect's, and not this one's
+        effects = effects.assign(difference=effects["effect"], low=np.nan, high=np.nan)
     look = Look(width=9, height=2.4, illustrative=result.parameters.illustrative)
-    figure = figures.effects(
-        effects, regions=region, **look | Look(title="Expected effect on population")
-    )
+    figure = figures.effects(effects, regions=region, **look)
     told = [
-        line for line in result.notices if line.startswith(tuple(columns)) or "rests on" in line
+        line
+        for line in result.notices
+        if line.startswith((*columns, NOBODY_SIMULATED)) or "rests on" in line
     ]
     return [table, figure, *told]
 
 
 def _lines(
-    result: Experiment, row: dict, expected: pd.Series, policy: Saved, region: str
+    result: Experiment, row: dict, effect: pd.Series, policy: Saved, region: str
 ) -> Iterator[tuple[str, str]]:
-    people, own = expected["population"], row["region"]
+    people, own = effect["population"], row["region"]
     yield "Its main region", own
-    yield "Expected effect there, people", signed(row["effect"])
+    yield (
+        f"{'Simulated' if result.parameters.families else 'Expected'} effect there, people",
+        signed(row["effect"]),
+    )
     yield (
         "As a share of its people",
         signed(float(ratio(row["effect"], row["without"], np.nan)), ".1%"),
     )
     interval = f"{signed(row['low'])} to {signed(row['high'])}" if pd.notna(row["low"]) else "–"
     yield "95% interval of the simulated effect", interval
-    yield "Effect there on working ages", signed(expected["labour_force", own])
-    yield "Effect there on the mean age, years", signed(expected["mean_age", own], ".2f")
+    yield "Effect there on working ages", signed(effect["labour_force", own])
+    yield "Effect there on the mean age, years", signed(effect["mean_age", own], ".2f")
+    if (alone := (f"no_child_in_region_{OLD}_plus", own)) in effect:
+        who = who_is_old(result.parameters)
+        yield f"Effect there on {who} with no child in the region", signed(effect[alone])
     yield f"Effect on {region}, people", signed(people[region])
     yield "Effect on all regions together, people", signed(people.iloc[-1])
     worth, unit = _money(result.parameters)

@@ -49,7 +49,9 @@ def Downloads(desk: Desk, model: PairedModel, years: int) -> None:
     )
     controls, study = model.controls, model.study
     assert study is not None
-    order = Order("run", controls.data, controls.flags("sample seed"), controls.scenarios(study))
+    order = Order(
+        "run", controls.data, controls.flags("sample seed families"), controls.scenarios(study)
+    )
     with solara.Div(classes=["ms-downloads"]):
         widgets.heading(f"Workbook and report, to {study.last_year}")
         if product := desk.product(order):

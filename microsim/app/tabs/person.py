@@ -9,6 +9,7 @@ from microsim.app.model import Moment
 _WHO = {
     "Aged 18 to 35": lambda people: people["age"].between(18, 35),
     "Has moved here": lambda people: people["moved"],
+    "Has moved with family": lambda people: people["together"],
     "Anyone": lambda people: people["age"] >= 0,
 }
 
@@ -31,8 +32,11 @@ def Person(moment: Moment, region: str, shown: bool) -> None:
             key = keys[turn % len(keys)] if len(keys) else None
             kept[:] = [] if key is None else [key]
         with widgets.row("ms-wrap"):
-            widgets.choice("Who", who, list(_WHO), set_who)
+            kinds = [x for x in _WHO if moment.has_families or "family" not in x or x == who]
+            widgets.choice("Who", who, kinds, set_who)
             widgets.button("Another person", lambda: set_turn(turn + 1))
+        if not moment.has_families:
+            widgets.hint("To see this person's family, switch Families on, at the bottom left.")
         nobody = f"Nobody like that is being followed in {region}. Step on, or choose anyone."
         with solara.Div(classes=["ms-columns", "ms-person"]):
             for items in [[nobody]] if key is None else panels.person(moment, key):
