@@ -48,7 +48,7 @@ def timeline(
 ) -> Sketch:
     """`bands` are each a low and a high end, the widest first."""
     years = np.asarray(years)
-    span = years[0], max(years[-1], years[0] + 1)
+    span = years[0], years[-1]
     shapes = [
         Shape(
             name, np.append(years, years[::-1]), np.append(low, np.asarray(high)[::-1]), shade, True
@@ -57,9 +57,7 @@ def timeline(
     ]
     for order, (name, values) in enumerate(lines.items()):
         colour = PALETTE[order % len(PALETTE)] if order else BLUE
-        when = years if len(years) > 1 else np.array(span)  # a lone value is drawn as a level line
-        level = np.resize(np.asarray(values), len(when))
-        shapes.append(Shape(name, when, level, colour, dashes=_DASHES[order % len(_DASHES)]))
+        shapes.append(Shape(name, years, values, colour, dashes=_DASHES[order % len(_DASHES)]))
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10], integer=True).tick_values(*span)
     return _placed(title, shapes, span, {x: f"{x:.0f}" for x in ticks})
 

@@ -66,6 +66,8 @@ def fans(
         axes.plot(years, rows["central"], marker="_" if len(rows) == 1 else "", **line)
         if "observed" in rows:
             axes.plot(years, rows["observed"], **circles)
+        if len(rows) == 1:
+            axes.set_xlim(years[0] - 0.9, years[0] + 0.9)
         year_ticks(axes.xaxis, max(3, int(axes.get_position().width * sheet.width / 0.7)))
         count_ticks(axes.yaxis)
     return figure

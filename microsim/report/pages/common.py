@@ -51,7 +51,11 @@ def map_items(dataset: Dataset | None, values: pd.Series, label: str, marked: bo
     boundaries, notes = map_of(dataset)
     if boundaries is None:
         return [*notes]
-    scale = Scale.of(values.reindex(list(boundaries.shapes)), signed=True)
+    shown = values.reindex(list(boundaries.shapes))
+    scale = Scale.of(shown, signed=True)
+    if shown.abs().max() > scale.edges[-1]:
+        span = f"from {signed(shown.min(), ',.1f')} to {signed(shown.max(), ',.1f')}"
+        notes = [f"Values beyond the key take its darkest colours. They run {span}.", *notes]
     return [choropleth(boundaries, values, label, scale=scale, illustrative=marked), *notes]
 
 

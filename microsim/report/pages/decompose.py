@@ -105,7 +105,7 @@ def page(result: "Decomposition", command: str, dataset: Dataset | None = None) 
         key_figures=[
             *migration_key_figure(result),
             *(
-                KeyFigure(_HEADINGS[term], signed(terms[term], ".2f"), "years")
+                KeyFigure(_HEADINGS[term], signed(terms[term], ".2f"), "years, whole population")
                 for term in ("total", "without_migration")
                 if pd.notna(terms[term])
             ),

@@ -14,7 +14,7 @@ from microsim.report import figures
 from microsim.report.page import Item, KeyFigure, Page, Section, Table
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices, map_items
 from microsim.report.pages.kin import experiment_kin
-from microsim.report.pages.regions import effect_pages
+from microsim.report.pages.regions import effect_pages, interval
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.experiment import effects_table, sureness
 from microsim.report.wording.outlook import rates_ahead
@@ -74,11 +74,11 @@ def page(result: Experiment, command: str, dataset: Dataset | None = None) -> Pa
         kind=f"Policy experiment, {parameters.rates.base_year} to {result.last_year}",
         name=parameters.name,
         illustrative=parameters.illustrative,
-        key_figures=[_key_figure(final, name, main[name]) for name in drawn[:_MOST_TABLES]],
+        key_figures=[_key_figure(plotted, name, main[name]) for name in drawn[:_MOST_TABLES]],
         findings=findings,
         sureness=sureness(result),
         sections=sections,
-        regions=effect_pages(lines, by_region),
+        regions=effect_pages(plotted, by_region),
         assumptions=[
             f"The baseline's rates {rates_ahead(parameters)}. A scenario and its "
             "baseline simulate the same people with the same luck.",
@@ -106,9 +106,10 @@ def _rows(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     return table
 
 
-def _key_figure(final: pd.DataFrame, scenario: str, region: str) -> KeyFigure:
-    row = _rows(final, indicator="population", scenario=scenario, region=region).iloc[0]
-    return KeyFigure(scenario, signed(row["effect"]), f"people in {region} by {row['year']}")
+def _key_figure(plotted: pd.DataFrame, scenario: str, region: str) -> KeyFigure:
+    row = _rows(plotted, indicator="population", scenario=scenario, region=region).iloc[-1]
+    detail = f"people in {region} by {row['year']}{interval(row['low'], row['high'])}"
+    return KeyFigure(scenario, signed(row["effect"]), detail)
 
 
 def _population(

@@ -135,17 +135,23 @@ def backtest_pages(intervals: pd.DataFrame) -> list[RegionPage]:
             KeyFigure("What happened", number(end.observed, ",.0f")),
             KeyFigure("Error", signed(error, ".1%"), f"of the forecast from {end.base_year}"),
         ]
-        pages.append(RegionPage(str(name), keys, "", [_fan(*part) for part in parts.items()]))
+        sketches = [_fan(title, part) for title, part in parts.items() if len(part) > 1]
+        pages.append(RegionPage(str(name), keys, "", sketches))
     return pages
 
 
 def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> list[RegionPage]:
-    """From the quoted effects of a few scenarios. `labels` has each indicator's name and format."""
+    """From a few scenarios' quoted effects, with `low` and `high` only where those are simulated.
+
+    `labels` has each indicator's name and format.
+    """
     rows = effects[effects["indicator"].isin(list(labels))]
     keys = [rows[key].unique().tolist() for key in ("scenario", "year", "region")] + [list(labels)]
-    cells = rows.set_index(["scenario", "year", "region", "indicator"])[["effect", "without"]]
+    cells = rows.set_index(["scenario", "year", "region", "indicator"])[
+        ["effect", "without", "low", "high"]
+    ]
     cells = cells.reindex(pd.MultiIndex.from_product(keys))
-    effect, without = cells.to_numpy().T.reshape(2, *map(len, keys))
+    effect, without, low, high = cells.to_numpy().T.reshape(4, *map(len, keys))
     scenarios, years, regions, indicators = keys
     pages = []
     for region, name in enumerate(regions[:-1] if len(regions) > 2 else ()):
@@ -163,12 +169,17 @@ def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> l
                 scenarios, without[:, -1, region], effect[:, -1, region], strict=True
             )
         ]
+        ends = (values[:, -1, region, 0] for values in (effect, low, high))
         figures = [
-            KeyFigure(scenario, signed(people), f"people by {years[-1]}")
-            for scenario, people in zip(scenarios, effect[:, -1, region, 0], strict=True)
+            KeyFigure(scenario, signed(people), f"people by {years[-1]}{interval(*bounds)}")
+            for scenario, people, *bounds in zip(scenarios, *ends, strict=True)
         ]
         pages.append(RegionPage(name, figures, "", sketches, tables))
     return pages
+
+
+def interval(low: float, high: float) -> str:
+    return f" (95% interval {signed(low)} to {signed(high)})" if np.isfinite(low) else ""
 
 
 def _effect_table(

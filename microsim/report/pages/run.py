@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from microsim.assumptions.outlook import NET_MIGRATION
 from microsim.macro.trajectory import COMPONENTS
 from microsim.report import figures
 from microsim.report.geography import link_table, region_table
@@ -33,10 +34,11 @@ if TYPE_CHECKING:
 def page(run: Run, command: str) -> Page:
     quoted, ageing, marked = Quoted.of_run(run), quoted_ageing(run), run.parameters.illustrative
     scenario = f", under “{run.scenario.name}”" if run.scenario else ""
+    vital = run.vital.drop(columns=NET_MIGRATION) if has_own_rule(run) else run.vital
     sections = [
         *people_sections(quoted, run.dataset, marked),
         Section("Components of change", _components(quoted, marked)),
-        vital_section(run.vital),
+        vital_section(vital),
     ]
     if np.any(quoted.flows):
         sections.append(Section("Moves between regions", _moves(run, quoted)))
@@ -52,7 +54,7 @@ def page(run: Run, command: str) -> Page:
         findings=run_findings(run, quoted, ageing),
         sureness=run_sureness(run, quoted),
         sections=sections,
-        regions=quoted_pages(quoted, run.vital),
+        regions=quoted_pages(quoted, vital),
         assumptions=[*_assumptions(run), *ageing.notices],
         command=command,
         repeating="The same data and seed give the same numbers, with any engine or threads."
@@ -134,8 +136,7 @@ def _assumptions(run: Run) -> list[Item]:
         "The rates are adjusted so that the baseline lands on the Rogers projection."
         if run.alignment
         else "The rates are not adjusted to the Rogers projection.",
-        *["Fertility, life expectancy and net migration are those of the standard rule."]
-        * has_own_rule(run),
+        *["Fertility and life expectancy are those of the standard rule."] * has_own_rule(run),
         *economy_notices(parameters),
         *run.notices,
         *changes_table([run.scenario] if run.scenario else []),

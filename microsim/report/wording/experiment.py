@@ -60,9 +60,7 @@ def findings(result: "Experiment", name: str) -> Iterator[str]:
     if COST_PER_MIGRANT in whole.index:
         cost = _figure(whole.loc["incentive_cost_to_date"], "z,.0f", "mean incomes")
         yield f"The incentives cost {cost}."
-        each = whole.loc[COST_PER_MIGRANT]
-        price = f"An additional migrant costs {_figure(each, ',.1f', 'mean incomes')}."
-        yield price if pd.notna(each["effect"]) else "They add no migrants."
+        yield _price(whole.loc[COST_PER_MIGRANT], simulated=own["expected"].isna().all())
     if result.uncertainty is not None and name in set(result.uncertainty["scenario"]):
         low, high = _at_end(result, result.uncertainty, name, region).loc[
             "population", ["low", "high"]
@@ -116,14 +114,22 @@ def effects_table(result: "Experiment") -> pd.DataFrame:
     return table.drop(columns="Scenario") if len(result.scenarios) == 1 else table
 
 
+def _price(row: pd.Series, simulated: bool) -> str:
+    """A ratio of simulated figures can be far off, and so is never given without its interval."""
+    if simulated and pd.isna(row["high"]):
+        return "The simulation cannot say what an additional migrant costs: it needs more people."
+    if pd.isna(row["effect"]):
+        return "They add no migrants."
+    interval = f" (95% interval {row['low']:,.1f} to {row['high']:,.1f})" if simulated else ""
+    return f"An additional migrant costs {row['effect']:,.1f} mean incomes{interval}."
+
+
 def _check(people: pd.Series) -> str:
     low, high, expected = people[["low", "high", "expected"]]
     interval = f"95% interval {low:+z,.0f} to {high:+z,.0f}" if pd.notna(low) else "no interval"
     unseen = " That cannot be told from no change." * bool(low < 0 < high)
     if pd.isna(expected):
-        return (
-            f"The change in population is simulated, with {'a ' * pd.notna(low)}{interval}.{unseen}"
-        )
+        return f"The change in population is simulated ({interval}).{unseen}"
     outcome = ""
     if pd.notna(low):
         outcome = ", which agrees" + ", though too noisy to show an effect" * bool(unseen)
