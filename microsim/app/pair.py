@@ -34,7 +34,9 @@ def Drawing(moment: Moment, panel: Panel, waits: bool, kind: str = "ms-drawing")
     def html() -> str:
         return "".join(map(item_html, draw(shown.current, *arguments)))
 
-    solara.HTML(unsafe_innerHTML=solara.use_memo(html, [shown.current, panel]), classes=[kind])
+    solara.HTML(
+        unsafe_innerHTML=solara.use_memo(html, [shown.current, panel]), classes=kind.split()
+    )
 
 
 def use_running(moment: Moment) -> bool:

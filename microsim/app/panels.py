@@ -97,14 +97,13 @@ def vital(moment: Moment, region: str) -> list[Item]:
     table = moment.study.vital
     rows = table[table["region"] == region].melt(["year", "region"], var_name="figure")
     rows = rows.assign(region=rows["figure"].map(subject).str.capitalize())
-    look = _look(moment, 1.6) | Look(
-        width=10, title=f"What is assumed for {region}, with no policy"
-    )
+    look = _look(moment, 1.6) | Look(title=f"{region}, with no policy")
     names, unit = list(rows["region"].unique()), "children, years, people"
-    figure = figures.trajectories({"Assumed": rows}, None, names, "value", unit, **look)
-    for axes in figure.axes:
+    pairs = (names[at : at + 2] for at in range(0, len(names), 2))
+    drawn = [figures.trajectories({"Assumed": rows}, None, x, "value", unit, **look) for x in pairs]
+    for axes in (axes for figure in drawn for axes in figure.axes):
         year_ticks(axes.xaxis, 4)
-    return [figure]
+    return [*drawn]
 
 
 def population(moment: Moment, region: str) -> list[Item]:

@@ -168,8 +168,8 @@ def test_long_work_shows_progress_and_a_refused_policy_leaves_the_last(visit, ex
     page.press("Assume this")
     expect(page.locator(".ms-views")).to_contain_text("to 0.7 in 1995")
     page.tab("Outlook")
-    expect(page.get_by_role("row", name="School ages")).to_contain_text(re.compile(r"\d to \d"))
-    expect(page.get_by_alt_text("the forecast")).to_be_visible()
+    expect(page.get_by_role("row", name="School ages")).to_contain_text(re.compile(r"\d\sto\s\d"))
+    expect(page.get_by_alt_text("the forecast").first).to_be_visible()
 
 
 def test_step_play_pause_and_reset(visit, expect):

@@ -81,7 +81,7 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
                     rest = [other for other in figures if other != each]
                     widgets.button(f"{text} ✕", partial(follow, rest), name=f"Remove {text}")
             Uploader(desk, "Or open a file of such paths", holds=PATHS, then=follow_upload)
-        Drawing(moment, (panels.vital, region), waits=False, kind="ms-wide")
+        Drawing(moment, (panels.vital, region), waits=False, kind="ms-columns ms-flow")
         for items in panels.assumptions(moment):
             widgets.show(
                 *(desk.intake.uploads.plain(x) if isinstance(x, str) else x for x in items)

@@ -47,9 +47,10 @@ def Compare(desk: Desk, study: Study, region: str, shown: bool) -> None:
     product = desk.product(order) if shown else None
 
     def html() -> str:
-        return (
-            "".join(map(item_html, side_by_side(product.result, chosen, region))) if product else ""
-        )
+        if product is None:
+            return ""
+        table, *rest = side_by_side(product.result, chosen, region)
+        return str(item_html(table)) + widgets.flowing(rest)
 
     results = solara.use_memo(html, [product, chosen, region])
     with solara.Div():
@@ -118,7 +119,7 @@ def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> 
     table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), note)
     if not result.parameters.families:  # the interval is the simulated effect's, and not this one's
         effects = effects.assign(difference=effects["effect"], low=np.nan, high=np.nan)
-    look = Look(width=9, height=2.4, illustrative=result.parameters.illustrative)
+    look = Look(width=5.4, height=2.4, illustrative=result.parameters.illustrative)
     figure = figures.effects(effects, regions=region, **look)
     told = [
         line

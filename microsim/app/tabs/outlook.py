@@ -14,7 +14,7 @@ from microsim.app.products import Order
 from microsim.app.tabs.downloads import Takeaway
 from microsim.numbers import number, ratio
 from microsim.report.figures.sheet import year_ticks
-from microsim.report.page import Item, Table, item_html
+from microsim.report.page import Item, Table
 
 _FANNED = ("population", "ages_5_14", "ages_15_64", "ages_80_plus", "households", "labour_force")
 _NO_HOUSEHOLDS = (
@@ -42,7 +42,7 @@ def Outlook(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
 
     def html() -> str:
         items = outlook(moment, region, product.result if product else None) if shown else []
-        return "".join(map(item_html, items))
+        return widgets.flowing(items)
 
     solara.use_effect(start_when_seen, [shown, order])
     page = solara.use_memo(html, [shown, moment, region, product])
@@ -78,14 +78,20 @@ def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item
     ends = rows[rows["year"] == study.last_year].set_index("indicator").reindex(names)
     likely = f"80% interval in {last}"
     table[likely] = [
-        f"{number(low, ',.0f')} to {number(high, ',.0f')}" if pd.notna(low) else "–"
+        f"{number(low, ',.0f')}\u00a0to\u00a0{number(high, ',.0f')}" if pd.notna(low) else "–"
         for low, high in zip(ends["low_80"], ends["high_80"], strict=True)
     ]
     fanned = [name for name in names if name in _FANNED or name.endswith("_plus")]
-    fan = forecast.fan(region, fanned, width=10 if len(fanned) == 4 else 9, height=1.7)
-    for axes in fan.axes:
+    pairs = (fanned[at : at + 2] for at in range(0, len(fanned), 2))
+    fans = [forecast.fan(region, pair, width=5.4, height=1.6) for pair in pairs]
+    for axes in (axes for fan in fans for axes in fan.axes):
         year_ticks(axes.xaxis, 4)
     cautions = [
         line for line in forecast.notices if "interval" in line and line not in study.notices
     ]
-    return [fan, Table(title, table, formats | {likely: ""}, note), *forecast.coverage(), *cautions]
+    return [
+        *fans,
+        Table(title, table, formats | {likely: ""}, note),
+        *forecast.coverage(),
+        *cautions,
+    ]

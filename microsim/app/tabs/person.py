@@ -27,8 +27,11 @@ def Person(moment: Moment, region: str, shown: bool) -> None:
             return
         key = kept[-1] if kept else None
         if key not in moment.events["person"].to_numpy():
-            people = residents(moment.events, region, moment.year)
-            keys = people["person"][_WHO[who](people)].to_numpy()
+            # Few move with kin, so they are looked for in the other regions too.
+            for place in (region, *(moment.study.regions[:30] if "family" in who else ())):
+                people = residents(moment.events, place, moment.year)
+                if len(keys := people["person"][_WHO[who](people)].to_numpy()):
+                    break
             key = keys[turn % len(keys)] if len(keys) else None
             kept[:] = [] if key is None else [key]
         with widgets.row("ms-wrap"):

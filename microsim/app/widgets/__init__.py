@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import solara
+from matplotlib.figure import Figure
 
 from microsim.report.page import Item, KeyFigure, item_html
 
@@ -139,6 +140,13 @@ def row(*classes: str) -> Any:
 def show(*items: Item | Sequence[KeyFigure]) -> None:
     # `item_html` escapes all text.
     solara.HTML(unsafe_innerHTML="".join(map(item_html, items)))
+
+
+def flowing(items: Sequence[Item]) -> str:
+    """As HTML, with the figures first, side by side where the window has room."""
+    drawn = "".join(item_html(item) for item in items if isinstance(item, Figure))
+    rest = "".join(item_html(item) for item in items if not isinstance(item, Figure))
+    return f'<div class="ms-columns ms-flow">{drawn}</div>{rest}'
 
 
 def alert(title: str, problems: Sequence[str]) -> None:

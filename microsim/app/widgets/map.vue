@@ -1,6 +1,7 @@
 <template>
   <div class="ms-map">
     <h3>{{ title }}</h3>
+    <p class="ms-readout">{{ told(over >= 0 ? over : chosen) }}</p>
     <div class="ms-plane">
       <svg :viewBox="view().join(' ')" tabindex="0" role="img" @keydown="key" @mouseleave="over = -1"
         :aria-label="`${title}. ${told(chosen)}. The arrow keys choose another region.`">
@@ -18,7 +19,6 @@
         <div v-for="(edge, index) in edges"><i :style="{ background: colours[index] }"></i><span>{{ edge }}</span></div>
       </div>
     </div>
-    <p class="ms-readout">{{ told(over >= 0 ? over : chosen) }}</p>
   </div>
 </template>
 
