@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import caching, cgutils, event, serialize
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, overload, register_jitable
 
 import microsim
@@ -129,6 +130,16 @@ def _prefetch_instruction(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, numba.intp), generate
+
+
+def lowest_bit(bits: int) -> int:
+    """The position of the lowest bit that is set."""
+    return (bits & -bits).bit_length() - 1
+
+
+@overload(lowest_bit, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+def _lowest_bit_compiled(bits: Any) -> Callable[..., int]:
+    return lambda bits: trailing_zeros(bits) & 63
 
 
 @contextmanager

@@ -51,7 +51,11 @@ def utility(choice: Choice, person: Any, age: int, option: int, time: float) -> 
 @shared
 def best_region(choice: Choice, person: Any, age: int, tastes: int) -> int:
     """`tastes` is the key of this review's draws."""
+    if not choice.changed:  # the first option to come to mind is the best
+        return _whose_tick(choice, person, age, uniform(tastes, TASTE, 1))
     headroom = choice.headroom[person.region, person.sex, age, person.qualification]
+    if headroom == 0 and not thinks_of_moving(choice, tastes):
+        return int(person.region)
     best, highest, time = int(person.region), -math.inf, 0.0
     for tick in range(_SHORTLIST):
         time += exponential(tastes, TASTE, 2 * tick)
@@ -72,6 +76,12 @@ def best_region(choice: Choice, person: Any, age: int, tastes: int) -> int:
 
 
 @shared
+def thinks_of_moving(choice: Choice, tastes: int) -> bool:
+    """Whether the first option to come to mind is other than staying."""
+    return uniform(tastes, TASTE, 1) < choice.move_share
+
+
+@shared
 def _share(choice: Choice, person: Any, age: int, option: int) -> float:
     if option == person.region:
         return 1 - choice.move_share
@@ -85,11 +95,9 @@ def _whose_tick(choice: Choice, person: Any, age: int, draw: float) -> int:
         return int(person.region)
     for index in range(0, len(cumulative), 8):  # else the search waits for memory at every step
         prefetch(cumulative, index)
-    low, high = 0, len(cumulative)
-    while low < high:
-        middle = (low + high) // 2
-        if draw < cumulative[middle]:
-            high = middle
-        else:
-            low = middle + 1
+    low, left = 0, len(cumulative)
+    while left > 1:  # a binary search, with no branch to guess wrong
+        half = left // 2
+        low, left = low + half * int(draw >= cumulative[low + half - 1]), left - half
+    low += int(draw >= cumulative[low])
     return low if low < len(cumulative) else int(person.region)

@@ -62,12 +62,17 @@ def luck_of(luck: int, process: int) -> Key:
     return luck if process < LANES else derive(luck, MORE_LUCK, process // LANES)
 
 
+@shared
+def first_level(luck: int, process: int) -> int:
+    """The leading bits of `first_draw`, out of LEVELS."""
+    return (luck_of(luck, process) >> (16 * (process % LANES))) & (LEVELS - 1)
+
+
 @compiled
 def first_draw(luck: int, process: int) -> float:
     """The uniform that times a process's first event of the year."""
-    luck, lane = luck_of(luck, process), process % LANES
-    level = (luck >> (16 * lane)) & (LEVELS - 1)
-    return min((level + uniform(luck, lane, 0)) / LEVELS, 1 - 2.0**-53)
+    rest = uniform(luck_of(luck, process), process % LANES, 0)
+    return min((first_level(luck, process) + rest) / LEVELS, 1 - 2.0**-53)
 
 
 @shared
@@ -101,12 +106,13 @@ def may_have_event(luck: int, thresholds: np.uint64) -> bool:
 
 
 @shared
-def is_eventful(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> bool:
+def is_eventful(luck: int, thresholds: np.ndarray, cell: int, year: Year, but: int = -1) -> bool:
     """The screen, over all of a year's processes. `thresholds` is flat, by cell and key of luck."""
     keys, found = (len(year.events) + LANES - 1) // LANES, False
     for key in range(keys):
         at = np.uint64(cell) * np.uint64(keys) + np.uint64(key)
-        found |= may_have_event(luck_of(luck, key * LANES), thresholds[at])
+        left_out = np.uint64(0xFFFF << 16 * but if key == 0 <= but else 0)
+        found |= may_have_event(luck_of(luck, key * LANES), thresholds[at] & ~left_out)
     return found
 
 

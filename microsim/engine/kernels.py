@@ -15,10 +15,10 @@ from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import Screen, is_eventful, year_luck
 from microsim.engine.records import MOST_EVENTS, RECORD
 from microsim.engine.rule import CLOCKS, live_year
+from microsim.engine.screening import BLOCK, flag
 from microsim.engine.traits import NAMES, row_type, setter
 
 VACANT = 0  # the cell of an empty row
-_BLOCK = 2048  # rows screened at a time
 _AHEAD = 8  # people, whose rows are fetched while the rule runs for another
 
 
@@ -54,8 +54,8 @@ SCRATCH = np.dtype(
     [
         ("person", RECORD),
         ("clocks", CLOCKS),
-        ("luck", "i8", _BLOCK),
-        ("flagged", "i4", _BLOCK + _AHEAD),
+        ("luck", "i8", BLOCK),
+        ("flagged", "i4", BLOCK + _AHEAD),
     ],
     align=True,
 )
@@ -78,8 +78,8 @@ def live(
     person, flagged = scratch.person, scratch.flagged
     while state.lived < state.rows:
         first = state.lived
-        last = min(first + _BLOCK, state.rows)
-        count = _screen(columns, first, last, year, screen.thresholds, scratch)
+        last = min(first + BLOCK, state.rows)
+        count = flag(columns.key[first:last], columns.cell[first:last], year, screen.thresholds, scratch)
         for index in range(_AHEAD):
             prefetch(columns.others, first + flagged[index])
         for index in range(count):
@@ -124,21 +124,6 @@ def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
             read(people[found], columns, row, layout)
             found += 1
     return found
-
-
-@shared
-def _screen(
-    columns: Columns, first: int, last: int, year: Year, thresholds: np.ndarray, scratch: Any
-) -> int:
-    """Flag the rows, counted from `first`, to which something may happen. Returns their number."""
-    luck, flagged = scratch.luck, scratch.flagged
-    keys, cells, count = columns.key[first:last], columns.cell[first:last], 0
-    for index in range(len(keys)):  # in a loop of its own, the hash uses vector instructions
-        luck[index] = year_luck(keys[index], year.number)
-    for index in range(len(keys)):  # no branches: which rows are flagged cannot be predicted
-        flagged[np.uint64(count)] = index
-        count += is_eventful(luck[index], thresholds, cells[index], year)
-    return count
 
 
 @shared

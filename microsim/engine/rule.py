@@ -14,15 +14,17 @@ from numba.extending import overload
 
 from microsim.assumptions.processes import BORN, CHANGED, MOST_PROCESSES, MOVED, PROCESSES
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import OPTIONS, shared
+from microsim.engine.compiling import OPTIONS, lowest_bit, shared
 from microsim.engine.decision import best_region
 from microsim.engine.draws import (
     CHILD,
+    LEVELS,
     OUTCOME,
     TASTE,
     Screen,
     derive,
     first_draw,
+    first_level,
     later_draw,
     pick,
     uniform,
@@ -50,11 +52,11 @@ def live_year(
     cohort = min(year.number - person.birth_year, open_age + 1)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     waits, struck = clocks["waits"], clocks["struck"]
-    wind(waits, struck, year, luck, ceilings)
+    running = wind(waits, struck, year, luck, ceilings)
     for _ in range(MOST_EVENTS):
         side = 1 if now >= person.birthday else 0
         rates = year.rates[person.region, person.sex, person.qualification, cohort, side]
-        process, now = next_event(year, waits, rates, now, 1.0 if side else person.birthday)
+        process, now = next_event(running, waits, rates, now, 1.0 if side else person.birthday)
         if process == NOTHING:
             if side:
                 break
@@ -72,16 +74,27 @@ def live_year(
             if not befall(event, person, process, now, age, year, luck, count):
                 return False, logged
         waits[process] = wait(later_draw(luck, process, count), ceilings[process])
+        if running == 1 << process and waits[process] == np.inf:
+            break
     return True, logged
 
 
 @shared
 def wind(
     waits: np.ndarray, struck: np.ndarray, year: Year, luck: int, ceilings: np.ndarray
-) -> None:
-    """Draw each process's first wait of the year."""
+) -> int:
+    """Draw the first wait of each process that could strike this year, wherever the person goes.
+
+    Returns those processes, seldom more than one, as the bits of a number.
+    """
+    running = 0
     for process in range(len(year.events)):
+        running |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
+    rest = running
+    while rest:
+        process, rest = lowest_bit(rest), rest & (rest - 1)
         waits[process], struck[process] = wait(first_draw(luck, process), ceilings[process]), 0
+    return running
 
 
 @shared
@@ -105,15 +118,17 @@ def befall(
 
 @shared
 def next_event(
-    year: Year, waits: np.ndarray, rates: np.ndarray, now: float, until: float
+    running: int, waits: np.ndarray, rates: np.ndarray, now: float, until: float
 ) -> tuple[int, float]:
     """The first process to strike before `until`, and when. Uses up the waits to that time."""
-    first, span = NOTHING, until - now
-    for process in range(len(year.events)):
+    first, span, rest = NOTHING, until - now, running
+    while rest:
+        process, rest = lowest_bit(rest), rest & (rest - 1)
         due = waits[process] / rates[process] if rates[process] > 0 else np.inf
         if due < span:
             first, span = process, due
-    for process in range(len(year.events)):
+    while running:
+        process, running = lowest_bit(running), running & (running - 1)
         waits[process] = max(waits[process] - rates[process] * span, 0.0)
     return first, until if first == NOTHING else now + span
 

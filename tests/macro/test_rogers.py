@@ -134,7 +134,7 @@ def test_identical_isolated_regions_each_keep_their_stable_equivalent(flat_rates
 
 
 def test_no_births_give_no_stable_population(flat_rates):
-    assert "too few births" in microsim.project(flat_rates()).notices[0]
+    assert "too few births" in " ".join(microsim.project(flat_rates()).notices)
 
 
 @given(systems)

@@ -69,7 +69,7 @@ def live_in_family(
     cohort = min(year.number - person.birth_year, open_age + 1)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     waits, struck, rates, turn = clocks["waits"], clocks["struck"], home.rates, 0
-    wind(waits, struck, year, luck, ceilings)
+    running = wind(waits, struck, year, luck, ceilings)
     middle = middle_age(cohort, int(person.birthday > 0.5), open_age)
     group, baby = year.choice.group_of_age[middle], -1  # the sex of her newborn, once she has one
     weighed, inside, abroad = -1, 1.0, 1.0
@@ -101,7 +101,7 @@ def live_in_family(
             turn += 1
         hers = float(mothers_log[turn]["time"]) if dependent and turn < len(mothers_log) else 2.0
 
-        process, now = next_event(year, waits, rates, now, max(min(until, hers), now))
+        process, now = next_event(running, waits, rates, now, max(min(until, hers), now))
         if process == NOTHING:
             if now >= hers:
                 kind = int(mothers_log[turn]["kind"])
