@@ -15,7 +15,7 @@ from microsim.engine.decision import best_region, expected_gain
 from microsim.engine.draws import is_eventful, screen_of, year_luck
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD, write_event
-from microsim.engine.rule import CLOCKS, live_year
+from microsim.engine.rule import CLOCKS, live_year, wind
 from microsim.engine.traits import LAST_INSTANT, NAMES, NO_PARENT
 from microsim.errors import InputError, suggest
 from microsim.migration.choice import Choice
@@ -229,6 +229,7 @@ class AgentPopulation:
         return bool(self._edits)
 
     def _live(self, person: Person, start: float) -> np.ndarray:
+        wind(self._clocks, person, self._year, self._screen)
         with self.during("rule"):
             lived = live_year(person, start, self._year, self._screen, self._clocks, self._log, 0)
         return self._lived(person, *lived)

@@ -45,10 +45,11 @@ class ArrayPopulation:
         """The group's events, in a buffer that this thread's next call overwrites."""
         rows, work, arrived = self._groups[group], self._workspace, len(immigrants)
         state = rows.state
-        state["lived"], state["searched"], state["logged"] = 0, 0, arrived
+        for name in kernels.PROGRESS:
+            state[name] = arrived if name == "logged" else 0
         work.log = at_least(work.log, arrived + state["rows"] // 8, keep=0)
         if arrived:
-            work.log[:arrived] = immigrants
+            work.log[:arrived].view(np.uint8)[:] = immigrants.view(np.uint8)  # not field by field
         while not kernels.live(
             rows.columns, state, self._layout, self._year, self._screen, work.log, work.scratch
         ):
@@ -97,7 +98,7 @@ class Rows:
 
 class _Workspace(threading.local):
     def __init__(self) -> None:
-        self.log, self.scratch = np.empty(0, RECORD), np.zeros(1, kernels.SCRATCH)[0]
+        self.log, self.scratch = np.empty(0, RECORD), kernels.new_scratch()
 
 
 def at_least(array: np.ndarray, size: int, keep: int) -> np.ndarray:

@@ -14,12 +14,13 @@ from microsim.assumptions.year import Year
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import Screen, is_eventful, year_luck
 from microsim.engine.records import MOST_EVENTS, RECORD
-from microsim.engine.rule import CLOCKS, live_year
-from microsim.engine.screening import BLOCK, flag
+from microsim.engine.rule import CLOCKS, live_year, wind
+from microsim.engine.screening import BLOCK, SIEVE, flag
 from microsim.engine.traits import NAMES, row_type, setter
 
 VACANT = 0  # the cell of an empty row
-_AHEAD = 8  # people, whose rows are fetched while the rule runs for another
+_BATCH = 32  # people
+_AHEAD = 8  # empty rows, which are fetched while others are filled
 
 
 class Columns(NamedTuple):
@@ -46,19 +47,25 @@ class Layout(NamedTuple):
     qualifications: int
 
 
-# A group's rows in use, how many of them are empty, and how far its year has got: the rows
-# that have lived it, the events logged, and the events already searched for newcomers.
-STATE = np.dtype([(name, "i8") for name in ("rows", "vacancies", "lived", "logged", "searched")])
-# What one thread scribbles on.
-SCRATCH = np.dtype(
-    [
-        ("person", RECORD),
-        ("clocks", CLOCKS),
-        ("luck", "i8", BLOCK),
-        ("flagged", "i4", BLOCK + _AHEAD),
-    ],
-    align=True,
-)
+# A group's rows in use, how many of them are empty, and how far its year has got: the rows screened,
+# how many of the last block were flagged and have lived, the events logged, and the events already
+# searched for newcomers.
+PROGRESS = ("screened", "flagged", "lived", "logged", "searched")
+STATE = np.dtype([(name, "i8") for name in ("rows", "vacancies", *PROGRESS)])
+
+
+class Scratch(NamedTuple):
+    """What one thread scribbles on."""
+
+    people: np.ndarray
+    clocks: np.ndarray
+    flagged: np.ndarray
+    sieve: np.ndarray
+
+
+def new_scratch() -> Scratch:
+    flagged = np.zeros(BLOCK + _BATCH + 1, np.uint32)
+    return Scratch(np.zeros(_BATCH, RECORD), np.zeros(_BATCH, CLOCKS), flagged, np.zeros(1, SIEVE))
 
 
 @compiled
@@ -69,42 +76,50 @@ def live(
     year: Year,
     screen: Screen,
     log: np.ndarray,
-    scratch: Any,
+    scratch: Scratch,
 ) -> bool:
     """Take a group through the year: first its rows, then the immigrants and newborns in `log`.
 
+    People go in batches, a stage at a time, so that the processor works on several at once.
     Returns False if it had to pause for a longer log or more rows. Call it again to go on.
     """
-    person, flagged = scratch.person, scratch.flagged
-    while state.lived < state.rows:
-        first = state.lived
-        last = min(first + BLOCK, state.rows)
-        count = flag(columns.key[first:last], columns.cell[first:last], year, screen.thresholds, scratch)
-        for index in range(_AHEAD):
-            prefetch(columns.others, first + flagged[index])
-        for index in range(count):
-            row = first + flagged[index]
+    people, clocks, flagged, sieve = scratch
+    while state.lived < state.flagged or state.screened < state.rows:
+        if state.lived == state.flagged:
+            block = slice(state.screened, min(state.screened + BLOCK, state.rows))
+            keys, cells = columns.key[block], columns.cell[block]
+            state.flagged = flag(keys, cells, year, screen.thresholds, sieve[0], flagged)
+            state.screened, state.lived = block.stop, 0
+            for index in range(state.flagged):
+                flagged[index] += block.start
+                prefetch(columns.others, flagged[index])
+        rows = flagged[state.lived : min(state.lived + _BATCH, state.flagged)]
+        for index in range(len(rows)):
+            read(people[index], columns, rows[index], layout)
+        for index in range(len(rows)):
+            wind(clocks[index], people[index], year, screen)
+        for index in range(len(rows)):
             if len(log) - state.logged <= MOST_EVENTS:
-                state.lived = row
                 return False
-            prefetch(columns.others, first + flagged[index + _AHEAD])
-            read(person, columns, row, layout)
-            if _survives(year, screen, state, log, scratch):
-                columns.cell[row] = cell_of(person, layout)
+            if _survives(people[index], year, screen, clocks[index], state, log):
+                columns.cell[rows[index]] = cell_of(people[index], layout)
             else:
-                vacate(row, columns, state)
-        state.lived = last
+                vacate(rows[index], columns, state)
+            state.lived += 1
+    person = people[0]
     while state.searched < state.logged:
         event = log[state.searched]
         if event.kind == BORN or event.kind == IMMIGRATED:
             if len(log) - state.logged <= MOST_EVENTS or state.rows == len(columns.key):
                 return False
-            scratch.person = event
-            luck = year_luck(person.key, year.number)
-            quiet = not is_eventful(luck, screen.thresholds, cell_of(person, layout), year)
-            if quiet or _survives(year, screen, state, log, scratch):
-                insert(person, columns, state, layout)
-                state.lived = state.rows
+            luck, present = year_luck(event.key, year.number), True
+            if is_eventful(luck, screen.thresholds, cell_of(event, layout), year):
+                people[0], event = event, person
+                wind(clocks[0], person, year, screen)
+                present = _survives(person, year, screen, clocks[0], state, log)
+            if present:
+                insert(event, columns, state, layout)
+                state.screened = state.rows
         state.searched += 1
     return True
 
@@ -127,8 +142,7 @@ def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
 
 
 @shared
-def _survives(year: Year, screen: Screen, state: Any, log: np.ndarray, scratch: Any) -> bool:
-    person, clocks = scratch.person, scratch.clocks
+def _survives(person: Any, year: Year, screen: Screen, clocks: Any, state: Any, log: np.ndarray) -> bool:
     present, state.logged = live_year(person, person.time, year, screen, clocks, log, state.logged)
     return present
 

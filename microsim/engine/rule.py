@@ -35,8 +35,16 @@ from microsim.engine.records import MOST_EVENTS, set_newborn, write_event
 from microsim.engine.traits import Birth
 from microsim.migration.choice import Choice
 
-# Scratch space: each process's wait, and how often it has struck this year.
-CLOCKS = np.dtype([("waits", "f8", MOST_PROCESSES), ("struck", "i8", MOST_PROCESSES)])
+# One person's year: its luck, the processes that could strike in it (seldom more than one, as the
+# bits of a number), each one's wait, and how often it has struck.
+CLOCKS = np.dtype(
+    [
+        ("luck", "i8"),
+        ("running", "i8"),
+        ("waits", "f8", MOST_PROCESSES),
+        ("struck", "i8", MOST_PROCESSES),
+    ]
+)
 NOTHING, _FIRST_CHANGE = -1, len(PROCESSES)
 
 
@@ -46,13 +54,12 @@ def live_year(
 ) -> tuple[bool, int]:
     """Live from `now` to the year's end, adding events to `log` from position `logged`.
 
-    Returns whether the person is still here, and the log's new length.
+    The `clocks` have been wound. Returns whether the person is still here, and the log's new length.
     """
     open_age = year.rates.shape[3] - 2
     cohort = min(year.number - person.birth_year, open_age + 1)
-    luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
-    waits, struck = clocks["waits"], clocks["struck"]
-    running = wind(waits, struck, year, luck, ceilings)
+    luck, running = int(clocks["luck"]), int(clocks["running"])
+    waits, struck, ceilings = clocks["waits"], clocks["struck"], screen.ceilings[person.sex, cohort]
     for _ in range(MOST_EVENTS):
         side = 1 if now >= person.birthday else 0
         rates = year.rates[person.region, person.sex, person.qualification, cohort, side]
@@ -80,21 +87,18 @@ def live_year(
 
 
 @shared
-def wind(
-    waits: np.ndarray, struck: np.ndarray, year: Year, luck: int, ceilings: np.ndarray
-) -> int:
-    """Draw the first wait of each process that could strike this year, wherever the person goes.
-
-    Returns those processes, seldom more than one, as the bits of a number.
-    """
+def wind(clocks: Any, person: Any, year: Year, screen: Screen) -> None:
+    """Draw the first wait of each process that could strike this year, wherever the person goes."""
+    cohort = min(year.number - person.birth_year, year.rates.shape[3] - 1)
+    luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     running = 0
     for process in range(len(year.events)):
         running |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
-    rest = running
-    while rest:
-        process, rest = lowest_bit(rest), rest & (rest - 1)
-        waits[process], struck[process] = wait(first_draw(luck, process), ceilings[process]), 0
-    return running
+    clocks["luck"], clocks["running"] = luck, running
+    while running:
+        process, running = lowest_bit(running), running & (running - 1)
+        clocks["waits"][process] = wait(first_draw(luck, process), ceilings[process])
+        clocks["struck"][process] = 0
 
 
 @shared

@@ -1,15 +1,17 @@
 """Finding the few rows of a block to which something may happen in a year.
 
-This only saves work: the rule would leave everyone who is passed over as they were.
+This only saves work: the rule would leave everyone who is passed over as they were. Which rows are
+flagged cannot be predicted, so the loops neither branch on that nor write to a place that waits
+for a hash.
 """
 
 from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.processes import REVIEW
+from microsim.assumptions.processes import BIRTH, DEATH, REVIEW
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import prefetch, shared
+from microsim.engine.compiling import lowest_bit, shared
 from microsim.engine.decision import thinks_of_moving
 from microsim.engine.draws import (
     LANES,
@@ -18,35 +20,67 @@ from microsim.engine.draws import (
     derive,
     is_eventful,
     later_draw,
+    may_have_event,
     year_luck,
 )
 
-BLOCK = 2048  # rows screened at a time
+BLOCK = 8192  # rows screened at a time
+_WORD = 64
+SIEVE = np.dtype(
+    [("words", "i8", BLOCK // _WORD), ("rows", "u4", BLOCK), ("queues", "u1", BLOCK)], align=True
+)
+_QUEUES = 4  # the last is for everything but deaths, births and reviews
 
 
 @shared
-def flag(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.ndarray, scratch: Any) -> int:
-    """Put those rows in `scratch.flagged`, and return their number."""
-    luck, flagged, count = scratch.luck, scratch.flagged, 0
-    for index in range(len(keys)):  # in a loop of its own, the hash uses vector instructions
-        luck[index] = year_luck(keys[index], year.number)
-    for index in range(len(keys)):  # no branches: which rows are flagged cannot be predicted
-        flagged[np.uint64(count)] = index
-        count += is_eventful(luck[index], thresholds, cells[index], year)
-    if year.choice.changed:
-        return count
-    kept = 0
+def flag(
+    keys: np.ndarray,
+    cells: np.ndarray,
+    year: Year,
+    thresholds: np.ndarray,
+    sieve: Any,
+    flagged: np.ndarray,
+) -> int:
+    """Put those rows in `flagged`, and return their number.
+
+    They are in queues by their likely event, so that the processor foresees the rule's branches.
+    """
+    words, rows, queues, count, kept = sieve.words, sieve.rows, sieve.queues, 0, 0
+    for word in range((len(keys) + _WORD - 1) // _WORD):
+        some = slice(word * _WORD, (word + 1) * _WORD)
+        words[word] = _eventful(keys[some], cells[some], year, thresholds)
+    for word in range((len(keys) + _WORD - 1) // _WORD):
+        bits = words[word]
+        while bits:
+            rows[np.uint64(count)] = word * _WORD + lowest_bit(bits)
+            count, bits = count + 1, bits & (bits - 1)
     for index in range(count):
-        row = flagged[np.uint64(kept)] = flagged[index]
-        kept += _more_than_staying(luck[row], thresholds, cells[row], year)
+        luck = year_luck(keys[rows[index]], year.number)
+        queues[index] = _queue(luck, thresholds, cells[rows[index]], year)
+    for queue in range(_QUEUES):
+        for index in range(count):
+            flagged[np.uint64(kept)] = rows[index]
+            kept += queues[index] == queue
     return kept
 
 
 @shared
-def _more_than_staying(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> bool:
-    """False if the year holds at most one review, which under the base year's gains ends in staying."""
-    keys = (len(year.events) + LANES - 1) // LANES
-    level = (thresholds[np.uint64(cell) * np.uint64(keys)] >> np.uint64(16 * REVIEW)) & np.uint64(0xFFFF)
-    again = later_draw(luck, REVIEW, 1) * LEVELS < np.int64(level)
-    moves = thinks_of_moving(year.choice, derive(luck, TASTE, 1))
-    return again | moves | is_eventful(luck, thresholds, cell, year, REVIEW)
+def _eventful(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.ndarray) -> int:
+    """A bit for each of up to 64 rows."""
+    bits = 0
+    for index in range(len(keys)):
+        luck = year_luck(keys[index], year.number)
+        bits |= np.int64(is_eventful(luck, thresholds, cells[index], year)) << index
+    return bits
+
+
+@shared
+def _queue(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> int:
+    """None, if all that the year can hold is one review that ends in staying."""
+    levels = thresholds[np.uint64(cell) * np.uint64((len(year.events) + LANES - 1) // LANES)]
+    dies = may_have_event(luck, levels & np.uint64(0xFFFF << 16 * DEATH))
+    bears = may_have_event(luck, levels & np.uint64(0xFFFF << 16 * BIRTH))
+    other = is_eventful(luck, thresholds, cell, year, REVIEW)
+    again = later_draw(luck, REVIEW, 1) * LEVELS < np.int64(levels) >> 16 * REVIEW & 0xFFFF
+    moves = year.choice.changed | thinks_of_moving(year.choice, derive(luck, TASTE, 1))
+    return (1 - dies) * (1 + (1 - bears) * (1 + other + 2 * (1 - (other | again | moves))))

@@ -69,7 +69,8 @@ def live_in_family(
     cohort = min(year.number - person.birth_year, open_age + 1)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     waits, struck, rates, turn = clocks["waits"], clocks["struck"], home.rates, 0
-    running = wind(waits, struck, year, luck, ceilings)
+    wind(clocks, person, year, screen)
+    running = int(clocks["running"])
     middle = middle_age(cohort, int(person.birthday > 0.5), open_age)
     group, baby = year.choice.group_of_age[middle], -1  # the sex of her newborn, once she has one
     weighed, inside, abroad = -1, 1.0, 1.0
