@@ -139,6 +139,12 @@ def event_thresholds(rates: np.ndarray) -> np.ndarray:
     return np.bitwise_or.reduce(levels << 16 * np.arange(rates.shape[-1], dtype="u8"), axis=-1)
 
 
+@shared
+def level_of(thresholds: Any, lane: int) -> int:
+    """One of the four that `event_thresholds` packs together."""
+    return np.int64(thresholds) >> 16 * lane & 0xFFFF
+
+
 def root_key(seed: int, replicate: int) -> int:
     state = np.random.SeedSequence(seed, spawn_key=(replicate,)).generate_state(1, np.uint64)
     return int(state.view(np.int64)[0])

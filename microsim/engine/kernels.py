@@ -92,7 +92,8 @@ def live(
             state.screened, state.lived = block.stop, 0
             for index in range(state.flagged):
                 flagged[index] += block.start
-                prefetch(columns.others, flagged[index])
+            for row in flagged[: min(_BATCH, state.flagged)]:
+                prefetch(columns.others, row)
         rows = flagged[state.lived : min(state.lived + _BATCH, state.flagged)]
         for index in range(len(rows)):
             read(people[index], columns, rows[index], layout)
@@ -101,6 +102,8 @@ def live(
         for index in range(len(rows)):
             if len(log) - state.logged <= MOST_EVENTS:
                 return False
+            prefetch(columns.others, flagged[state.lived + _BATCH])
+            prefetch(columns.others, flagged[state.lived + _BATCH] + 1)  # the end of that row
             if _survives(people[index], year, screen, clocks[index], state, log):
                 columns.cell[rows[index]] = cell_of(people[index], layout)
             else:
@@ -142,7 +145,9 @@ def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
 
 
 @shared
-def _survives(person: Any, year: Year, screen: Screen, clocks: Any, state: Any, log: np.ndarray) -> bool:
+def _survives(
+    person: Any, year: Year, screen: Screen, clocks: Any, state: Any, log: np.ndarray
+) -> bool:
     present, state.logged = live_year(person, person.time, year, screen, clocks, log, state.logged)
     return present
 

@@ -14,7 +14,7 @@ from numba.extending import overload
 
 from microsim.assumptions.processes import BORN, CHANGED, MOST_PROCESSES, MOVED, PROCESSES
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import OPTIONS, lowest_bit, shared
+from microsim.engine.compiling import OPTIONS, lowest_bit, prefetch, shared
 from microsim.engine.decision import best_region
 from microsim.engine.draws import (
     CHILD,
@@ -57,7 +57,7 @@ def live_year(
     The `clocks` have been wound. Returns whether the person is still here, and the log's new length.
     """
     open_age = year.rates.shape[3] - 2
-    cohort = min(year.number - person.birth_year, open_age + 1)
+    cohort = _cohort(person, year)
     luck, running = int(clocks["luck"]), int(clocks["running"])
     waits, struck, ceilings = clocks["waits"], clocks["struck"], screen.ceilings[person.sex, cohort]
     for _ in range(MOST_EVENTS):
@@ -89,9 +89,11 @@ def live_year(
 @shared
 def wind(clocks: Any, person: Any, year: Year, screen: Screen) -> None:
     """Draw the first wait of each process that could strike this year, wherever the person goes."""
-    cohort = min(year.number - person.birth_year, year.rates.shape[3] - 1)
+    cohort = _cohort(person, year)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
-    running = 0
+    rates, running = year.rates[person.region, person.sex, person.qualification, cohort], 0
+    prefetch(rates, 0)
+    prefetch(rates, 2 * len(year.events) - 1)
     for process in range(len(year.events)):
         running |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
     clocks["luck"], clocks["running"] = luck, running
@@ -128,13 +130,17 @@ def next_event(
     first, span, rest = NOTHING, until - now, running
     while rest:
         process, rest = lowest_bit(rest), rest & (rest - 1)
-        due = waits[process] / rates[process] if rates[process] > 0 else np.inf
-        if due < span:
-            first, span = process, due
+        if waits[process] < rates[process] * span:
+            first, span = process, min(waits[process] / rates[process], span)
     while running:
         process, running = lowest_bit(running), running & (running - 1)
         waits[process] = max(waits[process] - rates[process] * span, 0.0)
     return first, until if first == NOTHING else now + span
+
+
+@shared
+def _cohort(person: Any, year: Year) -> int:
+    return max(min(year.number - person.birth_year, year.rates.shape[3] - 1), 0)
 
 
 def decide(choice: Choice, person: Any, age: int, tastes: int) -> int:

@@ -18,9 +18,10 @@ from microsim.engine.draws import (
     LEVELS,
     TASTE,
     derive,
+    first_level,
     is_eventful,
     later_draw,
-    may_have_event,
+    level_of,
     year_luck,
 )
 
@@ -29,7 +30,7 @@ _WORD = 64
 SIEVE = np.dtype(
     [("words", "i8", BLOCK // _WORD), ("rows", "u4", BLOCK), ("queues", "u1", BLOCK)], align=True
 )
-_QUEUES = 4  # the last is for everything but deaths, births and reviews
+_REVIEWS = 3  # the last queue: after deaths, births and other events, those with reviews alone
 
 
 @shared
@@ -57,11 +58,16 @@ def flag(
     for index in range(count):
         luck = year_luck(keys[rows[index]], year.number)
         queues[index] = _queue(luck, thresholds, cells[rows[index]], year)
-    for queue in range(_QUEUES):
-        for index in range(count):
-            flagged[np.uint64(kept)] = rows[index]
-            kept += queues[index] == queue
-    return kept
+    for queue in range(_REVIEWS + 1):
+        reviewers = kept
+        kept = _append(flagged, kept, rows[:count], queues, queue)
+    if year.choice.changed:
+        return kept
+    rows = flagged[reviewers:kept]
+    for index in range(len(rows)):
+        luck = year_luck(keys[rows[index]], year.number)
+        queues[index] = _only_stays(luck, _levels(thresholds, cells[rows[index]], year), year)
+    return _append(flagged, reviewers, rows, queues, 0)
 
 
 @shared
@@ -76,11 +82,31 @@ def _eventful(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.nd
 
 @shared
 def _queue(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> int:
-    """None, if all that the year can hold is one review that ends in staying."""
-    levels = thresholds[np.uint64(cell) * np.uint64((len(year.events) + LANES - 1) // LANES)]
-    dies = may_have_event(luck, levels & np.uint64(0xFFFF << 16 * DEATH))
-    bears = may_have_event(luck, levels & np.uint64(0xFFFF << 16 * BIRTH))
+    levels = _levels(thresholds, cell, year)
+    dies = first_level(luck, DEATH) < level_of(levels, DEATH)
+    bears = first_level(luck, BIRTH) < level_of(levels, BIRTH)
     other = is_eventful(luck, thresholds, cell, year, REVIEW)
-    again = later_draw(luck, REVIEW, 1) * LEVELS < np.int64(levels) >> 16 * REVIEW & 0xFFFF
-    moves = year.choice.changed | thinks_of_moving(year.choice, derive(luck, TASTE, 1))
-    return (1 - dies) * (1 + (1 - bears) * (1 + other + 2 * (1 - (other | again | moves))))
+    return (1 - dies) * (1 + (1 - bears) * (2 - other))
+
+
+@shared
+def _only_stays(luck: int, levels: Any, year: Year) -> bool:
+    """Whether the first review is the year's last, and ends in staying at the base year's gains."""
+    last = later_draw(luck, REVIEW, 1) * LEVELS >= level_of(levels, REVIEW)
+    return last & (not thinks_of_moving(year.choice, derive(luck, TASTE, 1)))
+
+
+@shared
+def _levels(thresholds: np.ndarray, cell: int, year: Year) -> Any:
+    """The packed thresholds of the first four processes."""
+    return thresholds[np.uint64(cell) * np.uint64((len(year.events) + LANES - 1) // LANES)]
+
+
+@shared
+def _append(
+    flagged: np.ndarray, kept: int, rows: np.ndarray, queues: np.ndarray, queue: int
+) -> int:
+    for index in range(len(rows)):
+        flagged[np.uint64(kept)] = rows[index]
+        kept += queues[index] == queue
+    return kept
