@@ -23,6 +23,7 @@ from microsim.macro.life_table import life_table
 from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
 from microsim.report.pages import write_report
+from microsim.report.wording.answer import NO_IMMIGRANTS
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.derived import BandSource, derived_notices, derived_table, parse_bands
@@ -129,7 +130,7 @@ def project(
         where = f" in {listed(np.array(rates.axes.regions)[barren].tolist())}" * (stable.parts > 1)
         notices.append(f"There are too few births for a stable population to exist{where}.")
     elif rates.immigrants.any():
-        notices.append("The stable population allows for emigration, but not for immigration.")
+        notices.append(NO_IMMIGRANTS)
     ratios = np.broadcast_to(stable.part_ratios[:, None, None], rates.axes.shape)
     table, expectancy = _life_tables(rates, growth)
     result = Projection(

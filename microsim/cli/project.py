@@ -38,10 +38,7 @@ def command(
     show_regions(answer.totals_table(quoted), "Population", decimals=0)
     say_all(answer.projection_sureness(result), answer.HOW_SURE)
     _show_details(result, whole_only=len(quoted.axes.regions) > _REGIONS_IN_FULL)
-    say(
-        f"Stable growth ratio: {result.growth_ratio:.6f} in a {result.step}-year step, "
-        f"or {result.growth_rate:.3%} a year.\n"
-    )
+    say_all([answer.stable_growth(result)])
     conclude(result.notices, out)
 
 

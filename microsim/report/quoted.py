@@ -116,7 +116,10 @@ def quotes_simulation(run: Run) -> bool:
 
 def quoted_ageing(run: Run) -> Ageing:
     """For migration's effect and Preston's accounts, which need no earlier rates to preserve."""
-    return run.ageing if quotes_simulation(run) else ageing_of_run([run.expected], run.expected)
+    period = run.ageing.main_period
+    if period is None or quotes_simulation(run):
+        return run.ageing
+    return ageing_of_run([run.expected], run.expected, *period)
 
 
 def noise(run: Run) -> Floats:

@@ -65,7 +65,8 @@ def timeline(
 def pyramid(axes: Axes, opening: Floats, closing: Floats, first: int, last: int) -> Sketch:
     """From one region's people (sex, age) at two dates."""
     ages = np.repeat([*axes.ages, axes.ages[-1] + axes.width], 2)
-    bars, outlines = [], []
+    bars: list[Shape] = []
+    outlines: list[Shape] = []
     for sex, before, after in zip(axes.sexes, opening, closing, strict=True):
         name, colour, side = _SIDES[sex]
         then, now = (np.pad(side * people.repeat(2), 1) for people in (before, after))
@@ -91,7 +92,8 @@ def _placed(
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high + max(room, 0))
     placed = []
     for shape in shapes:
-        x, y = np.interp(shape.x, span, _ACROSS), np.interp(shape.y, ticks[[0, -1]], _DOWN)
+        x = np.interp(np.asarray(shape.x, float), span, _ACROSS)
+        y = np.interp(np.asarray(shape.y, float), (ticks[0], ticks[-1]), _DOWN)
         if (known := np.isfinite(y)).any():
             placed.append(shape._replace(x=x[known], y=y[known]))
     levels = np.linspace(*_DOWN, len(ticks)).round().astype(int).tolist()

@@ -104,6 +104,7 @@ def test_new_zealand_keeps_its_data_notes_and_gets_its_map(shared_data, tmp_path
     pages = dict(re.findall(r'class="region".*?<h3>(.*?)</h3>(.*?)</article>', html, re.S))
     nelson = result.derived.query("region == 'Nelson' and year == 2013")["value"]
     assert len(pages) == 16 and all(f">{x:,.0f}<" in pages["Nelson"] for x in nelson)
+    assert re.search("Stable growth ratio: 0[^<]* leaves out immigrants", html)
     assert "<code>microsim forecast</code>" in html
 
 

@@ -21,6 +21,7 @@ def write_report(
     result: object,
     arguments: Sequence[Any],
     dataset: Dataset | None = None,
+    /,
     **flags: Any,
 ) -> None:
     """Write report.html, which ends with the command line made of `arguments` and `flags`.

@@ -8,7 +8,12 @@ from microsim.report.pages.common import vital_section
 from microsim.report.pages.people import people_sections
 from microsim.report.pages.regions import key_figures, quoted_pages
 from microsim.report.quoted import Quoted
-from microsim.report.wording.answer import findings, projection_sureness, thought_experiments
+from microsim.report.wording.answer import (
+    findings,
+    projection_sureness,
+    stable_growth,
+    thought_experiments,
+)
 
 if TYPE_CHECKING:
     from microsim.api.projection import Projection
@@ -43,6 +48,7 @@ def _comparisons(result: "Projection") -> list[Item]:
     return [
         "The stable equivalent is the population that would grow steadily from the start, and in "
         "the end match this one if the base year's rates held for ever.",
+        stable_growth(result),
         Table("Population", table, dict.fromkeys(table, ",.0f")),
         Table("By region of birth, with the years lived elsewhere", lives),
     ]

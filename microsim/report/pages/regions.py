@@ -25,7 +25,7 @@ def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> list[RegionPage]:
     if len(names) == 1:
         return []
     rates = vital.iloc[:, 2:].to_numpy().reshape(-1, len(quoted.regions), vital.shape[1] - 2)
-    pages = []
+    forms, dates, pages = vital_formats(vital), vital["year"].iloc[[0, -1]].tolist(), []
     for region, name in enumerate(names):
         people, bands = quoted.counts["population"][:, region], {}
         if quoted.margin is not None:
@@ -33,9 +33,9 @@ def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> list[RegionPage]:
             bands = {"Sampling noise, 95%": ((people - margin).clip(min=0), people + margin)}
         sketches = [
             timeline("Population", quoted.years, {"": people}, bands),
-            pyramid(quoted.axes, *quoted.people[[0, -1], region], first, last),
+            pyramid(quoted.axes, quoted.people[0, region], quoted.people[-1, region], first, last),
         ]
-        items = [counts_table(quoted, region), _rates_table(vital, rates[[0, -1], region])]
+        items = [counts_table(quoted, region), _rates_table(forms, dates, rates[[0, -1], region])]
         text = " ".join(region_findings(quoted, region))
         pages.append(RegionPage(name, key_figures(quoted, region), text, sketches, items))
     return pages
@@ -72,10 +72,9 @@ def counts_table(quoted: Quoted, region: int, title: str = "People and their age
     return Table(title, pd.DataFrame(columns), formats)
 
 
-def _rates_table(vital: pd.DataFrame, ends: Floats) -> Table:
-    forms = vital_formats(vital)
+def _rates_table(forms: dict[str, str], dates: list[int], ends: Floats) -> Table:
     columns = {"Figure": [subject(name).capitalize() for name in forms]}
-    for year, values in zip(vital["year"].iloc[[0, -1]], ends, strict=True):
+    for year, values in zip(dates, ends, strict=True):
         columns[str(year)] = list(map(number, values, forms.values()))
     formats = dict.fromkeys(list(columns)[1:], "")
     return Table("What the rates amount to, in a year", pd.DataFrame(columns), formats)

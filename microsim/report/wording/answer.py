@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 HOW_SURE = "How sure is this?"
+NO_IMMIGRANTS = "The stable population allows for emigration, but not for immigration."
 REJECTED = "Verdict of the check: rejected."
 FOR_INTERVALS = "`microsim forecast` gives intervals that allow for changes in the rates."
 DO_NOT_RELY = (
@@ -86,7 +87,7 @@ def totals_table(quoted: Quoted) -> pd.DataFrame:
 
 def run_sureness(run: "Run", quoted: Quoted) -> list[str]:
     """Which figure is quoted and why, what it leaves out, and how its check came out."""
-    verdict, scenario = run.validation.verdict, run.scenario and run.scenario.name
+    verdict, scenario = run.validation.verdict, run.scenario.name if run.scenario else None
     basis = _basis(f"rates that {rates_ahead(run.parameters)}", scenario)
     if quoted.margin is None:
         they = "But for kin, which are simulated, they" if run.parameters.families else "They"
@@ -129,6 +130,18 @@ def thought_experiments(result: "Projection") -> pd.DataFrame:
         for name, table in tables.items()
     }
     return pd.DataFrame(totals).reset_index(names="Region")
+
+
+def stable_growth(result: "Projection") -> str:
+    caveat = (
+        " That is not the projection's growth: it counts emigrants, but leaves out immigrants."
+        if NO_IMMIGRANTS in result.notices
+        else ""
+    )
+    return (
+        f"Stable growth ratio: {result.growth_ratio:.6f} in a {result.step}-year step, "
+        f"or {result.growth_rate:.3%} a year.{caveat}"
+    )
 
 
 def _basis(rates: str, scenario: str | None) -> str:

@@ -43,7 +43,9 @@ _FAILED_ESTIMATES = {
 
 def fold(notices: Iterable[str]) -> tuple[list[str], list[str]]:
     """The notices to show, and those on method."""
-    shown, folded, assumed = [], [], []
+    shown: list[str] = []
+    folded: list[str] = []
+    assumed = []
     for notice in dict.fromkeys(notices):
         kept = [
             name.format(found[1])
