@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.arrays import ratio
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 # For a slope: the expected counts up to row and column effects, and the derivative of their log.
 Curve = Callable[[float], tuple[Floats, Floats]]

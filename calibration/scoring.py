@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calibration.arrays import ratio, without_diagonal
+from calibration.arrays import without_diagonal
 from calibration.census import census_table
 from calibration.flows import flow_period, loss_rates
 from calibration.forecast import Forecast
 from calibration.transitions import transition_probabilities
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.numbers import ratio
 
 
 def region_error(forecast: Floats, observed: Floats) -> float:

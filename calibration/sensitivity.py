@@ -14,7 +14,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from calibration.arrays import ratio
 from calibration.flows import Period
 from calibration.poisson import Estimate, fit_margins, fit_slope, left_out
 from microsim.assumptions.base import Assumptions
@@ -22,6 +21,7 @@ from microsim.data.axes import Floats
 from microsim.data.observed import latest_year
 from microsim.migration.economy import in_real_terms
 from microsim.migration.gain import decision_ages, place_values
+from microsim.numbers import ratio
 
 Economies = Mapping[int, Mapping[str, Floats]]
 

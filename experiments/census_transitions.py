@@ -12,12 +12,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calibration.arrays import ratio, without_diagonal
+from calibration.arrays import without_diagonal
 from calibration.estimation import estimate_parameters
 from microsim.assumptions.calibration import Calibration
 from microsim.data.load import load_dataset
 from microsim.data.observed import latest_year
 from microsim.engine.model import RegionalModel
+from microsim.numbers import ratio
 
 
 def simulated_census(parameters, interval, seed=1, sample=1.0):

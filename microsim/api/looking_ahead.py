@@ -26,9 +26,7 @@ def with_assumptions(
     Without a `source`, they keep their own. If they were `fitted` on those, no others are accepted.
     """
     rates, findings, outlook = parameters.rates, Findings(), parameters.outlook
-    # The reader's word on later rows gives way to ours, which knows whether they are followed.
-    kept = tuple(x for x in parameters.notices if "are not used in the rates of" not in x)
-    parameters = replace(parameters, patterns=find_patterns(rates, dataset), notices=kept)
+    parameters = replace(parameters, patterns=find_patterns(rates, dataset))
     if source is None and dataset is None and parameters.ahead and not fitted:
         return parameters, []  # ready parameters, which have no tables to go back to
     if source is not None:
@@ -54,7 +52,7 @@ def with_assumptions(
     elif outlook.kind == "trend":
         ahead = trend_rates(dataset, rates, years + -years % rates.axes.width, smooth)
         parameters = replace(parameters, ahead=tuple(ahead))
-        notices += [notice for notice in ahead[0].notices if notice not in kept]
+        notices += [x for x in ahead[0].notices if x not in parameters.notices]
     else:
         parameters, unmet = following_tables(parameters, dataset, years, smooth)
         notices += wording.table_notices(dataset, unmet)
