@@ -1,6 +1,6 @@
 """`make bench`: the product beside its peers, on the same rates and in one run.
 
-python -m benchmarks [peers] [size] [regions] [command] [--data FOLDER]
+python -m benchmarks [release] [peers] [size] [regions] [command] [--data FOLDER]
 """
 
 import argparse
@@ -15,6 +15,7 @@ from time import perf_counter
 import pandas as pd
 import psutil
 
+from benchmarks.release import against_release
 from microsim.cli.console import show_table
 
 # Annual steps and a sample of 90,000 each put a peer a few tenths of a percent off.
@@ -44,6 +45,10 @@ def fastest(cases: dict[str, tuple]) -> pd.DataFrame:
     rounds = [{name: measure(*case) for name, case in cases.items()} for _ in range(ROUNDS)]
     best = [min((own[name] for own in rounds), key=itemgetter("seconds")) for name in cases]
     return pd.DataFrame(best, index=list(cases))
+
+
+def release(data: list[str]) -> None:
+    show_table(against_release(data, ROUNDS), "Against release 0.1.0, 50 years, on every core")
 
 
 def peers(data: list[str]) -> None:
@@ -115,7 +120,7 @@ def command(_: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, size, regions, command)}
+    parts = {part.__name__: part for part in (release, peers, size, regions, command)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}; by default all")
     parser.add_argument("--data", action="append", default=[], help="also time this data set")

@@ -47,9 +47,9 @@ class Layout(NamedTuple):
     qualifications: int
 
 
-# A group's rows in use, how many of them are empty, and how far its year has got: the rows screened,
-# how many of the last block were flagged and have lived, the events logged, and the events already
-# searched for newcomers.
+# A group's rows in use, how many of them are empty, and how far its year has got: the rows
+# screened, how many of the last block were flagged and have lived, the events logged, and the
+# events already searched for newcomers.
 PROGRESS = ("screened", "flagged", "lived", "logged", "searched")
 STATE = np.dtype([(name, "i8") for name in ("rows", "vacancies", *PROGRESS)])
 

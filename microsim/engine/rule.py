@@ -54,7 +54,7 @@ def live_year(
 ) -> tuple[bool, int]:
     """Live from `now` to the year's end, adding events to `log` from position `logged`.
 
-    The `clocks` have been wound. Returns whether the person is still here, and the log's new length.
+    `wind` has set the clocks. Returns whether the person is still here, and the log's new length.
     """
     open_age = year.rates.shape[3] - 2
     cohort = _cohort(person, year)

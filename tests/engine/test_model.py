@@ -65,7 +65,7 @@ def test_pausing_for_room_changes_nothing(monkeypatch):
         room = log[: state["logged"] + MOST_EVENTS + 1]
         done = live(columns, state, layout, year, thresholds, room, scratch)
         if not done:
-            pauses.append((state["lived"] < state["rows"], state["rows"] == len(columns.key)))
+            pauses.append((state["lived"] < state["flagged"], state["rows"] == len(columns.key)))
         return done
 
     monkeypatch.setattr(kernels, "live", cramped)
