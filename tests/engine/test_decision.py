@@ -48,6 +48,14 @@ def test_stopping_early_chooses_as_a_full_scan_does():
     np.testing.assert_array_equal(choices(choice), choices(never_stops))
 
 
+@pytest.mark.parametrize("changes", [(), (grant(-5),)], ids=["base year", "no gain has risen"])
+def test_one_draw_chooses_as_a_full_scan_does(changes):
+    choice = choice_under(*changes)
+    assert choice.changed == bool(changes) and not choice.headroom[0].any()
+    never_stops = choice._replace(changed=True, headroom=choice.headroom + np.inf)
+    np.testing.assert_array_equal(choices(choice), choices(never_stops))
+
+
 def test_a_grant_moves_people_only_towards_itself():
     before, after = choices(choice_under()), choices(choice_under(grant(10)))
     assert set(after[before != after]) == {2}
