@@ -10,7 +10,7 @@ import solara
 from microsim.api.progress import Progress
 from microsim.app.controls import Controls
 from microsim.app.intake import Intake
-from microsim.app.model import PairedModel
+from microsim.app.model import PairedModel, warm_up
 from microsim.app.products import Order, Product, make
 from microsim.app.saved import Saved, from_text
 from microsim.app.study import Study
@@ -19,6 +19,7 @@ from microsim.assumptions.scenario import Scenario
 from microsim.errors import InputError
 
 MODEL = "model"  # the name of the work that puts the controls into effect
+_FEW = 20_000  # people
 _DRAWING = 5  # seconds at most
 _SETTLING = 0.2  # seconds, so that a slider on its way starts no work
 
@@ -164,6 +165,12 @@ class Desk:
         progress("")
         if fresh.problems or fresh.study is None:
             raise InputError(*fresh.problems)
+        if fresh.controls.has_families(fresh.study) and not (
+            old.moment and old.moment.has_families
+        ):
+            progress("Getting the families ready")
+            warm_up(replace(fresh.controls, sample=min(1, _FEW / fresh.study.people)))
+            progress("")
         so_far = old.moment.policy.years if old.moment else 0
         self._reach = max(self._reach, so_far) if alike else 0
         if not alike:

@@ -173,3 +173,11 @@ class PairedModel(mesa.Model):
     def _fail(self, error: InputError) -> None:
         self.problems = error.problems
         self.close()
+
+
+def warm_up(controls: Controls, progress: Progress = silent) -> tuple[str, ...]:
+    """Calibrate and compile, so that the first Step need not. Gives any problems."""
+    model = PairedModel(lambda: controls, progress)
+    model.step()
+    model.close()
+    return model.problems

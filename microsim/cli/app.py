@@ -34,14 +34,11 @@ def command(
 def _warm_up(data: str, base_year: int | None, **opening: Any) -> None:
     """Calibrate and compile here, where there is a terminal to say so."""
     from microsim.app.controls import Controls
-    from microsim.app.model import PairedModel
+    from microsim.app.model import warm_up
 
     with show_progress() as progress:
-        controls = Controls(data, base_year, **opening)
-        model = PairedModel(lambda: controls, progress)
-        model.step()
-        model.close()
-    notify(model.problems, label="Error")
+        problems = warm_up(Controls(data, base_year, **opening), progress)
+    notify(problems, label="Error")
 
 
 def _announce(url: str) -> None:
