@@ -1,0 +1,14 @@
+"""A `Study` of one region, which `--data` and `--region` can move to another data set."""
+
+import argparse
+import sys
+
+from study import Study
+
+
+def regional_study(script: str, question: str | None) -> tuple[Study, str, str]:
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--data", default="silistra")
+    parser.add_argument("--region", default="Silistra")
+    place, sys.argv[1:] = parser.parse_known_args()
+    return Study(script, question), place.data, place.region
