@@ -18,6 +18,7 @@ from microsim.report.pages import run as run_report
 from microsim.results.folder import read_table
 
 NAMES = ("<b>A&B</b>", "$x$", "=1+1", "Силистра")
+CHECK = "The simulation beside the Rogers projection"
 PLAN = Path(__file__).parents[2] / "experiments" / "silistra_plan.toml"
 WAGES = 'name = "<i>Wages</i>"\n[[change]]\nwhat = "income"\nregion = "Silistra"\nfactor = 1.1\n'
 
@@ -48,7 +49,7 @@ class Report(HTMLParser):
         assert self.figures
         assert all(link.startswith(("data:", "#")) for link in self.links)
         assert not self.tags & {"script", "b", "i"}
-        assert not re.search(r"\b(nan|inf|None)\b", re.sub("<[^>]*>", " ", self.html))
+        assert not re.search(r"\b(nan|inf|None(?! that| of))\b", re.sub("<[^>]*>", " ", self.html))
 
 
 def command(*words):
@@ -69,7 +70,9 @@ def test_a_runs_report_has_every_figure(awkward_run):
     report.check_form()
     wanted = ["over time", "Age structure", "Components", "growth and moves", "Moves", "mean age"]
     assert all(any(words in title for title in report.figures) for words in [*wanted, "expected"])
-    assert "95% interval" in report.figures["Population over time"]
+    assert "95% interval" in report.figures[CHECK]
+    assert "95% interval" not in report.figures["Population over time"]
+    assert {"Each region", "Glossary", "Children, workers and the old"} < set(report.headings)
     assert "Illustrative" not in report.html
     assert re.search(r"sensitivity</td>.*0\.06</td><td[^>]*>assumed", report.html)
 
@@ -78,12 +81,17 @@ def test_names_stay_text(awkward_run):
     report = Report.of(awkward_run)
     for name in NAMES:
         assert f">{escape(name)}</td>" in report.html
+        assert f"<h3>{escape(name)}</h3>" in report.html
         assert f">{escape(name)}</text>" in report.figures["Population over time"]
 
 
-def test_the_findings_agree_with_the_tables(awkward_run):
-    table = read_table(awkward_run / "population.csv")
-    people = table.groupby(["year", "region"])["population"].sum().unstack() / 2
+def test_the_findings_agree_with_the_projection_and_not_with_the_sample(awkward_run):
+    table = read_table(awkward_run / "validation.csv")
+    closing = table[table["year"] == table["year"].max()].groupby("region")["expected"].sum()
+    table = read_table(awkward_run / "projection.csv")
+    people = table.groupby(["year", "region"])["population"].sum().unstack()
+    assert closing.to_numpy() == pytest.approx(people.iloc[-1], rel=1e-3)
+    people.iloc[-1] = closing
     growth = people.iloc[-1] / people.iloc[0] - 1
     findings = Report.of(awkward_run).findings
     assert f"to {people.iloc[-1].sum():,.0f} in {people.index[-1]}" in findings
@@ -125,7 +133,7 @@ def test_a_short_run_of_one_region_with_feedback_has_a_report(tmp_path):
     microsim.run(generate_rates(regions=1, people=500), years=2, scenario=scenario, out=tmp_path)
     report = Report.of(tmp_path)
     report.check_form()
-    assert "95% interval" not in report.figures["Population over time"]
+    assert "95% interval" not in report.figures[CHECK]
     assert "inconclusive" in report.findings
 
 
@@ -177,7 +185,8 @@ def test_a_decomposition_leads_with_what_migration_did(tmp_path):
     effect = terms.query("region == 'Silistra' and term == 'migration_effect'")["years"].item()
     assert report.html.split("<strong>")[1].startswith(f"{effect:+.2f}")
     assert f"Silistra {effect:.2f} years older" in report.html
-    assert report.html.index("Preston, Himes and Eggers") < report.html.index("Hristov")
+    sections = report.html.partition("</nav>")[2]
+    assert sections.index("Preston, Himes and Eggers") < sections.index("Hristov")
 
 
 def test_a_backtest_leads_with_its_score(shared_data, tmp_path):
@@ -199,5 +208,5 @@ def test_a_plan_is_marked_illustrative_and_gives_its_cost(tmp_path):
     report.check_form()
     assert "<strong>Illustrative.</strong>" in report.html
     assert all("Illustrative" in figure for figure in report.figures.values())
-    cost = read_table(tmp_path / "regulation.csv")["cost"].sum()
+    cost = read_table(tmp_path / "rounds.csv")["cost"].iloc[-1]
     assert f"<strong>{cost:,.0f}</strong>" in report.html
