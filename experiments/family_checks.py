@@ -47,6 +47,7 @@ def stable_population(rates, people):
     later = [padded[lag : lag + len(AGES)] / survivors[0] for lag in range(len(AGES))]
     mother = np.array(later) @ mothers_age
     children = STEP * np.convolve(fertility, rates.sex_shares @ survivors)[: len(AGES)]
+    children = (children + np.append(0, children[:-1])) / 2  # from each step's end to its middle
     counts = np.array([np.bincount(group, own) for own in density]) * people / density.sum()
     formulas = {
         "mother_alive": by_group((mother + np.append(mother[1:], 0)) / 2, density[0]),
@@ -88,7 +89,10 @@ def female_kin(model, age):
     focal = women[(model.year - women["birth_date"] - age - 0.5).abs() < 0.5]
     daughters = women[women["parent"].isin(focal["person"])]
     mothers = focal["parent"].isin(women["person"])
-    return {"daughters": round(len(daughters) / len(focal), 3), "mother": round(mothers.mean(), 3)}
+    return {
+        "daughters": round(len(daughters) / len(focal), 3),
+        "mother": round(float(mothers.mean()), 3),
+    }
 
 
 def flows(options):
@@ -146,7 +150,8 @@ def parity(options):
     model = microsim.build_model(
         replace(dataset, parity=census), options.years, families=True, sample=options.sample
     )
-    table = model.hazard_schedule.parameters.parity[:, model.axes.group_of_age[45]].sum(axis=0)
+    group = model.axes.group_of_age[45]
+    table = model.hazard_schedule.parameters.parity[:, group].sum(axis=0)
     rows = {"census": pd.Series(table / table.sum())}
     for years in (0, options.years):
         model.run(years)
@@ -155,6 +160,8 @@ def parity(options):
         native = women[women["birth_region"].notna()]
         for name, own in {f"{model.year}": women, f"{model.year}, not immigrants": native}.items():
             rows[name] = own["parity"].clip(upper=len(table) - 1).value_counts(normalize=True)
+    kin = pd.DataFrame(model.trajectory().kin[:, :, 0, group].sum(axis=1), columns=KIN)
+    print("With no living child, every five years:", *(kin.no_living_child / kin.people).round(3))
     print("Women of 45 to 49 by children ever born, %")
     print((100 * pd.DataFrame(rows).T).round(1).to_string())
 

@@ -79,3 +79,16 @@ def test_a_national_average_understates_the_pull_of_concrete_destinations(script
 
 def test_pairing_cuts_the_variance_of_an_effect_at_least_fivefold(script):
     assert script("pairing", years=25, sample=0.005, replicates=20)["low"].item() > 5
+
+
+def test_some_of_the_old_with_a_living_child_have_none_in_their_region(script):
+    baseline = script("old_and_alone", years=2, sample=0.02).set_index("indicator")["baseline"]
+    assert 0 < baseline["no_living_child_80_plus"] <= baseline["no_child_in_region_80_plus"]
+    assert baseline["no_child_in_region_80_plus"] < baseline["women_80_plus"] / 2
+
+
+def test_a_grant_is_measured_with_and_without_families(script):
+    table = script("grant_with_families", years=5, sample=0.03)
+    migrants = table[table["indicator"] == "net_migration_to_date"].set_index("scenario")
+    assert list(migrants.index) == ["Without families", "With families"]
+    assert (migrants["difference"] > 0).all()

@@ -55,6 +55,15 @@ def test_completed_families_have_the_parity_tables_spread(lived, two_child_norm)
     assert spread(None)[1] < 0.32
 
 
+def test_an_immigrant_whose_children_stay_abroad_is_not_childless(lived, two_child_norm):
+    rates = generate_rates(regions=1, people=1000)
+    rates.immigrants[0, 0, 9] = 5000  # women of 45 to 49, and nobody else
+    women = lived(rates, 1, parity=two_child_norm, events=False).result.kin[-1, 0, 0, 9]
+    women = dict(zip(KIN, women / women[0], strict=True))
+    assert women["no_living_child"] == pytest.approx(0.15, abs=0.017)  # three standard errors
+    assert women["no_child_in_region"] > 0.98
+
+
 @pytest.mark.parametrize(("sexes", "width"), [(2, 5), (1, 5), (2, 1)])
 def test_the_baseline_keeps_its_expected_values(lived, two_child_norm, sexes, width):
     rates = generate_rates(4, sexes, width, 400_000, mobility=0.05, external=True)

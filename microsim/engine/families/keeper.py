@@ -73,7 +73,7 @@ class Families:
         self._base_upkeep = self._upkeep(base_conditions(parameters))
 
     def founders(self, intake: Intake) -> Linked:
-        return Linked(intake, self._odds, self._parities.shares)
+        return Linked(intake, self._odds, self._parities.founders)
 
     def open(self, ledger: Ledger) -> None:
         """Once the people are there, as founders or from a snapshot."""
@@ -87,7 +87,7 @@ class Families:
         model, arrivals = self._model, [np.empty(0, RECORD)] * GROUPS
         if immigrants.counts.any():
             odds = immigrants_odds(self._odds, self._rates, year)
-            linked = Linked(immigrants, odds, self._parities.shares)
+            linked = Linked(immigrants, odds, self._parities.immigrants)
             arrivals = [linked.people(group) for group in range(GROUPS)]
         if isinstance(self.people, FamilyArrays):
             for group, people in enumerate(arrivals):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from microsim.assumptions.processes import DEATH, EMIGRATED
+from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED
 from microsim.assumptions.year import AFTER_BIRTHDAY, Year
 from microsim.data.axes import Axes, Floats, Integers
-from microsim.engine.compiling import compiled, prefetch
-from microsim.engine.draws import IMMIGRANTS, exponential
+from microsim.engine.compiling import compiled, prefetch, shared
+from microsim.engine.draws import CHILD, IMMIGRANTS, derive, exponential
 from microsim.engine.families.ties import NOBODY, PARITY_SHIFT, Ties, new_table, place_of
 from microsim.engine.families.trajectory import KIN
 from microsim.engine.kernels import VACANT, Columns
@@ -16,12 +16,17 @@ _PEOPLE, _MOTHER, _MOTHER_NEAR, _CHILDREN, _NO_CHILD, _NONE_NEAR, _MOTHER_AWAY, 
 # Emigrants leave the model but stay kin, until a date of death that is drawn as they leave.
 EMIGRANT = np.dtype([("key", "i8"), ("parent", "i8"), ("dies", "f4")])
 _RELATIVE = np.dtype([("key", "i8"), ("children", "i2"), ("abroad", "?"), ("missed", "?")])
+_GENERATION = 28.0  # years between an immigrant and the children whom she leaves abroad
 _AHEAD = 16
 
 
 def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
-    """Abroad they have the death rates of the region and year that they left."""
-    found = np.empty(len(log), EMIGRANT)
+    """Those who leave, and the children whom a parity table gives immigrants but who do not come.
+
+    Abroad they have the death rates of this year, in the region of the event.
+    """
+    left_there = log["destination"][log["kind"] == IMMIGRATED].sum()
+    found = np.empty(len(log) + left_there, EMIGRANT)
     return found[: _emigrants(log, year.number, year.rates, found)].copy()
 
 
@@ -46,20 +51,30 @@ class KinCount:
 
 @compiled
 def _emigrants(log: np.ndarray, year: int, rates: Floats, found: np.ndarray) -> int:
-    count, oldest = 0, rates.shape[3] - 1
+    count = 0
     for event in log:
-        if event.kind == EMIGRATED:
+        if event.kind == EMIGRATED or event.kind == IMMIGRATED:
             own = rates[event.region, event.sex, event.qualification, :, AFTER_BIRTHDAY, DEATH]
-            born = event.birth_year + np.float64(event.birthday)
-            age, left = max(year + event.time - born, 0.0), exponential(event.key, IMMIGRANTS, 0)
-            for whole in range(int(age), oldest):
-                if left <= own[whole] * (whole + 1 - age):
-                    break
-                age, left = whole + 1.0, left - own[whole] * (whole + 1 - age)
-            dies = born + age + left / own[min(int(age), oldest)]
-            found[count].key, found[count].parent, found[count].dies = event.key, event.parent, dies
-            count += 1
+            now, born = year + event.time, event.birth_year + np.float64(event.birthday)
+            for child in range(1 if event.kind == EMIGRATED else event.destination):
+                person, age = found[count], now - born
+                person.key, person.parent = event.key, event.parent
+                if event.kind == IMMIGRATED:
+                    person.key, person.parent = derive(event.key, CHILD, child), event.key
+                    age -= _GENERATION
+                person.dies = now + _years_left(max(age, 0.0), own, person.key)
+                count += 1
     return count
+
+
+@shared
+def _years_left(age: float, mortality: Floats, key: int) -> float:
+    reached, wait, oldest = age, exponential(key, IMMIGRANTS, 0), len(mortality) - 1
+    for whole in range(int(age), oldest):
+        if wait <= mortality[whole] * (whole + 1 - reached):
+            break
+        reached, wait = whole + 1.0, wait - mortality[whole] * (whole + 1 - reached)
+    return reached - age + wait / mortality[min(int(reached), oldest)]
 
 
 @compiled

@@ -189,6 +189,7 @@ def _date(people: np.ndarray, notes: np.ndarray, order: Integers, year: int, sta
         person.birth_year = year + born
         person.birthday = min(person.time - note.age - born, LAST_INSTANT)
         person.parity = max(person.parity, note.children)
+        person.destination = person.parity - note.children  # those of her children who are not here
         if mother.key != person.key:
             person.parent = mother.key
             mother.rested = max(mother.rested, rested_after(person.birth_year, person.birthday))

@@ -18,7 +18,8 @@ _LARGE, _MOST_SHIFT = 3, 1.0  # large families give way first, by up to this muc
 
 class Parities(NamedTuple):
     risks: Floats  # (region, parity)
-    shares: Floats  # (region, single age, parity), of founders and immigrants; empty with no table
+    founders: Floats  # shares by (region, single age, parity); empty with no table
+    immigrants: Floats
 
 
 def fit_parities(table: Floats | None, rates: Rates) -> Parities:
@@ -28,7 +29,8 @@ def fit_parities(table: Floats | None, rates: Rates) -> Parities:
     """
     axes, regions = rates.axes, len(rates.axes.regions)
     if table is None or len(axes.sexes) == 1 or not table.any():
-        return Parities(np.ones((regions, 1)), np.zeros((regions, axes.open_age + 1, 0)))
+        unknown = np.zeros((regions, axes.open_age + 1, 0))
+        return Parities(np.ones((regions, 1)), unknown, unknown)
     women = rates.population[:, 0].sum(axis=-1) + 1e-9
     fertility = rates.fertility
     spread = ratio(table, table.sum(axis=-1, keepdims=True))
@@ -53,8 +55,11 @@ def fit_parities(table: Floats | None, rates: Rates) -> Parities:
         risks[:, :-1] *= np.log1p(-wanted) / np.log1p(-found)
         risks[:, -1] = risks[:, -2]
         risks = (risks / risks[:, :1]).clip(1 / _MOST_RISK**2, _MOST_RISK)
-    shares = ratio(given, given.sum(axis=-1, keepdims=True), cohort)
-    return Parities(*(values.repeat(regions // len(table), axis=0) for values in (risks, shares)))
+    immigrants = ratio(given, given.sum(axis=-1, keepdims=True), cohort)
+    # Younger founders start on the cohort's path. From the table's own they would end elsewhere.
+    founders = np.concatenate([cohort[:, : ages[0]], immigrants[:, ages[0] :]], axis=1)
+    fitted = risks, founders, immigrants
+    return Parities(*(values.repeat(regions // len(table), axis=0) for values in fitted))
 
 
 def _progression(women: Floats) -> Floats:

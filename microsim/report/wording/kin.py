@@ -40,6 +40,11 @@ def family_notices(parameters: Assumptions) -> Iterator[str]:
         "those born abroad are left out. The families of the base year are drawn from its rates, "
         "and are assumed, not observed."
     )
+    if parameters.parity is not None and not one_sex and parameters.rates.immigrants.any():
+        yield (
+            "Immigrant women are assumed to have had the parity table's children. Those who do not "
+            "arrive with them count as living abroad."
+        )
     if one_sex:
         yield (
             "The data have one sex, so each person has one parent, and each has about half as many "
@@ -97,7 +102,7 @@ def kin_findings(run: "Run") -> list[str]:
         f"them, against {first['no_child_in_region'] / first['people']:.0%} in {first.name}. "
         f"{last['no_living_child']:,.0f} have no living child."
     )
-    if last["born_abroad"]:
+    if last["born_abroad"] and run.parameters.parity is None:
         line += (
             f" {last['born_abroad'] / last['people']:.0%} came from abroad after {first.name}, and "
             "any children whom they left there are not counted."
