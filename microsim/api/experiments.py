@@ -160,7 +160,7 @@ def experiment(
         if report:
             saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
             flags |= settings.chosen("base_year calibration assumptions families")
-            write_report(folder, "experiment", result, [data, *saved], **flags)
+            write_report(folder, "experiment", result, [data, *saved], baseline.dataset, **flags)
         folder.describe(
             seed=settings.seed,
             comparisons=list(_described(design, parameters)),

@@ -20,6 +20,7 @@ from microsim.display import Shown, title
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
+from microsim.report.quoted import Quoted
 from microsim.report.wording.alignment import multiplier_table
 from microsim.report.wording.kin import NOT_TESTED
 from microsim.report.wording.validation import run_summary
@@ -48,6 +49,11 @@ class Run(Shown):
     folder: Path | None = None
     vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what each year's rates amount to
     dataset: Dataset | None = None
+
+    @cached_property
+    def quoted(self) -> pd.DataFrame:
+        """The figures to quote: the population and the counts of `derived`, by year and region."""
+        return Quoted.of_run(self).table()
 
     @cached_property
     def population(self) -> pd.DataFrame:
@@ -122,6 +128,7 @@ class Run(Shown):
         return [NOT_TESTED]
 
     def write(self, folder: ResultFolder) -> None:
+        folder.write_table("quoted.csv", self.quoted)
         folder.write_table("population.csv", self._each(tables.population_table))
         if len(self.expected.axes.qualifications) > 1:
             folder.write_table("qualifications.csv", self._each(tables.qualifications_table))

@@ -41,6 +41,7 @@ def run_kin(run: Run) -> list[Section]:
     items: list[Item] = [
         "Each person is linked to their mother. The links of the base year are drawn from its "
         "rates, and those made later are simulated. A child who has emigrated counts as living. "
+        "Nobody moves to be near kin, so real families are likely to live closer than these. "
         "kin.csv has these counts for every age.",
         figures.trajectories(lines, title=title, illustrative=marked),
         Table(f"{who.capitalize()} in {last}", table.reset_index(names="Region"), formats),

@@ -40,6 +40,11 @@ def family_notices(parameters: Assumptions) -> Iterator[str]:
         "those born abroad are left out. The families of the base year are drawn from its rates, "
         "and are assumed, not observed."
     )
+    if len(parameters.rates.axes.regions) > 1:
+        yield (
+            "Adults move without regard to their kin, and do not return home more often than they "
+            "go elsewhere. So those with no child in their region are likely overstated."
+        )
     if parameters.parity is not None and not one_sex and parameters.rates.immigrants.any():
         yield (
             "Immigrant women are assumed to have had the parity table's children. Those who do not "
