@@ -1,0 +1,112 @@
+"""Finding the few rows of a block to which something may happen in a year.
+
+This only saves work: the rule would leave everyone who is passed over as they were. Which rows are
+flagged cannot be predicted, so the loops neither branch on that nor write to a place that waits
+for a hash.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from microsim.assumptions.processes import BIRTH, DEATH, REVIEW
+from microsim.assumptions.year import Year
+from microsim.engine.compiling import lowest_bit, shared
+from microsim.engine.decision import thinks_of_moving
+from microsim.engine.draws import (
+    LANES,
+    LEVELS,
+    TASTE,
+    derive,
+    first_level,
+    is_eventful,
+    later_draw,
+    level_of,
+    year_luck,
+)
+
+BLOCK = 8192  # rows screened at a time
+_WORD = 64
+SIEVE = np.dtype(
+    [("words", "i8", BLOCK // _WORD), ("rows", "u4", BLOCK), ("queues", "u1", BLOCK)], align=True
+)
+_REVIEWS = 3  # the last queue: after deaths, births and other events, those with reviews alone
+
+
+@shared
+def flag(
+    keys: np.ndarray,
+    cells: np.ndarray,
+    year: Year,
+    thresholds: np.ndarray,
+    sieve: Any,
+    flagged: np.ndarray,
+) -> int:
+    """Put those rows in `flagged`, and return their number.
+
+    They are in queues by their likely event, so that the processor foresees the rule's branches.
+    """
+    words, rows, queues, count, kept = sieve.words, sieve.rows, sieve.queues, 0, 0
+    for word in range((len(keys) + _WORD - 1) // _WORD):
+        some = slice(word * _WORD, (word + 1) * _WORD)
+        words[word] = _eventful(keys[some], cells[some], year, thresholds)
+    for word in range((len(keys) + _WORD - 1) // _WORD):
+        bits = words[word]
+        while bits:
+            rows[np.uint64(count)] = word * _WORD + lowest_bit(bits)
+            count, bits = count + 1, bits & (bits - 1)
+    for index in range(count):
+        luck = year_luck(keys[rows[index]], year.number)
+        queues[index] = _queue(luck, thresholds, cells[rows[index]], year)
+    for queue in range(_REVIEWS + 1):
+        reviewers = kept
+        kept = _append(flagged, kept, rows[:count], queues, queue)
+    if year.choice.changed:
+        return kept
+    rows = flagged[reviewers:kept]
+    for index in range(len(rows)):
+        luck = year_luck(keys[rows[index]], year.number)
+        queues[index] = _only_stays(luck, _levels(thresholds, cells[rows[index]], year), year)
+    return _append(flagged, reviewers, rows, queues, 0)
+
+
+@shared
+def _eventful(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.ndarray) -> int:
+    """A bit for each of up to 64 rows."""
+    bits = 0
+    for index in range(len(keys)):
+        luck = year_luck(keys[index], year.number)
+        bits |= np.int64(is_eventful(luck, thresholds, cells[index], year)) << index
+    return bits
+
+
+@shared
+def _queue(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> int:
+    levels = _levels(thresholds, cell, year)
+    dies = first_level(luck, DEATH) < level_of(levels, DEATH)
+    bears = first_level(luck, BIRTH) < level_of(levels, BIRTH)
+    other = is_eventful(luck, thresholds, cell, year, REVIEW)
+    return (1 - dies) * (1 + (1 - bears) * (2 - other))
+
+
+@shared
+def _only_stays(luck: int, levels: Any, year: Year) -> bool:
+    """Whether the first review is the year's last, and ends in staying at the base year's gains."""
+    last = later_draw(luck, REVIEW, 1) * LEVELS >= level_of(levels, REVIEW)
+    return last & (not thinks_of_moving(year.choice, derive(luck, TASTE, 1)))
+
+
+@shared
+def _levels(thresholds: np.ndarray, cell: int, year: Year) -> Any:
+    """The packed thresholds of the first four processes."""
+    return thresholds[np.uint64(cell) * np.uint64((len(year.events) + LANES - 1) // LANES)]
+
+
+@shared
+def _append(
+    flagged: np.ndarray, kept: int, rows: np.ndarray, queues: np.ndarray, queue: int
+) -> int:
+    for index in range(len(rows)):
+        flagged[np.uint64(kept)] = rows[index]
+        kept += queues[index] == queue
+    return kept
