@@ -18,6 +18,7 @@ from microsim.engine.records import GROUPS
 from microsim.engine.traits import LAST_INSTANT
 
 _POOL = 500  # people for each region, among whom a mother is sought
+_LARGEST_POOL = 600_000  # people, beyond whom a small region is not worth the memory
 _CELLS, _TRIES = 12, 4  # draws of her age and region, and of a woman within each
 _NEAR = 3  # years from the age that an adult drew for her, where places are limited
 _LEAVING = 5  # years past the working age, in which one is served with the children
@@ -36,7 +37,11 @@ class Linked:
 
     def __init__(self, intake: Intake, odds: Odds, parities: Floats) -> None:
         self.rounding_variance = intake.rounding_variance
-        pools = int(intake.counts.sum()) // (_POOL * intake.shape[0])
+        regions = np.bincount(intake.cells // math.prod(intake.shape[1:]), intake.counts)
+        pools = int(regions.sum()) // (_POOL * intake.shape[0])
+        if intake.kind == START and regions.any():  # else a small region's old find no children
+            enough = regions[regions > 0].min() // (2 * _POOL)
+            pools = min(pools, int(max(enough, 2 * regions.sum() // _LARGEST_POOL)))
         self._size = max(GROUPS >> max(pools.bit_length() - 1, 0), 1)
         self._pool = _Pools(intake, odds, parities, self._size).link
         if self._size > 1:
