@@ -37,7 +37,8 @@ from microsim.report.wording.experiment import design_notices
 from microsim.report.wording.kin import EXPECTED_SET_ASIDE, NOBODY_SIMULATED, family_notices
 from microsim.results.replicates import write_trajectory
 from microsim.running.cluster import Cluster, connect
-from microsim.running.executor import Job, execute, job_settings
+from microsim.running.executor import execute, job_settings
+from microsim.running.jobs import Job
 
 
 def experiment(
@@ -67,6 +68,7 @@ def experiment(
     progress: Progress = silent,
     excel: bool = False,
     families: bool | None = None,
+    shards: int | None = None,
 ) -> Experiment:
     """The effect of each scenario against its baseline, with which it shares its luck.
 
@@ -84,13 +86,16 @@ def experiment(
         draws: Of the uncertain parameters.
         engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
         threads: By default, one for each core. They change no result.
+        shards: Into how many parts to split the people, to run in turn or on the cluster. By
+            default as many as the memory or the workers call for. They change no result.
         align: Whether to put the expected values on the Rogers projection.
         assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
             DataFrame of summary paths. A saved `calibration` brings its own.
         base_year: The year to start from, in place of the data set's own.
         smooth: Whether to give sparse flows small rates in place of zeros.
         calibration: The result of `calibrate`, or its file or folder, to use again.
-        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates.
+        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates, or
+            their shards.
         out: A folder for the results. Without it nothing is written.
         report: Whether to write report.html there.
         histories: Whether to write every person's dated events there.
@@ -107,13 +112,14 @@ def experiment(
     progress("Reading the data")
     baseline = prepare(data, settings)
     notices: list[str] = []
-    if replicates:
-        require_memory(baseline, settings)
-    elif baseline.parameters.families:
+    if not replicates and baseline.parameters.families:
         baseline = replace(baseline, parameters=replace(baseline.parameters, families=False))
         notices.append(NOBODY_SIMULATED)
     parameters = baseline.parameters
     design = Design(policies, parameters, draws, settings.seed)
+    if replicates:
+        under = (with_behaviour(parameters, design.arms[arm]) for arm in design.simulated)
+        require_memory(baseline, settings, under)
     # This applies each scenario to every year, so its faults are found before any long work.
     notices += design_notices(design, parameters, years, replicates)
     if parameters.families:
@@ -194,9 +200,7 @@ def _run_arms(arms: Arms, cluster: Cluster | None, progress: Progress) -> None:
 
     models, runs = len(arms.design.arms), len(arms.design.simulated) * arms.replicates
     finish("Solving the expected values", arms.expected_jobs(), models, write_measures)
-    if runs and not cluster:
-        arms.require_memory()
-    finish("Simulating", arms.simulation_jobs(), runs, write_trajectory)
+    finish("Simulating", arms.simulation_jobs() if runs else (), runs, write_trajectory)
 
 
 def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:

@@ -1,6 +1,6 @@
 """From tables to a calibration, and from that to a Mesa model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,13 +22,14 @@ from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
-from microsim.engine.memory import check_fit, weight
+from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.parallel import thread_limit
 from microsim.report.wording.alignment import multiplier_table
 from microsim.results.folder import check_destination
+from microsim.running.sizing import check_size
 
 if TYPE_CHECKING:
     from microsim.engine.model import RegionalModel
@@ -167,18 +168,21 @@ def aligned(baseline: Calibration, settings: RunSettings) -> Calibration:
     return replace(baseline, alignment=alignment, notices=notices)
 
 
-def require_memory(baseline: Calibration, settings: RunSettings) -> None:
-    """Refuse a sample that is too large to hold here, or too small to hold anybody."""
-    if settings.scheduler is not None:
-        return
+def require_memory(
+    baseline: Calibration, settings: RunSettings, under: Iterable[Assumptions] = ()
+) -> None:
+    """Refuse a sample that is too large to run, or too small to hold anybody.
+
+    `under` are the parameters that will be simulated, if a scenario may change the baseline's.
+    """
     people = baseline.rogers.sum(axis=(1, 2, 3))
     if 0 < people[0] * settings.sample < 1 <= people[0]:
         raise InputError(
             f"settings, sample: {settings.sample:g} of {people[0]:,.0f} people is nobody. "
             f"A thousand people would be --sample {min(1000 / people[0], 1):.2g}."
         )
-    peak = people.max() * weight(baseline.parameters.families, settings.engine)
-    check_fit(baseline.axes, settings.years, peak, settings.sample, settings.engine)
+    for parameters in under or [baseline.parameters]:
+        check_size(parameters, settings, people.max())
 
 
 def _check_place(settings: RunSettings) -> None:
@@ -186,11 +190,6 @@ def _check_place(settings: RunSettings) -> None:
         check_destination(settings.out)
     elif settings.histories or settings.resume:
         raise InputError("Histories and resuming need a result folder: pass out=...")
-    if settings.histories and settings.scheduler is not None:
-        raise InputError(
-            "--histories are written as a run goes, and a cluster's workers cannot reach this "
-            "disk. Leave out --histories or --scheduler."
-        )
 
 
 def _estimated(data: Data, settings: RunSettings) -> Calibration:

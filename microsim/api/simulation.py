@@ -23,7 +23,6 @@ from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.engine.agents import Person
 from microsim.engine.families.keeper import keeps_expected_values
-from microsim.engine.memory import check_fit, weight
 from microsim.engine.settings import ALPHA, CHECKPOINT_SECONDS, MARGIN, RunSettings, check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
@@ -42,8 +41,11 @@ from microsim.results.replicates import (
     write_trajectory,
 )
 from microsim.running.cluster import Cluster, connect
-from microsim.running.executor import Job, execute, job_settings
+from microsim.running.executor import execute, job_settings
+from microsim.running.jobs import Job
 from microsim.running.replicates import simulate
+from microsim.running.shards import Sharded
+from microsim.running.sizing import check_size
 
 _NO_OLD_AGES = "The open age group starts below 65, so indicators of those aged 65+ are left empty."
 
@@ -77,6 +79,7 @@ def run(
     progress: Progress = silent,
     excel: bool = False,
     families: bool | None = None,
+    shards: int | None = None,
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 
@@ -91,6 +94,8 @@ def run(
         replicates: Independent repeats of the simulation.
         engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
         threads: By default, one for each core. They change no result.
+        shards: Into how many parts to split the people, to run in turn or on the cluster. By
+            default as many as the memory or the workers call for. They change no result.
         align: Whether to put the expected values on the Rogers projection.
         scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
         assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
@@ -103,7 +108,8 @@ def run(
         margin: The relative gap that counts as agreement.
         person_class: A subclass of `Person`. It selects the agents engine.
         own: Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.
-        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates.
+        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates, or
+            their shards.
         out: A folder for the results. Without it nothing is written.
         report: Whether to write report.html there.
         histories: Whether to write every person's dated events there.
@@ -118,8 +124,8 @@ def run(
     policy = None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
     baseline = prepare(data, settings)
-    require_memory(baseline, settings)
     model = under_scenario(with_own(baseline.parameters, own), policy)
+    require_memory(baseline, settings, [model.parameters])
     notices = scenario_notices(baseline.parameters, policy, years) if policy else []
     settings = settings.model_copy(update={"bands": parse_bands(bands, model.axes)})
     first = baseline.parameters.rates.base_year
@@ -135,11 +141,10 @@ def run(
         baseline = aligned(baseline, settings)
         model.alignment = baseline.alignment
         expected = expected_values(model, years)
-        if scheduler is None:  # again, since a scenario may grow far larger than the baseline
-            peak = expected.population.sum(axis=(1, 2, 3, 4)).max()
-            peak *= weight(model.parameters.families, settings.engine, bool(model.policy))
-            check_fit(model.axes, years, peak, sample, settings.engine)
-        done = _simulated(model, settings, folder, cluster, progress)
+        peak = expected.population.sum(axis=(1, 2, 3, 4)).max()
+        # Again, since a scenario may grow far larger than the baseline.
+        check_size(model.parameters, settings, peak, bool(model.policy))
+        done = _simulated(model, job_settings(settings, peak), folder, cluster, progress)
 
         progress("Checking against Rogers, and decomposing the ageing")
         feedback = model.parameters.behaviour.feedback
@@ -217,9 +222,10 @@ def _simulated(
     """In a folder, replicates wait on disk instead of in memory."""
     jobs = [
         Job(
-            partial(simulate, model, job_settings(settings), replicate),
+            partial(simulate, model, settings, replicate),
             folder.work / replicate_file(replicate) if folder else None,
             HistoryWriter(folder.work, replicate) if folder and settings.histories else None,
+            partial(Sharded, model, settings, replicate),
         )
         for replicate in range(settings.replicates)
     ]

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from microsim.assumptions.processes import IMMIGRATED, START
+from microsim.assumptions.year import Year
 from microsim.data.axes import Floats, Integers
+from microsim.data.rates import Rates
 from microsim.engine.compiling import compiled
-from microsim.engine.draws import AGE, ARRIVAL, ROUNDING, derive, uniform
+from microsim.engine.draws import AGE, ARRIVAL, FOUNDERS, IMMIGRANTS, ROUNDING, derive, uniform
+from microsim.engine.lines import ALL_SLICES, SLICES, Shard
 from microsim.engine.records import GROUPS, RECORD, set_entrant
 from microsim.engine.traits import Entrant
 
@@ -29,9 +32,15 @@ class Intake:
 
     def people(self, group: int) -> np.ndarray:
         """The records of one group's share. Each cell is dealt round the groups like cards."""
+        return self.share(Shard(group * SLICES, (group + 1) * SLICES))
+
+    def share(self, lane: Shard) -> np.ndarray:
+        """The records of some slices of one group."""
         if not len(self.cells):
             return _NOBODY
-        records = np.empty(self.counts.sum() // GROUPS + len(self.cells), dtype=RECORD)
+        group, start = divmod(lane.start, SLICES)
+        most = self.counts.sum() * lane.size // ALL_SLICES + 2 * len(self.cells)
+        records = np.empty(most, dtype=RECORD)
         made = _create(
             records,
             self.cells,
@@ -42,8 +51,19 @@ class Intake:
             self.kind,
             self.year,
             group,
+            (start, start + lane.size),
         )
         return records[:made]
+
+
+def founders_of(rates: Rates, root: int, sample: float) -> Intake:
+    key = derive(root, FOUNDERS, 0)
+    return intake(rates.population * sample, rates.axes.width, key, START, int(rates.base_year))
+
+
+def immigrants_of(year: Year, root: int, sample: float) -> Intake:
+    key = derive(root, IMMIGRANTS, year.number)
+    return intake(year.immigrants * sample, 1, key, IMMIGRATED, year.number)
 
 
 def intake(expected: Floats, width: int, key: int, kind: int, year: int) -> Intake:
@@ -71,6 +91,7 @@ def _create(
     kind: int,
     year: int,
     group: int,
+    slices: tuple[int, int],
 ) -> int:
     made = 0
     for index in range(len(cells)):
@@ -78,7 +99,11 @@ def _create(
         rest, age_group = divmod(rest, shape[2])
         region, sex = divmod(rest, shape[1])
         cell_key = derive(key, START, cells[index])
-        for rank in range((cell_key % GROUPS + group) % GROUPS, counts[index], GROUPS):
+        first = (cell_key % GROUPS + group) % GROUPS
+        dealt = (counts[index] - first + GROUPS - 1) // GROUPS
+        offset = cell_key // GROUPS % SLICES  # or a small cell's people would all be in one slice
+        start, end = (slices[0] * dealt + offset) // SLICES, (slices[1] * dealt + offset) // SLICES
+        for rank in range(first + start * GROUPS, first + end * GROUPS, GROUPS):
             person = records[made]
             made += 1
             own = derive(cell_key, START, rank)

@@ -1,6 +1,7 @@
 """All that a model knows apart from its people: the tallies so far."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Ledger:
     years: list[YearTally] = field(default_factory=list)
     variances: list[dict[str, Floats]] = field(default_factory=list)  # at each check so far
     families: FamilyBook | None = None
+
+    @classmethod
+    def start(cls, axes: Axes, sample: float, founders: YearCounts, rounding: Floats) -> Self:
+        living = founders.change[:, :, :, 1:]
+        return cls(sample, total(living, sample), living, Spread.start(axes, founders, rounding))
 
     @property
     def population(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 
+from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Axes
 from microsim.engine.records import GROUPS
 from microsim.errors import InputError
@@ -28,8 +29,21 @@ def weight(families: bool, engine: str, scenario: bool = False) -> float:
     return (own + baseline * scenario) / BYTES_PER_PERSON[engine] if families else 1
 
 
-def check_fit(axes: Axes, years: int, people: float, sample: float, engine: str) -> None:
-    """`people` is the whole population at its largest."""
+def why_whole(parameters: Assumptions, engine: str) -> str:
+    """What ties people's lives together. Empty if nothing does."""
+    needs = {
+        "feedback": parameters.behaviour.feedback,
+        "families": parameters.families,
+        "Mesa agents": engine == "agents",
+    }
+    named = " and ".join(name for name, used in needs.items() if used)
+    return named and f"With {named}, everyone is needed at once, so the run cannot go in shards."
+
+
+def check_fit(
+    axes: Axes, years: int, people: float, sample: float, engine: str, why: str = ""
+) -> None:
+    """`people` is the whole population at its largest, and `why` the reason to hold them all."""
     tables, everyone = table_bytes(axes, years), people * BYTES_PER_PERSON[engine]
     needed = tables + everyone * sample
     if needed < _WORTH_CHECKING or needed <= (free := available_bytes()):
@@ -43,6 +57,7 @@ def check_fit(axes: Axes, years: int, people: float, sample: float, engine: str)
     if fitting <= 0:
         raise InputError(f"{shortage} Use fewer regions, wider age groups or fewer years.")
     step = 10.0 ** (math.floor(math.log10(fitting)) - 1)
+    shortage = f"{shortage} {why}".strip()
     raise InputError(f"{shortage} --sample {fitting // step * step:.2g} would fit.")
 
 

@@ -10,26 +10,25 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import IMMIGRATED, START
 from microsim.engine import draws
 from microsim.engine.agents import AgentPopulation, Person
 from microsim.engine.arrays import ArrayPopulation
-from microsim.engine.entrants import intake
+from microsim.engine.entrants import founders_of, immigrants_of
 from microsim.engine.families.keeper import Families
 from microsim.engine.histories import event_table, people_table
 from microsim.engine.ledger import Ledger
-from microsim.engine.memory import check_fit, weight
+from microsim.engine.memory import check_fit, weight, why_whole
 from microsim.engine.records import GROUPS
 from microsim.engine.seeding import UNSET, seed_and_replicate
 from microsim.engine.settings import check_settings
 from microsim.engine.space import region_space
-from microsim.engine.spread import Spread
-from microsim.engine.tallies import YearCounts, total
+from microsim.engine.tallies import YearCounts
 from microsim.errors import InputError
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.parallel import thread_limit, thread_map
 
 _WORTH_THREADS = 200_000  # people
+_STEPPED = "A model that is stepped holds everyone at once, whereas `run` can go in shards."
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,8 @@ class RegionalModel(mesa.Model):
         self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample
         self.base_year = self.year = int(schedule.parameters.rates.base_year)
         each = weight(schedule.parameters.families, engine, bool(schedule.policy))
-        check_fit(self.axes, 0, schedule.base_population.sum() * each, sample, engine)
+        why = why_whole(schedule.parameters, engine) or _STEPPED
+        check_fit(self.axes, 0, schedule.base_population.sum() * each, sample, engine, why)
         self.grid = region_space(schedule.parameters.graph, self.random)
         self._threads, self._years = threads, years
         agent = (person_class or Person) if engine == "agents" else None
@@ -157,9 +157,8 @@ class RegionalModel(mesa.Model):
         self.__dict__.pop("_people", None)
 
     def _found(self) -> Ledger:
-        key = draws.derive(self._key, draws.FOUNDERS, 0)
-        expected = self.hazard_schedule.parameters.rates.population * self.sample
-        founders: Any = intake(expected, self.axes.width, key, START, self.year)
+        rates = self.hazard_schedule.parameters.rates
+        founders: Any = founders_of(rates, self._key, self.sample)
         if self._families:
             founders = self._families.founders(founders)
         counts = YearCounts(self.axes, self.year, np.zeros((1, 1, 1), dtype=np.int64))
@@ -169,13 +168,11 @@ class RegionalModel(mesa.Model):
             self._people.add(group, people)
             counts.add(group, people)
 
-        self._for_groups(found, expected.sum())
+        self._for_groups(found, rates.population.sum() * self.sample)
         if self._on_events:
             for group in range(GROUPS):
                 self._tell(founders.people(group))
-        living = counts.change[:, :, :, 1:]
-        spread = Spread.start(self.axes, counts, founders.rounding_variance.sum(axis=-1))
-        return Ledger(self.sample, total(living, self.sample), living, spread)
+        return Ledger.start(self.axes, self.sample, counts, founders.rounding_variance.sum(axis=-1))
 
     def _restore(self, snapshot: Snapshot) -> Ledger:
         if bool(snapshot.ledger.families) != bool(self._families):
@@ -188,8 +185,7 @@ class RegionalModel(mesa.Model):
 
     def _live_year(self) -> None:
         year = self.hazard_schedule.hazards(self.year, self.population)
-        key = draws.derive(self._key, draws.IMMIGRANTS, self.year)
-        immigrants = intake(year.immigrants * self.sample, 1, key, IMMIGRATED, self.year)
+        immigrants = immigrants_of(year, self._key, self.sample)
         counts = YearCounts(self.axes, self.year, year.choice.now.segment)
         logs = []
 

@@ -8,6 +8,7 @@ from microsim.data.toml import parse_settings
 from microsim.limits import MAX_YEARS
 
 CHECKPOINT_SECONDS = 30.0
+MAX_SHARDS = 10_000
 ALPHA, MARGIN = 0.01, 0.02
 
 
@@ -22,6 +23,8 @@ class RunSettings(BaseModel):
     replicates: int = Field(default=1, ge=1, le=100_000)
     engine: Literal["arrays", "agents"] = "arrays"
     threads: int | None = Field(default=None, ge=1)
+    shards: int | None = Field(default=None, ge=1, le=MAX_SHARDS)
+    peak_population: float | None = Field(default=None, repr=False)  # as expected, once known
     alpha: float = Field(default=ALPHA, gt=0, lt=1)
     margin: float = Field(default=MARGIN, gt=0, lt=1)
     families: bool | None = None

@@ -42,7 +42,7 @@ class Spread:
         return cls(entrants, axes.to_single_ages(rounding), np.zeros((GROUPS, len(TOTALS))))
 
     def add_year(self, counts: YearCounts, rounding: Floats) -> None:
-        flows = counts.moves.sum(axis=1, dtype=np.int32)
+        flows = counts.moves.sum(axis=1, dtype=counts.moves.dtype)
         for name, yearly in {"events": counts.events, "flows": flows}.items():
             if name in self.period:
                 self.period[name] += yearly

@@ -1,7 +1,7 @@
 """Run each model of an experiment, and read back its measures."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, product
 from pathlib import Path
@@ -17,7 +17,6 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
-from microsim.engine.memory import check_fit, weight
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
@@ -30,8 +29,11 @@ from microsim.results.archive import whole_header
 from microsim.results.histories import HistoryWriter
 from microsim.results.kin import kin_indicators
 from microsim.results.replicates import read_trajectory
-from microsim.running.executor import Job
+from microsim.running.executor import job_settings
+from microsim.running.jobs import Job
 from microsim.running.replicates import simulate
+from microsim.running.shards import Sharded
+from microsim.running.sizing import check_size
 
 _MOST_PEOPLE = 1e13  # of one age in one region
 
@@ -63,6 +65,10 @@ class Setting:
         schedule = under_scenario(self.parameters, scenario, self.alignment)
         return simulate(schedule, self.settings, replicate, **options)
 
+    def sharded(self, scenario: Scenario, replicate: int) -> Sharded:
+        schedule = under_scenario(self.parameters, scenario, self.alignment)
+        return Sharded(schedule, self.settings, replicate)
+
 
 @dataclass(frozen=True)
 class Arms:
@@ -81,19 +87,14 @@ class Arms:
             yield Job(partial(self.setting.expected, scenario), file)
 
     def simulation_jobs(self) -> Iterator[Job]:
+        """Any arm that is too large is refused before the first job."""
+        sized = {arm: self._sized(arm) for arm in self.design.simulated}
         histories = self.setting.settings.histories
         for replicate, arm in product(range(self.replicates), self.design.simulated):
-            work = partial(self.setting.simulated, self.design.arms[arm], replicate)
+            setting, run = sized[arm], (self.design.arms[arm], replicate)
             writer = HistoryWriter(self.folder / f"arm-{arm}", replicate) if histories else None
-            yield Job(work, self._file(arm, replicate), writer)
-
-    def require_memory(self) -> None:
-        """A scenario may grow far larger than the baseline, as its expected values show."""
-        runs = (read_measures(self._file(arm, "expected")) for arm in self.design.simulated)
-        peak = max(values[..., MEASURES.index("population")].max() for values in runs)
-        axes, settings = self.setting.parameters.rates.axes, self.setting.settings
-        peak *= weight(self.setting.parameters.families, settings.engine, scenario=True)
-        check_fit(axes, settings.years, peak, settings.sample, settings.engine)
+            work, sharded = partial(setting.simulated, *run), partial(setting.sharded, *run)
+            yield Job(work, self._file(arm, replicate), writer, sharded)
 
     def expected(self, pair: Pair) -> Paired:
         baseline, policy = (read_measures(self._file(arm, "expected")) for arm in pair)
@@ -118,6 +119,14 @@ class Arms:
             pool.add(run_accounts(read_trajectory(self._file(arm, replicate))))
         pooled = chain([pool.mean()], pool.neighbours())
         return np.array([measure_ageing(accounts, self.setting.preserved) for accounts in pooled])
+
+    def _sized(self, arm: int) -> Setting:
+        """A scenario may grow far larger than the baseline, as its expected values show."""
+        setting, scenario = self.setting, self.design.arms[arm]
+        peak = read_measures(self._file(arm, "expected"))[..., MEASURES.index("population")].max()
+        parameters = with_behaviour(setting.parameters, scenario)
+        check_size(parameters, setting.settings, peak, bool(scenario.change))
+        return replace(setting, settings=job_settings(setting.settings, peak))
 
     def _file(self, arm: int, run: int | str) -> Path:
         # A result folder drops the files whose names start with a dot once it is complete.

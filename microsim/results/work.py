@@ -18,7 +18,7 @@ _REPLICATE = re.compile(r"tallies/replicate-\d+\.npz|\.arm-\d+-\d+\.npz")
 # What a resumed command reuses. These are known by name, as release 0.1.0 kept no journal.
 _PIECE = re.compile(
     rf"{_REPLICATE.pattern}|\.arm-\d+-expected\.npz|(tallies/)?\.checkpoint-.+\.npz"
-    r"|(arm-\d+/)?histories\.parquet/\d+-\d+-\d+\.parquet"
+    r"|(arm-\d+/)?histories\.parquet/\d+-\d+-(\d+-\d+-)?\d+\.parquet"
 )
 
 

@@ -5,6 +5,7 @@ task to another worker.
 """
 
 import asyncio
+import math
 import pickle
 import sys
 import warnings
@@ -19,9 +20,11 @@ from uuid import uuid4
 
 import microsim
 from microsim.errors import InputError
+from microsim.running.sizing import Workers
 
 CONNECT_SECONDS = 10.0
 _POLL_SECONDS = 1.0
+_THREADS_TO_COME = 4  # assumed of a cluster that has no workers yet
 _TASKS_PER_THREAD = 2  # enough to keep workers busy, and few enough to keep memory flat
 _DECIDE_RESULTS = ("mesa", "networkx", "numba", "numpy", "scipy")
 
@@ -33,6 +36,13 @@ class Cluster:
     def __init__(self, client: Any, address: str, waiting: Callable[[str], None]) -> None:
         self._client, self._address, self._waiting = client, address, waiting
 
+    def workers(self) -> Workers:
+        """Those that are there now. One with no limit on its memory is taken to have enough."""
+        found = self._client.sync(self._client.scheduler.identity)["workers"].values()
+        memory = [w["memory_limit"] / w["nthreads"] for w in found if w["memory_limit"]]
+        threads = sum(self._client.nthreads().values()) or _THREADS_TO_COME
+        return Workers(threads, min(memory, default=math.inf))
+
     def results(
         self, tasks: Iterable[tuple[Key, Callable[[], Result]]]
     ) -> Iterator[tuple[Key, Result]]:
@@ -43,13 +53,14 @@ class Cluster:
             yield from self._results(iter(tasks))
         except KilledWorker:
             raise InputError(
-                f"{self._address}: several workers died on the same replicate, most likely for "
-                "lack of memory. Give them more, or use a smaller --sample."
+                f"{self._address}: several workers died on the same piece of work, most likely "
+                "for lack of memory. Give them more, or use more --shards or a smaller --sample. "
+                "Feedback, families and Mesa agents need everyone at once, on one worker."
             ) from None
         except (CancelledError, OSError):
             raise InputError(
-                f"{self._address}: the scheduler was lost. Finished replicates are kept in the "
-                "result folder: repeat the command with --resume."
+                f"{self._address}: the scheduler was lost. Finished replicates and shards are kept "
+                "in the result folder: repeat the command with --resume."
             ) from None
 
     def _results(

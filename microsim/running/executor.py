@@ -1,35 +1,26 @@
 """Run jobs here or on a cluster, and save each result as it comes."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from microsim.engine.settings import RunSettings
 from microsim.errors import note
 from microsim.results.archive import whole_header
 from microsim.results.histories import HistoryWriter
 from microsim.running.cluster import Cluster
+from microsim.running.jobs import Job, checkpoint_of
+from microsim.running.remote import on_cluster
+from microsim.running.shards import shard_files
 
 Result = TypeVar("Result")
 
 
-@dataclass(frozen=True)
-class Job:
-    """Here, `work` gets the keywords of `simulate` that keep a run resumable and observed.
-
-    On a cluster it gets none, since a worker shares no disk with us.
-    """
-
-    work: Callable[..., Any]
-    file: Path | None = None  # where the result is kept; a job whose file is whole is done
-    on_events: HistoryWriter | None = None
-
-
-def job_settings(settings: RunSettings) -> RunSettings:
+def job_settings(settings: RunSettings, peak: float | None = None) -> RunSettings:
     """A worker runs a job on each of its threads already, so by default a job starts no more."""
     threads = settings.threads or (1 if settings.scheduler else None)
-    return settings.model_copy(update={"threads": threads, "calibration": None})
+    changes = {"threads": threads, "calibration": None, "peak_population": peak}
+    return settings.model_copy(update=changes)
 
 
 def execute(
@@ -45,31 +36,35 @@ def execute(
     """
     done = 0
 
-    def pending() -> Iterator[tuple[tuple[int, Job], Callable[..., Result]]]:
+    def pending() -> Iterator[tuple[int, Job]]:
         nonlocal done
         for number, job in enumerate(jobs):
             if job.file:
-                for file in (job.file, _checkpoint(job.file)):
+                for file in (job.file, checkpoint_of(job.file)):
                     _drop_if_damaged(file, job.on_events, years)
             if job.file and job.file.exists():
                 done += years
             else:
                 report(done)
-                yield (number, job), job.work
+                yield number, job
 
-    def here() -> Iterator[tuple[tuple[int, Job], Result]]:
-        for (number, job), work in pending():
-            result = work(
-                checkpoint=job.file and _checkpoint(job.file),
+    def here() -> Iterator[tuple[int, Job, Result]]:
+        for number, job in pending():
+            result = job.work(
+                checkpoint=job.file and checkpoint_of(job.file),
                 on_year=lambda year: report(done + year),
                 on_events=job.on_events,
             )
-            yield (number, job), result
+            yield number, job, result
 
-    for (number, job), result in cluster.results(pending()) if cluster else here():
+    def under_way(replicates: float) -> None:
+        report(done + int(replicates * years))
+
+    for number, job, result in on_cluster(cluster, pending(), under_way) if cluster else here():
         if job.file:
             save(job.file, result)
-            _checkpoint(job.file).unlink(missing_ok=True)
+            for file in (checkpoint := checkpoint_of(job.file), *shard_files(checkpoint).values()):
+                file.unlink(missing_ok=True)
         done += years
         report(done)
         yield number, result
@@ -86,7 +81,3 @@ def _drop_if_damaged(file: Path, histories: HistoryWriter | None, years: int) ->
     else:
         return
     file.unlink()
-
-
-def _checkpoint(file: Path) -> Path:
-    return file.with_name(f".checkpoint-{file.name}")

@@ -3,15 +3,19 @@
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import monotonic
 
-import pandas as pd
-
 from microsim.assumptions.calibration import Calibration
+from microsim.engine.lines import ALL_SLICES
 from microsim.engine.model import RegionalModel
 from microsim.engine.settings import RunSettings
+from microsim.errors import note
 from microsim.macro.trajectory import Trajectory
+from microsim.results.histories import HistoryWriter
 from microsim.running.checkpoint import read_checkpoint, write_checkpoint
+from microsim.running.shards import OnEvents, Sharded, shard_files
+from microsim.running.sizing import can_split, fits_whole, shard_count
 
 # However long a checkpoint takes to write, it takes no more than this share of the run.
 _CHECKPOINT_SHARE = 0.1
@@ -23,12 +27,55 @@ def simulate(
     replicate: int = 0,
     checkpoint: Path | None = None,
     on_year: Callable[[int], None] | None = None,
-    on_events: Callable[[int, pd.DataFrame], None] | None = None,
+    on_events: OnEvents = None,
 ) -> Trajectory:
     """Start from `checkpoint` if that file exists, and keep it up to date; the caller removes it.
 
-    `on_year` is told how many years are done.
+    A large population goes in shards, whose files then take the checkpoint's place. `on_year` is
+    told how many years are done, or with shards that share of them.
     """
+    count = shard_count(calibration, settings)
+    if checkpoint and checkpoint.exists():
+        if not can_split(calibration, settings) or fits_whole(calibration, settings):
+            return _whole(calibration, settings, replicate, checkpoint, on_year, on_events)
+        note(f"{checkpoint}: no longer fits in memory, so that replicate starts again, in shards.")
+    elif count == 1 and not (checkpoint and shard_files(checkpoint)):
+        if isinstance(on_events, HistoryWriter):
+            on_events.keep_only()
+        return _whole(calibration, settings, replicate, checkpoint, on_year, on_events)
+    with nullcontext("") if checkpoint else TemporaryDirectory() as folder:
+        place = checkpoint or Path(folder, "replicate")
+        return _in_turn(Sharded(calibration, settings, replicate), count, place, on_year, on_events)
+
+
+def _in_turn(
+    sharded: Sharded,
+    count: int,
+    checkpoint: Path,
+    on_year: Callable[[int], None] | None,
+    on_events: OnEvents,
+) -> Trajectory:
+    shards = sharded.to_do(count, checkpoint, on_events)
+    done = ALL_SLICES - sum(shard.size for shard in shards)
+
+    def tell(years: int) -> None:
+        if on_year:
+            on_year((done * sharded.settings.years + shard.size * years) // ALL_SLICES)
+
+    for shard in shards:
+        sharded.run(shard, checkpoint, on_events, tell)
+        done += shard.size
+    return sharded.merged(checkpoint)
+
+
+def _whole(
+    calibration: Calibration,
+    settings: RunSettings,
+    replicate: int,
+    checkpoint: Path | None,
+    on_year: Callable[[int], None] | None,
+    on_events: OnEvents,
+) -> Trajectory:
     options = settings.chosen("seed sample engine threads person_class")
     checkpoint_seconds, resumed = settings.checkpoint_seconds, checkpoint and checkpoint.exists()
     with read_checkpoint(checkpoint) if checkpoint and resumed else nullcontext() as saved:

@@ -16,6 +16,8 @@ from microsim.running import cluster as cluster_module
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
 
 SMALL = {"years": 5, "replicates": 3, "sample": 0.2, "report": False}
+SINGLE = SMALL | {"years": 2, "replicates": 1, "histories": True}
+WORKER = ["--no-nanny", "--nthreads=1", "--local-directory=."]
 LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
 
 
@@ -45,9 +47,8 @@ def cluster(tmp_path_factory):
             assert scheduler.poll() is None, (home / "log").read_text()
             time.sleep(0.05)
         address = json.loads(card.read_text())["address"]
-        flags = ["--no-nanny", "--nthreads=1", "--local-directory=."]
         workers = [
-            stack.enter_context(dask(tmp_path_factory.mktemp("worker"), "worker", address, *flags))
+            stack.enter_context(dask(tmp_path_factory.mktemp("worker"), "worker", address, *WORKER))
             for _ in range(2)
         ]
         with distributed.Client(address, set_as_default=False) as client:
@@ -94,9 +95,48 @@ def test_an_address_needs_a_host_and_a_port(towns, address, monkeypatch):
         microsim.run(towns, scheduler=address, **SMALL)
 
 
-def test_histories_are_refused_on_a_cluster(towns, cluster, tmp_path):
-    with pytest.raises(InputError, match="Leave out --histories or --scheduler"):
-        microsim.run(towns, scheduler=cluster.address, histories=True, out=tmp_path, **SMALL)
+@pytest.fixture(scope="module")
+def single(towns, outcome, tmp_path_factory):
+    return outcome(microsim.run(towns, out=tmp_path_factory.mktemp("single"), **SINGLE).folder)
+
+
+def test_one_replicate_is_spread_with_its_histories(towns, cluster, single, outcome, tmp_path):
+    microsim.run(towns, scheduler=cluster.address, out=tmp_path, **SINGLE)
+    assert len(list(tmp_path.glob("histories.parquet/*-2001-*"))) == 4  # two for each thread
+    assert outcome(tmp_path) == single
+
+
+def test_shards_need_no_folder(towns, cluster):
+    there = microsim.run(towns, scheduler=cluster.address, shards=2, **SMALL)
+    assert there.population.equals(microsim.run(towns, **SMALL).population)
+
+
+@pytest.mark.parametrize("feedback", [False, True])
+def test_an_experiment_brings_back_its_histories(
+    towns, wage_rise, cluster, outcome, tmp_path, feedback
+):
+    scenario = wage_rise | {"behaviour": {"feedback": feedback}}  # which goes whole
+    for name, scheduler in {"there": cluster.address, "here": None}.items():
+        microsim.experiment(towns, scenario, scheduler=scheduler, out=tmp_path / name, **SINGLE)
+    assert outcome(tmp_path / "there") == outcome(tmp_path / "here")
+
+
+@pytest.mark.parametrize("first", ["here", "there"])
+def test_shards_begun_in_one_place_are_finished_in_the_other(
+    towns, cluster, single, outcome, tmp_path, first
+):
+    def stop(*_, **__):
+        if any(tmp_path.rglob("*-shard-*.npz")):
+            raise KeyboardInterrupt
+
+    before, after = (None, cluster.address)[:: 1 if first == "here" else -1]
+    with pytest.raises(KeyboardInterrupt):
+        microsim.run(towns, scheduler=before, shards=3, out=tmp_path, progress=stop, **SINGLE)
+    (kept,) = tmp_path.rglob("*-shard-*.npz")
+    start, end = map(int, kept.stem.split("-")[-2:])
+    microsim.run(towns, scheduler=after, out=tmp_path, resume=True, **SINGLE)
+    assert any(tmp_path.glob(f"histories.parquet/*-{start:05}-{end:05}-*"))
+    assert outcome(tmp_path) == single
 
 
 def test_an_experiment_gives_the_local_bytes(
@@ -146,6 +186,20 @@ def test_a_worker_killed_midway_changes_nothing(
     microsim.experiment(towns, scenario, out=tmp_path, **options)
     assert cluster.workers[0].wait() != 0
     assert contents(tmp_path) == local
+
+
+def test_a_worker_killed_among_shards_changes_nothing(towns, cluster, single, outcome, tmp_path):
+    def kill(stage, done=0, total=0):
+        if any(out.rglob("*-shard-*.npz")):
+            worker.kill()
+
+    out = tmp_path / "out"
+    with dask(tmp_path, "worker", cluster.address, *WORKER) as worker:
+        with distributed.Client(cluster.address, set_as_default=False) as client:
+            client.wait_for_workers(1 + sum(w.poll() is None for w in cluster.workers), timeout=120)
+        microsim.run(towns, scheduler=cluster.address, shards=8, out=out, progress=kill, **SINGLE)
+        assert worker.wait(timeout=10) != 0
+    assert outcome(out) == single
 
 
 def test_work_can_be_finished_here_after_the_workers_and_the_scheduler_are_lost(

@@ -1,0 +1,112 @@
+"""Live one shard through all the years, and put the shards' counts together.
+
+A shard gives whole numbers by year and group. Their sums are those of the undivided population,
+whatever the shards, and only the sums go into the ledger. So no rounding depends on the split.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.year import Year
+from microsim.engine.arrays import ArrayPopulation
+from microsim.engine.draws import root_key
+from microsim.engine.entrants import Intake, founders_of, immigrants_of
+from microsim.engine.histories import event_table
+from microsim.engine.ledger import Ledger
+from microsim.engine.lines import Shard
+from microsim.engine.settings import RunSettings
+from microsim.engine.tallies import YearCounts
+from microsim.macro.trajectory import Trajectory
+from microsim.parallel import thread_limit, thread_map
+
+_COUNTS = ("events", "change", "births_by_age", "entrants", "moves")  # of `YearCounts`
+
+# The founding, with no `Year`, and then each year: who enters, and counts that are still empty.
+Stage = tuple[Year | None, Intake, YearCounts]
+
+
+def live_shard(
+    schedule: Calibration,
+    settings: RunSettings,
+    replicate: int,
+    shard: Shard,
+    on_events: Callable[[int, pd.DataFrame], None] | None = None,
+) -> Iterator[np.ndarray]:
+    """The counts of the founders and then of each year, with a row for each group of the shard."""
+    parameters, lanes = schedule.parameters, shard.lanes()
+    first = int(parameters.rates.base_year)
+    # The population's own groups serve as the lanes.
+    firsts = np.searchsorted([lane.groups[0] for lane in lanes], shard.groups)
+
+    def live(stage: Stage, lane: int) -> list[np.ndarray]:
+        year, entrants, counts = stage
+        logs = [entrants.share(lanes[lane])]
+        if year is None:
+            people.add(lane, logs[0])
+        else:
+            logs.append(people.live_year(lane, logs[0]))
+        for log in logs:
+            counts.add(lane, log)
+        return [log.copy() for log in logs if year and on_events]
+
+    with closing(ArrayPopulation(schedule.axes, first)) as people:
+        for stage in _stages(schedule, settings, replicate):
+            year, entrants, counts = stage
+            if year:
+                people.start_year(year)
+            with thread_limit(settings.threads):
+                logs = thread_map(partial(live, stage), range(len(lanes)), large=True)
+            if on_events and year:
+                log = np.concatenate([log for own in logs for log in own])
+                on_events(year.number, event_table(log, year.number, parameters))
+            elif on_events:
+                for lane in lanes:
+                    on_events(first, event_table(entrants.share(lane), first, parameters))
+            by_lane = (table[: len(lanes)] for table in _tables(counts))
+            yield np.hstack([np.add.reduceat(table, firsts, dtype=np.int32) for table in by_lane])
+
+
+def merge_shards(
+    schedule: Calibration,
+    settings: RunSettings,
+    replicate: int,
+    counted: Callable[[int], Iterable[tuple[Shard, np.ndarray]]],
+) -> Trajectory:
+    """`counted(n)` gives every shard, with the n-th array that `live_shard` gave for it."""
+    axes = schedule.axes
+    for number, (year, entrants, counts) in enumerate(_stages(schedule, settings, replicate)):
+        for name in _COUNTS:  # the sum over the groups may pass two billion
+            setattr(counts, name, np.zeros(getattr(counts, name).shape, np.int64))
+        tables = _tables(counts)
+        edges = np.cumsum([table.shape[1] for table in tables[:-1]])
+        for shard, rows in counted(number):
+            for table, part in zip(tables, np.hsplit(rows, edges), strict=True):
+                table[shard.groups.start : shard.groups.stop] += part
+        rounding = entrants.rounding_variance.sum(axis=-1)
+        if year is None:
+            ledger = Ledger.start(axes, settings.sample, counts, rounding)
+        else:
+            ledger.close_year(axes, year, counts, rounding)
+    return ledger.trajectory(axes, int(schedule.parameters.rates.base_year))
+
+
+def _stages(schedule: Calibration, settings: RunSettings, replicate: int) -> Iterator[Stage]:
+    rates, key = schedule.parameters.rates, root_key(settings.seed, replicate)
+    first, sample = int(rates.base_year), settings.sample
+    counts = YearCounts(rates.axes, first, np.zeros((1, 1, 1), dtype=np.int64))
+    yield None, founders_of(rates, key, sample), counts
+    for number in range(first, first + settings.years):
+        year = schedule.hazards(number, schedule.base_population)  # only feedback would read it
+        counts = YearCounts(rates.axes, number, year.choice.now.segment)
+        yield year, immigrants_of(year, key, sample), counts
+
+
+def _tables(counts: YearCounts) -> list[np.ndarray]:
+    """Views, as (group, cell)."""
+    tables = (getattr(counts, name) for name in _COUNTS)
+    return [table.reshape(len(table), -1) for table in tables]

@@ -1,0 +1,102 @@
+"""Jobs and shards as a cluster's tasks. A task writes on its worker's disk, and sends the files."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from microsim.engine.lines import ALL_SLICES, Shard
+from microsim.results.disk import whole_file
+from microsim.results.histories import HISTORIES, HistoryWriter
+from microsim.running.cluster import Cluster
+from microsim.running.jobs import Job, checkpoint_of
+from microsim.running.shards import Sharded, shard_files
+from microsim.running.sizing import shard_count
+
+
+class _Parcel(NamedTuple):
+    result: Any
+    histories: dict[str, bytes]  # by file name
+    counts: dict[str, bytes]
+
+
+@dataclass
+class _Sent:
+    """A job that is on the cluster."""
+
+    number: int
+    job: Job
+    checkpoint: Path
+    sharded: Sharded | None = None
+    slices: int = ALL_SLICES  # still to come back
+
+
+def on_cluster(
+    cluster: Cluster, jobs: Iterable[tuple[int, Job]], under_way: Callable[[float], None]
+) -> Iterator[tuple[int, Job, Any]]:
+    """Each job with its result. `under_way` is told how much is done of those unfinished."""
+    split: dict[int, _Sent] = {}
+
+    def tasks(spare: Path) -> Iterator[tuple[tuple[_Sent, int], Callable[[], _Parcel]]]:
+        for number, job in jobs:
+            sent = _Sent(number, job, checkpoint_of(job.file or spare / f"{number}.npz"))
+            replicate = job.on_events.replicate if job.on_events else None
+            sharded = job.sharded() if job.sharded else None
+            count = (
+                shard_count(sharded.schedule, sharded.settings, cluster.workers()) if sharded else 1
+            )
+            if not sharded or (count == 1 and not shard_files(sent.checkpoint)):
+                yield (sent, ALL_SLICES), partial(_whole, job.work, replicate)
+                continue
+            shards = sharded.to_do(count, sent.checkpoint, job.on_events)
+            sent.sharded, sent.slices = sharded, sum(shard.size for shard in shards)
+            split[number] = sent
+            for shard in shards:
+                task = partial(_shard, sharded, shard, sent.checkpoint.name, replicate)
+                yield (sent, shard.size), task
+            if not shards:  # they have only to be put together
+                yield (sent, 0), partial(_Parcel, None, {}, {})
+
+    with TemporaryDirectory() as spare:
+        for (sent, slices), parcel in cluster.results(tasks(Path(spare))):
+            _unpack(parcel, sent)
+            sent.slices -= slices
+            if sent.slices:
+                under_way(sum(1 - other.slices / ALL_SLICES for other in split.values()))
+            else:
+                split.pop(sent.number, None)
+                result = sent.sharded.merged(sent.checkpoint) if sent.sharded else parcel.result
+                yield sent.number, sent.job, result
+
+
+def _unpack(parcel: _Parcel, sent: _Sent) -> None:
+    """The counts come last, as their file says that a shard is finished."""
+    files = {}
+    if histories := sent.job.on_events:
+        if not sent.sharded:
+            sent.checkpoint.unlink(missing_ok=True)
+            histories.keep_only()
+        files = {histories.folder / name: content for name, content in parcel.histories.items()}
+    files |= {sent.checkpoint.with_name(name): content for name, content in parcel.counts.items()}
+    for path, content in files.items():
+        with whole_file(path) as file:
+            file.write(content)
+
+
+def _whole(work: Callable[..., Any], replicate: int | None) -> _Parcel:
+    return _packed(lambda _, histories: work(on_events=histories), replicate)
+
+
+def _shard(sharded: Sharded, shard: Shard, name: str, replicate: int | None) -> _Parcel:
+    return _packed(lambda home, histories: sharded.run(shard, home / name, histories), replicate)
+
+
+def _packed(work: Callable[[Path, HistoryWriter | None], Any], replicate: int | None) -> _Parcel:
+    """Runs on a worker. `replicate` is given if its histories are wanted."""
+    with TemporaryDirectory() as folder:
+        home = Path(folder)
+        result = work(home, None if replicate is None else HistoryWriter(home, replicate))
+        found = home.glob(f"{HISTORIES}/*"), home.glob("*.npz")
+        return _Parcel(result, *({p.name: p.read_bytes() for p in paths} for paths in found))
