@@ -34,23 +34,35 @@ nav:
       - Overview: index.md
       - tutorial.md
   - How to:
-      - input.md
+      - downloads.md
+      - assumptions.md
+      - forecast.md
       - scenarios.md
       - experiments.md
+      - families.md
       - ageing.md
       - planning.md
       - app.md
+      - reports.md
+      - large.md
       - api.md
   - Methods:
       - model.md
       - methods.md
       - estimation.md
+      - methods-forecast.md
+      - methods-families.md
+      - methods-ageing.md
+      - methods-planning.md
       - validation.md
       - backtest.md
       - performance.md
   - Reference:
+      - input.md
       - output.md
-      - reports.md
       - flags.md
       - reference.md
+      - reference-ageing.md
+      - reference-figures.md
+      - sources.md
       - contributing.md
