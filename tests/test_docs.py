@@ -1,9 +1,12 @@
-"""Every Python example in the manual runs, and every link between its pages leads somewhere."""
+"""Every Python example in the manual runs, and its links and flags are real."""
 
 import re
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
+
+from microsim.cli.main import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,3 +29,19 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text().split("## Manual")[1])
+    assert set(listed) == {page.name for page in PAGES[1:]}
+
+
+def test_the_commands_shown_have_those_flags():
+    text = "\n".join(page.read_text() for page in PAGES).replace("\\\n", "")
+    shown = re.findall(r"(?:^ *|`)microsim ([a-z]+) ([^`#\n]*)", text, re.MULTILINE)
+    assert len(shown) > 20
+    for command, rest in shown:
+        known = CliRunner().invoke(cli, [command, "--help"])
+        assert known.exit_code == 0, command
+        flags = set(re.findall(r"--[a-z-]+", rest))
+        assert flags <= set(re.findall(r"--[a-z-]+", known.output)), (command, rest)
