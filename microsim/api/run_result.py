@@ -22,7 +22,6 @@ from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.report.quoted import Quoted
 from microsim.report.wording.alignment import multiplier_table
-from microsim.report.wording.kin import NOT_TESTED
 from microsim.report.wording.validation import run_summary
 from microsim.results import tables
 from microsim.results.derived import derived_table
@@ -123,9 +122,7 @@ class Run(Shown):
 
     def summary(self) -> list[str]:
         """How the agents compare with their expected values, and those with Rogers."""
-        if self.validation.exact or self.validation.verdict == "rejected":
-            return run_summary(self)
-        return [NOT_TESTED]
+        return run_summary(self)
 
     def write(self, folder: ResultFolder) -> None:
         folder.write_table("quoted.csv", self.quoted)

@@ -125,7 +125,8 @@ def kin_effects(result: "Experiment", scenario: str) -> list[str]:
     if np.isnan(row["difference"]):
         return []
     change, low, high = (number(row[n], "+z,.0f", minus="-") for n in ("difference", "low", "high"))
-    interval = f" (95% interval {low} to {high})" * pd.notna(row["low"])
+    # Replicates that all agree show a small sample, and not certainty.
+    interval = f" (95% interval {low} to {high})" * bool(row["low"] < row["high"])
     return [
         f"The number of {who_is_old(result.parameters)} there with no child in their region, "
         f"{row['baseline']:,.0f} in the baseline, changes by {change}{interval}."

@@ -9,6 +9,7 @@ import pandas as pd
 from calibration.validation import Validation
 from microsim.report.quoted import quotes_simulation
 from microsim.report.wording.alignment import describe_multipliers
+from microsim.report.wording.kin import NOT_TESTED
 
 if TYPE_CHECKING:
     from microsim.api.run_result import Run
@@ -26,6 +27,8 @@ _TITLES = {
 
 def run_summary(run: "Run") -> list[str]:
     lines, why = summary(run.validation), ""
+    if not run.validation.exact:
+        return lines
     if run.parameters.behaviour.feedback or (run.scenario and run.scenario.change):
         why = " The projection is the baseline's, so this includes the scenario's effect."
     elif run.parameters.risks:
@@ -77,6 +80,8 @@ def summary(check: Validation) -> list[str]:
 
 
 def _agents_summary(check: Validation) -> list[str]:
+    if not check.exact:
+        return [NOT_TESTED]
     tested = f"{check.tests:,} tests at a joint level of {100 * check.alpha:g}%"
     margin = f"{100 * check.margin:g}%"
     if not check.estimates.degrees_of_freedom:
