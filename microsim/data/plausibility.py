@@ -1,6 +1,6 @@
 """Check a data set against demography. A wrong unit, quantity or label shows in what it implies."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -116,7 +116,7 @@ def _unexplained(dataset: Dataset) -> Iterator[tuple[tuple[int, int], Floats]]:
         yield (start, end), ratio(change, sizes[start])
 
 
-def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Findings) -> None:
+def check_demography(dataset: Dataset, insists: Callable[[str], bool], findings: Findings) -> None:
     """`insists` says, by table, that what would be refused is only to be flagged."""
     try:
         rates = rates_without_moves(dataset)
@@ -127,7 +127,7 @@ def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Fi
 
     def report(table: str, text: str, refused: bool) -> None:
         place = getattr(getattr(dataset, table), "source", "") or table
-        if refused and not insists.get(table):
+        if refused and not insists(table):
             findings.problems.append(f"{place}: {text} {_INSIST}")
         else:
             findings.note(place, text)
@@ -171,17 +171,28 @@ def check_demography(dataset: Dataset, insists: Mapping[str, bool], findings: Fi
 
 def _odd_shapes(rates: Rates) -> Iterator[tuple[str, str]]:
     """Age patterns that no real population has, though an invented one may."""
-    axes, people = rates.axes, rates.population.sum(axis=-1)
-    pooled = ratio((rates.mortality * people).sum(axis=(0, 1)), people.sum(axis=(0, 1)))
-    at = pooled[axes.group_of_age]
+    axes, at = rates.axes, _pooled_mortality(rates)
     if axes.width == 1 and 10 < axes.open_age < 25:
         yield "population", f"its ages end at {axes.open_age}+. Check that they are not codes."
     if 75 <= axes.open_age <= 95 and at[-1] < 1.25 * at[-11]:
         text = f"the rate at ages {axes.age_label(-1)} is hardly above that ten years younger."
         yield "deaths", f"{text} Check that it has the oldest people's deaths."
-    if axes.open_age >= 85 and 0.36 < at[85] <= 1 and at[0] < 0.015:
-        text = f"few children die, but {at[85]:.0%} a year at age 85."
-        yield "deaths", f"{text} Check that it has rates, and not five-year probabilities."
+    if text := _too_steep(rates):
+        yield "deaths", f"{text}. Check that it has one year's deaths, and not several years'."
+
+
+def _pooled_mortality(rates: Rates) -> Floats:
+    """By single age, for all regions and sexes."""
+    people = rates.population.sum(axis=-1)
+    pooled = ratio((rates.mortality * people).sum(axis=(0, 1)), people.sum(axis=(0, 1)))
+    return pooled[rates.axes.group_of_age]
+
+
+def _too_steep(rates: Rates) -> str:
+    """Where children survive, no real population loses over a third of its 85-year-olds a year."""
+    at, age = _pooled_mortality(rates), min(rates.axes.open_age, 85)
+    is_odd = age >= 80 and 0.36 < at[age] <= 1 and at[0] < 0.015
+    return f"few children die, but {at[age]:.0%} a year at age {age}" if is_odd else ""
 
 
 def _ignores_size(counts: Floats, size: Floats) -> bool:
@@ -195,17 +206,20 @@ def _ignores_size(counts: Floats, size: Floats) -> bool:
 def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
     """Tables that hold another quantity than they say, whatever its level."""
     axes, people = dataset.axes, rates.population.sum(axis=-1)
-    oldest = dataset.deaths.by_year[latest_year(dataset.deaths.by_year, dataset.base_year)][..., -1]
+    deaths = dataset.deaths.by_year[latest_year(dataset.deaths.by_year, dataset.base_year)]
     is_exact = axes.open_age >= _WHOLE_LIFE and (axes.width > 1 or axes.open_age < 100)
-    if dataset.deaths.is_rate and is_exact and np.allclose(oldest, 1):
-        yield (
-            "deaths",
-            (
-                f"every rate at ages {axes.age_label(-1)} is 1, so these are probabilities of "
-                "dying. "
-                "Give deaths per person-year, such as a life table's mx, or counts."
-            ),
-        )
+    if dataset.deaths.is_rate and axes.open_age >= _WHOLE_LIFE:
+        remedy = "Give deaths per person-year, such as a life table's mx, or counts."
+        # Past 100 a rate may well be 1, but it does not leap there.
+        if np.allclose(deaths[..., -1], 1) and (is_exact or deaths[..., -2].max() < 0.7):
+            text = f"every rate at ages {axes.age_label(-1)} is 1"
+            yield "deaths", f"{text}, so these are probabilities of dying. {remedy}"
+        elif deaths.max() <= 1 and people.sum() > _LARGE and (text := _too_steep(rates)):
+            yield "deaths", f"{text}, so these seem to be five-year probabilities. {remedy}"
+    for name, counts in (("population", people), ("deaths", deaths)):
+        ages = np.arange(len(axes.ages))
+        if is_exact and any((counts == x).all() for x in (ages, ages + 1, axes.ages)):
+            yield name, "its figures only number the age groups. Give the column of counts."
     remedy = "so these seem to be rates. Head the column 'rate', or 'rate per 1000'."
     for name in ("births", "deaths", "migration") if people.sum() > _LARGE * len(people) else ():
         if (events := getattr(dataset, name)) and not (events.is_rate or events.assumed_pairs):

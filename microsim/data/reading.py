@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from microsim.data.files.grid import Grid
 from microsim.data.hierarchy import unlabelled
-from microsim.data.hierarchy.levels import one_level, without_extra_regio
+from microsim.data.hierarchy.levels import one_level, without_extra_regio, without_namesakes
 from microsim.data.hierarchy.matching import check_both_ends, match_regions
 from microsim.data.layout.sheets import long_tables
 from microsim.data.parsing.checks import check_labels, repeats
@@ -30,11 +30,13 @@ def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
         del cells
     table = match_regions(joined(tables, request), request)
     tables.clear()
-    problems = repeats(table, ignored)
+    if problems := repeats(table, ignored):
+        table = without_namesakes(table, request)
+        problems = repeats(table, ignored)
     request.findings.problems.extend(problems)
     if table.sound and not problems and len(table.rows):
         table = unlabelled.totals_as_margins(unlabelled.add_parts(table, request))
-        table = unlabelled.national_pattern(by_measure(table))
+        table = by_measure(unlabelled.national_pattern(table))
         table = unlabelled.margins_as_totals(table, request)
         table = unlabelled.close_false_open_group(table, request)
         table = unlabelled.without_side_groups(table, request)

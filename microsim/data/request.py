@@ -29,7 +29,7 @@ class Request:
 
     @property
     def insists(self) -> bool:
-        return self.settings.insist or self.recipe.insist
+        return self.settings.insists(self.name)
 
     @cached_property
     def _named(self) -> dict[str, str]:

@@ -154,7 +154,8 @@ def _units() -> list[tuple[re.Pattern[str], float]]:
 def stated_scale(text: str) -> float:
     """What the unit in a text, such as `in thousands` or `(000)`, multiplies the figures by."""
     aside = re.findall(r"[(\[【]([^)\]】]+)|[:,] ([^:,]+(?:,\d+)?)$|'(000s?)", fold(text))
-    pieces = [spoken(piece) for piece in (text, *map("".join, aside))]
+    whole = re.sub(r"/ ?(?=10{0,2}[ ,.]?000(?!\d))", " per ", text)
+    pieces = [spoken(piece) for piece in (whole, *map("".join, aside))]
     found = (scale for unit, scale in _units() if any(map(unit.search, pieces)))
     return next(found, MILE if "miles" in pieces[0].split() else 1.0)
 

@@ -100,6 +100,9 @@ class DatasetSettings(BaseModel):
     insist: bool = False  # use figures that the demographic check would refuse
     tables: dict[str, Recipe] = {}
 
+    def insists(self, table: str) -> bool:
+        return self.insist or self.tables.get(table, Recipe()).insist
+
     @field_validator("tables")
     @classmethod
     def _known_tables(cls, recipes: dict[str, Recipe]) -> dict[str, Recipe]:

@@ -80,7 +80,7 @@ class Cleaner:
             if table.name == "deaths" and not table.is_rate and chosen is None:
                 fill_oldest(block, expected, self.findings)
             given = (block.rows[block.known] > 0) & ~np.isnan(block.values[block.known])
-            check_absent_rows(block, self.findings)
+            check_absent_rows(block, expected, self.findings)
             fill_suppressed(block, small, chosen is not None, self.findings)
             values = share_unknown(block, stays, self.findings)
             yield Year(year, ages.groups, values, rows, np.asarray(given.any(axis=(1, 3, 4))))

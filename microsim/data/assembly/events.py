@@ -46,6 +46,8 @@ def assemble_events(table: Table, column: str, population: Population, cleaner: 
         people = person_years(population.by_single_age, year.year)
         if table.name in ("births", "deaths"):
             _check_coverage(table, year, people, population, cleaner.findings)
+        if table.name == "deaths" and not cleaner.settings.insists("deaths"):
+            _refuse_lost_oldest(table, year, people, population)
         values[year.year], rows[year.year] = _on_axes(table, year, people, population, cleaner)
     return Events(values, table.is_rate, table.place, rows)
 
@@ -114,6 +116,39 @@ def _check_coverage(
     if not (table.is_rate and table.name == "deaths"):  # there, each absent row is reported
         missing = np.argwhere(~published & (sizes > limit))
         findings.problems.extend(first_few(table.place, missing, describe))
+
+
+def _refuse_lost_oldest(table: Table, year: Year, people: Floats, population: Population) -> None:
+    """A last age with no + is taken to be open, unless its deaths are too few for that.
+
+    The rise of the rate over the ten years before it gives the deaths to expect either way.
+    """
+    last, labels = year.groups[-1], table.labels("age")
+    is_doubtful = last.lower < population.axes.open_age or population.end < END
+    if not is_doubtful or any(x.upper == END for x in labels) or not 70 <= last.lower <= 85:
+        return
+    at_risk, cells = people.sum(axis=(0, 1)), year.values.sum(axis=(1, QUALIFICATION))
+    found = cells.mean(axis=(0, 1)) if table.is_rate else cells.sum(axis=(0, 1))
+    if table.is_rate:
+        found = found * [at_risk[x.lower : x.upper].sum() for x in year.groups]
+    lowers, bounds = [x.lower for x in year.groups], range(last.lower - 10, last.lower + 1, 5)
+    if not set(bounds) <= set(lowers):
+        return
+    early, late, oldest = np.add.reduceat(found, [lowers.index(x) for x in bounds])
+    sizes = np.add.reduceat(at_risk, bounds)
+    if min(early, late, *sizes) < 50 or (rise := late / sizes[1] / (early / sizes[0])) < 1.3:
+        return
+    beyond = np.arange(END - last.lower)
+    rates = np.minimum(late / sizes[1] * rise ** ((beyond + 3) / 5), 0.5)
+    deaths, own = at_risk[last.lower :] * rates, beyond < year.groups[-2].width
+    if_closed = deaths[own].sum()
+    if table.is_rate or last.lower >= population.axes.open_age:
+        if_closed *= sizes[2] / max(at_risk[last.lower :][own].sum(), 1)
+    if oldest**2 < if_closed * deaths.sum():
+        raise InputError(
+            f"{table.place}: its last age, from {last.lower}, has too few deaths to hold all who "
+            f"are older. Add the older ages, or label the group {last.lower}+ if it holds them."
+        )
 
 
 def _on_axes(

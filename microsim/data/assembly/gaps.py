@@ -13,11 +13,12 @@ from microsim.numbers import ratio
 
 # Between counts of this size at the ages either side, a cell is neither zero nor confidential.
 _LARGE = 100
+_NEVER_NONE = 30  # expected deaths
 _LARGEST_SMALL_COUNT = 5.0
 _GOMPERTZ = 0.09  # assumed rise of the log death rate with each year of age
 
 
-def check_absent_rows(block: Block, findings: Findings) -> None:
+def check_absent_rows(block: Block, expected: Callable[[], Floats], findings: Findings) -> None:
     """An absent row is a zero, unless that cannot be believed."""
     table = block.table
     absent = ~block.rows[block.known].any(axis=QUALIFICATION)
@@ -31,6 +32,9 @@ def check_absent_rows(block: Block, findings: Findings) -> None:
         padded = np.pad(large, [(0, 0)] * AGE + [(1, 1)], constant_values=whole_life)
         suspect = absent & padded[..., :-2] & padded[..., 2:]
         remedy = "The ages beside it are large, so add the row, with 0 if there were none."
+        if table.name == "deaths" and not suspect.any():
+            suspect = absent & (expected()[block.known].sum(axis=QUALIFICATION) >= _NEVER_NONE)
+            remedy = "Other regions' rates give it many, so add the row, with 0 if there were none."
         if whole_life:
             text = "cells with no row ({n}) are taken as zero."
             findings.count(table.place, text, absent.sum())

@@ -6,7 +6,7 @@ pyaxis and pyjstat are not used, since both import an HTTP client.
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,12 +16,15 @@ import pyarrow.compute as pc
 
 from microsim.data.files.frames import headed_grid
 from microsim.data.files.grid import Column, Grid
+from microsim.data.parsing.labels import YEAR, is_year_end
 from microsim.errors import InputError
 
 _MOST_CELLS = 200_000_000
 _KEYWORD = re.compile(
-    r'\s*([A-Z][A-Z0-9-]*)(\[[^\]]*\])?(?:\(((?:"[^"]*"|[^")])*)\))?\s*=((?:"[^"]*"|[^";])*);'
+    r'\s*([A-Z][A-Z0-9-]*)\s*+(\[[^\]]*\])?\s*+(?:\(((?:"[^"]*"|[^")])*)\))?'
+    r'\s*=((?:"[^"]*"|[^";])*);'
 )
+_DATING = ("REFPERIOD", "CONTENTS", "DESCRIPTION", "NOTE", "NOTEX")
 _QUOTED = re.compile(r'"([^"]*)"')
 _PIECE = re.compile(rb"(?s).{1,4000000}[^\s,;]*")
 _JSON_VALUES = re.compile(rb'"value"\s*:\s*\[([^\][{}"]*+)\]')
@@ -45,16 +48,52 @@ def read_pc_axis(text: bytes, place: str) -> Grid:
     if not (start := PC_AXIS_DATA.search(text)):
         raise InputError(f"{place}: is a PC-Axis file with no DATA. Download it again.")
     keywords = _keywords(text[: start.start() + 1].decode())
-    if any(keyword == "KEYS" for keyword, _ in keywords):
-        raise InputError(f"{place}: lists its cells by KEYS, which is not read. Save it as CSV.")
     variables = []
     for name in (*keywords.get(("STUB", ""), ()), *keywords.get(("HEADING", ""), ())):
-        if not (labels := keywords.get(("VALUES", name))):
+        if not (labels := keywords.get(("VALUES", name)) or keywords.get(("TIMEVAL", name))):
             raise InputError(f"{place}: has no VALUES for '{name}'. Download it again.")
         units = ["".join(keywords.get(("UNITS", label), ())) for label in labels]
         variables.append(_Variable(name, labels, keywords.get(("CODES", name), ()), units))
     titles = [" ".join(keywords.get((key, ""), ())) for key in ("TITLE", "UNITS", "REFPERIOD")]
-    return _grid(place, variables, _figures(text, start.end(), len(text)), titles)
+    said = (x for (key, _), texts in keywords.items() if key in _DATING for x in texts)
+    if keyed := [x for x in variables if ("KEYS", x.name) in keywords]:
+        cells = _keyed_figures(text[start.end() :], variables, len(keyed), keywords, place)
+    else:
+        cells = _figures(text, start.end(), len(text))
+    return _grid(place, variables, cells, [*titles, *_year_end(said)])
+
+
+def _year_end(texts: Iterable[str]) -> list[str]:
+    """Of a cube's remarks, only one that dates all its figures is read."""
+    return [x for x in texts if len(x) < 200 and is_year_end(x) and not YEAR.search(x)][:1]
+
+
+def _keyed_figures(
+    text: bytes,
+    variables: list[_Variable],
+    stubs: int,
+    keywords: dict[tuple[str, str], list[str]],
+    place: str,
+) -> Column:
+    """Each row opens with the labels or codes of its stub. A row that is left out holds zeros."""
+    positions = [
+        {key: at for at, key in enumerate(keys)}
+        for x in variables[:stubs]
+        for keys in [x.codes if keywords["KEYS", x.name] == ["CODES"] else x.labels]
+    ]
+    shape, width = [len(x.labels) for x in variables[:stubs]], _size(variables[stubs:], place)
+    _, *pieces = re.split(rb'((?:"(?!\.+"|-")[^"\n]*"\s*,\s*){%d})' % stubs, text)
+    cells = _figures(joined := b" ".join([b"0", *pieces[1::2]]), 0, len(joined))
+    codes = np.full((_size(variables, place) // width, width), cells.codes[0])
+    try:
+        keys = [_QUOTED.findall(piece.decode()) for piece in pieces[::2]]
+        rows = [[own[key[at]] for key in keys] for at, own in enumerate(positions)]
+        codes[np.ravel_multi_index(rows, shape)] = cells.codes[1:].reshape(len(keys), width)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"{place}: its rows do not fit its KEYS. It is damaged or cut short: download it again."
+        ) from None
+    return replace(cells, codes=codes.ravel())
 
 
 def _figures(text: bytes, start: int, end: int) -> Column:
@@ -76,7 +115,12 @@ def _keywords(head: str) -> dict[tuple[str, str], list[str]]:
         keyword, language, subject, value = match.groups()
         if not language:
             whole = re.sub(r'"\s*[\r\n]\s*"', "", value)  # a long text goes on in the next line
-            found[keyword, "".join(_QUOTED.findall(subject or ""))] = _QUOTED.findall(whole)
+            texts = _QUOTED.findall(whole) or [whole.strip()] * (keyword == "KEYS")
+            if keyword == "TIMEVAL" and (
+                span := re.search(r'A1, *"(\d{4})"? *- *"?(\d{4})', whole)
+            ):
+                texts = [str(year) for year in range(int(span[1]), int(span[2]) + 1)]
+            found[keyword, "".join(_QUOTED.findall(subject or ""))] = texts
         at = match.end()
     return found
 
@@ -90,6 +134,8 @@ def read_json_stat(text: bytes, place: str) -> list[Grid]:
         content = json.loads(text[:start] + text[end:])
         cells = _figures(text, start, end)
         bundle = {"": content} if "dimension" in content else content
+        if content.get("class") == "collection":
+            bundle = {str(x.get("label", at)): x for at, x in enumerate(content["link"]["item"])}
         sets = {name: x for name, x in bundle.items() if isinstance(x, dict) and "dimension" in x}
         grids = [replace(_json_grid(x, cells, place), name=name) for name, x in sets.items()]
     except InputError:
@@ -122,7 +168,12 @@ def _json_grid(cube: dict[str, Any], apart: Column, place: str) -> Grid:
     is_null = pc.equal(values.texts, "")
     typed = values.typed & ~is_null.to_numpy(False)
     values = Column(values.codes, pc.if_else(is_null, "..", values.texts), typed)
-    return _grid(place, variables, values, [str(cube.get("label") or "")])
+    said = [*(cube.get("note") or ())]
+    for key in cube.get("id") or dimensions["id"]:
+        dates = (dimensions[key].get("extension") or {}).get("refperiod")
+        said += dates.values() if isinstance(dates, dict) else ()
+    titles = [str(cube.get("label") or ""), *_year_end(map(str, said))]
+    return _grid(place, variables, values, titles)
 
 
 def _json_variables(dimensions: dict[str, Any], order: list[str]) -> Iterator[_Variable]:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from microsim.data.parsing.labels import Name
 
 _NUTS = re.compile(r"[A-Z]{2}[0-9A-Z]{0,3}")
-_LEADING = re.compile(r"([A-Z]{0,3}\d[A-Z\d]*|[A-Z]{2,5}(?= ?[:-] ))\s*[-:. ]\s*(\D.*)")
-_TRAILING = re.compile(r"(.*?)\s*[(\[]([A-Z]{0,3}\d[A-Z\d]+)[)\]]")
+_LEADING = re.compile(r"((?:[A-Z]-|[A-Z]{0,3})\d[A-Z\d]*|[A-Z]{2,5}(?= ?[:-] ))\s*[-:. ]\s*(\D.*)")
+_TRAILING = re.compile(r"(.*?)\s*[(\[<]([A-Z]{0,3}\d[A-Z\d]+|(?<=<)\w+)[)\]>]")
 
 
 def code_and_label(name: Name) -> tuple[str, str]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
 from microsim.data.choices import Choice
-from microsim.data.findings import listed, quoted
+from microsim.data.findings import Findings, listed, quoted
 from microsim.data.hierarchy import codes as coding
 from microsim.data.hierarchy.nesting import (
     Nesting,
@@ -15,15 +16,19 @@ from microsim.data.hierarchy.nesting import (
     by_layers,
     by_sums,
     codes_of,
+    figures_of,
     parent_verdicts,
     region_sizes,
     regions_of,
 )
+from microsim.data.parsing.checks import repeats
 from microsim.data.parsing.labels import Name, Special
-from microsim.data.parsing.table import PLACES, Table
+from microsim.data.parsing.table import PLACES, Key, Table
 from microsim.data.request import Request
 from microsim.data.words import means
 from microsim.errors import InputError
+
+_MOST_SUMS = 500
 
 
 def one_level(table: Table, request: Request) -> Table:
@@ -36,6 +41,8 @@ def one_level(table: Table, request: Request) -> Table:
     table = _without_outsiders(table, known, request)
     if request.population:
         table = _without(table, regions_of(table) & request.population.left_out)
+    if known < regions_of(table) and adds_up(table):
+        table = _without_known_sums(table, known)
     for find in (by_codes, by_layers, by_sums):
         if not regions_of(table) <= known and (nestings := dict(find(table, keys, request))):
             table = _cut(table, nestings, known, request)
@@ -44,13 +51,78 @@ def one_level(table: Table, request: Request) -> Table:
         request.findings.note(
             table.place, f"left out as sums or parts of other regions, or as empty: {names}."
         )
-    return replace(table, left_out=frozenset(left_out))
+    return replace(table, left_out=table.left_out | left_out)
+
+
+def without_namesakes(table: Table, request: Request) -> Table:
+    """A province and a district in it may share a name. Their sums then tell them apart.
+
+    The table comes back as it was where that leaves any row repeated.
+    """
+    if not (adds_up(table) and table.sound and table.complete) or "part" in table.keys:
+        return table
+    cells, key = table.cell_numbers(), table.keys["region"]
+    order = np.argsort(cells, kind="stable")
+    turns = np.empty(len(cells), int)
+    turns[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    if turns.max() > 3 or not all(
+        isinstance(key.labels[x], Name) for x in set(key.codes[turns > 0])
+    ):
+        return table
+    labels = [
+        replace(x, folded=x.folded + " " * turn) if isinstance(x, Name) else x
+        for turn in range(turns.max() + 1)
+        for x in key.labels
+    ]
+    apart = Key(key.codes + turns * len(key.labels), labels).renamed(lambda label: label)
+    trial = replace(request, population=None, findings=Findings())
+    kept = trial.findings.attempt(
+        one_level, replace(table, keys={**table.keys, "region": apart}), trial
+    )
+    if kept is None:
+        return table
+    kept = kept.relabelled("region", dict(zip(labels, cycle(key.labels))))
+    if repeats(kept, ()):
+        return table
+    request.findings.note(
+        table.place,
+        "its regions are nested, and some share a name with one that holds them. One level is "
+        "read. Set `level` for another.",
+    )
+    return replace(kept, left_out=frozenset(regions_of(table) - regions_of(kept)))
 
 
 def _without(table: Table, names: set[Name], instead: Special | None = None) -> Table:
     for key in PLACES:
         table = table.relabelled(key, dict.fromkeys(names, instead)) if key in table.keys else table
     return table
+
+
+def _without_known_sums(table: Table, known: set[Name]) -> Table:
+    """Beside all the population's regions, another that equals a run of them needs no more proof.
+
+    One that equals them all is kept as their total where it can settle a suppressed cell.
+    """
+    names, figures = figures_of(table, "region")
+    own = [at for at, name in enumerate(names) if name in known]
+    sizes = figures.cells.sum(axis=1)
+    running, sums = np.append(0, sizes[own].cumsum()), dict[Name, Special | None]()
+    for at in [at for at, name in enumerate(names) if name not in known][:_MOST_SUMS]:
+        start = int(np.searchsorted(own, at))
+        before, after = (np.abs(running - running[start] + x * sizes[at]).argmin() for x in (1, -1))
+        for parts in (x for x in (own, own[start:after], own[before:start]) if len(x) > 1):
+            shown = ~figures.hidden([at, *parts])
+            miss = np.abs(figures.cells[at] - figures.cells[parts].sum(axis=0))
+            if (
+                sizes[at] > 100
+                and shown.sum() > 2
+                and (miss <= figures.margin([at, *parts]))[shown].all()
+            ):
+                has_total = Special.TOTAL in (*table.keys["region"].used, *sums.values())
+                is_needed = parts is own and not (shown.all() or has_total)
+                sums[names[at]] = Special.TOTAL if is_needed else None
+                break
+    return table.relabelled("region", sums)
 
 
 def _without_outsiders(table: Table, known: set[Name], request: Request) -> Table:

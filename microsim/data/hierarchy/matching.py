@@ -32,9 +32,11 @@ def match_regions(table: Table, request: Request) -> Table:
         by_code.setdefault(code, set()).add(name)
         for label in labels:
             by_label.setdefault(label, set()).add(name)
-    new = {}
+    new, tails = {}, {name.text.partition(", ")[2] for name in own}
     for name in own - known:
         labels, code = _other_names(name)
+        if len(tails) == 1 < len(own):  # as in `Yukon, place of residence`
+            labels.add(spoken(name.text.partition(", ")[0]))
         found = {x for label in labels for x in by_label.get(label, ())}
         found = found or by_code.get(spoken(name.text), set()) or by_label.get(code, set())
         if len(found) == 1:

@@ -11,14 +11,22 @@ from microsim.data.assembly.totals import rounding_base
 from microsim.data.choices import Choice
 from microsim.data.findings import listed, quoted
 from microsim.data.hierarchy import codes as coding
-from microsim.data.hierarchy.sums import Figures, Tree, counted_over, find_layers, find_sums, twins
+from microsim.data.hierarchy.sums import (
+    HIDDEN,
+    Figures,
+    Tree,
+    counted_over,
+    find_layers,
+    find_sums,
+    nearly_whole,
+    twins,
+)
 from microsim.data.parsing.labels import Name, Special
 from microsim.data.parsing.table import PLACES, Table
 from microsim.data.request import Request
 from microsim.errors import InputError
 
 _MOST_CELLS = 509  # more are added together; a prime, so that no pattern of labels lines up
-_HIDDEN = 10  # the most that a suppressed count is taken to hide
 _NEARLY = 0.002
 
 
@@ -127,7 +135,7 @@ def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
         return np.bincount(slots, weights, len(column.labels) * width).reshape(-1, width)[order]
 
     base = rounding_base(values)
-    slack = _HIDDEN * added(np.isnan(values) * 1.0) + base * (per_cell - 1) / 2
+    slack = HIDDEN * added(np.isnan(values) * 1.0) + base * (per_cell - 1) / 2
     return [column.labels[at] for at in order], Figures(added(np.nan_to_num(values)), slack, base)
 
 
@@ -192,6 +200,10 @@ def _refuse_unresolved(
             "each sum with `total_regions`."
         )
         raise InputError(request.ask(cause, [insist]))
+    if request.is_download and (whole := nearly_whole(figures, tree)) is not None:
+        name = names[whole].text
+        cause = f"{table.place}: {quoted(name)} is barely more than all the rest, like a country."
+        raise InputError(request.ask(cause, [Choice("total_regions", name), insist]))
     for pair in twins(figures.cells[kept])[:1] if request.is_download else ():
         both = [names[kept[at]].text for at in pair]
         cause = (

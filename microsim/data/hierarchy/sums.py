@@ -8,16 +8,19 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
 
 Tree = dict[int, list[int]]  # each sum, and its parts
 
+HIDDEN = 10  # the most that a suppressed count is taken to hide, where that must be bounded
 _CHANCE = 1e-4  # of taking any region of a table for a sum wrongly
 _NEARLY = 0.01  # a country may hold a few people who are in none of its regions
+_PERTURBED = 0.003  # censuses add a little noise to each cell, and to each sum apart
 _SAME_SHAPE = 0.02
 
 
@@ -35,10 +38,16 @@ class Figures:
         )
         return rounding + self.slack[members].sum(axis=0)
 
+    def hidden(self, members: list[int]) -> NDArray:
+        """The cells in which any of them has a suppressed figure."""
+        return np.asarray((self.slack[members] - self.slack.min() >= HIDDEN).any(axis=0))
+
     def chance(self, whole: int, parts: list[int]) -> float:
         """Roughly, that of so close a match between unrelated regions; 1 if it is no match."""
         own, miss = self.cells[whole], np.abs(self.cells[parts].sum(axis=0) - self.cells[whole])
-        if (miss > self.margin([whole, *parts])).any() or miss.sum() > 0.02 * own.sum():
+        is_perturbed = len(own) > 9 and miss.sum() < _PERTURBED * own.sum()
+        is_rounded = (miss <= self.margin([whole, *parts])).all() and miss.sum() <= 0.02 * own.sum()
+        if not (is_rounded or is_perturbed):
             return 1.0
         if len(parts) > 1 and self.are_alike(whole, parts):
             return 1.0
@@ -148,7 +157,8 @@ def _whole(figures: Figures, tops: list[int], tree: Tree) -> Tree:
         return {}
     *rest, whole = sorted(tops, key=figures.cells.sum(axis=1).__getitem__)
     own = figures.cells[whole]
-    miss = np.abs(figures.cells[rest].sum(axis=0) - own).sum()
+    misses, is_hidden = np.abs(figures.cells[rest].sum(axis=0) - own), figures.hidden(tops)
+    miss = misses[~is_hidden].sum() if 4 * is_hidden.sum() < len(own) else misses.sum()
     # Two regions of much the same size are not a whole and its part, however small the third.
     allowed = min(
         _NEARLY * own.sum() if len(own) > 5 else 1e-3 * own.sum(),
@@ -169,6 +179,28 @@ def counted_over(figures: Figures, tree: Tree) -> int | None:
     is_multiple = np.abs(others - times * own).sum() < 1e-3 * own.sum()
     is_over = 1 < times + (whole in tree) < 6 and is_multiple
     return whole if is_over and not figures.are_alike(whole, rest) else None
+
+
+def nearly_whole(figures: Figures, tree: Tree) -> int | None:
+    """A region a little above all the others together in every cell, as if one were left out."""
+    regions = outermost(tree, range(len(figures.cells)))
+    if len(regions) < 3 or figures.cells.shape[1] < 10:
+        return None
+    *rest, whole = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)
+    own = figures.cells[whole]
+    over = own - figures.cells[rest].sum(axis=0)
+    is_near = (over >= -figures.margin(regions)).all() and over.sum() < 0.1 * own.sum()
+    return whole if is_near and whole not in tree and not figures.are_alike(whole, rest) else None
+
+
+def exact_sums(cells: Floats) -> list[int]:
+    """Of a few labels, those that equal others to the last person, though all are of one shape."""
+    if len(cells) > 8 or (cells % 1).any() or np.count_nonzero(cells % 10) < 30:
+        return []
+    filled = np.flatnonzero(cells.any(axis=1))
+    sets = (list(x) for size in range(2, len(filled)) for x in combinations(filled, size))
+    sums = {cells[parts].sum(axis=0).tobytes() for parts in sets}
+    return [at for at in filled.tolist() if cells[at].tobytes() in sums]
 
 
 def twins(cells: Floats) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from microsim.data.findings import listed
 from microsim.data.hierarchy.nesting import figures_of
-from microsim.data.hierarchy.sums import find_sums
+from microsim.data.hierarchy.sums import exact_sums, find_sums
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.labels import Special
 from microsim.data.parsing.table import PLACES, Key, Table
@@ -25,11 +25,10 @@ def add_parts(table: Table, request: Request) -> Table:
             "one kind, with `where`."
         )
     names, figures = figures_of(table, "part")
-    sums = [names[whole] for whole, parts in find_sums(figures).items() if len(parts) > 1]
-    if sums:
-        request.findings.note(
-            table.place, f"left out as sums of other labels: {listed(list(map(str, sums)))}."
-        )
+    found = [whole for whole, parts in find_sums(figures).items() if len(parts) > 1]
+    sums = [names[whole] for whole in found or exact_sums(figures.cells)]
+    text = "labels that are sums of the others ({n}) are not added in."
+    request.findings.count(table.place, text, len(sums))
     return table.relabelled("part", dict.fromkeys(sums)).summed("part")
 
 

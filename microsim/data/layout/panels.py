@@ -63,6 +63,8 @@ def _is_long(lines: Lines, top: int, first: int) -> bool:
     )
     if by_sex and not exact & set(counts):
         return False
+    if sum(kind_of(x) == "age" for x in cells) > 4 and "age" not in names:
+        return False  # ages across, beside their total or the total fertility
     column = next(at for at, name in enumerate(names) if name in counts)
     if lines.kinds[column, first] == TEXT and not (lines.kinds[column, first:] >= MARK).any():
         return False  # a column of labels, such as kinds of population

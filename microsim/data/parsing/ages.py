@@ -79,7 +79,7 @@ def parse_children(text: str) -> int | Special:
 def _in_plain_words(text: str) -> str:
     """`De 5 à 9 ans` as `5 to 9`: each language's words become their key in its file."""
     words = unaccented(text[:80]).replace("_", " ").replace("&", " and ")
-    words = re.sub(r"(?<=\d)-(?=[^\W\d])|(?<=[^\W\d])['-](?=[^\W\d])", " ", words)
+    words = re.sub(r"(?<=\d)-(?= ?[^\W\d])|(?<=[^\W\d])['-](?=[^\W\d])", " ", words)
     words = " ".join(_CODE_LETTERS.sub(" ", words).split())
     for key in sorted(keys_of("ages"), key=lambda key: (key == "filler", key[:2] != "or")):
         words = pattern("ages", key).sub(" " if key == "filler" else f" {key.upper()} ", words)
@@ -105,10 +105,11 @@ def _interval(words: str) -> Ages | None:
         return Ages(0, found[0])
     if found := numbers("(?:<=|≤|le) #|# or_less"):
         return Ages(0, found[0] + 1)
-    if found := numbers(r"to #|-\s+#"):
+    if found := numbers(r"to #|-\s+#|-(1\d)"):
         return Ages(0, found[0] + (found[0] % 5 == 4))  # "to 14" holds 14, but "to 15" is under 15
     if found := numbers(
-        r"# (?:[^\W\d]{1,3} )?\+|# or_more(?: \d+(?!\d))?|# t|(?:>=|≥|ge|or_more) #"
+        r"# (?:[^\W\d]{1,3} )?\+|# or_more(?: \d+(?!\d)| \+)?|# t|(?:>=|≥|ge|or_more) #"
+        r"|\[#, inf[)\]]"
     ):
         return Ages(found[0], END)
     if found := numbers("# [-~]"):

@@ -61,23 +61,22 @@ def check_labels(table: Table, request: Request) -> Table:
 
 
 def _refuse_age_codes(table: Table, request: Request) -> None:
-    ages = sorted(table.labels("age"))
-    if (
-        request.insists
-        or request.name == "schooling"
-        or (request.name == "population" and not request.is_download)
-        or not 5 < len(ages) <= _MOST_AGE_CODES
-    ):
+    """Ages that run 1, 2, 3 and stop far short of another table's."""
+    population, ages = request.population, table.labels("age")
+    if request.name == "schooling" or not ages:
+        return
+    if population and request.name == "deaths" and max(ages).lower >= 60:
+        table, population = population, table  # the population's may be the codes
+    ages, known = sorted(table.labels("age")), population.labels("age") if population else []
+    if request.settings.insists(table.name) or not 5 < len(ages) <= _MOST_AGE_CODES:
         return
     first = ages[0].lower
     is_serial = all(x.bare and x.lower == first + at for at, x in enumerate(ages))
-    known = request.population.labels("age") if request.population else []
-    is_short = (
-        max(known).lower >= 2 * ages[-1].lower
-        if known
-        else first == 1 or request.name == "population"
-    )
-    if is_serial and first < 6 and is_short and (request.name != "migration" or len(ages) > 9):
+    if known:
+        is_short = max(known).lower >= 2 * ages[-1].lower
+    else:
+        is_short = request.is_download if table.name == "population" else first == 1
+    if is_serial and first < 6 and is_short and (table.name != "migration" or len(ages) > 9):
         raise InputError(
             f"{table.place}: its ages run from {first} to {ages[-1].lower}, so they seem to number "
             "the age groups. Write each group's ages, such as 0-4, or rename them with `labels`."

@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TypeVar
 
-from microsim.data.words import fold, means
+from microsim.data.words import entries, fold, means, mentions, unaccented
 
 Label = TypeVar("Label")
 
@@ -124,3 +124,17 @@ def parse_year(text: str) -> int | Special:
     if match := re.fullmatch(r"(\d{4})( ?[-/] ?\d\d(\d\d)?|-\d\d-\d\d([ t].*)?)", fold(text)):
         return int(match[1])
     raise ValueError("is not a year. Write it like 2020.")
+
+
+@cache
+def _last_day() -> re.Pattern[str]:
+    december = "|".join(["12", *map(unaccented, entries("dates", "december"))])
+    day = rf"31\D{{1,5}}({december})|({december})\W{{0,2}}31|\d{{4}}1231"
+    # Monthly registers count at the month's end.
+    return re.compile(
+        rf"(?<!\d)({day}|\d{{4}}(\. ?|m|-| ?[년年] ?)12(?![-./ ]*\d|[월月] ?\d))(?!\d)"
+    )
+
+
+def is_year_end(text: str) -> bool:
+    return bool(_last_day().search(unaccented(text))) or mentions(text, "dates", "year_end")

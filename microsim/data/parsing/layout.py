@@ -90,10 +90,18 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
     if ignored:
         request.findings.note(long.place, f"these columns are not used: {listed(ignored)}.")
     factors = {
-        name: scales(long, header, None if unnamed or measures else name != "rate", request)
+        name: heading(header).scale
+        if name == FERTILITY
+        else scales(long, header, None if unnamed or measures else name != "rate", request)
         for name, header in headers.items()
-        if name != FERTILITY
     }
+    for name in (x for x in MARGINS if x in headers and request.recipe.unit is None):
+        is_said = any(mentioned(x, ["rate"]) for x in (headers[name], *across, *long.titles))
+        if np.min(factors[name]) < 1 or (is_said and (long.figures % 1).any()):
+            raise InputError(
+                f"{long.place}: gives {name.replace('_', ' ')} as a rate. Give numbers of people: "
+                "the rate times the population."
+            )
     is_events = schema.counts_people and request.name not in ("population", *TRAITS)
     return Cells(
         long.place,

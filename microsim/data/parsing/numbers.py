@@ -25,7 +25,7 @@ _FLAGS = (
 )
 _MISSING = "|".join(map(re.escape, entries("notes", "missing")))
 _SUPPRESSED = (
-    rf"(?i)^(:( ?[a-z@]{{1,3}})?|\.{{1,6}} ?[a-z]?|…|[cx/]|\[[cx]\]|\*+|<=? ?\d\d?|{_MISSING})$"
+    rf"(?i)^(:( ?[a-z@]{{1,3}})?|\.{{1,6}} ?[a-z]?|…|[cx/]|\[[cx]\]|\*+|(<=?|≤) ?\d\d?|{_MISSING})$"
 )
 _NIL = "^[-–—]$"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -58,9 +58,9 @@ class _Texts:
         self.plain = column.typed | pc.ascii_is_decimal(column.texts).to_numpy(False)
         self.rest = np.flatnonzero(self.used & ~self.plain)
         self.written = pc.utf8_trim(column.texts.take(self.rest), '"')
-        self.bare = pc.replace_substring(
-            pc.replace_substring_regex(self.written, _FLAGS, ""), "−", "-"
-        )
+        self.bare = self.written
+        for old, new in ((_FLAGS, ""), (rf"^[-−–]{_SPACE}*", "-"), (rf"^\+{_SPACE}+", "+")):
+            self.bare = pc.replace_substring_regex(self.bare, old, new)
         self.fits = {mark: _matches(self.bare, style) for mark, style in _STYLES.items()}
 
     def example(self, among: NDArray) -> tuple[int, str]:
@@ -109,7 +109,7 @@ def is_figure(texts: pa.Array) -> tuple[NDArray, NDArray]:
     is_number, is_mark = pc.ascii_is_decimal(texts).to_numpy(False), np.zeros(len(texts), bool)
     rest = np.flatnonzero(~is_number)
     written = pc.utf8_trim(texts.take(rest), '"')
-    number = rf"^[-+−±]?[.,]?\d([\d.,]|{_SPACE})*([eE][-+]?\d+)?({_FLAGS}|$)"
+    number = rf"^([-+−–±]{_SPACE}*)?[.,]?\d([\d.,]|{_SPACE})*([eE][-+]?\d+)?({_FLAGS}|$)"
     is_number[rest] = _matches(written, number) & ~_matches(written, r"^\d+\. ?\d\d?\.")
     is_mark[rest] = _matches(written, rf"{_NIL}|^#[A-Z]|{_SUPPRESSED}")
     return is_number, is_mark

@@ -38,7 +38,7 @@ def parse_table(cells: Cells, request: Request) -> Table:
     decimal = request.recipe.decimal or request.settings.decimal
     numbers = findings.attempt(read_numbers, cells, decimal, findings, request) or {}
     measures = keys["measure"].used if "measure" in keys else []
-    is_rate = schema.may_be_rate and not measures and _holds_rates(cells, numbers, request)
+    is_rate = schema.may_be_rate and not measures and _holds_rates(cells, keys, numbers, request)
     if schema.counts_people and not (is_rate or measures) and min(cells.scales.values()) < 1:
         raise InputError(f"{cells.place}, header: gives a share or a rate. Give numbers of people.")
     is_total = _any(keys, Special.TOTAL)
@@ -164,9 +164,12 @@ def _fill_total_rows(keys: dict[str, Key], cells: Cells, request: Request) -> di
     if not any(Special.BLANK in key.labels for key in keys.values()):
         return keys
     is_total = np.any([key.equals(Special.TOTAL) for name, key in keys.items() if name != "sex"], 0)
-    filled = {}
+    filled, quantities = {}, keys["measure"].used if "measure" in keys else []
     for name, key in keys.items():
         blank = key.equals(Special.BLANK)
+        for quantity in quantities if len(quantities) > 1 else ():  # a pattern, and its totals
+            own = keys["measure"].equals(quantity)
+            is_total = is_total | (own if blank[own].all() else False)
         codes = np.where(blank & is_total, len(key.labels), key.codes)
         filled[name] = Key(codes, [*key.labels, Special.TOTAL]).renamed(lambda label: label)
         cause = f"{name} is empty. Fill it in on every row, with 'unknown' if it is not known."
@@ -183,7 +186,9 @@ def _fill_total_rows(keys: dict[str, Key], cells: Cells, request: Request) -> di
     return filled
 
 
-def _holds_rates(cells: Cells, numbers: Mapping[str, Numbers], request: Request) -> bool:
+def _holds_rates(
+    cells: Cells, keys: Mapping[str, Key], numbers: Mapping[str, Numbers], request: Request
+) -> bool:
     name, findings = request.name, request.findings
     if "rate" in cells.values or min(cells.scales.values()) < 1 or request.recipe.rates:
         return True
@@ -191,7 +196,9 @@ def _holds_rates(cells: Cells, numbers: Mapping[str, Numbers], request: Request)
         return cells.unnamed
     if max(cells.scales.values()) > 1:
         return False
-    values = [found.values[cells.values[x].uses() > 0] for x, found in numbers.items()]
+    # Over all ages, rates add up to the total fertility.
+    by_age = ~keys["age"].equals(Special.TOTAL) if name == "births" and "age" in keys else ...
+    values = [found.values[cells.values[x].codes[by_age]] for x, found in numbers.items()]
     remedy = "Add --rates" if request.importing else f'Set rates = ["{name}"] in dataset.toml'
     is_rate = 0 < np.nanmax(np.concatenate([[0], *values])) < 1
     if request.is_download and not any((x > np.floor(x)).any() for x in values):
@@ -213,7 +220,9 @@ def _checked(
     values = found.values * (cells.scales[name] if factors is None else factors.min(initial=1))
     good = (values >= bounds.low) & (values <= bounds.high)
     # Only totals of counts are used, and any of them may be left empty.
-    exempt = is_total & (column.equals("") if bounds is COUNT else True)
+    exempt = is_total & (
+        column.equals("") | column.equals(UNCALCULATED) if bounds is COUNT else True
+    )
     faulty = ~(good | found.suppressed)[column.codes] & ~exempt
     if faulty.any():
         codes = np.where(faulty, column.codes, -1)

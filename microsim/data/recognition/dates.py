@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from functools import cache
 from itertools import pairwise
 
 from microsim.data.choices import Choice
@@ -10,32 +9,20 @@ from microsim.data.files.grid import Column
 from microsim.data.findings import quoted
 from microsim.data.layout.lines import opens_note
 from microsim.data.layout.long import Dimension, Long
-from microsim.data.parsing.labels import YEAR, attempt, parse_year
+from microsim.data.parsing.labels import YEAR, attempt, is_year_end, parse_year
 from microsim.data.request import Request
-from microsim.data.words import entries, fold, mentions, spoken, unaccented
+from microsim.data.words import fold, means, mentions, spoken
 from microsim.errors import InputError
 
+LONGEST_PERIOD = 10  # years: a title with more names a series
 _PERIOD = re.compile(
-    rf"({YEAR.pattern})(?: ?[-/–—~] ?| [^\W\d]{{1,4}} (?=\d{{4}}))(\d{{4}}|\d\d)(?![-/.]?\d)"
+    rf"({YEAR.pattern})[년年]?(?: ?[-/–—~] ?|(?:_| [^\W\d]{{1,4}} )(?=\d{{4}}))(\d{{4}}|\d\d)"
+    r"(?![-/.]?\d)"
 )
 DATE = re.compile(
     rf"(\d\d?[./] ?\d\d?[./] ?)?{YEAR.pattern}"
     r"([-./]\d\d[-./]\d\d|( ?[-/–~] ?|[.MQ])(\d{4}|\d\d?)(?!\d)| ?[년年]( ?\d\d?[월月])?)?"
 )
-
-
-@cache
-def _last_day() -> re.Pattern[str]:
-    december = "|".join(["12", *map(unaccented, entries("dates", "december"))])
-    day = rf"31\D{{1,5}}({december})|({december})\W{{0,2}}31|\d{{4}}1231"
-    # Monthly registers count at the month's end.
-    return re.compile(
-        rf"(?<!\d)({day}|\d{{4}}(\. ?|m|-| ?[년年] ?)12(?![-./ ]*\d|[월月] ?\d))(?!\d)"
-    )
-
-
-def is_year_end(text: str) -> bool:
-    return bool(_last_day().search(unaccented(text))) or mentions(text, "dates", "year_end")
 
 
 def _is_year_start(text: str) -> bool:
@@ -113,18 +100,9 @@ def _with_one_year(long: Long, titles: list[str], request: Request) -> tuple[Lon
     asked, label = request.recipe.year, ""
     is_needed = request.name == "population" and request.settings.base_year is None
     if request.is_download or (is_needed and "column" in long.traces):
-        for title in titles:
-            match = DATE.search(title)
-            is_date_of_issue = re.search(r"©|\[|\d:\d\d", title) or mentions(
-                title, "notes", "opening"
-            )
-            if (
-                match
-                and not is_date_of_issue
-                and not re.search(r"[\w-]", title[match.start() - 1 : match.start()].strip())
-            ):
-                label = match[0] if len(YEAR.findall(title)) == len(YEAR.findall(match[0])) else ""
-                break
+        found = {x: date for x in titles if (date := _date_in(x)) is not None}
+        first = min(found, key=lambda x: not YEAR.fullmatch(x), default="")  # a lone year leads
+        label = found.get(first, "")
     if label:
         request.findings.note(
             long.place, f"has no years, so {quoted(label)} is taken from its title."
@@ -137,16 +115,39 @@ def _with_one_year(long: Long, titles: list[str], request: Request) -> tuple[Lon
     return long, False
 
 
+def _date_in(title: str) -> str | None:
+    """Empty where the title has several. None where it has none, or only the file's own."""
+    match = DATE.search(title)
+    if not match or re.search(r"©|\[|\d:\d\d", title) or mentions(title, "notes", "opening"):
+        return None
+    before = title[: match.start()]
+    words = spoken(before).split()
+    is_start = any(means(" ".join(words[-n:]), "dates", "since") for n in (1, 2, 3))
+    if is_start or re.search(r"[\w-]$", before):
+        return None
+    first, last = period_in(match[0]) or (0, 0)
+    is_whole = len(YEAR.findall(title)) == len(YEAR.findall(match[0]))
+    return match[0] if is_whole and last - first <= LONGEST_PERIOD else ""
+
+
+def period_in(text: str) -> tuple[int, int] | None:
+    """The first and last year of a period that is longer than 2016/17."""
+    years = [int(x) for x in YEAR.findall(text)]
+    if match := _PERIOD.search(text):
+        first, last = int(match[1]), int(match[1][: 4 - len(match[2])] + match[2])
+        if len(match[2]) == 2 and last - first > 10 and last % 100 <= 12:
+            return None  # a month
+        if last - first > 1:
+            return first, last
+    if years and (match := re.search(r"/P(\d\d?)Y", text)) and int(match[1]) > 2:  # as in SDMX
+        return years[0], years[0] + int(match[1]) - 1
+    is_range = len(years) == 2 and re.search(r"\d ?(?:[-/–—~]|[^\W\d]{1,4}) ?\d", text)
+    return (years[0], years[1]) if is_range and years[1] - years[0] > 1 else None
+
+
 def _spans(years: dict[str, int], is_stock: bool) -> dict[str, int]:
     """The years that each period covers, or minus the lesser number where it could be one more."""
-    ends = {}
-    for text, first in years.items():
-        if not is_stock and (match := _PERIOD.search(text)):
-            last = int(str(first)[: 4 - len(match[2])] + match[2])
-            if last - first > 1 and (
-                len(match[2]) == 4 or last % 100 > 12 or first % 100 >= last % 100 - 10
-            ):
-                ends[text] = first, last
+    ends = {text: found for text in years if not is_stock and (found := period_in(text))}
     gaps = {later[0] - earlier[1] for earlier, later in pairwise(sorted(ends.values()))}
     extra = gaps.pop() if gaps in ({0}, {1}) else None
     return {

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from microsim.data.layout.long import Dimension
 from microsim.data.parsing.ages import Ages, parse_age
-from microsim.data.parsing.labels import YEAR, Special, attempt, parse_sex, special
-from microsim.data.recognition.dates import DATE, is_year_end
+from microsim.data.parsing.labels import YEAR, Special, attempt, is_year_end, parse_sex, special
+from microsim.data.recognition.dates import DATE
 from microsim.data.schema import DIMENSIONS, heading
 from microsim.data.words import UNSPACED, means, mentions, parted, pattern
 

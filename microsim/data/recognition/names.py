@@ -15,7 +15,7 @@ from microsim.data.parsing.ages import Ages, parse_age
 from microsim.data.parsing.labels import Special, attempt, parse_sex, special, without_marks
 from microsim.data.parsing.table import PLACES
 from microsim.data.request import Request
-from microsim.data.schema import MARGINS
+from microsim.data.schema import MARGINS, VALUE
 from microsim.data.words import fold, means, mentions, spoken
 from microsim.errors import InputError
 
@@ -112,7 +112,7 @@ def decode(long: Long, request: Request) -> Long:
     """Labels of age and sex that only the figures explain."""
     for role in ("age", "sex"):
         for x in long.having(role):
-            derived = [text for text in x.labels if mentions(text, "labels", "derived")]
+            derived = [text for text in x.labels if _is_derived(text, x, request)]
             if derived and len(derived) < x.size:
                 request.findings.note(long.place, f"left out, as not counts: {listed(derived)}.")
                 long = long.take(~x.column.holds(derived.__contains__))
@@ -127,6 +127,13 @@ def decode(long: Long, request: Request) -> Long:
                     request.findings.note(long.place, text)
                     long = _renamed(long, x, {whole: "Total"})
     return _with_sexes(long, request)
+
+
+def _is_derived(text: str, dimension: Dimension, request: Request) -> bool:
+    """Beside the ages or sexes in a header may stand a share, a rate or another table's figure."""
+    name = request.name_of(text) if dimension.source == "across" else ""
+    is_other = name not in ("", VALUE, *request.schema.values) and not special(text)
+    return is_other or mentions(text, "labels", "derived")
 
 
 def _renamed(long: Long, dimension: Dimension, new: dict[str, str]) -> Long:

@@ -124,9 +124,10 @@ def _end_of_rows(long: Long, down: Dimension, across: Dimension, request: Reques
     above = [x.labels[0] for x in long.having("") if x.size == 1 and x.source == "across"]
     if across.source == "across":
         for text in (*long.titles, *long.notes):
-            for clause in re.split(r"[.;,]", text):
-                if mentions(clause, "headers", "rows") and (end := _end_in(clause)):
-                    return end
+            for clause in re.split(r"[.;,)]", text):
+                sides = [x for x in ("rows", "columns") if mentions(clause, "headers", x)]
+                if len(sides) == 1 and (end := _end_in(clause)):
+                    return end if sides == ["rows"] else _ENDS[end == "origin"]
         for text in (*above, *long.titles[-1:]):
             if len(text.split()) <= 4 and (end := _end_in(text)):
                 return _ENDS[end == "origin"]

@@ -1,5 +1,6 @@
 """Which dimension is the age, the sex and the year: by its header, or else by its labels."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -45,7 +46,9 @@ def by_headers(long: Long, request: Request) -> Long:
         name = request.told(x.name) or (request.name_of(x.name) if x.source == "named" else "")
         is_remark = x.source == "named" and not name and mentions(x.name, "headers", "remark")
         if name != "ignore" and not (is_remark and request.schema.counts_people):
-            dimensions.append(replace(x, role=name if name in allowed else ""))
+            if name in PLACES[1:] and not request.told(x.name) and _names_the_columns(x.name):
+                name = PLACES[1 + (name == "origin")]
+            dimensions.append(replace(_without_echo(x), role=name if name in allowed else ""))
     for role, label in request.recipe.given.items():
         dimensions.append(Dimension(role, Column.repeated(label, len(long.rows)), "named", role))
     long = replace(long, dimensions=[_relabelled(x, request) for x in dimensions])
@@ -54,6 +57,22 @@ def by_headers(long: Long, request: Request) -> Long:
         for loser in sorted(rivals, key=lambda x: _merit(x, request), reverse=True)[1:]:
             long = long.swap(loser, replace(loser, role=""))
     return long
+
+
+def _names_the_columns(corner: str) -> bool:
+    """A matrix's corner names its rows first, unless it says otherwise."""
+    first = re.split(r"[/\\;,]", corner)[0]
+    if "↓" in corner and "↓" not in first:
+        return "→" in first
+    return mentions(first, "headers", "columns") and not mentions(first, "headers", "rows")
+
+
+def _without_echo(dimension: Dimension) -> Dimension:
+    """Statistics Canada's labels repeat their header: `Age of mother, 15 to 19 years`."""
+    echo = f"{dimension.name}, "
+    if dimension.size > 500 or not any(text.startswith(echo) for text in dimension.labels):
+        return dimension
+    return replace(dimension, column=dimension.column.renamed(lambda x: x.removeprefix(echo)))
 
 
 def _check_recipe(long: Long, request: Request) -> None:
@@ -136,6 +155,9 @@ def by_labels(long: Long, request: Request) -> Long:
                 continue
             # A further column of a user's own table is not a key unless its rows need one.
             hinted = named and (request.is_download or named in request.schema.keys)
+            is_undated = request.name == "population" and request.settings.base_year is None
+            if parts[0].role == "year" and x.size == 1 < len(long.rows) and not compound:
+                hinted = hinted or is_undated or request.is_download
             if x.source != "named" or hinted or long.tells_apart(x):
                 long = long.swap(x, *parts)
     for x in long.having(*_BY_LABELS):

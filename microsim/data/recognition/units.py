@@ -8,10 +8,13 @@ import numpy as np
 from microsim.data.axes import Floats
 from microsim.data.choices import Choice
 from microsim.data.findings import quoted
+from microsim.data.layout.lines import opens_note
 from microsim.data.layout.long import Dimension, Long
+from microsim.data.parsing.labels import YEAR
+from microsim.data.recognition.dates import LONGEST_PERIOD, period_in
 from microsim.data.request import Request
 from microsim.data.schema import MILE, SHARES, heading, mentioned, stated_scale
-from microsim.data.words import mentions, spoken
+from microsim.data.words import means, mentions, spoken
 from microsim.errors import InputError
 
 _SHORT_NOTE = 8  # words: a longer note may be about something else
@@ -56,13 +59,18 @@ def scales(long: Long, header: str, is_count: bool | None, request: Request) -> 
 
 def _stated_elsewhere(long: Long, is_count: bool | None, request: Request) -> float:
     """The unit in a title, a sheet's name or a note."""
-    stated = {}
+    stated, is_whole = {}, not (long.figures % 1).any()
     for text in (*long.titles, *long.notes):
         scale = people_scale(text)
-        is_aside = scale == 0.01 and request.name not in SHARES
+        is_own = request.name in SHARES or (
+            request.name == "births"
+            and not (is_count or is_whole)
+            and text in long.titles
+            and mentioned(text, ["rate"])
+        )
+        is_aside = scale == 0.01 and not is_own
         if scale == 1 or is_aside or mentions(text, "notes", "rounded"):
             continue
-        is_whole = not (long.figures % 1).any()
         fits = is_count is None or is_count == (scale > 1)
         is_plain = text in long.titles or len(spoken(text).split()) <= _SHORT_NOTE
         if text not in long.titles and (not fits or (scale < 1 and is_whole and is_count is None)):
@@ -118,15 +126,58 @@ def years_spanned(long: Long, spans: Mapping[str, int], request: Request) -> flo
     if request.name == "migration" and is_set:
         return 1.0
     is_mean = any(mentions(text, "notes", "yearly") for text in (*long.titles, *long.values))
-    if request.recipe.interval or is_mean or not spans:
+    if request.recipe.interval or is_mean:
         return request.recipe.interval or 1.0
+    for x in (x for x in long.having("origin") if mentions(x.name, "headers", "years_ago")):
+        cause = f"{long.place}: {quoted(x.name)} shows a census's transitions over several years."
+        raise InputError(
+            f"{cause} Add --kind transitions and its --interval."
+            if request.importing
+            else f'{cause} Set kind = "transitions" and interval under [migration] in dataset.toml.'
+        )
+    if not spans:
+        _refuse_unlabelled_period(long, request)
+        return 1.0
     (years,) = long.having("year")
     for first in (text for text in years.labels if spans.get(text, 1) < 0):
         least = -spans[first]
-        cause = (
-            f"{long.place}: counts for {first}-{int(first) + least} may cover {least} years or "
-            f"{least + 1}, or be yearly means. They are divided by the interval."
-        )
-        raise InputError(request.ask(cause, (Choice("interval", x) for x in (least, least + 1, 1))))
+        cause = f"counts for {first}-{int(first) + least} may cover {least} years or {least + 1}"
+        raise _unsure_of_years(long, cause, request, least, least + 1)
     lengths = np.array([float(spans.get(text, 1)) for text in years.labels])
     return lengths[years.column.codes] if len(set(lengths)) > 1 else float(lengths[0])
+
+
+def _refuse_unlabelled_period(long: Long, request: Request) -> None:
+    """One that only a title, a header or a further column names. Fractions are yearly means."""
+    if (long.figures % 1).any():
+        return
+    for x in long.having(""):
+        if means(x.name, "headers", "span") and x.labels and x.labels[0].isdecimal():
+            starts = (y.labels[0] for y in long.dimensions if y is not x and y.labels)
+            first = next((int(y) for y in starts if YEAR.fullmatch(y)), 0)
+            last = int(x.labels[0])
+            if (length := last - first if last >= first else last) in range(2, 50):
+                cause = f"{quoted(x.name)} shows that counts may cover several years"
+                raise _unsure_of_years(long, cause, request, length, length + 1)
+    is_dated = any(
+        len(x) < 16 and len(YEAR.findall(x)) == 1 and not period_in(x) for x in long.titles
+    )
+    if is_dated or any(x.source != "titles" or x.size > 1 for x in long.having("year")):
+        return  # a title then gives the years that the whole series runs through
+    about = [x for x in long.notes if mentioned(x, request.schema.values)]
+    for text in (*long.titles, *long.values, *about):
+        if mentions(text, "notes", "yearly") or mentions(text, "labels", "derived"):
+            return
+        first, last = period_in(text) or (0, 0)
+        if 0 < (least := last - first) <= LONGEST_PERIOD or mentions(
+            text, "notes", "several_years"
+        ):
+            offered = (least, least + 1) if least else (3, 5, 10)
+            cause = f"{quoted(text)} shows that counts may cover several years"
+            if "©" not in text and (text in about or not opens_note(text)):
+                raise _unsure_of_years(long, cause, request, *offered)
+
+
+def _unsure_of_years(long: Long, cause: str, request: Request, *offered: int) -> InputError:
+    text = f"{long.place}: {cause}, or be yearly means. They are divided by the interval."
+    return InputError(request.ask(text, (Choice("interval", x) for x in (*offered, 1))))
