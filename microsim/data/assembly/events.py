@@ -142,9 +142,11 @@ def _refuse_lost_oldest(table: Table, year: Year, people: Floats, population: Po
     rates = np.minimum(late / sizes[1] * rise ** ((beyond + 3) / 5), 0.5)
     deaths, own = at_risk[last.lower :] * rates, beyond < year.groups[-2].width
     if_closed = deaths[own].sum()
+    least = np.sqrt(if_closed * deaths.sum())
     if table.is_rate or last.lower >= population.axes.open_age:
-        if_closed *= sizes[2] / max(at_risk[last.lower :][own].sum(), 1)
-    if oldest**2 < if_closed * deaths.sum():
+        # Only the rate differs. In real tables an open group's is 15% higher or more, up to 80.
+        least = 1.1 * (last.lower <= 80) * if_closed * sizes[2] / at_risk[last.lower :][own].sum()
+    if oldest < least:
         raise InputError(
             f"{table.place}: its last age, from {last.lower}, has too few deaths to hold all who "
             f"are older. Add the older ages, or label the group {last.lower}+ if it holds them."
