@@ -15,6 +15,7 @@ COMPLETE = ".complete"  # the final run.json, which is there for as long as file
 LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file managers
 
 _REPLICATE = re.compile(r"tallies/replicate-\d+\.npz|\.arm-\d+-\d+\.npz")
+_SHARD = re.compile(r"\.checkpoint-(.+)-shard-\d+-\d+\.npz")
 # What a resumed command reuses. These are known by name, as release 0.1.0 kept no journal.
 _PIECE = re.compile(
     rf"{_REPLICATE.pattern}|\.arm-\d+-expected\.npz|(tallies/)?\.checkpoint-.+\.npz"
@@ -45,7 +46,9 @@ class Work:
         return list(filter(_PIECE.fullmatch, names))
 
     def finished_replicates(self) -> int:
-        return len(list(filter(_REPLICATE.fullmatch, self.pieces())))
+        """Those with any finished shard count too, as that may be hours of work."""
+        names = {_SHARD.sub(r"\1.npz", name) for name in self.pieces()}
+        return len(list(filter(_REPLICATE.fullmatch, names)))
 
     def files(self) -> list[str]:
         written = {INPUTS, COMPLETE, *load_json(self.path / COMPLETE).get("files", [])}

@@ -34,7 +34,7 @@ def execute(
 
     `report` is told the years done so far, at `years` a job.
     """
-    done = 0
+    done = partly = 0  # years of finished jobs, and of those that a cluster has in shards
 
     def pending() -> Iterator[tuple[int, Job]]:
         nonlocal done
@@ -45,7 +45,7 @@ def execute(
             if job.file and job.file.exists():
                 done += years
             else:
-                report(done)
+                report(done + partly)
                 yield number, job
 
     def here() -> Iterator[tuple[int, Job, Result]]:
@@ -58,7 +58,9 @@ def execute(
             yield number, job, result
 
     def under_way(replicates: float) -> None:
-        report(done + int(replicates * years))
+        nonlocal partly
+        partly = int(replicates * years)
+        report(done + partly)
 
     for number, job, result in on_cluster(cluster, pending(), under_way) if cluster else here():
         if job.file:
@@ -66,7 +68,8 @@ def execute(
             for file in (checkpoint := checkpoint_of(job.file), *shard_files(checkpoint).values()):
                 file.unlink(missing_ok=True)
         done += years
-        report(done)
+        partly = max(partly - years, 0)
+        report(done + partly)
         yield number, result
 
 

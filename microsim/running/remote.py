@@ -36,7 +36,9 @@ class _Sent:
 def on_cluster(
     cluster: Cluster, jobs: Iterable[tuple[int, Job]], under_way: Callable[[float], None]
 ) -> Iterator[tuple[int, Job, Any]]:
-    """Each job with its result. `under_way` is told how much is done of those unfinished."""
+    """Each job with its result. `under_way` is told the jobs' worth of work that is back, until
+    it is yielded.
+    """
     split: dict[int, _Sent] = {}
 
     def tasks(spare: Path) -> Iterator[tuple[tuple[_Sent, int], Callable[[], _Parcel]]]:
@@ -63,9 +65,9 @@ def on_cluster(
         for (sent, slices), parcel in cluster.results(tasks(Path(spare))):
             _unpack(parcel, sent)
             sent.slices -= slices
-            if sent.slices:
-                under_way(sum(1 - other.slices / ALL_SLICES for other in split.values()))
-            else:
+            whole = not sent.sharded
+            under_way(whole + sum(1 - other.slices / ALL_SLICES for other in split.values()))
+            if not sent.slices:
                 split.pop(sent.number, None)
                 result = sent.sharded.merged(sent.checkpoint) if sent.sharded else parcel.result
                 yield sent.number, sent.job, result

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import microsim
 from microsim.assumptions.calibration import Calibration
 from microsim.engine.lines import Shard, remaining
 from microsim.engine.settings import RunSettings
@@ -18,7 +17,7 @@ from microsim.macro.trajectory import Trajectory
 from microsim.results.archive import Archive, whole_header, write_archive
 from microsim.results.histories import HistoryWriter
 
-_KIND, _FORMAT = "shard", 1
+_KIND, _FORMAT = "shard", 1  # shards of one replicate must share their draws: see tests/stored
 
 OnEvents = Callable[[int, pd.DataFrame], None] | None
 
@@ -63,7 +62,7 @@ class Sharded:
 
         file = checkpoint.with_name(f"{checkpoint.stem}-shard-{shard.start}-{shard.end}.npz")
         try:
-            write_archive(file, _KIND, _FORMAT, {"release": microsim.__version__}, arrays())
+            write_archive(file, _KIND, _FORMAT, {}, arrays())
         except MemoryError:
             raise InputError(
                 "A shard outgrew the memory. Use more --shards: with --resume, those that are "
@@ -83,10 +82,8 @@ class Sharded:
         return merge_shards(self.schedule, self.settings, self.replicate, counted)
 
     def _fault(self, file: Path, histories: HistoryWriter | None) -> str | None:
-        if (header := whole_header(file)) is None:
+        if whole_header(file) is None:
             return "is damaged"
-        if header.get("release") != microsim.__version__:
-            return "is from another release, whose draws may differ"
         if histories and not histories.has_written(self.settings.years):
             return "its histories are damaged or missing"
         return None

@@ -202,3 +202,10 @@ def test_too_few_shards_and_too_many_people_are_refused(monkeypatch, times, shar
     rates = replace(BILLIONS, population=BILLIONS.population * times)
     with pytest.raises(InputError, match=message):
         microsim.run(rates, years=5, shards=shards)
+
+
+def test_another_command_does_not_discard_finished_shards(towns, stopped, contents):
+    before = contents(stopped)
+    with pytest.raises(InputError, match="which would be lost"):
+        microsim.run(towns, out=stopped, seed=2, **HISTORIES)
+    assert contents(stopped) == before
