@@ -20,8 +20,8 @@ from microsim.display import Shown, title
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
+from microsim.report.quoted import Quoted
 from microsim.report.wording.alignment import multiplier_table
-from microsim.report.wording.kin import NOT_TESTED
 from microsim.report.wording.validation import run_summary
 from microsim.results import tables
 from microsim.results.derived import derived_table
@@ -48,6 +48,11 @@ class Run(Shown):
     folder: Path | None = None
     vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what each year's rates amount to
     dataset: Dataset | None = None
+
+    @cached_property
+    def quoted(self) -> pd.DataFrame:
+        """The figures to quote: the population and the counts of `derived`, by year and region."""
+        return Quoted.of_run(self).table()
 
     @cached_property
     def population(self) -> pd.DataFrame:
@@ -117,11 +122,10 @@ class Run(Shown):
 
     def summary(self) -> list[str]:
         """How the agents compare with their expected values, and those with Rogers."""
-        if self.validation.exact or self.validation.verdict == "rejected":
-            return run_summary(self)
-        return [NOT_TESTED]
+        return run_summary(self)
 
     def write(self, folder: ResultFolder) -> None:
+        folder.write_table("quoted.csv", self.quoted)
         folder.write_table("population.csv", self._each(tables.population_table))
         if len(self.expected.axes.qualifications) > 1:
             folder.write_table("qualifications.csv", self._each(tables.qualifications_table))

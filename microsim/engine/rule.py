@@ -14,15 +14,17 @@ from numba.extending import overload
 
 from microsim.assumptions.processes import BORN, CHANGED, MOST_PROCESSES, MOVED, PROCESSES
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import OPTIONS, shared
+from microsim.engine.compiling import OPTIONS, lowest_bit, prefetch, shared
 from microsim.engine.decision import best_region
 from microsim.engine.draws import (
     CHILD,
+    LEVELS,
     OUTCOME,
     TASTE,
     Screen,
     derive,
     first_draw,
+    first_level,
     later_draw,
     pick,
     uniform,
@@ -33,8 +35,16 @@ from microsim.engine.records import MOST_EVENTS, set_newborn, write_event
 from microsim.engine.traits import Birth
 from microsim.migration.choice import Choice
 
-# Scratch space: each process's wait, and how often it has struck this year.
-CLOCKS = np.dtype([("waits", "f8", MOST_PROCESSES), ("struck", "i8", MOST_PROCESSES)])
+# One person's year: its luck, the processes that could strike in it (seldom more than one, as the
+# bits of a number), each one's wait, and how often it has struck.
+CLOCKS = np.dtype(
+    [
+        ("luck", "i8"),
+        ("running", "i8"),
+        ("waits", "f8", MOST_PROCESSES),
+        ("struck", "i8", MOST_PROCESSES),
+    ]
+)
 NOTHING, _FIRST_CHANGE = -1, len(PROCESSES)
 
 
@@ -44,17 +54,16 @@ def live_year(
 ) -> tuple[bool, int]:
     """Live from `now` to the year's end, adding events to `log` from position `logged`.
 
-    Returns whether the person is still here, and the log's new length.
+    `wind` has set the clocks. Returns whether the person is still here, and the log's new length.
     """
     open_age = year.rates.shape[3] - 2
-    cohort = min(year.number - person.birth_year, open_age + 1)
-    luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
-    waits, struck = clocks["waits"], clocks["struck"]
-    wind(waits, struck, year, luck, ceilings)
+    cohort = _cohort(person, year)
+    luck, running = int(clocks["luck"]), int(clocks["running"])
+    waits, struck, ceilings = clocks["waits"], clocks["struck"], screen.ceilings[person.sex, cohort]
     for _ in range(MOST_EVENTS):
         side = 1 if now >= person.birthday else 0
         rates = year.rates[person.region, person.sex, person.qualification, cohort, side]
-        process, now = next_event(year, waits, rates, now, 1.0 if side else person.birthday)
+        process, now = next_event(running, waits, rates, now, 1.0 if side else person.birthday)
         if process == NOTHING:
             if side:
                 break
@@ -72,16 +81,26 @@ def live_year(
             if not befall(event, person, process, now, age, year, luck, count):
                 return False, logged
         waits[process] = wait(later_draw(luck, process, count), ceilings[process])
+        if running == 1 << process and waits[process] == np.inf:
+            break
     return True, logged
 
 
 @shared
-def wind(
-    waits: np.ndarray, struck: np.ndarray, year: Year, luck: int, ceilings: np.ndarray
-) -> None:
-    """Draw each process's first wait of the year."""
+def wind(clocks: Any, person: Any, year: Year, screen: Screen) -> None:
+    """Draw the first wait of each process that could strike this year, wherever the person goes."""
+    cohort = _cohort(person, year)
+    luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
+    rates, running = year.rates[person.region, person.sex, person.qualification, cohort], 0
+    prefetch(rates, 0)
+    prefetch(rates, 2 * len(year.events) - 1)
     for process in range(len(year.events)):
-        waits[process], struck[process] = wait(first_draw(luck, process), ceilings[process]), 0
+        running |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
+    clocks["luck"], clocks["running"] = luck, running
+    while running:
+        process, running = lowest_bit(running), running & (running - 1)
+        clocks["waits"][process] = wait(first_draw(luck, process), ceilings[process])
+        clocks["struck"][process] = 0
 
 
 @shared
@@ -105,17 +124,23 @@ def befall(
 
 @shared
 def next_event(
-    year: Year, waits: np.ndarray, rates: np.ndarray, now: float, until: float
+    running: int, waits: np.ndarray, rates: np.ndarray, now: float, until: float
 ) -> tuple[int, float]:
     """The first process to strike before `until`, and when. Uses up the waits to that time."""
-    first, span = NOTHING, until - now
-    for process in range(len(year.events)):
-        due = waits[process] / rates[process] if rates[process] > 0 else np.inf
-        if due < span:
-            first, span = process, due
-    for process in range(len(year.events)):
+    first, span, rest = NOTHING, until - now, running
+    while rest:
+        process, rest = lowest_bit(rest), rest & (rest - 1)
+        if waits[process] < rates[process] * span:
+            first, span = process, min(waits[process] / rates[process], span)
+    while running:
+        process, running = lowest_bit(running), running & (running - 1)
         waits[process] = max(waits[process] - rates[process] * span, 0.0)
     return first, until if first == NOTHING else now + span
+
+
+@shared
+def _cohort(person: Any, year: Year) -> int:
+    return max(min(year.number - person.birth_year, year.rates.shape[3] - 1), 0)
 
 
 def decide(choice: Choice, person: Any, age: int, tastes: int) -> int:
