@@ -151,7 +151,7 @@ def _count(
 
 @compiled
 def _count_families(
-    mothers: int,
+    mothers: Any,
     columns: Columns,
     ties: Ties,
     lookups: Lookups,
@@ -214,7 +214,7 @@ def _count_flows(
     rates: Floats,
 ) -> None:
     for mother in range(rows):
-        if ties.status[mother] & MINORS and visited[lookups.cells[columns.cell[mother]].region]:
+        if visited[lookups.cells[columns.cell[mother]].region] and ties.status[mother] & MINORS:
             size, code, region, age, inside, abroad = _family(
                 mother, columns, ties, lookups, counts
             )
@@ -273,7 +273,8 @@ def _exposure(row: int, region: int, ties: Ties, lookups: Lookups) -> tuple[int,
 
 @shared
 def _key(code: np.uint64, region: int, group: int) -> int:
-    return derive(derive(np.int64(code), CHILD, 0), CHILD, 256 * region + group)
+    signed: Any = np.int64(code)
+    return derive(derive(signed, CHILD, 0), CHILD, 256 * region + group)
 
 
 @shared

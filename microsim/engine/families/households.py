@@ -10,9 +10,10 @@ import numpy as np
 
 from microsim.assumptions.processes import BORN
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import compiled, prefetch, shared
+from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import Screen, is_eventful, year_luck
 from microsim.engine.families.rule import Home, leads, live_in_family
+from microsim.engine.families.sieve import Sieve, fetch_ahead, new_sieve, sift
 from microsim.engine.families.terms import (
     AS_DEPENDANT,
     COUNTED,
@@ -34,7 +35,6 @@ from microsim.engine.families.ties import (
     Ties,
     add,
     adopt,
-    fetch,
     minor_ticks,
     read_row,
     start_of,
@@ -44,8 +44,7 @@ from microsim.engine.families.ties import (
 from microsim.engine.kernels import Columns, Layout, cell_of, vacate
 from microsim.engine.records import MOST_EVENTS, RECORD
 from microsim.engine.rule import CLOCKS
-
-_BLOCK = 16384
+from microsim.engine.screening import BLOCK
 
 
 class Scratch(NamedTuple):
@@ -57,8 +56,7 @@ class Scratch(NamedTuple):
     shares: np.ndarray
     rates: np.ndarray
     members: np.ndarray  # each one's row, and where their mother's events start and end in the log
-    luck: np.ndarray
-    flagged: np.ndarray
+    sieve: Sieve
 
 
 def new_scratch(regions: int, processes: int) -> Scratch:
@@ -66,7 +64,7 @@ def new_scratch(regions: int, processes: int) -> Scratch:
     return Scratch(
         *(np.zeros(1, RECORD), np.zeros(1, CLOCKS), np.zeros(COUNTED, RECORD)),
         *(np.zeros(regions + 1), np.zeros(processes), np.zeros((members, 3), "i8")),
-        *(np.zeros(_BLOCK, "i8"), np.zeros(_BLOCK + 1, "i4")),
+        new_sieve(),
     )
 
 
@@ -88,23 +86,23 @@ def live(
 
     Returns 0, or pauses and returns the number of people for whom it needs rows and room in `log`.
     """
-    flagged, members, person = scratch.flagged, scratch.members, scratch.person[0]
-    while state.lived < state.rows:
-        first = state.lived
-        last = min(first + _BLOCK, state.rows)
-        found = _screen(columns, ties, first, last, year, screen.thresholds, scratch)
-        for index in range(found):
-            _fetch_ahead(first, flagged[index:found], columns, ties)
-            struck = first + flagged[index]
-            if ties.status[struck] & DONE:
+    members, person, sieve = scratch.members, scratch.person[0], scratch.sieve
+    adult = factors.working_age
+    while state.lived < state.rows:  # after a pause the block starts again, less those who are DONE
+        block = slice(state.lived, min(state.lived + BLOCK, state.rows))
+        found = sift(block, columns, ties, cells, year, adult, screen.thresholds, sieve)
+        flagged = sieve.flagged[:found]
+        for index in range(-3 * AHEAD if found else 0, found):
+            fetch_ahead(index, flagged, columns, ties, cells, adult)
+            struck: Any = np.int64(flagged[max(index, 0)])
+            if index < 0 or ties.status[struck] & DONE:
                 continue
-            head = _head(struck, columns, ties, cells, factors.working_age)
+            head = _head(struck, columns, ties, cells, adult)
             if head != struck and _quiet_dependant(struck, columns, year, screen):
                 continue
-            size = _gather(head, columns, ties, cells, factors.working_age, scratch)
+            size = _gather(head, columns, ties, cells, adult, scratch)
             room = min(len(columns.key) - state.rows, (len(log) - state.logged) // MOST_EVENTS)
             if room < 3 * size:
-                state.lived = struck
                 return 3 * size
 
             turn, counted, founded = 0, min(size - 1, COUNTED), size
@@ -141,41 +139,8 @@ def live(
                     untie(ties.links, row)
                     ties.status[row] = DONE
                     vacate(row, columns, state)
-        state.lived = last
+        state.lived = block.stop
     return 0
-
-
-@shared
-def _screen(
-    columns: Columns, ties: Ties, first: int, last: int, year: Year, thresholds: Any, scratch: Any
-) -> int:
-    luck, flagged, count = scratch.luck, scratch.flagged, 0
-    keys, cells, status = columns.key[first:last], columns.cell[first:last], ties.status[first:last]
-    for index in range(len(keys)):
-        luck[index] = year_luck(keys[index], year.number)
-    for index in range(len(keys)):
-        flagged[np.uint64(count)] = index
-        count += is_eventful(luck[index], thresholds, _screened(cells[index], status[index]), year)
-    return count
-
-
-@shared
-def _screened(cell: int, status: int) -> int:
-    return cell * (AS_DEPENDANT + 1) + ((np.int64(status) & MINORS) >> 1)
-
-
-@shared
-def _fetch_ahead(first: int, flagged: np.ndarray, columns: Columns, ties: Ties) -> None:
-    """In three stages: a row, its mother and youngest child, and the next child."""
-    last = len(flagged) - 1
-    prefetch(columns.others, first + flagged[min(2 * AHEAD, last)])
-    prefetch(ties.links, first + flagged[min(2 * AHEAD, last)])
-    links = ties.links[first + flagged[min(AHEAD, last)]]
-    fetch(links.youngest, columns, ties)
-    fetch(links.mother, columns, ties)
-    child = max(ties.links[first + flagged[min(AHEAD // 2, last)]].youngest, 0)
-    prefetch(columns.key, child)
-    fetch(ties.links[child].sibling, columns, ties)
 
 
 @shared
@@ -229,7 +194,8 @@ def _depends(
 
 @shared
 def _note_birth(row: int, mother: Any, year: int, ties: Ties) -> None:
-    status, step = np.int64(ties.status[row]), step_of(mother.rested - (year + 1) * TICKS)
+    status: Any = np.int64(ties.status[row])
+    step = step_of(mother.rested - (year + 1) * TICKS)
     minors = min(((status & MINORS) >> 1) + 1, MANY)
     bearing = (np.int64(mother.parity) << PARITY_SHIFT) + (step << STEP_SHIFT)
     ties.status[row] = (status & LATE) + (minors << 1) + DONE + bearing

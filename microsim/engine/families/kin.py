@@ -1,5 +1,7 @@
 """Counts of people by the kin that they have."""
 
+from typing import Any
+
 import numpy as np
 
 from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED
@@ -25,9 +27,10 @@ def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
 
     Abroad they have the death rates of this year, in the region of the event.
     """
-    left_there = log["destination"][log["kind"] == IMMIGRATED].sum()
-    found = np.empty(len(log) + left_there, EMIGRANT)
-    return found[: _emigrants(log, year.number, year.rates, found)].copy()
+    found = np.empty(_how_many(log), EMIGRANT)
+    if len(found):
+        _emigrants(log, year.number, year.rates, found)
+    return found
 
 
 class KinCount:
@@ -50,7 +53,15 @@ class KinCount:
 
 
 @compiled
-def _emigrants(log: np.ndarray, year: int, rates: Floats, found: np.ndarray) -> int:
+def _how_many(log: np.ndarray) -> int:
+    count = 0
+    for event in log:
+        count += (event.kind == EMIGRATED) + (event.kind == IMMIGRATED) * event.destination
+    return count
+
+
+@compiled
+def _emigrants(log: np.ndarray, year: int, rates: Floats, found: np.ndarray) -> None:
     count = 0
     for event in log:
         if event.kind == EMIGRATED or event.kind == IMMIGRATED:
@@ -64,7 +75,6 @@ def _emigrants(log: np.ndarray, year: int, rates: Floats, found: np.ndarray) -> 
                     age -= _GENERATION
                 person.dies = now + _years_left(max(age, 0.0), own, person.key)
                 count += 1
-    return count
 
 
 @shared
@@ -92,6 +102,7 @@ def _count(
 ) -> None:
     """Each child adds 1 to the mother's mark, and 256 more if they are in her region."""
     used = 0
+    place: Any
     for index in range(2 * len(abroad)):
         emigrant = abroad[index // 2]
         key = emigrant.parent if index % 2 else emigrant.key
@@ -103,7 +114,7 @@ def _count(
             relatives[table[place]].abroad |= not index % 2
     last, mask = len(marks) - 1, len(table) - 1
     for row in range(np.uint64(len(marks))):  # with few branches, which could not be predicted
-        soon = min(np.int64(row) + _AHEAD, last)
+        soon: Any = min(np.int64(row) + _AHEAD, last)
         prefetch(columns.cell, ties.links[soon].mother)
         prefetch(marks, ties.links[soon].mother)
         cell, mother = columns.cell[row], ties.links[row].mother

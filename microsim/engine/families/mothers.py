@@ -83,7 +83,7 @@ def immigrants_odds(founders: Odds, rates: Rates, year: Year) -> Odds:
     women = year.immigrants[:, 0].sum(axis=-1)
     women = np.pad(women, [(0, 0), (0, limit - women.shape[1])])
     return founders._replace(
-        alive=1.0 * (np.arange(limit) < adult),
+        alive=(np.arange(limit) < adult).astype(float),
         young=_summed(_bore(fertility, adult, adult)[:, :limit] * women[:, None]),
         open_ages=np.zeros((0, 0, 0)),
     )

@@ -34,7 +34,8 @@ class Raked(NamedTuple):
 def rake(kinds: np.ndarray, margins: Margins) -> Raked:
     """w meets the women's flows exactly, and c is then scaled towards the children's, in turn."""
     plain, wanted = margins.plain, margins.wanted
-    raked = Raked(np.ones_like(plain), 1.0 * (wanted > 0), 0 * wanted, np.zeros((len(kinds), 2, 2)))
+    children = (wanted > 0).astype(float)
+    raked = Raked(np.ones_like(plain), children, 0 * wanted, np.zeros((len(kinds), 2, 2)))
     _rake(kinds, margins, raked, np.zeros((len(wanted) + 3, plain.shape[1])))
     return raked
 
@@ -133,12 +134,13 @@ def _add(sums: Floats, pull: Floats, weights: np.ndarray, scale: float) -> None:
 def _adjust(raked: Raked, wanted: Floats, apply: bool) -> float:
     """The share of the flows that scaling c would still correct."""
     gap, total = 0.0, 1e-300
-    for child, place in np.ndindex(wanted.shape):
-        old, carried = raked.children[child, place], raked.carried[child, place]
-        total += wanted[child, place]
-        if wanted[child, place] > 0 and carried > 0:
-            new = min(max(old * wanted[child, place] / carried, _LEAST_CHILD), _MOST_CHILD)
-            gap += abs(new / old - 1) * carried
-            if apply:
-                raked.children[child, place] = new
+    for child in range(len(wanted)):
+        for place in range(wanted.shape[1]):
+            old, carried = raked.children[child, place], raked.carried[child, place]
+            total += wanted[child, place]
+            if wanted[child, place] > 0 and carried > 0:
+                new = min(max(old * wanted[child, place] / carried, _LEAST_CHILD), _MOST_CHILD)
+                gap += abs(new / old - 1) * carried
+                if apply:
+                    raked.children[child, place] = new
     return gap / total

@@ -40,6 +40,8 @@ from microsim.engine.records import MOST_EVENTS, write_event
 from microsim.engine.rule import NOTHING, befall, decide, next_event, wind
 from microsim.migration.choice import Choice, Prospects
 
+_LEAVING = 1 << REVIEW | 1 << EMIGRATION  # the clocks whose rates depend on the family
+
 
 class Home(NamedTuple):
     """A person's dependants at the start of the year, and room to work out their rates."""
@@ -75,6 +77,8 @@ def live_in_family(
     group, baby = year.choice.group_of_age[middle], -1  # the sex of her newborn, once she has one
     weighed, inside, abroad = -1, 1.0, 1.0
     for _ in range(MOST_EVENTS):
+        if not running and turn == len(mothers_log):
+            break
         side = 1 if now >= person.birthday else 0
         age, until = min(cohort - 1 + side, open_age), 1.0 if side else person.birthday
         plain = year.rates[person.region, person.sex, person.qualification, cohort, side]
@@ -83,7 +87,7 @@ def live_in_family(
         dependent = dependent and age < factors.working_age
         own_group = year.choice.group_of_age[age]
         situation = ((person.region * 256 + own_group) * 3 + baby + 1) * 2 + dependent
-        if situation != weighed:
+        if running & _LEAVING and situation != weighed:
             weighed, inside, abroad = situation, 1.0, 1.0
             if dependent:
                 left = factors.alone[person.region, person.sex, own_group if cohort else -1]
@@ -139,6 +143,7 @@ def live_in_family(
                 person.parity = min(person.parity + 1, MOST_CHILDREN)
                 person.rested = rested_after(year.number, now)
         waits[process] = wait(later_draw(luck, process, count), ceilings[process])
+        running &= ~(int(waits[process] == np.inf) << process)
     return True, logged
 
 
@@ -243,6 +248,6 @@ def decide_at_home(choice: Choice, person: Any, age: int, tastes: int, home: Hom
     return person.model._people.review(person, choice, age, tastes, home)
 
 
-@overload(decide_at_home, jit_options=OPTIONS, strict=False)
+@overload(decide_at_home, jit_options={"forceinline": True, **OPTIONS}, strict=False)
 def _compiled(choice: Any, person: Any, age: Any, tastes: Any, home: Any) -> Callable[..., int]:
     return best_for_family

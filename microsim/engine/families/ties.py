@@ -121,7 +121,7 @@ def step_of(tick: int) -> int:
 
 
 @shared
-def start_of(row: int, ties: Ties) -> int:
+def start_of(row: int, ties: Ties) -> Any:
     """The tick of the year from which someone is here."""
     return np.int64(ties.since[row]) if ties.status[row] & ARRIVING else 0
 
