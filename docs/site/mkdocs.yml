@@ -50,6 +50,7 @@ nav:
       - methods.md
       - estimation.md
       - methods-forecast.md
+      - methods-families.md
       - methods-ageing.md
       - methods-planning.md
       - validation.md
