@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import caching, cgutils, event, serialize
+from numba.core.types import unliteral
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, overload, register_jitable
 
@@ -31,6 +32,9 @@ _PACKAGE = Path(microsim.__file__).parent
 def compiled(function: Function) -> Function:
     """Machine code, cached on disk: beside the package, or else in the user's cache folder."""
     kernel = numba.njit(nogil=True, **OPTIONS)(function)
+    # Numba would compile it anew for each constant that another kernel passes it.
+    template = kernel.get_call_template
+    kernel.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
     with suppress(RuntimeError, OSError):  # nowhere to write a cache, or no source to watch
         # Numba watches only the function's own file. The digest makes it see the imported ones too.
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"

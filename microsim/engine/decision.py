@@ -54,7 +54,7 @@ def best_region(choice: Choice, person: Any, age: int, tastes: int) -> int:
     if not choice.changed:  # the first option to come to mind is the best
         return _whose_tick(choice, person, age, uniform(tastes, TASTE, 1))
     headroom = choice.headroom[person.region, person.sex, age, person.qualification]
-    if headroom == 0 and not thinks_of_moving(choice, tastes):
+    if headroom == 0 and not thinks_of_moving(choice.move_share, tastes):
         return int(person.region)
     best, highest, time = int(person.region), -math.inf, 0.0
     for tick in range(_SHORTLIST):
@@ -76,9 +76,9 @@ def best_region(choice: Choice, person: Any, age: int, tastes: int) -> int:
 
 
 @shared
-def thinks_of_moving(choice: Choice, tastes: int) -> bool:
+def thinks_of_moving(move_share: float, tastes: int) -> bool:
     """Whether the first option to come to mind is other than staying."""
-    return uniform(tastes, TASTE, 1) < choice.move_share
+    return uniform(tastes, TASTE, 1) < move_share
 
 
 @shared

@@ -48,7 +48,7 @@ class Layout(NamedTuple):
 
 
 # A group's rows in use, how many of them are empty, and how far its year has got: the rows
-# screened, how many of the last block were flagged and have lived, the events logged, and the
+# screened, how many are now flagged and how many of those have lived, the events logged, and the
 # events already searched for newcomers.
 PROGRESS = ("screened", "flagged", "lived", "logged", "searched")
 STATE = np.dtype([(name, "i8") for name in ("rows", "vacancies", *PROGRESS)])
@@ -59,13 +59,15 @@ class Scratch(NamedTuple):
 
     people: np.ndarray
     clocks: np.ndarray
-    flagged: np.ndarray
+    flagged: np.ndarray  # rows
+    starts: np.ndarray  # the time of year from which each of those lives
     sieve: np.ndarray
 
 
 def new_scratch() -> Scratch:
-    flagged = np.zeros(BLOCK + _BATCH + 1, np.uint32)
-    return Scratch(np.zeros(_BATCH, RECORD), np.zeros(_BATCH, CLOCKS), flagged, np.zeros(1, SIEVE))
+    people, clocks = np.zeros(_BATCH, RECORD), np.zeros(_BATCH, CLOCKS)
+    flagged = np.zeros(BLOCK + _BATCH, np.uint32)
+    return Scratch(people, clocks, flagged, np.zeros(BLOCK), np.zeros(1, SIEVE))
 
 
 @compiled
@@ -83,48 +85,42 @@ def live(
     People go in batches, a stage at a time, so that the processor works on several at once.
     Returns False if it had to pause for a longer log or more rows. Call it again to go on.
     """
-    people, clocks, flagged, sieve = scratch
-    while state.lived < state.flagged or state.screened < state.rows:
-        if state.lived == state.flagged:
+    people, clocks, flagged, starts, sieve = scratch
+    while True:
+        if state.lived < state.flagged:
+            first = state.lived
+            rows = flagged[first : min(first + _BATCH, state.flagged)]
+            for index in range(len(rows)):
+                read(people[index], columns, rows[index], layout)
+            for index in range(len(rows)):
+                wind(clocks[index], people[index], year, screen)
+            for index in range(len(rows)):
+                if len(log) - state.logged <= MOST_EVENTS:
+                    return False
+                person, start, later = people[index], starts[first + index], first + index + _BATCH
+                prefetch(columns.others, flagged[later])
+                prefetch(columns.others, flagged[later] + 1)  # the end of that row
+                present, state.logged = live_year(
+                    person, start, year, screen, clocks[index], log, state.logged
+                )
+                if present:
+                    columns.cell[rows[index]] = cell_of(person, layout)
+                else:
+                    vacate(rows[index], columns, state)
+                state.lived += 1
+        elif state.screened < state.rows:
             block = slice(state.screened, min(state.screened + BLOCK, state.rows))
             keys, cells = columns.key[block], columns.cell[block]
             state.flagged = flag(keys, cells, year, screen.thresholds, sieve[0], flagged)
             state.screened, state.lived = block.stop, 0
             for index in range(state.flagged):
-                flagged[index] += block.start
+                flagged[index], starts[index] = flagged[index] + block.start, 0.0
             for row in flagged[: min(_BATCH, state.flagged)]:
                 prefetch(columns.others, row)
-        rows = flagged[state.lived : min(state.lived + _BATCH, state.flagged)]
-        for index in range(len(rows)):
-            read(people[index], columns, rows[index], layout)
-        for index in range(len(rows)):
-            wind(clocks[index], people[index], year, screen)
-        for index in range(len(rows)):
-            if len(log) - state.logged <= MOST_EVENTS:
-                return False
-            prefetch(columns.others, flagged[state.lived + _BATCH])
-            prefetch(columns.others, flagged[state.lived + _BATCH] + 1)  # the end of that row
-            if _survives(people[index], year, screen, clocks[index], state, log):
-                columns.cell[rows[index]] = cell_of(people[index], layout)
-            else:
-                vacate(rows[index], columns, state)
-            state.lived += 1
-    person = people[0]
-    while state.searched < state.logged:
-        event = log[state.searched]
-        if event.kind == BORN or event.kind == IMMIGRATED:
-            if len(log) - state.logged <= MOST_EVENTS or state.rows == len(columns.key):
-                return False
-            luck, present = year_luck(event.key, year.number), True
-            if is_eventful(luck, screen.thresholds, cell_of(event, layout), year):
-                people[0], event = event, person
-                wind(clocks[0], person, year, screen)
-                present = _survives(person, year, screen, clocks[0], state, log)
-            if present:
-                insert(event, columns, state, layout)
-                state.screened = state.rows
-        state.searched += 1
-    return True
+        elif state.searched < state.logged and state.rows < len(columns.key):
+            _admit(columns, state, layout, year, screen, log, scratch)
+        else:
+            return state.searched == state.logged
 
 
 @compiled
@@ -145,11 +141,26 @@ def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
 
 
 @shared
-def _survives(
-    person: Any, year: Year, screen: Screen, clocks: Any, state: Any, log: np.ndarray
-) -> bool:
-    present, state.logged = live_year(person, person.time, year, screen, clocks, log, state.logged)
-    return present
+def _admit(
+    columns: Columns,
+    state: Any,
+    layout: Layout,
+    year: Year,
+    screen: Screen,
+    log: np.ndarray,
+    scratch: Scratch,
+) -> None:
+    """Give rows to the next newcomers in the log, and flag those to whom something may happen."""
+    count = 0
+    while state.searched < state.logged and count < BLOCK and state.rows < len(columns.key):
+        event = log[state.searched]
+        if event.kind == BORN or event.kind == IMMIGRATED:
+            row, luck = insert(event, columns, state, layout), year_luck(event.key, year.number)
+            if is_eventful(luck, screen.thresholds, cell_of(event, layout), year):
+                scratch.flagged[count], scratch.starts[count] = row, event.time
+                count += 1
+        state.searched += 1
+    state.screened, state.flagged, state.lived = state.rows, count, 0
 
 
 @shared

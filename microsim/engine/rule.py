@@ -57,7 +57,7 @@ def live_year(
     `wind` has set the clocks. Returns whether the person is still here, and the log's new length.
     """
     open_age = year.rates.shape[3] - 2
-    cohort = _cohort(person, year)
+    cohort = _cohort(person, year.number, year.rates)
     luck, running = int(clocks["luck"]), int(clocks["running"])
     waits, struck, ceilings = clocks["waits"], clocks["struck"], screen.ceilings[person.sex, cohort]
     for _ in range(MOST_EVENTS):
@@ -89,7 +89,7 @@ def live_year(
 @shared
 def wind(clocks: Any, person: Any, year: Year, screen: Screen) -> None:
     """Draw the first wait of each process that could strike this year, wherever the person goes."""
-    cohort = _cohort(person, year)
+    cohort = _cohort(person, year.number, year.rates)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
     rates, running = year.rates[person.region, person.sex, person.qualification, cohort], 0
     prefetch(rates, 0)
@@ -139,8 +139,8 @@ def next_event(
 
 
 @shared
-def _cohort(person: Any, year: Year) -> int:
-    return max(min(year.number - person.birth_year, year.rates.shape[3] - 1), 0)
+def _cohort(person: Any, year: int, rates: np.ndarray) -> int:
+    return max(min(year - person.birth_year, rates.shape[3] - 1), 0)
 
 
 def decide(choice: Choice, person: Any, age: int, tastes: int) -> int:

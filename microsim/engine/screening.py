@@ -30,7 +30,7 @@ _WORD = 64
 SIEVE = np.dtype(
     [("words", "i8", BLOCK // _WORD), ("rows", "u4", BLOCK), ("queues", "u1", BLOCK)], align=True
 )
-_REVIEWS = 3  # the last queue: after deaths, births and other events, those with reviews alone
+_REVIEWS = 3  # the last queue
 
 
 @shared
@@ -66,7 +66,8 @@ def flag(
     rows = flagged[reviewers:kept]
     for index in range(len(rows)):
         luck = year_luck(keys[rows[index]], year.number)
-        queues[index] = _only_stays(luck, _levels(thresholds, cells[rows[index]], year), year)
+        levels = _levels(thresholds, cells[rows[index]], year.events)
+        queues[index] = _only_stays(luck, levels, year.choice.move_share)
     return _append(flagged, reviewers, rows, queues, 0)
 
 
@@ -82,7 +83,8 @@ def _eventful(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.nd
 
 @shared
 def _queue(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> int:
-    levels = _levels(thresholds, cell, year)
+    """Deaths are 0, births 1, other events 2, and reviews alone 3."""
+    levels = _levels(thresholds, cell, year.events)
     dies = first_level(luck, DEATH) < level_of(levels, DEATH)
     bears = first_level(luck, BIRTH) < level_of(levels, BIRTH)
     other = is_eventful(luck, thresholds, cell, year, REVIEW)
@@ -90,16 +92,16 @@ def _queue(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> int:
 
 
 @shared
-def _only_stays(luck: int, levels: Any, year: Year) -> bool:
+def _only_stays(luck: int, levels: Any, move_share: float) -> bool:
     """Whether the first review is the year's last, and ends in staying at the base year's gains."""
     last = later_draw(luck, REVIEW, 1) * LEVELS >= level_of(levels, REVIEW)
-    return last & (not thinks_of_moving(year.choice, derive(luck, TASTE, 1)))
+    return last & (not thinks_of_moving(move_share, derive(luck, TASTE, 1)))
 
 
 @shared
-def _levels(thresholds: np.ndarray, cell: int, year: Year) -> Any:
+def _levels(thresholds: np.ndarray, cell: int, events: tuple[int, ...]) -> Any:
     """The packed thresholds of the first four processes."""
-    return thresholds[np.uint64(cell) * np.uint64((len(year.events) + LANES - 1) // LANES)]
+    return thresholds[np.uint64(cell) * np.uint64((len(events) + LANES - 1) // LANES)]
 
 
 @shared

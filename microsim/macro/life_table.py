@@ -18,10 +18,19 @@ from microsim.parallel import MANY_REGIONS, thread_map
 class Intervals:
     """What becomes of one person who enters each age group in each region."""
 
-    transition: Floats  # P(x); zero for the open group
+    width: int
+    hazards: Floats  # M(x)
     years_lived: Floats  # L(x) l(x)^-1
     exponential: np.ndarray  # (sex, age): True where the linear formula would go negative
-    hazards: Floats  # M(x)
+    exponentials: dict[tuple[int, int], Floats]  # P(x) there
+
+    def transition(self, age: int) -> Floats:
+        """P(x), by sex; zero for the open group."""
+        lived = self.years_lived[:, age]
+        if age == self.years_lived.shape[1] - 1:
+            return np.zeros_like(lived)
+        linear = 2 / self.width * lived - np.eye(lived.shape[-1])
+        return np.array([self.exponentials.get((sex, age), own) for sex, own in enumerate(linear)])
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,8 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
     leaving = (losses + rates.migration.sum(axis=1)).transpose(1, 2, 0)
     exponential = width * leaving.max(axis=-1) > 2
     exponential[:, -1] = False
-    transition, moves = np.zeros((*leaving.shape, len(identity))), by_sex_and_age(rates.migration)
-    years_lived, hazards = np.empty_like(transition), moves.swapaxes(2, 3)
+    moves, exponentials = by_sex_and_age(rates.migration), {}
+    years_lived, hazards = np.empty_like(moves), moves.swapaxes(2, 3)
 
     def fill(cell: tuple[int, ...]) -> None:
         sex, age = cell
@@ -64,20 +73,19 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
         if age == len(rates.axes.ages) - 1:
             years_lived[sex, age] = np.linalg.inv(matrix)
         elif exponential[sex, age]:
-            transition[sex, age], years_lived[sex, age] = _constant_hazards(matrix, width)
+            exponentials[sex, age], years_lived[sex, age] = _constant_hazards(matrix, width)
         else:
-            half_step = np.linalg.inv(identity + width / 2 * matrix)
-            transition[sex, age] = 2 * half_step - identity
-            years_lived[sex, age] = width * half_step
+            years_lived[sex, age] = width * np.linalg.inv(identity + width / 2 * matrix)
 
     thread_map(fill, np.ndindex(exponential.shape), len(identity) >= MANY_REGIONS)
-    return Intervals(transition, years_lived, exponential, hazards)
+    return Intervals(width, hazards, years_lived, exponential, exponentials)
 
 
 def life_table(rates: Rates) -> LifeTable:
     """The life table of people who do not emigrate, so that life expectancy keeps its meaning."""
     intervals = age_intervals(rates, emigration=False)
-    transition, within = intervals.transition, intervals.years_lived
+    within = intervals.years_lived
+    transition = np.stack([intervals.transition(age) for age in range(within.shape[1])], axis=1)
     survivors, ahead = np.empty_like(transition), within.copy()
     survivors[:, 0] = np.eye(len(rates.axes.regions))
     last = len(rates.axes.ages) - 1

@@ -48,7 +48,7 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     def fill(age: int) -> None:
         pooled = age == last - 1 and rates.open_age == "pooled"
         if pooled or intervals.exponential[:, age].any():
-            later = lived[:, age + 1] @ intervals.transition[:, age]
+            later = lived[:, age + 1] @ intervals.transition(age)
             ratio = later @ np.linalg.inv(lived[:, age] + later if pooled else lived[:, age])
         else:  # by the linear formula, P L^-1 = I / n - M / 2
             ratio = lived[:, age + 1] @ (

@@ -71,7 +71,7 @@ def test_pausing_for_room_changes_nothing(monkeypatch):
     monkeypatch.setattr(kernels, "live", cramped)
     monkeypatch.setattr(arrays, "_GROWTH", 1)
     assert_same_lives(lives(BUSY, 7), unbroken)
-    assert {(True, False), (False, False), (False, True)} <= set(pauses)
+    assert {(True, False), (False, True)} <= set(pauses)  # for the log, and for rows
 
 
 def test_threads_change_nothing():
