@@ -7,12 +7,14 @@ import pandas as pd
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.scenario import Scenario
+from microsim.data.words import fold
 from microsim.display import Shown, title
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
 from microsim.policy.kin import WITHOUT_FAMILIES
 from microsim.report.wording.experiment import findings
 from microsim.report.wording.kin import kin_effects
+from microsim.report.workbook_layouts import aims
 from microsim.results.folder import ResultFolder
 
 
@@ -52,9 +54,11 @@ class Experiment(Shown):
         return rows.reset_index(drop=True)
 
     def main_region(self, scenario: str) -> str:
-        """The region whose population the scenario is expected to change most, in proportion."""
+        """Of the regions that it names, if any, the one that it changes most, in proportion."""
         rows = self.effect()
         rows = rows[rows["scenario"] == scenario]
+        aimed = aims(scenario, [each.model_dump() for each in self.scenarios])
+        rows = rows[rows["region"].map(fold).isin(aimed)] if aimed else rows
         share = rows.get(WITHOUT_FAMILIES, rows["expected"]).abs() / rows["expected_baseline"].clip(
             lower=1
         )

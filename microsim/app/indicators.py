@@ -6,7 +6,7 @@ import numpy as np
 
 from microsim.ageing import indicators as age_structure
 from microsim.app.study import Study
-from microsim.data.assembly.traits import _HEADSHIP
+from microsim.data.assembly.traits import ASSUMED_HEADSHIP
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import BIRTHS, DEATHS, SIGNS, Trajectory
 from microsim.numbers import number, ratio
@@ -56,7 +56,7 @@ def measure(run: Trajectory, study: Study) -> dict[str, Floats]:
         found[str(name)] = rows["value"].to_numpy().reshape(-1, regions)
     if "households" not in found:  # by the pattern through which the dwellings lever then acts
         middles = np.array(run.axes.ages) + run.axes.width // 2
-        found["households_assumed"] = people.sum(axis=2) @ _HEADSHIP[middles]
+        found["households_assumed"] = people.sum(axis=2) @ ASSUMED_HEADSHIP[middles]
     structure = age_structure(run)
     scales = {"mean_age": 1, "median_age": 1, "share_65_plus": 100, "old_dependency": 100}
     found |= {name: scale * getattr(structure, name)[:, :regions] for name, scale in scales.items()}

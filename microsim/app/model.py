@@ -20,6 +20,7 @@ from microsim.app.study import Study, load_study
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
+from microsim.engine.memory import check_fit, weight
 from microsim.engine.model import RegionalModel
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
@@ -146,6 +147,9 @@ class PairedModel(mesa.Model):
         settings = check_settings(years=controls.years, sample=controls.sample)
         parameters = replace(study.parameters, families=controls.has_families(study))
         require_memory(replace(study.calibration, parameters=parameters, rogers=largest), settings)
+        peak = largest.sum(axis=(1, 2, 3)).max() * weight(parameters.families, "arrays")
+        why = "The app holds everyone at once."
+        check_fit(parameters.rates.axes, settings.years, peak, settings.sample, "arrays", why)
         progress("Drawing the families" if parameters.families else "Drawing the people")
         for arm in arms:
             model = RegionalModel(

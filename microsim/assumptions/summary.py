@@ -10,7 +10,7 @@ from microsim.assumptions.course import Course
 from microsim.assumptions.outlook import EXPECTANCY, STOCKS, Goal, expectancy_columns
 from microsim.assumptions.targets import Target
 from microsim.assumptions.vital import vital_figures
-from microsim.data.assembly.traits import _HEADSHIP
+from microsim.data.assembly.traits import ASSUMED_HEADSHIP
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates, in_force
 from microsim.errors import InputError
@@ -23,7 +23,7 @@ class SummaryChanges:
         self._targets, self._parameters = targets, parameters
         headship, axes = parameters.patterns.headship, parameters.rates.axes
         if headship is None:
-            headship = _HEADSHIP[np.array(axes.ages) + axes.width // 2]
+            headship = ASSUMED_HEADSHIP[np.array(axes.ages) + axes.width // 2]
         self._weights = {"population": np.ones(1), "dwellings": headship}
         self._baseline = Course(parameters.rates, self._given)
         self.course = Course(parameters.rates, self._given, self._goals, parameters.patterns)

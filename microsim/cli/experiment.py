@@ -41,6 +41,7 @@ def command(
     checkpoint_seconds: options.CheckpointSeconds = 30.0,
     excel: options.Excel = False,
     families: options.Families = None,
+    shards: options.Shards = None,
 ) -> None:
     """Measure the effects of scenarios against the baseline."""
     flags = options.flags(locals(), "experiment", data, [*(files or ()), *filter(None, [scenario])])

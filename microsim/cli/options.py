@@ -58,6 +58,9 @@ Families = Annotated[
         help="Link people to their mothers, with whom children move. By default as the data say.",
     ),
 ]
+Shards = Annotated[
+    int | None, Option(help="Parts to split the people into. By default, as memory calls for.")
+]
 Report = Annotated[bool, Option(help="Write report.html.")]
 
 

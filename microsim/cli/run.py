@@ -43,6 +43,7 @@ def simulating(
         checkpoint_seconds: options.CheckpointSeconds = 30.0,
         excel: options.Excel = False,
         families: options.Families = None,
+        shards: options.Shards = None,
     ) -> None:
         flags = options.flags(locals(), name, data, [scenario] if scenario else [])
         from microsim.api.simulation import run

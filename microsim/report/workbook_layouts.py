@@ -62,7 +62,7 @@ def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) ->
             own[own["indicator"] == indicator].set_index("region")
             for indicator in ("population", "incentive_cost_to_date")
         )
-        aimed = people[people.index.map(fold).isin(_aims(str(name), scenarios))]
+        aimed = people[people.index.map(fold).isin(aims(str(name), scenarios))]
         shown = people.loc[aimed["effect"].abs().idxmax()] if len(aimed) else people.iloc[-1]
         paying = costs["effect"].iloc[:-1] != 0  # the last row is the whole system
         cost, extra = costs["effect"].iloc[-1], people["effect"].iloc[:-1][paying].sum()
@@ -75,7 +75,7 @@ def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) ->
     return pd.DataFrame(rows)
 
 
-def _aims(name: str, scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
+def aims(name: str, scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
     """The regions that a scenario names. A point of a sweep has its values after the name."""
     by_name = {each.get("name", "Scenario"): each for each in scenarios}
     own = by_name.get(name) or by_name.get(name.rpartition(" (")[0], {})

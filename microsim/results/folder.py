@@ -125,7 +125,8 @@ class ResultFolder:
             differs = f" It differs in: {', '.join(changed)}." if changed else ""
             raise InputError(
                 f"{self._shown}: holds an interrupted `{started.get('command')}`, which would be "
-                f"lost (finished replicates: {finished}).{differs * ('command' not in changed)} "
+                f"lost (replicates finished in whole or in part: {finished})."
+                f"{differs * ('command' not in changed)} "
                 f"Repeat its command with --resume, {discard}"
             )
         return False

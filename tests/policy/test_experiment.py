@@ -213,3 +213,9 @@ def test_the_command_writes_and_prints_the_effects(tmp_path, capsys):
     files = json.loads((tmp_path / "out" / "run.json").read_text())["files"]
     assert {"draws.csv", "sweeps.csv", "uncertainty.csv"} < set(files)
     assert load_scenario(tmp_path / "out" / "scenarios" / "1.toml").change[0].add == 9
+
+
+def test_the_summary_is_of_the_region_aimed_at_and_not_of_a_small_neighbour():
+    grant = {"change": {"what": "incentive", "region": "rest of bulgaria", "add": 2}}
+    result = microsim.experiment("silistra", grant, years=5, replicates=0)
+    assert "population of Rest of Bulgaria changes by +" in result.summary()[0]

@@ -27,7 +27,6 @@ _FEWEST = 0.01  # of people: a smaller count is in another unit
 ASSUMED_HEADSHIP = np.interp(
     np.arange(END), [15, 20, 25, 35, 60, 80], [0, 0.1, 0.33, 0.5, 0.57, 0.68]
 )
-_HEADSHIP = ASSUMED_HEADSHIP
 
 
 def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> Events:
