@@ -44,6 +44,7 @@ nav:
       - planning.md
       - app.md
       - reports.md
+      - large.md
       - api.md
   - Methods:
       - model.md
