@@ -164,7 +164,7 @@ def stated_scale(text: str) -> float:
 def heading(text: str) -> Heading:
     """`Age group`, `Population (thousands)` or `origin \\ destination` as a column's name."""
     words = fold(text[:200]).lstrip("/")
-    stem = spoken(re.split(r"[(\[【\\/,:%]| per ", words)[0])
+    stem = spoken(re.split(r"[(\[【\\/,:%]| per | ?\d[)/]$", words)[0])
     scale = stated_scale(words)
     name = _names().get(stem, "")
     while not name and scale != 1 and " " in stem:  # the unit may follow with no bracket

@@ -113,6 +113,15 @@ SAME = {
         "deaths.csv",
         csv(D.assign(age="age, " + D.age, region=D.region + ", place of residence"), "deaths"),
     ),
+    "footnote marks": (
+        "deaths.csv",
+        csv(
+            D.replace({"Alderby": "Alderby 1/", "85+": "85+ ²⁾"}).assign(
+                v=D.v.map("{} [note 1]".format)
+            ),
+            "deaths 1)",
+        ),
+    ),
     "a slash for per": ("deaths.csv", csv(DEATH_RATES.assign(v=DEATH_RATES.v * 1e3), "rate /1000")),
     "yearly means": ("deaths.csv", csv(D, "deaths", "Deaths, average of 2015-2019")),
     "total fertility beside ages": (
@@ -240,3 +249,11 @@ def test_a_named_country_gives_the_pattern_for_totals_with_empty_labels(tmp_path
     rates = rates_with("deaths.csv", pd.concat([pattern, totals]).to_csv(index=False), tmp_path)
     deaths = (rates.mortality * rates.population[..., 0]).sum(axis=(1, 2))
     np.testing.assert_allclose(deaths, totals.deaths)
+
+
+def test_a_named_country_is_left_out_of_in_and_out_totals(tmp_path):
+    rows = "region,in,out\nAlderby,400,300\nBrenmoor,250,330\nCorvale,150,170\nUtopia,800,800\n"
+    data = shutil.copytree(CLEAN, tmp_path / "data")
+    (data / "migration.csv").write_text(rows)
+    (flows,) = load_dataset(data).migration.by_year.values()
+    np.testing.assert_allclose(flows.sum(axis=(1, 2, 3)), [300, 330, 170])

@@ -41,7 +41,8 @@ def one_level(table: Table, request: Request) -> Table:
     table = _without_outsiders(table, known, request)
     if request.population:
         table = _without(table, regions_of(table) & request.population.left_out)
-    if known < regions_of(table) and adds_up(table):
+    is_counts = keys == ["region"] and not table.is_rate and "measure" not in table.keys
+    if known and known < regions_of(table) and is_counts:
         table = _without_known_sums(table, known)
     for find in (by_codes, by_layers, by_sums):
         if not regions_of(table) <= known and (nestings := dict(find(table, keys, request))):
@@ -115,7 +116,7 @@ def _without_known_sums(table: Table, known: set[Name]) -> Table:
             miss = np.abs(figures.cells[at] - figures.cells[parts].sum(axis=0))
             if (
                 sizes[at] > 100
-                and shown.sum() > 2
+                and shown.sum() > 2 * (parts is not own)
                 and (miss <= figures.margin([at, *parts]))[shown].all()
             ):
                 has_total = Special.TOTAL in (*table.keys["region"].used, *sums.values())

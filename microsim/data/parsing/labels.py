@@ -53,7 +53,8 @@ _YEAR = re.compile(r"y?(\d{1,4})([.,]0+)?")
 YEAR = re.compile(r"(?<!\d)(?:1[89]|2[0-2])\d\d(?!\d)")  # as it is told from other numbers
 # A mark that points to a footnote. Digits alone may be one too, or a part of the name.
 FOOTNOTE = re.compile(
-    r"(\s*(\(\*+\)|[*†‡¹²³⁰-⁹]+\)?|[(\[](\d\d?|[a-z]|note \d+)[)\]]|(?<![\d(])\d\)))+$"
+    r"(\s*(\(\*+\)|[*†‡¹²³⁰-⁹]+[)⁾]?|[(\[](\d\d?|[a-z]|note \d+)[)\]]|(?<![\d(])\d[)/]"
+    r"|(?<= )[a-z]/))+$"
 )
 _INDENT = re.compile(r"^(\.+(?=[^\W\d])|\.\.+ ?|>>+ ?|- (?=[^\W\d]))(?=\w)")
 _CODED = re.compile(r"([A-Z\d_+-]*[A-Z\d]) ?: ?(.+)")  # SDMX's `F: Female`

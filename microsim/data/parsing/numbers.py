@@ -21,7 +21,8 @@ from microsim.errors import InputError
 
 _SPACE = "[ '’\u00a0\u2009\u202f]"
 _FLAGS = (
-    r"([ \x{a0}]+[bcdefinprsuzEPR]{1,3}|[pPrRE]| ?[(\[][a-z\d][)\]]| ?\*+| ?[¹²³⁴-⁹†]+\)?| \d\))$"
+    r"([ \x{a0}]+[bcdefinprsuzEPR]{1,3}|[pPrRE]| ?[(\[]([a-z\d]|note \d+)[)\]]| ?\*+"
+    r"| ?[¹²³⁴-⁹†]+[)⁾]?| \d\)| [a-z\d]/)$"
 )
 _MISSING = "|".join(map(re.escape, entries("notes", "missing")))
 _SUPPRESSED = (
