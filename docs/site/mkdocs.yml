@@ -44,12 +44,14 @@ nav:
       - planning.md
       - app.md
       - reports.md
+      - large.md
       - api.md
   - Methods:
       - model.md
       - methods.md
       - estimation.md
       - methods-forecast.md
+      - methods-families.md
       - methods-ageing.md
       - methods-planning.md
       - validation.md
