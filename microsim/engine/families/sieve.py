@@ -84,7 +84,7 @@ def _only_stays(
     again = later_draw(luck, REVIEW, 1) * LEVELS < level_of(levels, REVIEW)
     tastes, at_home = derive(luck, TASTE, 1), (cell.sex == 0) | (cell.cohort <= adult)
     together = at_home & (uniform(tastes, TASTE, 0) < year.choice.move_share)
-    alone = (cell.sex != 0) & thinks_of_moving(year.choice, tastes)
+    alone = (cell.sex != 0) & thinks_of_moving(year.choice.move_share, tastes)
     return not (again | together | alone)
 
 
