@@ -166,7 +166,7 @@ def _solve(contrasts: Floats, moves: Floats, own: Floats, gap: Floats) -> Floats
         if solve_weighted(contrasts, moves, own, gap, change, room):
             return change
     weighted = contrasts * np.sqrt(moves)[:, None]
-    return np.linalg.solve(weighted.T @ weighted + np.diag(own), gap)
+    return np.linalg.solve(weighted.T @ weighted + np.diag(own), gap).astype(float)
 
 
 def _slack(target: Floats, tolerance: tuple[float, float]) -> Floats:

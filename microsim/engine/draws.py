@@ -140,7 +140,7 @@ def event_thresholds(rates: np.ndarray) -> np.ndarray:
 
 
 @shared
-def level_of(thresholds: Any, lane: int) -> int:
+def level_of(thresholds: Any, lane: int) -> Any:
     """One of the four that `event_thresholds` packs together."""
     return np.int64(thresholds) >> 16 * lane & 0xFFFF
 

@@ -74,7 +74,7 @@ def flag(
 @shared
 def _eventful(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.ndarray) -> int:
     """A bit for each of up to 64 rows."""
-    bits = 0
+    bits: Any = 0
     for index in range(len(keys)):
         luck = year_luck(keys[index], year.number)
         bits |= np.int64(is_eventful(luck, thresholds, cells[index], year)) << index

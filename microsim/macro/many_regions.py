@@ -93,7 +93,7 @@ def solve_weighted(
 
 
 @shared
-def _add(total: Floats, weight: float, values: Floats) -> None:
+def _add(total: Floats, weight: Any, values: Floats) -> None:
     for index in range(len(total)):
         total[index] += weight * values[index]
 
