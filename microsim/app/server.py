@@ -30,8 +30,7 @@ _SOLARA = {
 def require_extra() -> None:
     if not all(map(find_spec, ("solara", "ipyvuetify", "altair", "uvicorn"))):
         raise InputError(
-            "The app needs the 'app' extra. Install it with: pip install 'regional-microsim[app]' "
-            "(in a clone of the project: pip install '.[app]')"
+            "The app needs the 'app' extra. In a clone of the project: pip install '.[app]'"
         )
 
 

@@ -106,7 +106,7 @@ def connect(address: str | None, waiting: Callable[[str], None]) -> Iterator[Clu
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'regional-microsim[cluster]'"
+            "--scheduler needs Dask. In a clone of the project: pip install '.[cluster]'"
         ) from None
     # Given no host, Dask would start a cluster of its own or pick one from its settings.
     if not (isinstance(address, str) and address.rpartition("://")[2].rpartition(":")[0].strip()):

@@ -13,7 +13,7 @@ def test_without_the_extra_it_says_how_to_install_it(monkeypatch, capsys):
     with pytest.raises(SystemExit) as stopped:
         main(["app", "--no-browser"])
     assert stopped.value.code == 2
-    assert "pip install 'regional-microsim[app]'" in capsys.readouterr().err
+    assert "pip install '.[app]'" in capsys.readouterr().err
 
 
 def test_a_port_in_use_is_explained():
