@@ -120,6 +120,11 @@ class ResultFolder:
         if started and not changed and (self._resume or same_code):
             if finished and not self._resume:
                 note(f"{self._shown}: carrying on with the interrupted work there.")
+            if not self._work.journalled and (started.get("scenario") or started.get("scenarios")):
+                note(
+                    f"{self._shown}: release 0.1.0 began this work, and valued jobs, growth and "
+                    "changes that end wrongly. If the scenario has those, run it afresh."
+                )
             return True
         if finished or (started and "command" in changed and self._work.pieces()):
             differs = f" It differs in: {', '.join(changed)}." if changed else ""

@@ -84,12 +84,15 @@ def test_the_same_command_carries_on_unasked(name, out, whole, call, contents, s
 
 
 @both
-def test_work_with_no_journal_resumes_when_asked(name, out, whole, call, contents, simulated):
+def test_work_with_no_journal_resumes_when_asked(
+    name, out, whole, call, contents, simulated, caplog
+):
     (out / "unfinished/.written").unlink(missing_ok=True)  # as release 0.1.0 leaves it
     with pytest.raises(InputError, match="--resume"):
         call(name, out)
     call(name, out, resume=True)
     assert simulated == [[2002]] and contents(out) == whole
+    assert name != "experiment" or "release 0.1.0 began this work" in caplog.text
 
 
 @both
