@@ -86,8 +86,6 @@ def experiment(
         draws: Of the uncertain parameters.
         engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
         threads: By default, one for each core. They change no result.
-        shards: Into how many parts to split the people, to run in turn or on the cluster. By
-            default as many as the memory or the workers call for. They change no result.
         align: Whether to put the expected values on the Rogers projection.
         assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
             DataFrame of summary paths. A saved `calibration` brings its own.
@@ -105,6 +103,8 @@ def experiment(
         excel: Whether to write the tables to results.xlsx in `out` too.
         families: Whether to link people to their mothers, with whom children then move. By default
             as the data set says.
+        shards: Into how many parts to split the people, to run in turn or on the cluster. By
+            default as many as the memory or the workers call for. They change no result.
     """
     settings = check_settings(**locals() | {"replicates": 1 if replicates == 0 else replicates})
     years, replicates = settings.years, 0 if replicates == 0 else settings.replicates

@@ -94,8 +94,6 @@ def run(
         replicates: Independent repeats of the simulation.
         engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
         threads: By default, one for each core. They change no result.
-        shards: Into how many parts to split the people, to run in turn or on the cluster. By
-            default as many as the memory or the workers call for. They change no result.
         align: Whether to put the expected values on the Rogers projection.
         scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
         assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
@@ -119,6 +117,8 @@ def run(
         excel: Whether to write the tables to results.xlsx in `out` too.
         families: Whether to link people to their mothers, with whom children then move. By default
             as the data set says.
+        shards: Into how many parts to split the people, to run in turn or on the cluster. By
+            default as many as the memory or the workers call for. They change no result.
     """
     settings = check_settings(**locals())
     policy = None if scenario is None else load_scenario(scenario)

@@ -29,7 +29,7 @@ def kin_table(trajectory: FamilyTrajectory, replicate: int = 0) -> pd.DataFrame:
 def child_moves_table(trajectory: FamilyTrajectory, replicate: int = 0) -> pd.DataFrame:
     """child_moves.csv: how the baseline's factors share out the moves of dependants."""
     years = trajectory.base_year + np.arange(trajectory.years)
-    labels = {"replicate": [replicate], "year": years, "origin": trajectory.axes.regions}
+    labels: dict = {"replicate": [replicate], "year": years, "origin": trajectory.axes.regions}
     moves = trajectory.carriage.swapaxes(0, 1).round(3)
     return long_table(labels, dict(zip(CARRIAGE, moves, strict=True)))
 

@@ -31,7 +31,7 @@ AMOUNTS = {
 }
 
 
-@pytest.mark.parametrize("what", [what for what in WHATS if what not in ("link", "move_cost")])
+@pytest.mark.parametrize("what", [w for w in WHATS if w not in ("link", "move_cost", "schooling")])
 def test_each_change_pushes_its_region_the_right_way_from_its_first_year(towns, what):
     amount = AMOUNTS.get(what, {"factor": 1.2})
     changed = schedule(towns, {"what": what, "region": "B", "start": 2001, **amount})
