@@ -8,8 +8,9 @@ import numpy as np
 from microsim.assumptions.year import Year
 from microsim.data.axes import Axes
 from microsim.engine.arrays import Rows, at_least
-from microsim.engine.families import households, ties
+from microsim.engine.families import households, shortcuts, ties
 from microsim.engine.families.screen import family_screen
+from microsim.engine.families.sieve import BEARING, DYING, OTHERS, new_sieve, sift
 from microsim.engine.families.terms import Factors, Stakes
 from microsim.engine.kernels import VACANT, Layout
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
@@ -77,24 +78,47 @@ class FamilyArrays:
         ]
         thresholds[VACANT] = 0
         self._processes = len(year.events)
+        self._pulls = factors.children[:, :, -1].max(axis=(1, 2)).clip(min=1)
         self._year = cells, year, factors, stakes, screen._replace(thresholds=thresholds.ravel())
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
         """The group's events, in a buffer that this thread's next call overwrites."""
         rows, work = self._groups[group], self._workspace
+        cells, year, factors, _, screen = self._year
         if not hasattr(work, "log"):
-            work.log = np.empty(rows.used // 8 + _FIRST_LOG, RECORD)
+            work.log, work.sieve = np.empty(rows.used // 8 + _FIRST_LOG, RECORD), new_sieve(0)
             work.scratch = households.new_scratch(self._layout.regions, self._processes)
-        state = rows.state
-        state["lived"] = state["logged"] = 0
-        rows.ties.status[: rows.used] &= ~np.uint16(ties.STEP)
-        while people := households.live(
-            rows.columns, rows.ties, state, self._layout, *self._year, work.log, work.scratch
-        ):
-            work.log = at_least(work.log, state["logged"] + people * MOST_EVENTS, state["logged"])
-            rows.make_room(people)
-        rows.ties.status[: rows.used] &= ~np.uint16(ties.DONE | ties.ARRIVING)
+        if work.sieve.queues.shape[1] <= rows.used:
+            work.sieve = new_sieve(2 * rows.used)
+        state, sieve, adult = rows.state, work.sieve, factors.working_age
+        state["logged"] = 0
+        sift(rows.used, rows.columns, rows.ties, cells, year, adult, screen.thresholds, sieve)
+        dying, bearing, others = (
+            sieve.queues[q, : sieve.lengths[q]] for q in (DYING, BEARING, OTHERS)
+        )
+        self._live_households(rows, others)
+        self._make_room(rows, len(bearing), len(dying) + len(bearing))
+        common = rows.columns, rows.ties, state, self._layout, year, factors
+        scratch = work.log, work.scratch.person[0], np.empty(64)
+        dying = dying[: shortcuts.die(dying, *common, *scratch)]
+        bearing = bearing[: shortcuts.bear(bearing, *common, screen, self._pulls, *scratch)]
+        self._live_households(rows, np.concatenate([dying, bearing]))
+        if len(immigrants):
+            rows.ties.status[: rows.used] &= ~np.uint16(ties.ARRIVING)
         return work.log[: state["logged"]]
+
+    def _live_households(self, rows: FamilyRows, queue: np.ndarray) -> None:
+        work, state = self._workspace, rows.state
+        state["lived"] = 0
+        while people := households.live(
+            queue, rows.columns, rows.ties, state, self._layout, *self._year, work.log, work.scratch
+        ):
+            self._make_room(rows, people, people * MOST_EVENTS)
+
+    def _make_room(self, rows: FamilyRows, people: int, events: int) -> None:
+        work, logged = self._workspace, rows.state["logged"]
+        work.log = at_least(work.log, logged + events, logged)
+        rows.make_room(people)
 
     def edits(self) -> tuple[()]:
         return ()

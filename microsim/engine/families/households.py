@@ -10,10 +10,9 @@ import numpy as np
 
 from microsim.assumptions.processes import BORN
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import compiled, shared
+from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import Screen, is_eventful, year_luck
 from microsim.engine.families.rule import Home, leads, live_in_family
-from microsim.engine.families.sieve import Sieve, fetch_ahead, new_sieve, sift
 from microsim.engine.families.terms import (
     AS_DEPENDANT,
     COUNTED,
@@ -31,20 +30,17 @@ from microsim.engine.families.ties import (
     MINORS,
     NOBODY,
     PARITY_SHIFT,
-    STEP_SHIFT,
     Ties,
-    add,
-    adopt,
+    add_baby,
+    fetch,
     minor_ticks,
     read_row,
+    remove,
     start_of,
-    step_of,
-    untie,
 )
-from microsim.engine.kernels import Columns, Layout, cell_of, vacate
+from microsim.engine.kernels import Columns, Layout, cell_of
 from microsim.engine.records import MOST_EVENTS, RECORD
 from microsim.engine.rule import CLOCKS
-from microsim.engine.screening import BLOCK
 
 
 class Scratch(NamedTuple):
@@ -56,7 +52,6 @@ class Scratch(NamedTuple):
     shares: np.ndarray
     rates: np.ndarray
     members: np.ndarray  # each one's row, and where their mother's events start and end in the log
-    sieve: Sieve
 
 
 def new_scratch(regions: int, processes: int) -> Scratch:
@@ -64,12 +59,12 @@ def new_scratch(regions: int, processes: int) -> Scratch:
     return Scratch(
         *(np.zeros(1, RECORD), np.zeros(1, CLOCKS), np.zeros(COUNTED, RECORD)),
         *(np.zeros(regions + 1), np.zeros(processes), np.zeros((members, 3), "i8")),
-        new_sieve(),
     )
 
 
 @compiled
 def live(
+    rows: np.ndarray,
     columns: Columns,
     ties: Ties,
     state: Any,
@@ -82,64 +77,57 @@ def live(
     log: np.ndarray,
     scratch: Scratch,
 ) -> int:
-    """Take a group through the year.
+    """Take the households of `rows` through the year, from the one at `state.lived`.
 
     Returns 0, or pauses and returns the number of people for whom it needs rows and room in `log`.
     """
-    members, person, sieve = scratch.members, scratch.person[0], scratch.sieve
-    adult = factors.working_age
-    while state.lived < state.rows:  # after a pause the block starts again, less those who are DONE
-        block = slice(state.lived, min(state.lived + BLOCK, state.rows))
-        found = sift(block, columns, ties, cells, year, adult, screen.thresholds, sieve)
-        flagged = sieve.flagged[:found]
-        for index in range(-3 * AHEAD if found else 0, found):
-            fetch_ahead(index, flagged, columns, ties, cells, adult)
-            struck: Any = np.int64(flagged[max(index, 0)])
-            if index < 0 or ties.status[struck] & DONE:
-                continue
-            head = _head(struck, columns, ties, cells, adult)
-            if head != struck and _quiet_dependant(struck, columns, year, screen):
-                continue
-            size = _gather(head, columns, ties, cells, adult, scratch)
-            room = min(len(columns.key) - state.rows, (len(log) - state.logged) // MOST_EVENTS)
-            if room < 3 * size:
-                return 3 * size
+    members, person, adult = scratch.members, scratch.person[0], factors.working_age
+    for index in range(state.lived, len(rows)):
+        _fetch_ahead(index, rows, columns, ties, cells, adult)
+        struck: Any = np.int64(rows[index])
+        if ties.status[struck] & DONE:
+            continue
+        head = _head(struck, columns, ties, cells, adult)
+        if head != struck and _quiet_dependant(struck, columns, year, screen):
+            continue
+        size = _gather(head, columns, ties, cells, adult, scratch)
+        room = min(len(columns.key) - state.rows, (len(log) - state.logged) // MOST_EVENTS)
+        if room < 3 * size:
+            state.lived = index
+            return 3 * size
 
-            turn, counted, founded = 0, min(size - 1, COUNTED), size
-            while turn < size:  # the newborn join as it runs
-                row, start = members[turn, 0], state.logged
-                hers = log[members[turn, 1] : members[turn, 2]]
-                ties.status[row] |= DONE
-                turn += 1
-                if turn > 1 and not leads(hers) and _quiet_dependant(row, columns, year, screen):
-                    continue
-                read_row(person, row, columns, ties, layout)
-                now = np.float64(person.birthday) if turn > founded else start_of(row, ties) / TICKS
-                dependants = scratch.dependants[: counted if turn == 1 else 0]
-                home = Home(dependants, stakes, scratch.shares, scratch.rates)
-                clocks = scratch.clocks[0]
-                present, state.logged = live_in_family(
-                    person, now, year, factors, screen, home, turn > 1, hers, clocks, log, start
-                )
-                if state.logged == start:
-                    continue
-                for other in range(1, size if turn == 1 else 0):
-                    members[other, 1], members[other, 2] = start, state.logged
-                for at in range(start, state.logged):
-                    if log[at].kind == BORN:
-                        child = add(log[at], columns, ties, state, layout)
-                        adopt(ties.links, child, row, NOBODY)
-                        _note_birth(row, person, year.number, ties)
-                        members[size, 0], members[size, 1] = child, at + 1
-                        members[size, 2] = state.logged
-                        size += 1
-                if present:
-                    columns.cell[row] = cell_of(person, layout)
-                else:
-                    untie(ties.links, row)
-                    ties.status[row] = DONE
-                    vacate(row, columns, state)
-        state.lived = block.stop
+        turn, counted, founded = 0, min(size - 1, COUNTED), size
+        while turn < size:  # the newborn join as it runs
+            row, start = members[turn, 0], state.logged
+            hers = log[members[turn, 1] : members[turn, 2]]
+            ties.status[row] |= DONE
+            turn += 1
+            if turn > 1 and not leads(hers) and _quiet_dependant(row, columns, year, screen):
+                continue
+            read_row(person, row, columns, ties, layout)
+            now = np.float64(person.birthday) if turn > founded else start_of(row, ties) / TICKS
+            dependants = scratch.dependants[: counted if turn == 1 else 0]
+            home = Home(dependants, stakes, scratch.shares, scratch.rates)
+            clocks = scratch.clocks[0]
+            present, state.logged = live_in_family(
+                person, now, year, factors, screen, home, turn > 1, hers, clocks, log, start
+            )
+            if state.logged == start:
+                continue
+            for other in range(1, size if turn == 1 else 0):
+                members[other, 1], members[other, 2] = start, state.logged
+            for at in range(start, state.logged):
+                if log[at].kind == BORN:
+                    child = add_baby(
+                        log[at], row, person, year.number, columns, ties, state, layout
+                    )
+                    members[size, 0], members[size, 1] = child, at + 1
+                    members[size, 2] = state.logged
+                    size += 1
+            if present:
+                columns.cell[row] = cell_of(person, layout)
+            else:
+                remove(row, columns, ties, state)
     return 0
 
 
@@ -193,10 +181,37 @@ def _depends(
 
 
 @shared
-def _note_birth(row: int, mother: Any, year: int, ties: Ties) -> None:
-    status: Any = np.int64(ties.status[row])
-    step = step_of(mother.rested - (year + 1) * TICKS)
-    minors = min(((status & MINORS) >> 1) + 1, MANY)
-    bearing = (np.int64(mother.parity) << PARITY_SHIFT) + (step << STEP_SHIFT)
-    ties.status[row] = (status & LATE) + (minors << 1) + DONE + bearing
-    ties.links[row].rested = mother.rested
+def _fetch_ahead(
+    index: int, rows: np.ndarray, columns: Columns, ties: Ties, cells: np.ndarray, adult: int
+) -> None:
+    """In three stages: a row, its mother and youngest child, and the next child.
+
+    Of kin who are grown, only the links are ever read.
+    """
+    row = _row_at(rows, index + 3 * AHEAD)
+    prefetch(columns.others, row)
+    prefetch(columns.others, row + 1)  # the end of that row
+    prefetch(ties.links, row)
+    row = _row_at(rows, index + 2 * AHEAD)
+    links, young = ties.links[row], cells[columns.cell[row]].cohort <= adult
+    prefetch(ties.links, links.mother)
+    head = links.mother if young else NOBODY
+    fetch(head, columns, ties)
+    prefetch(columns.key, head)
+    _fetch_child(links.youngest, row, columns, ties)
+    row = _row_at(rows, index + AHEAD)
+    _fetch_child(ties.links[max(ties.links[row].youngest, 0)].sibling, row, columns, ties)
+
+
+@shared
+def _row_at(rows: np.ndarray, index: int) -> int:
+    return rows[max(min(index, len(rows) - 1), 0)]
+
+
+@shared
+def _fetch_child(child: int, mother: int, columns: Columns, ties: Ties) -> None:
+    prefetch(ties.links, child)
+    minor = child if ties.status[mother] & MINORS else NOBODY
+    prefetch(columns.cell, minor)
+    prefetch(ties.status, minor)
+    prefetch(columns.key, minor)

@@ -1,15 +1,15 @@
-"""Find the rows of a block whose households have to live their year, and fetch them in time.
+"""Sort a group's rows by what may happen to them in a year.
 
-As in `microsim.engine.screening`, this only saves work.
+This only saves work: the rule would leave everyone who is passed over as they were.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.assumptions.processes import REVIEW
+from microsim.assumptions.processes import BIRTH, DEATH, REVIEW
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import prefetch, shared
+from microsim.engine.compiling import compiled, lowest_bit, shared
 from microsim.engine.decision import thinks_of_moving
 from microsim.engine.draws import (
     LANES,
@@ -22,28 +22,32 @@ from microsim.engine.draws import (
     uniform,
     year_luck,
 )
-from microsim.engine.families.terms import AS_DEPENDANT
-from microsim.engine.families.ties import AHEAD, MINORS, NOBODY, Ties, fetch
+from microsim.engine.families.ties import ARRIVING, DONE, STEP, Ties, screened_at
 from microsim.engine.kernels import Columns
-from microsim.engine.screening import BLOCK, SIEVE, flag
-from microsim.migration.choice import Choice
+
+_BLOCK, _WORD = 4096, 64
+# Adults who can only die, those who can only give birth, and everyone else.
+DYING, BEARING, OTHERS, _REVIEWERS = range(4)
 
 
 class Sieve(NamedTuple):
-    """Scratch, for one block."""
-
-    plain: np.ndarray  # that of `flag`
-    screened: np.ndarray  # each row's place in the thresholds
-    flagged: np.ndarray
-
-
-def new_sieve() -> Sieve:
-    return Sieve(np.zeros(1, SIEVE), np.zeros(BLOCK, "u4"), np.zeros(BLOCK + 1, "u4"))
+    queues: np.ndarray  # (queue, row)
+    lengths: np.ndarray
+    screened: np.ndarray  # each of a block's places in the thresholds
+    words: np.ndarray  # a bit for each of them
+    eventful: np.ndarray
 
 
-@shared
+def new_sieve(rows: int) -> Sieve:
+    """The queues take no memory until they are written."""
+    queues, lengths = np.empty((_REVIEWERS + 1, rows + 1), "u4"), np.zeros(_REVIEWERS + 1, "u4")
+    block = np.zeros(_BLOCK, "u4"), np.zeros(_BLOCK // _WORD, "i8"), np.zeros(_BLOCK + 1, "u4")
+    return Sieve(queues, lengths, *block)
+
+
+@compiled
 def sift(
-    block: slice,
+    rows: int,
     columns: Columns,
     ties: Ties,
     cells: np.ndarray,
@@ -51,25 +55,55 @@ def sift(
     adult: int,
     thresholds: np.ndarray,
     sieve: Sieve,
-) -> int:
-    """Put the rows to which something may happen in `sieve.flagged`, and return their number."""
-    keys, packed, status = columns.key[block], columns.cell[block], ties.status[block]
-    screened, flagged, idle = sieve.screened, sieve.flagged, sieve.plain[0].queues
+) -> None:
+    """Fill the queues, and clear what the last year left in each status."""
+    queues, lengths, screened = sieve.queues, sieve.lengths, sieve.screened
+    lengths[:] = 0
+    for first in range(0, rows, _BLOCK):
+        block = slice(first, min(first + _BLOCK, rows))
+        keys, packed, status = columns.key[block], columns.cell[block], ties.status[block]
+        for index in range(len(keys)):
+            status[index] &= ~(STEP | DONE)
+            screened[index] = screened_at(packed[index], status[index])
+        for index in sieve.eventful[: _eventful(keys, year, thresholds, sieve)]:
+            luck, at = year_luck(keys[index], year.number), screened[index]
+            settled = (cells[packed[index]].cohort > adult) & (status[index] & ARRIVING == 0)
+            dying = settled & (not is_eventful(luck, thresholds, at, year, DEATH))
+            bearing = settled & (not is_eventful(luck, thresholds, at, year, BIRTH))
+            reviews = not (year.choice.changed | is_eventful(luck, thresholds, at, year, REVIEW))
+            queue = np.uint64(OTHERS - 2 * dying - bearing + reviews)
+            queues[queue, lengths[queue]] = first + index
+            lengths[queue] += 1
+        for row in queues[_REVIEWERS][: lengths[_REVIEWERS]]:
+            luck, at = year_luck(columns.key[row], year.number), screened[row - first]
+            stays = _only_stays(luck, thresholds, at, cells[columns.cell[row]], adult, year)
+            queues[OTHERS, lengths[OTHERS]] = row
+            lengths[OTHERS] += not stays
+        lengths[_REVIEWERS] = 0
+
+
+@shared
+def _eventful(keys: np.ndarray, year: Year, thresholds: np.ndarray, sieve: Sieve) -> int:
+    words, rows, count = sieve.words[: (len(keys) + _WORD - 1) // _WORD], sieve.eventful, 0
+    for word in range(len(words)):
+        some = slice(word * _WORD, (word + 1) * _WORD)
+        words[word] = _bits(keys[some], sieve.screened[some], year, thresholds)
+    for word in range(len(words)):
+        bits = words[word]
+        while bits:
+            for _ in range(4):
+                rows[np.uint64(count)] = word * _WORD + lowest_bit(bits)
+                count, bits = count + (bits != 0), bits & (bits - 1)
+    return count
+
+
+@shared
+def _bits(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.ndarray) -> int:
+    bits: Any = 0
     for index in range(len(keys)):
-        screened[index] = packed[index] * (AS_DEPENDANT + 1) + ((status[index] & MINORS) >> 1)
-    # `flag` drops no review once gains have changed. It must not here, where the draws are others.
-    changed = Year(*year[:-1], Choice(*year.choice[:-1], True))
-    count, kept = flag(keys, screened, changed, thresholds, sieve.plain[0], flagged), 0
-    for index in range(count):
-        row = flagged[index]
-        luck = year_luck(keys[row], year.number)
-        idle[index] = not (
-            year.choice.changed or is_eventful(luck, thresholds, screened[row], year, REVIEW)
-        ) and _only_stays(luck, thresholds, screened[row], cells[packed[row]], adult, year)
-    for index in range(count):
-        flagged[np.uint64(kept)] = flagged[index] + block.start
-        kept += 1 - idle[index]
-    return kept
+        luck = year_luck(keys[index], year.number)
+        bits |= np.int64(is_eventful(luck, thresholds, cells[index], year)) << index
+    return bits
 
 
 @shared
@@ -86,40 +120,3 @@ def _only_stays(
     together = at_home & (uniform(tastes, TASTE, 0) < year.choice.move_share)
     alone = (cell.sex != 0) & thinks_of_moving(year.choice.move_share, tastes)
     return not (again | together | alone)
-
-
-@shared
-def fetch_ahead(
-    index: int, rows: np.ndarray, columns: Columns, ties: Ties, cells: np.ndarray, adult: int
-) -> None:
-    """In three stages: a row, its mother and youngest child, and the next child.
-
-    Of kin who are grown, only the links are ever read.
-    """
-    row = _row_at(rows, index + 3 * AHEAD)
-    prefetch(columns.others, row)
-    prefetch(columns.others, row + 1)  # the end of that row
-    prefetch(ties.links, row)
-    row = _row_at(rows, index + 2 * AHEAD)
-    links, young = ties.links[row], cells[columns.cell[row]].cohort <= adult
-    prefetch(ties.links, links.mother)
-    head = links.mother if young else NOBODY
-    fetch(head, columns, ties)
-    prefetch(columns.key, head)
-    _fetch_child(links.youngest, row, columns, ties)
-    row = _row_at(rows, index + AHEAD)
-    _fetch_child(ties.links[max(ties.links[row].youngest, 0)].sibling, row, columns, ties)
-
-
-@shared
-def _row_at(rows: np.ndarray, index: int) -> int:
-    return rows[max(min(index, len(rows) - 1), 0)]
-
-
-@shared
-def _fetch_child(child: int, mother: int, columns: Columns, ties: Ties) -> None:
-    prefetch(ties.links, child)
-    minor = child if ties.status[mother] & MINORS else NOBODY
-    prefetch(columns.cell, minor)
-    prefetch(ties.status, minor)
-    prefetch(columns.key, minor)

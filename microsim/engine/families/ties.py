@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.engine.compiling import compiled, prefetch, shared
-from microsim.engine.families.terms import MANY, STEPS, TICKS
-from microsim.engine.kernels import VACANT, Columns, Layout, insert, read, unpack
+from microsim.engine.families.terms import AS_DEPENDANT, MANY, STEPS, TICKS
+from microsim.engine.kernels import VACANT, Columns, Layout, insert, read, unpack, vacate
 from microsim.engine.traits import NO_PARENT
 
 NOBODY = -1
@@ -121,6 +121,12 @@ def step_of(tick: int) -> int:
 
 
 @shared
+def screened_at(cell: int, status: int) -> Any:
+    """A row's place in the thresholds."""
+    return cell * (AS_DEPENDANT + 1) + ((status & MINORS) >> 1)
+
+
+@shared
 def start_of(row: int, ties: Ties) -> Any:
     """The tick of the year from which someone is here."""
     return np.int64(ties.since[row]) if ties.status[row] & ARRIVING else 0
@@ -158,6 +164,37 @@ def add(person: Any, columns: Columns, ties: Ties, state: Any, layout: Layout) -
 
 
 @shared
+def add_baby(
+    baby: Any,
+    row: int,
+    mother: Any,
+    year: int,
+    columns: Columns,
+    ties: Ties,
+    state: Any,
+    layout: Layout,
+) -> int:
+    """Returns its row. `mother`, who is in `row`, has her new `parity` and `rested`."""
+    child = add(baby, columns, ties, state, layout)
+    adopt(ties.links, child, row, NOBODY)
+    status: Any = np.int64(ties.status[row])
+    step = step_of(mother.rested - (year + 1) * TICKS)
+    minors = min(((status & MINORS) >> 1) + 1, MANY)
+    bearing = (np.int64(mother.parity) << PARITY_SHIFT) + (step << STEP_SHIFT)
+    ties.status[row] = (status & LATE) + (minors << 1) + DONE + bearing
+    ties.status[child] |= DONE
+    ties.links[row].rested = mother.rested
+    return child
+
+
+@shared
+def remove(row: int, columns: Columns, ties: Ties, state: Any) -> None:
+    _untie(ties.links, row)
+    ties.status[row] = DONE
+    vacate(row, columns, state)
+
+
+@shared
 def adopt(links: np.ndarray, child: int, mother: int, younger: int) -> None:
     """Put a child in the mother's list, after the sibling `younger` or else first."""
     links[child].mother = mother
@@ -168,7 +205,7 @@ def adopt(links: np.ndarray, child: int, mother: int, younger: int) -> None:
 
 
 @shared
-def untie(links: np.ndarray, row: int) -> None:
+def _untie(links: np.ndarray, row: int) -> None:
     child, mother = links[row].youngest, links[row].mother
     while child != NOBODY:
         links[child].mother, child = NOBODY, links[child].sibling
