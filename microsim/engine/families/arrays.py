@@ -40,10 +40,11 @@ class FamilyRows(Rows):
         if len(people):
             self.make_room(len(people))
             table = ties.new_table(int(np.count_nonzero(people["parity"])))
-            rows, years = np.empty(len(people), np.int32), (year, self._working_age)
-            ties.store(
-                people, self.columns, self.ties, self.state, self._layout, years, rows, table
-            )
+            rows, mothers = np.empty((2, len(people)), np.int32)
+            columns, own, layout = self.columns, self.ties, self._layout
+            ties.store(people, columns, own, self.state, layout, year, self._working_age, rows)
+            ties.find_mothers(people, rows, columns, table, mothers)
+            ties.tie(rows, mothers, columns, own, layout)
 
 
 def cell_table(layout: Layout, axes: Axes, year: int) -> np.ndarray:

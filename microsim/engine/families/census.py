@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.data.axes import Axes, Floats, Integers
-from microsim.engine.compiling import compiled, shared
+from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import CHILD, derive
 from microsim.engine.families.terms import COUNTED, MANY, TICKS, Tilts, middle_age
 from microsim.engine.families.ties import (
@@ -66,6 +66,7 @@ class Counts(NamedTuple):
     used: Integers  # (1,): how many of the kinds
     found: Integers  # scratch: rows
     children: Integers  # scratch: the sex, age and ticks of each of one mother's dependants
+    places: np.ndarray  # scratch: in `women`
 
 
 class Census:
@@ -76,11 +77,7 @@ class Census:
         homes = cells[0] * cells[2] + 1
         sizes: tuple = 2 * homes * lookups.fertile[0].size, 2 * homes, (homes, 2), cells
         sizes += (2, cells[2], 2), 1, _BLOCK + 1, (COUNTED, 3)
-        self.counts = Counts(*(np.zeros(size, np.int64) for size in sizes))
-        # From the high bits of a status to its flat (parity, step).
-        parity, step = divmod(np.arange(1 << 16 - STEP_SHIFT), 1 << PARITY_SHIFT - STEP_SHIFT)
-        flat = np.ravel_multi_index((parity, step), lookups.fertile.shape[1:], mode="clip")
-        self._bearing = flat.astype(np.uint16)
+        self.counts = Counts(*(np.zeros(size, np.int64) for size in sizes), np.zeros(_BLOCK, "u4"))
         self._kinds, self._table = np.zeros(4 * _BLOCK, KIND), new_table(4 * _BLOCK)
 
     @property
@@ -88,20 +85,24 @@ class Census:
         return self._kinds[: self.counts.used[0]]
 
     def add(self, group: int, columns: Columns, ties: Ties, rows: int) -> None:
-        lookups, done = self._lookups, 0
-        visited = np.append(lookups.visited[group].repeat(len(lookups.group_of_age)), False)
-        homes = (2 * lookups.homes + visited[lookups.homes]).ravel()
+        homes, done = self._homes(group), 0
         while done < rows:
             if len(self._kinds) - len(self.kinds) < _BLOCK:
                 self._kinds = np.concatenate([self._kinds, np.zeros_like(self._kinds)])
                 self._table = table_of(self.kinds, len(self._kinds))
-            tables = self._bearing, lookups, self.counts, self._kinds, self._table
+            tables = self._lookups, self.counts, self._kinds, self._table
             done = _count(columns, ties, done, rows, homes, *tables)
 
     def add_flows(self, group: int, columns: Columns, ties: Ties, rows: int, *fit: Any) -> None:
         """After the fit, given its kinds, their `table_of` and their `Raked.rates`."""
-        if (visited := self._lookups.visited[group]).any():
-            _count_flows(columns, ties, rows, visited, self._lookups, self.counts, *fit)
+        if self._lookups.visited[group].any():
+            _count_flows(columns, ties, rows, self._homes(group), self._lookups, self.counts, *fit)
+
+    def _homes(self, group: int) -> np.ndarray:
+        """`Lookups.homes`, flat, with a last bit for whether the home is visited."""
+        lookups = self._lookups
+        visited = np.append(lookups.visited[group].repeat(len(lookups.group_of_age)), False)
+        return (2 * lookups.homes + visited[lookups.homes]).ravel()
 
 
 def table_of(kinds: np.ndarray, room: int) -> np.ndarray:
@@ -125,28 +126,51 @@ def _count(
     first: int,
     rows: int,
     homes: np.ndarray,
-    bearing: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
     table: np.ndarray,
 ) -> int:
     """Goes on while `kinds` has room. Returns the first row that is not counted yet."""
-    found, women, cells, statuses = counts.found, counts.women, columns.cell, ties.status
-    bearings = np.uint64(len(women) // len(counts.absent))
     while first < rows and len(kinds) - counts.used[0] >= _BLOCK:
-        last, mothers = min(first + _BLOCK, rows), np.uint64(0)
-        for row in range(np.uint64(first), np.uint64(last)):
-            status = np.uint64(statuses[row])
-            home = np.uint64(homes[np.uint64(2) * cells[row] + (status & np.uint64(LATE))])
-            women[home * bearings + bearing[status >> np.uint64(STEP_SHIFT)]] += 1
-            if status & ARRIVING:
-                counts.absent[home] += ties.since[row]
-            found[mothers] = row
-            mothers += np.uint64(status & MINORS > 0) & home
-        _count_families(np.int64(mothers), columns, ties, lookups, counts, kinds, table)
-        first = last
+        block = slice(first, min(first + _BLOCK, rows))
+        if _count_women(columns.cell[block], ties.status[block], homes, lookups, counts):
+            mothers = counts.found[: _mothers(block, columns, ties, homes, counts)]
+            _count_families(mothers, columns, ties, lookups, counts, kinds, table)
+        first = block.stop
     return first
+
+
+@compiled
+def _count_women(
+    cells: np.ndarray, statuses: np.ndarray, homes: np.ndarray, lookups: Lookups, counts: Counts
+) -> bool:
+    """Returns whether any of them is arriving, or is visited."""
+    _, parities, steps = lookups.fertile.shape
+    places, women, seen = counts.places, counts.women, np.uint32(0)
+    for index in range(len(cells)):
+        status = np.uint32(statuses[index])
+        home = homes[np.uint32(2 * cells[index] + (status & LATE))]
+        parity = min(np.uint32(status >> PARITY_SHIFT), np.uint32(parities - 1))
+        places[index] = (home * parities + parity) * steps + ((status & STEP) >> STEP_SHIFT)
+        seen = np.uint32(seen | (status & ARRIVING) | (home & 1))
+    for index in range(len(cells)):
+        women[places[index]] += 1
+    return seen != 0
+
+
+@shared
+def _mothers(block: slice, columns: Columns, ties: Ties, homes: np.ndarray, counts: Counts) -> int:
+    """Count the absent. Put the visited mothers in `counts.found`, and return their number."""
+    mothers = np.uint64(0)
+    for row in range(np.uint64(block.start), np.uint64(block.stop)):
+        status = np.uint64(ties.status[row])
+        home = np.uint64(homes[np.uint64(2) * columns.cell[row] + (status & np.uint64(LATE))])
+        if status & ARRIVING:
+            counts.absent[home] += ties.since[row]
+        counts.found[mothers] = row
+        mothers += np.uint64(status & MINORS > 0) & home
+    return np.int64(mothers)
 
 
 @compiled
@@ -159,13 +183,19 @@ def _count_families(
     kinds: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    found = counts.found
-    for index in range(mothers):
-        fetch(found[min(index + 3 * AHEAD, mothers - 1)], columns, ties)
-        fetch(ties.links[found[min(index + 2 * AHEAD, mothers - 1)]].youngest, columns, ties)
-        nearer = max(ties.links[found[min(index + AHEAD, mothers - 1)]].youngest, 0)
-        fetch(ties.links[nearer].sibling, columns, ties)
-        _count_family(found[index], columns, ties, lookups, counts, kinds, table)
+    for index, mother in enumerate(mothers):
+        _fetch_ahead(index, mothers, columns, ties)
+        _count_family(mother, columns, ties, lookups, counts, kinds, table)
+
+
+@shared
+def _fetch_ahead(index: int, mothers: np.ndarray, columns: Columns, ties: Ties) -> None:
+    """In three stages: a mother, her youngest child, and the next."""
+    last = len(mothers) - 1
+    prefetch(ties.links, mothers[min(index + 3 * AHEAD, last)])
+    fetch(ties.links[mothers[min(index + 2 * AHEAD, last)]].youngest, columns, ties)
+    nearer = max(ties.links[mothers[min(index + AHEAD, last)]].youngest, 0)
+    fetch(ties.links[nearer].sibling, columns, ties)
 
 
 @shared
@@ -183,7 +213,7 @@ def _count_family(
         return
     group = lookups.group_of_age[age]
     key = _key(code, region, group)
-    place = place_of(key, table, kinds)
+    place = place_of(key, table, kinds["key"])
     if table[place] == NOBODY:
         table[place], new = counts.used[0], kinds[counts.used[0]]
         new.key, new.code, new.region, new.group = key, code, region, group
@@ -206,21 +236,26 @@ def _count_flows(
     columns: Columns,
     ties: Ties,
     rows: int,
-    visited: np.ndarray,
+    homes: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
     table: np.ndarray,
     rates: Floats,
 ) -> None:
-    for mother in range(rows):
-        if visited[lookups.cells[columns.cell[mother]].region] and ties.status[mother] & MINORS:
+    for first in range(0, rows, _BLOCK):
+        block = slice(first, min(first + _BLOCK, rows))
+        mothers = counts.found[: _mothers(block, columns, ties, homes, counts)]
+        for index, mother in enumerate(mothers):
+            _fetch_ahead(index, mothers, columns, ties)
             size, code, region, age, inside, abroad = _family(
                 mother, columns, ties, lookups, counts
             )
             if not size:
                 continue
-            kind = table[place_of(_key(code, region, lookups.group_of_age[age]), table, kinds)]
+            kind = table[
+                place_of(_key(code, region, lookups.group_of_age[age]), table, kinds["key"])
+            ]
             exposure, fertile = _exposure(mother, region, ties, lookups)
             for where, tilt in enumerate((inside, abroad)):
                 own = (
@@ -290,4 +325,4 @@ def _with(code: np.uint64, symbol: np.uint64) -> np.uint64:
 @compiled
 def _index(kinds: np.ndarray, table: np.ndarray) -> None:
     for index in range(len(kinds)):
-        table[place_of(kinds[index].key, table, kinds)] = index
+        table[place_of(kinds[index].key, table, kinds["key"])] = index

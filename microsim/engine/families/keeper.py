@@ -158,10 +158,8 @@ class Families:
     def _count_kin(self) -> Floats:
         axes, year = self._axes, self._model.year
         new = partial(KinCount, axes, cell_table(self._layout, axes, year), year)
-        counts = np.sum(
-            [t.counts for t in self._tally(new, KinCount.add, self.book.abroad)], axis=0
-        )
-        return counts[:-1].reshape(*axes.shape, -1) / self._model.sample
+        tallies = self._tally(new, KinCount.add, self.book.abroad)
+        return sum(tally.kin() for tally in tallies) / self._model.sample
 
     def _tally(self, new: Callable[[], Any], add: Callable[..., None], *more: Any) -> list:
         """Count every group, into as many tallies as there are threads at work."""

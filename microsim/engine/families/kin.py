@@ -14,12 +14,19 @@ from microsim.engine.families.trajectory import KIN
 from microsim.engine.kernels import VACANT, Columns
 from microsim.engine.traits import NO_PARENT
 
-_PEOPLE, _MOTHER, _MOTHER_NEAR, _CHILDREN, _NO_CHILD, _NONE_NEAR, _MOTHER_AWAY, _FOREIGN = range(8)
+# The columns of the counts. People are by (born abroad or not, mother), and again by their children.
+# Each has three classes: none, only elsewhere, and in the region.
+_BY_MOTHER, _BY_CHILDREN, _CHILDREN, _MOTHER_AWAY = 0, 6, 9, 10
+# A person's mark packs their living children, those of them who are near, and their region.
+_NEAR, _REGION_SHIFT = 1 << 8, 16
+_HOME = np.dtype(
+    [("place", "u4"), ("region", "u4")], True
+)  # of a cell. A place is a row of counts.
 # Emigrants leave the model but stay kin, until a date of death that is drawn as they leave.
 EMIGRANT = np.dtype([("key", "i8"), ("parent", "i8"), ("dies", "f4")])
 _RELATIVE = np.dtype([("key", "i8"), ("children", "i2"), ("abroad", "?"), ("missed", "?")])
 _GENERATION = 28.0  # years between an immigrant and the children whom she leaves abroad
-_AHEAD = 16
+_AHEAD = 32
 
 
 def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
@@ -34,22 +41,46 @@ def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
 
 
 class KinCount:
-    """One thread's counts as `year` starts: (flat region, sex and age group, and a spare, KIN)."""
+    """One thread's counts as `year` starts."""
 
     def __init__(self, axes: Axes, cells: np.ndarray, year: int) -> None:
         group = axes.group_of_age[(cells["cohort"] - 1).clip(0)]
-        self._places = np.ravel_multi_index((cells["region"], cells["sex"], group), axes.shape)
-        self._places[VACANT] = spare = np.prod(axes.shape)
-        self._cells, self._year, self.counts = cells, year, np.zeros((spare + 1, len(KIN)), int)
+        self._homes = homes = np.empty(len(cells), _HOME)
+        homes["region"] = cells["region"]
+        homes["place"] = np.ravel_multi_index((cells["region"], cells["sex"], group), axes.shape)
+        homes["place"][VACANT] = spare = np.prod(axes.shape)
+        self._axes, self._year = axes, year
+        self._counts = np.zeros((spare + 1, _MOTHER_AWAY + 1), int)
 
     def add(self, group: int, columns: Columns, ties: Ties, rows: int, abroad: list) -> None:
         """Also drops from `abroad` those who have died, or have no kin left here."""
         living = abroad[group][abroad[group]["dies"] > self._year]
-        relatives, wanted = np.zeros(2 * len(living), _RELATIVE), np.zeros(len(living), bool)
-        table, marks = new_table(len(relatives)), np.zeros(rows, np.uint16)
-        tables = self._cells, self._places, marks, self.counts
-        _count(columns, ties, *tables, living, relatives, table, wanted)
+        wanted = np.zeros(len(living), bool)
+        tables = self._homes, np.empty(rows, np.uint32), self._counts
+        _count_here(columns, ties, *tables)
+        relatives = np.zeros(2 * len(living), _RELATIVE)
+        _count_abroad(columns, ties, *tables, living, relatives, new_table(len(relatives)), wanted)
+        _count_children(columns.cell, *tables)
         abroad[group] = living[wanted]
+
+    def kin(self) -> Integers:
+        """(region, sex, age group, KIN)"""
+        counts = self._counts[:-1].T.reshape(-1, *self._axes.shape)
+        by_mother = counts[_BY_MOTHER:_BY_CHILDREN].reshape(2, 3, *self._axes.shape)
+        _, far, near = by_mother.sum(axis=0)
+        women = np.arange(len(self._axes.sexes))[:, None] == 0
+        childless, left_alone, _ = counts[_BY_CHILDREN:_CHILDREN] * women
+        kin = {
+            "people": by_mother.sum(axis=(0, 1)),
+            "mother_alive": far + near + counts[_MOTHER_AWAY],
+            "mother_in_region": near,
+            "living_children": counts[_CHILDREN],
+            "no_living_child": childless,
+            "no_child_in_region": childless + left_alone,
+            "mother_abroad": counts[_MOTHER_AWAY],
+            "born_abroad": by_mother[1].sum(axis=0),
+        }
+        return np.stack([kin[name] for name in KIN], axis=-1)
 
 
 @compiled
@@ -88,11 +119,30 @@ def _years_left(age: float, mortality: Floats, key: int) -> float:
 
 
 @compiled
-def _count(
+def _count_here(
+    columns: Columns, ties: Ties, homes: np.ndarray, marks: np.ndarray, counts: Integers
+) -> None:
+    """Count people by their mothers, and mark each mother with her children.
+
+    There are no branches, which could not be predicted.
+    """
+    for row in range(np.uint64(len(marks))):
+        marks[row] = homes[columns.cell[row]].region << _REGION_SHIFT
+    for row in range(np.uint64(len(marks))):
+        prefetch(marks, ties.links[min(np.int64(row) + _AHEAD, len(marks) - 1)].mother)
+        home, mother = homes[columns.cell[row]], ties.links[row].mother
+        known, hers = mother != NOBODY, np.uint64(mother if mother != NOBODY else np.int64(row))
+        near = known & (marks[hers] >> _REGION_SHIFT == home.region)
+        marks[hers] += known + _NEAR * near
+        foreign = columns.others[row].birth_region < 0
+        counts[home.place, np.uint64(_BY_MOTHER + known + near + 3 * foreign)] += 1
+
+
+@compiled
+def _count_abroad(
     columns: Columns,
     ties: Ties,
-    cells: np.ndarray,
-    places: Integers,
+    homes: np.ndarray,
     marks: np.ndarray,
     counts: Integers,
     abroad: np.ndarray,
@@ -100,54 +150,47 @@ def _count(
     table: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
-    """Each child adds 1 to the mother's mark, and 256 more if they are in her region."""
-    used = 0
-    place: Any
+    """Add the mothers and children who are `abroad`. Those with kin here are `wanted`."""
+    if not len(abroad):
+        return
+    used, keys, mask = 0, relatives["key"], len(table) - 1
     for index in range(2 * len(abroad)):
         emigrant = abroad[index // 2]
         key = emigrant.parent if index % 2 else emigrant.key
         if key != NO_PARENT:
-            place = place_of(key, table, relatives)
+            place = place_of(key, table, keys)
             if table[place] == NOBODY:
-                table[place], relatives[used].key, used = used, key, used + 1
+                table[place], keys[used], used = used, key, used + 1
             relatives[table[place]].children += index % 2
             relatives[table[place]].abroad |= not index % 2
-    last, mask = len(marks) - 1, len(table) - 1
-    for row in range(np.uint64(len(marks))):  # with few branches, which could not be predicted
-        soon: Any = min(np.int64(row) + _AHEAD, last)
-        prefetch(columns.cell, ties.links[soon].mother)
-        prefetch(marks, ties.links[soon].mother)
-        cell, mother = columns.cell[row], ties.links[row].mother
-        known = (mother != NOBODY) & (cell != VACANT)
-        hers = np.uint64(max(mother, 0))
-        near = known & (cells[columns.cell[hers]].region == cells[cell].region)
-        marks[hers] += known + 256 * near
-        place = np.uint64(places[cell])
-        counts[place, _PEOPLE] += 1
-        counts[place, _MOTHER] += known
-        counts[place, _MOTHER_NEAR] += near
-        counts[place, _FOREIGN] += columns.others[row].birth_region < 0
-        if used:
-            prefetch(table, columns.others[soon].parent & mask)
-            if not known and cell != VACANT and columns.others[row].parent != NO_PARENT:
-                index = table[place_of(columns.others[row].parent, table, relatives)]
-                if index != NOBODY and relatives[index].abroad:
-                    counts[place, _MOTHER] += 1
-                    counts[place, _MOTHER_AWAY] += 1
-                    relatives[index].missed = True
-    for row in range(np.uint64(len(marks))):
-        cell, children = columns.cell[row], np.int64(marks[row]) & 255
-        if used and ties.status[row] >> PARITY_SHIFT > children:
-            index = table[place_of(columns.key[row], table, relatives)]
+    for row in range(len(marks)):
+        soon = min(row + _AHEAD, len(marks) - 1)
+        prefetch(table, columns.others[soon].parent & mask)
+        cell, parent = columns.cell[row], columns.others[row].parent
+        if (ties.links[row].mother == NOBODY) & (cell != VACANT) & (parent != NO_PARENT):
+            index = table[place_of(parent, table, keys)]
+            if index != NOBODY and relatives[index].abroad:
+                counts[homes[cell].place, _MOTHER_AWAY] += 1
+                relatives[index].missed = True
+        if ties.status[row] >> PARITY_SHIFT > marks[row] % _NEAR:
+            index = table[place_of(columns.key[row], table, keys)]
             if index != NOBODY:
-                children, relatives[index].missed = children + relatives[index].children, True
-        place, woman = np.uint64(places[cell]), cells[cell].sex == 0
-        counts[place, _CHILDREN] += children
-        counts[place, _NO_CHILD] += woman & (children == 0)
-        counts[place, _NONE_NEAR] += woman & (marks[row] < 256)
+                marks[row] += relatives[index].children
+                relatives[index].missed = True
     for index in range(len(abroad)):
         emigrant = abroad[index]
-        wanted[index] = relatives[table[place_of(emigrant.key, table, relatives)]].missed
+        wanted[index] = relatives[table[place_of(emigrant.key, table, keys)]].missed
         if emigrant.parent != NO_PARENT:
-            parent = relatives[table[place_of(emigrant.parent, table, relatives)]]
+            parent = relatives[table[place_of(emigrant.parent, table, keys)]]
             wanted[index] |= parent.missed and not parent.abroad
+
+
+@compiled
+def _count_children(
+    cells: np.ndarray, homes: np.ndarray, marks: np.ndarray, counts: Integers
+) -> None:
+    for row in range(np.uint64(len(marks))):
+        place, children = homes[cells[row]].place, marks[row] % _NEAR
+        near = marks[row] % (1 << _REGION_SHIFT) >= _NEAR
+        counts[place, _CHILDREN] += children
+        counts[place, np.uint64(_BY_CHILDREN + (children > 0) + near)] += 1

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,11 +22,21 @@ _LARGEST_POOL = 600_000  # people, beyond whom a small region is not worth the m
 _CELLS, _TRIES = 12, 4  # draws of her age and region, and of a woman within each
 _NEAR = 3  # years from the age that an adult drew for her, where places are limited
 _LEAVING = 5  # years past the working age, in which one is served with the children
+_BATCH = 64
 _OPEN_AGE, _PARITY, _ALIVE, _SEARCH = range(4)  # a person's draws
-# What is known of each entrant while they are linked.
+# What is known of each entrant while they are linked. One with no mother has their own index.
 _NOTES = np.dtype(
-    [("age", "f8"), *((name, "i4") for name in ("root", "children", "latest", "sibling"))]
+    [("age", "f8"), *((name, "i4") for name in ("mother", "children", "latest", "sibling"))]
 )
+
+
+class _Women(NamedTuple):
+    """The places that women have for children, by cell: a flat (region, single age)."""
+
+    places: np.ndarray  # each one's woman
+    ends: Integers  # a cell's places run from its entry to the next
+    free: Integers  # how many of them are left, at the front
+    limited: bool  # by a parity table. Otherwise a woman has one place, which stays free.
 
 
 class Linked:
@@ -65,20 +75,18 @@ class _Pools:
         ends = np.zeros(intake.shape[0] * len(odds.alive) + 1, np.int64)
         _prepare(people, notes, ends, odds, self._parities, intake.year)
         ends = ends.cumsum()
-        youngest_first = np.argsort(notes["age"].astype(np.int16), kind="stable")
         places, free = np.empty(ends[-1], np.int32), np.zeros_like(ends)
-        limited = self._parities.shape[-1] > 0
-        order = youngest_first
-        if limited:  # where places run short, adults of every age are to have the same chance
-            turns = np.where(
-                notes["age"] < odds.working_age + _LEAVING, 0, 1 + people["key"] % 1000
-            )
-            order = np.argsort(turns.astype(np.int16), kind="stable")
-        _link(people, notes, order, places, ends, free, odds, limited)
-        _date(people, notes, youngest_first, intake.year, intake.kind == START)
+        women = _Women(places, ends, free, self._parities.shape[-1] > 0)
+        turns, seekers = np.empty(len(people), np.int16), np.empty(len(people), np.int32)
+        count = _line_up(people, notes, women, odds, seekers, turns)
+        _link(people, notes, seekers[np.argsort(turns[:count], kind="stable")], women, odds)
+        _date(people, notes, intake.year, intake.kind == START)
         if self._size == 1:
             return people, None
-        return people, np.repeat(range(self._size), list(map(len, parts)))[notes["root"]]
+        oldest = notes["mother"]
+        while ((older := oldest[oldest]) != oldest).any():
+            oldest = older
+        return people, np.repeat(range(self._size), list(map(len, parts)))[oldest]
 
 
 @compiled
@@ -95,7 +103,7 @@ def _prepare(
             age = (
                 open_age + _find(odds.open_ages[person.region, person.sex], draw) + (age - int(age))
             )
-        note.age, note.root, note.children = min(age, ages - 1e-6), index, 0
+        note.age, note.mother, note.children = min(age, ages - 1e-6), index, 0
         note.latest = note.sibling = NOBODY
         person.parity, person.rested = 0, 0
         if person.sex == 0 and age >= odds.working_age:
@@ -109,58 +117,110 @@ def _prepare(
 
 
 @compiled
-def _link(
+def _line_up(
     people: np.ndarray,
     notes: np.ndarray,
-    order: Integers,
-    places: np.ndarray,
-    ends: Integers,
-    free: Integers,
+    women: _Women,
     odds: Odds,
-    limited: bool,
-) -> None:
-    """With a parity table a woman has a place for each child. Only dependants may exceed them."""
-    ages = len(odds.alive)
+    seekers: np.ndarray,
+    turns: np.ndarray,
+) -> int:
+    """Fill the places, and list those whose mother is alive. Returns their number.
+
+    The youngest have the first turns. Where places run short, adults of every age are to have the
+    same chance.
+    """
+    places, ends, free, limited = women
+    ages, count = len(odds.alive), 0
     for index in range(len(people)):
-        person = people[index]
-        if person.sex == 0 and notes[index].age >= odds.working_age:
-            cell = person.region * ages + int(notes[index].age)
+        person, age = people[index], int(notes[index].age)
+        if person.sex == 0 and age >= odds.working_age:
+            cell = person.region * ages + age
             for _ in range(person.parity if limited else 1):
                 places[ends[cell] + free[cell]] = index
                 free[cell] += 1
-    for child in order:
-        key, region, age = people[child].key, people[child].region, int(notes[child].age)
-        if uniform(key, FOUNDERS, _ALIVE) >= odds.alive[age]:
-            continue
-        young, cell, hers, draws = age < odds.working_age, 0, 0, _SEARCH
-        for attempt in range((1 + young) * _CELLS * _TRIES):
-            draws += 3
-            if attempt % _TRIES == 0:
-                draw = uniform(key, FOUNDERS, draws)
-                if attempt and limited and not young:  # and so leave other ages' places to others
-                    cell = min(max(hers + int(draw * (2 * _NEAR + 1)) - _NEAR, 0), ages - 1)
-                else:
-                    cell = hers = _find(odds.young[region, age] if young else odds.grown[age], draw)
-                regions, draw = (
-                    odds.regions[age // odds.band, region],
-                    uniform(key, FOUNDERS, draws + 1),
-                )
-                cell += ages * (region if young else _find(regions, draw))
-            choosy = limited and attempt < _CELLS * _TRIES
-            choices = free[cell] if choosy else ends[cell + 1] - ends[cell]
-            if not choices:
-                continue
-            place = ends[cell] + int(uniform(key, FOUNDERS, draws + 2) * choices)
-            mother = places[place]
-            if _possible(child, mother, notes, odds):
-                notes[child].root = mother
+        seekers[count], turns[count] = index, age
+        if limited:
+            turns[count] = 0 if age < odds.working_age + _LEAVING else 1 + person.key % 1000
+        count += uniform(person.key, FOUNDERS, _ALIVE) < odds.alive[age]
+    return count
+
+
+@compiled
+def _link(
+    people: np.ndarray, notes: np.ndarray, order: np.ndarray, women: _Women, odds: Odds
+) -> None:
+    """The first woman whom one draws nearly always fits, so a batch draws theirs together."""
+    places, ends, _, limited = women
+    for first in range(0, len(order), _BATCH):
+        batch = order[first : first + _BATCH]
+        for child in order[first + _BATCH : first + 2 * _BATCH]:
+            prefetch(people, child)
+            prefetch(notes, child)
+        for child in batch:
+            person, note = people[child], notes[child]
+            hers = _her_age(person, int(note.age), _SEARCH + 3, odds)
+            note.sibling = _her_cell(person, int(note.age), hers, _SEARCH + 3, odds)
+        for child in batch:
+            cell, draw = notes[child].sibling, uniform(people[child].key, FOUNDERS, _SEARCH + 5)
+            choices = ends[cell + 1] - ends[cell]
+            notes[child].sibling = places[ends[cell] + int(draw * choices)] if choices else child
+            prefetch(notes, notes[child].sibling)
+        for child in batch:
+            prefetch(notes, notes[notes[child].sibling].latest)
+        for child in batch:
+            mother = notes[child].sibling
+            if limited or not _possible(child, mother, notes, odds):
+                mother = _search(child, people[child], notes, women, odds)
+            if mother != NOBODY:
+                notes[child].mother = mother
                 notes[child].sibling, notes[mother].latest = notes[mother].latest, child
                 notes[mother].children += 1
-                if choosy:
-                    free[cell] -= 1
-                    last = ends[cell] + free[cell]
-                    places[place], places[last] = places[last], mother
-                break
+
+
+@shared
+def _search(child: int, person: Any, notes: np.ndarray, women: _Women, odds: Odds) -> int:
+    """With a parity table a woman has a place for each child. Only dependants may exceed them."""
+    places, ends, free, limited = women
+    age, cell, hers, draws = int(notes[child].age), 0, 0, _SEARCH
+    young = age < odds.working_age
+    for attempt in range((1 + young) * _CELLS * _TRIES):
+        draws += 3
+        if attempt % _TRIES == 0:
+            if attempt and limited and not young:  # and so leave other ages' places to others
+                off = int(uniform(person.key, FOUNDERS, draws) * (2 * _NEAR + 1)) - _NEAR
+                tried = min(max(hers + off, 0), len(odds.alive) - 1)
+            else:
+                tried = hers = _her_age(person, age, draws, odds)
+            cell = _her_cell(person, age, tried, draws, odds)
+        choosy = limited and attempt < _CELLS * _TRIES
+        choices = free[cell] if choosy else ends[cell + 1] - ends[cell]
+        if not choices:
+            continue
+        place = ends[cell] + int(uniform(person.key, FOUNDERS, draws + 2) * choices)
+        mother = places[place]
+        if _possible(child, mother, notes, odds):
+            if choosy:
+                free[cell] -= 1
+                last = ends[cell] + free[cell]
+                places[place], places[last] = places[last], mother
+            return mother
+    return NOBODY
+
+
+@shared
+def _her_age(person: Any, age: int, draws: int, odds: Odds) -> int:
+    chances = odds.young[person.region, age] if age < odds.working_age else odds.grown[age]
+    return _find(chances, uniform(person.key, FOUNDERS, draws))
+
+
+@shared
+def _her_cell(person: Any, age: int, hers: int, draws: int, odds: Odds) -> int:
+    region = person.region
+    if age >= odds.working_age:
+        chances = odds.regions[age // odds.band, region]
+        region = _find(chances, uniform(person.key, FOUNDERS, draws + 1))
+    return region * len(odds.alive) + hers
 
 
 @shared
@@ -177,16 +237,14 @@ def _possible(child: int, mother: int, notes: np.ndarray, odds: Odds) -> bool:
 
 
 @compiled
-def _date(people: np.ndarray, notes: np.ndarray, order: Integers, year: int, start: bool) -> None:
-    """Children arrive when their mother does, at the age that they drew. Mothers come first."""
-    for rank in range(len(order) - 1, -1, -1):
-        prefetch(people, order[max(rank - 2 * AHEAD, 0)])
-        prefetch(notes, order[max(rank - 2 * AHEAD, 0)])
-        prefetch(people, notes[order[max(rank - AHEAD, 0)]].root)
-        prefetch(notes, notes[order[max(rank - AHEAD, 0)]].root)
-        person, note = people[order[rank]], notes[order[rank]]
-        mother = people[note.root]  # or else the person
-        note.root = notes[note.root].root
+def _date(people: np.ndarray, notes: np.ndarray, year: int, start: bool) -> None:
+    """Children arrive when their mother does, at the age that they drew."""
+    for index in range(len(people)):
+        soon = notes[min(index + 2 * AHEAD, len(people) - 1)].mother
+        prefetch(people, soon)
+        prefetch(people, soon + 1)  # the end of her record
+        person, note = people[index], notes[index]
+        mother = people[note.mother]
         person.time = min(round(mother.time * TICKS), TICKS - 1) / TICKS
         if not start:
             person.time = max(person.time, 1 / TICKS)
@@ -203,9 +261,7 @@ def _date(people: np.ndarray, notes: np.ndarray, order: Integers, year: int, sta
 @shared
 def _find(summed: Floats, draw: float) -> Any:
     """The first index whose summed chance passes the draw."""
-    low, size = 0, len(summed)
-    while size > 1:  # without branches, which could not be predicted
-        half = size // 2
-        low += half * (summed[low + half - 1] <= draw)
-        size -= half
-    return low
+    passed = 0
+    for index in range(len(summed) - 1):  # many at a time, which beats a search
+        passed += summed[index] <= draw
+    return passed

@@ -68,7 +68,7 @@ def die(
         for row in batch:
             prefetch(links, links[row].youngest)
             prefetch(links, links[row].mother)
-        for index, row in enumerate(batch):
+        for row in batch:
             prefetch(links, links[max(links[row].youngest, 0)].sibling)
             prefetch(links, links[max(links[row].mother, 0)].youngest)
         for index, row in enumerate(batch):

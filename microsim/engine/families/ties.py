@@ -41,43 +41,53 @@ def store(
     ties: Ties,
     state: Any,
     layout: Layout,
-    years: tuple[int, int],
+    year: int,
+    adult: int,
     rows: np.ndarray,
-    table: np.ndarray,
 ) -> None:
-    """Add people, and tie each to their mother if she is among them.
-
-    `years` are the coming one and the working age. `rows` is as long as `people`, and `table` comes
-    from `new_table`.
-    """
-    year, last, mask = years[0], len(people) - 1, len(table) - 1
+    """Add people as `year` is about to start, and put their rows in `rows`."""
     for index in range(len(people)):
-        prefetch(table, people[min(index + 2 * AHEAD, last)].key & mask)
         person = people[index]
         rows[index] = row = add(person, columns, ties, state, layout)
         since = round(person.time * TICKS)
         if since:
             ties.since[row] = since
-        minors = min(person.parity, MANY) * (person.rested > (year - years[1]) * TICKS)
+        minors = min(person.parity, MANY) * (person.rested > (year - adult) * TICKS)
         step = step_of(max(person.rested - year * TICKS, since))
         ties.status[row] |= (minors << 1) + ARRIVING * (since > 0) + (step << STEP_SHIFT)
-        if person.parity:
-            table[place_of(person.key, table, people)] = index
-    for index in range(last, -1, -1):  # the older come later in a table, and so are tied first
-        prefetch(table, people[max(index - 2 * AHEAD, 0)].parent & mask)
-        soon = max(table[people[max(index - AHEAD, 0)].parent & mask], 0)
-        prefetch(people, soon)
-        prefetch(rows, soon)
-        prefetch(ties.links, soon)  # her row, if there were no others before
-        person = people[index]
-        mother = (
-            NOBODY if person.parent == NO_PARENT else table[place_of(person.parent, table, people)]
-        )
+
+
+@compiled
+def find_mothers(
+    people: np.ndarray, rows: np.ndarray, columns: Columns, table: np.ndarray, mothers: np.ndarray
+) -> None:
+    """Set the row of each one's mother, if she is among them. `table` is from `new_table`."""
+    keys, last, mask = columns.key, len(people) - 1, len(table) - 1
+    for index in range(len(people)):
+        prefetch(table, people[min(index + 4 * AHEAD, last)].key & mask)
+        if people[index].parity:
+            table[place_of(people[index].key, table, keys)] = rows[index]
+    for index in range(len(people)):
+        prefetch(table, people[min(index + 4 * AHEAD, last)].parent & mask)
+        prefetch(keys, table[people[min(index + 2 * AHEAD, last)].parent & mask])
+        parent = people[index].parent
+        mothers[index] = NOBODY if parent == NO_PARENT else table[place_of(parent, table, keys)]
+
+
+@compiled
+def tie(
+    rows: np.ndarray, mothers: np.ndarray, columns: Columns, ties: Ties, layout: Layout
+) -> None:
+    links = ties.links
+    for index in range(len(rows) - 1, -1, -1):  # the older come later in a table, and so go first
+        prefetch(links, mothers[max(index - 4 * AHEAD, 0)])
+        prefetch(columns.cell, links[max(mothers[max(index - 2 * AHEAD, 0)], 0)].youngest)
+        row, mother = rows[index], mothers[index]
         if mother != NOBODY:
-            younger, other = NOBODY, ties.links[rows[mother]].youngest
-            while other != NOBODY and _born_after(other, person, columns, layout):
-                younger, other = other, ties.links[other].sibling
-            adopt(ties.links, rows[index], rows[mother], younger)
+            younger, other = NOBODY, links[mother].youngest
+            while other != NOBODY and _born_after(other, row, columns, layout):
+                younger, other = other, links[other].sibling
+            adopt(links, row, mother, younger)
 
 
 @compiled
@@ -107,10 +117,10 @@ def new_table(entries: int) -> np.ndarray:
 
 
 @shared
-def place_of(key: int, table: np.ndarray, records: np.ndarray) -> int:
-    """Where in `table` the index of the record with this key is, or else belongs."""
+def place_of(key: int, table: np.ndarray, keys: np.ndarray) -> int:
+    """Where in `table` the index of this key among `keys` is, or else belongs."""
     place = key & (len(table) - 1)  # keys are hashes already
-    while table[place] != NOBODY and records[table[place]].key != key:
+    while table[place] != NOBODY and keys[table[place]] != key:
         place = (place + 1) & (len(table) - 1)
     return place
 
@@ -211,7 +221,7 @@ def _untie(links: np.ndarray, row: int) -> None:
         links[child].mother, child = NOBODY, links[child].sibling
     if mother == NOBODY:
         return
-    other = links[mother].youngest
+    other, links[row].mother = links[mother].youngest, NOBODY
     if other == row:
         links[mother].youngest = links[row].sibling
         return
@@ -221,9 +231,9 @@ def _untie(links: np.ndarray, row: int) -> None:
 
 
 @shared
-def _born_after(row: int, person: Any, columns: Columns, layout: Layout) -> bool:
+def _born_after(row: int, other: int, columns: Columns, layout: Layout) -> bool:
     cells_a_year = np.uint32(layout.regions * layout.sexes * layout.qualifications)
-    year = layout.year_zero + columns.cell[row] // cells_a_year
-    if year == person.birth_year:
-        return columns.others[row].birthday > person.birthday
-    return year > person.birth_year
+    year, others = columns.cell[row] // cells_a_year, columns.cell[other] // cells_a_year
+    if year == others:
+        return columns.others[row].birthday > columns.others[other].birthday
+    return year > others
