@@ -3,8 +3,10 @@
     python experiments/family_checks.py stable [--rates CSV] [--people N]
     python experiments/family_checks.py flows DATA [--years N] [--sample S] [--replicates N]
     python experiments/family_checks.py parity DATA --parity CSV [--years N] [--sample S]
+    python experiments/family_checks.py cohorts --parity CSV [--people N]
 
-`--rates` has age, survival and fertility in single years. `--parity` is a parity table.
+`--rates` has age, survival and fertility in single years. `--parity` is a parity table, which for
+`cohorts` has national censuses five years apart.
 """
 
 import argparse
@@ -13,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 import microsim
@@ -89,9 +92,11 @@ def female_kin(model, age):
     focal = women[(model.year - women["birth_date"] - age - 0.5).abs() < 0.5]
     daughters = women[women["parent"].isin(focal["person"])]
     mothers = focal["parent"].isin(women["person"])
+    sisters = focal["parent"].dropna().map(women["parent"].value_counts()) - 1
     return {
         "daughters": round(len(daughters) / len(focal), 3),
         "mother": round(float(mothers.mean()), 3),
+        "sisters": round(float(sisters.mean()), 3),
     }
 
 
@@ -166,8 +171,47 @@ def parity(options):
     print((100 * pd.DataFrame(rows).T).round(1).to_string())
 
 
+def later_census(table, people):
+    """Shares of women by age and children in the last census, and as simulated from the first.
+
+    The later censuses give only each cohort's rise in mean children, as the birth rates. The
+    population is one stable region, with invented death rates.
+    """
+    table = table[table["children"].str.match(r"\d")]
+    age, children = (
+        table[name].str.extract(r"(\d+)")[0].astype(int) for name in ("age", "children")
+    )
+    women = table.groupby(["year", age, children])["women"].sum().unstack()
+    shares = women.div(women.sum(axis=1), axis=0)
+    means = (shares @ shares.columns).unstack().loc[:, 15:45]  # (year, age)
+    first, last = means.index[[0, -1]]
+    reached = (means - means.shift(1).shift(1, axis=1, fill_value=0)).iloc[1:].mean().cumsum()
+    by_age = PchipInterpolator([15, *(reached.index + 2.5), 50], [0, *reached, reached.iloc[-1]])
+    rates = generate_rates(regions=1)
+    edges = np.append(rates.axes.ages, 90).clip(15, 50)
+    rates = replace(rates, fertility=np.diff(by_age(edges))[None] / 5)
+    rates = stable_population(rates, people)[0]
+    given = women.loc[first].reindex(rates.axes.ages, fill_value=0).to_numpy(float)[None]
+    found = {"census": shares.loc[last]}
+    for name, parity in {"with the table": given, "without": None}.items():
+        parameters = replace(Assumptions.of(rates), families=True, parity=parity)
+        model = microsim.RegionalModel(Calibration(parameters))
+        model.run(last - first)
+        own = model.people().query("sex == 'F'")
+        age = ((model.year - own["birth_date"]) // 5 * 5).astype(int)
+        children = own["parity"].clip(upper=shares.columns[-1])
+        found[name] = pd.crosstab(age, children, normalize="index")
+    return pd.concat({name: own.loc[20:45] for name, own in found.items()}, names=["", "age"])
+
+
+def cohorts(options):
+    shares = later_census(pd.read_csv(options.parity), options.people)
+    print("Women by age and children ever born in the last census, %")
+    print((100 * shares).round(1).assign(mean=(shares @ shares.columns).round(2)).to_string())
+
+
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (stable, flows, parity)}
+    checks = {check.__name__: check for check in (stable, flows, parity, cohorts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("check", choices=checks)
     parser.add_argument("data", nargs="?")

@@ -55,6 +55,16 @@ def test_completed_families_have_the_parity_tables_spread(lived, two_child_norm)
     assert spread(None)[1] < 0.32
 
 
+def test_one_australian_census_brings_families_nearer_to_a_later_one(shared_data):
+    """Childlessness is three points too high, as docs/methods-families.md says."""
+    table = pd.read_csv(shared_data / "families" / "australia" / "parity.csv")
+    shares = CHECKS["later_census"](table, 500_000)
+    census, fitted, plain = (shares.loc[name] for name in ("census", "with the table", "without"))
+    assert census.loc[45, [0, 2]].tolist() == pytest.approx([0.158, 0.389], abs=5e-4)
+    assert fitted.loc[45, 2] == pytest.approx(0.389, abs=0.02)
+    assert ((fitted - census).abs().sum(axis=1) < (plain - census).abs().sum(axis=1)).all()
+
+
 def test_an_immigrant_whose_children_stay_abroad_is_not_childless(lived, two_child_norm):
     rates = generate_rates(regions=1, people=1000)
     rates.immigrants[0, 0, 9] = 5000  # women of 45 to 49, and nobody else
