@@ -66,7 +66,6 @@ class Counts(NamedTuple):
     used: Integers  # (1,): how many of the kinds
     found: Integers  # scratch: rows
     children: Integers  # scratch: the sex, age and ticks of each of one mother's dependants
-    places: np.ndarray  # scratch: in `women`
 
 
 class Census:
@@ -77,7 +76,11 @@ class Census:
         homes = cells[0] * cells[2] + 1
         sizes: tuple = 2 * homes * lookups.fertile[0].size, 2 * homes, (homes, 2), cells
         sizes += (2, cells[2], 2), 1, _BLOCK + 1, (COUNTED, 3)
-        self.counts = Counts(*(np.zeros(size, np.int64) for size in sizes), np.zeros(_BLOCK, "u4"))
+        self.counts = Counts(*(np.zeros(size, np.int64) for size in sizes))
+        # From the high bits of a status to its flat (parity, step).
+        parity, step = divmod(np.arange(1 << 16 - STEP_SHIFT), 1 << PARITY_SHIFT - STEP_SHIFT)
+        flat = np.ravel_multi_index((parity, step), lookups.fertile.shape[1:], mode="clip")
+        self._bearing = flat.astype(np.uint16)
         self._kinds, self._table = np.zeros(4 * _BLOCK, KIND), new_table(4 * _BLOCK)
 
     @property
@@ -90,13 +93,14 @@ class Census:
             if len(self._kinds) - len(self.kinds) < _BLOCK:
                 self._kinds = np.concatenate([self._kinds, np.zeros_like(self._kinds)])
                 self._table = table_of(self.kinds, len(self._kinds))
-            tables = self._lookups, self.counts, self._kinds, self._table
+            tables = self._bearing, self._lookups, self.counts, self._kinds, self._table
             done = _count(columns, ties, done, rows, homes, *tables)
 
     def add_flows(self, group: int, columns: Columns, ties: Ties, rows: int, *fit: Any) -> None:
         """After the fit, given its kinds, their `table_of` and their `Raked.rates`."""
         if self._lookups.visited[group].any():
-            _count_flows(columns, ties, rows, self._homes(group), self._lookups, self.counts, *fit)
+            tables = self._homes(group), self._bearing, self._lookups, self.counts
+            _count_flows(columns, ties, rows, *tables, *fit)
 
     def _homes(self, group: int) -> np.ndarray:
         """`Lookups.homes`, flat, with a last bit for whether the home is visited."""
@@ -126,6 +130,7 @@ def _count(
     first: int,
     rows: int,
     homes: np.ndarray,
+    bearing: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
@@ -134,41 +139,36 @@ def _count(
     """Goes on while `kinds` has room. Returns the first row that is not counted yet."""
     while first < rows and len(kinds) - counts.used[0] >= _BLOCK:
         block = slice(first, min(first + _BLOCK, rows))
-        if _count_women(columns.cell[block], ties.status[block], homes, lookups, counts):
-            mothers = counts.found[: _mothers(block, columns, ties, homes, counts)]
-            _count_families(mothers, columns, ties, lookups, counts, kinds, table)
+        mothers = counts.found[: _count_women(block, columns, ties, homes, bearing, counts)]
+        _count_families(mothers, columns, ties, lookups, counts, kinds, table)
         first = block.stop
     return first
 
 
 @compiled
 def _count_women(
-    cells: np.ndarray, statuses: np.ndarray, homes: np.ndarray, lookups: Lookups, counts: Counts
-) -> bool:
-    """Returns whether any of them is arriving, or is visited."""
-    _, parities, steps = lookups.fertile.shape
-    places, women, seen = counts.places, counts.women, np.uint32(0)
-    for index in range(len(cells)):
-        status = np.uint32(statuses[index])
-        home = homes[np.uint32(2 * cells[index] + (status & LATE))]
-        parity = min(np.uint32(status >> PARITY_SHIFT), np.uint32(parities - 1))
-        places[index] = (home * parities + parity) * steps + ((status & STEP) >> STEP_SHIFT)
-        seen = np.uint32(seen | (status & ARRIVING) | (home & 1))
-    for index in range(len(cells)):
-        women[places[index]] += 1
-    return seen != 0
-
-
-@shared
-def _mothers(block: slice, columns: Columns, ties: Ties, homes: np.ndarray, counts: Counts) -> int:
-    """Count the absent. Put the visited mothers in `counts.found`, and return their number."""
-    mothers = np.uint64(0)
-    for row in range(np.uint64(block.start), np.uint64(block.stop)):
-        status = np.uint64(ties.status[row])
-        home = np.uint64(homes[np.uint64(2) * columns.cell[row] + (status & np.uint64(LATE))])
+    block: slice,
+    columns: Columns,
+    ties: Ties,
+    homes: np.ndarray,
+    bearing: np.ndarray,
+    counts: Counts,
+) -> Any:
+    """Also puts the visited who may have dependants in `counts.found`, and returns their number."""
+    cells, statuses, found, women = (
+        columns.cell[block],
+        ties.status[block],
+        counts.found,
+        counts.women,
+    )
+    bearings, mothers = np.uint64(len(women) // len(counts.absent)), np.uint64(0)
+    for index in range(np.uint64(len(cells))):
+        status = np.uint64(statuses[index])
+        home = np.uint64(homes[np.uint64(2) * cells[index] + (status & np.uint64(LATE))])
+        women[home * bearings + bearing[status >> np.uint64(STEP_SHIFT)]] += 1
         if status & ARRIVING:
-            counts.absent[home] += ties.since[row]
-        counts.found[mothers] = row
+            counts.absent[home] += ties.since[block][index]
+        found[mothers] = index + np.uint64(block.start)
         mothers += np.uint64(status & MINORS > 0) & home
     return np.int64(mothers)
 
@@ -237,6 +237,7 @@ def _count_flows(
     ties: Ties,
     rows: int,
     homes: np.ndarray,
+    bearing: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
@@ -245,7 +246,7 @@ def _count_flows(
 ) -> None:
     for first in range(0, rows, _BLOCK):
         block = slice(first, min(first + _BLOCK, rows))
-        mothers = counts.found[: _mothers(block, columns, ties, homes, counts)]
+        mothers = counts.found[: _count_women(block, columns, ties, homes, bearing, counts)]
         for index, mother in enumerate(mothers):
             _fetch_ahead(index, mothers, columns, ties)
             size, code, region, age, inside, abroad = _family(

@@ -1,7 +1,5 @@
 """Counts of people by the kin that they have."""
 
-from typing import Any
-
 import numpy as np
 
 from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED
@@ -14,8 +12,8 @@ from microsim.engine.families.trajectory import KIN
 from microsim.engine.kernels import VACANT, Columns
 from microsim.engine.traits import NO_PARENT
 
-# The columns of the counts. People are by (born abroad or not, mother), and again by their children.
-# Each has three classes: none, only elsewhere, and in the region.
+# The columns of the counts. People are by (born abroad or not, mother), and again by children.
+# Both kinds of kin have three classes: none, only elsewhere, and in the region.
 _BY_MOTHER, _BY_CHILDREN, _CHILDREN, _MOTHER_AWAY = 0, 6, 9, 10
 # A person's mark packs their living children, those of them who are near, and their region.
 _NEAR, _REGION_SHIFT = 1 << 8, 16
@@ -129,7 +127,7 @@ def _count_here(
     for row in range(np.uint64(len(marks))):
         marks[row] = homes[columns.cell[row]].region << _REGION_SHIFT
     for row in range(np.uint64(len(marks))):
-        prefetch(marks, ties.links[min(np.int64(row) + _AHEAD, len(marks) - 1)].mother)
+        prefetch(marks, ties.links[min(int(np.int64(row)) + _AHEAD, len(marks) - 1)].mother)
         home, mother = homes[columns.cell[row]], ties.links[row].mother
         known, hers = mother != NOBODY, np.uint64(mother if mother != NOBODY else np.int64(row))
         near = known & (marks[hers] >> _REGION_SHIFT == home.region)

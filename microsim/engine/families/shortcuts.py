@@ -165,9 +165,9 @@ def _strike(
     rates = year.rates[
         np.uint16(person.region), person.sex, person.qualification, np.uint64(cohort)
     ]
-    birthday = max(np.float64(person.birthday), start)
+    birthday: Any = max(np.float64(person.birthday), start)
     used = rates[0, process] * factor * (birthday - start)
-    side = np.uint8(hazard >= used)
+    side: Any = np.uint8(hazard >= used)
     start, end = max(start, side * birthday), max(birthday, side)
     left, rate = hazard - side * used, rates[side, process] * factor
     time = start + min(left / rate, end - start) if left < rate * (end - start) else np.inf
