@@ -74,7 +74,7 @@ def local(towns, scenario, contents, tmp_path_factory):
 
 def test_a_missing_extra_is_named(towns, wage_rise, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"regional-microsim\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[cluster\]"):
         microsim.experiment(towns, wage_rise, scheduler="tcp://127.0.0.1:0", **SMALL)
 
 
