@@ -11,6 +11,7 @@ from microsim.engine import kernels
 from microsim.engine.draws import screen_of
 from microsim.engine.memory import require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
+from microsim.engine.screening import BLOCK
 
 _GROWTH = 1.125  # between checks that the memory is there
 _RESERVE = 1.33  # between copies. Rows take no memory until they are first written.
@@ -45,15 +46,17 @@ class ArrayPopulation:
         """The group's events, in a buffer that this thread's next call overwrites."""
         rows, work, arrived = self._groups[group], self._workspace, len(immigrants)
         state = rows.state
-        for name in kernels.PROGRESS:
-            state[name] = arrived if name == "logged" else 0
+        state["opening"], state["stale"] = state["rows"], state["vacancies"]
+        state["lived"], state["logged"], state["searched"] = 0, arrived, 0
         work.log = at_least(work.log, arrived + state["rows"] // 8, keep=0)
         if arrived:
             work.log[:arrived].view(np.uint8)[:] = immigrants.view(np.uint8)  # not field by field
         while not kernels.live(
             rows.columns, state, self._layout, self._year, self._screen, work.log, work.scratch
         ):
-            work.log = at_least(work.log, state["logged"] + 2 * MOST_EVENTS, keep=state["logged"])
+            work.log = at_least(
+                work.log, state["logged"] + BLOCK + MOST_EVENTS, keep=state["logged"]
+            )
             rows.make_room(1)
         return work.log[arrived : state["logged"]]
 

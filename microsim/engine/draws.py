@@ -106,6 +106,19 @@ def may_have_event(luck: int, thresholds: np.uint64) -> bool:
 
 
 @shared
+def lanes_due(luck: int, thresholds: np.uint64) -> Any:
+    """Which of the four leading draws are under their thresholds, as the bits of a number."""
+    due = ~((np.uint64(luck) | _GUARDS) - np.uint64(thresholds)) & _GUARDS
+    return due * np.uint64(0x2000_4000_8001) >> np.uint64(60)
+
+
+@shared
+def may_recur(luck: int, lane: int, events: int, thresholds: np.uint64) -> bool:
+    """Whether one of the first four processes could strike again, after so many `events`."""
+    return later_draw(luck, lane & (LANES - 1), events) * LEVELS < level_of(thresholds, lane)
+
+
+@shared
 def is_eventful(luck: int, thresholds: np.ndarray, cell: int, year: Year, but: int = -1) -> bool:
     """The screen, over all of a year's processes. `thresholds` is flat, by cell and key of luck."""
     keys, found = (len(year.events) + LANES - 1) // LANES, False

@@ -91,16 +91,24 @@ def wind(clocks: Any, person: Any, year: Year, screen: Screen) -> None:
     """Draw the first wait of each process that could strike this year, wherever the person goes."""
     cohort = _cohort(person, year.number, year.rates)
     luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
-    rates, running = year.rates[person.region, person.sex, person.qualification, cohort], 0
+    rates = year.rates[person.region, person.sex, person.qualification, cohort]
     prefetch(rates, 0)
     prefetch(rates, 2 * len(year.events) - 1)
-    for process in range(len(year.events)):
-        running |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
+    running = could_strike(person, luck, year, screen)
     clocks["luck"], clocks["running"] = luck, running
     while running:
         process, running = lowest_bit(running), running & (running - 1)
         clocks["waits"][process] = wait(first_draw(luck, process), ceilings[process])
         clocks["struck"][process] = 0
+
+
+@shared
+def could_strike(person: Any, luck: int, year: Year, screen: Screen) -> int:
+    """Those processes, as the bits of a number."""
+    ceilings, found = screen.ceilings[person.sex, _cohort(person, year.number, year.rates)], 0
+    for process in range(len(year.events)):
+        found |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
+    return found
 
 
 @shared
@@ -136,6 +144,23 @@ def next_event(
         process, running = lowest_bit(running), running & (running - 1)
         waits[process] = max(waits[process] - rates[process] * span, 0.0)
     return first, until if first == NOTHING else now + span
+
+
+@shared
+def lone_event(person: Any, process: int, now: float, left: float, year: Year) -> tuple[float, int]:
+    """The time and age at which `live_year` finds a wait to run out, if no other does.
+
+    It takes no branch on the birthday. The time is infinite if the wait outlasts the year.
+    """
+    cohort = _cohort(person, year.number, year.rates)
+    birthday: Any = np.float64(person.birthday)
+    rates = year.rates[person.region, person.sex, person.qualification, cohort]
+    used = rates[0, process] * max(birthday - now, 0.0)
+    side: Any = np.uint8(left >= used)
+    now, left, rate = max(now, side * birthday), left - side * used, rates[side, process]
+    span = max(birthday, side) - now
+    time = now + min(left / rate, span) if left < rate * span else np.inf
+    return time, min(cohort - 1 + side, year.rates.shape[3] - 2)
 
 
 @shared

@@ -11,7 +11,7 @@ import numpy as np
 
 from microsim.assumptions.processes import BIRTH, DEATH, REVIEW
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import lowest_bit, shared
+from microsim.engine.compiling import lowest_bit, prefetch, shared
 from microsim.engine.decision import thinks_of_moving
 from microsim.engine.draws import (
     LANES,
@@ -26,9 +26,10 @@ from microsim.engine.draws import (
 )
 
 BLOCK = 8192  # rows screened at a time
-_WORD = 64
+_WORD, _AHEAD = 64, 512  # rows
 SIEVE = np.dtype(
-    [("words", "i8", BLOCK // _WORD), ("rows", "u4", BLOCK), ("queues", "u1", BLOCK)], align=True
+    [("words", "i8", BLOCK // _WORD + 1), ("rows", "u4", BLOCK + 1), ("queues", "u1", BLOCK)],
+    align=True,
 )
 _REVIEWS = 3  # the last queue
 
@@ -46,15 +47,8 @@ def flag(
 
     They are in queues by their likely event, so that the processor foresees the rule's branches.
     """
-    words, rows, queues, count, kept = sieve.words, sieve.rows, sieve.queues, 0, 0
-    for word in range((len(keys) + _WORD - 1) // _WORD):
-        some = slice(word * _WORD, (word + 1) * _WORD)
-        words[word] = _eventful(keys[some], cells[some], year, thresholds)
-    for word in range((len(keys) + _WORD - 1) // _WORD):
-        bits = words[word]
-        while bits:
-            rows[np.uint64(count)] = word * _WORD + lowest_bit(bits)
-            count, bits = count + 1, bits & (bits - 1)
+    rows, queues, kept = sieve.rows, sieve.queues, 0
+    count = eventful(keys, cells, year, thresholds, sieve)
     for index in range(count):
         luck = year_luck(keys[rows[index]], year.number)
         queues[index] = _queue(luck, thresholds, cells[rows[index]], year)
@@ -66,25 +60,50 @@ def flag(
     rows = flagged[reviewers:kept]
     for index in range(len(rows)):
         luck = year_luck(keys[rows[index]], year.number)
-        levels = _levels(thresholds, cells[rows[index]], year.events)
+        levels = levels_of(thresholds, cells[rows[index]], year)
         queues[index] = _only_stays(luck, levels, year.choice.move_share)
     return _append(flagged, reviewers, rows, queues, 0)
 
 
 @shared
-def _eventful(keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.ndarray) -> int:
-    """A bit for each of up to 64 rows."""
+def eventful(
+    keys: np.ndarray, cells: np.ndarray, year: Year, thresholds: np.ndarray, sieve: Any
+) -> int:
+    """Put the rows to which something may happen in `sieve.rows`, and return their number."""
+    words, whole, count = sieve.words, len(keys) // _WORD, 0
+    for word in range(whole):
+        for line in range(0, _WORD, 8):  # the processor's own prefetching stops at every page
+            prefetch(keys, word * _WORD + _AHEAD + line)
+        for line in range(0, _WORD, 16):
+            prefetch(cells, word * _WORD + _AHEAD + line)
+        words[word] = _bits(keys, cells, word, _WORD, year, thresholds)
+    words[whole] = _bits(keys, cells, whole, len(keys) % _WORD, year, thresholds)
+    for word in range(whole + 1):
+        bits = words[word]
+        while bits:
+            for _ in range(4):  # fewer branches to guess
+                sieve.rows[np.uint64(count)] = word * _WORD + lowest_bit(bits)
+                count, bits = count + (bits != 0), bits & (bits - 1)
+    return count
+
+
+@shared
+def _bits(
+    keys: np.ndarray, cells: np.ndarray, word: int, size: int, year: Year, thresholds: np.ndarray
+) -> int:
+    """One for each row of a word."""
     bits: Any = 0
-    for index in range(len(keys)):
-        luck = year_luck(keys[index], year.number)
-        bits |= np.int64(is_eventful(luck, thresholds, cells[index], year)) << index
+    for index in range(size):
+        row = np.uint64(word * _WORD + index)
+        luck = year_luck(keys[row], year.number)
+        bits |= np.int64(is_eventful(luck, thresholds, cells[row], year)) << index
     return bits
 
 
 @shared
 def _queue(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> int:
     """Deaths are 0, births 1, other events 2, and reviews alone 3."""
-    levels = _levels(thresholds, cell, year.events)
+    levels = levels_of(thresholds, cell, year)
     dies = first_level(luck, DEATH) < level_of(levels, DEATH)
     bears = first_level(luck, BIRTH) < level_of(levels, BIRTH)
     other = is_eventful(luck, thresholds, cell, year, REVIEW)
@@ -99,9 +118,9 @@ def _only_stays(luck: int, levels: Any, move_share: float) -> bool:
 
 
 @shared
-def _levels(thresholds: np.ndarray, cell: int, events: tuple[int, ...]) -> Any:
+def levels_of(thresholds: np.ndarray, cell: int, year: Year) -> Any:
     """The packed thresholds of the first four processes."""
-    return thresholds[np.uint64(cell) * np.uint64((len(events) + LANES - 1) // LANES)]
+    return thresholds[np.uint64(cell) * np.uint64((len(year.events) + LANES - 1) // LANES)]
 
 
 @shared

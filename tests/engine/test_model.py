@@ -1,4 +1,5 @@
 import gc
+import itertools
 import weakref
 from dataclasses import replace
 
@@ -12,9 +13,11 @@ from microsim import InputError, Person, RegionalModel
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.processes import DEATH, REVIEW
 from microsim.assumptions.scenario import Scenario
 from microsim.data.synthetic import generate_rates
 from microsim.engine import arrays, kernels, memory
+from microsim.engine.queues import SEVERAL
 from microsim.engine.records import MOST_EVENTS
 from microsim.macro.trajectory import IN_MIGRANTS, OUT_MIGRANTS, SIGNS, YearTally
 
@@ -60,18 +63,20 @@ def test_both_populations_live_the_same_lives(scenario):
 
 def test_pausing_for_room_changes_nothing(monkeypatch):
     unbroken, live, pauses = lives(BUSY, 7), kernels.live, []
+    spare = itertools.cycle([*range(20), MOST_EVENTS + 1])
 
     def cramped(columns, state, layout, year, thresholds, log, scratch):
-        room = log[: state["logged"] + MOST_EVENTS + 1]
+        room = log[: state["logged"] + next(spare)]
         done = live(columns, state, layout, year, thresholds, room, scratch)
         if not done:
-            pauses.append((state["lived"] < state["flagged"], state["rows"] == len(columns.key)))
+            waiting = scratch.queues["lengths"][0, : SEVERAL + 1].nonzero()[0]
+            pauses.append(waiting[0] if len(waiting) else "rows")
         return done
 
     monkeypatch.setattr(kernels, "live", cramped)
     monkeypatch.setattr(arrays, "_GROWTH", 1)
     assert_same_lives(lives(BUSY, 7), unbroken)
-    assert {(True, False), (False, True)} <= set(pauses)  # for the log, and for rows
+    assert {DEATH, REVIEW, SEVERAL, "rows"} <= set(pauses)
 
 
 def test_threads_change_nothing():

@@ -1,0 +1,93 @@
+"""Sorting rows into queues by what may happen to them in a year.
+
+This only saves work: the rule would leave everyone who is passed over as they were. Who goes where
+cannot be predicted, so the loops do not branch on that.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from microsim.assumptions.processes import REVIEW
+from microsim.assumptions.year import Year
+from microsim.engine.compiling import shared
+from microsim.engine.decision import thinks_of_moving
+from microsim.engine.draws import (
+    LANES,
+    TASTE,
+    derive,
+    lanes_due,
+    luck_of,
+    may_have_event,
+    may_recur,
+    year_luck,
+)
+from microsim.engine.screening import BLOCK, levels_of
+
+# Each of the first four processes has a queue of those whom it alone can strike. Then come these:
+SEVERAL, _QUIET = LANES, LANES + 1
+_UNDECIDED = LANES + 2  # reviewers, while `drop_stayers` works
+_SHAPE = (_UNDECIDED + 1, BLOCK + 24)  # not a power of two, or the queues would share cache lines
+QUEUES = np.dtype(
+    [
+        ("lengths", "i8", _SHAPE[0]),
+        ("struck", "i8", LANES),  # how often the process has struck each of those in its queue
+        ("luck", "i8", _SHAPE),
+        ("now", "f8", _SHAPE),  # the time of year that each has reached
+        ("rows", "u4", _SHAPE),
+    ]
+)
+# By the processes that are due, as the bits of a number.
+_QUEUE = np.array(
+    [_QUIET, *(due.bit_length() - 1 if due.bit_count() == 1 else SEVERAL for due in range(1, 32))],
+    np.uint8,
+)
+
+
+@shared
+def sort(
+    queues: Any,
+    row: Any,
+    now: float,
+    key: int,
+    cell: Any,
+    year: Year,
+    thresholds: np.ndarray,
+) -> None:
+    """Put a row in its queue."""
+    luck, keys = year_luck(key, year.number), (len(year.events) + LANES - 1) // LANES
+    due = lanes_due(luck, levels_of(thresholds, cell, year))
+    for more in range(1, keys):
+        changes = may_have_event(luck_of(luck, more * LANES), thresholds[cell * keys + more])
+        due |= np.uint64(changes << LANES)
+    join(queues, _QUEUE[due], row, luck, now)
+
+
+@shared
+def join(queues: Any, queue: int, row: Any, luck: int, now: float) -> None:
+    put(queues, queue, queues.lengths[queue], row, luck, now)
+    queues.lengths[queue] += 1
+
+
+@shared
+def put(queues: Any, queue: int, place: Any, row: Any, luck: int, now: float) -> None:
+    at = np.uint64(queue), np.uint64(place)
+    queues.rows[at], queues.luck[at], queues.now[at] = row, luck, now
+
+
+@shared
+def drop_stayers(queues: Any, cells: np.ndarray, year: Year, thresholds: np.ndarray) -> None:
+    """Keep the reviewers to whom a move comes to mind. At the base year's gains, no others go."""
+    source, length, count, kept = np.uint64(REVIEW), queues.lengths[REVIEW], 0, 0
+    while length:
+        count, left = count + 1, 0
+        for index in range(length):
+            at = source, np.uint64(index)
+            row, luck, now = queues.rows[at], queues.luck[at], queues.now[at]
+            moves = thinks_of_moving(year.choice.move_share, derive(luck, TASTE, count))
+            again = may_recur(luck, REVIEW, count, levels_of(thresholds, cells[row], year))
+            put(queues, REVIEW, kept, row, luck, now)
+            put(queues, _UNDECIDED, left, row, luck, now)
+            kept, left = kept + moves, left + (again > moves)
+        source, length = np.uint64(_UNDECIDED), left
+    queues.lengths[REVIEW] = kept
