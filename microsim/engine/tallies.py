@@ -9,7 +9,9 @@ from microsim.engine.records import GROUPS
 from microsim.macro.trajectory import COMPONENTS, IN_MIGRANTS
 
 _COUNTED_AS = {IMMIGRATED: "immigrants"} | {p.event: p.counted_as for p in PROCESSES}
-_COMPONENT = tuple(COMPONENTS.index(_COUNTED_AS.get(kind, "births")) for kind in range(CHANGED))
+_COMPONENT = np.array(
+    [COMPONENTS.index(_COUNTED_AS.get(kind, "births")) for kind in range(CHANGED)], np.uint8
+)
 
 
 class YearCounts:
@@ -50,19 +52,21 @@ def _count(
 ) -> None:
     for index in range(len(log)):
         event = log[index]
-        region, sex, qualification = event.region, event.sex, event.qualification
-        cohort = min(year - event.birth_year, events.shape[-1] - 1)
-        kind = event.kind
+        kind, sex, qualification = event.kind, event.sex, event.qualification
+        # Numba checks a signed index for being negative.
+        region, destination = np.uint16(event.region), np.uint16(event.destination)
+        cohort = np.uint16(min(year - event.birth_year, events.shape[-1] - 1))
+        age = np.uint16(event.age)
         change[region, sex, cohort, qualification] += 1 if kind < MOVED else -1
         if kind >= CHANGED:
-            change[region, sex, cohort, event.destination] += 1
+            change[region, sex, cohort, destination] += 1
         elif kind != START:
             events[_COMPONENT[kind], region, sex, cohort] += 1
         if kind == BORN:
-            births_by_age[region, event.age] += 1
+            births_by_age[region, age] += 1
         elif kind == MOVED:
-            events[IN_MIGRANTS, event.destination, sex, cohort] += 1
-            change[event.destination, sex, cohort, qualification] += 1
-            moves[segment[sex, event.age, qualification], region, event.destination] += 1
+            events[IN_MIGRANTS, destination, sex, cohort] += 1
+            change[destination, sex, cohort, qualification] += 1
+            moves[segment[sex, age, qualification], region, destination] += 1
         elif kind in (START, IMMIGRATED):
-            entrants[region, sex, event.age] += 1
+            entrants[region, sex, age] += 1
