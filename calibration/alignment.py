@@ -12,19 +12,27 @@ has one free number for each target, its `price`:
 A quasi-Newton iteration finds the prices. Nobody is cloned, deleted or reweighted.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby, islice
 
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.conditions import Conditions
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
-from microsim.data.axes import Floats
+from microsim.assumptions.year import Year
+from microsim.data.axes import Floats, Integers
 from microsim.data.rates import Rates, step_rates
 from microsim.macro.expected import YearSolver, starting_state
-from microsim.macro.life_table import by_sex_and_age
+from microsim.macro.many_regions import new_destinations, solve_weighted
 from microsim.macro.rogers import rogers_projection
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS
+from microsim.migration.behaviour import Behaviour
+from microsim.migration.choice import Choice, Prospects
+from microsim.migration.economy import base_economy
+from microsim.migration.graph import region_graph
 from microsim.parallel import MANY_REGIONS, thread_map
 
 LARGEST_MULTIPLIER = 20.0
@@ -32,6 +40,8 @@ LARGEST_MULTIPLIER = 20.0
 _REACHED, _AIM = (1e-4, 0.5), (5e-6, 0.005)
 _LIMIT = np.log(LARGEST_MULTIPLIER)
 _MOST_ROUNDS = 60
+_TOGETHER = 16  # cohorts with the same contrasts, in one piece of work
+_Batch = tuple[Floats, tuple[int, Integers]]  # contrasts, and the sex and ages that have them
 
 
 def align(parameters: Assumptions, years: int, targets: Floats | None = None) -> Alignment:
@@ -52,7 +62,7 @@ def align(parameters: Assumptions, years: int, targets: Floats | None = None) ->
             year = rates.base_year + (step + 1) * axes.width
             cell = f"{year}, {axes.regions[region]}, {axes.sexes[sex]}, {axes.age_label(age)}"
             missed.append((abs(wanted - got), f"{cell} ({got:,.1f} for {wanted:,.1f})"))
-    return Alignment(np.array(steps), _notices(missed))
+    return Alignment(np.array(steps, order="C"), _notices(missed))
 
 
 @dataclass(frozen=True)
@@ -65,12 +75,31 @@ class _Trial:
     events: Floats  # with a leading axis of components
 
 
+class _Baseline(Calibration):
+    """The same years, laid out for the solver and not for the agents."""
+
+    def _rates(self, conditions: Conditions) -> Floats:
+        return np.asfortranarray(super()._rates(conditions))
+
+    def _choice(self, base: Prospects, rates: Rates) -> Choice:
+        """Ages with the same destinations share one matrix of them."""
+        new = new_destinations(rates.migration)
+        distinct = rates.migration if new.all() else rates.migration[..., new]
+        choice = super()._choice(base, replace(rates, migration=distinct))
+        return choice._replace(
+            group_of_age=(new.cumsum() - 1)[choice.group_of_age],
+            cumulative_shares=choice.cumulative_shares[..., -1:].copy(),  # it reads only the totals
+        )
+
+
 class _Fitter:
     def __init__(self, rates: Rates, ahead: tuple[Rates, ...]) -> None:
         # Baseline rates do not differ by qualification, so the fit can leave it out.
+        # Nor do they depend on the economy or on distances.
         self.axes = axes = replace(rates.axes, qualifications=("all",))
         merged = replace(rates, axes=axes, population=rates.population.sum(axis=-1, keepdims=True))
-        self.baseline = Calibration(replace(Assumptions.of(merged), ahead=ahead))
+        places = base_economy({}, merged.population), region_graph(axes.regions, links=())
+        self.baseline = _Baseline(Assumptions(merged, *places, Behaviour(), ahead=ahead))
         self.prices = np.zeros((*axes.shape[1:], len(axes.regions)))
         self.migration: Floats | None = None
 
@@ -80,14 +109,16 @@ class _Fitter:
             return
         self.migration = migration
         # A cohort passes through two age groups in a step, and its moves mix theirs.
-        self.contrasts, diagonal = by_sex_and_age(migration), np.arange(len(migration))
-        for age in reversed(range(self.contrasts.shape[1])):
-            flows = self.contrasts[:, age]
-            if age:
-                flows += self.contrasts[:, age - 1]
+        new = new_destinations(migration)
+        new[1:] = new[1:] | new[:-1]
+        ages, self.contrasts_of_age = np.flatnonzero(new), new.cumsum() - 1
+        self.contrasts = np.empty((migration.shape[2], len(ages), *migration.shape[:2]))
+        for origin, onward in enumerate(migration):
+            flows = self.contrasts[:, :, origin]
+            flows[:] = (onward[..., ages] + onward[..., ages - 1] * (ages > 0)).transpose(1, 2, 0)
             leaving = flows.sum(axis=-1)
             flows /= np.maximum(leaving, np.finfo(float).tiny)[..., None]
-            flows[:, diagonal, diagonal] -= leaving > 0
+            flows[..., origin] -= leaving > 0
         self.priced, self.pulls = np.zeros_like(self.prices), np.zeros_like(self.prices)
 
     def fit(self, state: Floats, year: int, target: Floats) -> _Trial:
@@ -95,9 +126,10 @@ class _Fitter:
         slack = _slack(target, _AIM)
         damping, last_error = np.ones((*target.shape[:2], 1)), np.inf
         best_error, stalled = np.inf, 0
-        solvers = [YearSolver() for _ in range(self.axes.width)]
+        baseline, years = self.baseline, range(year, year + self.axes.width)
+        solvers = [(YearSolver(), baseline.hazards(x, baseline.base_population)) for x in years]
         for attempt in range(_MOST_ROUNDS):
-            trial = self._try(state, year, solvers)
+            trial = self._try(state, solvers)
             gap = target - trial.population
             misses = np.maximum(np.abs(gap) / slack - 1, 0)
             total = np.log1p(misses).sum()
@@ -115,25 +147,38 @@ class _Fitter:
         self.prices = np.where(np.abs(best_prices) < _LIMIT, best_prices, 0)
         return best
 
-    def _try(self, state: Floats, year: int, solvers: list[YearSolver]) -> _Trial:
-        for cohort in zip(*np.nonzero((self.prices != self.priced).any(axis=-1)), strict=True):
-            self.pulls[cohort] = self.contrasts[cohort] @ self.prices[cohort]
-        self.priced = self.prices
-        logs = np.zeros((*self.prices.shape, len(PROCESSES)))
-        logs[..., DEATH] = logs[..., EMIGRATION] = -self.prices
-        logs[:, 0, :, BIRTH] = self.prices[:, 0]
-        logs[..., REVIEW] = self.pulls.clip(-_LIMIT, _LIMIT)
-        multipliers = np.exp(logs).transpose(2, 0, 1, 3)
+    def _alike(self, chosen: np.ndarray) -> Iterator[_Batch]:
+        """The `chosen` cohorts (sex, age), in batches, each with the contrasts that it shares."""
+        for sex, own in enumerate(chosen):
+            for index, run in groupby(np.flatnonzero(own), self.contrasts_of_age.__getitem__):
+                while ages := list(islice(run, _TOGETHER)):
+                    yield self.contrasts[sex, index], (sex, np.array(ages))
 
-        axes, baseline, events = self.axes, self.baseline, np.zeros(())
-        for elapsed, solver in enumerate(solvers):
-            hazards = baseline.hazards(year + elapsed, baseline.base_population)
-            hazards = baseline.multiplied(hazards, multipliers)
-            state, tally = solver.advance(state, hazards)
-            first_cohorts = np.maximum(np.array(axes.ages) - (axes.width - 1 - elapsed), 0)
-            events = events + np.add.reduceat(tally.events, first_cohorts, axis=-1)
+    def _try(self, state: Floats, solvers: list[tuple[YearSolver, Year]]) -> _Trial:
+        axes, regions = self.axes, len(self.axes.regions)
+
+        def pull(batch: _Batch) -> None:
+            contrasts, cohorts = batch
+            self.pulls[cohorts] = self.prices[cohorts] @ contrasts.T
+
+        repriced = (self.prices != self.priced).any(axis=-1)
+        thread_map(pull, self._alike(repriced), regions >= MANY_REGIONS)
+        self.priced = self.prices
+        logs = np.zeros((len(PROCESSES), *self.prices.shape))
+        logs[DEATH] = logs[EMIGRATION] = -self.prices
+        logs[BIRTH, :, 0] = self.prices[:, 0]
+        logs[REVIEW] = self.pulls.clip(-_LIMIT, _LIMIT)
+        multipliers = np.exp(logs, out=logs).transpose(3, 1, 2, 0)
+
+        # By single age at the step's end. The open group's run on past its first.
+        by_age = np.zeros((len(SIGNS), len(axes.sexes), len(axes.ages) * axes.width + 1, regions))
+        for years_left, (solver, hazards) in zip(range(axes.width)[::-1], solvers, strict=True):
+            state, tally = solver.advance(state, self.baseline.multiplied(hazards, multipliers))
+            by_age[:, :, years_left:][:, :, : axes.open_age + 2] += np.moveaxis(tally.events, 1, 3)
+        events = by_age[:, :, :-1].reshape(len(SIGNS), *axes.shape[1:], -1, regions).sum(axis=3)
+        events[:, :, -1] += by_age[:, :, -1]
         population = axes.to_groups(tally.population[..., 0]).transpose(1, 2, 0)
-        return _Trial(multipliers, state, population, events.transpose(0, 2, 3, 1))
+        return _Trial(multipliers, state, population, events)
 
     def _newton_step(self, trial: _Trial, gap: Floats, missing: np.ndarray) -> Floats:
         """For the cohorts that are `missing` a target. Every event is taken to fall mid-step."""
@@ -144,29 +189,17 @@ class _Fitter:
         own = hazard * end + events[BIRTHS] * end / (end + lost) + 1e-9 * moves + 1e-9
         # A price at its limit, and still pushed outwards, holds still while the others move.
         own += 1e9 * (own + moves) * (self.prices * np.sign(gap) >= _LIMIT)
-        start = end - np.tensordot(SIGNS, events, axes=1)
+        start = end - np.einsum("k,k...", np.array(SIGNS, dtype=float), events)
         mobility = np.minimum(events[OUT_MIGRANTS] / np.maximum(start + end, 1e-12), 5)
         change = np.zeros_like(gap)
 
-        def solve(cohort: tuple[int, int]) -> None:
-            contrasts = self.contrasts[cohort]
-            midway = gap[cohort] - (mobility[cohort] * gap[cohort]) @ contrasts
-            change[cohort] = _solve(contrasts, moves[cohort].copy(), own[cohort].copy(), midway)
+        def solve(batch: _Batch) -> None:
+            contrasts, cohorts = batch
+            midway = gap[cohorts] - (mobility[cohorts] * gap[cohorts]) @ contrasts
+            change[cohorts] = solve_weighted(contrasts, moves[cohorts], own[cohorts], midway)
 
-        thread_map(solve, zip(*np.nonzero(missing), strict=True), gap.shape[-1] >= MANY_REGIONS)
+        thread_map(solve, self._alike(missing), gap.shape[-1] >= MANY_REGIONS)
         return change
-
-
-def _solve(contrasts: Floats, moves: Floats, own: Floats, gap: Floats) -> Floats:
-    """The change in one cohort's prices that closes its `gap`."""
-    if len(gap) >= MANY_REGIONS:
-        from microsim.macro.many_regions import solve_weighted
-
-        change, room = np.empty(len(gap)), np.empty((3, len(gap)))
-        if solve_weighted(contrasts, moves, own, gap, change, room):
-            return change
-    weighted = contrasts * np.sqrt(moves)[:, None]
-    return np.linalg.solve(weighted.T @ weighted + np.diag(own), gap).astype(float)
 
 
 def _slack(target: Floats, tolerance: tuple[float, float]) -> Floats:

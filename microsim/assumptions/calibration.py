@@ -16,7 +16,7 @@ from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates, in_force
 from microsim.display import Shown, title
-from microsim.migration.choice import base_choice, with_prospects
+from microsim.migration.choice import Choice, Prospects, base_choice, with_prospects
 from microsim.numbers import ratio
 
 Policy = Callable[[Conditions, int], Conditions]
@@ -94,7 +94,7 @@ class Calibration(Shown):
         if conditions is not self._base:
             parameters, assumed, choice = self.parameters, self.assumed(year), found.choice
             if assumed.rates.migration is not parameters.rates.migration:
-                choice = base_choice(choice.base, assumed.rates, parameters.behaviour)
+                choice = self._choice(choice.base, assumed.rates)
             if self.policy or parameters.behaviour.feedback:
                 choice = with_prospects(choice, prospects(conditions, parameters))
             found = found._replace(
@@ -120,7 +120,7 @@ class Calibration(Shown):
         children = year.sex_shares * multipliers[:, :, 0, BIRTH]
         total = children.sum(axis=1, keepdims=True)
         by_cohort[..., BIRTH] = total[..., None]
-        rates = year.rates.copy()
+        rates = year.rates.copy(order="K")
         rates[..., : len(PROCESSES)] *= by_cohort[:, :, None, :, None]
         return year._replace(rates=rates, sex_shares=children / total)
 
@@ -131,7 +131,7 @@ class Calibration(Shown):
     @cached_property
     def _base_year(self) -> Year:
         parameters, shape = self.parameters, self.base_population.shape
-        rates, behaviour = parameters.rates, parameters.behaviour
+        rates = parameters.rates
         return Year(
             rates.base_year,
             tuple(process.event for process in processes(parameters.changes)),
@@ -140,8 +140,11 @@ class Calibration(Shown):
             np.tile(rates.sex_shares, (shape[0], 1)),
             parameters.newborn_shares(),
             np.array(self._base.levels["immigration"], order="C"),
-            base_choice(prospects(self._base, parameters), rates, behaviour),
+            self._choice(prospects(self._base, parameters), rates),
         )
+
+    def _choice(self, base: Prospects, rates: Rates) -> Choice:
+        return base_choice(base, rates, self.parameters.behaviour)
 
     def _outcomes(self, parameters: Assumptions) -> Floats:
         shape = self.base_population.shape

@@ -8,15 +8,19 @@ grid. The exponential is applied by uniformisation, which keeps counts positive 
 products of a matrix and a vector.
 """
 
+from collections.abc import Callable
+from itertools import pairwise
 from math import ceil, log2
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
 from microsim.data.axes import Floats, Integers
-from microsim.macro.series import SERIES_ERROR, birthday_points, series_weights
+from microsim.macro.many_regions import times_matrices
+from microsim.macro.series import SERIES_ERROR, birthday_points, by_degree, series_weights
 from microsim.macro.trajectory import (
     BIRTHS,
     COMPONENTS,
@@ -69,7 +73,8 @@ class YearSolver:
     """
 
     def __init__(self, pairs: bool = False) -> None:
-        self._pairs, self._given = pairs, np.zeros(0)
+        self._pairs = pairs
+        self._given: tuple[Floats, Floats] | None = None
 
     def advance(self, state: Floats, hazards: Year) -> tuple[Floats, YearTally]:
         sexes, ages, qualifications, birthdays, regions = state.shape
@@ -80,15 +85,21 @@ class YearSolver:
         # Nobody arrives before their birth, and those who arrive in the open group after their
         # birthday count in the cohort below.
         self._immigrants[BEFORE_BIRTHDAY, :, 0] = self._immigrants[AFTER_BIRTHDAY, :, -1] = 0
-        waiting = self._changed_cohorts(state)
-        block = max(1, _BLOCK_CELLS // (sexes * qualifications * regions**2))
-        blocks = [waiting[first : first + block] for first in range(0, len(waiting), block)]
+        # Large matrices are used where they lie, a sex at a time: a copy costs as much as a use.
+        self._in_place = regions >= MANY_REGIONS and not hazards.choice.changed
+        together = 1 if self._in_place else sexes
+        self._sexes = [slice(first, first + together) for first in range(0, sexes, together)]
+        changed, blocks = self._changed_cohorts(state), []
+        size = max(1, _BLOCK_CELLS // (together * qualifications * regions**2))
+        for sex in self._sexes:
+            waiting = 1 + np.flatnonzero(changed[sex].any(axis=0))
+            blocks += [(sex, waiting[at : at + size]) for at in range(0, len(waiting), size)]
 
-        def follow(share: list[Integers]) -> Floats:
+        def follow(share: list[tuple[slice, Integers]]) -> Floats:
             moves = np.zeros(hazards.choice.now.incentive.shape if self._pairs else ())
-            for cohorts in share:
-                self._cross(state[:, cohorts - 1], cohorts, BEFORE_BIRTHDAY, moves)
-                self._cross(self._end[:, cohorts], cohorts, AFTER_BIRTHDAY, moves)
+            for sex, cohorts in share:
+                self._cross(state[sex, cohorts - 1], sex, cohorts, BEFORE_BIRTHDAY, moves)
+                self._cross(self._end[sex, cohorts], sex, cohorts, AFTER_BIRTHDAY, moves)
             return moves
 
         shares = [blocks[first::_SHARES] for first in range(min(_SHARES, len(blocks)))]
@@ -109,63 +120,69 @@ class YearSolver:
         cost = hazards.incentive_cost(moves, (people(state) + population) / 2)
         return closing, YearTally(population, events, births_by_age.T, moves.sum(axis=0), cost)
 
-    def _changed_cohorts(self, state: Floats) -> Integers:
-        """Those to follow, newborns apart. A cohort's own course does not depend on fertility."""
-        rates = np.delete(self._rates[:, :, :, 1:], BIRTH, axis=1)
-        given = np.concatenate([rates.reshape(-1, *rates.shape[2:]), np.moveaxis(state, 3, 0)])
-        before, self._given = self._given, given
-        if len(before) and not self._pairs:
-            return 1 + np.flatnonzero((given != before).any(axis=(0, 1, 3, 4)))
+    def _changed_cohorts(self, state: Floats) -> NDArray[np.bool_]:
+        """Whom to follow, by sex and opening age. Fertility leaves a cohort's course as it is."""
+        before, self._given = self._given, None if self._pairs else (self._rates, state.copy())
+        if before:
+            rates = (self._rates != before[0]).any(axis=(0, 4, 5))
+            people = (state != before[1]).any(axis=(2, 3, 4))
+            return np.delete(rates, BIRTH, axis=0).any(axis=0)[:, 1:] | people
         sides, _, sexes, cohorts, qualifications, regions = self._rates.shape
         self._end = np.zeros((sexes, cohorts, *state.shape[2:]))
         # Of the sex that gives birth: (side, cohort, qualification, time of year, region).
         self._inside = np.zeros((sides, *self._end.shape[1:]))
         by_triangle = np.zeros((3, sides, sexes, cohorts, qualifications, regions))
         self._exposure, self._moved_out, self._moved_in = by_triangle
-        return np.arange(1, cohorts)
+        return np.ones(state.shape[:2], dtype=bool)
 
-    def _cross(self, start: Floats, cohorts: Integers, side: int, moves: Floats) -> None:
+    def _cross(
+        self, start: Floats, sex: slice, cohorts: Integers, side: int, moves: Floats
+    ) -> None:
         """Take some cohorts through a triangle. Arrays are (sex, cohort, qualification, ...)."""
-        rates, ages = self._rates[side][:, :, cohorts], self._ages[cohorts, side]
+        rates, ages = self._rates[side][:, sex, cohorts], self._ages[cohorts, side]
         choice, (birthdays, regions) = self._hazards.choice, start.shape[-2:]
-        if choice.changed or regions < MANY_REGIONS:
+        if self._in_place:
+            chances, which = choice.shares[sex, :, None], choice.group_of_age[ages]
+            moving = rates[REVIEW] * choice.cumulative_shares[..., -1][sex, which, None]
+        else:
             chances, which = move_probabilities(choice, ages), np.arange(len(ages))
             moving = rates[REVIEW] * (chances @ np.ones(regions))
-        else:  # the matrices stay where they are, since a copy costs as much as using them
-            chances, which = choice.shares[:, :, None], choice.group_of_age[ages]
-            moving = rates[REVIEW] * choice.cumulative_shares[..., -1][:, which, None]
+
+        def arrivals(reviews: Floats) -> Floats:
+            if self._in_place:
+                return times_matrices(reviews[0], chances[0, :, 0], which)[None]
+            return reviews @ chances
+
         leaving = rates[DEATH] + rates[EMIGRATION] + moving
         changing = np.zeros((*start.shape[:2], 0, *moving.shape[2:]))  # (..., from, to, region)
-        if len(outcomes := self._hazards.outcomes[:, :, :, ages]):
+        if len(outcomes := self._hazards.outcomes[:, :, sex, ages]):
             changing = np.einsum("pscqr,prscqt->scqtr", rates[len(PROCESSES) :], outcomes)
             leaving += changing.sum(axis=3)
 
         # Rounded up, so that the weights of the series can be cached.
         pace = 2 ** (ceil(2 * log2(max(leaving.max(), 1e-3))) / 2)
         weights = series_weights(pace, birthdays, side)
-        terms = np.empty((*start.shape[:3], weights.shape[1], birthdays, regions))
-        terms[:, :, :, 0], moved_in = start, np.zeros(moving.shape)
-        steps = pace - leaving, rates[REVIEW], self._immigrants[side][:, cohorts], changing
+        steps = pace - leaving, rates[REVIEW], self._immigrants[side][sex, cohorts], changing
         staying, reviewing, arriving, changing = (np.divide(x, pace, order="C") for x in steps)
-        given = terms, staying, reviewing, arriving, changing, np.ascontiguousarray(chances)
-        if regions < MANY_REGIONS:  # which are not worth loading the compiler for
-            fill_series(*given, pace * weights[birthdays], moved_in)
+        if regions < MANY_REGIONS:
+            arriving, rows = arriving[..., None, :].repeat(birthdays, axis=3), [birthdays]
+            weights, rows = weights.reshape(len(weights), -1), rows * weights.shape[1]
         else:
-            from microsim.macro import many_regions
-
-            room = np.empty((birthdays, regions))
-            many_regions.fill_series(*given, which, pace * weights[birthdays], moved_in, room)
-
-        found = weights.reshape(len(weights), -1) @ terms.reshape(*start.shape[:3], -1, regions)
-        self._end[:, cohorts], exposure = found[..., :birthdays, :], found[..., birthdays, :]
-        self._inside[side, cohorts] = found[0, ..., birthdays + 1 :, :]
-        self._exposure[side][:, cohorts] = exposure
-        self._moved_out[side][:, cohorts] = moving * exposure
-        self._moved_in[side][:, cohorts] = moved_in
+            lost = 0 if arriving.any() else (rates[DEATH] + rates[EMIGRATION]).min()
+            start, weights, rows = by_degree(start, weights, 1 - lost / pace)
+            arriving = arriving[..., None, :]  # evenly, so in degree 0 alone
+        found = weights @ _series(start, rows, staying, reviewing, arriving, changing, arrivals)
+        self._end[sex, cohorts], exposure = found[..., :birthdays, :], found[..., birthdays, :]
+        if sex.start == 0:
+            self._inside[side, cohorts] = found[0, ..., birthdays + 1 :, :]
+        reviews = rates[REVIEW] * exposure
+        self._exposure[side][sex, cohorts] = exposure
+        self._moved_out[side][sex, cohorts] = moving * exposure
+        self._moved_in[side][sex, cohorts] = arrivals(reviews[..., None, :])[..., 0, :]
         if self._pairs:
-            segments, chances = choice.now.segment[:, ages, :, None], chances[:, which]
+            segments, chances = choice.now.segment[sex, ages, :, None], chances[:, which]
             for segment, own in enumerate(moves):
-                theirs = rates[REVIEW] * exposure * (segments == segment)
+                theirs = reviews * (segments == segment)
                 own += np.einsum("scqo,scqod->od", theirs, chances)
 
     def _newborns(self, moves: Floats) -> Floats:
@@ -176,11 +193,15 @@ class YearSolver:
         def birth_rate(cohorts: slice) -> Floats:
             return np.einsum("hcqtr,hcqr->tr", self._inside[:, cohorts], fertility[:, cohorts])
 
+        def follow(sex: slice) -> Floats:
+            own = np.zeros_like(moves)
+            self._cross(born[sex], sex, first, AFTER_BIRTHDAY, own)
+            return own
+
         by_others, by_infants = birth_rate(slice(1, None)), np.zeros(())
         while True:
             born = shares[:, None, :, None] * np.maximum(by_others + by_infants, 0)
-            theirs = np.zeros_like(moves)
-            self._cross(born, first, AFTER_BIRTHDAY, theirs)
+            theirs = sum(thread_map(follow, self._sexes, self._in_place))
             before, by_infants = by_infants, birth_rate(slice(1))
             if not np.abs(by_infants - before).max() > SERIES_ERROR * born.max():
                 moves += theirs
@@ -200,25 +221,28 @@ class YearSolver:
         return events.transpose(0, 3, 1, 2)
 
 
-def fill_series(
-    terms: Floats,
+def _series(
+    start: Floats,
+    rows: list[int],
     staying: Floats,
     reviewing: Floats,
     arriving: Floats,
     changing: Floats,
-    chances: Floats,
-    to_exposure: Floats,
-    moved_in: Floats,
-) -> None:
-    """Fill `terms` (..., term, birthday, region) from the first, and count those who move in.
+    arrivals: Callable[[Floats], Floats],
+) -> Floats:
+    """The terms, one under another as (..., row, region). Each has so many `rows` of `start`'s.
 
     Each term is the last after one tick of a clock, at which people stay, move, arrive or change.
     """
-    for index in range(terms.shape[3] - 1):
-        term, after = terms[:, :, :, index], terms[:, :, :, index + 1]
-        after[:] = term * staying[..., None, :] + arriving[..., None, :]
-        after += (term * reviewing[..., None, :]) @ chances
+    terms, first = np.empty((*start.shape[:3], sum(rows), start.shape[-1])), 0
+    terms[..., : rows[0], :], immigration = start, arriving.any()
+    staying, reviewing = staying[..., None, :], reviewing[..., None, :]
+    for last, count in pairwise(rows):
+        term, first = terms[..., first : first + count, :], first + last
+        after = np.multiply(term, staying, out=terms[..., first : first + count, :])
+        if immigration:
+            after[..., : arriving.shape[3], :] += arriving
+        after += arrivals(term * reviewing)
         if changing.size:
             after += np.einsum("scqkr,scqtr->sctkr", term, changing)
-    reviews = reviewing * np.einsum("scqjkr,jk->scqr", terms, to_exposure)
-    moved_in += (reviews[..., None, :] @ chances)[..., 0, :]
+    return terms

@@ -20,17 +20,19 @@ class Intervals:
 
     width: int
     hazards: Floats  # M(x)
-    years_lived: Floats  # L(x) l(x)^-1
     exponential: np.ndarray  # (sex, age): True where the linear formula would go negative
-    exponentials: dict[tuple[int, int], Floats]  # P(x) there
+    exponentials: dict[tuple[int, ...], tuple[Floats, Floats]]  # P(x) and L(x) l(x)^-1 there
 
-    def transition(self, age: int) -> Floats:
-        """P(x), by sex; zero for the open group."""
-        lived = self.years_lived[:, age]
-        if age == self.years_lived.shape[1] - 1:
-            return np.zeros_like(lived)
-        linear = 2 / self.width * lived - np.eye(lived.shape[-1])
-        return np.array([self.exponentials.get((sex, age), own) for sex, own in enumerate(linear)])
+    def at(self, age: int) -> Floats:
+        """P(x), which is zero for the open group, and L(x) l(x)^-1. Each is by sex."""
+        hazards, identity = self.hazards[:, age], np.eye(self.hazards.shape[-1])
+        if age == self.hazards.shape[1] - 1:
+            return np.array([np.zeros_like(hazards), np.linalg.inv(hazards)])
+        half_step = np.linalg.inv(identity + self.width / 2 * hazards)
+        found = np.array([2 * half_step - identity, self.width * half_step])
+        for sex in np.flatnonzero(self.exponential[:, age]).tolist():
+            found[:, sex] = self.exponentials[sex, age]
+        return found
 
 
 @dataclass(frozen=True)
@@ -44,54 +46,36 @@ class LifeTable:
     expectancy_by_residence: Floats  # the same, for someone who is in the last axis's region at x
 
 
-def by_sex_and_age(migration: Floats) -> Floats:
-    """A copy as (sex, age, origin, destination). Made an origin at a time, it stays in cache."""
-    matrices = np.empty((*migration.shape[2:], *migration.shape[:2]))
-    for origin, onward in enumerate(migration):
-        matrices[:, :, origin] = onward.transpose(1, 2, 0)
-    return matrices
-
-
 def age_intervals(rates: Rates, emigration: bool) -> Intervals:
     """P = (I + n/2 M)^-1 (I - n/2 M) and L = n/2 (I + P) l, with L = M^-1 l in the open group.
 
     Where n times a total rate passes 2, that P is negative. There we use the constant-hazard
     solution instead (ours): P = exp(-n M), and L its integral.
     """
-    width, identity = rates.axes.width, np.eye(len(rates.axes.regions))
+    width, (regions, sexes, ages) = rates.axes.width, rates.axes.shape
     losses = rates.mortality + (rates.emigration if emigration else 0)
     _require_an_end(rates, losses)
     leaving = (losses + rates.migration.sum(axis=1)).transpose(1, 2, 0)
     exponential = width * leaving.max(axis=-1) > 2
     exponential[:, -1] = False
-    moves, exponentials = by_sex_and_age(rates.migration), {}
-    years_lived, hazards = np.empty_like(moves), moves.swapaxes(2, 3)
-
-    def fill(cell: tuple[int, ...]) -> None:
-        sex, age = cell
-        matrix = hazards[sex, age] = (np.diag(leaving[sex, age]) - moves[sex, age]).T
-        if age == len(rates.axes.ages) - 1:
-            years_lived[sex, age] = np.linalg.inv(matrix)
-        elif exponential[sex, age]:
-            exponentials[sex, age], years_lived[sex, age] = _constant_hazards(matrix, width)
-        else:
-            years_lived[sex, age] = width * np.linalg.inv(identity + width / 2 * matrix)
-
-    thread_map(fill, np.ndindex(exponential.shape), len(identity) >= MANY_REGIONS)
-    return Intervals(width, hazards, years_lived, exponential, exponentials)
+    hazards = np.empty((sexes, ages, regions, regions)).swapaxes(2, 3)
+    for origin, onward in enumerate(rates.migration):  # one at a time, so that it stays in cache
+        hazards[..., origin] = 0 - onward.transpose(1, 2, 0)
+        hazards[..., origin, origin] += leaving[..., origin]
+    cells, large = list(map(tuple, np.argwhere(exponential))), regions >= MANY_REGIONS
+    exact = thread_map(lambda cell: _constant_hazards(hazards[cell], width), cells, large)
+    return Intervals(width, hazards, exponential, dict(zip(cells, exact, strict=True)))
 
 
 def life_table(rates: Rates) -> LifeTable:
     """The life table of people who do not emigrate, so that life expectancy keeps its meaning."""
-    intervals = age_intervals(rates, emigration=False)
-    within = intervals.years_lived
-    transition = np.stack([intervals.transition(age) for age in range(within.shape[1])], axis=1)
+    intervals, (regions, _, ages) = age_intervals(rates, emigration=False), rates.axes.shape
+    transition, within = np.stack(thread_map(intervals.at, range(ages), regions >= MANY_REGIONS), 2)
     survivors, ahead = np.empty_like(transition), within.copy()
-    survivors[:, 0] = np.eye(len(rates.axes.regions))
-    last = len(rates.axes.ages) - 1
-    for age in range(last):
+    survivors[:, 0] = np.eye(regions)
+    for age in range(ages - 1):
         survivors[:, age + 1] = transition[:, age] @ survivors[:, age]
-    for age in reversed(range(last)):
+    for age in reversed(range(ages - 1)):
         ahead[:, age] += ahead[:, age + 1] @ transition[:, age]
     alive = np.maximum(survivors.sum(axis=2, keepdims=True), np.finfo(float).tiny)
     return LifeTable(transition, survivors, within @ survivors, ahead @ (survivors / alive), ahead)

@@ -23,11 +23,15 @@ class GrowthMatrix:
     def multiply(self, population: Floats) -> Floats:
         """G times a population (region, sex, age)."""
         columns = population.transpose(1, 2, 0)[..., None]
-        survivors = self.survivorship @ columns
         after = np.empty_like(columns)
-        after[:, 0] = (self.birth_row @ columns[0]).sum(axis=1)
-        after[:, 1:] = survivors[:, :-1]
-        after[:, -1] += survivors[:, -1]
+
+        def fill(sex: int) -> None:
+            survivors = self.survivorship[sex] @ columns[sex]
+            after[sex, 0] = (self.birth_row[sex] @ columns[0]).sum(axis=0)
+            after[sex, 1:] = survivors[:-1]
+            after[sex, -1] += survivors[-1]
+
+        thread_map(fill, range(len(columns)), len(population) >= MANY_REGIONS)
         return after[..., 0].transpose(2, 0, 1)
 
     def advance(self, population: Floats) -> Floats:
@@ -41,33 +45,33 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     l(x) cancels from S(x), so we never invert it: at high ages it is nearly singular.
     """
     intervals = age_intervals(rates, emigration=True)
-    lived = intervals.years_lived
-    survivorship = np.zeros(lived.shape)
-    last, width = len(rates.axes.ages) - 1, rates.axes.width
+    hazards, width, last = intervals.hazards, rates.axes.width, len(rates.axes.ages) - 1
+    survivorship, birth_row = np.zeros(hazards.shape), np.zeros(hazards.shape)
+    diagonal, large = np.eye(hazards.shape[-1]) * 2 / width, hazards.shape[-1] >= MANY_REGIONS
 
-    def fill(age: int) -> None:
+    def fill_survivorship(age: int) -> None:
         pooled = age == last - 1 and rates.open_age == "pooled"
-        if pooled or intervals.exponential[:, age].any():
-            later = lived[:, age + 1] @ intervals.transition(age)
-            ratio = later @ np.linalg.inv(lived[:, age] + later if pooled else lived[:, age])
-        else:  # by the linear formula, P L^-1 = I / n - M / 2
-            ratio = lived[:, age + 1] @ (
-                np.eye(len(lived.T)) / width - intervals.hazards[:, age] / 2
-            )
-        survivorship[:, age] = np.maximum(ratio, 0)
+        if age == last - 1 or intervals.exponential[:, age : age + 2].any():
+            transition, lived = intervals.at(age)
+            later = intervals.at(age + 1)[1] @ transition
+            ratio = later @ np.linalg.inv(lived + later if pooled else lived)
+        else:  # by the linear formula, S(x) = (2/n I + M(x+n))^-1 (2/n I - M(x))
+            ratio = np.linalg.solve(diagonal + hazards[:, age + 1], diagonal - hazards[:, age])
+        np.maximum(ratio, 0, out=survivorship[:, age])
         if pooled:
             survivorship[:, last] = survivorship[:, age]
 
-    thread_map(fill, range(last), len(rates.axes.regions) >= MANY_REGIONS)
+    thread_map(fill_survivorship, range(last), large)
     fertility = rates.fertility.T
     next_fertility = np.vstack([fertility[1:], fertility[-1:]])
-    fertile = np.flatnonzero((fertility + next_fertility).any(axis=1))
-    births = next_fertility[fertile, :, None] * survivorship[0, fertile]
-    diagonal = np.arange(len(rates.axes.regions))
-    births[:, diagonal, diagonal] += fertility[fertile]
-    birth_row = np.zeros(lived.shape)
-    birth_row[:, fertile] = (rates.sex_shares[:, None, None, None] / 2 * lived[:, :1]) @ births
+    # Here too `thread_map` keeps BLAS to one thread, on whose number its rounding depends.
+    infants = rates.sex_shares[:, None, None] / 2 * thread_map(intervals.at, [0], large)[0][1]
 
+    def fill_births(age: int) -> None:
+        births = np.diag(fertility[age]) + next_fertility[age, :, None] * survivorship[0, age]
+        birth_row[:, age] = infants @ births
+
+    thread_map(fill_births, map(int, np.flatnonzero((fertility + next_fertility).any(1))), large)
     steep = list(map(rates.axes.age_label, np.flatnonzero(intervals.exponential.any(0)).tolist()))
     notice = (
         f"At ages {', '.join(steep)} the rates are too high for the linear life-table formula, "

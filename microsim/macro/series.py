@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 
 from microsim.assumptions.year import BEFORE_BIRTHDAY
 from microsim.data.axes import Floats
+from microsim.numbers import ratio
 
 SERIES_ERROR = 1e-10
 
@@ -17,6 +18,13 @@ def birthday_points(count: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre points and weights on the year."""
     points, weights = leggauss(count)
     return (points + 1) / 2, weights / 2
+
+
+@lru_cache
+def _polynomials(count: int) -> tuple[Floats, Floats]:
+    """Legendre's polynomials at the birthdays, (birthday, degree), and that matrix's inverse."""
+    values = legvander(2 * birthday_points(count)[0] - 1, count - 1).astype(float)
+    return values, np.linalg.inv(values)
 
 
 @lru_cache(maxsize=256)
@@ -46,9 +54,27 @@ def series_weights(pace: float, count: int, side: int) -> Floats:
     span = 1 - instants if before else instants
     inside = instants + span * points if before else span * points
     elapsed = np.broadcast_to(instants, inside.shape) if before else instants - inside
-    interpolate = legvander(2 * inside - 1, count - 1) @ np.linalg.inv(
-        legvander(2 * birthdays - 1, count - 1)
-    )
+    interpolate = legvander(2 * inside - 1, count - 1) @ _polynomials(count)[1]
     to_instants = np.einsum("jtp,tp,tpk->tjk", poisson(elapsed), span * point_weights, interpolate)
     closing = to_end[:terms] * np.eye(count)[:, None]
     return np.concatenate([closing, to_exposure[None], to_instants[:, :terms]])
+
+
+def by_degree(start: Floats, weights: Floats, fading: float) -> tuple[Floats, Floats, list[int]]:
+    """The same series in fewer rows: with polynomials in the birthday in place of birthdays.
+
+    People are spread almost evenly over birthdays, so each degree is far smaller than the last,
+    and falls below the series' error in fewer terms. A term has at most `fading` times the people
+    of the one before. Returns the first term, the weights (result, row), and each term's rows.
+    """
+    count = start.shape[-2]
+    values, inverse = _polynomials(count)
+    first = inverse @ start
+    sizes = np.abs(first).sum(axis=-1).reshape(-1, count)
+    # That of a degree and all above it, beside the mean. Immigrants may join an empty cohort.
+    shares = ratio(sizes[:, ::-1].cumsum(axis=1)[:, ::-1], sizes[:, :1]).max(axis=0)
+    shares[0] = max(shares[1], 1)
+    each = weights[:count].max(axis=(0, 2)) * fading ** np.arange(weights.shape[1])
+    needed = each[::-1].cumsum()[::-1, None] * shares > SERIES_ERROR
+    needed[0] = True
+    return first, (weights @ values)[:, needed], [int(n) for n in needed.sum(axis=1) if n]
