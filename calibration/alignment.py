@@ -50,19 +50,19 @@ def align(parameters: Assumptions, years: int, targets: Floats | None = None) ->
     if targets is None:
         targets = rogers_projection(rates, years, ahead=parameters.ahead)
     fitter = _Fitter(rates, parameters.ahead)
-    state, steps, missed = starting_state(fitter.baseline), [], []
+    state, missed = starting_state(fitter.baseline), []
+    steps = np.empty((*targets[1:].shape, len(PROCESSES)))
     for step, target in enumerate(targets[1:]):
         fitter.follow(step_rates(rates, parameters.ahead, step).migration)
         trial = fitter.fit(state, rates.base_year + step * axes.width, target.transpose(1, 2, 0))
-        state = trial.state
-        steps.append(trial.multipliers)
+        state, steps[step] = trial.state, trial.multipliers
         reached = trial.population.transpose(2, 0, 1)
         for region, sex, age in np.argwhere(np.abs(reached - target) > _slack(target, _REACHED)):
             wanted, got = target[region, sex, age], reached[region, sex, age]
             year = rates.base_year + (step + 1) * axes.width
             cell = f"{year}, {axes.regions[region]}, {axes.sexes[sex]}, {axes.age_label(age)}"
             missed.append((abs(wanted - got), f"{cell} ({got:,.1f} for {wanted:,.1f})"))
-    return Alignment(np.array(steps, order="C"), _notices(missed))
+    return Alignment(steps, _notices(missed))
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,13 @@ class _Baseline(Calibration):
         choice = super()._choice(base, replace(rates, migration=distinct))
         return choice._replace(
             group_of_age=(new.cumsum() - 1)[choice.group_of_age],
-            cumulative_shares=choice.cumulative_shares[..., -1:].copy(),  # it reads only the totals
+            cumulative_shares=choice.cumulative_shares[..., -1:].copy(),  # only the totals are read
         )
 
 
 class _Fitter:
     def __init__(self, rates: Rates, ahead: tuple[Rates, ...]) -> None:
-        # Baseline rates do not differ by qualification, so the fit can leave it out.
-        # Nor do they depend on the economy or on distances.
+        # Baseline rates do not depend on qualification, economy or distance, so the fit omits them.
         self.axes = axes = replace(rates.axes, qualifications=("all",))
         merged = replace(rates, axes=axes, population=rates.population.sum(axis=-1, keepdims=True))
         places = base_economy({}, merged.population), region_graph(axes.regions, links=())

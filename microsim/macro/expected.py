@@ -162,16 +162,16 @@ class YearSolver:
         # Rounded up, so that the weights of the series can be cached.
         pace = 2 ** (ceil(2 * log2(max(leaving.max(), 1e-3))) / 2)
         weights = series_weights(pace, birthdays, side)
-        steps = pace - leaving, rates[REVIEW], self._immigrants[side][sex, cohorts], changing
-        staying, reviewing, arriving, changing = (np.divide(x, pace, order="C") for x in steps)
+        arriving = self._immigrants[side][sex, cohorts]
         if regions < MANY_REGIONS:
-            arriving, rows = arriving[..., None, :].repeat(birthdays, axis=3), [birthdays]
-            weights, rows = weights.reshape(len(weights), -1), rows * weights.shape[1]
+            weights, rows = weights.reshape(len(weights), -1), [birthdays] * weights.shape[1]
         else:
             lost = 0 if arriving.any() else (rates[DEATH] + rates[EMIGRATION]).min()
             start, weights, rows = by_degree(start, weights, 1 - lost / pace)
-            arriving = arriving[..., None, :]  # evenly, so in degree 0 alone
-        found = weights @ _series(start, rows, staying, reviewing, arriving, changing, arrivals)
+        steps = pace - leaving, rates[REVIEW], arriving, changing
+        tick = [np.divide(x[..., None, :], pace, order="C") for x in steps]
+        even = birthdays if regions < MANY_REGIONS else 1  # an even spread is of degree 0
+        found = weights @ _series(start, rows, tick, even, arrivals)
         self._end[sex, cohorts], exposure = found[..., :birthdays, :], found[..., birthdays, :]
         if sex.start == 0:
             self._inside[side, cohorts] = found[0, ..., birthdays + 1 :, :]
@@ -222,27 +222,22 @@ class YearSolver:
 
 
 def _series(
-    start: Floats,
-    rows: list[int],
-    staying: Floats,
-    reviewing: Floats,
-    arriving: Floats,
-    changing: Floats,
-    arrivals: Callable[[Floats], Floats],
+    start: Floats, rows: list[int], tick: list[Floats], even: int, arrivals: Callable[..., Floats]
 ) -> Floats:
     """The terms, one under another as (..., row, region). Each has so many `rows` of `start`'s.
 
-    Each term is the last after one tick of a clock, at which people stay, move, arrive or change.
+    Each term is the last after one `tick` of a clock, at which people stay, move, arrive or change.
+    Immigrants join the first `even` rows.
     """
+    staying, reviewing, arriving, changing = tick
     terms, first = np.empty((*start.shape[:3], sum(rows), start.shape[-1])), 0
     terms[..., : rows[0], :], immigration = start, arriving.any()
-    staying, reviewing = staying[..., None, :], reviewing[..., None, :]
     for last, count in pairwise(rows):
         term, first = terms[..., first : first + count, :], first + last
-        after = np.multiply(term, staying, out=terms[..., first : first + count, :])
+        after = terms[..., first : first + count, :]
+        np.add(term * staying, arrivals(term * reviewing), out=after)
         if immigration:
-            after[..., : arriving.shape[3], :] += arriving
-        after += arrivals(term * reviewing)
+            after[..., :even, :] += arriving
         if changing.size:
-            after += np.einsum("scqkr,scqtr->sctkr", term, changing)
+            after += np.einsum("scqkr,scqtr->sctkr", term, changing[..., 0, :])
     return terms

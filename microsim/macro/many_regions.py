@@ -1,8 +1,7 @@
 """Short cuts for products with large regional matrices.
 
 Ages often share their destinations: flows that come without ages are spread by one schedule. One
-matrix then serves many rows at once, which suits BLAS. For a few rows we have a loop of our own,
-since BLAS first copies the matrix into another order, and that takes longer than the sums.
+matrix then serves many rows at once, which suits BLAS.
 """
 
 from itertools import groupby
@@ -11,11 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Floats, Integers
-from microsim.engine.compiling import compiled
 from microsim.parallel import MANY_REGIONS
 
 _FEW_ROWS = 6
-_ORIGINS = 10  # rows of the matrix that are read side by side
 _ROUNDING = 1e-13
 _SOLVED = 1e-6  # of the first residual; the fit's next round takes up the rest
 _TINY = np.finfo(float).tiny
@@ -35,30 +32,16 @@ def new_destinations(migration: Floats) -> NDArray[np.bool_]:
 
 def times_matrices(rows: Floats, matrices: Floats, which: Integers) -> Floats:
     """`rows[i] @ matrices[which[i]]`, with one product for neighbours that share a matrix."""
-    found, first, each = np.empty(rows.shape), 0, rows[0].size // rows.shape[-1]
-    given, wanted = (x.reshape(-1, rows.shape[-1]) for x in (rows, found))
+    found, first, size = np.empty(rows.shape), 0, rows.shape[-1]
+    if len(matrices) > 1 and rows.size <= _FEW_ROWS * size * len(set(which)):
+        from microsim.macro.few_rows import products  # one matrix is not worth loading it for
+
+        products(rows.reshape(-1, size), matrices, which, found.reshape(-1, size))
+        return found
     for index, run in groupby(which.tolist()):
-        count = each * len(list(run))
-        own = slice(first, first := first + count)
-        (np.matmul if count > _FEW_ROWS else _product)(given[own], matrices[index], wanted[own])
+        own = slice(first, first := first + len(list(run)))
+        np.matmul(rows[own].reshape(-1, size), matrices[index], out=found[own].reshape(-1, size))
     return found
-
-
-@compiled
-def _product(rows: Floats, matrix: Floats, found: Floats) -> None:
-    size, odd = len(matrix), len(matrix) % _ORIGINS
-    found[:] = 0
-    for row, origin in np.ndindex(len(rows), odd):
-        for column in range(size):
-            found[row, column] += rows[row, origin] * matrix[origin, column]
-    for first in range(odd, size, _ORIGINS):
-        for row in range(len(rows)):
-            weights, onward, totals = rows[row, first:], matrix[first:], found[row]
-            for column in range(size):
-                total = totals[column]
-                for origin in range(_ORIGINS):
-                    total += weights[origin] * onward[origin, column]
-                totals[column] = total
 
 
 def solve_weighted(matrix: Floats, weights: Floats, own: Floats, known: Floats) -> Floats:
