@@ -16,6 +16,7 @@ from microsim.data.dataset import Dataset
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.memory import available_bytes
+from microsim.numbers import with_total
 from microsim.results.derived import BandSource, indicator_weights
 from microsim.results.tables import long_table
 
@@ -54,8 +55,7 @@ class Intervals:
 def indicator_values(people: NDArray, weights: Floats) -> Floats:
     """(region, indicator, ...) with the whole system last, of people (region, sex, age, ...)."""
     regions = np.einsum("irsa,rsa...->ri...", weights.astype(people.dtype), people, optimize=True)
-    regions = np.maximum(regions, 0).astype(float)
-    return np.concatenate([regions, regions.sum(axis=0, keepdims=True)])
+    return with_total(np.maximum(regions, 0).astype(float), axis=0)
 
 
 def all_weights(

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from microsim.data.axes import Floats
-from microsim.numbers import ratio
+from microsim.numbers import ratio, student
 
 # For a slope: the expected counts up to row and column effects, and the derivative of their log.
 Curve = Callable[[float], tuple[Floats, Floats]]
@@ -105,16 +105,14 @@ def _with_interval(
     information: float,
     clustered: tuple[float, float],
 ) -> Estimate | None:
-    from scipy.special import stdtrit  # slow to import, and many runs fit nothing
-
     freedom = round(np.count_nonzero(fitted) - leverage.sum())
     # Counts fitted at zero mean that the likelihood rises without end.
     if freedom < 1 or information < 1e-6:
         return None
     dispersion = float(ratio((counts - fitted) ** 2, fitted).sum() / freedom)
-    reach = stdtrit(freedom, 0.975) * (max(dispersion, 1.0) / information) ** 0.5
+    reach = student(freedom) * (max(dispersion, 1.0) / information) ** 0.5
     variance, cluster_freedom = clustered
     overdispersed = dispersion > 1 + 2 * (2 / freedom) ** 0.5 or variance > 2 * information
     if overdispersed and cluster_freedom >= 1:
-        reach = max(reach, stdtrit(cluster_freedom, 0.975) * variance**0.5 / information)
+        reach = max(reach, student(cluster_freedom) * variance**0.5 / information)
     return Estimate(float(slope), float(slope - reach), float(slope + reach), dispersion)

@@ -87,4 +87,4 @@ def compare_flows(
 
 
 def _percent(part: float, whole: float) -> float:
-    return float(100 * part / whole) if whole > 0 else float("nan")
+    return float(ratio(100 * part, whole, np.nan))

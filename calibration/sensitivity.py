@@ -18,7 +18,7 @@ from calibration.flows import Period
 from calibration.poisson import Estimate, fit_margins, fit_slope, left_out
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
-from microsim.data.observed import latest_year
+from microsim.data.dataset import year_in_force
 from microsim.migration.economy import in_real_terms
 from microsim.migration.gain import decision_ages, place_values
 from microsim.numbers import ratio
@@ -30,7 +30,7 @@ _LARGEST_UTILITY = 100.0  # keeps a search that runs away finite
 
 def mean_economy(economies: Economies, years: Iterable[int]) -> dict[str, Floats]:
     """Each column's mean over some years. The first table also stands for the years before it."""
-    tables = [economies[latest_year(economies, max(year, min(economies)))] for year in years]
+    tables = [economies[year_in_force(economies, year)] for year in years]
     return {name: np.mean([table[name] for table in tables], axis=0) for name in tables[0]}
 
 

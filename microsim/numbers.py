@@ -6,12 +6,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+CONFIDENCE = 0.95
 
 
 def ratio(part: ArrayLike, whole: ArrayLike, otherwise: ArrayLike = 0.0) -> Floats:
     """part / whole, and `otherwise` where the whole is zero or unknown."""
     known = np.abs(whole) > 0
     return np.where(known, np.divide(part, np.where(known, whole, 1)), otherwise)
+
+
+def with_total(values: Floats, axis: int) -> Floats:
+    """With their sum as a last entry along the axis."""
+    return np.concatenate([values, values.sum(axis=axis, keepdims=True)], axis=axis)
+
+
+def student(freedom: float) -> float:
+    """The standard errors either side of a 95% interval, at these degrees of freedom."""
+    from scipy.special import stdtrit  # slow to import, and many commands give no interval
+
+    return stdtrit(freedom, (1 + CONFIDENCE) / 2)
 
 
 def fieller(top: Any, bottom: Any, covariance: Floats, student: float) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
+from microsim.numbers import with_total
 
 
 def region_labels(regions: Sequence[str]) -> tuple[str, ...]:
@@ -22,15 +23,12 @@ def sex_labels(sexes: Sequence[str]) -> tuple[str, ...]:
 
 def with_both_sexes(values: Floats) -> Floats:
     """Add the sum of two sexes to an array (..., sex, age)."""
-    if values.shape[-2] == 1:
-        return values
-    return np.concatenate([values, values.sum(axis=-2, keepdims=True)], axis=-2)
+    return values if values.shape[-2] == 1 else with_total(values, axis=-2)
 
 
 def total_from_regions(values: Floats) -> Floats:
     """Replace the last region of an array (..., region, sex, age) by the sum of the others."""
-    regions = values[..., :-1, :, :]
-    return np.concatenate([regions, regions.sum(axis=-3, keepdims=True)], axis=-3)
+    return with_total(values[..., :-1, :, :], axis=-3)
 
 
 def period_rows(periods: Sequence[tuple[int, int]], axes: Mapping[str, Sequence]) -> pd.DataFrame:

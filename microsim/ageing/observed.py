@@ -18,7 +18,7 @@ from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
-from microsim.numbers import ratio
+from microsim.numbers import ratio, with_total
 
 
 def observed_dates(dataset: Dataset, start: int | None = None, end: int | None = None) -> list[int]:
@@ -140,7 +140,7 @@ def _net_migration_table(accounts: Accounts, internal: Floats) -> pd.DataFrame:
     """Each step's cohorts, by age at its end. The probabilities share one denominator."""
 
     def with_totals(values: Floats) -> Floats:
-        return with_both_sexes(np.concatenate([values, values.sum(1, keepdims=True)], axis=1))
+        return with_both_sexes(with_total(values, axis=1))
 
     opening = with_totals(next_group(accounts.population[:-1], accounts.births))
     net, internal = with_totals(accounts.migration), with_totals(internal)

@@ -7,7 +7,7 @@ import numpy as np
 from microsim.ageing.accounts import to_cohorts
 from microsim.ageing.ages import GROUP_YEARS, AgeScale
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset import Dataset, Events, year_in_force
 from microsim.data.observed import exposure
 from microsim.numbers import ratio
 
@@ -55,7 +55,7 @@ class Registers:
         for sign, table in ((1, self._dataset.immigrants), (-1, self._dataset.emigrants)):
             if table is not None:
                 for year in self._years:
-                    values = table.by_year[_year_in_force(table, year)]
+                    values = table.in_force(year)
                     net += sign * (values * self._people if table.is_rate else values).sum(axis=-1)
         return net
 
@@ -64,7 +64,7 @@ class Registers:
         table, dataset = self._dataset.migration, self._dataset
         if table is None:
             return np.zeros_like(opening)
-        listed = np.sum([table.by_year[_year_in_force(table, y)] for y in self._years], axis=0)
+        listed = np.sum([table.in_force(year) for year in self._years], axis=0)
         people = self._people[:, None]
         if table.is_rate:
             moves = listed * people
@@ -84,7 +84,7 @@ class Registers:
         weights = self._people[:, sexes] + 1e-9
         counts, rates = np.zeros_like(weights), np.zeros_like(weights)
         for year in self._years:
-            listed = _year_in_force(table, year)
+            listed = year_in_force(table.by_year, year)
             values = table.by_year[listed].reshape(weights.shape)
             if table.is_rate:
                 rates += values
@@ -98,10 +98,5 @@ class Registers:
 
 def flows_are_dated(dataset: Dataset, start: int, end: int) -> bool:
     """Whether any table of migrants tells one of these years from another."""
-    tables = dataset.migration, dataset.immigrants, dataset.emigrants
-    return any(t and _year_in_force(t, start) != _year_in_force(t, end - 1) for t in tables)
-
-
-def _year_in_force(table: Events, year: int) -> int:
-    """The table's latest year up to `year`; before it starts, its first."""
-    return max((listed for listed in table.by_year if listed <= year), default=min(table.by_year))
+    tables = (x.by_year for x in (dataset.migration, dataset.immigrants, dataset.emigrants) if x)
+    return any(year_in_force(years, start) != year_in_force(years, end - 1) for years in tables)

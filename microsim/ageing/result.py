@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from microsim.ageing.ages import age_labels, broad_groups
 from microsim.ageing.intensities import Flags
@@ -15,8 +14,7 @@ from microsim.ageing.structure import Indicators
 from microsim.ageing.terms import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
 from microsim.data.axes import Floats
 from microsim.display import Shown
-
-CONFIDENCE = 0.95
+from microsim.numbers import CONFIDENCE as CONFIDENCE, student
 
 
 @dataclass(frozen=True, repr=False)
@@ -179,7 +177,7 @@ def _margins(terms: AgeingTerms, neighbours: Iterable[AgeingTerms]) -> list[Floa
             total += (values - centre) ** 2
     if not count:
         return [total + np.nan for total in squares]
-    return [stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt(total / count) for total in squares]
+    return [student(count - 1) * np.sqrt(total / count) for total in squares]
 
 
 def _arrays(terms: AgeingTerms) -> tuple[Floats, Floats, Floats]:

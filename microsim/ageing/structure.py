@@ -11,7 +11,7 @@ from microsim.ageing.ages import OLD_AGE, WORKING_AGE, AgeScale
 from microsim.ageing.labels import region_labels
 from microsim.data.axes import Axes, Floats
 from microsim.macro.trajectory import Trajectory
-from microsim.numbers import ratio
+from microsim.numbers import ratio, with_total
 
 INDICATORS = (
     "mean_age",
@@ -67,8 +67,7 @@ def accounts_indicators(accounts: Accounts) -> Indicators:
 def _measure(
     population: Floats, ages: AgeScale, regions: Sequence[str], years: Sequence[int]
 ) -> Indicators:
-    people = population.sum(axis=2)
-    people = np.concatenate([people, people.sum(axis=1, keepdims=True)], axis=1)
+    people = with_total(population.sum(axis=2), axis=1)
     total = people.sum(axis=-1)
     adults, old = _aged_at_least(WORKING_AGE, people, ages), _aged_at_least(OLD_AGE, people, ages)
     young_dependency = ratio(total - adults, adults - old, np.nan)

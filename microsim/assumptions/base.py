@@ -10,7 +10,7 @@ import numpy as np
 from microsim.assumptions.outlook import Outlook, Patterns
 from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates, in_force
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
@@ -54,7 +54,7 @@ class Assumptions:
         known = [year for year in dataset.economy if year <= rates.base_year]
         changes = {}
         if dataset.schooling:
-            schooling = _in_force(dataset.schooling, rates.base_year)
+            schooling = dataset.schooling.in_force(rates.base_year)
             changes[SCHOOLING] = schooling[:, :, rates.axes.group_of_age]
         return cls(
             rates,
@@ -66,7 +66,7 @@ class Assumptions:
             notices=tuple(dict.fromkeys(dataset.notices + rates.notices)),
             changes=changes,
             families=dataset.families,
-            parity=_in_force(dataset.parity, rates.base_year) if dataset.parity else None,
+            parity=dataset.parity.in_force(rates.base_year) if dataset.parity else None,
         )
 
     def during(self, year: int) -> Self:
@@ -94,9 +94,3 @@ class Assumptions:
         everyone = alike.sum(axis=0) if schooled and alike.any() else people.sum(axis=(0, 1, 2))
         usual = ratio(everyone, everyone.sum(), 1 / len(everyone))
         return ratio(alike, alike.sum(axis=-1, keepdims=True), usual)
-
-
-def _in_force(table: Events, base_year: int) -> Floats:
-    """Before a table's first year, that year's figures hold."""
-    years = table.by_year
-    return years[max((year for year in years if year <= base_year), default=min(years))]

@@ -1,6 +1,6 @@
 """A checked data set: every table, for every year it covers, on common axes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -24,6 +24,11 @@ OpenAge = Literal["pooled", "classic"]
 Link = tuple[int, int, float]  # two region indices and the distance between them in km
 
 
+def year_in_force(years: Collection[int], year: int) -> int:
+    """The latest of a table's years up to `year`. Before the table starts, its first."""
+    return max((then for then in years if then <= year), default=min(years))
+
+
 @dataclass(frozen=True)
 class Events:
     """One event table by year: counts, or rates per person-year."""
@@ -35,6 +40,9 @@ class Events:
     # none does. Shaped as the table is, less any destination axis.
     rows: Mapping[int, NDArray] = field(default_factory=dict)
     assumed_pairs: bool = False  # flows that were fitted to the regions' totals
+
+    def in_force(self, year: int) -> Floats:
+        return self.by_year[year_in_force(self.by_year, year)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,9 +81,7 @@ class Dataset(Shown):
     def _view(self) -> tuple[str, Any]:
         import pandas as pd
 
-        year = max(
-            (x for x in self.population if x <= self.base_year), default=min(self.population)
-        )
+        year = year_in_force(self.population, self.base_year)
         people = self.population[year].sum(axis=(1, 2, 3))
         size = f"{people.sum():,.0f} people in {len(people):,} region{'s' * (len(people) > 1)}"
         table = pd.DataFrame({"region": self.axes.regions, "population": people})

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset import Dataset, Events, year_in_force
 from microsim.data.findings import Findings, figure, first_few, listed
 from microsim.data.rates import Rates
 from microsim.errors import InputError
@@ -37,7 +37,7 @@ def person_years(people: Mapping[int, Floats], year: int) -> Floats:
     """
     if year in people and year + 1 in people:
         return (people[year] + people[year + 1]) / 2
-    before = max((then for then in people if then <= year), default=min(people))
+    before = year_in_force(people, year)
     after = min((then for then in people if then >= year), default=max(people))
     weight = (year - before) / (after - before) if after > before else 0.0
     return (1 - weight) * people[before] + weight * people[after]

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from microsim.numbers import ratio
 from microsim.planning.production import Activity, Production, by_site
 from microsim.planning.programme import Constraint, Sense, Terms
 
@@ -135,10 +136,7 @@ def _regional_limits(
 
 def _amenity_shares(production: Production, activities: Sequence[Activity]) -> Iterator[Constraint]:
     """A school serves its own subregion, so an amenity's output follows the people (ours)."""
-    before = production.base_workforce.population
-    growth = np.divide(
-        production.workforce.population, before, np.ones_like(before), where=before > 0
-    )
+    growth = ratio(production.workforce.population, production.base_workforce.population, 1)
     for product, sector in enumerate(production.plan.sector):
         if not sector.amenity:
             continue

@@ -12,6 +12,7 @@ from microsim.data.axes import Axes, Floats
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.macro.rogers import leslie_projection
+from microsim.numbers import ratio
 from microsim.planning.settings import Labour, find_name
 
 
@@ -85,8 +86,7 @@ def leslie_by_qualification(parameters: Assumptions, year: int) -> Floats:
     if not 0 <= years <= MAX_YEARS:
         raise InputError(f"year: must be from {rates.base_year} to {rates.base_year + MAX_YEARS}.")
     entry = parameters.newborn_shares()[:, None, None]
-    totals = rates.population.sum(axis=-1, keepdims=True)
-    mix = np.where(totals > 0, rates.population / np.where(totals > 0, totals, 1), entry)
+    mix = ratio(rates.population, rates.population.sum(axis=-1, keepdims=True), entry)
     steps = []
     for number, people in enumerate(leslie_projection(rates, years, parameters.ahead)):
         steps.append((people[..., None] * mix).sum(axis=1))

@@ -10,11 +10,9 @@ from functools import reduce
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from microsim.ageing.result import CONFIDENCE
 from microsim.data.axes import Floats
-from microsim.numbers import fieller, ratio
+from microsim.numbers import CONFIDENCE, fieller, ratio, student
 from microsim.policy.measures import AGEING, MEASURES, measured_years
 from microsim.results.tables import long_table
 
@@ -91,11 +89,11 @@ class Effects:
             spending = np.array(self._spending(gap))
             products += spending * spending[:, None]
         error = np.sqrt(squares / (count * (count - 1)))
-        margin = _student(count) * error
+        margin = student(count - 1) * error
         neighbours = (replicates.ageing[1] - replicates.ageing[0])[1:]
         error[..., AGEING] = np.sqrt(((neighbours - mean[..., AGEING]) ** 2).mean(axis=0))
-        margin[..., AGEING] = _student(len(neighbours)) * error[..., AGEING]
-        low, high = fieller(cost, migrants, products / (count * (count - 1)), _student(count))
+        margin[..., AGEING] = student(len(neighbours) - 1) * error[..., AGEING]
+        low, high = fieller(cost, migrants, products / (count * (count - 1)), student(count - 1))
         return {
             "low": _extended(mean - margin, low),
             "high": _extended(mean + margin, high),
@@ -122,10 +120,6 @@ class Effects:
         # Adding zero turns -0.0 into 0.0.
         tidy = {name: values.round(_DECIMALS) + 0.0 for name, values in columns.items()}
         return long_table(labels, tidy)[kept.ravel()]
-
-
-def _student(count: int) -> float:
-    return float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
 
 
 def _per_migrant(cost: Floats, migrants: Floats) -> Floats:

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from microsim.ageing.result import CONFIDENCE
+from microsim.numbers import student
 from microsim.policy.effects import Paired
 from microsim.results.kin import INDICATORS
 from microsim.results.tables import long_table
@@ -22,7 +21,7 @@ def with_kin(
     differences, count = policy - baseline, len(baseline)
     mean = differences.mean(axis=0)
     error = differences.std(axis=0, ddof=1) / count**0.5 if count > 1 else mean * np.nan
-    margin = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error
+    margin = student(count - 1) * error
     columns = {"baseline": baseline.mean(axis=0), "policy": policy.mean(axis=0)}
     columns |= {"difference": mean, "low": mean - margin, "high": mean + margin}
     tidy = {name: x.round(8) + 0.0 for name, x in (columns | {"standard_error": error}).items()}

@@ -12,6 +12,7 @@ from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.migration.behaviour import Behaviour
+from microsim.numbers import with_total
 from microsim.results.archive import Archive, write_archive
 
 _STOCKS = (
@@ -40,13 +41,13 @@ def measure(trajectory: Trajectory, behaviour: Behaviour) -> Floats:
 
     Stocks open their year, and flows run through it. The `AGEING` measures are left at zero.
     """
-    people = _with_total(trajectory.population.sum(axis=(2, 4)))
+    people = with_total(trajectory.population.sum(axis=(2, 4)), axis=1)
     events = dict(zip(COMPONENTS, trajectory.events.sum(axis=(3, 4)).swapaxes(0, 1), strict=True))
-    flows = {name: _with_total(counts) for name, counts in events.items()}
+    flows = {name: with_total(counts, axis=1) for name, counts in events.items()}
     internal = flows["in_migrants"] - flows["out_migrants"]
     internal[:, -1] = 0
     flows["net_migration"] = internal + flows["immigrants"] - flows["emigrants"]
-    flows["incentive_cost"] = _with_total(trajectory.incentive_cost)
+    flows["incentive_cost"] = with_total(trajectory.incentive_cost, axis=1)
     structure = indicators(trajectory)
     # Where the open group starts before retirement, those of working age cannot be counted.
     working = people[..., behaviour.working_age : behaviour.retirement_age].sum(axis=-1)
@@ -99,10 +100,6 @@ def read_measures(path: Path) -> Floats:
 
 def _ageing_spans(years: int) -> list[int]:
     return sorted({end for _, end in choose_periods(0, years)})
-
-
-def _with_total(values: Floats) -> Floats:
-    return np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
 
 
 def _to_date(flows: Floats) -> Floats:

@@ -13,14 +13,13 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from microsim.ageing import Ageing, ageing_of_run
 from microsim.ageing.labels import region_labels
 from microsim.ageing.structure import Indicators, population_indicators
 from microsim.data.axes import Axes, Floats
 from microsim.macro.trajectory import SIGNS
-from microsim.numbers import ratio
+from microsim.numbers import ratio, student
 from microsim.results.derived import derived_table
 from microsim.results.tables import long_table
 
@@ -131,7 +130,7 @@ def noise(run: Run) -> Floats:
     years, checks = first + np.arange(run.settings.years + 1), [first, *run.validation.years]
     known = np.pad(estimates.variance["region_population"], ((1, 0), (0, 0)))
     variance = np.array([np.interp(years, checks, region) for region in known.T]).T
-    return stdtrit(estimates.degrees_of_freedom or np.nan, 0.975) * np.sqrt(variance)
+    return student(estimates.degrees_of_freedom or np.nan) * np.sqrt(variance)
 
 
 def quoted_effects(effects: pd.DataFrame) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def indicator_weights(
         inside = (single >= first) & (single <= (MAX_AGE if last is None else last))
         weights[name] = axes.to_groups(inside.astype(float)) / spans
     for name, events in _tables(dataset).items():
-        weights[name] = events.by_year[_in_force(events, year)]
+        weights[name] = events.in_force(year)
     return {name: np.broadcast_to(values, axes.shape) for name, values in weights.items()}
 
 
@@ -174,7 +174,3 @@ def _standard(axes: Axes) -> list[Band]:
 def _tables(dataset: Dataset | None) -> dict[str, Events]:
     found = {name: getattr(dataset, table, None) for name, table in _TABLES.items()}
     return {name: events for name, events in found.items() if events}
-
-
-def _in_force(events: Events, year: int) -> int:
-    return max((then for then in events.by_year if then <= year), default=min(events.by_year))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from microsim.data.axes import Axes, Floats
 from microsim.engine.families.trajectory import CARRIAGE, KIN, OF_WOMEN, FamilyTrajectory, kin_years
+from microsim.numbers import with_total
 from microsim.results.tables import cell_labels, long_table
 
 OLD = 80
@@ -36,7 +37,7 @@ def child_moves_table(trajectory: FamilyTrajectory, replicate: int = 0) -> pd.Da
 
 def kin_indicators(kin: Floats, axes: Axes, working_age: int) -> Floats:
     """(year, region and then the whole system, INDICATORS), from `FamilyTrajectory.kin`."""
-    kin = np.concatenate([kin, kin.sum(axis=1, keepdims=True)], axis=1)
+    kin = with_total(kin, axis=1)
     count, ages = dict(zip(KIN, np.moveaxis(kin, -1, 0), strict=True)), np.array(axes.ages)
     old = np.where(ages >= OLD, 1, 0 if axes.open_age >= OLD else np.nan)
     apart = count["mother_alive"] - count["mother_abroad"] - count["mother_in_region"]

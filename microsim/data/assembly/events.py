@@ -21,6 +21,7 @@ from microsim.data.observed import person_years
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.table import Table
 from microsim.errors import InputError
+from microsim.numbers import ratio
 
 _TOO_MANY_FOR_NO_EVENTS = 1_000  # people: a larger region has births and deaths in any year
 
@@ -181,8 +182,7 @@ def _on_axes(
     if values.shape[SEX] == people.shape[1]:
         return values[:, 0], stated
     by_group = np.add.reduceat(people, population.axes.ages, axis=-1)
-    both = by_group.sum(axis=1, keepdims=True)
-    shares = np.divide(by_group, both, out=np.full_like(by_group, 0.5), where=both > 0)
+    shares = ratio(by_group, by_group.sum(axis=1, keepdims=True), 0.5)
     return values[:, 0] * (np.ones_like(shares) if table.is_rate else shares), stated.repeat(2, 1)
 
 

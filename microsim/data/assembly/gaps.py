@@ -191,6 +191,5 @@ def _shares(values: Floats, axis: int, allowed: Floats) -> Floats:
     shares = np.zeros_like(values)
     for pattern in (1.0, *(values.sum(axis=tuple(pool), keepdims=True) for pool in pools)):
         weights = pattern * allowed * np.ones_like(values)
-        total = weights.sum(axis=axis, keepdims=True)
-        np.divide(weights, total, out=shares, where=total > 0)
+        shares = ratio(weights, weights.sum(axis=axis, keepdims=True), shares)
     return shares

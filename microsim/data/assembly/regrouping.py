@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
 from microsim.data.parsing.ages import END, Ages
+from microsim.numbers import ratio
 
 _OPEN_SURVIVAL = 0.8  # assumed ratio of people at one age to the age before, in the open group
 
@@ -21,8 +22,8 @@ def single_ages(people: Floats, groups: Sequence[Ages]) -> Floats:
     """Spread (..., group) over every single age: evenly, but thinning out in the open group."""
     spread = np.zeros((len(groups), END))
     for row, group in zip(spread, groups, strict=True):
-        ratio = _OPEN_SURVIVAL if group.upper == END else 1.0
-        row[group.lower : group.upper] = ratio ** np.arange(group.width)
+        survival = _OPEN_SURVIVAL if group.upper == END else 1.0
+        row[group.lower : group.upper] = survival ** np.arange(group.width)
     return people @ (spread / spread.sum(axis=1, keepdims=True))
 
 
@@ -56,8 +57,7 @@ def regroup(
     at_risk = np.add.reduceat(people, cuts[:-1], axis=-1)
     widths = np.array([1.0 if piece.upper == END else piece.width for piece in pieces])
     at_risk = np.where(at_risk @ same_whole > 0, at_risk, widths)
-    total = at_risk @ same_whole
-    shares = at_risk / np.where(total > 0, total, 1)
+    shares = ratio(at_risk, at_risk @ same_whole)
     return (values @ from_source.T * shares) @ to_target
 
 

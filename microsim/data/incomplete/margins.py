@@ -10,7 +10,7 @@ import numpy as np
 
 from microsim.data.age_schedule import RogersCastro
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset import Dataset, Events, year_in_force
 from microsim.data.findings import Findings, figure
 from microsim.data.observed import exposure
 from microsim.data.schema import MARGINS, NET
@@ -160,7 +160,7 @@ def _estimated(by_year: Mapping[int, Floats], source: str, assumed_pairs: bool =
 def _with_remainder(
     dataset: Dataset, net: Mapping[int, Floats], source: str, findings: Findings
 ) -> Dataset:
-    year = max((x for x in net if x <= dataset.base_year), default=min(net))
+    year = year_in_force(net, dataset.base_year)
     last = net[year]
     if max(np.abs(x).sum() for x in net.values()) < 0.5:
         return dataset

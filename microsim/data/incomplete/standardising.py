@@ -8,7 +8,7 @@ from microsim.data.assembly.cleaning import Cleaner
 from microsim.data.assembly.events import assemble_events
 from microsim.data.assembly.population import Population
 from microsim.data.axes import Floats
-from microsim.data.dataset import Events
+from microsim.data.dataset import Events, year_in_force
 from microsim.data.findings import listed
 from microsim.data.observed import person_years
 from microsim.data.parsing.labels import Name, Special
@@ -36,7 +36,7 @@ def standardised(table: Table, population: Population, cleaner: Cleaner) -> Even
     totals = regional.by_year(cleaner.base_year) if len(regional.rows) else {}
     by_year = {}
     for year in sorted(totals or patterns):
-        national = patterns[max((x for x in patterns if x <= year), default=min(patterns))]
+        national = patterns[year_in_force(patterns, year)]
         people = person_years(population.by_year, year).sum(axis=-1)[:, : national.shape[1]]
         rates = national * np.ones_like(people)
         if totals:

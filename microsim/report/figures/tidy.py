@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from microsim.errors import InputError, suggest
+from microsim.numbers import student
 
 MOST_PANELS, MOST_ROWS = 16, 24
 _SELECTION = 12  # regions shown when not all of them fit
@@ -37,7 +37,7 @@ def with_interval(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.Da
     if count > 1:
         each = table.groupby([*keys, "replicate"], sort=False, observed=True)[value].sum()
         errors = each.groupby(list(keys), sort=False, observed=True).sem().to_numpy()
-        margin = stdtrit(count - 1, 0.975) * errors
+        margin = student(count - 1) * errors
     return mean.assign(low=mean[value] - margin, high=mean[value] + margin)
 
 
