@@ -4,17 +4,16 @@ from statistics import NormalDist
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import model_validator
 
 from microsim.data.axes import Floats
+from microsim.data.toml import Strict
 
 _NORMAL = NormalDist()
 
 
-class Distribution(BaseModel):
+class Distribution(Strict):
     """`low` and `high` bound a uniform or a triangular, and 95% of a normal or a lognormal."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     distribution: Literal["uniform", "triangular", "normal", "lognormal"]
     low: float

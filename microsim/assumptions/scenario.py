@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 from unicodedata import normalize
 
 import numpy as np
@@ -13,7 +13,7 @@ from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_v
 from microsim.assumptions.distributions import Distribution
 from microsim.assumptions.outlook import EXPECTANCY, SUMMARIES
 from microsim.data.dataset import ECONOMY_COLUMNS
-from microsim.data.toml import Checked, load_toml, parse_settings
+from microsim.data.toml import Checked, load_toml, parse_settings, readable_up_to
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
 from microsim.migration.behaviour import Behaviour
@@ -56,9 +56,7 @@ class Change(Checked):
         ramp: Years to full strength.
     """
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", populate_by_name=True, allow_inf_nan=False
-    )
+    model_config = ConfigDict(populate_by_name=True)
 
     what: str
     factor: float | None = Field(default=None, ge=0)
@@ -177,21 +175,14 @@ class Scenario(Checked):
         uncertain: Distributions to draw from, keyed likewise.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(allow_inf_nan=True)  # a swept value is checked where it is set
 
-    format: int = SCENARIO_FORMAT
+    format: Annotated[int, readable_up_to(SCENARIO_FORMAT)] = SCENARIO_FORMAT
     name: str = "Scenario"
     behaviour: dict[str, Any] = Field(default_factory=dict)
     change: tuple[Change, ...] = ()
     sweep: dict[str, tuple[bool | int | float, ...]] = Field(default_factory=dict)
     uncertain: dict[str, Distribution] = Field(default_factory=dict)
-
-    @field_validator("format")
-    @classmethod
-    def _readable(cls, version: int) -> int:
-        if version > SCENARIO_FORMAT:
-            raise ValueError(f"version {version} is from a newer release. Upgrade to read it")
-        return version
 
     @field_validator("name")
     @classmethod

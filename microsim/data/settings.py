@@ -3,18 +3,11 @@
 import unicodedata
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from microsim.data.dataset import OpenAge
 from microsim.data.schema import SCHEMAS
+from microsim.data.toml import Strict
 from microsim.errors import suggest
 
 LAST_YEAR = 9999
@@ -35,13 +28,10 @@ def _known_encoding(name: str) -> str:
 _MANY = BeforeValidator(_one_or_many)
 Texts = Annotated[tuple[str, ...], _MANY]
 Encoding = Annotated[str, AfterValidator(_known_encoding)]
-_STRICT = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
-class Recipe(BaseModel):
+class Recipe(Strict, coerce_numbers_to_str=True):
     """What cannot be seen from a table's file. `import_table` explains each key."""
-
-    model_config = _STRICT
 
     file: Texts = ()
     sheet: Texts = ()
@@ -65,9 +55,7 @@ class Recipe(BaseModel):
     assumed: Texts = ()
 
 
-class MigrationSettings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
+class MigrationSettings(Strict):
     kind: Literal["moves", "transitions"] = "moves"
     interval: int = Field(default=1, ge=1, le=30)
     infer: bool = False  # from two populations, whatever tables of migration there are
@@ -79,9 +67,7 @@ class MigrationSettings(BaseModel):
         return self
 
 
-class DatasetSettings(BaseModel):
-    model_config = _STRICT
-
+class DatasetSettings(Strict, coerce_numbers_to_str=True):
     format: Literal[1] = 1
     name: str | None = None
     base_year: int | None = Field(default=None, ge=0, le=LAST_YEAR)

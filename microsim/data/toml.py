@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from microsim.errors import InputError, suggest
 
@@ -14,7 +14,13 @@ Settings = TypeVar("Settings", bound=BaseModel)
 MAX_SETTINGS_BYTES = 20_000_000
 
 
-class Checked(BaseModel):
+class Strict(BaseModel):
+    """Settings that refuse unknown keys, and numbers that are not finite."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Checked(Strict):
     """Settings that a user may also build in Python, where a fault is an InputError too."""
 
     if not TYPE_CHECKING:
@@ -26,6 +32,17 @@ class Checked(BaseModel):
                 raise settings_error(error, type(self), type(self).__name__) from None
 
         __init__.__pydantic_base_init__ = True  # or pydantic would call it for nested tables too
+
+
+def readable_up_to(newest: int) -> AfterValidator:
+    """The check on a file's `format` key."""
+
+    def check(version: int) -> int:
+        if version > newest:
+            raise ValueError(f"version {version} is from a newer release. Upgrade to read it")
+        return version
+
+    return AfterValidator(check)
 
 
 def load_toml(path: str | Path) -> dict[str, Any]:

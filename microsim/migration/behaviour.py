@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from microsim.data.toml import Checked
 
@@ -32,8 +32,6 @@ class Behaviour(Checked):
         cost_elasticity: With feedback, of living cost to population.
         amenity_elasticity: With feedback, of amenities per head to population.
     """
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     sensitivity: float = Field(default=0.06, ge=0, le=10)
     discount_rate: float = Field(default=0.05, ge=0, le=1)

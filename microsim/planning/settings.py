@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from microsim.assumptions.scenario import Change
 from microsim.data.dataset import AMENITIES
 from microsim.data.schema import fold
 from microsim.data.settings import Recipe
-from microsim.data.toml import load_toml, parse_settings
+from microsim.data.toml import Strict, load_toml, parse_settings, readable_up_to
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
 from microsim.migration.behaviour import Behaviour
@@ -35,11 +35,7 @@ Positive = Annotated[float, Field(gt=0, le=LARGEST), AfterValidator(_not_tiny)]
 Instrument = Literal["attract", "retain", "both", "release", "none"]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Site(_Table):
+class Site(Strict):
     """A sector in one subregion. A `new` site gives its design, and has no base-year output."""
 
     subregion: str
@@ -64,7 +60,7 @@ class Site(_Table):
         return workers
 
 
-class Technique(_Table):
+class Technique(Strict):
     """Another way to make a sector's product, as factors on the present coefficients."""
 
     name: str
@@ -73,7 +69,7 @@ class Technique(_Table):
     capital: Amount = 1
 
 
-class Sector(_Table):
+class Sector(Strict):
     """One sector and its product. Quantities are money at the base year's prices."""
 
     name: str
@@ -114,7 +110,7 @@ class Sector(_Table):
         return self
 
 
-class Economy(_Table):
+class Economy(Strict):
     """The tables that stand in for `[[sector]]`. Each is a file, or a recipe for reading one."""
 
     flows: Recipe
@@ -137,7 +133,7 @@ class Economy(_Table):
         return recipe
 
 
-class Limits(_Table):
+class Limits(Strict):
     """The whole region's limits in the plan year."""
 
     imports: Amount | None = None
@@ -150,14 +146,14 @@ class Limits(_Table):
     trade_deficit: Figure | None = None
 
 
-class Commuters(_Table):
+class Commuters(Strict):
     origin: str
     destination: str
     qualification: str = "all"
     workers: Amount
 
 
-class Labour(_Table):
+class Labour(Strict):
     participation: float = Field(default=0.8, ge=0.01, le=1)  # of the people of working age
     dependants: float | None = Field(default=None, ge=0, le=20)  # who move with each worker
     from_outside: dict[str, Amount] = {}  # the most net recruits, by qualification
@@ -168,7 +164,7 @@ class Labour(_Table):
     commuting_cost: float = Field(default=0.5, ge=0, le=100)
 
 
-class Regulation(_Table):
+class Regulation(Strict):
     """Money is in the units of economy.csv."""
 
     costs: dict[str, Amount | dict[str, Amount]] = {}  # once, per additional resident
@@ -215,8 +211,8 @@ class Regulation(_Table):
             raise ValueError(f'write ages from 0 to {MAX_AGE} as [20, 34] or "20-34"') from None
 
 
-class Plan(_Table):
-    format: int = PLAN_FORMAT
+class Plan(Strict):
+    format: Annotated[int, readable_up_to(PLAN_FORMAT)] = PLAN_FORMAT
     name: str = Field(default="Plan", min_length=1)
     data: str | None = None
     base_year: int | None = None
@@ -232,13 +228,6 @@ class Plan(_Table):
     regulation: Regulation = Regulation()
     behaviour: Behaviour = Behaviour()
     change: tuple[Change, ...] = ()
-
-    @field_validator("format")
-    @classmethod
-    def _readable(cls, version: int) -> int:
-        if version > PLAN_FORMAT:
-            raise ValueError(f"version {version} is from a newer release. Upgrade to read it")
-        return version
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
