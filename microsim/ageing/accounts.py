@@ -8,12 +8,7 @@ import numpy as np
 from microsim.ageing.ages import AgeScale
 from microsim.ageing.labels import region_labels
 from microsim.data.axes import Floats
-from microsim.numbers import ratio
-
-_EVENTS = (
-    *("births", "births_by_age", "deaths", "deaths_by_age"),
-    *("migration", "in_migrants", "immigrants"),
-)
+from microsim.numbers import ratio, with_total
 
 
 @dataclass(frozen=True)
@@ -66,30 +61,22 @@ class Accounts:
         return self.deaths[step] - next_group(before) - after
 
     @property
-    def _events(self) -> list[str]:
-        return [name for name in _EVENTS if getattr(self, name) is not None]
+    def _arrays(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
 
     def first_step(self) -> "Accounts":
-        return replace(
-            self,
-            population=self.population[:2],
-            **{name: getattr(self, name)[:1] for name in self._events},
-        )
+        arrays: dict[str, Any] = {name: x[:1] for name, x in self._arrays.items()}
+        arrays["population"] = self.population[:2]
+        return replace(self, **arrays)
 
     def towards(self, other: "Accounts", weight: float) -> "Accounts":
         """The weighted mean with other accounts, which take `weight`."""
-        arrays: dict[str, Any] = {
-            name: (1 - weight) * getattr(self, name) + weight * getattr(other, name)
-            for name in ("population", *self._events)
-        }
-        return replace(self, **arrays)
+        own, theirs = self._arrays, other._arrays
+        return replace(self, **{x: (1 - weight) * own[x] + weight * theirs[x] for x in own})
 
     def with_total(self) -> "Accounts":
         """Add the whole system as a last region, within which moves cancel."""
-        arrays: dict[str, Any] = {}
-        for name in ("population", *self._events):
-            values = getattr(self, name)
-            arrays[name] = np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
+        arrays: dict[str, Any] = {name: with_total(x, axis=1) for name, x in self._arrays.items()}
         arrays["migration"][:, -1] += arrays["in_migrants"][:, -1]
         arrays["in_migrants"][:, -1] = 0
         return replace(self, regions=region_labels(self.regions), **arrays)

@@ -4,7 +4,7 @@ Projecting a step's opening population by its own intensities gives its closing 
 The last region is the whole system, as `Accounts.with_total` adds it.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,13 +37,12 @@ class Intensities:
     def filled_from(self, other: "Intensities") -> "Intensities":
         """An unknown rate is taken as unchanged, and as zero if neither step knows it."""
         filled = {}
-        for field in fields(self):
-            values, others = getattr(self, field.name), getattr(other, field.name)
+        for name, values in vars(self).items():
             if (unknown := np.isnan(values)).any():
-                neither = 1 / values.shape[-2] if field.name == "sex_shares" else 0
-                values = np.where(unknown, np.where(np.isnan(others), neither, others), values)
-            filled[field.name] = values
-        return Intensities(**filled)
+                neither = 1 / values.shape[-2] if name == "sex_shares" else 0
+                others = np.where(np.isnan(getattr(other, name)), neither, getattr(other, name))
+                filled[name] = np.where(unknown, others, values)
+        return replace(self, **filled)
 
 
 @dataclass(frozen=True)

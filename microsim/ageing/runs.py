@@ -18,15 +18,7 @@ from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.trajectory import (
-    BIRTHS,
-    DEATHS,
-    EMIGRANTS,
-    IMMIGRANTS,
-    IN_MIGRANTS,
-    OUT_MIGRANTS,
-    Trajectory,
-)
+from microsim.macro.trajectory import COMPONENTS, Trajectory
 
 # Pairs of regions, by sex, single age and year, that take about two seconds to solve.
 _EXPECTED_CELLS = 30_000_000
@@ -103,9 +95,10 @@ def run_accounts(trajectory: Trajectory) -> Accounts:
     """Single ages and years. Mean ages are those of the data's groups, as in population.csv."""
     axes = trajectory.axes
     midpoints = AgeScale.of(axes.ages).midpoints[axes.group_of_age]
+    events = dict(zip(COMPONENTS, trajectory.events.swapaxes(0, 1), strict=True))
 
-    def by_cohort(component: int) -> Floats:
-        return np.add.reduceat(trajectory.events[:, component], range(axes.open_age + 1), axis=-1)
+    def by_cohort(component: str) -> Floats:
+        return np.add.reduceat(events[component], range(axes.open_age + 1), axis=-1)
 
     return Accounts(
         regions=axes.regions,
@@ -113,10 +106,10 @@ def run_accounts(trajectory: Trajectory) -> Accounts:
         ages=AgeScale(tuple(range(axes.open_age + 1)), midpoints),
         first_year=trajectory.base_year,
         population=trajectory.population.sum(axis=-1),
-        births=trajectory.events[:, BIRTHS].sum(axis=-1),
+        births=events["births"].sum(axis=-1),
         births_by_age=trajectory.births_by_age,
-        deaths=by_cohort(DEATHS),
-        migration=-by_cohort(OUT_MIGRANTS) - by_cohort(EMIGRANTS),
-        in_migrants=by_cohort(IN_MIGRANTS),
-        immigrants=by_cohort(IMMIGRANTS),
+        deaths=by_cohort("deaths"),
+        migration=-by_cohort("out_migrants") - by_cohort("emigrants"),
+        in_migrants=by_cohort("in_migrants"),
+        immigrants=by_cohort("immigrants"),
     )

@@ -1,7 +1,7 @@
 """The usual indicators of age structure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,6 @@ from microsim.ageing.labels import region_labels
 from microsim.data.axes import Axes, Floats
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import ratio, with_total
-
-INDICATORS = (
-    "mean_age",
-    "median_age",
-    "share_65_plus",
-    "young_dependency",
-    "old_dependency",
-    "total_dependency",
-)
 
 
 @dataclass(frozen=True)
@@ -46,6 +37,9 @@ class Indicators:
         rows = pd.MultiIndex.from_product([self.years, self.regions], names=["year", "region"])
         columns = {name: getattr(self, name).ravel() for name in INDICATORS}
         return pd.DataFrame(columns, index=rows).reset_index()
+
+
+INDICATORS = tuple(field.name for field in fields(Indicators) if field.type == Floats)
 
 
 def indicators(trajectory: Trajectory) -> Indicators:

@@ -16,9 +16,11 @@ from microsim.data.load import Source, load_dataset
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.report.pages import write_report
-from microsim.results.folder import ResultFolder, check_destination
+from microsim.results.folder import check_destination
 
 _YEARS = re.compile(r"([0-9]{1,4})(?:\s*[-–:]\s*([0-9]{1,4}))?")
+_SCORES = ("population_scores", "horizon_scores", "interval_scores", "flow_scores", "trials")
+_FORECASTS = ("intervals", "populations", "flows")
 
 
 def backtest(
@@ -64,13 +66,19 @@ def backtest(
     result = run_backtest(dataset, years, conditional, tune, origins, read, draws, seed, steps)
     if out is not None:
         with open_folder(out, "backtest", excel) as folder:
-            _write(result, folder)
+            folder.write_tables({name: getattr(result, name) for name in _SCORES})
+            folder.write_tables({f"forecast_{name}": getattr(result, name) for name in _FORECASTS})
             chosen = (asked or "all") if len(origins) > 1 else result.base_year
             flags = {"base_year": chosen, "years": years, "tune": tune, "draws": draws}
             flags |= {"seed": seed, "conditional": conditional or None}
             if report:
                 write_report(folder, "backtest", result, [data], dataset, **flags)
             folder.describe(
+                name=result.name,
+                illustrative=result.illustrative,
+                method=asdict(result.method),
+                summary=result.summary(),
+                notices=result.notices,
                 settings=flags | {"conditional": conditional},
                 base_year=result.base_year,
                 base_years=result.base_years,
@@ -100,21 +108,3 @@ def _base_years(dataset: Dataset, asked: str, years: int | None, conditional: bo
             raise InputError(f"--base-year: no year of {found[0]} is feasible. {usable}")
         chosen.update(within)
     return sorted(chosen)
-
-
-def _write(result: Backtest, folder: ResultFolder) -> None:
-    folder.write_table("population_scores.csv", result.population_scores)
-    folder.write_table("horizon_scores.csv", result.horizon_scores)
-    folder.write_table("interval_scores.csv", result.interval_scores)
-    folder.write_table("forecast_intervals.csv", result.intervals)
-    folder.write_table("flow_scores.csv", result.flow_scores)
-    folder.write_table("forecast_populations.csv", result.populations)
-    folder.write_table("forecast_flows.csv", result.flows)
-    folder.write_table("trials.csv", result.trials)
-    folder.describe(
-        name=result.name,
-        illustrative=result.illustrative,
-        method=asdict(result.method),
-        summary=result.summary(),
-        notices=result.notices,
-    )

@@ -70,9 +70,7 @@ class Experiment(Shown):
         return [" ".join([*findings(self, name), *kin_effects(self, name)]) for name in names]
 
     def write(self, folder: ResultFolder) -> None:
-        for name in ("effects", "uncertainty", "sweeps", "draws"):
-            if (table := getattr(self, name)) is not None:
-                folder.write_table(f"{name}.csv", table)
+        folder.write_tables(vars(self))
         for number, scenario in enumerate(self.scenarios, start=1):
             folder.write_text(f"scenarios/{number}.toml", scenario.to_toml())
 

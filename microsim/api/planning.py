@@ -88,8 +88,7 @@ class PlanResult(Shown):
         return f"{self.name}, to {self.cycle.plan.year}", self.tables["final_labour"]
 
     def write(self, folder: ResultFolder) -> None:
-        for name, table in self.tables.items():
-            folder.write_table(f"{name}.csv", table)
+        folder.write_tables(self.tables)
         conditions = self.cycle.expectation.conditions
         unaided = conditions.model_copy(update={"name": f"{self.name}, without incentives"})
         folder.write_text("conditions.toml", unaided.to_toml())

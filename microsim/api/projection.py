@@ -29,16 +29,6 @@ from microsim.report.wording.scenario import scenario_notices
 from microsim.results.derived import BandSource, derived_notices, derived_table, parse_bands
 from microsim.results.tables import cell_labels, long_table, projection_table
 
-_TABLES = (
-    "projection",
-    "leslie",
-    "life_table",
-    "life_expectancy",
-    "stable_equivalent",
-    "vital",
-    "derived",
-)
-
 
 @dataclass(frozen=True, repr=False)
 class Projection(Shown):
@@ -153,8 +143,7 @@ def project(
     )
     with result_folder("project", baseline, settings) as folder:
         if folder:
-            for name in _TABLES:
-                folder.write_table(f"{name}.csv", getattr(result, name))
+            folder.write_tables(vars(result))
             if policy:
                 folder.write_text("scenario.toml", policy.to_toml())
                 folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))

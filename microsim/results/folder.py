@@ -74,6 +74,12 @@ class ResultFolder:
         with whole_file(self.work / name) as file:
             write_csv(file, [table] if isinstance(table, pd.DataFrame) else table)
 
+    def write_tables(self, named: Mapping[str, Any]) -> None:
+        """Each DataFrame among these, as NAME.csv."""
+        for name, table in named.items():
+            if isinstance(table, pd.DataFrame):
+                self.write_table(f"{name}.csv", table)
+
     def write_text(self, name: str, text: str) -> None:
         with whole_file(self.work / name) as file:
             file.write(text.encode(errors="backslashreplace"))

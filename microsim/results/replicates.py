@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from microsim.data.axes import Axes
-from microsim.data.rates import Rates
+from microsim.data.rates import CHANGING, Rates
 from microsim.engine.families.trajectory import FamilyTrajectory
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory, YearTally
@@ -27,15 +27,7 @@ from microsim.results.manifest import read_manifest
 BASELINE_FILE = "tallies/baseline.npz"
 # 2 adds a user's own traits to the axes, and 3 families. A run is written as the lowest it can be.
 _FORMAT = 3
-_RATE_ARRAYS = (
-    "population",
-    "fertility",
-    "mortality",
-    "migration",
-    "emigration",
-    "immigrants",
-    "sex_shares",
-)
+_RATE_ARRAYS = ("population", *CHANGING, "sex_shares")
 
 
 def replicate_file(replicate: int) -> str:
