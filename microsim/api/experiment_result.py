@@ -8,7 +8,7 @@ import pandas as pd
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.scenario import Scenario
 from microsim.data.words import fold
-from microsim.display import Shown, title
+from microsim.display import Shown
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
 from microsim.policy.kin import WITHOUT_FAMILIES
@@ -59,9 +59,8 @@ class Experiment(Shown):
         rows = rows[rows["scenario"] == scenario]
         aimed = aims(scenario, [each.model_dump() for each in self.scenarios])
         rows = rows[rows["region"].map(fold).isin(aimed)] if aimed else rows
-        share = rows.get(WITHOUT_FAMILIES, rows["expected"]).abs() / rows["expected_baseline"].clip(
-            lower=1
-        )
+        effect = rows.get(WITHOUT_FAMILIES, rows["expected"])
+        share = effect.abs() / rows["expected_baseline"].clip(lower=1)
         return str(rows.loc[share.idxmax(), "region"])
 
     def summary(self) -> list[str]:
@@ -75,6 +74,5 @@ class Experiment(Shown):
             folder.write_text(f"scenarios/{number}.toml", scenario.to_toml())
 
     def _view(self) -> tuple[str, pd.DataFrame]:
-        name = title(self.parameters.name, self.parameters.illustrative)
-        text = f"{name}, to {self.last_year}, scenarios: {len(self.scenarios)}"
+        text = f"{self.parameters.title}, to {self.last_year}, scenarios: {len(self.scenarios)}"
         return text, self.effect(year=self.last_year).dropna(axis=1, how="all")

@@ -79,7 +79,7 @@ def assumed(parameters: Assumptions) -> dict[str, Any]:
 
 def behaviour_sources(parameters: Assumptions) -> dict[str, dict[str, Any]]:
     return {
-        name: {"value": value, "source": "estimated" if name in parameters.estimated else "assumed"}
+        name: {"value": value, "source": parameters.source(name)}
         for name, value in parameters.behaviour
     }
 

@@ -16,7 +16,7 @@ from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
-from microsim.display import Shown, title
+from microsim.display import Shown
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
@@ -158,11 +158,6 @@ class Run(Shown):
         return pd.concat(self._each(tabulate), ignore_index=True)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
-        name, first = (
-            title(self.parameters.name, self.parameters.illustrative),
-            self.expected.base_year,
-        )
-        text = (
-            f"{name}, {first} to {first + self.settings.years}, verdict: {self.validation.verdict}"
-        )
+        span = f"{self.expected.base_year} to {self.expected.base_year + self.settings.years}"
+        text = f"{self.parameters.title}, {span}, verdict: {self.validation.verdict}"
         return text, self.comparison.round()

@@ -172,8 +172,8 @@ def _simulation(desk: Desk, controls: Controls, study: Study) -> None:
         return f"{100 * share:g}%, or {share * study.people:,.0f} people"
 
     def sensitivity(value: float) -> str:
-        estimated = value == own and "sensitivity" in study.parameters.estimated
-        return f"{value:.3g} ({'estimated' if estimated else 'assumed'})"
+        source = study.parameters.source("sensitivity") if value == own else "assumed"
+        return f"{value:.3g} ({source})"
 
     def set_seed(seed: float | None) -> None:
         desk.edit(seed=int(min(abs(seed or 0), _LARGEST_SEED)))

@@ -12,6 +12,7 @@ from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates, in_force
+from microsim.display import title
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
 from microsim.migration.graph import region_graph
@@ -68,6 +69,14 @@ class Assumptions:
             families=dataset.families,
             parity=dataset.parity.in_force(rates.base_year) if dataset.parity else None,
         )
+
+    @property
+    def title(self) -> str:
+        return title(self.name, self.illustrative)
+
+    def source(self, name: str) -> str:
+        """Where a field of `behaviour` comes from."""
+        return "estimated" if name in self.estimated else "assumed"
 
     def during(self, year: int) -> Self:
         """With that year's rates in place of the base year's, and nothing ahead."""

@@ -18,16 +18,14 @@ def command(
     """Estimate and save the parameters, for --calibration to reuse."""
     flags = options.flags(locals(), "calibrate", data)
     from calibration.store import CALIBRATION_FILE
-    from microsim.api.output import behaviour_sources
     from microsim.api.preparation import calibrate
     from microsim.report.wording.alignment import describe_multipliers
 
     result, out = calibrate(**flags), flags["out"]
     parameters = result.parameters
-    say(options.title(parameters.name, parameters.illustrative))
-    sources = behaviour_sources(parameters)
+    say(parameters.title)
     for name in ("sensitivity", "distance_cost"):
-        say(f"{name}: {sources[name]['value']:.3g} ({sources[name]['source']})")
+        say(f"{name}: {getattr(parameters.behaviour, name):.3g} ({parameters.source(name)})")
     if result.alignment:
         for line in describe_multipliers(result.alignment, parameters.rates):
             say(line)

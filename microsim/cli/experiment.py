@@ -1,16 +1,13 @@
 """`microsim experiment`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from microsim.cli import options
 from microsim.cli.console import ROWS, conclude, say_all, show_table
 from microsim.cli.progress import show_progress
-
-if TYPE_CHECKING:
-    from microsim.api.experiment_result import Experiment
 
 
 def command(
@@ -46,26 +43,17 @@ def command(
     """Measure the effects of scenarios against the baseline."""
     flags = options.flags(locals(), "experiment", data, [*(files or ()), *filter(None, [scenario])])
     from microsim.api.experiments import experiment
+    from microsim.report.wording.answer import HOW_SURE
+    from microsim.report.wording.experiment import effects_table, sureness
 
     scenarios = [*(flags.pop("files") or ()), *filter(None, [flags.pop("scenario")])]
     with show_progress(resumable=True) as progress:
         result = experiment(scenarios=scenarios, **flags, progress=progress)
-    _show(result)
-    conclude(result.notices, flags["out"])
-
-
-def _show(result: "Experiment") -> None:
-    from microsim.report.wording.answer import HOW_SURE
-    from microsim.report.wording.experiment import effects_table, sureness
-
-    parameters = result.parameters
-    name = options.title(parameters.name, parameters.illustrative)
-    say_all(
-        ["\n\n".join(result.summary())],
-        f"{name}: {parameters.rates.base_year} to {result.last_year}",
-    )
+    span = f"{result.parameters.rates.base_year} to {result.last_year}"
+    say_all(["\n\n".join(result.summary())], f"{result.parameters.title}: {span}")
     table = effects_table(result)
     if len(table) > ROWS:  # so that the rows that are cut off matter least
         table = table.sort_values("Effect", key=abs, ascending=False, kind="stable")
     show_table(table, f"Effect on the population in {result.last_year}", decimals=0)
     say_all(sureness(result), HOW_SURE)
+    conclude(result.notices, flags["out"])

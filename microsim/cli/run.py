@@ -62,8 +62,7 @@ def simulating(
 def heading(result: "Run") -> str:
     parameters, first = result.parameters, result.expected.base_year
     scenario = f", under '{result.scenario.name}'" if result.scenario else ""
-    name = options.title(parameters.name, parameters.illustrative)
-    return f"{name}: {first} to {first + result.settings.years}{scenario}"
+    return f"{parameters.title}: {first} to {first + result.settings.years}{scenario}"
 
 
 def _show(result: "Run") -> None:

@@ -37,7 +37,7 @@ def behaviour_table(parameters: Assumptions) -> Table:
             name,
             _MEANINGS.get(name, _AMENITY),
             ("on" if value else "off") if isinstance(value, bool) else f"{value:.4g}",
-            "estimated" if name in parameters.estimated else "assumed",
+            parameters.source(name),
         )
         for name, value in parameters.behaviour
     ]

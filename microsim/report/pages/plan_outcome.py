@@ -23,16 +23,12 @@ def key_figures(result: "PlanResult") -> list[KeyFigure]:
     if result.cycle.optimisation:
         lost = max(first.consumption - last.consumption, 0) * result.cycle.plan.money_unit
         given_up = KeyFigure("Given up", number(lost, "money"), "of consumption a year")
-    estimated = "sensitivity" in closed.final.market.parameters.estimated
+    source = closed.final.market.parameters.source("sensitivity")
     return [
         KeyFigure("Jobs that can be staffed", f"{staffed:,.0f}", f"of {wanted:,.0f} first planned"),
         KeyFigure("Cost", f"{last.cost:,.0f}", "of grants and training, in all"),
         given_up,
-        KeyFigure(
-            "Sensitivity to gain",
-            f"{closed.sensitivity:.3g}",
-            "estimated" if estimated else "assumed",
-        ),
+        KeyFigure("Sensitivity to gain", f"{closed.sensitivity:.3g}", source),
     ]
 
 

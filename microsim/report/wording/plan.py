@@ -54,7 +54,7 @@ def assumptions(cycle: Cycle) -> Iterator[str]:
     plan, parameters = cycle.plan, cycle.expectation.parameters
     if plan.illustrative or parameters.illustrative:
         yield "Illustrative: the plan or its data are invented, and describe no real place."
-    basis = "estimated" if "sensitivity" in parameters.estimated else "assumed"
+    basis = parameters.source("sensitivity")
     yield (
         f"The sensitivity of migration to gain, {parameters.behaviour.sensitivity:g}, is {basis}. "
         "Expected migration, every grant and every verdict rest on it."

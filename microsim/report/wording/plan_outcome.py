@@ -149,11 +149,9 @@ def _given_up(conclusion: Conclusion) -> str:
 
 def _basis(conclusion: Conclusion) -> str:
     closed = conclusion.closed
-    estimated = "sensitivity" in closed.final.market.parameters.estimated
-    text = (
-        f"how strongly people move for gain. This sensitivity is "
-        f"{'estimated' if estimated else 'assumed'} to be {closed.sensitivity:.3g}."
-    )
+    source = closed.final.market.parameters.source("sensitivity")
+    text = f"how strongly people move for gain. This sensitivity is {source} to be "
+    text += f"{closed.sensitivity:.3g}."
     for other in conclusion.alternatives:
         if other is not closed:
             last = other.final.round

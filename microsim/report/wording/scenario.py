@@ -20,10 +20,9 @@ def scenario_notices(
     parameters = with_behaviour(parameters, scenario)
     behaviour, notices = parameters.behaviour, list(change_lines(parameters, scenario, years))
     if behaviour.feedback or rests_on_gain(scenario):
-        source = "estimated" if "sensitivity" in parameters.estimated else "assumed"
         notices.append(
             f"The response of migration rests on a sensitivity of {behaviour.sensitivity:.3g}, "
-            f"which is {source}."
+            f"which is {parameters.source('sensitivity')}."
         )
     if behaviour.feedback:
         notices.append(
