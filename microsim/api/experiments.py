@@ -148,6 +148,7 @@ def experiment(
 
         progress("Comparing")
         effects, uncertainty = _tables(arms)
+        swept, drawn = _varied(design)
         notices += _people_per_job(arms)
         result = Experiment(
             parameters=parameters,
@@ -156,8 +157,8 @@ def experiment(
             scenarios=tuple(comparison.scenario for comparison in design.comparisons),
             effects=effects,
             uncertainty=uncertainty,
-            sweeps=_sweeps(design),
-            draws=_draws(design),
+            sweeps=swept,
+            draws=drawn,
             notices=tuple(dict.fromkeys((*baseline.notices, *notices))),
         )
         if folder is None:
@@ -227,22 +228,14 @@ def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
 
 
-def _sweeps(design: Design) -> pd.DataFrame | None:
-    rows = [
-        {"scenario": c.scenario.name, "source": c.source, **c.swept}
-        for c in design.comparisons
-        if c.swept
-    ]
-    return pd.DataFrame(rows) if rows else None
-
-
-def _draws(design: Design) -> pd.DataFrame | None:
-    rows = [
-        {"scenario": c.scenario.name, "draw": draw, **values}
-        for c in design.comparisons
-        for draw, values in enumerate(c.drawn)
-    ]
-    return pd.DataFrame(rows) if rows else None
+def _varied(design: Design) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """The swept values, and the drawn ones."""
+    sweeps, draws = [], []
+    for each in design.comparisons:
+        name = {"scenario": each.scenario.name}
+        sweeps += [{**name, "source": each.source, **each.swept}] if each.swept else []
+        draws += [{**name, "draw": draw, **values} for draw, values in enumerate(each.drawn)]
+    return pd.DataFrame(sweeps) if sweeps else None, pd.DataFrame(draws) if draws else None
 
 
 def _described(design: Design, parameters: Assumptions) -> Iterator[dict[str, Any]]:

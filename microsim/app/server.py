@@ -9,6 +9,7 @@ import warnings
 import webbrowser
 from collections.abc import Callable
 from importlib.util import find_spec
+from typing import Any
 
 from microsim.errors import InputError
 
@@ -49,14 +50,14 @@ def serve(
     base_year: int | None,
     browser: bool,
     on_ready: Callable[[str], None],
-    years: int = HORIZON,
-    assumptions: str | None = None,
-    families: bool | None = None,
+    **opening: Any,
 ) -> None:
-    """Serve until interrupted. Call it before Solara is imported, which fixes its settings."""
+    """Serve until interrupted. Call it before Solara is imported, which fixes its settings.
+
+    `opening` has further fields of the `Controls` that each visitor starts with.
+    """
     os.environ.update(_SOLARA)
-    opening = {"data": data, "base_year": base_year, "years": years, "assumptions": assumptions}
-    os.environ[OPENING_VARIABLE] = json.dumps(opening | {"families": families})
+    os.environ[OPENING_VARIABLE] = json.dumps({"data": data, "base_year": base_year, **opening})
     # Solara would fetch a script that is not bundled from a CDN. Nothing can be fetched from here.
     os.environ.setdefault("SOLARA_ASSETS_CDN", "offline:/")
     # Neither concerns a user: one is about Mesa's own code, and one about pages inside frames.

@@ -25,20 +25,16 @@ def command(
     """Bring your files, see a map and compare policies in a browser, on this machine only."""
     require_extra()
     assumptions = None if assumptions == "constant" else assumptions
+    opening: dict[str, Any] = {"years": years, "assumptions": assumptions, "families": families}
     with listen(port) as listener:
-        _warm_up(data, base_year, years=years, assumptions=assumptions, families=families)
+        from microsim.app.controls import Controls
+        from microsim.app.model import warm_up
+
+        with show_progress() as progress:  # here, where there is a terminal to say so
+            problems = warm_up(Controls(data, base_year, **opening), progress)
+        notify(problems, label="Error")
         with suppress(KeyboardInterrupt):
-            serve(listener, data, base_year, browser, _announce, years, assumptions, families)
-
-
-def _warm_up(data: str, base_year: int | None, **opening: Any) -> None:
-    """Calibrate and compile here, where there is a terminal to say so."""
-    from microsim.app.controls import Controls
-    from microsim.app.model import warm_up
-
-    with show_progress() as progress:
-        problems = warm_up(Controls(data, base_year, **opening), progress)
-    notify(problems, label="Error")
+            serve(listener, data, base_year, browser, _announce, **opening)
 
 
 def _announce(url: str) -> None:

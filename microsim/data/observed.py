@@ -5,7 +5,7 @@ the rate of all regions together. Events in an empty cell are refused, unless th
 them to be pooled.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -199,16 +199,21 @@ class _Tables:
         return exposure(self._dataset, year)
 
     def _check(self, name: str, events: Events, year: int, counts: Floats, people: Floats) -> None:
-        place = events.source or name
+        place, axes = events.source or name, self._dataset.axes
         rows = events.rows[year].reshape(counts.shape) if year in events.rows else None
         # A count that the reader filled in or shared out has no row, and is never at fault.
         stated = counts > 0 if rows is None else rows > 0
         stray = stated & (counts > 0) & (people == 0)
-        where = self._describer(place, rows, counts.shape)
         if self._dataset.pool_empty_cells:
             text = f"{{n}} {name} are in cells with no population, and give those cells no rate."
             self.findings.count(place, text, counts[stray].sum())
             stray[:] = False
+
+        def where(cell: NDArray) -> str:
+            row = f", row {rows[*cell]}" if rows is not None and rows[*cell] else ""
+            sex = f", sex {axes.sexes[cell[1]]}" if counts.shape[1] > 1 else ""
+            age = f", age {axes.age_label(cell[2])}" if counts.shape[2] > 1 else ""
+            return f"{place}{row}: {axes.regions[cell[0]]}{sex}{age}"
 
         def nobody(cell: NDArray) -> str:
             return (
@@ -226,19 +231,6 @@ class _Tables:
         excessive = np.argwhere(stated & (ratio(counts, people) > MAX_RATE))
         self.findings.problems += first_few(place, np.argwhere(stray), nobody)
         self.findings.problems += first_few(place, excessive, too_many)
-
-    def _describer(
-        self, place: str, rows: NDArray | None, shape: tuple[int, ...]
-    ) -> Callable[[NDArray], str]:
-        axes = self._dataset.axes
-
-        def where(cell: NDArray) -> str:
-            row = f", row {rows[*cell]}" if rows is not None and rows[*cell] else ""
-            sex = f", sex {axes.sexes[cell[1]]}" if shape[1] > 1 else ""
-            age = f", age {axes.age_label(cell[2])}" if shape[2] > 1 else ""
-            return f"{place}{row}: {axes.regions[cell[0]]}{sex}{age}"
-
-        return where
 
 
 def _from_nearest_age(rates: Floats, peopled: NDArray) -> Floats:
