@@ -3,7 +3,7 @@
 import numpy as np
 
 from microsim.data.axes import Floats
-from microsim.numbers import ratio as ratio
+from microsim.numbers import ratio as ratio, summed_like as summed_like
 
 
 def without_diagonal(flows: Floats) -> Floats:
@@ -12,9 +12,3 @@ def without_diagonal(flows: Floats) -> Floats:
     movers = flows.copy()
     movers[regions, regions] = 0
     return movers
-
-
-def summed_like(values: Floats, model: Floats) -> Floats:
-    """`values` summed over each axis on which `model` has length 1."""
-    axes = tuple(axis for axis, length in enumerate(model.shape) if length == 1)
-    return values.sum(axis=axes, keepdims=True)

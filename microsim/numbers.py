@@ -20,6 +20,12 @@ def with_total(values: Floats, axis: int) -> Floats:
     return np.concatenate([values, values.sum(axis=axis, keepdims=True)], axis=axis)
 
 
+def summed_like(values: Floats, model: Floats) -> Floats:
+    """`values` summed over each axis on which `model` has length 1."""
+    axes = tuple(axis for axis, length in enumerate(model.shape) if length == 1)
+    return values.sum(axis=axes, keepdims=True)
+
+
 def student(freedom: float) -> float:
     """The standard errors either side of a 95% interval, at these degrees of freedom."""
     from scipy.special import stdtrit  # slow to import, and many commands give no interval

@@ -14,7 +14,7 @@ from microsim.data.clean import clean_tables, frames
 from microsim.data.description import describe_tables
 from microsim.data.files.sources import files_named, read_files
 from microsim.data.findings import Findings, listed
-from microsim.data.parsing.table import PLACES, Table
+from microsim.data.parsing.table import Table
 from microsim.data.reading import read_table
 from microsim.data.request import Request
 from microsim.data.schema import SCHEMAS
@@ -190,7 +190,7 @@ def _read(paths: list[Path], request: Request) -> list[Table]:
     if not len(table.rows):
         raise InputError(f"{table.place}: has a header and no rows.")
     tables = clean_tables(table, request)
-    by_year = [{x for key in PLACES for x in own.labels(key)} for own in tables]
+    by_year = [own.regions for own in tables]
     if (count := len(regions := set.union(*by_year))) > MAX_REGIONS:
         example = Choice("where", {"region": f"{min(map(str, regions))[:2]}*"}).flags
         request.findings.note(

@@ -22,7 +22,7 @@ from microsim.assumptions.outlook import (
 from microsim.data.files.frames import read_frame
 from microsim.data.files.grid import Grid
 from microsim.data.files.sources import Sources, read_file
-from microsim.data.findings import Findings, first_few, quoted
+from microsim.data.findings import Findings, quoted, refuse
 from microsim.data.parsing.cells import Cells
 from microsim.data.parsing.labels import Name, Special, parse_name, parse_year
 from microsim.data.parsing.numbers import read_numbers
@@ -177,9 +177,7 @@ def _points(cells: Cells, rates: Rates, findings: Findings) -> dict[Point, int]:
                     f"{year}, beside that of row {first[1]}. Keep one."
                 )
     rows = {Point(*key, value): row for key, (value, row) in found.items()}
-    problems += _clashes(rows, cells.place, regions)
-    if problems:
-        raise InputError(*first_few(cells.place, problems, str))
+    refuse(cells.place, [*problems, *_clashes(rows, cells.place, regions)])
     if not rows:
         raise InputError(
             f"{cells.place}: sets nothing for the base year, {rates.base_year}, or later."

@@ -46,15 +46,9 @@ def clean_tables(table: Table, request: Request) -> list[Table]:
 
 def _published(table: Table, request: Request) -> Table:
     """Without the regions that have no figure in this year."""
-    values = next(iter(table.values.values()))
     if "destination" in table.keys and request.settings.migration.kind == "moves":
-        regions = table.labels("origin")
-        stays = table.keys["origin"].positions(regions) == table.keys["destination"].positions(
-            regions
-        )
-        table = table.take(
-            ~(stays & (table.keys["origin"].positions(regions) >= 0) & np.isnan(values))
-        )
+        origins, destinations = (table.positions(end, table.labels("origin")) for end in PLACES[1:])
+        table = table.take(~((origins == destinations) & (origins >= 0) & np.isnan(table.figures)))
     filled = np.any([~np.isnan(x) for x in table.values.values()], axis=0)
     if "region" in table.keys:
         codes = table.keys["region"].codes
@@ -65,7 +59,7 @@ def _published(table: Table, request: Request) -> Table:
 def _finest(table: Table, request: Request) -> Table:
     table, ages = age_groups(table, None)
     known: dict[str, Sequence[Any]] = {
-        "region": sorted({x for key in PLACES for x in table.labels(key)}, key=Name.order),
+        "region": sorted(table.regions, key=Name.order),
         "sex": sorted(table.labels("sex")),
         "qualification": sorted(table.labels("qualification"), key=Name.order),
     }
@@ -120,7 +114,7 @@ def _settle(block: Block, stays: bool, request: Request) -> NDArray:
 def frames(tables: Sequence[Table]) -> Iterator[pd.DataFrame]:
     """Ages are first ages. Where those alone would be misread, `age_end` gives the last."""
     with_ends = not all(_first_ages_suffice(table, tables) for table in tables)
-    names = {x for table in tables for key in PLACES for x in table.labels(key)}
+    names = {x for table in tables for x in table.regions}
     keys = [
         key
         for key in _ORDER

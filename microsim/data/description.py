@@ -79,7 +79,7 @@ def describe_tables(tables: Sequence[Table]) -> list[str]:
         f"Sexes: {' and '.join(sorted(labels('sex'))) or 'none'}",
         f"Ages: {', '.join(ages if len(ages) < 7 else [*ages[:3], '...', *ages[-2:]]) or 'none'}",
     ]
-    if last.is_rate or "measure" in last.keys or not SCHEMAS[last.name].counts_people:
+    if not (last.holds_counts and SCHEMAS[last.name].counts_people):
         return lines
     is_part = ~np.any(
         [key.equals(Special.TOTAL) for x, key in last.keys.items() if key.ordinary()], axis=0

@@ -67,6 +67,16 @@ def first_few(place: str, cases: Sequence | NDArray, describe: Callable[..., str
     return messages
 
 
+def refuse(place: str, cases: Sequence | NDArray, describe: Callable[..., str] = str) -> None:
+    """Raise the `first_few`, if there is any case."""
+    if len(cases):
+        raise InputError(*first_few(place, cases, describe))
+
+
+def refuse_rows(place: str, rows: Sequence[int] | NDArray, cause: str) -> None:
+    refuse(place, rows, lambda row: f"{place}, row {row}: {cause}")
+
+
 def figure(value: float) -> str:
     """For a message, where a user may search their file for it."""
     return number(value, minus="-")

@@ -238,11 +238,5 @@ def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
             dataset.migration.assumed_pairs and len(people) > len(pairs) + 1
         ):
             names = [axes.regions[at] for at in pair]
-            yield (
-                "population",
-                (
-                    f"{listed(names)} have the same people, as a province and its only district "
-                    "do. "
-                    "Name the province under total_regions in dataset.toml."
-                ),
-            )
+            text = f"{listed(names)} have the same people, as a province and its only district do."
+            yield "population", f"{text} Name the province under total_regions in dataset.toml."

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from microsim.data.choices import Choice, Question
 from microsim.data.findings import Findings
+from microsim.data.parsing.labels import Name
 from microsim.data.parsing.table import Table
 from microsim.data.schema import Schema
 from microsim.data.settings import DatasetSettings, Recipe
@@ -30,6 +31,11 @@ class Request:
     @property
     def insists(self) -> bool:
         return self.settings.insists(self.name)
+
+    @property
+    def regions(self) -> set[Name]:
+        """The population's, once that has been read."""
+        return set(self.population.labels("region")) if self.population else set()
 
     @cached_property
     def _named(self) -> dict[str, str]:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from microsim.data.findings import first_few
+from microsim.data.findings import refuse
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.table import Key, Table
 from microsim.errors import InputError
@@ -35,8 +35,7 @@ def age_groups(table: Table, open_age: int | None) -> tuple[Table, AgeGroups]:
     whole_life = table.name in ("population", "deaths")
     starts = [Ages(-1, 0), *groups] if whole_life else groups
     gaps = [(young, old) for young, old in pairwise(starts) if young.upper < old.lower]
-    if problems := [_gap_problem(table, *gap) for gap in gaps if _cannot_be_empty(table, *gap)]:
-        raise InputError(*first_few(table.place, problems, str))
+    refuse(table.place, [_gap_problem(table, *x) for x in gaps if _cannot_be_empty(table, *x)])
     fillers = [Ages(young.upper, old.lower) for young, old in gaps]
     return table, AgeGroups(sorted(groups + fillers), [x for x in labels if x not in groups])
 
@@ -115,8 +114,7 @@ def _cannot_be_empty(table: Table, young: Ages, old: Ages) -> bool:
         return young.upper < _SPARSE_FROM
     if table.is_rate:
         return table.name == "deaths" or young.bare
-    values = next(iter(table.values.values()))
-    sides = (np.nansum(values[table.keys["age"].equals(ages)]) for ages in (young, old))
+    sides = (np.nansum(table.figures[table.keys["age"].equals(ages)]) for ages in (young, old))
     return young.bare and min(sides) >= _NOT_SPARSE
 
 

@@ -38,12 +38,10 @@ def check_absent_rows(block: Block, expected: Callable[[], Floats], findings: Fi
         if whole_life:
             text = "cells with no row ({n}) are taken as zero."
             findings.count(table.place, text, absent.sum())
-    findings.problems.extend(
-        first_few(
-            table.place,
-            np.argwhere(suspect),
-            lambda cell: f"{table.place}: has no row for {block.describe(cell)}. {remedy}",
-        )
+    findings.problems += first_few(
+        table.place,
+        np.argwhere(suspect),
+        lambda cell: f"{table.place}: has no row for {block.describe(cell)}. {remedy}",
     )
 
 

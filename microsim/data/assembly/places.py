@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from microsim.data.assembly.population import Population
 from microsim.data.axes import Floats
 from microsim.data.dataset import Link
-from microsim.data.findings import Findings, figure, first_few, listed
+from microsim.data.findings import Findings, figure, first_few, listed, refuse
 from microsim.data.parsing.labels import Special
 from microsim.data.parsing.table import PLACES, Table
 from microsim.errors import InputError
@@ -41,15 +41,15 @@ def assemble_economy(
             findings.count(table.place, text, absent.sum())
             for region, level in np.argwhere(absent & np.isnan(latest[column][:, : len(absent.T)])):
                 lacking.setdefault((region, level), []).append(column)
-        if lacking and table.complete:
-            raise _lacking_values(part, lacking, population)
+        if table.complete:
+            _refuse_lacking(part, lacking, population)
         economy[year] = dict(latest)
     return economy
 
 
-def _lacking_values(
+def _refuse_lacking(
     table: Table, lacking: Mapping[tuple[int, int], list[str]], population: Population
-) -> InputError:
+) -> None:
     def describe(cell: tuple[int, int]) -> str:
         labels = [f"region {population.regions[cell[0]]}"]
         if table.labels("qualification"):
@@ -58,7 +58,7 @@ def _lacking_values(
         what = "row" if len(lacking[cell]) == len(table.values) else " or ".join(lacking[cell])
         return f"{table.place}: has no {what} for {', '.join(labels)}. Add it, or an estimate."
 
-    return InputError(*first_few(table.place, list(lacking), describe))
+    refuse(table.place, list(lacking), describe)
 
 
 def assemble_coordinates(table: Table, population: Population, findings: Findings) -> Floats:

@@ -1,8 +1,5 @@
 """Changes of qualification. The table is sparse: an age or a pair with no row has none."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from microsim.data.assembly.cleaning import Cleaner, check_memory
@@ -10,7 +7,7 @@ from microsim.data.assembly.population import Population
 from microsim.data.assembly.regrouping import describe_regrouping, regroup
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
-from microsim.data.findings import first_few
+from microsim.data.findings import refuse
 from microsim.data.observed import person_years
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.labels import Special
@@ -55,21 +52,15 @@ def _check_rows(table: Table, population: Population) -> None:
         "rate is not published. Give an estimate.": np.isnan(table.values["rate"]) & table.complete,
     }
     rows = [(row, cause) for cause, faulty in faults.items() for row in table.rows[faulty]]
-    if rows:
-        problems = [f"{table.place}, row {row}: {cause}" for row, cause in sorted(rows)]
-        raise InputError(*first_few(table.place, problems, str))
+    refuse(table.place, [f"{table.place}, row {row}: {cause}" for row, cause in sorted(rows)])
 
 
 def _by_single_age(table: Table, population: Population) -> Floats:
     """(region, sex, from, to, single age)."""
 
-    def positions(key: str, known: Sequence[Any]) -> list[int]:
-        absent = key not in table.keys or not known
-        return [-1] * len(table.rows) if absent else table.keys[key].positions(known).tolist()
-
     levels = population.qualifications
     known = {"region": population.regions, "sex": population.sexes, "from": levels, "to": levels}
-    cells = list(zip(*(positions(key, labels) for key, labels in known.items()), strict=True))
+    cells = list(zip(*(table.positions(key, x).tolist() for key, x in known.items()), strict=True))
     rates = np.zeros((*population.axes.shape[:2], len(levels), len(levels), END))
     oldest = max(population.axes.open_age, max(table.labels("age")).lower)
     taken: dict[tuple[int, ...], np.ndarray] = {}

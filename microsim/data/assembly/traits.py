@@ -3,9 +3,6 @@
 A row for all gives way to a region's or a sex's own, and a group of ages to a narrower one.
 """
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from microsim.data.assembly.cleaning import Cleaner
@@ -13,7 +10,7 @@ from microsim.data.assembly.population import Population
 from microsim.data.assembly.regrouping import regroup
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
-from microsim.data.findings import figure, first_few, listed
+from microsim.data.findings import figure, listed, refuse_rows
 from microsim.data.observed import person_years
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.labels import Special
@@ -71,7 +68,7 @@ def assemble_parity(table: Table, population: Population, cleaner: Cleaner) -> E
 
 def _usable(table: Table, population: Population, cleaner: Cleaner) -> Table:
     if len(table.labels("sex")) == 2 and not population.sexes:
-        if table.is_rate or "measure" in table.keys:
+        if not table.holds_counts:
             raise InputError(f"{table.place}: has rates by sex, but the population has no sexes.")
         table = table.take(~table.keys["sex"].equals(Special.TOTAL)).summed("sex")
     for name, key in table.keys.items():
@@ -79,11 +76,9 @@ def _usable(table: Table, population: Population, cleaner: Cleaner) -> Table:
             cleaner.findings.note(table.place, f"rows of unknown {name} are left out.")
             table = table.take(~table.keys[name].equals(Special.UNKNOWN))
     ((column, values),) = table.values.items()
-    if table.complete and len(rows := table.rows[np.isnan(values)]):
+    if table.complete:
         cause = f"{'rate' if table.is_rate else column} is not published. Give an estimate."
-        raise InputError(
-            *first_few(table.place, rows, lambda x: f"{table.place}, row {x}: {cause}")
-        )
+        refuse_rows(table.place, table.rows[np.isnan(values)], cause)
     if table.name != "headship" and not table.labels("age"):
         raise InputError(f"{table.place}: has no age groups, only totals. Give a row for each.")
     return table
@@ -103,10 +98,6 @@ def _by_single_age(
 ) -> Floats:
     """Shares of `people`, (region, sex, single age). A total scales the pattern that it finds."""
 
-    def positions(key: str, known: Sequence[Any]) -> list[int]:
-        absent = key not in table.keys or len(known) < 2
-        return [-1] * len(table.rows) if absent else table.keys[key].positions(known).tolist()
-
     groups = sorted(table.labels("age"))
     spans = [slice(x.lower, x.upper) for x in groups] + [slice(0, END)]
     if groups and (last := groups[-1]).upper < END:
@@ -116,9 +107,12 @@ def _by_single_age(
         elif table.name in ("headship", "participation"):
             text = f"stops at ages {last}, so nobody older counts. Write {last.lower}+ if they do."
             cleaner.findings.note(table.place, text)
-    ages = table.keys["age"].positions(groups).tolist() if groups else [-1] * len(table.rows)
-    regions, sexes = positions("region", population.regions), positions("sex", population.sexes)
-    (values,), measure = table.values.values(), table.keys.get("measure")
+    ages = table.positions("age", groups).tolist()
+    regions, sexes = (
+        table.positions(key, known if len(known) > 1 else ()).tolist()
+        for key, known in (("region", population.regions), ("sex", population.sexes))
+    )
+    values, measure = table.figures, table.keys.get("measure")
     are_rates = measure.equals("rate") if measure else np.full(len(values), table.is_rate)
     rates = np.zeros_like(people) + (0 if groups else ASSUMED_HEADSHIP)
     if not groups and table.name == "headship":

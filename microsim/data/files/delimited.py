@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from microsim.data.files.grid import Column, Grid
-from microsim.data.findings import first_few
+from microsim.data.findings import refuse_rows
 from microsim.data.schema import HEADER_SEARCH_ROWS, MAX_COLUMNS, heading
 from microsim.errors import InputError
 
@@ -141,5 +141,4 @@ def _refuse_shifted(
         if len(cells) > len(header) and cells[len(header) - 1].isdigit() and not cells[-1]
     ]
     cause = "has more cells than the header. Put quotes round any number that holds a comma."
-    if long:
-        raise InputError(*first_few(place, long, lambda row: f"{place}, row {row}: {cause}"))
+    refuse_rows(place, long, cause)

@@ -19,7 +19,6 @@ from microsim.data.hierarchy.nesting import (
     figures_of,
     parent_verdicts,
     region_sizes,
-    regions_of,
 )
 from microsim.data.parsing.checks import repeats
 from microsim.data.parsing.labels import Name, Special
@@ -34,20 +33,19 @@ _MOST_SUMS = 500
 def one_level(table: Table, request: Request) -> Table:
     """Other tables follow the population, where that has all their regions."""
     keys = [key for key in PLACES if key in table.keys]
-    known = set(request.population.labels("region")) if request.population else set()
-    if not request.schema.counts_people or regions_of(table) <= known:
+    known = request.regions
+    if not request.schema.counts_people or table.regions <= known:
         return table
-    before = regions_of(table)
+    before = table.regions
     table = _without_outsiders(table, known, request)
     if request.population:
-        table = _without(table, regions_of(table) & request.population.left_out)
-    is_counts = keys == ["region"] and not table.is_rate and "measure" not in table.keys
-    if known and known < regions_of(table) and is_counts:
+        table = _without(table, table.regions & request.population.left_out)
+    if known and known < table.regions and keys == ["region"] and table.holds_counts:
         table = _without_known_sums(table, known)
     for find in (by_codes, by_layers, by_sums):
-        if not regions_of(table) <= known and (nestings := dict(find(table, keys, request))):
+        if not table.regions <= known and (nestings := dict(find(table, keys, request))):
             table = _cut(table, nestings, known, request)
-    if left_out := before - regions_of(table):
+    if left_out := before - table.regions:
         names = listed(sorted(map(str, left_out)))
         request.findings.note(
             table.place, f"left out as sums or parts of other regions, or as empty: {names}."
@@ -90,7 +88,7 @@ def without_namesakes(table: Table, request: Request) -> Table:
         "its regions are nested, and some share a name with one that holds them. One level is "
         "read. Set `level` for another.",
     )
-    return replace(kept, left_out=frozenset(regions_of(table) - regions_of(kept)))
+    return replace(kept, left_out=frozenset(table.regions - kept.regions))
 
 
 def _without(table: Table, names: set[Name], instead: Special | None = None) -> Table:
@@ -128,13 +126,13 @@ def _without_known_sums(table: Table, known: set[Name]) -> Table:
 
 def _without_outsiders(table: Table, known: set[Name], request: Request) -> Table:
     """Groups of countries, and regions with no figures at all."""
-    names = regions_of(table)
+    names = table.regions
     groups = {x for x in names - known if means(x.text, "labels", "grouping")}
     filled = np.any([~np.isnan(values) for values in table.values.values()], axis=0)
     some = table if filled.all() or not table.complete else table.take(filled)
     # In a user's own table, a region with no figures is more likely a fault.
     empty = (
-        names - known - regions_of(some)
+        names - known - some.regions
         if request.is_download or coding.are_nuts(codes_of(names)) or request.name == "migration"
         else set()
     )
@@ -162,28 +160,25 @@ def _cut(
             fits = np.array([x in names or isinstance(x, Special) for x in regions.labels])
             wanted |= table.keys["year"].equals(year) & fits[regions.codes]
         return table.take(wanted)
-    return _without(table, regions_of(table) - next(iter(kept.values())))
+    return _without(table, table.regions - next(iter(kept.values())))
 
 
 def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> int:
     """The recipe's, or else the lowest at which the regions add up to those that hold them."""
     levels = sorted({level for nesting in nestings.values() for level in nesting.levels.values()})
     faults: dict[int, str] = {}
-    by_code = adds_up(table) and bool(coding.parents_by_code(codes_of(regions_of(table))))
+    by_code = adds_up(table) and bool(coding.parents_by_code(codes_of(table.regions)))
     for year, part in table.each_year(0) if by_code else ():
         if (nesting := nestings.get(year)) is None:
             continue
         for whole, verdict in parent_verdicts(nesting.parents, region_sizes(part)).items():
-            below = (
-                min(nesting.levels[x] for x, parent in nesting.parents.items() if parent == whole)
-                if verdict != "equal"
-                else 0
-            )
-            if verdict != "equal" and "overlap" not in faults.get(below, ""):
+            if verdict == "equal":
+                continue
+            below = min(nesting.levels[x] for x, wide in nesting.parents.items() if wide == whole)
+            if "overlap" not in faults.get(below, ""):
                 how = "overlap" if verdict == "over" else "leave some of it out"
-                faults[below] = f"the parts of {quoted(whole.text)} {how}" + f" in {year}" * bool(
-                    year
-                )
+                when = f" in {year}" * bool(year)
+                faults[below] = f"the parts of {quoted(whole.text)} {how}{when}"
     level = request.recipe.level
     if level is None:
         level = max(x for x in levels if x < min(faults, default=levels[-1] + 1))
@@ -192,13 +187,8 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
         choices = (Choice("level", x) for x in levels if x < min(faults, default=99))
         cause = f"cannot be read at level {level}: {(causes or ['it has none'])[0]}."
         raise InputError(request.ask(f"{table.place}: {cause}", choices))
-    why = (
-        f", though {causes[0]}"
-        if causes
-        else f". At the next, {faults[min(faults)]}"
-        if faults
-        else ""
-    )
+    at_next = f". At the next, {faults[min(faults)]}" if faults else ""
+    why = f", though {causes[0]}" if causes else at_next
     request.findings.note(
         table.place,
         f"its regions are nested, in levels {levels[0]} to {levels[-1]}. Level {level} is "
@@ -210,17 +200,13 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
 
 def without_extra_regio(table: Table, request: Request) -> Table:
     """Anyone in such a code is of unknown region."""
-    known = set(request.population.labels("region")) if request.population else set()
-    nowhere = (
-        set(coding.extra_regio(codes_of(regions_of(table) | known))) & regions_of(table) - known
-    )
+    known = request.regions
+    nowhere = set(coding.extra_regio(codes_of(table.regions | known))) & table.regions - known
     if not nowhere:
         return table
     names = listed(sorted(map(str, nowhere)))
     request.findings.note(table.place, f"codes that stand for no region count as unknown: {names}.")
     table = replace(_without(table, nowhere, Special.UNKNOWN), left_out=table.left_out | nowhere)
-    is_unknown = np.any(
-        [table.keys[x].equals(Special.UNKNOWN) for x in PLACES if x in table.keys], axis=0
-    )
+    is_unknown = np.any([table.positions(x, [Special.UNKNOWN]) >= 0 for x in PLACES], axis=0)
     table = table.take(~is_unknown | np.any([x > 0 for x in table.values.values()], axis=0))
     return table.summed("") if len(nowhere) > 1 and not table.is_rate else table

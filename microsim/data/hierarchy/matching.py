@@ -22,8 +22,7 @@ def match_regions(table: Table, request: Request) -> Table:
     if population is None:
         return table
     known = {*population.labels("region"), *population.left_out}
-    own = {name for key in PLACES for name in table.labels(key)}
-    if own <= known:
+    if (own := table.regions) <= known:
         return table
     by_label: dict[str, set[Name]] = {}
     by_code: dict[str, set[Name]] = {}

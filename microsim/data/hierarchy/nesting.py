@@ -22,7 +22,7 @@ from microsim.data.hierarchy.sums import (
     twins,
 )
 from microsim.data.parsing.labels import Name, Special
-from microsim.data.parsing.table import PLACES, Table
+from microsim.data.parsing.table import Table
 from microsim.data.request import Request
 from microsim.errors import InputError
 
@@ -44,10 +44,6 @@ class Nesting:
         return within - {self.parents[name] for name in within if name in self.parents}
 
 
-def regions_of(table: Table) -> set[Name]:
-    return {name for key in PLACES for name in table.labels(key)}
-
-
 def codes_of(names: set[Name]) -> dict[Name, str]:
     return {name: coding.code_and_label(name)[0] for name in names}
 
@@ -57,24 +53,19 @@ def region_sizes(table: Table) -> dict[Name, float]:
     kinds = np.zeros(len(table.rows), np.int8)
     for key in ("sex", "age"):
         kinds = 2 * kinds + (table.keys[key].equals(Special.TOTAL) if key in table.keys else 0)
-    regions, values = table.keys["region"], np.nan_to_num(next(iter(table.values.values())))
+    regions, values = table.keys["region"], np.nan_to_num(table.figures)
     sums = np.bincount(regions.codes.astype(int) * 4 + kinds, values, 4 * len(regions.labels))
     sizes = dict(zip(regions.labels, sums.reshape(-1, 4).max(axis=1), strict=True))
     return {name: sizes[name] for name in regions.ordinary() if sizes[name] > 0}
 
 
 def adds_up(table: Table) -> bool:
-    return (
-        "region" in table.keys
-        and not table.is_rate
-        and "measure" not in table.keys
-        and table.name != "migration"
-    )
+    return "region" in table.keys and table.holds_counts and table.name != "migration"
 
 
 def by_codes(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
     """Each year's nesting, since codes come and go. It has a level only if that is complete."""
-    codes = codes_of(regions_of(table))
+    codes = codes_of(table.regions)
     nowhere = coding.extra_regio(codes)
     if not (parents := coding.parents_by_code(codes)):
         return
@@ -96,17 +87,12 @@ def parent_verdicts(parents: Mapping[Name, Name], sizes: Mapping[Name, float]) -
     sums: dict[Name, list[float]] = {}
     for name, parent in parents.items():
         sums.setdefault(parent, []).append(sizes[name])
-    gaps = {
-        name: (
-            sum(own) - sizes[name],
-            _NEARLY * sizes[name] + 1.5 * (len(own) > 1) * (sizes[name] > 50) * len(own),
-        )
-        for name, own in sums.items()
-    }
-    return {
-        x: "equal" if abs(gap) <= margin else "over" if gap > 0 else "short"
-        for x, (gap, margin) in gaps.items()
-    }
+    verdicts = {}
+    for name, own in sums.items():
+        gap, size = sum(own) - sizes[name], sizes[name]
+        margin = _NEARLY * size + 1.5 * (len(own) > 1) * (size > 50) * len(own)
+        verdicts[name] = "equal" if abs(gap) <= margin else "over" if gap > 0 else "short"
+    return verdicts
 
 
 def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
@@ -118,15 +104,13 @@ def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
         for at in used[np.lexsort((firsts, table.rows[firsts]))]
         if isinstance(column.labels[at], Name)
     ]
-    values = next(iter(table.values.values()))
+    values = table.figures
     cells = np.unique(table.cell_numbers(without=key), return_inverse=True)[1]
     others = [x.equals(Special.TOTAL) for name, x in table.keys.items() if name != key]
     is_part = ~np.any(others, axis=0)
     if np.any(is_part) and not np.all(is_part):  # totals would tell the same twice
-        values, cells = (
-            np.where(is_part, values, 0),
-            np.unique(np.where(is_part, cells, cells[is_part][0]), return_inverse=True)[1],
-        )
+        values = np.where(is_part, values, 0)
+        cells = np.unique(np.where(is_part, cells, cells[is_part][0]), return_inverse=True)[1]
     width = min(int(cells.max(initial=0)) + 1, _MOST_CELLS)
     per_cell = -(-(int(cells.max(initial=0)) + 1) // width)
     slots = column.codes.astype(np.int64) * width + cells % width
@@ -146,7 +130,7 @@ def _telling_years(table: Table, key: str) -> Iterator[Table]:
         part = (
             table if year is None else table.take(np.flatnonzero(table.keys["year"].equals(year)))
         )
-        filled = part.take(next(iter(part.values.values())) > 0)
+        filled = part.take(part.figures > 0)
         seen[names := frozenset(filled.labels(key))] += 1
         if seen[names] <= 3 and (names or year is None):
             yield part
@@ -162,7 +146,7 @@ def by_layers(table: Table, keys: list[str], request: Request) -> Iterator[tuple
 
 def by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
     """One nesting for all years: a region is a sum if it is one in most of those that have it."""
-    if table.is_rate or "measure" in table.keys or (table.name == "migration" and len(keys) < 2):
+    if not table.holds_counts or (table.name == "migration" and len(keys) < 2):
         return
     parents: dict[Name, Name] = {}
     for key in keys:
@@ -179,7 +163,7 @@ def by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[i
             name: whole for name, whole in found.items() if 2 * summed[whole] >= seen[whole]
         }
     if parents:
-        regions = regions_of(table)
+        regions = table.regions
         tops = regions - set(parents)
 
         def depth(name: Name, steps: int = 0) -> int:

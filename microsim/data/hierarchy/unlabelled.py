@@ -37,7 +37,7 @@ def margins_as_totals(table: Table, request: Request) -> Table:
     for name, key in table.keys.items():
         if table.is_rate or Special.UNKNOWN not in key.used or Special.TOTAL in key.used:
             continue
-        values = np.nan_to_num(next(iter(table.values.values())))
+        values = np.nan_to_num(table.figures)
         series = np.unique(table.cell_numbers(without=name), return_inverse=True)[1]
         is_unknown = key.equals(Special.UNKNOWN)
         unknown, known = (np.bincount(series, values * x) for x in (is_unknown, ~is_unknown))
@@ -56,7 +56,7 @@ def close_false_open_group(table: Table, request: Request) -> Table:
     opens = sorted(ages for ages in table.labels("age") if ages.upper == END)
     if len(opens) != 2 or table.is_rate or Special.TOTAL not in table.keys["age"].used:
         return table
-    key, values = table.keys["age"], np.nan_to_num(next(iter(table.values.values())))
+    key, values = table.keys["age"], np.nan_to_num(table.figures)
     closed = Ages(opens[0].lower, opens[1].lower)
     series = np.unique(table.cell_numbers(without="age"), return_inverse=True)[1]
 
@@ -118,11 +118,10 @@ def totals_as_margins(table: Table) -> Table:
 
 def national_pattern(table: Table) -> Table:
     """A lone region with ages, among others with only totals, is their country."""
-    if table.name not in ("births", "deaths") or Special.TOTAL not in getattr(
-        table.keys.get("age"), "used", ()
-    ):
+    ages = table.keys.get("age")
+    if table.name not in ("births", "deaths") or not ages or Special.TOTAL not in ages.used:
         return table
-    detailed = table.take(~table.keys["age"].equals(Special.TOTAL)).keys["region"].used
+    detailed = table.take(~ages.equals(Special.TOTAL)).keys["region"].used
     is_lone = (
         len(detailed) == 1
         and len(table.labels("region")) > 2

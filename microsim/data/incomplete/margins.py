@@ -14,7 +14,7 @@ from microsim.data.dataset import Dataset, Events, year_in_force
 from microsim.data.findings import Findings, figure
 from microsim.data.observed import exposure
 from microsim.data.schema import MARGINS, NET
-from microsim.numbers import ratio
+from microsim.numbers import ratio, summed_like
 
 ASSUMED_MOVES = 0.01  # a person a year between regions, where only net figures are known
 _EARTH_RADIUS = 6371.0
@@ -77,13 +77,9 @@ def restless(dataset: Dataset, year: int) -> Floats:
     return weighted * people.sum() / weighted.sum()
 
 
-def _like(values: Floats, model: Floats) -> Floats:
-    return values.sum(axis=tuple(x for x in (1, 2) if model.shape[x] == 1), keepdims=True)
-
-
 def spread(values: Floats, weights: Floats) -> Floats:
     """Over the sexes and ages that `values` lacks."""
-    return values * weights / _like(weights, values)
+    return values * weights / summed_like(weights, values)
 
 
 def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Findings) -> Dataset:
@@ -108,7 +104,7 @@ def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Find
         else:
             assert net is not None
             net = _internal(net, dataset, year)
-            movers = ASSUMED_MOVES * _like(weights, net)
+            movers = ASSUMED_MOVES * summed_like(weights, net)
             rest = net.sum(axis=0) * movers / movers.sum(axis=0)
             flows[year] = least = least_flows(net - rest, movers)
             if dataset.links or dataset.coordinates is not None:
@@ -143,7 +139,8 @@ def _internal(net: Floats, dataset: Dataset, year: int) -> Floats:
     """Net figures often hold external migration too. Their sum shows whether they do."""
     if not (dataset.immigrants and dataset.emigrants and year in dataset.immigrants.by_year):
         return net
-    external = _like(dataset.immigrants.by_year[year] - dataset.emigrants.by_year.get(year, 0), net)
+    external = dataset.immigrants.by_year[year] - dataset.emigrants.by_year.get(year, 0)
+    external = summed_like(external, net)
     is_held = np.abs((net - external).sum(axis=0)).sum() < np.abs(net.sum(axis=0)).sum()
     return net - external if is_held else net
 

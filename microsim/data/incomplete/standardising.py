@@ -84,7 +84,7 @@ def _factors(totals: Table, rates: Floats, people: Floats, population: Populatio
     """(region, sex, 1): what the national rates are multiplied by. A count comes before a rate."""
     (values,), sexes = totals.values.values(), rates.shape[1]
     regions = totals.keys["region"].positions(population.regions)
-    sex = totals.keys["sex"].positions(["F", "M"]) if "sex" in totals.keys else regions * 0 - 1
+    sex = totals.positions("sex", ["F", "M"])
     everyone = person_years(
         population.by_year, (totals.labels("year") or [max(population.by_year)])[0]
     )
@@ -94,11 +94,9 @@ def _factors(totals: Table, rates: Floats, people: Floats, population: Populatio
         given = np.full((len(rates), 3), np.nan)  # women, men and both
         own = totals.keys["measure"].equals(quantity)
         given[regions[own], sex[own]] = values[own]
-        both = (
-            given[:, 2]
-            if quantity != totals.name
-            else np.fmin(given[:, 2], given[:, :2].sum(axis=1))
-        )
+        both = given[:, 2]
+        if quantity == totals.name:
+            both = np.fmin(both, given[:, :2].sum(axis=1))
         if quantity == "rate":  # crude rates, of everyone
             both = both * everyone.sum(axis=(1, 2, 3))
             given[:, :sexes] *= people.sum(axis=-1)

@@ -69,6 +69,11 @@ class Long:
         dimensions[at : at + 1] = new
         return replace(self, dimensions=dimensions)
 
+    def renamed(self, dimension: Dimension, new: Mapping[str, str]) -> "Long":
+        """With new labels in one dimension."""
+        column = dimension.column.renamed(lambda text: new.get(text, text))
+        return self.swap(dimension, replace(dimension, column=column))
+
     def cell_numbers(self, dimensions: Iterable[Dimension]) -> NDArray:
         return cell_numbers([(x.column.codes, x.size) for x in dimensions], len(self.rows))
 

@@ -9,13 +9,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from microsim.data.files.grid import Column
-from microsim.data.findings import first_few
+from microsim.data.findings import refuse_rows
 from microsim.data.layout.lines import MARK, NUMBER, packed_names
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.layout.outline import fill_across, fill_down, headings, unmix
 from microsim.data.layout.panels import Panel
 from microsim.data.words import fold, mentions, pattern
-from microsim.errors import InputError
 
 
 def stack(panels: Sequence[Panel], place: str) -> Long:
@@ -195,9 +194,7 @@ def _refuse_stray(panel: Panel, positions: NDArray) -> None:
         "has a cell under no column name. Name or delete the column, and put quotes round any "
         "text or number that holds the separator."
     )
-    rows = grid.rows[positions]
-    if problems := first_few(grid.place, rows, lambda row: f"{grid.place}, row {row}: {cause}"):
-        raise InputError(*problems)
+    refuse_rows(grid.place, grid.rows[positions], cause)
 
 
 def _refuse_merged(panel: Panel) -> None:
@@ -207,5 +204,4 @@ def _refuse_merged(panel: Panel) -> None:
         "a figure is merged over several cells, so it belongs to none of their labels. Give it one "
         "label that covers them, such as 0-4, or give each cell its own figure."
     )
-    if problems := first_few(grid.place, rows, lambda row: f"{grid.place}, row {row}: {cause}"):
-        raise InputError(*problems)
+    refuse_rows(grid.place, rows, cause)

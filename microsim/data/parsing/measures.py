@@ -100,20 +100,14 @@ def by_measure(table: Table) -> Table:
         x: np.bincount(cells, np.where(measure.equals(x), values, 0)).astype(float)
         for x in measure.used
     }
-    return replace(_without_measure(table.take(firsts)), values=columns)
+    return replace(table.take(firsts).without_key("measure"), values=columns)
 
 
 def one_measure(table: Table, quantity: str) -> Table:
     own = table.take(table.keys["measure"].equals(quantity))
-    return replace(_without_measure(own), is_rate=quantity == "rate")
-
-
-def _without_measure(table: Table) -> Table:
-    return replace(table, keys={name: key for name, key in table.keys.items() if name != "measure"})
+    return replace(own.without_key("measure"), is_rate=quantity == "rate")
 
 
 def has_regional_ages(table: Table) -> bool:
-    if "age" not in table.keys:
-        return False
-    detailed = [table.keys[key].positions(table.labels(key)) >= 0 for key in ("region", "age")]
+    detailed = [table.positions(key, table.labels(key)) >= 0 for key in ("region", "age")]
     return bool(np.all(detailed, axis=0).any())

@@ -59,6 +59,20 @@ class Table:
     is_download: bool = False  # as in Request
     left_out: frozenset[Any] = frozenset()  # regions that are sums or parts of those it keeps
 
+    @property
+    def figures(self) -> Floats:
+        """Of the first quantity."""
+        return next(iter(self.values.values()))
+
+    @property
+    def holds_counts(self) -> bool:
+        """Of one quantity throughout, so that its rows can be added."""
+        return not self.is_rate and "measure" not in self.keys
+
+    @property
+    def regions(self) -> set[Any]:
+        return {name for key in PLACES for name in self.labels(key)}
+
     def take(self, chosen: NDArray) -> "Table":
         return replace(
             self,
@@ -92,9 +106,14 @@ class Table:
             name: np.bincount(groups, x, len(firsts)).astype(float)
             for name, x in self.values.items()
         }
-        table = self.take(firsts)
-        keys = {name: key for name, key in table.keys.items() if name != over}
-        return replace(table, keys=keys, values=values)
+        return replace(self.take(firsts).without_key(over), values=values)
+
+    def without_key(self, unwanted: str) -> "Table":
+        return replace(self, keys={name: x for name, x in self.keys.items() if name != unwanted})
+
+    def positions(self, key: str, known: Sequence[Any]) -> NDArray:
+        """As a key's own, and -1 in every row of a table that lacks the key."""
+        return self.keys[key].positions(known) if key in self.keys else np.full(len(self.rows), -1)
 
     def relabelled(self, key: str, new: Mapping[Any, Any]) -> "Table":
         """Rows whose new label is None are left out."""

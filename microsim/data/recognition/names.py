@@ -83,9 +83,8 @@ def _with_one_total(long: Long, role: str, request: Request) -> Long:
         dropped = [x for x in totals if fold(x) != fold(whole) or not is_whole]
         if dropped:
             request.findings.note(long.place, f"subtotals are left out: {listed(dropped)}.")
-        column = places.column.renamed(lambda x: "Total" if x in totals else x)
         kept = ~places.column.holds(dropped.__contains__)
-        return long.swap(places, replace(places, column=column)).take(kept)
+        return long.renamed(places, dict.fromkeys(totals, "Total")).take(kept)
     return long
 
 
@@ -105,7 +104,7 @@ def _with_ends_matched(long: Long, request: Request) -> Long:
             new[own[name]] = known[near[0]]
             text = f"{quoted(own[name])} in the header is taken to be {quoted(known[near[0]])}."
             request.findings.note(long.place, text)
-    return long.swap(across, replace(across, column=across.column.renamed(lambda x: new.get(x, x))))
+    return long.renamed(across, new)
 
 
 def decode(long: Long, request: Request) -> Long:
@@ -125,7 +124,7 @@ def decode(long: Long, request: Request) -> Long:
                 if whole in unread and abs(2 * sums.max() - sums.sum()) < 0.002 * sums.max():
                     text = f"{role} {quoted(whole)} is the sum of the others, so it is their total."
                     request.findings.note(long.place, text)
-                    long = _renamed(long, x, {whole: "Total"})
+                    long = long.renamed(x, {whole: "Total"})
     return _with_sexes(long, request)
 
 
@@ -136,11 +135,6 @@ def _is_derived(text: str, dimension: Dimension, request: Request) -> bool:
     return is_other or mentions(text, "labels", "derived")
 
 
-def _renamed(long: Long, dimension: Dimension, new: dict[str, str]) -> Long:
-    column = dimension.column.renamed(lambda text: new.get(text, text))
-    return long.swap(dimension, replace(dimension, column=column))
-
-
 def _with_sexes(long: Long, request: Request) -> Long:
     """Women outnumber men among the old, and men do among the young: both must show it."""
     for sexes in long.having("sex"):
@@ -148,7 +142,7 @@ def _with_sexes(long: Long, request: Request) -> Long:
         pair = [text for text, sex in read.items() if not isinstance(sex, Special)]
         found = {read[text] for text in pair}
         if sorted(map(fold, pair)) == ["h", "m"]:  # hombres and mujeres
-            return _renamed(long, sexes, {x: "F" if fold(x) == "m" else "M" for x in pair})
+            return long.renamed(sexes, {x: "F" if fold(x) == "m" else "M" for x in pair})
         if (
             len(pair) != 2
             or found == {"F", "M"}
@@ -174,7 +168,7 @@ def _with_sexes(long: Long, request: Request) -> Long:
             f"sex {quoted(female)} is taken as F and {quoted(male)} as M, from their ages. If that "
             "is wrong, name them with `labels`.",
         )
-        return _renamed(long, sexes, {male: "M", female: "F"})
+        return long.renamed(sexes, {male: "M", female: "F"})
     return long
 
 

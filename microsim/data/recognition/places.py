@@ -1,6 +1,7 @@
 """Which dimensions are the regions, or the two ends of a move, and which holds their codes."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import combinations, takewhile
 
@@ -36,7 +37,7 @@ def find_places(long: Long, request: Request) -> Long:
         if long.having(*_ENDS) and x.role == "region":
             long = long.swap(x, replace(x, role=""))
         elif x.source in ("across", "titles") and "" in x.labels:
-            long = long.swap(x, replace(x, column=x.column.renamed(lambda text: text or "Total")))
+            long = long.renamed(x, {"": "Total"})
     return long
 
 
@@ -47,7 +48,7 @@ def _candidates(long: Long, request: Request) -> list[Dimension]:
 
 def _hinted(free: list[Dimension], request: Request) -> list[Dimension]:
     """Those that have the population's regions, or else a header that speaks of places."""
-    known = {x.folded for x in request.population.labels("region")} if request.population else set()
+    known = {x.folded for x in request.regions}
     hinted = [x for x in free if len(known & set(map(fold, x.labels))) > 1]
     return hinted or [x for x in free if mentioned(x.name, ["region", "place"])]
 
@@ -164,9 +165,7 @@ def merge_places(long: Long, request: Request) -> tuple[Long, dict[str, str]]:
     if len(ends := sorted(long.having(*_ENDS), key=is_code)) == 2:  # one may be by code
         named, coded = ends
         names = {codes[x]: x for x in set(named.labels) - set(coded.labels) if x in codes}
-        long = long.swap(
-            coded, replace(coded, column=coded.column.renamed(lambda x: names.get(x, x)))
-        )
+        long = long.renamed(coded, names)
     return long, codes
 
 
@@ -216,19 +215,11 @@ def _with_codes(long: Long, role: str, codes: dict[str, str], request: Request) 
             continue
         pairs, positions = _pairs(places, other)
         is_usual = fold(places.name) == role or means(places.name, "columns", role)
-        if (
-            is_code(places)
-            and not is_code(other)
-            and not is_usual
-            and not request.told(places.name)
-        ):
+        if is_code(places) and not (is_code(other) or is_usual or request.told(places.name)):
             pairs = [(name, code) for code, name in pairs]
-        names = [name for name, _ in pairs]
-        shared = (
-            {name for name in names if names.count(name) > 1} if other.size > places.size else ()
-        )
+        names = Counter(name for name, _ in pairs if other.size > places.size)
         pairs = [
-            (f"{x} ({code})" if x in shared and not special(x) else x, code) for x, code in pairs
+            (f"{x} ({code})" if names[x] > 1 and not special(x) else x, code) for x, code in pairs
         ]
         codes |= {name: code for name, code in pairs if not special(name)}
         column = Column.of_cells([name for name, _ in pairs]).take(positions).tidy()

@@ -162,7 +162,7 @@ def by_labels(long: Long, request: Request) -> Long:
                 long = long.swap(x, *parts)
     for x in long.having(*_BY_LABELS):
         if x.source in ("across", "titles") and "" in x.labels:
-            long = long.swap(x, replace(x, column=x.column.renamed(lambda text: text or "Total")))
+            long = long.renamed(x, {"": "Total"})
     return _with_age_ends(long)
 
 

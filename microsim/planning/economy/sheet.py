@@ -9,7 +9,7 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.files.sources import read_files
-from microsim.data.findings import Findings, first_few, listed, quoted
+from microsim.data.findings import Findings, listed, quoted, refuse
 from microsim.data.layout.long import Dimension, Long
 from microsim.data.layout.sheets import long_tables
 from microsim.data.parsing.cells import Cells
@@ -88,8 +88,7 @@ class Sheet:
         _, firsts = np.unique(long.cell_numbers([*keys, *sexes])[rows], return_index=True)
         cause = "has the same labels as an earlier figure. Delete one, or add them together."
         repeats = np.delete(rows, firsts)
-        if problems := first_few(self.place, repeats, lambda row: f"{cells.at(row)}: {cause}"):
-            raise InputError(*problems)
+        refuse(self.place, repeats, lambda row: f"{cells.at(row)}: {cause}")
         recipe, styles = self.request.recipe, Findings()
         try:
             values = read_numbers(cells, recipe.decimal, styles)[_AMOUNT].values[column.codes]
