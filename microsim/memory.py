@@ -1,5 +1,6 @@
 """How much memory is left."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -15,8 +16,6 @@ def available_bytes() -> float:
             if (limit := process.rlimit(kind)[0]) > 0:
                 free.append(limit - getattr(used, size, 0))
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
+        with suppress(OSError, ValueError):  # no container, or no limit
             free.append(int(Path("/sys/fs/cgroup", name).read_text()) - process.memory_info().rss)
-        except (OSError, ValueError):  # no container, or no limit
-            continue
     return min(free)

@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 MANY_REGIONS = 64  # from here on, regional matrices are large enough to be worth threads
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+_blas = cache(ThreadpoolController)
 
 
 @contextmanager
@@ -64,11 +65,6 @@ def _share_out(work: Callable[[Item], Result], items: Iterable[Item], threads: i
         for helper in helpers:
             helper.result()
     return [results[index] for index in range(len(results))]
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _cores() -> int:

@@ -7,7 +7,7 @@ a full disk leaves earlier results whole, and leaves what `--resume` needs.
 import errno
 import os
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -47,13 +47,13 @@ class ResultFolder:
         self._shown, self._resume, self._last = path, resume, last
         self._inputs = plain({"command": command, **(inputs or {})})
         self._entries: dict[str, Any] = {}
-        self._lock: int | None = None
+        self._lock = ExitStack()
 
     def __enter__(self) -> Self:
         try:
             self._open()
         except BaseException as error:
-            self._unlock()
+            self._lock.close()
             raise _explained(self._shown, error) from None
         return self
 
@@ -66,7 +66,7 @@ class ResultFolder:
         except OSError as late:
             error = late
         finally:
-            self._unlock()
+            self._lock.close()
         if isinstance(error, OSError):
             raise _explained(self._shown, error) from None
 
@@ -168,9 +168,8 @@ class ResultFolder:
         """Input that is refused before anything is written leaves no trace."""
         if self._work.files() == [INPUTS]:
             self._work.clear()
-            if set(files_in(self.path)) <= {MANIFEST, SOURCE} and not _earlier(self.path).get(
-                "files"
-            ):
+            bare = set(files_in(self.path)) <= {MANIFEST, SOURCE}
+            if bare and not _earlier(self.path).get("files"):
                 remove(self.path, [MANIFEST, SOURCE])
                 with suppress(OSError):
                     self.path.rmdir()
@@ -182,18 +181,13 @@ class ResultFolder:
         if os.name == "posix":
             import fcntl
 
-            self._lock = os.open(self.path, os.O_RDONLY)
+            self._lock.callback(os.close, descriptor := os.open(self.path, os.O_RDONLY))
             try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"{self._shown}: another run is writing there.") from None
             except OSError:  # some network file systems have no locks
                 pass
-
-    def _unlock(self) -> None:
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
 
 
 def check_destination(path: str | Path) -> None:

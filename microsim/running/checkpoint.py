@@ -11,8 +11,10 @@ from microsim.engine.model import Snapshot
 from microsim.engine.records import GROUPS, RECORD
 from microsim.engine.spread import Spread
 from microsim.engine.traits import FAMILY_NAMES, NAMES
+from microsim.errors import note
 from microsim.macro.trajectory import YearTally
-from microsim.results.archive import Archive, write_archive
+from microsim.results.archive import Archive, whole_header, write_archive
+from microsim.results.histories import HistoryWriter
 
 _KIND, _FORMAT = "checkpoint", 2  # adds families; a run without them is written as 1
 _BOOK = ("tilts", "kin", "carriage")
@@ -71,3 +73,16 @@ def read_checkpoint(path: Path) -> Iterator[Snapshot]:
             abroad = [archive[f"abroad/{group}"] for group in range(GROUPS)]
             ledger.families = FamilyBook(abroad, book["tilts"], [*book["kin"]], [*book["carriage"]])
         yield Snapshot(ledger, map(records, range(GROUPS)))
+
+
+def drop_if_damaged(file: Path, histories: HistoryWriter | None, years: int, work: str) -> None:
+    """Saved work is of use only with the histories of all the years in it."""
+    if not file.exists():
+        return
+    if (header := whole_header(file)) is None:
+        note(f"{file}: is damaged, so that {work} is done again.")
+    elif histories and not histories.has_written(header.get("years", years)):
+        note(f"{file}: its histories are damaged or missing, so that {work} is done again.")
+    else:
+        return
+    file.unlink()

@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from microsim.engine.settings import RunSettings
-from microsim.errors import note
-from microsim.results.archive import whole_header
-from microsim.results.histories import HistoryWriter
+from microsim.running.checkpoint import drop_if_damaged
 from microsim.running.cluster import Cluster
 from microsim.running.jobs import Job, checkpoint_of
 from microsim.running.remote import on_cluster
@@ -41,7 +39,7 @@ def execute(
         for number, job in enumerate(jobs):
             if job.file:
                 for file in (job.file, checkpoint_of(job.file)):
-                    _drop_if_damaged(file, job.on_events, years)
+                    drop_if_damaged(file, job.on_events, years, "piece of work")
             if job.file and job.file.exists():
                 done += years
             else:
@@ -71,16 +69,3 @@ def execute(
         partly = max(partly - years, 0)
         report(done + partly)
         yield number, result
-
-
-def _drop_if_damaged(file: Path, histories: HistoryWriter | None, years: int) -> None:
-    """A replicate or a checkpoint is of use only with the histories of all the years in it."""
-    if not file.exists():
-        return
-    if (header := whole_header(file)) is None:
-        note(f"{file}: is damaged, so that piece of work is done again.")
-    elif histories and not histories.has_written(header.get("years", years)):
-        note(f"{file}: its histories are damaged or missing, so that piece of work is done again.")
-    else:
-        return
-    file.unlink()

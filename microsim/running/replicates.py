@@ -45,27 +45,18 @@ def simulate(
         return _whole(calibration, settings, replicate, checkpoint, on_year, on_events)
     with nullcontext("") if checkpoint else TemporaryDirectory() as folder:
         place = checkpoint or Path(folder, "replicate")
-        return _in_turn(Sharded(calibration, settings, replicate), count, place, on_year, on_events)
+        sharded = Sharded(calibration, settings, replicate)
+        shards = sharded.to_do(count, place, on_events)
+        done = ALL_SLICES - sum(shard.size for shard in shards)
 
+        def tell(years: int) -> None:
+            if on_year:
+                on_year((done * settings.years + shard.size * years) // ALL_SLICES)
 
-def _in_turn(
-    sharded: Sharded,
-    count: int,
-    checkpoint: Path,
-    on_year: Callable[[int], None] | None,
-    on_events: OnEvents,
-) -> Trajectory:
-    shards = sharded.to_do(count, checkpoint, on_events)
-    done = ALL_SLICES - sum(shard.size for shard in shards)
-
-    def tell(years: int) -> None:
-        if on_year:
-            on_year((done * sharded.settings.years + shard.size * years) // ALL_SLICES)
-
-    for shard in shards:
-        sharded.run(shard, checkpoint, on_events, tell)
-        done += shard.size
-    return sharded.merged(checkpoint)
+        for shard in shards:
+            sharded.run(shard, place, on_events, tell)
+            done += shard.size
+        return sharded.merged(place)
 
 
 def _whole(

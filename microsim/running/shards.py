@@ -12,10 +12,11 @@ from microsim.assumptions.calibration import Calibration
 from microsim.engine.lines import Shard, remaining
 from microsim.engine.settings import RunSettings
 from microsim.engine.shards import live_shard, merge_shards
-from microsim.errors import InputError, note
+from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
-from microsim.results.archive import Archive, whole_header, write_archive
+from microsim.results.archive import Archive, write_archive
 from microsim.results.histories import HistoryWriter
+from microsim.running.checkpoint import drop_if_damaged
 
 _KIND, _FORMAT = "shard", 1  # shards of one replicate must share their draws: see tests/stored
 
@@ -34,9 +35,7 @@ class Sharded:
         """Clear away all but the finished shards, and cut up the rest of the population."""
         histories = on_events if isinstance(on_events, HistoryWriter) else None
         for shard, file in shard_files(checkpoint).items():
-            if fault := self._fault(file, histories and histories.of(shard)):
-                note(f"{file}: {fault}, so that shard is done again.")
-                file.unlink()
+            drop_if_damaged(file, histories and histories.of(shard), self.settings.years, "shard")
         checkpoint.unlink(missing_ok=True)
         done = shard_files(checkpoint)
         if histories:
@@ -80,13 +79,6 @@ class Sharded:
                     yield shard, archive[f"counts/{number}"]
 
         return merge_shards(self.schedule, self.settings, self.replicate, counted)
-
-    def _fault(self, file: Path, histories: HistoryWriter | None) -> str | None:
-        if whole_header(file) is None:
-            return "is damaged"
-        if histories and not histories.has_written(self.settings.years):
-            return "its histories are damaged or missing"
-        return None
 
 
 def shard_files(checkpoint: Path) -> dict[Shard, Path]:
