@@ -12,7 +12,7 @@ from microsim.planning.constraints import (
     EXPORTS,
     IMPORTS,
     evenness,
-    labour_terms,
+    labour_limits,
     regional_constraints,
     trade_terms,
     use_of,
@@ -101,11 +101,7 @@ def prospective_balance(
     most work and then the least imports.
     """
     activities = activities or production.present_activities
-    labour = [
-        Constraint(name, "11g", terms, "at most", production.workforce.supply[cell])
-        for cell, name, terms in labour_terms(production, activities)
-        if terms
-    ]
+    labour = labour_limits(production, activities, production.workforce.supply, {})
     constraints = [*regional_constraints(production, activities), *labour]
     title, most_work = "The prospective balance (stage 1)", use_of("labour", activities)
     return best_balance(title, production, activities, constraints, [most_work])

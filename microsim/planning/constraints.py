@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from microsim.data.axes import Floats
 from microsim.numbers import ratio
 from microsim.planning.production import Activity, Production, by_site
 from microsim.planning.programme import Constraint, Sense, Terms
@@ -47,6 +48,18 @@ def labour_terms(
         for column, qualification in enumerate(workforce.qualifications):
             terms = {each: float(each.labour[column]) for each in here if each.labour[column]}
             yield (row, column), f"labour in {subregion}, {qualification}", terms
+
+
+def labour_limits(
+    production: Production, activities: Sequence[Activity], limits: Floats, extra: Terms
+) -> Iterator[Constraint]:
+    """Jobs in each (subregion, qualification) are at most its limit, plus any of the `extra`
+    variables, each of which is named (kind, that cell).
+    """
+    for cell, name, terms in labour_terms(production, activities):
+        if terms:
+            more = {variable: -1.0 for variable in extra if variable[1] == cell}
+            yield Constraint(name, "11g", {**terms, **more}, "at most", limits[cell])
 
 
 def trade_terms(production: Production, direction: str, weight: float = 1.0) -> Terms:

@@ -1,7 +1,7 @@
 """Stage 4: the migration that people would choose under a plan (Mihailov's equations 19 and 20)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,9 +55,8 @@ class Expectation:
         conditions = self.conditions.model_copy(update={"behaviour": behaviour})
         schedule = under_scenario(self.parameters, conditions, self.alignment)
         trajectory = expected_values(schedule, self.trajectory.years)
-        return Expectation(
-            schedule.parameters, self.alignment, self.requirement, conditions, trajectory
-        )
+        parameters = schedule.parameters
+        return replace(self, parameters=parameters, conditions=conditions, trajectory=trajectory)
 
 
 def with_plan_behaviour(parameters: Assumptions, plan: Plan) -> Assumptions:
@@ -113,10 +112,8 @@ def _factors(
         project_workforce(parameters, Labour(), regions, year)
         for year in (parameters.rates.base_year, workforce.year)
     )
-    jobs, people = (
-        requirement.jobs_per_worker,
-        ratio(requirement.population, base.population[rows], 1),
-    )
+    jobs = requirement.jobs_per_worker
+    people = ratio(requirement.population, base.population[rows], 1)
     if behaviour.feedback:
         # Feedback itself shares jobs and amenities among the people who come, so we leave that out.
         jobs = jobs * _crowding(planned.residents, base.residents)[rows]

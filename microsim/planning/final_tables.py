@@ -20,6 +20,7 @@ from microsim.planning.tables import (
     simulated_columns,
 )
 from microsim.planning.workforce import leslie_by_qualification
+from microsim.results.tables import Labels, long_table
 
 
 def final_tables(
@@ -55,11 +56,10 @@ def _migrants(cycle: Cycle) -> pd.DataFrame:
     expectation, axes = cycle.expectation, cycle.expectation.trajectory.axes
     people = axes.to_groups(expectation.trajectory.population[-1].sum(axis=1), axis=1)
     in_place = leslie_by_qualification(expectation.parameters, cycle.plan.year)
-    labels = [expectation.requirement.workforce.subregions, axes.ages, axes.qualifications]
-    index = pd.MultiIndex.from_product(labels, names=["region", "age", "qualification"])
+    regions = expectation.requirement.workforce.subregions
+    labels: Labels = {"region": regions, "age": axes.ages, "qualification": axes.qualifications}
     columns = {"in_place": in_place, "expected": people, "net_migrants": people - in_place}
-    rows = {name: values[expectation.rows].ravel() for name, values in columns.items()}
-    return pd.DataFrame(rows, index).reset_index()
+    return long_table(labels, {name: values[expectation.rows] for name, values in columns.items()})
 
 
 def _first_labour(conclusion: Conclusion) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def _measures(conclusion: Conclusion) -> pd.DataFrame:
     rows = []
     for verdict in conclusion.closed.verdicts:
         measure = verdict.lever.measure
-        grant = isinstance(measure, Grant)
+        grant, appraisal = isinstance(measure, Grant), verdict.appraisal
         rows.append(
             {
                 "region": measure.subregion,
@@ -98,11 +98,7 @@ def _measures(conclusion: Conclusion) -> pd.DataFrame:
                 "workers": verdict.workers,
                 "cost": verdict.cost,
                 "break_even_sensitivity": conclusion.break_evens.get(verdict.lever, np.nan),
-                **(
-                    appraisal_columns(verdict.appraisal)
-                    if verdict.appraisal
-                    else {"efficient": False}
-                ),
+                **(appraisal_columns(appraisal) if appraisal else {"efficient": False}),
             }
         )
     columns = ["region", "qualification", "instrument", "status", "incentive", "schooling_factor"]

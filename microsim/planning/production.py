@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -157,14 +158,10 @@ def _prospective(plan: Plan, observed: Activity, workforce: Workforce) -> Iterat
     sector = plan.sector[observed.sector]
     prices = np.array([each.price for each in plan.sector])
     for technique in (Technique(name=PRESENT_TECHNIQUE), *sector.technique):
-        factors: float | list[float]
-        if isinstance(technique.labour, dict):
+        factors: Any = technique.labour
+        if isinstance(factors, dict):
             place = f"sector '{sector.name}', technique '{technique.name}'"
-            factors = in_order(
-                technique.labour, workforce.qualifications, "qualification", place, 1
-            )
-        else:
-            factors = technique.labour
+            factors = in_order(factors, workforce.qualifications, "qualification", place, 1)
         saving = np.array(factors) / sector.productivity
         inputs = observed.inputs * technique.inputs
         yield replace(

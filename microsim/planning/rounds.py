@@ -134,11 +134,8 @@ def close_cycle(
         sensitivity: Replaces that of the first round.
         aided: Whether there may be grants and training.
     """
-    plan, parameters, first = (
-        cycle.plan,
-        cycle.expectation.parameters,
-        cycle.expectation.requirement,
-    )
+    plan, parameters = cycle.plan, cycle.expectation.parameters
+    first = cycle.expectation.requirement
     if sensitivity not in (None, parameters.behaviour.sensitivity):
         behaviour = plan.behaviour.model_copy(update={"sensitivity": sensitivity})
         plan = plan.model_copy(update={"behaviour": behaviour})

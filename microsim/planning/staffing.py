@@ -1,6 +1,6 @@
 """Stage 3 again, with each subregion's labour limited to what it can be supplied with."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from microsim.numbers import ratio
 from microsim.planning.balance import Balance, best_balance
 from microsim.planning.constraints import (
     CONSUMPTION,
-    labour_terms,
+    labour_limits,
     regional_constraints,
     use_of,
 )
@@ -19,7 +19,7 @@ from microsim.planning.cycle import Cycle
 from microsim.planning.production import Activity, Production
 from microsim.planning.programme import Constraint, maximise
 from microsim.planning.requirement import Requirement, required_by
-from microsim.planning.strategy import pooled_labour
+from microsim.planning.strategy import pooled_constraints
 
 _DRAWN, _SHORT = "drawn", "short"
 _ROUNDING = 1e-6  # workers
@@ -46,18 +46,18 @@ def revise(cycle: Cycle, parameters: Assumptions, unaided: Floats, offered: Floa
     production, activities = cycle.optimisation.production, cycle.optimisation.sectors.adopted
     fixed = regional_constraints(production, activities)
     short, unstaffable = _least_shortage(production, activities, fixed, unaided + offered)
-    labour = list(_limits(production, activities, unaided + short, _DRAWN, offered > 0))
-    cells = [cell for cell in np.ndindex(offered.shape) if offered[cell] > 0]
+    drawn = {(_DRAWN, cell): -1.0 for cell in np.ndindex(offered.shape) if offered[cell] > 0}
+    labour = labour_limits(production, activities, unaided + short, drawn)
     most = [
         Constraint("workers offered", "ours", {(_DRAWN, cell): 1.0}, "at most", offered.item(cell))
-        for cell in cells
+        for _, cell in drawn
     ]
     balance = best_balance(
         "The plan that can be staffed",
         production,
         activities,
         [*fixed, *labour],
-        ties=[{(_DRAWN, cell): -1.0 for cell in cells}, use_of("labour", activities)],
+        ties=[drawn, use_of("labour", activities)],
         unreported=most,
     )
     return Revision(required_by(production, balance, parameters), balance, unstaffable)
@@ -67,25 +67,8 @@ def free_consumption(
     production: Production, activities: Sequence[Activity], workers: Floats
 ) -> float:
     """The most consumption if these workers (qualification,) could be put anywhere."""
-    constraints = [
-        *regional_constraints(production, activities),
-        *pooled_labour(production, activities, workers),
-    ]
+    constraints = list(pooled_constraints(production, activities, workers))
     return maximise("The plan with labour free to move", {CONSUMPTION: 1.0}, constraints).objective
-
-
-def _limits(
-    production: Production,
-    activities: Sequence[Activity],
-    limits: Floats,
-    extra: str,
-    where: np.ndarray,
-) -> Iterator[Constraint]:
-    """Jobs are at most the limit, plus a variable named `extra` in the cells `where`."""
-    for cell, name, terms in labour_terms(production, activities):
-        if terms:
-            terms = {**terms, (extra, cell): -1.0} if where[cell] else terms
-            yield Constraint(name, "11g", terms, "at most", limits[cell])
 
 
 def _least_shortage(
@@ -96,8 +79,8 @@ def _least_shortage(
     minimums = [each for each in fixed if each.limit * (1 if each.sense == "at least" else -1) > 0]
     if not minimums:
         return short, ()
-    labour = _limits(production, activities, limits, _SHORT, short == 0)
     aim = {(_SHORT, cell): -1.0 for cell in np.ndindex(limits.shape)}
+    labour = labour_limits(production, activities, limits, aim)
     solution = maximise("The plan's minimums", aim, [*fixed, *labour])
     if -solution.objective < _ROUNDING:
         return short, ()

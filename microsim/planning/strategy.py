@@ -28,25 +28,23 @@ def optimise_strategy(production: Production, activities: Sequence[Activity]) ->
     """
     workforce, recruits = production.workforce, production.plan.labour.from_outside
     outside = in_order(recruits, workforce.qualifications, "qualification", "labour, from_outside")
-    constraints = [
-        *regional_constraints(production, activities),
-        *pooled_labour(production, activities, workforce.supply.sum(axis=0) + outside),
-    ]
     cells = np.ndindex(workforce.supply.shape)
     balance = best_balance(
         "The strategic model (stage 3)",
         production,
         activities,
-        constraints,
+        list(pooled_constraints(production, activities, workforce.supply.sum(axis=0) + outside)),
         ties=[{(kind, cell): -1.0 for cell in cells for kind in (_SHORTAGE, _SURPLUS)}],
         unreported=list(_mismatches(production, activities)),
     )
     return Strategy(balance, prospective_balance(production, activities))
 
 
-def pooled_labour(
+def pooled_constraints(
     production: Production, activities: Sequence[Activity], workers: Floats
 ) -> Iterator[Constraint]:
+    """The region's, with these workers (qualification,) free to work anywhere in it."""
+    yield from regional_constraints(production, activities)
     for column, limit in enumerate(workers):
         terms = {activity: float(activity.labour[column]) for activity in activities}
         name = f"labour in the region, {production.workforce.qualifications[column]}"

@@ -13,6 +13,7 @@ from microsim.planning.efficiency import Appraisal
 from microsim.planning.production import multipliers
 from microsim.planning.programme import Outcome
 from microsim.planning.workforce import Workforce
+from microsim.results.tables import long_table
 
 _PRODUCT_COLUMNS = ("output", "imports", "materials", "investment", "personal", "public", "exports")
 
@@ -64,12 +65,8 @@ def balance_tables(stage: str, balance: Balance, sectors: Sequence[str]) -> dict
 
 
 def by_cell(workforce: Workforce, **columns: Floats) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(
-        [workforce.subregions, workforce.qualifications], names=["region", "qualification"]
-    )
-    return pd.DataFrame(
-        {name: cells.ravel() for name, cells in columns.items()}, index
-    ).reset_index()
+    labels = {"region": workforce.subregions, "qualification": workforce.qualifications}
+    return long_table(labels, columns)
 
 
 def _production(balance: Balance, sectors: Sequence[str]) -> pd.DataFrame:
