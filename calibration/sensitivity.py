@@ -15,7 +15,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from calibration.flows import Period
-from calibration.poisson import Estimate, fit_margins, fit_slope, left_out
+from calibration.poisson import Curve, Estimate, fit_margins, fit_slope, left_out
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
 from microsim.data.dataset import year_in_force
@@ -54,7 +54,7 @@ def fit_sensitivity(
     changes -= changes[:, :1]
     if np.abs(changes).max() < 1e-9:
         return None
-    curve = _ChoiceCurve(counts, leavers, changes, parameters.behaviour.move_share)
+    curve = _choice_curve(counts, leavers, changes, parameters.behaviour.move_share)
     return fit_slope(counts, curve, _by_region)
 
 
@@ -77,30 +77,28 @@ def _by_decider(parameters: Assumptions, leavers: Floats) -> Floats:
     return np.array(split).reshape(*leavers.shape[:2], -1)
 
 
-class _ChoiceCurve:
+def _choice_curve(counts: Floats, leavers: Floats, changes: Floats, move_share: float) -> Curve:
     """The expected moves (pair, period) at a sensitivity, and the derivative of their log."""
+    regions, first_flows = changes.shape[1], counts.sum(axis=1)
 
-    def __init__(self, counts: Floats, leavers: Floats, changes: Floats, move_share: float) -> None:
-        self.counts, self.leavers, self.changes = counts, leavers, changes
-        self.move_share = move_share
-        self.first_flows = counts.sum(axis=1)
-
-    def __call__(self, sensitivity: float) -> tuple[Floats, Floats]:
-        regions = self.changes.shape[1]
-        flows = self.first_flows.reshape(regions, regions)
-        shares = self.move_share * ratio(flows, flows.sum(axis=1, keepdims=True))
-        pull = np.exp(np.clip(sensitivity * self.changes, -_LARGEST_UTILITY, _LARGEST_UTILITY))
-        rising = pull * self.changes
-        options = (1 - self.move_share) * pull + shares @ pull
-        chosen_change = ((1 - self.move_share) * rising + shares @ rising) / options
-        weights = self.leavers / options
+    def curve(sensitivity: float) -> tuple[Floats, Floats]:
+        nonlocal first_flows
+        flows = first_flows.reshape(regions, regions)
+        shares = move_share * ratio(flows, flows.sum(axis=1, keepdims=True))
+        pull = np.exp(np.clip(sensitivity * changes, -_LARGEST_UTILITY, _LARGEST_UTILITY))
+        rising = pull * changes
+        options = (1 - move_share) * pull + shares @ pull
+        chosen_change = ((1 - move_share) * rising + shares @ rising) / options
+        weights = leavers / options
         expected = weights @ pull.transpose(0, 2, 1)
         slope = weights @ rising.transpose(0, 2, 1)
         slope -= (weights * chosen_change) @ pull.transpose(0, 2, 1)
         expected, slope = (table.reshape(len(table), -1).T for table in (expected, slope))
         # The destinations' shares depend on the pair effects, so they settle along with b.
-        self.first_flows = fit_margins(self.counts, expected)[:, 0]
+        first_flows = fit_margins(counts, expected)[:, 0]
         return expected, ratio(slope, expected)
+
+    return curve
 
 
 def _by_region(scores: Floats, shares: Floats, _leverage: Floats) -> tuple[float, float]:

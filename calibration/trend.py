@@ -16,6 +16,7 @@ import numpy as np
 
 from calibration.flows import Period, flow_period, rates_without_moves
 from calibration.known import history, is_inferred, unknown_in
+from calibration.later_tables import TABLES
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.observed import exposure
@@ -28,13 +29,6 @@ EXTERNAL_YEARS, LEVEL_YEARS, SLOPE_YEARS, CENSUSES = 10, 3, 20, 2
 LEAST_YEARS = 5  # fewer give no slope
 ASSUMED_SLOPE, STEEPEST_SLOPE = -0.02, -0.05  # of log death rates, a year
 
-# The field of `Rates` that each table of a data set gives.
-_FIELDS = {
-    "births": "fertility",
-    "deaths": "mortality",
-    "immigrants": "immigrants",
-    "emigrants": "emigration",
-}
 
 Series = Mapping[int, Floats]  # by year, in order
 
@@ -116,7 +110,7 @@ def yearly(known: Dataset, table: str, years: int) -> Series:
     for year in sorted(year for year in events.by_year if year > max(events.by_year) - years):
         alone = {table: replace(events, by_year={year: events.by_year[year]})}
         rates = rates_without_moves(replace(known, migration=None, **alone))  # type: ignore[arg-type]
-        series[year] = getattr(rates, _FIELDS[table])
+        series[year] = getattr(rates, TABLES[table])
     return series
 
 

@@ -57,12 +57,5 @@ def _vital_rates(accounts: Accounts, step: int, net_migration: Floats) -> Intens
     real = measure(accounts, step)
     exposed = next_group(accounts.population[step], accounts.births[step]) + net_migration / 2
     dying = ratio(accounts.unrated_deaths(step), exposed * (exposed > NOBODY), np.nan)
-    none = np.zeros_like(dying)
-    return replace(
-        real,
-        dying=np.minimum(dying, 1),
-        net_migration=none,
-        in_migration=none,
-        arrivals=none,
-        net_arrivals=none,
-    )
+    moves = ("net_migration", "in_migration", "arrivals", "net_arrivals")
+    return replace(real, dying=np.minimum(dying, 1), **dict.fromkeys(moves, np.zeros_like(dying)))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
@@ -33,10 +32,6 @@ def total_from_regions(values: Floats) -> Floats:
 
 def period_rows(periods: Sequence[tuple[int, int]], axes: Mapping[str, Sequence]) -> pd.DataFrame:
     """The label columns of a tidy table, for the cells of an array (period, *axes) in order."""
-    rows = pd.MultiIndex.from_product(
-        [range(len(periods)), *axes.values()], names=["period", *axes]
-    ).to_frame(index=False)
-    dates = np.array(periods, dtype=np.int64).reshape(-1, 2)[rows.pop("period").to_numpy(int)]
-    rows.insert(0, "start", dates[:, 0])
-    rows.insert(1, "end", dates[:, 1])
-    return rows
+    dates = pd.DataFrame(periods, columns=["start", "end"], dtype="int64")
+    cells = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return dates.merge(cells.to_frame(index=False), how="cross")

@@ -1,6 +1,6 @@
 """A data set's event tables, summed over five years and into five-year age groups."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,16 +11,8 @@ from microsim.data.dataset import Dataset, Events, year_in_force
 from microsim.data.observed import exposure
 from microsim.numbers import ratio
 
-
-@dataclass(frozen=True)
-class _Register:
-    """Five years of one table, as (region, sex, age)."""
-
-    counts: Floats  # from the years that list counts
-    rates: Floats  # summed over the other years
-
-    def events(self, opening: Floats, closing: Floats) -> Floats:
-        return self.counts + self.rates * (opening + closing) / 2
+# Five years' events (region, sex, age), from the opening and the closing population.
+_Register = Callable[[Floats, Floats], Floats]
 
 
 class Registers:
@@ -37,10 +29,10 @@ class Registers:
         self._deaths = self._register(dataset.deaths)
 
     def births_by_age(self, opening: Floats, closing: Floats) -> Floats:
-        return self._births.events(opening[:, :1], closing[:, :1])[:, 0]
+        return self._births(opening[:, :1], closing[:, :1])[:, 0]
 
     def deaths_by_age(self, opening: Floats, closing: Floats) -> Floats:
-        return self._deaths.events(opening, closing)
+        return self._deaths(opening, closing)
 
     def vital(self, opening: Floats, closing: Floats) -> tuple[Floats, Floats]:
         """Births (region, sex), and deaths by cohort."""
@@ -92,8 +84,9 @@ class Registers:
                 counts += values
             else:
                 rates += ratio(values, exposure(self._dataset, listed)[:, sexes])
-        grouped = self._grouped
-        return _Register(grouped(counts), grouped(rates * weights) / grouped(weights))
+        counted = self._grouped(counts)  # from the years that list counts
+        rated = self._grouped(rates * weights) / self._grouped(weights)  # summed over the others
+        return lambda opening, closing: counted + rated * (opening + closing) / 2
 
 
 def flows_are_dated(dataset: Dataset, start: int, end: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from microsim.ageing import hristov
 from microsim.ageing.accounts import Accounts
 from microsim.ageing.ages import AgeScale
-from microsim.ageing.closed import Advance, Closed, closed_population
+from microsim.ageing.closed import Advance, closed_population
 from microsim.ageing.counterfactuals import PROCESSES, Counterfactuals, counterfactuals, shapley
 from microsim.ageing.intensities import NOBODY, Flags
 from microsim.ageing.labels import sex_labels
@@ -95,13 +95,16 @@ def decompose_accounts(
         empty = np.minimum(found.opening.sum(axis=-1), found.real.closing.sum(axis=-1)) <= NOBODY
         yardstick = _Yardstick(ages, found.opening, empty)
         terms, by_age[index], flags = _hristov_terms(found, yardstick)
-        terms["migration_effect"], closed_flags = _migration_effect(
-            terms["total"], closed_population(accounts, start, end, closed_step), yardstick
-        )
+        closed = closed_population(accounts, start, end, closed_step)
+        dies_out = closed.closing.sum(axis=-1) <= NOBODY
+        without = yardstick.effects(closed.closing).sum(axis=-1)
+        terms["migration_effect"] = (terms["total"] - without) * ~dies_out
+        of_closed = {"no_flows": closed.no_flows, "borrowed": closed.borrowed, "dies_out": dies_out}
+        flags |= {name: flagged & ~empty for name, flagged in of_closed.items()}
         for name, values in preston_terms(accounts, start, end, terms["total"]).items():
             terms[f"preston_{name}"] = values * ~empty
         unobserved = earlier is None and start - (end - start) < accounts.first_year
-        flags |= closed_flags | {"empty": empty, "no_previous": np.full_like(empty, unobserved)}
+        flags |= {"empty": empty, "no_previous": np.full_like(empty, unobserved)}
         years[index] = np.stack([terms[name] for name in TERMS], axis=-1)
         for name, flagged in flags.items():
             guards[index, ..., GUARDS.index(name)] = flagged
@@ -131,15 +134,6 @@ class _Yardstick:
 
 def _shares(population: Floats) -> Floats:
     return ratio(population, population.sum(axis=-1, keepdims=True))
-
-
-def _migration_effect(
-    total: Floats, closed: Closed, yardstick: _Yardstick
-) -> tuple[Floats, dict[str, Flags]]:
-    dies_out = closed.closing.sum(axis=-1) <= NOBODY
-    effect = (total - yardstick.effects(closed.closing).sum(axis=-1)) * ~dies_out
-    guards = {"no_flows": closed.no_flows, "borrowed": closed.borrowed, "dies_out": dies_out}
-    return effect, {name: flagged & ~yardstick.empty for name, flagged in guards.items()}
 
 
 def _hristov_terms(
