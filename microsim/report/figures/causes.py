@@ -57,9 +57,7 @@ _GAINS = {
 @styled
 def components_over_time(components: pd.DataFrame, region: str, **look: Unpack[Look]) -> Figure:
     """One region's yearly gains and losses, from components.csv."""
-    yearly = totals(components, ["region", "year"], COMPONENTS)
-    choose(yearly["region"].value_counts(sort=False), region, 1)
-    rows = yearly[yearly["region"] == region]
+    rows = _in_region(totals(components, ["region", "year"], COMPONENTS), region)
     parts = (rows[list(COMPONENTS)] * np.array(SIGNS)).set_axis(list(_EVENTS), axis=1)
     if not parts.iloc[:, 4:].to_numpy().any():
         parts = parts.iloc[:, :4]

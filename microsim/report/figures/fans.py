@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from microsim.errors import InputError, suggest
-from microsim.report.figures.sheet import Look, Sheet, count_ticks, year_ticks
+from microsim.report.figures.sheet import Look, Sheet
 from microsim.report.figures.style import BLUE, INK, styled
-from microsim.report.figures.tidy import MOST_PANELS, Regions, choose, require, sentences
+from microsim.report.figures.tidy import MOST_PANELS, Regions, choose, require
 from microsim.report.wording.forecast import indicator_name
 
 _SHADES = {95: "#D6E8F3", 80: "#9CC8E1"}
@@ -54,10 +54,8 @@ def fans(
     legend |= {f"{level}% interval": Patch(color=_SHADES[level]) for level in sorted(_SHADES)}
     if "observed" in table:
         legend["Observed"] = Line2D([], [], **circles)
-    note = sentences(note, "Each panel has its own scale." * (len(parts) > 1))
-    sheet = Sheet(heading, look, legend, note)
     unit = "Number" if "households" in names else "People"
-    figure, panels = sheet.panels(list(parts), "Year", unit)
+    figure, panels = Sheet(heading, look, legend, note).year_panels(list(parts), unit)
     for axes, rows in zip(panels, parts.values(), strict=True):
         years = rows["year"].to_numpy(float)
         for level, shade in _SHADES.items():
@@ -68,6 +66,4 @@ def fans(
             axes.plot(years, rows["observed"], **circles)
         if len(rows) == 1:
             axes.set_xlim(years[0] - 0.9, years[0] + 0.9)
-        year_ticks(axes.xaxis, max(3, int(axes.get_position().width * sheet.width / 0.7)))
-        count_ticks(axes.yaxis)
     return figure

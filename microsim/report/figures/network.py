@@ -76,12 +76,8 @@ def region_graph(
         lines = LineCollection(list(places[ends[(ends >= 0).all(axis=1)]]), color=FAINT, zorder=1)
         axes.add_collection(lines, autolim=False)
     _draw_arrows(axes, arrows, names, places, radii)
-    values, unit, scale = colours or (
-        regions["growth"],
-        "Growth (%)",
-        Scale.of(regions["growth"], True),
-    )
-    scale = scale or Scale.of(values)
+    values, unit, scale = colours or (regions["growth"], "Growth (%)", None)
+    scale = scale or Scale.of(values, None if colours else True)
     _draw_regions(axes, np.array(scale.fills(values)), places, radii, names == highlight)
     draw_key(figure, scale, 0.75 + across, bottom, height, unit)
     ranked = np.lexsort((-people, names != highlight))[:_MOST_NAMES]

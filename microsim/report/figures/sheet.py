@@ -19,6 +19,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from microsim.report.figures.style import GREY, LETTER, VERMILION, Compact, shorten
+from microsim.report.figures.tidy import sentences
 
 WIDTH = 10.0
 _EDGE, _LINE = 0.08, 0.19
@@ -76,6 +77,15 @@ class Sheet:
         figure.text(self.width / 2 + 0.3, foot + 0.08, x_label, ha="center", transform=inches)
         middle = foot + 0.2 + rows * down / 2
         figure.text(_EDGE, middle, y_label, rotation=90, va="center", transform=inches)
+        return figure, panels
+
+    def year_panels(self, names: Sequence[str], y_label: str) -> tuple[Figure, list[Axes]]:
+        """Panels with the years across, each on a scale of its own."""
+        self.note = sentences(self.note, "Each panel has its own scale." * (len(names) > 1))
+        figure, panels = self.panels(names, "Year", y_label)
+        for axes in panels:
+            year_ticks(axes.xaxis, max(3, int(axes.get_position().width * self.width / 0.7)))
+            count_ticks(axes.yaxis)
         return figure, panels
 
     def _figure(self, body: float) -> tuple[Figure, float]:

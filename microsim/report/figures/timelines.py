@@ -13,28 +13,21 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from microsim.errors import InputError, suggest
-from microsim.report.figures.sheet import Look, Sheet, count_ticks, year_ticks
+from microsim.report.figures.sheet import Look, Sheet
 from microsim.report.figures.style import BLUE, GREY, INK, PALETTE, styled
-from microsim.report.figures.tidy import (
-    MOST_PANELS,
-    Regions,
-    choose,
-    require,
-    sentences,
-    with_interval,
-)
+from microsim.report.figures.tidy import MOST_PANELS, Regions, choose, require, with_interval
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
 _UNITS = {
     **dict.fromkeys(("population", "labour_force", "net_migration_to_date"), "people"),
     **dict.fromkeys(("incentive_cost_to_date", "cost_per_additional_migrant"), "mean incomes"),
     "incentive_cost": "mean incomes a year",
-    "dependency_ratio": "per person aged 15–64",
     "mean_age": "years",
     "median_age": "years",
     "share_65_plus": "share of all people",
     **dict.fromkeys(
-        ("young_dependency", "old_dependency", "total_dependency"), "per person aged 15–64"
+        ("dependency_ratio", "young_dependency", "old_dependency", "total_dependency"),
+        "per person aged 15–64",
     ),
     **dict.fromkeys(
         ("births", "deaths", "in_migrants", "out_migrants", "net_migration"), "people a year"
@@ -111,18 +104,13 @@ def _panels(
     if any((table["high"] > table["low"]).any() for table in lines.values()):
         legend["95% interval"] = Patch(color=BLUE if len(lines) == 1 else GREY, alpha=0.25, lw=0)
     sheet.legend = legend
-    sheet.note = sentences(sheet.note, "Each panel has its own scale." * (len(regions) > 1))
-    figure, panels = sheet.panels(regions, "Year", y_label)
+    figure, panels = sheet.year_panels(regions, y_label)
     for order, (name, table) in enumerate({**lines, **points}.items()):
         by_region = table[table["region"].isin(regions)].groupby("region", observed=True)
         for region, rows in by_region:
             axes = panels[regions.index(region)]
             style = styles[name] | {"zorder": 3 if order == 0 else 2}
             _line(axes, rows.sort_values("year"), value, style)
-    for axes in panels:
-        wide = axes.get_position().width * sheet.width
-        year_ticks(axes.xaxis, max(3, int(wide / 0.7)))
-        count_ticks(axes.yaxis)
     return figure, panels
 
 

@@ -9,9 +9,10 @@ from microsim.data.dataset import Dataset
 from microsim.numbers import signed
 from microsim.report import figures
 from microsim.report.figures.causes import Split
-from microsim.report.page import Item, KeyFigure, Page, Section, Table
+from microsim.report.page import Item, KeyFigure, Page, RegionPage, Section, Table
 from microsim.report.pages.common import map_items
-from microsim.report.pages.regions import ageing_pages
+from microsim.report.pages.regions import each_region
+from microsim.report.sketch import timeline
 from microsim.report.wording.ageing import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT, SOURCES
 
 if TYPE_CHECKING:
@@ -112,7 +113,7 @@ def page(result: "Decomposition", command: str, dataset: Dataset | None = None) 
         ],
         findings=ageing_findings(result),
         sureness=[SOURCES[result.source]],
-        regions=ageing_pages(result, main_terms(result)),
+        regions=_region_pages(result, f"years, {start} to {end}"),
         sections=[
             Section(
                 "What migration did", [*causes(result, marked, dataset), said.get("preston", "")]
@@ -130,6 +131,21 @@ def page(result: "Decomposition", command: str, dataset: Dataset | None = None) 
         command=command,
         repeating="The same input gives the same numbers.",
     )
+
+
+def _region_pages(ageing: Ageing, period: str) -> list[RegionPage]:
+    terms, pages = main_terms(ageing), []
+    for name, rows in each_region(ageing.indicators):
+        keys = [
+            KeyFigure(_HEADINGS[term], signed(terms.at[name, term], ".2f"), period)
+            for term in ("migration_effect", "total", "without_migration")
+        ]
+        sketches = [
+            timeline("Mean age (years)", rows["year"], {"": rows["mean_age"]}),
+            timeline("Aged 65 or over (%)", rows["year"], {"": 100 * rows["share_65_plus"]}),
+        ]
+        pages.append(RegionPage(name, keys, "", sketches))
+    return pages
 
 
 def ageing_findings(ageing: Ageing) -> list[str]:
@@ -151,14 +167,10 @@ def ageing_findings(ageing: Ageing) -> list[str]:
         f"From {start} to {end} the mean age goes from {before['mean_age']:.1f} to "
         f"{after['mean_age']:.1f} years{old}."
     ]
-    regions = terms.iloc[:-1]
-    if len(regions) > 1:
-        most, least = (
-            regions.loc[i] for i in (regions["total"].idxmax(), regions["total"].idxmin())
-        )
+    if len(changes := terms["total"].iloc[:-1]) > 1:
         lines.append(
-            f"The change in mean age runs from {signed(least['total'], '.1f')} years in "
-            f"{least.name} to {signed(most['total'], '.1f')} in {most.name}."
+            f"The change in mean age runs from {signed(changes.min(), '.1f')} years in "
+            f"{changes.idxmin()} to {signed(changes.max(), '.1f')} in {changes.idxmax()}."
         )
     return lines
 

@@ -1,12 +1,9 @@
 """A page for each region. A single region needs none, since the whole report is its page."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from calibration.intervals import POPULATION
-from microsim.ageing import Ageing
 from microsim.data.axes import Floats
 from microsim.numbers import number, ratio, signed
 from microsim.report.page import Item, KeyFigure, RegionPage, Table
@@ -81,16 +78,11 @@ def _rates_table(forms: dict[str, str], dates: list[int], ends: Floats) -> Table
 
 
 def forecast_pages(forecast: pd.DataFrame, years: range, declines: Floats) -> list[RegionPage]:
-    regions, pages = list(forecast.groupby("region", sort=False))[:-1], []
-    for (name, rows), decline in zip(regions if len(regions) > 1 else (), declines, strict=False):
-        oldest = next(x for x in rows["indicator"] if x.endswith("_plus"))
-        sketches = [
-            _fan(indicator_name(x), rows[rows["indicator"] == x]) for x in (POPULATION, oldest)
-        ]
-        ends = indicator_ends(rows, years)
+    pages = []
+    for (name, rows), decline in zip(each_region(forecast), declines, strict=False):
         whole = rows[rows["indicator"] == POPULATION].iloc[[0, -1]]
         keys = forecast_keys(whole["central"].iloc[0], whole.iloc[-1], years, decline)
-        pages.append(RegionPage(str(name), keys, "", sketches, [ends]))
+        pages.append(RegionPage(name, keys, "", _fans(rows), [indicator_ends(rows, years)]))
     return pages
 
 
@@ -113,6 +105,19 @@ def indicator_ends(rows: pd.DataFrame, years: range, title: str = "People and th
     return Table(title, ends, dict.fromkeys(ends, ",.0f"))
 
 
+def each_region(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """The rows of each region that gets a page. The table has their total last."""
+    regions = [(str(name), rows) for name, rows in table.groupby("region", sort=False)][:-1]
+    return regions if len(regions) > 1 else []
+
+
+def _fans(region: pd.DataFrame) -> list[Sketch]:
+    """Of all the people and of the oldest, where there are two dates or more."""
+    oldest = next(x for x in region["indicator"] if x.endswith("_plus"))
+    parts = {indicator_name(x): region[region["indicator"] == x] for x in (POPULATION, oldest)}
+    return [_fan(title, rows) for title, rows in parts.items() if len(rows) > 1]
+
+
 def _fan(title: str, rows: pd.DataFrame) -> Sketch:
     bands = {f"{x}% interval": (rows[f"low_{x}"], rows[f"high_{x}"]) for x in (95, 80)}
     lines = {"Central path": rows["central"]}
@@ -122,10 +127,8 @@ def _fan(title: str, rows: pd.DataFrame) -> Sketch:
 
 def backtest_pages(intervals: pd.DataFrame) -> list[RegionPage]:
     """From one base year's rows of forecast_intervals.csv."""
-    regions, pages = list(intervals.groupby("region", sort=False))[:-1], []
-    for name, rows in regions if len(regions) > 1 else ():
-        oldest = next(x for x in rows["indicator"] if x.endswith("_plus"))
-        parts = {indicator_name(x): rows[rows["indicator"] == x] for x in (POPULATION, oldest)}
+    pages = []
+    for name, rows in each_region(intervals):
         end = rows[rows["indicator"] == POPULATION].iloc[-1]
         interval = f"80% interval: {count(end.low_80)} to {count(end.high_80)}"
         error = float(ratio(end.central - end.observed, end.observed, np.nan))
@@ -134,8 +137,7 @@ def backtest_pages(intervals: pd.DataFrame) -> list[RegionPage]:
             KeyFigure("What happened", number(end.observed, ",.0f")),
             KeyFigure("Error", signed(error, ".1%"), f"of the forecast from {end.base_year}"),
         ]
-        sketches = [_fan(title, part) for title, part in parts.items() if len(part) > 1]
-        pages.append(RegionPage(str(name), keys, "", sketches))
+        pages.append(RegionPage(name, keys, "", _fans(rows)))
     return pages
 
 
@@ -146,10 +148,8 @@ def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> l
     """
     rows = effects[effects["indicator"].isin(list(labels))]
     keys = [rows[key].unique().tolist() for key in ("scenario", "year", "region")] + [list(labels)]
-    cells = rows.set_index(["scenario", "year", "region", "indicator"])[
-        ["effect", "without", "low", "high"]
-    ]
-    cells = cells.reindex(pd.MultiIndex.from_product(keys))
+    cells = rows.set_index(["scenario", "year", "region", "indicator"])
+    cells = cells.reindex(pd.MultiIndex.from_product(keys))[["effect", "without", "low", "high"]]
     effect, without, low, high = cells.to_numpy().T.reshape(4, *map(len, keys))
     scenarios, years, regions, indicators = keys
     pages = []
@@ -190,31 +190,3 @@ def _effect_table(
     ]
     frame = pd.DataFrame(rows, columns=["Indicator", "Baseline", "Effect"])
     return Table(title, frame, {"Baseline": "", "Effect": ""})
-
-
-def ageing_pages(ageing: Ageing, terms: pd.DataFrame) -> list[RegionPage]:
-    """`terms` are those of the main period, by region."""
-    headings = {
-        "migration_effect": "Effect of migration",
-        "total": "Change in mean age",
-        "without_migration": "Change without migration",
-    }
-    assert ageing.main_period is not None
-    period = "years, {} to {}".format(*ageing.main_period)
-    regions: Sequence = list(ageing.indicators.groupby("region", sort=False))[:-1]
-    return [
-        RegionPage(
-            name,
-            [
-                KeyFigure(x, signed(terms.at[name, term], ".2f"), period)
-                for term, x in headings.items()
-            ],
-            "",
-            [
-                timeline("Mean age (years)", rows["year"], {"": rows["mean_age"]}),
-                timeline("Aged 65 or over (%)", rows["year"], {"": 100 * rows["share_65_plus"]}),
-            ],
-        )
-        for name, rows in regions
-        if len(regions) > 1
-    ]
