@@ -58,11 +58,8 @@ class Controls(Package):
     def editing(self, packages: list[Package], at: int) -> Self:
         """With these as the policy's parts, and one of them on the levers."""
         packages = packages or [Package(region=self.region)]
-        others: dict[str, Any] = {
-            "before": tuple(packages[:at]),
-            "after": tuple(packages[at + 1 :]),
-        }
-        return replace(self, **packages[at].settings() | others)
+        before, after = tuple(packages[:at]), tuple(packages[at + 1 :])
+        return replace(self, **packages[at].settings(), before=before, after=after)
 
     def with_policy(self, scenario: Scenario, study: Study) -> Self:
         packages, further = packages_of(scenario.change, study.base_year)
@@ -108,9 +105,5 @@ class Controls(Package):
 
     def command(self, years: int) -> str:
         """What gives the simulated run's numbers, with the scenario saved as scenario.toml."""
-        flags = {
-            "scenario": "scenario.toml",
-            **self.flags("sample seed families"),
-            "years": max(years, 1),
-        }
-        return command_line("run", [self.data], flags)
+        flags = {"scenario": "scenario.toml", **self.flags("sample seed families")}
+        return command_line("run", [self.data], flags | {"years": max(years, 1)})

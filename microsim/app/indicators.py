@@ -61,12 +61,8 @@ def measure(run: Trajectory, study: Study) -> dict[str, Floats]:
     scales = {"mean_age": 1, "median_age": 1, "share_65_plus": 100, "old_dependency": 100}
     found |= {name: scale * getattr(structure, name)[:, :regions] for name, scale in scales.items()}
     events = run.events.sum(axis=(3, 4)).swapaxes(0, 1)
-    moved = np.tensordot(SIGNS[2:], events[2:], 1)
-    for name, counts in {
-        "births": events[BIRTHS],
-        "deaths": events[DEATHS],
-        "net_migration": moved,
-    }.items():
+    flows = events[BIRTHS], events[DEATHS], np.tensordot(SIGNS[2:], events[2:], 1)
+    for name, counts in zip(("births", "deaths", "net_migration"), flows, strict=True):
         rates = 1000 * ratio(counts, (totals[1:] + totals[:-1]) / 2, np.nan)
         found[name] = np.concatenate([rates[:1], rates]) if run.years else totals * np.nan
     return found

@@ -235,11 +235,8 @@ DOWNLOADS: dict[str, Callable[[Moment], pd.DataFrame]] = {
 
 def expected_table(moment: Moment) -> pd.DataFrame:
     policy, baseline = (np.stack(list(own.values()), axis=-1) for own in moment.measures)
-    labels = {
-        "year": range(moment.study.base_year, moment.year + 1),
-        "region": moment.study.regions,
-    }
-    labels |= {"indicator": list(moment.measures[0])}
+    years = range(moment.study.base_year, moment.year + 1)
+    labels = {"year": years, "region": moment.study.regions, "indicator": list(moment.measures[0])}
     table = tables.long_table(labels, {"baseline": baseline, "policy": policy})
     return table.assign(unit=table["indicator"].map(lambda name: indicator(name).unit))
 
@@ -292,9 +289,7 @@ def _odds(options: pd.DataFrame, has_policy: bool) -> Table:
         "Moves per 1,000": 1000 * options["rate"],
         "Without policy": 1000 * options["baseline_rate"],
     }
-    table = pd.DataFrame(columns)[
-        list(columns) if has_policy else ["Destination", "Gain", "Moves per 1,000"]
-    ]
+    table = pd.DataFrame(columns, columns=[x for x in columns if has_policy or "policy" not in x])
     formats = dict.fromkeys(table, ".2f") | dict.fromkeys(("Gain", "Due to policy"), "+z.2f")
     note = "Gain is in years of mean income. Moves are those of such people in a year."
     return Table("The likeliest moves", table, formats, note)

@@ -67,10 +67,15 @@ def make(order: Order, uploads: Uploads, progress: Progress) -> Product:
         rmtree(out, ignore_errors=True)
 
 
+def uploaded(order: Order, uploads: Uploads) -> list[Path]:
+    """The visitor's own folders that the order reads."""
+    own = [Path(p) for p in (order.data, order.flags["assumptions"]) if uploads.owns(p)]
+    return [uploads.root / p.relative_to(uploads.root).parts[0] for p in own]
+
+
 def inputs(order: Order, uploads: Uploads) -> bytes:
     """A zip file, in whose folder the order's command line works."""
-    own = [Path(p) for p in (order.data, order.flags["assumptions"]) if uploads.owns(p)]
-    return zipped([uploads.root / p.relative_to(uploads.root).parts[0] for p in own], order)
+    return zipped(uploaded(order, uploads), order)
 
 
 def zipped(folders: Sequence[Path], order: Order | None = None) -> bytes:

@@ -207,10 +207,8 @@ def _positions(
 
     positions: dict[tuple[int, int], int] = {}
     for row in range(len(cells.rows)):
-        region, level = (
-            find("region", axes.regions, row),
-            find("qualification", axes.qualifications, row),
-        )
+        region = find("region", axes.regions, row)
+        level = find("qualification", axes.qualifications, row)
         if region is None or level is None:
             continue
         if (first := positions.setdefault((region, level), row)) != row:

@@ -7,7 +7,7 @@ import solara
 from microsim.app import panels, widgets
 from microsim.app.desk import Desk
 from microsim.app.model import PairedModel
-from microsim.app.products import Order, Product, inputs
+from microsim.app.products import Order, Product, inputs, uploaded
 from microsim.report.workbook import WORKBOOK
 from microsim.results.csv import csv_bytes
 
@@ -21,11 +21,7 @@ def Takeaway(desk: Desk, product: Product) -> None:
         with widgets.row("ms-wrap"):
             widgets.download(WORKBOOK, product.workbook, "Workbook", main=True)
             widgets.download("report.html", product.report, "Report", main=True)
-            if (
-                product.order.scenarios
-                or uploads.owns(product.order.data)
-                or uploads.owns(product.order.flags["assumptions"])
-            ):
+            if product.order.scenarios or uploaded(product.order, uploads):
                 widgets.download("inputs.zip", archive, "Inputs")
         widgets.hint("With any inputs unpacked, this command gives the same numbers:")
         solara.v.Html(tag="pre", children=[uploads.plain(product.order.line())])

@@ -102,10 +102,8 @@ def _meaning(label: str, meanings: Mapping[str, str]) -> str:
 
 
 def is_total(label: str) -> bool:
-    return special(label) is Special.TOTAL or spoken(label).partition(" ")[0] in (
-        "total",
-        "subtotal",
-    )
+    first_word = spoken(label).partition(" ")[0]
+    return special(label) is Special.TOTAL or first_word in ("total", "subtotal")
 
 
 def _is_margin(label: str) -> bool:
@@ -217,10 +215,8 @@ def _balanced(
     used, bought = flows.sum(axis=1) + sum(uses.values()) - competing, flows.sum(axis=0)
     output = known.get("output", used if stated is None else stated)
     rounding = (flows == flows.round()).all() * len(sectors) ** 0.5
-    slack, imports = (
-        _BALANCED * abs(output) + np.minimum(rounding, abs(output) / 50),
-        known.get("imports"),
-    )
+    slack = _BALANCED * abs(output) + np.minimum(rounding, abs(output) / 50)
+    imports = known.get("imports")
     if imports is not None and abs(used - imports - output).sum() < abs(used - output).sum():
         used, imports = used - imports, nothing  # the flows include imports, which add to supply
     costs = bought + known.get("taxes", 0) + (0 if imports is None else imports)

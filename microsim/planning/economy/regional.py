@@ -98,9 +98,8 @@ def _employment(
         if not names or fold(labels[1]) in map(fold, names):
             row = find_name(labels[1], axes.regions, "region", place)
             if level:
-                workers[
-                    at, row, find_name(labels[2], axes.qualifications, "qualification", place)
-                ] += count
+                column = find_name(labels[2], axes.qualifications, "qualification", place)
+                workers[at, row, column] += count
             else:
                 workers[at, row] += count * mix[row]
     for name in names:
@@ -198,10 +197,8 @@ def _sectors(
 
 def _amended(sector: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A site's keys replace those of the site in its subregion, or make a new one."""
-    sites, given = (
-        {fold(site["subregion"]): site for site in sector["sites"]},
-        changes.get("sites", []),
-    )
+    sites = {fold(site["subregion"]): site for site in sector["sites"]}
+    given = changes.get("sites", [])
     if not isinstance(given, list | tuple) or not all(isinstance(x, Mapping) for x in given):
         raise InputError(f"economy, sector, {sector['name']}, sites: should be a list of tables.")
     for site in given:
