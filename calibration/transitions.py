@@ -95,14 +95,9 @@ def move_rates(axes: Axes, table: Floats, losses: Floats, interval: int) -> Floa
 
 def _starting_rates(axes: Axes, movers: Floats, counted: Floats, years: Floats) -> Floats:
     """Each pair's own level, on the schedule that fits all movers of each sex."""
-    shapes = np.array(
-        [
-            fit_schedule(axes, of_sex, people[:, None] * years).by_group(axes)
-            for of_sex, people in zip(
-                movers.sum(axis=(0, 1)), counted.sum(axis=(0, 1)), strict=True
-            )
-        ]
-    )
+    sexes = zip(movers.sum(axis=(0, 1)), counted.sum(axis=(0, 1)), strict=True)
+    fits = [fit_schedule(axes, of_sex, people[:, None] * years) for of_sex, people in sexes]
+    shapes = np.array([fit.by_group(axes) for fit in fits])
     at_unit_level = (counted * (shapes @ years.T)).sum(axis=-1, keepdims=True)
     return ratio(movers.sum(axis=-1, keepdims=True), at_unit_level) * shapes
 

@@ -20,15 +20,19 @@ _PRODUCT_COLUMNS = ("output", "imports", "materials", "investment", "personal", 
 
 def cycle_tables(cycle: Cycle, confirmation: Confirmation | None) -> dict[str, pd.DataFrame]:
     tables = optimisation_tables(cycle.optimisation) if cycle.optimisation else {}
+    flows = flow_table(cycle.expectation.trajectory.axes, cycle.flows)
+    flows["migrants"] = flows["workers"] * cycle.expectation.requirement.family_size
     tables |= {
         "stage3_required": _required(cycle),
-        "stage3_flows": _flows(cycle),
+        "stage3_flows": flows,
         "stage4_gap": _gap(cycle),
         "stage5_efficiency": _efficiency(cycle),
         "regulation": _regulation(cycle),
     }
     if confirmation:
-        tables["confirmation"] = _confirmation(cycle, confirmation)
+        columns = simulated_columns(confirmation, cycle.regulated.net_migrants)
+        regulated = tables["regulation"][["region", "required", "regulated"]]
+        tables["confirmation"] = regulated.assign(**columns)
     return tables
 
 
@@ -121,11 +125,6 @@ def _required(cycle: Cycle) -> pd.DataFrame:
     )
 
 
-def _flows(cycle: Cycle) -> pd.DataFrame:
-    flows = flow_table(cycle.expectation.trajectory.axes, cycle.flows)
-    return flows.assign(migrants=flows["workers"] * cycle.expectation.requirement.family_size)
-
-
 def flow_table(axes: Axes, workers: Floats) -> pd.DataFrame:
     origins, destinations, qualifications = cells = np.nonzero(workers)
     return pd.DataFrame(
@@ -199,12 +198,6 @@ def _regulation(cycle: Cycle) -> pd.DataFrame:
             reachable=np.array([decision.reachable for decision in decisions], dtype=float),
         )
     )
-
-
-def _confirmation(cycle: Cycle, confirmation: Confirmation) -> pd.DataFrame:
-    regulated = cycle.regulated.net_migrants
-    columns = simulated_columns(confirmation, regulated)
-    return _gap(cycle)[["region", "required"]].assign(regulated=regulated, **columns)
 
 
 def simulated_columns(confirmation: Confirmation, expected: Floats) -> dict[str, np.ndarray]:
