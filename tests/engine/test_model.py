@@ -61,6 +61,32 @@ def test_both_populations_live_the_same_lives(scenario):
     assert rows[1]["event"].nunique() == 6
 
 
+@settings(max_examples=8, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6), st.sampled_from([0.02, 0.3, 2.0]))
+def test_short_cuts_hold_where_a_move_changes_every_hazard(seed, mobility):
+    rates = generate_rates(people=1500, mobility=mobility, external=True, seed=seed)
+    harsh = np.random.default_rng(seed).permuted(np.tile([0.0, 1, 5, 30], (3, 1)), axis=1)
+    rates = replace(
+        rates,
+        mortality=(rates.mortality * harsh[0, :, None, None]).clip(1e-4, 1),
+        fertility=(rates.fertility * harsh[1, :, None]).clip(0, 1),
+        emigration=rates.emigration * harsh[2, :, None, None],
+    )
+    assert_same_lives(*(lives(rates, 3, engine=engine) for engine in ("arrays", "agents")))
+
+
+def test_nobody_lives_twice_in_a_row_that_was_empty():
+    """Groups of several blocks, in which rows stay empty from one year to the next."""
+    rates = generate_rates(people=500_000, external=True)
+    rates = replace(rates, emigration=rates.emigration * 20)
+    _, events, _ = lives(rates, 3)
+    since = events.groupby("person")["date"].diff().dropna()
+    assert (since > 0).all()
+    entered = events[events["event"] == "immigration"].set_index("person")["date"]
+    later = events[events["event"].isin(["emigration", "death", "move"])]
+    assert (later["date"] > later["person"].map(entered).fillna(0)).all()
+
+
 def test_pausing_for_room_changes_nothing(monkeypatch):
     unbroken, live, pauses = lives(BUSY, 7), kernels.live, []
     spare = itertools.cycle([*range(20), MOST_EVENTS + 1])
