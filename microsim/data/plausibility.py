@@ -136,6 +136,9 @@ def check_demography(dataset: Dataset, insists: Callable[[str], bool], findings:
         report(table, text, refused=True)
     for table, text in _odd_shapes(rates) if size.sum() > _LARGE else ():
         report(table, text, refused=False)
+    if size.sum() > _LARGE * len(size) and _moves_seem_rates(dataset, size):
+        text = "its counts are fractions, and small regions gain far fewer than they lose."
+        report("migration", f"{text} If they are rates, head them 'rate per 1000'.", refused=False)
     for name, values in indicators(dataset, rates).items():
         if name not in _LIKELY:
             continue
@@ -201,6 +204,17 @@ def _ignores_size(counts: Floats, size: Floats) -> bool:
     if size.max() < 2 * size.min() or not (sums > 0).all() or (counts % 1 > 0).mean() < 0.2:
         return False
     return bool(size.min() > 0 and np.polyfit(np.log(size), np.log(sums), 1)[0] < 0.3)
+
+
+def _moves_seem_rates(dataset: Dataset, size: Floats) -> bool:
+    """Arrivals roughly balance leavers. With rates for counts, their ratio grows with size."""
+    moves, flows = dataset.migration, _yearly_moves(dataset, dataset.base_year)
+    if not moves or not flows or moves.is_rate or moves.assumed_pairs or np.min(flows) <= 0:
+        return False
+    counts = moves.by_year[latest_year(moves.by_year, dataset.base_year)]
+    if not 0 < 2 * size.min() < size.max() or (counts[counts > 0] % 1 > 0).mean() < 0.2:
+        return False
+    return bool(np.polyfit(np.log(size), np.log(flows[1] / flows[0]), 1)[0] > 0.6)
 
 
 def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:

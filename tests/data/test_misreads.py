@@ -136,6 +136,7 @@ SAME = {
         csv(pd.concat([BIRTH_RATES, summed(B.assign(age="TOTAL")).assign(v=1.5)]), "OBS_VALUE"),
     ),
     "origins across": ("migration.csv", matrix("Origin (columns) / destination (rows)")),
+    "a header over the columns": ("migration.csv", '"Origin"\n' + matrix("region")),
     "an arrow across": ("migration.csv", matrix("From → / To ↓")),
 }
 REFUSED = {
@@ -186,6 +187,16 @@ REFUSED = {
         csv(M.rename(columns={"origin": "Residence five years ago"}), "migrants"),
         "transitions",
     ),
+    "a title that is no header": (
+        "migration.csv",
+        '"Moves to region"\n' + matrix("region"),
+        "nothing says whether people move",
+    ),
+    "some parts of a part": (
+        "deaths.csv",
+        csv(pd.concat(D.assign(citizen=x, v=CITIZENS[x]) for x in ("NAT", "FOR", "EU")), "deaths"),
+        "if they do not overlap",
+    ),
     "net rates": (
         "migration.csv",
         "region,net migration rate\nAlderby,0.9\nBrenmoor,-0.6\nCorvale,-2.1\n",
@@ -222,6 +233,17 @@ def test_it_is_refused_with_its_cause(case, tmp_path):
     name, content, cause = REFUSED[case]
     with pytest.raises(InputError, match=cause):
         rates_with(name, content, tmp_path)
+
+
+@pytest.mark.parametrize("as_rates", [False, True])
+def test_rates_of_moving_under_the_header_of_counts_are_flagged(as_rates, tmp_path):
+    there, here = (
+        M.merge(P.rename(columns={"region": end}), on=[end, "sex", "age"]).v_y
+        for end in ("destination", "origin")
+    )
+    moves = M.assign(v=there / 300 * (1 if as_rates else here / 1000))  # by gravity
+    rates_with("migration.csv", csv(moves, "migrants"), tmp_path)
+    assert ("gain far fewer" in str(load_dataset(tmp_path / "data").notices)) == as_rates
 
 
 def test_a_bare_last_age_that_holds_the_older_deaths_is_open(tmp_path):

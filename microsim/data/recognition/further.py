@@ -5,6 +5,7 @@ taken, and parts that cannot overlap are added up. Anything else is the user's t
 """
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -201,7 +202,7 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
             if totals[0]
             else long.take(dimension.column.equals(""))
         )
-    if is_partition(dimension) and not totals and len(labels) <= _FEW_PARTS:
+    if is_partition(dimension) and not totals and not _may_overlap(long, dimension):
         return _added(long, dimension, request)
     choices = [Choice("where", {dimension.name: x}) for x in labels[:_MOST_CHOICES]]
     added = Choice("add", dimension.name, "if they do not overlap")
@@ -216,6 +217,21 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
     )
     # Go on with the commonest, so that any further choices are offered in the same message.
     return long.take(dimension.column.codes == dimension.column.uses().argmax())
+
+
+def _may_overlap(long: Long, dimension: Dimension) -> bool:
+    """Whether a label may hold some of the others. One that is just their sum is left out later."""
+    if dimension.size > _FEW_PARTS:
+        return True
+    sums = {
+        x: n for x, n in zip(dimension.labels, long.sums(dimension), strict=True) if not special(x)
+    }
+    for broad in (x for x in sums if len(sums) > 2 and means(x, "labels", "broad")):
+        rest = [n for x, n in sums.items() if x != broad]
+        subsets = (some for size in range(2, len(rest)) for some in combinations(rest, size))
+        if not any(abs(sum(some) - sums[broad]) <= 1e-3 * sums[broad] for some in subsets):
+            return True
+    return False
 
 
 def _covers(long: Long, dimension: Dimension, total: str) -> bool:

@@ -16,7 +16,7 @@ from microsim.data.parsing.table import PLACES
 from microsim.data.recognition.further import is_measure, is_partition
 from microsim.data.recognition.names import is_code, without_footnotes
 from microsim.data.request import Request
-from microsim.data.schema import TRAITS, heading, mentioned
+from microsim.data.schema import QUANTITIES, TRAITS, heading, mentioned
 from microsim.data.words import fold, means, mentions, spoken
 from microsim.errors import InputError
 
@@ -129,7 +129,9 @@ def _end_of_rows(long: Long, down: Dimension, across: Dimension, request: Reques
                 sides = [x for x in ("rows", "columns") if mentions(clause, "headers", x)]
                 if len(sides) == 1 and (end := _end_in(clause)):
                     return end if sides == ["rows"] else _ENDS[end == "origin"]
-        for text in (*above, *long.titles[-1:]):
+        # "Destination" stands over the columns, but "Moves to region" may be said of the rows.
+        titles = [x for x in long.titles[-1:] if not mentioned(x, ["migration", *QUANTITIES])]
+        for text in (*above, *titles):
             if len(text.split()) <= 4 and (end := _end_in(text)):
                 return _ENDS[end == "origin"]
     cause = (
