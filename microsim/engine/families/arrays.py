@@ -90,7 +90,7 @@ class FamilyArrays:
             work.log, work.sieve = np.empty(rows.used // 8 + _FIRST_LOG, RECORD), new_sieve(0)
             work.scratch = households.new_scratch(self._layout.regions, self._processes)
         if work.sieve.queues.shape[1] <= rows.used:
-            work.sieve = new_sieve(2 * rows.used)
+            work.sieve = new_sieve(len(rows.columns.key))
         state, sieve, adult = rows.state, work.sieve, factors.working_age
         state["logged"] = 0
         sift(rows.used, rows.columns, rows.ties, cells, year, adult, screen.thresholds, sieve)

@@ -10,6 +10,7 @@ import numpy as np
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import CHILD, derive
+from microsim.engine.families.scanning import BLOCK, WORD, fetch_next, list_bits
 from microsim.engine.families.terms import COUNTED, MANY, TICKS, Tilts, middle_age
 from microsim.engine.families.ties import (
     AHEAD,
@@ -30,7 +31,6 @@ from microsim.engine.families.ties import (
 from microsim.engine.kernels import Columns
 
 FLOW_UNIT = 2.0**-12  # of a tick times a yearly rate
-_BLOCK = 4096
 
 # Families that are alike: in their region, the mother's age group and the children's classes.
 KIND = np.dtype(
@@ -58,14 +58,17 @@ class Lookups(NamedTuple):
 
 
 class Counts(NamedTuple):
-    women: Integers  # flat (home, visited, parity, step from which she can give birth)
+    women: Integers  # by flat (home, visited) and flat (parity, step from which she can bear)
     absent: Integers  # flat (home, visited): the ticks before women arrive
     mothers: Integers  # (home, 2): the exposure and `fertile` of those with dependants
     dependants: Integers  # (region, sex, single age): ticks
     flows: Integers  # expected moves: (mother or dependant, single age, inside or abroad)
     used: Integers  # (1,): how many of the kinds
     found: Integers  # scratch: rows
+    words: Integers  # scratch: a bit for each row of a block
     children: Integers  # scratch: the sex, age and ticks of each of one mother's dependants
+    halves: np.ndarray  # scratch: each row's flat (cell, LATE)
+    bearings: np.ndarray  # scratch: and its flat (parity, step)
 
 
 class Census:
@@ -74,32 +77,29 @@ class Census:
     def __init__(self, axes: Axes, lookups: Lookups) -> None:
         cells, self._lookups = (*axes.shape[:2], axes.open_age + 1), lookups
         homes = cells[0] * cells[2] + 1
-        sizes: tuple = 2 * homes * lookups.fertile[0].size, 2 * homes, (homes, 2), cells
-        sizes += (2, cells[2], 2), 1, _BLOCK + 1, (COUNTED, 3)
-        self.counts = Counts(*(np.zeros(size, np.int64) for size in sizes))
-        # From the high bits of a status to its flat (parity, step).
-        parity, step = divmod(np.arange(1 << 16 - STEP_SHIFT), 1 << PARITY_SHIFT - STEP_SHIFT)
-        flat = np.ravel_multi_index((parity, step), lookups.fertile.shape[1:], mode="clip")
-        self._bearing = flat.astype(np.uint16)
-        self._kinds, self._table = np.zeros(4 * _BLOCK, KIND), new_table(4 * _BLOCK)
+        sizes: tuple = (2 * homes, lookups.fertile[0].size), 2 * homes, (homes, 2), cells
+        sizes += (2, cells[2], 2), 1, BLOCK + 1, BLOCK // WORD, (COUNTED, 3)
+        halves, bearings = np.zeros((2, BLOCK), "u4")
+        self.counts = Counts._make([*(np.zeros(size, "i8") for size in sizes), halves, bearings])
+        self._kinds, self._table = np.zeros(4 * BLOCK, KIND), new_table(4 * BLOCK)
 
     @property
     def kinds(self) -> np.ndarray:
         return self._kinds[: self.counts.used[0]]
 
     def add(self, group: int, columns: Columns, ties: Ties, rows: int) -> None:
-        homes, done = self._homes(group), 0
+        homes, visiting, done = self._homes(group), self._lookups.visited[group].any(), 0
         while done < rows:
-            if len(self._kinds) - len(self.kinds) < _BLOCK:
+            if len(self._kinds) - len(self.kinds) < BLOCK:
                 self._kinds = np.concatenate([self._kinds, np.zeros_like(self._kinds)])
                 self._table = table_of(self.kinds, len(self._kinds))
-            tables = self._bearing, self._lookups, self.counts, self._kinds, self._table
-            done = _count(columns, ties, done, rows, homes, *tables)
+            tables = self._lookups, self.counts, self._kinds, self._table
+            done = _count(columns, ties, done, rows, visiting, homes, *tables)
 
     def add_flows(self, group: int, columns: Columns, ties: Ties, rows: int, *fit: Any) -> None:
         """After the fit, given its kinds, their `table_of` and their `Raked.rates`."""
         if self._lookups.visited[group].any():
-            tables = self._homes(group), self._bearing, self._lookups, self.counts
+            tables = self._homes(group), self._lookups, self.counts
             _count_flows(columns, ties, rows, *tables, *fit)
 
     def _homes(self, group: int) -> np.ndarray:
@@ -129,48 +129,71 @@ def _count(
     ties: Ties,
     first: int,
     rows: int,
+    visiting: bool,
     homes: np.ndarray,
-    bearing: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
     table: np.ndarray,
 ) -> int:
     """Goes on while `kinds` has room. Returns the first row that is not counted yet."""
-    while first < rows and len(kinds) - counts.used[0] >= _BLOCK:
-        block = slice(first, min(first + _BLOCK, rows))
-        mothers = counts.found[: _count_women(block, columns, ties, homes, bearing, counts)]
-        _count_families(mothers, columns, ties, lookups, counts, kinds, table)
+    while first < rows and len(kinds) - counts.used[0] >= BLOCK:
+        block = slice(first, min(first + BLOCK, rows))
+        _count_women(block, columns, ties, homes, lookups, counts)
+        if visiting:
+            mothers = counts.found[: _find_mothers(block, columns, ties, homes, counts)]
+            _count_families(mothers, columns, ties, lookups, counts, kinds, table)
         first = block.stop
     return first
 
 
 @compiled
 def _count_women(
-    block: slice,
-    columns: Columns,
-    ties: Ties,
-    homes: np.ndarray,
-    bearing: np.ndarray,
-    counts: Counts,
-) -> Any:
-    """Also puts the visited who may have dependants in `counts.found`, and returns their number."""
-    cells, statuses, found, women = (
+    block: slice, columns: Columns, ties: Ties, homes: np.ndarray, lookups: Lookups, counts: Counts
+) -> None:
+    cells, statuses, (_, parities, steps) = (
         columns.cell[block],
         ties.status[block],
-        counts.found,
-        counts.women,
+        lookups.fertile.shape,
     )
-    bearings, mothers = np.uint64(len(women) // len(counts.absent)), np.uint64(0)
-    for index in range(np.uint64(len(cells))):
-        status = np.uint64(statuses[index])
-        home = np.uint64(homes[np.uint64(2) * cells[index] + (status & np.uint64(LATE))])
-        women[home * bearings + bearing[status >> np.uint64(STEP_SHIFT)]] += 1
-        if status & ARRIVING:
-            counts.absent[home] += ties.since[block][index]
-        found[mothers] = index + np.uint64(block.start)
-        mothers += np.uint64(status & MINORS > 0) & home
-    return np.int64(mothers)
+    halves, bearings, women, bits = counts.halves, counts.bearings, counts.women, 0
+    for index in range(len(cells)):
+        status = statuses[index]
+        halves[index] = 2 * cells[index] + (status & LATE)
+        bearings[index] = min(status >> PARITY_SHIFT, parities - 1) * steps + (
+            (status & STEP) >> STEP_SHIFT
+        )
+        bits |= status
+    for first in range(0, len(cells), WORD):
+        fetch_next(cells, first)
+        fetch_next(statuses, first)
+        for index in range(np.uint64(first), np.uint64(min(first + WORD, len(cells)))):
+            women[homes[halves[index]], bearings[index]] += 1
+    for index in range(len(cells) if bits & ARRIVING else 0):
+        if statuses[index] & ARRIVING:
+            counts.absent[homes[halves[index]]] += ties.since[block.start + index]
+
+
+@compiled
+def _find_mothers(
+    block: slice, columns: Columns, ties: Ties, homes: np.ndarray, counts: Counts
+) -> int:
+    """Put the visited who may have dependants in `counts.found`, and return their number."""
+    cells, statuses = columns.cell[block], ties.status[block]
+    words = counts.words[: (len(cells) + WORD - 1) // WORD]
+    for word in range(len(words)):
+        some = slice(word * WORD, (word + 1) * WORD)
+        words[word] = _mother_bits(cells[some], statuses[some], homes)
+    return list_bits(words, block.start, counts.found)
+
+
+@shared
+def _mother_bits(cells: np.ndarray, statuses: np.ndarray, homes: np.ndarray) -> int:
+    bits: Any = 0
+    for index in range(len(cells)):
+        visited = np.int64(homes[np.uint64(2) * cells[index]])
+        bits |= (visited & (statuses[index] & MINORS > 0)) << index
+    return bits
 
 
 @compiled
@@ -237,16 +260,15 @@ def _count_flows(
     ties: Ties,
     rows: int,
     homes: np.ndarray,
-    bearing: np.ndarray,
     lookups: Lookups,
     counts: Counts,
     kinds: np.ndarray,
     table: np.ndarray,
     rates: Floats,
 ) -> None:
-    for first in range(0, rows, _BLOCK):
-        block = slice(first, min(first + _BLOCK, rows))
-        mothers = counts.found[: _count_women(block, columns, ties, homes, bearing, counts)]
+    for first in range(0, rows, BLOCK):
+        block = slice(first, min(first + BLOCK, rows))
+        mothers = counts.found[: _find_mothers(block, columns, ties, homes, counts)]
         for index, mother in enumerate(mothers):
             _fetch_ahead(index, mothers, columns, ties)
             size, code, region, age, inside, abroad = _family(

@@ -24,7 +24,6 @@ from microsim.engine.families.terms import (
     middle_age,
 )
 from microsim.engine.families.ties import (
-    AHEAD,
     DONE,
     LATE,
     MINORS,
@@ -32,7 +31,7 @@ from microsim.engine.families.ties import (
     PARITY_SHIFT,
     Ties,
     add_baby,
-    fetch,
+    fetch_whole,
     minor_ticks,
     read_row,
     remove,
@@ -41,6 +40,8 @@ from microsim.engine.families.ties import (
 from microsim.engine.kernels import Columns, Layout, cell_of
 from microsim.engine.records import MOST_EVENTS, RECORD
 from microsim.engine.rule import CLOCKS
+
+_BATCH, _FETCHED = 32, 3  # households that are fetched together, and the children of each
 
 
 class Scratch(NamedTuple):
@@ -52,6 +53,7 @@ class Scratch(NamedTuple):
     shares: np.ndarray
     rates: np.ndarray
     members: np.ndarray  # each one's row, and where their mother's events start and end in the log
+    kin: np.ndarray  # rows that are being fetched
 
 
 def new_scratch(regions: int, processes: int) -> Scratch:
@@ -59,6 +61,7 @@ def new_scratch(regions: int, processes: int) -> Scratch:
     return Scratch(
         *(np.zeros(1, RECORD), np.zeros(1, CLOCKS), np.zeros(COUNTED, RECORD)),
         *(np.zeros(regions + 1), np.zeros(processes), np.zeros((members, 3), "i8")),
+        np.zeros(_BATCH, "i8"),
     )
 
 
@@ -83,7 +86,10 @@ def live(
     """
     members, person, adult = scratch.members, scratch.person[0], factors.working_age
     for index in range(state.lived, len(rows)):
-        _fetch_ahead(index, rows, columns, ties, cells, adult)
+        if index % _BATCH == 0:
+            _fetch_households(
+                rows[index : index + _BATCH], columns, ties, cells, adult, scratch.kin
+            )
         struck: Any = np.int64(rows[index])
         if ties.status[struck] & DONE:
             continue
@@ -181,37 +187,21 @@ def _depends(
 
 
 @shared
-def _fetch_ahead(
-    index: int, rows: np.ndarray, columns: Columns, ties: Ties, cells: np.ndarray, adult: int
+def _fetch_households(
+    rows: np.ndarray, columns: Columns, ties: Ties, cells: np.ndarray, adult: int, kin: np.ndarray
 ) -> None:
-    """In three stages: a row, its mother and youngest child, and the next child.
-
-    Of kin who are grown, only the links are ever read.
-    """
-    row = _row_at(rows, index + 3 * AHEAD)
-    prefetch(columns.others, row)
-    prefetch(columns.others, row + 1)  # the end of that row
-    prefetch(ties.links, row)
-    row = _row_at(rows, index + 2 * AHEAD)
-    links, young = ties.links[row], cells[columns.cell[row]].cohort <= adult
-    prefetch(ties.links, links.mother)
-    head = links.mother if young else NOBODY
-    fetch(head, columns, ties)
-    prefetch(columns.key, head)
-    _fetch_child(links.youngest, row, columns, ties)
-    row = _row_at(rows, index + AHEAD)
-    _fetch_child(ties.links[max(ties.links[row].youngest, 0)].sibling, row, columns, ties)
-
-
-@shared
-def _row_at(rows: np.ndarray, index: int) -> int:
-    return rows[max(min(index, len(rows) - 1), 0)]
-
-
-@shared
-def _fetch_child(child: int, mother: int, columns: Columns, ties: Ties) -> None:
-    prefetch(ties.links, child)
-    minor = child if ties.status[mother] & MINORS else NOBODY
-    prefetch(columns.cell, minor)
-    prefetch(ties.status, minor)
-    prefetch(columns.key, minor)
+    """A step at a time for all of them: the rows, their mothers, and the children of the heads."""
+    links = ties.links
+    for row in rows:
+        fetch_whole(row, columns, ties)
+    for index, row in enumerate(rows):
+        young = cells[columns.cell[row]].cohort <= adult
+        kin[index] = max(links[row].mother, 0) if young else np.int64(row)
+        fetch_whole(kin[index], columns, ties)
+        prefetch(links, links[row].mother)
+    for step in range(_FETCHED):
+        for index in range(len(rows)):
+            own = links[kin[index]]
+            child = own.sibling if step else own.youngest
+            kin[index] = kin[index] if child == NOBODY else child
+            fetch_whole(kin[index], columns, ties)

@@ -24,7 +24,7 @@ _HOME = np.dtype(
 EMIGRANT = np.dtype([("key", "i8"), ("parent", "i8"), ("dies", "f4")])
 _RELATIVE = np.dtype([("key", "i8"), ("children", "i2"), ("abroad", "?"), ("missed", "?")])
 _GENERATION = 28.0  # years between an immigrant and the children whom she leaves abroad
-_AHEAD = 32
+_AHEAD, _FAR = 32, np.uint64(256)  # rows
 
 
 def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
@@ -128,6 +128,8 @@ def _count_here(
         marks[row] = homes[columns.cell[row]].region << _REGION_SHIFT
     for row in range(np.uint64(len(marks))):
         prefetch(marks, ties.links[min(int(np.int64(row)) + _AHEAD, len(marks) - 1)].mother)
+        prefetch(ties.links, row + _FAR)
+        prefetch(columns.others, row + _FAR)
         home, mother = homes[columns.cell[row]], ties.links[row].mother
         known, hers = mother != NOBODY, np.uint64(mother if mother != NOBODY else np.int64(row))
         near = known & (marks[hers] >> _REGION_SHIFT == home.region)

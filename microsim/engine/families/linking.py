@@ -22,7 +22,7 @@ _LARGEST_POOL = 600_000  # people, beyond whom a small region is not worth the m
 _CELLS, _TRIES = 12, 4  # draws of her age and region, and of a woman within each
 _NEAR = 3  # years from the age that an adult drew for her, where places are limited
 _LEAVING = 5  # years past the working age, in which one is served with the children
-_BATCH = 64
+_BATCH = 32
 _OPEN_AGE, _PARITY, _ALIVE, _SEARCH = range(4)  # a person's draws
 # What is known of each entrant while they are linked. One with no mother has their own index.
 _NOTES = np.dtype(
@@ -156,7 +156,9 @@ def _link(
         batch = order[first : first + _BATCH]
         for child in order[first + _BATCH : first + 2 * _BATCH]:
             prefetch(people, child)
+            prefetch(people, child + 1)  # the end of that record
             prefetch(notes, child)
+            prefetch(notes, child + 1)
         for child in batch:
             person, note = people[child], notes[child]
             hers = _her_age(person, int(note.age), _SEARCH + 3, odds)
@@ -164,7 +166,11 @@ def _link(
         for child in batch:
             cell, draw = notes[child].sibling, uniform(people[child].key, FOUNDERS, _SEARCH + 5)
             choices = ends[cell + 1] - ends[cell]
-            notes[child].sibling = places[ends[cell] + int(draw * choices)] if choices else child
+            notes[child].sibling = ends[cell] + int(draw * choices) if choices else NOBODY
+            prefetch(places, notes[child].sibling)
+        for child in batch:
+            place = notes[child].sibling
+            notes[child].sibling = child if place == NOBODY else places[place]
             prefetch(notes, notes[child].sibling)
         for child in batch:
             prefetch(notes, notes[notes[child].sibling].latest)

@@ -36,7 +36,7 @@ from microsim.engine.families.ties import (
     DONE,
     Ties,
     add_baby,
-    fetch,
+    fetch_whole,
     read_row,
     remove,
     screened_at,
@@ -45,7 +45,7 @@ from microsim.engine.kernels import Columns, Layout, cell_of
 from microsim.engine.records import write_event
 from microsim.engine.rule import befall
 
-_BATCH = 64
+_BATCH = 32
 
 
 @compiled
@@ -64,7 +64,7 @@ def die(
     left, links, oldest = 0, ties.links, year.rates.shape[3] - 1
     for first in range(0, len(rows), _BATCH):
         batch = rows[first : first + _BATCH]
-        _draw(batch, DEATH, columns, ties, year, waits)
+        _draw(rows[first:], DEATH, columns, ties, year, waits)
         for row in batch:
             prefetch(links, links[row].youngest)
             prefetch(links, links[row].mother)
@@ -106,7 +106,7 @@ def bear(
     left, oldest, thresholds = 0, year.rates.shape[3] - 1, screen.thresholds
     for first in range(0, len(rows), _BATCH):
         batch = rows[first : first + _BATCH]
-        _draw(batch, BIRTH, columns, ties, year, waits)
+        _draw(rows[first:], BIRTH, columns, ties, year, waits)
         for index, row in enumerate(batch):
             if ties.status[row] & DONE:
                 continue
@@ -147,13 +147,9 @@ def bear(
 def _draw(
     rows: np.ndarray, process: int, columns: Columns, ties: Ties, year: Year, waits: np.ndarray
 ) -> None:
-    """The first waits, while the rows are fetched."""
-    for row in rows:
-        prefetch(columns.key, row)
-    for index, row in enumerate(rows):
-        fetch(row, columns, ties)
-        prefetch(columns.others, row)
-        prefetch(columns.others, row + 1)  # the end of that row
+    """The first waits of a batch at the front of `rows`, while the next batch is fetched."""
+    for index, row in enumerate(rows[:_BATCH]):
+        fetch_whole(rows[min(index + _BATCH, len(rows) - 1)], columns, ties)
         waits[index] = wait(first_draw(year_luck(columns.key[row], year.number), process), 1.0)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from microsim.assumptions.processes import BIRTH, DEATH, REVIEW
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import compiled, lowest_bit, shared
+from microsim.engine.compiling import compiled, shared
 from microsim.engine.decision import thinks_of_moving
 from microsim.engine.draws import (
     LANES,
@@ -22,10 +22,10 @@ from microsim.engine.draws import (
     uniform,
     year_luck,
 )
+from microsim.engine.families.scanning import BLOCK, WORD, fetch_next, list_bits
 from microsim.engine.families.ties import ARRIVING, DONE, STEP, Ties, screened_at
 from microsim.engine.kernels import Columns
 
-_BLOCK, _WORD = 4096, 64
 # Adults who can only die, those who can only give birth, and everyone else.
 DYING, BEARING, OTHERS, _REVIEWERS = range(4)
 
@@ -41,7 +41,7 @@ class Sieve(NamedTuple):
 def new_sieve(rows: int) -> Sieve:
     """The queues take no memory until they are written."""
     queues, lengths = np.empty((_REVIEWERS + 1, rows + 1), "u4"), np.zeros(_REVIEWERS + 1, "u4")
-    block = np.zeros(_BLOCK, "u4"), np.zeros(_BLOCK // _WORD, "i8"), np.zeros(_BLOCK + 1, "u4")
+    block = np.zeros(BLOCK, "u4"), np.zeros(BLOCK // WORD, "i8"), np.zeros(BLOCK + 1, "u4")
     return Sieve(queues, lengths, *block)
 
 
@@ -59,13 +59,20 @@ def sift(
     """Fill the queues, and clear what the last year left in each status."""
     queues, lengths, screened = sieve.queues, sieve.lengths, sieve.screened
     lengths[:] = 0
-    for first in range(0, rows, _BLOCK):
-        block = slice(first, min(first + _BLOCK, rows))
+    for first in range(0, rows, BLOCK):
+        block = slice(first, min(first + BLOCK, rows))
         keys, packed, status = columns.key[block], columns.cell[block], ties.status[block]
         for index in range(len(keys)):
             status[index] &= ~(STEP | DONE)
             screened[index] = screened_at(packed[index], status[index])
-        for index in sieve.eventful[: _eventful(keys, year, thresholds, sieve)]:
+        words = sieve.words[: (len(keys) + WORD - 1) // WORD]
+        for word in range(len(words)):
+            some = slice(word * WORD, (word + 1) * WORD)
+            fetch_next(keys, some.start)
+            fetch_next(packed, some.start)
+            fetch_next(status, some.start)
+            words[word] = _bits(keys[some], screened[some], year, thresholds)
+        for index in sieve.eventful[: list_bits(words, 0, sieve.eventful)]:
             luck, at = year_luck(keys[index], year.number), screened[index]
             settled = (cells[packed[index]].cohort > adult) & (status[index] & ARRIVING == 0)
             dying = settled & (not is_eventful(luck, thresholds, at, year, DEATH))
@@ -80,21 +87,6 @@ def sift(
             queues[OTHERS, lengths[OTHERS]] = row
             lengths[OTHERS] += not stays
         lengths[_REVIEWERS] = 0
-
-
-@shared
-def _eventful(keys: np.ndarray, year: Year, thresholds: np.ndarray, sieve: Sieve) -> int:
-    words, rows, count = sieve.words[: (len(keys) + _WORD - 1) // _WORD], sieve.eventful, 0
-    for word in range(len(words)):
-        some = slice(word * _WORD, (word + 1) * _WORD)
-        words[word] = _bits(keys[some], sieve.screened[some], year, thresholds)
-    for word in range(len(words)):
-        bits = words[word]
-        while bits:
-            for _ in range(4):
-                rows[np.uint64(count)] = word * _WORD + lowest_bit(bits)
-                count, bits = count + (bits != 0), bits & (bits - 1)
-    return count
 
 
 @shared

@@ -158,6 +158,14 @@ def fetch(row: int, columns: Columns, ties: Ties) -> None:
 
 
 @shared
+def fetch_whole(row: int, columns: Columns, ties: Ties) -> None:
+    fetch(row, columns, ties)
+    prefetch(columns.key, row)
+    prefetch(columns.others, row)
+    prefetch(columns.others, row + 1)  # the end of that row
+
+
+@shared
 def read_row(person: Any, row: int, columns: Columns, ties: Ties, layout: Layout) -> None:
     read(person, columns, row, layout)
     person.parity, person.rested = ties.status[row] >> PARITY_SHIFT, ties.links[row].rested
@@ -166,6 +174,8 @@ def read_row(person: Any, row: int, columns: Columns, ties: Ties, layout: Layout
 @shared
 def add(person: Any, columns: Columns, ties: Ties, state: Any, layout: Layout) -> int:
     row = insert(person, columns, state, layout)
+    if state.vacancies > AHEAD:
+        fetch(columns.vacant[state.vacancies - AHEAD], columns, ties)
     links = ties.links[row]
     links.mother = links.youngest = links.sibling = NOBODY
     links.rested = person.rested
