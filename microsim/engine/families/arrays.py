@@ -94,23 +94,19 @@ class FamilyArrays:
         state, sieve, adult = rows.state, work.sieve, factors.working_age
         state["logged"] = 0
         sift(rows.used, rows.columns, rows.ties, cells, year, adult, screen.thresholds, sieve)
-        dying, bearing, others = (
-            sieve.queues[q, : sieve.lengths[q]] for q in (DYING, BEARING, OTHERS)
-        )
-        self._live_households(rows, others)
-        self._make_room(rows, len(bearing), len(dying) + len(bearing))
-        common = rows.columns, rows.ties, state, self._layout, year, factors
-        scratch = work.log, work.scratch.person[0], np.empty(64)
-        dying = dying[: shortcuts.die(dying, *common, *scratch)]
-        bearing = bearing[: shortcuts.bear(bearing, *common, screen, self._pulls, *scratch)]
-        self._live_households(rows, np.concatenate([dying, bearing]))
+        self._live_households(rows)
+        births = int(sieve.lengths[BEARING])
+        self._make_room(rows, births, births + int(sieve.lengths[DYING]))
+        rules = self._layout, year, factors, screen, self._pulls
+        shortcuts.live(sieve, rows.columns, rows.ties, state, *rules, work.log, work.scratch)
+        self._live_households(rows)
         if len(immigrants):
             rows.ties.status[: rows.used] &= ~np.uint16(ties.ARRIVING)
         return work.log[: state["logged"]]
 
-    def _live_households(self, rows: FamilyRows, queue: np.ndarray) -> None:
+    def _live_households(self, rows: FamilyRows) -> None:
         work, state = self._workspace, rows.state
-        state["lived"] = 0
+        queue, state["lived"] = work.sieve.queues[OTHERS, : work.sieve.lengths[OTHERS]], 0
         while people := households.live(
             queue, rows.columns, rows.ties, state, self._layout, *self._year, work.log, work.scratch
         ):

@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.data.axes import Axes, Floats, Integers
-from microsim.engine.compiling import compiled, prefetch, shared
+from microsim.engine.compiling import compiled, lowest_bit, prefetch, shared
 from microsim.engine.draws import CHILD, derive
-from microsim.engine.families.scanning import BLOCK, WORD, fetch_next, list_bits
 from microsim.engine.families.terms import COUNTED, MANY, TICKS, Tilts, middle_age
 from microsim.engine.families.ties import (
-    AHEAD,
     ARRIVING,
     LATE,
     MINORS,
@@ -21,16 +19,20 @@ from microsim.engine.families.ties import (
     PARITY_SHIFT,
     STEP,
     STEP_SHIFT,
+    WORD,
     Ties,
     fetch,
+    fetch_word,
     minor_ticks,
     new_table,
+    next_child,
     place_of,
     start_of,
 )
 from microsim.engine.kernels import Columns
 
 FLOW_UNIT = 2.0**-12  # of a tick times a yearly rate
+_BLOCK, _BATCH = 4096, 64  # rows, and families that are fetched together
 
 # Families that are alike: in their region, the mother's age group and the children's classes.
 KIND = np.dtype(
@@ -65,7 +67,7 @@ class Counts(NamedTuple):
     flows: Integers  # expected moves: (mother or dependant, single age, inside or abroad)
     used: Integers  # (1,): how many of the kinds
     found: Integers  # scratch: rows
-    words: Integers  # scratch: a bit for each row of a block
+    kin: Integers  # scratch: rows that are being fetched
     children: Integers  # scratch: the sex, age and ticks of each of one mother's dependants
     halves: np.ndarray  # scratch: each row's flat (cell, LATE)
     bearings: np.ndarray  # scratch: and its flat (parity, step)
@@ -78,10 +80,10 @@ class Census:
         cells, self._lookups = (*axes.shape[:2], axes.open_age + 1), lookups
         homes = cells[0] * cells[2] + 1
         sizes: tuple = (2 * homes, lookups.fertile[0].size), 2 * homes, (homes, 2), cells
-        sizes += (2, cells[2], 2), 1, BLOCK + 1, BLOCK // WORD, (COUNTED, 3)
-        halves, bearings = np.zeros((2, BLOCK), "u4")
+        sizes += (2, cells[2], 2), 1, _BLOCK + 1, _BATCH, (COUNTED, 3)
+        halves, bearings = np.zeros((2, _BLOCK), "u4")
         self.counts = Counts._make([*(np.zeros(size, "i8") for size in sizes), halves, bearings])
-        self._kinds, self._table = np.zeros(4 * BLOCK, KIND), new_table(4 * BLOCK)
+        self._kinds, self._table = np.zeros(4 * _BLOCK, KIND), new_table(4 * _BLOCK)
 
     @property
     def kinds(self) -> np.ndarray:
@@ -90,7 +92,7 @@ class Census:
     def add(self, group: int, columns: Columns, ties: Ties, rows: int) -> None:
         homes, visiting, done = self._homes(group), self._lookups.visited[group].any(), 0
         while done < rows:
-            if len(self._kinds) - len(self.kinds) < BLOCK:
+            if len(self._kinds) - len(self.kinds) < _BLOCK:
                 self._kinds = np.concatenate([self._kinds, np.zeros_like(self._kinds)])
                 self._table = table_of(self.kinds, len(self._kinds))
             tables = self._lookups, self.counts, self._kinds, self._table
@@ -137,8 +139,8 @@ def _count(
     table: np.ndarray,
 ) -> int:
     """Goes on while `kinds` has room. Returns the first row that is not counted yet."""
-    while first < rows and len(kinds) - counts.used[0] >= BLOCK:
-        block = slice(first, min(first + BLOCK, rows))
+    while first < rows and len(kinds) - counts.used[0] >= _BLOCK:
+        block = slice(first, min(first + _BLOCK, rows))
         _count_women(block, columns, ties, homes, lookups, counts)
         if visiting:
             mothers = counts.found[: _find_mothers(block, columns, ties, homes, counts)]
@@ -158,15 +160,14 @@ def _count_women(
     )
     halves, bearings, women, bits = counts.halves, counts.bearings, counts.women, 0
     for index in range(len(cells)):
-        status = statuses[index]
+        status = np.int32(statuses[index])
         halves[index] = 2 * cells[index] + (status & LATE)
         bearings[index] = min(status >> PARITY_SHIFT, parities - 1) * steps + (
             (status & STEP) >> STEP_SHIFT
         )
         bits |= status
     for first in range(0, len(cells), WORD):
-        fetch_next(cells, first)
-        fetch_next(statuses, first)
+        fetch_word(first + _BLOCK, cells, statuses)
         for index in range(np.uint64(first), np.uint64(min(first + WORD, len(cells)))):
             women[homes[halves[index]], bearings[index]] += 1
     for index in range(len(cells) if bits & ARRIVING else 0):
@@ -180,11 +181,14 @@ def _find_mothers(
 ) -> int:
     """Put the visited who may have dependants in `counts.found`, and return their number."""
     cells, statuses = columns.cell[block], ties.status[block]
-    words = counts.words[: (len(cells) + WORD - 1) // WORD]
-    for word in range(len(words)):
-        some = slice(word * WORD, (word + 1) * WORD)
-        words[word] = _mother_bits(cells[some], statuses[some], homes)
-    return list_bits(words, block.start, counts.found)
+    count = 0
+    for first in range(0, len(cells), WORD):
+        bits = _mother_bits(cells[first : first + WORD], statuses[first : first + WORD], homes)
+        while bits:
+            counts.found[count] = row = block.start + first + lowest_bit(bits)
+            prefetch(ties.links, row)
+            count, bits = count + 1, bits & (bits - 1)
+    return count
 
 
 @shared
@@ -207,18 +211,25 @@ def _count_families(
     table: np.ndarray,
 ) -> None:
     for index, mother in enumerate(mothers):
-        _fetch_ahead(index, mothers, columns, ties)
+        _fetch_ahead(index, mothers, columns, ties, lookups, counts.kin)
         _count_family(mother, columns, ties, lookups, counts, kinds, table)
 
 
 @shared
-def _fetch_ahead(index: int, mothers: np.ndarray, columns: Columns, ties: Ties) -> None:
-    """In three stages: a mother, her youngest child, and the next."""
-    last = len(mothers) - 1
-    prefetch(ties.links, mothers[min(index + 3 * AHEAD, last)])
-    fetch(ties.links[mothers[min(index + 2 * AHEAD, last)]].youngest, columns, ties)
-    nearer = max(ties.links[mothers[min(index + AHEAD, last)]].youngest, 0)
-    fetch(ties.links[nearer].sibling, columns, ties)
+def _fetch_ahead(
+    index: int, mothers: np.ndarray, columns: Columns, ties: Ties, lookups: Lookups, kin: Integers
+) -> None:
+    """As a batch starts, fetch the three youngest children of each of its mothers."""
+    if index % _BATCH:
+        return
+    batch = mothers[index : index + _BATCH]
+    for step in range(3):
+        for at in range(len(batch)):
+            row = kin[at] if step else batch[at]
+            comes_of_age = lookups.cells[columns.cell[row]].cohort == lookups.working_age
+            prefetch(columns.others, row * comes_of_age + 1)  # the birthday is near the row's end
+            kin[at] = next_child(ties.links, row, step)
+            fetch(kin[at], columns, ties)
 
 
 @shared
@@ -266,11 +277,11 @@ def _count_flows(
     table: np.ndarray,
     rates: Floats,
 ) -> None:
-    for first in range(0, rows, BLOCK):
-        block = slice(first, min(first + BLOCK, rows))
+    for first in range(0, rows, _BLOCK):
+        block = slice(first, min(first + _BLOCK, rows))
         mothers = counts.found[: _find_mothers(block, columns, ties, homes, counts)]
         for index, mother in enumerate(mothers):
-            _fetch_ahead(index, mothers, columns, ties)
+            _fetch_ahead(index, mothers, columns, ties, lookups, counts.kin)
             size, code, region, age, inside, abroad = _family(
                 mother, columns, ties, lookups, counts
             )

@@ -33,6 +33,7 @@ from microsim.engine.families.ties import (
     add_baby,
     fetch_whole,
     minor_ticks,
+    next_child,
     read_row,
     remove,
     start_of,
@@ -41,13 +42,14 @@ from microsim.engine.kernels import Columns, Layout, cell_of
 from microsim.engine.records import MOST_EVENTS, RECORD
 from microsim.engine.rule import CLOCKS
 
-_BATCH, _FETCHED = 32, 3  # households that are fetched together, and the children of each
+BATCH, _FETCHED = 32, 3  # households that are fetched together, and the children of each
 
 
 class Scratch(NamedTuple):
     """What one thread scribbles on."""
 
-    person: np.ndarray
+    people: np.ndarray
+    waits: np.ndarray
     clocks: np.ndarray
     dependants: np.ndarray
     shares: np.ndarray
@@ -59,9 +61,9 @@ class Scratch(NamedTuple):
 def new_scratch(regions: int, processes: int) -> Scratch:
     members = 3 * (1 + 4 * MOST_CHILDREN)  # each can give birth twice in a year
     return Scratch(
-        *(np.zeros(1, RECORD), np.zeros(1, CLOCKS), np.zeros(COUNTED, RECORD)),
+        *(np.zeros(BATCH, RECORD), np.zeros(BATCH), np.zeros(1, CLOCKS), np.zeros(COUNTED, RECORD)),
         *(np.zeros(regions + 1), np.zeros(processes), np.zeros((members, 3), "i8")),
-        np.zeros(_BATCH, "i8"),
+        np.zeros(BATCH, "i8"),
     )
 
 
@@ -84,12 +86,10 @@ def live(
 
     Returns 0, or pauses and returns the number of people for whom it needs rows and room in `log`.
     """
-    members, person, adult = scratch.members, scratch.person[0], factors.working_age
+    members, person, adult = scratch.members, scratch.people[0], factors.working_age
     for index in range(state.lived, len(rows)):
-        if index % _BATCH == 0:
-            _fetch_households(
-                rows[index : index + _BATCH], columns, ties, cells, adult, scratch.kin
-            )
+        if index % BATCH == 0:
+            _fetch_households(rows[index : index + BATCH], columns, ties, cells, adult, scratch.kin)
         struck: Any = np.int64(rows[index])
         if ties.status[struck] & DONE:
             continue
@@ -201,7 +201,5 @@ def _fetch_households(
         prefetch(links, links[row].mother)
     for step in range(_FETCHED):
         for index in range(len(rows)):
-            own = links[kin[index]]
-            child = own.sibling if step else own.youngest
-            kin[index] = kin[index] if child == NOBODY else child
+            kin[index] = next_child(links, kin[index], step)
             fetch_whole(kin[index], columns, ties)

@@ -1,8 +1,7 @@
 """The two commonest years, which touch no dependant: an adult's death, and a single birth.
 
 These give the same bits as `live_in_family`, with few branches. They come after the households in
-which anything else may happen. Each moves the rows whose year proves less simple to the front of
-its queue, untouched, and returns their number.
+which anything else may happen. People go in batches, a stage at a time.
 """
 
 from typing import Any
@@ -13,7 +12,6 @@ from microsim.assumptions.processes import BIRTH, DEATH, DIED, EMIGRATION, REVIE
 from microsim.assumptions.year import Year
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import (
-    LANES,
     Screen,
     first_draw,
     first_level,
@@ -23,6 +21,8 @@ from microsim.engine.draws import (
     wait,
     year_luck,
 )
+from microsim.engine.families.households import BATCH, Scratch
+from microsim.engine.families.sieve import BEARING, DYING, OTHERS, Sieve, join
 from microsim.engine.families.terms import (
     AS_DEPENDANT,
     MOST_CHILDREN,
@@ -37,59 +37,22 @@ from microsim.engine.families.ties import (
     Ties,
     add_baby,
     fetch_whole,
+    next_child,
     read_row,
     remove,
     screened_at,
 )
 from microsim.engine.kernels import Columns, Layout, cell_of
 from microsim.engine.records import write_event
-from microsim.engine.rule import befall
+from microsim.engine.rule import befall, lone_event
+from microsim.engine.screening import levels_of
 
-_BATCH = 32
-
-
-@compiled
-def die(
-    rows: np.ndarray,
-    columns: Columns,
-    ties: Ties,
-    state: Any,
-    layout: Layout,
-    year: Year,
-    factors: Factors,
-    log: np.ndarray,
-    person: Any,
-    waits: np.ndarray,
-) -> int:
-    left, links, oldest = 0, ties.links, year.rates.shape[3] - 1
-    for first in range(0, len(rows), _BATCH):
-        batch = rows[first : first + _BATCH]
-        _draw(rows[first:], DEATH, columns, ties, year, waits)
-        for row in batch:
-            prefetch(links, links[row].youngest)
-            prefetch(links, links[row].mother)
-        for row in batch:
-            prefetch(links, links[max(links[row].youngest, 0)].sibling)
-            prefetch(links, links[max(links[row].mother, 0)].youngest)
-        for index, row in enumerate(batch):
-            if ties.status[row] & DONE:
-                continue
-            read_row(person, row, columns, ties, layout)
-            if person.rested > (year.number - factors.working_age) * TICKS:  # she may have minors
-                rows[left], left = row, left + 1
-                continue
-            cohort = min(year.number - person.birth_year, oldest)
-            now, age = _strike(person, cohort, DEATH, waits[index], 0.0, 1.0, year)
-            if now < np.inf:
-                write_event(log[state.logged], person, DIED, now, age)
-                state.logged += 1
-                remove(row, columns, ties, state)
-    return left
+_FETCHED = 4  # children of each of the dying
 
 
 @compiled
-def bear(
-    rows: np.ndarray,
+def live(
+    sieve: Sieve,
     columns: Columns,
     ties: Ties,
     state: Any,
@@ -99,72 +62,116 @@ def bear(
     screen: Screen,
     pulls: np.ndarray,
     log: np.ndarray,
-    person: Any,
-    waits: np.ndarray,
-) -> int:
-    """`pulls` is, by region, the most by which a newborn raises the family's rates of leaving."""
-    left, oldest, thresholds = 0, year.rates.shape[3] - 1, screen.thresholds
-    for first in range(0, len(rows), _BATCH):
-        batch = rows[first : first + _BATCH]
-        _draw(rows[first:], BIRTH, columns, ties, year, waits)
-        for index, row in enumerate(batch):
+    scratch: Scratch,
+) -> None:
+    """Those whose year proves less simple are left as they were, as the sieve's new OTHERS.
+
+    `pulls` is, by region, the most by which a newborn raises the family's rates of leaving.
+    """
+    sieve.lengths[OTHERS], people = 0, scratch.people
+    dying, bearing = (
+        sieve.queues[DYING][: sieve.lengths[DYING]],
+        sieve.queues[BEARING][: sieve.lengths[BEARING]],
+    )
+    for first in range(0, len(dying), BATCH):
+        rows = dying[first : first + BATCH]
+        _start(dying[first:], DEATH, columns, ties, layout, year, scratch)
+        _fetch_kin(rows, ties.links, scratch.kin)
+        for index, row in enumerate(rows):
+            person = people[index]
+            now, age = lone_event(person, DEATH, 0.0, scratch.waits[index], year)
             if ties.status[row] & DONE:
                 continue
-            read_row(person, row, columns, ties, layout)
-            cohort = min(year.number - person.birth_year, oldest)
-            middle = middle_age(cohort, int(person.birthday > 0.5), oldest - 1)
-            risks = factors.births[person.region, year.choice.group_of_age[middle]]
-            risk = risks[min(person.parity, len(risks) - 1)]
-            rested = max(person.rested / TICKS - year.number, 0.0)
-            now, age = _strike(person, cohort, BIRTH, waits[index], rested, risk, year)
-            if now == np.inf:
-                continue
-            luck, baby = year_luck(person.key, year.number), log[state.logged]
-            befall(baby, person, BIRTH, now, age, year, luck, 1)
-            baby.parity, baby.rested = 0, 0
+            if person.rested > (year.number - factors.working_age) * TICKS:  # she may have minors
+                join(sieve, OTHERS, row)
+            elif now < np.inf:
+                write_event(log[state.logged], person, DIED, now, age)
+                state.logged += 1
+                remove(row, columns, ties, state)
 
-            hers = screened_at(columns.cell[row], ties.status[row])
-            levels = thresholds[hers * ((len(year.events) + LANES - 1) // LANES)]
-            busy = later_draw(luck, BIRTH, 1) < screen.ceilings[0, cohort, BIRTH] * (
-                1 - SPACING - now
-            )
-            for process in (REVIEW, EMIGRATION):
-                busy |= (
-                    first_level(luck, process) < level_of(levels, process) * pulls[person.region]
-                )
+    for first in range(0, len(bearing), BATCH):
+        rows = bearing[first : first + BATCH]
+        _start(bearing[first:], BIRTH, columns, ties, layout, year, scratch)
+        for index in range(len(rows)):
+            person = people[index]
+            person.time, person.age = _birth(person, scratch.waits[index], year, factors)
+        for index, row in enumerate(rows):
+            person, baby, status = people[index], log[state.logged], ties.status[row]
+            if status & DONE or person.time == np.inf:
+                continue
+            luck = year_luck(person.key, year.number)
+            befall(baby, person, BIRTH, person.time, person.age, year, luck, 1)
+            baby.parity, baby.rested = 0, 0
+            hers = levels_of(screen.thresholds, screened_at(columns.cell[row], status), year)
             its = cell_of(baby, layout) * (AS_DEPENDANT + 1) + AS_DEPENDANT
-            if busy | is_eventful(year_luck(baby.key, year.number), thresholds, its, year):
-                rows[left], left = row, left + 1
+            if _may_do_more(person, luck, hers, pulls[person.region], year, screen) | is_eventful(
+                year_luck(baby.key, year.number), screen.thresholds, its, year
+            ):
+                join(sieve, OTHERS, row)
                 continue
             state.logged += 1
             person.parity = min(person.parity + 1, MOST_CHILDREN)
-            person.rested = rested_after(year.number, now)
+            person.rested = rested_after(year.number, person.time)
             add_baby(baby, row, person, year.number, columns, ties, state, layout)
-    return left
 
 
 @shared
-def _draw(
-    rows: np.ndarray, process: int, columns: Columns, ties: Ties, year: Year, waits: np.ndarray
+def _start(
+    rows: np.ndarray,
+    process: int,
+    columns: Columns,
+    ties: Ties,
+    layout: Layout,
+    year: Year,
+    scratch: Scratch,
 ) -> None:
-    """The first waits of a batch at the front of `rows`, while the next batch is fetched."""
-    for index, row in enumerate(rows[:_BATCH]):
-        fetch_whole(rows[min(index + _BATCH, len(rows) - 1)], columns, ties)
-        waits[index] = wait(first_draw(year_luck(columns.key[row], year.number), process), 1.0)
+    """Read the first batch of `rows` and draw its waits, while the next is fetched."""
+    for index, row in enumerate(rows[:BATCH]):
+        fetch_whole(rows[min(index + BATCH, len(rows) - 1)], columns, ties)
+        read_row(scratch.people[index], row, columns, ties, layout)
+        scratch.waits[index] = first_draw(year_luck(columns.key[row], year.number), process)
+    for index in range(len(rows[:BATCH])):
+        scratch.waits[index] = wait(scratch.waits[index], 1.0)
 
 
 @shared
-def _strike(
-    person: Any, cohort: int, process: int, hazard: float, start: float, factor: float, year: Year
-) -> tuple[float, int]:
-    """The time and age at which `hazard` is used up, from `start`. Infinite if not this year."""
-    rates = year.rates[
-        np.uint16(person.region), person.sex, person.qualification, np.uint64(cohort)
-    ]
-    birthday: Any = max(np.float64(person.birthday), start)
-    used = rates[0, process] * factor * (birthday - start)
-    side: Any = np.uint8(hazard >= used)
-    start, end = max(start, side * birthday), max(birthday, side)
-    left, rate = hazard - side * used, rates[side, process] * factor
-    time = start + min(left / rate, end - start) if left < rate * (end - start) else np.inf
-    return time, min(cohort - 1 + side, year.rates.shape[3] - 2)
+def _fetch_kin(rows: np.ndarray, links: np.ndarray, kin: np.ndarray) -> None:
+    for index, row in enumerate(rows):
+        kin[index] = row
+        prefetch(links, links[row].mother)
+    for step in range(_FETCHED):
+        for index in range(len(rows)):
+            kin[index] = next_child(links, kin[index], step)
+            prefetch(links, kin[index])
+
+
+@shared
+def _birth(person: Any, left: float, year: Year, factors: Factors) -> tuple[float, int]:
+    """As `lone_event`, from when she has rested and at her own risk."""
+    open_age = year.rates.shape[3] - 2
+    cohort = min(year.number - person.birth_year, open_age + 1)
+    group = year.choice.group_of_age[middle_age(cohort, int(person.birthday > 0.5), open_age)]
+    risk = factors.births[person.region, group, min(person.parity, factors.births.shape[2] - 1)]
+    rates = year.rates[person.region, person.sex, person.qualification, cohort]
+    now = max(person.rested / TICKS - year.number, 0.0)
+    birthday: Any = np.float64(person.birthday)
+    used = rates[0, BIRTH] * risk * max(birthday - now, 0.0)
+    side: Any = np.uint8(left >= used)
+    now, left, rate = max(now, side * birthday), left - side * used, rates[side, BIRTH] * risk
+    span = max(birthday, side) - now
+    time = now + min(left / rate, span) if left < rate * span else np.inf
+    return time, min(cohort - 1 + side, open_age)
+
+
+@shared
+def _may_do_more(
+    mother: Any, luck: int, levels: Any, pull: float, year: Year, screen: Screen
+) -> bool:
+    """Whether one who gives birth at her `time` could do so again, or leave with the baby."""
+    cohort = min(year.number - mother.birth_year, screen.ceilings.shape[1] - 1)
+    most = screen.ceilings[0, cohort, BIRTH] * (1 - SPACING - mother.time)
+    return (
+        (later_draw(luck, BIRTH, 1) < most)
+        | (first_level(luck, REVIEW) < level_of(levels, REVIEW) * pull)
+        | (first_level(luck, EMIGRATION) < level_of(levels, EMIGRATION) * pull)
+    )

@@ -14,6 +14,7 @@ from microsim.engine.traits import NO_PARENT
 
 NOBODY = -1
 AHEAD = 8  # people, whose rows are fetched while another's are worked on
+WORD, _FAR = 64, 1024  # rows: those that a scan takes together, and how far ahead it fetches
 
 
 class Ties(NamedTuple):
@@ -163,6 +164,22 @@ def fetch_whole(row: int, columns: Columns, ties: Ties) -> None:
     prefetch(columns.key, row)
     prefetch(columns.others, row)
     prefetch(columns.others, row + 1)  # the end of that row
+
+
+@shared
+def fetch_word(row: int, cells: np.ndarray, statuses: np.ndarray) -> None:
+    """For a scan that has reached `row`. The processor's own prefetching stops at every page."""
+    for line in range(0, WORD, 16):
+        prefetch(cells, row + _FAR + line)
+    for line in range(0, WORD, 32):
+        prefetch(statuses, row + _FAR + line)
+
+
+@shared
+def next_child(links: np.ndarray, row: int, step: int) -> int:
+    """To walk many lists in step, from the mothers at step 0. It stays put at a list's end."""
+    child = links[row].sibling if step else links[row].youngest
+    return row if child == NOBODY else child
 
 
 @shared
