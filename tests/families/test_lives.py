@@ -48,6 +48,20 @@ def test_both_populations_live_the_same_lives(lived, two_child_norm, scenario):
     }
 
 
+@pytest.mark.parametrize(("sexes", "mobility"), [(1, 0.0), (2, 0.01)])
+def test_the_arrays_shortcuts_give_the_agents_lives(lived, two_child_norm, sexes, mobility):
+    """With few moves and many births and deaths, most years take a shortcut or nearly do."""
+    rates = generate_rates(2, sexes, people=3000, mobility=mobility, external=True)
+    rates = replace(rates, fertility=5 * rates.fertility, mortality=4 * rates.mortality)
+    rows, agents = (
+        lived(rates, 5, parity=two_child_norm, engine=engine) for engine in ("arrays", "agents")
+    )
+    assert_same(rows.result, agents.result)
+    pd.testing.assert_frame_equal(rows.log, agents.log, check_exact=True)
+    births = rows.log[rows.log["event"] == "birth"]
+    assert births.groupby(["parent", births["date"] // 1]).size().max() == 2
+
+
 def test_threads_change_nothing(lived):
     rates = generate_rates(people=250_000, external=True)
     assert_same(*(lived(rates, 2, events=False, threads=count).result for count in (1, 2)))

@@ -65,6 +65,11 @@ class FamilyArrays:
         self._groups = [FamilyRows(layout, working_age) for _ in range(GROUPS)]
         self._workspace = threading.local()
 
+    def expect(self, founders: int) -> None:
+        """Room made between one group's linking and the next would be in memory already written."""
+        for rows in self._groups:
+            rows.make_room(founders // GROUPS)
+
     def add(self, group: int, people: np.ndarray) -> None:
         self._groups[group].add(people, self._model.year)
 

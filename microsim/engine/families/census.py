@@ -160,7 +160,7 @@ def _count_women(
     )
     halves, bearings, women, bits = counts.halves, counts.bearings, counts.women, 0
     for index in range(len(cells)):
-        status = np.int32(statuses[index])
+        status: Any = np.int32(statuses[index])
         halves[index] = 2 * cells[index] + (status & LATE)
         bearings[index] = min(status >> PARITY_SHIFT, parities - 1) * steps + (
             (status & STEP) >> STEP_SHIFT

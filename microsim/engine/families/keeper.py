@@ -73,6 +73,8 @@ class Families:
         self._base_upkeep = self._upkeep(base_conditions(parameters))
 
     def founders(self, intake: Intake) -> Linked:
+        if isinstance(self.people, FamilyArrays):
+            self.people.expect(int(intake.counts.sum()))
         return Linked(intake, self._odds, self._parities.founders)
 
     def open(self, ledger: Ledger) -> None:
@@ -115,7 +117,8 @@ class Families:
 
     def note(self, group: int, log: np.ndarray) -> None:
         if len(left := emigrants(log, self._year)):
-            self.book.abroad[group] = np.concatenate([self.book.abroad[group], left])
+            both = self.book.abroad[group].view(np.uint8), left.view(np.uint8)  # not field by field
+            self.book.abroad[group] = np.concatenate(both).view(EMIGRANT)
 
     def close_year(self) -> None:
         """Once the model's `year` has moved on."""

@@ -1,5 +1,7 @@
 """Counts of people by the kin that they have."""
 
+from typing import Any
+
 import numpy as np
 
 from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED
@@ -24,7 +26,7 @@ _HOME = np.dtype(
 EMIGRANT = np.dtype([("key", "i8"), ("parent", "i8"), ("dies", "f4")])
 _RELATIVE = np.dtype([("key", "i8"), ("children", "i2"), ("abroad", "?"), ("missed", "?")])
 _GENERATION = 28.0  # years between an immigrant and the children whom she leaves abroad
-_AHEAD, _FAR = 32, np.uint64(256)  # rows
+_AHEAD, _FAR = 32, 256  # rows
 
 
 def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
@@ -127,11 +129,12 @@ def _count_here(
     for row in range(np.uint64(len(marks))):
         marks[row] = homes[columns.cell[row]].region << _REGION_SHIFT
     for row in range(np.uint64(len(marks))):
-        prefetch(marks, ties.links[min(int(np.int64(row)) + _AHEAD, len(marks) - 1)].mother)
-        prefetch(ties.links, row + _FAR)
-        prefetch(columns.others, row + _FAR)
+        signed: Any = np.int64(row)
+        prefetch(marks, ties.links[min(signed + _AHEAD, len(marks) - 1)].mother)
+        prefetch(ties.links, signed + _FAR)
+        prefetch(columns.others, signed + _FAR)
         home, mother = homes[columns.cell[row]], ties.links[row].mother
-        known, hers = mother != NOBODY, np.uint64(mother if mother != NOBODY else np.int64(row))
+        known, hers = mother != NOBODY, np.uint64(mother if mother != NOBODY else signed)
         near = known & (marks[hers] >> _REGION_SHIFT == home.region)
         marks[hers] += known + _NEAR * near
         foreign = columns.others[row].birth_region < 0
@@ -166,6 +169,10 @@ def _count_abroad(
     for row in range(len(marks)):
         soon = min(row + _AHEAD, len(marks) - 1)
         prefetch(table, columns.others[soon].parent & mask)
+        prefetch(table, columns.key[soon] & mask)
+        nearer = min(row + _AHEAD // 2, len(marks) - 1)
+        prefetch(relatives, table[columns.others[nearer].parent & mask])
+        prefetch(relatives, table[columns.key[nearer] & mask])
         cell, parent = columns.cell[row], columns.others[row].parent
         if (ties.links[row].mother == NOBODY) & (cell != VACANT) & (parent != NO_PARENT):
             index = table[place_of(parent, table, keys)]
