@@ -28,11 +28,12 @@ from microsim.data.rates import Rates, step_rates
 from microsim.macro.expected import YearSolver, starting_state
 from microsim.macro.many_regions import new_destinations, solve_weighted
 from microsim.macro.rogers import rogers_projection
-from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS
+from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS, next_ages
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.choice import Choice, Prospects
 from microsim.migration.economy import base_economy
 from microsim.migration.graph import region_graph
+from microsim.numbers import ratio
 from microsim.parallel import MANY_REGIONS, thread_map
 
 LARGEST_MULTIPLIER = 20.0
@@ -85,11 +86,12 @@ class _Baseline(Calibration):
         """Ages with the same destinations share one matrix of them."""
         new = new_destinations(rates.migration)
         distinct = rates.migration if new.all() else rates.migration[..., new]
-        choice = super()._choice(base, replace(rates, migration=distinct))
-        return choice._replace(
-            group_of_age=(new.cumsum() - 1)[choice.group_of_age],
-            cumulative_shares=choice.cumulative_shares[..., -1:].copy(),  # only the totals are read
-        )
+        choice = super()._choice(base, replace(rates, migration=distinct[..., :0]))
+        shares = np.array(distinct.transpose(2, 3, 0, 1), dtype=float, order="C")
+        shares *= ratio(choice.move_share, shares.sum(axis=-1, keepdims=True))
+        totals = shares.sum(axis=-1, keepdims=True)  # the solver reads only the last running sum
+        groups = (new.cumsum() - 1)[choice.group_of_age]
+        return choice._replace(group_of_age=groups, shares=shares, cumulative_shares=totals)
 
 
 class _Fitter:
@@ -100,6 +102,7 @@ class _Fitter:
         places = base_economy({}, merged.population), region_graph(axes.regions, links=())
         self.baseline = _Baseline(Assumptions(merged, *places, Behaviour(), ahead=ahead))
         self.prices = np.zeros((*axes.shape[1:], len(axes.regions)))
+        self.opening = merged.population[..., 0].transpose(1, 2, 0)
         self.migration: Floats | None = None
 
     def follow(self, migration: Floats) -> None:
@@ -144,6 +147,7 @@ class _Fitter:
             change /= np.maximum(np.abs(change).max(axis=-1, keepdims=True), 1)
             self.prices = (self.prices + change).clip(-_LIMIT, _LIMIT)
         self.prices = np.where(np.abs(best_prices) < _LIMIT, best_prices, 0)
+        self.opening = best.population
         return best
 
     def _alike(self, chosen: np.ndarray) -> Iterator[_Batch]:
@@ -188,7 +192,7 @@ class _Fitter:
         own = hazard * end + events[BIRTHS] * end / (end + lost) + 1e-9 * moves + 1e-9
         # A price at its limit, and still pushed outwards, holds still while the others move.
         own += 1e9 * (own + moves) * (self.prices * np.sign(gap) >= _LIMIT)
-        start = end - np.einsum("k,k...", np.array(SIGNS, dtype=float), events)
+        start = next_ages(np.pad(self.opening, [(0, 0), (1, 0), (0, 0)]), axis=1)
         mobility = np.minimum(events[OUT_MIGRANTS] / np.maximum(start + end, 1e-12), 5)
         change = np.zeros_like(gap)
 

@@ -8,7 +8,6 @@ grid. The exponential is applied by uniformisation, which keeps counts positive 
 products of a matrix and a vector.
 """
 
-from collections.abc import Callable
 from itertools import pairwise
 from math import ceil, log2
 
@@ -68,8 +67,8 @@ def advance(state: Floats, hazards: Year) -> tuple[Floats, YearTally]:
 class YearSolver:
     """Solves one year, and can do so again under other multipliers or from another state.
 
-    It then follows only the cohorts whose people or rates differ. Without `pairs`, flows are left
-    at zero; with them, every cohort is followed every time.
+    It then follows only the cohorts whose people or rates differ. Without `pairs`, flows and
+    in-migrants are left at zero; with them, every cohort is followed every time.
     """
 
     def __init__(self, pairs: bool = False) -> None:
@@ -147,12 +146,6 @@ class YearSolver:
         else:
             chances, which = move_probabilities(choice, ages), np.arange(len(ages))
             moving = rates[REVIEW] * (chances @ np.ones(regions))
-
-        def arrivals(reviews: Floats) -> Floats:
-            if self._in_place:
-                return times_matrices(reviews[0], chances[0, :, 0], which)[None]
-            return reviews @ chances
-
         leaving = rates[DEATH] + rates[EMIGRATION] + moving
         changing = np.zeros((*start.shape[:2], 0, *moving.shape[2:]))  # (..., from, to, region)
         if len(outcomes := self._hazards.outcomes[:, :, sex, ages]):
@@ -170,17 +163,16 @@ class YearSolver:
             start, weights, rows = by_degree(start, weights, 1 - lost / pace)
         steps = pace - leaving, rates[REVIEW], arriving, changing
         tick = [np.divide(x[..., None, :], pace, order="C") for x in steps]
-        even = birthdays if regions < MANY_REGIONS else 1  # an even spread is of degree 0
-        found = weights @ _series(start, rows, tick, even, arrivals)
+        found = weights @ _series(start, rows, tick, chances, which if self._in_place else None)
         self._end[sex, cohorts], exposure = found[..., :birthdays, :], found[..., birthdays, :]
         if sex.start == 0:
             self._inside[side, cohorts] = found[0, ..., birthdays + 1 :, :]
-        reviews = rates[REVIEW] * exposure
         self._exposure[side][sex, cohorts] = exposure
         self._moved_out[side][sex, cohorts] = moving * exposure
-        self._moved_in[side][sex, cohorts] = arrivals(reviews[..., None, :])[..., 0, :]
         if self._pairs:
-            segments, chances = choice.now.segment[sex, ages, :, None], chances[:, which]
+            reviews, chances = rates[REVIEW] * exposure, chances[:, which]
+            self._moved_in[side][sex, cohorts] = (reviews[..., None, :] @ chances)[..., 0, :]
+            segments = choice.now.segment[sex, ages, :, None]
             for segment, own in enumerate(moves):
                 theirs = reviews * (segments == segment)
                 own += np.einsum("scqo,scqod->od", theirs, chances)
@@ -222,20 +214,24 @@ class YearSolver:
 
 
 def _series(
-    start: Floats, rows: list[int], tick: list[Floats], even: int, arrivals: Callable[..., Floats]
+    start: Floats, rows: list[int], tick: list[Floats], chances: Floats, which: Integers | None
 ) -> Floats:
     """The terms, one under another as (..., row, region). Each has so many `rows` of `start`'s.
 
     Each term is the last after one `tick` of a clock, at which people stay, move, arrive or change.
-    Immigrants join the first `even` rows.
+    With `which`, cohort c's `chances` are those at `which[c]`.
     """
     staying, reviewing, arriving, changing = tick
     terms, first = np.empty((*start.shape[:3], sum(rows), start.shape[-1])), 0
     terms[..., : rows[0], :], immigration = start, arriving.any()
+    even = rows[0] if start.shape[-1] < MANY_REGIONS else 1  # an even spread is of degree 0
     for last, count in pairwise(rows):
         term, first = terms[..., first : first + count, :], first + last
-        after = terms[..., first : first + count, :]
-        np.add(term * staying, arrivals(term * reviewing), out=after)
+        after = np.multiply(term, staying, out=terms[..., first : first + count, :])
+        if which is None:
+            after += (term * reviewing) @ chances
+        else:
+            after += times_matrices((term * reviewing)[0], chances[0, :, 0], which)
         if immigration:
             after[..., :even, :] += arriving
         if changing.size:

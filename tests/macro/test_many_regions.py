@@ -13,6 +13,7 @@ from microsim.assumptions.processes import BIRTH, PROCESSES, SCHOOLING
 from microsim.data.synthetic import generate_rates
 from microsim.macro import expected, many_regions
 from microsim.macro.rogers import rogers_projection
+from microsim.macro.trajectory import IN_MIGRANTS
 from microsim.migration.behaviour import Behaviour
 from microsim.parallel import MANY_REGIONS, thread_limit
 
@@ -128,4 +129,5 @@ def test_solving_again_follows_whatever_has_changed(process):
     )
     assert not np.allclose(again.events, before.events, rtol=1e-3)
     np.testing.assert_allclose(closing, fresh_closing, rtol=1e-8)
+    fresh.events[IN_MIGRANTS] = 0  # they are counted only with the flows
     np.testing.assert_allclose(again.events, fresh.events, rtol=1e-7)
