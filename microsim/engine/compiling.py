@@ -68,6 +68,8 @@ def _imports(file: Path) -> list[Path]:
             root = file.parents[node.level - 1] if node.level else _PACKAGE.parent
             module = root / (node.module or "").replace(".", "/")
             modules += [module, *(module / alias.name for alias in node.names)]
+        elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            statements += node.orelse
         elif not isinstance(node, ast.FunctionDef):  # what a function imports is no kernel's global
             statements += ast.iter_child_nodes(node)
     ours = [module for module in modules if module.is_relative_to(_PACKAGE)]
