@@ -17,9 +17,8 @@ from microsim.assumptions.outlook import (
     expectancy_columns,
 )
 from microsim.data.axes import Floats
-from microsim.data.rates import Rates
+from microsim.data.rates import Rates, life_expectancy
 from microsim.limits import MAX_RATE
-from microsim.macro.life_table import life_expectancy
 from microsim.numbers import ratio
 
 _SOMEBODY = 1e-9  # an age with nobody in any region weighs the regions equally

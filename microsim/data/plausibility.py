@@ -10,7 +10,7 @@ from microsim.data.dataset import Dataset, Events
 from microsim.data.findings import Findings, figure, listed, quoted
 from microsim.data.hierarchy.sums import twins
 from microsim.data.observed import exposure, latest_year, rates_without_moves
-from microsim.data.rates import Rates
+from microsim.data.rates import Rates, life_expectancy
 from microsim.errors import InputError
 from microsim.numbers import ratio
 
@@ -41,15 +41,6 @@ _LIKELY: dict[str, tuple[float, float, str, str, str]] = {
     "emigrants per 1,000": (0, 150, "emigrants", "", f"{_UNITS} has one year's departures."),
 }  # fmt: skip
 _UNEXPLAINED = 0.03  # of a region's people, a year
-
-
-def life_expectancy(mortality: Floats, width: int) -> Floats:
-    """At birth, from death rates (..., age) that are constant within each group."""
-    hazard = np.maximum(mortality, 1e-12)
-    alive = np.exp(-width * (hazard.cumsum(axis=-1) - hazard))
-    lived = alive / hazard
-    lived[..., :-1] *= -np.expm1(-width * hazard[..., :-1])
-    return lived.sum(axis=-1)
 
 
 def indicators(dataset: Dataset, rates: Rates) -> dict[str, Floats]:

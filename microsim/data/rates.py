@@ -49,3 +49,14 @@ def step_rates(rates: Rates, ahead: Sequence[Rates], step: int) -> Rates:
 def same_rates(one: Rates, other: Rates) -> bool:
     """Whether they share their arrays, so that what was made from one serves for the other."""
     return all(getattr(one, name) is getattr(other, name) for name in CHANGING)
+
+
+def life_expectancy(mortality: Floats, width: int = 1) -> Floats:
+    """At birth, from death rates (..., age) that are constant within each age group."""
+    rates = np.maximum(mortality, 1e-12)
+    hazards = width * rates
+    hazards[..., -1] = 0
+    entering = np.exp(hazards - hazards.cumsum(axis=-1))
+    dying = -np.expm1(-hazards)
+    dying[..., -1] = 1
+    return (entering * dying / rates).sum(axis=-1)

@@ -34,6 +34,16 @@ class Intervals:
             found[:, sex] = self.exponentials[sex, age]
         return found
 
+    @property
+    def transition(self) -> Floats:
+        """P(x) at every age. With many regions, `at` takes much less memory."""
+        return np.stack([self.at(age)[0] for age in range(self.hazards.shape[1])], axis=1)
+
+    @property
+    def years_lived(self) -> Floats:
+        """L(x) l(x)^-1 at every age."""
+        return np.stack([self.at(age)[1] for age in range(self.hazards.shape[1])], axis=1)
+
 
 @dataclass(frozen=True)
 class LifeTable:
@@ -79,17 +89,6 @@ def life_table(rates: Rates) -> LifeTable:
         ahead[:, age] += ahead[:, age + 1] @ transition[:, age]
     alive = np.maximum(survivors.sum(axis=2, keepdims=True), np.finfo(float).tiny)
     return LifeTable(transition, survivors, within @ survivors, ahead @ (survivors / alive), ahead)
-
-
-def life_expectancy(mortality: Floats, width: int = 1) -> Floats:
-    """At birth, from death rates (..., age) that are constant within each age group."""
-    rates = np.maximum(mortality, 1e-12)
-    hazards = width * rates
-    hazards[..., -1] = 0
-    entering = np.exp(hazards - hazards.cumsum(axis=-1))
-    dying = -np.expm1(-hazards)
-    dying[..., -1] = 1
-    return (entering * dying / rates).sum(axis=-1)
 
 
 def _constant_hazards(matrix: Floats, width: int) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 from microsim import InputError
 from microsim.data.incomplete.margins import fitted_flows, least_flows
-from microsim.data.plausibility import life_expectancy
+from microsim.data.rates import life_expectancy
 
 SEEDS = st.integers(0, 10**6)
 

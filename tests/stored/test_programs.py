@@ -43,3 +43,11 @@ def test_a_model_can_be_built_and_altered_in_the_released_way(silistra_rates):
     model = microsim.RegionalModel(Immortal(Parameters.of(silistra_rates), None), sample=0.001)
     model.run(2)
     assert model.datacollector.get_model_vars_dataframe()["deaths"].sum() == 0
+
+
+def test_age_intervals_can_be_read_in_the_released_way(silistra_rates):
+    from microsim.macro.life_table import age_intervals, life_table
+
+    intervals, table = age_intervals(silistra_rates, emigration=False), life_table(silistra_rates)
+    assert intervals.transition == pytest.approx(table.transition)
+    assert intervals.years_lived @ table.survivors == pytest.approx(table.years_lived)

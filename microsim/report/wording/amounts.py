@@ -13,7 +13,7 @@ from microsim.assumptions.summary import SummaryChanges
 from microsim.assumptions.targets import Target
 from microsim.data.axes import Floats
 from microsim.data.findings import figure, listed
-from microsim.macro.life_table import life_expectancy
+from microsim.data.rates import life_expectancy
 from microsim.migration.economy import GROWS
 from microsim.migration.gain import annuity, decision_ages, years_ahead
 from microsim.report.wording.outlook import method_notices, place_name, subject
