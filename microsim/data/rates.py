@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import OpenAge
 

@@ -53,3 +53,8 @@ def test_a_damaged_cache_is_made_again(package, kind, damage):
     [file] = package.parent.glob(f"cache/*/*.{kind}")
     file.write_bytes(damage(file.read_bytes()))
     assert [load(package), load(package)] == [(2, False), (2, True)]
+
+
+def test_imports_for_the_type_checker_are_not_watched():
+    watched = compiling.sources(Path(tallies.__file__))
+    assert not [path for path in watched if path.parent.name in ("api", "report")]
