@@ -16,13 +16,12 @@
 
 <script>
 // Each piece waits for the server's answer, which may turn the rest of its file away.
-const PIECE = 2000000;
 module.exports = {
-  data: () => ({ over: false, queue: [], offset: 0 }),
+  data: () => ({ over: false, queue: [], offset: 0, pieceBytes: 2000000 }),
   watch: {
     answer([, wanted]) {
       if (!this.queue.length) return;
-      this.offset += PIECE;
+      this.offset += this.pieceBytes;
       if (!wanted || this.offset >= this.queue[0].size) { this.queue.shift(); this.offset = 0; }
       this.next();
     },
@@ -47,7 +46,7 @@ module.exports = {
     async next() {
       const file = this.queue[0], offset = this.offset;
       if (!file) return this.finished(null);
-      const bytes = await file.slice(offset, offset + PIECE).arrayBuffer().catch(() => new ArrayBuffer(0));
+      const bytes = await file.slice(offset, offset + this.pieceBytes).arrayBuffer().catch(() => new ArrayBuffer(0));
       if (file === this.queue[0]) this.piece({ name: file.name, size: file.size, offset }, [bytes]);
     },
   },
