@@ -80,7 +80,7 @@ class Census:
         cells, self._lookups = (*axes.shape[:2], axes.open_age + 1), lookups
         homes = cells[0] * cells[2] + 1
         sizes: tuple = (2 * homes, lookups.fertile[0].size), 2 * homes, (homes, 2), cells
-        sizes += (2, cells[2], 2), 1, _BLOCK + 1, _BATCH, (COUNTED, 3)
+        sizes += (2, cells[2], 2), 1, _BLOCK, _BATCH, (COUNTED, 3)
         halves, bearings = np.zeros((2, _BLOCK), "u4")
         self.counts = Counts._make([*(np.zeros(size, "i8") for size in sizes), halves, bearings])
         self._kinds, self._table = np.zeros(4 * _BLOCK, KIND), new_table(4 * _BLOCK)
@@ -153,18 +153,15 @@ def _count(
 def _count_women(
     block: slice, columns: Columns, ties: Ties, homes: np.ndarray, lookups: Lookups, counts: Counts
 ) -> None:
-    cells, statuses, (_, parities, steps) = (
-        columns.cell[block],
-        ties.status[block],
-        lookups.fertile.shape,
-    )
+    """In two passes, since the first can take many rows at a time."""
+    cells, statuses = columns.cell[block], ties.status[block]
+    _, parities, steps = lookups.fertile.shape
     halves, bearings, women, bits = counts.halves, counts.bearings, counts.women, 0
     for index in range(len(cells)):
         status: Any = np.int32(statuses[index])
         halves[index] = 2 * cells[index] + (status & LATE)
-        bearings[index] = min(status >> PARITY_SHIFT, parities - 1) * steps + (
-            (status & STEP) >> STEP_SHIFT
-        )
+        parity = min(status >> PARITY_SHIFT, parities - 1)
+        bearings[index] = parity * steps + ((status & STEP) >> STEP_SHIFT)
         bits |= status
     for first in range(0, len(cells), WORD):
         fetch_word(first + _BLOCK, cells, statuses)

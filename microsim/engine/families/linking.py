@@ -150,7 +150,10 @@ def _line_up(
 def _link(
     people: np.ndarray, notes: np.ndarray, order: np.ndarray, women: _Women, odds: Odds
 ) -> None:
-    """The first woman whom one draws nearly always fits, so a batch draws theirs together."""
+    """The first woman whom one draws nearly always fits, so a batch draws theirs together.
+
+    Until a child is linked, their `sibling` holds her cell, then her place, and then her index.
+    """
     places, ends, _, limited = women
     for first in range(0, len(order), _BATCH):
         batch = order[first : first + _BATCH]

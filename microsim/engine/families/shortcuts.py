@@ -69,10 +69,7 @@ def live(
     `pulls` is, by region, the most by which a newborn raises the family's rates of leaving.
     """
     sieve.lengths[OTHERS], people = 0, scratch.people
-    dying, bearing = (
-        sieve.queues[DYING][: sieve.lengths[DYING]],
-        sieve.queues[BEARING][: sieve.lengths[BEARING]],
-    )
+    dying = sieve.queues[DYING][: sieve.lengths[DYING]]
     for first in range(0, len(dying), BATCH):
         rows = dying[first : first + BATCH]
         _start(dying[first:], DEATH, columns, ties, layout, year, scratch)
@@ -89,6 +86,7 @@ def live(
                 state.logged += 1
                 remove(row, columns, ties, state)
 
+    bearing = sieve.queues[BEARING][: sieve.lengths[BEARING]]
     for first in range(0, len(bearing), BATCH):
         rows = bearing[first : first + BATCH]
         _start(bearing[first:], BIRTH, columns, ties, layout, year, scratch)
@@ -104,9 +102,8 @@ def live(
             baby.parity, baby.rested = 0, 0
             hers = levels_of(screen.thresholds, screened_at(columns.cell[row], status), year)
             its = cell_of(baby, layout) * (AS_DEPENDANT + 1) + AS_DEPENDANT
-            if _may_do_more(person, luck, hers, pulls[person.region], year, screen) | is_eventful(
-                year_luck(baby.key, year.number), screen.thresholds, its, year
-            ):
+            busy = _may_do_more(person, luck, hers, pulls[person.region], year, screen)
+            if busy | is_eventful(year_luck(baby.key, year.number), screen.thresholds, its, year):
                 join(sieve, OTHERS, row)
                 continue
             state.logged += 1
@@ -136,6 +133,7 @@ def _start(
 
 @shared
 def _fetch_kin(rows: np.ndarray, links: np.ndarray, kin: np.ndarray) -> None:
+    """The links that `remove` will follow."""
     for index, row in enumerate(rows):
         kin[index] = row
         prefetch(links, links[row].mother)
@@ -143,6 +141,8 @@ def _fetch_kin(rows: np.ndarray, links: np.ndarray, kin: np.ndarray) -> None:
         for index in range(len(rows)):
             kin[index] = next_child(links, kin[index], step)
             prefetch(links, kin[index])
+    for row in rows:
+        prefetch(links, links[max(links[row].mother, 0)].youngest)
 
 
 @shared

@@ -21,8 +21,9 @@ from microsim.engine.draws import (
 )
 from microsim.engine.families.ties import ARRIVING, DONE, STEP, WORD, Ties, fetch_word, screened_at
 from microsim.engine.kernels import Columns
-from microsim.engine.screening import BLOCK, SIEVE, eventful, levels_of
+from microsim.engine.screening import SIEVE, eventful, levels_of
 
+_BLOCK = 1024  # rows: so few, that the next ones are fetched while these are screened
 # Adults who can only die, those who can only give birth, and everyone else.
 DYING, BEARING, OTHERS, _REVIEWERS = range(4)
 
@@ -36,7 +37,7 @@ class Sieve(NamedTuple):
 
 def new_sieve(rows: int) -> Sieve:
     queues, lengths = np.empty((_REVIEWERS + 1, rows + 1), "u4"), np.zeros(_REVIEWERS + 1, "u4")
-    return Sieve(queues, lengths, np.zeros(BLOCK, "u4"), np.zeros(1, SIEVE))
+    return Sieve(queues, lengths, np.zeros(_BLOCK, "u4"), np.zeros(1, SIEVE))
 
 
 @compiled
@@ -53,8 +54,8 @@ def sift(
     """Fill the queues, and clear what the last year left in each status."""
     lengths, screened, plain = sieve.lengths, sieve.screened, sieve.plain[0]
     lengths[:] = 0
-    for first in range(0, rows, BLOCK):
-        block = slice(first, min(first + BLOCK, rows))
+    for first in range(0, rows, _BLOCK):
+        block = slice(first, min(first + _BLOCK, rows))
         keys, packed, status = columns.key[block], columns.cell[block], ties.status[block]
         for start in range(0, len(keys), WORD):
             fetch_word(start, packed, status)

@@ -28,7 +28,7 @@ TIE_TYPES = (LINKS, "u2", "u2")
 
 LATE = 1  # the birthday is after mid-year
 MINORS = 7 << 1  # at least her children under the working age, or MANY
-DONE, ARRIVING = 1 << 4, 1 << 5  # in this year
+DONE, ARRIVING = 1 << 4, 1 << 5  # in this year. DONE stays until the next is sifted.
 STEP_SHIFT, PARITY_SHIFT = 6, 10
 STEP = 15 << STEP_SHIFT  # of the coming year, in which she can first give birth; 0 from its start
 # What a cell says of a person this year.
@@ -64,11 +64,15 @@ def find_mothers(
 ) -> None:
     """Set the row of each one's mother, if she is among them. `table` is from `new_table`."""
     keys, last, mask = columns.key, len(people) - 1, len(table) - 1
+    count = 0
+    for index in range(len(people)):  # list those with children, without a branch
+        mothers[count] = rows[index]
+        count += people[index].parity > 0
+    for index in range(count):
+        prefetch(table, keys[mothers[min(index + 4 * AHEAD, count - 1)]] & mask)
+        table[place_of(keys[mothers[index]], table, keys)] = mothers[index]
     for index in range(len(people)):
-        prefetch(table, people[min(index + 4 * AHEAD, last)].key & mask)
-        if people[index].parity:
-            table[place_of(people[index].key, table, keys)] = rows[index]
-    for index in range(len(people)):
+        prefetch(people, index + 16 * AHEAD)
         prefetch(table, people[min(index + 4 * AHEAD, last)].parent & mask)
         prefetch(keys, table[people[min(index + 2 * AHEAD, last)].parent & mask])
         parent = people[index].parent
@@ -79,6 +83,7 @@ def find_mothers(
 def tie(
     rows: np.ndarray, mothers: np.ndarray, columns: Columns, ties: Ties, layout: Layout
 ) -> None:
+    """Put each row in its mother's list, by age."""
     links = ties.links
     for index in range(len(rows) - 1, -1, -1):  # the older come later in a table, and so go first
         prefetch(links, mothers[max(index - 4 * AHEAD, 0)])
