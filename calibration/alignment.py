@@ -126,7 +126,7 @@ class _Fitter:
     def fit(self, state: Floats, year: int, target: Floats) -> _Trial:
         """Each step starts from the last one's prices."""
         slack = _slack(target, _AIM)
-        damping, last_error = np.ones((*target.shape[:2], 1)), np.inf
+        damping, last_error = np.ones((*target.shape[:2], 1)), np.array(np.inf)
         best_error, stalled = np.inf, 0
         baseline, years = self.baseline, range(year, year + self.axes.width)
         solvers = [(YearSolver(), baseline.hazards(x, baseline.base_population)) for x in years]

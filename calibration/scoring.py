@@ -18,7 +18,7 @@ from microsim.numbers import ratio
 def region_error(forecast: Floats, observed: Floats) -> float:
     """The mean over inhabited regions of the absolute error in their total, as a percentage."""
     expected, seen = forecast.sum(axis=(1, 2)), observed.sum(axis=(1, 2))
-    return float(100 * ratio(np.abs(expected - seen), seen).sum() / max(np.count_nonzero(seen), 1))
+    return float(100 * ratio(np.abs(expected - seen), seen).sum() / (np.count_nonzero(seen) or 1))
 
 
 def population_errors(forecast: Floats, observed: Floats) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """What reading turned up. Problems are gathered, so that one pass reports them all."""
 
 from collections.abc import Callable, Sequence
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, SupportsFloat, TypeVar
 
 from numpy.typing import NDArray
 
@@ -32,7 +32,7 @@ class Findings:
     def note(self, place: str, text: str) -> None:
         self._notices[place, text] = None
 
-    def count(self, place: str, text: str, amount: float) -> None:
+    def count(self, place: str, text: str, amount: SupportsFloat) -> None:
         """Add to the figure that stands for `{n}` in a notice, which may span many years."""
         if amount:
             self._notices[place, text] = (self._notices.get((place, text)) or 0) + float(amount)

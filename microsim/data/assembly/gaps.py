@@ -187,7 +187,7 @@ def _shares(values: Floats, axis: int, allowed: Floats) -> Floats:
     others = [at for at in range(values.ndim) if at != axis]
     pools: list[list[int]] = [others, [at for at in others if at > DESTINATION], []]
     shares = np.zeros_like(values)
-    for pattern in (1.0, *(values.sum(axis=tuple(pool), keepdims=True) for pool in pools)):
+    for pattern in (np.ones(1), *(values.sum(tuple(pool), keepdims=True) for pool in pools)):
         weights = pattern * allowed * np.ones_like(values)
         shares = ratio(weights, weights.sum(axis=axis, keepdims=True), shares)
     return shares

@@ -141,9 +141,9 @@ def _printed(lines: Lines, first: int) -> list[Panel]:
             above = np.concatenate([above, block])
             continue
         # A row of names between the header and the figures belongs to the header.
-        lead = [row for row in above if row > header[-1] and not lines.names_dimension(row)]
+        lead = [x for x in above.tolist() if x > header[-1] and not lines.names_dimension(x)]
         body = np.concatenate([np.array(lead, block.dtype), block[:end]])
-        rest = [row for row in above if row < header[-1] and row not in header]
+        rest = [row for row in above.tolist() if row < header[-1] and row not in header]
         for labels, columns, span in segments:
             titles = [x for row in rest for x in _title(lines, row, span)]
             panels.append(Panel(lines, False, header, body, labels, columns, titles, [], span))

@@ -29,9 +29,7 @@ def run_kin(run: Run) -> list[Section]:
         return []
     old, who, marked = old_women(run), who_is_old(run.parameters), run.parameters.illustrative
     last = old.index[-1][0]
-    lines = {
-        label: old[name].rename("population").reset_index() for name, label in _WITHOUT.items()
-    }
+    lines = {label: old[name].rename("people").reset_index() for name, label in _WITHOUT.items()}
     closing = old.loc[last]
     table = closing[["people", *_WITHOUT]].rename(columns=_WITHOUT | {"people": who.capitalize()})
     table["Share with none in the region"] = closing["no_child_in_region"] / closing["people"]
@@ -43,7 +41,7 @@ def run_kin(run: Run) -> list[Section]:
         "rates, and those made later are simulated. A child who has emigrated counts as living. "
         "Nobody moves to be near kin, so real families are likely to live closer than these. "
         "kin.csv has these counts for every age.",
-        figures.trajectories(lines, title=title, illustrative=marked),
+        figures.trajectories(lines, value="people", title=title, illustrative=marked),
         Table(f"{who.capitalize()} in {last}", table.reset_index(names="Region"), formats),
         _mothers(run, last),
     ]
