@@ -11,6 +11,7 @@ from microsim.engine import kernels
 from microsim.engine.draws import screen_of
 from microsim.engine.memory import require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
+from microsim.engine.rows import COLUMN_TYPES, STATE, VACANT, Columns, Layout
 from microsim.engine.screening import BLOCK
 
 _GROWTH = 1.125  # between checks that the memory is there
@@ -25,7 +26,7 @@ class ArrayPopulation:
     def __init__(self, axes: Axes, base_year: int) -> None:
         regions, sexes, _ = axes.shape
         year_zero = int(base_year - axes.open_age - axes.width - 2)
-        self._layout = kernels.Layout(year_zero, regions, sexes, len(axes.qualifications))
+        self._layout = Layout(year_zero, regions, sexes, len(axes.qualifications))
         self._groups = [Rows() for _ in range(GROUPS)]
         self._workspace = _Workspace()
 
@@ -39,7 +40,7 @@ class ArrayPopulation:
         by_cohort = np.moveaxis(screen.thresholds, -2, 0)
         cohorts = year.number - np.arange(self._layout.year_zero, year.number + 1)
         thresholds = by_cohort[cohorts.clip(max=len(by_cohort) - 1)]
-        thresholds[kernels.VACANT] = 0
+        thresholds[VACANT] = 0
         self._year, self._screen = year, screen._replace(thresholds=thresholds.ravel())
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
@@ -75,12 +76,12 @@ class ArrayPopulation:
 
 
 class Rows:
-    row_bytes = sum(np.dtype(kind).itemsize for kind in kernels.COLUMN_TYPES)
+    row_bytes = sum(np.dtype(kind).itemsize for kind in COLUMN_TYPES)
 
     def __init__(self) -> None:
-        self.columns = kernels.Columns(*(np.empty(0, kind) for kind in kernels.COLUMN_TYPES))
+        self.columns = Columns(*(np.empty(0, kind) for kind in COLUMN_TYPES))
         self._reserve = self.columns
-        self.state = np.zeros(1, kernels.STATE)[0]
+        self.state = np.zeros(1, STATE)[0]
 
     def make_room(self, newcomers: int) -> None:
         used = int(self.state["rows"])
@@ -90,13 +91,13 @@ class Rows:
         # The other groups are about to grow by as much.
         require_room(GROUPS * (size - used) * self.row_bytes * bool(used))
         key, cell, others, vacant = self._reserve
-        self._reserve = kernels.Columns(
+        self._reserve = Columns(
             at_least(key, size, keep=used),
             at_least(cell, size, keep=used),
             at_least(others, size, keep=used),
             at_least(vacant, size, keep=self.state["vacancies"]),
         )
-        self.columns = kernels.Columns(*(column[:size] for column in self._reserve))
+        self.columns = Columns(*(column[:size] for column in self._reserve))
 
 
 class _Workspace(threading.local):

@@ -1,8 +1,8 @@
 """The compiled loops of the array population.
 
-A person is a row of 26 bytes. Most people have no event in a year, and finding that out reads only
-two columns: `key`, and `cell`, which packs the year of birth, region, sex and qualification into an
-index of the table of thresholds. The rest run the rule while their rows are still in the cache.
+Each block of rows is screened, and the few who may have an event live it while their rows are still
+in the cache. Most can be struck by one process only, and `_strike` follows that wait alone, to the
+same bits as the whole rule.
 """
 
 from typing import Any, NamedTuple
@@ -24,48 +24,12 @@ from microsim.engine.draws import (
 )
 from microsim.engine.queues import QUEUES, SEVERAL, drop_stayers, join, put, sort
 from microsim.engine.records import MOST_EVENTS, RECORD, write_event
+from microsim.engine.rows import VACANT, Columns, Layout, cell_of, insert, read, vacate
 from microsim.engine.rule import CLOCKS, befall, could_strike, decide, live_year, lone_event, wind
 from microsim.engine.screening import BLOCK, SIEVE, eventful, levels_of
-from microsim.engine.traits import NAMES, row_type, setter
 
-VACANT = 0  # the cell of an empty row
 _BATCH = 32  # people
 _AT_ONCE = BLOCK // 2  # rows screened, and as many newcomers, so that the queues hold them
-_AHEAD = 8  # empty rows, which are fetched while others are filled
-
-
-class Columns(NamedTuple):
-    key: np.ndarray
-    cell: np.ndarray
-    others: (
-        np.ndarray
-    )  # read only for the few with an event, and kept together for the cache's sake
-    vacant: np.ndarray  # a stack of the empty rows, seldom deep
-
-
-_SCREENED = ("key", "birth_year", "region", "sex", "qualification")
-_OTHERS = tuple(name for name in NAMES if name not in _SCREENED)
-COLUMN_TYPES = ("i8", "u4", row_type(_OTHERS), "i4")
-_copy_others = setter("_copy_others", "source", "source.{}", _OTHERS)
-
-
-class Layout(NamedTuple):
-    """How a cell is packed. Nobody is born in `year_zero`, which is kept for empty rows."""
-
-    year_zero: int
-    regions: int
-    sexes: int
-    qualifications: int
-
-
-# A group's rows in use and how many of them are empty, now and when the year opened. Then how far
-# its year has got: the rows done, the events logged, and those already searched for newcomers.
-STATE = np.dtype(
-    [
-        (name, "i8")
-        for name in ("rows", "vacancies", "opening", "stale", "lived", "logged", "searched")
-    ]
-)
 
 
 class Scratch(NamedTuple):
@@ -109,6 +73,7 @@ def live(
                 return False
         queues.lengths[:], queues.struck[:] = 0, 0
         # While rows remain to be screened, newcomers take only those that this year has emptied.
+        # In any other they might be screened again.
         room = state.vacancies - state.stale
         if state.lived == state.opening:
             room = state.vacancies + len(columns.key) - state.rows
@@ -139,24 +104,24 @@ def _strike(
     queues, people, process = scratch.queues[0], scratch.people, process & (LANES - 1)
     rows, lucks, times = queues.rows[process], queues.luck[process], queues.now[process]
     length, kind, count = queues.lengths[process], year.events[process], queues.struck[process]
-    for index in range(length):
+    for index in range(length):  # draw the waits, while the rows are fetched
         prefetch(columns.others, rows[index])
         prefetch(columns.others, rows[index] + 1)  # the end of that row
         luck = lucks[index]
         draw = later_draw(luck, process, count) if count else first_draw(luck, process)
         people[index].time = wait(draw, 1.0)
     due = 0
-    for index in range(length):
+    for index in range(length):  # keep those whose wait runs out this year
         person, luck, left = people[np.uint64(due)], lucks[index], people[index].time
         read(person, columns, rows[index], layout)
         if kind == MOVED and not count and could_strike(person, luck, year, screen) != 1 << process:
-            join(queues, SEVERAL, rows[index], luck, times[index])  # the move may bring it on
+            join(queues, SEVERAL, rows[index], luck, times[index])  # a move may bring those on
             continue
         person.time, person.age = lone_event(person, process, times[index], left, year)
         put(queues, process, due, rows[index], luck, person.time)
         due += person.time < np.inf
     logged, kept, count = state.logged, 0, count + 1
-    for index in range(due):
+    for index in range(due):  # give it effect
         person, event, luck, row = people[index], log[np.uint64(logged)], lucks[index], rows[index]
         if kind == MOVED:
             write_event(event, person, kind, person.time, person.age)
@@ -243,54 +208,3 @@ def _admit(
             sort(queues, row, event.time, event.key, cell, year, screen.thresholds)
             room -= 1
         state.searched += 1
-
-
-@shared
-def insert(person: Any, columns: Columns, state: Any, layout: Layout) -> int:
-    """Returns the row."""
-    if state.vacancies:
-        state.vacancies -= 1
-        row = columns.vacant[state.vacancies]
-        later = columns.vacant[max(state.vacancies - _AHEAD, 0)]
-        prefetch(columns.key, later)
-        prefetch(columns.cell, later)
-        prefetch(columns.others, later)
-    else:
-        row, state.rows = state.rows, state.rows + 1
-    columns.key[row], columns.cell[row] = person.key, cell_of(person, layout)
-    _copy_others(columns.others[row], person)
-    return row
-
-
-@shared
-def vacate(row: int, columns: Columns, state: Any) -> None:
-    columns.cell[row], columns.vacant[state.vacancies] = VACANT, row
-    state.vacancies += 1
-
-
-@shared
-def cell_of(person: Any, layout: Layout) -> int:
-    cell = (person.birth_year - layout.year_zero) * layout.regions + person.region
-    return (cell * layout.sexes + person.sex) * layout.qualifications + person.qualification
-
-
-@shared
-def read(person: Any, columns: Columns, row: int, layout: Layout) -> None:
-    unpack(person, columns.cell[row], layout)
-    person.key, person.time = columns.key[row], 0.0
-    _copy_others(person, columns.others[row])
-
-
-@shared
-def unpack(person: Any, cell: int, layout: Layout) -> None:
-    rest, person.qualification = _split(cell, layout.qualifications)
-    rest, person.sex = _split(rest, layout.sexes)
-    rest, person.region = _split(rest, layout.regions)
-    person.birth_year = layout.year_zero + rest
-
-
-@shared
-def _split(packed: Any, size: int) -> tuple[Any, Any]:
-    """Unsigned division, which is much cheaper than Python's signed one."""
-    rest = np.uint32(packed if size == 1 else np.uint32(packed) // np.uint32(size))
-    return rest, packed - rest * size

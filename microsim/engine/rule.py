@@ -147,17 +147,20 @@ def next_event(
 
 
 @shared
-def lone_event(person: Any, process: int, now: float, left: float, year: Year) -> tuple[float, int]:
+def lone_event(
+    person: Any, process: int, now: float, left: float, year: Year, risk: float = 1.0
+) -> tuple[float, int]:
     """The time and age at which `live_year` finds a wait to run out, if no other does.
 
-    It takes no branch on the birthday. The time is infinite if the wait outlasts the year.
+    `risk` multiplies the rates. The time is infinite if the wait outlasts the year. No branch
+    depends on the birthday, since the processor could not guess it.
     """
     cohort = _cohort(person, year.number, year.rates)
     birthday: Any = np.float64(person.birthday)
     rates = year.rates[person.region, person.sex, person.qualification, cohort]
-    used = rates[0, process] * max(birthday - now, 0.0)
+    used = rates[0, process] * risk * max(birthday - now, 0.0)
     side: Any = np.uint8(left >= used)
-    now, left, rate = max(now, side * birthday), left - side * used, rates[side, process]
+    now, left, rate = max(now, side * birthday), left - side * used, rates[side, process] * risk
     span = max(birthday, side) - now
     time = now + min(left / rate, span) if left < rate * span else np.inf
     return time, min(cohort - 1 + side, year.rates.shape[3] - 2)

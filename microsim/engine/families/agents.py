@@ -14,8 +14,8 @@ from microsim.engine.families.arrays import FamilyRows
 from microsim.engine.families.rule import Home, best_for_family, family_gain, leads, live_in_family
 from microsim.engine.families.screen import family_screen
 from microsim.engine.families.terms import AS_DEPENDANT, COUNTED, MANY, Factors, Stakes, middle_age
-from microsim.engine.kernels import Layout
 from microsim.engine.records import RECORD
+from microsim.engine.rows import Layout
 from microsim.engine.traits import FAMILY_NAMES, NAMES
 from microsim.migration.choice import Choice
 

@@ -12,8 +12,8 @@ from microsim.engine.families import households, shortcuts, ties
 from microsim.engine.families.screen import family_screen
 from microsim.engine.families.sieve import BEARING, DYING, OTHERS, new_sieve, sift
 from microsim.engine.families.terms import Factors, Stakes
-from microsim.engine.kernels import VACANT, Layout
 from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD
+from microsim.engine.rows import VACANT, Layout
 
 _FIRST_LOG = 16 * MOST_EVENTS
 

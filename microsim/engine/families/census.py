@@ -29,7 +29,7 @@ from microsim.engine.families.ties import (
     place_of,
     start_of,
 )
-from microsim.engine.kernels import Columns
+from microsim.engine.rows import Columns
 
 FLOW_UNIT = 2.0**-12  # of a tick times a yearly rate
 _BLOCK, _BATCH = 4096, 64  # rows, and families that are fetched together

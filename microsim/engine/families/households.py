@@ -38,8 +38,8 @@ from microsim.engine.families.ties import (
     remove,
     start_of,
 )
-from microsim.engine.kernels import Columns, Layout, cell_of
 from microsim.engine.records import MOST_EVENTS, RECORD
+from microsim.engine.rows import Columns, Layout, cell_of
 from microsim.engine.rule import CLOCKS
 
 BATCH, _FETCHED = 32, 3  # households that are fetched together, and the children of each

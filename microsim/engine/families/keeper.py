@@ -24,9 +24,9 @@ from microsim.engine.families.mothers import age_limit, founders_odds, immigrant
 from microsim.engine.families.parity import fit_parities
 from microsim.engine.families.terms import Factors, Stakes, Tilts
 from microsim.engine.families.trajectory import CARRIAGE, FamilyTrajectory
-from microsim.engine.kernels import VACANT, Layout
 from microsim.engine.ledger import FamilyBook, Ledger
 from microsim.engine.records import GROUPS, RECORD
+from microsim.engine.rows import VACANT, Layout
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.migration.choice import Prospects

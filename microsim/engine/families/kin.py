@@ -11,7 +11,7 @@ from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import CHILD, IMMIGRANTS, derive, exponential
 from microsim.engine.families.ties import NOBODY, PARITY_SHIFT, Ties, new_table, place_of
 from microsim.engine.families.trajectory import KIN
-from microsim.engine.kernels import VACANT, Columns
+from microsim.engine.rows import VACANT, Columns
 from microsim.engine.traits import NO_PARENT
 
 # The columns of the counts. People are by (born abroad or not, mother), and again by children.

@@ -42,8 +42,8 @@ from microsim.engine.families.ties import (
     remove,
     screened_at,
 )
-from microsim.engine.kernels import Columns, Layout, cell_of
 from microsim.engine.records import write_event
+from microsim.engine.rows import Columns, Layout, cell_of
 from microsim.engine.rule import befall, lone_event
 from microsim.engine.screening import levels_of
 
@@ -152,15 +152,8 @@ def _birth(person: Any, left: float, year: Year, factors: Factors) -> tuple[floa
     cohort = min(year.number - person.birth_year, open_age + 1)
     group = year.choice.group_of_age[middle_age(cohort, int(person.birthday > 0.5), open_age)]
     risk = factors.births[person.region, group, min(person.parity, factors.births.shape[2] - 1)]
-    rates = year.rates[person.region, person.sex, person.qualification, cohort]
     now = max(person.rested / TICKS - year.number, 0.0)
-    birthday: Any = np.float64(person.birthday)
-    used = rates[0, BIRTH] * risk * max(birthday - now, 0.0)
-    side: Any = np.uint8(left >= used)
-    now, left, rate = max(now, side * birthday), left - side * used, rates[side, BIRTH] * risk
-    span = max(birthday, side) - now
-    time = now + min(left / rate, span) if left < rate * span else np.inf
-    return time, min(cohort - 1 + side, open_age)
+    return lone_event(person, BIRTH, now, left, year, risk)
 
 
 @shared

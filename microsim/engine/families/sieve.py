@@ -20,7 +20,7 @@ from microsim.engine.draws import (
     year_luck,
 )
 from microsim.engine.families.ties import ARRIVING, DONE, STEP, WORD, Ties, fetch_word, screened_at
-from microsim.engine.kernels import Columns
+from microsim.engine.rows import Columns
 from microsim.engine.screening import SIEVE, eventful, levels_of
 
 _BLOCK = 1024  # rows: so few, that the next ones are fetched while these are screened

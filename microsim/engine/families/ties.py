@@ -9,7 +9,7 @@ import numpy as np
 
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.families.terms import AS_DEPENDANT, MANY, STEPS, TICKS
-from microsim.engine.kernels import VACANT, Columns, Layout, insert, read, unpack, vacate
+from microsim.engine.rows import VACANT, Columns, Layout, insert, read, unpack, vacate
 from microsim.engine.traits import NO_PARENT
 
 NOBODY = -1
