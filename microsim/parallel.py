@@ -36,16 +36,16 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], large: boo
         return list(map(work, items))
     # BLAS gains little from threads of its own on these sizes, and they would fight with ours.
     with _blas().limit(limits=1, user_api="blas"):
-        return _share_out(work, items, _limit.get() or _cores())
+        return share_out(work, items)
 
 
-def _share_out(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
+def share_out(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Every thread, the caller's too, takes items until none is left.
 
     With a future for each item the caller would wake for every result and take the interpreter's
     lock from the workers, which on a busy virtual machine can cost all that threads gain.
     """
-    waiting = deque(enumerate(items))
+    waiting, threads = deque(enumerate(items)), _limit.get() or _cores()
     results: dict[int, Result] = {}
 
     def drain() -> None:

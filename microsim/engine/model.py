@@ -25,7 +25,7 @@ from microsim.engine.space import region_space
 from microsim.engine.tallies import YearCounts
 from microsim.errors import InputError
 from microsim.macro.trajectory import COMPONENTS, Trajectory
-from microsim.parallel import thread_limit, thread_map
+from microsim.parallel import share_out, thread_limit
 
 _WORTH_THREADS = 200_000  # people
 _STEPPED = "A model that is stepped holds everyone at once, whereas `run` can go in shards."
@@ -218,8 +218,9 @@ class RegionalModel(mesa.Model):
             self._on_events(self.year, event_table(log, self.year, self.hazard_schedule.parameters))
 
     def _for_groups(self, work: Callable[[int], None], people: float) -> None:
-        with thread_limit(self._threads):
-            thread_map(work, range(GROUPS), self._people.threaded and people > _WORTH_THREADS)
+        is_large = self._people.threaded and people > _WORTH_THREADS
+        with thread_limit(self._threads if is_large else 1):
+            share_out(work, range(GROUPS))
 
     def _records(self) -> Iterator[np.ndarray]:
         return (self._people.people(group) for group in range(GROUPS))

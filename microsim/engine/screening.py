@@ -17,7 +17,7 @@ from microsim.engine.draws import (
     year_luck,
 )
 
-BLOCK = 8192  # rows screened at a time
+BLOCK = 16_384  # the most rows that are screened at a time
 _WORD, _AHEAD = 64, 512  # rows
 SIEVE = np.dtype([("words", "i8", BLOCK // _WORD + 1), ("rows", "u4", BLOCK + 1)], align=True)
 
