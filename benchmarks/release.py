@@ -17,8 +17,11 @@ ROOT = Path(__file__).resolve().parents[1]
 def against_release(data: list[str], rounds: int) -> pd.DataFrame:
     """Each version's best of some rounds. They take turns, and must find the same."""
     folders = {"Silistra": "silistra"} | {Path(f).name: str(Path(f).resolve()) for f in data}
-    cases = {f"{name}, the engine": ("engine", folder) for name, folder in folders.items()}
+    cases: dict[str, tuple[str, ...]] = {
+        f"{name}, the engine": ("engine", folder) for name, folder in folders.items()
+    }
     cases["Calibrating 300 regions"] = ("calibration", "300")
+    cases["The same, with destinations by age"] = ("calibration", "300", "0.5")
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         released = Path(scratch).resolve()
@@ -49,7 +52,7 @@ def against_release(data: list[str], rounds: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _measure(code: Path, case: tuple[str, str]) -> dict:
+def _measure(code: Path, case: tuple[str, ...]) -> dict:
     line = [sys.executable, str(ROOT / "benchmarks" / "either_version.py"), *case]
     figures = json.loads(subprocess.check_output(line, env=os.environ | {"PYTHONPATH": str(code)}))
     if not Path(figures["code"]).resolve().is_relative_to(code):
