@@ -10,6 +10,7 @@ import pytest
 
 import microsim
 from microsim import InputError
+from microsim.report.wording.kin import kin_findings
 from microsim.results.folder import read_table
 from microsim.results.replicates import read_trajectory
 from microsim.running.checkpoint import read_checkpoint
@@ -34,6 +35,12 @@ def test_a_run_writes_kin_and_names_mothers(towns, tmp_path):
     events = pd.read_parquet(run.folder / "histories.parquet")
     assert {"start", "immigration"} < set(events.dropna(subset="parent")["event"])
     assert any("no fathers" in notice for notice in run.notices)
+
+
+def test_the_count_of_the_childless_carries_its_caveat_with_one_sex(towns):
+    for data, sample, has_one_sex in (("silistra", 1e-3, True), (towns, 1, False)):
+        (line,) = kin_findings(microsim.run(data, **SMALL, sample=sample))
+        assert ("too many seem childless" in line) == has_one_sex
 
 
 def test_a_scenario_is_not_tested_against_values_that_are_not_its_own(towns):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from microsim.report import figures
 from microsim.report.page import Item, Section, Table
-from microsim.report.wording.kin import old_women, who_is_old
+from microsim.report.wording.kin import old_women, overstated, who_is_old
 from microsim.results.kin import OLD
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def run_kin(run: Run) -> list[Section]:
         "Each person is linked to their mother. The links of the base year are drawn from its "
         "rates, and those made later are simulated. A child who has emigrated counts as living. "
         "Nobody moves to be near kin, so real families are likely to live closer than these. "
-        "kin.csv has these counts for every age.",
+        f"kin.csv has the counts for every age.{overstated(run.parameters)}",
         figures.trajectories(lines, value="people", title=title, illustrative=marked),
         Table(f"{who.capitalize()} in {last}", table.reset_index(names="Region"), formats),
         _mothers(run, last),

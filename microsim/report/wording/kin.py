@@ -112,7 +112,13 @@ def kin_findings(run: "Run") -> list[str]:
             f" {last['born_abroad'] / last['people']:.0%} came from abroad after {first.name}, and "
             "any children whom they left there are not counted."
         )
-    return [line]
+    return [line + overstated(run.parameters)]
+
+
+def overstated(parameters: Assumptions) -> str:
+    """To follow any count of the childless."""
+    text = " With data of one sex a child has one parent only, so far too many seem childless."
+    return text * (len(parameters.rates.axes.sexes) == 1)
 
 
 def kin_effects(result: "Experiment", scenario: str) -> list[str]:
@@ -130,4 +136,5 @@ def kin_effects(result: "Experiment", scenario: str) -> list[str]:
     return [
         f"The number of {who_is_old(result.parameters)} there with no child in their region, "
         f"{row['baseline']:,.0f} in the baseline, changes by {change}{interval}."
+        + overstated(result.parameters)
     ]
