@@ -99,17 +99,16 @@ def wait(draw: float, ceiling: float) -> float:
     return -math.log(1 - draw) if draw < ceiling else math.inf
 
 
+@shared
+def _under(luck: int, thresholds: np.uint64) -> Any:
+    """The guards of those of the four leading draws that are under their thresholds."""
+    return ~((np.uint64(luck) | _GUARDS) - np.uint64(thresholds)) & _GUARDS
+
+
 @compiled
 def may_have_event(luck: int, thresholds: np.uint64) -> bool:
     """Whether any of the four leading draws is under its threshold, in one subtraction."""
-    return ((np.uint64(luck) | _GUARDS) - np.uint64(thresholds)) & _GUARDS != _GUARDS
-
-
-@shared
-def lanes_due(luck: int, thresholds: np.uint64) -> Any:
-    """Which of the four leading draws are under their thresholds, as the bits of a number."""
-    due = ~((np.uint64(luck) | _GUARDS) - np.uint64(thresholds)) & _GUARDS
-    return due * np.uint64(0x2000_4000_8001) >> np.uint64(60)
+    return _under(luck, thresholds) != 0
 
 
 @shared
@@ -119,14 +118,31 @@ def may_recur(luck: int, lane: int, events: int, thresholds: np.uint64) -> bool:
 
 
 @shared
-def is_eventful(luck: int, thresholds: np.ndarray, cell: int, year: Year, but: int = -1) -> bool:
-    """The screen, over all of a year's processes. `thresholds` is flat, by cell and key of luck."""
-    keys, found = (len(year.events) + LANES - 1) // LANES, False
-    for key in range(keys):
-        at = np.uint64(cell) * np.uint64(keys) + np.uint64(key)
-        left_out = np.uint64(0xFFFF << 16 * but if key == 0 <= but else 0)
-        found |= may_have_event(luck_of(luck, key * LANES), thresholds[at] & ~left_out)
+def is_eventful(luck: int, thresholds: np.ndarray, cell: int, year: Year, first: int = 0) -> bool:
+    """The screen, over a year's processes from the `first` key of luck on."""
+    found = False
+    for key in range(first, _keys(year)):
+        found |= may_have_event(luck_of(luck, key * LANES), levels_of(thresholds, cell, year, key))
     return found
+
+
+@shared
+def processes_due(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> Any:
+    """Which pass the screen: a bit for each of the first four, and a fifth for any of the rest."""
+    guards = _under(luck, levels_of(thresholds, cell, year))
+    lanes = guards * np.uint64(0x2000_4000_8001) >> np.uint64(60)
+    return lanes | np.uint64(is_eventful(luck, thresholds, cell, year, 1) << LANES)
+
+
+@shared
+def levels_of(thresholds: np.ndarray, cell: int, year: Year, key: int = 0) -> Any:
+    """The packed thresholds of four processes. `thresholds` is flat, by cell and key of luck."""
+    return thresholds[np.uint64(cell) * np.uint64(_keys(year)) + np.uint64(key)]
+
+
+@shared
+def _keys(year: Year) -> int:
+    return (len(year.events) + LANES - 1) // LANES
 
 
 class Screen(NamedTuple):

@@ -19,6 +19,7 @@ from microsim.engine.draws import (
     derive,
     first_draw,
     later_draw,
+    levels_of,
     may_recur,
     wait,
 )
@@ -26,7 +27,7 @@ from microsim.engine.queues import QUEUES, SEVERAL, drop_stayers, join, put, sor
 from microsim.engine.records import MOST_EVENTS, RECORD, write_event
 from microsim.engine.rows import VACANT, Columns, Layout, cell_of, insert, read, vacate
 from microsim.engine.rule import CLOCKS, befall, could_strike, decide, live_year, lone_event, wind
-from microsim.engine.screening import BLOCK, SIEVE, eventful, levels_of
+from microsim.engine.screening import BLOCK, SIEVE, eventful
 
 _BATCH = 32  # people
 _AT_ONCE = BLOCK // 2  # rows screened, and as many newcomers, so that the queues hold them

@@ -16,13 +16,12 @@ from microsim.engine.draws import (
     LANES,
     TASTE,
     derive,
-    lanes_due,
-    luck_of,
-    may_have_event,
+    levels_of,
     may_recur,
+    processes_due,
     year_luck,
 )
-from microsim.engine.screening import BLOCK, levels_of
+from microsim.engine.screening import BLOCK
 
 # Each of the first four processes has a queue of those whom it alone can strike. Then come these:
 SEVERAL, _QUIET = LANES, LANES + 1
@@ -55,12 +54,8 @@ def sort(
     thresholds: np.ndarray,
 ) -> None:
     """Put a row in its queue."""
-    luck, keys = year_luck(key, year.number), (len(year.events) + LANES - 1) // LANES
-    due = lanes_due(luck, levels_of(thresholds, cell, year))
-    for more in range(1, keys):
-        changes = may_have_event(luck_of(luck, more * LANES), thresholds[cell * keys + more])
-        due |= np.uint64(changes << LANES)
-    join(queues, _QUEUE[due], row, luck, now)
+    luck = year_luck(key, year.number)
+    join(queues, _QUEUE[processes_due(luck, thresholds, cell, year)], row, luck, now)
 
 
 @shared

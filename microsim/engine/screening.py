@@ -11,11 +11,7 @@ import numpy as np
 
 from microsim.assumptions.year import Year
 from microsim.engine.compiling import lowest_bit, prefetch, shared
-from microsim.engine.draws import (
-    LANES,
-    is_eventful,
-    year_luck,
-)
+from microsim.engine.draws import is_eventful, year_luck
 
 BLOCK = 16_384  # the most rows that are screened at a time
 _WORD, _AHEAD = 64, 512  # rows
@@ -55,9 +51,3 @@ def _bits(
         luck = year_luck(keys[row], year.number)
         bits |= np.int64(is_eventful(luck, thresholds, cells[row], year)) << index
     return bits
-
-
-@shared
-def levels_of(thresholds: np.ndarray, cell: int, year: Year) -> Any:
-    """The packed thresholds of the first four processes."""
-    return thresholds[np.uint64(cell) * np.uint64((len(year.events) + LANES - 1) // LANES)]

@@ -18,6 +18,7 @@ from microsim.engine.draws import (
     is_eventful,
     later_draw,
     level_of,
+    levels_of,
     wait,
     year_luck,
 )
@@ -45,7 +46,6 @@ from microsim.engine.families.ties import (
 from microsim.engine.records import write_event
 from microsim.engine.rows import Columns, Layout, cell_of
 from microsim.engine.rule import befall, lone_event
-from microsim.engine.screening import levels_of
 
 _FETCHED = 4  # children of each of the dying
 

@@ -14,14 +14,15 @@ from microsim.engine.decision import thinks_of_moving
 from microsim.engine.draws import (
     TASTE,
     derive,
-    is_eventful,
+    levels_of,
     may_recur,
+    processes_due,
     uniform,
     year_luck,
 )
 from microsim.engine.families.ties import ARRIVING, DONE, STEP, WORD, Ties, fetch_word, screened_at
 from microsim.engine.rows import Columns
-from microsim.engine.screening import SIEVE, eventful, levels_of
+from microsim.engine.screening import SIEVE, eventful
 
 _BLOCK = 1024  # rows: so few, that the next ones are fetched while these are screened
 # Adults who can only die, those who can only give birth, and everyone else.
@@ -63,11 +64,11 @@ def sift(
                 status[index] &= ~(STEP | DONE)
                 screened[index] = screened_at(packed[index], status[index])
         for index in plain.rows[: eventful(keys, screened, year, thresholds, plain)]:
-            luck, at = year_luck(keys[index], year.number), screened[index]
+            luck = year_luck(keys[index], year.number)
+            due = np.int64(processes_due(luck, thresholds, screened[index], year))
             settled = (cells[packed[index]].cohort > adult) & (status[index] & ARRIVING == 0)
-            dying = settled & (not is_eventful(luck, thresholds, at, year, DEATH))
-            bearing = settled & (not is_eventful(luck, thresholds, at, year, BIRTH))
-            reviews = not (year.choice.changed | is_eventful(luck, thresholds, at, year, REVIEW))
+            dying, bearing = settled & (due == 1 << DEATH), settled & (due == 1 << BIRTH)
+            reviews = (not year.choice.changed) & (due == 1 << REVIEW)
             join(sieve, OTHERS - 2 * dying - bearing + reviews, first + index)
         for row in sieve.queues[_REVIEWERS][: lengths[_REVIEWERS]]:
             luck = year_luck(columns.key[row], year.number)
