@@ -22,12 +22,14 @@ from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
+from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.parallel import thread_limit
 from microsim.report.wording.alignment import multiplier_table
 from microsim.results.folder import check_destination
+from microsim.running.sizing import check_size
 
 if TYPE_CHECKING:
     from microsim.engine.model import RegionalModel
@@ -173,8 +175,6 @@ def require_memory(
 
     `under` are the parameters that will be simulated, if a scenario may change the baseline's.
     """
-    from microsim.running.sizing import check_size  # loads the compiler
-
     people = baseline.rogers.sum(axis=(1, 2, 3))
     if 0 < people[0] * settings.sample < 1 <= people[0]:
         raise InputError(
@@ -204,8 +204,6 @@ def _estimated(data: Data, settings: RunSettings) -> Calibration:
         mark = digest(parameters)
         saved = saved or Calibration(parameters, data_fingerprint=mark)
     else:
-        from microsim.engine.memory import check_fit  # loads the compiler
-
         dataset = load_dataset(data, settings.base_year)
         check_fit(dataset.axes, settings.years, 0, settings.sample, settings.engine)
         mark = fingerprint(dataset)

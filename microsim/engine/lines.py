@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from microsim.engine.records import GROUPS
+# Founders are dealt into this many groups, and children join their parent's. The groups are the
+# units of work for threads, and their spread gives a single run its standard errors.
+GROUPS = 32
 
 SLICES = 1024  # of a group. Each has an even share of the group's entrants in every cell.
 ALL_SLICES = GROUPS * SLICES

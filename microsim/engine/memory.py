@@ -4,7 +4,7 @@ import math
 
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Axes
-from microsim.engine.records import GROUPS
+from microsim.engine.lines import GROUPS
 from microsim.errors import InputError
 from microsim.memory import available_bytes
 

@@ -3,15 +3,12 @@
 from typing import Any
 
 from microsim.engine.compiling import shared
+from microsim.engine.lines import GROUPS as GROUPS
 from microsim.engine.traits import FAMILY_NAMES, NAMES, row_type, setter
 
 # The rule stops at this many events for one person in one year. The limit on rates keeps the
 # chance of getting there far below one in 10^100.
 MOST_EVENTS = 4096
-
-# Founders are dealt into this many groups, and children join their parent's. The groups are the
-# units of work for threads, and their spread gives a single run its standard errors.
-GROUPS = 32
 
 RECORD = row_type(
     (*NAMES, *FAMILY_NAMES),  # the latter fit in what would be padding
