@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
@@ -34,9 +34,13 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], large: boo
     """Results in order. Work that is not `large` stays on the calling thread."""
     if not large:
         return list(map(work, items))
-    # BLAS gains little from threads of its own on these sizes, and they would fight with ours.
-    with _blas().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         return share_out(work, items)
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """Its own threads gain little on these sizes, fight with ours, and change its rounding."""
+    return _blas().limit(limits=1, user_api="blas")
 
 
 def share_out(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

@@ -1,6 +1,7 @@
 """The Rogers multiregional projection and Leslie's model (Mihailov's equations 1 and 2)."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates, same_rates, step_rates
 from microsim.macro.life_table import age_intervals
-from microsim.parallel import MANY_REGIONS, thread_map
+from microsim.parallel import MANY_REGIONS, one_blas_thread, thread_map
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,8 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
     thread_map(fill_survivorship, range(last), large)
     fertility = rates.fertility.T
     next_fertility = np.vstack([fertility[1:], fertility[-1:]])
-    # Here too `thread_map` keeps BLAS to one thread, on whose number its rounding depends.
-    infants = rates.sex_shares[:, None, None] / 2 * thread_map(intervals.at, [0], large)[0][1]
+    with one_blas_thread() if large else nullcontext():
+        infants = rates.sex_shares[:, None, None] / 2 * intervals.at(0)[1]
 
     def fill_births(age: int) -> None:
         births = np.diag(fertility[age]) + next_fertility[age, :, None] * survivorship[0, age]
