@@ -125,11 +125,8 @@ def check_demography(dataset: Dataset, insists: Callable[[str], bool], findings:
 
     for table, text in _wrong_shapes(dataset, rates):
         report(table, text, refused=True)
-    for table, text in _odd_shapes(rates) if size.sum() > _LARGE else ():
+    for table, text in _odd_shapes(dataset, rates) if size.sum() > _LARGE else ():
         report(table, text, refused=False)
-    if size.sum() > _LARGE * len(size) and _moves_seem_rates(dataset, size):
-        text = "its counts are fractions, and small regions gain far fewer than they lose."
-        report("migration", f"{text} If they are rates, head them 'rate per 1000'.", refused=False)
     for name, values in indicators(dataset, rates).items():
         if name not in _LIKELY:
             continue
@@ -163,8 +160,8 @@ def check_demography(dataset: Dataset, insists: Callable[[str], bool], findings:
         )
 
 
-def _odd_shapes(rates: Rates) -> Iterator[tuple[str, str]]:
-    """Age patterns that no real population has, though an invented one may."""
+def _odd_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
+    """Patterns that no real population has, though an invented one may."""
     axes, at = rates.axes, _pooled_mortality(rates)
     if axes.width == 1 and 10 < axes.open_age < 25:
         yield "population", f"its ages end at {axes.open_age}+. Check that they are not codes."
@@ -173,6 +170,10 @@ def _odd_shapes(rates: Rates) -> Iterator[tuple[str, str]]:
         yield "deaths", f"{text} Check that it has the oldest people's deaths."
     if text := _too_steep(rates):
         yield "deaths", f"{text}. Check that it has one year's deaths, and not several years'."
+    size = rates.population.sum(axis=(1, 2, 3))
+    if size.sum() > _LARGE * len(size) and _moves_seem_rates(dataset, size):
+        text = "its counts are fractions, and small regions gain far fewer than they lose."
+        yield "migration", f"{text} If they are rates, head them 'rate per 1000'."
 
 
 def _pooled_mortality(rates: Rates) -> Floats:
