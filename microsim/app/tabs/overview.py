@@ -71,8 +71,10 @@ def RegionMap(
     study = moment.study
     places, size = solara.use_memo(lambda: _outlines(study.boundaries), [study])
     names = [place["name"] for place in places]
-    values = what.values(*moment.measures)[moment.policy.years]
-    own = [values[study.regions.index(name)] for name in names]
+    values = dict(
+        zip(study.regions, what.values(*moment.measures)[moment.policy.years], strict=True)
+    )
+    own = [values[name] for name in names]
     widgets.Map(
         title=f"{what.title(study.base_year, moment.year)} ({what.unit})",
         places=places,
