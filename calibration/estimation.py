@@ -12,6 +12,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.data.dataset import Dataset
 from microsim.data.observed import latest_year, observed_rates
 from microsim.migration.behaviour import Behaviour
+from microsim.notices import Notice, NoticeKind
 
 _LARGEST_SENSITIVITY = 10.0  # the most that `Behaviour` accepts
 _ASSUMED_PAIRS = "the flows between pairs of regions are assumed"
@@ -41,7 +42,8 @@ def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
     observed = flow_period(dataset, start)
     period = flow_period(dataset, start, smooth=True) if smooth else observed
     rates = observed_rates(dataset, migration=period.rates)
-    parameters = Assumptions.of(replace(rates, notices=rates.notices + period.notices), dataset)
+    rates = replace(rates, notices=rates.notices + period.notices, smoothed=smooth)
+    parameters = Assumptions.of(rates, dataset)
 
     def period_from(year: int) -> Period:
         return observed if year == start else flow_period(dataset, year)
@@ -49,7 +51,7 @@ def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
     parameters, sensitivity = with_sensitivity(parameters, dataset, period_from)
     if dataset.migration.assumed_pairs:
         notice = f"The decay of flows with distance is not identified: {_ASSUMED_PAIRS}."
-        return Estimation(_noted(parameters, notice))
+        return Estimation(replace(parameters, notices=(*parameters.notices, notice)))
     return _with_distance_cost(Estimation(parameters, sensitivity), observed)
 
 
@@ -62,10 +64,13 @@ def with_sensitivity(
     """Fit the sensitivity, and adopt it if its interval lies above zero."""
     assert dataset.migration is not None
     keep = f"The assumed {parameters.behaviour.sensitivity:g} is kept."
+
+    def not_identified(reason: str) -> tuple[Assumptions, None]:
+        text = f"The sensitivity is not identified: {reason}. {keep}"
+        return _noted(parameters, text, "sensitivity"), None
+
     if dataset.migration.assumed_pairs:
-        return _noted(
-            parameters, f"The sensitivity is not identified: {_ASSUMED_PAIRS}. {keep}"
-        ), None
+        return not_identified(_ASSUMED_PAIRS)
     starts = [
         start
         for start in sorted(dataset.migration.by_year)
@@ -73,16 +78,16 @@ def with_sensitivity(
     ]
     if len(starts) < 2:
         reason = "it needs flows and economic conditions for two periods up to the base year"
-        return _noted(parameters, f"The sensitivity is not identified: {reason}. {keep}"), None
+        return not_identified(reason)
     periods = map(period_from or partial(flow_period, dataset), starts)
     fit = fit_sensitivity(parameters, periods, dataset.economy, lag)
     if fit is None:
         reason = "the flows are too few, or the regions' relative conditions did not change"
-        return _noted(parameters, f"The sensitivity is not identified: {reason}. {keep}"), None
+        return not_identified(reason)
     found = f"Flows in {len(starts)} periods give a sensitivity to expected gain of {fit}"
     if fault := _fault(fit, _LARGEST_SENSITIVITY):
-        return _noted(parameters, f"{found}, {fault}. {keep}"), fit
-    return _noted(parameters, f"{found}, which is used.", sensitivity=fit.value), fit
+        return _noted(parameters, f"{found}, {fault}. {keep}", "sensitivity"), fit
+    return _noted(parameters, f"{found}, which is used.", "sensitivity", fit.value), fit
 
 
 def _with_distance_cost(estimation: Estimation, period: Period) -> Estimation:
@@ -96,23 +101,26 @@ def _with_distance_cost(estimation: Estimation, period: Period) -> Estimation:
             f"it needs flows among {_LEAST_REGIONS} regions or more at known, unequal distances"
         )
         notice = f"The decay of flows with distance is not identified: {reason}. {keep}"
-        return replace(estimation, parameters=_noted(parameters, notice))
+        parameters = _noted(parameters, notice, "distance_cost", needs_sensitivity=False)
+        return replace(estimation, parameters=parameters)
     found = f"The log odds of a move fall by {decay} per 100 km"
     cost = None
     if fault := _fault(decay):
-        parameters = _noted(parameters, f"{found}, {fault}. {keep}")
+        notice = f"{found}, {fault}. {keep}"
+        parameters = _noted(parameters, notice, "distance_cost", needs_sensitivity=False)
     elif estimation.sensitivity and "sensitivity" in parameters.estimated:
         cost = distance_cost(decay, estimation.sensitivity)
         notice = (
             f"{found}. That is a cost of distance of {cost} years of mean income, which is used."
         )
-        parameters = _noted(parameters, notice, distance_cost=cost.value)
+        parameters = _noted(parameters, notice, "distance_cost", cost.value)
     else:
         parameters = _noted(
             parameters,
             f"{found}. Without an estimated sensitivity that does not identify a cost. {keep} "
             f"At the assumed sensitivity, distance_cost = "
             f"{decay.value / behaviour.sensitivity:.3g} would match the data.",
+            "distance_cost",
         )
     return Estimation(parameters, estimation.sensitivity, decay, cost)
 
@@ -127,10 +135,26 @@ def _fault(fit: Estimate, largest: float = float("inf")) -> str:
     return "which is too large to believe" if fit.value > largest else ""
 
 
-def _noted(parameters: Assumptions, notice: str, **estimates: float) -> Assumptions:
-    return replace(
-        parameters,
-        behaviour=Behaviour(**{**parameters.behaviour.model_dump(), **estimates}),
-        estimated=parameters.estimated | frozenset(estimates),
-        notices=(*parameters.notices, notice),
+def _noted(
+    assumptions: Assumptions,
+    text: str,
+    parameter: str,
+    estimate: float | None = None,
+    needs_sensitivity: bool = True,
+) -> Assumptions:
+    """Adopt the `estimate` of a parameter of behaviour, if there is one, and add its notice.
+
+    A notice that `needs_sensitivity` is untrue of work that sets a sensitivity of its own.
+    """
+    if estimate is not None:
+        behaviour = Behaviour(**assumptions.behaviour.model_dump() | {parameter: estimate})
+        estimated = assumptions.estimated | {parameter}
+        assumptions = replace(assumptions, behaviour=behaviour, estimated=estimated)
+    notice = Notice(
+        text,
+        NoticeKind.NOT_ESTIMATED if estimate is None else NoticeKind.ESTIMATED,
+        parameter=parameter,
+        value=getattr(assumptions.behaviour, parameter),
+        needs_sensitivity=needs_sensitivity,
     )
+    return replace(assumptions, notices=(*assumptions.notices, notice))

@@ -14,6 +14,7 @@ from microsim.data.dataset import Dataset
 from microsim.data.observed import exposure, rates_without_moves
 from microsim.limits import MAX_RATE
 from microsim.migration.graph import region_graph, route_distances
+from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio
 
 _SMOOTHED = (
@@ -90,13 +91,14 @@ def _from_transitions(
         fitted = counted[:, None] * transition_probabilities(axes, rates, losses, interval)
         missed = without_diagonal(fitted - table) / movers.sum()
         moves = (rates * person_years[:, None]).sum() / movers.sum()
-        notices.append(
+        text = (
             f"The census transitions of {start} to {start + interval} are turned into rates, with "
             f"{moves:.2f} moves for each recorded mover. The rates give the "
             f"{'smoothed ' if smooth else ''}table's movers back within "
             f"{np.abs(missed.sum(axis=(2, 3))).sum():.1%} by pair of regions, and within "
             f"{np.abs(missed).sum():.1%} by pair, sex and age."
         )
+        notices.append(Notice(text, NoticeKind.METHOD))
     return rates, person_years, notices
 
 

@@ -10,11 +10,17 @@ from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.errors import InputError
 from microsim.migration.behaviour import Behaviour
+from microsim.notices import restored, stored_kinds
 from microsim.results.archive import Archive, write_archive
 from microsim.results.replicates import pack_rates, unpack_rates
 
 CALIBRATION_FILE = "calibration.npz"
 _KIND, _FORMAT = "calibration", 2  # adds the assumptions; with constant rates it is written as 1
+# A file that has no `smoothed` says so in this notice alone.
+_RELEASED_SMOOTHING = (
+    "Sparse flows are smoothed towards a gravity model and a Rogers-Castro age schedule, so a "
+    "pair with no recorded movers has a small rate."
+)
 
 
 def save_calibration(calibration: Calibration, path: Path) -> None:
@@ -25,6 +31,9 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
         "behaviour": parameters.behaviour.model_dump(),
         "estimated": sorted(parameters.estimated),
         "parameter_notices": parameters.notices,
+        # Older releases pass over these.
+        "notice_kinds": stored_kinds(parameters.notices),
+        "smoothed": parameters.rates.smoothed,
     }
     if parameters.families != bool(calibration.dataset and calibration.dataset.families):
         header["families"] = parameters.families  # a default only, which older releases pass over
@@ -52,10 +61,12 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
                 f"{path}: was made from other data, or for another base year ({rates.base_year}). "
                 "Run `microsim calibrate` on this data set."
             )
+        notices = restored(header["parameter_notices"], header.get("notice_kinds"))
+        rates = replace(rates, smoothed=header.get("smoothed", _RELEASED_SMOOTHING in notices))
         parameters = replace(
             Assumptions.of(rates, dataset, Behaviour(**header["behaviour"])),
             estimated=frozenset(header["estimated"]),
-            notices=tuple(header["parameter_notices"]),
+            notices=notices,
             families=header.get("families", dataset.families),
         )
         if saved := header.get("outlook"):

@@ -106,7 +106,7 @@ def _moves(dataset: Dataset, rates: Rates, year: int, lived: Callable[[int], Flo
     seen = table * people.sum(lacking, keepdims=True) if events.is_rate else table
     seen = seen * (people.sum(lacking, keepdims=True) > 0)
     implied = (used * people).sum(lacking, keepdims=True)
-    if any("flows are smoothed" in notice for notice in rates.notices):
+    if rates.smoothed:
         return used * _beyond_the_fit(seen.sum(), implied.sum())
     if lacking:
         return used * np.divide(seen, implied, out=np.ones_like(implied), where=implied > 0)

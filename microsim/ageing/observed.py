@@ -18,6 +18,7 @@ from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
+from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, with_total
 
 
@@ -167,7 +168,7 @@ def _notices(dataset: Dataset, dates: list[int], steps: list[_Step]) -> list[str
         "the tables."
     ]
     if dataset.axes.width != GROUP_YEARS:
-        notices.append("Single ages were joined into five-year groups.")
+        notices.append(Notice("Single ages were joined into five-year groups.", NoticeKind.METHOD))
     if missing := [str(a + GROUP_YEARS) for a, b in pairwise(dates) if b - a > GROUP_YEARS]:
         notices.append(
             f"The population of {', '.join(missing)} is reconstructed from the dates either side."

@@ -24,6 +24,7 @@ from microsim.data.rates import Rates
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
+from microsim.notices import Notice, NoticeKind, as_notices, without_kind
 from microsim.report.pages import write_report
 from microsim.report.wording import forecast as wording
 from microsim.report.wording.outlook import rates_ahead
@@ -100,6 +101,7 @@ def forecast(
             model, central, dataset, draws, settings.seed, own_bands, steps
         )
         changes = f", under the scenario '{policy.name}'" if policy else ""
+        cautions = (Notice(text, NoticeKind.INTERVALS) for text in wording.cautions(drawn))
         result = Forecast(
             name=parameters.name,
             illustrative=parameters.illustrative,
@@ -107,7 +109,7 @@ def forecast(
             forecast=drawn.table(),
             chances=chance_table(drawn, thresholds),
             intervals=drawn,
-            notices=tuple(dict.fromkeys([*baseline.notices, *notices, *wording.cautions(drawn)])),
+            notices=as_notices(baseline.notices, notices, cautions),
         )
         if folder is None:
             return result
@@ -141,5 +143,5 @@ def _prepared(data: Data, settings: RunSettings) -> tuple[Calibration, list[str]
     known = history(dataset)
     baseline = prepare(known, settings)
     # The trend's own notices say which years it took.
-    notices = tuple(notice for notice in baseline.notices if "has no rows for" not in notice)
+    notices = without_kind(baseline.notices, NoticeKind.EARLIER_ROWS)
     return replace(baseline, notices=notices), wording.left_out(dataset, known)

@@ -22,16 +22,13 @@ from microsim.data.settings import DatasetSettings, Recipe
 from microsim.data.toml import load_toml, parse_settings
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_REGIONS
+from microsim.notices import NoticeKind, of_kind
 from microsim.results.csv import write_csv
 from microsim.results.disk import whole_file
 
 Texts = str | Sequence[str]
 
 _THIS_DOWNLOAD = ("file", "year", "imported", "assumed")  # keys that the next one does not inherit
-# The notices that say something was guessed or shared out, which every result must repeat.
-_ASSUMPTIONS = re.compile(
-    r"shared out|(is|are) taken (as|to be|from)|taken to be open|was read as a [dt]|though"
-)
 
 
 @dataclass(frozen=True)
@@ -120,7 +117,7 @@ def import_table(
         tables = findings.attempt(_read, paths, request)
         findings.raise_problems()
         assert tables is not None
-        assumed = [x.partition(": ")[2] for x in findings.notices if _ASSUMPTIONS.search(x)]
+        assumed = [guess.values["text"] for guess in of_kind(findings.notices, NoticeKind.GUESS)]
         recorded = {"file": [path.name for path in paths], "imported": True, "assumed": assumed}
         sections[f"tables.{table}"] |= {key: x for key, x in recorded.items() if x}
         with whole_file(target) as file:

@@ -39,8 +39,8 @@ def with_assumptions(
             )
     if source is not None or outlook.kind != "constant":
         parameters = replace(parameters.constant(), outlook=outlook)
-    notices = list(findings.notices)
-    smooth = any("flows are smoothed" in notice for notice in rates.notices)
+    notices: list[str] = list(findings.notices)
+    smooth = rates.smoothed
     if outlook.kind == "file":
         paths = summary_paths(parameters, dataset)
         parameters = following_paths(parameters, paths, years)

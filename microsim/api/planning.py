@@ -19,6 +19,7 @@ from microsim.display import Shown
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
+from microsim.notices import as_notices
 from microsim.planning import confirmation as confirming
 from microsim.planning.conclusion import Conclusion, conclude
 from microsim.planning.confirmation import Confirmation
@@ -184,14 +185,16 @@ def plan(
     elif families:
         notices.append("Families are used only in the confirmation, which was not run.")
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
-        notices = [notice for notice in notices if "sensitivity" not in notice]
+        notices = [each for each in as_notices(notices) if not each.values.get("needs_sensitivity")]
     tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour, with_kin)
     rows = tables["regulation"].index
     tables["regulation"]["break_even_sensitivity"] = pd.Series(
         conclusion.first_break_evens, rows, float
     )
     notices = [*assumed(cycle), *notices]
-    result = PlanResult(cycle, confirmation, tables, tuple(notices), conclusion, labour, with_kin)
+    result = PlanResult(
+        cycle, confirmation, tables, as_notices(notices), conclusion, labour, with_kin
+    )
     chosen = settings.chosen(DECISIVE) | {"confirm": confirm}
     inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}
     with result_folder("plan", baseline, settings, **inputs) as folder:

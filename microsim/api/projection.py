@@ -22,6 +22,7 @@ from microsim.errors import InputError
 from microsim.macro.life_table import life_table
 from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
+from microsim.notices import as_notices
 from microsim.report.pages import write_report
 from microsim.report.wording.answer import NO_IMMIGRANTS
 from microsim.report.wording.outlook import rates_ahead
@@ -135,7 +136,7 @@ def project(
         ),
         growth_ratio=stable.growth_ratio,
         step=rates.axes.width,
-        notices=tuple(dict.fromkeys(notices)),
+        notices=as_notices(notices),
         vital=vital_of_projection(rates, ahead, rogers, years),
         derived=derived_table(rogers, steps, rates.axes, baseline.dataset, own_bands, later_rows),
         basis=f"rates that {rates_ahead(parameters)}",

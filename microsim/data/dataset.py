@@ -77,6 +77,7 @@ class Dataset(Shown):
     parity: Events | None = None  # women (region, age, children ever born); the last class is open
     families: bool = False  # whether runs have families unless told otherwise
     folder: Path | None = None  # where the tables were read from
+    migration_inferred: bool = False  # from two populations, which were chosen for the base year
 
     def _view(self) -> tuple[str, Any]:
         import pandas as pd

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from microsim.data.choices import AmbiguousError, Question
 from microsim.errors import InputError
+from microsim.notices import Notice, NoticeKind
 from microsim.numbers import number
 
 Arguments = ParamSpec("Arguments")
@@ -20,22 +21,27 @@ class Findings:
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.questions: dict[str, Question] = {}  # by the problem that asks each
-        self._notices: dict[tuple[str, str], float | None] = {}
+        self._notices: dict[tuple[str, str, NoticeKind], float | None] = {}
 
     @property
-    def notices(self) -> tuple[str, ...]:
-        return tuple(
-            f"{place}: {text if count is None else text.replace('{n}', figure(count), 1)}"
-            for (place, text), count in self._notices.items()
-        )
+    def notices(self) -> tuple[Notice, ...]:
+        """Each has the values `place`, such as a file, and `text`, which is said of that place."""
+        notices = []
+        for (place, text, kind), count in self._notices.items():
+            text = text if count is None else text.replace("{n}", figure(count), 1)
+            notices.append(Notice(f"{place}: {text}", kind, place=place, text=text))
+        return tuple(notices)
 
-    def note(self, place: str, text: str) -> None:
-        self._notices[place, text] = None
+    def note(self, place: str, text: str, kind: NoticeKind = NoticeKind.REMARK) -> None:
+        self._notices[place, text, kind] = None
 
-    def count(self, place: str, text: str, amount: SupportsFloat) -> None:
+    def count(
+        self, place: str, text: str, amount: SupportsFloat, kind: NoticeKind = NoticeKind.REMARK
+    ) -> None:
         """Add to the figure that stands for `{n}` in a notice, which may span many years."""
         if amount:
-            self._notices[place, text] = (self._notices.get((place, text)) or 0) + float(amount)
+            key = place, text, kind
+            self._notices[key] = (self._notices.get(key) or 0) + float(amount)
 
     def attempt(
         self, step: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs

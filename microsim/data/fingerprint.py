@@ -9,7 +9,7 @@ import numpy as np
 from microsim.data.dataset import Dataset, Events
 
 _VERSION = b"microsim data set 1"
-_DESCRIPTIVE = ("notices", "hashes", "folder")
+_DESCRIPTIVE = ("notices", "hashes", "folder", "migration_inferred")
 # These count only where given, so that stored calibrations still fit.
 _ADDED = ("schooling", "headship", "participation", "parity", "families")
 

@@ -99,6 +99,7 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         dataset = with_residual(
             replace(dataset, migration_kind="moves", migration_interval=1), findings
         )
+        dataset = replace(dataset, migration_inferred=True)
     check_demography(dataset, settings.insists, findings)
     findings.raise_problems()
     return replace(dataset, notices=findings.notices)

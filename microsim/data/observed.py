@@ -17,6 +17,7 @@ from microsim.data.findings import Findings, figure, first_few, listed
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.limits import MAX_RATE
+from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 
 
@@ -113,7 +114,7 @@ class _Tables:
         then = latest_year(events.by_year, self._year)
         if then < self._year:
             text = f"has no rows for {self._year}, so those of {then} are used."
-            self.findings.note(events.source or name, text)
+            self.findings.note(events.source or name, text, NoticeKind.EARLIER_ROWS)
         return then, events.by_year[then]
 
     def note_years(self) -> None:

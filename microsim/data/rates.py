@@ -24,6 +24,7 @@ class Rates:
     sex_shares: Floats  # (sex,): shares of births
     open_age: OpenAge = "pooled"
     notices: tuple[str, ...] = ()  # what was assumed on the way from tables to rates
+    smoothed: bool = False  # whether sparse flows were given small rates in place of zeros
 
 
 CHANGING = ("fertility", "mortality", "migration", "emigration", "immigrants")

@@ -19,6 +19,7 @@ from microsim.data.parsing.layout import Cells, find_cells
 from microsim.data.parsing.numbers import read_numbers
 from microsim.data.schema import RANGES, Schema, fold, heading, stated_scale
 from microsim.errors import InputError, suggest
+from microsim.notices import NoticeKind, without_kind
 from microsim.numbers import ratio
 from microsim.planning.requirement import Requirement
 from microsim.planning.settings import Plan, find_name
@@ -95,9 +96,8 @@ def _cells(grid: Grid, findings: Findings) -> Cells:
     """The reader finds the header, the rows and the labels. We pick out our own numbers."""
     layout = Findings()
     cells = find_cells(grid, _LABELS, layout)
-    for notice in layout.notices:
-        if "columns are not used" not in notice:
-            findings.note(*notice.split(": ", 1))
+    for notice in without_kind(layout.notices, NoticeKind.UNUSED):
+        findings.note(notice.values["place"], notice.values["text"], notice.kind)
     top, body = np.searchsorted(grid.rows, cells.header_row), np.searchsorted(grid.rows, cells.rows)
     values: dict[str, Column] = {}
     scales, unused = {}, []

@@ -13,6 +13,7 @@ import pandas as pd
 import xlsxwriter
 
 from microsim import __version__
+from microsim.notices import restored
 from microsim.report.wording.notes import fold
 from microsim.report.workbook_layouts import LAYOUTS, PEOPLE
 from microsim.results.csv import read_table
@@ -177,7 +178,7 @@ def _notes(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield "Illustrative", "These results rest on invented data, and describe no real place."
     yield "Made by", f"microsim {manifest['command']}, regional-microsim {__version__}"
     settings = {"base_year": manifest.get("base_year")} | manifest.get("settings", {})
-    notes, on_method = fold(manifest.get("notices", ()))
+    notes, on_method = fold(restored(manifest.get("notices", ()), manifest.get("notice_kinds")))
     notes = [*manifest.get("intervals_cover", ()), *notes]
     sections = {
         "Findings": {f"Finding {n}": text for n, text in enumerate(manifest.get("summary", ()), 1)},

@@ -14,6 +14,7 @@ from typing import Any, Self
 import pandas as pd
 
 from microsim.errors import DamagedError, InputError, note
+from microsim.notices import stored_kinds
 from microsim.results.csv import read_table, write_csv
 from microsim.results.disk import UNFINISHED, make_folder, whole_file
 from microsim.results.manifest import MANIFEST, load_manifest, plain, read_manifest, write_manifest
@@ -87,6 +88,8 @@ class ResultFolder:
     def describe(self, **entries: Any) -> None:
         """Add entries to run.json."""
         self._entries.update(entries)
+        if "notices" in entries:
+            self._entries["notice_kinds"] = stored_kinds(entries["notices"])
 
     def _open(self) -> None:
         check_destination(self._shown)

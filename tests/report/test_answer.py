@@ -11,6 +11,7 @@ import microsim
 from microsim.ageing import ageing_of_run
 from microsim.cli.main import cli
 from microsim.data.synthetic import generate_rates
+from microsim.notices import restored
 from microsim.report.pages import run as run_report
 from microsim.report.quoted import Quoted, quoted_ageing
 from microsim.report.sketch import timeline
@@ -91,7 +92,7 @@ def test_the_terminal_leads_with_the_answer_and_counts_the_notes(tmp_path, capsy
     ],
 )
 def test_a_notice_in_doubt_is_shown(notice):
-    assert fold([notice]) == ([notice], [])
+    assert fold([notice]) == fold(restored([notice], None)) == ([notice], [])
 
 
 def test_new_zealand_keeps_its_data_notes_and_gets_its_map(shared_data, tmp_path):

@@ -18,12 +18,13 @@ from microsim.app.study import Study
 from microsim.app.tabs.data import Uploader
 from microsim.app.tabs.downloads import Takeaway
 from microsim.assumptions.base import Assumptions
+from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio, signed
 from microsim.report import figures
 from microsim.report.figures.sheet import Look
 from microsim.report.page import Item, Table, item_html
 from microsim.report.quoted import quoted_effects
-from microsim.report.wording.kin import NOBODY_SIMULATED, who_is_old
+from microsim.report.wording.kin import who_is_old
 from microsim.report.workbook_layouts import comparison
 from microsim.results.kin import OLD
 
@@ -121,11 +122,7 @@ def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> 
         effects = effects.assign(difference=effects["effect"], low=np.nan, high=np.nan)
     look = Look(width=5.4, height=2.4, illustrative=result.parameters.illustrative)
     figure = figures.effects(effects, regions=region, **look)
-    told = [
-        line
-        for line in result.notices
-        if line.startswith((*columns, NOBODY_SIMULATED)) or "rests on" in line
-    ]
+    told = of_kind(result.notices, NoticeKind.POLICY)
     return [table, figure, *told]
 
 

@@ -12,6 +12,7 @@ from microsim.app.indicators import indicator
 from microsim.app.model import Moment
 from microsim.app.products import Order
 from microsim.app.tabs.downloads import Takeaway
+from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio
 from microsim.report.figures.sheet import year_ticks
 from microsim.report.page import Item, Table
@@ -86,9 +87,7 @@ def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item
     fans = [forecast.fan(region, pair, width=5.4, height=1.6) for pair in pairs]
     for axes in (axes for fan in fans for axes in fan.axes):
         year_ticks(axes.xaxis, 4)
-    cautions = [
-        line for line in forecast.notices if "interval" in line and line not in study.notices
-    ]
+    cautions = of_kind(forecast.notices, NoticeKind.INTERVALS)
     return [
         *fans,
         Table(title, table, formats | {likely: ""}, note),

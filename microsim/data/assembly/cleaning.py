@@ -28,6 +28,7 @@ from microsim.data.parsing.table import Table
 from microsim.data.settings import DatasetSettings
 from microsim.errors import InputError
 from microsim.memory import available_bytes
+from microsim.notices import NoticeKind
 
 _WORKING_COPIES = 6  # of one year's array, while it is cleaned
 
@@ -97,7 +98,7 @@ class Cleaner:
                 f"its last ages, {last}, are taken to be open. If older people are left out, add "
                 "them."
             )
-            self.findings.note(table.place, text)
+            self.findings.note(table.place, text, NoticeKind.GUESS)
 
     def _published_years(self, table: Table, column: str) -> dict[int, Table]:
         years = table.by_year(self.base_year)

@@ -21,6 +21,7 @@ from microsim.data.observed import person_years
 from microsim.data.parsing.ages import END, Ages
 from microsim.data.parsing.table import Table
 from microsim.errors import InputError
+from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 
 _TOO_MANY_FOR_NO_EVENTS = 1_000  # people: a larger region has births and deaths in any year
@@ -57,7 +58,9 @@ def yearly_moves(events: Events, interval: int, findings: Findings) -> Events:
     """Counts of moves over several years, as those of one."""
     if interval == 1 or events.is_rate:
         return events
-    findings.note(events.source, f"moves are divided by the interval of {interval} years.")
+    findings.note(
+        events.source, f"moves are divided by the interval of {interval} years.", NoticeKind.METHOD
+    )
     return replace(events, by_year={year: x / interval for year, x in events.by_year.items()})
 
 

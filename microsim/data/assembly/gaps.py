@@ -9,6 +9,7 @@ from microsim.data.assembly.block import AGE, DESTINATION, QUALIFICATION, REGION
 from microsim.data.axes import Floats
 from microsim.data.findings import Findings, figure, first_few
 from microsim.data.parsing.ages import Ages
+from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 
 # Between counts of this size at the ages either side, a cell is neither zero nor confidential.
@@ -37,7 +38,7 @@ def check_absent_rows(block: Block, expected: Callable[[], Floats], findings: Fi
             remedy = "Other regions' rates give it many, so add the row, with 0 if there were none."
         if whole_life:
             text = "cells with no row ({n}) are taken as zero."
-            findings.count(table.place, text, absent.sum())
+            findings.count(table.place, text, absent.sum(), NoticeKind.GUESS)
     findings.problems += first_few(
         table.place,
         np.argwhere(suspect),
@@ -121,10 +122,10 @@ def fill_suppressed(block: Block, small: float, is_stated: bool, findings: Findi
             "as dataset.toml asks" if is_stated else "a guess: set suppressed_count to change it"
         )
         text = f"suppressed cells ({{n}}) are taken as {figure(small)} each, {reason}."
-        findings.count(table.place, text, (hidden & ~by_age).sum())
+        findings.count(table.place, text, (hidden & ~by_age).sum(), NoticeKind.GUESS)
     text = "suppressed cells of unknown label ({n}) are taken as zero."
     parts = block.values[tuple(slice(axis.parts) for axis in block.axes)]
-    findings.count(table.place, text, (hidden := np.isnan(parts)).sum())
+    findings.count(table.place, text, (hidden := np.isnan(parts)).sum(), NoticeKind.GUESS)
     parts[hidden] = 0
 
 
@@ -178,7 +179,9 @@ def share_unknown(
         else:
             values = values + unknown * _shares(values, at, allowed)
             text = f"{{n}} {block.column} of unknown {axis.key} are shared out in proportion."
-            findings.count(table.place, text.replace("population", "people"), unknown.sum())
+            findings.count(
+                table.place, text.replace("population", "people"), unknown.sum(), NoticeKind.GUESS
+            )
     return values
 
 

@@ -21,6 +21,7 @@ from microsim.data.toml import load_toml, parse_settings
 from microsim.data.words import fold
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_TABLE_BYTES
+from microsim.notices import NoticeKind
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -135,7 +136,9 @@ def _in_workbook(path: Path, findings: Findings) -> Sources:
         values = _settings_in(book.cells(sheet), book.place(sheet), findings)
         _take_settings(values, book.place(sheet), sources, findings)
     elif (beside := path.with_name("dataset.toml")).is_file():
-        findings.note(path.name, "takes its settings from the dataset.toml beside it.")
+        findings.note(
+            path.name, "takes its settings from the dataset.toml beside it.", NoticeKind.METHOD
+        )
         _read_settings(beside, sources, findings)
     for table, sheet in sheets.items():
         sources.tables[table] = partial(_one_grid, partial(book.grid, sheet))

@@ -26,6 +26,7 @@ from microsim.data.parsing.table import PLACES, Key, Table
 from microsim.data.request import Request
 from microsim.data.words import means
 from microsim.errors import InputError
+from microsim.notices import NoticeKind
 
 _MOST_SUMS = 500
 
@@ -194,6 +195,7 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
         f"its regions are nested, in levels {levels[0]} to {levels[-1]}. Level {level} is "
         f"read{why}. "
         "Set `level` for another.",
+        NoticeKind.GUESS if causes else NoticeKind.REMARK,
     )
     return level
 

@@ -23,6 +23,7 @@ from microsim.data.request import Request
 from microsim.data.schema import FERTILITY, MARGINS, NET, TRAITS, VALUE, Schema, heading, mentioned
 from microsim.data.words import fold, mentions, parted
 from microsim.errors import InputError, suggest
+from microsim.notices import NoticeKind
 
 
 def find_cells(grid: Grid, schema: Schema, findings: Findings) -> Cells:
@@ -85,10 +86,11 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         if not request.is_download and all(fold(x.name) == x.role for x in long.keys):
             found = list(keys)
         text = f"the figures under {quoted(strange)} are taken to be {schema.values[0]}."
-        request.findings.note(long.place, text)
+        request.findings.note(long.place, text, NoticeKind.GUESS)
     _check_columns(found, [*ignored, *across], unnamed and bool(across), long, request)
     if ignored:
-        request.findings.note(long.place, f"these columns are not used: {listed(ignored)}.")
+        text = f"these columns are not used: {listed(ignored)}."
+        request.findings.note(long.place, text, NoticeKind.UNUSED)
     factors = {
         name: heading(header).scale
         if name == FERTILITY

@@ -18,6 +18,7 @@ from microsim.data.request import Request
 from microsim.data.schema import COUNT, RANGES
 from microsim.data.words import entries
 from microsim.errors import InputError
+from microsim.notices import NoticeKind
 
 _SPACE = "[ '’\u00a0\u2009\u202f]"
 _FLAGS = (
@@ -187,6 +188,7 @@ def _likely_mark(
                 f"the mark in numbers such as {quoted(text)} was read as a "
                 f"{'decimal mark' if is_decimal else 'thousands separator'}. If that is wrong, "
                 f'set decimal = "{_OTHER[decimal]}" in dataset.toml.',
+                NoticeKind.GUESS,
             )
             return decimal
     cause = (

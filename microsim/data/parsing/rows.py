@@ -24,6 +24,7 @@ from microsim.data.request import Request
 from microsim.data.schema import COUNT, FERTILITY, NET, RANGES, SHARES, TRAITS
 from microsim.errors import InputError
 from microsim.limits import MAX_AGE
+from microsim.notices import NoticeKind
 
 # Of one key; more are refused without being read.
 _MOST_SPELLINGS, _MOST_PLACES = 20_000, 200_000
@@ -56,7 +57,9 @@ def parse_table(cells: Cells, request: Request) -> Table:
         )
         values[column] = _checked(quantity, column, found, cells, is_total, findings)
         if not is_rate and np.any(cells.years != 1):
-            findings.note(cells.place, "counts are divided by the years that they cover.")
+            findings.note(
+                cells.place, "counts are divided by the years that they cover.", NoticeKind.METHOD
+            )
             is_count = ~_any({"": keys["measure"]}, "rate", FERTILITY) if measures else True
             values[column] /= np.where(is_count, cells.years, 1)
     if schema.counts_people and not is_rate and not measures:

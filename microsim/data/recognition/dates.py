@@ -13,6 +13,7 @@ from microsim.data.parsing.labels import YEAR, attempt, is_year_end, parse_year
 from microsim.data.request import Request
 from microsim.data.words import fold, means, mentions, spoken
 from microsim.errors import InputError
+from microsim.notices import NoticeKind
 
 LONGEST_PERIOD = 10  # years: a title with more names a series
 _PERIOD = re.compile(
@@ -105,7 +106,9 @@ def _with_one_year(long: Long, titles: list[str], request: Request) -> tuple[Lon
         label = found.get(first, "")
     if label:
         request.findings.note(
-            long.place, f"has no years, so {quoted(label)} is taken from its title."
+            long.place,
+            f"has no years, so {quoted(label)} is taken from its title.",
+            NoticeKind.GUESS,
         )
     if label or len(asked) == 1:
         column = Column.repeated(label or str(asked[0]), len(long.rows))

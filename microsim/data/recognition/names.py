@@ -18,6 +18,7 @@ from microsim.data.request import Request
 from microsim.data.schema import MARGINS, VALUE
 from microsim.data.words import fold, means, mentions, spoken
 from microsim.errors import InputError
+from microsim.notices import NoticeKind
 
 _OLD = 65
 
@@ -103,7 +104,7 @@ def _with_ends_matched(long: Long, request: Request) -> Long:
         if len(near) == 1 and re.sub(r"\D", "", near[0]) == re.sub(r"\D", "", name):
             new[own[name]] = known[near[0]]
             text = f"{quoted(own[name])} in the header is taken to be {quoted(known[near[0]])}."
-            request.findings.note(long.place, text)
+            request.findings.note(long.place, text, NoticeKind.GUESS)
     return long.renamed(across, new)
 
 
@@ -167,6 +168,7 @@ def _with_sexes(long: Long, request: Request) -> Long:
             long.place,
             f"sex {quoted(female)} is taken as F and {quoted(male)} as M, from their ages. If that "
             "is wrong, name them with `labels`.",
+            NoticeKind.GUESS,
         )
         return long.renamed(sexes, {male: "M", female: "F"})
     return long

@@ -16,6 +16,7 @@ from microsim.data.request import Request
 from microsim.data.schema import MILE, SHARES, heading, mentioned, stated_scale
 from microsim.data.words import means, mentions, spoken
 from microsim.errors import InputError
+from microsim.notices import NoticeKind
 
 _SHORT_NOTE = 8  # words: a longer note may be about something else
 
@@ -84,7 +85,9 @@ def _stated_elsewhere(long: Long, is_count: bool | None, request: Request) -> fl
         texts = " and ".join(map(quoted, stated.values()))
         raise _unsure(long, f"{texts} give different units", request, *stated)
     for scale, text in stated.items():
-        request.findings.note(long.place, f"the unit is taken from {quoted(text)}.")
+        request.findings.note(
+            long.place, f"the unit is taken from {quoted(text)}.", NoticeKind.GUESS
+        )
         return scale
     if is_count is None and request.schema.may_be_rate and not request.recipe.rates:
         _refuse_other_quantities(long, request)

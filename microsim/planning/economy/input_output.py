@@ -19,12 +19,12 @@ from microsim.data.parsing.labels import Special, special
 from microsim.data.schema import stated_scale
 from microsim.data.words import fold, spoken
 from microsim.errors import InputError
+from microsim.notices import NoticeKind, of_kind
 from microsim.planning.economy.sheet import Figures, Sheet
 
 MOST_SECTORS = 150
 _BALANCED = 1e-3  # of a sector's output; whole numbers may also be off by their rounding
 
-_UNUSED = "these labels are not used"
 _OUTPUT = r"(total |gross |domestic )*(output|production)( at basic prices)?|p1"
 _IMPORTS = r"(less |total |use of )?(imports|imported products)( of .*| cif)?|p7|imp"
 # The first that fits a whole label is its meaning.
@@ -187,7 +187,8 @@ def _items(
         elif not is_total(label):
             unused.append(label)
     if unused:
-        findings.note(figures.cells.place, f"{_UNUSED}: {listed(unused)}.")
+        text = f"these labels are not used: {listed(unused)}."
+        findings.note(figures.cells.place, text, NoticeKind.UNUSED)
     return {meaning: _without_subtotals(found) for meaning, found in parts.items()}
 
 
@@ -242,7 +243,7 @@ def _balanced(
     if problems := first_few(
         place, faulty, lambda at: f"{place}: '{sectors[at]}' {fault(at)}. {remedy}"
     ):
-        raise InputError(*problems, *(text for text in findings.notices if _UNUSED in text))
+        raise InputError(*problems, *of_kind(findings.notices, NoticeKind.UNUSED))
     if "output" not in known and stated is None:
         findings.note(place, "gives no output, so it is taken as the sum of each sector's uses.")
     if idle.any():

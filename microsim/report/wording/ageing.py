@@ -7,7 +7,9 @@ import pandas as pd
 from microsim.ageing.intensities import Flags
 from microsim.ageing.result import changes_measured
 from microsim.ageing.terms import GUARDS, SHAPLEY
+from microsim.notices import Notice, NoticeKind
 
+_GUARDS_OF_METHOD = ("sparse", "coincide", "cancel", "offset", "borrowed")
 _GUARD_NOTICES = {
     "empty": "a population was empty at the start or the end, so its terms are zero",
     "no_previous": (
@@ -60,8 +62,11 @@ SOURCES = {
 
 def guard_notices(regions: Sequence[str], guards: Flags) -> list[str]:
     """What a reader of the tables needs to know. `regions` ends with the total."""
-    notices = [
-        f"Ageing terms marked '{name}': {text}."
+    notices: list[str] = [
+        Notice(
+            f"Ageing terms marked '{name}': {text}.",
+            NoticeKind.METHOD if name in _GUARDS_OF_METHOD else NoticeKind.REMARK,
+        )
         for name, text in _GUARD_NOTICES.items()
         if guards[..., GUARDS.index(name)].any()
     ]

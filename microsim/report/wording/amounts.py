@@ -16,6 +16,7 @@ from microsim.data.findings import figure, listed
 from microsim.data.rates import life_expectancy
 from microsim.migration.economy import GROWS
 from microsim.migration.gain import annuity, decision_ages, years_ahead
+from microsim.notices import Notice, NoticeKind
 from microsim.report.wording.outlook import method_notices, place_name, subject
 
 _SUBJECTS = {
@@ -56,7 +57,7 @@ def change_lines(parameters: Assumptions, scenario: Scenario, years: int) -> Ite
             before, after, year = acting
             amount = _amount(policy, unchanged[year], target, before, after)
             line = f"{amount}, {_when(target, run, year)}."
-        yield f"{target.place}: {line}"
+        yield Notice(f"{target.place}: {line}", NoticeKind.POLICY)
     yield from method_notices(parameters, list(dict.fromkeys(goals)))
 
 
@@ -91,12 +92,13 @@ def people_per_job(
     jobs = max(added, key=lambda by_region: np.abs(by_region).sum())
     others = any(change.what != "jobs" for change in scenario.change)
     if abs(jobs[region := int(np.abs(jobs).argmax())]) >= 1:
-        yield (
+        yield Notice(
             f"{scenario.name}: by {last}, {parameters.rates.axes.regions[region]} has "
             f"{effect[region]:+z,.0f} people for {jobs[region]:+,.0f} jobs, which is "
             f"{effect[region] / jobs[region]:z.2f} people for each job"
             f"{', with the other changes' * others}. That response rests on assumed parameters, "
-            "and is weak beside published ones, so take it as a low figure."
+            "and is weak beside published ones, so take it as a low figure.",
+            NoticeKind.POLICY,
         )
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
 from microsim.report.wording.forecast import indicator_name
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 HOW_SURE = "How sure is this?"
-NO_IMMIGRANTS = "The stable population allows for emigration, but not for immigration."
+NO_IMMIGRANTS = Notice(
+    "The stable population allows for emigration, but not for immigration.", NoticeKind.METHOD
+)
 REJECTED = "Verdict of the check: rejected."
 FOR_INTERVALS = "`microsim forecast` gives intervals that allow for changes in the rates."
 DO_NOT_RELY = (

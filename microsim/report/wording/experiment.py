@@ -8,6 +8,7 @@ import pandas as pd
 
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
+from microsim.notices import Notice, NoticeKind
 from microsim.numbers import number, ratio
 from microsim.policy.design import FEWEST_FOR_RANGE, Design
 from microsim.policy.effects import COST_PER_MIGRANT
@@ -28,19 +29,21 @@ def design_notices(
         scenario = comparison.scenario
         found += scenario_notices(parameters, scenario, years, drawn=True)
         if not scenario.change:
-            found.append(
+            text = (
                 f"{scenario.name}: has no [[change]], so its effect is zero. "
                 "Its [behaviour] applies to its baseline too."
             )
+            found.append(Notice(text, NoticeKind.POLICY))
     yield from dict.fromkeys(found)
     if any(0 < len(comparison.drawn) < FEWEST_FOR_RANGE for comparison in design.comparisons):
         yield f"Fewer than {FEWEST_FOR_RANGE} draws miss the tails, so their range is too narrow."
     if replicates == 1:
         yield "One replicate gives no interval. Use --replicates 5 or more for one."
     elif replicates:
-        yield (
+        yield Notice(
             f"Intervals are 95% intervals for the mean of {replicates} paired replicates. They "
-            "cover the simulation's sampling noise, and not doubt about the assumptions."
+            "cover the simulation's sampling noise, and not doubt about the assumptions.",
+            NoticeKind.METHOD,
         )
 
 

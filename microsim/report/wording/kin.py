@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
+from microsim.notices import Notice, NoticeKind
 from microsim.numbers import number
 from microsim.results.kin import OLD
 
@@ -27,8 +28,9 @@ EXPECTED_SET_ASIDE = (
     "`expected_without_families`, and any range over uncertain parameters, are for people who all "
     "move on their own."
 )
-NOBODY_SIMULATED = (
-    "Families need simulated people. With --replicates 0 these are the effects without them."
+NOBODY_SIMULATED = Notice(
+    "Families need simulated people. With --replicates 0 these are the effects without them.",
+    NoticeKind.POLICY,
 )
 _WORTH_TELLING = 0.005  # of dependants' moves
 

@@ -10,6 +10,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION, STOCKS
 from microsim.data.dataset import Dataset
 from microsim.data.findings import figure
+from microsim.notices import Notice, NoticeKind
 
 _SPELLED_OUT = 12  # paths
 _NOTICEABLE = 0.005
@@ -112,7 +113,10 @@ def method_notices(parameters: Assumptions, goals: Sequence[tuple[str, int]]) ->
         yield ONE_SEX
     if any(column.startswith(EXPECTANCY) for column in columns):
         yield (
-            "Life expectancy is met by moving the death rates along their past decline by age."
+            Notice(
+                "Life expectancy is met by moving the death rates along their past decline by age.",
+                NoticeKind.METHOD,
+            )
             if np.ndim(patterns.decline)
             else "Life expectancy is met by one factor on the death rates of all ages. That is "
             "assumed, since the data show no past decline by age."

@@ -4,6 +4,7 @@ from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.outlook import SUMMARIES
 from microsim.assumptions.scenario import Scenario
+from microsim.notices import Notice, NoticeKind
 from microsim.report.wording.amounts import change_lines
 
 _OF_RATES = ("fertility", "mortality", "immigration", "emigration", *SUMMARIES)
@@ -18,7 +19,8 @@ def scenario_notices(
 ) -> list[str]:
     """`drawn` says that its uncertain parameters are being drawn."""
     parameters = with_behaviour(parameters, scenario)
-    behaviour, notices = parameters.behaviour, list(change_lines(parameters, scenario, years))
+    behaviour, changes = parameters.behaviour, list(change_lines(parameters, scenario, years))
+    notices = []
     if behaviour.feedback or rests_on_gain(scenario):
         notices.append(
             f"The response of migration rests on a sensitivity of {behaviour.sensitivity:.3g}, "
@@ -35,6 +37,7 @@ def scenario_notices(
             f"{scenario.name}: only `microsim experiment` uses [sweep] and [uncertain]. "
             "This run takes the scenario's own values."
         )
+    notices = [*changes, *(Notice(text, NoticeKind.POLICY) for text in notices)]
     changed = {change.what for change in scenario.change}
     if absent := [name for name in parameters.economy.assumed if name in changed]:
         notices.append(
