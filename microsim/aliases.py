@@ -16,6 +16,41 @@ MOVED = {
         f"microsim.api.reports.{name}": f"report.pages.{name}"
         for name in ("backtest", "common", "decompose", "experiment", "plan", "run")
     },
+    "microsim.data.choices": "findings",
+    "microsim.data.files.grid": "reading.grid",
+    "microsim.data.files.sources": "data.sources",
+    "microsim.data.findings": "findings",
+    "microsim.data.hierarchy.codes": "reading.hierarchy.region_codes",
+    "microsim.data.hierarchy.matching": "reading.hierarchy.region_matching",
+    "microsim.data.layout.lines": "reading.layout.row_kinds",
+    "microsim.data.layout.panels": "reading.layout.grid_panels",
+    "microsim.data.parsing.ages": "reading.age_parsing",
+    "microsim.data.parsing.cells": "reading.grid",
+    "microsim.data.parsing.checks": "reading.parsing.label_checks",
+    "microsim.data.parsing.labels": "reading.label_parsing",
+    "microsim.data.parsing.layout": "reading.recognition.quantities",
+    "microsim.data.parsing.measures": "reading.parsing.several_measures",
+    "microsim.data.parsing.numbers": "reading.number_parsing",
+    "microsim.data.parsing.rows": "reading.parsing.row_parsing",
+    "microsim.data.parsing.table": "reading.table",
+    "microsim.data.reading": "reading.reader",
+    "microsim.data.recognition.names": "reading.recognition.label_repairs",
+    "microsim.data.recognition.places": "reading.recognition.place_roles",
+    "microsim.data.request": "reading.request",
+    "microsim.data.schema": "reading.schema",
+    "microsim.data.toml": "toml",
+    "microsim.data.words": "reading.words",
+    "microsim.data.parsing": "reading.parsing",
+    **{
+        f"microsim.data.{package}{name}": f"reading.{package}{name}"
+        for package, names in {
+            "files": "archives cell_faults cubes delimited encoding formats frames workbook",
+            "hierarchy": "levels nesting sums unlabelled",
+            "layout": "long outline sheets stacking",
+            "recognition": "dates facets filters further roles units",
+        }.items()
+        for name in ("", *(f".{name}" for name in names.split()))
+    },
     "microsim.engine.year": "assumptions.year",
     "microsim.macro.conditions": "assumptions.conditions",
     "microsim.macro.parameters": "assumptions.base Parameters=Assumptions",

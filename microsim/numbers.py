@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+
+Floats = NDArray[np.float64]
 CONFIDENCE = 0.95
 
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.scenario import Scenario
-from microsim.data.words import fold
 from microsim.display import Shown
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
 from microsim.policy.kin import WITHOUT_FAMILIES
+from microsim.reading.words import fold
 from microsim.report.wording.experiment import findings
 from microsim.report.wording.kin import kin_effects
 from microsim.report.workbook_layouts import aims

@@ -9,22 +9,21 @@ from typing import Any
 
 import tomli_w
 
-from microsim.data.choices import Choice
 from microsim.data.clean import clean_tables, frames
 from microsim.data.description import describe_tables
-from microsim.data.files.sources import files_named, read_files
-from microsim.data.findings import Findings, listed
-from microsim.data.parsing.table import Table
-from microsim.data.reading import read_table
-from microsim.data.request import Request
-from microsim.data.schema import SCHEMAS
 from microsim.data.settings import DatasetSettings, Recipe
-from microsim.data.toml import load_toml, parse_settings
+from microsim.data.sources import files_named, read_files
 from microsim.errors import InputError, suggest
+from microsim.findings import Choice, Findings, listed
 from microsim.limits import MAX_REGIONS
 from microsim.notices import NoticeKind, of_kind
+from microsim.reading.reader import read_table
+from microsim.reading.request import Request
+from microsim.reading.schema import SCHEMAS
+from microsim.reading.table import Table
 from microsim.results.csv import write_csv
 from microsim.results.disk import whole_file
+from microsim.toml import load_toml, parse_settings
 
 Texts = str | Sequence[str]
 

@@ -14,7 +14,7 @@ from microsim.api.progress import Progress, silent
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario
-from microsim.data.files.sources import example_names
+from microsim.data.sources import example_names
 from microsim.display import Shown
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError

@@ -1,6 +1,6 @@
 """What a visitor can tell the importer, in plain words."""
 
-from microsim.data.choices import Choice
+from microsim.findings import Choice
 
 # Each of `import_table`'s keys that takes a value: what it does, and an example.
 OPTIONS = {

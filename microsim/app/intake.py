@@ -10,9 +10,9 @@ from microsim.app.reading import Choices, Reader, Reading, table_named_for
 from microsim.app.uploads import PATHS, POLICY, SETTINGS, Upload, Uploads
 from microsim.app.work import Work
 from microsim.assumptions.scenario import Scenario, load_scenario
-from microsim.data.files.encoding import as_utf8
-from microsim.data.findings import Findings
 from microsim.errors import InputError
+from microsim.findings import Findings
+from microsim.reading.files.encoding import as_utf8
 
 READING = "reading"  # the name of its work
 _MOST_SETTINGS = 1_000_000  # bytes

@@ -15,15 +15,15 @@ from microsim.api.importing import import_table
 from microsim.api.progress import Progress
 from microsim.app.uploads import OUTLINES, WORKBOOK, Upload, Uploads
 from microsim.data.boundaries import BOUNDARIES
-from microsim.data.choices import Choice, Question
 from microsim.data.description import describe
-from microsim.data.files.sources import files_named
 from microsim.data.load import load_dataset
-from microsim.data.schema import SCHEMAS
 from microsim.data.settings import DatasetSettings
-from microsim.data.toml import load_toml, parse_settings
+from microsim.data.sources import files_named
 from microsim.errors import InputError
+from microsim.findings import Choice, Question
+from microsim.reading.schema import SCHEMAS
 from microsim.report.geography import map_of
+from microsim.toml import load_toml, parse_settings
 
 FOLDER = "my-data"
 NEEDED = ("population", "births", "deaths")

@@ -12,7 +12,7 @@ from microsim.app.desk import Desk
 from microsim.app.levers import EVERYWHERE, LEVERS, Package
 from microsim.app.study import Study
 from microsim.app.uploads import PATHS
-from microsim.data.files.sources import example_names
+from microsim.data.sources import example_names
 from microsim.limits import MAX_AGE
 
 _SENSITIVITIES = (0.0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5)

@@ -9,12 +9,12 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory, mkdtemp
 
 from microsim.app.study import forget
-from microsim.data.files.formats import WORKBOOKS
-from microsim.data.files.sources import find_sources
-from microsim.data.findings import Findings, quoted
-from microsim.data.schema import SCHEMAS
-from microsim.data.words import mentions, parted
+from microsim.data.sources import find_sources
 from microsim.errors import InputError
+from microsim.findings import Findings, quoted
+from microsim.reading.files.formats import WORKBOOKS
+from microsim.reading.schema import SCHEMAS
+from microsim.reading.words import mentions, parted
 
 MOST_BYTES, MOST_FILES = 250_000_000, 100  # of all of a visitor's files together
 WORKBOOK, OUTLINES, PATHS, SETTINGS, POLICY = (

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from microsim.data.axes import Floats
-from microsim.data.toml import Strict
+from microsim.toml import Strict
 
 _NORMAL = NormalDist()
 

@@ -57,8 +57,8 @@ def command(
 
 
 def _example_files(example: str) -> dict[str, bytes]:
-    from microsim.data.files.sources import EXAMPLES, example_names
     from microsim.data.load import load_dataset
+    from microsim.data.sources import EXAMPLES, example_names
 
     if example not in example_names():
         raise InputError(

@@ -13,7 +13,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from microsim.numbers import Floats as Floats
+
 Integers = NDArray[np.int64]
 
 

@@ -14,9 +14,9 @@ import shapely
 from shapely.geometry import shape
 
 from microsim.data.dataset import Dataset
-from microsim.data.files.encoding import as_utf8
-from microsim.data.findings import Findings, listed
 from microsim.errors import InputError
+from microsim.findings import Findings, listed
+from microsim.reading.files.encoding import as_utf8
 
 BOUNDARIES = "boundaries.geojson"
 MAX_BOUNDARY_BYTES = 50_000_000

@@ -14,13 +14,13 @@ from microsim.data.assembly.cleaning import check_memory
 from microsim.data.assembly.gaps import share_unknown
 from microsim.data.assembly.totals import reconcile_totals
 from microsim.data.incomplete.standardising import needs_standardising
-from microsim.data.parsing.ages import END, Ages, settle
-from microsim.data.parsing.labels import Name, Special
-from microsim.data.parsing.measures import VITAL
-from microsim.data.parsing.table import PLACES, Key, Table
-from microsim.data.request import Request
-from microsim.data.schema import TRAITS
 from microsim.errors import InputError
+from microsim.reading.age_parsing import END, Ages, settle
+from microsim.reading.label_parsing import Name, Special
+from microsim.reading.parsing.several_measures import VITAL
+from microsim.reading.request import Request
+from microsim.reading.schema import TRAITS
+from microsim.reading.table import PLACES, Key, Table
 
 _ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to", "children")
 

@@ -9,16 +9,7 @@ from numpy.typing import NDArray
 
 from microsim.data.axes import Axes, Floats
 from microsim.display import Shown, title
-
-AMENITIES = ("housing", "services", "education", "health", "culture", "environment")
-ECONOMY_COLUMNS = (
-    "income",
-    "job_probability",
-    "living_cost",
-    "income_growth",
-    "cost_growth",
-    *AMENITIES,
-)
+from microsim.reading.schema import AMENITIES as AMENITIES, ECONOMY_COLUMNS as ECONOMY_COLUMNS
 
 OpenAge = Literal["pooled", "classic"]
 Link = tuple[int, int, float]  # two region indices and the distance between them in km

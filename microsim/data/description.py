@@ -6,13 +6,13 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
-from microsim.data.findings import listed
-from microsim.data.parsing.labels import Special
-from microsim.data.parsing.table import PLACES, Table
 from microsim.data.plausibility import indicators
 from microsim.data.rates import Rates
-from microsim.data.schema import SCHEMAS
+from microsim.findings import listed
 from microsim.numbers import ratio
+from microsim.reading.label_parsing import Special
+from microsim.reading.schema import SCHEMAS
+from microsim.reading.table import PLACES, Table
 
 
 def describe(dataset: Dataset) -> list[str]:

@@ -12,18 +12,18 @@ from microsim.data.assembly.population import Population, assemble_population
 from microsim.data.assembly.schooling import assemble_schooling
 from microsim.data.assembly.traits import assemble_parity, assemble_shares
 from microsim.data.dataset import Dataset, Events
-from microsim.data.files.sources import Sources, find_sources
-from microsim.data.findings import Findings
 from microsim.data.incomplete.margins import with_external, with_margins
 from microsim.data.incomplete.residual import with_residual
 from microsim.data.incomplete.standardising import needs_standardising, standardised
-from microsim.data.parsing.table import Table
 from microsim.data.plausibility import check_demography
-from microsim.data.reading import read_table
-from microsim.data.request import Request
-from microsim.data.schema import SCHEMAS, TRAITS
 from microsim.data.settings import LAST_YEAR, Recipe
+from microsim.data.sources import Sources, find_sources
 from microsim.errors import InputError
+from microsim.findings import Findings
+from microsim.reading.reader import read_table
+from microsim.reading.request import Request
+from microsim.reading.schema import SCHEMAS, TRAITS
+from microsim.reading.table import Table
 
 Source = str | Path | Mapping[str, Any] | Dataset
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events, year_in_force
-from microsim.data.findings import Findings, figure, first_few, listed
 from microsim.data.rates import Rates
 from microsim.errors import InputError
+from microsim.findings import Findings, figure, first_few, listed
 from microsim.limits import MAX_RATE
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio

@@ -7,12 +7,12 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
-from microsim.data.findings import Findings, figure, listed, quoted
-from microsim.data.hierarchy.sums import twins
 from microsim.data.observed import exposure, latest_year, rates_without_moves
 from microsim.data.rates import Rates, life_expectancy
 from microsim.errors import InputError
+from microsim.findings import Findings, figure, listed, quoted
 from microsim.numbers import ratio
+from microsim.reading.hierarchy.sums import twins
 
 _LARGE = 10_000  # people: below this, chance alone gives odd figures
 _WHOLE_LIFE = 60  # with a younger open group, the figures are not those of a real population

@@ -1,100 +1,28 @@
 """The keys of dataset.toml."""
 
 import unicodedata
-from typing import Annotated, Literal, Self
+from typing import Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from microsim.data.dataset import OpenAge
-from microsim.data.schema import SCHEMAS
-from microsim.data.toml import Strict
-from microsim.errors import suggest
-
-LAST_YEAR = 9999
-
-
-def _one_or_many(value: object) -> object:
-    return (value,) if isinstance(value, str | int) else value
+from microsim.reading.recipe import (
+    LAST_YEAR as LAST_YEAR,
+    MigrationSettings as MigrationSettings,
+    ReadingSettings,
+    Recipe as Recipe,
+)
 
 
-def _known_encoding(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
-        raise ValueError(f"'{name}' is not an encoding. One example is \"cp1251\"") from None
-    return name
-
-
-_MANY = BeforeValidator(_one_or_many)
-Texts = Annotated[tuple[str, ...], _MANY]
-Encoding = Annotated[str, AfterValidator(_known_encoding)]
-
-
-class Recipe(Strict, coerce_numbers_to_str=True):
-    """What cannot be seen from a table's file. `import_table` explains each key."""
-
-    file: Texts = ()
-    sheet: Texts = ()
-    encoding: Encoding | None = None
-    decimal: Literal[".", ","] | None = None
-    columns: dict[str, str] = {}
-    labels: dict[str, str] = {}
-    given: dict[str, str] = {}
-    where: dict[str, Texts] = {}
-    add: Texts = ()
-    level: int | None = Field(default=None, ge=0)
-    total_regions: Texts = ()
-    unit: float | None = Field(default=None, gt=0)
-    rates: bool = False
-    year: Annotated[tuple[Annotated[int, Field(ge=0, le=LAST_YEAR)], ...], _MANY] = ()
-    shift: int | None = Field(default=None, ge=-100, le=100)
-    interval: int | None = Field(default=None, ge=1, le=30)
-    insist: bool = False
-    # Set by `import`: the folder's clean table is this recipe's result, made on these assumptions.
-    imported: bool = False
-    assumed: Texts = ()
-
-
-class MigrationSettings(Strict):
-    kind: Literal["moves", "transitions"] = "moves"
-    interval: int = Field(default=1, ge=1, le=30)
-    infer: bool = False  # from two populations, whatever tables of migration there are
-
-    @model_validator(mode="after")
-    def _interval_is_stated(self) -> Self:
-        if self.kind == "transitions" and "interval" not in self.model_fields_set:
-            raise ValueError("transitions need an interval, such as interval = 5")
-        return self
-
-
-class DatasetSettings(Strict, coerce_numbers_to_str=True):
+class DatasetSettings(ReadingSettings):
     format: Literal[1] = 1
     name: str | None = None
-    base_year: int | None = Field(default=None, ge=0, le=LAST_YEAR)
     sex_ratio_at_birth: float = Field(default=1.05, ge=0.5, le=2)
     open_age: OpenAge = "pooled"
     illustrative: bool = False
     families: bool = False
-    migration: MigrationSettings = MigrationSettings()
-    encoding: Encoding | None = None  # of text files that are not Unicode
-    decimal: Literal[".", ","] | None = None  # for tables whose numbers could be read either way
-    # Tables that hold rates, where no header says so.
-    rates: Annotated[tuple[Literal["births", "deaths", "migration"], ...], _MANY] = ()
-    total_regions: Texts = ()  # such as the country's own name
     suppressed_count: float | None = Field(default=None, ge=0)
     events_in_empty_cells: Literal["refuse", "pool"] = "refuse"
-    insist: bool = False  # use figures that the demographic check would refuse
-    tables: dict[str, Recipe] = {}
-
-    def insists(self, table: str) -> bool:
-        return self.insist or self.tables.get(table, Recipe()).insist
-
-    @field_validator("tables")
-    @classmethod
-    def _known_tables(cls, recipes: dict[str, Recipe]) -> dict[str, Recipe]:
-        for name in recipes.keys() - SCHEMAS.keys():
-            raise ValueError(f"there is no table '{name}'. {suggest(name, SCHEMAS)}")
-        return recipes
 
     @field_validator("name")
     @classmethod

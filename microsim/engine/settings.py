@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from microsim.data.toml import parse_settings
 from microsim.limits import MAX_YEARS
+from microsim.toml import parse_settings
 
 CHECKPOINT_SECONDS = 30.0
 MAX_SHARDS = 10_000

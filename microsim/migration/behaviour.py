@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from microsim.data.toml import Checked
+from microsim.toml import Checked
 
 
 class Behaviour(Checked):

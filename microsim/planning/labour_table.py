@@ -10,20 +10,20 @@ import pandas as pd
 
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
-from microsim.data.files.frames import read_frame
-from microsim.data.files.grid import Column, Grid
-from microsim.data.files.sources import Sources, read_file
-from microsim.data.findings import Findings, listed, quoted
-from microsim.data.parsing.labels import Special, parse_year, special
-from microsim.data.parsing.layout import Cells, find_cells
-from microsim.data.parsing.numbers import read_numbers
-from microsim.data.schema import RANGES, Schema, fold, heading, stated_scale
+from microsim.data.sources import Sources, read_file
 from microsim.errors import InputError, suggest
+from microsim.findings import Findings, listed, quoted
 from microsim.notices import NoticeKind, without_kind
 from microsim.numbers import ratio
 from microsim.planning.requirement import Requirement
 from microsim.planning.settings import Plan, find_name
 from microsim.planning.workforce import family_size, project_workforce
+from microsim.reading.files.frames import read_frame
+from microsim.reading.grid import Column, Grid
+from microsim.reading.label_parsing import Special, parse_year, special
+from microsim.reading.number_parsing import read_numbers
+from microsim.reading.recognition.quantities import Cells, find_cells
+from microsim.reading.schema import RANGES, Schema, fold, heading, stated_scale
 
 _LABELS = Schema(("region",), ("qualification", "year"), ())
 # Each column of numbers, and the column of a data set whose range it shares.

@@ -9,12 +9,12 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from microsim.assumptions.scenario import Change
 from microsim.data.dataset import AMENITIES
-from microsim.data.schema import fold
 from microsim.data.settings import Recipe
-from microsim.data.toml import Strict, load_toml, parse_settings, readable_up_to
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
 from microsim.migration.behaviour import Behaviour
+from microsim.reading.schema import fold
+from microsim.toml import Strict, load_toml, parse_settings, readable_up_to
 
 PLAN_FORMAT = 1
 PRESENT_TECHNIQUE = "present"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from microsim.data.words import fold
 from microsim.numbers import ratio
+from microsim.reading.words import fold
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.forecast import indicator_name
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import chain, count
 from pathlib import Path
 
-from microsim.data.files.sources import example_names
+from microsim.data.sources import example_names
 from microsim.errors import InputError
 from microsim.results.disk import UNFINISHED, whole_file
 

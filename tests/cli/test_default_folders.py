@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from microsim.cli.main import main
-from microsim.data.files.sources import EXAMPLES
+from microsim.data.sources import EXAMPLES
 
 QUICK = "--years 1 --sample 0.001 --no-align --no-report"
 

@@ -15,7 +15,7 @@ import pytest
 import microsim
 from microsim import InputError
 from microsim.cli.main import main
-from microsim.data.files.sources import EXAMPLES
+from microsim.data.sources import EXAMPLES
 
 RUN = ["run", "silistra", "--years=5", "--sample=0.001", "--no-align", "--no-report"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from microsim import InputError, load_dataset
-from microsim.data.files.sources import EXAMPLES
 from microsim.data.fingerprint import fingerprint
 from microsim.data.observed import observed_rates
+from microsim.data.sources import EXAMPLES
 
 TABLES = ("population", "births", "deaths", "migration")
 

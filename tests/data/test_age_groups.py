@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 from microsim import InputError
 from microsim.data.assembly.regrouping import regroup
 from microsim.data.observed import observed_rates
-from microsim.data.parsing.ages import END, Ages
+from microsim.reading.age_parsing import END, Ages
 
 PEOPLE = "region,age,population A,0,100 A,5,200 A,10,50"
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from microsim import import_table, load_dataset, project
-from microsim.data.choices import AmbiguousError
+from microsim.findings import AmbiguousError
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "downloads"
 if not FOLDER.is_dir():

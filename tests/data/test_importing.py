@@ -7,7 +7,7 @@ import pytest
 
 from microsim import InputError, import_table, load_dataset
 from microsim.cli.main import main
-from microsim.data.files import archives
+from microsim.reading.files import archives
 
 KINDS = """Kreis;Alter;Art;Jahr;Anzahl
 Ahr;0-4;Haupt;{0};10

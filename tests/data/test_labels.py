@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import given, strategies as st
 
-from microsim.data.parsing.ages import parse_age
-from microsim.data.parsing.labels import Name, parse_sex, parse_year
+from microsim.reading.age_parsing import parse_age
+from microsim.reading.label_parsing import Name, parse_sex, parse_year
 
 AGES = {
     "0-4": ["0-4", "0–4 years", "Y_LT5", "under 5", "<5", "00-04", "0 to 4", "Aged 0 - 4", "0_4"],

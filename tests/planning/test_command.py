@@ -7,9 +7,9 @@ from pytest import approx
 
 import microsim
 from microsim.cli.main import main
-from microsim.data.toml import load_toml
 from microsim.planning.expectation import net_migrants
 from microsim.results.folder import read_manifest, read_table
+from microsim.toml import load_toml
 
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
 

@@ -15,10 +15,9 @@ from microsim.app.products import zipped
 from microsim.app.reading import FOLDER, Reading, Understood
 from microsim.app.study import Study
 from microsim.app.uploads import MOST_BYTES, OUTLINES, PATHS, WORKBOOK, Upload
-from microsim.data.choices import Choice, Question
 from microsim.data.description import describe, region_figures
-from microsim.data.findings import listed
-from microsim.data.schema import SCHEMAS
+from microsim.findings import Choice, Question, listed
+from microsim.reading.schema import SCHEMAS
 from microsim.report.page import Table
 
 _TABLES = {name: name.capitalize() for name in SCHEMAS} | {

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from microsim.data.findings import refuse
-from microsim.data.parsing.ages import END, Ages
-from microsim.data.parsing.table import Key, Table
 from microsim.errors import InputError
+from microsim.findings import refuse
+from microsim.reading.age_parsing import END, Ages
+from microsim.reading.table import Key, Table
 
 _OLD = 60  # a migration table that stops before this age has left the older ages out
 _SPARSE_FROM = 85  # a population may have nobody, and so no rows, at some ages past this

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from microsim.data.assembly.age_groups import AgeGroups
 from microsim.data.axes import Floats
-from microsim.data.parsing.labels import Special
-from microsim.data.parsing.table import Table
+from microsim.reading.label_parsing import Special
+from microsim.reading.table import Table
 
 REGION, DESTINATION, SEX, AGE, QUALIFICATION = range(5)
 

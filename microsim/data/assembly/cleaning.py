@@ -21,14 +21,14 @@ from microsim.data.assembly.gaps import (
 )
 from microsim.data.assembly.totals import reconcile_totals
 from microsim.data.axes import Floats
-from microsim.data.findings import Findings
 from microsim.data.observed import person_years
-from microsim.data.parsing.ages import Ages
-from microsim.data.parsing.table import Table
 from microsim.data.settings import DatasetSettings
 from microsim.errors import InputError
+from microsim.findings import Findings
 from microsim.memory import available_bytes
 from microsim.notices import NoticeKind
+from microsim.reading.age_parsing import Ages
+from microsim.reading.table import Table
 
 _WORKING_COPIES = 6  # of one year's array, while it is cleaned
 

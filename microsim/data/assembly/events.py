@@ -16,13 +16,13 @@ from microsim.data.assembly.regrouping import (
 )
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
-from microsim.data.findings import Findings, first_few, listed
 from microsim.data.observed import person_years
-from microsim.data.parsing.ages import END, Ages
-from microsim.data.parsing.table import Table
 from microsim.errors import InputError
+from microsim.findings import Findings, first_few, listed
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
+from microsim.reading.age_parsing import END, Ages
+from microsim.reading.table import Table
 
 _TOO_MANY_FOR_NO_EVENTS = 1_000  # people: a larger region has births and deaths in any year
 

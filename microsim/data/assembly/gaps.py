@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from microsim.data.assembly.block import AGE, DESTINATION, QUALIFICATION, REGION, SEX, Block
 from microsim.data.axes import Floats
-from microsim.data.findings import Findings, figure, first_few
-from microsim.data.parsing.ages import Ages
+from microsim.findings import Findings, figure, first_few
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
+from microsim.reading.age_parsing import Ages
 
 # Between counts of this size at the ages either side, a cell is neither zero nor confidential.
 _LARGE = 100

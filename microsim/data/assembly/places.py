@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from microsim.data.assembly.population import Population
 from microsim.data.axes import Floats
 from microsim.data.dataset import Link
-from microsim.data.findings import Findings, figure, first_few, listed, refuse
-from microsim.data.parsing.labels import Special
-from microsim.data.parsing.table import PLACES, Table
 from microsim.errors import InputError
+from microsim.findings import Findings, figure, first_few, listed, refuse
+from microsim.reading.label_parsing import Special
+from microsim.reading.table import PLACES, Table
 
 
 def assemble_economy(

@@ -9,11 +9,11 @@ import numpy as np
 from microsim.data.assembly.cleaning import Cleaner, Year, check_memory
 from microsim.data.assembly.regrouping import overlaps, single_ages
 from microsim.data.axes import Axes, Floats
-from microsim.data.findings import Findings
-from microsim.data.parsing.ages import END, Ages
-from microsim.data.parsing.labels import Name
-from microsim.data.parsing.table import Table
 from microsim.errors import InputError
+from microsim.findings import Findings
+from microsim.reading.age_parsing import END, Ages
+from microsim.reading.label_parsing import Name
+from microsim.reading.table import Table
 
 _WIDE = 5
 _OLD_ENOUGH = 75  # uneven groups from this age on are merged into the open group

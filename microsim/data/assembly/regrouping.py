@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
-from microsim.data.parsing.ages import END, Ages
 from microsim.numbers import ratio
+from microsim.reading.age_parsing import END, Ages
 
 _OPEN_SURVIVAL = 0.8  # assumed ratio of people at one age to the age before, in the open group
 

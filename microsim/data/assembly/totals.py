@@ -1,6 +1,6 @@
 """Check totals against their parts, and recover suppressed counts from them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from microsim.data.assembly.block import Block
 from microsim.data.axes import Floats
-from microsim.data.findings import Findings, figure, first_few
+from microsim.findings import Findings, figure, first_few
 from microsim.numbers import ratio
+from microsim.reading.hierarchy.sums import rounding_base
 
-_ROUNDING_BASES = (10_000, 1000, 100, 10, 5, 3)
 # Random rounding to a base errs by 0.39 bases, as a standard deviation: this is about four.
 _BASES_PER_ROOT_CELL = 1.5
 # Offices revise a total and not its parts. This share of all the totals may be off in a download.
@@ -74,15 +74,6 @@ def _sums(block: Block) -> Iterator[_Sum]:
             parts = (range(axis.parts) if x is None else axis.totals[x] for axis, x in chosen)
             if block.rows[at].any():
                 yield _Sum(np.ix_(*parts), at, over)
-
-
-def rounding_base(values: Floats) -> int:
-    bases: Sequence[int] = _ROUNDING_BASES
-    for some in (values[:1000], values):  # the first few mostly settle it
-        published = np.round(some[some > 0], 6)
-        if not (bases := [x for x in bases if not (published % x).any()]):
-            return 1
-    return bases[0] if len(published) else 1
 
 
 def _check(block: Block, total: _Sum, base: int, findings: Findings) -> None:

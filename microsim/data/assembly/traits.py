@@ -10,13 +10,13 @@ from microsim.data.assembly.population import Population
 from microsim.data.assembly.regrouping import regroup
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
-from microsim.data.findings import figure, listed, refuse_rows
 from microsim.data.observed import person_years
-from microsim.data.parsing.ages import END, Ages
-from microsim.data.parsing.labels import Special
-from microsim.data.parsing.table import Table
 from microsim.errors import InputError
+from microsim.findings import figure, listed, refuse_rows
 from microsim.numbers import ratio
+from microsim.reading.age_parsing import END, Ages
+from microsim.reading.label_parsing import Special
+from microsim.reading.table import Table
 
 _SINGLE_AGES = [Ages(age, age + 1) for age in range(END)]
 _FEWEST = 0.01  # of people: a smaller count is in another unit

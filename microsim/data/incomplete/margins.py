@@ -11,10 +11,10 @@ import numpy as np
 from microsim.data.age_schedule import RogersCastro
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events, year_in_force
-from microsim.data.findings import Findings, figure
 from microsim.data.observed import exposure
-from microsim.data.schema import MARGINS, NET
+from microsim.findings import Findings, figure
 from microsim.numbers import ratio, summed_like
+from microsim.reading.schema import MARGINS, NET
 
 ASSUMED_MOVES = 0.01  # a person a year between regions, where only net figures are known
 _EARTH_RADIUS = 6371.0

@@ -4,12 +4,12 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
-from microsim.data.findings import Findings
 from microsim.data.incomplete.margins import with_margins
 from microsim.data.observed import exposure, latest_year, rates_without_moves
 from microsim.data.rates import Rates
-from microsim.data.schema import NET
 from microsim.errors import InputError
+from microsim.findings import Findings
+from microsim.reading.schema import NET
 
 _SOURCE = "migration"
 

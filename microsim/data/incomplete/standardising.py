@@ -9,15 +9,15 @@ from microsim.data.assembly.events import assemble_events
 from microsim.data.assembly.population import Population
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events, year_in_force
-from microsim.data.findings import listed
 from microsim.data.observed import person_years
-from microsim.data.parsing.labels import Name, Special
-from microsim.data.parsing.measures import has_regional_ages, one_measure
-from microsim.data.parsing.table import Key, Table
-from microsim.data.schema import FERTILITY
 from microsim.errors import InputError
+from microsim.findings import listed
 from microsim.limits import MAX_RATE
 from microsim.numbers import ratio
+from microsim.reading.label_parsing import Name, Special
+from microsim.reading.parsing.several_measures import has_regional_ages, one_measure
+from microsim.reading.schema import FERTILITY
+from microsim.reading.table import Key, Table
 
 _COUNTRY = Name.of("the country")
 

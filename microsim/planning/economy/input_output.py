@@ -13,14 +13,14 @@ from itertools import combinations
 import numpy as np
 
 from microsim.data.axes import Floats
-from microsim.data.findings import Findings, figure, first_few, listed
-from microsim.data.layout.long import Dimension
-from microsim.data.parsing.labels import Special, special
-from microsim.data.schema import stated_scale
-from microsim.data.words import fold, spoken
 from microsim.errors import InputError
+from microsim.findings import Findings, figure, first_few, listed
 from microsim.notices import NoticeKind, of_kind
 from microsim.planning.economy.sheet import Figures, Sheet
+from microsim.reading.label_parsing import Special, special
+from microsim.reading.layout.long import Dimension
+from microsim.reading.schema import stated_scale
+from microsim.reading.words import fold, spoken
 
 MOST_SECTORS = 150
 _BALANCED = 1e-3  # of a sector's output; whole numbers may also be off by their rounding

@@ -13,16 +13,16 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
-from microsim.data.findings import Findings, figure
-from microsim.data.schema import stated_scale
-from microsim.data.toml import parse_settings
-from microsim.data.words import fold
 from microsim.errors import InputError
+from microsim.findings import Findings, figure
 from microsim.numbers import ratio
 from microsim.planning.economy.input_output import InputOutput, is_total, read_input_output
 from microsim.planning.economy.sheet import Sheet, read_sheet
 from microsim.planning.settings import Economy, Plan, Sector, find_name
 from microsim.planning.workforce import workers_among
+from microsim.reading.schema import stated_scale
+from microsim.reading.words import fold
+from microsim.toml import parse_settings
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from microsim.data.axes import Floats
-from microsim.data.files.sources import read_files
-from microsim.data.findings import Findings, listed, quoted, refuse
-from microsim.data.layout.long import Dimension, Long
-from microsim.data.layout.sheets import long_tables
-from microsim.data.parsing.cells import Cells
-from microsim.data.parsing.labels import YEAR, Special, attempt, parse_sex, special, without_marks
-from microsim.data.parsing.numbers import read_numbers
-from microsim.data.recognition.filters import keep_wanted
-from microsim.data.request import Request
-from microsim.data.schema import Schema
 from microsim.data.settings import Recipe
-from microsim.data.words import fold
+from microsim.data.sources import read_files
 from microsim.errors import InputError, suggest
+from microsim.findings import Findings, listed, quoted, refuse
+from microsim.reading.grid import Cells
+from microsim.reading.label_parsing import YEAR, Special, attempt, parse_sex, special, without_marks
+from microsim.reading.layout.long import Dimension, Long
+from microsim.reading.layout.sheets import long_tables
+from microsim.reading.number_parsing import read_numbers
+from microsim.reading.recognition.filters import keep_wanted
+from microsim.reading.request import Request
+from microsim.reading.schema import Schema
+from microsim.reading.words import fold
 
 _SCHEMA = Schema((), ("region", "qualification", "year", "sex"), ("value",), counts_people=False)
 _WORKERS = r"(workers|employment|employed|employees|jobs|persons|people|count)( ?[(\[,].*)?"

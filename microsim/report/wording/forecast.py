@@ -10,7 +10,7 @@ from calibration.interval_draws import LEAST_WIDTH
 from calibration.interval_spreads import Spread
 from calibration.intervals import POPULATION, Intervals
 from microsim.data.dataset import Dataset
-from microsim.data.findings import listed
+from microsim.findings import listed
 
 _TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 30_000, 200
 _SURE, _MOST_CHANCES = 0.9, 20

@@ -1,1 +1,0 @@
-"""Make sense of one grid of cells: its layout, labels and numbers."""

@@ -1,0 +1,262 @@
+"""Split a grid into panels: rectangles of figures, each with its header, labels and titles.
+
+A long table has a header of one row, which names its columns of figures. In a printed table the
+header holds labels, in any number of rows, and panels may stand side by side or one below another.
+"""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microsim.reading.age_parsing import parse_age
+from microsim.reading.label_parsing import YEAR, attempt, special
+from microsim.reading.layout.outline import kind_of
+from microsim.reading.layout.row_kinds import MARK, NUMBER, TEXT, Lines, packed_names
+from microsim.reading.schema import DIMENSIONS, VALUE, is_quantity, mentioned
+from microsim.reading.words import fold, mentions, parted
+
+_SAMPLE_ROWS = 400
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Rows and columns are positions in the grid."""
+
+    lines: Lines
+    is_long: bool
+    header: list[int]  # rows, from the top
+    body: NDArray
+    labels: dict[int, str]  # each column of labels, and its name
+    values: list[int]  # the columns of figures
+    titles: list[str]
+    notes: list[str]
+    span: range  # all its columns
+
+
+def find_panels(lines: Lines) -> list[Panel]:
+    top, first = lines.named_header(), lines.first_figures()
+    if first is not None and not _is_long(lines, top, first) and (panels := _printed(lines, first)):
+        return panels
+    return _long(lines, top)
+
+
+def _is_long(lines: Lines, top: int, first: int) -> bool:
+    request = lines.request
+    schema, cells = request.schema, lines.grid.line(top)
+    if not schema.values or (len(schema.values) > 1 and not schema.counts_people):
+        return True
+    names = [request.name_of(cell) for cell in cells]
+    exact = {fold(cell) for cell in cells}
+    counts = Counter(name for name in names if name in schema.quantities) or Counter(
+        name for name in names if name == VALUE
+    )
+    if not counts or any(n > 1 and name not in exact for name, n in counts.items()):
+        return False
+    if any(list(map(fold, cells)).count(name) > 1 for name in counts):
+        return False
+    by_sex = all(
+        any(mentions(parted(x), "labels", sex) for x in cells) for sex in ("female", "male")
+    )
+    if by_sex and not exact & set(counts):
+        return False
+    if sum(kind_of(x) == "age" for x in cells) > 4 and "age" not in names:
+        return False  # ages across, beside their total or the total fertility
+    column = next(at for at, name in enumerate(names) if name in counts)
+    if lines.kinds[column, first] == TEXT and not (lines.kinds[column, first:] >= MARK).any():
+        return False  # a column of labels, such as kinds of population
+    between = [row for row in lines.filled[lines.filled > top][:5] if row < first]
+    keys = [at for at, name in enumerate(names) if name in DIMENSIONS]
+    for row in between:  # a second row of the header leaves the keys' cells empty, or merged
+        below = lines.grid.line(row)
+        if (
+            lines.kinds[column, row]
+            and lines.cells[row] > 1
+            and all(below[at] in ("", cells[at]) for at in keys)
+        ):
+            return False
+    return top < first or len(keys) > 1
+
+
+def _long(lines: Lines, top: int) -> list[Panel]:
+    request, cells = lines.request, lines.grid.line(top)
+    names = [request.name_of(cell) for cell in cells]
+    quantities = set(request.schema.quantities) & set(names)
+    takes_one = len(request.schema.values) == 1 or request.name == "external"
+    if takes_one and not quantities - set(request.schema.optional_values):
+        quantities.add(VALUE)
+    values = [at for at, name in enumerate(names) if name in quantities]
+    labels = {at: cell for at, cell in enumerate(cells) if at not in values}
+    rows = lines.filled[np.searchsorted(lines.filled, np.int32(top + 1)) :]
+    repeats = lines.cells > 0
+    for column, cell in zip(lines.grid.columns, cells, strict=True):
+        repeats &= column.equals(cell)
+    tops, panels = [x for x in np.flatnonzero(repeats).tolist() if x >= top], []
+    above = lines.filled[lines.filled < top]
+    for start, end in pairwise([*tops, len(lines.cells)]):
+        block = rows[slice(*np.searchsorted(rows, np.array([start + 1, end], np.int32)))]
+        body, below = np.split(block, [lines.end_of_rows(block)])
+        titles = [text for row in above for text in _title(lines, row)]
+        span = range(len(cells))
+        panels.append(Panel(lines, True, [start], body, labels, values, titles, [], span))
+        above = below
+    return _with_notes(panels, above)
+
+
+def _title(lines: Lines, row: int, columns: range | None = None) -> list[str]:
+    """A title's cells. Where commas split the columns, they may have split a number in it too."""
+    texts = lines.texts(row, columns)
+    is_split = lines.grid.delimiter == "," and any(text.startswith("000") for text in texts[1:])
+    return [",".join(texts)] if is_split else texts
+
+
+def _with_notes(panels: list[Panel], rows: NDArray) -> list[Panel]:
+    lines = panels[0].lines
+    notes = [" ".join(dict.fromkeys(lines.texts(row))) for row in rows]
+    first = panels[0].titles  # a later panel repeats at most the last lines of these
+    return [
+        replace(x, notes=notes, titles=[*first[: max(len(first) - len(x.titles), 0)], *x.titles])
+        for x in panels
+    ]
+
+
+def _printed(lines: Lines, first: int) -> list[Panel]:
+    above, rows = np.split(lines.filled, [np.searchsorted(lines.filled, first)])
+    segments = _segments(lines, above, rows)
+    values = [column for _, columns, _ in segments for column in columns]
+    if not values:
+        return []
+    is_header = _repeated_headers(lines, rows, segments, above)
+    starts = np.flatnonzero(is_header[1:] & ~is_header[:-1]) + 1
+    panels: list[Panel] = []
+    for block, heads in zip(np.split(rows, starts), np.split(is_header, starts), strict=True):
+        above = np.concatenate([above, block[heads]])
+        block = block[~heads]
+        end = lines.end_of_figures(block, values)
+        header = _header_rows(lines, above, segments)
+        if not end or not header:
+            above = np.concatenate([above, block])
+            continue
+        # A row of names between the header and the figures belongs to the header.
+        lead = [x for x in above.tolist() if x > header[-1] and not lines.names_dimension(x)]
+        body = np.concatenate([np.array(lead, block.dtype), block[:end]])
+        rest = [row for row in above.tolist() if row < header[-1] and row not in header]
+        for labels, columns, span in segments:
+            titles = [x for row in rest for x in _title(lines, row, span)]
+            panels.append(Panel(lines, False, header, body, labels, columns, titles, [], span))
+        above = block[end:]
+    return _with_notes(panels, above) if panels else []
+
+
+Segment = tuple[dict[int, str], list[int], range]
+
+
+def _segments(lines: Lines, above: NDArray, rows: NDArray) -> list[Segment]:
+    """The columns of labels and of figures in each of the tables that stand side by side."""
+    wide = rows[(lines.cells[rows] >= lines.wide) & (lines.count(MARK)[rows] > 0)]
+    sample = (wide if len(wide) else rows)[:_SAMPLE_ROWS]
+    over = np.flatnonzero(lines.kinds[:, rows[0]] >= MARK)[-1]  # the last column of figures
+    heads = [
+        row
+        for row in above[-8:]
+        if lines.cells[row] > 1
+        or lines.kinds[over, row]
+        or (lines.names_dimension(row) and ": " not in lines.texts(row)[0])
+    ]
+    names = {}
+    for at, column in enumerate(lines.grid.columns):
+        texts = [column.text(row) for row in heads if lines.kinds[at, row]]
+        if texts or lines.kinds[at, rows].any():
+            names[at] = texts[-1] if texts else ""
+    is_label = {at: _holds_labels(lines, at, name, sample) for at, name in names.items()}
+    figures = [at for at in names if is_label[at] is False]
+    if not figures:
+        figures = [at for at in names if is_label[at] is None and names[at]]
+        keys = [at for at in names if is_label[at] and [*names.values()].count(names[at]) == 1]
+        figures = [at for at in figures if at > max(keys, default=-1)] or figures
+    # A column of numbers before the last of the labels holds codes, unless its header is a label.
+    edge = max((at for at in names if is_label[at] and at < min(figures, default=0)), default=-1)
+    first = [at for at in names if at <= edge or (not names[at] and at < min(figures, default=0))]
+    stub = [_content(lines, at, names[at], sample) for at in first if is_label[at]]
+    starts = [0]
+    for before, at in pairwise(names):
+        again = is_label[at] and _is_alike(_content(lines, at, names[at], sample), stub)
+        if again and at > max(first, default=0) and not is_label[before] and before not in first:
+            starts.append(at)
+    segments = []
+    for span in map(range, starts, [*starts[1:], len(lines.kinds)]):
+        own = [at for at in names if at in span]
+        labels = {at: names[at] for at in own if is_label[at] or at in first}
+        segments.append((labels, [at for at in own if at not in labels], span))
+    return [segment for segment in segments if segment[1]]
+
+
+def _content(lines: Lines, at: int, name: str, sample: NDArray) -> tuple[str, list[str]]:
+    return name, [lines.grid.columns[at].text(row) for row in sample[:3]]
+
+
+def _is_alike(column: tuple[str, list[str]], stub: list[tuple[str, list[str]]]) -> bool:
+    return any((name and name == column[0]) or texts == column[1] for name, texts in stub)
+
+
+def _holds_labels(lines: Lines, at: int, header: str, sample: NDArray) -> bool | None:
+    """None for a column of numbers whose header does not tell."""
+    name, kinds = lines.request.name_of(header), lines.kinds[at, sample]
+    if name in (*DIMENSIONS, "ignore") or len(packed_names(header)) > 1:
+        return True
+    is_figure, words = kinds >= MARK, parted(header)
+    is_label = YEAR.search(header) or special(header) or kind_of(header) in ("age", "sex")
+    if header and (is_quantity(name) or is_label) and (is_figure.any() or not kinds.any()):
+        return False
+    if (kinds == TEXT).sum() > is_figure.sum() or header.startswith("Unnamed: "):
+        return True
+    if mentions(words, "headers", "code") or mentions(words, "headers", "remark"):
+        return True
+    if (
+        mentioned(words, ("age", "sex", "year"))
+        and not re.search(r"\d", header)
+        and not mentions(words, "labels", "derived")
+    ):
+        return True
+    texts = {lines.grid.columns[at].text(row) for row in sample[kinds > 0]}
+    rest = [lines.grid.columns[at].text(row) for row in sample[kinds == TEXT]]
+    are_years = len(texts) < len(sample) / 2 and texts and all(map(YEAR.fullmatch, texts))
+    return True if are_years or (rest and all(attempt(parse_age, x) for x in rest)) else None
+
+
+def _header_rows(lines: Lines, above: NDArray, segments: list[Segment]) -> list[int]:
+    """The last rows that have several cells over a panel's figures. A lone cell is a title."""
+
+    def most(row: int) -> int:
+        return max(int(np.count_nonzero(lines.kinds[values, row])) for _, values, _ in segments)
+
+    over = [row for row in above.tolist() if most(row)]
+    several = [row for row in over if most(row) > 1] or over[-1:]
+    header = several[-1:]
+    for row in above[above < header[0]][::-1].tolist() if header else ():
+        if row not in over or lines.is_note(row):
+            break
+        if row in several:
+            header.insert(0, row)
+    return header
+
+
+def _repeated_headers(
+    lines: Lines, rows: NDArray, segments: list[Segment], above: NDArray
+) -> NDArray:
+    """Which of the rows head a further panel."""
+    labels, values, _ = segments[0]
+    filled, figures = lines.count(TEXT, values)[rows], lines.count(MARK, values)[rows]
+    is_header = (filled - figures > 1) & (filled > 2 * figures)
+    for at, name in labels.items():
+        if name and (again := lines.grid.columns[at].equals(name)[rows]).mean() < 0.5:
+            is_header |= again & (filled > 0)
+    unlabelled = (lines.count(TEXT, list(labels))[rows] == 0) & (lines.count(NUMBER)[rows] > 1)
+    first = [lines.texts(row, values) for row in _header_rows(lines, above, segments)]
+    for at in np.flatnonzero(unlabelled)[:_SAMPLE_ROWS]:
+        texts = lines.texts(rows[at], values)
+        is_header[at] |= texts in first or all(map(YEAR.fullmatch, texts))
+    return is_header

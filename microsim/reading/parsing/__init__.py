@@ -1,0 +1,1 @@
+"""Understand the labels and numbers of each row, and report the faulty ones."""

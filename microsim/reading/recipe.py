@@ -1,0 +1,89 @@
+"""What a user may say about how tables are to be read, in dataset.toml or as flags."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from microsim.errors import suggest
+from microsim.reading.schema import SCHEMAS
+from microsim.toml import Strict
+
+LAST_YEAR = 9999
+
+
+def _one_or_many(value: object) -> object:
+    return (value,) if isinstance(value, str | int) else value
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not an encoding. One example is \"cp1251\"") from None
+    return name
+
+
+_MANY = BeforeValidator(_one_or_many)
+Texts = Annotated[tuple[str, ...], _MANY]
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+
+
+class Recipe(Strict, coerce_numbers_to_str=True):
+    """What cannot be seen from a table's file. `import_table` explains each key."""
+
+    file: Texts = ()
+    sheet: Texts = ()
+    encoding: Encoding | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, str] = {}
+    labels: dict[str, str] = {}
+    given: dict[str, str] = {}
+    where: dict[str, Texts] = {}
+    add: Texts = ()
+    level: int | None = Field(default=None, ge=0)
+    total_regions: Texts = ()
+    unit: float | None = Field(default=None, gt=0)
+    rates: bool = False
+    year: Annotated[tuple[Annotated[int, Field(ge=0, le=LAST_YEAR)], ...], _MANY] = ()
+    shift: int | None = Field(default=None, ge=-100, le=100)
+    interval: int | None = Field(default=None, ge=1, le=30)
+    insist: bool = False
+    # Set by `import`: the folder's clean table is this recipe's result, made on these assumptions.
+    imported: bool = False
+    assumed: Texts = ()
+
+
+class MigrationSettings(Strict):
+    kind: Literal["moves", "transitions"] = "moves"
+    interval: int = Field(default=1, ge=1, le=30)
+    infer: bool = False  # from two populations, whatever tables of migration there are
+
+    @model_validator(mode="after")
+    def _interval_is_stated(self) -> Self:
+        if self.kind == "transitions" and "interval" not in self.model_fields_set:
+            raise ValueError("transitions need an interval, such as interval = 5")
+        return self
+
+
+class ReadingSettings(Strict, coerce_numbers_to_str=True):
+    """The keys of dataset.toml that bear on how its tables are read."""
+
+    base_year: int | None = Field(default=None, ge=0, le=LAST_YEAR)
+    migration: MigrationSettings = MigrationSettings()
+    encoding: Encoding | None = None  # of text files that are not Unicode
+    decimal: Literal[".", ","] | None = None  # for tables whose numbers could be read either way
+    # Tables that hold rates, where no header says so.
+    rates: Annotated[tuple[Literal["births", "deaths", "migration"], ...], _MANY] = ()
+    total_regions: Texts = ()  # such as the country's own name
+    insist: bool = False  # use figures that the demographic check would refuse
+    tables: dict[str, Recipe] = {}
+
+    def insists(self, table: str) -> bool:
+        return self.insist or self.tables.get(table, Recipe()).insist
+
+    @field_validator("tables")
+    @classmethod
+    def _known_tables(cls, recipes: dict[str, Recipe]) -> dict[str, Recipe]:
+        for name in recipes.keys() - SCHEMAS.keys():
+            raise ValueError(f"there is no table '{name}'. {suggest(name, SCHEMAS)}")
+        return recipes

@@ -1,0 +1,251 @@
+"""Dimensions that the model does not have: quantities, units, citizenship and the like.
+
+One that tells no rows apart is dropped. Of the others, the table's own quantity or the total is
+taken, and parts that cannot overlap are added up. Anything else is the user's to choose.
+"""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from microsim.errors import InputError
+from microsim.findings import Choice, listed, quoted
+from microsim.reading.label_parsing import Special, special
+from microsim.reading.layout.long import Dimension, Long
+from microsim.reading.recognition.label_repairs import is_code
+from microsim.reading.recognition.units import label_scale, probabilities
+from microsim.reading.request import Request
+from microsim.reading.schema import QUANTITIES, SHARES, VALUE, is_quantity, mentioned
+from microsim.reading.words import fold, means, mentions, pattern, spoken
+
+_FEW_PARTS = 6  # a longer list, of countries say, tends to hold groups of its own members
+_MOST_CHOICES = 300
+
+
+def _quantity(text: str, request: Request) -> str:
+    name = request.name_of(text)
+    return name if is_quantity(name) else ""
+
+
+def is_measure(dimension: Dimension, request: Request) -> bool:
+    named = sum(bool(_quantity(text, request)) for text in dimension.labels[:_MOST_CHOICES])
+    return 3 * named >= dimension.size
+
+
+def is_partition(dimension: Dimension) -> bool:
+    labels = {spoken(text) for text in dimension.labels[:_MOST_CHOICES] if not special(text)}
+    negated = {pattern("labels", "negation").sub("", text, 1).strip() for text in labels}
+    worded = sum(mentions(text, "headers", "parts") for text in labels)
+    named = dimension.source == "named" and mentions(dimension.name, "headers", "parts")
+    return named or (len(labels) == 2 and len(negated) == 1) or 2 * worded >= len(labels) > 1
+
+
+def settle_further(long: Long, request: Request) -> Long:
+    """Afterwards only keys tell rows apart. `part` is the key of what must be added up."""
+    for x in long.dimensions:
+        if fold(x.name) in map(fold, request.recipe.add) and not x.role:
+            long = _added(long, _now(long, x), request)
+    for x in sorted(long.having(""), key=is_code):
+        if (
+            (now := _now(long, x)).size <= _MOST_CHOICES
+            and is_measure(now, request)
+            and not long.having("measure")
+        ):
+            long = _by_measure(long, now, request)
+    long = _with_one_level(long, request) if request.is_download else long
+    long = _only_the_matrix(long, request) if long.having("destination") else long
+    while needed := _needed(long, request):
+        long = _settled(long, needed, request)
+    for x in long.having("unit") if request.name not in SHARES else ():
+        if all(mentions(text, "labels", "derived") for text in x.labels):
+            raise InputError(
+                f"{long.place}: gives a share or a rate, {listed(x.labels)}. Give numbers of "
+                "people."
+            )
+    return long
+
+
+def _with_one_level(long: Long, request: Request) -> Long:
+    """A column that gives each region's level shows it: several of its labels have the same sum."""
+    for x in (x for x in long.having("") if 1 < x.size < 10 and long.having("region")):
+        places, sums = long.having("region"), long.sums(x)
+        whole = np.flatnonzero(sums > (1 - 1e-4) * sums.max())
+        if len(whole) < 2 or long.distinct([x, *places]) > 1.5 * places[0].size:
+            continue
+        counts = {at: len(np.unique(places[0].column.codes[x.column.codes == at])) for at in whole}
+        order, level = sorted(whole, key=counts.__getitem__), request.recipe.level
+        if len(set(counts.values())) == len(counts):
+            at = -1 if level is None else min(level - (counts[order[0]] > 1), len(order) - 1)
+            text = f"of {quoted(x.name)}, only {quoted(x.labels[order[at]])} is read, as one level."
+            request.findings.note(long.place, text)
+            return long.take(x.column.codes == order[at])
+    return long
+
+
+def _only_the_matrix(long: Long, request: Request) -> Long:
+    """Beside a matrix, under headers of their own, may stand stayers or people from abroad."""
+    ends = long.having("origin", "destination")
+    both = {x for x in set(ends[0].labels) & set(ends[-1].labels) if not special(x)}
+    for x in (x for x in long.having("") if x.source == "across" and x.size > 1):
+        inside = np.all([end.column.holds(both.__contains__) for end in ends], axis=0)
+        uses = np.bincount(x.column.codes[inside], minlength=x.size)
+        if uses.max() > 0.9 * uses.sum():
+            text = f"only the columns under {quoted(x.labels[uses.argmax()])} are read."
+            request.findings.note(long.place, text)
+            return long.take(x.column.codes == uses.argmax())
+    return long
+
+
+def _now(long: Long, dimension: Dimension) -> Dimension:
+    """The same dimension, after rows have been left out."""
+    return next(x for x in long.dimensions if (x.name, x.role) == (dimension.name, dimension.role))
+
+
+def _needed(long: Long, request: Request) -> Dimension | None:
+    """One of the fewest dimensions that tell all rows apart. Codes and serial numbers go first."""
+    free = [x for x in long.having("", "unit", "power") if x.size > 1]
+    if not free or (apart := long.distinct(long.keys)) == len(long.rows):
+        return None
+
+    def merit(x: Dimension) -> tuple:
+        labels = x.labels[:_MOST_CHOICES]
+        has_total = any(special(text) is Special.TOTAL for text in labels)
+        return (
+            x.size <= _MOST_CHOICES,
+            has_total or x.role == "unit" or is_partition(x),
+            not is_code(x),
+            x.name != "title",
+            -x.size,
+        )
+
+    most = long.distinct([*long.keys, *free])
+    for x in sorted(free, key=merit):
+        rest = [other for other in free if other is not x]
+        free = rest if long.distinct([*long.keys, *rest]) == most else free
+    # A remark that differs between a few repeated rows does not make them any less repeated.
+    real = [
+        x
+        for x in free
+        if x.source != "named"
+        or (most > 1.1 * apart and (x.size <= _MOST_CHOICES or not is_code(x)))
+    ]
+    return max(real, key=merit, default=None)
+
+
+def _by_measure(long: Long, dimension: Dimension, request: Request) -> Long:
+    """Keep the labels that name the table's own quantities."""
+    schema, is_needed = request.schema, long.tells_apart(dimension)
+    names = {text: _quantity(text, request) for text in dimension.labels}
+    own = {text: name for text, name in names.items() if name in schema.quantities}
+    others = [text for text, name in names.items() if text not in own and name not in ("", VALUE)]
+    if len(others) == dimension.size > 0:
+        if "probability" in names.values():
+            raise probabilities(long.place, others[0])
+        if dimension.source == "named" and not request.is_download:
+            return long
+        raise InputError(f"{long.place}: gives {listed(others)}, not {schema.values[0]}.")
+    if is_needed and VALUE in names.values() and set(own.values()) <= {"rate"}:
+        own = {text: name for text, name in names.items() if name == VALUE}
+    elif not own or (not is_needed and len(own) + len(others) < dimension.size):
+        return long.take(~dimension.column.holds(others.__contains__))
+    elif len(long.having("origin", "destination")) == 2:
+        own = {x: name for x, name in own.items() if name not in schema.optional_values} or own
+    if len(own) < dimension.size:
+        text = f"of {quoted(dimension.name)}, only {listed(list(own))} is read."
+        request.findings.note(long.place, text)
+    # Two labels of one quantity, such as `Population (foreign)`, are still to be chosen from.
+    is_settled = not is_needed or len(set(own.values())) == len(own)
+    named = replace(dimension, role="measure" if is_settled else "")
+    return long.swap(dimension, named).take(dimension.column.holds(own.__contains__))
+
+
+def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
+    labels = dimension.labels
+    foreign = [
+        x
+        for x in QUANTITIES
+        if request.schema.own_name(x) not in (*request.schema.values, VALUE, "")
+    ]
+
+    def only(kept: list[str], why: str) -> Long:
+        text = f"of {quoted(dimension.name)}, only {listed(kept)} is read{why}."
+        request.findings.note(long.place, text)
+        return long.take(dimension.column.holds(kept.__contains__))
+
+    counts = [
+        x for x in labels if not mentions(x, "labels", "derived") and label_scale(dimension, x) >= 1
+    ]
+    if dimension.role in ("unit", "power"):
+        counts = [x for x in counts if label_scale(dimension, x) == 1] or counts
+    own = [
+        x for x in counts if mentioned(x, request.schema.values) or _quantity(x, request) == VALUE
+    ]
+    if own and all(mentioned(x, foreign) for x in counts if x not in own):
+        counts = own if len(own) < len(counts) else [x for x in own if not mentioned(x, ["rate"])]
+    if 0 < len(counts) < len(labels):
+        return only(counts, "")
+    totals = [
+        x
+        for x in labels
+        if special(x) is Special.TOTAL or (not x and dimension.source != "unnamed")
+    ]
+    totals = [x for x in totals if " " not in x] if len(totals) > 1 else totals
+    if not totals:
+        sums = long.sums(dimension)
+        is_sum = len(labels) > 2 and abs(2 * sums.max() - sums.sum()) < 1e-4 * sums.max()
+        totals = [x for x in [labels[sums.argmax()]] if is_sum or means(x, "labels", "every")]
+    if len(totals) == 1 and _covers(long, dimension, totals[0]):
+        return (
+            only(totals, ", which is the total")
+            if totals[0]
+            else long.take(dimension.column.equals(""))
+        )
+    if is_partition(dimension) and not totals and not _may_overlap(long, dimension):
+        return _added(long, dimension, request)
+    choices = [Choice("where", {dimension.name: x}) for x in labels[:_MOST_CHOICES]]
+    added = Choice("add", dimension.name, "if they do not overlap")
+    lacking = [
+        x for x in ("sex", "age", "year") if x in request.schema.columns and not long.having(x)
+    ]
+    role = next((x for x in lacking if (x == "sex") == (len(labels) < 4)), "")
+    named = [Choice("columns", {dimension.name: role}, "if it is that")] * bool(role)
+    cause = f"{quoted(dimension.name)} has several labels, and no total of them for every row."
+    request.findings.problems.append(
+        request.ask(f"{long.place}: {cause}", [*choices[:10], added, *named, *choices[10:]])
+    )
+    # Go on with the commonest, so that any further choices are offered in the same message.
+    return long.take(dimension.column.codes == dimension.column.uses().argmax())
+
+
+def _may_overlap(long: Long, dimension: Dimension) -> bool:
+    """Whether a label may hold some of the others. One that is just their sum is left out later."""
+    if dimension.size > _FEW_PARTS:
+        return True
+    sums = {
+        x: n for x, n in zip(dimension.labels, long.sums(dimension), strict=True) if not special(x)
+    }
+    for broad in (x for x in sums if len(sums) > 2 and means(x, "labels", "broad")):
+        rest = [n for x, n in sums.items() if x != broad]
+        subsets = (some for size in range(2, len(rest)) for some in combinations(rest, size))
+        if not any(abs(sum(some) - sums[broad]) <= 1e-3 * sums[broad] for some in subsets):
+            return True
+    return False
+
+
+def _covers(long: Long, dimension: Dimension, total: str) -> bool:
+    cells = long.cell_numbers(long.keys)
+    is_total = dimension.column.equals(total)
+    lacking = ~np.isin(cells, cells[is_total])
+    for x in long.having("age"):  # a sum over ages can be done without, where the ages are given
+        is_sum = x.column.holds(lambda text: special(text) is Special.TOTAL)
+        if long.having("region") and (is_total & ~is_sum).any():
+            regions = long.cell_numbers(long.having("region"))
+            lacking &= ~(is_sum & np.isin(regions, regions[is_total & ~is_sum]))
+    return not (lacking.any() and long.figures[lacking].any())
+
+
+def _added(long: Long, dimension: Dimension, request: Request) -> Long:
+    request.findings.note(long.place, f"counts are added up over {quoted(dimension.name)}.")
+    kept = ~dimension.column.holds(lambda text: special(text) is Special.TOTAL)
+    return long.swap(dimension, replace(dimension, role="part")).take(kept | ~kept.any())

@@ -1,0 +1,230 @@
+"""From grids to columns with their proper names: the steps of layout and recognition, in order."""
+
+from dataclasses import replace
+from difflib import get_close_matches
+
+import numpy as np
+
+from microsim.errors import InputError, suggest
+from microsim.findings import Choice, Findings, listed, quoted
+from microsim.notices import NoticeKind
+from microsim.reading.grid import Cells, Column, Grid
+from microsim.reading.layout.long import Dimension, Long
+from microsim.reading.layout.sheets import long_tables
+from microsim.reading.recognition.dates import dated
+from microsim.reading.recognition.filters import keep_wanted
+from microsim.reading.recognition.further import settle_further
+from microsim.reading.recognition.label_repairs import decode, tidy_places, without_repeated_parts
+from microsim.reading.recognition.place_roles import find_places, merge_places
+from microsim.reading.recognition.roles import by_headers, by_labels
+from microsim.reading.recognition.units import people_scale, probabilities, scales, years_spanned
+from microsim.reading.request import Request
+from microsim.reading.schema import (
+    FERTILITY,
+    MARGINS,
+    NET,
+    TRAITS,
+    VALUE,
+    VITAL,
+    Schema,
+    heading,
+    mentioned,
+)
+from microsim.reading.words import fold, mentions, parted
+
+
+def find_cells(grid: Grid, schema: Schema, findings: Findings) -> Cells:
+    """The labels of a plain table whose figures the caller reads, each row as it stands."""
+    request = Request("", schema, findings)
+    long, *_ = long_tables([[grid]], request)
+    if not any(heading(x.name).scale != 1 for x in long.dimensions):
+        for title in (title for title in long.titles if people_scale(title) not in (1, 0.01)):
+            raise InputError(
+                f"{grid.place}: the title {quoted(title)} gives a unit. Put it in the header, in "
+                "brackets, or convert the numbers and delete the title."
+            )
+    long, _ = merge_places(by_headers(long, request), request)
+    return _cells(long, request, {})
+
+
+def recognise(long: Long, request: Request) -> Cells:
+    done: set[str] = set()
+    long = keep_wanted(by_headers(long, request), request, done)
+    long = keep_wanted(find_places(by_labels(long, request), request), request, done)
+    names = [x.name for x in long.dimensions]
+    for name in (*request.recipe.where.keys() - done, *request.recipe.add):
+        if fold(name) not in map(fold, names):
+            raise InputError(f"{long.place}: has no column '{name}'. {suggest(name, names)}")
+    long, spans = dated(long, request)
+    long, codes = merge_places(long, request)
+    long = settle_further(without_repeated_parts(long, request), request)
+    long = decode(tidy_places(long, request, codes), request)
+    return replace(_cells(long, request, spans), codes=codes)
+
+
+def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
+    schema, ignored = request.schema, [x.name for x in long.having("") if x.source == "named"]
+    headers = _value_headers(long, request, ignored)
+    keys = {x.role: x.column for x in long.keys}
+    if parts := long.having("part"):
+        numbers = np.unique(long.cell_numbers(parts), return_inverse=True)[1]
+        keys["part"] = replace(Column.of_cells(range(numbers.max(initial=0) + 1)), codes=numbers)
+    measures = set()
+    for x in long.having("measure"):
+        keys["measure"] = x.column.renamed(request.name_of)
+        measures = set(keys["measure"].texts.to_pylist())
+        if len(measures) == 1:
+            del keys["measure"]
+            headers = {measures.pop(): next(iter(headers.values()), "")}
+    unnamed = VALUE in headers and not measures
+    headers = {schema.values[0] if name == VALUE else name: x for name, x in headers.items()}
+    if NET in schema.quantities and "region" in keys and list(headers) == [schema.values[0]]:
+        said = [*long.titles, *(x.labels[0] for x in long.having("") if x.size == 1)]
+        if long.figures.min(initial=0) < 0 or any(mentioned(text, [NET]) for text in said):
+            headers, unnamed = {NET: headers[schema.values[0]]}, False
+    if "region" not in keys and (
+        request.name in TRAITS or (request.name in VITAL and "age" in keys)
+    ):
+        keys["region"] = Column.repeated("Total", len(long.rows))
+    across = [x.labels[0] for x in long.having("") if x.source == "across" and x.size == 1]
+    found = [*keys, *(measures or headers)]
+    if unnamed and (strange := _strange_header(long, request)):
+        # Whoever writes the product's own names for the labels would write it for the figures too.
+        if not request.is_download and all(fold(x.name) == x.role for x in long.keys):
+            found = list(keys)
+        text = f"the figures under {quoted(strange)} are taken to be {schema.values[0]}."
+        request.findings.note(long.place, text, NoticeKind.GUESS)
+    _check_columns(found, [*ignored, *across], unnamed and bool(across), long, request)
+    if ignored:
+        text = f"these columns are not used: {listed(ignored)}."
+        request.findings.note(long.place, text, NoticeKind.UNUSED)
+    factors = {
+        name: heading(header).scale
+        if name == FERTILITY
+        else scales(long, header, None if unnamed or measures else name != "rate", request)
+        for name, header in headers.items()
+    }
+    for name in (x for x in MARGINS if x in headers and request.recipe.unit is None):
+        is_said = any(mentioned(x, ["rate"]) for x in (headers[name], *across, *long.titles))
+        if np.min(factors[name]) < 1 or (is_said and (long.figures % 1).any()):
+            raise InputError(
+                f"{long.place}: gives {name.replace('_', ' ')} as a rate. Give numbers of people: "
+                "the rate times the population."
+            )
+    is_events = schema.counts_people and request.name not in ("population", *TRAITS)
+    return Cells(
+        long.place,
+        long.rows,
+        keys,
+        values={name: long.values[header] for name, header in headers.items()},
+        scales={name: float(np.max(factors.get(name, 1.0))) for name in headers},
+        delimiter=long.delimiter,
+        ignored=ignored,
+        unnamed=unnamed,
+        spread=[x.role for x in long.keys if x.source == "across"],
+        header_row=long.header_row,
+        factors={name: x for name, x in factors.items() if isinstance(x, np.ndarray)},
+        years=years_spanned(long, spans, request)
+        if is_events and _has_counts(long, headers, factors)
+        else 1.0,
+        traces=long.traces,
+    )
+
+
+def _strange_header(long: Long, request: Request) -> str:
+    """That of a lone column of figures, where none of its words says what they are."""
+    across = [x for x in long.dimensions if x.source == "across"]
+    if len(across) != 1 or across[0].role or across[0].size != 1:
+        return ""
+    (header,), names = across[0].labels, (*request.schema.quantities, VALUE)
+    is_everyone = mentions(header, "labels", "both") or mentions(header, "labels", "total")
+    return "" if is_everyone or mentioned(parted(header), names) else header
+
+
+def _has_counts(long: Long, headers: dict[str, str], factors: dict) -> bool:
+    if set(headers) <= {"rate", FERTILITY} or any(np.max(x) < 1 for x in factors.values()):
+        return False
+    return bool(long.having("year") and long.figures.max(initial=0) >= 1) or not long.having("year")
+
+
+def _value_headers(long: Long, request: Request, ignored: list[str]) -> dict[str, str]:
+    """The header of each quantity. Those that are not needed are added to `ignored`."""
+    schema, headers = request.schema, dict[str, str]()
+    exact = set(map(fold, long.values))
+    for header, column in long.values.items():
+        name = request.name_of(header) if header else VALUE
+        is_spare = name in (*schema.optional_values, *headers)
+        unfilled = is_spare and column.equals("").all()
+        if unfilled or (name in exact and fold(header) != name):
+            ignored.append(header)
+        elif headers.setdefault(name, header) != header:
+            raise InputError(
+                f"{long.place}, header: both {quoted(headers[name])} and {quoted(header)} give the "
+                f"{name}. Keep one."
+            )
+    if schema.counts_people:
+        # A rate or a net figure is needed only in the rows that have no count.
+        is_paired = len(long.having("origin", "destination")) == 2
+        counts = [x for x in headers if x in (*schema.values, *MARGINS[: 2 * (not is_paired)])]
+        for name in [x for x in headers if x not in counts] if counts else ():
+            is_blank = long.values[headers[counts[0]]].equals("")
+            if name in (NET, *MARGINS) and len(counts) == 1 and counts[0] != "migrants":
+                continue
+            if name in (NET, *MARGINS) or long.values[headers[name]].equals("")[is_blank].all():
+                ignored.append(headers.pop(name))
+    return headers
+
+
+def _check_columns(
+    found: list[str], ignored: list[str], is_guessed: bool, long: Long, request: Request
+) -> None:
+    """`is_guessed` says that the figures stand under a header that is not understood."""
+    schema, given = request.schema, set(found)
+    if (
+        given & {"rate", FERTILITY, NET}
+        or given >= set(MARGINS[:2])
+        or (request.in_parts and given & {*MARGINS, *schema.values})
+    ):
+        given |= {*schema.values, "rate"}
+    if (
+        given & set(MARGINS)
+        and request.name == "migration"
+        and len(given & {"region", *schema.keys}) == 1
+    ):
+        given |= set(schema.keys)
+    if request.importing and not any(x.size > 1 and long.tells_apart(x) for x in long.having("")):
+        given.add("age")
+    spelled = {fold(header).replace(" ", "_"): header for header in ignored}
+    problems = []
+    for name in (
+        *schema.columns[: len(schema.columns) - len(schema.optional_values) * schema.counts_people],
+    ):
+        near = [spelled[text] for text in get_close_matches(name, spelled, 1, cutoff=0.75)]
+        near = [header for header in near if not heading(header).name]
+        is_doubtful = near and is_guessed and name == schema.values[0] and not request.is_download
+        if (name in given and not is_doubtful) or (name == "rate" and schema.values[0] in given):
+            continue
+        if near and (name in schema.keys + schema.values or not request.is_download):
+            problems.append(
+                f"{long.place}: has no column '{name}', but has {quoted(near[0])}. Correct that "
+                "name, or give the column an unrelated one."
+            )
+        elif name in schema.keys + schema.values:
+            problems.append(_lacking(name, [*found, *ignored], long, request))
+    if problems:
+        raise InputError(*problems)
+
+
+def _lacking(name: str, header: list[str], long: Long, request: Request) -> str:
+    free: list[Dimension] = long.having("")
+    for x in (x for x in free if heading(x.name).name == "probability"):
+        return str(probabilities(long.place, x.name))
+    cause = (
+        f"{long.place}: has no column '{name}'. It needs {request.schema.needs}; its header has "
+        f"{listed(header)}."
+    )
+    if not request.is_download:
+        return cause
+    if name in request.schema.keys:
+        cause += f" For one label in every row: {request.written(Choice('given', {name: 'NAME'}))}."
+    return request.ask(cause, (Choice("columns", {x.name: name}) for x in free))

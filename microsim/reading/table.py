@@ -1,0 +1,148 @@
+"""A table whose labels and numbers are understood."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microsim.numbers import Floats
+from microsim.reading.label_parsing import Special
+
+PLACES = ("region", "origin", "destination")
+
+
+@dataclass(frozen=True)
+class Key:
+    codes: NDArray  # for each row, an index into `labels`
+    labels: Sequence[Any]  # None stands for a label that was refused
+
+    @cached_property
+    def used(self) -> list[Any]:
+        uses = np.zeros(len(self.labels), bool)
+        uses[self.codes] = True
+        return [label for label, count in zip(self.labels, uses, strict=True) if count]
+
+    def ordinary(self) -> list[Any]:
+        return [x for x in self.used if x is not None and not isinstance(x, Special)]
+
+    def equals(self, label: object) -> NDArray:
+        found = np.zeros(len(self.codes), bool)
+        for code in (at for at, own in enumerate(self.labels) if own == label):
+            found |= self.codes == code
+        return found
+
+    def positions(self, labels: Sequence[Any]) -> NDArray:
+        """For each row, where its label stands in `labels`, or -1."""
+        index = {label: at for at, label in enumerate(labels)}
+        return np.array([index.get(label, -1) for label in self.labels], np.int64)[self.codes]
+
+    def renamed(self, new: Callable[[Any], Hashable]) -> "Key":
+        index: dict[Hashable, int] = {}
+        codes = [index.setdefault(new(label), len(index)) for label in self.labels]
+        return Key(np.array(codes, np.min_scalar_type(-len(index) - 2))[self.codes], list(index))
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    place: str
+    rows: NDArray
+    keys: Mapping[str, Key]
+    values: Mapping[str, Floats]  # NaN where suppressed or refused
+    is_rate: bool
+    sound: bool = True  # every row has its own, valid labels
+    complete: bool = True  # no number was refused, so each NaN is a suppressed cell
+    is_download: bool = False  # as in Request
+    left_out: frozenset[Any] = frozenset()  # regions that are sums or parts of those it keeps
+
+    @property
+    def figures(self) -> Floats:
+        """Of the first quantity."""
+        return next(iter(self.values.values()))
+
+    @property
+    def holds_counts(self) -> bool:
+        """Of one quantity throughout, so that its rows can be added."""
+        return not self.is_rate and "measure" not in self.keys
+
+    @property
+    def regions(self) -> set[Any]:
+        return {name for key in PLACES for name in self.labels(key)}
+
+    def take(self, chosen: NDArray) -> "Table":
+        return replace(
+            self,
+            rows=self.rows[chosen],
+            keys={name: Key(key.codes[chosen], key.labels) for name, key in self.keys.items()},
+            values={name: values[chosen] for name, values in self.values.items()},
+        )
+
+    def labels(self, key: str) -> list[Any]:
+        return self.keys[key].ordinary() if key in self.keys else []
+
+    def each_year(self, undated: int) -> Iterator[tuple[int, "Table"]]:
+        years = sorted(self.labels("year"))
+        if len(years) < 2:
+            yield years[0] if years else undated, self
+        for year in years if len(years) > 1 else ():
+            yield year, self.take(np.flatnonzero(self.keys["year"].equals(year)))
+
+    def by_year(self, undated: int) -> dict[int, "Table"]:
+        return dict(self.each_year(undated))
+
+    def cell_numbers(self, without: str = "") -> NDArray:
+        """A number for each row, shared by the rows with the same labels."""
+        keys = [(key.codes, len(key.labels)) for name, key in self.keys.items() if name != without]
+        return cell_numbers(keys, len(self.rows))
+
+    def summed(self, over: str) -> "Table":
+        """Without a key, and with the rows that differ only in it added together."""
+        _, firsts, groups = np.unique(self.cell_numbers(over), True, True)
+        values = {
+            name: np.bincount(groups, x, len(firsts)).astype(float)
+            for name, x in self.values.items()
+        }
+        return replace(self.take(firsts).without_key(over), values=values)
+
+    def without_key(self, unwanted: str) -> "Table":
+        return replace(self, keys={name: x for name, x in self.keys.items() if name != unwanted})
+
+    def positions(self, key: str, known: Sequence[Any]) -> NDArray:
+        """As a key's own, and -1 in every row of a table that lacks the key."""
+        return self.keys[key].positions(known) if key in self.keys else np.full(len(self.rows), -1)
+
+    def relabelled(self, key: str, new: Mapping[Any, Any]) -> "Table":
+        """Rows whose new label is None are left out."""
+        if not new:
+            return self
+        renamed = self.keys[key].renamed(lambda label: new.get(label, label))
+        table = replace(self, keys={**self.keys, key: renamed})
+        return table.take(~renamed.equals(None)) if None in renamed.labels else table
+
+
+def cell_numbers(keys: Sequence[tuple[NDArray, int]], length: int) -> NDArray:
+    """A number for each row, shared by those with the same codes. A key is its codes and size."""
+    keys = [(codes, size) for codes, size in keys if size > 1]
+    fits = math.prod(size for _, size in keys) < 2**31
+    numbers: NDArray[np.integer] = np.zeros(length, np.int32 if fits else np.int64)
+    largest = 1
+    for codes, size in keys:
+        if largest * size > 2**62:
+            numbers, largest = np.unique(numbers, return_inverse=True)[1], length
+        numbers *= size
+        numbers += codes
+        largest *= size
+    return numbers
+
+
+def count_distinct(numbers: NDArray) -> int:
+    if (largest := int(numbers.max(initial=0))) > 8 * len(numbers):
+        ordered = np.sort(numbers)
+        return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+    seen = np.zeros(largest + 1, bool)
+    seen[numbers] = True
+    return int(np.count_nonzero(seen))
