@@ -46,9 +46,7 @@ def audit(tables: Sequence[Rates], expected: Trajectory, baseline: Calibration) 
     if len(tables[0].axes.qualifications) > 1 and (
         baseline.dataset or not baseline.parameters.changes
     ):
-        checks |= _qualification_checks(
-            cohorts, schooling, baseline.parameters.outlook.kind == "tables"
-        )
+        checks |= _qualification_checks(cohorts, schooling, baseline.parameters.follows("tables"))
     table = pd.concat(checks, names=["check", None]).reset_index(level=0)
     steps = _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
     table = pd.concat([table, pd.DataFrame(steps)], ignore_index=True)

@@ -10,9 +10,10 @@ from calibration.flows import flow_period, rates_without_moves
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.conditions import Conditions, base_conditions
-from microsim.assumptions.course import Course
+from microsim.assumptions.goals import EXPECTANCY, FERTILITY, Goal
 from microsim.assumptions.grouped import grouped_rates
 from microsim.assumptions.processes import SCHOOLING
+from microsim.assumptions.solver import RateSolver
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.rates import Rates
@@ -29,6 +30,7 @@ TABLES = {
 }
 MOST_PER_HEAD = 2.0  # a count is not met beyond this rate, for it would empty its cell
 
+_FLOWS = {"migration", "immigrants", "emigrants"}
 _Rule = Callable[[Floats], Floats]  # from a year's person-years to its rates
 
 
@@ -54,19 +56,25 @@ def is_projected_count(dataset: Dataset, table: str, year: int) -> bool:
 def following_tables(
     parameters: Assumptions, dataset: Dataset, years: int, smooth: bool
 ) -> tuple[Assumptions, dict[str, float]]:
-    """Also, by table, the share of its counts that there were too few people for."""
-    tables = _Tables(parameters, dataset, smooth)
-    course, rates = Course(parameters.rates, tables.rates), parameters.rates
+    """With the tables' later rows in place of the rates ahead, from the first year that they list.
+
+    Also returns, by table, the share of its counts that there were too few people for.
+    """
+    tables = _LaterRows(parameters, dataset, smooth)
+    rates = parameters.rates
+    solver = RateSolver(rates, tables.rates, tables.goals, parameters.patterns)
     schooling = {
         year: dataset.schooling.by_year[year][:, :, rates.axes.group_of_age]
         for year in tables.later.get(SCHOOLING, ())
         if dataset.schooling
     }
-    found = replace(parameters, ahead=course.ahead(years), schooling_ahead=schooling)
-    return found, {name: tables.unmet(name, course, years) for name in TABLES}
+    found = replace(solver.into(parameters, years), schooling_ahead=schooling)
+    return found, {name: tables.unmet(name, solver, years) for name in TABLES}
 
 
-class _Tables:
+class _LaterRows:
+    """The rates that the later rows give, which for counts depend on the projected people."""
+
     def __init__(self, parameters: Assumptions, dataset: Dataset, smooth: bool) -> None:
         self._parameters, self._dataset, self._smooth = parameters, dataset, smooth
         self.later = later_years(dataset)
@@ -74,7 +82,7 @@ class _Tables:
         self._responses: dict[tuple[int, int], Floats] = {}
 
     def rates(self, elapsed: int, _: Floats, lived: Floats) -> Rates:
-        rates, year = self._parameters.rates, self._dataset.base_year + elapsed
+        rates, year = self._parameters.rates_in(elapsed), self._dataset.base_year + elapsed
         for table, name in TABLES.items():
             if (then := _latest(self.later.get(table, ()), year)) is not None:
                 if (table, then) not in self._rules:
@@ -82,12 +90,24 @@ class _Tables:
                 rates = replace(rates, **{name: self._rules[table, then](lived)})  # type: ignore[arg-type]
         return self._with_economy(rates, year)
 
-    def unmet(self, table: str, course: Course, years: int) -> float:
+    def goals(self, elapsed: int) -> list[Goal]:
+        """Those of a file underneath, until a later row gives the rates by which they are met."""
+        year = self._dataset.base_year + elapsed
+        begun = {table for table, years in self.later.items() if years[0] <= year}
+
+        def tables(column: str) -> set[str]:
+            if column == FERTILITY:
+                return {"births"}
+            return {"deaths"} if column.startswith(EXPECTANCY) else _FLOWS
+
+        return [x for x in self._parameters.goals_in(elapsed) if not begun & tables(x.column)]
+
+    def unmet(self, table: str, solver: RateSolver, years: int) -> float:
         stated = met = 0.0
         for elapsed in range(years):
             then = _latest(self.later.get(table, ()), self._dataset.base_year + elapsed)
             if then is not None and is_projected_count(self._dataset, table, then):
-                lived = course.lived(elapsed)
+                lived = solver.lived(elapsed)
                 stated += getattr(self._dataset, table).by_year[then].sum()
                 met += (self._rules[table, then](lived) * _at_risk(table, lived)).sum()
         return float(1 - ratio(met, stated, 1))

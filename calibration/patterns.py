@@ -8,7 +8,7 @@ import numpy as np
 from calibration.flows import rates_without_moves
 from calibration.rogers_castro import RogersCastro
 from calibration.trend import fit_trend
-from microsim.assumptions.outlook import Patterns
+from microsim.assumptions.goals import Patterns
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates

@@ -2,10 +2,11 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
-from microsim.assumptions.outlook import Outlook, Point
+from microsim.assumptions.layers import Layer, Point
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.errors import InputError
@@ -15,11 +16,17 @@ from microsim.results.archive import Archive, write_archive
 from microsim.results.replicates import pack_rates, unpack_rates
 
 CALIBRATION_FILE = "calibration.npz"
-_KIND, _FORMAT = "calibration", 2  # adds the assumptions; with constant rates it is written as 1
+# A file has the lowest version that can hold it, so that older releases open what they can.
+# 1 has constant rates. 2 adds one layer on them. 3 adds more layers, and the present trend.
+_KIND, _FORMAT = "calibration", 3
 # A file that has no `smoothed` says so in this notice alone.
 _RELEASED_SMOOTHING = (
     "Sparse flows are smoothed towards a gravity model and a Rogers-Castro age schedule, so a "
     "pair with no recorded movers has a small rate."
+)
+_EARLIER_TREND = (
+    "The calibration was saved by a release that estimated the trend differently. The present "
+    "trend is used, and so the alignment is fitted again."
 )
 
 
@@ -40,9 +47,11 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
     if alignment:
         header["alignment_notices"] = alignment.notices
         arrays["multipliers"] = alignment.multipliers
-    if changing := parameters.outlook.kind != "constant":
-        header["outlook"] = asdict(parameters.outlook)
-    write_archive(path, _KIND, 2 if changing else 1, header, arrays.items())
+    version = 1
+    if (top := parameters.outlook).kind != "constant":
+        header["outlook"] = asdict(top)
+        version = 3 if top.under or top.kind == "trend" else 2
+    write_archive(path, _KIND, version, header, arrays.items())
 
 
 def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
@@ -70,10 +79,16 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
             families=header.get("families", dataset.families),
         )
         if saved := header.get("outlook"):
-            points = tuple(Point(*point) for point in saved["points"])
-            outlook = Outlook(saved["kind"], points, saved["place"], tuple(saved["rows"]))
-            parameters = replace(parameters, outlook=outlook)
+            parameters = replace(parameters, outlook=_layer(saved))
         alignment = None
-        if "alignment_notices" in header:
+        if header["format"] < 3 and parameters.follows("trend"):
+            parameters = replace(parameters, notices=(*notices, _EARLIER_TREND))
+        elif "alignment_notices" in header:
             alignment = Alignment(archive["multipliers"], tuple(header["alignment_notices"]))
         return Calibration(parameters, alignment, data_fingerprint=header["data_fingerprint"])
+
+
+def _layer(saved: dict[str, Any]) -> Layer:
+    points = tuple(Point(*point) for point in saved["points"])
+    under = _layer(saved["under"]) if saved.get("under") else None
+    return Layer(saved["kind"], points, saved["place"], tuple(saved["rows"]), under)

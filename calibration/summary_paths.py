@@ -1,33 +1,35 @@
 """`--assumptions FILE`: each year's goals, on straight lines between the years listed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.course import Course
-from microsim.assumptions.outlook import STOCKS, Goal
+from microsim.assumptions.goals import STOCKS, Goal, stacked
+from microsim.assumptions.solver import RateSolver
 from microsim.assumptions.vital import vital_figures
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
 from microsim.results.derived import indicator_weights
 
-# What a target is measured through, and the table that gives it.
+# The derived count by which a target is measured, and the table that gives it.
 THROUGH = {"dwellings": ("households", "headship"), "jobs": ("labour_force", "participation")}
 
 
 @dataclass(frozen=True)
 class SummaryPath:
+    """One column of a file for one region, or for the nation."""
+
     column: str
     region: int
     years: list[int]  # from the base year
     values: list[float]
     place: str
-    own: float  # the data's figure for the base year; for dwellings and jobs, what they go through
-    stated: float | None  # the file's
-    weights: Floats | None
+    own: float  # the base year's figure without the file. Dwellings and jobs: see `THROUGH`
+    stated: float | None  # the file's figure for the base year
+    weights: Floats | None  # as in `Goal`
 
     def goal(self, year: int) -> Goal:
         value = np.interp(year + (self.column in STOCKS), self.years, self.values)
@@ -35,14 +37,15 @@ class SummaryPath:
 
 
 def summary_paths(parameters: Assumptions, dataset: Dataset | None) -> list[SummaryPath]:
-    rates, outlook, paths = parameters.rates, parameters.outlook, []
+    """Those of the top layer, which must be a file. They start from the rates already ahead."""
+    rates, layer, paths = parameters.rates, parameters.outlook, []
     people, first = rates.population.sum(axis=-1), rates.base_year
-    figures = vital_figures(rates, people)
+    figures = vital_figures(parameters.rates_in(0), people)
     per_head = indicator_weights(rates.axes, first, dataset)
-    cells = zip(outlook.points, outlook.rows, strict=True)
+    cells = zip(layer.points, layer.rows, strict=True)
     for (column, region), group in groupby(cells, lambda cell: cell[0][:2]):
         points, rows = zip(*group, strict=True)
-        place = f"{outlook.place}, row{'s' * (len(rows) > 1)} {min(rows)}"
+        place = f"{layer.place}, row{'s' * (len(rows) > 1)} {min(rows)}"
         place += f" to {max(rows)}" * (len(rows) > 1)
         listed = {point.year: point.value for point in points}
         stated, weights = listed.get(first), None
@@ -71,10 +74,12 @@ def summary_paths(parameters: Assumptions, dataset: Dataset | None) -> list[Summ
 
 
 def following_paths(parameters: Assumptions, paths: list[SummaryPath], years: int) -> Assumptions:
+    """With the rates ahead changed so that they meet the paths."""
     rates = parameters.rates
 
     def goals(elapsed: int) -> list[Goal]:
-        return [path.goal(rates.base_year + elapsed) for path in paths]
+        own = [path.goal(rates.base_year + elapsed) for path in paths]
+        return stacked(parameters.goals_in(elapsed), own, len(rates.axes.regions))
 
-    course = Course(rates, lambda *_: rates, goals, parameters.patterns)
-    return replace(parameters, ahead=course.ahead(years))
+    solver = RateSolver(rates, parameters.rates_in, goals, parameters.patterns)
+    return solver.into(parameters, years)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.later_tables import MOST_PER_HEAD
+from calibration.later_tables import MOST_PER_HEAD, TABLES, later_years
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
@@ -44,9 +44,14 @@ def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:
                 year,
                 baseline.rogers,
             )
+            stated_names = set(CHANGING)
+            if parameters.outlook.under:  # the layers underneath give what no later row does
+                later = later_years(dataset).items()
+                stated_names = {TABLES.get(x, x) for x, listed in later if listed[0] <= year}
             # Moves that answer to a later economy are in no table.
-            answering = any(base.base_year < then <= year for then in dataset.economy)
-            carried |= {x: getattr(own, x) for x in CHANGING if x != "migration" or not answering}
+            if any(base.base_year < then <= year for then in dataset.economy):
+                stated_names.discard("migration")
+            carried |= {x: getattr(own, x) for x in CHANGING if x in stated_names}
         found.append(replace(first, **carried))
     return found
 

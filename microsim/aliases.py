@@ -51,6 +51,9 @@ MOVED = {
         }.items()
         for name in ("", *(f".{name}" for name in names.split()))
     },
+    "microsim.assumptions.course": "assumptions.solver Course=RateSolver",
+    "microsim.assumptions.outlook": "assumptions.goals assumptions.layers Outlook=Layer",
+    "microsim.assumptions.pull": "assumptions.migration_goals Pulls=MigrationGoals",
     "microsim.engine.year": "assumptions.year",
     "microsim.macro.conditions": "assumptions.conditions",
     "microsim.macro.parameters": "assumptions.base Parameters=Assumptions",

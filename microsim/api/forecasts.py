@@ -17,7 +17,7 @@ from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.path_file import AssumptionsSource
+from microsim.assumptions.path_file import AssumptionsSource, asks_for, layer_sources
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
@@ -71,7 +71,7 @@ def forecast(
         progress: Called with the name of a stage, how much of it is done, and its total.
         excel: Whether to write the tables to results.xlsx in `out` too.
     """
-    assumptions = "trend" if assumptions is None else assumptions
+    assumptions = layer_sources(assumptions, "trend")
     settings = check_settings(**locals())
     check_draws(draws)
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
@@ -79,7 +79,7 @@ def forecast(
     baseline, notices = _prepared(data, settings)
     axes, parameters, dataset = baseline.axes, baseline.parameters, baseline.dataset
     first = parameters.rates.base_year
-    if dataset and parameters.outlook.kind != "tables":
+    if dataset and not parameters.follows("tables"):
         dataset = history(dataset)
     own_bands = parse_bands(bands, axes)
     known = region_labels(axes.regions), tuple(all_weights(baseline, first, dataset, own_bands))
@@ -136,7 +136,7 @@ def forecast(
 
 def _prepared(data: Data, settings: RunSettings) -> tuple[Calibration, list[str]]:
     """For the trend, later rows are dropped before anything is estimated."""
-    trend = isinstance(settings.assumptions, str) and settings.assumptions == "trend"
+    trend = asks_for(settings.assumptions, "trend") and not asks_for(settings.assumptions, "tables")
     if not trend or isinstance(data, Rates | Assumptions):
         return prepare(data, settings), []
     dataset = load_dataset(data, settings.base_year)

@@ -1,5 +1,6 @@
 """From an `assumptions` argument to the rates of each year ahead."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from calibration.later_tables import following_tables
@@ -7,10 +8,10 @@ from calibration.patterns import find_patterns
 from calibration.summary_paths import following_paths, summary_paths
 from calibration.trend import trend_rates
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.path_file import AssumptionsSource, read_outlook
+from microsim.assumptions.path_file import AssumptionsSource, layer_sources, read_layers
 from microsim.data.dataset import Dataset
-from microsim.data.findings import Findings
 from microsim.errors import InputError
+from microsim.findings import Findings
 from microsim.report.wording import outlook as wording
 
 
@@ -21,41 +22,52 @@ def with_assumptions(
     years: int,
     fitted: bool = False,
 ) -> tuple[Assumptions, list[str]]:
-    """The parameters with their rates ahead, in whole steps, and the notices on them.
+    """The assumptions with their rates ahead, in whole steps, and the notices on them.
 
-    Without a `source`, they keep their own. If they were `fitted` on those, no others are accepted.
+    Without a `source`, they keep their own layers. If an alignment was `fitted` on those, no others
+    are accepted.
     """
-    rates, findings, outlook = parameters.rates, Findings(), parameters.outlook
-    parameters = replace(parameters, patterns=find_patterns(rates, dataset))
-    if source is None and dataset is None and parameters.ahead and not fitted:
-        return parameters, []  # ready parameters, which have no tables to go back to
-    if source is not None:
-        outlook = read_outlook(source, rates, findings)
-        if fitted and outlook != parameters.outlook:
+    rates, findings, top = parameters.rates, Findings(), parameters.outlook
+    assumptions = replace(parameters, patterns=find_patterns(rates, dataset))
+    if given := bool(layer_sources(source)):
+        top = read_layers(source, rates, findings)
+        if fitted and top != assumptions.outlook:
+            flags = " ".join(f"--assumptions {layer.name}" for layer in top.stack)
             raise InputError(
-                f"calibration: was made with other assumptions ({parameters.outlook.name}, as it "
-                f"then stood). Leave out --assumptions to use those, or calibrate with "
-                f"--assumptions {outlook.name}."
+                "calibration: was made with other assumptions "
+                f"({', then '.join(layer.name for layer in assumptions.layers)}, as they then "
+                f"stood). Leave out --assumptions to use those, or calibrate with {flags}."
             )
-    if source is not None or outlook.kind != "constant":
-        parameters = replace(parameters.constant(), outlook=outlook)
+    elif dataset is None and assumptions.ahead and not fitted:
+        return assumptions, []  # made in Python, with no tables to go back to
+    if given or top.kind != "constant":
+        assumptions = assumptions.constant()
     notices: list[str] = list(findings.notices)
-    smooth = rates.smoothed
-    if outlook.kind == "file":
-        paths = summary_paths(parameters, dataset)
-        parameters = following_paths(parameters, paths, years)
-        notices += wording.path_notices(parameters, paths, years)
-    elif outlook.kind == "constant":
-        pass
-    elif dataset is None:
-        raise InputError(f"assumptions: {outlook.kind} needs a data set's tables, not ready rates.")
-    elif outlook.kind == "trend":
-        ahead = trend_rates(dataset, rates, years + -years % rates.axes.width, smooth)
-        parameters = replace(parameters, ahead=tuple(ahead))
-        notices += [x for x in ahead[0].notices if x not in parameters.notices]
-    else:
-        parameters, unmet = following_tables(parameters, dataset, years, smooth)
-        notices += wording.table_notices(dataset, unmet)
-    if dataset is not None and outlook.kind != "tables":
+    for layer in top.stack:
+        assumptions, said = _with_top_layer(replace(assumptions, outlook=layer), dataset, years)
+        notices += said
+    notices += wording.overruled_paths(assumptions, years)
+    if dataset is not None and not assumptions.follows("tables"):
         notices += wording.unused_rows(dataset)
-    return parameters, notices
+    return assumptions, [wording.layers_line(assumptions), *notices]
+
+
+def _with_top_layer(
+    assumptions: Assumptions, dataset: Dataset | None, years: int
+) -> tuple[Assumptions, Iterable[str]]:
+    """Apply the top layer, where the rates ahead are still those of the layers under it."""
+    rates, kind = assumptions.rates, assumptions.outlook.kind
+    if kind == "constant":
+        return assumptions, ()
+    if kind == "file":
+        paths = summary_paths(assumptions, dataset)
+        notices = wording.path_notices(assumptions, paths, years)
+        return following_paths(assumptions, paths, years), notices
+    if dataset is None:
+        raise InputError(f"assumptions: {kind} needs a data set's tables, not ready rates.")
+    if kind == "tables":
+        assumptions, unmet = following_tables(assumptions, dataset, years, rates.smoothed)
+        return assumptions, wording.table_notices(dataset, unmet)
+    ahead = trend_rates(dataset, rates, years + -years % rates.axes.width, rates.smoothed)
+    new = [notice for notice in ahead[0].notices if notice not in assumptions.notices]
+    return replace(assumptions, ahead=tuple(ahead)), new

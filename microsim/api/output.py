@@ -12,6 +12,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
+from microsim.report.wording.outlook import layers_line
 from microsim.results.disk import whole_file
 from microsim.results.folder import ResultFolder
 from microsim.results.replicates import pack_rates
@@ -28,8 +29,9 @@ def result_folder(
         return nullcontext()
     parameters = baseline.parameters
     identity: dict = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
-    if (kind := parameters.outlook.kind) != "constant":  # so that a refusal can name them
-        identity["assumed"] = [kind, sha256(repr(parameters.outlook.points).encode()).hexdigest()]
+    if parameters.outlook.kind != "constant":  # so that a refusal can name them
+        hashed = ((x.kind, sha256(repr(x.points).encode()).hexdigest()) for x in parameters.layers)
+        identity["assumed"] = [word for layer in hashed for word in layer]
     if parameters.families:  # whether by the flag or by the data set
         identity["parameters"] += " with families"
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
@@ -71,10 +73,15 @@ def repeated(settings: RunSettings) -> dict[str, Any]:
 
 
 def assumed(parameters: Assumptions) -> dict[str, Any]:
-    """For run.json: the kind of assumptions, and a file's name and figures."""
-    outlook, names = parameters.outlook, region_labels(parameters.rates.axes.regions)
-    paths = [point._asdict() | {"region": names[point.region]} for point in outlook.points]
-    return {"kind": outlook.kind} | ({"file": outlook.place, "paths": paths} if paths else {})
+    """For run.json: each layer's kind, with a file's name and figures. The top one is repeated."""
+    names, layers = region_labels(parameters.rates.axes.regions), []
+    for layer in parameters.layers:
+        paths = [point._asdict() | {"region": names[point.region]} for point in layer.points]
+        layers.append(
+            {"kind": layer.kind} | ({"file": layer.place, "paths": paths} if paths else {})
+        )
+    below = {"layers": layers} if len(layers) > 1 else {}
+    return layers[-1] | {"summary": layers_line(parameters)} | below
 
 
 def behaviour_sources(parameters: Assumptions) -> dict[str, dict[str, Any]]:
@@ -93,8 +100,11 @@ def digest(parameters: Assumptions) -> str:
     for table in (arrays, parameters.economy.columns, parameters.changes, parameters.risks):
         for array in table.values():
             found.update(np.ascontiguousarray(array, dtype=float).data)
-    if (outlook := parameters.outlook).kind != "constant":  # its rates follow from the data
-        found.update(repr((outlook.kind, outlook.points)).encode())
+    if parameters.outlook.kind != "constant":  # its rates follow from the data
+        for layer in parameters.layers:
+            # Work begun with the first recipe for the trend cannot be finished with this one.
+            kind = "trend, second recipe" if layer.kind == "trend" else layer.kind
+            found.update(repr((kind, layer.points)).encode())
     else:
         for rates in parameters.ahead:
             for name in CHANGING:

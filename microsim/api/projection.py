@@ -14,11 +14,11 @@ from microsim.assumptions.grouped import scenario_rates
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.axes import Floats
-from microsim.data.findings import listed
 from microsim.data.rates import Rates
 from microsim.display import Shown, title
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
+from microsim.findings import listed
 from microsim.macro.life_table import life_table
 from microsim.macro.rogers import GrowthMatrix, growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
@@ -108,7 +108,7 @@ def project(
             f"stable population are those of the data's rates for {rates.base_year}."
         )
     steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
-    later_rows = parameters.outlook.kind == "tables"
+    later_rows = parameters.follows("tables")
     growth = growth_matrix(rates)
     stable = stable_population(growth, baseline.rogers[0])
     if stable.parts > 1:

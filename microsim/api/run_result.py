@@ -92,7 +92,7 @@ class Run(Shown):
         total = sum(each.by_age_group() for each in self.replicates)
         people = np.divide(total, len(self.replicates))
         years = self.expected.base_year + np.arange(len(people))
-        later = self.parameters.outlook.kind == "tables"
+        later = self.parameters.follows("tables")
         return derived_table(
             people, years, self.expected.axes, self.dataset, self.settings.bands, later
         )

@@ -1,9 +1,11 @@
 """What a run is summed up by and measured against, once its expected values are known."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.grouped import grouped_rates
+from microsim.assumptions.grouped import departs_from_rates, grouped_rates
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates, in_force
 from microsim.macro.expected import expected_values
@@ -32,11 +34,14 @@ def vital_of_projection(
 
 
 def vital_of_run(model: Calibration, rogers: Floats, expected: Trajectory) -> pd.DataFrame:
-    """`rogers` is the baseline's. Under a scenario, the expected values weigh the rates."""
+    """vital.csv, from the hazards in force under `model`, whose expected values weigh them.
+
+    Where those are the baseline's own rates, its projection `rogers` weighs them, as in `project`.
+    """
     parameters, first = model.parameters, expected.base_year
-    if not (model.policy or parameters.behaviour.feedback):
+    if not departs_from_rates(model):
         return vital_of_projection(parameters.rates, parameters.ahead, rogers, expected.years)
-    people = expected.by_age_group()
+    people, model = expected.by_age_group(), replace(model, alignment=None)
     years = (
         (grouped_rates(model, first + k, expected.population[k]), people[k : k + 2].mean(axis=0))
         for k in range(expected.years)

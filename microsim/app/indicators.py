@@ -49,7 +49,7 @@ def measure(run: Trajectory, study: Study) -> dict[str, Floats]:
     """Each is (year, region). Events are those of the year before; in the first, its own."""
     people, regions = run.by_age_group(), len(study.regions)
     years, totals = range(run.base_year, run.base_year + len(people)), people.sum(axis=(2, 3))
-    later_rows = study.parameters.outlook.kind == "tables"
+    later_rows = study.parameters.follows("tables")
     derived = derived_table(people, years, run.axes, study.calibration.dataset, (), later_rows)
     found = {"population": totals}
     for name, rows in derived.groupby("indicator", sort=False):

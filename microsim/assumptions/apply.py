@@ -10,19 +10,19 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.bounds import bounded, check_amount
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions
-from microsim.assumptions.outlook import SUMMARIES
+from microsim.assumptions.goals import SUMMARIES
 from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.scenario import BETWEEN_REGIONS, Scenario
-from microsim.assumptions.summary import SummaryChanges
+from microsim.assumptions.summary import SummaryChanges, feedback_moves_goals
 from microsim.assumptions.targets import Mask, Target, find_target
 from microsim.data.axes import Floats
 from microsim.data.dataset import ECONOMY_COLUMNS
-from microsim.data.toml import parse_settings
 from microsim.errors import InputError
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import GROWS
 from microsim.migration.gain import move_costs
 from microsim.migration.graph import route_distances
+from microsim.toml import parse_settings
 
 _FORESEEN = (*ECONOMY_COLUMNS, "jobs", "incentive")  # people allow for the end of these
 
@@ -32,16 +32,22 @@ Step = tuple[Target, Floats, Floats]  # a change, and the level before and after
 def under_scenario(
     parameters: Assumptions, scenario: Scenario | None = None, alignment: Alignment | None = None
 ) -> Calibration:
-    """The baseline's alignment is reused as it is: fitting it again would erase the effect."""
-    if scenario is None:
-        return Calibration(parameters, alignment)
-    parameters = with_behaviour(parameters, scenario)
-    policy = ScenarioPolicy(scenario, parameters) if scenario.change else None
-    summary_rates = policy.summary.course.rates if policy and policy.summary else None
-    return Calibration(parameters, alignment, policy, summary_rates=summary_rates)
+    """The baseline with a scenario's behaviour and changes.
+
+    The baseline's alignment is reused as it is: fitting it again would erase the effect.
+    """
+    assumptions = with_behaviour(parameters, scenario) if scenario else parameters
+    policy = ScenarioPolicy(scenario, assumptions) if scenario and scenario.change else None
+    summary = policy.summary if policy else None
+    if summary is None and feedback_moves_goals(assumptions):
+        summary = SummaryChanges((), assumptions)
+    return Calibration(
+        assumptions, alignment, policy, summary_rates=summary.rates if summary else None
+    )
 
 
 def with_behaviour(parameters: Assumptions, scenario: Scenario) -> Assumptions:
+    """With the scenario's behaviour in place of the baseline's. What it sets counts as assumed."""
     values = {**parameters.behaviour.model_dump(), **scenario.behaviour}
     overridden = set(scenario.behaviour)
     if "sensitivity" in overridden:  # the data give only the product of the two
@@ -102,6 +108,7 @@ class ScenarioPolicy:
         costs = self._level("move_cost", base, year)
 
         def lasting_to(last: int) -> Conditions:
+            """This year's conditions, with only those changes that go on until the year `last`."""
             levels = dict(base.levels)
             for what in whats.difference(BETWEEN_REGIONS):
                 levels[what] = self._level(what, base, year, last)
@@ -142,10 +149,12 @@ class ScenarioPolicy:
         return self.people * working * base.levels["job_probability"]
 
     def _level(self, what: str, base: Conditions, year: int, last: int = 0) -> Floats:
+        """The level after all of `steps`."""
         afters = [after for _, _, after in self.steps(what, base, year, last)]
         return afters[-1] if afters else self._start(what, base, year)
 
     def _start(self, what: str, base: Conditions, year: int) -> Floats:
+        """The level before the first change."""
         if what == "link":  # one that does not exist yet has the length of the shortest route
             lengths = nx.to_numpy_array(self.parameters.graph, weight="distance", nonedge=np.nan)
             return np.where(np.isnan(lengths), route_distances(self.parameters.graph), lengths)
@@ -155,7 +164,10 @@ class ScenarioPolicy:
         return base.levels[what]
 
     def _unit(self, target: Target, base: Conditions) -> Floats | float:
-        """`add` and `value` count jobs and immigrants: in each named region, or else in all."""
+        """What 1 of `add` or `value` comes to in each cell of the level.
+
+        They count jobs and immigrants as totals: for each named region, or else for all together.
+        """
         over = (1, 2, 3) if target.change.region is not None else None
 
         def total(cells: Floats) -> Floats:
@@ -171,6 +183,7 @@ class ScenarioPolicy:
         return 1.0
 
     def _link_costs(self, base: Conditions, year: int) -> Floats:
+        """The costs of moving, once routes have been found again over the year's changed links."""
         state = [
             t.change.weight(year, self.base_year) for t in self.targets if t.change.what == "link"
         ]

@@ -7,7 +7,8 @@ from typing import Self
 import networkx as nx
 import numpy as np
 
-from microsim.assumptions.outlook import Outlook, Patterns
+from microsim.assumptions.goals import Goal, Patterns
+from microsim.assumptions.layers import Layer
 from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
@@ -37,10 +38,11 @@ class Assumptions:
     # Entry k holds during the base year + k, and the last holds on. Empty means constant rates.
     ahead: tuple[Rates, ...] = ()
     schooling_ahead: Mapping[int, Floats] = field(default_factory=dict)  # from each later year on
-    outlook: Outlook = field(default_factory=Outlook)  # what those were made from
+    outlook: Layer = field(default_factory=Layer)  # the top one of the `layers` that gave those
     patterns: Patterns = field(default_factory=Patterns)
     families: bool = False  # whether people are linked to their mothers
     parity: Floats | None = None  # women by (region, age, children ever born), the last class open
+    goals: tuple[tuple[Goal, ...], ...] = ()  # the summary figures that each year of `ahead` meets
 
     @classmethod
     def of(
@@ -74,6 +76,22 @@ class Assumptions:
     def title(self) -> str:
         return title(self.name, self.illustrative)
 
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """What the rates ahead were made from, lowest first."""
+        return self.outlook.stack
+
+    def follows(self, kind: str) -> bool:
+        """Whether "trend", "tables" or a "file" is among the layers."""
+        return any(layer.kind == kind for layer in self.layers)
+
+    def rates_in(self, elapsed: int, *_: Floats) -> Rates:
+        """The rates `elapsed` years after the base year. They can be a solver's `given`."""
+        return in_force(self.rates, self.ahead, elapsed)
+
+    def goals_in(self, elapsed: int) -> tuple[Goal, ...]:
+        return self.goals[elapsed] if elapsed < len(self.goals) else ()
+
     def source(self, name: str) -> str:
         """Where a field of `behaviour` comes from."""
         return "estimated" if name in self.estimated else "assumed"
@@ -91,7 +109,7 @@ class Assumptions:
         return replace(self, rates=rates, changes=changes, ahead=(), schooling_ahead={})
 
     def constant(self) -> Self:
-        return replace(self, ahead=(), schooling_ahead={}, outlook=Outlook())
+        return replace(self, ahead=(), schooling_ahead={}, outlook=Layer(), goals=())
 
     def newborn_shares(self) -> Floats:
         """(region, qualification). Without schooling, that of young adults, held for life."""

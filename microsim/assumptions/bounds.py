@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION, SUMMARIES
+from microsim.assumptions.goals import EXPECTANCY, FERTILITY, NET_MIGRATION, SUMMARIES
 from microsim.assumptions.targets import Target
 from microsim.data.axes import Floats
 from microsim.errors import InputError

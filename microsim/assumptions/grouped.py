@@ -1,50 +1,70 @@
-"""A year's hazards as rates by age group, so that Rogers can follow a scenario."""
+"""The hazards that people face in a year, as rates by region, sex and age group.
+
+The Rogers projection follows a scenario through these, and vital.csv sums them up.
+"""
 
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.course import Course
+from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, REVIEW
+from microsim.assumptions.solver import Feedback, RateSolver
+from microsim.assumptions.year import AFTER_BIRTHDAY
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.migration.choice import move_probabilities
 from microsim.numbers import ratio
 
 
+def departs_from_rates(calibration: Calibration) -> bool:
+    """Whether a policy, feedback or a user's own risks make the hazards differ from the rates."""
+    assumptions = calibration.parameters
+    return bool(calibration.policy or assumptions.behaviour.feedback or assumptions.risks)
+
+
 def grouped_rates(model: Calibration, year: int, people: Floats) -> Rates:
-    """Means over `people` (region, sex, single age, qualification), without the multipliers."""
+    """The year's hazards as means over `people` (region, sex, single age, qualification).
+
+    The alignment's multipliers are left out: they only make up for the Rogers projection's steps.
+    """
     rates, axes = model.assumed(year).rates, model.axes
-    if not (model.policy or model.parameters.behaviour.feedback):
+    if not departs_from_rates(model):
         return rates
-    levels, weights = model.conditions(year, people).levels, people + 1e-9
+    hazards = (replace(model, alignment=None) if model.alignment else model).hazards(year, people)
+    weights = people + 1e-9
     weights /= axes.to_groups(weights.sum(axis=-1))[:, :, axes.group_of_age, None]
 
-    def mean(name: str) -> Floats:
-        return axes.to_groups((levels[name] * weights).sum(axis=-1))
+    def weighted(process: int) -> Floats:
+        return hazards.rates[..., :-1, AFTER_BIRTHDAY, process].swapaxes(2, 3) * weights
 
-    choice, migration = model.hazards(year, people).choice, rates.migration
-    if choice.changed:
-        migration, reviews = np.zeros_like(migration), levels["reviews"] * weights
+    def mean(process: int) -> Floats:
+        return axes.to_groups(weighted(process).sum(axis=-1))
+
+    migration, reviews = rates.migration, weighted(REVIEW)
+    if hazards.choice.changed:
+        migration = np.zeros_like(migration)
         for age, group in enumerate(axes.group_of_age):
-            chances = move_probabilities(choice, np.array([age]))[:, 0]
+            chances = move_probabilities(hazards.choice, np.array([age]))[:, 0]
             migration[..., group] += np.einsum("osq,sqod->ods", reviews[:, :, age], chances)
+    elif model.parameters.risks:  # people keep their destinations, and move more or less often
+        moving = mean(REVIEW) * hazards.choice.move_share
+        migration = migration * ratio(moving, migration.sum(axis=1))[:, None]
     return replace(
         rates,
-        fertility=mean("fertility")[:, 0],
-        mortality=mean("mortality"),
+        fertility=mean(BIRTH)[:, 0],
+        mortality=mean(DEATH),
         migration=migration,
-        emigration=mean("emigration"),
-        immigrants=axes.to_groups(levels["immigration"].sum(axis=-1)),
+        emigration=mean(EMIGRATION),
+        immigrants=axes.to_groups(hazards.immigrants.sum(axis=-1)),
     )
 
 
 def scenario_rates(model: Calibration, years: int) -> tuple[Rates, ...]:
-    """Each year's, in whole steps. Each age keeps the base year's mix of qualifications."""
+    """Each year's `grouped_rates` along the Rogers projection, in whole steps."""
     rates, feedback = model.parameters.rates, model.parameters.behaviour.feedback
-    base = rates.population
-    mix = ratio(base, base.sum(axis=-1, keepdims=True), 1 / base.shape[-1])
 
     @lru_cache
     def fixed(elapsed: int) -> Rates:
@@ -53,7 +73,25 @@ def scenario_rates(model: Calibration, years: int) -> tuple[Rates, ...]:
     def given(elapsed: int, opening: Floats, _: Floats) -> Rates:
         if not feedback:
             return fixed(elapsed)
-        people = rates.axes.to_single_ages(opening[..., None] * mix)
-        return grouped_rates(model, rates.base_year + elapsed, people)
+        return grouped_rates(model, rates.base_year + elapsed, _in_detail(rates, opening))
 
-    return Course(rates, given).ahead(years)
+    return RateSolver(rates, given).ahead(years)
+
+
+def feedback_on_rates(assumptions: Assumptions) -> Feedback:
+    """A function that gives the rates of moving which crowding makes of any others."""
+    base, trial = assumptions.rates, Calibration(replace(assumptions, risks={}))
+
+    def crowded(elapsed: int, rates: Rates, opening: Floats) -> Rates:
+        trial.summary_rates = lambda _: rates
+        found = grouped_rates(trial, base.base_year + elapsed, _in_detail(base, opening))
+        return replace(rates, migration=found.migration)
+
+    return crowded
+
+
+def _in_detail(rates: Rates, people: Floats) -> Floats:
+    """By single age and qualification. Each age keeps the base year's mix of qualifications."""
+    base = rates.population
+    mix = ratio(base, base.sum(axis=-1, keepdims=True), 1 / base.shape[-1])
+    return rates.axes.to_single_ages(people[..., None] * mix)

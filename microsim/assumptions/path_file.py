@@ -1,7 +1,8 @@
-"""Read an `assumptions` argument: a name, or a file or DataFrame of summary paths."""
+"""Read an `assumptions` argument: names, and files or DataFrames of summary paths."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,30 +10,28 @@ from typing import Any
 import numpy as np
 
 from microsim.assumptions.bounds import implausible
-from microsim.assumptions.outlook import (
+from microsim.assumptions.goals import (
+    BY_MIGRATION,
     EXPECTANCY,
     FERTILITY,
-    NAMED,
-    NET_MIGRATION,
-    STOCKS,
-    Outlook,
-    Point,
     expectancy_columns,
 )
-from microsim.data.files.frames import read_frame
-from microsim.data.files.grid import Grid
-from microsim.data.files.sources import Sources, read_file
-from microsim.data.findings import Findings, quoted, refuse
-from microsim.data.parsing.cells import Cells
-from microsim.data.parsing.labels import Name, Special, parse_name, parse_year
-from microsim.data.parsing.numbers import read_numbers
+from microsim.assumptions.layers import COMPLETE, NAMED, Layer, Point
 from microsim.data.rates import Rates
-from microsim.data.schema import HEADER_SEARCH_ROWS, heading
+from microsim.data.sources import Sources, read_file
 from microsim.errors import InputError, suggest
+from microsim.findings import Findings, quoted, refuse
+from microsim.reading.files.frames import read_frame
+from microsim.reading.grid import Cells, Grid
+from microsim.reading.label_parsing import Name, Special, parse_name, parse_year
+from microsim.reading.number_parsing import read_numbers
+from microsim.reading.schema import HEADER_SEARCH_ROWS, heading
 
-# One of `NAMED`, a file, or a DataFrame laid out like one. None takes a saved calibration's own.
+# One of `NAMED`, a file, a DataFrame laid out like one, or a list of these with the lowest first.
+# None takes a saved calibration's own.
 AssumptionsSource = Any
 
+MOST_LAYERS = 20
 MOST_ROWS = 400_000  # every year of the longest run, for the most regions
 _KEYS = ("year", "region")
 _WHOLE = ("all", "all regions", "national", "nation", "the nation")
@@ -40,12 +39,65 @@ _EMPTY = ("", "NA", "NaN", "nan")  # as R and pandas write an empty cell
 _REMARKS = ("note", "comment", "remark", "source", "description")
 
 
-def read_outlook(source: AssumptionsSource, rates: Rates, findings: Findings) -> Outlook:
-    """`rates` gives the regions, sexes and base year that a file must fit."""
-    if isinstance(source, Outlook):
+def layer_sources(source: AssumptionsSource, default: str | None = None) -> list[Any]:
+    """The argument as a list, lowest first, without reading any file.
+
+    The `default` is put under a file that would lie on nothing, and stands in for an empty list.
+    """
+    sources: list[Any] = []
+    for each in source if isinstance(source, list | tuple) else [source]:
+        if isinstance(each, Layer):
+            sources += each.stack
+        elif each is not None:
+            sources.append(_kind(each) if _kind(each) in NAMED else each)
+    if len(sources) > MOST_LAYERS:
+        raise InputError(f"assumptions: has {len(sources)} layers, and the limit is {MOST_LAYERS}.")
+    if default and (not sources or (_kind(sources[0]) == "file" and not isinstance(source, Layer))):
+        return [default, *sources]
+    return sources
+
+
+def asks_for(source: AssumptionsSource, kind: str) -> bool:
+    """Whether an argument has a layer of that kind, which no later layer covers entirely."""
+    return kind in map(_kind, _uncovered(layer_sources(source)))
+
+
+def read_layers(source: AssumptionsSource, rates: Rates, findings: Findings) -> Layer:
+    """The top layer, on the others. `rates` gives the regions and years that a file must fit."""
+    layers = [_layer(each, rates, findings) for each in layer_sources(source, "constant")]
+    used = _uncovered(layers)
+    if covered := [layer.name for layer in layers[: -len(used)] if layer.kind != "constant"]:
+        findings.note(
+            "assumptions",
+            f"{used[0].name} gives every rate, so what comes before it is not used: "
+            f"{', '.join(covered)}. Give {used[0].name} first, to lay the rest on it.",
+        )
+    top = None
+    for layer in used:
+        top = None if layer.kind == "constant" else replace(layer, under=top)
+    return top or Layer()
+
+
+read_outlook = read_layers  # the name that an earlier release gave it
+
+
+def _kind(source: Any) -> str:
+    if isinstance(source, Layer):
+        return source.kind
+    name = source.strip().casefold() if isinstance(source, str) else ""
+    return name if name in NAMED else "file"
+
+
+def _uncovered(sources: list[Any]) -> list[Any]:
+    complete = (at for at, each in enumerate(sources) if _kind(each) in COMPLETE)
+    return sources[max(complete, default=0) :]
+
+
+def _layer(source: Any, rates: Rates, findings: Findings) -> Layer:
+    if isinstance(source, Layer):
         return source
-    if isinstance(source, str) and (kind := source.strip().casefold()) in NAMED:
-        return Outlook(kind)  # type: ignore[arg-type]
+    if (kind := _kind(source)) in NAMED:
+        return Layer(kind)  # type: ignore[arg-type]
     if isinstance(source, str | PathLike):
         path = Path(source).expanduser()
         try:
@@ -63,19 +115,20 @@ def read_outlook(source: AssumptionsSource, rates: Rates, findings: Findings) ->
         grid = read_frame(source, "the assumptions table")
     else:
         raise InputError(
-            "assumptions: should be constant, tables, trend, a file or a DataFrame, not "
-            f"{type(source).__name__}."
+            "assumptions: should be constant, tables, trend, a file, a DataFrame or a list of "
+            f"these, not {type(source).__name__}."
         )
     cells = _cells(grid, rates.axes.sexes)
     rows = _points(cells, rates, findings)
     points = tuple(sorted(rows))
-    return Outlook("file", points, grid.place, tuple(rows[point] for point in points))
+    return Layer("file", points, grid.place, tuple(rows[point] for point in points))
 
 
 def _cells(grid: Grid, sexes: tuple[str, ...]) -> Cells:
+    """Find the header, and take the known columns under it. Any other column is refused."""
     if len(grid.rows) > MOST_ROWS:
         raise InputError(f"{grid.place}: has over {MOST_ROWS:,} rows, which is the limit.")
-    known = (*_KEYS, FERTILITY, *expectancy_columns(sexes), NET_MIGRATION, *STOCKS)
+    known = (*_KEYS, FERTILITY, *expectancy_columns(sexes), *BY_MIGRATION)
     by_folded = {name.casefold(): name for name in known}
 
     def named(text: str) -> str:
@@ -139,7 +192,7 @@ def _is_data(grid: Grid, row: int, header: list[str]) -> bool:
 def _decimal_mark(cells: Cells) -> str:
     """Where no number settles it: 1,490 children has decimals, and 200.000 people has none."""
     for name, column in cells.values.items():
-        mark = r"\." if name in (NET_MIGRATION, *STOCKS) and cells.delimiter != "," else ""
+        mark = r"\." if name in BY_MIGRATION and cells.delimiter != "," else ""
         mark = "," if name == FERTILITY else mark
         written = column.texts.filter((column.uses() > 0) & ~column.typed).to_pylist()
         if mark and any(re.fullmatch(rf"[-+−]?\d{{1,3}}{mark}\d{{3}}", text) for text in written):
@@ -148,7 +201,7 @@ def _decimal_mark(cells: Cells) -> str:
 
 
 def _points(cells: Cells, rates: Rates, findings: Findings) -> dict[Point, int]:
-    """With the row of each."""
+    """Each figure of the file from the base year on, with its row."""
     numbers = read_numbers(cells, _decimal_mark(cells), findings)
     regions, people = rates.axes.regions, rates.population.sum()
     places = {Name.of(name).folded: index for index, name in enumerate(regions)}
@@ -214,7 +267,7 @@ def _clashes(rows: dict[Point, int], place: str, regions: tuple[str, ...]) -> It
     """All four kinds of target are met through migration, so a region can have one."""
     targets: dict[int, dict[str, int]] = {}
     for point, row in rows.items():
-        if point.column in (NET_MIGRATION, *STOCKS):
+        if point.column in BY_MIGRATION:
             targets.setdefault(point.region, {}).setdefault(point.column, row)
     for region, columns in targets.items():
         if len(columns) > 1:

@@ -11,12 +11,12 @@ import tomli_w
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from microsim.assumptions.distributions import Distribution
-from microsim.assumptions.outlook import EXPECTANCY, SUMMARIES
+from microsim.assumptions.goals import EXPECTANCY, SUMMARIES
 from microsim.data.dataset import ECONOMY_COLUMNS
-from microsim.data.toml import Checked, load_toml, parse_settings, readable_up_to
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
 from microsim.migration.behaviour import Behaviour
+from microsim.toml import Checked, load_toml, parse_settings, readable_up_to
 
 SCENARIO_FORMAT = 1
 BETWEEN_REGIONS = ("incentive", "move_cost", "link")

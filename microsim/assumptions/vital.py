@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microsim.assumptions.outlook import (
+from microsim.assumptions.goals import (
     FERTILITY,
     NET_MIGRATION,
     Goal,

@@ -49,7 +49,7 @@ class Quoted:
             sums = [a + b for a, b in zip(sums, own, strict=True)] if sums else own
         people, events, flows = (total / len(sources) for total in sums)
         axes, years = run.expected.axes, [run.expected.base_year + k for k in range(len(people))]
-        later = run.parameters.outlook.kind == "tables"
+        later = run.parameters.follows("tables")
         derived = derived_table(people, years, axes, run.dataset, run.settings.bands, later)
         return cls(axes, years, people, derived, events, flows, noise(run) if simulated else None)
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import microsim
-from microsim.assumptions.outlook import Goal, Patterns
+from microsim.assumptions.goals import Goal, Patterns
 from microsim.assumptions.vital import vital_figures, with_net_migration, with_vital_goals
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values

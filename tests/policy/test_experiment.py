@@ -7,7 +7,7 @@ from scipy import stats
 
 import microsim
 from microsim import InputError
-from microsim.assumptions.outlook import SUMMARIES
+from microsim.assumptions.goals import SUMMARIES
 from microsim.assumptions.scenario import WHATS, load_scenario
 from microsim.cli.main import main
 from microsim.policy import arms

@@ -12,7 +12,7 @@ from microsim.app.model import Moment
 from microsim.app.pair import Drawing
 from microsim.app.tabs.data import Uploader
 from microsim.app.uploads import PATHS
-from microsim.assumptions.outlook import STOCKS
+from microsim.assumptions.goals import STOCKS
 from microsim.report.wording.outlook import subject
 from microsim.results.csv import csv_bytes
 

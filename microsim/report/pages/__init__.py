@@ -42,14 +42,15 @@ def write_report(
 
 
 def command_line(command: str, arguments: Sequence[Any], flags: dict[str, Any]) -> str:
-    """True gives `--flag`, False `--no-flag`, and None nothing."""
+    """True gives `--flag`, False `--no-flag`, None nothing, and a list the flag for each."""
     words = ["microsim", command, *(_word(argument) for argument in arguments)]
     for name, value in flags.items():
         flag = name.replace("_", "-")
         if pd.api.types.is_bool(value):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None and name not in _PYTHON_ONLY:
-            words += [f"--{flag}", _word(value)]
+            for each in value if isinstance(value, list | tuple) else [value]:
+                words += [f"--{flag}", _word(each)]
     if person := flags.get("person_class"):
         words.append(f" # only from Python, with person_class={person.__qualname__}")
     if own := flags.get("own"):

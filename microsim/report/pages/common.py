@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION
+from microsim.assumptions.goals import EXPECTANCY, FERTILITY, NET_MIGRATION
 from microsim.assumptions.scenario import Change, Scenario
 from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed

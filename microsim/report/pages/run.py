@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from microsim.assumptions.outlook import NET_MIGRATION
+from microsim.assumptions.goals import NET_MIGRATION
 from microsim.macro.trajectory import COMPONENTS
 from microsim.report import figures
 from microsim.report.geography import link_table, region_table

@@ -7,13 +7,13 @@ import numpy as np
 from microsim.assumptions.apply import ScenarioPolicy, under_scenario, with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.conditions import Conditions, base_conditions
-from microsim.assumptions.outlook import SUMMARIES
+from microsim.assumptions.goals import SUMMARIES
 from microsim.assumptions.scenario import Scenario
 from microsim.assumptions.summary import SummaryChanges
 from microsim.assumptions.targets import Target
 from microsim.data.axes import Floats
-from microsim.data.findings import figure, listed
 from microsim.data.rates import life_expectancy
+from microsim.findings import figure, listed
 from microsim.migration.economy import GROWS
 from microsim.migration.gain import annuity, decision_ages, years_ahead
 from microsim.notices import Notice, NoticeKind

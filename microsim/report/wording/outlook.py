@@ -7,26 +7,59 @@ import numpy as np
 from calibration.later_tables import TABLES, is_projected_count, later_years
 from calibration.summary_paths import THROUGH, SummaryPath
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.outlook import EXPECTANCY, FERTILITY, NET_MIGRATION, STOCKS
+from microsim.assumptions.goals import BY_MIGRATION, EXPECTANCY, FERTILITY, STOCKS
 from microsim.data.dataset import Dataset
-from microsim.data.findings import figure
+from microsim.findings import figure, listed
 from microsim.notices import Notice, NoticeKind
 
 _SPELLED_OUT = 12  # paths
 _NOTICEABLE = 0.005
 
 
+def layers_line(assumptions: Assumptions) -> str:
+    first = assumptions.rates.base_year
+    names = {"trend": f"the trend up to {first}", "tables": f"the tables' years after {first}"}
+    layers = [names.get(x.kind, x.place) for x in assumptions.layers if x.kind != "constant"]
+    if not assumptions.follows("trend"):
+        given = assumptions.ahead and not layers
+        layers.insert(0, "the rates given for each year" if given else f"constant rates of {first}")
+    lowest, *above = layers
+    return f"Assumptions: {lowest}{_overlaid(above)}."
+
+
 def rates_ahead(parameters: Assumptions) -> str:
     """Completes "The rates ..."."""
-    first = parameters.rates.base_year
-    return {
+    first, (lowest, *others) = parameters.rates.base_year, parameters.layers
+    tables = f"the tables' years after {first}"
+    start = {
         "constant": "follow those given for each year"
         if parameters.ahead
         else f"stay as in {first}",
-        "tables": f"follow the tables' years after {first}, each holding until the next",
+        "tables": f"follow {tables}, each holding until the next",
         "trend": f"follow the trend of the years up to {first}",
-        "file": f"start from those of {first}, and follow the paths in {parameters.outlook.place}",
-    }[parameters.outlook.kind]
+        "file": f"start from those of {first}, and follow the paths in {lowest.place}",
+    }[lowest.kind]
+    above = [
+        tables if layer.kind == "tables" else f"the paths in {layer.place}" for layer in others
+    ]
+    return start + _overlaid(above)
+
+
+def _overlaid(names: Sequence[str]) -> str:
+    return f", overlaid by {', then by '.join(names)}" if names else ""
+
+
+def overruled_paths(assumptions: Assumptions, years: int) -> Iterator[str]:
+    """Where a later layer has taken the rates off a path that an earlier file set."""
+    last = assumptions.goals_in(years - 1)
+    for layer in assumptions.layers[:-1]:
+        kept = {goal.key for goal in last if goal.place.startswith(f"{layer.place}, row")}
+        lost = dict.fromkeys(point[:2] for point in layer.points if point[:2] not in kept)
+        if names := [f"{subject(what)} in {place_name(assumptions, at)}" for what, at in lost]:
+            yield (
+                f"{layer.place}: a later layer changes {listed(names)}, so vital.csv and the "
+                "projection differ from this file there."
+            )
 
 
 def subject(column: str) -> str:
@@ -50,7 +83,7 @@ def unused_rows(dataset: Dataset) -> Iterator[str]:
 def table_notices(dataset: Dataset, unmet: Mapping[str, float]) -> Iterator[str]:
     later = later_years(dataset)
     if not later:
-        yield f"No table has rows after {dataset.base_year}, so the rates stay constant."
+        yield f"No table has rows after {dataset.base_year}, so tables changes no rate."
         return
     yield f"Later rows are followed, and the last of each table then holds: {_spans(later)}."
     if counted := [
@@ -121,7 +154,7 @@ def method_notices(parameters: Assumptions, goals: Sequence[tuple[str, int]]) ->
             else "Life expectancy is met by one factor on the death rates of all ages. That is "
             "assumed, since the data show no past decline by age."
         )
-    moved = [region for column, region in goals if column in (NET_MIGRATION, *STOCKS)]
+    moved = [region for column, region in goals if column in BY_MIGRATION]
     if (whole in moved or len(moved) >= whole) and patterns.migrants_from != "table":
         yield "The data have no external migration, so the migrants' ages are assumed: " + (
             "they are those of the change between the last two populations that births and deaths "

@@ -2,7 +2,7 @@
 
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.outlook import SUMMARIES
+from microsim.assumptions.goals import SUMMARIES
 from microsim.assumptions.scenario import Scenario
 from microsim.notices import Notice, NoticeKind
 from microsim.report.wording.amounts import change_lines

@@ -1,7 +1,7 @@
-"""The migration that meets a target for a region (ours).
+"""The migration that meets a region's goal for its net migration, population or dwellings (ours).
 
-A pull p multiplies the rates of moves into the region, and its immigrants, by exp(p), and its
-rates of moves out and of emigration by exp(-p). So the migrants keep their ages and origins.
+Each goal has one factor. It multiplies the rates of moves into the region and its immigrants, and
+divides its rates of moves out and of emigration. So the migrants keep their ages and origins.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microsim.assumptions.outlook import NET_MIGRATION, STOCKS, Goal, Patterns
+from microsim.assumptions.goals import NET_MIGRATION, STOCKS, Goal, Patterns
 from microsim.assumptions.vital import with_net_migration
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
@@ -17,13 +17,20 @@ from microsim.limits import MAX_RATE
 from microsim.numbers import ratio
 
 STRONGEST = 20.0  # the largest factor on a flow
-_OPENED = 0.02  # a nation with no external flows gains this share of its people for a pull of 1
+_OPENED = 0.02  # share of its people that a closed nation gains a year, for a log factor of 1
 
 
-class Pulls:
-    """One year's goals for migration, and the pulls found for them so far."""
+class MigrationGoals:
+    """One year's goals for migration, and the factors found for them so far.
 
-    def __init__(self, goals: Sequence[Goal], regions: int, start: "Pulls | None") -> None:
+    Attributes:
+        net: The nation's net migration, where a goal fixes it. It needs no factor.
+        goals: The other goals.
+        members: 1 for each region that a goal covers, as (goal, region).
+        values: The logarithm of each goal's factor. It begins at that of `start`, the year before.
+    """
+
+    def __init__(self, goals: Sequence[Goal], regions: int, start: "MigrationGoals | None") -> None:
         nets = {goal.region: goal.value for goal in goals if goal.column == NET_MIGRATION}
         self.net = nets.pop(regions, sum(nets.values()) if len(nets) == regions else None)
         self.goals = [
@@ -32,14 +39,15 @@ class Pulls:
             if goal.column in STOCKS or (goal.column == NET_MIGRATION and goal.region < regions)
         ]
         places = np.vstack([np.eye(regions), np.ones(regions)])
-        self.members = places[[goal.region for goal in self.goals]]  # (goal, region)
+        self.members = places[[goal.region for goal in self.goals]]
         self.stock = np.array([goal.column in STOCKS for goal in self.goals], dtype=bool)
         self.national = np.array([goal.region == regions for goal in self.goals], dtype=bool)
-        before = dict(zip((g[:2] for g in start.goals), start.values, strict=True)) if start else {}
-        self.values: Floats = np.array([before.get(goal[:2], 0.0) for goal in self.goals])
-        self._opens = False
+        before = dict(zip((g.key for g in start.goals), start.values, strict=True)) if start else {}
+        self.values: Floats = np.array([before.get(goal.key, 0.0) for goal in self.goals])
+        self._opens = False  # whether a nation with no external flows must be given some
 
     def applied(self, rates: Rates, lived: Floats, patterns: Patterns) -> Rates:
+        """The rates under the present factors."""
         if self.net is not None:
             rates = with_net_migration(rates, self.net, lived, patterns)
         if not self.goals:
@@ -70,7 +78,7 @@ class Pulls:
         flows += flows.T
         external = rates.immigrants + rates.emigration * lived
         abroad = external.sum(axis=(1, 2))
-        gained = np.diag(flows.sum(axis=1) + abroad) - flows  # by each region, from each pull
+        gained = np.diag(flows.sum(axis=1) + abroad) - flows  # by each region, per log factor
         if self.net is not None or self._opens:  # what one gains from abroad, the others lose
             scaled = rates.immigrants.sum(axis=(1, 2)) if rates.immigrants.any() else abroad
             gained -= np.outer(ratio(scaled, scaled.sum()), abroad)
@@ -79,6 +87,7 @@ class Pulls:
         movers += rates.migration.sum(axis=1) * lived + 1e-9 * lived * patterns.migrants
         if self._opens:
             gained[:, self.national] = _OPENED * lived.sum(axis=(1, 2))[:, None]
+        # What one more migrant adds to each goal: a whole person, or part of a household.
         worth = ratio(self.totals(movers), self.members @ movers.sum(axis=(1, 2)))
         slopes = worth[:, None] * (self.members @ gained)
         step = np.linalg.lstsq(slopes, gaps, rcond=1e-10)[0].clip(-1, 1)
