@@ -138,7 +138,7 @@ class Calibration(Shown):
             self._rates(self._base),
             self._outcomes(parameters),
             np.tile(rates.sex_shares, (shape[0], 1)),
-            parameters.newborn_shares(),
+            np.ascontiguousarray(parameters.newborn_shares()[:, None]),
             np.array(self._base.levels["immigration"], order="C"),
             self._choice(prospects(self._base, parameters), rates),
         )

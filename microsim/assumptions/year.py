@@ -18,7 +18,9 @@ class Year(NamedTuple):
     rates: Floats
     outcomes: Floats  # of each process that changes a trait: (process, region, sex, age, from, to)
     sex_shares: Floats  # of births: (region, sex)
-    qualification_shares: Floats  # of births: (region, qualification)
+    # Of births: (region, the mother's qualification, the child's). The mother's axis has length 1
+    # where children inherit nothing.
+    qualification_shares: Floats
     immigrants: Floats  # people a year: (region, sex, single age, qualification)
     choice: Choice
 

@@ -13,7 +13,8 @@ the clocks do not depend on the scenario.
 import math
 from typing import Any
 
-from microsim.engine.compiling import prefetch, shared
+from microsim.engine.compiling import shared
+from microsim.engine.destinations import draw_destination, move_chance
 from microsim.engine.draws import TASTE, exponential, uniform
 from microsim.migration.choice import Choice, Prospects
 
@@ -65,7 +66,7 @@ def best_region(choice: Choice, person: Any, age: int, tastes: int) -> int:
         worth = utility(choice, person, age, option, time)
         if worth > highest:
             best, highest = option, worth
-    for option in range(choice.shares.shape[-1]):
+    for option in range(len(choice.headroom)):
         share = _share(choice, person, age, option)
         if share > 0:
             wait = exponential(tastes, TASTE, 2 * _SHORTLIST + option) / share
@@ -85,19 +86,11 @@ def thinks_of_moving(move_share: float, tastes: int) -> bool:
 def _share(choice: Choice, person: Any, age: int, option: int) -> float:
     if option == person.region:
         return 1 - choice.move_share
-    return choice.shares[person.sex, choice.group_of_age[age], person.region, option]
+    return move_chance(choice, (person.sex, choice.group_of_age[age], person.region), option)
 
 
 @shared
 def _whose_tick(choice: Choice, person: Any, age: int, draw: float) -> int:
-    cumulative = choice.cumulative_shares[person.sex, choice.group_of_age[age], person.region]
     if draw >= choice.move_share:
         return int(person.region)
-    for index in range(0, len(cumulative), 8):  # else the search waits for memory at every step
-        prefetch(cumulative, index)
-    low, left = 0, len(cumulative)
-    while left > 1:  # a binary search, with no branch to guess wrong
-        half = left // 2
-        low, left = low + half * int(draw >= cumulative[low + half - 1]), left - half
-    low += int(draw >= cumulative[low])
-    return low if low < len(cumulative) else int(person.region)
+    return draw_destination(choice, (person.sex, choice.group_of_age[age], person.region), draw)

@@ -74,7 +74,10 @@ TRAITS = (
         "u1",
         lambda e: e.qualification,
         lambda b, parent: pick(
-            b.year.qualification_shares[parent.region], uniform(b.key, QUALIFICATION, 0)
+            b.year.qualification_shares[
+                parent.region, min(parent.qualification, b.year.qualification_shares.shape[1] - 1)
+            ],
+            uniform(b.key, QUALIFICATION, 0),
         ),
         "qualifications",
     ),

@@ -180,10 +180,13 @@ class YearSolver:
     def _newborns(self, moves: Floats) -> Floats:
         """Follow this year's children, who may in turn be parents if the rates say so."""
         hazards, fertility, first = self._hazards, self._rates[:, BIRTH, 0], np.arange(1)
-        shares = np.einsum("rs,rq->sqr", hazards.sex_shares, hazards.qualification_shares)
+        shares = np.einsum("rs,rmq->msqr", hazards.sex_shares, hazards.qualification_shares)
 
         def birth_rate(cohorts: slice) -> Floats:
-            return np.einsum("hcqtr,hcqr->tr", self._inside[:, cohorts], fertility[:, cohorts])
+            """(the mother's qualification if the child's depends on it, time of year, region)"""
+            terms = "hcqtr,hcqr->qtr" if len(shares) > 1 else "hcqtr,hcqr->tr"
+            rate = np.einsum(terms, self._inside[:, cohorts], fertility[:, cohorts])
+            return rate.reshape(len(shares), *rate.shape[-2:])
 
         def follow(sex: slice) -> Floats:
             own = np.zeros_like(moves)
@@ -192,7 +195,9 @@ class YearSolver:
 
         by_others, by_infants = birth_rate(slice(1, None)), np.zeros(())
         while True:
-            born = shares[:, None, :, None] * np.maximum(by_others + by_infants, 0)
+            born = np.einsum("msqr,mtr->sqtr", shares, np.maximum(by_others + by_infants, 0))[
+                :, None
+            ]
             theirs = sum(thread_map(follow, self._sexes, self._in_place))
             before, by_infants = by_infants, birth_rate(slice(1))
             if not np.abs(by_infants - before).max() > SERIES_ERROR * born.max():
