@@ -77,24 +77,31 @@ def _imports(file: Path) -> list[Path]:
     return [path for path in paths if path.is_file()]
 
 
-class _CheckedCode(caching.CompileResultCacheImpl):
-    """Damaged machine code would crash the process, so it is stored with a checksum."""
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Machine code that is damaged, or is another entry's, would crash the process.
 
-    def reduce(self, result: Any) -> tuple[bytes, bytes]:
-        content = serialize.dumps(super().reduce(result))
-        return sha256(content).digest(), content
+    So each entry is stored with a checksum of its code and of all that it was compiled for.
+    """
 
-    def rebuild(self, context: Any, stored: tuple[bytes, bytes]) -> Any:
-        checksum, content = stored
-        if sha256(content).digest() != checksum:
-            raise ValueError("damaged machine code")
-        return super().rebuild(context, pickle.loads(content))
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps(data)
+        super().save(key, (self._checksum(key, content), content))
+
+    def load(self, key: Any) -> Any:
+        checksum, content = super().load(key) or (None, b"")
+        return pickle.loads(content) if checksum == self._checksum(key, content) else None
+
+    def _checksum(self, key: Any, content: bytes) -> bytes:
+        return sha256(f"{numba.__version__} {key}".encode() + content).digest()
 
 
 class _Cache(caching.FunctionCache):
     """A cache that is damaged or cannot be written costs a compilation, and never the run."""
 
-    _impl_class = _CheckedCode
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        name, stamp = self._impl.filename_base, self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self._cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if available_bytes() < _COMPILER_BYTES:  # LLVM would abort the process

@@ -26,12 +26,12 @@ def package(tmp_path, monkeypatch):
     return folder
 
 
-def load(package):
-    """The result for 1, and whether it came from the cache."""
+def load(package, number=1):
+    """The result, and whether it came from the cache."""
     compiling._digest.cache_clear()
     constants = {"STEP": runpy.run_path(package / "far.py")["STEP"], "__name__": __name__}
     exec(compile((package / "kernel.py").read_text(), package / "kernel.py", "exec"), constants)
-    return constants["add"](1), bool(constants["add"].stats.cache_hits)
+    return constants["add"](number), bool(constants["add"].stats.cache_hits)
 
 
 def test_an_edit_to_anything_imported_takes_effect(package):
@@ -53,6 +53,14 @@ def test_a_damaged_cache_is_made_again(package, kind, damage):
     [file] = package.parent.glob(f"cache/*/*.{kind}")
     file.write_bytes(damage(file.read_bytes()))
     assert [load(package), load(package)] == [(2, False), (2, True)]
+
+
+def test_an_entry_that_holds_another_ones_code_is_made_again(package):
+    """As when the index is saved, and the code over an older file is not."""
+    assert [load(package), load(package, 1.5)] == [(2, False), (2.5, False)]
+    whole, real = sorted(package.parent.glob("cache/*/*.nbc"))
+    real.write_bytes(whole.read_bytes())
+    assert [load(package, 1.5), load(package, 1.5)] == [(2.5, False), (2.5, True)]
 
 
 def test_imports_for_the_type_checker_are_not_watched():
