@@ -83,7 +83,7 @@ class RegionalModel(mesa.Model):
         why = why_whole(schedule.parameters, engine) or _STEPPED
         check_fit(self.axes, 0, schedule.base_population.sum() * each, sample, engine, why)
         self.grid = region_space(schedule.parameters.graph, self.random)
-        self._threads, self._years = threads, years
+        self._threads, self._years, self._in_mid_year = threads, years, False
         agent = (person_class or Person) if engine == "agents" else None
         self._families: Families | None = None
         self._people: AgentPopulation | ArrayPopulation
@@ -110,8 +110,10 @@ class RegionalModel(mesa.Model):
         return self._ledger.population
 
     def step(self) -> None:
+        """Live one year. A model that an error or Ctrl-C stops in mid-year cannot go on."""
+        self._require_whole_years()
         try:
-            self._live_year()
+            log = self._live_year()
         except MemoryError:
             raise InputError(
                 f"The population outgrew the memory in {self.year}. Use a smaller --sample."
@@ -119,9 +121,12 @@ class RegionalModel(mesa.Model):
         self.year += 1
         if self._families:
             self._families.close_year()
+        self._in_mid_year = False
         if self.year - self.base_year == self._years:
             self.running = False
         self.datacollector.collect(self)
+        if log:
+            self._tell(self.year - 1, np.concatenate(log))
 
     def run(self, years: int) -> Trajectory:
         for _ in range(years):
@@ -142,6 +147,7 @@ class RegionalModel(mesa.Model):
 
     def snapshot(self) -> Snapshot:
         """Valid until the next step."""
+        self._require_whole_years()
         if self._people.edited:
             raise InputError("People have been changed by hand. Step the model, to count that.")
         return Snapshot(self._ledger, self._records())
@@ -171,7 +177,7 @@ class RegionalModel(mesa.Model):
         self._for_groups(found, rates.population.sum() * self.sample)
         if self._on_events:
             for group in range(GROUPS):
-                self._tell(founders.people(group))
+                self._tell(self.year, founders.people(group))
         return Ledger.start(self.axes, self.sample, counts, founders.rounding_variance.sum(axis=-1))
 
     def _restore(self, snapshot: Snapshot) -> Ledger:
@@ -183,11 +189,12 @@ class RegionalModel(mesa.Model):
             self._people.add(group, records)
         return snapshot.ledger
 
-    def _live_year(self) -> None:
+    def _live_year(self) -> list[np.ndarray]:
+        """Returns the year's events, if anyone listens for them."""
         year = self.hazard_schedule.hazards(self.year, self.population)
         immigrants = immigrants_of(year, self._key, self.sample)
         counts = YearCounts(self.axes, self.year, year.choice.now.segment)
-        logs = []
+        logs, self._in_mid_year = [], True
 
         def count(group: int, log: np.ndarray) -> None:
             counts.add(group, log)
@@ -210,12 +217,26 @@ class RegionalModel(mesa.Model):
             count(*edit)
         rounding = immigrants.rounding_variance.sum(axis=-1)
         self._ledger.close_year(self.axes, year, counts, rounding)
-        if self._on_events:
-            self._tell(np.concatenate(logs))
+        return logs
 
-    def _tell(self, log: np.ndarray) -> None:
+    def _do_step(self) -> None:
+        """Mesa 3.5 steps through this, and schedules the next step only if this one returns."""
+        try:
+            super()._do_step()
+        except BaseException:
+            self._default_schedule._schedule_next(self.time + 1)
+            raise
+
+    def _require_whole_years(self) -> None:
+        if self._in_mid_year:
+            raise InputError(
+                f"This model was stopped in the middle of {self.year}, when only some of its "
+                "people had lived that year. Build it again."
+            )
+
+    def _tell(self, year: int, log: np.ndarray) -> None:
         if self._on_events:
-            self._on_events(self.year, event_table(log, self.year, self.hazard_schedule.parameters))
+            self._on_events(year, event_table(log, year, self.hazard_schedule.parameters))
 
     def _for_groups(self, work: Callable[[int], None], people: float) -> None:
         is_large = self._people.threaded and people > _WORTH_THREADS

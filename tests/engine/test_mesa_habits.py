@@ -152,3 +152,27 @@ def test_solaraviz_shows_steps_and_resets_a_built_model(engine):
     twin = microsim.build_model(BUSY, years=5, seed=3, sample=0.5)
     pd.testing.assert_frame_equal(model.value.people(), twin.people())
     shown.close()
+
+
+def test_a_model_goes_on_after_an_error_between_years():
+    def listen(year, events):
+        if year == 2001:
+            raise KeyboardInterrupt
+
+    model = model_of(on_events=listen)
+    with pytest.raises(KeyboardInterrupt):
+        model.run(3)
+    np.testing.assert_array_equal(model.run(2).events, model_of().run(4).events)
+
+
+def test_a_model_that_was_stopped_in_mid_year_says_so_at_every_step():
+    class Faulty(Person):
+        def choose_destination(self, review):
+            raise ZeroDivisionError
+
+    model = model_of(person_class=Faulty)
+    with pytest.raises(ZeroDivisionError):
+        model.step()
+    for attempt in (model.step, model.step, model.snapshot):
+        with pytest.raises(InputError, match="stopped in the middle of 2000"):
+            attempt()
