@@ -18,6 +18,7 @@ plugins:
           options:
             show_root_heading: true
             show_root_full_path: false
+            force_inspection: true  # decorators complete the commands' docstrings
             show_source: false
             show_bases: false
             show_if_no_docstring: true  # a result's tables are its attributes

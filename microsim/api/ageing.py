@@ -12,6 +12,7 @@ from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, age
 from microsim.ageing.observed import observed_dates, why_not_observed
 from microsim.ageing.projected import last_year
 from microsim.api.looking_ahead import with_assumptions
+from microsim.api.options import explained
 from microsim.api.output import assumed, open_folder
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.path_file import AssumptionsSource
@@ -45,6 +46,7 @@ class Decomposition(Ageing):
         return [f"{name}: ageing of {_SOURCES[self.source]}.", *super().summary()]
 
 
+@explained
 def decompose(
     data: str | Path | Dataset | Mapping[str, pd.DataFrame],
     start: int | None = None,
@@ -69,12 +71,7 @@ def decompose(
         projection: Whether to use the Rogers projection. By default the observed populations are
             used where they cover the period.
         years: How far to project, where `end` is not given.
-        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
-            DataFrame of summary paths. They select the projection.
-        base_year: The year to start from, in place of the data set's own.
-        out: A folder for the results. Without it nothing is written.
-        report: Whether to write report.html there.
-        excel: Whether to write the tables to results.xlsx in `out` too.
+        assumptions: The rates ahead, as in `project`. They select the projection.
     """
     dataset = None
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():

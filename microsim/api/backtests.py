@@ -7,12 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from calibration.backtest import Backtest, run_backtest
-from calibration.intervals import DRAWS, check_draws
+from calibration.intervals import check_draws
 from calibration.known import feasible_years, has_economy
+from microsim.api.options import explained
 from microsim.api.output import open_folder
 from microsim.api.progress import Progress, silent
 from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
+from microsim.defaults import DRAWS
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.report.pages import write_report
@@ -23,6 +25,7 @@ _SCORES = ("population_scores", "horizon_scores", "interval_scores", "flow_score
 _FORECASTS = ("intervals", "populations", "flows")
 
 
+@explained
 def backtest(
     data: Source,
     base_year: int | str | Iterable[int] | None = None,
@@ -39,19 +42,13 @@ def backtest(
     """Forecast from earlier years, and score the trend, its intervals and two baselines.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
         base_year: The year to forecast from, a list of them, a span such as "1997-2006", or "all"
             that are feasible. By default the data set's own, or all if that is its last year.
         years: How far to look ahead. By default, as far as the data go.
         conditional: Whether the model is told the economy of later years.
         tune: Whether the model follows the trend. If not, it holds the latest known rates.
-        out: A folder for the results. Without it nothing is written.
-        report: Whether to write report.html there.
         draws: How many futures give the intervals, for each base year.
         seed: The same seed gives the same futures.
-        progress: Called with a stage, the work done and its total.
-        excel: Whether to write the tables to results.xlsx in `out` too.
     """
     check_draws(draws)
     seed = check_settings(seed=seed).seed

@@ -14,6 +14,7 @@ import pandas as pd
 from microsim.ageing import region_labels
 from microsim.ageing.runs import run_accounts
 from microsim.api.experiment_result import Experiment
+from microsim.api.options import explained, gathered
 from microsim.api.output import behaviour_sources, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
@@ -22,8 +23,9 @@ from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario, ScenarioSource, load_scenario
+from microsim.defaults import CHECKPOINT_SECONDS
 from microsim.engine.families.trajectory import kin_years
-from microsim.engine.settings import CHECKPOINT_SECONDS, check_settings
+from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.parallel import thread_limit
 from microsim.policy.arms import Arms, Setting
@@ -41,7 +43,11 @@ from microsim.running.executor import execute, job_settings
 from microsim.running.jobs import Job
 
 
+@explained
+@gathered(check_settings, but=["replicates"])
 def experiment(
+    settings: RunSettings,
+    /,
     data: Data,
     scenarios: ScenarioSource | Sequence[ScenarioSource],
     *,
@@ -73,40 +79,14 @@ def experiment(
     """The effect of each scenario against its baseline, with which it shares its luck.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
         scenarios: One or a list: each a TOML file, a dictionary laid out like one, or a `Scenario`.
-        years: How far to look ahead.
-        seed: The same seed gives the same people and the same luck.
-        sample: The share of the people to simulate. Counts are scaled back up.
         replicates: Paired repeats. 1 gives no interval. 0 simulates nobody, and solves only the
             expected effects.
         sweep: Values to try in every combination, by parameter. They add to each scenario's own.
         uncertain: Distributions to draw from, by parameter. They add to each scenario's own.
-        draws: Of the uncertain parameters.
-        engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
-        threads: By default, one for each core. They change no result.
-        align: Whether to put the expected values on the Rogers projection.
-        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
-            DataFrame of summary paths. A saved `calibration` brings its own.
-        base_year: The year to start from, in place of the data set's own.
-        smooth: Whether to give sparse flows small rates in place of zeros.
-        calibration: The result of `calibrate`, or its file or folder, to use again.
-        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates, or
-            their shards.
-        out: A folder for the results. Without it nothing is written.
-        report: Whether to write report.html there.
-        histories: Whether to write every person's dated events there.
-        resume: Whether to carry on with interrupted work there.
-        checkpoint_seconds: The least time between checkpoints.
-        progress: Called with the name of a stage, how much of it is done, and its total.
-        excel: Whether to write the tables to results.xlsx in `out` too.
-        families: Whether to link people to their mothers, with whom children then move. By default
-            as the data set says.
-        shards: Into how many parts to split the people, to run in turn or on the cluster. By
-            default as many as the memory or the workers call for. They change no result.
+        draws: How many times to draw a scenario's uncertain parameters.
     """
-    settings = check_settings(**locals() | {"replicates": 1 if replicates == 0 else replicates})
+    settings = settings.changed(replicates=1 if replicates == 0 else replicates)
     years, replicates = settings.years, 0 if replicates == 0 else settings.replicates
     policies = _load(scenarios, sweep or {}, uncertain or {})
     progress("Reading the data")

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from calibration.interval_thresholds import ThresholdSource, chance_table, parse_thresholds
-from calibration.intervals import DRAWS, all_weights, check_draws, prediction_intervals
+from calibration.intervals import all_weights, check_draws, prediction_intervals
 from calibration.known import history
 from microsim.ageing.labels import region_labels
 from microsim.api.forecast_result import Forecast
+from microsim.api.options import explained, gathered
 from microsim.api.output import repeated, result_folder
 from microsim.api.preparation import Data, aligned, prepare
 from microsim.api.progress import Progress, silent
@@ -21,6 +22,7 @@ from microsim.assumptions.path_file import AssumptionsSource, asks_for, layer_so
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
+from microsim.defaults import DRAWS
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
@@ -32,7 +34,11 @@ from microsim.report.wording.scenario import scenario_notices
 from microsim.results.derived import BandSource, derived_notices, parse_bands
 
 
+@explained
+@gathered(check_settings)
 def forecast(
+    settings: RunSettings,
+    /,
     data: Data,
     years: int = 30,
     draws: int = DRAWS,
@@ -52,27 +58,15 @@ def forecast(
     """Forecast each region's population and its bands of age, with 80% and 95% intervals.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
-        years: How far to look ahead.
         draws: How many futures give the intervals.
         seed: The same seed gives the same futures.
         assumptions: The rates of the central path: "trend", "constant", "tables", or a file or
             DataFrame of summary paths.
-        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`, to apply on top.
-        base_year: The year to start from, in place of the data set's own.
-        smooth: Whether to give sparse flows small rates in place of zeros.
-        bands: Your own bands of age, such as ["6-11", "oldest=85+"].
         below: Thresholds to give the chance of falling below: a count for every region,
             "REGION=COUNT" or "REGION:INDICATOR=COUNT", a list of these, or counts by region.
         above: The same, for the chance of rising above.
-        out: A folder for the results. Without it nothing is written.
-        report: Whether to write report.html there.
-        progress: Called with the name of a stage, how much of it is done, and its total.
-        excel: Whether to write the tables to results.xlsx in `out` too.
     """
-    assumptions = layer_sources(assumptions, "trend")
-    settings = check_settings(**locals())
+    settings = settings.changed(assumptions=layer_sources(assumptions, "trend"))
     check_draws(draws)
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
     progress("Reading the data")

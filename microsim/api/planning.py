@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from microsim.api.options import explained, gathered
 from microsim.api.output import DECISIVE, behaviour_sources, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
@@ -98,7 +99,11 @@ class PlanResult(Shown):
         folder.write_text("summary.txt", "\n\n".join([*self.summary(), *self.notices]) + "\n")
 
 
+@explained
+@gathered(check_settings, but=["sample"])
 def plan(
+    settings: RunSettings,
+    /,
     source: PlanSource,
     *,
     data: Data | None = None,
@@ -125,25 +130,12 @@ def plan(
         source: A plan in TOML, or a dictionary laid out like one.
         data: Replaces the plan's own data set.
         requirements: A table of the workers needed. With it the cycle begins at stage 4.
-        base_year: The year to start from, in place of the data set's own.
-        align: Whether to put the expected values on the Rogers projection.
-        smooth: Whether to give sparse flows small rates in place of zeros.
-        calibration: The result of `calibrate`, or its file or folder, to use again.
-        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
-            DataFrame of summary paths.
         confirm: Whether to run the agents under the incentives.
-        replicates: Independent repeats of the simulation.
         sample: The share of the people to simulate. By default, about a million people.
-        seed: The same seed gives the same people and the same luck.
-        threads: By default, one for each core. They change no result.
-        out: A folder for the results. Without it nothing is written.
-        report: Whether to write report.html there.
-        progress: Called with the name of a stage, how much of it is done, and its total.
         families: Whether to simulate the final plan with families too, and report the difference.
             By default as dataset.toml says.
-        excel: Whether to write the tables to results.xlsx in `out` too.
     """
-    settings = check_settings(**locals() | {"sample": 1 if sample is None else sample, "years": 1})
+    settings = settings.changed(sample=1 if sample is None else sample, years=1)
     if confirm and replicates < 2:
         raise InputError("replicates: a sampling error needs at least 2. Or use --no-confirm.")
     written = load_plan(source)

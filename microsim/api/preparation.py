@@ -11,6 +11,7 @@ from calibration.alignment import align as fit_alignment
 from calibration.estimation import estimate_parameters
 from calibration.store import CALIBRATION_FILE, load_calibration
 from microsim.api.looking_ahead import with_assumptions
+from microsim.api.options import explained, gathered
 from microsim.api.output import behaviour_sources, digest, result_folder
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
@@ -39,7 +40,11 @@ Data = str | Path | Mapping[str, Any] | Dataset | Rates | Assumptions
 CalibrationSource = Calibration | str | Path
 
 
+@explained
+@gathered(check_settings)
 def calibrate(
+    settings: RunSettings,
+    /,
     data: Data,
     years: int = 50,
     base_year: int | None = None,
@@ -53,19 +58,8 @@ def calibrate(
     """Estimate the parameters, and align them to the Rogers projection.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
-        years: How far to look ahead.
-        base_year: The year to start from, in place of the data set's own.
-        align: Whether to put the expected values on the Rogers projection.
-        smooth: Whether to give sparse flows small rates in place of zeros.
-        out: A folder for the results. Without it nothing is written.
-        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
-            DataFrame of summary paths.
-        excel: Whether to write the tables to results.xlsx in `out` too.
         families: Whether runs with this calibration have families, unless they are told otherwise.
     """
-    settings = check_settings(**locals())
     calibration = aligned(prepare(data, settings), settings)
     with result_folder("calibrate", calibration, settings) as folder:
         if folder:
@@ -81,7 +75,11 @@ def calibrate(
     return calibration
 
 
+@explained
+@gathered(dict, but=["model_options"])
 def build_model(
+    source: dict[str, Any],
+    /,
     data: Data,
     years: int = 50,
     scenario: ScenarioSource | None = None,
@@ -99,21 +97,8 @@ def build_model(
     them can be given anew, as in `model_params`.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
-        years: How far to look ahead.
-        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
-        align: Whether to put the expected values on the Rogers projection.
-        base_year: The year to start from, in place of the data set's own.
-        calibration: The result of `calibrate`, or its file or folder, to use again.
-        own: Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.
-        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
-            DataFrame of summary paths. A saved `calibration` brings its own.
-        families: Whether to link people to their mothers, with whom children then move. By default
-            as the data set says.
         **model_options: Those of `RegionalModel`, such as `seed`, `sample` and `engine`.
     """
-    source = {name: value for name, value in locals().items() if name != "model_options"}
     from microsim.engine.model import RegionalModel
 
     def calibrated(data: Data, scenario: Any, own: Own, **options: Any) -> Calibration:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from microsim.api.options import explained, gathered
 from microsim.api.output import repeated, result_folder
 from microsim.api.preparation import Data, prepare
 from microsim.api.summaries import vital_of_projection
@@ -16,7 +17,7 @@ from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.display import Shown, title
-from microsim.engine.settings import check_settings
+from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.findings import listed
 from microsim.macro.life_table import life_table
@@ -60,7 +61,11 @@ class Projection(Shown):
         return title(self.name, self.illustrative), totals.round().reset_index()
 
 
+@explained
+@gathered(check_settings)
 def project(
+    settings: RunSettings,
+    /,
     data: Data,
     years: int = 50,
     base_year: int | None = None,
@@ -72,23 +77,7 @@ def project(
     excel: bool = False,
     report: bool = True,
 ) -> Projection:
-    """The life table, the Rogers and Leslie projections, and the stable population.
-
-    Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
-        years: How far to look ahead.
-        base_year: The year to start from, in place of the data set's own.
-        smooth: Whether to give sparse flows small rates in place of zeros.
-        out: A folder for the results. Without it nothing is written.
-        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
-            DataFrame of summary paths.
-        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
-        bands: Your own bands of age for `derived`, such as ["6-11", "oldest=85+"].
-        excel: Whether to write the tables to results.xlsx in `out` too.
-        report: Whether to write report.html there.
-    """
-    settings = check_settings(**locals())
+    """The life table, the Rogers and Leslie projections, and the stable population."""
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
     baseline = prepare(data, settings)
     parameters, rogers, notices = baseline.parameters, baseline.rogers, list(baseline.notices)

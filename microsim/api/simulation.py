@@ -11,6 +11,7 @@ from calibration.audit import audit
 from calibration.table_rates import yearly_table_rates
 from calibration.validation import Validation, compare
 from microsim.ageing import ageing_of_run
+from microsim.api.options import explained, gathered
 from microsim.api.output import DECISIVE, behaviour_sources, digest, repeated, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
@@ -21,9 +22,10 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
 from microsim.engine.families.keeper import keeps_expected_values
-from microsim.engine.settings import ALPHA, CHECKPOINT_SECONDS, MARGIN, RunSettings, check_settings
+from microsim.engine.settings import RunSettings, check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
@@ -50,7 +52,11 @@ from microsim.running.sizing import check_size
 _NO_OLD_AGES = "The open age group starts below 65, so indicators of those aged 65+ are left empty."
 
 
+@explained
+@gathered(check_settings)
 def run(
+    settings: RunSettings,
+    /,
     data: Data,
     *,
     years: int = 50,
@@ -86,41 +92,10 @@ def run(
     With `out`, replicates are kept on disk instead of in memory, and the run can be resumed.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
-        years: How far to look ahead.
-        seed: The same seed gives the same people and the same luck.
-        sample: The share of the people to simulate. Counts are scaled back up.
-        replicates: Independent repeats of the simulation.
-        engine: "arrays" (compiled) or "agents" (Mesa agents). It changes no result.
-        threads: By default, one for each core. They change no result.
-        align: Whether to put the expected values on the Rogers projection.
-        scenario: A TOML file, a dictionary laid out like one, or a `Scenario`.
-        assumptions: The rates ahead: "constant" (the default), "tables", "trend", or a file or
-            DataFrame of summary paths. A saved `calibration` brings its own.
-        bands: Your own bands of age for `derived`, such as ["6-11", "oldest=85+"].
-        base_year: The year to start from, in place of the data set's own.
-        smooth: Whether to give sparse flows small rates in place of zeros.
-        calibration: The result of `calibrate`, or its file or folder, to use again.
         alpha: The chance of rejecting a correct model.
         margin: The relative gap that counts as agreement.
         person_class: A subclass of `Person`. It selects the agents engine.
-        own: Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.
-        scheduler: The address of a Dask scheduler, whose cluster then runs the replicates, or
-            their shards.
-        out: A folder for the results. Without it nothing is written.
-        report: Whether to write report.html there.
-        histories: Whether to write every person's dated events there.
-        resume: Whether to carry on with interrupted work there.
-        checkpoint_seconds: The least time between checkpoints.
-        progress: Called with the name of a stage, how much of it is done, and its total.
-        excel: Whether to write the tables to results.xlsx in `out` too.
-        families: Whether to link people to their mothers, with whom children then move. By default
-            as the data set says.
-        shards: Into how many parts to split the people, to run in turn or on the cluster. By
-            default as many as the memory or the workers call for. They change no result.
     """
-    settings = check_settings(**locals())
     policy = None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
     baseline = prepare(data, settings)
@@ -199,14 +174,13 @@ def run(
     return replace(result, replicates=StoredReplicates(paths), folder=folder.path)
 
 
+@explained
 def validate(data: Data, **options: Any) -> Validation:
     """Run the model, with any arguments of `run`, and test it against its expected values.
 
     In a test suite: `microsim.validate("my-data").assert_agrees()`.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
         **options: Any argument of `run`.
     """
     return run(data, **options).validation

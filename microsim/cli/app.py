@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from microsim.api.options import OPTIONS
 from microsim.app.server import DEFAULT_DATA, HORIZON, listen, require_extra, serve
-from microsim.cli import options
 from microsim.cli.console import notify, say
+from microsim.cli.flags import as_flag
 from microsim.cli.progress import show_progress
 
 
@@ -15,10 +16,13 @@ def command(
     data: Annotated[
         str, Argument(metavar="[DATA]", help="A folder, a workbook, or a bundled name.")
     ] = DEFAULT_DATA,
-    base_year: options.BaseYear = None,
-    years: options.Years = HORIZON,
-    assumptions: options.Assumptions = None,
-    families: options.Families = None,
+    base_year: Annotated[int | None, as_flag(OPTIONS["base_year"])] = None,
+    years: Annotated[int, as_flag(OPTIONS["years"])] = HORIZON,
+    assumptions: Annotated[
+        str | None,
+        Option(metavar="NAME|FILE", help="Rates ahead: constant, trend, tables, or a file."),
+    ] = None,
+    families: Annotated[bool | None, as_flag(OPTIONS["families"])] = None,
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
     browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
 ) -> None:

@@ -1,13 +1,8 @@
 """microsim backtest"""
 
-from typing import Annotated
-
-from typer import Option
-
-from microsim.cli import options
+from microsim.api.options import Option
 from microsim.cli.console import conclude, say_all, show_table
-from microsim.cli.forecast import Draws, Seed
-from microsim.cli.options import Data, Out, Report
+from microsim.cli.flags import Flags, flags_of, with_folder
 from microsim.cli.progress import show_progress
 
 _HORIZONS = 4
@@ -23,27 +18,18 @@ _HEADINGS = {
 }
 
 
-def command(
-    data: Data,
-    base_year: Annotated[
-        str | None,
-        Option(metavar="YEARS", help="A year, a span such as 1997-2006, or all that are feasible."),
-    ] = None,
-    years: Annotated[
-        int | None, Option(help="Years to look ahead. By default, as far as the data go.")
-    ] = None,
-    conditional: Annotated[
-        bool, Option("--conditional", help="Tell the model the economy of later years.")
-    ] = False,
-    tune: Annotated[bool, Option(help="Follow the trend, or hold the latest known rates.")] = True,
-    draws: Draws = 1000,
-    seed: Seed = 1,
-    out: Out = None,
-    report: Report = True,
-    excel: options.Excel = False,
-) -> None:
+@flags_of(
+    "backtests",
+    "backtest",
+    base_year=Option(
+        terminal="A year, a span such as 1997-2006, or all that are feasible.",
+        typed_as=str,
+        metavar="YEARS",
+    ),
+)
+def command(flags: Flags) -> None:
     """Forecast from earlier base years, and score against the later data."""
-    flags = options.flags(locals(), "backtest", data)
+    flags = with_folder(flags, "backtest", flags["data"])
     from microsim.api.backtests import backtest
     from microsim.report.wording.answer import HOW_SURE
     from microsim.report.wording.backtest import headline, some_horizons, sureness, verdict

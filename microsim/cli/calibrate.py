@@ -1,22 +1,13 @@
 """`microsim calibrate`."""
 
-from microsim.cli import options
 from microsim.cli.console import say, show_notes
+from microsim.cli.flags import Flags, flags_of, with_folder
 
 
-def command(
-    data: options.Data,
-    out: options.Out = None,
-    years: options.Years = 50,
-    base_year: options.BaseYear = None,
-    align: options.Align = True,
-    smooth: options.Smooth = False,
-    assumptions: options.Assumptions = None,
-    excel: options.Excel = False,
-    families: options.Families = None,
-) -> None:
+@flags_of("preparation", "calibrate")
+def command(flags: Flags) -> None:
     """Estimate and save the parameters, for --calibration to reuse."""
-    flags = options.flags(locals(), "calibrate", data)
+    flags = with_folder(flags, "calibrate", flags["data"])
     from calibration.store import CALIBRATION_FILE
     from microsim.api.preparation import calibrate
     from microsim.report.wording.alignment import describe_multipliers

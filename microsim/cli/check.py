@@ -1,10 +1,17 @@
 """`microsim check`."""
 
-from microsim.cli import options
+from typing import Annotated
+
+from microsim.api.options import OPTIONS
 from microsim.cli.console import notify, say, show_table
+from microsim.cli.flags import as_flag
+from microsim.display import title
 
 
-def command(data: options.Data, base_year: options.BaseYear = None) -> None:
+def command(
+    data: Annotated[str, as_flag(OPTIONS["data"])],
+    base_year: Annotated[int | None, as_flag(OPTIONS["base_year"])] = None,
+) -> None:
     """Read the data; say what was understood, assumed or wrong."""
     import pandas as pd
 
@@ -15,7 +22,7 @@ def command(data: options.Data, base_year: options.BaseYear = None) -> None:
     dataset = load_dataset(data, base_year)
     # Some problems show only when the tables are turned into rates, as a run would turn them.
     parameters = estimate_parameters(dataset)
-    say(options.title(dataset.name, dataset.illustrative) + "\n")
+    say(title(dataset.name, dataset.illustrative) + "\n")
     say("\n".join(describe(dataset)) + "\n")
     figures = pd.DataFrame(
         {"region": dataset.axes.regions, **region_figures(parameters.rates, dataset)}

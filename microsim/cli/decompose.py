@@ -1,13 +1,11 @@
 """`microsim decompose`."""
 
 import re
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Argument, Option
-
-from microsim.cli import options
+from microsim.api.options import Option
 from microsim.cli.console import say, say_all, show_notes, show_table
-from microsim.cli.options import BaseYear, Out, Report
+from microsim.cli.flags import Flags, flags_of, with_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,31 +16,18 @@ _ROWS = 60
 _REGIONS_IN_FULL = 4  # with more, only migration's effect is shown by region
 
 
-def command(
-    data: Annotated[
-        str, Argument(metavar="DATA_OR_RUN", help="A data set, or the result folder of a run.")
-    ],
-    start: Annotated[int | None, Option("--from", help="The period's first year.")] = None,
-    end: Annotated[
-        int | None, Option("--to", help="Its last year: five years later, or a multiple.")
-    ] = None,
-    projection: Annotated[
-        bool | None,
-        Option(
-            "--projection/--observed",
-            help="Use the Rogers projection, or the observed populations. By default, those "
-            "where the tables have them.",
-        ),
-    ] = None,
-    years: Annotated[int, Option(help="Years to project, where --to is not given.")] = 50,
-    assumptions: options.Assumptions = None,
-    base_year: BaseYear = None,
-    out: Out = None,
-    report: Report = True,
-    excel: options.Excel = False,
-) -> None:
+@flags_of(
+    "ageing",
+    "decompose",
+    data=Option(typed_as=str, metavar="DATA_OR_RUN", positional=True),
+    start=Option(terminal="The period's first year.", flag="--from"),
+    end=Option(flag="--to"),
+    projection=Option(flag="--projection/--observed"),
+    years=Option(terminal="Years to project, where --to is not given."),
+)
+def command(flags: Flags) -> None:
     """Explain ageing: what migration did, and the parts of births and deaths."""
-    flags = options.flags(locals(), "decompose", data)
+    flags = with_folder(flags, "decompose", flags["data"])
     from microsim.api.ageing import decompose
     from microsim.report.wording.ageing import OF_METHOD, SOURCES
     from microsim.report.wording.answer import HOW_SURE

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from microsim.cli import options
 from microsim.cli.console import conclude, say, say_all, show_regions, show_table
+from microsim.cli.flags import Flags, flags_of, with_folder
+from microsim.display import title
 
 if TYPE_CHECKING:
     from microsim.api.projection import Projection
@@ -11,20 +12,10 @@ if TYPE_CHECKING:
 _REGIONS_IN_FULL = 4  # with more, the details would push the answer off the screen
 
 
-def command(
-    data: options.Data,
-    out: options.Out = None,
-    years: options.Years = 50,
-    base_year: options.BaseYear = None,
-    smooth: options.Smooth = False,
-    assumptions: options.Assumptions = None,
-    scenario: options.ScenarioFile = None,
-    bands: options.Bands = None,
-    report: options.Report = True,
-    excel: options.Excel = False,
-) -> None:
+@flags_of("projection", "project")
+def command(flags: Flags) -> None:
     """Who will live where, by the Rogers projection; the life table and stable population."""
-    flags = options.flags(locals(), "project", data, [scenario] if scenario else [])
+    flags = with_folder(flags, "project", flags["data"])
     from microsim.api.projection import project
     from microsim.report.quoted import Quoted
     from microsim.report.wording import answer
@@ -32,7 +23,7 @@ def command(
     result, out = project(**flags), flags["out"]
     quoted = Quoted.of_projection(result)
     first, last = quoted.span
-    name = options.title(result.name, result.illustrative)
+    name = title(result.name, result.illustrative)
     under = f", under '{result.scenario}'" * bool(result.scenario)
     say_all(answer.findings(quoted), f"{name}: {first} to {last}{under}")
     show_regions(answer.totals_table(quoted), "Population", decimals=0)

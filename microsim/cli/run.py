@@ -1,62 +1,29 @@
 """`microsim run` and `microsim validate`, which take the same flags."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Exit, Option
-
-from microsim.cli import options
 from microsim.cli.console import conclude, say_all, show_regions
+from microsim.cli.flags import PYTHON_ONLY, Flags, flags_of, with_folder
 from microsim.cli.progress import show_progress
 
 if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 
-def simulating(
-    name: str, description: str, show: Callable[["Run"], int | None]
-) -> Callable[..., None]:
-    """A command that runs the model and calls `show`, which may give an exit status."""
+flags_of_run = flags_of("simulation", "run", person_class=PYTHON_ONLY)
 
-    def command(
-        data: options.Data,
-        out: options.Out = None,
-        years: options.Years = 50,
-        seed: options.Seed = 1,
-        sample: options.Sample = 1.0,
-        replicates: options.Replicates = 1,
-        engine: options.Engine = "arrays",
-        threads: options.Threads = None,
-        align: options.Align = True,
-        scenario: options.ScenarioFile = None,
-        assumptions: options.Assumptions = None,
-        bands: options.Bands = None,
-        base_year: options.BaseYear = None,
-        smooth: options.Smooth = False,
-        calibration: options.CalibrationFile = None,
-        alpha: Annotated[float, Option(help="Chance of rejecting a correct model.")] = 0.01,
-        margin: Annotated[float, Option(help="Relative gap that counts as agreement.")] = 0.02,
-        scheduler: options.Scheduler = None,
-        report: options.Report = True,
-        histories: options.Histories = False,
-        resume: options.Resume = False,
-        checkpoint_seconds: options.CheckpointSeconds = 30.0,
-        excel: options.Excel = False,
-        families: options.Families = None,
-        shards: options.Shards = None,
-    ) -> None:
-        flags = options.flags(locals(), name, data, [scenario] if scenario else [])
-        from microsim.api.simulation import run
 
-        with show_progress(resumable=True) as progress:
-            result = run(**flags, progress=progress)
-        status = show(result)
-        conclude(result.notices, flags["out"])
-        if status:
-            raise Exit(status)
+def simulated(command: str, flags: Flags, show: Callable[["Run"], None]) -> "Run":
+    """Run the model, and print what `show` says of it and then its notes."""
+    flags = with_folder(flags, command, flags["data"])
+    from microsim.api.simulation import run
 
-    command.__doc__ = description
-    return command
+    with show_progress(resumable=True) as progress:
+        result = run(**flags, progress=progress)
+    show(result)
+    conclude(result.notices, flags["out"])
+    return result
 
 
 def heading(result: "Run") -> str:
@@ -79,6 +46,7 @@ def _show(result: "Run") -> None:
     )
 
 
-command = simulating(
-    "run", "Simulate person by person: who will live where, and why it ages.", _show
-)
+@flags_of_run
+def command(flags: Flags) -> None:
+    """Simulate person by person: who will live where, and why it ages."""
+    simulated("run", flags, _show)

@@ -2,14 +2,17 @@
 
 from typing import TYPE_CHECKING
 
+from typer import Exit
+
 from microsim.cli.console import say_all, show_table
-from microsim.cli.run import heading, simulating
+from microsim.cli.flags import Flags
+from microsim.cli.run import flags_of_run, heading, simulated
 
 if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 
-def _show(result: "Run") -> int:
+def _show(result: "Run") -> None:
     from microsim.report.wording.validation import comparison_table
 
     lines, verdict = result.summary(), len(result.validation.summary())
@@ -17,7 +20,10 @@ def _show(result: "Run") -> int:
     title, table, note = comparison_table(result)
     show_table(table, title, decimals=0)
     say_all([note, *lines[verdict:]])
-    return int(result.validation.verdict == "rejected")
 
 
-command = simulating("validate", "Test micro against macro. Exits with 1 if it rejects.", _show)
+@flags_of_run
+def command(flags: Flags) -> None:
+    """Test micro against macro. Exits with 1 if it rejects."""
+    if simulated("validate", flags, _show).validation.verdict == "rejected":
+        raise Exit(1)

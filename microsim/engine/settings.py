@@ -4,16 +4,15 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.limits import MAX_YEARS
 from microsim.toml import parse_settings
 
-CHECKPOINT_SECONDS = 30.0
 MAX_SHARDS = 10_000
-ALPHA, MARGIN = 0.01, 0.02
 
 
 class RunSettings(BaseModel):
-    """`microsim.run` explains each. Those typed Any are checked where they are used."""
+    """`microsim.api.options` explains each. Those typed Any are checked where they are used."""
 
     model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
 
@@ -42,6 +41,10 @@ class RunSettings(BaseModel):
     histories: Any = False
     resume: Any = False
     checkpoint_seconds: Any = CHECKPOINT_SECONDS
+
+    def changed(self, **settings: Any) -> "RunSettings":
+        """A copy with other values, which are checked."""
+        return check_settings(**dict(self) | settings)
 
     def chosen(self, names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names.split()}

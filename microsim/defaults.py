@@ -1,0 +1,6 @@
+"""Defaults that the commands share with the code beneath them."""
+
+ALPHA = 0.01  # the validation's chance of rejecting a correct model
+MARGIN = 0.02  # the relative gap that the validation counts as agreement
+DRAWS = 1000  # futures behind a forecast's intervals
+CHECKPOINT_SECONDS = 30.0
