@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from microsim import aliases as aliases
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
-    from calibration.backtest import Backtest as Backtest
     from calibration.validation import Validation as Validation
     from microsim.api.ageing import Decomposition as Decomposition, decompose as decompose
     from microsim.api.backtests import backtest as backtest
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from microsim.engine.agents import Person as Person
     from microsim.engine.model import RegionalModel as RegionalModel
     from microsim.errors import InputError as InputError
+    from microsim.forecasting.backtesting import Backtest as Backtest
     from microsim.macro.trajectory import Trajectory as Trajectory
     from microsim.migration.behaviour import Behaviour as Behaviour
 else:

@@ -10,6 +10,17 @@ from typing import Any
 # Each old module, and where its contents are now. `Old=New` is a name that has changed too.
 MOVED = {
     "calibration.alignment_summary": "report.wording.alignment",
+    "calibration.backtest": "forecasting.backtesting",
+    "calibration.forecast": "forecasting.forecaster",
+    "calibration.interval_draws": "forecasting.futures",
+    "calibration.interval_spreads": "forecasting.spreads",
+    "calibration.interval_thresholds": "forecasting.thresholds",
+    "calibration.intervals": "forecasting.intervals",
+    "calibration.known": "forecasting.known",
+    "calibration.patterns": "forecasting.age_patterns",
+    "calibration.scoring": "forecasting.scoring",
+    "calibration.trend": "forecasting.trend",
+    "calibration.tuning": "forecasting.forecaster",
     "microsim.ageing.wording": "report.wording.ageing",
     "microsim.api.reports": "report.pages",
     **{

@@ -6,9 +6,6 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-from calibration.backtest import Backtest, run_backtest
-from calibration.intervals import check_draws
-from calibration.known import feasible_years, has_economy
 from microsim.api.options import explained
 from microsim.api.output import open_folder
 from microsim.api.progress import Progress, silent
@@ -17,6 +14,9 @@ from microsim.data.load import Source, load_dataset
 from microsim.defaults import DRAWS
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
+from microsim.forecasting.backtesting import Backtest, run_backtest
+from microsim.forecasting.intervals import check_draws
+from microsim.forecasting.known import feasible_years, has_economy
 from microsim.report.pages import write_report
 from microsim.results.folder import check_destination
 

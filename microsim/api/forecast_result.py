@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from calibration.interval_thresholds import chance_table, parse_thresholds
-from calibration.intervals import POPULATION, Intervals
 from microsim.display import Shown, title
 from microsim.errors import InputError
+from microsim.forecasting.intervals import POPULATION, Intervals
+from microsim.forecasting.thresholds import chance_table, parse_thresholds
 from microsim.report.wording import forecast as wording
 
 if TYPE_CHECKING:

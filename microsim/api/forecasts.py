@@ -6,9 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.interval_thresholds import ThresholdSource, chance_table, parse_thresholds
-from calibration.intervals import all_weights, check_draws, prediction_intervals
-from calibration.known import history
 from microsim.ageing.labels import region_labels
 from microsim.api.forecast_result import Forecast
 from microsim.api.options import explained, gathered
@@ -25,6 +22,9 @@ from microsim.data.rates import Rates
 from microsim.defaults import DRAWS
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
+from microsim.forecasting.intervals import all_weights, check_draws, prediction_intervals
+from microsim.forecasting.known import history
+from microsim.forecasting.thresholds import ThresholdSource, chance_table, parse_thresholds
 from microsim.macro.expected import expected_values
 from microsim.notices import Notice, NoticeKind, as_notices, without_kind
 from microsim.report.pages import write_report

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from calibration.later_tables import following_tables
-from calibration.patterns import find_patterns
 from calibration.summary_paths import following_paths, summary_paths
-from calibration.trend import trend_rates
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.path_file import AssumptionsSource, layer_sources, read_layers
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
 from microsim.findings import Findings
+from microsim.forecasting.age_patterns import find_patterns
+from microsim.forecasting.trend import trend_rates
 from microsim.report.wording import outlook as wording
 
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from calibration.backtest import Backtest
 from microsim.data.dataset import Dataset
+from microsim.forecasting.backtesting import Backtest
 from microsim.report import figures
 from microsim.report.figures.fans import fans
 from microsim.report.page import Item, KeyFigure, Page, Section, Table

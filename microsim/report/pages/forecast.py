@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from calibration.intervals import POPULATION
 from microsim.data.dataset import Dataset
+from microsim.forecasting.intervals import POPULATION
 from microsim.report.figures.fans import fans
 from microsim.report.figures.tidy import MOST_PANELS
 from microsim.report.page import Item, Page, Section, Table

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from calibration.intervals import POPULATION
 from microsim.data.axes import Floats
+from microsim.forecasting.intervals import POPULATION
 from microsim.numbers import number, ratio, signed
 from microsim.report.page import Item, KeyFigure, RegionPage, Table
 from microsim.report.pages.common import vital_formats

@@ -4,8 +4,8 @@ from math import ceil
 
 import pandas as pd
 
-from calibration.backtest import ROGERS, Backtest
 from microsim.display import title
+from microsim.forecasting.backtesting import ROGERS, Backtest
 
 _HEADLINE = 10  # years ahead, where several base years reach so far
 _TIE = 0.05  # errors within this share of each other name no winner

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from calibration.interval_draws import LEAST_WIDTH
-from calibration.interval_spreads import Spread
-from calibration.intervals import POPULATION, Intervals
 from microsim.data.dataset import Dataset
 from microsim.findings import listed
+from microsim.forecasting.futures import LEAST_WIDTH
+from microsim.forecasting.intervals import POPULATION, Intervals
+from microsim.forecasting.spreads import Spread
 
 _TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 30_000, 200
 _SURE, _MOST_CHANCES = 0.9, 20

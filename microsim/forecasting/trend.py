@@ -15,13 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibration.flows import Period, flow_period, rates_without_moves
-from calibration.known import history, is_inferred, unknown_in
 from calibration.later_tables import TABLES
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.observed import exposure
 from microsim.data.rates import Rates
 from microsim.errors import InputError
+from microsim.forecasting.known import history, is_inferred, unknown_in
 from microsim.numbers import ratio
 
 PERSISTENCE = 0.8  # the share of external migration's gap to its mean that outlasts a year

@@ -7,12 +7,12 @@ import numpy as np
 
 from calibration.flows import rates_without_moves
 from calibration.rogers_castro import RogersCastro
-from calibration.trend import fit_trend
 from microsim.assumptions.goals import Patterns
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates
 from microsim.errors import InputError
+from microsim.forecasting.trend import fit_trend
 from microsim.macro.rogers import leslie_projection
 from microsim.numbers import ratio
 from microsim.results.derived import indicator_weights

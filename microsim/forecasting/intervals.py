@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from calibration.interval_draws import LEAST_WIDTH, draw_populations
-from calibration.interval_spreads import Normal, Spreads, fit_spreads
 from microsim.ageing.labels import region_labels
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
+from microsim.forecasting.futures import LEAST_WIDTH, draw_populations
+from microsim.forecasting.spreads import Normal, Spreads, fit_spreads
 from microsim.macro.trajectory import Trajectory
 from microsim.memory import available_bytes
 from microsim.numbers import with_total

@@ -9,16 +9,20 @@ import typer
 from typer.testing import CliRunner
 
 import microsim
-from calibration import forecast, trend
-from calibration.backtest import CONDITIONAL, MODEL, NO_MIGRATION, ROGERS
-from calibration.forecast import Forecaster, Method
-from calibration.known import known_in
-from calibration.scoring import flow_errors, interval_scores, population_errors, region_error
-from calibration.tuning import choose_method
 from experiments.recover_behaviour import Design, agents_data
 from microsim import InputError, load_dataset
 from microsim.cli.backtest import command
 from microsim.data.dataset import Events
+from microsim.forecasting import forecaster as forecast, trend
+from microsim.forecasting.backtesting import CONDITIONAL, MODEL, NO_MIGRATION, ROGERS
+from microsim.forecasting.forecaster import Forecaster, Method, choose_method
+from microsim.forecasting.known import known_in
+from microsim.forecasting.scoring import (
+    flow_errors,
+    interval_scores,
+    population_errors,
+    region_error,
+)
 from microsim.results.folder import read_table
 
 EVERYTHING = Method(lag=1)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from calibration.intervals import POPULATION, Intervals
 from microsim.errors import InputError, suggest
+from microsim.forecasting.intervals import POPULATION, Intervals
 
 # A number for every region, "Otago=200000" or "Otago:ages_80_plus=15000", alone or in a list; or
 # numbers by what stands before the = sign.

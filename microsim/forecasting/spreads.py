@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.known import history
-from calibration.trend import LEAST_YEARS, PERSISTENCE, SLOPE_YEARS, measured_years, yearly
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.observed import exposure
+from microsim.forecasting.known import history
+from microsim.forecasting.trend import LEAST_YEARS, PERSISTENCE, SLOPE_YEARS, measured_years, yearly
 from microsim.numbers import ratio
 
 PRIOR_YEARS = 5

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.interval_spreads import Normal, Spreads
 from calibration.rogers_castro import RogersCastro
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
+from microsim.forecasting.spreads import Normal, Spreads
 from microsim.macro.trajectory import Trajectory, next_ages
 from microsim.numbers import ratio
 

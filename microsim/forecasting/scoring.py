@@ -8,10 +8,10 @@ import pandas as pd
 from calibration.arrays import without_diagonal
 from calibration.census import census_table
 from calibration.flows import flow_period, loss_rates
-from calibration.forecast import Forecast
 from calibration.transitions import transition_probabilities
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.forecasting.forecaster import Forecast
 from microsim.numbers import ratio
 
 

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, strategies as st
 
 from calibration.flows import flow_period
-from calibration.interval_spreads import Spreads, fit_spreads
-from calibration.known import history
-from calibration.trend import fit_trend
 from microsim import load_dataset
 from microsim.data.axes import Axes
 from microsim.data.dataset import Dataset, Events
+from microsim.forecasting.known import history
+from microsim.forecasting.spreads import Spreads, fit_spreads
+from microsim.forecasting.trend import fit_trend
 
 AXES = Axes(("A", "B"), ("T",), (0, 5, 10))
 CELLS = np.ones(AXES.shape)

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calibration.forecast import Forecast, Forecaster, Method
-from calibration.intervals import DRAWS, indicator_values, prediction_intervals
-from calibration.known import feasible_years, has_economy
-from calibration.scoring import compare_flows, flow_errors, interval_scores, population_errors
 from microsim.data.dataset import Dataset
 from microsim.display import Shown, title
 from microsim.errors import InputError
+from microsim.forecasting.forecaster import Forecast, Forecaster, Method
+from microsim.forecasting.intervals import DRAWS, indicator_values, prediction_intervals
+from microsim.forecasting.known import feasible_years, has_economy
+from microsim.forecasting.scoring import (
+    compare_flows,
+    flow_errors,
+    interval_scores,
+    population_errors,
+)
 from microsim.limits import MAX_YEARS
 from microsim.numbers import ratio
 from microsim.results.derived import indicator_weights
@@ -24,7 +29,7 @@ ROGERS, NO_MIGRATION = "constant-rate Rogers", "no internal migration"
 
 @dataclass(frozen=True, repr=False)
 class Backtest(Shown):
-    """Errors are percentages, as defined in `calibration.scoring`. Tables end with base_year."""
+    """Errors are percentages, as `scoring` defines them. Tables end with base_year."""
 
     name: str
     base_years: tuple[int, ...]

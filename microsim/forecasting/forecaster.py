@@ -9,15 +9,15 @@ import numpy as np
 from calibration.alignment import align
 from calibration.estimation import with_sensitivity
 from calibration.flows import Period, flow_period, rates_without_moves
-from calibration.known import known_in
 from calibration.sensitivity import mean_economy
-from calibration.trend import fit_trend
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.conditions import Conditions
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates
+from microsim.forecasting.known import known_in
+from microsim.forecasting.trend import fit_trend
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import between_steps, rogers_projection
 from microsim.macro.trajectory import Trajectory
@@ -35,6 +35,25 @@ class Method:
     def describe(self) -> str:
         rates = "follows the trend" if self.trend else "holds the latest known rates constant"
         return f"The model {rates}{'' if self.lag is None else ', and flows follow the economy'}."
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The method of a backtest. It is fixed: choosing one by earlier backtests did worse."""
+
+    method: Method
+    origins: tuple[int, ...] = ()  # none, like `trials`; release 0.1.0 listed what it had tried
+    trials: tuple[()] = ()
+
+
+def choose_method(known: Dataset, conditional: bool = False) -> Tuning:
+    """The trend, whatever the data.
+
+    Args:
+        known: The tables known in the base year.
+        conditional: Whether flows are to follow the economy of later years.
+    """
+    return Tuning(Method(lag=0 if conditional else None))
 
 
 @dataclass(frozen=True)

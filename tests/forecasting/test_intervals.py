@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from calibration.interval_draws import draw_populations
-from calibration.interval_spreads import Normal, Spread, Spreads
-from calibration.intervals import prediction_intervals
 from microsim import Assumptions, Calibration
 from microsim.data.synthetic import generate_rates
+from microsim.forecasting.futures import draw_populations
+from microsim.forecasting.intervals import prediction_intervals
+from microsim.forecasting.spreads import Normal, Spread, Spreads
 from microsim.macro.expected import expected_values
 
 STILL = Spreads(Spread(0), Spread(0), Spread(0))

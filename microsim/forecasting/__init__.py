@@ -1,0 +1,1 @@
+"""Forecasts from the known years: their trend, its intervals, and backtests of both."""
