@@ -8,6 +8,7 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 from microsim.data.axes import Axes, Floats
+from microsim.data.history_rules import HistoryRules
 from microsim.display import Shown, title
 from microsim.reading.schema import AMENITIES as AMENITIES, ECONOMY_COLUMNS as ECONOMY_COLUMNS
 
@@ -69,6 +70,7 @@ class Dataset(Shown):
     families: bool = False  # whether runs have families unless told otherwise
     folder: Path | None = None  # where the tables were read from
     migration_inferred: bool = False  # from two populations, which were chosen for the base year
+    history: HistoryRules = field(default_factory=HistoryRules)
 
     def _view(self) -> tuple[str, Any]:
         import pandas as pd

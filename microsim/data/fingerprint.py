@@ -11,7 +11,7 @@ from microsim.data.dataset import Dataset, Events
 _VERSION = b"microsim data set 1"
 _DESCRIPTIVE = ("notices", "hashes", "folder", "migration_inferred")
 # These count only where given, so that stored calibrations still fit.
-_ADDED = ("schooling", "headship", "participation", "parity", "families")
+_ADDED = ("schooling", "headship", "participation", "parity", "families", "history")
 
 
 def fingerprint(dataset: Dataset) -> str:

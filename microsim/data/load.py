@@ -81,6 +81,7 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         pool_empty_cells=settings.events_in_empty_cells == "pool",
         illustrative=settings.illustrative,
         families=settings.families,
+        history=settings.history,
         folder=sources.folder,
         hashes=dict(sorted(sources.hashes.items())),
         **parts,
@@ -100,6 +101,7 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
             replace(dataset, migration_kind="moves", migration_interval=1), findings
         )
         dataset = replace(dataset, migration_inferred=True)
+    _check_history(dataset, findings)
     check_demography(dataset, settings.insists, findings)
     findings.raise_problems()
     return replace(dataset, notices=findings.notices)
@@ -211,6 +213,21 @@ def _assemble(
     if table := tables.get("links"):
         parts["links"] = findings.attempt(assemble_links, table, population, findings)
     return parts
+
+
+def _check_history(dataset: Dataset, findings: Findings) -> None:
+    changes = sorted(dataset.population)[:-1]
+    tables = {
+        "births": [dataset.births],
+        "deaths": [dataset.deaths],
+        "migration": [dataset.migration],
+        "external": [dataset.immigrants, dataset.emigrants],
+    }
+    years = {name: {y for x in own if x for y in x.by_year} for name, own in tables.items()}
+    if dataset.migration_inferred:
+        years |= {"migration": {*changes}, "external": {*changes, *years["external"]}}
+    years["population"] = {*changes}
+    findings.problems += dataset.history.problems(years, dataset.axes.regions)
 
 
 def _check_base_year(dataset: Dataset) -> None:

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from microsim.data.dataset import OpenAge
+from microsim.data.history_rules import HistoryRules
 from microsim.reading.recipe import (
     LAST_YEAR as LAST_YEAR,
     MigrationSettings as MigrationSettings,
@@ -23,6 +24,7 @@ class DatasetSettings(ReadingSettings):
     families: bool = False
     suppressed_count: float | None = Field(default=None, ge=0)
     events_in_empty_cells: Literal["refuse", "pool"] = "refuse"
+    history: HistoryRules = HistoryRules()
 
     @field_validator("name")
     @classmethod
