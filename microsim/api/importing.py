@@ -9,6 +9,7 @@ from typing import Any
 
 import tomli_w
 
+from microsim.api.options import explained, gathered
 from microsim.data.clean import clean_tables, frames
 from microsim.data.description import describe_tables
 from microsim.data.settings import DatasetSettings, Recipe
@@ -38,7 +39,11 @@ class Imported:
     recipe: Recipe  # as dataset.toml now records it
 
 
+@explained
+@gathered(dict)
 def import_table(
+    arguments: dict[str, Any],
+    /,
     files: str | Path | Sequence[str | Path],
     table: str,
     out: str | Path,
@@ -91,7 +96,7 @@ def import_table(
         insist: Keep what looks like a total, a code or an impossible figure.
         force: Replace the table if the folder has it.
     """
-    flags = {key: x for key, x in locals().items() if key in Recipe.model_fields}
+    flags = {key: x for key, x in arguments.items() if key in Recipe.model_fields}
     if table not in SCHEMAS:
         raise InputError(f"--table: there is no table '{table}'. {suggest(table, SCHEMAS)}")
     paths = [Path(x).expanduser() for x in ([files] if isinstance(files, str | Path) else files)]
