@@ -4,18 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from calibration.distance import distance_cost, fit_decay
 from calibration.flows import Period, flow_period
 from calibration.poisson import Estimate
 from calibration.sensitivity import fit_sensitivity
 from microsim.assumptions.base import Assumptions
 from microsim.data.dataset import Dataset
+from microsim.data.flow_tables import flows_of
 from microsim.data.observed import latest_year, observed_rates
+from microsim.limits import MOST_PAIRED_REGIONS
 from microsim.migration.behaviour import Behaviour
 from microsim.notices import Notice, NoticeKind
 
 _LARGEST_SENSITIVITY = 10.0  # the most that `Behaviour` accepts
 _ASSUMED_PAIRS = "the flows between pairs of regions are assumed"
+_TOO_MANY = f"its fit takes every pair of regions, and is made for up to {MOST_PAIRED_REGIONS:,}"
 _LEAST_REGIONS = 4  # with fewer, origin and destination effects absorb any distances
 
 
@@ -79,6 +84,8 @@ def with_sensitivity(
     if len(starts) < 2:
         reason = "it needs flows and economic conditions for two periods up to the base year"
         return not_identified(reason)
+    if len(dataset.axes.regions) > MOST_PAIRED_REGIONS:
+        return _noted(parameters, f"The sensitivity is not estimated: {_TOO_MANY}. {keep}"), None
     periods = map(period_from or partial(flow_period, dataset), starts)
     fit = fit_sensitivity(parameters, periods, dataset.economy, lag)
     if fit is None:
@@ -95,7 +102,10 @@ def _with_distance_cost(estimation: Estimation, period: Period) -> Estimation:
     behaviour, graph = parameters.behaviour, parameters.graph
     keep = f"The assumed cost of distance, {behaviour.distance_cost:g} per 100 km, is kept."
     measured = graph.graph["source"] != "assumed" and len(graph) >= _LEAST_REGIONS
-    decay = fit_decay(period.moves.sum(axis=(2, 3)), graph) if measured else None
+    if measured and len(graph) > MOST_PAIRED_REGIONS:
+        notice = f"The decay of flows with distance is not estimated: {_TOO_MANY}. {keep}"
+        return replace(estimation, parameters=_noted(parameters, notice))
+    decay = fit_decay(np.asarray(flows_of(period.moves).between()), graph) if measured else None
     if decay is None:
         reason = (
             f"it needs flows among {_LEAST_REGIONS} regions or more at known, unequal distances"

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.arrays import summed_like, without_diagonal
+from calibration.arrays import without_diagonal
 from calibration.census import census_table
 from calibration.rogers_castro import RogersCastro
 from calibration.smoothing import smooth_movers
 from calibration.transitions import move_rates, transition_probabilities, years_by_age
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.data.flow_tables import Flows, FlowTable, flows_of, require_full_table
 from microsim.data.observed import exposure, rates_without_moves
 from microsim.limits import MAX_RATE
 from microsim.migration.graph import region_graph, route_distances
@@ -33,13 +34,13 @@ class Period:
 
     start: int
     end: int
-    rates: Floats  # (origin, destination, sex, age)
+    rates: FlowTable  # (origin, destination, sex, age)
     exposure: Floats  # (origin, sex, age), in person-years
     notices: tuple[str, ...] = ()
 
     @property
-    def moves(self) -> Floats:
-        return self.rates * self.exposure[:, None]
+    def moves(self) -> FlowTable:
+        return flows_of(self.rates).scaled(self.exposure)
 
 
 def loss_rates(dataset: Dataset) -> Floats:
@@ -51,6 +52,9 @@ def loss_rates(dataset: Dataset) -> Floats:
 def flow_period(dataset: Dataset, start: int, smooth: bool = False) -> Period:
     """The rates behind the migration table's rows for the year `start`."""
     assert dataset.migration is not None
+    shape = len(dataset.axes.regions), *dataset.axes.shape
+    if smooth or dataset.migration_kind == "transitions":
+        require_full_table(shape, "--smooth" if smooth else "migration: a census's table")
     convert = _from_transitions if dataset.migration_kind == "transitions" else _from_moves
     rates, person_years, notices = convert(dataset, start, smooth)
     if dataset.migration.by_year[start].shape[-1] == 1:
@@ -58,17 +62,21 @@ def flow_period(dataset: Dataset, start: int, smooth: bool = False) -> Period:
     if smooth:
         notices.append(_SMOOTHED)
     end = start + dataset.migration_interval
-    return Period(start, end, np.minimum(rates, MAX_RATE), person_years, tuple(notices))
+    return Period(start, end, flows_of(rates).capped(MAX_RATE), person_years, tuple(notices))
 
 
-def _from_moves(dataset: Dataset, year: int, smooth: bool) -> tuple[Floats, Floats, list[str]]:
+def _from_moves(dataset: Dataset, year: int, smooth: bool) -> tuple[FlowTable, Floats, list[str]]:
     assert dataset.migration is not None
     table, people = dataset.migration.by_year[year], exposure(dataset, year)
     shape = RogersCastro().by_group(dataset.axes) if table.shape[-1] == 1 else np.ones(1)
-    at_risk = summed_like(people, table[:, 0])[:, None]
-    crude = table if dataset.migration.is_rate else ratio(table, at_risk)
-    weighted = summed_like(people * shape, table[:, 0])[:, None]
-    rates = crude * ratio(at_risk, weighted, otherwise=1.0) * shape + 0 * people[:, None]
+    lacking = tuple(axis for axis in (1, 2) if table.shape[axis + 1] == 1)
+    at_risk, weighted = (x.sum(axis=lacking, keepdims=True) for x in (people, people * shape))
+    level, is_rate = ratio(at_risk, weighted, otherwise=1.0), dataset.migration.is_rate
+    if isinstance(table, Flows):
+        rates = table.scaled(ratio(level * shape, 1 if is_rate else at_risk) + 0 * people)
+    else:
+        crude = table if is_rate else ratio(table, at_risk[:, None])
+        rates = crude * level[:, None] * shape + 0 * people[:, None]
     if smooth:
         movers = _smoothed(dataset, rates * people[:, None], people)
         rates = np.where(people[:, None] > 0, ratio(movers, people[:, None]), rates)

@@ -1,6 +1,10 @@
 """The largest input that the product accepts."""
 
-MAX_REGIONS = 1_000
+MAX_REGIONS = 10_000
+# Up to this many regions, flows are always held as full tables, which are then the quickest.
+FEW_REGIONS = 100
+# Past this many, nothing is worked out or written for every pair of regions unless it is asked for.
+MOST_PAIRED_REGIONS = 1_000
 MAX_YEARS = 300
 MAX_AGE = 130
 MAX_QUALIFICATIONS = 20

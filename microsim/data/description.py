@@ -6,6 +6,7 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
+from microsim.data.flow_tables import flows_of
 from microsim.data.plausibility import indicators
 from microsim.data.rates import Rates
 from microsim.findings import listed
@@ -102,7 +103,9 @@ def _contents(events: Events) -> str:
         return f"rates for {_years(events.by_year)}"
     last = max(events.by_year)
     when = f" in {last}" if len(events.by_year) > 1 else ""
-    return f"counts for {_years(events.by_year)}, {events.by_year[last].sum():,.0f} in all{when}"
+    table = events.by_year[last]
+    total = (flows_of(table).leaving() if table.ndim == 4 else table).sum()
+    return f"counts for {_years(events.by_year)}, {total:,.0f} in all{when}"
 
 
 def _economy(dataset: Dataset) -> str:

@@ -7,6 +7,7 @@ from dataclasses import fields
 import numpy as np
 
 from microsim.data.dataset import Dataset, Events
+from microsim.data.flow_tables import Flows
 
 _VERSION = b"microsim data set 1"
 _DESCRIPTIVE = ("notices", "hashes", "folder", "migration_inferred")
@@ -29,6 +30,8 @@ def _pieces(value: object) -> Iterator[bytes]:
     if isinstance(value, Events):
         yield from _pieces({"by_year": value.by_year, "is_rate": value.is_rate})
         yield b"assumed pairs" * value.assumed_pairs
+    elif isinstance(value, Flows):
+        yield from _pieces(value.arrays())
     elif isinstance(value, Mapping):
         for key in sorted(value):
             yield f"{key}=".encode()

@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from microsim.data.axes import Floats
+from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import Dataset, Events, year_in_force
+from microsim.data.flow_tables import Flows, FlowTable, Pool, flows_of
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.findings import Findings, figure, first_few, listed
-from microsim.limits import MAX_RATE
+from microsim.limits import FEW_REGIONS, MAX_RATE
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 
@@ -50,7 +51,7 @@ def exposure(dataset: Dataset, year: int) -> Floats:
 
 
 def observed_rates(
-    dataset: Dataset, year: int | None = None, migration: Floats | None = None
+    dataset: Dataset, year: int | None = None, migration: FlowTable | None = None
 ) -> Rates:
     """The rates in force in `year`, by default the base year: each table's latest up to then.
 
@@ -87,8 +88,12 @@ def observed_rates(
 
 
 def rates_without_moves(dataset: Dataset, year: int | None = None) -> Rates:
-    nobody = np.broadcast_to(0.0, (len(dataset.axes.regions), *dataset.axes.shape))
-    return observed_rates(replace(dataset, migration=None), year, nobody)
+    return observed_rates(replace(dataset, migration=None), year)
+
+
+def no_moves(axes: Axes) -> FlowTable:
+    nobody = Pool.of(np.zeros(axes.shape), np.zeros(axes.shape))
+    return nobody if len(axes.regions) > FEW_REGIONS else np.zeros(nobody.shape)
 
 
 def _rate(events: Floats, people: Floats) -> Floats:
@@ -169,12 +174,12 @@ class _Tables:
         mortality[..., -1] = np.where(oldest > 0, oldest, pooled)
         return mortality
 
-    def migration(self, ready: Floats | None) -> Floats:
+    def migration(self, ready: FlowTable | None) -> FlowTable:
         """The table is checked even where ready rates replace it, since they were made from it."""
         dataset, events = self._dataset, self._dataset.migration
         shape = len(dataset.axes.regions), *dataset.axes.shape
         if events is None or shape[0] == 1:
-            return np.zeros(shape) if ready is None else ready
+            return no_moves(dataset.axes) if ready is None else ready
         is_moves = dataset.migration_kind == "moves"
         if ready is not None and (not is_moves or min(events.by_year) > self._year):
             return ready
@@ -184,14 +189,17 @@ class _Tables:
                 f"{events.source or 'migration'}: transitions, and flows without ages, are not "
                 "yet rates of moves. microsim.calibrate turns them into those."
             )
-        if events.is_rate:
-            return np.broadcast_to(table, shape).copy() if ready is None else ready
-        lacking = tuple(axis for axis in (1, 2) if table.shape[axis + 1] == 1)
-        people = self._exposure("migration", events, then).sum(axis=lacking, keepdims=True)
-        self._check("migrants", events, then, table.sum(axis=1), people)
+        people = np.ones(shape[1:])
+        if not events.is_rate:
+            lacking = tuple(axis for axis in (1, 2) if table.shape[axis + 1] == 1)
+            people = self._exposure("migration", events, then).sum(axis=lacking, keepdims=True)
+            self._check("migrants", events, then, flows_of(table).leaving(), people)
         if ready is not None:
             return ready
-        return np.broadcast_to(_rate(table, people[:, None]), shape).copy()
+        if isinstance(table, Flows):
+            return table.scaled(ratio(np.ones(shape[1:]), people)).capped(MAX_RATE)
+        rates = table if events.is_rate else _rate(table, people[:, None])
+        return np.broadcast_to(rates, shape).copy()
 
     def _exposure(self, name: str, events: Events, year: int) -> Floats:
         if year not in self._dataset.population:

@@ -7,6 +7,7 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
+from microsim.data.flow_tables import FlowTable, PairList, flows_of
 from microsim.data.observed import exposure, latest_year, rates_without_moves
 from microsim.data.rates import Rates, life_expectancy
 from microsim.errors import InputError
@@ -66,24 +67,33 @@ def indicators(dataset: Dataset, rates: Rates) -> dict[str, Floats]:
 
 
 def _counts(dataset: Dataset, events: Events | None, year: int) -> Floats | None:
-    """A year's events by region, or by pair, from the latest rows up to then."""
+    """A year's events by region, from the latest rows up to then."""
     if events is None or min(events.by_year) > year:
         return None
     table = events.by_year[latest_year(events.by_year, year)]
     table = table[:, None] if table.ndim == 2 else table
     if events.is_rate:
         people = exposure(dataset, year)[:, : 1 if events is dataset.births else None]
-        table = table * (people[:, None] if table.ndim == 4 else people)
+        table = table * people
     return table.sum(axis=(-2, -1))
 
 
 def _yearly_moves(dataset: Dataset, year: int) -> tuple[Floats, Floats] | None:
     """Each region's leavers and arrivals."""
-    if (flows := _counts(dataset, dataset.migration, year)) is None:
+    events = dataset.migration
+    if events is None or min(events.by_year) > year:
         return None
-    flows = flows * (1 - np.eye(len(flows)))
-    flows /= dataset.migration_interval if dataset.migration_kind == "transitions" else 1
-    return flows.sum(axis=1), flows.sum(axis=0)
+    moves = flows_of(events.in_force(year))
+    between = moves.between(exposure(dataset, year)) if events.is_rate else moves.between()
+    if isinstance(between, np.ndarray):
+        np.fill_diagonal(between, 0)
+        between /= dataset.migration_interval if dataset.migration_kind == "transitions" else 1
+    return flows_of(between).leaving(), flows_of(between).arrivals()
+
+
+def _stated(table: FlowTable) -> Floats:
+    """A table's own figures, with any ages last."""
+    return table.values() if isinstance(table, PairList) else table
 
 
 def _unexplained(dataset: Dataset) -> Iterator[tuple[tuple[int, int], Floats]]:
@@ -203,7 +213,7 @@ def _moves_seem_rates(dataset: Dataset, size: Floats) -> bool:
     moves, flows = dataset.migration, _yearly_moves(dataset, dataset.base_year)
     if not moves or not flows or moves.is_rate or moves.assumed_pairs or np.min(flows) <= 0:
         return False
-    counts = moves.by_year[latest_year(moves.by_year, dataset.base_year)]
+    counts = _stated(moves.in_force(dataset.base_year))
     if not 0 < 2 * size.min() < size.max() or (counts[counts > 0] % 1 > 0).mean() < 0.2:
         return False
     return bool(np.polyfit(np.log(size), np.log(flows[1] / flows[0]), 1)[0] > 0.6)
@@ -229,8 +239,12 @@ def _wrong_shapes(dataset: Dataset, rates: Rates) -> Iterator[tuple[str, str]]:
     remedy = "so these seem to be rates. Head the column 'rate', or 'rate per 1000'."
     for name in ("births", "deaths", "migration") if people.sum() > _LARGE * len(people) else ():
         if (events := getattr(dataset, name)) and not (events.is_rate or events.assumed_pairs):
-            counts = events.by_year[latest_year(events.by_year, dataset.base_year)]
-            if 0 < counts.max() < 1 and np.count_nonzero(counts) > 3 and counts.shape[-1] > 1:
+            counts = _stated(events.in_force(dataset.base_year))
+            if (
+                0 < counts.max(initial=0) < 1
+                and np.count_nonzero(counts) > 3
+                and counts.shape[-1] > 1
+            ):
                 yield name, f"every count is below 1, {remedy}"
             elif (
                 name != "migration" and is_exact and _ignores_size(counts, people.sum(axis=(1, 2)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import OpenAge
+from microsim.data.flow_tables import Flows, FlowTable, FullTable, flows_of, weighted_mean
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,18 @@ class Rates:
     population: Floats  # (region, sex, age, qualification)
     fertility: Floats  # (region, age): births of either sex, per person of the first sex
     mortality: Floats  # (region, sex, age); positive in the open group
-    migration: Floats  # (origin, destination, sex, age): moves, with a zero diagonal
+    migration: FlowTable  # (origin, destination, sex, age): moves, with a zero diagonal
     emigration: Floats  # (region, sex, age)
     immigrants: Floats  # (region, sex, age): people a year, not a rate
     sex_shares: Floats  # (sex,): shares of births
     open_age: OpenAge = "pooled"
     notices: tuple[str, ...] = ()  # what was assumed on the way from tables to rates
     smoothed: bool = False  # whether sparse flows were given small rates in place of zeros
+
+    @property
+    def flows(self) -> Flows | FullTable:
+        """The operations on `migration`, however it is held."""
+        return flows_of(self.migration)
 
 
 CHANGING = ("fertility", "mortality", "migration", "emigration", "immigrants")
@@ -44,8 +50,8 @@ def step_rates(rates: Rates, ahead: Sequence[Rates], step: int) -> Rates:
     years = [in_force(rates, ahead, step * width + year) for year in range(width)]
     means = {}
     for name in CHANGING:
-        first, *others = (getattr(year, name) for year in years)
-        means[name] = first if all(x is first for x in others) else sum(others, first) / width
+        each = [getattr(year, name) for year in years]
+        means[name] = each[0] if all(x is each[0] for x in each) else weighted_mean(each)
     return replace(rates, **means)
 
 

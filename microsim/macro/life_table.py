@@ -11,6 +11,7 @@ import numpy as np
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.errors import InputError
+from microsim.macro.sparse_hazards import SparseHazards
 from microsim.parallel import MANY_REGIONS, thread_map
 
 
@@ -63,11 +64,7 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
     solution instead (ours): P = exp(-n M), and L its integral.
     """
     width, (regions, sexes, ages) = rates.axes.width, rates.axes.shape
-    losses = rates.mortality + (rates.emigration if emigration else 0)
-    _require_an_end(rates, losses)
-    leaving = (losses + rates.migration.sum(axis=1)).transpose(1, 2, 0)
-    exponential = width * leaving.max(axis=-1) > 2
-    exponential[:, -1] = False
+    leaving, exponential = _leaving(rates, emigration)
     hazards = np.empty((sexes, ages, regions, regions)).swapaxes(2, 3)
     for origin, onward in enumerate(rates.migration):  # one at a time, so that it stays in cache
         hazards[..., origin] = 0 - onward.transpose(1, 2, 0)
@@ -75,6 +72,23 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
     cells, large = list(map(tuple, np.argwhere(exponential))), regions >= MANY_REGIONS
     exact = thread_map(lambda cell: _constant_hazards(hazards[cell], width), cells, large)
     return Intervals(width, hazards, exponential, dict(zip(cells, exact, strict=True)))
+
+
+def sparse_hazards(rates: Rates, emigration: bool) -> SparseHazards:
+    """What `age_intervals` is to a full table, for a pool or a list of pairs."""
+    leaving, exponential = _leaving(rates, emigration)
+    diagonal = np.ascontiguousarray(leaving[:, :, None])
+    return SparseHazards(rates.migration, diagonal, exponential, rates.axes.width)
+
+
+def _leaving(rates: Rates, emigration: bool) -> tuple[Floats, np.ndarray]:
+    """The total rate (sex, age, region), and where it is too high for the linear formula."""
+    losses = rates.mortality + (rates.emigration if emigration else 0)
+    _require_an_end(rates, losses)
+    leaving = (losses + rates.flows.leaving()).transpose(1, 2, 0)
+    exponential = rates.axes.width * leaving.max(axis=-1) > 2
+    exponential[:, -1] = False
+    return leaving, exponential
 
 
 def life_table(rates: Rates) -> LifeTable:

@@ -3,12 +3,17 @@
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from microsim.data.axes import Floats
+from microsim.data.axes import Axes, Floats
+from microsim.data.flow_tables import Flows
+from microsim.data.observed import no_moves
 from microsim.data.rates import Rates, same_rates, step_rates
-from microsim.macro.life_table import age_intervals
+from microsim.limits import MOST_PAIRED_REGIONS
+from microsim.macro.life_table import age_intervals, sparse_hazards
+from microsim.macro.sparse_hazards import SparseHazards
 from microsim.parallel import MANY_REGIONS, one_blas_thread, thread_map
 
 
@@ -40,11 +45,87 @@ class GrowthMatrix:
         return self.multiply(population + self.immigrants / 2) + self.immigrants / 2
 
 
+class SparseGrowth(GrowthMatrix):
+    """G for a pool or a list of pairs. Its blocks are built only if somebody reads them."""
+
+    def __init__(self, rates: Rates, hazards: SparseHazards) -> None:
+        self.rates, self.hazards = rates, hazards
+        immigrants = rates.immigrants * rates.axes.width
+        vars(self).update(immigrants=immigrants, notices=_steep_ages(rates.axes, hazards.steep))
+
+    @cached_property
+    def _blocks(self) -> GrowthMatrix:
+        return growth_matrix(replace(self.rates, migration=np.asarray(self.rates.migration)))
+
+    survivorship = property(lambda self: self._blocks.survivorship)  # type: ignore[assignment]
+    birth_row = property(lambda self: self._blocks.birth_row)  # type: ignore[assignment]
+
+    def multiply(self, population: Floats) -> Floats:
+        people, hazards = population.transpose(1, 2, 0)[:, :, None], self.hazards
+        after, passing = np.zeros(people.shape), hazards.at(np.s_[:, :-2]).passing(people[:, :-2])
+        after[:, 1:-1] = hazards.at(np.s_[:, 1:-1]).lived(passing)
+        is_pooled = self.rates.open_age == "pooled"
+        after[:, -1] = self.in_open_group(people[:, -2] + is_pooled * people[:, -1])
+        births = (self.rates.fertility.T[:, None] * (people[0] + after[0])).sum(axis=0)
+        after[:, 0] = self.infants(births)
+        return after[:, :, 0].transpose(2, 0, 1)
+
+    def infants(self, births: Floats) -> Floats:
+        """1/2 L(0), by the child's sex, times the births (row, region) at a step's two ends."""
+        newborns = self.rates.sex_shares[:, None, None] / 2 * births
+        return self.hazards.of_age(0).lived(newborns)
+
+    def survivors(self, age: int, people: Floats) -> Floats:
+        """S(x) times people (sex, row, region) of one age group."""
+        last = len(self.rates.axes.ages) - 1
+        if age == last and self.rates.open_age != "pooled":
+            return np.zeros(people.shape)
+        if age >= last - 1:
+            return self.in_open_group(people)
+        return self.hazards.of_age(age + 1).lived(self.hazards.of_age(age).passing(people))
+
+    def blocks(self, age: int, people: Floats) -> tuple[Floats, Floats]:
+        """S(x) and B(x) times people (sex, row, region) of one age group."""
+        fertility, survivors = self.rates.fertility.T, self.survivors(age, people)
+        now, then = fertility[age], fertility[min(age + 1, len(fertility) - 1)]
+        if not (now.any() or then.any()):
+            return survivors, np.zeros(people.shape)
+        return survivors, self.infants(now * people[0] + then * survivors[0])
+
+    def in_open_group(self, people: Floats, growth_ratio: float = np.inf) -> Floats:
+        """The survivors, a step on, of people in the last closed age group.
+
+        With a `growth_ratio`, add those who are left of earlier steps in a stable population.
+        """
+        closed, oldest = self.hazards.of_age(-2), self.hazards.of_age(-1)
+        if self.rates.open_age != "pooled":
+            return oldest.ever_lived(closed.passing(people))
+        if people.shape[-1] > MOST_PAIRED_REGIONS:
+            return closed.pooled(oldest, closed.passing(people), 1 - 1 / growth_ratio).clip(min=0)
+        found = people @ self._pooled
+        if growth_ratio < np.inf:
+            found = found @ np.linalg.inv(np.eye(found.shape[-1]) - self._pooled / growth_ratio)
+        return found
+
+    @cached_property
+    def _pooled(self) -> Floats:
+        """The one block of S that can have negative entries, which a full table sets to zero.
+
+        To do the same it must be built. Past a thousand regions, those small entries stay.
+        """
+        identity = np.eye(self.hazards.leaving.shape[-1])
+        passing = self.hazards.of_age(-2).passing(identity[None])
+        total = passing + self.hazards.of_age(-1).times(identity[None])
+        return np.linalg.solve(total.mT, passing.mT).mT.clip(min=0)
+
+
 def growth_matrix(rates: Rates) -> GrowthMatrix:
     """S(x) = L(x+n) L(x)^-1 and B(x) = 1/2 L(0) (F(x) + F(x+n) S(x)); female-dominant.
 
     l(x) cancels from S(x), so we never invert it: at high ages it is nearly singular.
     """
+    if isinstance(rates.migration, Flows):
+        return SparseGrowth(rates, sparse_hazards(rates, emigration=True))
     intervals = age_intervals(rates, emigration=True)
     hazards, width, last = intervals.hazards, rates.axes.width, len(rates.axes.ages) - 1
     survivorship, birth_row = np.zeros(hazards.shape), np.zeros(hazards.shape)
@@ -73,13 +154,17 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
         birth_row[:, age] = infants @ births
 
     thread_map(fill_births, map(int, np.flatnonzero((fertility + next_fertility).any(1))), large)
-    steep = list(map(rates.axes.age_label, np.flatnonzero(intervals.exponential.any(0)).tolist()))
+    notices = _steep_ages(rates.axes, intervals.exponential)
+    return GrowthMatrix(survivorship, birth_row, rates.immigrants * width, notices)
+
+
+def _steep_ages(axes: Axes, exponential: np.ndarray) -> tuple[str, ...]:
+    steep = list(map(axes.age_label, np.flatnonzero(exponential.any(axis=0)).tolist()))
     notice = (
         f"At ages {', '.join(steep)} the rates are too high for the linear life-table formula, "
         "so the Rogers projection uses the matrix exponential there."
     )
-    immigrants = rates.immigrants * rates.axes.width
-    return GrowthMatrix(survivorship, birth_row, immigrants, (notice,) if steep else ())
+    return (notice,) if steep else ()
 
 
 def growth_matrices(
@@ -114,8 +199,8 @@ def between_steps(steps: Sequence[Floats] | Floats, width: int, elapsed: float) 
 
 
 def without_migration(rates: Rates, ahead: Sequence[Rates] = ()) -> tuple[Rates, list[Rates]]:
-    flows = ("migration", "emigration", "immigrants")
-    none: dict = {name: np.zeros_like(getattr(rates, name)) for name in flows}
+    nobody = np.zeros(rates.axes.shape)
+    none: dict = {"migration": no_moves(rates.axes), "emigration": nobody, "immigrants": nobody}
     return replace(rates, **none), [replace(year, **none) for year in ahead]
 
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Link
+from microsim.data.flow_tables import require_full_table
+from microsim.limits import FEW_REGIONS, MOST_PAIRED_REGIONS
 
 ASSUMED_DISTANCE = 100.0  # km, between any two regions, where nothing better is known
 _NEIGHBOURS = 4
@@ -17,7 +19,10 @@ _EARTH_RADIUS = 6371.0
 def region_graph(
     regions: Sequence[str], links: Iterable[Link] | None = None, coordinates: Floats | None = None
 ) -> nx.Graph:
-    """The given links; or else each region's nearest neighbours; or else every pair."""
+    """The given links; or else each region's nearest neighbours; or else every pair.
+
+    Among thousands of regions, the links that would join every pair are left implied.
+    """
     graph = nx.Graph()
     graph.add_nodes_from((index, {"name": name}) for index, name in enumerate(regions))
     if coordinates is not None:
@@ -28,7 +33,8 @@ def region_graph(
         graph.graph["source"], links = "coordinates", _nearby_links(coordinates)
     else:
         graph.graph["source"] = "assumed"
-        links = ((*pair, ASSUMED_DISTANCE) for pair in combinations(range(len(regions)), 2))
+        linked = range(len(regions) if len(regions) <= MOST_PAIRED_REGIONS else 0)
+        links = ((*pair, ASSUMED_DISTANCE) for pair in combinations(linked, 2))
     graph.add_weighted_edges_from(links, weight="distance")
     return graph
 
@@ -39,24 +45,54 @@ def route_distances(graph: nx.Graph) -> Floats:
     People are seen to move between regions that no link joins, so such a pair counts as twice the
     longest route instead of as impossible.
     """
-    distances = nx.floyd_warshall_numpy(graph, nodelist=range(len(graph)), weight="distance")
+    from scipy.sparse.csgraph import shortest_path
+
+    regions = range(len(graph))
+    require_full_table((len(graph),) * 2, "The distance between regions")
+    if len(graph) <= FEW_REGIONS:
+        distances = nx.floyd_warshall_numpy(graph, nodelist=regions, weight="distance")
+    elif graph.graph.get("source") == "assumed":
+        distances = _with_implied_links(graph)
+    else:
+        links = nx.to_scipy_sparse_array(graph, regions, float, "distance")
+        distances = shortest_path(links, "D", directed=False)
     joined = np.isfinite(distances)
     distances[~joined] = 2 * max(distances[joined].max(), ASSUMED_DISTANCE)
     return distances
 
 
+def _with_implied_links(graph: nx.Graph) -> Floats:
+    """Shortest routes, where a pair with no link of its own is at the assumed distance."""
+    lengths = np.full((len(graph),) * 2, ASSUMED_DISTANCE)
+    np.fill_diagonal(lengths, 0)
+    own = [link for link in graph.edges(data="distance") if link[2] != ASSUMED_DISTANCE]
+    for one, other, length in own:
+        lengths[one, other] = lengths[other, one] = length
+    ends = {region for link in own for region in link[:2]}
+    # Floyd and Warshall's method, in which one region stands for all that have no such link.
+    for region in [*sorted(ends), *sorted(set(graph) - ends)[: bool(ends)]]:
+        np.minimum(lengths, lengths[region, :, None] + lengths[region], out=lengths)
+    return lengths
+
+
 def _nearby_links(coordinates: Floats) -> list[Link]:
-    """Great circles to the nearest regions, and a spanning tree so that islands are joined."""
+    """Great circles to the nearest regions, and a spanning tree (Prim's) to join the islands."""
     longitude, latitude = np.radians(coordinates).T
-    haversine = (
-        np.sin((latitude[:, None] - latitude) / 2) ** 2
-        + np.outer(np.cos(latitude), np.cos(latitude))
-        * np.sin((longitude[:, None] - longitude) / 2) ** 2
-    )
-    # At least a metre, since an adjacency matrix reads zero as no edge.
-    distances = np.maximum(2 * _EARTH_RADIUS * np.arcsin(np.sqrt(haversine.clip(0, 1))), 1e-3)
-    np.fill_diagonal(distances, 0)
-    pairs = set(nx.minimum_spanning_tree(nx.from_numpy_array(distances)).edges)
-    nearest = np.argsort(distances, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1]
-    pairs.update((origin, int(other)) for origin, row in enumerate(nearest) for other in row)
-    return [(a, b, float(distances[a, b])) for a, b in sorted(pairs)]
+    cosines, count = np.cos(latitude), len(coordinates)
+    links: dict[tuple[int, int], float] = {}
+    outside, gap, nearest = np.ones(count, bool), np.full(count, np.inf), np.zeros(count, int)
+    for _ in range(count):
+        region = int(np.where(outside, gap, np.inf).argmin())
+        haversine = (
+            np.sin((latitude[region] - latitude) / 2) ** 2
+            + cosines[region] * cosines * np.sin((longitude[region] - longitude) / 2) ** 2
+        )
+        # At least a metre, since an adjacency matrix reads zero as no edge.
+        km = np.maximum(2 * _EARTH_RADIUS * np.arcsin(np.sqrt(haversine.clip(0, 1))), 1e-3)
+        km[region], outside[region] = 0, False
+        close = np.flatnonzero(km <= np.partition(km, last := min(_NEIGHBOURS, count - 1))[last])
+        neighbours = close[np.argsort(km[close], kind="stable")][1 : _NEIGHBOURS + 1]
+        for other in {*neighbours.tolist(), int(nearest[region])} - {region}:
+            links[min(region, other), max(region, other)] = float(km[other])
+        nearest[km < gap], gap = region, np.minimum(gap, km)
+    return [(*pair, length) for pair, length in sorted(links.items())]

@@ -11,8 +11,10 @@ import numpy as np
 from microsim.data.age_schedule import RogersCastro
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events, year_in_force
+from microsim.data.flow_tables import FlowTable, PairList, Pool, flows_of, require_full_table
 from microsim.data.observed import exposure
 from microsim.findings import Findings, figure
+from microsim.limits import FEW_REGIONS
 from microsim.numbers import ratio, summed_like
 from microsim.reading.schema import MARGINS, NET
 
@@ -22,23 +24,42 @@ _ROUNDS = 300
 _NOBODY = 0.01  # people in an empty cell, so that it can be moved to
 
 
-def fitted_flows(leavers: Floats, arrivals: Floats, pattern: Floats) -> Floats:
-    """Scale `pattern` (origin, destination) to both sets of totals, for each sex and age."""
-    out, into = (x.reshape(len(pattern), -1) for x in (leavers, arrivals))
+def fitted_flows(leavers: Floats, arrivals: Floats, pattern: Floats | None) -> FlowTable:
+    """Scale `pattern` (origin, destination) to both sets of totals, for each sex and age.
+
+    Without a pattern, all pairs of different regions are alike.
+    """
+    out, into = (x.reshape(len(x), -1) for x in (leavers, arrivals))
+
+    def others(values: Floats, back: bool = False) -> Floats:
+        if pattern is None:
+            return values.sum(axis=0) - values
+        return (pattern.T if back else pattern) @ values
+
     pull = np.ones_like(into)
     for _ in range(_ROUNDS):
-        push = ratio(out, pattern @ pull)
-        previous, pull = pull, ratio(into, pattern.T @ push)
+        push = ratio(out, others(pull))
+        previous, pull = pull, ratio(into, others(push, back=True))
         pull = ratio(pull, pull.max(axis=0))
         if np.allclose(pull, previous, rtol=1e-10, atol=0):
             break
-    push = ratio(out, pattern @ pull)
-    return (push[:, None] * pattern[..., None] * pull).reshape(len(pattern), *leavers.shape)
+    push, pull = ratio(out, others(pull)).reshape(leavers.shape), pull.reshape(leavers.shape)
+    if pattern is None:
+        return Pool.of(push, pull)
+    if len(pattern) > FEW_REGIONS:
+        return PairList.of_matrix(pattern, Pool.of(push, pull))
+    return push[:, None] * pattern[..., None, None] * pull
 
 
-def nearness(dataset: Dataset) -> Floats:
-    """(origin, destination): assumed flows fall as one over the distance, where that is known."""
+def nearness(dataset: Dataset) -> Floats | None:
+    """(origin, destination): assumed flows fall as one over the distance, where that is known.
+
+    Many regions at unknown distances need no matrix.
+    """
     count = len(dataset.axes.regions)
+    if count > FEW_REGIONS and not _has_distances(dataset):
+        return None
+    require_full_table((count, count), "migration: to assume flows that fall with distance")
     km = np.ones((count, count))
     if dataset.links:
         from scipy.sparse.csgraph import shortest_path
@@ -55,7 +76,11 @@ def nearness(dataset: Dataset) -> Floats:
     return (1 - np.eye(count)) / np.maximum(km, 1)
 
 
-def least_flows(net: Floats, movers: Floats) -> Floats:
+def _has_distances(dataset: Dataset) -> bool:
+    return bool(dataset.links) or dataset.coordinates is not None
+
+
+def least_flows(net: Floats, movers: Floats) -> FlowTable:
     """The flows nearest to a gross level, in relative entropy, that give `net`, which sums to 0.
 
     With g the `movers` that each region would send, and G their sum, the level is g[o] g[d] / G.
@@ -66,8 +91,27 @@ def least_flows(net: Floats, movers: Floats) -> Floats:
     for _ in range(60):
         leavers = (np.sqrt(net**2 + 4 * movers**2 * total / movers.sum(axis=0)) - net) / 2
         total = leavers.sum(axis=0)
+    if len(net) > FEW_REGIONS:
+        return Pool.of(leavers, np.maximum(leavers + net, 0) / total)
     between = 1 - np.eye(len(net))[..., None, None]
     return between * leavers[:, None] * np.maximum(leavers + net, 0) / total
+
+
+def flows_for_net(net: Floats, weights: Floats, dataset: Dataset) -> tuple[FlowTable, Floats]:
+    """The assumed moves between regions, and the net migrants from abroad, that add up to `net`.
+
+    `weights` are those of `restless`. What the regions gain as a whole comes from abroad.
+    """
+    return _flows_for_net(net, weights, nearness(dataset) if _has_distances(dataset) else None)
+
+
+def _flows_for_net(net: Floats, weights: Floats, near: Floats | None) -> tuple[FlowTable, Floats]:
+    movers = ASSUMED_MOVES * summed_like(weights, net)
+    abroad = net.sum(axis=0) * movers / movers.sum(axis=0)
+    least = least_flows(net - abroad, movers)
+    if near is None:
+        return least, abroad
+    return fitted_flows(flows_of(least).leaving(), flows_of(least).arrivals(), near), abroad
 
 
 def restless(dataset: Dataset, year: int) -> Floats:
@@ -97,18 +141,13 @@ def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Find
             inside = np.minimum(into.sum(axis=0), out.sum(axis=0)) * (len(into) > 1)
             arrivals, leavers = (x * ratio(inside, x.sum(axis=0)) for x in (into, out))
             flows[year] = fitted_flows(leavers, arrivals, pattern)
-            missed = max(
-                missed, np.abs(flows[year].sum(axis=0) - arrivals).sum() / max(arrivals.sum(), 1)
-            )
+            gaps = np.abs(flows_of(flows[year]).arrivals() - arrivals)
+            missed = max(missed, gaps.sum() / max(arrivals.sum(), 1))
             rest = (into - arrivals) - (out - leavers)
         else:
             assert net is not None
-            net = _internal(net, dataset, year)
-            movers = ASSUMED_MOVES * summed_like(weights, net)
-            rest = net.sum(axis=0) * movers / movers.sum(axis=0)
-            flows[year] = least = least_flows(net - rest, movers)
-            if dataset.links or dataset.coordinates is not None:
-                flows[year] = fitted_flows(least.sum(axis=1), least.sum(axis=0), pattern)
+            near = pattern if _has_distances(dataset) else None
+            flows[year], rest = _flows_for_net(_internal(net, dataset, year), weights, near)
         abroad[year] = spread(rest, weights)
     if len(dataset.axes.regions) > 1:
         findings.note(source, _assumption(NET in margins and len(margins) == 1))
@@ -148,7 +187,7 @@ def _internal(net: Floats, dataset: Dataset, year: int) -> Floats:
 def _estimated(by_year: Mapping[int, Floats], source: str, assumed_pairs: bool = False) -> Events:
     """No row states these counts, so none of them is a fault of the user's."""
     rows = {
-        year: np.zeros(x[:, 0].shape if assumed_pairs else x.shape, int)
+        year: np.zeros(x.shape[1:] if assumed_pairs else x.shape, int)
         for year, x in by_year.items()
     }
     return Events(by_year, source=source, rows=rows, assumed_pairs=assumed_pairs)

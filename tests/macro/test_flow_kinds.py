@@ -1,0 +1,118 @@
+"""A pool and a list of pairs give what the full table that they stand for gives."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from microsim.data.flow_tables import (
+    LazyArray,
+    PairList,
+    Pool,
+    flows_of,
+    stored_flows,
+    weighted_mean,
+)
+from microsim.data.synthetic import generate_rates
+from microsim.macro.own_rows import own_rows
+from microsim.macro.rogers import growth_matrix, rogers_projection
+from microsim.macro.stable import stable_population
+
+KINDS = ("pool", "two pools", "by distance", "list", "list by age")
+
+
+def rates_of(kind, regions=7, **options):
+    rng = np.random.default_rng(1)
+    options = {"people": 3000 * regions, "mobility": 0.06, "external": True} | options
+    rates = generate_rates(regions, destinations=3 * ("list" in kind), **options)
+    flows = rates.migration
+
+    def factors():
+        return rng.lognormal(0, 0.3, rates.axes.shape)
+
+    if kind == "list by age":
+        values = flows.values()
+        values = values * rng.lognormal(0, 0.5, values.shape)
+        flows = PairList.of(regions, flows.origins, flows.destinations, values)
+    elif kind == "by distance":
+        flows = PairList.of_matrix(rng.uniform(0, 2, (regions,) * 2) * (1 - np.eye(regions)), flows)
+    elif kind == "two pools":
+        flows = weighted_mean([flows, flows.scaled(factors(), factors())])
+    return replace(rates, migration=flows if kind == "list" else flows.scaled(1, factors()))
+
+
+def in_full(rates):
+    return replace(rates, migration=rates.migration._in_full())
+
+
+@pytest.fixture
+def no_full_tables(monkeypatch):
+    def refuse(self):
+        pytest.fail("A region-by-region array was built.")
+
+    monkeypatch.setattr(LazyArray, "array", property(refuse))
+
+
+def test_a_pool_by_hand():
+    pool = Pool.of(np.array([10.0, 20, 0]), np.array([0.5, 0.3, 0.2]))
+    assert_allclose(pool, [[0, 3, 2], [10, 0, 4], [0, 0, 0]])
+    assert_allclose(pool.leaving(), [5, 14, 0])
+    assert_allclose(pool.arrivals(), [10, 3, 6])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_operation_is_that_of_the_full_table(kind):
+    rates = rates_of(kind)
+    flows, table, people = rates.flows, in_full(rates).migration, rates.population[..., 0]
+    full = flows_of(table)
+    assert_allclose(flows.leaving(), table.sum(axis=1))
+    assert_allclose(flows.arrivals(people), (table * people[:, None]).sum(axis=0))
+    assert_allclose(flows.between(people), full.between(people))
+    assert_allclose(flows.scaled(people, 1 / (1 + people)), full.scaled(people, 1 / (1 + people)))
+    assert_allclose(flows.among(np.array([1, 2, 5])), table[np.ix_([1, 2, 5], [1, 2, 5])])
+    assert_allclose(np.max(flows.capped(0.02)), 0.02, rtol=1e-12)
+    assert_allclose(stored_flows(flows.arrays()), table)
+    other = rates_of("list by age").migration
+    assert_allclose(weighted_mean([flows, other], [3, 1]), 0.75 * table + 0.25 * other)
+
+
+def test_flows_still_read_as_an_array():
+    rates = rates_of("pool")
+    table = in_full(rates).migration
+    assert_allclose(replace(rates, migration=rates.migration * 1.1).migration, table * 1.1)
+    assert_allclose(rates.migration.sum(axis=1), table.sum(axis=1))
+    assert rates.migration[1, 2, 0, 4] == table[1, 2, 0, 4]
+    assert np.zeros_like(rates.migration).shape == table.shape
+
+
+@pytest.mark.parametrize("open_age", ["pooled", "classic"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_rogers_and_the_life_table(kind, open_age, no_full_tables):
+    rates = replace(rates_of(kind), open_age=open_age)
+    # Too steep for the linear formula, at a young age and in the last closed group.
+    rates.mortality[2, 0, -2], rates.emigration[3, 1, 4] = 0.9, 1.5
+    full = in_full(rates)
+    assert_allclose(rogers_projection(rates, 30), rogers_projection(full, 30), rtol=1e-8)
+    ours, theirs = (own_rows(x, growth_matrix(x)) for x in (rates, full))
+    for one, other in ((ours, theirs), (ours.table, theirs.table)):
+        for name in set(vars(one)) - {"table"}:
+            assert_allclose(getattr(one, name), getattr(other, name), 1e-8, 1e-11, err_msg=name)
+
+
+def test_thousands_of_regions_need_no_block_for_the_open_group(monkeypatch):
+    rates = rates_of("list")
+    rates.mortality[:, 0, -2] = 0.45
+    monkeypatch.setattr("microsim.macro.rogers.MOST_PAIRED_REGIONS", 0)
+    assert_allclose(rogers_projection(rates, 30), rogers_projection(in_full(rates), 30), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("kind", "regions"), [("pool", 101), ("list", 101), ("list by age", 7)])
+def test_the_stable_population(kind, regions, no_full_tables):
+    rates = rates_of(kind, regions)
+    ours, theirs = (
+        stable_population(growth_matrix(x), rates.population[..., 0])
+        for x in (rates, in_full(rates))
+    )
+    assert_allclose(ours.growth_ratio, theirs.growth_ratio, rtol=1e-9)
+    assert_allclose(ours.equivalent, theirs.equivalent, rtol=1e-6, atol=1e-9)
