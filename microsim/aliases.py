@@ -9,6 +9,7 @@ from typing import Any
 
 # Each old module, and where its contents are now. `Old=New` is a name that has changed too.
 MOVED = {
+    "microsim.planning.settings": "planning.plan_file Economy=EconomyTables",
     "calibration.alignment_summary": "report.wording.alignment",
     "calibration.backtest": "forecasting.backtesting",
     "calibration.forecast": "forecasting.forecaster",
@@ -80,6 +81,22 @@ MOVED = {
     "microsim.policy.scenario": "assumptions.scenario",
     "microsim.policy.targets": "assumptions.targets",
     "microsim.results.checkpoint": "running.checkpoint",
+}
+# Modules that were joined or renamed within their package: each new one, and the old ones in it.
+_JOINED = {
+    "planning.balance": "sectors strategy",
+    "planning.conclusion": "break_even",
+    "planning.grants": "efficiency sizing",
+    "planning.plan_tables": "tables final_tables",
+    "planning.production": "constraints",
+    "planning.rounds": "cycle staffing",
+    "planning.supply": "commuting",
+    "policy.effects": "measures kin",
+}
+MOVED |= {
+    f"microsim.{new.rpartition('.')[0]}.{old}": new
+    for new, olds in _JOINED.items()
+    for old in olds.split()
 }
 
 

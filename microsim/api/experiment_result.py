@@ -10,7 +10,7 @@ from microsim.assumptions.scenario import Scenario
 from microsim.display import Shown
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
-from microsim.policy.kin import WITHOUT_FAMILIES
+from microsim.policy.effects import WITHOUT_FAMILIES
 from microsim.reading.words import fold
 from microsim.report.wording.experiment import findings
 from microsim.report.wording.kin import kin_effects

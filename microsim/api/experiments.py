@@ -30,9 +30,7 @@ from microsim.errors import InputError
 from microsim.parallel import thread_limit
 from microsim.policy.arms import Arms, Setting
 from microsim.policy.design import Design
-from microsim.policy.effects import Effects, Replicates
-from microsim.policy.kin import with_kin
-from microsim.policy.measures import MEASURES, write_measures
+from microsim.policy.effects import MEASURES, Effects, Replicates, with_kin, write_measures
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
 from microsim.report.wording.experiment import design_notices

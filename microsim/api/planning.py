@@ -24,13 +24,12 @@ from microsim.notices import as_notices
 from microsim.planning import confirmation as confirming
 from microsim.planning.conclusion import Conclusion, conclude
 from microsim.planning.confirmation import Confirmation
-from microsim.planning.cycle import Cycle, run_cycle
 from microsim.planning.economy.regional import read_economy
 from microsim.planning.expectation import with_plan_behaviour
-from microsim.planning.final_tables import final_tables
 from microsim.planning.labour_table import read_requirement
-from microsim.planning.settings import Plan, PlanSource, load_plan
-from microsim.planning.tables import cycle_tables
+from microsim.planning.plan_file import Plan, PlanSource, load_plan
+from microsim.planning.plan_tables import cycle_tables, final_tables
+from microsim.planning.rounds import Cycle, run_cycle
 from microsim.report.pages import write_report
 from microsim.report.wording.kin import family_notices
 from microsim.report.wording.plan import assumptions as assumed, findings

@@ -11,9 +11,8 @@ from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
 from microsim.macro.trajectory import Trajectory
-from microsim.planning.cycle import Cycle
 from microsim.planning.expectation import net_migrants
-from microsim.planning.rounds import Version
+from microsim.planning.rounds import Cycle, Version
 from microsim.running.replicates import simulate
 
 CONFIDENCE = 0.99  # for all places together
@@ -21,6 +20,8 @@ CONFIDENCE = 0.99  # for all places together
 
 @dataclass(frozen=True)
 class Confirmation:
+    """Simulated counts in each place, with the margin within which they confirm a figure."""
+
     counts: Floats  # (replicate, place), scaled to the whole population
     sample: float
 
@@ -35,7 +36,7 @@ class Confirmation:
 
     @property
     def standard_error(self) -> Floats:
-        """Of the mean, from independent replicates, which also holds with feedback."""
+        """The error of the mean, from independent replicates, so it holds with feedback too."""
         return self.counts.std(axis=0, ddof=1) / np.sqrt(len(self.counts))
 
     @property
@@ -51,7 +52,7 @@ class Confirmation:
         return np.maximum(stats.t.isf(tail, replicates - 1) * error, 1 / self.sample)
 
     def less(self, other: "Confirmation") -> "Confirmation":
-        """Replicate by replicate, so that the luck which the two share cancels."""
+        """The difference in each replicate, so that the luck which the two share cancels."""
         return Confirmation(self.counts - other.counts, self.sample)
 
     def agrees_with(self, expected: Floats) -> np.ndarray:
@@ -63,8 +64,8 @@ Progress = Callable[[int, int], None] | None
 
 def confirm(cycle: Cycle, settings: RunSettings, progress: Progress = None) -> Confirmation:
     """The first round's net migrants. `settings` are as for `confirm_labour`."""
-    schedule, rows = cycle.expectation.schedule(cycle.regulated.changes), cycle.expectation.rows
-    return _simulated(schedule, lambda run: net_migrants(run)[rows], settings, progress)
+    calibration, rows = cycle.expectation.schedule(cycle.regulated.changes), cycle.expectation.rows
+    return _simulated(calibration, lambda run: net_migrants(run)[rows], settings, progress)
 
 
 def confirm_labour(
@@ -81,8 +82,8 @@ def confirm_labour(
         progress: Called with the replicates that are done, and their total.
         families: Whether children move with their mothers, which the plan's figures leave out.
     """
-    parameters = replace(version.market.parameters, families=families)
-    model = under_scenario(parameters, version.supply.scenario, version.market.alignment)
+    assumptions = replace(version.market.parameters, families=families)
+    model = under_scenario(assumptions, version.supply.scenario, version.market.alignment)
 
     def workers(run: Trajectory) -> Floats:
         return version.market.workforce(model, run)[0].supply.ravel()
@@ -91,7 +92,7 @@ def confirm_labour(
 
 
 def _simulated(
-    schedule: Calibration,
+    calibration: Calibration,
     count: Callable[[Trajectory], Floats],
     settings: RunSettings,
     progress: Progress,
@@ -100,5 +101,5 @@ def _simulated(
     for replicate in range(settings.replicates):
         if progress:
             progress(replicate, settings.replicates)
-        runs.append(count(simulate(schedule, settings, replicate)))
+        runs.append(count(simulate(calibration, settings, replicate)))
     return Confirmation(np.array(runs), settings.sample)

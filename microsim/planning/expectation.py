@@ -13,8 +13,8 @@ from microsim.data.axes import Floats
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import EMIGRANTS, IMMIGRANTS, IN_MIGRANTS, OUT_MIGRANTS, Trajectory
 from microsim.numbers import ratio
+from microsim.planning.plan_file import Labour, Plan
 from microsim.planning.requirement import Requirement
-from microsim.planning.settings import Labour, Plan
 from microsim.planning.workforce import project_workforce
 
 
@@ -50,17 +50,17 @@ class Expectation:
         return under_scenario(self.parameters, self.with_changes(changes), self.alignment)
 
     def at(self, sensitivity: float) -> "Expectation":
-        """Under the same conditions, if people answered gain by this much."""
+        """The expectation under the same conditions, at another sensitivity of moves to gain."""
         behaviour = self.conditions.behaviour | {"sensitivity": sensitivity}
         conditions = self.conditions.model_copy(update={"behaviour": behaviour})
-        schedule = under_scenario(self.parameters, conditions, self.alignment)
-        trajectory = expected_values(schedule, self.trajectory.years)
-        parameters = schedule.parameters
-        return replace(self, parameters=parameters, conditions=conditions, trajectory=trajectory)
+        calibration = under_scenario(self.parameters, conditions, self.alignment)
+        trajectory = expected_values(calibration, self.trajectory.years)
+        assumptions = calibration.parameters
+        return replace(self, parameters=assumptions, conditions=conditions, trajectory=trajectory)
 
 
 def with_plan_behaviour(parameters: Assumptions, plan: Plan) -> Assumptions:
-    """The parameters with the plan's `[behaviour]`, as every stage expects them."""
+    """The assumptions with the plan's `[behaviour]`, as every stage expects them."""
     overrides = plan.behaviour.model_dump(exclude_unset=True)
     return with_behaviour(parameters, Scenario(name=plan.name, behaviour=overrides))
 
@@ -78,7 +78,7 @@ def expect_migration(
 
 
 def net_migrants(trajectory: Trajectory) -> Floats:
-    """(region,), with moves abroad, since the Leslie projection has none of either kind."""
+    """Each region's net migrants. Moves abroad count, since labour in place has none either."""
     events = trajectory.events.sum(axis=(0, 3, 4))
     return events[IN_MIGRANTS] - events[OUT_MIGRANTS] + events[IMMIGRANTS] - events[EMIGRANTS]
 
@@ -103,14 +103,14 @@ def plan_conditions(plan: Plan, requirement: Requirement, parameters: Assumption
 
 
 def _factors(
-    requirement: Requirement, parameters: Assumptions
+    requirement: Requirement, assumptions: Assumptions
 ) -> Iterator[tuple[str, str, str | None, float]]:
-    workforce, behaviour = requirement.workforce, parameters.behaviour
-    regions = parameters.rates.axes.regions
+    workforce, behaviour = requirement.workforce, assumptions.behaviour
+    regions = assumptions.rates.axes.regions
     rows = [*map(regions.index, workforce.subregions)]
     base, planned = (
-        project_workforce(parameters, Labour(), regions, year)
-        for year in (parameters.rates.base_year, workforce.year)
+        project_workforce(assumptions, Labour(), regions, year)
+        for year in (assumptions.rates.base_year, workforce.year)
     )
     jobs = requirement.jobs_per_worker
     people = ratio(requirement.population, base.population[rows], 1)

@@ -15,8 +15,8 @@ from microsim.errors import InputError, suggest
 from microsim.findings import Findings, listed, quoted
 from microsim.notices import NoticeKind, without_kind
 from microsim.numbers import ratio
+from microsim.planning.plan_file import Plan, find_name
 from microsim.planning.requirement import Requirement
-from microsim.planning.settings import Plan, find_name
 from microsim.planning.workforce import family_size, project_workforce
 from microsim.reading.files.frames import read_frame
 from microsim.reading.grid import Column, Grid
@@ -59,13 +59,13 @@ def read_requirement(
 
 
 def _requirement(
-    columns: Mapping[str, Floats], rows: list[int], plan: Plan, parameters: Assumptions
+    columns: Mapping[str, Floats], rows: list[int], plan: Plan, assumptions: Assumptions
 ) -> Requirement:
     """Columns are (subregion, qualification), or (subregion, 1) for all qualifications alike."""
-    regions = parameters.rates.axes.regions
+    regions = assumptions.rates.axes.regions
     subregions = [regions[row] for row in rows]
-    workforce = project_workforce(parameters, plan.labour, subregions, plan.year)
-    supply, base_wage = workforce.supply, parameters.economy.columns["income"][rows]
+    workforce = project_workforce(assumptions, plan.labour, subregions, plan.year)
+    supply, base_wage = workforce.supply, assumptions.economy.columns["income"][rows]
     jobs, wage = columns["workers"], columns.get("income", base_wage)
     if jobs.shape != supply.shape:
         mix = ratio(supply, supply.sum(axis=1, keepdims=True), 1 / supply.shape[1])
@@ -77,7 +77,7 @@ def _requirement(
         workforce,
         jobs,
         ratio(created, jobs.sum(axis=1), 0),
-        family_size(parameters, plan.labour, subregions),
+        family_size(assumptions, plan.labour, subregions),
         plan.labour.surplus_leaves and len(rows) < len(regions),
         jobs_per_worker=ratio(jobs, supply, 1),
         wages=wage / base_wage,
@@ -195,10 +195,10 @@ def _reworded(message: str) -> str:
 
 
 def _positions(
-    cells: Cells, parameters: Assumptions, findings: Findings
+    cells: Cells, assumptions: Assumptions, findings: Findings
 ) -> dict[tuple[int, int], int]:
     """The position in the table of each (region, qualification)."""
-    axes = parameters.rates.axes
+    axes = assumptions.rates.axes
 
     def find(key: str, known: tuple[str, ...], row: int) -> int | None:
         if key not in cells.keys:
@@ -220,9 +220,12 @@ def _positions(
 
 
 def _complete(
-    positions: Mapping[tuple[int, int], int], rows: list[int], cells: Cells, parameters: Assumptions
+    positions: Mapping[tuple[int, int], int],
+    rows: list[int],
+    cells: Cells,
+    assumptions: Assumptions,
 ) -> np.ndarray:
-    axes = parameters.rates.axes
+    axes = assumptions.rates.axes
     levels = range(len(axes.qualifications) if "qualification" in cells.keys else 1)
     if missing := [
         (row, level) for row in rows for level in levels if (row, level) not in positions

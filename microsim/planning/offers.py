@@ -13,12 +13,18 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
 from microsim.numbers import ratio
-from microsim.planning.efficiency import Appraisal, EfficiencyTest, efficiency_test
-from microsim.planning.grants import Grant, Training
+from microsim.planning.grants import (
+    Appraisal,
+    EfficiencyTest,
+    Grant,
+    Sizing,
+    Training,
+    efficiency_test,
+    grant_range,
+)
+from microsim.planning.plan_file import Plan
 from microsim.planning.regulation import Status
 from microsim.planning.requirement import Requirement
-from microsim.planning.settings import Plan
-from microsim.planning.sizing import Sizing, grant_range
 from microsim.planning.supply import Market, Measure
 
 NO_GAP = 0.5  # workers
@@ -48,6 +54,8 @@ class Offer:
 
 @dataclass(frozen=True)
 class Verdict:
+    """What was decided on one lever, and why."""
+
     lever: Lever
     size: float
     status: Status
@@ -60,17 +68,20 @@ def measures(sizes: Sizes) -> list[Measure]:
     return [replace(lever.measure, size=size) for lever, size in sizes.items()]
 
 
-def find_levers(plan: Plan, first: Requirement, parameters: Assumptions) -> Iterator[Lever]:
-    """Attract where the first plan wants more workers than live there, and retain elsewhere."""
-    settings, behaviour, axes = plan.regulation, parameters.behaviour, parameters.rates.axes
+def find_levers(plan: Plan, first: Requirement, assumptions: Assumptions) -> Iterator[Lever]:
+    """The measures that the plan allows for each cell with jobs.
+
+    A grant attracts where the first plan wants more workers than live there, or else retains.
+    """
+    settings, behaviour, axes = plan.regulation, assumptions.behaviour, assumptions.rates.axes
     subregions, levels = first.workforce.subregions, axes.qualifications
     chosen, eligible = settings.instruments_by_row(subregions), settings.eligible(levels)
-    years = parameters.rates.base_year, plan.year - 1
+    years = assumptions.rates.base_year, plan.year - 1
     ages = settings.ages or (
         min(behaviour.working_age, axes.open_age),
         behaviour.retirement_age - 1,
     )
-    sizes = grant_range(settings, behaviour.sensitivity, parameters.economy.mean_income)
+    sizes = grant_range(settings, behaviour.sensitivity, assumptions.economy.mean_income)
     for row, column in np.argwhere(first.jobs > 0).tolist():
         name, gaining = subregions[row], first.net_workers[row, column] > 0
         instrument = chosen.get(row, "attract" if gaining else "retain")
@@ -80,21 +91,21 @@ def find_levers(plan: Plan, first: Requirement, parameters: Assumptions) -> Iter
             whom = (levels[column],) if len(levels) > 1 else None
             grant = Grant(name, instrument, (name,), 0.0, ages, years, whom)
             yield Lever((row, column), grant, *sizes)
-        if SCHOOLING in parameters.changes and (most := settings.max_training - 1):
-            rates = parameters.changes[SCHOOLING][axes.regions.index(name), ..., column]
+        if SCHOOLING in assumptions.changes and (most := settings.max_training - 1):
+            rates = assumptions.changes[SCHOOLING][axes.regions.index(name), ..., column]
             if sources := tuple(levels[each] for each in np.flatnonzero(rates.any(axis=(0, 1)))):
                 yield Lever((row, column), Training(name, sources, 0.0, years), most / 1e3, most)
 
 
-def workers_test(plan: Plan, first: Requirement, parameters: Assumptions) -> EfficiencyTest:
+def workers_test(plan: Plan, first: Requirement, assumptions: Assumptions) -> EfficiencyTest:
     """Stage 5's test, with a place for each (subregion, qualification) in turn.
 
     A worker still counts as a family of migrants. What a subregion's workers create is shared
     among the qualifications in proportion to their wages.
     """
-    test = efficiency_test(first, plan.regulation, parameters.behaviour.discount_rate)
-    rows = [*map(parameters.rates.axes.regions.index, first.workforce.subregions)]
-    wages = parameters.economy.columns["income"][rows] * first.wages
+    test = efficiency_test(first, plan.regulation, assumptions.behaviour.discount_rate)
+    rows = [*map(assumptions.rates.axes.regions.index, first.workforce.subregions)]
+    wages = assumptions.economy.columns["income"][rows] * first.wages
     mean = ratio((wages * first.jobs).sum(axis=1), first.jobs.sum(axis=1))
     return replace(
         test,
@@ -167,7 +178,7 @@ class Trial:
         return self._tried[size]
 
     def appraise(self, size: float) -> Appraisal | None:
-        """None if it brings nobody."""
+        """The efficiency test of the lever at this size, or None if it brings nobody."""
         if self.workers(size) < 1e-7:
             return None
         before, after = self.family * self._supply(0), self.family * self._supply(size)

@@ -15,11 +15,9 @@ from microsim.assumptions.scenario import Change
 from microsim.data.axes import Floats
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
-from microsim.planning.efficiency import Appraisal, efficiency_test
 from microsim.planning.expectation import Expectation, net_migrants
-from microsim.planning.grants import Grant
-from microsim.planning.settings import Instrument, Regulation
-from microsim.planning.sizing import Sizing, grant_range
+from microsim.planning.grants import Appraisal, Grant, Sizing, efficiency_test, grant_range
+from microsim.planning.plan_file import Instrument, Regulation
 
 Status = Literal["met", "partly efficient", "inefficient", "out of reach", "no gap", "unregulated"]
 
@@ -57,7 +55,8 @@ class Regulated:
 
 
 def regulate(expectation: Expectation, settings: Regulation) -> Regulated:
-    solver = _Solver(expectation, settings)
+    """Stage 5: a grant for each subregion, and the net migration under all of them."""
+    solver = _GrantSolver(expectation, settings)
     settled, rounds = False, 0
     while not settled and rounds < MAX_ROUNDS:
         rounds += 1
@@ -71,8 +70,8 @@ def regulate(expectation: Expectation, settings: Regulation) -> Regulated:
 def small_grants(
     expectation: Expectation, settings: Regulation
 ) -> Callable[[int, Instrument], float]:
-    """The `cover` of a very small grant in a subregion, if no other is paid."""
-    solver = _Solver(expectation, settings)
+    """A function that gives `Appraisal.cover` for a tiny grant in a subregion, paid alone."""
+    solver = _GrantSolver(expectation, settings)
 
     def cover(row: int, instrument: Instrument) -> float:
         turn = _Turn(solver, row)
@@ -87,18 +86,18 @@ class _Response(NamedTuple):
     payments: Mapping[str, float]  # by the region that the money draws people to
 
 
-class _Solver:
+class _GrantSolver:
     """The grants so far, and what all turns share. Each set of grants is projected once."""
 
     def __init__(self, expectation: Expectation, settings: Regulation) -> None:
-        parameters = expectation.parameters
+        assumptions = expectation.parameters
         self.expectation, self.settings = expectation, settings
         self.subregions = expectation.requirement.workforce.subregions
-        self.mean_income = parameters.economy.mean_income
-        behaviour = parameters.behaviour
+        self.mean_income = assumptions.economy.mean_income
+        behaviour = assumptions.behaviour
         self.test = efficiency_test(expectation.requirement, settings, behaviour.discount_rate)
         self.chosen = settings.instruments_by_row(self.subregions)
-        self.eligible = settings.eligible(parameters.rates.axes.qualifications)
+        self.eligible = settings.eligible(assumptions.rates.axes.qualifications)
         self.floor, self.ceiling = grant_range(settings, behaviour.sensitivity, self.mean_income)
         self._responses = {frozenset[Grant](): self._read(expectation.trajectory)}
         self.grants = {row: self.grant(row, "none") for row in range(len(self.subregions))}
@@ -137,9 +136,9 @@ class _Solver:
         key = frozenset(grant for grant in grants.values() if grant.size)
         if key not in self._responses:
             changes = [change for grant in grants.values() for change in grant.changes()]
-            schedule = self.expectation.schedule(changes)
+            calibration = self.expectation.schedule(changes)
             years = self.expectation.trajectory.years
-            self._responses[key] = self._read(expected_values(schedule, years))
+            self._responses[key] = self._read(expected_values(calibration, years))
         return self._responses[key]
 
     def _read(self, trajectory: Trajectory) -> _Response:
@@ -153,7 +152,7 @@ class _Solver:
 class _Turn:
     """One subregion's choice of a grant, with the others' as they stand."""
 
-    def __init__(self, solver: _Solver, row: int) -> None:
+    def __init__(self, solver: _GrantSolver, row: int) -> None:
         grants = solver.grants
         self.solver, self.grants, self.row = solver, grants, row
         self.unaided = solver.response({**grants, row: solver.grant(row, "none")})

@@ -13,7 +13,7 @@ from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.macro.rogers import leslie_projection
 from microsim.numbers import ratio
-from microsim.planning.settings import Labour, find_name
+from microsim.planning.plan_file import Labour, find_name
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Workforce:
 def project_workforce(
     parameters: Assumptions, labour: Labour, subregions: Sequence[str], year: int
 ) -> Workforce:
-    """A year between two steps of the projection is interpolated linearly (ours)."""
+    """The labour in place in `year`. Between two steps of the projection it is linear (ours)."""
     axes = parameters.rates.axes
     rows = [axes.regions.index(name) for name in subregions]
     people = leslie_by_qualification(parameters, year)[rows]
@@ -71,48 +71,48 @@ def family_size(parameters: Assumptions, labour: Labour, subregions: Sequence[st
     return 1.0
 
 
-def _working(parameters: Assumptions) -> Floats:
+def _working(assumptions: Assumptions) -> Floats:
     """The share of each age group that is of working age."""
-    axes, behaviour = parameters.rates.axes, parameters.behaviour
+    axes, behaviour = assumptions.rates.axes, assumptions.behaviour
     ages = np.arange(axes.open_age + 1)
     working = (behaviour.working_age <= ages) & (ages < behaviour.retirement_age)
     return axes.to_groups(working.astype(float)) / axes.to_groups(np.ones(len(ages)))
 
 
-def leslie_by_qualification(parameters: Assumptions, year: int) -> Floats:
-    """(region, age, qualification). Newborns get the agents' mix, which schooling changes."""
-    rates = parameters.rates
+def leslie_by_qualification(assumptions: Assumptions, year: int) -> Floats:
+    """The people (region, age, qualification) if nobody migrated. Schooling changes their mix."""
+    rates = assumptions.rates
     years = year - rates.base_year
     if not 0 <= years <= MAX_YEARS:
         raise InputError(f"year: must be from {rates.base_year} to {rates.base_year + MAX_YEARS}.")
-    entry = parameters.newborn_shares()[:, None, None]
+    entry = assumptions.newborn_shares()[:, None, None]
     mix = ratio(rates.population, rates.population.sum(axis=-1, keepdims=True), entry)
     steps = []
-    for number, people in enumerate(leslie_projection(rates, years, parameters.ahead)):
+    for number, people in enumerate(leslie_projection(rates, years, assumptions.ahead)):
         steps.append((people[..., None] * mix).sum(axis=1))
         mix = np.concatenate([np.broadcast_to(entry, mix[:, :, :1].shape), mix[:, :, :-1]], axis=2)
         middle = rates.base_year + number * rates.axes.width + rates.axes.width // 2
-        mix = np.einsum("rsaq,rsaqt->rsat", mix, _schooled(parameters.during(middle)))
+        mix = np.einsum("rsaq,rsaqt->rsat", mix, _schooled(assumptions.during(middle)))
     step, part = divmod(years / rates.axes.width, 1)
     return (1 - part) * steps[int(step)] + part * steps[-1]
 
 
-def _schooled(parameters: Assumptions) -> Floats:
+def _schooled(assumptions: Assumptions) -> Floats:
     """Who changes qualification in the step into each age group: (region, sex, age, from, to).
 
     A cohort spends half of the step in the group that it leaves, and half in the one it enters.
     """
-    axes = parameters.rates.axes
+    axes = assumptions.rates.axes
     same = np.eye(len(axes.qualifications))
-    if SCHOOLING not in parameters.changes:
+    if SCHOOLING not in assumptions.changes:
         return np.broadcast_to(same, (*axes.shape, *same.shape))
-    rates = parameters.changes[SCHOOLING][:, :, list(axes.ages)]
+    rates = assumptions.changes[SCHOOLING][:, :, list(axes.ages)]
     half = expm((rates - same * rates.sum(axis=-1, keepdims=True)) * axes.width / 2)
     return np.concatenate([half[:, :, :1], half[:, :, :-1] @ half[:, :, 1:]], axis=2)
 
 
 def base_commuters(labour: Labour, axes: Axes) -> Floats:
-    """(origin, destination, qualification), over all regions."""
+    """The plan's commuters in the base year: (origin, destination, qualification)."""
     regions = axes.regions
     flows = np.zeros((len(regions), len(regions), len(axes.qualifications)))
     for number, flow in enumerate(labour.commuters, start=1):
@@ -129,7 +129,7 @@ def net_commuters(flows: Floats) -> Floats:
     return flows.sum(axis=0) - flows.sum(axis=1)
 
 
-def workers_among(people: Floats, parameters: Assumptions, labour: Labour) -> Floats:
-    """From (region, sex, single age, qualification) to (region, qualification)."""
-    working = slice(parameters.behaviour.working_age, parameters.behaviour.retirement_age)
+def workers_among(people: Floats, assumptions: Assumptions, labour: Labour) -> Floats:
+    """The workers (region, qualification) among people (region, sex, single age, qualification)."""
+    working = slice(assumptions.behaviour.working_age, assumptions.behaviour.retirement_age)
     return labour.participation * people[:, :, working].sum(axis=(1, 2))

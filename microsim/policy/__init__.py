@@ -1,1 +1,1 @@
-"""Scenarios and their effects."""
+"""Experiments: `design` lists the models, `arms` runs them, and `effects` compares them."""

@@ -1,4 +1,4 @@
-"""Run each model of an experiment, and read back its measures."""
+"""Run each arm of an experiment, which is a baseline or a scenario, and read back its measures."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -23,8 +23,7 @@ from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
 from microsim.policy.design import Design, Pair
-from microsim.policy.effects import Paired
-from microsim.policy.measures import AGEING, MEASURES, measure, measure_ageing, read_measures
+from microsim.policy.effects import AGEING, MEASURES, Paired, measure, measure_ageing, read_measures
 from microsim.results.archive import whole_header
 from microsim.results.histories import HistoryWriter
 from microsim.results.kin import kin_indicators
@@ -40,7 +39,7 @@ _MOST_PEOPLE = 1e13  # of one age in one region
 
 @dataclass(frozen=True)
 class Setting:
-    """What all arms share."""
+    """The assumptions and settings that all arms share, and the ways to run one arm under them."""
 
     parameters: Assumptions
     alignment: Alignment | None
@@ -50,24 +49,24 @@ class Setting:
     def expected(self, scenario: Scenario, **_: Any) -> Floats:
         """The measures of the expected values. They are too quick to need a checkpoint."""
         with thread_limit(self.settings.threads), np.errstate(over="ignore", invalid="ignore"):
-            schedule = under_scenario(self.parameters, scenario, self.alignment)
-            trajectory = expected_values(schedule, self.settings.years)
+            calibration = under_scenario(self.parameters, scenario, self.alignment)
+            trajectory = expected_values(calibration, self.settings.years)
         if not trajectory.population.max() < _MOST_PEOPLE:
             raise InputError(
                 f"{scenario.name}: the population grows beyond any meaning. "
                 "Rates are per person and year, not per 1,000."
             )
-        values = measure(trajectory, schedule.parameters.behaviour)
+        values = measure(trajectory, calibration.parameters.behaviour)
         values[..., AGEING] = measure_ageing(run_accounts(trajectory), self.preserved)
         return values
 
     def simulated(self, scenario: Scenario, replicate: int, **options: Any) -> Trajectory:
-        schedule = under_scenario(self.parameters, scenario, self.alignment)
-        return simulate(schedule, self.settings, replicate, **options)
+        calibration = under_scenario(self.parameters, scenario, self.alignment)
+        return simulate(calibration, self.settings, replicate, **options)
 
     def sharded(self, scenario: Scenario, replicate: int) -> Sharded:
-        schedule = under_scenario(self.parameters, scenario, self.alignment)
-        return Sharded(schedule, self.settings, replicate)
+        calibration = under_scenario(self.parameters, scenario, self.alignment)
+        return Sharded(calibration, self.settings, replicate)
 
 
 @dataclass(frozen=True)
@@ -124,8 +123,8 @@ class Arms:
         """A scenario may grow far larger than the baseline, as its expected values show."""
         setting, scenario = self.setting, self.design.arms[arm]
         peak = read_measures(self._file(arm, "expected"))[..., MEASURES.index("population")].max()
-        parameters = with_behaviour(setting.parameters, scenario)
-        check_size(parameters, setting.settings, peak, bool(scenario.change))
+        assumptions = with_behaviour(setting.parameters, scenario)
+        check_size(assumptions, setting.settings, peak, bool(scenario.change))
         return replace(setting, settings=job_settings(setting.settings, peak))
 
     def _file(self, arm: int, run: int | str) -> Path:

@@ -45,7 +45,7 @@ class Design:
     """`arms` holds each distinct model once, however many comparisons use it."""
 
     def __init__(
-        self, scenarios: Sequence[Scenario], parameters: Assumptions, draws: int, seed: int
+        self, scenarios: Sequence[Scenario], assumptions: Assumptions, draws: int, seed: int
     ) -> None:
         if not (isinstance(draws, int | np.integer) and 2 <= draws <= MAX_DRAWS):
             raise InputError(f"draws: should be from 2 to {MAX_DRAWS:,}, not {draws!r}.")
@@ -57,7 +57,7 @@ class Design:
             )
         self.arms: list[Scenario] = []
         self.comparisons: list[Comparison] = []
-        self._parameters = parameters
+        self._assumptions = assumptions
         self._known: dict[tuple[Behaviour, tuple[Change, ...]], int] = {}
         for scenario in scenarios:
             drawn = draw_parameters(scenario, draws, seed)
@@ -75,7 +75,7 @@ class Design:
         return sorted({arm for c in self.comparisons for arm in c.pair})
 
     def _pair(self, scenario: Scenario) -> Pair:
-        behaviour = with_behaviour(self._parameters, scenario).behaviour
+        behaviour = with_behaviour(self._assumptions, scenario).behaviour
         baseline = Scenario(name="Baseline", behaviour=scenario.behaviour)
         return Pair(self._arm(baseline, behaviour), self._arm(scenario, behaviour))
 

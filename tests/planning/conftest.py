@@ -13,9 +13,9 @@ from microsim.data.rates import Rates
 from microsim.data.synthetic import generate_rates
 from microsim.migration.economy import base_economy
 from microsim.migration.graph import region_graph
-from microsim.planning.cycle import run_cycle
 from microsim.planning.expectation import with_plan_behaviour
-from microsim.planning.settings import load_plan
+from microsim.planning.plan_file import load_plan
+from microsim.planning.rounds import run_cycle
 
 REGIONS = ("North", "South", "Source", "Sink")
 

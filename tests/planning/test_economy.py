@@ -10,9 +10,9 @@ from pytest import approx
 
 import microsim
 from microsim.errors import InputError
-from microsim.planning.cycle import optimise
+from microsim.planning.balance import optimise
 from microsim.planning.economy.regional import read_economy
-from microsim.planning.tables import optimisation_tables
+from microsim.planning.plan_tables import optimisation_tables
 
 MATRIX = """sector,Farms,Mills,Households,Government,Investment,Exports,Output
 Farms,10,60,20,0,0,10,100

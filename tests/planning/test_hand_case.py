@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from microsim.planning.tables import cycle_tables
+from microsim.planning.plan_tables import cycle_tables
 
 
 @pytest.fixture(scope="module")

@@ -13,10 +13,10 @@ from microsim.data.synthetic import generate_rates
 from microsim.engine.settings import RunSettings
 from microsim.macro.expected import expected_values
 from microsim.planning.confirmation import confirm
-from microsim.planning.cycle import run_cycle
 from microsim.planning.expectation import net_migrants
 from microsim.planning.labour_table import read_requirement
-from microsim.planning.settings import Labour
+from microsim.planning.plan_file import Labour
+from microsim.planning.rounds import run_cycle
 from microsim.planning.workforce import project_workforce
 from microsim.report.wording.plan import findings
 

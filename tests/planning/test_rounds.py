@@ -20,8 +20,7 @@ from microsim.assumptions.apply import under_scenario
 from microsim.engine.settings import RunSettings
 from microsim.macro.expected import expected_values
 from microsim.planning import rounds
-from microsim.planning.break_even import break_evens
-from microsim.planning.conclusion import conclude
+from microsim.planning.conclusion import break_evens, conclude
 from microsim.planning.confirmation import confirm_labour
 from microsim.planning.rounds import close_cycle
 from microsim.report.wording.plan_outcome import outcome

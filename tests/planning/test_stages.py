@@ -12,10 +12,10 @@ from microsim.assumptions.base import Assumptions
 from microsim.data.synthetic import generate_rates
 from microsim.macro.rogers import leslie_projection
 from microsim.migration.graph import region_graph
-from microsim.planning.cycle import optimise
+from microsim.planning.balance import optimise
+from microsim.planning.plan_file import Labour
 from microsim.planning.programme import InfeasiblePlan
 from microsim.planning.requirement import Requirement, required_by, required_flows
-from microsim.planning.settings import Labour
 from microsim.planning.workforce import family_size, project_workforce
 
 SYSTEM = Assumptions.of(generate_rates(regions=5, qualifications=2))

@@ -14,7 +14,7 @@ from pytest import approx
 
 import microsim
 from microsim.migration.economy import base_economy
-from microsim.planning.settings import Labour
+from microsim.planning.plan_file import Labour
 from microsim.planning.workforce import project_workforce
 
 

@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from microsim.numbers import fieller
-from microsim.policy.effects import COST_PER_MIGRANT, Effects, Replicates
-from microsim.policy.measures import AGEING, MEASURES
+from microsim.policy.effects import AGEING, COST_PER_MIGRANT, MEASURES, Effects, Replicates
 
 
 def measures(**values):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import microsim
-from microsim.policy.measures import MEASURES, read_measures
+from microsim.policy.effects import MEASURES, read_measures
 from microsim.results.folder import read_table
 from microsim.results.replicates import read_replicates, read_trajectory
 from microsim.running.checkpoint import read_checkpoint

@@ -16,7 +16,7 @@ from microsim.data.axes import Floats
 from microsim.errors import InputError
 from microsim.findings import Findings, figure, first_few, listed
 from microsim.notices import NoticeKind, of_kind
-from microsim.planning.economy.sheet import Figures, Sheet
+from microsim.planning.economy.sheet import LabelledFigures, Sheet
 from microsim.reading.label_parsing import Special, special
 from microsim.reading.layout.long import Dimension
 from microsim.reading.schema import stated_scale
@@ -132,7 +132,7 @@ def _axes(sheet: Sheet) -> tuple[Dimension, Dimension]:
     return (second, first) if turned else (first, second)
 
 
-def _sectors(matrix: Figures, final_demand: Sheet | None) -> tuple[str, ...]:
+def _sectors(matrix: LabelledFigures, final_demand: Sheet | None) -> tuple[str, ...]:
     """A long table may leave out zeros, so final demand can vouch for a label on one axis."""
     suppliers, users = ({fold(pair[side]): pair[side] for pair in matrix.labels} for side in (0, 1))
     both = suppliers.keys() & users.keys()
@@ -141,7 +141,7 @@ def _sectors(matrix: Figures, final_demand: Sheet | None) -> tuple[str, ...]:
     return tuple(x for key, x in (suppliers | users).items() if key in both and not _is_margin(x))
 
 
-def _by_sector(sheet: Sheet, sectors: Sequence[str]) -> Figures:
+def _by_sector(sheet: Sheet, sectors: Sequence[str]) -> LabelledFigures:
     """Labelled (sector, item)."""
     named = sheet.holding(sectors)
     meanings = _USES | _TOTALS
@@ -159,7 +159,7 @@ def _by_sector(sheet: Sheet, sectors: Sequence[str]) -> Figures:
 
 
 def _items(
-    figures: Figures,
+    figures: LabelledFigures,
     side: int,
     sectors: Sequence[str],
     meanings: Mapping[str, str],

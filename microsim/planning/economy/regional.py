@@ -18,7 +18,7 @@ from microsim.findings import Findings, figure
 from microsim.numbers import ratio
 from microsim.planning.economy.input_output import InputOutput, is_total, read_input_output
 from microsim.planning.economy.sheet import Sheet, read_sheet
-from microsim.planning.settings import Economy, Plan, Sector, find_name
+from microsim.planning.plan_file import EconomyTables, Plan, Sector, find_name
 from microsim.planning.workforce import workers_among
 from microsim.reading.schema import stated_scale
 from microsim.reading.words import fold
@@ -33,17 +33,17 @@ class Regionalised:
     hashes: Mapping[str, str]
 
 
-def read_economy(plan: Plan, parameters: Assumptions, folder: Path = Path()) -> Regionalised:
+def read_economy(plan: Plan, assumptions: Assumptions, folder: Path = Path()) -> Regionalised:
     """Turn a plan's `[economy]` into sectors and sites.
 
     Args:
         plan: Has an `economy`.
-        parameters: The data, for their regions and qualifications.
+        assumptions: The data, for their regions and qualifications.
         folder: Where the tables' paths start from.
     """
     if (economy := plan.economy) is None:
         raise InputError("plan: has no [economy].")
-    findings, hashes, year = Findings(), dict[str, str](), parameters.rates.base_year
+    findings, hashes, year = Findings(), dict[str, str](), assumptions.rates.base_year
     sheets = {
         name: read_sheet(name, recipe, folder, year, findings, hashes)
         for name in ("flows", "final_demand", "sectors", "employment")
@@ -52,9 +52,9 @@ def read_economy(plan: Plan, parameters: Assumptions, folder: Path = Path()) -> 
     table = read_input_output(
         sheets["flows"], sheets.get("final_demand"), sheets.get("sectors"), findings
     )
-    workers, listed = _employment(sheets["employment"], table.sectors, plan, parameters, findings)
+    workers, listed = _employment(sheets["employment"], table.sectors, plan, assumptions, findings)
     shares = _shares(table, workers, listed, economy, findings)
-    sectors, deficit = _sectors(plan, economy, table, shares, workers, parameters, findings)
+    sectors, deficit = _sectors(plan, economy, table, shares, workers, assumptions, findings)
     for name, changes in economy.sector.items():
         at = find_name(name, table.sectors, "sector", "economy, sector")
         sectors[at] = _amended(sectors[at], changes)
@@ -66,10 +66,10 @@ def read_economy(plan: Plan, parameters: Assumptions, folder: Path = Path()) -> 
 
 
 def _employment(
-    sheet: Sheet, sectors: Sequence[str], plan: Plan, parameters: Assumptions, findings: Findings
+    sheet: Sheet, sectors: Sequence[str], plan: Plan, assumptions: Assumptions, findings: Findings
 ) -> tuple[Floats, Floats]:
     """The subregions' workers (sector, region, qualification), and all that the table lists."""
-    axes, chosen = parameters.rates.axes, plan.economy.subregions if plan.economy else ()
+    axes, chosen = assumptions.rates.axes, plan.economy.subregions if plan.economy else ()
     names = [axes.regions[find_name(x, axes.regions, "subregion", "economy")] for x in chosen]
     sector = sheet.holding(sectors)
     region = sector and sheet.holding(axes.regions, [sector])
@@ -85,8 +85,8 @@ def _employment(
     headings = [*sheet.long.values, *sheet.long.titles]
     headings += [each.labels[0] for each in sheet.dimensions if each.size == 1]
     scale = 1 if sheet.request.recipe.unit else max(map(stated_scale, headings))
-    people = axes.to_single_ages(parameters.rates.population)
-    residents = workers_among(people, parameters, plan.labour)
+    people = axes.to_single_ages(assumptions.rates.population)
+    residents = workers_among(people, assumptions, plan.labour)
     mix = ratio(residents, residents.sum(axis=1, keepdims=True), 1 / residents.shape[1])
     workers, everywhere = np.zeros((len(sectors), *mix.shape)), np.zeros(len(sectors))
     for index, labels in enumerate(figures.labels):
@@ -114,7 +114,7 @@ def _employment(
 
 
 def _shares(
-    table: InputOutput, workers: Floats, listed: Floats, economy: Economy, findings: Findings
+    table: InputOutput, workers: Floats, listed: Floats, economy: EconomyTables, findings: Findings
 ) -> Floats:
     """Of each sector's output, (sector, region)."""
     own = workers.sum(axis=(1, 2))
@@ -136,15 +136,15 @@ def _shares(
 
 def _sectors(
     plan: Plan,
-    economy: Economy,
+    economy: EconomyTables,
     table: InputOutput,
     shares: Floats,
     workers: Floats,
-    parameters: Assumptions,
+    assumptions: Assumptions,
     findings: Findings,
 ) -> tuple[list[dict[str, Any]], float]:
     """Each sector as a plan file would give it, and the base year's trade deficit."""
-    axes, years = parameters.rates.axes, plan.year - parameters.rates.base_year
+    axes, years = assumptions.rates.axes, plan.year - assumptions.rates.base_year
     room, least = (1 + economy.growth) ** years, (1 - economy.decline) ** years
     outputs, own = shares * table.output[:, None], shares.sum(axis=1)
     made, created = outputs.sum(axis=1), own @ table.value_added
@@ -158,7 +158,7 @@ def _sectors(
         f"a site's output and a product's imports may rise by {economy.growth:.1%} a year, and its "
         "exports fall as fast. Unless [limits] sets one, the base year's balance of trade is kept.",
     )
-    wages = (workers.sum(axis=0) * parameters.economy.columns["income"]).sum()
+    wages = (workers.sum(axis=0) * assumptions.economy.columns["income"]).sum()
     if not 0.1 < (paid := wages / (created * plan.money_unit)) < 1.5:
         findings.note(
             table.place,

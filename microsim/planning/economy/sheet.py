@@ -63,7 +63,7 @@ class Sheet:
         best = max(counts, key=counts.__getitem__, default=None)
         return best if best and counts[best] else None
 
-    def figures(self, *keys: Dimension, summing: bool = False) -> "Figures":
+    def figures(self, *keys: Dimension, summing: bool = False) -> "LabelledFigures":
         """One figure for each set of labels. With `summing`, the sexes may be added up."""
         long = self.long
         kept, sexes = np.ones(len(long.rows), bool), []
@@ -97,13 +97,13 @@ class Sheet:
         for notice in styles.notices:
             self.request.findings.note(*_in_plan(notice, self.request.name).split(": ", 1))
         labels = [np.array(self.labels(key), object)[key.column.codes[rows]] for key in keys]
-        return Figures(
+        return LabelledFigures(
             list(zip(*labels, strict=True)), values[rows] * (recipe.unit or 1), rows, cells
         )
 
 
 @dataclass(frozen=True)
-class Figures:
+class LabelledFigures:
     labels: list[tuple[str, ...]]
     values: Floats
     rows: np.ndarray

@@ -6,11 +6,12 @@ from math import expm1
 
 from microsim.assumptions.processes import SCHOOLING
 from microsim.numbers import number
+from microsim.planning.balance import Optimisation
 from microsim.planning.confirmation import CONFIDENCE, Confirmation
-from microsim.planning.cycle import Cycle, Optimisation
-from microsim.planning.efficiency import Appraisal
+from microsim.planning.grants import Appraisal
+from microsim.planning.plan_file import TRAINING_COST
 from microsim.planning.regulation import Decision
-from microsim.planning.settings import TRAINING_COST
+from microsim.planning.rounds import Cycle
 
 money = partial(number, form="money")
 

@@ -7,7 +7,7 @@ from microsim.planning.conclusion import Conclusion
 from microsim.planning.confirmation import CONFIDENCE, Confirmation
 from microsim.planning.grants import Grant
 from microsim.planning.offers import Lever, Verdict
-from microsim.planning.rounds import Closed
+from microsim.planning.rounds import ClosedCycle
 from microsim.report.wording.plan import money, simulations
 
 _NAMED = 3  # in a list; the tables have the rest
@@ -25,7 +25,7 @@ def outcome(conclusion: Conclusion, confirmation: Confirmation | None) -> list[s
     return [*lines, confirmed(conclusion.closed, confirmation)] if confirmation else lines
 
 
-def confirmed(closed: Closed, confirmation: Confirmation) -> str:
+def confirmed(closed: ClosedCycle, confirmation: Confirmation) -> str:
     workforce = closed.final.supply.workforce
     agrees = confirmation.agrees_with(workforce.supply).reshape(workforce.supply.shape)
     if agrees.all():
@@ -41,7 +41,7 @@ def confirmed(closed: Closed, confirmation: Confirmation) -> str:
     )
 
 
-def with_families(closed: Closed, alone: Confirmation, families: Confirmation) -> str:
+def with_families(closed: ClosedCycle, alone: Confirmation, families: Confirmation) -> str:
     difference, shape = families.less(alone), closed.final.jobs.shape
     clear = abs(difference.mean) > difference.margin
     opening = "With children moving only with their mothers,"
@@ -59,7 +59,7 @@ def with_families(closed: Closed, alone: Confirmation, families: Confirmation) -
     return f"{opening} the simulations differ from the plan's figures: {_few(places)}."
 
 
-def _warnings(closed: Closed) -> list[str]:
+def _warnings(closed: ClosedCycle) -> list[str]:
     final, lines = closed.final, []
     if not closed.settled:
         lines.append(
@@ -110,7 +110,7 @@ def _cost(conclusion: Conclusion) -> str:
     return text
 
 
-def _measure(closed: Closed, verdict: Verdict) -> str:
+def _measure(closed: ClosedCycle, verdict: Verdict) -> str:
     measure, brought = verdict.lever.measure, f"{verdict.workers:,.0f} more"
     whom = _whom(closed, verdict.lever.cell)
     if not isinstance(measure, Grant):
@@ -176,21 +176,21 @@ def _basis(conclusion: Conclusion) -> str:
     return text
 
 
-def _purpose(closed: Closed, lever: Lever) -> str:
+def _purpose(closed: ClosedCycle, lever: Lever) -> str:
     verb = {"attract": "attract", "retain": "keep"}.get(
         lever.measure.instrument, "attract and keep"
     )
     return f"to {verb} {_whom(closed, lever.cell)}"
 
 
-def _whom(closed: Closed, cell: tuple[int, ...]) -> str:
+def _whom(closed: ClosedCycle, cell: tuple[int, ...]) -> str:
     workforce = closed.final.supply.workforce
     levels = workforce.qualifications
     level = f" ({levels[cell[1]]})" if len(levels) > 1 else ""
     return f"workers{level} in {workforce.subregions[cell[0]]}"
 
 
-def _consumption(closed: Closed, amount: float) -> str:
+def _consumption(closed: ClosedCycle, amount: float) -> str:
     return money(amount * closed.cycle.plan.money_unit)
 
 

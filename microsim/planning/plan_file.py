@@ -1,5 +1,6 @@
 """What a plan file may say. Its names are checked against the data later, by `find_name`."""
 
+# ruff: noqa: RUF012  (pydantic copies mutable defaults)
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -110,7 +111,7 @@ class Sector(Strict):
         return self
 
 
-class Economy(Strict):
+class EconomyTables(Strict):
     """The tables that stand in for `[[sector]]`. Each is a file, or a recipe for reading one."""
 
     flows: Recipe
@@ -222,7 +223,7 @@ class Plan(Strict):
     money_unit: Positive = 1  # of the sectors and limits, in the units of economy.csv
     public_share: float | None = Field(default=None, ge=0, le=1)
     sector: tuple[Sector, ...] = ()
-    economy: Economy | None = None
+    economy: EconomyTables | None = None
     limits: Limits = Limits()
     labour: Labour = Labour()
     regulation: Regulation = Regulation()
