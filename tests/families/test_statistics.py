@@ -42,6 +42,26 @@ def test_a_stable_population_has_the_kin_of_the_formulas(lived):
             np.testing.assert_allclose(common[name], common[f"{name}_formula"], rtol=0.03)
 
 
+def test_adult_founders_live_apart_from_their_mothers_as_if_both_had_moved_since_they_parted(lived):
+    """Two like regions, and moves at a rate m for everyone.
+
+    Two people who were together t years ago are so now with a chance of (1 + exp(-4 m t)) / 2.
+    """
+    rates, rate = generate_rates(regions=2, people=200_000), 0.01
+    migration = np.zeros_like(rates.migration)
+    migration[0, 1] = migration[1, 0] = rate
+    alike = {
+        name: getattr(rates, name)[[0, 0]] for name in ("population", "fertility", "mortality")
+    }
+    kin = lived(replace(rates, migration=migration, **alike), 1, events=False).result.kin[0]
+    counts = dict(zip(KIN, kin.sum(axis=(0, 1)).T, strict=True))
+    for group in (4, 6, 8, 10):
+        mothers, apart_for = counts["mother_alive"][group], 5 * group + 2.5 - 15
+        near = (1 + np.exp(-4 * rate * apart_for)) / 2
+        error = np.sqrt(near * (1 - near) / mothers)
+        assert counts["mother_in_region"][group] / mothers == pytest.approx(near, abs=4 * error)
+
+
 def test_completed_families_have_the_parity_tables_spread(lived, two_child_norm):
     rates = generate_rates(regions=1, people=200_000)
 
