@@ -1,8 +1,11 @@
 """The one error that users are meant to see."""
 
+import errno
 import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, a limit on file size
 
 
 class InputError(ValueError):

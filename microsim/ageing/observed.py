@@ -1,7 +1,8 @@
 """Ageing of an observed population, with net migration as the residual."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -41,10 +42,15 @@ def observed_dates(dataset: Dataset, start: int | None = None, end: int | None =
     return max(suitable, key=lambda dates: (dates[-1] - dates[0], dates[-1]), default=[])
 
 
+def observed_periods(dataset: Dataset) -> Iterator[Period]:
+    """Those between two listed populations that can be decomposed."""
+    return (x for x in combinations(sorted(dataset.population), 2) if observed_dates(dataset, *x))
+
+
 def ageing_of_dataset(dataset: Dataset, start: int | None = None, end: int | None = None) -> Ageing:
     """Decompose the populations that the tables list, in five-year groups and steps."""
     if start is not None and end is not None:
-        check_length(start, end)
+        check_length(start, end, observed_periods(dataset))
     dates = observed_dates(dataset, start, end)
     if not dates:
         raise InputError(

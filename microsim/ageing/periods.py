@@ -1,5 +1,8 @@
 """Which periods to decompose."""
 
+from collections.abc import Iterable
+from itertools import combinations
+
 from microsim.ageing.ages import GROUP_YEARS
 from microsim.errors import InputError
 
@@ -23,7 +26,7 @@ def choose_periods(
                 f"{last}. Choose among those."
             )
     if start is not None and end is not None:
-        check_length(start, end)
+        check_length(start, end, combinations(range(first, last + 1, step), 2))
         return [(start, end)]
     low, high = (first if start is None else start), (last if end is None else end)
     span = (high - low) // GROUP_YEARS * GROUP_YEARS
@@ -38,12 +41,21 @@ def choose_periods(
     return tens if span in (0, USUAL_YEARS) else [*tens, (low, low + span)]
 
 
-def check_length(start: int, end: int) -> None:
+def check_length(start: int, end: int, possible: Iterable[Period] = ()) -> None:
+    """Refuse a period that is no multiple of five years, and offer the nearest `possible` one."""
     if end <= start:
         raise InputError(f"The period must end after it starts, not run from {start} to {end}.")
     if (end - start) % GROUP_YEARS:
-        nearest = start + max(1, round((end - start) / GROUP_YEARS)) * GROUP_YEARS
         raise InputError(
             f"From {start} to {end} the five-year age groups do not line up: the period must be "
-            f"five years or a multiple. Try {start} to {nearest}."
+            f"five years or a multiple.{nearest_period(start, end, possible)}"
         )
+
+
+def nearest_period(start: int, end: int, possible: Iterable[Period]) -> str:
+    """A sentence that offers one of the `possible` periods, or nothing if none would do."""
+    usable = (period for period in possible if not (period[1] - period[0]) % GROUP_YEARS)
+    nearest = min(
+        usable, key=lambda x: (abs(x[0] - start) + abs(x[1] - end), x[0] != start), default=None
+    )
+    return f" Try {nearest[0]} to {nearest[1]}." if nearest else ""

@@ -1,12 +1,13 @@
 """Ageing of a Rogers projection."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from microsim.ageing.accounts import Accounts, next_group, to_cohorts
-from microsim.ageing.ages import AgeScale
-from microsim.ageing.periods import check_length, choose_periods
+from microsim.ageing.ages import GROUP_YEARS, AgeScale
+from microsim.ageing.periods import Period, check_length, choose_periods
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts
@@ -16,10 +17,15 @@ from microsim.limits import MAX_YEARS
 from microsim.macro.rogers import growth_matrices, rogers_projection, without_migration
 
 
+def projected_periods(base: int) -> Iterator[Period]:
+    """Those that a projection can give, whether its steps are of one year or five."""
+    return combinations(range(base, base + MAX_YEARS + 1, GROUP_YEARS), 2)
+
+
 def last_year(base: int, years: int, start: int | None, end: int | None) -> int:
     """`end`, or else `years` from the base year or `start`."""
     if start is not None and end is not None:
-        check_length(start, end)
+        check_length(start, end, projected_periods(base))
     last = end if end is not None else (base if start is None else start) + years
     if min(last - 5, base if start is None else start) < base or last > base + MAX_YEARS:
         raise InputError(

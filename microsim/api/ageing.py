@@ -9,8 +9,9 @@ import pandas as pd
 
 from calibration.estimation import estimate_parameters
 from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, ageing_of_run
-from microsim.ageing.observed import observed_dates, why_not_observed
-from microsim.ageing.projected import last_year
+from microsim.ageing.observed import observed_dates, observed_periods, why_not_observed
+from microsim.ageing.periods import check_length
+from microsim.ageing.projected import last_year, projected_periods
 from microsim.api.looking_ahead import with_assumptions
 from microsim.api.options import explained
 from microsim.api.output import assumed, open_folder
@@ -134,6 +135,10 @@ def _of_dataset(
     assumptions: AssumptionsSource,
 ) -> tuple[Decomposition, Assumptions | None]:
     about = {"name": dataset.name, "illustrative": dataset.illustrative}
+    if projection is None and start is not None and end is not None:
+        check_length(
+            start, end, [*observed_periods(dataset), *projected_periods(dataset.base_year)]
+        )
     if projection is False or (projection is None and observed_dates(dataset, start, end)):
         ageing = ageing_of_dataset(dataset, start, end)
         return _described(ageing, dataset.notices, source="observed", **about), None

@@ -7,19 +7,23 @@ task to another worker.
 import asyncio
 import math
 import pickle
+import platform
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from functools import cache
+from hashlib import sha256
 from importlib import metadata
 from itertools import islice
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 from uuid import uuid4
 
 import microsim
-from microsim.errors import InputError
+from microsim.errors import NO_ROOM, InputError
 from microsim.running.sizing import Workers
 
 CONNECT_SECONDS = 10.0
@@ -27,12 +31,18 @@ _POLL_SECONDS = 1.0
 _THREADS_TO_COME = 4  # assumed of a cluster that has no workers yet
 _TASKS_PER_THREAD = 2  # enough to keep workers busy, and few enough to keep memory flat
 _DECIDE_RESULTS = ("mesa", "networkx", "numba", "numpy", "scipy")
+_RESUME = (
+    "Finished replicates and shards are kept in the result folder: repeat the command with "
+    "--resume."
+)
 
 Key = TypeVar("Key")
 Result = TypeVar("Result")
 
 
 class Cluster:
+    """A connection to a scheduler. `waiting` is told why nothing is happening."""
+
     def __init__(self, client: Any, address: str, waiting: Callable[[str], None]) -> None:
         self._client, self._address, self._waiting = client, address, waiting
 
@@ -47,34 +57,17 @@ class Cluster:
         self, tasks: Iterable[tuple[Key, Callable[[], Result]]]
     ) -> Iterator[tuple[Key, Result]]:
         """Each task's key and result, as they finish."""
-        from distributed import KilledWorker
-
-        try:
-            yield from self._results(iter(tasks))
-        except KilledWorker:
-            raise InputError(
-                f"{self._address}: several workers died on the same piece of work, most likely "
-                "for lack of memory. Give them more, or use more --shards or a smaller --sample. "
-                "Feedback, families and Mesa agents need everyone at once, on one worker."
-            ) from None
-        except (CancelledError, OSError):
-            raise InputError(
-                f"{self._address}: the scheduler was lost. Finished replicates and shards are kept "
-                "in the result folder: repeat the command with --resume."
-            ) from None
-
-    def _results(
-        self, tasks: Iterator[tuple[Key, Callable[[], Result]]]
-    ) -> Iterator[tuple[Key, Result]]:
-        running: dict[Any, Key] = {}
+        waiting, running = iter(tasks), dict[Any, Key]()
         finished: SimpleQueue[Any] = SimpleQueue()
         while True:
-            if self._client.status != "running":
-                raise CancelledError
-            threads = sum(self._client.nthreads().values())
+            with self._plain_errors():
+                if self._client.status != "running":
+                    raise CancelledError
+                threads = sum(self._client.nthreads().values())
             room = _TASKS_PER_THREAD * max(threads, 1) - len(running)
-            for key, task in islice(tasks, max(room, 0)):
-                future = self._submit(task)
+            for key, task in islice(waiting, max(room, 0)):
+                with self._plain_errors():
+                    future = self._submit(task)
                 running[future] = key
                 future.add_done_callback(finished.put)
             if not running:
@@ -83,8 +76,26 @@ class Cluster:
                 self._waiting("Waiting for a worker to join the cluster")
             with suppress(Empty):
                 future = finished.get(timeout=_POLL_SECONDS)
-                yield running.pop(future), pickle.loads(future.result())
+                with self._plain_errors():
+                    result = future.result()
+                yield running.pop(future), pickle.loads(result)
                 future.release()
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        """For calls to Dask alone, in which an `OSError` can only mean a broken connection."""
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker:
+            raise InputError(
+                f"{self._address}: several workers died on the same piece of work, most likely "
+                "for lack of memory. Give them more, or use more --shards or a smaller --sample. "
+                "Feedback, families and Mesa agents need everyone at once, on one worker."
+            ) from None
+        except (CancelledError, OSError):
+            raise InputError(f"{self._address}: the scheduler was lost. {_RESUME}") from None
 
     def _submit(self, task: Callable[[], Any]) -> Any:
         import cloudpickle
@@ -158,15 +169,38 @@ def _check_installed(client: Any) -> None:
 def _work(versions: Mapping[str, str], task: bytes) -> bytes:
     """Runs on a worker. It checks for itself, as it may have joined after the start."""
     _require_same(versions, _versions(), "a worker")
-    return pickle.dumps(pickle.loads(task)())
+    try:
+        return pickle.dumps(pickle.loads(task)())
+    except OSError as error:
+        remedy = " Make room there, or start the worker with TMPDIR on a larger disk."
+        raise InputError(
+            f"--scheduler: a worker on {platform.node()} cannot use "
+            f"{error.filename or 'its temporary folder'}: {error.strerror or error}."
+            f"{remedy * (error.errno in NO_ROOM)} {_RESUME}"
+        ) from None
 
 
 def _versions() -> dict[str, str]:
     return {
         "microsim": microsim.__version__,
+        "the checksum of microsim's code": _code_checksum(),
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
         **{name: metadata.version(name) for name in _DECIDE_RESULTS},
     }
+
+
+@cache
+def _code_checksum() -> str:
+    """Tells apart two checkouts with the same version number. Git may change the line endings."""
+    root, found = Path(microsim.__file__).parents[1], sha256()
+    for name in sorted(
+        path.relative_to(root).as_posix()
+        for package in ("microsim", "calibration")
+        for path in (root / package).rglob("*.py")
+        if not any(part.startswith(".") for part in path.relative_to(root).parts)
+    ):
+        found.update(f"{name}\0".encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return found.hexdigest()[:12]
 
 
 def _require_same(ours: Mapping[str, Any], theirs: Mapping[str, Any], place: str) -> None:

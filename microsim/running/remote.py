@@ -17,9 +17,11 @@ from microsim.running.sizing import shard_count
 
 
 class _Parcel(NamedTuple):
+    """What a task sends back."""
+
     result: Any
     histories: dict[str, bytes]  # by file name
-    counts: dict[str, bytes]
+    counts: dict[str, bytes]  # the file of a shard, by its name
 
 
 @dataclass
@@ -30,14 +32,16 @@ class _Sent:
     job: Job
     checkpoint: Path
     sharded: Sharded | None = None
-    slices: int = ALL_SLICES  # still to come back
+    slices: int = ALL_SLICES  # how much of the population is still to come back
 
 
 def on_cluster(
     cluster: Cluster, jobs: Iterable[tuple[int, Job]], under_way: Callable[[float], None]
 ) -> Iterator[tuple[int, Job, Any]]:
-    """Each job with its result. `under_way` is told the jobs' worth of work that is back, until
-    it is yielded.
+    """Each job's number, the job and its result, in the order that they finish.
+
+    A large job is sent as shards. `under_way` is told how much has come back of the jobs that are
+    not yet yielded, as 1.5 for one whole job and half of another.
     """
     split: dict[int, _Sent] = {}
 
@@ -74,7 +78,7 @@ def on_cluster(
 
 
 def _unpack(parcel: _Parcel, sent: _Sent) -> None:
-    """The counts come last, as their file says that a shard is finished."""
+    """Write a task's files here, and the counts last: they mark a shard as finished."""
     files = {}
     if histories := sent.job.on_events:
         if not sent.sharded:

@@ -1,5 +1,6 @@
 """Observed tables and Rogers projections. The generated rates are illustrative."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import microsim
 from microsim.ageing import ageing_of_dataset, ageing_of_projection
 from microsim.ageing.projected import projection_accounts
 from microsim.data.dataset import Dataset, Events
@@ -112,6 +114,21 @@ def test_counts_of_deaths_are_kept_whole():
 def test_dates_that_do_not_line_up(dates, ends, message):
     with pytest.raises(InputError, match=message):
         ageing_of_dataset(as_observed(generate_rates(width=1), dates), *ends)
+
+
+@pytest.mark.parametrize("projection", [None, False, True])
+@pytest.mark.parametrize("ends", [(2000, 2013), (2007, 2010), (1996, 2004), (2011, 2019)])
+def test_a_period_that_a_refusal_offers_works(ends, projection):
+    dataset = as_observed(generate_rates(width=5), [2000, 2005, 2010])
+    with pytest.raises(InputError, match="do not line up") as refusal:
+        microsim.decompose(dataset, *ends, projection=projection)
+    offered = tuple(map(int, re.search(r"Try (\d+) to (\d+)", str(refusal.value)).groups()))
+    assert microsim.decompose(dataset, *offered, projection=projection).periods == [offered]
+
+
+def test_no_period_is_offered_where_none_would_work():
+    with pytest.raises(InputError, match=r"or a multiple\.$"):
+        ageing_of_dataset(as_observed(generate_rates(width=1), [2000, 2003]), 2000, 2003)
 
 
 @pytest.mark.parametrize("width", [1, 5])

@@ -39,6 +39,15 @@ def test_rates_past_the_open_age_keep_their_life_expectancy(tiny):
     assert observed_rates(dataset).mortality[0, 0, -1] == pytest.approx(1 / expectancy)
 
 
+def test_a_gap_between_the_ages_of_migrants_is_no_group_to_split(folder):
+    moves = folder.frame("migration")
+    some = moves[moves["age"].isin([20, 30, 60])]
+    folder.write("migration", some.assign(age=[f"{x}-{x + 4}" for x in some["age"]]))
+    assert "split" not in str(folder.load().notices)
+    folder.replace("migration", "20-24", "15-24")
+    assert "(15-24) are split" in str(folder.load().notices)
+
+
 def test_a_younger_open_group_gives_one_rate_to_its_ages(tiny):
     dataset = one_region(tiny, deaths="region,age,deaths A,0,1 A,5+,25")
     assert dataset.deaths.by_year[2000].ravel() == pytest.approx([1, 20, 5])

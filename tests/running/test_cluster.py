@@ -1,3 +1,4 @@
+import errno
 import json
 import socket
 import subprocess
@@ -173,6 +174,39 @@ def test_a_worker_with_another_numpy_refuses_the_work(towns, wage_rise, cluster,
     monkeypatch.setattr(cluster_module, "_versions", lambda: ours)
     with pytest.raises(InputError, match=r"a worker has other versions.*numpy is 0\.1 here"):
         microsim.experiment(towns, wage_rise, scheduler=cluster.address, **SMALL)
+
+
+def test_a_worker_with_other_code_of_the_same_version_refuses_the_work(
+    towns, cluster, tmp_path, monkeypatch
+):
+    root, checksum = Path(microsim.__file__).parents[1], cluster_module._code_checksum.__wrapped__
+    ours = checksum()
+    for path in (*root.glob("microsim/**/*.py"), *root.glob("calibration/*.py")):
+        (copy := tmp_path / path.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    monkeypatch.setattr(microsim, "__file__", str(tmp_path / "microsim/__init__.py"))
+    assert checksum() == ours  # as Git checks it out on Windows
+    with (tmp_path / "calibration/alignment.py").open("a") as file:
+        file.write("LARGEST_MULTIPLIER = 2")
+    edited = checksum()
+    monkeypatch.undo()
+    monkeypatch.setattr(cluster_module, "_code_checksum", lambda: edited)
+    with pytest.raises(InputError, match=f"code is {edited} here and {ours} there"):
+        microsim.run(towns, scheduler=cluster.address, **SMALL)
+
+
+def test_a_full_disk_on_either_side_is_no_lost_scheduler(cluster):
+    def fill():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def tasks_from_a_full_disk():
+        yield fill()
+
+    with cluster_module.connect(cluster.address, print) as connected:
+        with pytest.raises(InputError, match=r"a worker on .*: No space left.*TMPDIR.*--resume"):
+            list(connected.results([("key", fill)]))
+        with pytest.raises(OSError, match="No space left"):  # the result folder explains this one
+            list(connected.results(tasks_from_a_full_disk()))
 
 
 def test_a_worker_killed_midway_changes_nothing(

@@ -174,7 +174,10 @@ def _on_axes(
             weights = thinned_by_deaths(weights, values[:, 0], groups, population.axes.open_age)
         values = regroup(values, groups, population.groups, weights[:, None], table.is_rate)
         stated = (stated[..., None] * overlaps(groups, population.groups)).max(axis=-2)
-        for notice in describe_regrouping(groups, population.groups, table.is_rate):
+        # A group that only fills a gap between the table's ages has nothing in it to split.
+        labels, filled = table.labels("age"), year.values.any(axis=(0, 1, SEX, QUALIFICATION))
+        given = [x for at, x in enumerate(groups) if filled[at] or x in labels or x == groups[-1]]
+        for notice in describe_regrouping(given, population.groups, table.is_rate):
             cleaner.findings.note(table.place, notice)
     if "destination" in table.keys:
         return values, stated

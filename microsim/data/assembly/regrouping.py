@@ -62,6 +62,7 @@ def regroup(
 
 
 def describe_regrouping(source: Sequence[Ages], target: Sequence[Ages], is_rate: bool) -> list[str]:
+    """`source` is the groups that the table lists, without any that only fill its gaps."""
     shared = overlaps(source, target)
     merged = [group for group, parts in zip(target, shared.sum(axis=0), strict=True) if parts > 1]
     split = [group for group, parts in zip(source, shared.sum(axis=1), strict=True) if parts > 1]
