@@ -12,6 +12,7 @@ import numpy as np
 from microsim.assumptions.goals import NET_MIGRATION, STOCKS, Goal, Patterns
 from microsim.assumptions.vital import with_net_migration
 from microsim.data.axes import Floats
+from microsim.data.flow_tables import flows_of
 from microsim.data.rates import Rates
 from microsim.limits import MAX_RATE
 from microsim.numbers import ratio
@@ -38,10 +39,10 @@ class MigrationGoals:
             for goal in goals
             if goal.column in STOCKS or (goal.column == NET_MIGRATION and goal.region < regions)
         ]
-        places = np.vstack([np.eye(regions), np.ones(regions)])
-        self.members = places[[goal.region for goal in self.goals]]
+        places = np.array([goal.region for goal in self.goals], dtype=int)
+        self.national = places == regions
+        self.members = 1.0 * ((places[:, None] == np.arange(regions)) | self.national[:, None])
         self.stock = np.array([goal.column in STOCKS for goal in self.goals], dtype=bool)
-        self.national = np.array([goal.region == regions for goal in self.goals], dtype=bool)
         before = dict(zip((g.key for g in start.goals), start.values, strict=True)) if start else {}
         self.values: Floats = np.array([before.get(goal.key, 0.0) for goal in self.goals])
         self._opens = False  # whether a nation with no external flows must be given some
@@ -58,7 +59,7 @@ class MigrationGoals:
         factor = np.exp(self.values @ self.members)[:, None, None]
         rates = replace(
             rates,
-            migration=np.minimum(rates.migration * (factor / factor[:, None]), MAX_RATE),
+            migration=flows_of(rates.flows.scaled(1 / factor, factor)).capped(MAX_RATE),
             emigration=np.minimum(rates.emigration / factor, MAX_RATE),
             immigrants=rates.immigrants * factor,
         )
@@ -74,8 +75,8 @@ class MigrationGoals:
 
     def correct(self, gaps: Floats, rates: Rates, lived: Floats, patterns: Patterns) -> Floats:
         """A Newton step towards closing the gaps. Returns how much of each it should close."""
-        flows = np.einsum("odsa,osa->od", rates.migration, lived)
-        flows += flows.T
+        flows = np.asarray(rates.flows.between(lived))
+        flows = flows + flows.T
         external = rates.immigrants + rates.emigration * lived
         abroad = external.sum(axis=(1, 2))
         gained = np.diag(flows.sum(axis=1) + abroad) - flows  # by each region, per log factor
@@ -83,8 +84,8 @@ class MigrationGoals:
             scaled = rates.immigrants.sum(axis=(1, 2)) if rates.immigrants.any() else abroad
             gained -= np.outer(ratio(scaled, scaled.sum()), abroad)
         gained = gained @ self.members.T
-        movers = np.einsum("odsa,osa->dsa", rates.migration, lived) + external
-        movers += rates.migration.sum(axis=1) * lived + 1e-9 * lived * patterns.migrants
+        movers = rates.flows.arrivals(lived) + external
+        movers += rates.flows.leaving() * lived + 1e-9 * lived * patterns.migrants
         if self._opens:
             gained[:, self.national] = _OPENED * lived.sum(axis=(1, 2))[:, None]
         # What one more migrant adds to each goal: a whole person, or part of a household.

@@ -38,8 +38,8 @@ def vital_figures(rates: Rates, lived: Floats) -> dict[str, Floats]:
 
 def net_migrants(rates: Rates, lived: Floats) -> Floats:
     """Internal and external, as (region, sex, age)."""
-    arriving = np.einsum("odsa,osa->dsa", rates.migration, lived) + rates.immigrants
-    return arriving - (rates.migration.sum(axis=1) + rates.emigration) * lived
+    arriving = rates.flows.arrivals(lived) + rates.immigrants
+    return arriving - (rates.flows.leaving() + rates.emigration) * lived
 
 
 def with_vital_goals(
@@ -71,6 +71,7 @@ def with_net_migration(rates: Rates, net: float, lived: Floats, patterns: Patter
 
 
 def _with_nation(rates: Floats, lived: Floats) -> Floats:
+    """The regions' rates, followed by their mean over the person-years."""
     return np.concatenate([rates, np.average(rates, 0, lived + _SOMEBODY, keepdims=True)])
 
 
@@ -83,7 +84,7 @@ def _expectancies(mortality: Floats, lived: Floats, width: int) -> Floats:
 
 
 def _scaled_fertility(rates: Rates, wanted: Floats, lived: Floats) -> Floats:
-    """A region with no births takes the nation's age pattern."""
+    """`wanted` is NaN where there is no goal. A region with no births takes the nation's ages."""
     width, own = rates.axes.width, np.isfinite(wanted[:-1, None])
     both = _with_nation(rates.fertility, lived[:, 0])
     pattern = np.where(rates.fertility.any(axis=1, keepdims=True), both[:-1], both[-1])
@@ -96,7 +97,10 @@ def _scaled_fertility(rates: Rates, wanted: Floats, lived: Floats) -> Floats:
 
 
 def _shifted_mortality(rates: Rates, wanted: Floats, lived: Floats, patterns: Patterns) -> Floats:
-    """Newton's method on one shift of the log rates for each figure (region or nation, sex)."""
+    """Newton's method on one shift of the log rates for each figure (region or nation, sex).
+
+    The regions' own figures are met first. The nation's shift then moves all the other regions.
+    """
     own, shifts = np.isfinite(wanted[:-1]), np.zeros_like(wanted)
 
     def shifted(shifts: Floats) -> Floats:
