@@ -46,10 +46,10 @@ def indicator(name: str) -> Indicator:
 
 
 def measure(run: Trajectory, study: Study) -> dict[str, Floats]:
-    """Each is (year, region). Events are those of the year before; in the first, its own."""
+    """Each indicator as (year, region). A year shows the events of the year before, if any."""
     people, regions = run.by_age_group(), len(study.regions)
     years, totals = range(run.base_year, run.base_year + len(people)), people.sum(axis=(2, 3))
-    later_rows = study.parameters.follows("tables")
+    later_rows = study.assumptions.follows("tables")
     derived = derived_table(people, years, run.axes, study.calibration.dataset, (), later_rows)
     found = {"population": totals}
     for name, rows in derived.groupby("indicator", sort=False):
@@ -68,7 +68,7 @@ def measure(run: Trajectory, study: Study) -> dict[str, Floats]:
     return found
 
 
-class Shown(NamedTuple):
+class MapView(NamedTuple):
     """An indicator, as its level, its change since the base year, or a policy's effect on it."""
 
     name: str = "population"

@@ -16,7 +16,7 @@ _RELATIONS = {
 _ENDINGS = {"death": "Died in {region}", "emigration": "Left {region} for abroad"}
 
 
-class Diaries:
+class FollowedLives:
     """Give `record` to a `RegionalModel` as its `on_events`.
 
     With families, the founders' mothers, siblings and children are followed too, marked as `kin`.
@@ -90,7 +90,7 @@ class Life:
                 "Year": rows["date"].astype(int),
                 "Age": _age(rows["date"], last["birth_date"]),
                 "Event": [
-                    _told(row, row["person"] == person) + _company(events, row, person)
+                    _event_text(row, row["person"] == person) + _companions(events, row, person)
                     for row in rows.to_dict("records")
                 ],
             }
@@ -139,7 +139,7 @@ def _latest(events: pd.DataFrame, year: int) -> pd.DataFrame:
     return last.assign(region=region, age=_age(year, last["birth_date"]))
 
 
-def _company(events: pd.DataFrame, event: dict, person: int) -> str:
+def _companions(events: pd.DataFrame, event: dict, person: int) -> str:
     """Who made the same journey at the same instant."""
     if _TOGETHER not in events or event["person"] != person:
         return ""
@@ -161,7 +161,7 @@ def _age(date: pd.Series | float, birth_date: pd.Series | float) -> np.ndarray:
     return np.maximum(np.ceil(date - birth_date) - 1, 0).astype(int)
 
 
-def _told(event: dict, own: bool) -> str:
+def _event_text(event: dict, own: bool) -> str:
     sentences = _ENDINGS | {
         "start": "Lived in {region} when the run began",
         "birth": "Born in {region}" if own else "Had a child in {region}",

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import solara
 
-from microsim.app.model import Moment
+from microsim.app.paired_model import Moment
 from microsim.report.page import item_html
 
-Panel = tuple  # a function from `panels`, then its arguments after the moment
-_REST = 0.6  # seconds without a new year, after which the years count as stopped
+Panel = tuple  # a function from `displays`, then its arguments after the moment
+_PAUSE = 0.6  # seconds without a new year, after which the years count as stopped
 
 
 @solara.component
@@ -27,7 +27,7 @@ def Pair(moment: Moment, left: Panel, right: Panel) -> None:
 @solara.component
 def Drawing(moment: Moment, panel: Panel, waits: bool, kind: str = "ms-drawing") -> None:
     shown = solara.use_ref(moment)
-    if not (waits and shown.current.schedule is moment.schedule):
+    if not (waits and shown.current.calibration is moment.calibration):
         shown.current = moment
     draw, *arguments = panel
 
@@ -40,15 +40,17 @@ def Drawing(moment: Moment, panel: Panel, waits: bool, kind: str = "ms-drawing")
 
 
 def use_running(moment: Moment) -> bool:
-    """Whether this moment came hard on the one before, and has not yet been left to rest."""
+    """Whether the years are running: this moment came quickly, and no pause has followed it."""
     timer = solara.use_ref(None)
-    rested, set_rested = solara.use_state(None)
-    hurried = solara.use_memo(lambda: bool(timer.current and timer.current.is_alive()), [moment])
+    paused_at, set_paused_at = solara.use_state(None)
+    came_quickly = solara.use_memo(
+        lambda: bool(timer.current and timer.current.is_alive()), [moment]
+    )
 
     def start_timer() -> Callable[[], None]:
-        timer.current = threading.Timer(_REST, set_rested, [moment])
+        timer.current = threading.Timer(_PAUSE, set_paused_at, [moment])
         timer.current.start()
         return timer.current.cancel
 
     solara.use_effect(start_timer, [moment])
-    return hurried and rested is not moment
+    return came_quickly and paused_at is not moment

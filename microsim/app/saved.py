@@ -22,7 +22,7 @@ class Saved:
         return self.scenario.name
 
     def regions(self) -> set[str]:
-        """Those that it names."""
+        """The regions that the policy names."""
         given = (x for c in self.scenario.change for x in (c.region, c.origin, c.destination) if x)
         return {name for names in given for name in ([names] if isinstance(names, str) else names)}
 
@@ -35,7 +35,7 @@ def to_text(policies: Iterable[Saved]) -> str:
 
 
 def from_text(text: str) -> tuple[Saved, ...] | None:
-    """None if it is not ours, or is damaged."""
+    """The policies in a stored text, or None if it is damaged or is not ours."""
     try:
         return tuple(
             Saved(load_scenario(tomllib.loads(toml)), bool(compared), float(cost))

@@ -7,9 +7,8 @@ from typing import Any
 import solara
 
 from microsim.app import widgets
-from microsim.app.controls import SAMPLES, Controls
-from microsim.app.desk import Desk
-from microsim.app.levers import EVERYWHERE, LEVERS, Package
+from microsim.app.controls import EVERYWHERE, LEVERS, SAMPLES, Controls, Package
+from microsim.app.state import VisitorState
 from microsim.app.study import Study
 from microsim.app.uploads import PATHS
 from microsim.data.sources import example_names
@@ -28,41 +27,41 @@ _ASSUMPTIONS = {
 
 
 @solara.component
-def Settings(desk: Desk) -> None:
-    controls, model = desk.controls.value, desk.model.value
+def Settings(state: VisitorState) -> None:
+    controls, model = state.controls.value, state.model.value
     same = (controls.data, controls.base_year) == (model.controls.data, model.controls.base_year)
     study = model.study if same else None
     with solara.Div(classes=["ms-settings"]):
         with solara.Div():
-            _projection(desk, controls, study)
+            _projection(state, controls, study)
         with solara.Div():
             if study:
-                _policy(desk, controls.completed(study), study)
+                _policy(state, controls.completed(study), study)
         with solara.Div():
             if study:
-                _simulation(desk, controls.completed(study), study)
+                _simulation(state, controls.completed(study), study)
 
 
-def _projection(desk: Desk, controls: Controls, study: Study | None) -> None:
-    owns = desk.intake.uploads.owns
-    reading = desk.intake.reading.value
+def _projection(state: VisitorState, controls: Controls, study: Study | None) -> None:
+    owns = state.uploads.owns
+    reading = state.form.reading.value
     own = [str(reading.whole.path)] if reading and reading.whole.path else []
     own = [controls.data] if owns(controls.data) else own
-    sources = {name: Path(name).name or name for name in (desk.opening.data, *example_names())}
+    sources = {name: Path(name).name or name for name in (state.opening.data, *example_names())}
     with widgets.row():
         widgets.choice(
-            "Data set", controls.data, sources | dict.fromkeys(own, "Your files"), desk.open_data
+            "Data set", controls.data, sources | dict.fromkeys(own, "Your files"), state.open_data
         )
-        known = desk.study and desk.study.calibration.dataset
-        if known and len(known.population) > 1 and controls.data == desk.model.value.controls.data:
+        known = state.study and state.study.calibration.dataset
+        if known and len(known.population) > 1 and controls.data == state.model.value.controls.data:
             first = controls.base_year or known.base_year
 
             def start_in(year: int) -> None:
-                desk.edit(base_year=year, start=None, end=None, sensitivity=None)
+                state.edit(base_year=year, start=None, end=None, sensitivity=None)
 
             widgets.choice("Base year", first, sorted({first, *known.population}), start_in)
-    files = [str(file.path) for file in desk.intake.files.value if file.holds == PATHS]
-    given = filter(None, [*files, desk.opening.assumptions, controls.assumptions])
+    files = [str(file.path) for file in state.form.files.value if file.holds == PATHS]
+    given = filter(None, [*files, state.opening.assumptions, controls.assumptions])
     options = {name: Path(name).name for name in given} | _ASSUMPTIONS
     options = {key: options[key] for key in [*_ASSUMPTIONS, *options]}
     horizons = {
@@ -70,36 +69,33 @@ def _projection(desk: Desk, controls: Controls, study: Study | None) -> None:
         for years in sorted({*_HORIZONS, controls.years})
     }
     with widgets.row():
-        widgets.choice(
-            "Assumptions", controls.assumptions, options, lambda x: desk.edit(assumptions=x)
-        )
-        widgets.choice("Horizon", controls.years, horizons, lambda x: desk.edit(years=x))
+        widgets.choice("Assumptions", controls.assumptions, options, state.setter("assumptions"))
+        widgets.choice("Horizon", controls.years, horizons, state.setter("years"))
 
 
-def _policy(desk: Desk, controls: Controls, study: Study) -> None:
-    def setter(name: str) -> partial:
-        return partial(set_one, name)
-
-    def set_one(name: str, value: Any) -> None:
+def _policy(state: VisitorState, controls: Controls, study: Study) -> None:
+    def set_lever(name: str, value: Any) -> None:
         # Dwellings that all come in one year are more than migration can fill.
         slowly = name == "dwellings" and not (controls.dwellings or controls.ramp)
-        desk.edit(**{name: value} | ({"ramp": _BUILDING} if slowly else {}))
+        state.edit(**{name: value} | ({"ramp": _BUILDING} if slowly else {}))
 
     widgets.heading("Policy", 2)
     with widgets.row():
-        widgets.entry("Policy name", desk.name.value, desk.name.set, "such as Homes first")
+        widgets.entry("Policy name", state.name.value, state.name.set, "such as Homes first")
         empty = not (controls.further or any(x.pulled() for x in controls.packages))
-        widgets.button("Save", desk.save, main=True, disabled=empty)
-    widgets.hint(_saved(desk, controls, study))
+        widgets.button("Save", state.save, main=True, disabled=empty)
+    widgets.hint(_saved(state, controls, study))
     with solara.Div(classes=["ms-parts"]):
-        _parts(desk, controls)
+        _parts(state, controls)
     places = {name: name for name in study.regions} | {EVERYWHERE: "All regions"}
-    widgets.choice("Policy region", controls.region, places, setter("region"))
-    sizes = study.parameters.rates.population.sum(axis=(1, 2, 3))
+    widgets.choice("Policy region", controls.region, places, state.setter("region"))
+    sizes = study.assumptions.rates.population.sum(axis=(1, 2, 3))
     people = sizes[study.regions.index(controls.region)] if controls.region else sizes.sum()
     for name, lever in LEVERS.items():
         value = getattr(controls, name)
-        widgets.slider(lever.label, value, lever.values(people), setter(name), unit=lever.unit)
+        widgets.slider(
+            lever.label, value, lever.values(people), partial(set_lever, name), unit=lever.unit
+        )
     years = range(study.base_year, study.last_year)
     start, (youngest, oldest) = controls.start or years[0], controls.ages or (0, MAX_AGE)
     with widgets.row("ms-even"):
@@ -107,22 +103,22 @@ def _policy(desk: Desk, controls: Controls, study: Study) -> None:
             "Start year",
             start,
             sorted({start, *years}),
-            lambda x: desk.edit(start=x, end=controls.end and max(x, controls.end)),
+            lambda x: state.edit(start=x, end=controls.end and max(x, controls.end)),
         )
         ends = {None: "none"} | {
             y: str(y) for y in sorted({*years, controls.end or 0}) if y >= start
         }
-        widgets.choice("End year", controls.end, ends, setter("end"))
+        widgets.choice("End year", controls.end, ends, state.setter("end"))
         ramps = {
             n: f"{n} years" if n else "at once"
             for n in sorted({0, 2, 3, 5, 10, 15, 20, controls.ramp})
         }
-        widgets.choice("Phased in", controls.ramp, ramps, setter("ramp"))
+        widgets.choice("Phased in", controls.ramp, ramps, state.setter("ramp"))
 
     def set_ages(first: int, last: int) -> None:
-        desk.edit(ages=None if (first, last) == (0, MAX_AGE) else (first, max(first, last)))
+        state.edit(ages=None if (first, last) == (0, MAX_AGE) else (first, max(first, last)))
 
-    open_age = study.parameters.rates.axes.open_age
+    open_age = study.assumptions.rates.axes.open_age
     with widgets.row("ms-even"):
         widgets.choice("From age", youngest, range(open_age + 1), lambda x: set_ages(x, oldest))
         lasts = {age: str(age) for age in sorted({*range(youngest, open_age), oldest})}
@@ -130,13 +126,13 @@ def _policy(desk: Desk, controls: Controls, study: Study) -> None:
     widgets.hint("Ages do not apply to dwellings and jobs.")
     with widgets.row("ms-wrap"):
         packages = [*controls.packages, Package(region=controls.region, start=start)]
-        another = partial(desk.set, controls.editing(packages, len(packages) - 1))
+        another = partial(state.set, controls.editing(packages, len(packages) - 1))
         widgets.button("Add another change", another, disabled=not controls.pulled())
-        widgets.button("New policy", desk.new_policy)
+        widgets.button("New policy", state.new_policy)
 
 
-def _saved(desk: Desk, controls: Controls, study: Study) -> str:
-    kept = next((each for each in desk.saved.value if each.name == desk.name.value), None)
+def _saved(state: VisitorState, controls: Controls, study: Study) -> str:
+    kept = next((each for each in state.saved.value if each.name == state.name.value), None)
     if kept is None:
         return "Saved policies are under Compare."
     again = controls.with_policy(kept.scenario, study).completed(study)
@@ -145,57 +141,50 @@ def _saved(desk: Desk, controls: Controls, study: Study) -> str:
     return f"Changed since it was saved. Save replaces “{kept.name}”, unless you rename it."
 
 
-def _parts(desk: Desk, controls: Controls) -> None:
+def _parts(state: VisitorState, controls: Controls) -> None:
     """Where a policy has several, each can be put on the levers or removed."""
     packages, editing = controls.packages, len(controls.before)
     for at, package in enumerate(packages if len(packages) > 1 else ()):
         with widgets.row(*["ms-editing"] * (at == editing)):
-            solara.Text(package.told())
+            solara.Text(package.describe())
             if at != editing:
-                edit = partial(desk.set, controls.editing(packages, at))
+                edit = partial(state.set, controls.editing(packages, at))
                 widgets.button("Edit", edit, name=f"Edit change {at + 1}")
             rest = controls.editing(
                 packages[:at] + packages[at + 1 :], max(editing - (at <= editing), 0)
             )
-            widgets.button("✕", partial(desk.set, rest), name=f"Remove change {at + 1}")
-    for at, text in enumerate(controls.further_told()):
+            widgets.button("✕", partial(state.set, rest), name=f"Remove change {at + 1}")
+    for at, text in enumerate(controls.describe_further()):
         with widgets.row():
             solara.Text(text)
             further = controls.further[:at] + controls.further[at + 1 :]
-            widgets.button("✕", partial(desk.edit, further=further), name=f"Remove {text}")
+            widgets.button("✕", partial(state.edit, further=further), name=f"Remove {text}")
 
 
-def _simulation(desk: Desk, controls: Controls, study: Study) -> None:
-    own = study.parameters.behaviour.sensitivity
+def _simulation(state: VisitorState, controls: Controls, study: Study) -> None:
+    own = study.assumptions.behaviour.sensitivity
 
     def sample(share: float) -> str:
         return f"{100 * share:g}%, or {share * study.people:,.0f} people"
 
     def sensitivity(value: float) -> str:
-        source = study.parameters.source("sensitivity") if value == own else "assumed"
+        source = study.assumptions.source("sensitivity") if value == own else "assumed"
         return f"{value:.3g} ({source})"
 
     def set_seed(seed: float | None) -> None:
-        desk.edit(seed=int(min(abs(seed or 0), _LARGEST_SEED)))
+        state.edit(seed=int(min(abs(seed or 0), _LARGEST_SEED)))
 
     widgets.heading("Model", 2)
     now = own if controls.sensitivity is None else controls.sensitivity
     values = sorted({*_SENSITIVITIES, own, now})
-    widgets.slider(
-        "Sensitivity to gain", now, values, lambda x: desk.edit(sensitivity=x), sensitivity
-    )
+    widgets.slider("Sensitivity to gain", now, values, state.setter("sensitivity"), sensitivity)
     widgets.hint("How far people answer to a policy: log odds of a move, per year’s pay gained.")
-    widgets.slider("Sample", controls.sample or 1, SAMPLES, lambda x: desk.edit(sample=x), sample)
+    widgets.slider("Sample", controls.sample or 1, SAMPLES, state.setter("sample"), sample)
     with widgets.row("ms-even"):
         widgets.amount("Seed", controls.seed, set_seed)
-        widgets.choice(
-            "Feedback",
-            controls.feedback,
-            _SWITCH,
-            lambda x: desk.edit(feedback=x),
-        )
+        widgets.choice("Feedback", controls.feedback, _SWITCH, state.setter("feedback"))
         families = controls.has_families(study)
-        widgets.choice("Families", families, _SWITCH, lambda x: desk.edit(families=x))
+        widgets.choice("Families", families, _SWITCH, state.setter("families"))
     widgets.hint(
         "With feedback, a growing region gets crowded and less attractive. With families, "
         "simulated children move with their mothers; the first use compiles for up to a minute."

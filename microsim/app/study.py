@@ -14,7 +14,7 @@ from microsim.api.progress import Progress, silent
 from microsim.api.summaries import preserved_values, vital_of_projection
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.scenario import Scenario
 from microsim.assumptions.year import Year
 from microsim.data.axes import Floats
@@ -29,7 +29,7 @@ YEARS = 50
 Kept = TypeVar("Kept")
 
 
-class Recent(dict):
+class RecentCache(dict):
     """The last few things made. Making one holds no lock, since a visitor may cancel it."""
 
     _lock = threading.Lock()
@@ -44,29 +44,27 @@ class Recent(dict):
         return found
 
 
-_STUDIES = Recent()
+_STUDIES = RecentCache()
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    parameters: Assumptions
-    alignment: Alignment | None
+    assumptions: Assumptions
     projection: pd.DataFrame  # as projection.csv
     preserved: Trajectory  # the expected values at constant rates, against which ageing is split
-    notices: tuple[str, ...]
     calibration: Calibration
     baseline: Trajectory  # the expected values with no policy
     boundaries: Boundaries | None
     map_notices: list[str]
-    _solved: Recent = field(default_factory=Recent)
+    _solved: RecentCache = field(default_factory=RecentCache)
 
     @property
     def regions(self) -> tuple[str, ...]:
-        return self.parameters.rates.axes.regions
+        return self.assumptions.rates.axes.regions
 
     @property
     def base_year(self) -> int:
-        return self.parameters.rates.base_year
+        return self.assumptions.rates.base_year
 
     @property
     def last_year(self) -> int:
@@ -74,25 +72,27 @@ class Study:
 
     @property
     def mapped(self) -> bool:
-        return "position" in self.parameters.graph.nodes[0]
+        return "position" in self.assumptions.graph.nodes[0]
 
     @property
     def people(self) -> float:
-        return float(self.parameters.rates.population.sum())
+        return float(self.assumptions.rates.population.sum())
 
     @cached_property
     def vital(self) -> pd.DataFrame:
         """As the baseline's vital.csv."""
-        found, rogers = self.parameters, self.calibration.rogers
-        return vital_of_projection(found.rates, found.ahead, rogers, self.baseline.years)
+        assumptions, rogers = self.assumptions, self.calibration.rogers
+        return vital_of_projection(
+            assumptions.rates, assumptions.ahead, rogers, self.baseline.years
+        )
 
     def expected(self, scenario: Scenario, progress: Progress = silent) -> Trajectory:
         if not (scenario.change or scenario.behaviour):
             return self.baseline
 
         def solve() -> Trajectory:
-            schedule = under_scenario(self.parameters, scenario, self.alignment)
-            return _solve(schedule, self.baseline.years, progress)
+            calibration = under_scenario(self.assumptions, scenario, self.calibration.alignment)
+            return _solve(calibration, self.baseline.years, progress)
 
         return self._solved.get_or_make((scenario.change, str(scenario.behaviour)), solve, 3)
 
@@ -109,19 +109,17 @@ def load_study(
     def make() -> Study:
         settings = check_settings(years=years, base_year=base_year, assumptions=assumptions)
         progress("Reading the data")
-        fitted = prepare(data, settings)
+        calibration = prepare(data, settings)
         progress("Calibrating")
-        fitted = aligned(fitted, settings)
-        baseline = _solve(fitted, years, progress)
+        calibration = aligned(calibration, settings)
+        baseline = _solve(calibration, years, progress)
         return Study(
-            fitted.parameters,
-            fitted.alignment,
-            projection_table(fitted.rogers, fitted.parameters.rates),
-            preserved_values(fitted, years, baseline),
-            fitted.notices,
-            fitted,
+            calibration.parameters,
+            projection_table(calibration.rogers, calibration.parameters.rates),
+            preserved_values(calibration, years, baseline),
+            calibration,
             baseline,
-            *map_of(fitted.dataset),
+            *map_of(calibration.dataset),
         )
 
     edited = [_edit_times(Path(path)) for path in (data, assumptions) if path]
@@ -136,23 +134,23 @@ def forget(folder: Path) -> None:
 
 
 @dataclass
-class _Watched:
-    """A calibration that tells of each year that it is asked for."""
+class _WithProgress:
+    """A calibration that reports each year for which its hazards are asked."""
 
-    schedule: Calibration
+    calibration: Calibration
     on_year: Callable[[int], None]
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.schedule, name)
+        return getattr(self.calibration, name)
 
     def hazards(self, year: int, population: Floats) -> Year:
-        self.on_year(year - self.schedule.parameters.rates.base_year)
-        return self.schedule.hazards(year, population)
+        self.on_year(year - self.calibration.parameters.rates.base_year)
+        return self.calibration.hazards(year, population)
 
 
-def _solve(schedule: Calibration, years: int, progress: Progress) -> Trajectory:
-    watched = _Watched(schedule, lambda done: progress("Solving the years", done, years))
-    return expected_values(cast(Calibration, watched), years)
+def _solve(calibration: Calibration, years: int, progress: Progress) -> Trajectory:
+    reporting = _WithProgress(calibration, lambda done: progress("Solving the years", done, years))
+    return expected_values(cast(Calibration, reporting), years)
 
 
 def _edit_times(path: Path) -> tuple[int, ...]:

@@ -64,7 +64,7 @@ class Uploads:
         return bool(path) and "_root" in vars(self) and Path(path or "").is_relative_to(self.root)
 
     def plain(self, text: str) -> str:
-        """Without the private folders, which mean nothing to the visitor."""
+        """A text without the paths of our private folders, which mean nothing to the visitor."""
         if "_root" not in vars(self):
             return text
         return re.sub(rf"{re.escape(str(self.root))}[/\\]\w+[/\\]", "", text)

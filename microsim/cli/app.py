@@ -32,7 +32,7 @@ def command(
     opening: dict[str, Any] = {"years": years, "assumptions": assumptions, "families": families}
     with listen(port) as listener:
         from microsim.app.controls import Controls
-        from microsim.app.model import warm_up
+        from microsim.app.paired_model import warm_up
 
         with show_progress() as progress:  # here, where there is a terminal to say so
             problems = warm_up(Controls(data, base_year, **opening), progress)

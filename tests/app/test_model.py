@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import microsim
-from microsim.app import panels
+from microsim.app import displays
 from microsim.app.controls import Controls
-from microsim.app.gains import PARTS, prospects
 from microsim.app.lives import Life, family, residents
-from microsim.app.model import PairedModel
+from microsim.app.paired_model import PairedModel
 from microsim.app.study import YEARS
+from microsim.app.tabs.person import PARTS, person, prospects
 from microsim.engine.decision import expected_gain
 from microsim.engine.model import RegionalModel
 from microsim.macro.expected import expected_values
@@ -35,11 +35,11 @@ def moment():
 
 def test_the_scenario_file_gives_the_same_tables_in_a_run(moment, tmp_path):
     path = tmp_path / "scenario.toml"
-    path.write_text(panels.scenario_file(moment), "utf-8")
+    path.write_text(displays.scenario_file(moment), "utf-8")
     run = microsim.run("silistra-subregions", scenario=path, years=12, sample=0.01, seed=3)
     for name in ("population", "components", "flows"):
-        pd.testing.assert_frame_equal(panels.DOWNLOADS[f"{name}.csv"](moment), getattr(run, name))
-    pd.testing.assert_frame_equal(panels.DOWNLOADS["ageing.csv"](moment), run.ageing.table)
+        pd.testing.assert_frame_equal(displays.DOWNLOADS[f"{name}.csv"](moment), getattr(run, name))
+    pd.testing.assert_frame_equal(displays.DOWNLOADS["ageing.csv"](moment), run.ageing.table)
     pd.testing.assert_frame_equal(moment.ageing(), run.ageing.table)
 
 
@@ -53,7 +53,7 @@ def test_the_baseline_is_paired_with_the_policy(moment):
 @pytest.mark.parametrize("region", ["Market Town", "Sea Port"])
 def test_the_parts_of_the_gain_add_up_to_what_the_engine_decides_on(moment, region):
     axes = moment.policy.axes
-    choice = moment.schedule.hazards(moment.year, moment.policy.population[-1]).choice
+    choice = moment.calibration.hazards(moment.year, moment.policy.population[-1]).choice
     for key in residents(moment.events, region, moment.year)["person"][:10]:
         life = Life.of(moment.events, key, moment.year)
         table = prospects(moment, life)
@@ -73,11 +73,14 @@ def test_the_parts_of_the_gain_add_up_to_what_the_engine_decides_on(moment, regi
 
 def test_the_shown_rates_of_moving_add_up_to_the_expected_flow():
     moment = started(data="silistra", region="Rest of Bulgaria", incentive=5.0).moment
-    people = moment.schedule.base_population[moment.study.regions.index("Silistra"), 0, :, 0]
+    people = moment.calibration.base_population[moment.study.regions.index("Silistra"), 0, :, 0]
     lives = [Life("T", "all", age, "Silistra", None) for age in range(len(people))]
     tables = pd.concat(prospects(moment, life) for life in lives)
     pair = 0, *map(moment.study.regions.index, ("Silistra", "Rest of Bulgaria"))
-    for schedule, rate in ((moment.schedule, "rate"), (moment.baseline_schedule, "baseline_rate")):
+    for schedule, rate in (
+        (moment.calibration, "rate"),
+        (moment.baseline_calibration, "baseline_rate"),
+    ):
         # The rates are those of the year's first instant, and the population moves by 1% a year.
         assert people @ tables[rate] == pytest.approx(
             expected_values(schedule, 1).flows[pair], rel=0.02
@@ -86,7 +89,7 @@ def test_the_shown_rates_of_moving_add_up_to_the_expected_flow():
 
 
 def test_the_lives_followed_end_where_the_model_has_them(moment):
-    model = RegionalModel(moment.schedule, seed=3, sample=0.01)
+    model = RegionalModel(moment.calibration, seed=3, sample=0.01)
     model.run(12)
     living = model.people().set_index("person")
     keys = moment.events["person"].unique()
@@ -108,16 +111,17 @@ def test_a_life_is_told_in_order(moment):
     assert f"Moved from {move['region']} to {move['destination']}" in set(story["Event"])
     assert story["Year"].is_monotonic_increasing
     dead = moment.events.query("event == 'death'")["person"].iloc[0]
-    assert "Died in" in item_html(panels.person(moment, dead)[0][1])
+    assert "Died in" in item_html(person(moment, dead)[0][1])
 
 
 def test_every_view_draws_for_one_region_without_coordinates(shared_data):
     moment = started(5, str(shared_data / "bulgaria_national"), sample=0.001, fertility=10).moment
     (region,) = moment.study.regions
     key = residents(moment.events, region, moment.year)["person"].iloc[0]
-    for view in ("region_map", "population", "pyramid", "ageing", "components", "effect"):
-        assert "<img" in item_html(getattr(panels, view)(moment, region)[0])
-    assert "There is no other region to move to." in panels.person(moment, key)[0]
+    for view in ("region_map", "pyramid", "ageing", "components", "effect"):
+        assert "<img" in item_html(getattr(displays, view)(moment, region)[0])
+    assert "<img" in item_html(displays.over_time(moment, region, "population")[0])
+    assert "There is no other region to move to." in person(moment, key)[0]
 
 
 def test_the_model_stops_at_its_last_year():
@@ -142,7 +146,7 @@ def test_bad_data_is_a_problem_to_show(tmp_path):
 
 def test_a_family_is_the_models_own_and_children_move_with_their_parent():
     moment = started(6, families=True).moment
-    model = RegionalModel(moment.schedule, seed=3, sample=0.01)
+    model = RegionalModel(moment.calibration, seed=3, sample=0.01)
     model.run(6)
     living = model.people().set_index("person")
     followed = pd.concat(residents(moment.events, x, moment.year) for x in moment.study.regions)
@@ -157,4 +161,4 @@ def test_a_family_is_the_models_own_and_children_move_with_their_parent():
         stories += list(Life.of(moment.events, key, moment.year).story["Event"])
     assert any(story.endswith("with a parent") for story in stories)
     assert any(story.endswith("with 1 child") for story in stories)
-    assert "Family" in "".join(map(item_html, panels.person(moment, key)[0]))
+    assert "Family" in "".join(map(item_html, person(moment, key)[0]))

@@ -6,13 +6,12 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import microsim
-from microsim.app.controls import Controls
-from microsim.app.indicators import CHANGE, EFFECT, Shown
-from microsim.app.levers import EVERYWHERE, LEVERS, Package
-from microsim.app.model import PairedModel
+from microsim.app.background import BackgroundTasks
+from microsim.app.controls import EVERYWHERE, LEVERS, Controls, Package
+from microsim.app.indicators import CHANGE, EFFECT, MapView
+from microsim.app.paired_model import PairedModel
 from microsim.app.saved import Saved, from_text, to_text
 from microsim.app.study import load_study
-from microsim.app.work import Work
 from microsim.assumptions.scenario import load_scenario
 from microsim.errors import InputError
 
@@ -75,9 +74,11 @@ def test_the_map_shows_the_expected_values_of_the_experiment(study):
     measures = model.expected.at(1980).measures
     for name in ("population", "mean_age"):
         expected = result.effect(name, "Silistra")["expected"]
-        np.testing.assert_allclose(Shown(name, EFFECT).values(*measures)[:, 0], expected, atol=1e-6)
+        np.testing.assert_allclose(
+            MapView(name, EFFECT).values(*measures)[:, 0], expected, atol=1e-6
+        )
     people = result.effect("population", "Silistra")["expected_baseline"].to_numpy()
-    growth = Shown("population", CHANGE).values(measures[1], measures[1])[:, 0]
+    growth = MapView("population", CHANGE).values(measures[1], measures[1])[:, 0]
     np.testing.assert_allclose(growth, 100 * (people / people[0] - 1), atol=1e-6)
     # The crude rates of Silistra's tables, per 1,000, and the balance of the first year.
     births, deaths, moves = (measures[1][x][1, 0] for x in ("births", "deaths", "net_migration"))
@@ -86,7 +87,7 @@ def test_the_map_shows_the_expected_values_of_the_experiment(study):
 
 
 def test_cancelled_or_overtaken_work_shows_no_result_and_refused_work_says_why():
-    work, results, go = Work(), [], threading.Event()
+    work, results, go = BackgroundTasks(), [], threading.Event()
     before = set(threading.enumerate())
 
     def job(name):

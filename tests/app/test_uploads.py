@@ -7,9 +7,9 @@ import pytest
 
 from microsim.api.progress import silent
 from microsim.app import uploads as module
-from microsim.app.import_options import typed
-from microsim.app.products import zipped
-from microsim.app.reading import Reader
+from microsim.app.commands import zipped
+from microsim.app.data_form import Reader
+from microsim.app.tabs.data import typed
 from microsim.app.uploads import MOST_BYTES, Uploads
 from microsim.data.fingerprint import fingerprint
 from microsim.data.load import load_dataset

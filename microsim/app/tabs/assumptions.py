@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 import solara
 
-from microsim.app import panels, widgets
-from microsim.app.desk import Desk
-from microsim.app.model import Moment
+from microsim.app import displays, widgets
 from microsim.app.pair import Drawing
+from microsim.app.paired_model import Moment
+from microsim.app.state import VisitorState
 from microsim.app.tabs.data import Uploader
 from microsim.app.uploads import PATHS
 from microsim.assumptions.goals import STOCKS
@@ -28,7 +28,7 @@ class Figure(NamedTuple):
 
 
 @solara.component
-def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
+def Assumed(state: VisitorState, moment: Moment, region: str, shown: bool) -> None:
     study = moment.study
     figures, set_figures = solara.use_state_or_update(solara.use_memo(list, [study.regions]))
     draft, set_draft = solara.use_state({})
@@ -49,7 +49,7 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
 
         def follow(wanted: list[Figure]) -> None:
             set_figures(wanted)
-            desk.edit(assumptions=_written(desk, wanted) if wanted else None)
+            state.edit(assumptions=_written(state, wanted) if wanted else None)
 
         def note(label: str, value: Any) -> None:
             set_draft(draft | {label: value})
@@ -61,8 +61,8 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
                 number.set(None)
 
         def follow_upload() -> None:
-            if files := desk.intake.uploads.holding(PATHS):
-                desk.edit(assumptions=str(files[-1].path))
+            if files := state.uploads.holding(PATHS):
+                state.edit(assumptions=str(files[-1].path))
 
         with solara.Div(classes=["ms-card"]):
             widgets.heading("Your own assumptions and targets")
@@ -80,17 +80,15 @@ def Assumed(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
                     text = f"{what}: {each.value:,.10g} by {each.year}"
                     rest = [other for other in figures if other != each]
                     widgets.button(f"{text} ✕", partial(follow, rest), name=f"Remove {text}")
-            Uploader(desk, "Or open a file of such paths", holds=PATHS, then=follow_upload)
-        Drawing(moment, (panels.vital, region), waits=False, kind="ms-columns ms-flow")
-        for items in panels.assumptions(moment):
-            widgets.show(
-                *(desk.intake.uploads.plain(x) if isinstance(x, str) else x for x in items)
-            )
+            Uploader(state, "Or open a file of such paths", holds=PATHS, then=follow_upload)
+        Drawing(moment, (displays.vital, region), waits=False, kind="ms-columns ms-flow")
+        items = displays.assumed(moment)
+        widgets.show(*(state.uploads.plain(x) if isinstance(x, str) else x for x in items))
 
 
-def _written(desk: Desk, figures: list[Figure]) -> str:
+def _written(state: VisitorState, figures: list[Figure]) -> str:
     table = pd.DataFrame(figures).pivot(index=["year", "region"], columns="column", values="value")
-    path = desk.intake.uploads.new_folder() / _OWN
+    path = state.uploads.new_folder() / _OWN
     path.write_bytes(csv_bytes(table.reset_index()))
     return str(path)
 

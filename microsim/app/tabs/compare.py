@@ -11,12 +11,12 @@ import solara
 
 from microsim.api.experiment_result import Experiment
 from microsim.app import widgets
-from microsim.app.desk import Desk
-from microsim.app.products import Order
+from microsim.app.commands import CommandCall
 from microsim.app.saved import Saved
+from microsim.app.state import VisitorState
 from microsim.app.study import Study
 from microsim.app.tabs.data import Uploader
-from microsim.app.tabs.downloads import Takeaway
+from microsim.app.tabs.downloads import OutputDownloads
 from microsim.assumptions.base import Assumptions
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio, signed
@@ -39,21 +39,21 @@ _NOTE = (
 
 
 @solara.component
-def Compare(desk: Desk, study: Study, region: str, shown: bool) -> None:
+def Compare(state: VisitorState, study: Study, region: str, shown: bool) -> None:
     replicates, set_replicates = solara.use_state(5)
-    controls, saved = desk.model.value.controls, desk.saved.value
+    controls, saved = state.model.value.controls, state.saved.value
     chosen = [each for each in saved if each.compared and each.fits(study.regions)]
     flags = controls.flags("seed sample families") | {"replicates": replicates}
-    order = Order("experiment", controls.data, flags, tuple(each.scenario for each in chosen))
-    product = desk.product(order) if shown else None
+    call = CommandCall("experiment", controls.data, flags, tuple(each.scenario for each in chosen))
+    output = state.output_of(call) if shown else None
 
     def html() -> str:
-        if product is None:
+        if output is None:
             return ""
-        table, *rest = side_by_side(product.result, chosen, region)
+        table, *rest = side_by_side(output.result, chosen, region)
         return str(item_html(table)) + widgets.flowing(rest)
 
-    results = solara.use_memo(html, [product, chosen, region])
+    results = solara.use_memo(html, [output, chosen, region])
     with solara.Div():
         if not shown:
             return
@@ -64,42 +64,46 @@ def Compare(desk: Desk, study: Study, region: str, shown: bool) -> None:
                     "None yet. Set the levers on the left, name the policy and press Save."
                 )
             for each in saved:
-                Policy(desk, study, each).key(each.name)
+                Policy(state, study, each).key(each.name)
         with widgets.row("ms-wrap"):
             quick = {"replicates": 0, "calibration": study.calibration} if replicates else {}
-            start = partial(desk.order, order, "Comparing", **quick)
-            done = bool(product and product.workbook)
+            start = partial(state.run_command, call, "Comparing", **quick)
+            done = bool(output and output.workbook)
             widgets.button("Compare", start, main=True, disabled=done or not chosen)
             widgets.choice("Intervals", replicates, _REPLICATES, set_replicates)
-            Uploader(desk, "Open policy files")
+            Uploader(state, "Open policy files")
         solara.HTML(unsafe_innerHTML=results)
-        if product and product.workbook:
-            Takeaway(desk, product)
+        if output and output.workbook:
+            OutputDownloads(state, output)
 
 
 @solara.component
-def Policy(desk: Desk, study: Study, policy: Saved) -> None:
+def Policy(state: VisitorState, study: Study, policy: Saved) -> None:
     fits, name = policy.fits(study.regions), policy.name
-    told = desk.controls.peek().with_policy(policy.scenario, study).describe()
+    description = state.controls.peek().with_policy(policy.scenario, study).describe()
     with widgets.row("ms-wrap", "ms-policy"):
         with solara.Div(classes=["ms-grow"]):
             solara.Checkbox(
                 label=name,
                 value=policy.compared and fits,
-                on_value=lambda on: desk.change(replace(policy, compared=on)) if fits else None,
+                on_value=lambda on: (
+                    state.update_saved(replace(policy, compared=on)) if fits else None
+                ),
                 disabled=not fits,
             )
-            widgets.hint(told + ". These data lack its regions." * (not fits))
+            widgets.hint(description + ". These data lack its regions." * (not fits))
         widgets.amount(
-            f"Other costs, in {_money(study.parameters)[1]}",
+            f"Other costs, in {_money(study.assumptions)[1]}",
             policy.cost or None,
-            lambda cost: desk.change(replace(policy, cost=cost or 0.0)),
+            lambda cost: state.update_saved(replace(policy, cost=cost or 0.0)),
             "in all",
         )
-        widgets.button("Open", partial(desk.reopen, policy), name=f"Open {name}", disabled=not fits)
+        widgets.button(
+            "Open", partial(state.reopen, policy), name=f"Open {name}", disabled=not fits
+        )
         stem = re.sub(r"[^\w-]+", "-", name)[:50].strip("-") or "policy"
         widgets.download(f"{stem}.toml", policy.scenario.to_toml().encode(), "File")
-        widgets.button("Delete", partial(desk.delete, policy), name=f"Delete {name}")
+        widgets.button("Delete", partial(state.delete, policy), name=f"Delete {name}")
 
 
 def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> list[Item]:
@@ -122,8 +126,8 @@ def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> 
         effects = effects.assign(difference=effects["effect"], low=np.nan, high=np.nan)
     look = Look(width=5.4, height=2.4, illustrative=result.parameters.illustrative)
     figure = figures.effects(effects, regions=region, **look)
-    told = of_kind(result.notices, NoticeKind.POLICY)
-    return [table, figure, *told]
+    notes = of_kind(result.notices, NoticeKind.POLICY)
+    return [table, figure, *notes]
 
 
 def _lines(
@@ -165,8 +169,8 @@ def _rounded(value: float, blank: str = "–") -> str:
     return number(float(f"{value:.3g}"), ",.15g", blank)
 
 
-def _money(parameters: Assumptions) -> tuple[float, str]:
+def _money(assumptions: Assumptions) -> tuple[float, str]:
     """What a year of mean income is worth in the unit that costs are shown in, and that unit."""
-    if "income" in parameters.economy.assumed:
+    if "income" in assumptions.economy.assumed:
         return 1.0, "years’ pay"
-    return parameters.economy.mean_income, f"money of {parameters.rates.base_year}"
+    return assumptions.economy.mean_income, f"money of {assumptions.rates.base_year}"

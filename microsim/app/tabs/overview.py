@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import solara
 
-from microsim.app import panels, widgets
-from microsim.app.indicators import CHANGE, EFFECT, LEVEL, Shown, indicator
-from microsim.app.model import Moment
+from microsim.app import displays, widgets
+from microsim.app.indicators import CHANGE, EFFECT, LEVEL, MapView, indicator
 from microsim.app.pair import Drawing, use_running
+from microsim.app.paired_model import Moment
 from microsim.data.boundaries import Boundaries
 from microsim.report.figures.maps import Scale
 
@@ -21,14 +21,14 @@ def Overview(
     moment: Moment, expected: Moment, region: str, on_region: Callable[[str], None], shown: bool
 ) -> None:
     """Stays mounted behind the other tabs, so that the visitor keeps their choices."""
-    chosen, choose = solara.use_state(Shown())
+    chosen, choose = solara.use_state(MapView())
     graph, set_graph = solara.use_state(False)
     zoom, set_zoom = solara.use_state(False)
     study, running = moment.study, use_running(moment)
     views = {CHANGE: f"Change since {study.base_year}", LEVEL: "Level"}
     views |= {EFFECT: "Effect of the policy"} if moment.has_policy else {}
     names = {name: indicator(name).label for name in expected.measures[0]}
-    what = Shown(
+    what = MapView(
         chosen.name if chosen.name in names else "population",
         chosen.view if chosen.view in views else CHANGE,
     )
@@ -57,16 +57,16 @@ def Overview(
                 if mapped:
                     RegionMap(moment, what, scale, region, on_region)
                 else:
-                    Drawing(moment, (panels.region_map, region, zoom, what, scale), waits=False)
+                    Drawing(moment, (displays.region_map, region, zoom, what, scale), waits=False)
             waits = running and moment.simulated and moment.year % (4 if mapped else 2) > 0
-            Drawing(moment.whole or moment, (panels.over_time, region, what.name), waits)
+            Drawing(moment.whole or moment, (displays.over_time, region, what.name), waits)
         for notice in study.map_notices:
             widgets.hint(notice)
 
 
 @solara.component
 def RegionMap(
-    moment: Moment, what: Shown, scale: Scale, region: str, on_region: Callable[[str], None]
+    moment: Moment, what: MapView, scale: Scale, region: str, on_region: Callable[[str], None]
 ) -> None:
     study = moment.study
     places, size = solara.use_memo(lambda: _outlines(study.boundaries), [study])

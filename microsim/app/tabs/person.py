@@ -1,17 +1,64 @@
-"""One of the simulated people, followed through the years."""
+"""One of the simulated people: their life so far, and what they would gain from each move."""
 
+import numpy as np
+import pandas as pd
 import solara
 
-from microsim.app import panels, widgets
-from microsim.app.lives import residents
-from microsim.app.model import Moment
+from microsim.app import widgets
+from microsim.app.displays import figure_options
+from microsim.app.lives import Life, family, residents
+from microsim.app.paired_model import Moment
+from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.processes import REVIEW
+from microsim.assumptions.valuation import place_parts
+from microsim.assumptions.year import BEFORE_BIRTHDAY
+from microsim.data.axes import Floats
+from microsim.macro.trajectory import Trajectory
+from microsim.migration.choice import move_probabilities
+from microsim.report import figures
+from microsim.report.page import Item, Table
 
+_MOST_DESTINATIONS = 8
+PARTS = ["earnings", "living_cost", "amenities", "move_cost", "incentive"]
 _WHO = {
     "Aged 18 to 35": lambda people: people["age"].between(18, 35),
     "Has moved here": lambda people: people["moved"],
     "Has moved with family": lambda people: people["together"],
     "Anyone": lambda people: people["age"] >= 0,
 }
+
+
+def prospects(moment: Moment, life: Life) -> pd.DataFrame:
+    """A row for each destination: PARTS, their sum `gain`, and moves per person-year as `rate`.
+
+    `baseline_gain` and `baseline_rate` are those of a like person without the policy.
+    """
+    table = _prospects(moment.calibration, moment.policy, life)
+    baseline = _prospects(moment.baseline_calibration, moment.baseline, life)
+    table = table.assign(baseline_gain=baseline["gain"], baseline_rate=baseline["rate"])
+    return table[table["destination"] != life.region]
+
+
+def _prospects(calibration: Calibration, run: Trajectory, life: Life) -> pd.DataFrame:
+    axes, assumptions = calibration.axes, calibration.parameters
+    year, population = run.base_year + run.years, run.population[-1]
+    origin, sex = axes.regions.index(life.region), axes.sexes.index(life.sex)
+    age, qualification = min(life.age, axes.open_age), axes.qualifications.index(life.qualification)
+
+    hazards = calibration.hazards(year, population)
+    now, cell = hazards.choice.now, (sex, age, qualification)
+    values = place_parts(calibration.conditions(year, population), assumptions)
+    parts: dict[str, Floats] = {
+        **{name: value[:, *cell] - value[origin, *cell] for name, value in values.items()},
+        "move_cost": -now.move_cost[now.segment[cell], origin],
+        "incentive": now.incentive[now.segment[cell], origin] - now.retention[origin, *cell],
+    }
+
+    reviews = hazards.rates[origin, sex, qualification, age + 1, BEFORE_BIRTHDAY, REVIEW]
+    chances = move_probabilities(hazards.choice, np.array([age]))[sex, 0]
+    chances = chances[min(qualification, len(chances) - 1), origin]
+    table = pd.DataFrame({"destination": axes.regions, **parts, "rate": reviews * chances})
+    return table.assign(gain=table[PARTS].sum(axis=1))
 
 
 @solara.component
@@ -42,5 +89,63 @@ def Person(moment: Moment, region: str, shown: bool) -> None:
             widgets.hint("To see this person's family, switch Families on, at the bottom left.")
         nobody = f"Nobody like that is being followed in {region}. Step on, or choose anyone."
         with solara.Div(classes=["ms-columns", "ms-person"]):
-            for items in [[nobody]] if key is None else panels.person(moment, key):
+            for items in [[nobody]] if key is None else person(moment, key):
                 widgets.show(*items)
+
+
+def person(moment: Moment, key: int) -> list[list[Item]]:
+    life = Life.of(moment.events, key, moment.year)
+    story = [Table("Life so far", life.story, {"Year": ".0f"})]
+    if moment.has_families:
+        kin = family(moment.events, key, moment.year)
+        note = "Families follow mothers only, and those of the base year are assumed. "
+        story.append(
+            Table("Family", kin, {"Age": ".0f"}, note + "This person has no known kin." * kin.empty)
+        )
+    if life.region is None:
+        return [[f"This life left the model at {life.age}. Choose another person.", *story]]
+    who = {"F": "A woman", "M": "A man"}.get(life.sex, "A person")
+    who = who if life.age >= 18 else {"F": "A girl", "M": "A boy"}.get(life.sex, "A child")
+    schooling = f" (qualification: {life.qualification})" * (life.qualification != "all")
+    opening = f"{who} of {life.age}{schooling}, living in {life.region}."
+    if len(moment.study.regions) == 1:
+        return [[opening, "There is no other region to move to.", *story]]
+    options = prospects(moment, life)
+    shown = options.sort_values("rate", ascending=False, kind="stable").head(_MOST_DESTINATIONS)
+    note = (
+        "Gain is what a move would add over the rest of a life. People also have ties and tastes, "
+        "which the observed moves reflect: most stay where a move would pay, and some move at a "
+        "loss. A policy changes the gain, and that tilts the odds."
+    )
+    if life.age < moment.calibration.parameters.behaviour.working_age:
+        note += " A child's gain is that of a parent."
+        note += " With families, most children move when their mother does." * moment.has_families
+    gains = figures.gain_parts(
+        options, **figure_options(moment, height=max(0.27 * min(len(options), 15), 1.2))
+    )
+    return [
+        [f"{opening} {_outlook(options)}", *story, _odds(shown, moment.has_policy)],
+        [gains, note],
+    ]
+
+
+def _outlook(options: pd.DataFrame) -> str:
+    if not options["rate"].any():
+        return "The data show no moves by people like this, so they stay."
+    likeliest = options.loc[options["rate"].idxmax(), "destination"]
+    chance = -np.expm1(-options["rate"].sum())
+    return f"The chance of moving this year is about {chance:.1%}, most likely to {likeliest}."
+
+
+def _odds(options: pd.DataFrame, has_policy: bool) -> Table:
+    columns = {
+        "Destination": options["destination"],
+        "Gain": options["gain"],
+        "Due to policy": options["gain"] - options["baseline_gain"],
+        "Moves per 1,000": 1000 * options["rate"],
+        "Without policy": 1000 * options["baseline_rate"],
+    }
+    table = pd.DataFrame(columns, columns=[x for x in columns if has_policy or "policy" not in x])
+    formats = dict.fromkeys(table, ".2f") | dict.fromkeys(("Gain", "Due to policy"), "+z.2f")
+    note = "Gain is in years of mean income. Moves are those of such people in a year."
+    return Table("The likeliest moves", table, formats, note)

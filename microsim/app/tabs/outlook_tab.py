@@ -7,11 +7,11 @@ import solara
 
 from microsim.api.forecast_result import Forecast
 from microsim.app import widgets
-from microsim.app.desk import Desk
+from microsim.app.commands import CommandCall
 from microsim.app.indicators import indicator
-from microsim.app.model import Moment
-from microsim.app.products import Order
-from microsim.app.tabs.downloads import Takeaway
+from microsim.app.paired_model import Moment
+from microsim.app.state import VisitorState
+from microsim.app.tabs.downloads import OutputDownloads
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio
 from microsim.report.figures.sheet import year_ticks
@@ -25,36 +25,36 @@ _NO_HOUSEHOLDS = (
 
 
 @solara.component
-def Outlook(desk: Desk, moment: Moment, region: str, shown: bool) -> None:
+def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> None:
     controls = moment.controls
     flags = controls.flags("seed") | {"assumptions": controls.assumptions or "constant"}
-    order = Order("forecast", controls.data, flags, controls.scenarios(moment.study))
-    product = desk.product(order) if shown else None
-    start = partial(desk.order, order, "Forecasting")
-    running = shown and order.command in desk.work.running.value
+    call = CommandCall("forecast", controls.data, flags, controls.scenarios(moment.study))
+    output = state.output_of(call) if shown else None
+    start = partial(state.run_command, call, "Forecasting")
+    running = shown and call.command in state.background.running.value
     asked = solara.use_ref(None)
 
     def start_when_seen() -> None:
-        if asked.current != order:
-            desk.work.cancel(order.command)
-            asked.current = order if shown else None
-            if shown and not product:
+        if asked.current != call:
+            state.background.cancel(call.command)
+            asked.current = call if shown else None
+            if shown and not output:
                 start()
 
     def html() -> str:
-        items = outlook(moment, region, product.result if product else None) if shown else []
+        items = outlook(moment, region, output.result if output else None) if shown else []
         return widgets.flowing(items)
 
-    solara.use_effect(start_when_seen, [shown, order])
-    page = solara.use_memo(html, [shown, moment, region, product])
+    solara.use_effect(start_when_seen, [shown, call])
+    page = solara.use_memo(html, [shown, moment, region, output])
     with solara.Div():
         if not shown:
             return
         solara.HTML(unsafe_innerHTML=page)
-        if product:
-            Takeaway(desk, product)
+        if output:
+            OutputDownloads(state, output)
         elif not running:
-            widgets.button("Work out the intervals", start, main=True)
+            widgets.button("BackgroundTasks out the intervals", start, main=True)
 
 
 def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item]:

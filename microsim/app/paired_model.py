@@ -15,7 +15,7 @@ from microsim.api.preparation import require_memory
 from microsim.api.progress import Progress, silent
 from microsim.app.controls import Controls
 from microsim.app.indicators import measure
-from microsim.app.lives import Diaries
+from microsim.app.lives import FollowedLives
 from microsim.app.study import Study, load_study
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
@@ -38,8 +38,8 @@ class Moment:
 
     study: Study
     controls: Controls
-    schedule: Calibration
-    baseline_schedule: Calibration
+    calibration: Calibration
+    baseline_calibration: Calibration
     policy: Trajectory
     baseline: Trajectory  # the same as `policy` where there is none
     events: pd.DataFrame  # of the people whose lives are followed
@@ -52,12 +52,16 @@ class Moment:
         return self.policy.base_year + self.policy.years
 
     @property
+    def years(self) -> range:
+        return range(self.policy.base_year, self.year + 1)
+
+    @property
     def has_policy(self) -> bool:
-        return self.schedule.policy is not None
+        return self.calibration.policy is not None
 
     @property
     def has_families(self) -> bool:
-        return self.schedule.parameters.families
+        return self.calibration.parameters.families
 
     @cached_property
     def measures(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
@@ -136,7 +140,7 @@ class PairedModel(mesa.Model):
         given = self.controls
         study = load_study(given.data, given.base_year, given.years, given.assumptions, progress)
         self.study, self.controls = study, (controls := given.completed(study))
-        scenario, self._diaries = controls.scenario(study), Diaries(len(study.regions))
+        scenario, self._lives = controls.scenario(study), FollowedLives(len(study.regions))
         arms = [scenario, scenario.model_copy(update={"change": ()})][: 1 + bool(scenario.change)]
         with np.errstate(over="ignore", invalid="ignore"):
             runs = [study.expected(arm, progress) for arm in arms]
@@ -145,18 +149,18 @@ class PairedModel(mesa.Model):
         if not largest.max() < 1e13:
             raise InputError("Under this policy the population grows beyond any meaning.")
         settings = check_settings(years=controls.years, sample=controls.sample)
-        parameters = replace(study.parameters, families=controls.has_families(study))
-        require_memory(replace(study.calibration, parameters=parameters, rogers=largest), settings)
-        peak = largest.sum(axis=(1, 2, 3)).max() * weight(parameters.families, "arrays")
+        assumptions = replace(study.assumptions, families=controls.has_families(study))
+        require_memory(replace(study.calibration, parameters=assumptions, rogers=largest), settings)
+        peak = largest.sum(axis=(1, 2, 3)).max() * weight(assumptions.families, "arrays")
         why = "The app holds everyone at once."
-        check_fit(parameters.rates.axes, settings.years, peak, settings.sample, "arrays", why)
-        progress("Drawing the families" if parameters.families else "Drawing the people")
+        check_fit(assumptions.rates.axes, settings.years, peak, settings.sample, "arrays", why)
+        progress("Drawing the families" if assumptions.families else "Drawing the people")
         for arm in arms:
             model = RegionalModel(
-                under_scenario(parameters, arm, study.alignment),
+                under_scenario(assumptions, arm, study.calibration.alignment),
                 seed=controls.seed,
                 sample=controls.sample or 1,
-                on_events=self._diaries.record if arm is scenario else None,
+                on_events=self._lives.record if arm is scenario else None,
             )
             self._models.append(model)
         self._observe(study)
@@ -166,11 +170,11 @@ class PairedModel(mesa.Model):
         )
 
     def _observe(self, study: Study) -> None:
-        schedules = [model.hazard_schedule for model in self._models]
+        calibrations = [model.hazard_schedule for model in self._models]
         runs = [model.trajectory() for model in self._models]
-        past = self._diaries.events(), self.moment.decomposed if self.moment else {}
+        past = self._lives.events(), self.moment.decomposed if self.moment else {}
         self.moment = Moment(
-            study, self.controls, schedules[0], schedules[-1], runs[0], runs[-1], *past
+            study, self.controls, calibrations[0], calibrations[-1], runs[0], runs[-1], *past
         )
         self.running = runs[0].years < self.controls.years
 

@@ -1,4 +1,4 @@
-"""What a visitor takes away: a command's own workbook and report, and the inputs that repeat it."""
+"""Run a command for its workbook and report, and pack the inputs that repeat it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,8 +21,8 @@ _COMMANDS: dict[str, Any] = {"experiment": experiment, "forecast": forecast, "ru
 
 
 @dataclass(frozen=True)
-class Order:
-    """A command and all that decides its results. Equal orders give equal products."""
+class CommandCall:
+    """A command and all that decides its results. Equal calls give equal outputs."""
 
     command: str
     data: str
@@ -49,39 +49,39 @@ class Order:
 
 
 @dataclass(frozen=True, eq=False)
-class Product:
-    order: Order
+class CommandOutput:
+    call: CommandCall
     result: Any
     workbook: bytes = b""  # empty in a first, quick result
     report: bytes = b""
 
 
-def make(order: Order, uploads: Uploads, progress: Progress) -> Product:
+def run_with_files(call: CommandCall, uploads: Uploads, progress: Progress) -> CommandOutput:
     out = uploads.new_folder()
     try:
-        result = order.result(out=out, progress=progress)
+        result = call.result(out=out, progress=progress)
         progress("Writing the workbook")
         report = uploads.plain((out / "report.html").read_text("utf-8"))
-        return Product(order, result, workbook_bytes(out), report.encode())
+        return CommandOutput(call, result, workbook_bytes(out), report.encode())
     finally:
         rmtree(out, ignore_errors=True)
 
 
-def uploaded(order: Order, uploads: Uploads) -> list[Path]:
-    """The visitor's own folders that the order reads."""
-    own = [Path(p) for p in (order.data, order.flags["assumptions"]) if uploads.owns(p)]
+def uploaded(call: CommandCall, uploads: Uploads) -> list[Path]:
+    """The visitor's own folders that the call reads."""
+    own = [Path(p) for p in (call.data, call.flags["assumptions"]) if uploads.owns(p)]
     return [uploads.root / p.relative_to(uploads.root).parts[0] for p in own]
 
 
-def inputs(order: Order, uploads: Uploads) -> bytes:
-    """A zip file, in whose folder the order's command line works."""
-    return zipped(uploaded(order, uploads), order)
+def inputs(call: CommandCall, uploads: Uploads) -> bytes:
+    """A zip file, in whose folder the call's command line works."""
+    return zipped(uploaded(call, uploads), call)
 
 
-def zipped(folders: Sequence[Path], order: Order | None = None) -> bytes:
+def zipped(folders: Sequence[Path], call: CommandCall | None = None) -> bytes:
     content = BytesIO()
     with ZipFile(content, "w", ZIP_DEFLATED) as archive:
-        for name, scenario in zip(order.files(), order.scenarios, strict=True) if order else ():
+        for name, scenario in zip(call.files(), call.scenarios, strict=True) if call else ():
             archive.writestr(name, scenario.to_toml())
         for folder in folders:
             for path in sorted(folder.rglob("*")):

@@ -1,4 +1,4 @@
-"""Long work on threads of its own, which shows its progress and can be cancelled."""
+"""Long tasks on threads of their own, which show their progress and can be cancelled."""
 
 import logging
 import threading
@@ -24,8 +24,12 @@ class Task(NamedTuple):
     share: float | None = None  # None where the stage's length is not known
 
 
-class Work:
-    """One task at a time under each name. It calls `progress` last, before it shows a result."""
+class BackgroundTasks:
+    """Runs one task at a time under each name.
+
+    A task's `progress` raises `Cancelled` once it is cancelled or replaced, so a task calls
+    `progress` just before it shows a result.
+    """
 
     def __init__(self) -> None:
         self.running: solara.Reactive[dict[str, Task]] = solara.reactive({})
@@ -41,16 +45,16 @@ class Work:
         job: Callable[[Progress], None],
         on_cancel: Callable[[], None] | None = None,
     ) -> None:
-        own, told = (object(), on_cancel), monotonic()
+        own, reported = (object(), on_cancel), monotonic()
         self._current[name] = own
 
         def progress(stage: str, done: int = 0, total: int = 0) -> None:
-            nonlocal told
+            nonlocal reported
             if self._current.get(name) is not own:
                 raise Cancelled
-            if stage and (not total or monotonic() > told + _PAUSE):
-                told = monotonic()
-                self._tell(name, Task(title, stage, done / total if total else None))
+            if stage and (not total or monotonic() > reported + _PAUSE):
+                reported = monotonic()
+                self._report(name, Task(title, stage, done / total if total else None))
 
         def run() -> None:
             problems: Sequence[str] = ()
@@ -69,7 +73,7 @@ class Work:
                 self._end(name)
 
         self.fail(name, ())
-        self._tell(name, Task(title))
+        self._report(name, Task(title))
         threading.Thread(target=run, daemon=True).start()
 
     def fail(self, name: str, problems: Sequence[str]) -> None:
@@ -87,9 +91,9 @@ class Work:
 
     def _end(self, name: str) -> None:
         self._current.pop(name, None)
-        self._tell(name, None)
+        self._report(name, None)
 
-    def _tell(self, name: str, task: Task | None) -> None:
+    def _report(self, name: str, task: Task | None) -> None:
         with self._lock:
             tasks = self._tasks | {name: task}
             self._tasks = {

@@ -1,35 +1,37 @@
-"""All that one visitor has: their controls, model, saved policies, files and work in hand."""
+"""All that one visitor has: their controls, model, saved policies, files and running tasks."""
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import solara
 
 from microsim.api.progress import Progress
+from microsim.app.background import BackgroundTasks
+from microsim.app.commands import CommandCall, CommandOutput, run_with_files
 from microsim.app.controls import Controls
-from microsim.app.intake import Intake
-from microsim.app.model import PairedModel, warm_up
-from microsim.app.products import Order, Product, make
+from microsim.app.data_form import DataForm
+from microsim.app.paired_model import PairedModel, warm_up
 from microsim.app.saved import Saved, from_text
 from microsim.app.study import Study
-from microsim.app.work import Work
 from microsim.assumptions.scenario import Scenario
 from microsim.errors import InputError
 
-MODEL = "model"  # the name of the work that puts the controls into effect
+MODEL = "model"  # the name of the task that puts the controls into effect
 _FEW = 20_000  # people
 _DRAWING = 5  # seconds at most
 _SETTLING = 0.2  # seconds, so that a slider on its way starts no work
 
 
-class Desk:
-    """`controls` are what the visitor has set, and the model's are those in effect."""
+class VisitorState:
+    """`controls` are what the visitor has set. Those in effect are `model.controls`."""
 
     def __init__(self, opening: Controls) -> None:
-        self.opening, self.work = opening, Work()
-        self.intake = Intake(self.work, self.keep, lambda: self.model.peek().controls.data)
+        self.opening, self.background = opening, BackgroundTasks()
+        self.form = DataForm(self.background, self.keep, lambda: self.model.peek().controls.data)
+        self.uploads = self.form.uploads
         self.model = solara.reactive(PairedModel(lambda: opening))
         self.controls = solara.reactive(self.model.peek().controls)
         # The year of the expected values that is shown, or None to show the simulated run.
@@ -38,7 +40,7 @@ class Desk:
         self.region = solara.reactive(self.controls.peek().region)
         self.name = solara.reactive("")  # of the policy on the levers
         self.saved: solara.Reactive[tuple[Saved, ...]] = solara.reactive(())
-        self.products: solara.Reactive[dict[str, Product]] = solara.reactive({})
+        self.outputs: solara.Reactive[dict[str, CommandOutput]] = solara.reactive({})
         self.mounted = solara.reactive(True)  # Mesa's buttons
         self.replays = solara.reactive(0)
         self.drawn = threading.Event()  # since the last step
@@ -51,6 +53,10 @@ class Desk:
     def edit(self, **changes: Any) -> None:
         self.set(replace(self.controls.peek(), **changes))
 
+    def setter(self, name: str) -> Callable[[Any], None]:
+        """A handler that sets one field of the controls."""
+        return lambda value: self.edit(**{name: value})
+
     def set(self, wanted: Controls) -> None:
         """Put controls into effect. If they are refused, the model before them stays."""
         model, earlier = self.model.peek(), self.controls.peek()
@@ -60,20 +66,22 @@ class Desk:
         if alike and wanted.region and wanted.region != earlier.region:
             self.region.set(wanted.region)
         if wanted == model.controls and model.moment:
-            self.work.cancel(MODEL)
-            self.work.fail(MODEL, ())
+            self.background.cancel(MODEL)
+            self.background.fail(MODEL, ())
             return
         title = "Working out the policy" if alike else "Preparing the data"
-        self.work.start(MODEL, title, lambda tell: self._rebuild(wanted, alike, tell), self.revert)
+        self.background.start(
+            MODEL, title, lambda tell: self._rebuild(wanted, alike, tell), self.revert
+        )
 
     def revert(self) -> None:
         self.controls.set(self.model.peek().controls)
-        self.work.fail(MODEL, ())
+        self.background.fail(MODEL, ())
         self._reach = 0
 
     def open_data(self, data: str) -> None:
         """A new reading of the visitor's own files keeps the policy."""
-        now, owns = self.controls.peek(), self.intake.uploads.owns
+        now, owns = self.controls.peek(), self.uploads.owns
         if owns(data) and owns(now.data):
             self.set(replace(now, data=data, sample=None))
         else:
@@ -81,8 +89,8 @@ class Desk:
             self.set(self.opening if data == self.opening.data else Controls(data, years=now.years))
 
     def restart(self) -> Controls:
-        """For Mesa's Reset, which builds a model from what this gives."""
-        self.work.cancel(MODEL)
+        """The controls from which Mesa's Reset button builds its new model."""
+        self.background.cancel(MODEL)
         self.year.set(None)
         return self.model.peek().controls
 
@@ -95,7 +103,7 @@ class Desk:
     def finish(self) -> None:
         self.year.set(None)
         model = self.model.peek()
-        self.work.start(
+        self.background.start(
             MODEL, "Simulating", lambda tell: self._replay(model, model.controls.years, tell)
         )
 
@@ -109,14 +117,14 @@ class Desk:
         try:
             self.keep(controls.scenario(study).model_copy(update={"name": self.name.peek()}))
         except InputError as error:
-            self.work.fail(MODEL, error.problems)
+            self.background.fail(MODEL, error.problems)
 
     def keep(self, scenario: Scenario) -> None:
-        """It replaces any policy of its name."""
+        """Save a policy, in place of any other of its name."""
         known = {each.name: each for each in self.saved.peek()}
-        self.change(replace(known.get(scenario.name, Saved(scenario)), scenario=scenario))
+        self.update_saved(replace(known.get(scenario.name, Saved(scenario)), scenario=scenario))
 
-    def change(self, policy: Saved) -> None:
+    def update_saved(self, policy: Saved) -> None:
         known = {each.name: each for each in (*self.saved.peek(), policy)}
         self.saved.set(tuple(known.values()))
 
@@ -136,27 +144,27 @@ class Desk:
         self.name.set("")
         self.set(replace(self.controls.peek().editing([], 0), further=()))
 
-    def order(self, order: Order, title: str, **quick: Any) -> None:
-        """With `quick`, a result under those options is shown while the whole is being made."""
+    def run_command(self, call: CommandCall, title: str, **quick: Any) -> None:
+        """Run it in the background. With `quick` options, their result is shown until it ends."""
 
-        def show(product: Product, progress: Progress) -> None:
+        def show(output: CommandOutput, progress: Progress) -> None:
             progress("")
-            self.products.set(self.products.peek() | {order.command: product})
+            self.outputs.set(self.outputs.peek() | {call.command: output})
 
         def job(progress: Progress) -> None:
             if quick:
-                show(Product(order, order.result(progress=progress, **quick)), progress)
-            show(make(order, self.intake.uploads, progress), progress)
+                show(CommandOutput(call, call.result(progress=progress, **quick)), progress)
+            show(run_with_files(call, self.uploads, progress), progress)
 
-        self.work.start(order.command, title, job)
+        self.background.start(call.command, title, job)
 
-    def product(self, order: Order) -> Product | None:
-        found = self.products.value.get(order.command)
-        return found if found and found.order == order else None
+    def output_of(self, call: CommandCall) -> CommandOutput | None:
+        found = self.outputs.value.get(call.command)
+        return found if found and found.call == call else None
 
     def close(self) -> None:
-        self.work.close()
-        self.intake.uploads.close()
+        self.background.close()
+        self.uploads.close()
 
     def _rebuild(self, wanted: Controls, alike: bool, progress: Progress) -> None:
         time.sleep(_SETTLING)
