@@ -12,8 +12,8 @@ from microsim.data.fingerprint import fingerprint
 from microsim.errors import InputError
 from microsim.migration.behaviour import Behaviour
 from microsim.notices import restored, stored_kinds
-from microsim.results.archive import Archive, write_archive
-from microsim.results.replicates import pack_rates, unpack_rates
+from microsim.storage.archive import Archive, write_archive
+from microsim.storage.trajectories import pack_rates, unpack_rates
 
 CALIBRATION_FILE = "calibration.npz"
 # A file has the lowest version that can hold it, so that older releases open what they can.

@@ -12,7 +12,7 @@ from microsim.assumptions.vital import vital_figures
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
-from microsim.results.derived import indicator_weights
+from microsim.tabulation.derived import indicator_weights
 
 # The derived count by which a target is measured, and the table that gives it.
 THROUGH = {"dwellings": ("households", "headship"), "jobs": ("labour_force", "participation")}

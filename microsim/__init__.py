@@ -18,14 +18,12 @@ if TYPE_CHECKING:
     from calibration.validation import Validation as Validation
     from microsim.api.ageing import Decomposition as Decomposition, decompose as decompose
     from microsim.api.backtests import backtest as backtest
-    from microsim.api.experiment_result import Experiment as Experiment
-    from microsim.api.experiments import experiment as experiment
-    from microsim.api.forecast_result import Forecast as Forecast
-    from microsim.api.forecasts import forecast as forecast
+    from microsim.api.experiments import Experiment as Experiment, experiment as experiment
+    from microsim.api.forecasts import Forecast as Forecast, forecast as forecast
     from microsim.api.importing import import_table as import_table
     from microsim.api.planning import PlanResult as PlanResult, plan as plan
     from microsim.api.preparation import build_model as build_model, calibrate as calibrate
-    from microsim.api.projection import Projection as Projection, project as project
+    from microsim.api.projection import project as project
     from microsim.api.run_result import Run as Run
     from microsim.api.simulation import run as run, validate as validate
     from microsim.assumptions.base import Assumptions as Assumptions
@@ -40,6 +38,7 @@ if TYPE_CHECKING:
     from microsim.forecasting.backtesting import Backtest as Backtest
     from microsim.macro.trajectory import Trajectory as Trajectory
     from microsim.migration.behaviour import Behaviour as Behaviour
+    from microsim.results.projection_tables import Projection as Projection
 else:
     # The imports above are the one list of public names: editors read it, and so does this.
     _HOMES = {

@@ -1,16 +1,17 @@
-"""Names that an earlier release had, and that have moved since."""
+"""What keeps programs working that were written for an earlier release."""
 
 import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
 # Each old module, and where its contents are now. `Old=New` is a name that has changed too.
+# A module that still exists is listed for the names that have left it.
 MOVED = {
     "microsim.planning.settings": "planning.plan_file Economy=EconomyTables",
-    "calibration.alignment_summary": "report.wording.alignment",
+    "calibration.alignment_summary": "report.wording.alignment results.multipliers",
     "calibration.backtest": "forecasting.backtesting",
     "calibration.forecast": "forecasting.forecaster",
     "calibration.interval_draws": "forecasting.futures",
@@ -22,7 +23,10 @@ MOVED = {
     "calibration.scoring": "forecasting.scoring",
     "calibration.trend": "forecasting.trend",
     "calibration.tuning": "forecasting.forecaster",
-    "microsim.ageing.wording": "report.wording.ageing",
+    "microsim.ageing.wording": "report.wording.ageing ageing.guard_notices",
+    "microsim.api.experiment_result": "api.experiments",
+    "microsim.api.forecast_result": "api.forecasts",
+    "microsim.api.summaries": "results.vital_tables api.preparation",
     "microsim.api.reports": "report.pages",
     **{
         f"microsim.api.reports.{name}": f"report.pages.{name}"
@@ -80,6 +84,17 @@ MOVED = {
     "microsim.policy.replicates": "engine.settings running.replicates",
     "microsim.policy.scenario": "assumptions.scenario",
     "microsim.policy.targets": "assumptions.targets",
+    "microsim.report.wording.ageing": "ageing.guard_notices",
+    "microsim.report.wording.alignment": "results.multipliers",
+    "microsim.results.archive": "storage.archive",
+    "microsim.results.derived": "tabulation.derived",
+    "microsim.results.disk": "storage.disk",
+    "microsim.results.folder": "results.manifest",
+    "microsim.results.histories": "storage.history_files",
+    "microsim.results.kin": "tabulation.kin_counts",
+    "microsim.results.replicates": "storage.trajectories",
+    "microsim.results.tables": "tabulation.long_tables",
+    "microsim.results.vital": "results.vital_tables",
     "microsim.results.checkpoint": "running.checkpoint",
 }
 # Modules that were joined or renamed within their package: each new one, and the old ones in it.
@@ -100,15 +115,50 @@ MOVED |= {
 }
 
 
-class _Importer(MetaPathFinder, Loader):
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=True) if name in MOVED else None
+def from_above(module: str) -> ModuleType:
+    """A module of a higher layer, for a released method that needs one, and for nothing else.
+
+    Low-level functions, such as `decompose_group` and `compare`, have always returned objects with
+    a `summary()`, whose words are in report/. No ordinary import can give them that and keep to
+    the order of the layers. A new result gets its words from a subclass in api/, as `Run` does.
+    """
+    return import_module(module)
+
+
+def _moved_from(module: ModuleType) -> dict[str, Any]:
+    names = dict(vars(module))
+    for old, _, new in (entry.partition("=") for entry in MOVED[module.__name__].split()):
+        home = old if old.startswith("calibration.") else f"microsim.{old}"
+        found = {old: names[new]} if new else vars(import_module(home))
+        names.update({name: value for name, value in found.items() if name[:2] != "__"})
+    return names
+
+
+class _Remaining(SourceFileLoader):
+    """Loads a module that still exists, and fetches a name that has left it only when asked to."""
 
     def exec_module(self, module: ModuleType) -> None:
-        names = vars(module)
-        for old, _, new in (entry.partition("=") for entry in MOVED[module.__name__].split()):
-            found = {old: names[new]} if new else vars(import_module(f"microsim.{old}"))
-            names.update({name: value for name, value in found.items() if name[:2] != "__"})
+        def fetch(name: str) -> Any:
+            if name[:1] != "_" and name in (names := _moved_from(module)):
+                return names[name]
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        super().exec_module(module)
+        vars(module)["__getattr__"] = fetch
 
 
-sys.meta_path.append(_Importer())
+class _Importer(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name not in MOVED:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:  # an upgrade may leave an old package's folder
+            return ModuleSpec(name, self, is_package=True)
+        spec.loader = _Remaining(name, spec.origin)
+        return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module).update(_moved_from(module))
+
+
+sys.meta_path.insert(0, _Importer())

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing.ages import age_labels, broad_groups
+from microsim.ageing.guard_notices import guard_notices
 from microsim.ageing.intensities import Flags
 from microsim.ageing.labels import period_rows
 from microsim.ageing.periods import Period
 from microsim.ageing.structure import Indicators
 from microsim.ageing.terms import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
+from microsim.aliases import from_above
 from microsim.data.axes import Floats
 from microsim.display import Shown
 from microsim.numbers import CONFIDENCE as CONFIDENCE, student
@@ -105,8 +107,7 @@ class Ageing(Shown):
 
     def findings(self) -> dict[str, str]:
         """The sentences of `summary`, by subject."""
-        from microsim.report.wording.ageing import findings
-
+        findings = from_above("microsim.report.wording.ageing").findings
         return findings(self._main_rows()) if self.main_period else {}
 
     def _view(self) -> tuple[str, pd.DataFrame]:
@@ -143,8 +144,6 @@ def tabulate(
     neighbours: Iterable[AgeingTerms] = (),
 ) -> Ageing:
     """`neighbours` are the terms of `Pool.neighbours`, and give the intervals."""
-    from microsim.report.wording.ageing import guard_notices
-
     margins = _margins(terms, neighbours)
     inner: list[dict[str, Sequence]] = [
         {"term": list(TERMS)},

@@ -13,12 +13,17 @@ import pandas as pd
 
 from microsim.ageing import region_labels
 from microsim.ageing.runs import run_accounts
-from microsim.api.experiment_result import Experiment
 from microsim.api.options import explained, gathered
 from microsim.api.output import behaviour_sources, result_folder
-from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
+from microsim.api.preparation import (
+    CalibrationSource,
+    Data,
+    aligned,
+    prepare,
+    preserved_values,
+    require_memory,
+)
 from microsim.api.progress import Progress, silent
-from microsim.api.summaries import preserved_values
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.path_file import AssumptionsSource
@@ -33,12 +38,21 @@ from microsim.policy.design import Design
 from microsim.policy.effects import MEASURES, Effects, Replicates, with_kin, write_measures
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
-from microsim.report.wording.experiment import design_notices
+from microsim.report.wording.experiment import design_notices, experiment_summary
 from microsim.report.wording.kin import EXPECTED_SET_ASIDE, NOBODY_SIMULATED, family_notices
-from microsim.results.replicates import write_trajectory
+from microsim.results.experiment_tables import ExperimentTables
 from microsim.running.cluster import Cluster, connect
 from microsim.running.executor import execute, job_settings
 from microsim.running.jobs import Job
+from microsim.storage.trajectories import write_trajectory
+
+
+class Experiment(ExperimentTables):
+    """The tables have the columns of the CSV files of the same names."""
+
+    def summary(self) -> list[str]:
+        """Each scenario's effect on its main region at the end, in plain words."""
+        return experiment_summary(self)
 
 
 @explained

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from microsim.ageing.labels import region_labels
-from microsim.api.forecast_result import Forecast
 from microsim.api.options import explained, gathered
 from microsim.api.output import repeated, result_folder
 from microsim.api.preparation import Data, aligned, prepare
@@ -22,7 +22,12 @@ from microsim.data.rates import Rates
 from microsim.defaults import DRAWS
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
-from microsim.forecasting.intervals import all_weights, check_draws, prediction_intervals
+from microsim.forecasting.intervals import (
+    POPULATION,
+    all_weights,
+    check_draws,
+    prediction_intervals,
+)
 from microsim.forecasting.known import history
 from microsim.forecasting.thresholds import ThresholdSource, chance_table, parse_thresholds
 from microsim.macro.expected import expected_values
@@ -31,7 +36,34 @@ from microsim.report.pages import write_report
 from microsim.report.wording import forecast as wording
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.scenario import scenario_notices
-from microsim.results.derived import BandSource, derived_notices, parse_bands
+from microsim.results.forecast_tables import ForecastTables
+from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Forecast(ForecastTables):
+    """The tables have the columns of the CSV files of the same names."""
+
+    def summary(self) -> list[str]:
+        return wording.findings(self.intervals, self.forecast, self.chances, self.basis)
+
+    def coverage(self) -> list[str]:
+        """What the intervals cover, and what they do not."""
+        return wording.coverage(self.intervals)
+
+    def fan(self, region: Any = None, indicator: Any = POPULATION, **look: Any) -> "Figure":
+        """A fan chart.
+
+        Args:
+            region: One name or several. By default all, or the largest.
+            indicator: One of the forecast's, or a list of them for one region.
+            **look: `width`, `height` and `title`.
+        """
+        from microsim.report.figures.fans import fans
+
+        return fans(self.forecast, region, indicator, illustrative=self.illustrative, **look)
 
 
 @explained

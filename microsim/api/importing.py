@@ -23,7 +23,7 @@ from microsim.reading.request import Request
 from microsim.reading.schema import SCHEMAS
 from microsim.reading.table import Table
 from microsim.results.csv import write_csv
-from microsim.results.disk import whole_file
+from microsim.storage.disk import whole_file
 from microsim.toml import load_toml, parse_settings
 
 Texts = str | Sequence[str]

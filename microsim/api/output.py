@@ -13,9 +13,9 @@ from microsim.assumptions.calibration import Calibration
 from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
 from microsim.report.wording.outlook import layers_line
-from microsim.results.disk import whole_file
 from microsim.results.folder import ResultFolder
-from microsim.results.replicates import pack_rates
+from microsim.storage.disk import whole_file
+from microsim.storage.trajectories import pack_rates
 
 # These decide a simulation's results. The engine, the threads and the scheduler do not.
 DECISIVE = "years seed sample replicates align smooth"

@@ -1,7 +1,6 @@
 """`plan`: Mihailov's cycle, from a plan file to a plan that can be staffed."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -14,87 +13,42 @@ from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, 
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.path_file import AssumptionsSource
-from microsim.assumptions.scenario import Scenario
 from microsim.data.sources import example_names
-from microsim.display import Shown
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.notices import as_notices
 from microsim.planning import confirmation as confirming
-from microsim.planning.conclusion import Conclusion, conclude
-from microsim.planning.confirmation import Confirmation
+from microsim.planning.conclusion import conclude
 from microsim.planning.economy.regional import read_economy
 from microsim.planning.expectation import with_plan_behaviour
 from microsim.planning.labour_table import read_requirement
 from microsim.planning.plan_file import Plan, PlanSource, load_plan
 from microsim.planning.plan_tables import cycle_tables, final_tables
-from microsim.planning.rounds import Cycle, run_cycle
+from microsim.planning.rounds import run_cycle
 from microsim.report.pages import write_report
 from microsim.report.wording.kin import family_notices
-from microsim.report.wording.plan import assumptions as assumed, findings
-from microsim.report.wording.plan_outcome import outcome, with_families
+from microsim.report.wording.plan import assumptions as assumed
+from microsim.report.wording.plan_outcome import plan_summary, whole_outcome
 from microsim.results.folder import ResultFolder
+from microsim.results.plan_result import PlanTables
 
 _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
 
 
-@dataclass(frozen=True, repr=False)
-class PlanResult(Shown):
+class PlanResult(PlanTables):
     """`conclusion` is the plan that can be staffed; `cycle` and `regulation`, the first round."""
-
-    cycle: Cycle
-    confirmation: Confirmation | None
-    tables: Mapping[str, pd.DataFrame]  # by the names of their files, without ".csv"
-    notices: tuple[str, ...]
-    conclusion: Conclusion
-    final_confirmation: Confirmation | None
-    with_families: Confirmation | None  # the same workers, simulated with families
-
-    @property
-    def name(self) -> str:
-        return self.scenario.name
-
-    @property
-    def illustrative(self) -> bool:
-        return self.cycle.plan.illustrative or self.cycle.expectation.parameters.illustrative
-
-    @property
-    def regulation(self) -> pd.DataFrame:
-        return self.tables["regulation"]
-
-    @property
-    def scenario(self) -> Scenario:
-        """The first round's conditions and incentives, for `run` or `experiment`."""
-        return self.cycle.scenario
-
-    @property
-    def final_scenario(self) -> Scenario:
-        """The conditions, grants and training of the plan that can be staffed."""
-        return self.conclusion.scenario
 
     def outcome(self) -> list[str]:
         """What can be staffed, what it costs, what was given up, and what that rests on."""
-        lines, alone = outcome(self.conclusion, self.final_confirmation), self.final_confirmation
-        if alone and self.with_families:
-            lines.append(with_families(self.conclusion.closed, alone, self.with_families))
-        return lines
+        return whole_outcome(self)
 
     def summary(self) -> list[str]:
         """The outcome, and then the stages of the first round."""
-        title, *stages = findings(self.cycle, self.confirmation)
-        return [title, *self.outcome(), "The first round, stage by stage:", *stages]
-
-    def _view(self) -> tuple[str, pd.DataFrame]:
-        return f"{self.name}, to {self.cycle.plan.year}", self.tables["final_labour"]
+        return plan_summary(self)
 
     def write(self, folder: ResultFolder) -> None:
-        folder.write_tables(self.tables)
-        conditions = self.cycle.expectation.conditions
-        unaided = conditions.model_copy(update={"name": f"{self.name}, without incentives"})
-        folder.write_text("conditions.toml", unaided.to_toml())
-        folder.write_text("scenario.toml", self.scenario.to_toml())
-        folder.write_text("final_scenario.toml", self.final_scenario.to_toml())
+        super().write(folder)
         folder.write_text("summary.txt", "\n\n".join([*self.summary(), *self.notices]) + "\n")
 
 

@@ -26,10 +26,12 @@ from microsim.data.rates import Rates
 from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
+from microsim.macro.expected import expected_values
 from microsim.macro.rogers import growth_matrix, rogers_projection
+from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
-from microsim.report.wording.alignment import multiplier_table
 from microsim.results.folder import check_destination
+from microsim.results.multipliers import multiplier_table
 from microsim.running.sizing import check_size
 
 if TYPE_CHECKING:
@@ -151,6 +153,18 @@ def aligned(baseline: Calibration, settings: RunSettings) -> Calibration:
         alignment = fit_alignment(baseline.parameters, settings.years, baseline.rogers)
     notices = (*baseline.notices, *(alignment.notices if alignment else ()))
     return replace(baseline, alignment=alignment, notices=notices)
+
+
+def preserved_values(
+    baseline: Calibration, years: int, unchanged: Trajectory | None = None
+) -> Trajectory:
+    """The expected values at the base year's rates, from which the ageing measures any change.
+
+    `unchanged` are the baseline's, which serve if its rates are constant.
+    """
+    if unchanged is not None and not baseline.parameters.ahead:
+        return unchanged
+    return expected_values(Calibration(baseline.parameters.constant(), baseline.alignment), years)
 
 
 def require_memory(

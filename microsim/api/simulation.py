@@ -13,10 +13,16 @@ from calibration.validation import Validation, compare
 from microsim.ageing import ageing_of_run
 from microsim.api.options import explained, gathered
 from microsim.api.output import DECISIVE, behaviour_sources, digest, repeated, result_folder
-from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
+from microsim.api.preparation import (
+    CalibrationSource,
+    Data,
+    aligned,
+    prepare,
+    preserved_values,
+    require_memory,
+)
 from microsim.api.progress import Progress, silent
 from microsim.api.run_result import Run
-from microsim.api.summaries import preserved_values, vital_of_run
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.own import Own, with_own
@@ -33,21 +39,18 @@ from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
 from microsim.report.wording.kin import NO_EXACT_VALUES, carriage_notices, family_notices
 from microsim.report.wording.scenario import scenario_notices
-from microsim.results.derived import BandSource, derived_notices, parse_bands
 from microsim.results.folder import ResultFolder
-from microsim.results.histories import HistoryWriter
-from microsim.results.replicates import (
-    BASELINE_FILE,
-    StoredReplicates,
-    replicate_file,
-    write_trajectory,
-)
+from microsim.results.replicates import BASELINE_FILE, StoredReplicates, replicate_file
+from microsim.results.vital_tables import vital_of_run
 from microsim.running.cluster import Cluster, connect
 from microsim.running.executor import execute, job_settings
 from microsim.running.jobs import Job
 from microsim.running.replicates import simulate
 from microsim.running.shards import Sharded
 from microsim.running.sizing import check_size
+from microsim.storage.history_files import HistoryWriter
+from microsim.storage.trajectories import write_trajectory
+from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
 
 _NO_OLD_AGES = "The open age group starts below 65, so indicators of those aged 65+ are left empty."
 

@@ -15,7 +15,7 @@ from microsim.errors import InputError
 from microsim.forecasting.trend import fit_trend
 from microsim.macro.rogers import leslie_projection
 from microsim.numbers import ratio
-from microsim.results.derived import indicator_weights
+from microsim.tabulation.derived import indicator_weights
 
 _LEAST_DECLINE = 0.1  # of the mean: with none at some ages, a long life could be out of reach
 _SMOOTHED_OVER = 15  # years of age on either side

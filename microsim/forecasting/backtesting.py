@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from microsim.aliases import from_above
 from microsim.data.dataset import Dataset
 from microsim.display import Shown, title
 from microsim.errors import InputError
@@ -20,8 +21,8 @@ from microsim.forecasting.scoring import (
 )
 from microsim.limits import MAX_YEARS
 from microsim.numbers import ratio
-from microsim.results.derived import indicator_weights
-from microsim.results.tables import Labels, cell_labels, long_table
+from microsim.tabulation.derived import indicator_weights
+from microsim.tabulation.long_tables import Labels, cell_labels, long_table
 
 MODEL, CONDITIONAL = "model", "model (conditional)"
 ROGERS, NO_MIGRATION = "constant-rate Rogers", "no internal migration"
@@ -76,9 +77,7 @@ class Backtest(Shown):
         return pd.DataFrame(columns=["setting", "value", "error", "chosen"])
 
     def summary(self) -> list[str]:
-        from microsim.report.wording.backtest import summary
-
-        return summary(self)
+        return from_above("microsim.report.wording.backtest").summary(self)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         scores = self.horizon_scores if len(self.base_years) > 1 else self.population_scores

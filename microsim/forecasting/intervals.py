@@ -17,8 +17,8 @@ from microsim.forecasting.spreads import Normal, Spreads, fit_spreads
 from microsim.macro.trajectory import Trajectory
 from microsim.memory import available_bytes
 from microsim.numbers import with_total
-from microsim.results.derived import BandSource, indicator_weights
-from microsim.results.tables import long_table
+from microsim.tabulation.derived import BandSource, indicator_weights
+from microsim.tabulation.long_tables import long_table
 
 POPULATION = "population"
 DRAWS, LEAST_DRAWS, MOST_DRAWS = 1000, 2, 100_000

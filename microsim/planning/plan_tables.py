@@ -15,7 +15,7 @@ from microsim.planning.production import multipliers
 from microsim.planning.programme import Outcome
 from microsim.planning.rounds import ClosedCycle, Cycle
 from microsim.planning.workforce import Workforce, leslie_by_qualification
-from microsim.results.tables import Labels, long_table
+from microsim.tabulation.long_tables import Labels, long_table
 
 _PRODUCT_COLUMNS = ("output", "imports", "materials", "investment", "personal", "public", "exports")
 

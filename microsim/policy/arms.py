@@ -24,15 +24,15 @@ from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
 from microsim.policy.design import Design, Pair
 from microsim.policy.effects import AGEING, MEASURES, Paired, measure, measure_ageing, read_measures
-from microsim.results.archive import whole_header
-from microsim.results.histories import HistoryWriter
-from microsim.results.kin import kin_indicators
-from microsim.results.replicates import read_trajectory
 from microsim.running.executor import job_settings
 from microsim.running.jobs import Job
 from microsim.running.replicates import simulate
 from microsim.running.shards import Sharded
 from microsim.running.sizing import check_size
+from microsim.storage.archive import whole_header
+from microsim.storage.history_files import HistoryWriter
+from microsim.storage.trajectories import read_trajectory
+from microsim.tabulation.kin_counts import kin_indicators
 
 _MOST_PEOPLE = 1e13  # of one age in one region
 

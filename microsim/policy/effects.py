@@ -21,9 +21,9 @@ from microsim.data.axes import Floats
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.migration.behaviour import Behaviour
 from microsim.numbers import CONFIDENCE, fieller, ratio, student, with_total
-from microsim.results.archive import Archive, write_archive
-from microsim.results.kin import INDICATORS
-from microsim.results.tables import long_table
+from microsim.storage.archive import Archive, write_archive
+from microsim.tabulation.kin_counts import INDICATORS
+from microsim.tabulation.long_tables import long_table
 
 _STOCKS = (
     "population",

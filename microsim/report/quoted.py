@@ -5,11 +5,9 @@ carry sampling noise, and the last leaves out any scenario and has only every fi
 expected values are quoted, wherever they describe the people who were simulated.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -20,12 +18,10 @@ from microsim.ageing.structure import Indicators, population_indicators
 from microsim.data.axes import Axes, Floats
 from microsim.macro.trajectory import SIGNS
 from microsim.numbers import ratio, student
-from microsim.results.derived import derived_table
-from microsim.results.tables import long_table
-
-if TYPE_CHECKING:
-    from microsim.api.projection import Projection
-    from microsim.api.run_result import Run
+from microsim.results.projection_tables import Projection
+from microsim.results.run_tables import RunTables
+from microsim.tabulation.derived import derived_table
+from microsim.tabulation.long_tables import long_table
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ class Quoted:
     margin: Floats | None = None  # (year, region) of a 95% interval, where there is sampling noise
 
     @classmethod
-    def of_run(cls, run: Run) -> Self:
+    def of_run(cls, run: RunTables) -> Self:
         """Feedback needs no exception: its expected values follow the crowding year by year."""
         simulated = quotes_simulation(run)
         sources = run.replicates if simulated else [run.expected]
@@ -103,17 +99,17 @@ class Quoted:
         return long_table(labels, {"value": np.stack(list(self.counts.values()), -1).round(6)})
 
 
-def has_own_rule(run: Run) -> bool:
+def has_own_rule(run: RunTables) -> bool:
     own = run.settings.person_class
     return own is not None and own.__module__ != "microsim.engine.agents"
 
 
-def quotes_simulation(run: Run) -> bool:
+def quotes_simulation(run: RunTables) -> bool:
     """Expected values know nothing of a user's own rule, or of children who follow a scenario."""
     return has_own_rule(run) or not run.validation.exact
 
 
-def quoted_ageing(run: Run) -> Ageing:
+def quoted_ageing(run: RunTables) -> Ageing:
     """For migration's effect and Preston's accounts, which need no earlier rates to preserve."""
     period = run.ageing.main_period
     if period is None or quotes_simulation(run):
@@ -121,7 +117,7 @@ def quoted_ageing(run: Run) -> Ageing:
     return ageing_of_run([run.expected], run.expected, *period)
 
 
-def noise(run: Run) -> Floats:
+def noise(run: RunTables) -> Floats:
     """(year, region): half of the 95% interval of the simulated mean, or NaN if that is unknown.
 
     The standard errors, known every five years, are interpolated.

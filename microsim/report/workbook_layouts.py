@@ -11,6 +11,7 @@ from microsim.numbers import ratio
 from microsim.reading.words import fold
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.forecast import indicator_name
+from microsim.results.experiment_tables import aims
 
 _TOTAL = "All"
 PEOPLE = "(people)"  # ends the heading of a column that needs no decimals
@@ -73,16 +74,6 @@ def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) ->
             | {"cost": cost, "cost_per_extra_resident": float(ratio(cost, max(extra, 0), np.nan))}
         )
     return pd.DataFrame(rows)
-
-
-def aims(name: str, scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The regions that a scenario names. A point of a sweep has its values after the name."""
-    by_name = {each.get("name", "Scenario"): each for each in scenarios}
-    own = by_name.get(name) or by_name.get(name.rpartition(" (")[0], {})
-    named = (
-        x.get("region") or x.get("destination") or x.get("origin") for x in own.get("change", ())
-    )
-    return [fold(region) for regions in filter(None, named) for region in np.atleast_1d(regions)]
 
 
 def _people(name: str, source: str) -> Maker:

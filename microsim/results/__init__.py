@@ -1,1 +1,1 @@
-"""Result tables and the folders that hold them."""
+"""What each command finds, as tables, and the folders that hold them."""

@@ -16,10 +16,10 @@ import pandas as pd
 from microsim.errors import DamagedError, InputError, note
 from microsim.notices import stored_kinds
 from microsim.results.csv import read_table, write_csv
-from microsim.results.disk import UNFINISHED, make_folder, whole_file
 from microsim.results.manifest import MANIFEST, load_manifest, plain, read_manifest, write_manifest
 from microsim.results.naming import SOURCE, mark_source
 from microsim.results.work import COMPLETE, INPUTS, LITTER, Work, files_in, remove
+from microsim.storage.disk import UNFINISHED, make_folder, whole_file
 
 __all__ = ["MANIFEST", "ResultFolder", "read_manifest", "read_table"]
 NOTES = "notes.txt"

@@ -9,7 +9,7 @@ from typing import Any
 
 from microsim import __version__
 from microsim.errors import DamagedError, InputError
-from microsim.results.disk import whole_file
+from microsim.storage.disk import whole_file
 
 RESULT_FORMAT = 1
 MANIFEST = "run.json"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from microsim.data.sources import example_names
 from microsim.errors import InputError
-from microsim.results.disk import UNFINISHED, whole_file
+from microsim.storage.disk import UNFINISHED, whole_file
 
 SOURCE = ".source"
 _RESULTS = Path("results")

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from microsim.results.disk import JOURNAL, UNFINISHED, make_folder, sync_folder
 from microsim.results.manifest import MANIFEST, load_json, save_json
+from microsim.storage.disk import JOURNAL, UNFINISHED, make_folder, sync_folder
 
 INPUTS = ".inputs.json"
 COMPLETE = ".complete"  # the final run.json, which is there for as long as files are moving up

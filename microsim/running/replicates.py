@@ -12,10 +12,10 @@ from microsim.engine.model import RegionalModel
 from microsim.engine.settings import RunSettings
 from microsim.errors import note
 from microsim.macro.trajectory import Trajectory
-from microsim.results.histories import HistoryWriter
 from microsim.running.checkpoint import read_checkpoint, write_checkpoint
 from microsim.running.shards import OnEvents, Sharded, shard_files
 from microsim.running.sizing import can_split, fits_whole, shard_count
+from microsim.storage.history_files import HistoryWriter
 
 # However long a checkpoint takes to write, it takes no more than this share of the run.
 _CHECKPOINT_SHARE = 0.1

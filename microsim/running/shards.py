@@ -14,9 +14,9 @@ from microsim.engine.settings import RunSettings
 from microsim.engine.shards import live_shard, merge_shards
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
-from microsim.results.archive import Archive, write_archive
-from microsim.results.histories import HistoryWriter
 from microsim.running.checkpoint import drop_if_damaged
+from microsim.storage.archive import Archive, write_archive
+from microsim.storage.history_files import HistoryWriter
 
 _KIND, _FORMAT = "shard", 1  # shards of one replicate must share their draws: see tests/stored
 

@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 from microsim import InputError, load_dataset
 from microsim.data.axes import Axes
 from microsim.data.dataset import Events
-from microsim.results.derived import Band, derived_notices, derived_table, parse_bands
+from microsim.tabulation.derived import Band, derived_notices, derived_table, parse_bands
 
 
 def axes_to(open_age, width=5):

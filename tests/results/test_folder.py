@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 from microsim import InputError
-from microsim.results.archive import Archive, write_archive
 from microsim.results.csv import csv_bytes
 from microsim.results.folder import ResultFolder, read_manifest, read_table
+from microsim.storage.archive import Archive, write_archive
 
 
 def write(path, **texts):

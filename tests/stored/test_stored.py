@@ -11,8 +11,9 @@ import pandas as pd
 import microsim
 from microsim.policy.effects import MEASURES, read_measures
 from microsim.results.folder import read_table
-from microsim.results.replicates import read_replicates, read_trajectory
+from microsim.results.replicates import read_replicates
 from microsim.running.checkpoint import read_checkpoint
+from microsim.storage.trajectories import read_trajectory
 
 FIRST = Path(__file__).parent / "format-1"
 OPTIONS = {

@@ -1,9 +1,5 @@
 """The report of `experiment`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -16,11 +12,9 @@ from microsim.report.pages.common import behaviour_table, changes_table, economy
 from microsim.report.pages.kin import experiment_kin
 from microsim.report.pages.regions import effect_pages, interval
 from microsim.report.quoted import quoted_effects
-from microsim.report.wording.experiment import effects_table, sureness
+from microsim.report.wording.experiment import effects_table, experiment_summary, sureness
 from microsim.report.wording.outlook import rates_ahead
-
-if TYPE_CHECKING:
-    from microsim.api.experiment_result import Experiment
+from microsim.results.experiment_tables import ExperimentTables
 
 # Each indicator's name, with its unit, and its format.
 _INDICATORS = {
@@ -40,7 +34,7 @@ _INTERVAL = {"low": "95% low", "high": "95% high"}
 _MOST_LINES, _MOST_FINDINGS, _MOST_TABLES = 6, 12, 4
 
 
-def page(result: Experiment, command: str, dataset: Dataset | None = None) -> Page:
+def page(result: ExperimentTables, command: str, dataset: Dataset | None = None) -> Page:
     parameters, names = result.parameters, [scenario.name for scenario in result.scenarios]
     effects = quoted_effects(result.effects)
     final = effects[effects["year"] == result.last_year]
@@ -60,7 +54,7 @@ def page(result: Experiment, command: str, dataset: Dataset | None = None) -> Pa
         sections.append(Section("Uncertain parameters", _uncertainty(result, result.uncertainty)))
     if exact and result.replicates:
         sections.append(Section("The check by simulation", _check(result, lines, final, main)))
-    findings = result.summary()
+    findings = experiment_summary(result)
     if len(findings) > _MOST_FINDINGS:
         left_out = (
             f"These are {_MOST_FINDINGS} of {len(names)} scenarios. effects.csv has them all."
@@ -113,7 +107,7 @@ def _key_figure(plotted: pd.DataFrame, scenario: str, region: str) -> KeyFigure:
 
 
 def _population(
-    result: Experiment, plotted: pd.DataFrame, final: pd.DataFrame, dataset: Dataset | None
+    result: ExperimentTables, plotted: pd.DataFrame, final: pd.DataFrame, dataset: Dataset | None
 ) -> list[Item]:
     rows, marked = _rows(plotted, indicator="population"), result.parameters.illustrative
     drawn, table = list(rows["scenario"].unique()), effects_table(result)
@@ -137,7 +131,7 @@ def _population(
 
 
 def _check(
-    result: Experiment, lines: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
+    result: ExperimentTables, lines: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
 ) -> list[Item]:
     headings = {"scenario": "Scenario", "region": "Region", "effect": "Effect"} | _CHECKS
     table = _rows(final, indicator="population")[list(headings)].dropna(axis=1, how="all")
@@ -162,7 +156,7 @@ def _columns(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def _structure(
-    result: Experiment, effects: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
+    result: ExperimentTables, effects: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
 ) -> list[Item]:
     regions, marked = list(dict.fromkeys(main.values())), result.parameters.illustrative
     rows = effects[effects["region"].isin(regions)]
@@ -189,7 +183,7 @@ def _indicator_table(title: str, own: pd.DataFrame) -> Table:
     return Table(title, frame, dict.fromkeys(frame.columns[1:], ""))
 
 
-def _sweep(result: Experiment, final: pd.DataFrame, region: str) -> list[Item]:
+def _sweep(result: ExperimentTables, final: pd.DataFrame, region: str) -> list[Item]:
     assert result.sweeps is not None
     rows = _rows(final, indicator="population", region=region).set_index("scenario")
     swept = result.sweeps.set_index("scenario").drop(columns="source")
@@ -199,7 +193,7 @@ def _sweep(result: Experiment, final: pd.DataFrame, region: str) -> list[Item]:
     return [Table(f"Effect on the population of {region} in {result.last_year}", table, formats)]
 
 
-def _uncertainty(result: Experiment, uncertainty: pd.DataFrame) -> list[Item]:
+def _uncertainty(result: ExperimentTables, uncertainty: pd.DataFrame) -> list[Item]:
     names = _spread(list(uncertainty["scenario"].unique()), _MOST_LINES)
     rows = _rows(uncertainty, indicator="population")
     rows = rows[rows["scenario"].isin(names)].rename(columns={"median": "difference"})

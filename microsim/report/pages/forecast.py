@@ -1,7 +1,5 @@
 """The report of `forecast`."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from microsim.data.dataset import Dataset
@@ -14,16 +12,16 @@ from microsim.report.pages.regions import forecast_keys, forecast_pages, indicat
 from microsim.report.wording.forecast import (
     WHAT_TO_QUOTE,
     chance,
+    coverage,
     decline_chances,
+    findings,
     headed,
     indicator_name,
 )
-
-if TYPE_CHECKING:
-    from microsim.api.forecast_result import Forecast
+from microsim.results.forecast_tables import ForecastTables
 
 
-def page(result: "Forecast", command: str, dataset: Dataset | None = None) -> Page:
+def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -> Page:
     drawn, whole = result.intervals, result.last_year.iloc[-1]
     first, last = drawn.years[0], drawn.years[-1]
     declines = decline_chances(drawn)
@@ -35,20 +33,22 @@ def page(result: "Forecast", command: str, dataset: Dataset | None = None) -> Pa
         name=result.name,
         illustrative=result.illustrative,
         key_figures=forecast_keys(whole.at_start, whole, drawn.years, declines[-1]),
-        findings=result.summary(),
-        sureness=[WHAT_TO_QUOTE, *result.coverage()[-2:]],
+        findings=findings(drawn, result.forecast, result.chances, result.basis),
+        sureness=[WHAT_TO_QUOTE, *coverage(drawn)[-2:]],
         regions=forecast_pages(result.forecast, drawn.years, declines),
-        sections=[*sections, Section("What the intervals cover", result.coverage()[:-2])],
+        sections=[*sections, Section("What the intervals cover", coverage(drawn)[:-2])],
         assumptions=result.notices,
         command=command,
         repeating="The same data and seed give the same numbers.",
     )
 
 
-def _population(result: "Forecast", dataset: Dataset | None) -> list[Item]:
+def _population(result: ForecastTables, dataset: Dataset | None) -> list[Item]:
     drawn, table = result.intervals, result.forecast
     *regions, whole = drawn.regions
-    items: list[Item] = [result.fan(whole, title="The whole population")]
+    items: list[Item] = [
+        fans(table, whole, illustrative=result.illustrative, title="The whole population")
+    ]
     last = result.last_year.set_index("region")
     growth = 100 * (last["central"] / last["at_start"].where(last["at_start"] > 0) - 1)
     label = f"Change in population on the central path, {drawn.years[0]} to {drawn.years[-1]} (%)"
@@ -63,12 +63,18 @@ def _population(result: "Forecast", dataset: Dataset | None) -> list[Item]:
     return [*items, Table("Population by region", ends, formats, note * (len(regions) > 1))]
 
 
-def _ages(result: "Forecast") -> list[Item]:
+def _ages(result: ForecastTables) -> list[Item]:
     drawn, table = result.intervals, result.forecast
     names = [name for name in drawn.indicators if name != POPULATION]
     rows = table[table["region"] == drawn.regions[-1]]
     return [
-        result.fan(indicator=names[:MOST_PANELS], title="The whole population, by age"),
+        fans(
+            result.forecast,
+            None,
+            names[:MOST_PANELS],
+            illustrative=result.illustrative,
+            title="The whole population, by age",
+        ),
         indicator_ends(rows, drawn.years, "The whole population"),
     ]
 

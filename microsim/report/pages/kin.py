@@ -1,19 +1,13 @@
 """The section on kin, in the reports of a run and of an experiment."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from microsim.report import figures
 from microsim.report.page import Item, Section, Table
 from microsim.report.wording.kin import old_women, overstated, who_is_old
-from microsim.results.kin import OLD
-
-if TYPE_CHECKING:
-    from microsim.api.experiment_result import Experiment
-    from microsim.api.run_result import Run
+from microsim.results.experiment_tables import ExperimentTables
+from microsim.results.run_tables import RunTables
+from microsim.tabulation.kin_counts import OLD
 
 _WITHOUT = {"no_child_in_region": "No child in the region", "no_living_child": "No living child"}
 _EFFECTS = {
@@ -23,7 +17,7 @@ _EFFECTS = {
 _COLUMNS = {"baseline": "Baseline", "difference": "Effect", "low": "95% low", "high": "95% high"}
 
 
-def run_kin(run: Run) -> list[Section]:
+def run_kin(run: RunTables) -> list[Section]:
     """No section without families."""
     if not run.parameters.families:
         return []
@@ -48,7 +42,7 @@ def run_kin(run: Run) -> list[Section]:
     return [Section("Kin", items)]
 
 
-def _mothers(run: Run, year: int) -> Item:
+def _mothers(run: RunTables, year: int) -> Item:
     axes, kin = run.parameters.rates.axes, run.kin
     kin = kin[kin["year"] == year]
     counts = kin.drop(columns=["region", "sex"]).groupby(kin["age"] // 10 * 10).sum()
@@ -64,7 +58,7 @@ def _mothers(run: Run, year: int) -> Item:
     )
 
 
-def experiment_kin(result: Experiment, main: dict[str, str]) -> list[Section]:
+def experiment_kin(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
     """`main` gives each scenario to draw its region. No section without families."""
     rows = result.effects[result.effects["indicator"].isin(list(_EFFECTS))].dropna(subset="policy")
     rows = rows[rows["scenario"].isin(list(main))]

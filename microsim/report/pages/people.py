@@ -11,7 +11,7 @@ from microsim.report.pages.regions import counts_table
 from microsim.report.quoted import Quoted
 from microsim.report.wording.answer import totals_table
 from microsim.report.wording.forecast import indicator_name
-from microsim.results.tables import cell_labels, long_table
+from microsim.tabulation.long_tables import cell_labels, long_table
 
 _PYRAMIDS = 8
 

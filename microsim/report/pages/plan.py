@@ -1,7 +1,6 @@
 """The report of `plan`."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,9 +10,8 @@ from microsim.report.pages import plan_outcome
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices
 from microsim.report.pages.plan_outcome import MOST_ROWS, headed
 from microsim.report.wording.plan import findings
-
-if TYPE_CHECKING:
-    from microsim.api.planning import PlanResult
+from microsim.report.wording.plan_outcome import whole_outcome
+from microsim.results.plan_result import PlanTables
 
 Tables = Mapping[str, pd.DataFrame]
 _STAGES = {
@@ -24,7 +22,7 @@ _STAGES = {
 }
 
 
-def page(result: "PlanResult", command: str) -> Page:
+def page(result: PlanTables, command: str) -> Page:
     tables, marked = result.tables, result.illustrative
     parameters = result.cycle.expectation.parameters
     stages = findings(result.cycle, result.confirmation)[1:]
@@ -50,7 +48,7 @@ def page(result: "PlanResult", command: str) -> Page:
         name=result.name,
         illustrative=marked,
         key_figures=plan_outcome.key_figures(result),
-        findings=result.outcome(),
+        findings=whole_outcome(result),
         sections=sections,
         assumptions=[
             *result.notices,

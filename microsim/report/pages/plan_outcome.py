@@ -1,21 +1,18 @@
 """The opening of the report of `plan`: the plan that can be staffed, and what it rests on."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from microsim.numbers import number
 from microsim.report import figures
 from microsim.report.page import Item, KeyFigure, Section, Table
-
-if TYPE_CHECKING:
-    from microsim.api.planning import PlanResult
+from microsim.results.plan_result import PlanTables
 
 MOST_ROWS = 24
 
 
-def key_figures(result: "PlanResult") -> list[KeyFigure]:
+def key_figures(result: PlanTables) -> list[KeyFigure]:
     first, closed = result.conclusion.first, result.conclusion.closed
     last, wanted = closed.final.round, result.cycle.expectation.requirement.jobs.sum()
     staffed = closed.final.jobs.sum() - last.gap
@@ -32,7 +29,7 @@ def key_figures(result: "PlanResult") -> list[KeyFigure]:
     ]
 
 
-def sections(result: "PlanResult") -> list[Section]:
+def sections(result: PlanTables) -> list[Section]:
     return [
         Section("The plan that can be staffed", _plan(result)),
         Section("What it rests on", _basis(result)),
@@ -47,7 +44,7 @@ def headed(
     return Table(title, frame, formats or {}, note)
 
 
-def _plan(result: "PlanResult") -> list[Item]:
+def _plan(result: PlanTables) -> list[Item]:
     tables, labour = result.tables, result.tables["final_labour"]
     first = tables["stage5_labour"]
     columns = {
@@ -81,7 +78,7 @@ def _plan(result: "PlanResult") -> list[Item]:
     return [*items, headed("The rounds", rounds, formats={"Workers short": ",.0f", "Cost": ",.0f"})]
 
 
-def _basis(result: "PlanResult") -> list[Item]:
+def _basis(result: PlanTables) -> list[Item]:
     names = {"gap": "workers_short", "unaided_consumption": "consumption_with_no_measures"}
     alternatives = _in_money(result.tables["sensitivity"], result).rename(columns=names)
     items: list[Item] = [
@@ -109,12 +106,12 @@ def _basis(result: "PlanResult") -> list[Item]:
     return [*items, table] if len(measures) else items
 
 
-def money_unit(result: "PlanResult") -> str:
+def money_unit(result: PlanTables) -> str:
     unit = result.cycle.plan.money_unit
     return "money" if unit == 1 else f"money, in units of {unit:,.10g}"
 
 
-def _in_money(table: pd.DataFrame, result: "PlanResult") -> pd.DataFrame:
+def _in_money(table: pd.DataFrame, result: PlanTables) -> pd.DataFrame:
     """Consumption in the same units as the cost, or left out if the plan has none."""
     consumption = table.filter(like="consumption")
     if not result.cycle.optimisation:

@@ -1,7 +1,5 @@
 """The report of `project`."""
 
-from typing import TYPE_CHECKING
-
 from microsim.data.dataset import Dataset
 from microsim.report.page import Item, Page, Section, Table
 from microsim.report.pages.common import vital_section
@@ -14,12 +12,10 @@ from microsim.report.wording.answer import (
     stable_growth,
     thought_experiments,
 )
-
-if TYPE_CHECKING:
-    from microsim.api.projection import Projection
+from microsim.results.projection_tables import Projection
 
 
-def page(result: "Projection", command: str, dataset: Dataset | None = None) -> Page:
+def page(result: Projection, command: str, dataset: Dataset | None = None) -> Page:
     quoted = Quoted.of_projection(result)
     scenario = f", under “{result.scenario}”" * bool(result.scenario)
     return Page(
@@ -42,7 +38,7 @@ def page(result: "Projection", command: str, dataset: Dataset | None = None) -> 
     )
 
 
-def _comparisons(result: "Projection") -> list[Item]:
+def _comparisons(result: Projection) -> list[Item]:
     table = thought_experiments(result)
     lives = result.life_expectancy.rename(columns=lambda name: name.replace("_", " ").capitalize())
     return [

@@ -1,9 +1,5 @@
 """The report of `run` and `validate`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from microsim.assumptions.goals import NET_MIGRATION
@@ -24,14 +20,12 @@ from microsim.report.pages.regions import key_figures, quoted_pages
 from microsim.report.quoted import Quoted, has_own_rule, noise, quoted_ageing
 from microsim.report.wording.answer import run_findings, run_sureness
 from microsim.report.wording.outlook import rates_ahead
-from microsim.report.wording.validation import comparison_table
-from microsim.results.tables import long_table
-
-if TYPE_CHECKING:
-    from microsim.api.run_result import Run
+from microsim.report.wording.validation import comparison_table, run_summary
+from microsim.results.run_tables import RunTables
+from microsim.tabulation.long_tables import long_table
 
 
-def page(run: Run, command: str) -> Page:
+def page(run: RunTables, command: str) -> Page:
     quoted, ageing, marked = Quoted.of_run(run), quoted_ageing(run), run.parameters.illustrative
     scenario = f", under “{run.scenario.name}”" if run.scenario else ""
     vital = run.vital.drop(columns=NET_MIGRATION) if has_own_rule(run) else run.vital
@@ -75,7 +69,7 @@ def _components(quoted: Quoted, marked: bool) -> list[Item]:
     ]
 
 
-def _moves(run: Run, quoted: Quoted) -> list[Item]:
+def _moves(run: RunTables, quoted: Quoted) -> list[Item]:
     assert quoted.flows is not None
     marked, names, graph = run.parameters.illustrative, quoted.axes.regions, run.parameters.graph
     flows = long_table({"origin": names, "destination": names}, {"migrants": quoted.flows})
@@ -90,7 +84,7 @@ def _moves(run: Run, quoted: Quoted) -> list[Item]:
     return items
 
 
-def _check(run: Run, quoted: Quoted) -> list[Item]:
+def _check(run: RunTables, quoted: Quoted) -> list[Item]:
     marked, margin = run.parameters.illustrative, noise(run)
     people = sum(each.population.sum(axis=(2, 3, 4)) for each in run.replicates)
     people = np.divide(people, len(run.replicates))
@@ -100,7 +94,7 @@ def _check(run: Run, quoted: Quoted) -> list[Item]:
     )
     rogers = "Rogers projection" + " of the baseline" * bool(run.scenario)
     title, table, note = comparison_table(run)
-    lines, verdict = run.summary(), len(run.validation.summary())
+    lines, verdict = run_summary(run), len(run.validation.summary())
     tested = (
         [figures.agreement(run.validation.table, illustrative=marked)]
         if run.validation.tests
@@ -123,7 +117,7 @@ def _check(run: Run, quoted: Quoted) -> list[Item]:
     ]
 
 
-def _assumptions(run: Run) -> list[Item]:
+def _assumptions(run: RunTables) -> list[Item]:
     settings, parameters = run.settings, run.parameters
     who = "Everyone is simulated"
     if settings.sample < 1:

@@ -1,21 +1,17 @@
 """Who will live where, and how sure that is: the answer of a run or a projection."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from microsim.ageing import Ageing
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
 from microsim.report.wording.forecast import indicator_name
 from microsim.report.wording.kin import kin_findings
 from microsim.report.wording.outlook import rates_ahead
-
-if TYPE_CHECKING:
-    from microsim.ageing import Ageing
-    from microsim.api.projection import Projection
-    from microsim.api.run_result import Run
+from microsim.results.projection_tables import Projection
+from microsim.results.run_tables import RunTables
 
 HOW_SURE = "How sure is this?"
 NO_IMMIGRANTS = Notice(
@@ -45,7 +41,7 @@ _SUBJECTS = {
 }
 
 
-def run_findings(run: "Run", quoted: Quoted, ageing: "Ageing") -> list[str]:
+def run_findings(run: RunTables, quoted: Quoted, ageing: Ageing) -> list[str]:
     failed = run.validation.verdict == "rejected" and not has_own_rule(run)
     said = ageing.findings()
     return [
@@ -88,7 +84,7 @@ def totals_table(quoted: Quoted) -> pd.DataFrame:
     return table if len(table) > 2 else table.head(1)
 
 
-def run_sureness(run: "Run", quoted: Quoted) -> list[str]:
+def run_sureness(run: RunTables, quoted: Quoted) -> list[str]:
     """Which figure is quoted and why, what it leaves out, and how its check came out."""
     verdict, scenario = run.validation.verdict, run.scenario.name if run.scenario else None
     basis = _basis(f"rates that {rates_ahead(run.parameters)}", scenario)
@@ -113,7 +109,7 @@ def run_sureness(run: "Run", quoted: Quoted) -> list[str]:
     return [f"Quote these figures. They are simulated, since {why}. {_noise(quoted)}", basis, check]
 
 
-def projection_sureness(result: "Projection") -> list[str]:
+def projection_sureness(result: Projection) -> list[str]:
     return [
         "Quote these figures. They are the Rogers projection, calculated from the rates with no "
         "sampling noise.",
@@ -121,7 +117,7 @@ def projection_sureness(result: "Projection") -> list[str]:
     ]
 
 
-def thought_experiments(result: "Projection") -> pd.DataFrame:
+def thought_experiments(result: Projection) -> pd.DataFrame:
     """Each region's population if nobody migrated, and its stable equivalent."""
     last = result.leslie["year"].iloc[-1]
     tables = {
@@ -135,7 +131,7 @@ def thought_experiments(result: "Projection") -> pd.DataFrame:
     return pd.DataFrame(totals).reset_index(names="Region")
 
 
-def stable_growth(result: "Projection") -> str:
+def stable_growth(result: Projection) -> str:
     caveat = (
         " That is not the projection's growth: it counts emigrants, but leaves out immigrants."
         if NO_IMMIGRANTS in result.notices

@@ -1,7 +1,6 @@
 """An experiment's findings and cautions."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,10 @@ from microsim.policy.design import FEWEST_FOR_RANGE, Design
 from microsim.policy.effects import COST_PER_MIGRANT
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.answer import FOR_INTERVALS
+from microsim.report.wording.kin import kin_effects
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.scenario import rests_on_gain, scenario_notices
-
-if TYPE_CHECKING:
-    from microsim.api.experiment_result import Experiment
+from microsim.results.experiment_tables import ExperimentTables
 
 
 def design_notices(
@@ -47,7 +45,12 @@ def design_notices(
         )
 
 
-def findings(result: "Experiment", name: str) -> Iterator[str]:
+def experiment_summary(result: ExperimentTables) -> list[str]:
+    names = (scenario.name for scenario in result.scenarios)
+    return [" ".join([*findings(result, name), *kin_effects(result, name)]) for name in names]
+
+
+def findings(result: ExperimentTables, name: str) -> Iterator[str]:
     """The figures to quote, and then their check."""
     own = quoted_effects(result.effects[result.effects["scenario"] == name])
     if not own[["expected", "difference"]].any(axis=None):
@@ -76,7 +79,7 @@ def findings(result: "Experiment", name: str) -> Iterator[str]:
         yield _check(people)
 
 
-def sureness(result: "Experiment") -> list[str]:
+def sureness(result: ExperimentTables) -> list[str]:
     which = "They are the expected effects, calculated from the rates with no sampling noise. " + (
         f"The simulation ({result.replicates} paired replicate{'s' * (result.replicates > 1)}) "
         "only checks them."
@@ -105,7 +108,7 @@ def sureness(result: "Experiment") -> list[str]:
     ]
 
 
-def effects_table(result: "Experiment") -> pd.DataFrame:
+def effects_table(result: ExperimentTables) -> pd.DataFrame:
     """Each scenario's effect on each region's population in the last year."""
     rows = quoted_effects(result.effect("population", year=result.last_year))
     table = rows[["scenario", "region", "without", "effect"]].set_axis(
@@ -144,7 +147,7 @@ def _check(people: pd.Series) -> str:
     )
 
 
-def _at_end(result: "Experiment", table: pd.DataFrame, name: str, region: str) -> pd.DataFrame:
+def _at_end(result: ExperimentTables, table: pd.DataFrame, name: str, region: str) -> pd.DataFrame:
     chosen = (table["scenario"] == name) & (table["region"] == region)
     return table[chosen & (table["year"] == result.last_year)].set_index("indicator")
 

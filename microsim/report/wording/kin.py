@@ -1,7 +1,7 @@
 """What a run or an experiment with families assumes, and what it finds."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,9 @@ import pandas as pd
 from microsim.assumptions.base import Assumptions
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import number
-from microsim.results.kin import OLD
-
-if TYPE_CHECKING:
-    from microsim.api.experiment_result import Experiment
-    from microsim.api.run_result import Run
+from microsim.results.experiment_tables import ExperimentTables
+from microsim.results.run_tables import RunTables
+from microsim.tabulation.kin_counts import OLD
 
 NO_EXACT_VALUES = (
     "With families, a scenario, feedback or your own risks leave no exact expected values, since a "
@@ -82,7 +80,7 @@ def carriage_notices(replicates: Sequence[Any]) -> Iterator[str]:
         )
 
 
-def old_women(run: "Run") -> pd.DataFrame:
+def old_women(run: RunTables) -> pd.DataFrame:
     """kin.csv's counts for women from 80, or in the open group: means by year and region."""
     axes, kin = run.parameters.rates.axes, run.kin
     old = kin[(kin["sex"] == axes.sexes[0]) & (kin["age"] >= min(OLD, axes.open_age))]
@@ -95,7 +93,7 @@ def who_is_old(parameters: Assumptions) -> str:
     return f"{'women' if len(axes.sexes) > 1 else 'people'} aged {min(OLD, axes.open_age)}+"
 
 
-def kin_findings(run: "Run") -> list[str]:
+def kin_findings(run: RunTables) -> list[str]:
     """Empty without families."""
     if not run.parameters.families:
         return []
@@ -123,7 +121,7 @@ def overstated(parameters: Assumptions) -> str:
     return text * (len(parameters.rates.axes.sexes) == 1)
 
 
-def kin_effects(result: "Experiment", scenario: str) -> list[str]:
+def kin_effects(result: ExperimentTables, scenario: str) -> list[str]:
     """Empty without families."""
     if not result.parameters.families:
         return []

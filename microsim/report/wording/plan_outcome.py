@@ -8,10 +8,24 @@ from microsim.planning.confirmation import CONFIDENCE, Confirmation
 from microsim.planning.grants import Grant
 from microsim.planning.offers import Lever, Verdict
 from microsim.planning.rounds import ClosedCycle
-from microsim.report.wording.plan import money, simulations
+from microsim.report.wording.plan import findings, money, simulations
+from microsim.results.plan_result import PlanTables
 
 _NAMED = 3  # in a list; the tables have the rest
 _STAFFED = 1e-4  # the share of the jobs that may be short, for rounding
+
+
+def plan_summary(result: PlanTables) -> list[str]:
+    title, *stages = findings(result.cycle, result.confirmation)
+    return [title, *whole_outcome(result), "The first round, stage by stage:", *stages]
+
+
+def whole_outcome(result: PlanTables) -> list[str]:
+    alone = result.final_confirmation
+    lines = outcome(result.conclusion, alone)
+    if alone and result.with_families:
+        lines.append(with_families(result.conclusion.closed, alone, result.with_families))
+    return lines
 
 
 def outcome(conclusion: Conclusion, confirmation: Confirmation | None) -> list[str]:

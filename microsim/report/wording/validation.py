@@ -1,7 +1,6 @@
 """The validation's verdict and its grounds."""
 
 from math import ceil
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,7 @@ from calibration.validation import Validation
 from microsim.report.quoted import quotes_simulation
 from microsim.report.wording.alignment import describe_multipliers
 from microsim.report.wording.kin import NOT_TESTED
-
-if TYPE_CHECKING:
-    from microsim.api.run_result import Run
+from microsim.results.run_tables import RunTables
 
 _TITLES = {
     "region_population": "Population of all ages",
@@ -25,7 +22,7 @@ _TITLES = {
 }
 
 
-def run_summary(run: "Run") -> list[str]:
+def run_summary(run: RunTables) -> list[str]:
     lines, why = summary(run.validation), ""
     if not run.validation.exact:
         return lines
@@ -42,7 +39,7 @@ def run_summary(run: "Run") -> list[str]:
     return lines
 
 
-def comparison_table(run: "Run") -> tuple[str, pd.DataFrame, str]:
+def comparison_table(run: RunTables) -> tuple[str, pd.DataFrame, str]:
     """The three calculations side by side, with a title, and a note on which to quote."""
     headings = {
         "region": "Region",

@@ -11,7 +11,7 @@ from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.errors import InputError
 from microsim.limits import MAX_AGE
-from microsim.results.tables import long_table
+from microsim.tabulation.long_tables import long_table
 
 MAX_BANDS = 200
 _TABLES = {"households": "headship", "labour_force": "participation"}

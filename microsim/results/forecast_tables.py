@@ -1,7 +1,6 @@
-"""What `forecast` returns."""
+"""The tables of a forecast."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -9,15 +8,11 @@ from microsim.display import Shown, title
 from microsim.errors import InputError
 from microsim.forecasting.intervals import POPULATION, Intervals
 from microsim.forecasting.thresholds import chance_table, parse_thresholds
-from microsim.report.wording import forecast as wording
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
-class Forecast(Shown):
-    """The tables have the columns of the CSV files of the same names."""
+class ForecastTables(Shown):
+    """`microsim.Forecast` adds the words and the fan chart to these numbers."""
 
     name: str
     illustrative: bool
@@ -61,18 +56,6 @@ class Forecast(Shown):
         column = chance_table(drawn, asked)["chance_by" if ever else "chance"]
         return float(column.iloc[drawn.years.index(year)])
 
-    def fan(self, region: Any = None, indicator: Any = POPULATION, **look: Any) -> "Figure":
-        """A fan chart.
-
-        Args:
-            region: One name or several. By default all, or the largest.
-            indicator: One of the forecast's, or a list of them for one region.
-            **look: `width`, `height` and `title`.
-        """
-        from microsim.report.figures.fans import fans
-
-        return fans(self.forecast, region, indicator, illustrative=self.illustrative, **look)
-
     @property
     def last_year(self) -> pd.DataFrame:
         """Each region's population at the end, beside that at the start."""
@@ -80,13 +63,6 @@ class Forecast(Shown):
         last = rows[rows["year"] == years[-1]].drop(columns=["year", "indicator"])
         last.insert(1, "at_start", rows["central"][rows["year"] == years[0]].to_numpy())
         return last.reset_index(drop=True)
-
-    def summary(self) -> list[str]:
-        return wording.findings(self.intervals, self.forecast, self.chances, self.basis)
-
-    def coverage(self) -> list[str]:
-        """What the intervals cover, and what they do not."""
-        return wording.coverage(self.intervals)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         years = self.intervals.years

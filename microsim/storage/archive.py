@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.format import read_array, write_array
 
 from microsim.errors import DamagedError, InputError
-from microsim.results.disk import whole_file
+from microsim.storage.disk import whole_file
 
 _HEADER = "header.json"
 _DAMAGE = (BadZipFile, EOFError, KeyError, NotImplementedError, ValueError, zlib.error)

@@ -1,8 +1,11 @@
-"""What `experiment` returns and writes."""
+"""The tables of an experiment."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
@@ -12,15 +15,12 @@ from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
 from microsim.policy.effects import WITHOUT_FAMILIES
 from microsim.reading.words import fold
-from microsim.report.wording.experiment import findings
-from microsim.report.wording.kin import kin_effects
-from microsim.report.workbook_layouts import aims
 from microsim.results.folder import ResultFolder
 
 
 @dataclass(frozen=True, repr=False)
-class Experiment(Shown):
-    """The tables have the columns of the CSV files of the same names."""
+class ExperimentTables(Shown):
+    """`microsim.Experiment` adds the words to these numbers."""
 
     parameters: Assumptions
     settings: RunSettings
@@ -63,11 +63,6 @@ class Experiment(Shown):
         share = effect.abs() / rows["expected_baseline"].clip(lower=1)
         return str(rows.loc[share.idxmax(), "region"])
 
-    def summary(self) -> list[str]:
-        """Each scenario's effect on its main region at the end, in plain words."""
-        names = (scenario.name for scenario in self.scenarios)
-        return [" ".join([*findings(self, name), *kin_effects(self, name)]) for name in names]
-
     def write(self, folder: ResultFolder) -> None:
         folder.write_tables(vars(self))
         for number, scenario in enumerate(self.scenarios, start=1):
@@ -76,3 +71,13 @@ class Experiment(Shown):
     def _view(self) -> tuple[str, pd.DataFrame]:
         text = f"{self.parameters.title}, to {self.last_year}, scenarios: {len(self.scenarios)}"
         return text, self.effect(year=self.last_year).dropna(axis=1, how="all")
+
+
+def aims(name: str, scenarios: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The regions that a scenario names. A point of a sweep has its values after the name."""
+    by_name = {each.get("name", "Scenario"): each for each in scenarios}
+    own = by_name.get(name) or by_name.get(name.rpartition(" (")[0], {})
+    named = (
+        x.get("region") or x.get("destination") or x.get("origin") for x in own.get("change", ())
+    )
+    return [fold(region) for regions in filter(None, named) for region in np.atleast_1d(regions)]

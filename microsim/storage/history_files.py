@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from microsim.engine.lines import Shard, remaining
-from microsim.results.disk import whole_file
+from microsim.storage.disk import whole_file
 
 HISTORIES = "histories.parquet"  # a folder, which pandas and other readers open as one table
 _PART = re.compile(r"\d+-\d+-(?:(\d+)-(\d+)-)?\d+\.parquet")  # replicate, year, any shard, number

@@ -6,7 +6,7 @@ import pandas as pd
 from microsim.data.axes import Axes, Floats
 from microsim.engine.families.trajectory import CARRIAGE, KIN, OF_WOMEN, FamilyTrajectory, kin_years
 from microsim.numbers import with_total
-from microsim.results.tables import cell_labels, long_table
+from microsim.tabulation.long_tables import cell_labels, long_table
 
 OLD = 80
 # Sums of kin.csv's columns, at all ages and for women from OLD on; and children apart.

@@ -1,29 +1,30 @@
-"""What a run is summed up by and measured against, once its expected values are known."""
+"""vital.csv: what the rates of each year amount to, in a projection or a run."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from microsim.ageing.labels import region_labels
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.grouped import departs_from_rates, grouped_rates
+from microsim.assumptions.vital import vital_figures
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates, in_force
-from microsim.macro.expected import expected_values
 from microsim.macro.rogers import between_steps
 from microsim.macro.trajectory import Trajectory
-from microsim.results.vital import vital_table
+from microsim.tabulation.long_tables import long_table
 
 
-def preserved_values(
-    baseline: Calibration, years: int, unchanged: Trajectory | None = None
-) -> Trajectory:
-    """The expected values at the base year's rates, from which the ageing measures any change.
-
-    `unchanged` are the baseline's, which serve if its rates are constant.
-    """
-    if unchanged is not None and not baseline.parameters.ahead:
-        return unchanged
-    return expected_values(Calibration(baseline.parameters.constant(), baseline.alignment), years)
+def vital_table(base: Rates, years: Iterable[tuple[Rates, Floats]]) -> pd.DataFrame:
+    """From each year's rates and person-years. Several regions are followed by their whole."""
+    figures, regions = [vital_figures(*year) for year in years], base.axes.regions
+    names = region_labels(regions) if len(regions) > 1 else regions
+    return long_table(
+        {"year": base.base_year + np.arange(len(figures)), "region": names},
+        {name: np.round([x[name][: len(names)] for x in figures], 6) + 0.0 for name in figures[0]},
+    )
 
 
 def vital_of_projection(

@@ -1,0 +1,151 @@
+"""The tables of a run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibration.validation import Validation
+from microsim.ageing import Ageing
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Alignment
+from microsim.assumptions.scenario import Scenario
+from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset
+from microsim.display import Shown
+from microsim.engine.settings import RunSettings
+from microsim.errors import InputError
+from microsim.macro.trajectory import Trajectory
+from microsim.results.folder import ResultFolder
+from microsim.results.multipliers import multiplier_table
+from microsim.tabulation import long_tables
+from microsim.tabulation.derived import derived_table
+from microsim.tabulation.kin_counts import child_moves_table, kin_table
+
+_Tabulate = Callable[[Any, int], pd.DataFrame]
+
+
+@dataclass(frozen=True, repr=False)
+class RunTables(Shown):
+    """`microsim.Run` adds the words to these numbers."""
+
+    parameters: Assumptions
+    settings: RunSettings
+    scenario: Scenario | None
+    alignment: Alignment | None
+    replicates: Sequence[Trajectory]
+    expected: Trajectory  # under any scenario; with families, see `validation.exact`
+    rogers: Floats  # (step, region, sex, age), always of the baseline
+    validation: Validation
+    ageing: Ageing
+    notices: tuple[str, ...]
+    folder: Path | None = None
+    vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what each year's rates amount to
+    dataset: Dataset | None = None
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        return pd.concat(self._each(long_tables.population_table), ignore_index=True)
+
+    @cached_property
+    def qualifications(self) -> pd.DataFrame:
+        """People by qualification and by your own traits, every five years and in the last."""
+        return pd.concat(self._each(long_tables.qualifications_table), ignore_index=True)
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        return pd.concat(self._each(long_tables.components_table), ignore_index=True)
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        return pd.concat(self._each(long_tables.flows_table), ignore_index=True)
+
+    @cached_property
+    def cohorts(self) -> pd.DataFrame:
+        """Each year's events by region, sex and year of birth."""
+        return pd.concat(self._each(long_tables.cohorts_table), ignore_index=True)
+
+    @cached_property
+    def kin(self) -> pd.DataFrame:
+        """People by their living mothers and children, every five years and in the last."""
+        return self._of_families(kin_table)
+
+    @cached_property
+    def child_moves(self) -> pd.DataFrame:
+        """The baseline's expected moves of children: with their mothers, and alone."""
+        return self._of_families(child_moves_table)
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        """Bands of age, households and labour force, as means over the replicates."""
+        total = sum(each.by_age_group() for each in self.replicates)
+        people = np.divide(total, len(self.replicates))
+        years = self.expected.base_year + np.arange(len(people))
+        later = self.parameters.follows("tables")
+        return derived_table(
+            people, years, self.expected.axes, self.dataset, self.settings.bands, later
+        )
+
+    @cached_property
+    def projection(self) -> pd.DataFrame:
+        return long_tables.projection_table(self.rogers, self.parameters.rates)
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Each region at the start, and at the last year that the Rogers projection shares."""
+        validation, estimates = self.validation, self.validation.estimates
+        rogers = validation.rogers.sum(axis=(2, 3))
+        check = max(np.flatnonzero(np.isfinite(rogers[:, 0])), default=-1)
+        expected = estimates.expected["region_population"][check]
+        return pd.DataFrame(
+            {
+                "region": validation.axes.regions,
+                "year": validation.years[check],
+                "base": self.rogers[0].sum(axis=(1, 2)),
+                "simulated": estimates.simulated["region_population"][check],
+                "standard_error": np.sqrt(estimates.variance["region_population"][check]),
+                "expected": expected if validation.exact else np.nan,
+                "rogers": rogers[check],
+            }
+        )
+
+    def write(self, folder: ResultFolder) -> None:
+        folder.write_table("population.csv", self._each(long_tables.population_table))
+        if len(self.expected.axes.qualifications) > 1:
+            folder.write_table("qualifications.csv", self._each(long_tables.qualifications_table))
+        folder.write_table("components.csv", self._each(long_tables.components_table))
+        folder.write_table("flows.csv", self._each(long_tables.flows_table))
+        if self.parameters.families:
+            folder.write_table("kin.csv", self._each(kin_table))
+            folder.write_table("child_moves.csv", self._each(child_moves_table))
+        folder.write_table("projection.csv", self.projection)
+        folder.write_table("vital.csv", self.vital)
+        folder.write_table("derived.csv", self.derived)
+        folder.write_table("validation.csv", self.validation.table)
+        folder.write_table("validation_other.csv", self.validation.other_tests)
+        if self.validation.audit:
+            folder.write_table("validation_tables.csv", self.validation.audit.table)
+        for name, table in self.ageing.files().items():
+            folder.write_table(name, table)
+        rates = self.parameters.rates
+        if self.alignment:
+            folder.write_table("multipliers.csv", multiplier_table(self.alignment, rates))
+        if self.scenario:
+            folder.write_text("scenario.toml", self.scenario.to_toml())
+
+    def _each(self, tabulate: _Tabulate) -> Iterator[pd.DataFrame]:
+        return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))
+
+    def _of_families(self, tabulate: _Tabulate) -> pd.DataFrame:
+        if not self.parameters.families:
+            raise InputError("This run has no families. Run it with families=True.")
+        return pd.concat(self._each(tabulate), ignore_index=True)
+
+    def _view(self) -> tuple[str, pd.DataFrame]:
+        span = f"{self.expected.base_year} to {self.expected.base_year + self.settings.years}"
+        text = f"{self.parameters.title}, {span}, verdict: {self.validation.verdict}"
+        return text, self.comparison.round()

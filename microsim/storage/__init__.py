@@ -1,0 +1,1 @@
+"""The files that work in progress is kept in: arrays, tallies and histories."""

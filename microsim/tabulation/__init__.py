@@ -1,0 +1,1 @@
+"""Arrays as labelled tables, and the counts that are derived from a population."""
