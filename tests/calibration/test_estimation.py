@@ -158,6 +158,14 @@ def test_the_wrong_sign_is_reported_and_not_used(lived):
     assert "wrong sign" in said(found.parameters)
 
 
+def test_a_sensitivity_that_may_be_zero_is_not_used(lived, monkeypatch):
+    doubtful = poisson.Estimate(0.2, low=-0.1, high=0.5, dispersion=1)
+    monkeypatch.setattr("calibration.estimation.fit_sensitivity", lambda *_: doubtful)
+    found = estimate(lived)
+    assert found.sensitivity == doubtful
+    assert found.parameters.behaviour == Behaviour() and not found.parameters.estimated
+
+
 def test_an_unchanging_economy_identifies_nothing(lived):
     found = estimate(replace(lived, economy={2000: lived.economy[2003]}))
     assert found.sensitivity is None and not found.parameters.estimated

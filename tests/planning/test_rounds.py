@@ -5,6 +5,7 @@ Both make one good, which is all consumed: 30 for each worker in the North, up t
 are 1,000 in each and the chance of work is 0.8, so J jobs bring earnings of 0.8 sqrt(J / 1000).
 """
 
+import re
 from dataclasses import replace
 from math import exp, log, sqrt
 
@@ -68,6 +69,10 @@ def gain_that_moves(count, sensitivity):
     return log(3 * share / (1 - share)) / sensitivity
 
 
+def grant(moved):
+    return 10 * (gain_that_moves(moved, 2) - pull(moved))
+
+
 def start(cycle, north):
     residents = np.array([[north], [2000.0 - north]])
     return replace(cycle.expectation.requirement.workforce, residents=residents)
@@ -91,9 +96,6 @@ def test_a_limit_rises_to_what_the_largest_efficient_grant_brings(hand, pair, no
     # The first plan yields 25 for each of 2,000 people. A migrant adds 30 and, while the South has
     # more workers than the first plan's 500, takes nothing away. So the grant may cost 5 for each,
     # which is 20 in the units of the incomes. Everyone who moves is paid.
-    def grant(moved):
-        return 10 * (gain_that_moves(moved, 2) - pull(moved))
-
     moved = brentq(lambda m: grant(m) * m / (m - movers(pull(m), 2)) - 20, 110, 329)
     cycle = hand.solve(two_sites(), pair)
     closed = close_cycle(cycle, start(cycle, north))
@@ -103,6 +105,24 @@ def test_a_limit_rises_to_what_the_largest_efficient_grant_brings(hand, pair, no
     assert closed.final.jobs.ravel() == approx([1000 + moved, 1000 - moved], abs=0.4)
     assert closed.final.round.cost == approx(grant(moved) * moved, rel=0.01)
     assert closed.unaided.consumption < closed.final.round.consumption
+
+
+def test_the_report_and_the_tables_give_money_in_the_units_of_the_incomes(pair, tmp_path):
+    moved = brentq(lambda m: grant(m) * m / (m - movers(pull(m), 2)) - 20, 110, 329)
+    result = microsim.plan(two_sites(), data=pair, align=False, confirm=False, out=tmp_path)
+    assert result.tables["final_measures"]["incentive"].item() == approx(grant(moved), rel=0.01)
+    # Each of the 500 who does not move would have added 20 of the plan's units, which are worth 4.
+    page = (tmp_path / "report.html").read_text("utf-8")
+    given_up = re.search(r"Given up</dt><dd><strong>([\d,]+)", page)[1]
+    assert float(given_up.replace(",", "")) == approx(4 * 20 * (500 - moved), abs=4 * 20 * 0.4)
+
+
+def test_the_plans_own_incentive_is_no_cost_of_staffing_it(hand, pair):
+    own = {"change": [{"what": "incentive", "region": "North", "add": 0.2}]}
+    final = close_cycle(hand.solve(two_sites(**UNAIDED) | own, pair)).final
+    moved = brentq(lambda m: movers(pull(m) + 0.2, 2) - m, 0, 500)
+    assert final.supply.incentives.sum() == approx(0.2 * 10 * moved, rel=0.01)
+    assert final.round.cost == 0
 
 
 def test_a_grant_passes_just_above_its_break_even_sensitivity_and_not_below(hand, pair):
