@@ -15,6 +15,7 @@ A quasi-Newton iteration finds the prices. Nobody is cloned, deleted or reweight
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +25,10 @@ from microsim.assumptions.conditions import Conditions
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.assumptions.year import Year
 from microsim.data.axes import Floats, Integers
+from microsim.data.flow_tables import Flows, FlowTable, total_flows
 from microsim.data.rates import Rates, step_rates
 from microsim.macro.expected import YearSolver, starting_state
-from microsim.macro.many_regions import new_destinations, solve_weighted
+from microsim.macro.many_regions import SparseContrasts, new_destinations, solve_weighted
 from microsim.macro.rogers import rogers_projection
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS, next_ages
 from microsim.migration.behaviour import Behaviour
@@ -42,7 +44,9 @@ _REACHED, _AIM = (1e-4, 0.5), (5e-6, 0.005)
 _LIMIT = np.log(LARGEST_MULTIPLIER)
 _MOST_ROUNDS = 60
 _TOGETHER = 16  # cohorts with the same contrasts, in one piece of work
-_Batch = tuple[Floats, tuple[int, Integers]]  # contrasts, and the sex and ages that have them
+_Batch = tuple[
+    Floats | SparseContrasts, tuple[int, Integers]
+]  # contrasts, and the sex and ages that have them
 
 
 def align(parameters: Assumptions, years: int, targets: Floats | None = None) -> Alignment:
@@ -84,6 +88,9 @@ class _Baseline(Calibration):
 
     def _choice(self, base: Prospects, rates: Rates) -> Choice:
         """Ages with the same destinations share one matrix of them."""
+        if self.has_sparse_moves:
+            return super()._choice(base, rates)
+        rates = replace(rates, migration=np.asarray(rates.migration))
         new = new_destinations(rates.migration)
         distinct = rates.migration if new.all() else rates.migration[..., new]
         choice = super()._choice(base, replace(rates, migration=distinct[..., :0]))
@@ -103,14 +110,23 @@ class _Fitter:
         self.baseline = _Baseline(Assumptions(merged, *places, Behaviour(), ahead=ahead))
         self.prices = np.zeros((*axes.shape[1:], len(axes.regions)))
         self.opening = merged.population[..., 0].transpose(1, 2, 0)
-        self.migration: Floats | None = None
+        self.migration: FlowTable | None = None
 
-    def follow(self, migration: Floats) -> None:
+    def follow(self, migration: FlowTable) -> None:
         """Take up the next step's rates of moves."""
         if migration is self.migration:
             return
         self.migration = migration
+        self.priced, self.pulls = np.zeros_like(self.prices), np.zeros_like(self.prices)
         # A cohort passes through two age groups in a step, and its moves mix theirs.
+        if isinstance(migration, Flows):
+            ages = np.arange(migration.shape[-1])
+            younger = migration.at(np.s_[:, ages - (ages > 0)]).scaled(ages > 0)
+            both = total_flows([migration, younger])
+            shares, moving = both.scaled(ratio(1, both.leaving())), both.leaving() > 0
+            self.contrasts: Any = SparseContrasts(shares, moving.transpose(1, 2, 0))
+            self.contrasts_of_age = 0 * ages
+            return
         new = new_destinations(migration)
         new[1:] = new[1:] | new[:-1]
         ages, self.contrasts_of_age = np.flatnonzero(new), new.cumsum() - 1
@@ -121,7 +137,6 @@ class _Fitter:
             leaving = flows.sum(axis=-1)
             flows /= np.maximum(leaving, np.finfo(float).tiny)[..., None]
             flows[..., origin] -= leaving > 0
-        self.priced, self.pulls = np.zeros_like(self.prices), np.zeros_like(self.prices)
 
     def fit(self, state: Floats, year: int, target: Floats) -> _Trial:
         """Each step starts from the last one's prices."""
@@ -155,7 +170,8 @@ class _Fitter:
         for sex, own in enumerate(chosen):
             for index, run in groupby(np.flatnonzero(own), self.contrasts_of_age.__getitem__):
                 while ages := list(islice(run, _TOGETHER)):
-                    yield self.contrasts[sex, index], (sex, np.array(ages))
+                    is_sparse = isinstance(self.contrasts, SparseContrasts)
+                    yield self.contrasts[sex, ages if is_sparse else index], (sex, np.array(ages))
 
     def _try(self, state: Floats, solvers: list[tuple[YearSolver, Year]]) -> _Trial:
         axes, regions = self.axes, len(self.axes.regions)

@@ -12,14 +12,16 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
+from microsim.results.tables import cell_labels, long_table
 
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
+from microsim.data.flow_tables import flows_of, total_flows
 from microsim.data.rates import Rates
+from microsim.macro.statistics import tested_pairs
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.numbers import ratio
-from microsim.results.tables import cell_labels, long_table
 
 # Person-years from yearly populations are approximate, the more so the faster a cohort turns over.
 # Nor are birthdays quite even, so this much of a cohort's year may lie on their other side.
@@ -72,7 +74,7 @@ class _Cohorts:
         spells = [
             list(some) for _, some in groupby(range(run.years), lambda k: id(years[k].migration))
         ]
-        self.moves = [(some, years[some[0]].migration) for some in spells]
+        self.moves = [(some, years[some[0]].flows) for some in spells]
         self.events = dict(zip(COMPONENTS, run.events.swapaxes(0, 1), strict=True))
         cohort, elapsed = np.arange(axes.open_age + 2), np.arange(run.years)
         self.groups = [(cohort - 1 + side).clip(0, axes.open_age) // axes.width for side in (0, 1)]
@@ -104,7 +106,7 @@ class _Cohorts:
         moved = (gains - self.events["births"] + losses) / np.maximum(sum(self.lived), 1e-9)
         self.leaving = {"deaths": mortality, "emigrants": emigration}
         self.leaving["out_migrants"] = np.concatenate(
-            [[rates.sum(axis=1)] * len(some) for some, rates in self.moves]
+            [[rates.leaving()] * len(some) for some, rates in self.moves]
         )
         before, after = (
             sum(rates[..., groups] * self.factors[name] for name, rates in self.leaving.items())
@@ -147,16 +149,7 @@ def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, rates in cohorts.leaving.items():
         events = map(axes.to_groups, cohorts.due(rates, cohorts.factors[name]))
         yield name, compared(cells, counted(name), *events)
-    at_risk = cohorts.exposure(cohorts.factors["out_migrants"])
-    flows = (
-        np.sum(
-            [np.einsum("odsa,osa->od", x, lived[some].sum(axis=0)) for some, x in cohorts.moves],
-            axis=0,
-        )
-        for lived in at_risk
-    )
-    pairs = {"region": axes.regions, "destination": axes.regions}
-    yield "flows", compared(pairs, run.flows.sum(axis=0), *flows)
+    yield "flows", _flow_checks(cohorts)
 
     # Half of those who arrive in the last year of an age group end the year in the next.
     arrivals = cohorts.immigrants.sum(axis=0)
@@ -174,6 +167,23 @@ def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
     due = (shares * born.sum(axis=-1, keepdims=True)).sum(axis=0)
     sexes = {"region": axes.regions, "sex": axes.sexes}
     yield "births_by_sex", compared(sexes, born.sum(axis=0), due, 1e-6 * due)
+
+
+def _flow_checks(cohorts: _Cohorts) -> pd.DataFrame:
+    """By pair of regions; but by destination for a pool, whose pairs follow from its totals."""
+    run, regions = cohorts.run, cohorts.run.axes.regions
+    tables = [
+        total_flows([x.between(lived[some].sum(axis=0)) for some, x in cohorts.moves])
+        for lived in cohorts.exposure(cohorts.factors["out_migrants"])
+    ]
+    tables.insert(0, run.flows.sum(axis=0))
+    if isinstance(tables[0], np.ndarray):
+        return compared({"region": regions, "destination": regions}, *map(np.asarray, tables))
+    if tested_pairs(run) is None:
+        return compared({"destination": regions}, *(flows_of(x).arrivals() for x in tables))
+    pairs, names = total_flows(tables).listed(), np.array(regions, object)
+    table = compared({"region": pairs.origins}, *(x.listed().values_at(pairs) for x in tables))
+    return table.assign(region=names[pairs.origins], destination=names[pairs.destinations])
 
 
 def _qualification_checks(

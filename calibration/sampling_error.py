@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from microsim.data.axes import Floats
+from microsim.data.flow_tables import PairList
 from microsim.engine.records import GROUPS
-from microsim.macro.statistics import trajectory_statistics
+from microsim.macro.statistics import tested_pairs, trajectory_statistics
 from microsim.macro.trajectory import Trajectory
 
 
@@ -22,24 +23,29 @@ class Estimates:
     degrees_of_freedom: int  # 0 where the variance cannot be relied on
     sample: float
     unit: float  # how much one simulated person adds to `simulated`
+    pairs: PairList | None = None  # those of the statistic `pairs`
 
 
 def pool_replicates(
     replicates: Iterable[Trajectory], expected: Trajectory, sample: float, feedback: bool
 ) -> Estimates:
     """Use each replicate's own variances, or with feedback the spread between replicates."""
-    centre = trajectory_statistics(expected)
+    pairs = tested_pairs(expected)
+    centre = trajectory_statistics(expected, pairs)
     sums: dict[str, Floats] = defaultdict(np.float64)  # type: ignore[arg-type]
     squares, within = sums.copy(), sums.copy()
     count, counts = 0, Counter[str]()
     for replicate in replicates:
         count += 1
-        statistics = trajectory_statistics(replicate)
-        for name in filter(replicate.variances.__contains__, centre):  # older files have fewer
+        statistics, variances = trajectory_statistics(replicate, pairs), dict(replicate.variances)
+        if "pairs" in statistics:
+            # Poisson's variance is a little too high: to make a move twice, one must first go back.
+            variances["pairs"] = centre["pairs"] / sample
+        for name in filter(variances.__contains__, centre):  # older files have fewer
             values = statistics[name]
             sums[name] = sums[name] + values
             squares[name] = squares[name] + (values - centre[name]) ** 2
-            within[name] = within[name] + replicate.variances[name]
+            within[name] = within[name] + variances[name]
             counts[name] += 1
     means = {name: total / count for name, total in sums.items() if counts[name] == count}
     if feedback and count > 1:
@@ -50,4 +56,4 @@ def pool_replicates(
     else:
         variance = {name: within[name] / count**2 for name in means}
     freedom = count - 1 if feedback else count * (GROUPS - 1)
-    return Estimates(means, centre, variance, freedom, sample, 1 / (sample * count))
+    return Estimates(means, centre, variance, freedom, sample, 1 / (sample * count), pairs)

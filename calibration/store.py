@@ -4,11 +4,16 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from calibration.estimation import estimate_parameters
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.layers import Layer, Point
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
+from microsim.data.flow_tables import Flows
+from microsim.data.rates import CHANGING, Rates
 from microsim.errors import InputError
 from microsim.migration.behaviour import Behaviour
 from microsim.notices import restored, stored_kinds
@@ -18,7 +23,8 @@ from microsim.storage.trajectories import pack_rates, unpack_rates
 CALIBRATION_FILE = "calibration.npz"
 # A file has the lowest version that can hold it, so that older releases open what they can.
 # 1 has constant rates. 2 adds one layer on them. 3 adds more layers, and the present trend.
-_KIND, _FORMAT = "calibration", 3
+# 4 adds rates of moving that are a pool or a list of pairs.
+_KIND, _FORMAT = "calibration", 4
 # A file that has no `smoothed` says so in this notice alone.
 _RELEASED_SMOOTHING = (
     "Sparse flows are smoothed towards a gravity model and a Rogers-Castro age schedule, so a "
@@ -51,6 +57,8 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
     if (top := parameters.outlook).kind != "constant":
         header["outlook"] = asdict(top)
         version = 3 if top.under or top.kind == "trend" else 2
+    if isinstance(parameters.rates.migration, Flows):
+        version = 4
     write_archive(path, _KIND, version, header, arrays.items())
 
 
@@ -62,10 +70,11 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
     path = Path(path) / CALIBRATION_FILE if Path(path).is_dir() else Path(path)
     with Archive(path, _KIND, _FORMAT) as archive:
         header, rates = archive.header, unpack_rates(archive)
-        if (
-            header["data_fingerprint"] != fingerprint(dataset)
-            or rates.base_year != dataset.base_year
-        ):
+        mark = fingerprint(dataset)
+        is_older = header["data_fingerprint"] != mark and header["format"] < 4
+        if is_older and (same := _held_as_now(rates, dataset, header["parameter_notices"])):
+            rates, header["data_fingerprint"] = same, mark
+        if header["data_fingerprint"] != mark or rates.base_year != dataset.base_year:
             raise InputError(
                 f"{path}: was made from other data, or for another base year ({rates.base_year}). "
                 "Run `microsim calibrate` on this data set."
@@ -86,6 +95,22 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
         elif "alignment_notices" in header:
             alignment = Alignment(archive["multipliers"], tuple(header["alignment_notices"]))
         return Calibration(parameters, alignment, data_fingerprint=header["data_fingerprint"])
+
+
+def _held_as_now(saved: Rates, dataset: Dataset, notices: list[str]) -> Rates | None:
+    """`saved`, with the data's own pool or list if it is the full table of that.
+
+    Releases that held every table in full made their fingerprints from it. Where the data now give
+    a pool or a list, the rates themselves show whether they are the same data.
+    """
+    events, smooth = dataset.migration, _RELEASED_SMOOTHING in notices
+    if not (events and isinstance(events.in_force(dataset.base_year), Flows)):
+        return None
+    now = estimate_parameters(dataset, smooth).rates
+    pairs = ((getattr(saved, name), getattr(now, name)) for name in ("population", *CHANGING))
+    if saved.axes != now.axes or not all(np.allclose(*x, rtol=1e-7, atol=1e-12) for x in pairs):
+        return None
+    return replace(saved, migration=now.migration)
 
 
 def _layer(saved: dict[str, Any]) -> Layer:

@@ -6,6 +6,7 @@ them: it is the outside reference against which a run is checked. Do not merge t
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from calibration.later_tables import MOST_PER_HEAD, TABLES, later_years
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
+from microsim.data.flow_tables import Flows, FlowTable, flows_of
 from microsim.data.rates import CHANGING, Rates
 from microsim.limits import MAX_RATE
 
@@ -31,12 +33,13 @@ def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:
         year, carried = base.base_year + elapsed, {}
         for name in CHANGING:
             stated, start, now = (getattr(rates, name) for rates in (first, base, used))
-            same = now is start
-            carried[name] = (
-                stated
-                if same
-                else now * np.divide(stated, start, out=np.ones(start.shape), where=start > 0)
-            )
+            if now is start:
+                carried[name] = stated
+            elif isinstance(now, Flows):  # the gap by origin
+                gap = _factor(flows_of(stated).leaving(), flows_of(start).leaving())
+                carried[name] = now.scaled(gap)
+            else:
+                carried[name] = now * _factor(stated, start)
         if dataset is not None and parameters.outlook.kind == "tables":
             own = _stated(
                 dataset,
@@ -98,23 +101,33 @@ def _stated(dataset: Dataset, rates: Rates, year: int, rogers: Floats) -> Rates:
     )
 
 
-def _moves(dataset: Dataset, rates: Rates, year: int, lived: Callable[[int], Floats]) -> Floats:
+def _moves(dataset: Dataset, rates: Rates, year: int, lived: Callable[[int], Floats]) -> FlowTable:
     """Where the model supplies a pattern, as it does for flows without ages, that is kept."""
     events, used = dataset.migration, rates.migration
-    if events is None or not used.any():
+    if events is None or not rates.flows.leaving().any():
         return used
     then = _latest(events.by_year, year)
     table, people = events.by_year[then], lived(then)[:, None]
     if dataset.migration_kind == "transitions":
         return used * _beyond_the_fit(*_census_movers(dataset, table, used, _lived(dataset, then)))
     lacking = tuple(axis for axis in (2, 3) if table.shape[axis] < used.shape[axis])
+    if isinstance(table, Flows) and isinstance(used, Flows):
+        if not lacking:
+            return table.scaled(1 if events.is_rate else _factor(1, people[:, 0], 0)).capped(
+                MAX_RATE
+            )
+        pattern = used.leaving()[:, None]
+        pattern = np.where(pattern.any(axis=lacking, keepdims=True), pattern, 1)
+        each = people.sum(lacking, keepdims=True) if events.is_rate else 1
+        implied = (pattern * people).sum(lacking, keepdims=True)
+        return table.scaled((pattern * _factor(each, implied, 0))[:, 0])
     seen = table * people.sum(lacking, keepdims=True) if events.is_rate else table
     seen = seen * (people.sum(lacking, keepdims=True) > 0)
     implied = (used * people).sum(lacking, keepdims=True)
     if rates.smoothed:
         return used * _beyond_the_fit(seen.sum(), implied.sum())
     if lacking:
-        return used * np.divide(seen, implied, out=np.ones_like(implied), where=implied > 0)
+        return used * _factor(seen, implied)
     return _per_head(seen, people, used)
 
 
@@ -161,6 +174,10 @@ def _lived(dataset: Dataset, year: int) -> Floats:
     weights = [np.interp(when, years, row) for row in np.eye(len(years))]
     parts = (w * dataset.population[then] for w, then in zip(weights, years, strict=True) if w)
     return np.sum([part.sum(axis=-1) for part in parts], axis=0)
+
+
+def _factor(part: Any, whole: Floats, otherwise: float = 1) -> Floats:
+    return np.divide(part, whole, out=np.full(whole.shape, float(otherwise)), where=whole > 0)
 
 
 def _per_head(events: Floats, people: Floats | int, otherwise: Floats) -> Floats:

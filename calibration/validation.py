@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from microsim.results.tables import cell_labels, long_table
 from scipy.special import stdtr, stdtrit
 
 from calibration.audit import Audit
@@ -20,7 +21,6 @@ from microsim.display import Shown
 from microsim.engine.settings import ALPHA, MARGIN, check_settings
 from microsim.macro.statistics import TOTALS, check_years
 from microsim.macro.trajectory import Trajectory
-from microsim.results.tables import cell_labels, long_table
 
 _EQUIVALENCE_LEVEL = 0.05
 
@@ -37,6 +37,9 @@ _AXES = {
     "age_deaths": ("sex", "age"),
     "emigrants": ("region",),
     "flows": ("region", "destination"),
+    "in_migrants": ("region",),
+    "out_migrants": ("region",),
+    "pairs": ("pair",),
     "totals": ("event",),
 }
 
@@ -101,10 +104,15 @@ class Validation(Shown):
     def other_tests(self) -> pd.DataFrame:
         """validation_other.csv: events in the period that ends in `year`, and sums of cells."""
         parts = {name: self._table(name) for name in self.p_values if name != "population"}
+        if (pairs := self.estimates.pairs) is not None and "pairs" in parts:
+            ends = np.array(self.axes.regions, object)[[pairs.origins, pairs.destinations]]
+            origins, destinations = np.tile(ends, len(self.years))
+            listed = parts.pop("pairs").drop(columns="pair")
+            parts["flows"] = listed.assign(region=origins, destination=destinations)
         table = pd.concat(parts, names=["statistic", None]).reset_index(level=0)
         labels = ["statistic", "year", "region", "destination", "sex", "age", "event"]
         labels += ["qualification"] * ("qualification" in table)
-        table = table[labels + [name for name in table if name not in labels]]
+        table = table.reindex(columns=labels + [name for name in table if name not in labels])
         return table.dropna(subset="p_value").astype({"age": "Int64"}).reset_index(drop=True)
 
     def summary(self) -> list[str]:
@@ -139,6 +147,9 @@ class Validation(Shown):
     def labels(self, name: str) -> dict[str, list]:
         known = {**cell_labels(self.axes), "destination": self.axes.regions, "event": TOTALS}
         known["qualification"] = [*map(", ".join, zip(*self.axes.states.values(), strict=True))]
+        if name == "pairs" and (pairs := self.estimates.pairs) is not None:
+            regions, ends = self.axes.regions, zip(pairs.origins, pairs.destinations, strict=True)
+            known["pair"] = [f"{regions[origin]} to {regions[other]}" for origin, other in ends]
         return {"year": self.years, **{axis: list(known[axis]) for axis in _AXES[name]}}
 
     def _table(self, name: str) -> pd.DataFrame:

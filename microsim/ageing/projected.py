@@ -73,12 +73,10 @@ def projection_accounts(rates: Rates, years: int, ahead: Sequence[Rates] = ()) -
     births_by_age = np.array([step.fertility for step in steps]) * person_years[:, :, 0]
     births = births_by_age.sum(axis=-1, keepdims=True) * rates.sex_shares
 
-    leaving = np.array([x.migration.sum(axis=1) + x.emigration for x in steps]) * person_years
+    leaving = np.array([x.flows.leaving() + x.emigration for x in steps]) * person_years
     migration = -to_cohorts(leaving, opening, closing)
     early, late = (
-        np.array([np.einsum("odsa,osa->dsa", x.migration, people[k]) for k, x in enumerate(steps)])
-        * width
-        / 2
+        np.array([x.flows.arrivals(people[k]) for k, x in enumerate(steps)]) * width / 2
         for people in (opening, closing)
     )
     in_migrants = next_group(early) + late

@@ -1,5 +1,6 @@
 """A command's result folder, and what its run.json says of the inputs."""
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from hashlib import sha256
 from pathlib import Path
@@ -14,6 +15,7 @@ from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
 from microsim.report.wording.outlook import layers_line
 from microsim.results.folder import ResultFolder
+from microsim.storage.archive import plain_arrays
 from microsim.storage.disk import whole_file
 from microsim.storage.trajectories import pack_rates
 
@@ -97,9 +99,13 @@ def digest(parameters: Assumptions) -> str:
     # Wording and new defaults may change between releases, and must not stop a resume.
     behaviour = parameters.behaviour.model_dump(exclude_defaults=True)
     found = sha256(repr((header | {"notices": ()}, behaviour, links)).encode())
-    for table in (arrays, parameters.economy.columns, parameters.changes, parameters.risks):
-        for array in table.values():
+
+    def add(table: Mapping[str, Any]) -> None:
+        for _, array in plain_arrays(table.items()):
             found.update(np.ascontiguousarray(array, dtype=float).data)
+
+    for table in (arrays, parameters.economy.columns, parameters.changes, parameters.risks):
+        add(table)
     if parameters.outlook.kind != "constant":  # its rates follow from the data
         for layer in parameters.layers:
             # Work begun with the first recipe for the trend cannot be finished with this one.
@@ -107,6 +113,5 @@ def digest(parameters: Assumptions) -> str:
             found.update(repr((kind, layer.points)).encode())
     else:
         for rates in parameters.ahead:
-            for name in CHANGING:
-                found.update(np.ascontiguousarray(getattr(rates, name), dtype=float).data)
+            add({name: getattr(rates, name) for name in CHANGING})
     return found.hexdigest()

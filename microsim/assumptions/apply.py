@@ -17,6 +17,7 @@ from microsim.assumptions.summary import SummaryChanges, feedback_moves_goals
 from microsim.assumptions.targets import Mask, Target, find_target
 from microsim.data.axes import Floats
 from microsim.data.dataset import ECONOMY_COLUMNS
+from microsim.data.flow_tables import require_full_table
 from microsim.errors import InputError
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import GROWS
@@ -88,6 +89,11 @@ class ScenarioPolicy:
         kinds = np.array([np.ones(self.people[0].size, dtype=bool), *masks]).T
         _, self.members, segment = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
         self.segment = segment.reshape(self.people[0].shape).astype(np.int64)
+        # For `Calibration`, which then gives the conditions a cost for every pair of regions.
+        self.changes_costs = any(t.change.what in ("move_cost", "link") for t in self.targets)
+        if masks:
+            shape = 2 * len(self.members), len(axes.regions), len(axes.regions)
+            require_full_table(shape, f"{scenario.name}: a change to costs or incentives")
         self._last_links: tuple[list[float], Floats] | None = None
 
     def __call__(self, base: Conditions, year: int) -> Conditions:
@@ -197,7 +203,8 @@ class ScenarioPolicy:
                     graph.add_edge(a, b, distance=float(lengths[a, b]))
             # The distance assumed between islands does not follow the roads on them.
             joined = np.zeros_like(routes, dtype=bool)
-            for island in map(list, nx.connected_components(graph)):
+            is_whole = graph.graph.get("source") == "assumed"  # its links may be left implied
+            for island in map(list, [graph] if is_whole else nx.connected_components(graph)):
                 joined[np.ix_(island, island)] = True
             routes = np.where(joined, route_distances(graph), routes)
             costs = move_costs(routes, self.parameters.behaviour)

@@ -14,6 +14,7 @@ from microsim.assumptions.valuation import prospects
 from microsim.assumptions.year import Year, cohort_ages
 from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import Dataset
+from microsim.data.flow_tables import Flows, PairList
 from microsim.data.rates import Rates, in_force
 from microsim.display import Shown, title
 from microsim.migration.choice import Choice, Prospects, base_choice, with_prospects
@@ -57,6 +58,13 @@ class Calibration(Shown):
     def years(self) -> int:
         """How far the alignment reaches."""
         return len(self.alignment.multipliers) * self.axes.width if self.alignment else 0
+
+    @cached_property
+    def has_sparse_moves(self) -> bool:
+        """Whether every year's moves can stay a pool or a list. Families need a full table."""
+        assumptions = self.parameters
+        years = assumptions.rates, *assumptions.ahead
+        return not assumptions.families and all(isinstance(x.migration, Flows) for x in years)
 
     @cached_property
     def base_population(self) -> Floats:
@@ -126,7 +134,7 @@ class Calibration(Shown):
 
     @cached_property
     def _base(self) -> Conditions:
-        return base_conditions(self.parameters)
+        return base_conditions(self.parameters, getattr(self.policy, "changes_costs", False))
 
     @cached_property
     def _base_year(self) -> Year:
@@ -144,6 +152,10 @@ class Calibration(Shown):
         )
 
     def _choice(self, base: Prospects, rates: Rates) -> Choice:
+        if not self.has_sparse_moves:
+            rates = replace(rates, migration=np.asarray(rates.migration))
+        elif not isinstance(rates.migration, Flows):
+            rates = replace(rates, migration=PairList.of_table(rates.migration))
         return base_choice(base, rates, self.parameters.behaviour)
 
     def _outcomes(self, parameters: Assumptions) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats, Integers
 from microsim.data.dataset import AMENITIES
+from microsim.limits import MOST_PAIRED_REGIONS
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.gain import move_costs
 from microsim.migration.graph import route_distances
@@ -29,11 +30,17 @@ class Conditions:
     later: Mapping[int, "Conditions"] = field(default_factory=dict)
 
 
-def base_conditions(parameters: Assumptions) -> Conditions:
+def base_conditions(parameters: Assumptions, by_pair: bool = False) -> Conditions:
+    """The base year's. A cost of moving that never changes cancels out of the choice.
+
+    So among thousands of regions one cost stands for all, unless they are wanted `by_pair`.
+    """
     shape = parameters.rates.axes.to_single_ages(parameters.rates.population).shape
     economy = {name: values[:, None, None] for name, values in parameters.economy.columns.items()}
     levels = {**economy, "jobs": np.ones(1)}
-    costs = move_costs(route_distances(parameters.graph), parameters.behaviour)[None]
+    costs = np.full((1, 1, 1), parameters.behaviour.fixed_move_cost)
+    if by_pair or len(parameters.graph) <= MOST_PAIRED_REGIONS:
+        costs = move_costs(route_distances(parameters.graph), parameters.behaviour)[None]
     still = Conditions(
         levels={name: np.broadcast_to(values, shape) for name, values in levels.items()},
         segment=np.zeros(shape[1:], dtype=np.int64),
@@ -53,7 +60,7 @@ def with_rates(conditions: Conditions, parameters: Assumptions) -> Conditions:
         "mortality": rates.mortality,
         "emigration": rates.emigration,
     }
-    by_group["reviews"] = rates.migration.sum(axis=1) / parameters.behaviour.move_share
+    by_group["reviews"] = rates.flows.leaving() / parameters.behaviour.move_share
     people = rates.population.sum(axis=-1, keepdims=True)
     mix = ratio(rates.population, people, parameters.newborn_shares()[:, None, None])
     levels = {

@@ -13,9 +13,10 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, REVIEW
 from microsim.assumptions.solver import Feedback, RateSolver
 from microsim.assumptions.year import AFTER_BIRTHDAY
-from microsim.data.axes import Floats
+from microsim.data.axes import Axes, Floats
+from microsim.data.flow_tables import Flows, weighted_sum
 from microsim.data.rates import Rates
-from microsim.migration.choice import move_probabilities
+from microsim.migration.choice import move_chances, move_probabilities
 from microsim.numbers import ratio
 
 
@@ -44,14 +45,16 @@ def grouped_rates(model: Calibration, year: int, people: Floats) -> Rates:
         return axes.to_groups(weighted(process).sum(axis=-1))
 
     migration, reviews = rates.migration, weighted(REVIEW)
-    if hazards.choice.changed:
-        migration = np.zeros_like(migration)
+    if hazards.choice.changed and hazards.choice.is_sparse:
+        migration = _by_age_group(move_chances(hazards.choice).scaled(reviews), axes)
+    elif hazards.choice.changed:
+        migration = np.zeros(migration.shape)
         for age, group in enumerate(axes.group_of_age):
             chances = move_probabilities(hazards.choice, np.array([age]))[:, 0]
             migration[..., group] += np.einsum("osq,sqod->ods", reviews[:, :, age], chances)
     elif model.parameters.risks:  # people keep their destinations, and move more or less often
         moving = mean(REVIEW) * hazards.choice.move_share
-        migration = migration * ratio(moving, migration.sum(axis=1))[:, None]
+        migration = rates.flows.scaled(ratio(moving, rates.flows.leaving()))
     return replace(
         rates,
         fertility=mean(BIRTH)[:, 0],
@@ -60,6 +63,16 @@ def grouped_rates(model: Calibration, year: int, people: Floats) -> Rates:
         emigration=mean(EMIGRATION),
         immigrants=axes.to_groups(hazards.immigrants.sum(axis=-1)),
     )
+
+
+def _by_age_group(moves: Flows, axes: Axes) -> Flows:
+    """Sum the cells (sex, single age, qualification) into (sex, age)."""
+    parts = []
+    for offset, qualification in np.ndindex(axes.width, moves.shape[-1]):
+        ages = np.array(axes.ages) + offset
+        part = moves.at(np.s_[:, ages.clip(max=axes.open_age), qualification])
+        parts.append(part.scaled(ages <= axes.open_age))
+    return weighted_sum(parts, [1.0] * len(parts))
 
 
 def scenario_rates(model: Calibration, years: int) -> tuple[Rates, ...]:

@@ -6,7 +6,7 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from microsim.assumptions.scenario import Change, Names
+from microsim.assumptions.scenario import BETWEEN_REGIONS, Change, Names
 from microsim.data.axes import Axes
 from microsim.errors import InputError, suggest
 
@@ -21,7 +21,7 @@ class Target:
     place: str  # for messages
     people: Mask  # (sex, single age, qualification)
     regions: Mask  # (region,)
-    pairs: Mask  # (origin, destination)
+    pairs: Mask  # (origin, destination); empty unless the change is to moves between regions
 
     @property
     def cells(self) -> Mask:
@@ -52,6 +52,8 @@ def find_target(change: Change, axes: Axes, place: str) -> Target:
     regions, origins, destinations = (
         select(key, axes.regions) for key in ("region", "origin", "destination")
     )
+    if change.what not in BETWEEN_REGIONS:
+        return Target(change, place, people, regions, np.zeros((0, 0), dtype=bool))
     pairs = np.outer(origins, destinations & regions)
     if change.what == "move_cost" and change.region is not None:
         pairs |= pairs.T

@@ -29,7 +29,7 @@ from microsim.migration.gain import (
 
 def prospects(conditions: Conditions, parameters: Assumptions) -> Prospects:
     parts = place_parts(conditions, parameters)
-    between = 1 - np.eye(len(parameters.rates.axes.regions))
+    between = ~np.eye(conditions.incentive.shape[-1], dtype=bool)
     return Prospects(
         np.ascontiguousarray(parts["earnings"] + parts["living_cost"] + parts["amenities"]),
         conditions.segment,
@@ -103,4 +103,5 @@ def _bands(arrays: Iterable[Floats], start: float, end: float) -> Iterator[tuple
 
 def _for_staying(conditions: Conditions) -> Floats:
     amounts = np.diagonal(conditions.incentive, axis1=1, axis2=2)
-    return amounts[conditions.segment].transpose(3, 0, 1, 2)
+    by_person = amounts[conditions.segment].transpose(3, 0, 1, 2)
+    return np.broadcast_to(by_person, conditions.levels["income"].shape)

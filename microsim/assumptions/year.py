@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microsim.data.axes import Floats, Integers
+from microsim.data.flow_tables import FlowTable
 from microsim.migration.choice import Choice
 
 BEFORE_BIRTHDAY, AFTER_BIRTHDAY = 0, 1
@@ -28,7 +29,7 @@ class Year(NamedTuple):
     def year(self) -> int:
         return self.number
 
-    def incentive_cost(self, moves: Floats, residents: Floats) -> Floats:
+    def incentive_cost(self, moves: FlowTable, residents: Floats) -> Floats:
         """The year's payments by region, from `moves` (segment, origin, destination).
 
         A mover is paid once. A planner cannot see who is thinking of leaving, so the yearly sum
@@ -36,7 +37,11 @@ class Year(NamedTuple):
         """
         now = self.choice.now
         retention = (now.yearly_sum * residents).sum(axis=(1, 2, 3))
-        return (moves * now.incentive).sum(axis=(0, 1)) + retention
+        if isinstance(moves, np.ndarray):
+            return (moves * now.incentive).sum(axis=(0, 1)) + retention
+        paid = (at for at in range(len(moves)) if now.incentive[at].any())
+        lists = (moves[at].listed().weighted(now.incentive, np.array(at)) for at in paid)
+        return retention + sum(payments.arrivals() for payments in lists)
 
 
 def cohort_ages(open_age: int) -> Integers:

@@ -49,6 +49,10 @@ class LazyArray(NDArrayOperatorsMixin):
     def shape(self) -> tuple[int, ...]:
         raise NotImplementedError
 
+    def arrays(self) -> dict[str, NDArray]:
+        """What `stored_flows` needs to make it again."""
+        raise NotImplementedError
+
     def _in_full(self) -> Floats:
         raise NotImplementedError
 
@@ -196,7 +200,6 @@ class Flows(LazyArray):
         raise NotImplementedError
 
     def arrays(self) -> dict[str, NDArray]:
-        """What `stored_flows` needs to make them again."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _largest(self) -> Floats:
@@ -292,6 +295,12 @@ class PairList(Flows):
         return cls(ones, ones, starts, (keys % regions).astype(np.int32), weights, which)
 
     @classmethod
+    def of_table(cls, table: Floats) -> Self:
+        """The pairs of a full table that have any value."""
+        pairs = np.nonzero(table.reshape(*table.shape[:2], -1).any(axis=-1))
+        return cls.of(len(table), pairs[0], pairs[1], table[pairs])
+
+    @classmethod
     def of_matrix(cls, weights: Floats, terms: Flows) -> Self:
         """Every pair, with one matrix of weights for all the cells of `terms`."""
         count = len(weights)
@@ -314,8 +323,31 @@ class PairList(Flows):
         moves, total = self.scaled(people), np.zeros(len(self.destinations))
         for index, cells in moves._sets(moves.which.shape):
             total += self.weights[index] * moves._products(cells)
-        ones = np.ones((1, len(self)))
-        return replace(self, out=ones, into=ones, weights=total[None], which=np.array(0))
+        return self.with_values(total)
+
+    def with_values(self, values: Any) -> Self:
+        """The same pairs, with other values (pair, *cells)."""
+        cells, ones = values.shape[1:], np.ones((1, len(self)))
+        weights = np.ascontiguousarray(np.moveaxis(values, 0, -1), float)
+        which = np.arange(math.prod(cells)).reshape(cells)
+        weights = weights.reshape(which.size, len(values))
+        return replace(self, out=ones, into=ones, weights=weights, which=which)
+
+    def values_at(self, pairs: "PairList") -> Floats:
+        """(pair, *cells), for the pairs of another list."""
+        mine, theirs = (x.origins.astype(np.int64) * len(x) + x.destinations for x in (self, pairs))
+        places = np.searchsorted(mine, theirs)
+        listed = np.append(mine, -1)[places] == theirs
+        found = np.zeros((len(theirs), *self.which.shape))
+        found[listed] = self.values()[places[listed]]
+        return found
+
+    def weighted(self, factors: Floats, chosen: NDArray) -> Self:
+        """Times `factors` (set, origin, destination), of which each cell takes the `chosen` set."""
+        sets, which = np.unique(self.which * len(factors) + chosen, return_inverse=True)
+        listed = factors[:, self.origins, self.destinations]
+        weights = self.weights[sets // len(factors)] * listed[sets % len(factors)]
+        return replace(self, weights=weights, which=which.reshape((self.which + chosen).shape))
 
     def at(self, cells: Any) -> Self:
         which = np.asarray(self.which[cells])
@@ -396,8 +428,48 @@ def flows_of(table: FlowTable) -> Flows | FullTable:
     return table if isinstance(table, Flows) else FullTable(np.asarray(table))
 
 
-def stored_flows(arrays: Mapping[str, NDArray]) -> Flows:
-    return PairList(**arrays) if "weights" in arrays else Pool(**arrays)
+@dataclass(frozen=True, eq=False, repr=False)
+class YearlyFlows(LazyArray):
+    """Reads as (year, origin, destination). A year, or a sum over years, stays a pool or a list."""
+
+    years: tuple[Flows, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.years), *self.years[0].shape
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, int):
+            return self.years[index]
+        if isinstance(index, slice) and self.years[index]:
+            return YearlyFlows(self.years[index])
+        return self.array[index]
+
+    def sum(self, axis: Any = None, **options: Any) -> Any:
+        return total_flows(self.years) if axis == 0 else self.array.sum(axis, **options)
+
+    def mean(self, axis: Any = None, **options: Any) -> Any:
+        return weighted_mean(self.years) if axis == 0 else self.array.mean(axis, **options)
+
+    def arrays(self) -> dict[str, NDArray]:
+        each = enumerate(year.arrays() for year in self.years)
+        return {f"{at}.{name}": array for at, own in each for name, array in own.items()}
+
+    def _in_full(self) -> Floats:
+        return np.array([year._in_full() for year in self.years])
+
+
+def stored_flows(arrays: Mapping[str, NDArray]) -> LazyArray:
+    """From what `arrays()` gave."""
+    if "which" in arrays:
+        return PairList(**{**arrays, "which": arrays["which"].reshape(arrays["out"].shape[:-2])})
+    if "out" in arrays:
+        return Pool(**arrays)
+    years: dict[int, dict[str, NDArray]] = {}
+    for key, array in arrays.items():
+        year, name = key.split(".")
+        years.setdefault(int(year), {})[name] = array
+    return YearlyFlows(tuple(stored_flows(years[at]) for at in sorted(years)))  # type: ignore[misc]
 
 
 def weighted_sum(tables: Sequence[FlowTable], weights: Sequence[float]) -> FlowTable:
@@ -411,8 +483,16 @@ def weighted_sum(tables: Sequence[FlowTable], weights: Sequence[float]) -> FlowT
         out, into = (np.concatenate([getattr(x, y) for x in parts], -2) for y in ("out", "into"))
         return replace(first, out=out, into=into)
     lists = [part.listed() for part in parts]
+    if all(_same_arrays(lists[0], other, "starts", "destinations") for other in lists):
+        return lists[0].with_values(sum(x.values() for x in lists))
     pairs = zip(*((x.origins, x.destinations, x.values()) for x in lists), strict=True)
     return PairList.of(len(first), *map(np.concatenate, pairs))
+
+
+def total_flows(tables: Sequence[FlowTable] | Floats) -> FlowTable:
+    if isinstance(tables, np.ndarray):
+        return tables.sum(axis=0)
+    return weighted_sum(tables, [1.0] * len(tables))
 
 
 def weighted_mean(tables: Sequence[FlowTable], weights: Sequence[float] | None = None) -> FlowTable:
@@ -425,11 +505,12 @@ def weighted_mean(tables: Sequence[FlowTable], weights: Sequence[float] | None =
 def _same_weights(one: Flows, other: Flows) -> bool:
     if not (isinstance(one, PairList) and isinstance(other, PairList)):
         return type(one) is type(other)
-    shared = one.weights is other.weights or all(
-        np.array_equal(getattr(one, name), getattr(other, name))
-        for name in ("starts", "destinations", "weights")
-    )
-    return shared and np.array_equal(one.which, other.which)
+    return _same_arrays(one, other, "starts", "destinations", "weights", "which")
+
+
+def _same_arrays(one: PairList, other: PairList, *names: str) -> bool:
+    pairs = ((getattr(one, name), getattr(other, name)) for name in names)
+    return all(mine is theirs or np.array_equal(mine, theirs) for mine, theirs in pairs)
 
 
 def _by_region(row: Floats) -> Floats:

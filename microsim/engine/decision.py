@@ -14,7 +14,7 @@ import math
 from typing import Any
 
 from microsim.engine.compiling import shared
-from microsim.engine.destinations import draw_destination, move_chance
+from microsim.engine.destinations import draw_destination, move_chance, of_pair
 from microsim.engine.draws import TASTE, exponential, uniform
 from microsim.migration.choice import Choice, Prospects
 
@@ -31,8 +31,8 @@ def expected_gain(prospects: Prospects, person: Any, age: int, destination: int)
     return (
         prospects.value[destination, sex, age, qualification]
         - prospects.value[origin, sex, age, qualification]
-        - prospects.move_cost[segment, origin, destination]
-        + prospects.incentive[segment, origin, destination]
+        - of_pair(prospects.move_cost, segment, origin, destination)
+        + of_pair(prospects.incentive, segment, origin, destination)
         - prospects.retention[origin, sex, age, qualification]
     )
 

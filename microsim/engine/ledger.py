@@ -7,6 +7,7 @@ import numpy as np
 
 from microsim.assumptions.year import Year
 from microsim.data.axes import Axes, Floats
+from microsim.data.flow_tables import total_flows
 from microsim.engine.spread import Spread, age_on
 from microsim.engine.tallies import YearCounts, total
 from microsim.macro.statistics import CHECK_INTERVAL
@@ -44,11 +45,11 @@ class Ledger:
 
     def close_year(self, axes: Axes, year: Year, counts: YearCounts, rounding: Floats) -> None:
         self.living = age_on(self.living, counts.change, axis=3)
-        closing, moves = total(self.living, self.sample), total(counts.moves, self.sample)
+        closing, moves = total(self.living, self.sample), counts.total_moves(self.sample)
         cost = year.incentive_cost(moves, (self.population + closing) / 2)
         events, births = total(counts.events, self.sample), total(counts.births_by_age, self.sample)
-        self.years.append(YearTally(closing, events, births, moves.sum(axis=0), cost))
-        self.spread.add_year(counts, rounding)
+        self.years.append(YearTally(closing, events, births, total_flows(moves), cost))
+        self.spread.add_year(axes, counts, rounding)
         if len(self.years) % CHECK_INTERVAL == 0:
             self.variances.append(self.spread.variances(axes, self.living, close=True))
 

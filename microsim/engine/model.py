@@ -167,7 +167,7 @@ class RegionalModel(mesa.Model):
         founders: Any = founders_of(rates, self._key, self.sample)
         if self._families:
             founders = self._families.founders(founders)
-        counts = YearCounts(self.axes, self.year, np.zeros((1, 1, 1), dtype=np.int64))
+        counts = YearCounts.of_founders(self.hazard_schedule)
 
         def found(group: int) -> None:
             people = founders.people(group)
@@ -193,7 +193,7 @@ class RegionalModel(mesa.Model):
         """Returns the year's events, if anyone listens for them."""
         year = self.hazard_schedule.hazards(self.year, self.population)
         immigrants = immigrants_of(year, self._key, self.sample)
-        counts = YearCounts(self.axes, self.year, year.choice.now.segment)
+        counts = YearCounts.of_year(self.axes, year)
         logs, self._in_mid_year = [], True
 
         def count(group: int, log: np.ndarray) -> None:

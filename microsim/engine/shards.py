@@ -68,7 +68,8 @@ def live_shard(
                 for lane in lanes:
                     on_events(first, event_table(entrants.share(lane), first, parameters))
             by_lane = (table[: len(lanes)] for table in _tables(counts))
-            yield np.hstack([np.add.reduceat(table, firsts, dtype=np.int32) for table in by_lane])
+            by_group = [np.add.reduceat(table, firsts, dtype=np.int32) for table in by_lane]
+            yield np.hstack([*by_group, _in_rows(counts.listed, len(firsts))])
 
 
 def merge_shards(
@@ -83,10 +84,13 @@ def merge_shards(
         for name in _COUNTS:  # the sum over the groups may pass two billion
             setattr(counts, name, np.zeros(getattr(counts, name).shape, np.int64))
         tables = _tables(counts)
-        edges = np.cumsum([table.shape[1] for table in tables[:-1]])
+        edges = np.cumsum([table.shape[1] for table in tables])
         for shard, rows in counted(number):
-            for table, part in zip(tables, np.hsplit(rows, edges), strict=True):
+            *parts, moves = np.hsplit(rows, edges)
+            for table, part in zip(tables, parts, strict=True):
                 table[shard.groups.start : shard.groups.stop] += part
+            if counts.listed:
+                counts.listed.append(moves[moves >= 0].reshape(-1, 3))
         rounding = entrants.rounding_variance.sum(axis=-1)
         if year is None:
             ledger = Ledger.start(axes, settings.sample, counts, rounding)
@@ -98,12 +102,16 @@ def merge_shards(
 def _stages(schedule: Calibration, settings: RunSettings, replicate: int) -> Iterator[Stage]:
     rates, key = schedule.parameters.rates, root_key(settings.seed, replicate)
     first, sample = int(rates.base_year), settings.sample
-    counts = YearCounts(rates.axes, first, np.zeros((1, 1, 1), dtype=np.int64))
-    yield None, founders_of(rates, key, sample), counts
+    yield None, founders_of(rates, key, sample), YearCounts.of_founders(schedule)
     for number in range(first, first + settings.years):
         year = schedule.hazards(number, schedule.base_population)  # only feedback would read it
-        counts = YearCounts(rates.axes, number, year.choice.now.segment)
-        yield year, immigrants_of(year, key, sample), counts
+        yield year, immigrants_of(year, key, sample), YearCounts.of_year(rates.axes, year)
+
+
+def _in_rows(listed: list[np.ndarray], rows: int) -> np.ndarray:
+    """Any listed moves, to stand beside the counts. The last row is filled up with -1."""
+    numbers = np.concatenate([np.zeros(0, np.int32), *map(np.ravel, listed)])
+    return np.pad(numbers, (0, -len(numbers) % rows), constant_values=-1).reshape(rows, -1)
 
 
 def _tables(counts: YearCounts) -> list[np.ndarray]:

@@ -33,7 +33,7 @@ class Spread:
     entrants: Floats  # (group, region, sex, single age that they would now have)
     rounding: Floats  # (region, sex, single age)
     totals: np.ndarray  # (group, TOTALS), up to the last check
-    period: dict[str, np.ndarray] = field(default_factory=dict)  # events and flows since then
+    period: dict[str, np.ndarray] = field(default_factory=dict)  # `event_statistics` since then
 
     @classmethod
     def start(cls, axes: Axes, founders: YearCounts, rounding: Floats) -> Self:
@@ -41,18 +41,17 @@ class Spread:
         entrants = np.array([axes.to_single_ages(axes.to_groups(own)) for own in founders.entrants])
         return cls(entrants, axes.to_single_ages(rounding), np.zeros((GROUPS, len(TOTALS))))
 
-    def add_year(self, counts: YearCounts, rounding: Floats) -> None:
-        flows = counts.moves.sum(axis=1, dtype=counts.moves.dtype)
-        for name, yearly in {"events": counts.events, "flows": flows}.items():
-            if name in self.period:
-                self.period[name] += yearly
-            else:
-                self.period[name] = yearly.copy()
+    def add_year(self, axes: Axes, counts: YearCounts, rounding: Floats) -> None:
+        self._update(axes)
+        flows = None if counts.listed else counts.moves.sum(axis=1, dtype=counts.moves.dtype)
+        for name, yearly in event_statistics(counts.events, flows, axes).items():
+            self.period[name] = self.period[name] + yearly if name in self.period else yearly
         self.entrants = age_on(self.entrants, _by_cohort(counts.entrants), axis=3)
         self.rounding = age_on(self.rounding, _by_cohort(rounding), axis=2)
 
     def variances(self, axes: Axes, population: np.ndarray, close: bool) -> dict[str, Floats]:
         """Of the period so far. `population` is (group, region, sex, single age, qualification)."""
+        self._update(axes)
         present, entrants = axes.to_groups(population.sum(axis=-1)), axes.to_groups(self.entrants)
         kept = np.minimum(present.sum(axis=0) / np.maximum(entrants.sum(axis=0), 1), 1)
         kept[entrants.sum(axis=0) == 0] = 1
@@ -60,7 +59,7 @@ class Spread:
         rounding = population_statistics(kept**2 * axes.to_groups(self.rounding))
         # Entrants are not told apart by qualification, so these variances err on the high side.
         by_group |= qualification_statistics(axes.to_groups(population, axis=-2))
-        by_group |= event_statistics(axes.to_groups(self.period["events"]), self.period["flows"])
+        by_group |= self.period
         by_group["totals"] = self.totals + totals(by_group)
         if close:
             self.totals, self.period = by_group["totals"], {}
@@ -68,6 +67,11 @@ class Spread:
             name: GROUPS * values.var(axis=0, ddof=1) + rounding.get(name, 0)
             for name, values in by_group.items()
         }
+
+    def _update(self, axes: Axes) -> None:
+        """A checkpoint of format 1 or 2 holds all of the period's events."""
+        if "events" in self.period:
+            self.period = event_statistics(self.period["events"], self.period["flows"], axes)
 
 
 def age_on(by_age: np.ndarray, change: np.ndarray, axis: int) -> np.ndarray:

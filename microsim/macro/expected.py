@@ -8,8 +8,11 @@ grid. The exponential is applied by uniformisation, which keeps counts positive 
 products of a matrix and a vector.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from math import ceil, log2
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +21,7 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
 from microsim.data.axes import Floats, Integers
+from microsim.data.flow_tables import Flows, total_flows
 from microsim.macro.many_regions import times_matrices
 from microsim.macro.series import SERIES_ERROR, birthday_points, by_degree, series_weights
 from microsim.macro.trajectory import (
@@ -32,10 +36,11 @@ from microsim.macro.trajectory import (
     YearTally,
     next_ages,
 )
-from microsim.migration.choice import move_probabilities
+from microsim.migration.choice import Choice, move_chances, move_probabilities
 from microsim.parallel import MANY_REGIONS, thread_map
 
 _BLOCK_CELLS = 750_000  # migration matrices are taken in blocks that fit the processor's cache
+_SPARSE_BLOCK_CELLS = 10_000  # for a pool or a list, the people alone fill it
 _SHARES = 8  # of the work; fixed, so that the order of sums does not depend on the threads
 
 
@@ -53,7 +58,7 @@ def expected_values(schedule: Calibration, years: int) -> Trajectory:
 def starting_state(schedule: Calibration) -> Floats:
     """People per year of birthdays: (sex, single age, qualification, birthday, region)."""
     years = (schedule.parameters.rates, *schedule.parameters.ahead)
-    leaving = max((x.mortality + x.emigration + x.migration.sum(axis=1)).max() for x in years)
+    leaving = max((x.mortality + x.emigration + x.flows.leaving()).max() for x in years)
     leaving += sum(table.sum(axis=-1).max() for table in schedule.parameters.changes.values())
     birthdays = 4 if leaving <= 2 else 8
     return schedule.base_population.transpose(1, 2, 3, 0)[..., None, :].repeat(birthdays, axis=3)
@@ -74,6 +79,7 @@ class YearSolver:
     def __init__(self, pairs: bool = False) -> None:
         self._pairs = pairs
         self._given: tuple[Floats, Floats] | None = None
+        self._chances: tuple[Choice, Flows] | None = None
 
     def advance(self, state: Floats, hazards: Year) -> tuple[Floats, YearTally]:
         sexes, ages, qualifications, birthdays, regions = state.shape
@@ -85,24 +91,33 @@ class YearSolver:
         # birthday count in the cohort below.
         self._immigrants[BEFORE_BIRTHDAY, :, 0] = self._immigrants[AFTER_BIRTHDAY, :, -1] = 0
         # Large matrices are used where they lie, a sex at a time: a copy costs as much as a use.
-        self._in_place = regions >= MANY_REGIONS and not hazards.choice.changed
+        choice = hazards.choice
+        self._in_place = choice.is_sparse or (regions >= MANY_REGIONS and not choice.changed)
+        if not choice.is_sparse:
+            self._chances = None
+        elif not self._chances or self._chances[0] is not choice:
+            self._chances = choice, move_chances(choice)
+        # By segment, origin and destination. A pool's or a list's are found afterwards.
+        paired = choice.now.incentive.shape[:1] + (regions, regions) * (not choice.is_sparse)
         together = 1 if self._in_place else sexes
         self._sexes = [slice(first, first + together) for first in range(0, sexes, together)]
         changed, blocks = self._changed_cohorts(state), []
         size = max(1, _BLOCK_CELLS // (together * qualifications * regions**2))
+        if choice.is_sparse:
+            size = max(1, _SPARSE_BLOCK_CELLS // (qualifications * regions))
         for sex in self._sexes:
             waiting = 1 + np.flatnonzero(changed[sex].any(axis=0))
             blocks += [(sex, waiting[at : at + size]) for at in range(0, len(waiting), size)]
 
         def follow(share: list[tuple[slice, Integers]]) -> Floats:
-            moves = np.zeros(hazards.choice.now.incentive.shape if self._pairs else ())
+            moves = np.zeros(paired if self._pairs else ())
             for sex, cohorts in share:
                 self._cross(state[sex, cohorts - 1], sex, cohorts, BEFORE_BIRTHDAY, moves)
                 self._cross(self._end[sex, cohorts], sex, cohorts, AFTER_BIRTHDAY, moves)
             return moves
 
         shares = [blocks[first::_SHARES] for first in range(min(_SHARES, len(blocks)))]
-        moves = np.zeros(hazards.choice.now.incentive.shape)
+        moves: Any = np.zeros(paired)
         moves += sum(thread_map(follow, shares, regions >= MANY_REGIONS))
         born = self._newborns(moves)
 
@@ -116,8 +131,20 @@ class YearSolver:
         np.add.at(births_by_age, self._ages.T, births)
         closing = next_ages(self._end, axis=1)
         population = people(closing)
+        if self._chances:
+            moves = self._sparse_moves(self._chances[1]) if self._pairs else []
         cost = hazards.incentive_cost(moves, (people(state) + population) / 2)
-        return closing, YearTally(population, events, births_by_age.T, moves.sum(axis=0), cost)
+        flows = total_flows(moves) if len(moves) else None
+        return closing, YearTally(population, events, births_by_age.T, flows, cost)
+
+    def _sparse_moves(self, chances: Flows) -> list[Flows]:
+        """The year's moves (origin, destination) of each segment."""
+        before, after = self._rates[:, REVIEW] * self._exposure
+        reviews = before[:, 1:] + next_ages(after, axis=1)  # by single age
+        reviews, segment = reviews.transpose(3, 0, 1, 2), self._hazards.choice.now.segment
+        if not self._hazards.choice.changed:  # all qualifications have the same chances
+            return [chances.between(reviews.sum(axis=-1, keepdims=True))]
+        return [chances.between(reviews * (segment == at)) for at in range(segment.max() + 1)]
 
     def _changed_cohorts(self, state: Floats) -> NDArray[np.bool_]:
         """Whom to follow, by sex and opening age. Fertility leaves a cohort's course as it is."""
@@ -140,12 +167,18 @@ class YearSolver:
         """Take some cohorts through a triangle. Arrays are (sex, cohort, qualification, ...)."""
         rates, ages = self._rates[side][:, sex, cohorts], self._ages[cohorts, side]
         choice, (birthdays, regions) = self._hazards.choice, start.shape[-2:]
-        if self._in_place:
+        spread: Callable[[Floats], Floats]
+        if self._chances:
+            spread = self._chances[1].at((sex, ages)).spread
+            moving = self._chances[1].leaving().transpose(1, 2, 3, 0)[sex, ages]
+        elif self._in_place:
             chances, which = choice.shares[sex, :, None], choice.group_of_age[ages]
-            moving = rates[REVIEW] * choice.cumulative_shares[..., -1][sex, which, None]
+            spread = partial(times_matrices, matrices=chances[0, :, 0], which=which)
+            moving = choice.cumulative_shares[..., -1][sex, which, None]
         else:
             chances, which = move_probabilities(choice, ages), np.arange(len(ages))
-            moving = rates[REVIEW] * (chances @ np.ones(regions))
+            spread, moving = chances.__rmatmul__, chances @ np.ones(regions)
+        moving = rates[REVIEW] * moving
         leaving = rates[DEATH] + rates[EMIGRATION] + moving
         changing = np.zeros((*start.shape[:2], 0, *moving.shape[2:]))  # (..., from, to, region)
         if len(outcomes := self._hazards.outcomes[:, :, sex, ages]):
@@ -163,13 +196,16 @@ class YearSolver:
             start, weights, rows = by_degree(start, weights, 1 - lost / pace)
         steps = pace - leaving, rates[REVIEW], arriving, changing
         tick = [np.divide(x[..., None, :], pace, order="C") for x in steps]
-        found = weights @ _series(start, rows, tick, chances, which if self._in_place else None)
+        found = weights @ _series(start, rows, tick, spread)
         self._end[sex, cohorts], exposure = found[..., :birthdays, :], found[..., birthdays, :]
         if sex.start == 0:
             self._inside[side, cohorts] = found[0, ..., birthdays + 1 :, :]
         self._exposure[side][sex, cohorts] = exposure
         self._moved_out[side][sex, cohorts] = moving * exposure
-        if self._pairs:
+        if self._pairs and self._chances:
+            reviews = rates[REVIEW] * exposure
+            self._moved_in[side][sex, cohorts] = spread(reviews[..., None, :])[..., 0, :]
+        elif self._pairs:
             reviews, chances = rates[REVIEW] * exposure, chances[:, which]
             self._moved_in[side][sex, cohorts] = (reviews[..., None, :] @ chances)[..., 0, :]
             segments = choice.now.segment[sex, ages, :, None]
@@ -219,12 +255,12 @@ class YearSolver:
 
 
 def _series(
-    start: Floats, rows: list[int], tick: list[Floats], chances: Floats, which: Integers | None
+    start: Floats, rows: list[int], tick: list[Floats], spread: Callable[[Floats], Floats]
 ) -> Floats:
     """The terms, one under another as (..., row, region). Each has so many `rows` of `start`'s.
 
     Each term is the last after one `tick` of a clock, at which people stay, move, arrive or change.
-    With `which`, cohort c's `chances` are those at `which[c]`.
+    `spread` takes those who review to where they move.
     """
     staying, reviewing, arriving, changing = tick
     terms, first = np.empty((*start.shape[:3], sum(rows), start.shape[-1])), 0
@@ -233,10 +269,7 @@ def _series(
     for last, count in pairwise(rows):
         term, first = terms[..., first : first + count, :], first + last
         after = np.multiply(term, staying, out=terms[..., first : first + count, :])
-        if which is None:
-            after += (term * reviewing) @ chances
-        else:
-            after += times_matrices((term * reviewing)[0], chances[0, :, 0], which)
+        after += spread(term * reviewing)
         if immigration:
             after[..., :even, :] += arriving
         if changing.size:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Axes, Floats
+from microsim.data.flow_tables import Flows, FlowTable, YearlyFlows
 from microsim.display import Shown
 
 COMPONENTS = ("births", "deaths", "in_migrants", "out_migrants", "immigrants", "emigrants")
@@ -21,7 +22,7 @@ class YearTally(NamedTuple):
     population: Floats
     events: Floats
     births_by_age: Floats
-    flows: Floats
+    flows: FlowTable
     incentive_cost: Floats
 
 
@@ -38,7 +39,7 @@ class Trajectory(Shown):
     population: Floats  # (year, region, sex, single age, qualification), with the closing year
     events: Floats  # (year, component, region, sex, cohort); births stand in the child's cohort
     births_by_age: Floats  # (year, region, parent's single age)
-    flows: Floats  # (year, origin, destination)
+    flows: FlowTable  # (year, origin, destination); `YearlyFlows` for a pool or a list
     incentive_cost: Floats  # (year, region that the money draws people to), in mean incomes
     # A replicate's own estimate of the sampling variance of each of `microsim.macro.statistics`.
     variances: Mapping[str, Floats] = field(default_factory=dict)
@@ -50,13 +51,14 @@ class Trajectory(Shown):
         def stack(name: str, *shape: int) -> Floats:
             return np.array([getattr(year, name) for year in years]).reshape(len(years), *shape)
 
+        flows = tuple(year.flows for year in years if isinstance(year.flows, Flows))
         return cls(
             axes,
             base_year,
             population=np.array([opening, *(year.population for year in years)]),
             events=stack("events", len(COMPONENTS), regions, sexes, ages + 1),
             births_by_age=stack("births_by_age", regions, ages),
-            flows=stack("flows", regions, regions),
+            flows=YearlyFlows(flows) if flows else stack("flows", regions, regions),
             incentive_cost=stack("incentive_cost", regions),
         )
 

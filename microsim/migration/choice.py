@@ -14,14 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from microsim.data.axes import Floats, Integers
+from microsim.data.flow_tables import Flows, PairList, Pool
 from microsim.data.rates import Rates
 from microsim.migration.behaviour import Behaviour
+from microsim.numbers import ratio
+
+_WIDEST = 300.0  # the largest difference in utility that is told apart from a larger one
 
 
 class Prospects(NamedTuple):
     """The terms of the expected gain in one year.
 
-    A segment is a set of people whom a scenario's costs and incentives treat alike.
+    A segment is a set of people whom a scenario's costs and incentives treat alike. Among
+    thousands of regions, a cost or incentive that no policy sets by pair is (segment, 1, 1).
     """
 
     value: Floats  # V: (region, sex, single age, qualification)
@@ -30,6 +35,30 @@ class Prospects(NamedTuple):
     incentive: Floats  # c_ps: (segment, origin, destination), paid once for a move
     retention: Floats  # c_pp, shaped like `value`: what the sums left to pay for staying are worth
     yearly_sum: Floats  # this year's payment for staying, shaped alike
+
+
+class SparseShares(NamedTuple):
+    """The fields of a `Pool` or a `PairList`, as compiled code can read them."""
+
+    out: Floats = np.zeros((0, 0, 0, 0))
+    into: Floats = np.zeros((0, 0, 0, 0))
+    cumulative_into: Floats = np.zeros((0, 0, 0, 0))  # only a pool has this, and a list the rest
+    starts: np.ndarray = np.zeros(0, np.int32)
+    destinations: np.ndarray = np.zeros(0, np.int32)
+    weights: Floats = np.zeros((0, 0))
+    which: Integers = np.zeros((0, 0), np.int64)
+
+    @classmethod
+    def of(cls, flows: Flows) -> "SparseShares":
+        arrays = {name: np.require(x, requirements="CW") for name, x in flows.arrays().items()}
+        if not isinstance(flows, PairList):
+            arrays["cumulative_into"] = arrays["into"].cumsum(axis=-1)
+        return cls(**arrays)
+
+    def flows(self) -> Flows:
+        if len(self.starts):
+            return PairList(self.out, self.into, *self[-4:])
+        return Pool(self.out, self.into)
 
 
 class Choice(NamedTuple):
@@ -44,13 +73,22 @@ class Choice(NamedTuple):
     # No option's utility has risen by more than this since the base year; shaped like `value`.
     headroom: Floats
     changed: bool
+    sparse: SparseShares = SparseShares()  # for a pool or a list, in place of the two of shares
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(self.sparse.out.size)
 
 
 def base_choice(base: Prospects, rates: Rates, behaviour: Behaviour) -> Choice:
     """The choice that reproduces the base year's rates of moves."""
-    shares = np.array(rates.migration.transpose(2, 3, 0, 1), dtype=float, order="C")
-    shares /= np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
-    shares *= behaviour.move_share
+    if isinstance(flows := rates.migration, Flows):
+        sparse = SparseShares.of(flows.scaled(ratio(behaviour.move_share, flows.leaving())))
+        shares = np.zeros((0, 0, 0, 0))
+    else:
+        sparse, shares = SparseShares(), np.array(flows.transpose(2, 3, 0, 1), float, order="C")
+        shares /= np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
+        shares *= behaviour.move_share
     return Choice(
         now=base,
         base=base,
@@ -61,6 +99,7 @@ def base_choice(base: Prospects, rates: Rates, behaviour: Behaviour) -> Choice:
         cumulative_shares=shares.cumsum(axis=-1),
         headroom=np.zeros_like(base.value),
         changed=False,
+        sparse=sparse,
     )
 
 
@@ -81,6 +120,8 @@ def move_probabilities(choice: Choice, ages: Integers) -> Floats:
 
     The qualification axis has length 1 while conditions are those of the base year.
     """
+    if choice.is_sparse:
+        return np.moveaxis(np.asarray(move_chances(choice, ages)), (0, 1), (-2, -1))
     groups = choice.group_of_age[ages]
     # With many regions the ages come one at a time, and a slice saves copying the matrices.
     shares = choice.shares[:, slice(groups[0], groups[0] + 1) if len(ages) == 1 else groups, None]
@@ -94,6 +135,30 @@ def move_probabilities(choice: Choice, ages: Integers) -> Floats:
     top = np.maximum(utility.max(axis=-1, keepdims=True), 0)
     weights = shares * np.exp(utility - top)
     return weights / (weights.sum(axis=-1, keepdims=True) + (1 - choice.move_share) * np.exp(-top))
+
+
+def move_chances(choice: Choice, ages: Integers | slice = slice(None)) -> Flows:
+    """`move_probabilities` for a pool or a list. The cells are (sex, age, qualification).
+
+    A change in what places are worth only scales origins and destinations, so a pool stays one.
+    """
+    now, base = choice.now, choice.base
+    shares = choice.sparse.flows().at(np.s_[:, choice.group_of_age[ages], None])
+    if not choice.changed:
+        return shares
+    value = choice.sensitivity * (now.value - base.value)[:, :, ages]
+    value -= value.max(axis=0)
+    staying = value + choice.sensitivity * now.retention[:, :, ages]
+    if (pair := choice.sensitivity * _pair_change(now, base)).any():
+        top, segment = pair.max(axis=-1, keepdims=True), now.segment[:, ages]
+        shares = shares.listed().weighted(_odds(pair - top), segment)
+        staying -= np.moveaxis(top[segment, :, 0], -1, 0)
+    weights = shares.scaled(destinations=_odds(value))
+    return weights.scaled(1 / (weights.leaving() + (1 - choice.move_share) * _odds(staying)))
+
+
+def _odds(utility: Floats) -> Floats:
+    return np.exp(utility.clip(-_WIDEST, _WIDEST))
 
 
 def _pair_change(now: Prospects, base: Prospects) -> Floats:

@@ -23,7 +23,7 @@ def multiplier_table(alignment: Alignment, rates: Rates) -> pd.DataFrame:
 def multipliers_in_use(alignment: Alignment, rates: Rates) -> Floats:
     by_group = np.zeros((*rates.axes.shape, 4), dtype=bool)
     by_group[..., DEATH], by_group[..., EMIGRATION] = rates.mortality > 0, rates.emigration > 0
-    by_group[..., REVIEW] = rates.migration.any(axis=1)
+    by_group[..., REVIEW] = rates.flows.leaving() > 0
     by_cohort = by_group.copy()
     by_cohort[:, :, 1:] |= by_group[:, :, :-1]
     by_cohort[:, :, 0, BIRTH] = rates.fertility.any(axis=1, keepdims=True)

@@ -16,7 +16,8 @@ from microsim.macro.trajectory import YearTally
 from microsim.results.archive import Archive, whole_header, write_archive
 from microsim.results.histories import HistoryWriter
 
-_KIND, _FORMAT = "checkpoint", 2  # adds families; a run without them is written as 1
+# 2 adds families. 3 holds the period's statistics in place of its events, and lists of pairs.
+_KIND, _FORMAT = "checkpoint", 3
 _BOOK = ("tilts", "kin", "carriage")
 
 
@@ -41,7 +42,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot) -> None:
             yield from ((f"group/{group}/{trait}", records[trait]) for trait in traits)
 
     header = {"sample": ledger.sample, "years": len(ledger.years), "checks": len(ledger.variances)}
-    write_archive(path, _KIND, 2 if book else 1, header, arrays(), compress=False)
+    write_archive(path, _KIND, _FORMAT, header, arrays(), compress=False)
 
 
 @contextmanager

@@ -18,7 +18,9 @@ from microsim.running.checkpoint import drop_if_damaged
 from microsim.storage.archive import Archive, write_archive
 from microsim.storage.history_files import HistoryWriter
 
-_KIND, _FORMAT = "shard", 1  # shards of one replicate must share their draws: see tests/stored
+# Shards of one replicate must share their draws: see tests/stored. Format 2 lists the moves, and
+# is written only where the rates are a pool or a list of pairs.
+_KIND, _FORMAT = "shard", 2
 
 OnEvents = Callable[[int, pd.DataFrame], None] | None
 
@@ -61,7 +63,7 @@ class Sharded:
 
         file = checkpoint.with_name(f"{checkpoint.stem}-shard-{shard.start}-{shard.end}.npz")
         try:
-            write_archive(file, _KIND, _FORMAT, {}, arrays())
+            write_archive(file, _KIND, 1 + self.schedule.has_sparse_moves, {}, arrays())
         except MemoryError:
             raise InputError(
                 "A shard outgrew the memory. Use more --shards: with --resume, those that are "

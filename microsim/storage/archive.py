@@ -3,7 +3,7 @@
 import errno
 import json
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
@@ -11,6 +11,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 import numpy as np
 from numpy.lib.format import read_array, write_array
 
+from microsim.data.flow_tables import LazyArray, stored_flows
 from microsim.errors import DamagedError, InputError
 from microsim.storage.disk import whole_file
 
@@ -30,9 +31,18 @@ def write_archive(
     method = ZIP_DEFLATED if compress else ZIP_STORED
     with whole_file(path) as file, ZipFile(file, "w", method, compresslevel=1) as bundle:
         bundle.writestr(ZipInfo(_HEADER), json.dumps({"kind": kind, "format": version, **header}))
-        for name, array in arrays:
+        for name, array in plain_arrays(arrays):
             with bundle.open(f"{name}.npy", "w", force_zip64=True) as member:
                 write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+
+
+def plain_arrays(arrays: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, np.ndarray]]:
+    """With each pool or list of pairs as its own arrays, named `NAME#PART`."""
+    for name, array in arrays:
+        if isinstance(array, LazyArray):
+            yield from ((f"{name}#{part}", values) for part, values in array.arrays().items())
+        else:
+            yield name, array
 
 
 def whole_header(path: Path) -> dict[str, Any] | None:
@@ -73,14 +83,20 @@ class Archive:
         """These tell one content from another, without reading it."""
         return tuple(member.CRC for member in self._bundle.filelist)
 
-    def __getitem__(self, name: str) -> np.ndarray:
+    def __getitem__(self, name: str) -> Any:
+        if f"{name}.npy" not in self._bundle.NameToInfo and (parts := self._parts(f"{name}#")):
+            return stored_flows({part: self[f"{name}#{part}"] for part in parts})
         with self._bundle.open(f"{name}.npy") as member:
             return read_array(member, allow_pickle=False)
 
     def under(self, prefix: str) -> dict[str, np.ndarray]:
         """Every array whose name starts with `prefix`, by the rest of its name."""
-        names = [name.removesuffix(".npy") for name in self._bundle.namelist()]
-        return {name.removeprefix(prefix): self[name] for name in names if name.startswith(prefix)}
+        names = dict.fromkeys(name.partition("#")[0] for name in self._parts(prefix))
+        return {name: self[prefix + name] for name in names}
+
+    def _parts(self, prefix: str) -> list[str]:
+        names = (name.removesuffix(".npy") for name in self._bundle.namelist())
+        return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
     def __enter__(self) -> Self:
         return self

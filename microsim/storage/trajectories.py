@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from microsim.data.axes import Axes
+from microsim.data.flow_tables import LazyArray
 from microsim.data.rates import CHANGING, Rates
 from microsim.engine.families.trajectory import FamilyTrajectory
 from microsim.macro.trajectory import Trajectory, YearTally
 from microsim.storage.archive import Archive, write_archive
 
-# 2 adds a user's own traits to the axes, and 3 families. A run is written as the lowest it can be.
-_FORMAT = 3
+# 2 adds a user's own traits to the axes, 3 families, and 4 flows that are a pool or a list. A run
+# is written as the lowest it can be.
+_FORMAT = 4
 _RATE_ARRAYS = ("population", *CHANGING, "sex_shares")
 
 
@@ -25,6 +27,8 @@ def write_trajectory(path: Path, trajectory: Trajectory) -> None:
     if isinstance(trajectory, FamilyTrajectory):
         arrays |= {"families/kin": trajectory.kin, "families/carriage": trajectory.carriage}
         version = 3
+    if isinstance(trajectory.flows, LazyArray):
+        version = 4
     # A replicate's whole numbers compress well. Expected values hardly do, and trying is slow.
     write_archive(path, "tallies", version, header, arrays.items(), bool(trajectory.variances))
 

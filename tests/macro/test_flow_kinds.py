@@ -4,8 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+import microsim
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.grouped import grouped_rates
+from microsim.assumptions.scenario import load_scenario
 from microsim.data.flow_tables import (
     LazyArray,
     PairList,
@@ -15,6 +20,7 @@ from microsim.data.flow_tables import (
     weighted_mean,
 )
 from microsim.data.synthetic import generate_rates
+from microsim.macro.expected import expected_values
 from microsim.macro.own_rows import own_rows
 from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.macro.stable import stable_population
@@ -116,3 +122,51 @@ def test_the_stable_population(kind, regions, no_full_tables):
     )
     assert_allclose(ours.growth_ratio, theirs.growth_ratio, rtol=1e-9)
     assert_allclose(ours.equivalent, theirs.equivalent, rtol=1e-6, atol=1e-9)
+
+
+POLICIES = {
+    "none": [],
+    "places": [{"what": "income", "region": "Region 2", "factor": 2, "qualification": "level 1"}],
+    "pairs": [
+        {"what": "incentive", "destination": "Region 3", "add": 9, "ages": [18, 32]},
+        {"what": "incentive", "origin": "Region 4", "destination": "Region 4", "add": 3},
+        {"what": "move_cost", "origin": "Region 1", "factor": 0.2},
+    ],
+}
+
+
+def under(policy, rates):
+    return under_scenario(Assumptions.of(rates), load_scenario({"change": POLICIES[policy]}))
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("kind", KINDS)
+def test_expected_values_and_people(kind, policy, no_full_tables):
+    rates = rates_of(kind, qualifications=2)
+    ours, theirs = under(policy, rates), under(policy, in_full(rates))
+    runs = [[expected_values(x, 2), microsim.RegionalModel(x).run(2)] for x in (ours, theirs)]
+    for one, other in zip(*runs, strict=True):
+        for name in ("population", "events", "incentive_cost"):
+            assert_allclose(getattr(one, name), getattr(other, name), rtol=1e-8, atol=1e-8)
+        assert_allclose(one.flows._in_full(), other.flows, rtol=1e-8, atol=1e-8)
+    one, other = (grouped_rates(x, 2000, x.base_population).migration for x in (ours, theirs))
+    assert_allclose(one._in_full(), other, atol=1e-14)
+
+
+@pytest.mark.parametrize("kind", ["two pools", "list by age"])
+def test_agents_and_arrays_give_the_same_bytes(kind):
+    calibration = under("pairs", rates_of(kind, people=1500))
+    one, other = (
+        microsim.RegionalModel(calibration, engine=x).run(2) for x in ("agents", "arrays")
+    )
+    assert_array_equal(one.population, other.population)
+    assert_array_equal(one.flows, other.flows)
+
+
+@pytest.mark.parametrize("kind", ["pool", "list by age"])
+def test_a_run_is_aligned_and_validated(kind, no_full_tables):
+    rates = rates_of(kind, people=100_000)
+    ours, theirs = (microsim.run(x, years=5) for x in (rates, in_full(rates)))
+    assert_allclose(ours.expected.by_age_group()[5], theirs.rogers[1], rtol=1e-5, atol=0.01)
+    assert_allclose(ours.alignment.multipliers, theirs.alignment.multipliers, rtol=1e-5)
+    assert ours.validation.verdict != "rejected"
