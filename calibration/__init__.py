@@ -1,3 +1,3 @@
 """Estimation, alignment, tests of micro against macro, and backtests."""
 
-import microsim  # noqa: F401  (it keeps the names that have moved)
+import microsim.aliases  # noqa: F401  (it keeps the names that have moved)

@@ -1,9 +1,16 @@
 """Array operations that the estimators of flows share."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from microsim import numbers
 from microsim.data.axes import Floats
-from microsim.numbers import ratio as ratio, summed_like as summed_like
+from microsim.numbers import summed_like as summed_like
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: ArrayLike = 0.0) -> Floats:
+    """`microsim.numbers.ratio`, under the names that release 0.1.0 gave its arguments."""
+    return numbers.ratio(numerator, denominator, otherwise)
 
 
 def without_diagonal(flows: Floats) -> Floats:

@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from microsim import aliases as aliases
-
-__version__ = "0.3.0"
+from microsim.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from calibration.validation import Validation as Validation
-    from microsim.api.ageing import Decomposition as Decomposition, decompose as decompose
+    from microsim.api.ageing import decompose as decompose
     from microsim.api.backtests import backtest as backtest
     from microsim.api.experiments import Experiment as Experiment, experiment as experiment
     from microsim.api.forecasts import Forecast as Forecast, forecast as forecast
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from microsim.forecasting.backtesting import Backtest as Backtest
     from microsim.macro.trajectory import Trajectory as Trajectory
     from microsim.migration.behaviour import Behaviour as Behaviour
+    from microsim.results.decomposition import Decomposition as Decomposition
     from microsim.results.projection_tables import Projection as Projection
 else:
     # The imports above are the one list of public names: editors read it, and so does this.
@@ -75,7 +75,8 @@ def _load_hidden_calibration() -> None:
     try:
         ours.loader.exec_module(sys.modules["calibration"])
         modules = (f"calibration.{path.stem}" for path in Path(ours.origin).parent.glob("[!_]*.py"))
-        for name in sorted(modules):
+        moved = (name for name in aliases.MOVED if name.startswith("calibration."))
+        for name in sorted({*modules, *moved}):
             import_module(name)
     finally:
         del sys.modules["calibration"]

@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
-
-Floats = NDArray[np.float64]
 CONFIDENCE = 0.95
 
 
-def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: ArrayLike = 0.0) -> Floats:
-    """Their quotient, and `otherwise` where the denominator is zero or unknown."""
-    known = np.abs(denominator) > 0
-    return np.where(known, np.divide(numerator, np.where(known, denominator, 1)), otherwise)
+def ratio(part: ArrayLike, whole: ArrayLike, otherwise: ArrayLike = 0.0) -> Floats:
+    """part / whole, and `otherwise` where the whole is zero or unknown."""
+    known = np.abs(whole) > 0
+    return np.where(known, np.divide(part, np.where(known, whole, 1)), otherwise)
 
 
 def with_total(values: Floats, axis: int) -> Floats:

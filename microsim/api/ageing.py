@@ -1,9 +1,8 @@
 """`decompose`: why a population ages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
@@ -19,32 +18,14 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
-from microsim.display import title
 from microsim.errors import InputError
+from microsim.notices import as_notices
 from microsim.report.pages import write_report
 from microsim.report.wording.outlook import rates_ahead
+from microsim.results.decomposition import Decomposition
 from microsim.results.folder import MANIFEST, read_manifest
-from microsim.results.replicates import BASELINE_FILE, read_replicates, read_trajectory
-
-Source = Literal["run", "observed", "projection"]
-_SOURCES = {
-    "run": "the simulated population",
-    "observed": "the observed populations",
-    "projection": "the Rogers projection",
-}
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Decomposition(Ageing):
-    """The tables of `Ageing`, and where their population came from."""
-
-    name: str
-    source: Source
-    illustrative: bool
-
-    def summary(self) -> list[str]:
-        name = title(self.name, self.illustrative)
-        return [f"{name}: ageing of {_SOURCES[self.source]}.", *super().summary()]
+from microsim.results.replicates import BASELINE_FILE, read_replicates
+from microsim.storage.trajectories import read_trajectory
 
 
 @explained
@@ -162,5 +143,5 @@ def _of_dataset(
 
 
 def _described(ageing: Ageing, notices: tuple[str, ...], **about: Any) -> Decomposition:
-    about["notices"] = tuple(dict.fromkeys(notices + ageing.notices))
+    about["notices"] = as_notices(notices, ageing.notices)
     return Decomposition(**vars(ageing) | about)

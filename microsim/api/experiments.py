@@ -32,6 +32,7 @@ from microsim.defaults import CHECKPOINT_SECONDS
 from microsim.engine.families.trajectory import kin_years
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
+from microsim.notices import as_notices
 from microsim.parallel import thread_limit
 from microsim.policy.arms import Arms, Setting
 from microsim.policy.design import Design
@@ -151,7 +152,7 @@ def experiment(
             uncertainty=uncertainty,
             sweeps=swept,
             draws=drawn,
-            notices=tuple(dict.fromkeys((*baseline.notices, *notices))),
+            notices=as_notices(baseline.notices, notices),
         )
         if folder is None:
             return result

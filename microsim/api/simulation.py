@@ -34,6 +34,7 @@ from microsim.engine.families.keeper import keeps_expected_values
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
+from microsim.notices import as_notices
 from microsim.parallel import thread_limit
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
@@ -153,7 +154,7 @@ def run(
             baseline.rogers,
             validation,
             ageing,
-            tuple(dict.fromkeys((*baseline.notices, *notices))),
+            as_notices(baseline.notices, notices),
             vital=vital_of_run(model, baseline.rogers, expected),
             dataset=baseline.dataset,
         )

@@ -21,7 +21,7 @@ from microsim.report.wording.ageing import NO_FLOWS
 from microsim.report.wording.kin import NO_EXACT_VALUES, family_notices
 from microsim.report.wording.outlook import rates_ahead, subject
 from microsim.report.wording.scenario import scenario_notices
-from microsim.results import tables
+from microsim.tabulation import long_tables
 
 _WIDTH, _HEIGHT = 5.4, 3.0  # inches, for two figures side by side on a laptop
 _RECENT = 5  # years of flows on the map
@@ -64,7 +64,7 @@ def region_map(
     flows = None
     if run.years:
         pairs = dict.fromkeys(("origin", "destination"), run.axes.regions)
-        flows = tables.long_table(pairs, {"migrants": run.flows[-_RECENT:].mean(axis=0)})
+        flows = long_tables.long_table(pairs, {"migrants": run.flows[-_RECENT:].mean(axis=0)})
     places = region_table(graph, totals[0], totals[-1])
     what = what or MapView()
     places["colour"] = what.values(*moment.measures)[run.years]
@@ -109,9 +109,9 @@ def vital(moment: Moment, region: str) -> list[Item]:
 def pyramid(moment: Moment, region: str) -> list[Item]:
     run, index = moment.policy, moment.study.regions.index(region)
     years = sorted({run.base_year, moment.year})
-    labels = {"year": years, **tables.cell_labels(run.axes), "region": [region]}
+    labels = {"year": years, **long_tables.cell_labels(run.axes), "region": [region]}
     people = run.axes.to_groups(run.population[[0, -1][: len(years)], index].sum(axis=-1))
-    cells = tables.long_table(labels, {"population": people})
+    cells = long_tables.long_table(labels, {"population": people})
     return [figures.pyramids(cells, moment.study.projection, region, **figure_options(moment))]
 
 
@@ -127,7 +127,7 @@ def ageing(moment: Moment, region: str) -> list[Item]:
 def components(moment: Moment, region: str) -> list[Item]:
     if not moment.policy.years:
         return ["Births, deaths and moves show here after the first year."]
-    table = tables.components_table(moment.policy)
+    table = long_tables.components_table(moment.policy)
     return [figures.components_over_time(table, region, **figure_options(moment))]
 
 
@@ -179,10 +179,10 @@ def assumed(moment: Moment) -> list[Item]:
 
 
 DOWNLOADS: dict[str, Callable[[Moment], pd.DataFrame]] = {
-    "population.csv": lambda moment: tables.population_table(moment.policy),
-    "baseline.csv": lambda moment: tables.population_table(moment.baseline),
-    "components.csv": lambda moment: tables.components_table(moment.policy),
-    "flows.csv": lambda moment: tables.flows_table(moment.policy),
+    "population.csv": lambda moment: long_tables.population_table(moment.policy),
+    "baseline.csv": lambda moment: long_tables.population_table(moment.baseline),
+    "components.csv": lambda moment: long_tables.components_table(moment.policy),
+    "flows.csv": lambda moment: long_tables.flows_table(moment.policy),
     "ageing.csv": lambda moment: ageing_of_run([moment.policy], moment.study.preserved).table,
     "projection.csv": lambda moment: moment.study.projection,
 }
@@ -195,7 +195,7 @@ def expected_table(moment: Moment) -> pd.DataFrame:
         "region": moment.study.regions,
         "indicator": list(moment.measures[0]),
     }
-    table = tables.long_table(labels, {"baseline": baseline, "policy": policy})
+    table = long_tables.long_table(labels, {"baseline": baseline, "policy": policy})
     return table.assign(unit=table["indicator"].map(lambda name: indicator(name).unit))
 
 

@@ -10,7 +10,7 @@ from microsim.data.assembly.traits import ASSUMED_HEADSHIP
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import BIRTHS, DEATHS, SIGNS, Trajectory
 from microsim.numbers import number, ratio
-from microsim.results.derived import derived_table
+from microsim.tabulation.derived import derived_table
 
 LEVEL, CHANGE, EFFECT = "level", "change", "effect"
 

@@ -9,9 +9,8 @@ from typing import Any, TypeVar, cast
 
 import pandas as pd
 
-from microsim.api.preparation import aligned, prepare
+from microsim.api.preparation import aligned, prepare, preserved_values
 from microsim.api.progress import Progress, silent
-from microsim.api.summaries import preserved_values, vital_of_projection
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
@@ -23,7 +22,8 @@ from microsim.engine.settings import check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.report.geography import map_of
-from microsim.results.tables import projection_table
+from microsim.results.vital_tables import vital_of_projection
+from microsim.tabulation.long_tables import projection_table
 
 YEARS = 50
 Kept = TypeVar("Kept")

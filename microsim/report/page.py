@@ -12,12 +12,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from microsim import __version__
 from microsim.numbers import number
 from microsim.report.figures import to_svg
 from microsim.report.sketch import Sketch
 from microsim.report.wording.glossary import glossary
 from microsim.report.wording.notes import fold
+from microsim.version import __version__
 
 REPORT_FORMAT = 1
 _MOST_ROWS = 1001  # every region, and their total

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from microsim import __version__
 from microsim.notices import restored
 from microsim.report.wording.notes import fold
 from microsim.report.workbook_layouts import LAYOUTS, PEOPLE
 from microsim.results.csv import read_table
 from microsim.results.manifest import plain, read_manifest
+from microsim.version import __version__
 
 WORKBOOK = "results.xlsx"
 MOST_ROWS = 1_048_575  # Excel's, less the header

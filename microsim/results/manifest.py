@@ -7,9 +7,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from microsim import __version__
 from microsim.errors import DamagedError, InputError
 from microsim.storage.disk import whole_file
+from microsim.version import __version__
 
 RESULT_FORMAT = 1
 MANIFEST = "run.json"

@@ -22,9 +22,9 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 from uuid import uuid4
 
-import microsim
 from microsim.errors import NO_ROOM, InputError
 from microsim.running.sizing import Workers
+from microsim.version import __version__
 
 CONNECT_SECONDS = 10.0
 _POLL_SECONDS = 1.0
@@ -182,7 +182,7 @@ def _work(versions: Mapping[str, str], task: bytes) -> bytes:
 
 def _versions() -> dict[str, str]:
     return {
-        "microsim": microsim.__version__,
+        "microsim": __version__,
         "the checksum of microsim's code": _code_checksum(),
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
         **{name: metadata.version(name) for name in _DECIDE_RESULTS},
@@ -192,7 +192,7 @@ def _versions() -> dict[str, str]:
 @cache
 def _code_checksum() -> str:
     """Tells apart two checkouts with the same version number. Git may change the line endings."""
-    root, found = Path(microsim.__file__).parents[1], sha256()
+    root, found = Path(__file__).parents[2], sha256()
     for name in sorted(
         path.relative_to(root).as_posix()
         for package in ("microsim", "calibration")

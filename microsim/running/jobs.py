@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from microsim.results.histories import HistoryWriter
 from microsim.running.shards import Sharded
+from microsim.storage.history_files import HistoryWriter
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from microsim.engine.lines import ALL_SLICES, Shard
-from microsim.results.disk import whole_file
-from microsim.results.histories import HISTORIES, HistoryWriter
 from microsim.running.cluster import Cluster
 from microsim.running.jobs import Job, checkpoint_of
 from microsim.running.shards import Sharded, shard_files
 from microsim.running.sizing import shard_count
+from microsim.storage.disk import whole_file
+from microsim.storage.history_files import HISTORIES, HistoryWriter
 
 
 class _Parcel(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import solara
 
-from microsim.api.experiment_result import Experiment
+from microsim.api.experiments import Experiment
 from microsim.app import widgets
 from microsim.app.commands import CommandCall
 from microsim.app.saved import Saved
@@ -26,7 +26,7 @@ from microsim.report.page import Item, Table, item_html
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.kin import who_is_old
 from microsim.report.workbook_layouts import comparison
-from microsim.results.kin import OLD
+from microsim.tabulation.kin_counts import OLD
 
 _REPLICATES = {0: "None", 5: "From 5 runs", 10: "From 10 runs", 30: "From 30 runs"}
 _EXPECTED = "Quote the expected effect, which the simulated runs check. "

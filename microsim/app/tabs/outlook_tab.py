@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 import solara
 
-from microsim.api.forecast_result import Forecast
+from microsim.api.forecasts import Forecast
 from microsim.app import widgets
 from microsim.app.commands import CommandCall
 from microsim.app.indicators import indicator

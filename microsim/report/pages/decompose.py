@@ -1,7 +1,5 @@
 """The report of `decompose`, whose section on causes a run's report shares."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from microsim.ageing import Ageing
@@ -14,9 +12,7 @@ from microsim.report.pages.common import map_items
 from microsim.report.pages.regions import each_region
 from microsim.report.sketch import timeline
 from microsim.report.wording.ageing import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT, SOURCES
-
-if TYPE_CHECKING:
-    from microsim.api.ageing import Decomposition
+from microsim.results.decomposition import Decomposition
 
 _HEADINGS = {
     "total": "Change in mean age",
@@ -61,7 +57,7 @@ _HRISTOV_EXPLAINED = (
 )
 
 
-def page(result: "Decomposition", command: str, dataset: Dataset | None = None) -> Page:
+def page(result: Decomposition, command: str, dataset: Dataset | None = None) -> Page:
     assert result.main_period is not None
     start, end = result.main_period
     whole, marked = result.indicators["region"].iloc[-1], result.illustrative
