@@ -10,6 +10,8 @@ from typing import Any
 # Each old module, and where its contents are now. `Old=New` is a name that has changed too.
 # A module that still exists is listed for the names that have left it.
 MOVED = {
+    "microsim.app.gains": "app.tabs.person",
+    "microsim.app.import_options": "app.tabs.data",
     "microsim.planning.settings": "planning.plan_file Economy=EconomyTables",
     "calibration.alignment_summary": "report.wording.alignment results.multipliers",
     "calibration.backtest": "forecasting.backtesting",
@@ -107,6 +109,21 @@ _JOINED = {
     "planning.rounds": "cycle staffing",
     "planning.supply": "commuting",
     "policy.effects": "measures kin",
+    "ageing.accounts": "pooling",
+    "ageing.counterfactuals": "intensities closed",
+    "ageing.decomposition": "terms preston",
+    "ageing.dimensions": "ages periods labels",
+    "ageing.intercensal": "census",
+    "ageing.registers": "observed",
+    "app.background": "work",
+    "app.commands": "products",
+    "app.controls": "levers",
+    "app.data_form": "reading intake",
+    "app.displays": "panels",
+    "app.page": "views",
+    "app.paired_model": "model",
+    "app.state": "desk",
+    "app.tabs.outlook_tab": "outlook",
 }
 MOVED |= {
     f"microsim.{new.rpartition('.')[0]}.{old}": new

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from microsim.ageing.intensities import Flags
-from microsim.ageing.terms import GUARDS
+from microsim.ageing.counterfactuals import Flags
+from microsim.ageing.decomposition import GUARDS
 from microsim.notices import Notice, NoticeKind
 
 _GUARDS_OF_METHOD = ("sparse", "coincide", "cancel", "offset", "borrowed")

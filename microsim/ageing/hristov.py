@@ -6,7 +6,7 @@ Arrays end in the age group. An `effect` is a group's contribution to ageing, in
 
 import numpy as np
 
-from microsim.ageing.intensities import NOBODY, Flags
+from microsim.ageing.counterfactuals import NOBODY, Flags
 from microsim.data.axes import Floats
 from microsim.numbers import ratio
 

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from microsim.ageing.ages import age_labels, broad_groups
+from microsim.ageing.counterfactuals import Flags
+from microsim.ageing.decomposition import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
+from microsim.ageing.dimensions import Period, age_labels, broad_groups, period_rows
 from microsim.ageing.guard_notices import guard_notices
-from microsim.ageing.intensities import Flags
-from microsim.ageing.labels import period_rows
-from microsim.ageing.periods import Period
 from microsim.ageing.structure import Indicators
-from microsim.ageing.terms import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
 from microsim.aliases import from_above
 from microsim.data.axes import Floats
 from microsim.display import Shown

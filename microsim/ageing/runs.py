@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from microsim.ageing.accounts import Accounts
-from microsim.ageing.ages import AgeScale
-from microsim.ageing.periods import choose_periods
-from microsim.ageing.pooling import Pool
+from microsim.ageing.accounts import Accounts, Pool
+from microsim.ageing.decomposition import AgeingTerms, decompose_accounts
+from microsim.ageing.dimensions import AgeScale, choose_periods
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import population_indicators
-from microsim.ageing.terms import AgeingTerms, decompose_accounts
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats

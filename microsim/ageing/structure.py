@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing.accounts import Accounts
-from microsim.ageing.ages import OLD_AGE, WORKING_AGE, AgeScale
-from microsim.ageing.labels import region_labels
+from microsim.ageing.dimensions import OLD_AGE, WORKING_AGE, AgeScale, region_labels
 from microsim.data.axes import Axes, Floats
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import ratio, with_total

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing import ageing_of_run
-from microsim.ageing.periods import Period, choose_periods
+from microsim.ageing.dimensions import Period, choose_periods
 from microsim.api.preparation import require_memory
 from microsim.api.progress import Progress, silent
 from microsim.app.controls import Controls

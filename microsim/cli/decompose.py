@@ -44,7 +44,7 @@ def command(flags: Flags) -> None:
 
 
 def _show_tables(result: "Ageing") -> None:
-    from microsim.ageing.terms import SHAPLEY
+    from microsim.ageing.decomposition import SHAPLEY
 
     tables = {
         "What migration did to the mean age, in years (below zero: kept it younger)": (

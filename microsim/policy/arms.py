@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from microsim.ageing.accounts import Accounts
-from microsim.ageing.pooling import Pool
+from microsim.ageing.accounts import Accounts, Pool
 from microsim.ageing.runs import run_accounts
 from microsim.assumptions.apply import under_scenario, with_behaviour
 from microsim.assumptions.base import Assumptions

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from microsim.ageing import indicators
 from microsim.ageing.accounts import Accounts
-from microsim.ageing.periods import choose_periods
-from microsim.ageing.terms import decompose_accounts
+from microsim.ageing.decomposition import decompose_accounts
+from microsim.ageing.dimensions import choose_periods
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.migration.behaviour import Behaviour

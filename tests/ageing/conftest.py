@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from microsim.ageing.accounts import Accounts, next_group
-from microsim.ageing.ages import AgeScale
+from microsim.ageing.dimensions import AgeScale
 
 AGES = tuple(range(0, 91, 5))
 

@@ -5,7 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from microsim.ageing.accounts import next_group
-from microsim.ageing.census import cohort_net_migration, first_period_migration, middle_population
+from microsim.ageing.intercensal import (
+    cohort_net_migration,
+    first_period_migration,
+    middle_population,
+)
 
 
 def test_net_migration_is_a_cohorts_change_plus_its_deaths():

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from microsim.ageing import ageing_of_run, ageing_terms, base_year_values, indicators, runs
-from microsim.ageing.intensities import measure, project
-from microsim.ageing.pooling import Pool
+from microsim.ageing.accounts import Pool
+from microsim.ageing.counterfactuals import measure, project
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.scenario import Change, Scenario

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from microsim.ageing.decomposition import SHAPLEY
 from microsim.ageing.result import changes_measured
-from microsim.ageing.terms import SHAPLEY
 
 NO_FLOWS = "These figures hold no migration, so they do not show what it would do."
 NOT_SPLIT = (

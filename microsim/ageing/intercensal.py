@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from microsim.ageing.accounts import next_group
+from microsim.ageing.counterfactuals import Flags
 from microsim.ageing.hristov import proportion
-from microsim.ageing.intensities import Flags
 from microsim.data.axes import Floats
 from microsim.numbers import ratio
 

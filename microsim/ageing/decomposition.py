@@ -1,4 +1,7 @@
-"""The terms of the decomposition, as arrays."""
+"""The terms into which the change in mean age is divided, as arrays.
+
+A guard is a flag on a figure whose formula would have divided by nearly nothing, or lacked data.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microsim.ageing import hristov
-from microsim.ageing.accounts import Accounts
-from microsim.ageing.ages import AgeScale
-from microsim.ageing.closed import Advance, closed_population
-from microsim.ageing.counterfactuals import PROCESSES, Counterfactuals, counterfactuals, shapley
-from microsim.ageing.intensities import NOBODY, Flags
-from microsim.ageing.labels import sex_labels
-from microsim.ageing.periods import Period
-from microsim.ageing.preston import preston_terms
+from microsim.ageing.accounts import Accounts, next_group
+from microsim.ageing.counterfactuals import (
+    NOBODY,
+    PROCESSES,
+    Advance,
+    Counterfactuals,
+    Flags,
+    closed_population,
+    counterfactuals,
+    shapley,
+)
+from microsim.ageing.dimensions import AgeScale, Period, sex_labels, with_both_sexes
 from microsim.data.axes import Floats
 from microsim.numbers import ratio
 
@@ -78,9 +85,10 @@ def decompose_accounts(
     earlier: Accounts | None = None,
     closed_step: Advance | None = None,
 ) -> AgeingTerms:
-    """`earlier` starts at the same date, and gives the intensities from before the accounts.
+    """Every term and guard, in each period.
 
-    Without it the accounts' own first step stands in, and the periods that use it are flagged.
+    `earlier` starts at the same date, and gives the intensities from before the accounts. Without
+    it the accounts' own first step stands in, and the periods that use it are flagged.
     `closed_step` is the source's own projection without migration, if it has one.
     """
     accounts = accounts.with_total()
@@ -93,11 +101,11 @@ def decompose_accounts(
     for index, (start, end) in enumerate(periods):
         found = counterfactuals(accounts, before, start, end)
         empty = np.minimum(found.opening.sum(axis=-1), found.real.closing.sum(axis=-1)) <= NOBODY
-        yardstick = _Yardstick(ages, found.opening, empty)
-        terms, by_age[index], flags = _hristov_terms(found, yardstick)
+        change = _AgeChange(ages, found.opening, empty)
+        terms, by_age[index], flags = _hristov_terms(found, change)
         closed = closed_population(accounts, start, end, closed_step)
         dies_out = closed.closing.sum(axis=-1) <= NOBODY
-        without = yardstick.effects(closed.closing).sum(axis=-1)
+        without = change.effects(closed.closing).sum(axis=-1)
         terms["migration_effect"] = (terms["total"] - without) * ~dies_out
         of_closed = {"no_flows": closed.no_flows, "borrowed": closed.borrowed, "dies_out": dies_out}
         flags |= {name: flagged & ~empty for name, flagged in of_closed.items()}
@@ -112,7 +120,7 @@ def decompose_accounts(
 
 
 @dataclass(frozen=True)
-class _Yardstick:
+class _AgeChange:
     """Measures a closing population (..., region, sex, age) against the opening one."""
 
     ages: AgeScale
@@ -137,15 +145,15 @@ def _shares(population: Floats) -> Floats:
 
 
 def _hristov_terms(
-    found: Counterfactuals, yardstick: _Yardstick
+    found: Counterfactuals, change: _AgeChange
 ) -> tuple[dict[str, Floats], Floats, dict[str, Flags]]:
-    """His terms with the Shapley split, those of `AGE_TERMS` by age, and the guards."""
+    """Hristov's terms with the Shapley split, those of `AGE_TERMS` by age, and the guards."""
     real, conventional, same_births = found.real, found.conventional, found.same_births
-    ages, empty, grouped = yardstick.ages, yardstick.empty, yardstick.ages.to_groups
+    ages, empty, grouped = change.ages, change.empty, change.ages.to_groups
 
-    total, preserved = yardstick.effects(real.closing), yardstick.effects(conventional.closing)
+    total, preserved = change.effects(real.closing), change.effects(conventional.closing)
     changed = total - preserved
-    others_net = yardstick.effects(same_births.closing)
+    others_net = change.effects(same_births.closing)
     births_net, coincide = _net_birth_effects(found, ages, changed, direct=total - others_net)
     joint, births, others, cancel = hristov.share_joint_effect(
         total.sum(axis=-1), births_net.sum(axis=-1), others_net.sum(axis=-1)
@@ -153,7 +161,7 @@ def _hristov_terms(
     gross_effects = hristov.spread_addition(
         others - others_net.sum(axis=-1),
         others_net,
-        grouped(yardstick.share_changes(same_births.closing)),
+        grouped(change.share_changes(same_births.closing)),
     )
     deaths, migration, offset = hristov.split_effects(
         gross_effects, grouped(same_births.deaths), grouped(same_births.migration)
@@ -163,7 +171,7 @@ def _hristov_terms(
         grouped(real.deaths - conventional.deaths),
         grouped(real.migration - conventional.migration),
     )
-    by_process = shapley(yardstick.effects(found.corners).sum(axis=-1))
+    by_process = shapley(change.effects(found.corners).sum(axis=-1))
 
     by_age = np.stack([total, preserved, changed], axis=-2)
     terms = {
@@ -198,3 +206,48 @@ def _net_birth_effects(
     weight = hristov.birth_formula_weight(real, conventional, born=births + preserved > NOBODY)
     effects = hristov.net_birth_effects(changed, births - preserved, real - conventional)
     return direct + weight[..., None] * (effects - direct), weight < 1
+
+
+def preston_terms(accounts: Accounts, start: int, end: int, total: Floats) -> dict[str, Floats]:
+    """The accounts of Preston, Himes and Eggers (1989): what each event adds to the mean age.
+
+        dA/dt = 1 - b A - d (A_deaths - A) + i (A_in - A) - o (A_out - A)
+
+    A is the mean age, and b, d, i and o are crude rates. Ours: a step's events fall at its middle,
+    and A and the population are the means of its two ends. The identity is then exact for the step,
+    so long as everyone's recorded age rises with time. Each term is (region, sex), and `grouping`
+    is the rest of `total`, which age groups hide.
+    """
+    first, last = accounts.step_at(start), accounts.step_at(end)
+    steps, ages = slice(first, last), accounts.ages
+    people = with_both_sexes(accounts.population[first : last + 1])
+    sizes = people.sum(axis=-1)
+    means = ratio(people @ ages.midpoints, sizes)
+    peopled = (sizes > 0) * 1.0  # a date with nobody has no mean age, so the other end's stands
+    size = (sizes[:-1] + sizes[1:]) / 2
+    mean_age = ratio(means[:-1] + means[1:], peopled[:-1] + peopled[1:])
+
+    # Halfway through a step, a cohort is on average at the lower bound of the group it ends in.
+    halfway = np.zeros_like(people[1:]) + ages.bounds
+    oldest = people[:-1, ..., -2:]
+    at_opening = np.array([ages.bounds[-1] - ages.width / 2, ages.midpoints[-1]])
+    halfway[..., -1] = ratio(oldest @ at_opening, oldest.sum(-1), at_opening[0]) + ages.width / 2
+
+    def added_by(entries: Floats) -> Floats:
+        years = (with_both_sexes(entries) * (halfway - mean_age[..., None])).sum(axis=-1)
+        return ratio(years, size).sum(axis=0)
+
+    net = accounts.migration[steps]
+    terms = {
+        "time": np.full_like(total, end - start),
+        "births": added_by(next_group(np.zeros_like(net), accounts.births[steps])),
+        "deaths": added_by(-accounts.deaths[steps]),
+        "arrivals": added_by(
+            accounts.in_migrants[steps] + accounts.immigrants[steps] + np.maximum(net, 0)
+        ),
+        "departures": added_by(np.minimum(net, 0)),
+    }
+    return terms | {
+        "migration": terms["arrivals"] + terms["departures"],
+        "grouping": total - sum(terms.values()),
+    }
