@@ -1,5 +1,6 @@
 """Printing. Users' text is never read as markup or as terminal control codes."""
 
+import codecs
 import io
 import logging
 import re
@@ -19,6 +20,11 @@ if TYPE_CHECKING:
 ROWS = 40
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LABEL_COLUMNS = {"year", "start", "end", "age", "replicate", "base_year"}
+# Our own signs, for an encoding that lacks them, as that of redirected output on Windows does.
+_IN_ASCII = str.maketrans("−–—“”‘’×", "---\"\"''x") | str.maketrans(
+    {"±": "+/-", "→": "->", "…": "...", "≤": "<=", "≥": ">="}
+)
+_CSV_BYTES = 2**20  # of each table, which are searched for names that Excel may garble
 
 
 class _Notes(logging.Handler):
@@ -29,17 +35,28 @@ class _Notes(logging.Handler):
 _NOTES = _Notes()
 
 
+def _respelled(error: UnicodeError) -> tuple[str, int]:
+    """A sign in plain characters, and any other letter as an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_IN_ASCII)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error("microsim", _respelled)
+
+
 def prepare_console() -> None:
-    """Print the package's notes, and escape letters that the console's encoding lacks."""
+    """Print the package's notes, and respell what the console's encoding lacks."""
     logging.getLogger("microsim").addHandler(_NOTES)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="microsim")
 
 
 def plain(text: object) -> Text:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    # Escaped here already, so that a table measures what it will show.
-    shown = str(text).encode(encoding, "backslashreplace").decode(encoding)
+    # Respelled here already, so that a table measures what it will show.
+    shown = str(text).encode(encoding, "microsim").decode(encoding)
     return Text(_CONTROL.sub(" ", shown))
 
 
@@ -72,6 +89,13 @@ def show_notes(notices: Iterable[str], out: Path) -> None:
     if count := len(folded):
         more = f"{count} {'more ' * bool(shown)}on method {'is' if count == 1 else 'are'}"
         notify([f"{more} in {out / NOTES}"], "Notes")
+    if not (out / "results.xlsx").exists() and not all(map(_is_ascii, out.glob("[a-z]*.csv"))):
+        notify(["Excel may garble some names in these CSV files. For a workbook, add --excel."])
+
+
+def _is_ascii(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(_CSV_BYTES).isascii()
 
 
 def conclude(notices: Iterable[str], out: Path) -> None:

@@ -5,8 +5,10 @@ The signature is read from the function's source. Importing it would load Numba 
 """
 
 import ast
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from glob import glob
 from importlib.util import find_spec
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -16,6 +18,7 @@ import typer
 
 from microsim import defaults
 from microsim.api.options import OPTIONS, Option, own_meanings
+from microsim.storage.disk import is_litter
 
 Flags = dict[str, Any]  # a command's arguments, by the names that its function has for them
 
@@ -59,6 +62,7 @@ def flags_of(
 
     def decorate(act: Callable[[Flags], None]) -> Callable[..., None]:
         def command(**flags: Any) -> None:
+            flags = {name: _expanded(value) for name, value in flags.items()}
             act(flags | {name: value for name, value in unlisted.items() if not flags[name]})
 
         command.__doc__ = act.__doc__
@@ -85,6 +89,19 @@ def with_folder(flags: Flags, command: str, data: str, scenarios: Sequence[Path]
     variant += [*scenarios, *filter(None, [flags.get("scenario")])]
     resume = flags.get("resume", False)
     return flags | {"out": flags["out"] or default_out(command, data, variant, resume)}
+
+
+def _expanded(value: Any) -> Any:
+    """Paths with `~` and a list's `*` filled in, since the shells of Windows leave that to us."""
+    if isinstance(value, Path):
+        return Path(os.path.expanduser(value))
+    if not (isinstance(value, list) and all(isinstance(each, Path) for each in value)):
+        return value
+    paths = []
+    for path in map(_expanded, value):
+        found = [] if os.path.exists(path) else map(Path, sorted(glob(str(path))))
+        paths += [each for each in found if not is_litter(each.name)] or [path]
+    return paths
 
 
 def _definition(module: str, function: str) -> ast.FunctionDef:

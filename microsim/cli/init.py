@@ -1,13 +1,13 @@
 """`microsim init`."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from microsim.cli.console import say
+from microsim.display import shell_word
 from microsim.errors import InputError, suggest
 
 _SCENARIO = """\
@@ -51,7 +51,7 @@ def command(
                 file.write(content)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
-    data, scenario = shlex.quote(str(folder)), shlex.quote(str(folder / "scenario.toml"))
+    data, scenario = shell_word(str(folder)), shell_word(str(folder / "scenario.toml"))
     say(f"Wrote {', '.join(files)} to {folder}. Put your own figures in them, then run:\n")
     say(f"  microsim check {data}\n  microsim run {data}\n  microsim experiment {data} {scenario}")
 

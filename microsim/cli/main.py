@@ -47,4 +47,5 @@ def main(arguments: list[str] | None = None) -> None:
     atexit.register(gc.freeze)
     prepare_console()
     with plain_failures():
-        cli(arguments, prog_name="microsim")
+        # On Windows, Typer would turn a pattern such as `--sheet pop*` into the names of files.
+        cli(arguments, prog_name="microsim", windows_expand_args=False)

@@ -8,21 +8,23 @@ import errno
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
-from microsim.errors import DamagedError, InputError, note
+from microsim.errors import NO_ROOM, DamagedError, InputError, note
 from microsim.notices import stored_kinds
 from microsim.results.csv import read_table, write_csv
 from microsim.results.manifest import MANIFEST, load_manifest, plain, read_manifest, write_manifest
 from microsim.results.naming import SOURCE, mark_source
-from microsim.results.work import COMPLETE, INPUTS, LITTER, Work, files_in, remove
-from microsim.storage.disk import UNFINISHED, make_folder, whole_file
+from microsim.results.work import COMPLETE, INPUTS, Work, files_in, remove
+from microsim.storage.disk import UNFINISHED, is_litter, make_folder, whole_file
 
 __all__ = ["MANIFEST", "ResultFolder", "read_manifest", "read_table"]
 NOTES = "notes.txt"
+_LOCK = ".lock"  # there only while a command writes, or after one was killed
 
 
 class ResultFolder:
@@ -101,6 +103,7 @@ class ResultFolder:
                 f"{self._shown}: holds the results of `{earlier['command']}`, which would be lost. "
                 "Choose another --out."
             )
+        self._require_closed(earlier.get("files", []))
         keep = self._keeps_work(earlier)
         mark_source(self.path)
         if not earlier:
@@ -158,11 +161,27 @@ class ResultFolder:
             self._last(self.work, plain(self._entries | self._inputs | {"files": self._written()}))
         new = self._written()
         old = _earlier(self.path).get("files", [])
+        self._require_closed(old)
         # Written first: if the disk is full, it must fail before anything is replaced.
         self._write_manifest("complete", new, self.work / COMPLETE)
         self._write_manifest(UNFINISHED, sorted({*old, *new}))
-        remove(self.path, set(old).intersection(files_in(self.path)).difference(new))
-        self._work.publish(new)
+        try:
+            remove(self.path, set(old).intersection(files_in(self.path)).difference(new))
+            self._work.publish(new)
+        except PermissionError as error:  # somebody opened a file in the last moment
+            raise InputError(
+                f"{_held(error.filename2 or error.filename, error)} Until then, {self._shown} has "
+                "both old and new results, and is marked unfinished."
+            ) from None
+
+    def _require_closed(self, names: list[str]) -> None:
+        """Windows cannot replace a file that is open in Excel. Find that before replacing any."""
+        for name in sorted({MANIFEST, *names}.intersection(files_in(self.path))):
+            try:
+                os.replace(self.path / name, self.path / name)
+            except PermissionError as error:
+                held = _held(Path(self._shown, name), error)
+                raise InputError(f"{held} Earlier results are untouched.") from None
 
     def _written(self) -> list[str]:
         return [name for name in self._work.files() if not Path(name).name.startswith(".")]
@@ -171,9 +190,10 @@ class ResultFolder:
         """Input that is refused before anything is written leaves no trace."""
         if self._work.files() == [INPUTS]:
             self._work.clear()
-            bare = set(files_in(self.path)) <= {MANIFEST, SOURCE}
+            bare = set(files_in(self.path)) <= {MANIFEST, SOURCE, _LOCK}
             if bare and not _earlier(self.path).get("files"):
                 remove(self.path, [MANIFEST, SOURCE])
+                self._lock.close()
                 with suppress(OSError):
                     self.path.rmdir()
 
@@ -181,22 +201,29 @@ class ResultFolder:
         write_manifest(path or self.path / MANIFEST, status, self._entries | self._inputs, files)
 
     def _take_lock(self) -> None:
-        if os.name == "posix":
-            import fcntl
+        from filelock import FileLock, Timeout
 
-            self._lock.callback(os.close, descriptor := os.open(self.path, os.O_RDONLY))
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{self._shown}: another run is writing there.") from None
-            except OSError:  # some network file systems have no locks
-                pass
+        def release() -> None:
+            with suppress(OSError):  # Windows refuses, and there the release removes it
+                (self.path / _LOCK).unlink()
+            lock.release()
+
+        lock = FileLock(self.path / _LOCK, timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"{self._shown}: another run is writing there.") from None
+        except (OSError, NotImplementedError):  # some network file systems have no locks
+            pass
+        self._lock.callback(release)
 
 
 def check_destination(path: str | Path) -> None:
     """Refuse anything but a new or empty folder, or one that holds only our own results."""
     folder, damaged = Path(path), False
     try:
+        if not os.path.isdir(drive := folder.absolute().anchor):
+            raise InputError(f"{path}: cannot be written: there is no drive {drive}")
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{path}: is a file, not a folder. Choose another --out.")
         manifest = load_manifest(folder)
@@ -205,11 +232,11 @@ def check_destination(path: str | Path) -> None:
     except OSError as error:
         raise _explained(path, error) from None
     known = {MANIFEST, *manifest["files"]} if manifest else set()
-    known |= {f".{MANIFEST}.part", SOURCE, f".{SOURCE}.part"}
+    known |= {f".{MANIFEST}.part", SOURCE, f".{SOURCE}.part", _LOCK}
     for root, folders, names in os.walk(folder):
         if Path(root) == folder and UNFINISHED in folders and (manifest or Work(folder).started):
             folders.remove(UNFINISHED)
-        for name in sorted(set(names) - LITTER):
+        for name in sorted(filterfalse(is_litter, names)):
             if (relative := Path(root, name).relative_to(folder).as_posix()) in known:
                 continue
             if damaged:
@@ -231,11 +258,18 @@ def _earlier(folder: Path) -> dict[str, Any]:
         return {}
 
 
+def _held(path: str | Path, error: OSError) -> str:
+    return (
+        f"{path}: cannot be replaced ({error.strerror}). If it is open in Excel or another "
+        "program, close it. Then repeat the command."
+    )
+
+
 def _explained(path: str | Path, error: BaseException) -> BaseException:
     if not isinstance(error, OSError):
         return error
     remedy = ""
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if error.errno in NO_ROOM:
         remedy = " Earlier results are untouched. Make room and run again."
     elif error.errno == errno.EMFILE:
         remedy = " Raise the limit, as with `ulimit -n 256`, and run again."

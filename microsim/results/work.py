@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from microsim.results.manifest import MANIFEST, load_json, save_json
-from microsim.storage.disk import JOURNAL, UNFINISHED, make_folder, sync_folder
+from microsim.storage.disk import JOURNAL, UNFINISHED, is_litter, make_folder, sync_folder
 
 INPUTS = ".inputs.json"
 COMPLETE = ".complete"  # the final run.json, which is there for as long as files are moving up
-LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # left by file managers
 
 _REPLICATE = re.compile(r"tallies/replicate-\d+\.npz|\.arm-\d+-\d+\.npz")
 _SHARD = re.compile(r"\.checkpoint-(.+)-shard-\d+-\d+\.npz")
@@ -81,7 +80,7 @@ class Work:
 
     def clear(self) -> None:
         # The inputs go first, so that half-deleted work is never resumed.
-        litter = [name for name in files_in(self.path) if Path(name).name in LITTER]
+        litter = [name for name in files_in(self.path) if is_litter(Path(name).name)]
         remove(self.path, [INPUTS, *self.files(), *litter, JOURNAL])
         for folder, _, _ in os.walk(self.path, topdown=False):
             with suppress(OSError):

@@ -4,11 +4,13 @@ import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import IO
 
 UNFINISHED = "unfinished"  # the subfolder for work in progress
 JOURNAL = ".written"  # in it: the files that are ours, one to a line, as against the user's
+_LITTER = ("~$", ".~lock.", "._")  # how the names begin, from Excel, LibreOffice and macOS
 
 
 @contextmanager
@@ -36,10 +38,15 @@ def work_folder(path: Path) -> Path | None:
 
 
 def make_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        sync_folder(folder.parent)
+    missing = takewhile(lambda each: not each.is_dir(), (folder, *folder.parents))
+    for each in reversed(list(missing)):
+        each.mkdir(exist_ok=True)
+        sync_folder(each.parent)
+
+
+def is_litter(name: str) -> bool:
+    """Whether a file manager or an office program left this file beside the real ones."""
+    return name in (".DS_Store", "Thumbs.db", "desktop.ini") or name.startswith(_LITTER)
 
 
 def sync_folder(folder: Path) -> None:

@@ -1,5 +1,7 @@
 import json
+import os
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -57,6 +59,80 @@ def test_invented_data_are_marked(tmp_path):
 def test_two_runs_cannot_share_a_folder(tmp_path):
     with ResultFolder(tmp_path, "test"), pytest.raises(InputError, match="another run"):
         write(tmp_path)
+
+
+def test_a_refused_run_leaves_the_lock_and_a_killed_one_frees_it(tmp_path):
+    with ResultFolder(tmp_path, "test"):
+        for _ in range(2):
+            with pytest.raises(InputError, match="another run"):
+                write(tmp_path)
+    (tmp_path / ".lock").touch()
+    write(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["run.json"]
+
+
+@pytest.mark.parametrize("name", ["~$results.xlsx", ".~lock.a.csv#", "._a", "sub/._b"])
+def test_what_other_programs_leave_beside_results_is_passed_over(tmp_path, name):
+    write(tmp_path, **{"a": "1", "sub/b": "1"})
+    (tmp_path / name).write_text("theirs")
+    write(tmp_path, **{"a": "2", "sub/b": "2"})
+    assert [(tmp_path / x).read_text() for x in ("a", name)] == ["2", "theirs"]
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """Names of results that cannot be renamed or replaced, as on Windows while Excel has them."""
+    names = set()
+
+    def refusing(source, target, replace=os.replace):
+        if Path(target).name in names and Path(target).parent.name != "unfinished":
+            raise PermissionError(13, "Access is denied", str(source), None, str(target))
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+    return names
+
+
+@pytest.mark.parametrize("when", ["before", "during"])
+def test_an_open_file_is_named_and_nothing_is_replaced(tmp_path, opened, when):
+    write(tmp_path, a="old", b="old", c="old")
+    opened.update({"b"} if when == "before" else ())
+    refused = pytest.raises(InputError, match=r"b: cannot be replaced.*close it.*untouched")
+    with refused, ResultFolder(tmp_path, "test") as folder:
+        assert when == "during"
+        opened.add("b")
+        folder.write_text("a", "new")
+        folder.write_text("b", "new")
+    assert [(tmp_path / x).read_text() for x in read_manifest(tmp_path)["files"]] == ["old"] * 3
+    opened.clear()
+    write(tmp_path, a="new")
+    assert read_manifest(tmp_path)["files"] == ["a"]
+
+
+def test_a_file_opened_in_the_final_move_is_named_and_the_folder_marked(
+    tmp_path, opened, monkeypatch
+):
+    write(tmp_path, a="old", b="old")
+    opened.add("b")
+    monkeypatch.setattr(ResultFolder, "_require_closed", lambda *_: None)
+    with pytest.raises(InputError, match=r"b: cannot be replaced.*both old and new"):
+        write(tmp_path, a="new", b="new")
+    with pytest.raises(InputError, match="is unfinished"):
+        read_manifest(tmp_path)
+
+
+def test_a_missing_drive_gets_a_message(tmp_path, monkeypatch):
+    def no_drive(path, *_, **__):
+        raise FileNotFoundError(2, "The system cannot find the path specified", str(path))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "is_dir", lambda *_, **__: False)
+        patch.setattr(Path, "mkdir", no_drive)
+        with pytest.raises(InputError, match="out: cannot be written: The system cannot find"):
+            write(tmp_path / "out")
+        patch.setattr(os.path, "isdir", lambda _: False)
+        with pytest.raises(InputError, match="there is no drive"):
+            write(tmp_path / "out")
 
 
 def test_newer_formats_are_refused(tmp_path):

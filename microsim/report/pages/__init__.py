@@ -1,7 +1,6 @@
 """Each command's result as a page. Matplotlib loads only when a report is written."""
 
 import gc
-import shlex
 from collections.abc import Sequence
 from importlib import import_module
 from os import PathLike, fspath
@@ -10,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from microsim.data.dataset import Dataset
+from microsim.display import shell_word
 from microsim.results.folder import ResultFolder
 
 _PYTHON_ONLY = ("person_class", "own")
@@ -61,5 +61,5 @@ def command_line(command: str, arguments: Sequence[Any], flags: dict[str, Any]) 
 def _word(value: Any) -> str:
     """A path stands as it was given, and is never made absolute."""
     if isinstance(value, str | PathLike):
-        return shlex.quote(fspath(value))
+        return shell_word(fspath(value))
     return str(value) if pd.api.types.is_number(value) else "<given in Python>"
