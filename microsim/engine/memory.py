@@ -6,6 +6,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Axes
 from microsim.engine.lines import GROUPS
 from microsim.errors import InputError
+from microsim.limits import FEW_REGIONS
 from microsim.memory import available_bytes
 
 BYTES_PER_PERSON = {"arrays": 40, "agents": 1200}
@@ -17,8 +18,9 @@ def table_bytes(axes: Axes, years: int) -> int:
     """Rates, projections and tallies: what a run needs however few people it has."""
     regions, sexes, groups = axes.shape
     cells = regions * sexes * (axes.open_age + 2)
-    matrices = 5 * regions**2 * sexes * groups
-    yearly = cells * (8 + len(axes.qualifications)) + regions**2
+    pairs = regions**2 if regions <= FEW_REGIONS else 0  # larger full tables have their own check
+    matrices = 5 * pairs * sexes * groups
+    yearly = cells * (8 + len(axes.qualifications)) + pairs
     return 8 * (matrices + yearly * (4 * years + 2 * GROUPS))
 
 
