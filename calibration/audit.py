@@ -12,7 +12,6 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
-from microsim.results.tables import cell_labels, long_table
 
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
@@ -22,6 +21,7 @@ from microsim.data.rates import Rates
 from microsim.macro.statistics import tested_pairs
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.numbers import ratio
+from microsim.tabulation.long_tables import cell_labels, long_table
 
 # Person-years from yearly populations are approximate, the more so the faster a cohort turns over.
 # Nor are birthdays quite even, so this much of a cohort's year may lie on their other side.

@@ -11,16 +11,17 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from microsim.results.tables import cell_labels, long_table
 from scipy.special import stdtr, stdtrit
 
 from calibration.audit import Audit
 from calibration.sampling_error import Estimates, pool_replicates
+from microsim.aliases import from_above
 from microsim.data.axes import Axes, Floats
 from microsim.display import Shown
 from microsim.engine.settings import ALPHA, MARGIN, check_settings
 from microsim.macro.statistics import TOTALS, check_years
 from microsim.macro.trajectory import Trajectory
+from microsim.tabulation.long_tables import cell_labels, long_table
 
 _EQUIVALENCE_LEVEL = 0.05
 
@@ -117,15 +118,11 @@ class Validation(Shown):
 
     def summary(self) -> list[str]:
         """The verdict and its grounds."""
-        from microsim.report.wording.validation import summary
-
-        return summary(self)
+        return from_above("microsim.report.wording.validation").summary(self)
 
     def distance_from_rogers(self) -> str:
         """Where the expected values lie furthest from the projection; empty if it has no step."""
-        from microsim.report.wording.validation import distance_from_rogers
-
-        return distance_from_rogers(self)
+        return from_above("microsim.report.wording.validation").distance_from_rogers(self)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         return f"{self.verdict}, after {self.tests:,} tests", self.table

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
 from microsim.data.axes import Floats, Integers
@@ -44,7 +44,7 @@ _SPARSE_BLOCK_CELLS = 10_000  # for a pool or a list, the people alone fill it
 _SHARES = 8  # of the work; fixed, so that the order of sums does not depend on the threads
 
 
-def expected_values(schedule: Calibration, years: int) -> Trajectory:
+def expected_values(schedule: HazardSchedule, years: int) -> Trajectory:
     """With feedback these are the values of a very large population, whose shares have no noise."""
     base_year = schedule.parameters.rates.base_year
     state, population, tallies = starting_state(schedule), schedule.base_population, []
@@ -55,7 +55,7 @@ def expected_values(schedule: Calibration, years: int) -> Trajectory:
     return Trajectory.of(schedule.axes, base_year, schedule.base_population, tallies)
 
 
-def starting_state(schedule: Calibration) -> Floats:
+def starting_state(schedule: HazardSchedule) -> Floats:
     """People per year of birthdays: (sex, single age, qualification, birthday, region)."""
     years = (schedule.parameters.rates, *schedule.parameters.ahead)
     leaving = max((x.mortality + x.emigration + x.flows.leaving()).max() for x in years)

@@ -13,8 +13,8 @@ from microsim.engine.spread import Spread
 from microsim.engine.traits import FAMILY_NAMES, NAMES
 from microsim.errors import note
 from microsim.macro.trajectory import YearTally
-from microsim.results.archive import Archive, whole_header, write_archive
-from microsim.results.histories import HistoryWriter
+from microsim.storage.archive import Archive, whole_header, write_archive
+from microsim.storage.history_files import HistoryWriter
 
 # 2 adds families. 3 holds the period's statistics in place of its events, and lists of pairs.
 _KIND, _FORMAT = "checkpoint", 3

@@ -23,9 +23,7 @@ gaps = runpy.run_path(str(RELEASE.with_name("interface.py")))["gaps"]
 HARMLESS = (
     "microsim:Person.",  # its traits are set on each instance: see the test of them below
     "RegionalModel had seed=1,",  # the seed is still 1, but a batch can now tell it was not given
-    "Schedule.decision_ages",
-    "Schedule.incentive_cost",
-    "Schedule.multiplied",
+    "Schedule.multiplied",  # the two releases gave its first argument different names
     "Forecaster.rates",
     "had split='events', and now has split=None",  # these figures now lead with migration's effect
 )
