@@ -85,7 +85,8 @@ def with_sensitivity(
         reason = "it needs flows and economic conditions for two periods up to the base year"
         return not_identified(reason)
     if len(dataset.axes.regions) > MOST_PAIRED_REGIONS:
-        return _noted(parameters, f"The sensitivity is not estimated: {_TOO_MANY}. {keep}"), None
+        notice = f"The sensitivity is not estimated: {_TOO_MANY}. {keep}"
+        return _noted(parameters, notice, "sensitivity"), None
     periods = map(period_from or partial(flow_period, dataset), starts)
     fit = fit_sensitivity(parameters, periods, dataset.economy, lag)
     if fit is None:
@@ -104,7 +105,8 @@ def _with_distance_cost(estimation: Estimation, period: Period) -> Estimation:
     measured = graph.graph["source"] != "assumed" and len(graph) >= _LEAST_REGIONS
     if measured and len(graph) > MOST_PAIRED_REGIONS:
         notice = f"The decay of flows with distance is not estimated: {_TOO_MANY}. {keep}"
-        return replace(estimation, parameters=_noted(parameters, notice))
+        parameters = _noted(parameters, notice, "distance_cost", needs_sensitivity=False)
+        return replace(estimation, parameters=parameters)
     decay = fit_decay(np.asarray(flows_of(period.moves).between()), graph) if measured else None
     if decay is None:
         reason = (
@@ -157,7 +159,7 @@ def _noted(
     A notice that `needs_sensitivity` is untrue of work that sets a sensitivity of its own.
     """
     if estimate is not None:
-        behaviour = Behaviour(**assumptions.behaviour.model_dump() | {parameter: estimate})
+        behaviour = Behaviour.model_validate(dict(assumptions.behaviour) | {parameter: estimate})
         estimated = assumptions.estimated | {parameter}
         assumptions = replace(assumptions, behaviour=behaviour, estimated=estimated)
     notice = Notice(

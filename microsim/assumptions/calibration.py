@@ -16,7 +16,7 @@ from microsim.data.rates import Rates
 from microsim.migration.gain import decision_ages
 
 
-@dataclass(init=False, repr=False, eq=False)
+@dataclass(init=False, kw_only=True, repr=False, eq=False)
 class Calibration(HazardSchedule):
     """A baseline's hazards, with the data and the projection that they were fitted to."""
 

@@ -173,7 +173,7 @@ def _numbers(cells: Cells, findings: Findings) -> dict[str, Floats]:
     except InputError as error:
         raise InputError(_reworded(str(error))) from None
     for notice in styles.notices:
-        findings.note(*_reworded(notice).split(": ", 1))
+        findings.note(notice.values["place"], _reworded(notice.values["text"]), notice.kind)
     numbers = {}
     for name, column in cells.values.items():
         values = found[_QUANTITIES[name]].values[column.codes] * cells.scales[name]

@@ -95,7 +95,8 @@ class Sheet:
         except InputError as error:
             raise _reworded(error, self.request.name) from None
         for notice in styles.notices:
-            self.request.findings.note(*_in_plan(notice, self.request.name).split(": ", 1))
+            text = _in_plan(notice.values["text"], self.request.name)
+            self.request.findings.note(notice.values["place"], text, notice.kind)
         labels = [np.array(self.labels(key), object)[key.column.codes[rows]] for key in keys]
         return LabelledFigures(
             list(zip(*labels, strict=True)), values[rows] * (recipe.unit or 1), rows, cells
