@@ -18,7 +18,8 @@ plugins:
           options:
             show_root_heading: true
             show_root_full_path: false
-            force_inspection: true  # decorators complete the commands' docstrings
+            extensions: [commands.py]
+            inherited_members: true  # a result's tables are in its base class
             show_source: false
             show_bases: false
             show_if_no_docstring: true  # a result's tables are its attributes
