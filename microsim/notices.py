@@ -21,7 +21,8 @@ class NoticeKind(StrEnum):
     UNUSED = "unused"  # columns or labels of a table that are not used
     EARLIER_ROWS = "earlier_rows"  # a table ends before the base year, so its last rows are used
     INFERRED = "inferred"  # how the base year's migration was inferred; the trend says its own
-    UNUSUAL = "unusual"  # a shock, a break or mere noise in the years behind the rates
+    UNUSUAL = "unusual"  # shocks or breaks that the trend treated, with the `rows` of unusual.csv
+    DOUBT = "doubt"  # a reason to doubt a projection, judged against the known years
     ESTIMATED = "estimated"  # a `parameter` of behaviour has a `value` from the data
     NOT_ESTIMATED = "not_estimated"  # the data give no estimate, so it keeps its assumed `value`
     POLICY = "policy"  # what a scenario does, and what its effect rests on

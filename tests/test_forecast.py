@@ -150,9 +150,9 @@ def test_bad_settings_are_refused_and_leave_nothing(settings, message, tmp_path)
 
 
 def test_names_stay_text(tmp_path):
-    rates = generate_rates(3, people=9000)
+    rates = generate_rates(3, people=450)
     rates = replace(rates, axes=replace(rates.axes, regions=("<b>A</b>", "x:y=$1$", "All")))
-    result = forecast(rates, 2, 20, assumptions="constant", below={"x:y=$1$": 3000}, out=tmp_path)
+    result = forecast(rates, 2, 20, assumptions="constant", below={"x:y=$1$": 150}, out=tmp_path)
     assert "<b>" not in (tmp_path / "report.html").read_text("utf-8")
     assert set(result.chances["region"]) == {"x:y=$1$"}
     assert result.last_year["region"].iloc[-1] == "All regions"

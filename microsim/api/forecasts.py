@@ -37,6 +37,8 @@ from microsim.report.wording import forecast as wording
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.forecast_tables import ForecastTables
+from microsim.results.known_tables import past_vital_table
+from microsim.results.vital_tables import vital_of_run
 from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ class Forecast(ForecastTables):
     """The tables have the columns of the CSV files of the same names."""
 
     def summary(self) -> list[str]:
-        return wording.findings(self.intervals, self.forecast, self.chances, self.basis)
+        return wording.summary(self)
 
     def coverage(self) -> list[str]:
         """What the intervals cover, and what they do not."""
@@ -64,6 +66,18 @@ class Forecast(ForecastTables):
         from microsim.report.figures.fans import fans
 
         return fans(self.forecast, region, indicator, illustrative=self.illustrative, **look)
+
+    def rates_chart(self, region: Any = None, **look: Any) -> "Figure":
+        """Each rate's known past and assumed future, with the unusual years marked.
+
+        Args:
+            region: One name, by default the whole system. A list gives each one's net migration.
+            **look: `width`, `height` and `title`.
+        """
+        from microsim.report.figures.assumed_rates import assumed_rates
+
+        tables = self.vital, self.past_vital, self.unusual
+        return assumed_rates(*tables, region, illustrative=self.illustrative, **look)
 
 
 @explained
@@ -128,6 +142,7 @@ def forecast(
         )
         changes = f", under the scenario '{policy.name}'" if policy else ""
         cautions = (Notice(text, NoticeKind.INTERVALS) for text in wording.cautions(drawn))
+        vital = vital_of_run(model, baseline.rogers, central)
         result = Forecast(
             name=parameters.name,
             illustrative=parameters.illustrative,
@@ -136,11 +151,14 @@ def forecast(
             chances=chance_table(drawn, thresholds),
             intervals=drawn,
             notices=as_notices(baseline.notices, notices, cautions),
+            vital=vital,
+            past_vital=past_vital_table(dataset) if dataset else vital[:0],
         )
         if folder is None:
             return result
         progress("Writing the results")
         folder.write_table("forecast.csv", result.forecast)
+        folder.write_tables({"vital": result.vital, "past_vital": result.past_vital})
         if thresholds:
             folder.write_table("chances.csv", result.chances)
         if policy:

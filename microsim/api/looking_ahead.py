@@ -1,6 +1,7 @@
 """From an `assumptions` argument to the rates of each year ahead."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 from calibration.later_tables import following_tables
@@ -11,8 +12,10 @@ from microsim.data.dataset import Dataset
 from microsim.errors import InputError
 from microsim.findings import Findings
 from microsim.forecasting.age_patterns import find_patterns
-from microsim.forecasting.trend import trend_rates
+from microsim.forecasting.doubts import constant_doubts
+from microsim.forecasting.trend import fit_trend
 from microsim.report.wording import outlook as wording
+from microsim.report.wording.known_years import constant_notices, trend_notices
 
 
 def with_assumptions(
@@ -49,6 +52,9 @@ def with_assumptions(
     notices += wording.overruled_paths(assumptions, years)
     if dataset is not None and not assumptions.follows("tables"):
         notices += wording.unused_rows(dataset)
+    if dataset is not None and not assumptions.follows("trend"):
+        with suppress(InputError):  # a fault in an earlier year's rows need not stop this run
+            notices += constant_notices(constant_doubts(dataset))
     return assumptions, [wording.layers_line(assumptions), *notices]
 
 
@@ -68,6 +74,8 @@ def _with_top_layer(
     if kind == "tables":
         assumptions, unmet = following_tables(assumptions, dataset, years, rates.smoothed)
         return assumptions, wording.table_notices(dataset, unmet)
-    ahead = trend_rates(dataset, rates, years + -years % rates.axes.width, rates.smoothed)
-    new = [notice for notice in ahead[0].notices if notice not in assumptions.notices]
-    return replace(assumptions, ahead=tuple(ahead)), new
+    trend = fit_trend(replace(dataset, base_year=rates.base_year), rates.smoothed)
+    steps = trend.ahead(years + -years % rates.axes.width)
+    ahead = tuple(replace(each, population=rates.population) for each in steps)
+    new = [notice for notice in trend.latest.notices if notice not in assumptions.notices]
+    return replace(assumptions, ahead=ahead), [*new, *trend_notices(trend)]

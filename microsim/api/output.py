@@ -1,7 +1,7 @@
 """A command's result folder, and what its run.json says of the inputs."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
 from microsim.report.wording.outlook import layers_line
 from microsim.results.folder import ResultFolder
+from microsim.results.known_tables import UNUSUAL_FILE, unusual_table
 from microsim.storage.archive import plain_arrays
 from microsim.storage.disk import whole_file
 from microsim.storage.trajectories import pack_rates
@@ -23,12 +24,14 @@ from microsim.storage.trajectories import pack_rates
 DECISIVE = "years seed sample replicates align smooth"
 
 
+@contextmanager
 def result_folder(
     command: str, baseline: Calibration, options: RunSettings, **inputs: Any
-) -> AbstractContextManager[ResultFolder | None]:
+) -> Iterator[ResultFolder | None]:
     """None without `out`. `--resume` requires the data and `inputs` to be unchanged."""
     if options.out is None:
-        return nullcontext()
+        yield None
+        return
     parameters = baseline.parameters
     identity: dict = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
     if parameters.outlook.kind != "constant":  # so that a refusal can name them
@@ -45,7 +48,10 @@ def result_folder(
         families=parameters.families,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
-    return folder
+    with folder:
+        yield folder
+        if parameters.follows("trend"):
+            folder.write_table(UNUSUAL_FILE, unusual_table(baseline.notices))
 
 
 def open_folder(
@@ -63,15 +69,16 @@ def _add_workbook(work: Path, manifest: dict[str, Any]) -> None:
 
 def repeated(settings: RunSettings) -> dict[str, Any]:
     """The flags for assumptions, bands and families, as a report's command line gives them."""
-    bands = ",".join(
-        f"{name}={first}{'+' if last is None else f'-{last}'}"
-        for name, first, last in settings.bands
-    )
     return {
         "assumptions": settings.assumptions,
-        "band": bands or None,
+        "band": band_flag(settings.bands),
         **settings.chosen("families"),
     }
+
+
+def band_flag(bands: Iterable[tuple[str, int, int | None]]) -> str | None:
+    words = (f"{name}={first}{'+' if last is None else f'-{last}'}" for name, first, last in bands)
+    return ",".join(words) or None
 
 
 def assumed(parameters: Assumptions) -> dict[str, Any]:

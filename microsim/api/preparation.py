@@ -26,10 +26,13 @@ from microsim.data.rates import Rates
 from microsim.engine.memory import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
+from microsim.forecasting.doubts import odd_growth
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.macro.trajectory import Trajectory
+from microsim.notices import NoticeKind, without_kind
 from microsim.parallel import thread_limit
+from microsim.report.wording.known_years import growth_notices
 from microsim.results.folder import check_destination
 from microsim.results.multipliers import multiplier_table
 from microsim.running.sizing import check_size
@@ -142,7 +145,10 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
         )
     if settings.families is not None:
         parameters = replace(parameters, families=settings.families)
-    notices = (*parameters.notices, *assumed, *growth.notices)
+    # The trend infers migration from other years than the reader did, and says which.
+    replaced = [NoticeKind.INFERRED] * parameters.follows("trend")
+    odd = growth_notices(odd_growth(baseline.dataset, rogers)) if baseline.dataset else ()
+    notices = (*without_kind(parameters.notices, *replaced), *assumed, *growth.notices, *odd)
     return replace(baseline, parameters=parameters, rogers=rogers, notices=notices)
 
 

@@ -1,5 +1,7 @@
 """microsim backtest"""
 
+from pathlib import Path
+
 from microsim.api.options import Option
 from microsim.cli.console import conclude, say_all, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
@@ -25,6 +27,12 @@ _HEADINGS = {
         terminal="A year, a span such as 1997-2006, or all that are feasible.",
         typed_as=str,
         metavar="YEARS",
+    ),
+    against=Option(
+        terminal="A published projection to score too, with the columns region, base_year, year "
+        "and population.",
+        typed_as=Path,
+        metavar="FILE",
     ),
 )
 def command(flags: Flags) -> None:

@@ -1,32 +1,37 @@
 """`microsim check`."""
 
+from pathlib import Path
 from typing import Annotated
 
-from microsim.api.options import OPTIONS
+from microsim.api.options import OPTIONS, Option
 from microsim.cli.console import notify, say, show_table
 from microsim.cli.flags import as_flag
 from microsim.display import title
+
+_OUT = Option(terminal="A folder for unusual.csv. Without it nothing is written.")
 
 
 def command(
     data: Annotated[str, as_flag(OPTIONS["data"])],
     base_year: Annotated[int | None, as_flag(OPTIONS["base_year"])] = None,
+    out: Annotated[Path | None, as_flag(_OUT)] = None,
 ) -> None:
-    """Read the data; say what was understood, assumed or wrong."""
+    """Read the data; say what was understood, assumed, unusual or wrong."""
     import pandas as pd
 
-    from calibration.estimation import estimate_parameters
+    from microsim.api.checking import check
     from microsim.data.description import describe, region_figures
-    from microsim.data.load import load_dataset
+    from microsim.report.wording.known_years import check_verdict
 
-    dataset = load_dataset(data, base_year)
-    # Some problems show only when the tables are turned into rates, as a run would turn them.
-    parameters = estimate_parameters(dataset)
+    checked = check(data, base_year, out)
+    dataset = checked.dataset
     say(title(dataset.name, dataset.illustrative) + "\n")
     say("\n".join(describe(dataset)) + "\n")
-    figures = pd.DataFrame(
-        {"region": dataset.axes.regions, **region_figures(parameters.rates, dataset)}
-    )
-    show_table(figures, f"Rates in {dataset.base_year}")
-    notify(parameters.notices)
-    say("No problems found.")
+    figures = {"region": dataset.axes.regions, **region_figures(checked.rates, dataset)}
+    show_table(pd.DataFrame(figures), f"Rates in {dataset.base_year}")
+    if len(checked.unusual):
+        show_table(checked.unusual, "Unusual years, and how the trend treats them", decimals=0)
+    notify(checked.notices)
+    say(check_verdict(checked.notices))
+    if out is not None:
+        say(f"Results are in {out}")

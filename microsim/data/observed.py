@@ -1,8 +1,8 @@
 """Rates from a data set's tables: events over the person-years lived.
 
 A cell is empty when nobody is at risk in it. People may still arrive or age into it, so it takes
-the rate of all regions together. Events in an empty cell are refused, unless the data set asks for
-them to be pooled.
+the rate of all regions together. Events in an empty cell are refused, unless they are a few in a
+small area, or the data set asks for them to be pooled.
 """
 
 from collections.abc import Iterable, Mapping
@@ -20,6 +20,10 @@ from microsim.findings import Findings, figure, first_few, listed
 from microsim.limits import FEW_REGIONS, MAX_RATE
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
+
+_FEW_EVENTS, _FEW_PEOPLE = 3, 30
+# Assumed for the open group, where it is so small that a year without deaths is no surprise.
+_OLDEST_AT_90, _GOMPERTZ, _FEW_DEATHS = 0.25, 0.08, 7
 
 
 def latest_year(years: Iterable[int], at: int) -> int:
@@ -156,6 +160,15 @@ class _Tables:
             return mortality
         label = axes.age_label(-1)
         people = exposure(self._dataset, latest_year(deaths.by_year, self._year))[..., -1]
+        modelled = _OLDEST_AT_90 * np.exp(_GOMPERTZ * (max(axes.open_age, 75) - 90))
+        if not oldest.any() and not deaths.is_rate and modelled * people.sum() < _FEW_DEATHS:
+            self.findings.note(
+                place,
+                f"has no deaths at ages {label}, where few people live. Their death rate is "
+                f"assumed to be {modelled:.2g}.",
+            )
+            mortality[..., -1] = modelled
+            return mortality
         if not oldest.any():
             self.findings.problems.append(
                 f"{place}: has no deaths at ages {label} in any region, so those people would "
@@ -213,10 +226,18 @@ class _Tables:
         # A count that the reader filled in or shared out has no row, and is never at fault.
         stated = counts > 0 if rows is None else rows > 0
         stray = stated & (counts > 0) & (people == 0)
-        if self._dataset.pool_empty_cells:
-            text = f"{{n}} {name} are in cells with no population, and give those cells no rate."
-            self.findings.count(place, text, counts[stray].sum())
-            stray[:] = False
+        # Where few live, somebody can reach an age and die or leave between two counts.
+        padded = np.pad(people, [(0, 0), (0, 0), (1, 1)])
+        nearby = padded[..., :-2] + padded[..., 2:]
+        passing = (
+            (counts <= _FEW_EVENTS)
+            & (nearby < _FEW_PEOPLE)
+            & people.any(axis=(1, 2), keepdims=True)
+        )
+        pooled = stray & (passing | self._dataset.pool_empty_cells)
+        text = f"{{n}} {name} are in cells with no population, and give those cells no rate."
+        self.findings.count(place, text, counts[pooled].sum())
+        stray &= ~pooled
 
         def where(cell: NDArray) -> str:
             row = f", row {rows[*cell]}" if rows is not None and rows[*cell] else ""

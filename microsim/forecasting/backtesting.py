@@ -1,31 +1,43 @@
 """Forecast from earlier base years, and score each forecast against the later data."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from microsim.aliases import from_above
+from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.data.incomplete.residual import inferred_span
 from microsim.display import Shown, title
 from microsim.errors import InputError
+from microsim.forecasting.baselines import hamilton_perry, straight_line
 from microsim.forecasting.forecaster import Forecast, Forecaster, Method
 from microsim.forecasting.intervals import DRAWS, indicator_values, prediction_intervals
-from microsim.forecasting.known import feasible_years, has_economy
+from microsim.forecasting.known import feasible_years, has_economy, has_observed_pairs
+from microsim.forecasting.past import by_region
+from microsim.forecasting.published import Published
 from microsim.forecasting.scoring import (
     compare_flows,
     flow_errors,
     interval_scores,
     population_errors,
+    total_errors,
 )
+from microsim.forecasting.trend import Trend
 from microsim.limits import MAX_YEARS
+from microsim.notices import Notice, NoticeKind, as_notices, without_kind
 from microsim.numbers import ratio
-from microsim.tabulation.derived import indicator_weights
+from microsim.tabulation.derived import BandSource, indicator_weights
 from microsim.tabulation.long_tables import Labels, cell_labels, long_table
 
 MODEL, CONDITIONAL = "model", "model (conditional)"
 ROGERS, NO_MIGRATION = "constant-rate Rogers", "no internal migration"
+LINE, HAMILTON_PERRY = "straight line", "Hamilton-Perry"
+PUBLISHED, SAME_REGIONS = "published projection", "model, same regions"
+_MOST_CELLS = 2_000_000  # rows of `populations`, beyond which only some years ahead are kept
+HEADLINE_YEARS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +55,7 @@ class Backtest(Shown):
     flows: pd.DataFrame  # start, end, forecast, origin, destination, migrants, observed
     intervals: pd.DataFrame  # the columns of forecast.csv, and observed
     notices: tuple[str, ...]
+    trend: Trend | None = None  # that of the last base year
 
     @property
     def base_year(self) -> int:
@@ -94,6 +107,8 @@ def run_backtest(
     draws: int = DRAWS,
     seed: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    bands: BandSource = (),
+    published: Published | None = None,
 ) -> Backtest:
     """`read` gives the data anew for another base year, since what a reader fills in depends on it.
 
@@ -110,6 +125,7 @@ def run_backtest(
             f"before {min(lacking)} and from then on. Add those years, or leave out --conditional."
         )
     tables = []
+    thinned = 5 * np.prod(dataset.axes.shape) * sum(len(years) for years, _ in later) > _MOST_CELLS
     notices: list[str] = []
     for done, (year, (targets, starts)) in enumerate(zip(base_years, later, strict=True)):
         progress(done, len(base_years))
@@ -123,15 +139,36 @@ def run_backtest(
         forecasts[ROGERS] = forecaster.rogers(horizon)
         if known.migration:
             forecasts[NO_MIGRATION] = forecaster.rogers(horizon, internal_migration=False)
-        population_scores, populations = _population_tables(dataset, targets, forecasts)
+        paths = {name: each.population for name, each in forecasts.items()}
+        simple = {
+            LINE: straight_line(known, horizon),
+            HAMILTON_PERRY: hamilton_perry(known, horizon),
+        }
+        paths |= {name: path for name, path in simple.items() if path is not None}
+        theirs = published.totals.get(year, {}) if published else {}
+        population_scores = _population_scores(dataset, year, targets, paths, theirs)
+        populations = _populations(
+            dataset, year, _kept(year, targets) if thinned else targets, paths
+        )
         flow_scores, flows = _flow_tables(dataset, starts, forecasts)
-        intervals = _interval_table(dataset, known, targets, model, draws, seed)
+        intervals = _interval_table(dataset, known, targets, model, draws, seed, bands)
         found = population_scores, flow_scores, populations, flows, intervals
         tables.append([table.assign(base_year=known.base_year) for table in found])
-        notices += _notices(known, targets)
+        notices += _notices(known, targets, theirs)
     progress(len(base_years), len(base_years))
+    if thinned:
+        notices.append(
+            "To keep it small, forecast_populations.csv has only every fifth year ahead, and the "
+            "last. The scores cover every year."
+        )
     if len(base_years) > 1:
         notices.append(f"The notes that follow are those of the forecast from {base_years[-1]}.")
+    if known.migration and known.migration_inferred:
+        start, end = inferred_span(known, known.base_year - 1)
+        notices.append(
+            f"At constant rates, migration is inferred from the populations of {start} and {end}."
+        )
+    of_data = without_kind(model.schedule.parameters.notices, NoticeKind.INFERRED)
     return Backtest(
         dataset.name,
         base_years,
@@ -139,7 +176,8 @@ def run_backtest(
         dataset.illustrative,
         method,
         *(_joined(parts) for parts in zip(*tables, strict=True)),
-        notices=(*dict.fromkeys(notices), *model.schedule.parameters.notices),  # type: ignore[misc]
+        notices=as_notices(notices, of_data),  # type: ignore[misc]
+        trend=model.trend,
     )
 
 
@@ -147,14 +185,16 @@ def _later_data(dataset: Dataset, base_year: int, years: int | None) -> tuple[li
     """The years whose populations are scored, and the first years of the flows that are."""
     last = base_year + (years or MAX_YEARS)
     later = sorted(year for year in dataset.population if base_year < year <= last)
-    listed = sorted(dataset.migration.by_year) if dataset.migration else []
+    listed = (
+        sorted(dataset.migration.by_year)
+        if dataset.migration and has_observed_pairs(dataset)
+        else []
+    )
     starts = [start for start in listed if base_year <= start <= last - dataset.migration_interval]
     if not later:
-        remedy = (
-            f"Choose a --base-year from {usable[0]} to {usable[-1]}"
-            if (usable := feasible_years(dataset))
-            else "A backtest needs populations for two years, and events from before the first"
-        )
+        remedy = "A backtest needs populations for two years, and events from before the first"
+        if usable := feasible_years(dataset, years):
+            remedy = f"Choose a --base-year {among(usable)}"
         within, more = (f" within {years} years", ", or more --years") if years else ("", "")
         raise InputError(
             f"population: has no year after {base_year}{within} to score a forecast against. "
@@ -163,36 +203,71 @@ def _later_data(dataset: Dataset, base_year: int, years: int | None) -> tuple[li
     return later, starts
 
 
+def among(years: Sequence[int]) -> str:
+    """Years to choose from, in words that suggest none that is not among them."""
+    if len(years) > 2 and years[-1] - years[0] + 1 == len(years):
+        return f"from {years[0]} to {years[-1]}"
+    return f"from {', '.join(map(str, years[-12:]))}"
+
+
+def _kept(base_year: int, years: Sequence[int]) -> list[int]:
+    """Every fifth year ahead, the last, and the one that a report leads with."""
+    led = max((year for year in years if year <= base_year + HEADLINE_YEARS), default=years[0])
+    return [year for year in years if (year - base_year) % 5 == 0 or year in (led, years[-1])]
+
+
 def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def _interval_table(
-    dataset: Dataset, known: Dataset, years: list[int], model: Forecast, draws: int, seed: int
+    dataset: Dataset,
+    known: Dataset,
+    years: list[int],
+    model: Forecast,
+    draws: int,
+    seed: int,
+    own: BandSource,
 ) -> pd.DataFrame:
     """Households and workers are left out: what was observed of them is only their rates."""
     assert model.trajectory is not None
-    table = prediction_intervals(model.schedule, model.trajectory, known, draws, seed).table()
-    bands = indicator_weights(dataset.axes, known.base_year)
+    table = prediction_intervals(model.schedule, model.trajectory, known, draws, seed, own).table()
+    bands = indicator_weights(dataset.axes, known.base_year, None, own)
     weights = np.array([np.ones(dataset.axes.shape), *bands.values()])
     seen = [indicator_values(dataset.population[year].sum(axis=-1), weights) for year in years]
     scored = table["year"].isin(years) & table["indicator"].isin(["population", *bands])
     return table[scored].assign(observed=np.ravel(seen))
 
 
-def _population_tables(
-    dataset: Dataset, years: list[int], forecasts: dict[str, Forecast]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    scores, expected, observed = [], [], []
+def _population_scores(
+    dataset: Dataset,
+    base_year: int,
+    years: Sequence[int],
+    paths: Mapping[str, Floats],
+    published: Mapping[int, Floats],
+) -> pd.DataFrame:
+    """`paths` are (year, region, sex, age) from the base year. `published` has totals by year."""
+    scores = []
     for year in years:
-        for name, forecast in forecasts.items():
-            expected.append(forecast.population[year - forecast.base_year])
-            observed.append(dataset.population[year].sum(axis=-1))
-            errors = population_errors(expected[-1], observed[-1])
-            scores.append({"year": year, "forecast": name, **errors})
-    labels: Labels = {"year": years, "forecast": list(forecasts), **cell_labels(dataset.axes)}
-    cells = long_table(labels, {"population": np.array(expected), "observed": np.array(observed)})
-    return pd.DataFrame(scores), cells
+        seen = dataset.population[year].sum(axis=-1)
+        errors = {name: population_errors(x[year - base_year], seen) for name, x in paths.items()}
+        if year in published:
+            listed = np.isfinite(published[year])
+            errors[PUBLISHED] = total_errors(published[year][listed], by_region(seen)[listed])
+            if not listed.all():
+                model = by_region(next(iter(paths.values()))[year - base_year])
+                errors[SAME_REGIONS] = total_errors(model[listed], by_region(seen)[listed])
+        scores += [{"year": year, "forecast": name, **each} for name, each in errors.items()]
+    return pd.DataFrame(scores)
+
+
+def _populations(
+    dataset: Dataset, base_year: int, years: Sequence[int], paths: Mapping[str, Floats]
+) -> pd.DataFrame:
+    expected = [path[year - base_year] for year in years for path in paths.values()]
+    observed = [dataset.population[year].sum(axis=-1) for year in years for _ in paths]
+    labels: Labels = {"year": years, "forecast": list(paths), **cell_labels(dataset.axes)}
+    return long_table(labels, {"population": np.array(expected), "observed": np.array(observed)})
 
 
 def _flow_tables(
@@ -217,10 +292,13 @@ def _flow_tables(
     return pd.DataFrame(scores, columns=columns), between
 
 
-def _notices(known: Dataset, targets: list[int]) -> Iterator[str]:
+def _notices(known: Dataset, targets: list[int], published: Mapping[int, Floats]) -> Iterator[str]:
     if any((year - known.base_year) % known.axes.width for year in targets):
-        yield "Between the steps of the Rogers projection, the baselines are interpolated."
-    if known.migration is None:
-        yield "The data have no internal migration, so Rogers is the only baseline."
+        text = "Between the steps of the Rogers projection, the baselines are interpolated."
+        yield Notice(text, NoticeKind.METHOD)
+    if known.migration and not has_observed_pairs(known):
+        yield "The flows between pairs of regions are only assumed, so they are not scored."
     if not (known.immigrants or known.emigrants):
         yield "Where no external migration was known in the base year, the forecasts have none."
+    if any(np.isnan(totals).any() for year, totals in published.items() if year in targets):
+        yield f"The {PUBLISHED} lacks some regions. Compare it with '{SAME_REGIONS}'."

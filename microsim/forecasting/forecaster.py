@@ -15,9 +15,11 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.conditions import Conditions
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.data.flow_tables import weighted_mean
+from microsim.data.observed import no_moves
 from microsim.data.rates import Rates
-from microsim.forecasting.known import known_in
-from microsim.forecasting.trend import fit_trend
+from microsim.forecasting.known import has_observed_pairs, known_in
+from microsim.forecasting.trend import Trend, fit_trend
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import between_steps, rogers_projection
 from microsim.macro.trajectory import Trajectory
@@ -59,9 +61,10 @@ def choose_method(known: Dataset, conditional: bool = False) -> Tuning:
 @dataclass(frozen=True)
 class Forecast:
     population: Floats  # (year, region, sex, age), from the base year
-    flows: Floats  # (year, origin, destination)
+    flows: Floats  # (year, origin, destination); empty where the pairs are only assumed
     schedule: Calibration
     trajectory: Trajectory | None = None  # in single ages; Rogers has none
+    trend: Trend | None = None
 
     @property
     def base_year(self) -> int:
@@ -69,15 +72,16 @@ class Forecast:
 
     def move_rates(self, years: Iterable[int]) -> Floats:
         """(origin, destination, sex, age): the mean over some years, at each group's middle age."""
-        schedule, rates = self.schedule, self.schedule.parameters.rates
+        schedule, rates, years = self.schedule, self.schedule.parameters.rates, list(years)
+        moves = np.asarray(weighted_mean([schedule.assumed(x).rates.migration for x in years]))
         if schedule.policy is None:
-            return rates.migration
+            return moves
         axes, people = rates.axes, rates.population
         ages = np.minimum(np.array(axes.ages) + axes.width // 2, axes.open_age)
         mix = ratio(people, people.sum(axis=-1, keepdims=True), otherwise=1 / people.shape[-1])
         choices = [schedule.hazards(year, schedule.base_population).choice for year in years]
         chances = sum(move_probabilities(choice, ages) for choice in choices) / len(choices)
-        reviews = rates.migration.sum(axis=1) / schedule.parameters.behaviour.move_share
+        reviews = moves.sum(axis=1) / schedule.parameters.behaviour.move_share
         return np.einsum("osa,osaq,saqod->odsa", reviews, mix, chances)
 
 
@@ -91,14 +95,14 @@ class Forecaster:
 
     def model(self, method: Method, years: int) -> Forecast:
         """The agents' expected values. With the trend, the central path of `microsim forecast`."""
-        periods, alignment = self._latest_periods(), None
-        if method.trend:
-            trend = fit_trend(self.known)
+        trend, alignment = fit_trend(self.known) if method.trend else None, None
+        if trend:
             width, periods = self.known.axes.width, trend.periods
             ahead = tuple(trend.ahead(years + -years % width))
             parameters = replace(Assumptions.of(ahead[0], self.known), ahead=ahead)
             alignment = align(parameters, years)
         else:
+            periods = self._latest_periods()
             parameters = Assumptions.of(self.latest_rates(), self.known)
         if method.lag is None or not (self.known.economy and periods):
             schedule = Calibration(parameters, alignment)
@@ -106,17 +110,19 @@ class Forecaster:
             schedule = self._responding(parameters, periods, method.lag)
             schedule = replace(schedule, alignment=alignment)
         trajectory = expected_values(schedule, years)
-        return Forecast(trajectory.by_age_group(), trajectory.flows, schedule, trajectory)
+        flows = trajectory.flows if has_observed_pairs(self.known) else np.zeros(0)
+        return Forecast(trajectory.by_age_group(), flows, schedule, trajectory, trend)
 
     def rogers(self, years: int, internal_migration: bool = True) -> Forecast:
         """Constant latest rates. Years between the projection's steps are interpolated."""
         rates = self.latest_rates()
         if not internal_migration:
-            rates = replace(rates, migration=np.zeros_like(rates.migration))
+            rates = replace(rates, migration=no_moves(rates.axes))
         steps = rogers_projection(rates, years)
         population = np.array([between_steps(steps, rates.axes.width, k) for k in range(years + 1)])
         person_years = (population[:-1] + population[1:]) / 2
-        flows = np.einsum("yosa,odsa->yod", person_years, rates.migration)
+        scored = person_years if has_observed_pairs(self.known) else ()
+        flows = np.array([np.asarray(rates.flows.between(lived)) for lived in scored])
         return Forecast(population, flows, Calibration(Assumptions.of(rates, self.known)))
 
     def latest_rates(self) -> Rates:

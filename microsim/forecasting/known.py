@@ -6,7 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from microsim.data.dataset import Dataset, Events
+from microsim.data.incomplete.residual import inferred_span, stated_tables, with_residual
 from microsim.errors import InputError
+from microsim.findings import Findings
 from microsim.limits import MAX_YEARS
 
 
@@ -29,6 +31,13 @@ def history(dataset: Dataset) -> Dataset:
 
 
 def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
+    first = min(dataset.population)
+    later = [then for then in dataset.population if first < then <= year]
+    if dataset.migration_inferred and later and inferred_span(dataset, year - 1)[1] > year:
+        # So soon after the first population, the reader's span reaches past `year`.
+        known = with_residual(_cut(stated_tables(dataset), year, strict), Findings())
+        return replace(known, migration_inferred=True)
+
     def ended(tables: Mapping[int, Any], length: int) -> dict[int, Any]:
         over = {start: table for start, table in tables.items() if start + length <= year}
         if over or strict:
@@ -65,46 +74,60 @@ def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
 
 def is_inferred(dataset: Dataset) -> bool:
     """Whether migration came from two populations, which the reader chose for one base year."""
-    return any("is inferred from the populations" in notice for notice in dataset.notices)
+    return dataset.migration_inferred
 
 
 def unknown_in(dataset: Dataset, year: int) -> list[str]:
-    """Each reason why no forecast could have been made in `year`."""
-    problems = []
+    """Each reason why no forecast could have been made in `year`, with a year that would serve."""
+    reasons = _reasons(dataset, year)
+    sound = [then for then in sorted(dataset.population) if not _reasons(dataset, then)]
+    remedy = "Add earlier data."
+    if sound:
+        remedy = f"Choose a --base-year of {min(sound, key=lambda then: abs(then - year))}"
+        remedy += ", or add earlier data." if year in dataset.population else ", or add that year."
+    return [f"{reason} {remedy}" for reason in reasons]
+
+
+def _reasons(dataset: Dataset, year: int) -> list[str]:
+    reasons = []
     if year not in dataset.population:
-        listed = ", ".join(map(str, sorted(dataset.population)))
-        problems.append(f"population: has no year {year}. Choose a --base-year from {listed}.")
-    if is_inferred(dataset) and year == min(dataset.population):
-        return [
-            f"migration: is inferred from two populations, and only one was known in {year}. "
-            "Choose a later --base-year, or give a table of migration."
-        ]
+        reasons.append(f"population: has no year {year}.")
+    if dataset.migration_inferred and year == min(dataset.population):
+        return [f"migration: is inferred from two populations, and only one was known in {year}."]
     needed = {
         "births": (dataset.births, 1),
         "deaths": (dataset.deaths, 1),
-        "migration": (dataset.migration, dataset.migration_interval),
+        "migration": (stated_tables(dataset).migration, dataset.migration_interval),
     }
     for name, (events, length) in needed.items():
         if events and (first := min(events.by_year)) + length > year:
-            problems.append(
+            reasons.append(
                 f"{name}: its first rows cover {first} to {first + length}, so none was known in "
-                f"{year}. Choose a --base-year of {first + length} or later, or add earlier data."
+                f"{year}."
             )
-    return problems
+    return reasons
 
 
 def feasible_years(dataset: Dataset, years: int | None = None) -> list[int]:
     """The base years from which a forecast can be made, and scored within `years`."""
-    # Inferred migration is there for whichever base year the data are read for.
-    tables = replace(dataset, migration=None) if is_inferred(dataset) else dataset
     return [
         year
         for year, following in pairwise(sorted(dataset.population))
-        if following - year <= (years or MAX_YEARS) and not unknown_in(tables, year)
+        if following - year <= (years or MAX_YEARS) and not _reasons(dataset, year)
     ]
+
+
+def has_observed_pairs(dataset: Dataset) -> bool:
+    """Whether a table gave the flows between pairs of regions, so that they can be scored."""
+    return bool(dataset.migration and not dataset.migration.assumed_pairs)
 
 
 def has_economy(dataset: Dataset, year: int) -> bool:
     """Whether flows can follow an economy that is given both before `year` and from then on."""
     economy = dataset.economy
-    return bool(dataset.migration and economy and min(economy) < year <= max(economy))
+    return bool(
+        dataset.migration
+        and not dataset.migration_inferred
+        and economy
+        and min(economy) < year <= max(economy)
+    )

@@ -32,6 +32,11 @@ def population_errors(forecast: Floats, observed: Floats) -> dict[str, float]:
     }
 
 
+def total_errors(forecast: Floats, observed: Floats) -> dict[str, float]:
+    """The same for totals (region,), which have no cells to score."""
+    return population_errors(forecast[:, None, None], observed[:, None, None]) | {"cells": np.nan}
+
+
 def flow_errors(forecast: Floats, observed: Floats) -> dict[str, float]:
     """Errors of flows (origin, destination), as percentages of all observed migrants."""
     error, seen = forecast - observed, observed.sum()

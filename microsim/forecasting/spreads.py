@@ -1,7 +1,8 @@
 """How far fertility, mortality and migration stray from a forecast, judged by the known years.
 
 A few years say little about a variance. So each national one is the mean of what the data show and
-of an assumed value, which counts as `PRIOR_YEARS` years of data (ours).
+of an assumed value, which counts as `PRIOR_YEARS` years of data (ours). Years that the trend leaves
+out are left out here too.
 """
 
 from collections.abc import Iterator
@@ -11,13 +12,16 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
-from microsim.data.observed import exposure
-from microsim.forecasting.known import history
-from microsim.forecasting.trend import LEAST_YEARS, PERSISTENCE, SLOPE_YEARS, measured_years, yearly
+from microsim.forecasting.migration_trend import PERSISTENCE
+from microsim.forecasting.outliers import robust_spread
+from microsim.forecasting.past import YEARS, Past, Series, by_region
+from microsim.forecasting.shrinkage import LEAST_YEARS, national_rates
+from microsim.forecasting.unusual import UnusualYears, find_unusual, turnover
 from microsim.numbers import ratio
 
 PRIOR_YEARS = 5
 ASSUMED_FERTILITY, ASSUMED_MORTALITY, ASSUMED_EXTERNAL = 0.03, 0.02, 0.002
+MOMENTUM = 0.6  # assumed: the share of a year's change in log fertility that the next year repeats
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,8 @@ class Spreads:
     mortality: Spread = Spread(ASSUMED_MORTALITY)  # the same, about their trend
     external: Spread = Spread(ASSUMED_EXTERNAL)  # of net migration per person, about its mean
     mean_error: float = 1.0  # that of the mean itself, as a share of `external`
-    regional: Floats | float = 0.0  # of each region's growth rate less the nation's
+    regional: Floats | float = 0.0  # of each region's growth rate less the nation's, beyond chance
+    turnover: float = 0.0  # moves in and out per person-year, as the regions' swings show them
 
     def paths(self, regions: int, normal: "Normal") -> Iterator[tuple[Floats, ...]]:
         """Year by year, each draw's departures from the central path.
@@ -42,10 +47,12 @@ class Spreads:
         """
         slope = normal() * self.mortality.size / np.sqrt(self.mortality.years + PRIOR_YEARS)
         mean = normal() * self.external.size * self.mean_error
+        change = normal() * self.fertility.size
         fertility = mortality = external = own = 0 * mean
         fresh = np.sqrt(1 - PERSISTENCE**2)  # keeps a reverting path's long-run spread at 1
         while True:
-            fertility = fertility + self.fertility.size * normal()
+            change = MOMENTUM * change + np.sqrt(1 - MOMENTUM**2) * self.fertility.size * normal()
+            fertility = fertility + change
             mortality = mortality + slope + self.mortality.size * normal()
             external = mean + PERSISTENCE * (external - mean)
             external = external + fresh * self.external.size * normal()
@@ -61,10 +68,10 @@ class Normal:
     """
 
     def __init__(self, draws: int, seed: int) -> None:
-        self.draws, self._random = draws, np.random.default_rng(seed)
+        self.draws, self.random = draws, np.random.default_rng(seed)
 
     def __call__(self, *shape: int) -> Floats:
-        half = self._random.standard_normal((*shape, (self.draws + 1) // 2), dtype=np.float32)
+        half = self.random.standard_normal((*shape, (self.draws + 1) // 2), dtype=np.float32)
         both = [np.zeros_like(half[..., :1]), half, -half[..., : self.draws // 2]]
         return np.concatenate(both, axis=-1)
 
@@ -72,61 +79,63 @@ class Normal:
 def fit_spreads(dataset: Dataset | None) -> Spreads:
     if dataset is None:
         return Spreads()
-    known = history(dataset)
+    past = Past(dataset)
+    unusual = find_unusual(past)
     return Spreads(
-        _walk(known, "births", ASSUMED_FERTILITY),
-        _walk(known, "deaths", ASSUMED_MORTALITY),
-        *_external(known),
-        regional=_regional(known),
+        _walk(past, unusual, "births", ASSUMED_FERTILITY),
+        _walk(past, unusual, "deaths", ASSUMED_MORTALITY),
+        *_external(past, unusual),
+        *_regional(past.known, unusual),
     )
 
 
-def _walk(known: Dataset, table: str, assumed: float) -> Spread:
-    """From the events that each year's rates would give in the base year's population."""
-    series, people = yearly(known, table, SLOPE_YEARS), exposure(known, known.base_year)
-    people = people[:, 0] if table == "births" else people
-    years = measured_years(known, getattr(known, table), series)
-    totals = {year: total for year in years if (total := (series[year] * people).sum()) > 0}
-    if len(totals) < 2:
+def _walk(past: Past, unusual: UnusualYears, table: str, assumed: float) -> Spread:
+    """From each year's events over those that the mean rates of all the years would give."""
+    counts: Series = getattr(past, table)
+    measured = past.measured(getattr(past.known, table), counts)
+    years = [x for x in measured if x not in unusual.left_out(table) and counts[x].any()]
+    if len(years) < 2:
         return Spread(assumed)
-    events, gaps = np.array(list(totals.values())), np.diff(list(totals))
-    changes, count = np.diff(np.log(events)), len(gaps)
+    rates, gaps = national_rates(past, counts, years), np.diff(years)
+    events = np.array([counts[year].sum() for year in years])
+    expected = [(rates * past.exposure(year)[:, : len(rates)]).sum() for year in years]
+    changes, count = np.diff(np.log(ratio(events, expected, 1.0))), len(gaps)
     if table == "deaths":  # the trend follows their fall, but no change in fertility
         changes, count = changes - gaps * changes.sum() / gaps.sum(), count - 1
     # The chance of small numbers is added to the draws apart, and must not count twice.
     chance = (1 / events[1:] + 1 / events[:-1]) / gaps
     squares = max((changes**2 / gaps).sum() - count * chance.mean(), 0)
-    return Spread(_blended(squares, count, assumed), len(totals))
+    return Spread(_blended(squares, count, assumed), len(years))
 
 
-def _external(known: Dataset) -> tuple[Spread, float]:
-    arrivals = yearly(known, "immigrants", SLOPE_YEARS)
-    leaving = yearly(known, "emigrants", SLOPE_YEARS)
-    years = sorted(set(arrivals or leaving) & set(leaving or arrivals))
+def _external(past: Past, unusual: UnusualYears) -> tuple[Spread, float]:
+    gone = unusual.left_out("external", *("population", "migration") * past.infers_external)
+    years = [year for year in past.net_external if year not in gone]
     if len(years) < 2:
         return Spread(ASSUMED_EXTERNAL), 1.0
-    net = []
-    for year in years:
-        people = exposure(known, year)
-        gained = np.sum(arrivals.get(year, 0)) - (leaving.get(year, 0) * people).sum()
-        net.append(ratio(gained, people.sum()))
+    net = [ratio(past.net_external[year].sum(), past.exposure(year).sum()) for year in years]
     # Neighbouring years are alike, so they stray less from their own mean than from the true one.
     alike = float((PERSISTENCE ** np.abs(np.subtract.outer(years, years))).mean())
     size = _blended(len(years) * np.var(net), len(years) * (1 - alike), ASSUMED_EXTERNAL)
     return Spread(size, len(years)), alike**0.5
 
 
-def _regional(known: Dataset) -> Floats | float:
+def _regional(known: Dataset, unusual: UnusualYears) -> tuple[Floats | float, float]:
     """Births and deaths change slowly, so swings in relative growth are taken for migration."""
-    years = [year for year in sorted(known.population) if year >= known.base_year - SLOPE_YEARS]
-    if len(years) < LEAST_YEARS:
-        return 0.0
-    totals = np.array([known.population[year].sum(axis=(1, 2, 3)) for year in years])
-    shares = ratio(totals, totals.sum(axis=1, keepdims=True))
-    gaps = np.diff(years)[:, None]
-    growth = ratio(np.diff(shares, axis=0), gaps * (shares[1:] + shares[:-1]) / 2)
-    # The median passes over a single jump, such as a change of boundary. 1.4826 makes it an SD.
-    return 1.4826 * np.median(np.abs(growth - np.median(growth, axis=0)), axis=0)
+    years = np.array([year for year in sorted(known.population) if year >= known.base_year - YEARS])
+    sound = ~np.isin(years[:-1], list(unusual.left_out("population")))
+    if sound.sum() + 1 < LEAST_YEARS or len(known.axes.regions) == 1:
+        return 0.0, 0.0
+    totals = np.array([by_region(known.population[year].sum(axis=-1)) for year in years])
+    shares, gaps = ratio(totals, totals.sum(axis=1, keepdims=True)), np.diff(years)[:, None]
+    growth = ratio(np.diff(shares, axis=0), gaps * (shares[1:] + shares[:-1]) / 2)[sound]
+    people, length = totals[1:][sound], int(np.median(gaps))
+    moves = turnover(growth * people, people, length)
+    # The median passes over a single jump, such as a change of boundary.
+    swings = robust_spread(growth - np.median(growth, axis=0))
+    chance = ratio(moves / length, people.mean(axis=0))
+    # From so few years, a spread that is all chance often comes out at twice its variance.
+    return np.sqrt(np.maximum(swings**2 - 2 * chance, 0)), moves
 
 
 def _blended(squares: float, count: float, assumed: float) -> float:

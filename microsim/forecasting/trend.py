@@ -1,57 +1,63 @@
 """Rates for the years ahead, extrapolated from the known years by one fixed recipe (ours).
 
-With k the years since the last known one:
-
-- Immigrants and emigration rates return to their ten-year mean, as mean + 0.8^k (last - mean).
-- Death rates start from the mean of three years, and fall as their national logs have fallen.
-- Moves between regions are the mean of two censuses, or the last year's. Fertility is the last.
-
-The constants are the same for every data set: choosing them by backtests did worse.
+Unusual years are treated first. Then fertility keeps its latest level, death rates fall as the
+nation's have, and migration is the mean of up to ten years. Each region's rates are shrunk by its
+size. The constants are the same for every data set: choosing them by backtests did worse.
 """
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calibration.flows import Period, flow_period, rates_without_moves
-from calibration.later_tables import TABLES
+from calibration.flows import Period
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset, Events
-from microsim.data.observed import exposure
+from microsim.data.dataset import Dataset
+from microsim.data.observed import rates_without_moves
 from microsim.data.rates import Rates
 from microsim.errors import InputError
-from microsim.forecasting.known import history, is_inferred, unknown_in
-from microsim.numbers import ratio
+from microsim.forecasting import shrinkage
+from microsim.forecasting.known import unknown_in
+from microsim.forecasting.migration_trend import MigrationTrend, fit_migration
+from microsim.forecasting.past import Past
+from microsim.forecasting.unusual import Treatment, UnusualYears, find_unusual
+from microsim.limits import MAX_RATE
+from microsim.notices import NoticeKind, as_notices, without_kind
 
-PERSISTENCE = 0.8  # the share of external migration's gap to its mean that outlasts a year
-EXTERNAL_YEARS, LEVEL_YEARS, SLOPE_YEARS, CENSUSES = 10, 3, 20, 2
-LEAST_YEARS = 5  # fewer give no slope
-ASSUMED_SLOPE, STEEPEST_SLOPE = -0.02, -0.05  # of log death rates, a year
-
-
-Series = Mapping[int, Floats]  # by year, in order
+LEVEL_YEARS = 3  # of death rates
 
 
 @dataclass(frozen=True)
 class Trend:
-    latest: Rates  # the last known rates, but with the trend's moves and its notices
+    latest: Rates  # the base year's people, with the trend's fertility and its mean moves
     mortality: Floats  # (region, sex, age), as it stood in `mortality_year`
-    mortality_year: float
-    slope: Floats  # (sex, age)
-    immigrants: Series  # scaled to the base year's population
-    emigration: Series
-    periods: tuple[Period, ...]  # behind the moves between regions
+    slope: Floats  # (sex, age): the yearly change in the log death rates
+    migration: MigrationTrend
+    past: Past
+    unusual: UnusualYears
+    # The years behind the nation's levels and the slope. An assumed slope has none.
+    birth_years: tuple[int, ...]
+    death_years: tuple[int, ...]
+    slope_years: tuple[int, ...]
+
+    @property
+    def mortality_year(self) -> float:
+        return float(np.mean(self.death_years))
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        return self.migration.periods
 
     def rates_in(self, year: int) -> Rates:
         return replace(
             self.latest,
             mortality=self.mortality * np.exp(self.slope * (year - self.mortality_year)),
-            immigrants=_reverting(self.immigrants, year, self.latest.immigrants),
-            emigration=_reverting(self.emigration, year, self.latest.emigration),
+            migration=self.migration.moves_in(year),
+            immigrants=self.migration.immigrants.in_year(year),
+            emigration=self.migration.emigration.in_year(year),
         )
 
     def ahead(self, years: int) -> list[Rates]:
+        """Entry k holds during the base year + k."""
         return [self.rates_in(self.latest.base_year + k) for k in range(years)]
 
 
@@ -70,113 +76,63 @@ def trend_rates(dataset: Dataset, rates: Rates, years: int, smooth: bool = False
 
 
 def fit_trend(dataset: Dataset, smooth: bool = False) -> Trend:
-    if is_inferred(dataset) and dataset.base_year == min(dataset.population):
+    if dataset.migration_inferred and dataset.base_year == min(dataset.population):
         raise InputError(*unknown_in(dataset, dataset.base_year))
-    known = history(dataset)
-    # Asked for the base year, each table would say that it ends the year before.
-    latest = rates_without_moves(known)
-    notices = [notice for notice in latest.notices if "has no rows for" not in notice]
-    periods = [flow_period(known, start, smooth) for start in _migration_starts(known)]
-    if periods:
-        latest = replace(latest, migration=np.mean([each.rates for each in periods], axis=0))
-        notices += periods[-1].notices
-    deaths = yearly(known, "deaths", SLOPE_YEARS)
-    recent = [year for year in deaths if year > max(deaths) - LEVEL_YEARS]
-    slope, measured = _slope(known, deaths)
-    people = latest.population.sum()
-    arrivals = yearly(known, "immigrants", EXTERNAL_YEARS)
-    trend = Trend(
-        latest,
-        mortality=np.mean([deaths[year] for year in recent], axis=0),
-        mortality_year=float(np.mean(recent)),
-        slope=slope,
-        immigrants={
-            year: table * ratio(people, exposure(known, year).sum(), 1.0)
-            for year, table in arrivals.items()
-        },
-        emigration=yearly(known, "emigrants", EXTERNAL_YEARS),
-        periods=tuple(periods),
+    past = Past(dataset, smooth)
+    unusual, latest = find_unusual(past), rates_without_moves(past.known)
+    fertility, birth_years = _fertility(past, unusual)
+    usual = usual_years(past, unusual, "deaths")
+    death_years = shrinkage.level_years(past.deaths, usual, LEVEL_YEARS)
+    mortality = shrinkage.regional_rates(
+        past,
+        past.deaths,
+        shrinkage.national_mortality(past, death_years),
+        usual,
+        lambda year: unusual.kept("deaths", year),
     )
-    notices += _notices(trend, known, recent, measured)
-    return replace(trend, latest=replace(latest, notices=tuple(notices)))
+    slope, slope_years = fit_slope(past, unusual)
+    migration = fit_migration(past, unusual)
+    # Asked for the base year, each table would say that it ends the year before.
+    notices = without_kind(latest.notices, NoticeKind.EARLIER_ROWS)
+    notices = as_notices(notices, *(period.notices for period in migration.periods[-1:]))
+    return Trend(
+        replace(latest, fertility=fertility, migration=migration.moves[0], notices=notices),
+        np.minimum(mortality, MAX_RATE),
+        slope,
+        migration,
+        past,
+        unusual,
+        tuple(birth_years),
+        tuple(death_years),
+        tuple(slope_years),
+    )
 
 
-def yearly(known: Dataset, table: str, years: int) -> Series:
-    """One table's rates in each listed year, among the `years` that end with its last."""
-    events: Events | None = getattr(known, table)
-    if events is None:
-        return {}
-    series = {}
-    for year in sorted(year for year in events.by_year if year > max(events.by_year) - years):
-        alone = {table: replace(events, by_year={year: events.by_year[year]})}
-        rates = rates_without_moves(replace(known, migration=None, **alone))  # type: ignore[arg-type]
-        series[year] = getattr(rates, TABLES[table])
-    return series
+def fit_slope(past: Past, unusual: UnusualYears) -> tuple[Floats, list[int]]:
+    """The yearly change in the log death rates (sex, age), and the years behind it, if any."""
+    measured = past.measured(past.known.deaths, past.deaths)
+    years = [year for year in usual_years(past, unusual, "deaths") if year in measured]
+    if (slope := shrinkage.mortality_slope(past, years)) is None:
+        return np.full(past.known.axes.shape[1:], shrinkage.ASSUMED_SLOPE), []
+    return slope, years
 
 
-def measured_years(known: Dataset, events: Events, series: Series) -> list[int]:
-    """Counts from before the first population have no exposure, so they show no change in rates."""
-    return [year for year in series if events.is_rate or year + 1 >= min(known.population)]
+def usual_years(past: Past, unusual: UnusualYears, table: str) -> list[int]:
+    """The years of births or deaths that are not left out."""
+    if years := sorted(getattr(past, table).keys() - unusual.left_out(table)):
+        return years
+    raise InputError(
+        f"dataset.toml, history.leave_out.{table}: leaves out every year that was known in "
+        f"{past.known.base_year}. Keep at least one."
+    )
 
 
-def _migration_starts(known: Dataset) -> list[int]:
-    if known.migration is None or len(known.axes.regions) == 1:
-        return []
-    count = CENSUSES if known.migration_kind == "transitions" else 1
-    return sorted(known.migration.by_year)[-count:]
-
-
-def _reverting(series: Series, year: int, otherwise: Floats) -> Floats:
-    if not series:
-        return otherwise
-    last, mean = max(series), np.mean(list(series.values()), axis=0)
-    return mean + PERSISTENCE ** (year - last) * (series[last] - mean)
-
-
-def _slope(known: Dataset, deaths: Series) -> tuple[Floats, list[int]]:
-    """The least-squares slope of the national log rates (sex, age), and the years behind it."""
-    slope = np.full(known.axes.shape[1:], ASSUMED_SLOPE)
-    years = np.array(measured_years(known, known.deaths, deaths))
-    if not len(years) or np.ptp(years) + 1 < LEAST_YEARS:
-        return slope, []
-    people = np.array([exposure(known, year) for year in years])
-    national = ratio((people * [deaths[year] for year in years]).sum(axis=1), people.sum(axis=1))
-    for cell in np.ndindex(slope.shape):
-        rates = national[:, *cell]
-        seen = years[rates > 0]  # a year without deaths has no log
-        if len(seen) and np.ptp(seen) + 1 >= LEAST_YEARS:
-            slope[cell] = np.polyfit(seen - seen[-1], np.log(rates[rates > 0]), 1)[0]
-    return np.clip(slope, STEEPEST_SLOPE, 0), years.tolist()
-
-
-def _notices(trend: Trend, known: Dataset, recent: list[int], measured: list[int]) -> Iterator[str]:
-    yield f"Trend: fertility stays as in {max(known.births.by_year)}."
-    start = f"Trend: death rates start from those of {_span(recent)}"
-    if measured:
-        yield (
-            f"{start}, and fall by sex and age as the national rates did in {_span(measured)}: by "
-            f"{-np.expm1(trend.slope).mean():.1%} a year, on average over the ages."
-        )
-    else:
-        yield (
-            f"{start}. Under {LEAST_YEARS} years of them are known, so a fall of "
-            f"{-ASSUMED_SLOPE:.0%} a year at every age is assumed."
-        )
-    external = sorted({*trend.immigrants, *trend.emigration})
-    if len(external) > 1:
-        yield (
-            f"Trend: external migration returns from its level in {external[-1]} to its mean of "
-            f"{_span(external)}, closing {1 - PERSISTENCE:.0%} of the gap each year."
-        )
-    elif external:
-        yield f"Trend: external migration stays as in {external[0]}, the only year that is known."
-    else:
-        yield f"Trend: no external migration was known in {known.base_year}, so none is assumed."
-    if trend.periods:
-        spans = " and ".join(f"{period.start} to {period.end}" for period in trend.periods)
-        rates = "mean rates" if len(trend.periods) > 1 else "rates"
-        yield f"Trend: moves between regions keep their {rates} of {spans}."
-
-
-def _span(years: list[int]) -> str:
-    return f"{years[0]} to {years[-1]}" if len(years) > 1 else str(years[0])
+def _fertility(past: Past, unusual: UnusualYears) -> tuple[Floats, list[int]]:
+    usual = usual_years(past, unusual, "births")
+    halved = any(each.treatment == Treatment.HALF_WEIGHT for each in unusual.found)
+    years = shrinkage.level_years(past.births, usual, 1 + halved)
+    national = shrinkage.national_rates(past, past.births, years)
+    rates = shrinkage.regional_rates(
+        past, past.births, national, usual, lambda year: unusual.kept("births", year)
+    )
+    return np.minimum(rates[:, 0], MAX_RATE), years

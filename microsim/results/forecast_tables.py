@@ -1,6 +1,6 @@
 """The tables of a forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -8,6 +8,7 @@ from microsim.display import Shown, title
 from microsim.errors import InputError
 from microsim.forecasting.intervals import POPULATION, Intervals
 from microsim.forecasting.thresholds import chance_table, parse_thresholds
+from microsim.results.known_tables import unusual_table
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,6 +22,13 @@ class ForecastTables(Shown):
     chances: pd.DataFrame  # year, region, indicator, side, threshold, chance, chance_by
     intervals: Intervals  # the draws themselves
     notices: tuple[str, ...]
+    vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what the central path assumes
+    past_vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # the same, of the known years
+
+    @property
+    def unusual(self) -> pd.DataFrame:
+        """The unusual years and the breaks that the trend treated."""
+        return unusual_table(self.notices)
 
     def chance(
         self,

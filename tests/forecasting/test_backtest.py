@@ -13,8 +13,15 @@ from experiments.recover_behaviour import Design, agents_data
 from microsim import InputError, load_dataset
 from microsim.cli.backtest import command
 from microsim.data.dataset import Events
-from microsim.forecasting import forecaster as forecast, trend
-from microsim.forecasting.backtesting import CONDITIONAL, MODEL, NO_MIGRATION, ROGERS
+from microsim.forecasting import forecaster as forecast, past
+from microsim.forecasting.backtesting import (
+    CONDITIONAL,
+    HAMILTON_PERRY,
+    LINE,
+    MODEL,
+    NO_MIGRATION,
+    ROGERS,
+)
 from microsim.forecasting.forecaster import Forecaster, Method, choose_method
 from microsim.forecasting.known import known_in
 from microsim.forecasting.scoring import (
@@ -105,7 +112,7 @@ def test_the_leak_test_sees_a_planted_leak(new_zealand, monkeypatch):
         return replace(known_in(dataset, year), emigrants=known_in(dataset, year + 1).emigrants)
 
     monkeypatch.setattr(forecast, "known_in", one_year_late)
-    monkeypatch.setattr(trend, "history", lambda known: known)
+    monkeypatch.setattr(past, "history", lambda known: known)
     assert moves_when_spoiled(new_zealand, 2004, Method())
 
 
@@ -186,9 +193,9 @@ def test_new_zealand_is_scored_against_the_census_that_starts_later(new_zealand)
     assert flows["observed"].sum() == pytest.approx(census.sum() - census.trace())
 
 
-def test_one_region_has_one_baseline_and_no_flows(shared_data):
+def test_one_region_has_no_baseline_without_moves_and_no_flows(shared_data):
     result = backtest(shared_data / "bulgaria_national", 1990, years=10)
-    assert set(result.population_scores["forecast"]) == {MODEL, ROGERS}
+    assert set(result.population_scores["forecast"]) == {MODEL, ROGERS, LINE, HAMILTON_PERRY}
     assert set(result.population_scores["year"]) == {1995, 2000} and result.flows.empty
 
 

@@ -13,13 +13,17 @@ from microsim.data.dataset import Dataset, Events
 from microsim.forecasting.known import history
 from microsim.forecasting.spreads import Spreads, fit_spreads
 from microsim.forecasting.trend import fit_trend
+from microsim.report.wording.known_years import trend_notices
 
 AXES = Axes(("A", "B"), ("T",), (0, 5, 10))
 CELLS = np.ones(AXES.shape)
 
 
-def country(years=range(2000, 2020), base_year=2020, people=lambda year: 1e6, **tables):
-    """Each table is a function of the year. Immigrants are counts, and the rest are rates."""
+def country(years=range(2000, 2020), base_year=2020, people=lambda year: 1e14, **tables):
+    """Each table is a function of the year. Immigrants are counts, and the rest are rates.
+
+    It has so many people that nothing is shrunk.
+    """
     tables = {"births": lambda year: 0.03, "deaths": lambda year: 0.01} | tables
     shapes = {"births": CELLS[:, 0], "migration": (1 - np.eye(2))[..., None, None] * CELLS[0]}
     events = {
@@ -47,7 +51,7 @@ def test_only_twenty_years_give_the_slope():
 def test_under_five_years_the_slope_is_assumed_and_marked(first, slope):
     trend = fit_trend(country(range(first, 2020)))
     assert trend.slope == pytest.approx(slope, abs=1e-12)
-    assert any("2% a year at every age is assumed" in n for n in trend.latest.notices) == (
+    assert any("2% a year at every age is assumed" in n for n in trend_notices(trend)) == (
         slope < 0
     )
 
@@ -77,25 +81,48 @@ def test_immigrants_are_scaled_to_the_base_years_population():
     assert fit_trend(dataset).ahead(4)[3].immigrants == pytest.approx(300)
 
 
-def test_fertility_and_yearly_moves_are_the_last_years():
-    dataset = country(births=lambda year: year / 1e5, migration=lambda year: year / 1e6)
-    rates = fit_trend(dataset).ahead(9)[8]
-    assert (rates.fertility[0, 0], rates.migration[0, 1, 0, 0]) == pytest.approx(
-        (0.02019, 0.002019)
-    )
+def test_fertility_is_the_last_years_and_large_regions_moves_return_to_their_mean():
+    dataset = country(births=lambda year: year / 1e5, migration=lambda year: (year - 2000) / 1e4)
+    ahead = fit_trend(dataset).ahead(12)
+    assert ahead[8].fertility[0, 0] == pytest.approx(0.02019)
+    shares = [0.8, 0.6, 0.6, 0.4, 0.4, 0.2, 0.2, 0.2, 0.2, 0.2, 0, 0]  # 0.8^k, in fifths
+    moves = [rates.migration[0, 1, 0, 0] * 1e4 for rates in ahead]
+    assert moves == pytest.approx([14.5 + share * 4.5 for share in shares])
 
 
-def test_moves_are_the_mean_of_the_last_two_finished_censuses(shared_data):
+def test_a_small_regions_moves_are_the_mean_of_ten_years():
+    dataset = country(people=lambda year: 10, migration=lambda year: (year - 2000) / 1e4)
+    assert fit_trend(dataset).ahead(1)[0].migration[0, 1] == pytest.approx(14.5e-4, rel=0.001)
+
+
+def test_moves_are_pooled_over_the_last_two_finished_censuses(shared_data):
     dataset = load_dataset(shared_data / "new_zealand", 2008)
-    both = [flow_period(history(dataset), start).rates for start in (1996, 2001)]
-    assert fit_trend(dataset).latest.migration == pytest.approx((both[0] + both[1]) / 2)
+    both = [flow_period(history(dataset), start) for start in (1996, 2001)]
+    lived = sum(period.exposure for period in both)
+    found = np.einsum("odsa,osa->od", fit_trend(dataset).latest.migration, lived)
+    # The smallest region has 30,000 people, so its moves are hardly shrunk.
+    assert found == pytest.approx(sum(period.moves.sum(axis=(2, 3)) for period in both), rel=0.02)
+
+
+def test_a_small_regions_level_is_shrunk_as_the_formula_says():
+    """B has 250 births in five years, where the nation's rates would give it 125."""
+    sizes = np.array([1e9, 1250 / 3])[:, None, None, None]
+    dataset = country(people=lambda year: sizes, births=lambda year: np.array([[0.02], [0.04]]))
+    level = (250 + 100) / (125 + 100)
+    by_band = (250 / 3 + 100) / (level * 125 / 3 + 100)
+    assert fit_trend(dataset).latest.fertility[1] == pytest.approx(0.02 * level * by_band, rel=1e-5)
 
 
 def test_one_years_tables_are_enough(silistra_rates):
     first, second = fit_trend(load_dataset("silistra")).ahead(2)
-    assert first.mortality == pytest.approx(silistra_rates.mortality)
-    assert second.mortality == pytest.approx(silistra_rates.mortality * np.exp(-0.02))
-    assert second.migration == pytest.approx(silistra_rates.migration)
+    people = silistra_rates.population.sum(axis=-1)
+    deaths, observed = first.mortality * people, silistra_rates.mortality * people
+    assert deaths.sum(axis=0) == pytest.approx(observed.sum(axis=0))
+    assert deaths[0].sum() == pytest.approx(observed[0].sum(), rel=0.01)
+    assert second.mortality == pytest.approx(first.mortality * np.exp(-0.02))
+    moves = [np.einsum("odsa,osa->od", x.migration, people) for x in (second, silistra_rates)]
+    # Silistra's 533 net leavers are shrunk by under 1%, since it has 176,000 people.
+    assert moves[0] == pytest.approx(moves[1], abs=5.33 / 2)
 
 
 @given(st.integers(0, 1000), st.integers(1, 12))

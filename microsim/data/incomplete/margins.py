@@ -15,6 +15,7 @@ from microsim.data.flow_tables import FlowTable, PairList, Pool, flows_of, requi
 from microsim.data.observed import exposure
 from microsim.findings import Findings, figure
 from microsim.limits import FEW_REGIONS
+from microsim.notices import NoticeKind
 from microsim.numbers import ratio, summed_like
 from microsim.reading.schema import MARGINS, NET
 
@@ -126,8 +127,13 @@ def spread(values: Floats, weights: Floats) -> Floats:
     return values * weights / summed_like(weights, values)
 
 
-def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Findings) -> Dataset:
-    """With flows between pairs. What the regions gain or lose as a whole is external migration."""
+def with_margins(
+    dataset: Dataset, margins: Mapping[str, Events], findings: Findings, inferred: str = ""
+) -> Dataset:
+    """With flows between pairs. What the regions gain or lose as a whole is external migration.
+
+    Where the margins were `inferred`, that says for which years the base year's stand.
+    """
     source = next(iter(margins.values())).source
     flows, abroad, missed, pattern = {}, {}, 0.0, nearness(dataset)
     for year in sorted(set.intersection(*(set(x.by_year) for x in margins.values()))):
@@ -158,7 +164,7 @@ def with_margins(dataset: Dataset, margins: Mapping[str, Events], findings: Find
             "off."
         )
         findings.note(source, text)
-    return _with_remainder(dataset, abroad, source, findings)
+    return _with_remainder(dataset, abroad, source, findings, inferred)
 
 
 def _assumption(is_net: bool) -> str:
@@ -194,20 +200,20 @@ def _estimated(by_year: Mapping[int, Floats], source: str, assumed_pairs: bool =
 
 
 def _with_remainder(
-    dataset: Dataset, net: Mapping[int, Floats], source: str, findings: Findings
+    dataset: Dataset, net: Mapping[int, Floats], source: str, findings: Findings, inferred: str
 ) -> Dataset:
     year = year_in_force(net, dataset.base_year)
     last = net[year]
     if max(np.abs(x).sum() for x in net.values()) < 0.5:
         return dataset
-    size = f"{figure(np.abs(last).sum())} moves, or {figure(last.sum())} net, in {year}"
-    if dataset.immigrants or dataset.emigrants:
-        findings.note(source, f"what does not cancel between the regions ({size}) is left out.")
+    when = inferred or f"in {year}"
+    size = f"{figure(np.abs(last).sum())} moves, or {figure(last.sum())} net, {when}"
+    stated = dataset.immigrants or dataset.emigrants
+    fate = "is left out" if stated else "is assumed to be external migration"
+    kind = NoticeKind.INFERRED if inferred else NoticeKind.REMARK
+    findings.note(source, f"what does not cancel between the regions ({size}) {fate}.", kind)
+    if stated:
         return dataset
-    findings.note(
-        source,
-        f"what does not cancel between the regions ({size}) is assumed to be external migration.",
-    )
     return with_net_external(dataset, net, source)
 
 

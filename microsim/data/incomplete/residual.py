@@ -41,7 +41,7 @@ def with_residual(dataset: Dataset, findings: Findings) -> Dataset:
         NoticeKind.INFERRED,
     )
     margins = {NET: Events(net, source=_SOURCE)}
-    return with_margins(dataset, margins, findings)
+    return with_margins(dataset, margins, findings, f"a year from {start} to {end}")
 
 
 def stated_tables(dataset: Dataset) -> Dataset:
@@ -54,10 +54,10 @@ def stated_tables(dataset: Dataset) -> Dataset:
     return dataset
 
 
-def inferred_span(dataset: Dataset) -> tuple[int, int]:
-    """The years of the two populations behind the base year's inferred migration."""
+def inferred_span(dataset: Dataset, year: int) -> tuple[int, int]:
+    """The years of the two populations behind a year's inferred migration."""
     spans = _spans(dataset)
-    return spans[year_in_force(spans, dataset.base_year)]
+    return spans[year_in_force(spans, year)]
 
 
 def residuals(dataset: Dataset) -> Iterator[tuple[int, int, Floats]]:

@@ -68,8 +68,9 @@ def page(result: Backtest, command: str, dataset: Dataset | None = None) -> Page
             result.intervals.query(f"base_year == {_latest_base(result, horizon)}")
         ),
         assumptions=[
-            "The two baselines are the Rogers projection at constant rates, and the same without "
-            "moves between regions.",
+            "The baselines are the Rogers projection at constant rates, the same without moves "
+            "between regions, a straight line through each region's last ten years, and "
+            "Hamilton and Perry's ratios of cohorts. Each is given where the data allow it.",
             *result.notices,
         ],
         command=command,
@@ -89,7 +90,7 @@ def _populations(result: Backtest, horizon: int, dataset: Dataset | None) -> lis
     cells = result.populations.query(f"base_year == {base_year} and year == {base_year + horizon}")
     final = cells.groupby(["forecast", "region"], sort=False)[["population", "observed"]].sum()
     gaps = (final["population"] / final["observed"] - 1).unstack("forecast", sort=False)
-    by_region = gaps[forecasts].rename(columns=_capital)
+    by_region = gaps[[name for name in forecasts if name in gaps]].rename(columns=_capital)
     by_region.insert(0, "Observed", final.loc[forecasts[0], "observed"])
     formats = dict.fromkeys(by_region, "+z.1%") | {"Observed": ",.0f"}
     return [

@@ -4,10 +4,11 @@ import pandas as pd
 
 from microsim.data.dataset import Dataset
 from microsim.forecasting.intervals import POPULATION
+from microsim.report.figures.assumed_rates import assumed_rates
 from microsim.report.figures.fans import fans
 from microsim.report.figures.tidy import MOST_PANELS
 from microsim.report.page import Item, Page, Section, Table
-from microsim.report.pages.common import map_items
+from microsim.report.pages.common import map_items, vital_items
 from microsim.report.pages.regions import forecast_keys, forecast_pages, indicator_ends
 from microsim.report.wording.forecast import (
     WHAT_TO_QUOTE,
@@ -20,12 +21,15 @@ from microsim.report.wording.forecast import (
 )
 from microsim.results.forecast_tables import ForecastTables
 
+_MOST_ODD = 8  # regions whose migration is charted
+
 
 def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -> Page:
     drawn, whole = result.intervals, result.last_year.iloc[-1]
     first, last = drawn.years[0], drawn.years[-1]
     declines = decline_chances(drawn)
     sections = [Section("Population", _population(result, dataset)), Section("Ages", _ages(result))]
+    sections.insert(1, Section("What is assumed", _assumed(result)))
     if len(result.chances):
         sections.append(Section("Thresholds", [_chances(result.chances, first, last)]))
     return Page(
@@ -61,6 +65,22 @@ def _population(result: ForecastTables, dataset: Dataset | None) -> list[Item]:
     note = "The ends of the regions' intervals do not add up, since their errors partly cancel."
     formats = dict.fromkeys(ends, ",.0f") | {"Chance of decline": ""}
     return [*items, Table("Population by region", ends, formats, note * (len(regions) > 1))]
+
+
+def _assumed(result: ForecastTables) -> list[Item]:
+    unusual, tables = result.unusual, (result.vital, result.past_vital, result.unusual)
+    items: list[Item] = [assumed_rates(*tables, illustrative=result.illustrative)]
+    regional = unusual[unusual["region"].isin(result.intervals.regions[:-1])]
+    moved = regional[regional["table"] != "deaths"]
+    if len(moved):
+        order = (moved["observed"] - moved["usual"]).abs().sort_values(ascending=False).index
+        regions = moved["region"][order].unique()[:_MOST_ODD].tolist()
+        items.append(assumed_rates(*tables, regions, illustrative=result.illustrative))
+    if len(unusual):
+        formats = {"Year": ".0f", "Observed": "z,.0f", "Usual": "z,.0f"}
+        note = "Figures are people in that year. [history] in dataset.toml overrules each finding."
+        items.append(Table("Unusual years", unusual.rename(columns=str.capitalize), formats, note))
+    return [*items, *vital_items(result.vital)]
 
 
 def _ages(result: ForecastTables) -> list[Item]:

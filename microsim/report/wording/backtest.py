@@ -5,9 +5,8 @@ from math import ceil
 import pandas as pd
 
 from microsim.display import title
-from microsim.forecasting.backtesting import ROGERS, Backtest
+from microsim.forecasting.backtesting import HEADLINE_YEARS, ROGERS, Backtest
 
-_HEADLINE = 10  # years ahead, where several base years reach so far
 _TIE = 0.05  # errors within this share of each other name no winner
 
 
@@ -72,7 +71,7 @@ def headline(result: Backtest) -> tuple[int, pd.DataFrame]:
     """The years ahead to lead with, and their scores. The longest would rest on one base year."""
     scores = result.horizon_scores
     horizons = scores["horizon"]
-    near = horizons[horizons <= max(_HEADLINE, horizons.min())]
+    near = horizons[horizons <= max(HEADLINE_YEARS, horizons.min())]
     horizon = int((near if len(result.base_years) > 1 else horizons).max())
     return horizon, scores[horizons == horizon]
 

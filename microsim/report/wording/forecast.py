@@ -6,19 +6,30 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from microsim.assumptions.goals import EXPECTANCY, FERTILITY, NET_MIGRATION
 from microsim.data.dataset import Dataset
 from microsim.findings import listed
-from microsim.forecasting.futures import LEAST_WIDTH
+from microsim.forecasting.futures import LEAST_WIDTH, NATIONAL_WIDTH
 from microsim.forecasting.intervals import POPULATION, Intervals
 from microsim.forecasting.spreads import Spread
+from microsim.numbers import number
+from microsim.report.wording.known_years import unusual_line
+from microsim.results.forecast_tables import ForecastTables
 
-_TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 30_000, 200
+_TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 200, 200
 _SURE, _MOST_CHANCES = 0.9, 20
 WHAT_TO_QUOTE = (
     "Quote the central figure with its 80% interval. These should hold four futures in five."
 )
 _ENDS = {"low_80": "80%: from", "high_80": "80%: to", "low_95": "95%: from", "high_95": "95%: to"}
 _NAMES = {POPULATION: "Population", "households": "Households", "labour_force": "Labour force"}
+RATE_NAMES = {
+    FERTILITY: "Total fertility",
+    EXPECTANCY: "Life expectancy",
+    f"{EXPECTANCY}_F": "Life expectancy, women",
+    f"{EXPECTANCY}_M": "Life expectancy, men",
+    NET_MIGRATION: "Net migration a year",
+}
 
 
 def indicator_name(name: str) -> str:
@@ -49,6 +60,12 @@ def decline_chances(intervals: Intervals) -> np.ndarray:
     return np.array([(path[-1] < path[0]).mean() for path in paths])
 
 
+def summary(result: ForecastTables) -> list[str]:
+    """The answer, what it rests on, and then the regions and the thresholds."""
+    total, old, *rest = findings(result.intervals, result.forecast, result.chances, result.basis)
+    return [total, old, *_assumed(result.vital), *unusual_line(result.unusual), *rest]
+
+
 def findings(drawn: Intervals, table: pd.DataFrame, chances: pd.DataFrame, basis: str) -> list[str]:
     first, last = drawn.years[0], drawn.years[-1]
     whole = table[table["region"] == drawn.regions[-1]].set_index(["indicator", "year"])
@@ -71,21 +88,20 @@ def coverage(drawn: Intervals) -> list[str]:
     spreads, years = drawn.spreads, len(drawn.years) - 1
     return [
         f"The intervals come from {drawn.draws.shape[-1]:,} drawn futures. They cover changes in "
-        "national fertility, mortality and external migration, in each region's net migration, "
-        "and the chance of small numbers.",
+        "national fertility, mortality and external migration, in each region's own fertility and "
+        "net migration, and the chance of small numbers.",
         f"As standard deviations: fertility wanders by {_size(spreads.fertility, 'a year')}, and "
         f"death rates by {_size(spreads.mortality, 'a year')}. Net external migration swings by "
         f"{_size(spreads.external, 'of the population')}.",
-        "Past swings alone gave intervals that were too narrow in backtests. So each region's net "
-        "migration also has a lasting error at all ages, just enough for its 80% interval to reach "
-        f"{LEAST_WIDTH:.1%} either side for each year ahead. That width is assumed, not estimated "
-        "from these data.",
-        "They do not cover errors in the tables, changes of boundary, wars, disasters or new "
-        "policies, changes in the age patterns of the rates, or a region's own course of fertility "
-        "and mortality. So intervals for bands of age are less sure than those for totals."
+        "Past swings alone gave intervals that were too narrow in backtests. So migration also has "
+        f"a lasting error, enough for the 80% interval to reach {NATIONAL_WIDTH:.1%} either side "
+        f"for each year ahead in the nation, {LEAST_WIDTH:.1%} in a large region and more in a "
+        "small one. Those widths are assumed, not estimated from these data.",
+        "They do not cover errors in the tables, changes of boundary, new policies, changes in the "
+        "age patterns of birth and death rates, or another shock such as a war or an epidemic."
         + " Rates of headship and participation are taken as known."
         * bool({"households", "labour_force"} & set(drawn.indicators)),
-        f"Nothing was tested beyond {_TESTED_YEARS} years ahead, or on small areas."
+        f"Nothing was tested beyond {_TESTED_YEARS} years ahead."
         + f" This forecast looks {years} years ahead." * (years > _TESTED_YEARS)
         + " Run `microsim backtest` to test them on your own data.",
     ]
@@ -93,7 +109,7 @@ def coverage(drawn: Intervals) -> list[str]:
 
 def cautions(drawn: Intervals) -> Iterator[str]:
     sizes = zip(drawn.regions[:-1], drawn.central[0, :-1, 0], strict=True)
-    if small := [region for region, people in sizes if people < _SMALL_AREA]:
+    if small := [region for region, people in sizes if 0 < people < _SMALL_AREA]:
         yield (
             f"The intervals were not tested on areas of under {_SMALL_AREA:,} people, and may be "
             f"too narrow for {listed(small)}."
@@ -112,6 +128,22 @@ def left_out(dataset: Dataset, known: Dataset) -> list[str]:
         f"later were left unused, in: {', '.join(cut)}."
     )
     return [notice] if cut else []
+
+
+def _assumed(vital: pd.DataFrame) -> Iterator[str]:
+    """The nation's figures of vital.csv, in its first and last years."""
+    if vital.empty:
+        return
+    first, last = (
+        row
+        for _, row in vital[vital["region"] == vital["region"].iloc[-1]].iloc[[0, -1]].iterrows()
+    )
+    parts = []
+    for column in vital.columns[2:]:
+        form = {FERTILITY: ".2f", NET_MIGRATION: "+z,.0f"}.get(column, ".1f")
+        ends = dict.fromkeys(number(row[column], form) for row in (first, last))
+        parts.append(f"{RATE_NAMES[column].lower()} {' to '.join(ends)}")
+    yield f"Assumed for the nation, {first['year']} to {last['year']}: {'; '.join(parts)}."
 
 
 def _size(spread: Spread, unit: str) -> str:
