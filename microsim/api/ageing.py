@@ -24,6 +24,7 @@ from microsim.report.pages import write_report
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.decomposition import Decomposition
 from microsim.results.folder import MANIFEST, read_manifest
+from microsim.results.kept_inputs import keep_layers
 from microsim.results.replicates import BASELINE_FILE, read_replicates
 from microsim.storage.trajectories import read_trajectory
 
@@ -55,7 +56,7 @@ def decompose(
         years: How far to project, where `end` is not given.
         assumptions: The rates ahead, as in `project`. They select the projection.
     """
-    dataset = None
+    dataset = parameters = None
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
         if projection is not None or base_year is not None or assumptions is not None:
             raise InputError(
@@ -75,6 +76,8 @@ def decompose(
         with open_folder(out, "decompose", excel) as folder:
             for name, table in result.files().items():
                 folder.write_table(name, table)
+            if parameters:
+                keep_layers(folder, parameters)
             if report:
                 flags: dict[str, Any] = {"from": start, "to": end, "base_year": base_year}
                 if result.source != "run":

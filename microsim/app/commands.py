@@ -13,6 +13,7 @@ from microsim.api.forecasts import forecast
 from microsim.api.progress import Progress
 from microsim.api.simulation import run
 from microsim.app.uploads import Uploads
+from microsim.assumptions.path_file import layer_sources
 from microsim.assumptions.scenario import Scenario
 from microsim.report.pages import command_line
 from microsim.report.workbook import workbook_bytes
@@ -69,7 +70,8 @@ def run_with_files(call: CommandCall, uploads: Uploads, progress: Progress) -> C
 
 def uploaded(call: CommandCall, uploads: Uploads) -> list[Path]:
     """The visitor's own folders that the call reads."""
-    own = [Path(p) for p in (call.data, call.flags["assumptions"]) if uploads.owns(p)]
+    sources = (call.data, *layer_sources(call.flags["assumptions"]))
+    own = [Path(source) for source in sources if uploads.owns(source)]
     return [uploads.root / p.relative_to(uploads.root).parts[0] for p in own]
 
 

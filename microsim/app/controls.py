@@ -5,9 +5,11 @@ A lever is one slider of a policy, such as its jobs. A policy has one or more pa
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import dropwhile
 from typing import Any, NamedTuple, Self
 
 from microsim.app.study import YEARS, Study
+from microsim.assumptions.layers import NAMED
 from microsim.assumptions.scenario import Change, Scenario, load_scenario
 from microsim.limits import MAX_AGE
 from microsim.numbers import signed
@@ -178,13 +180,25 @@ class Controls(Package):
     sensitivity: float | None = None
     feedback: bool = False
     years: int = YEARS
-    assumptions: str | None = None  # as `--assumptions`
+    assumptions: str | None = None  # the last `--assumptions`, or None for constant rates
     families: bool | None = None
     before: tuple[Package, ...] = ()  # the policy's other parts
     after: tuple[Package, ...] = ()
     # What a scenario file says, and no control can.
     further: tuple[Change, ...] = ()
     behaviour: tuple[tuple[str, Any], ...] = ()
+    underneath: tuple[str, ...] = ()  # the layers on which `assumptions` lies
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return (*self.underneath, self.assumptions) if self.assumptions else ()
+
+    def assuming(self, top: str | None) -> dict[str, Any]:
+        """The edits that choose other assumptions. A file keeps what lay under the last one."""
+        if top is None or top in NAMED:
+            return layer_fields([top or "constant"])
+        had_file = self.assumptions not in (None, *NAMED)
+        return layer_fields([*(self.underneath if had_file else self.layers), top])
 
     @property
     def packages(self) -> list[Package]:
@@ -250,11 +264,16 @@ class Controls(Package):
 
     def flags(self, names: str) -> dict[str, Any]:
         """The flags that every command takes, and those named in `names`."""
-        return {
-            name: getattr(self, name) for name in f"years {names} base_year assumptions".split()
-        }
+        flags = {name: getattr(self, name) for name in f"years {names} base_year".split()}
+        return flags | {"assumptions": self.layers or None}
 
     def command(self, years: int) -> str:
         """The command that repeats the simulated run, with the policy saved as scenario.toml."""
         flags = {"scenario": "scenario.toml", **self.flags("sample seed families")}
         return command_line("run", [self.data], flags | {"years": max(years, 1)})
+
+
+def layer_fields(layers: Sequence[str]) -> dict[str, Any]:
+    """The fields of `Controls` for a list of `--assumptions`."""
+    *underneath, top = list(dropwhile(lambda name: name == "constant", layers)) or [None]
+    return {"assumptions": top, "underneath": tuple(underneath)}

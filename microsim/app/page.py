@@ -112,6 +112,7 @@ def Status(state: VisitorState) -> None:
 
 def _opening() -> Controls:
     given = json.loads(os.environ.get(OPENING_VARIABLE, "{}"))
+    given["underneath"] = tuple(given.get("underneath", ()))
     return Controls(**{"data": DEFAULT_DATA, "years": HORIZON} | given)
 
 

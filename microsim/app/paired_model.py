@@ -138,7 +138,7 @@ class PairedModel(mesa.Model):
 
     def _start(self, progress: Progress) -> None:
         given = self.controls
-        study = load_study(given.data, given.base_year, given.years, given.assumptions, progress)
+        study = load_study(given.data, given.base_year, given.years, given.layers, progress)
         self.study, self.controls = study, (controls := given.completed(study))
         scenario, self._lives = controls.scenario(study), FollowedLives(len(study.regions))
         arms = [scenario, scenario.model_copy(update={"change": ()})][: 1 + bool(scenario.change)]

@@ -69,8 +69,22 @@ def _projection(state: VisitorState, controls: Controls, study: Study | None) ->
         for years in sorted({*_HORIZONS, controls.years})
     }
     with widgets.row():
-        widgets.choice("Assumptions", controls.assumptions, options, state.setter("assumptions"))
+        widgets.choice(
+            "Assumptions",
+            controls.assumptions,
+            options,
+            lambda top: state.edit(**controls.assuming(top)),
+        )
         widgets.choice("Horizon", controls.years, horizons, state.setter("years"))
+    if controls.underneath or controls.assumptions not in (None, "trend"):
+        stacks = [(), ("trend",), ("tables",), state.opening.underneath, controls.underneath]
+        names = {
+            stack: ", then ".join(_ASSUMPTIONS.get(x, Path(x).name) for x in stack)
+            or _ASSUMPTIONS[None]
+            for stack in stacks
+            if controls.assumptions not in stack
+        }
+        widgets.choice("For all else", controls.underneath, names, state.setter("underneath"))
 
 
 def _policy(state: VisitorState, controls: Controls, study: Study) -> None:

@@ -202,4 +202,4 @@ class VisitorState:
 
 
 def _basis(controls: Controls) -> tuple[Any, ...]:
-    return controls.data, controls.base_year, controls.years, controls.assumptions
+    return controls.data, controls.base_year, controls.years, controls.layers

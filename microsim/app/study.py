@@ -14,6 +14,7 @@ from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.path_file import layer_sources
 from microsim.assumptions.scenario import Scenario
 from microsim.assumptions.year import Year
 from microsim.data.axes import Floats
@@ -101,7 +102,7 @@ def load_study(
     data: str,
     base_year: int | None = None,
     years: int = YEARS,
-    assumptions: str | None = None,
+    assumptions: str | tuple[str, ...] | None = None,
     progress: Progress = silent,
 ) -> Study:
     """Files that have been edited since the last call are read again."""
@@ -122,14 +123,15 @@ def load_study(
             *map_of(calibration.dataset),
         )
 
-    edited = [_edit_times(Path(path)) for path in (data, assumptions) if path]
-    return _STUDIES.get_or_make((data, assumptions, base_year, years, *edited), make, 3)
+    sources = (data, *layer_sources(assumptions))
+    edited = [_edit_times(Path(path)) for path in sources]
+    return _STUDIES.get_or_make((sources, base_year, years, *edited), make, 3)
 
 
 def forget(folder: Path) -> None:
     """Drop what was made from the files in a folder."""
     for key in list(_STUDIES):
-        if any(Path(path).is_relative_to(folder) for path in key[:2] if path):
+        if any(Path(path).is_relative_to(folder) for path in key[0]):
             _STUDIES.pop(key, None)
 
 

@@ -1,7 +1,7 @@
 """`microsim app`."""
 
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -18,22 +18,18 @@ def command(
     ] = DEFAULT_DATA,
     base_year: Annotated[int | None, as_flag(OPTIONS["base_year"])] = None,
     years: Annotated[int, as_flag(OPTIONS["years"])] = HORIZON,
-    assumptions: Annotated[
-        str | None,
-        Option(metavar="NAME|FILE", help="Rates ahead: constant, trend, tables, or a file."),
-    ] = None,
+    assumptions: Annotated[list[str] | None, as_flag(OPTIONS["assumptions"])] = None,
     families: Annotated[bool | None, as_flag(OPTIONS["families"])] = None,
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8765,
     browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
 ) -> None:
     """Bring your files, see a map and compare policies in a browser, on this machine only."""
     require_extra()
-    assumptions = None if assumptions == "constant" else assumptions
-    opening: dict[str, Any] = {"years": years, "assumptions": assumptions, "families": families}
     with listen(port) as listener:
-        from microsim.app.controls import Controls
+        from microsim.app.controls import Controls, layer_fields
         from microsim.app.paired_model import warm_up
 
+        opening = {"years": years, "families": families, **layer_fields(assumptions or ())}
         with show_progress() as progress:  # here, where there is a terminal to say so
             problems = warm_up(Controls(data, base_year, **opening), progress)
         notify(problems, label="Error")

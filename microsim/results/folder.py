@@ -51,6 +51,8 @@ class ResultFolder:
         self._inputs = plain({"command": command, **(inputs or {})})
         self._entries: dict[str, Any] = {}
         self._lock = ExitStack()
+        self.kept: dict[str, bytes] = {}  # inputs to write beside the results, by their names
+        self.layers: list[str] = []  # the `--assumptions` that repeat it from this folder
 
     def __enter__(self) -> Self:
         try:
@@ -150,6 +152,9 @@ class ResultFolder:
 
     def _finish(self) -> None:
         check_destination(self._shown)
+        for name, content in self.kept.items():
+            with whole_file(self.work / name) as file:
+                file.write(content)
         if self._entries.get("illustrative"):  # a table has no place for the warning
             self.write_text(
                 "ILLUSTRATIVE.txt",

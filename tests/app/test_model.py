@@ -1,5 +1,6 @@
 import gc
 import weakref
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -31,6 +32,19 @@ def started(years=0, data="silistra-subregions", **settings):
 @pytest.fixture(scope="module")
 def moment():
     return started(12, **POLICY).moment
+
+
+def test_a_visitors_paths_lie_on_what_was_chosen_before(tmp_path):
+    first, second = str(tmp_path / "first.csv"), str(tmp_path / "second.csv")
+    pd.DataFrame({"year": [1980], "total_fertility": 0.7}).to_csv(second, index=False)
+    controls = Controls("silistra", sample=0.0005, years=5)
+    for top in ("trend", first, second):
+        controls = replace(controls, **controls.assuming(top))
+    assert controls.layers == ("trend", second)
+    assert "--assumptions trend --assumptions" in controls.command(1)
+    layers = PairedModel(lambda: controls).study.assumptions.layers
+    assert [layer.name for layer in layers] == ["trend", "second.csv"]
+    assert replace(controls, **controls.assuming(None)).layers == ()
 
 
 def test_the_scenario_file_gives_the_same_tables_in_a_run(moment, tmp_path):

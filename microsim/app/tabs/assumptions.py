@@ -7,6 +7,7 @@ import pandas as pd
 import solara
 
 from microsim.app import displays, widgets
+from microsim.app.controls import layer_fields
 from microsim.app.pair import Drawing
 from microsim.app.paired_model import Moment
 from microsim.app.state import VisitorState
@@ -49,7 +50,10 @@ def Assumed(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
 
         def follow(wanted: list[Figure]) -> None:
             set_figures(wanted)
-            state.edit(assumptions=_written(state, wanted) if wanted else None)
+            if wanted:
+                state.edit(**state.controls.peek().assuming(_written(state, wanted)))
+            else:
+                state.edit(**layer_fields(state.controls.peek().underneath))
 
         def note(label: str, value: Any) -> None:
             set_draft(draft | {label: value})
@@ -62,7 +66,7 @@ def Assumed(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
 
         def follow_upload() -> None:
             if files := state.uploads.holding(PATHS):
-                state.edit(assumptions=str(files[-1].path))
+                state.edit(**state.controls.peek().assuming(str(files[-1].path)))
 
         with solara.Div(classes=["ms-card"]):
             widgets.heading("Your own assumptions and targets")

@@ -12,6 +12,7 @@ from microsim.app.indicators import indicator
 from microsim.app.paired_model import Moment
 from microsim.app.state import VisitorState
 from microsim.app.tabs.downloads import OutputDownloads
+from microsim.assumptions.path_file import layer_sources
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio
 from microsim.report.figures.sheet import year_ticks
@@ -27,7 +28,8 @@ _NO_HOUSEHOLDS = (
 @solara.component
 def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> None:
     controls = moment.controls
-    flags = controls.flags("seed") | {"assumptions": controls.assumptions or "constant"}
+    # The forecast must have the other views' rates, and not its own default, the trend.
+    flags = controls.flags("seed") | {"assumptions": (*layer_sources(controls.layers, "constant"),)}
     call = CommandCall("forecast", controls.data, flags, controls.scenarios(moment.study))
     output = state.output_of(call) if shown else None
     start = partial(state.run_command, call, "Forecasting")
@@ -54,7 +56,7 @@ def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
         if output:
             OutputDownloads(state, output)
         elif not running:
-            widgets.button("BackgroundTasks out the intervals", start, main=True)
+            widgets.button("Work out the intervals", start, main=True)
 
 
 def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item]:

@@ -1,18 +1,23 @@
 """Each command's result as a page. Matplotlib loads only when a report is written."""
 
 import gc
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from microsim.data.dataset import Dataset
+from microsim.data.sources import example_names
 from microsim.display import shell_word
 from microsim.results.folder import ResultFolder
 
 _PYTHON_ONLY = ("person_class", "own")
+_PATH_FLAGS = ("data", "requirements", "calibration")  # beside the first argument
 
 
 def write_report(
@@ -33,12 +38,46 @@ def write_report(
     gc.disable()  # matplotlib's many small objects set off collections that take half a second
     try:
         page = import_module(f"{__name__}.{command}").page
-        line = command_line(command, arguments, flags)
-        html = (page(result, line) if dataset is None else page(result, line, dataset)).html()
+        line, where = _repeating(folder, command, arguments, flags)
+        made = page(result, line) if dataset is None else page(result, line, dataset)
+        html = replace(made, repeating=f"{where} {made.repeating}").html()
     finally:
         if collecting:
             gc.enable()
     folder.write_text("report.html", html)
+
+
+def _repeating(
+    folder: ResultFolder, command: str, arguments: Sequence[Any], flags: dict[str, Any]
+) -> tuple[str, str]:
+    """The command line, and a sentence that says where to run it.
+
+    It reads the folder's own copies of any scenarios and assumptions, which cannot have been edited
+    since. It is then run in that folder, and its other paths start from there.
+    """
+    copies = {"scenario": "scenario.toml", "assumptions": folder.layers}
+    flags = flags | {name: x for name, x in copies.items() if x and flags.get(name) is not None}
+    reads_layers = folder.kept and flags.get("assumptions")
+    if not (command == "experiment" or flags.get("scenario") or reads_layers):
+        return command_line(command, arguments, flags), "Run this where it was first run."
+    flags |= {name: _from(folder.path, flags[name]) for name in _PATH_FLAGS if name in flags}
+    flags["out"] = f"../repeated-{command}"
+    return (
+        command_line(command, [_from(folder.path, arguments[0]), *arguments[1:]], flags),
+        "Run this in the folder of this report, which keeps the scenarios and assumptions.",
+    )
+
+
+def _from(folder: Path, source: Any) -> Any:
+    """A relative path as it is reached from the folder. Anything else stays as it was given."""
+    if not isinstance(source, str | PathLike) or Path(source).expanduser().is_absolute():
+        return source
+    if source in example_names() and not any(Path(source).glob("population*")):
+        return source
+    try:
+        return Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
+    except ValueError:  # they are on different drives
+        return Path(source).resolve()
 
 
 def command_line(command: str, arguments: Sequence[Any], flags: dict[str, Any]) -> str:
@@ -59,7 +98,6 @@ def command_line(command: str, arguments: Sequence[Any], flags: dict[str, Any]) 
 
 
 def _word(value: Any) -> str:
-    """A path stands as it was given, and is never made absolute."""
     if isinstance(value, str | PathLike):
         return shell_word(fspath(value))
     return str(value) if pd.api.types.is_number(value) else "<given in Python>"

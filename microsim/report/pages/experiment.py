@@ -82,8 +82,7 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
             behaviour_table(behaviours[0] if alike else parameters),
         ],
         command=command,
-        repeating="The scenarios are saved beside this report. The same data and seed give the "
-        "same numbers, on one machine or on a cluster.",
+        repeating="The same data and seed give the same numbers, on one machine or on a cluster.",
     )
 
 

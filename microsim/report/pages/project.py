@@ -33,8 +33,7 @@ def page(result: Projection, command: str, dataset: Dataset | None = None) -> Pa
         regions=quoted_pages(quoted, result.vital),
         assumptions=[f"The projection has {result.basis}.", *result.notices],
         command=command,
-        repeating="The same input gives the same numbers."
-        + " The scenario is saved beside this report as scenario.toml." * bool(result.scenario),
+        repeating="The same input gives the same numbers.",
     )
 
 
