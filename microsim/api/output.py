@@ -15,6 +15,7 @@ from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
 from microsim.report.wording.outlook import layers_line
 from microsim.results.folder import ResultFolder
+from microsim.results.kept_inputs import keep_layers
 from microsim.results.known_tables import UNUSUAL_FILE, unusual_table
 from microsim.storage.archive import plain_arrays
 from microsim.storage.disk import whole_file
@@ -48,6 +49,7 @@ def result_folder(
         families=parameters.families,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
+    keep_layers(folder, parameters)
     with folder:
         yield folder
         if parameters.follows("trend"):

@@ -72,8 +72,10 @@ def read_layers(source: AssumptionsSource, rates: Rates, findings: Findings) -> 
             f"{used[0].name} gives every rate, so what comes before it is not used: "
             f"{', '.join(covered)}. Give {used[0].name} first, to lay the rest on it.",
         )
-    top = None
-    for layer in used:
+    top, places = None, [layer.place for layer in used if layer.place]
+    for number, layer in enumerate(used, start=1):
+        if places.count(layer.place) > 1:  # two DataFrames, or files in different folders
+            layer = replace(layer, place=f"{layer.place} (layer {number})")
         top = None if layer.kind == "constant" else replace(layer, under=top)
     return top or Layer()
 
