@@ -14,6 +14,15 @@ RELEASE = "224d327"
 ROOT = Path(__file__).resolve().parents[1]
 
 
+def unpack(commit: str, folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"This needs a clone whose history holds commit {commit}.")
+    folder.mkdir(exist_ok=True)
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    return folder.resolve()
+
+
 def against_release(data: list[str], rounds: int) -> pd.DataFrame:
     """Each version's best of some rounds. They take turns, and must find the same."""
     folders = {"Silistra": "silistra"} | {Path(f).name: str(Path(f).resolve()) for f in data}
@@ -24,11 +33,7 @@ def against_release(data: list[str], rounds: int) -> pd.DataFrame:
     cases["The same, with destinations by age"] = ("calibration", "300", "0.5")
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        released = Path(scratch).resolve()
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            sys.exit(f"This needs a clone whose history holds commit {RELEASE}.")
-        subprocess.run(["tar", "-x"], cwd=released, input=archive.stdout, check=True)
+        released = unpack(RELEASE, Path(scratch))
         for name, case in cases.items():
             turns = [[_measure(code, case) for code in (released, ROOT)] for _ in range(rounds)]
             then, now = (pd.DataFrame(own) for own in zip(*turns, strict=True))

@@ -1,12 +1,16 @@
 """`project`: the macro model alone."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
 from microsim.api.options import explained, gathered
 from microsim.api.output import repeated, result_folder
 from microsim.api.preparation import Data, prepare
+from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.grouped import scenario_rates
 from microsim.assumptions.path_file import AssumptionsSource
@@ -17,14 +21,20 @@ from microsim.findings import listed
 from microsim.macro.rogers import growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
 from microsim.notices import as_notices
+from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording.answer import NO_IMMIGRANTS
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.scenario import scenario_notices
-from microsim.results.projection_tables import Projection, life_tables
+from microsim.results.projection_tables import LifeTables, Projection, leaves_out_pairs
 from microsim.results.vital_tables import vital_of_projection
 from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands
 from microsim.tabulation.long_tables import cell_labels, long_table, projection_table
+
+_OWN_ROWS = (
+    "life_table.csv has each region's own rows alone, with it as both origin and destination. "
+    "--pairs gives those of every pair too."
+)
 
 
 @explained
@@ -42,12 +52,28 @@ def project(
     bands: BandSource = (),
     excel: bool = False,
     report: bool = True,
+    region: str | Sequence[str] = (),
+    pairs: bool = False,
+    progress: Progress = silent,
 ) -> Projection:
-    """The life table, the Rogers and Leslie projections, and the stable population."""
+    """The life table, the Rogers and Leslie projections, and the stable population.
+
+    Args:
+        region: Regions to show in the terminal and the report, where there are too many for all.
+        pairs: Whether the files have a row for every pair of regions, however many there are.
+    """
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
+    progress("Reading the data")
     baseline = prepare(data, settings)
     parameters, rogers, notices = baseline.parameters, baseline.rogers, list(baseline.notices)
     rates, ahead, own_bands = parameters.rates, parameters.ahead, parse_bands(bands, baseline.axes)
+    picked, growth = pick_regions(region, rates.axes.regions), growth_matrix(rates)
+    lives = LifeTables(rates, growth, partial(progress, "Making the life table"))
+    if is_short := leaves_out_pairs(rates, baseline.dataset, pairs):
+        notices += [_OWN_ROWS] * (out is not None)
+    elif out is not None:
+        lives.require_room()
+    progress("Projecting")
     notices += derived_notices(rates.axes, rates.base_year, baseline.dataset, own_bands)
     if policy:
         notices += scenario_notices(parameters, policy, years)
@@ -64,7 +90,6 @@ def project(
         )
     steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
     later_rows = parameters.follows("tables")
-    growth = growth_matrix(rates)
     stable = stable_population(growth, baseline.rogers[0])
     if stable.parts > 1:
         notices.append(
@@ -78,14 +103,13 @@ def project(
     elif rates.immigrants.any():
         notices.append(NO_IMMIGRANTS)
     ratios = np.broadcast_to(stable.part_ratios[:, None, None], rates.axes.shape)
-    table, expectancy = life_tables(rates, growth)
     result = Projection(
         name=baseline.parameters.name,
         illustrative=baseline.parameters.illustrative,
         projection=projection_table(rogers, rates),
         leslie=projection_table(leslie_projection(rates, years, ahead), rates),
-        life_table=table,
-        life_expectancy=expectancy,
+        life_table=cast(Any, lives.whole),
+        life_expectancy=cast(Any, lives.expectancy),
         stable_equivalent=long_table(
             cell_labels(rates.axes), {"population": stable.equivalent, "growth_ratio": ratios}
         ),
@@ -99,6 +123,9 @@ def project(
     )
     with result_folder("project", baseline, settings) as folder:
         if folder:
+            folder.write_table("life_table.csv", lives.own_rows() if is_short else lives.whole())
+            folder.write_table("life_expectancy.csv", lives.expectancy())
+            progress("Writing the results")
             folder.write_tables(vars(result))
             if policy:
                 folder.write_text("scenario.toml", policy.to_toml())
@@ -107,6 +134,7 @@ def project(
             if report:
                 flags = chosen | {"base_year": base_year, "scenario": policy and "scenario.toml"}
                 flags |= repeated(settings.model_copy(update={"bands": own_bands}))
+                flags |= {"region": picked, "pairs": pairs or None}
                 write_report(folder, "project", result, [data], baseline.dataset, **flags)
             folder.describe(
                 settings=chosen, growth_ratio=result.growth_ratio, notices=result.notices

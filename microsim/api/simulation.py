@@ -28,6 +28,7 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.data.flow_tables import require_full_table
 from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
 from microsim.engine.families.keeper import keeps_expected_values
@@ -36,11 +37,13 @@ from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.notices import as_notices
 from microsim.parallel import thread_limit
+from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
 from microsim.report.wording.kin import NO_EXACT_VALUES, carriage_notices, family_notices
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.folder import ResultFolder
+from microsim.results.projection_tables import leaves_out_pairs
 from microsim.results.replicates import BASELINE_FILE, StoredReplicates, replicate_file
 from microsim.results.vital_tables import vital_of_run
 from microsim.running.cluster import Cluster, connect
@@ -53,6 +56,7 @@ from microsim.storage.history_files import HistoryWriter
 from microsim.storage.trajectories import write_trajectory
 from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
 
+_NO_ZEROS = "flows.csv leaves out the pairs that nobody moved between. --pairs gives them too."
 _NO_OLD_AGES = "The open age group starts below 65, so indicators of those aged 65+ are left empty."
 
 
@@ -90,6 +94,8 @@ def run(
     excel: bool = False,
     families: bool | None = None,
     shards: int | None = None,
+    region: str | Sequence[str] = (),
+    pairs: bool = False,
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 
@@ -99,6 +105,8 @@ def run(
         alpha: The chance of rejecting a correct model.
         margin: The relative gap that counts as agreement.
         person_class: A subclass of `Person`. It selects the agents engine.
+        region: Regions to show in the terminal and the report, where there are too many for all.
+        pairs: Whether the files have a row for every pair of regions, however many there are.
     """
     policy = None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
@@ -106,7 +114,14 @@ def run(
     model = under_scenario(with_own(baseline.parameters, own), policy)
     require_memory(baseline, settings, [model.parameters])
     notices = scenario_notices(baseline.parameters, policy, years) if policy else []
-    settings = settings.model_copy(update={"bands": parse_bands(bands, model.axes)})
+    picked = pick_regions(region, model.axes.regions)
+    settings = settings.model_copy(
+        update={"bands": parse_bands(bands, model.axes), "region": picked}
+    )
+    if out is not None and leaves_out_pairs(model.parameters.rates, baseline.dataset, pairs):
+        notices.append(_NO_ZEROS)
+    elif out is not None:
+        require_full_table((2 * years, *[len(model.axes.regions)] * 2), "flows.csv with its zeros")
     first = baseline.parameters.rates.base_year
     notices += derived_notices(model.axes, first, baseline.dataset, settings.bands)
     inputs = {
@@ -166,7 +181,7 @@ def run(
         if report:
             flags = settings.chosen(f"{DECISIVE} alpha margin base_year")
             flags |= {"scenario": policy and "scenario.toml", "calibration": calibration}
-            flags |= repeated(settings)
+            flags |= repeated(settings) | {"region": picked, "pairs": pairs or None}
             write_report(folder, "run", result, [data], **flags, person_class=person_class, own=own)
         folder.describe(
             seed=seed,

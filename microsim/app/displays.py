@@ -63,8 +63,7 @@ def region_map(
     graph, run, totals = moment.study.assumptions.graph, moment.policy, _totals(moment.policy)
     flows = None
     if run.years:
-        pairs = dict.fromkeys(("origin", "destination"), run.axes.regions)
-        flows = long_tables.long_table(pairs, {"migrants": run.flows[-_RECENT:].mean(axis=0)})
+        flows = long_tables.pair_table(run.axes, run.flows[-_RECENT:].mean(axis=0), busiest=True)
     places = region_table(graph, totals[0], totals[-1])
     what = what or MapView()
     places["colour"] = what.values(*moment.measures)[run.years]

@@ -5,7 +5,7 @@ import io
 import logging
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,8 @@ from rich.text import Text
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from microsim.report.quoted import Quoted
 
 ROWS = 40
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -103,10 +105,30 @@ def conclude(notices: Iterable[str], out: Path) -> None:
     say(f"Results are in {out}")
 
 
-def show_regions(frame: "pd.DataFrame", title: str = "", decimals: int = 2) -> None:
-    """For a table that ends with its total, which must not be cut off."""
-    rows = frame if len(frame) <= ROWS else frame.iloc[[-1, *range(len(frame) - 1)]]
-    show_table(rows, title, decimals)
+def show_populations(quoted: "Quoted", asked: Sequence[str] | None) -> None:
+    """The findings of each region that was asked for, and the table of populations."""
+    from microsim.report.leading import pick_regions
+    from microsim.report.wording.answer import region_findings, totals_table
+
+    picked = pick_regions(asked, quoted.axes.regions)
+    for name in picked:
+        say_all(region_findings(quoted, quoted.axes.regions.index(name)), name)
+    show_regions(totals_table(quoted), "Population", 0, picked)
+
+
+def show_regions(
+    frame: "pd.DataFrame", title: str = "", decimals: int = 2, picked: Sequence[str] = ()
+) -> None:
+    """For a table of regions and then their total, with a size first and a change last."""
+    if len(frame) <= ROWS:
+        return show_table(frame, title, decimals)
+    from microsim.report.leading import leading_regions, only_regions, which_regions
+
+    figures = frame.iloc[:-1].set_index(frame.columns[0]).select_dtypes("number")
+    shown = leading_regions(figures.iloc[:, 0], figures.iloc[:, -1], picked)
+    show_table(only_regions(frame, shown, figures.index), title, decimals, len(frame))
+    which = which_regions(len(figures), f"'{figures.columns[-1]}'", picked)
+    return say_all([f"{which} --region NAME shows any other."])
 
 
 def show_table(frame: "pd.DataFrame", title: str = "", decimals: int = 2, rows: int = ROWS) -> None:

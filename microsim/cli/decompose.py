@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from microsim.api.options import Option
 from microsim.cli.console import say, say_all, show_notes, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
+from microsim.cli.progress import show_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,19 +33,22 @@ def command(flags: Flags) -> None:
     from microsim.report.wording.ageing import OF_METHOD, SOURCES
     from microsim.report.wording.answer import HOW_SURE
 
-    result, out = decompose(**flags), flags["out"]
+    with show_progress() as progress:
+        progress("Decomposing the ageing")
+        result, out = decompose(**flags), flags["out"]
     said = result.findings()
     of_method = [said.pop(subject) for subject in OF_METHOD if subject in said]
     say_all(said.values(), result.summary()[0])
     say_all([SOURCES[result.source]], HOW_SURE)
-    _show_tables(result)
+    _show_tables(result, flags.get("region"))
     say_all(of_method)
     show_notes(result.notices, out)
     say(f"Every period, region and term: {out / 'ageing.csv'}")
 
 
-def _show_tables(result: "Ageing") -> None:
+def _show_tables(result: "Ageing", asked: list[str] | None) -> None:
     from microsim.ageing.decomposition import SHAPLEY
+    from microsim.report.leading import leading_regions, pick_regions, which_regions
 
     tables = {
         "What migration did to the mean age, in years (below zero: kept it younger)": (
@@ -63,7 +67,15 @@ def _show_tables(result: "Ageing") -> None:
     start, end = result.main_period
     regions = list(result.indicators["region"].unique())
     # The total first, since long tables are cut short; alone, if it is the only region.
-    order = regions[:1] if len(regions) == 2 else [regions[-1], *regions[:-1]]
+    picked, order = pick_regions(asked, regions[:-1]), [regions[-1], *regions[:-1]]
+    if len(regions) == 2:
+        order = regions[:1]
+    elif len(regions) > _ROWS:
+        effects = result.migration_table().query("start == @start and end == @end and sex == 'T'")
+        sizes = result.indicators.groupby("region")["population"].first()[regions[:-1]]
+        effects = effects.set_index("region")["migration_effect"][regions[:-1]]
+        order = [regions[-1], *leading_regions(sizes, effects, picked)]
+    in_full = [regions[-1], *picked]
 
     def in_order(rows: "pd.DataFrame") -> "pd.DataFrame":
         rank = rows["region"].map({region: index for index, region in enumerate(order)})
@@ -73,11 +85,14 @@ def _show_tables(result: "Ageing") -> None:
     for place, (title, table) in enumerate(tables.items()):
         rows = table[(table["start"] == start) & (table["end"] == end)]
         if many:
-            rows = rows[(rows["sex"] == "T") & ((rows["region"] == regions[-1]) | (place == 0))]
+            rows = rows[(rows["sex"] == "T") & (rows["region"].isin(in_full) | (place == 0))]
         rows = in_order(rows).drop(columns=["start", "end"])
         rows.columns = [re.sub("^(shapley|preston)_", "", name).replace("_", " ") for name in rows]
         show_table(rows, f"{title}, {start} to {end}", rows=_ROWS)
+        if place == 0 and len(regions) > _ROWS:
+            which = which_regions(len(regions) - 1, "migration's effect", picked)
+            say_all([f"{which} --region NAME shows any other."])
     rows = in_order(result.indicators[result.indicators["year"].isin([start, end])])
-    rows = rows[rows["region"] == regions[-1]] if many else rows
+    rows = rows[rows["region"].isin(in_full)] if many else rows
     rows.columns = [name.replace("_", " ") for name in rows]
     show_table(rows, "Age structure", rows=_ROWS)

@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from microsim.cli.console import conclude, say, say_all, show_regions, show_table
+from microsim.api.options import Option
+from microsim.cli.console import conclude, say, say_all, show_populations, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
+from microsim.cli.progress import show_progress
 from microsim.display import title
 
 if TYPE_CHECKING:
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
 _REGIONS_IN_FULL = 4  # with more, the details would push the answer off the screen
 
 
-@flags_of("projection", "project")
+@flags_of("projection", "project", region=Option(typed_as=list[str]))
 def command(flags: Flags) -> None:
     """Who will live where, by the Rogers projection; the life table and stable population."""
     flags = with_folder(flags, "project", flags["data"])
@@ -20,13 +22,14 @@ def command(flags: Flags) -> None:
     from microsim.report.quoted import Quoted
     from microsim.report.wording import answer
 
-    result, out = project(**flags), flags["out"]
+    with show_progress() as progress:
+        result, out = project(**flags, progress=progress), flags["out"]
     quoted = Quoted.of_projection(result)
     first, last = quoted.span
     name = title(result.name, result.illustrative)
     under = f", under '{result.scenario}'" * bool(result.scenario)
     say_all(answer.findings(quoted), f"{name}: {first} to {last}{under}")
-    show_regions(answer.totals_table(quoted), "Population", decimals=0)
+    show_populations(quoted, flags["region"])
     say_all(answer.projection_sureness(result), answer.HOW_SURE)
     _show_details(result, whole_only=len(quoted.axes.regions) > _REGIONS_IN_FULL)
     say_all([answer.stable_growth(result)])

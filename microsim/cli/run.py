@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from microsim.cli.console import conclude, say_all, show_regions
+from microsim.api.options import Option
+from microsim.cli.console import conclude, say_all, show_populations
 from microsim.cli.flags import PYTHON_ONLY, Flags, flags_of, with_folder
 from microsim.cli.progress import show_progress
 
@@ -11,7 +12,9 @@ if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 
-flags_of_run = flags_of("simulation", "run", person_class=PYTHON_ONLY)
+flags_of_run = flags_of(
+    "simulation", "run", person_class=PYTHON_ONLY, region=Option(typed_as=list[str])
+)
 
 
 def simulated(command: str, flags: Flags, show: Callable[["Run"], None]) -> "Run":
@@ -38,7 +41,7 @@ def _show(result: "Run") -> None:
 
     quoted = Quoted.of_run(result)
     say_all(answer.run_findings(result, quoted, quoted_ageing(result)), heading(result))
-    show_regions(answer.totals_table(quoted), "Population", decimals=0)
+    show_populations(quoted, result.settings.region)
     grounds = result.validation.summary() if result.validation.verdict == "rejected" else []
     sureness = answer.run_sureness(result, quoted)
     say_all(

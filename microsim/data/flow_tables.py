@@ -333,6 +333,10 @@ class PairList(Flows):
         weights = weights.reshape(which.size, len(values))
         return replace(self, out=ones, into=ones, weights=weights, which=which)
 
+    def with_every_pair(self) -> "PairList":
+        whole = PairList.of_matrix(np.zeros(self.shape[:2]), self)
+        return whole.with_values(self.values_at(whole))
+
     def values_at(self, pairs: "PairList") -> Floats:
         """(pair, *cells), for the pairs of another list."""
         mine, theirs = (x.origins.astype(np.int64) * len(x) + x.destinations for x in (self, pairs))

@@ -37,6 +37,8 @@ class RunSettings(BaseModel):
     scheduler: Any = None
     out: Any = None
     report: Any = True
+    region: Any = ()
+    pairs: Any = False
     excel: Any = False
     histories: Any = False
     resume: Any = False

@@ -73,7 +73,7 @@ def tested_pairs(expected: Trajectory) -> PairList | None:
     if not isinstance(first, PairList):
         return None
     pairs = expected.flows.sum(axis=0)
-    return pairs if len(pairs.destinations) < min(len(pairs) ** 2, _MOST_TESTED_PAIRS) else None
+    return pairs if 0 < len(pairs.destinations) < min(len(pairs) ** 2, _MOST_TESTED_PAIRS) else None
 
 
 def totals(statistics: dict[str, NDArray]) -> NDArray:

@@ -2,9 +2,10 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
+from microsim.limits import FEW_REGIONS
 from microsim.numbers import number
 from microsim.report.figures import to_svg
+from microsim.report.leading import leading_regions, only_regions, which_regions
 from microsim.report.sketch import Sketch
 from microsim.report.wording.glossary import glossary
 from microsim.report.wording.notes import fold
@@ -74,6 +77,22 @@ class RegionPage:
 
 
 @dataclass(frozen=True)
+class RegionPages(Sequence[RegionPage]):
+    """A page for each region, made only when it is read."""
+
+    sizes: pd.Series  # by region
+    changes: pd.Series
+    measure: str  # what the changes are of, to follow "each extreme of"
+    make: Callable[[int], RegionPage]
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, region: Any) -> Any:
+        return self.make(range(len(self))[region])
+
+
+@dataclass(frozen=True)
 class Page:
     kind: str
     name: str
@@ -86,12 +105,34 @@ class Page:
     repeating: str  # what else is needed to repeat the run
     sureness: Sequence[str] = ()  # which figure to quote, and how far to trust it
     regions: Sequence[RegionPage] = ()
+    regions_note: str = ""
 
-    def html(self) -> str:
+    def html(self, picked: Sequence[str] = ()) -> str:
+        """With many regions, the tables and pages are those of the `picked` and leading ones."""
+        if isinstance(self.regions, RegionPages) and len(self.regions) > FEW_REGIONS:
+            return self._narrowed(self.regions, picked).html()
         shown, folded = fold(item for item in self.assumptions if isinstance(item, str))
         parts = {"notes": shown, "on_method": folded, "glossary": glossary(self._words())}
         template = _templates().get_template("page.html")
         return template.render(page=self, version=__version__, format=REPORT_FORMAT, **parts)
+
+    def _narrowed(self, pages: RegionPages, picked: Sequence[str]) -> "Page":
+        names, shown = pages.sizes.index, leading_regions(pages.sizes, pages.changes, picked)
+        which = which_regions(len(names), pages.measure, picked)
+
+        def narrow(item: Item) -> Item:
+            if not isinstance(item, Table) or len(item.frame) <= FEW_REGIONS:
+                return item
+            rows = only_regions(item.frame, shown, names)
+            note = f"{which} {item.note}" if len(rows) < len(item.frame) else item.note
+            return replace(item, frame=rows, note=note.strip())
+
+        return replace(
+            self,
+            sections=[Section(x.title, list(map(narrow, x.items))) for x in self.sections],
+            regions=[pages[at] for at in names.get_indexer(pd.Index(shown))],
+            regions_note=f"{which} To add a region here, repeat the command with --region NAME.",
+        )
 
     def _words(self) -> str:
         items = [*self.findings, *self.sureness, *self.assumptions]

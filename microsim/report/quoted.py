@@ -16,6 +16,7 @@ from microsim.ageing import Ageing, ageing_of_run
 from microsim.ageing.labels import region_labels
 from microsim.ageing.structure import Indicators, population_indicators
 from microsim.data.axes import Axes, Floats
+from microsim.data.flow_tables import FlowTable, weighted_sum
 from microsim.macro.trajectory import SIGNS
 from microsim.numbers import ratio, student
 from microsim.results.projection_tables import Projection
@@ -31,7 +32,7 @@ class Quoted:
     people: Floats  # (year, region, sex, age)
     derived: pd.DataFrame  # as derived.csv
     events: Floats | None = None  # (component, region), over the whole span
-    flows: Floats | None = None  # (origin, destination), a year
+    flows: FlowTable | None = None  # (origin, destination), a year
     margin: Floats | None = None  # (year, region) of a 95% interval, where there is sampling noise
 
     @classmethod
@@ -40,10 +41,13 @@ class Quoted:
         simulated = quotes_simulation(run)
         sources = run.replicates if simulated else [run.expected]
         sums: list[Floats] = []
+        moves: list[FlowTable] = []
         for each in sources:
-            own = [each.by_age_group(), each.events.sum(axis=(0, 3, 4)), each.flows.mean(axis=0)]
+            own = [each.by_age_group(), each.events.sum(axis=(0, 3, 4))]
+            moves = [weighted_sum([*moves, each.flows.mean(axis=0)], [1] * (len(moves) + 1))]
             sums = [a + b for a, b in zip(sums, own, strict=True)] if sums else own
-        people, events, flows = (total / len(sources) for total in sums)
+        people, events = (total / len(sources) for total in sums)
+        flows = weighted_sum(moves, [1 / len(sources)])
         axes, years = run.expected.axes, [run.expected.base_year + k for k in range(len(people))]
         later = run.parameters.follows("tables")
         derived = derived_table(people, years, axes, run.dataset, run.settings.bands, later)

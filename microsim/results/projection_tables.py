@@ -1,16 +1,40 @@
 """The tables of a projection."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
+from microsim.data.dataset import Dataset
+from microsim.data.flow_tables import Pool, require_full_table
 from microsim.data.rates import Rates
 from microsim.display import Shown, title
-from microsim.macro.life_table import life_table
+from microsim.limits import FEW_REGIONS, MOST_PAIRED_REGIONS
+from microsim.macro.life_table import LifeTable, life_table
+from microsim.macro.own_rows import OwnRows, own_rows
 from microsim.macro.rogers import GrowthMatrix
 from microsim.tabulation.long_tables import long_table
+
+
+class _OnFirstUse:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: object, value: Any) -> None:
+        vars(result)[self._name] = value
+
+    def __get__(self, result: object, owner: type) -> Any:
+        if result is None:
+            raise AttributeError(self._name)  # which tells `dataclass` that there is no default
+        if callable(value := vars(result)[self._name]):
+            value = vars(result)[self._name] = value()
+        return value
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,8 +45,10 @@ class Projection(Shown):
     illustrative: bool
     projection: pd.DataFrame  # Rogers: year, region, sex, age, population
     leslie: pd.DataFrame  # the same, with no migration
-    life_table: pd.DataFrame  # sex, age, origin, destination, and a column for each quantity
-    life_expectancy: pd.DataFrame  # at birth: region, sex, in all and in the region of birth
+    # Sex, age, origin, destination, and a column for each quantity.
+    life_table: pd.DataFrame = _OnFirstUse()  # type: ignore[assignment]
+    # At birth: region, sex, in all and in the region of birth.
+    life_expectancy: pd.DataFrame = _OnFirstUse()  # type: ignore[assignment]
     stable_equivalent: pd.DataFrame  # region, sex, age, population, growth_ratio
     growth_ratio: float  # of the stable population, in a step
     step: int  # years
@@ -42,9 +68,63 @@ class Projection(Shown):
         return title(self.name, self.illustrative), totals.round().reset_index()
 
 
-def life_tables(rates: Rates, growth: GrowthMatrix) -> tuple[pd.DataFrame, pd.DataFrame]:
-    axes, table = rates.axes, life_table(rates)
-    quantities: dict[str, Floats] = {
+def leaves_out_pairs(rates: Rates, dataset: Dataset | None, asked: bool) -> bool:
+    """Whether the files go without a row for every pair of regions."""
+    stated = dataset and dataset.migration and dataset.migration.assumed_pairs
+    is_assumed = stated or isinstance(rates.migration, Pool)
+    return not asked and len(rates.axes.regions) > (
+        FEW_REGIONS if is_assumed else MOST_PAIRED_REGIONS
+    )
+
+
+@dataclass
+class LifeTables:
+    """life_table.csv, whole or in part, and life_expectancy.csv."""
+
+    rates: Rates
+    growth: GrowthMatrix
+    progress: Callable[[int, int], None] | None = None
+
+    def require_room(self) -> None:
+        shape = 5 * len(self.rates.axes.regions), *self.rates.axes.shape  # it has 11 columns
+        require_full_table(shape, "The whole life table")
+
+    def whole(self) -> pd.DataFrame:
+        self.require_room()
+        axes, matrices = self.rates.axes, _quantities(life_table(self.rates), self.growth)
+        return long_table(
+            {
+                "sex": axes.sexes,
+                "age": axes.ages,
+                "origin": axes.regions,
+                "destination": axes.regions,
+            },
+            {name: matrix.swapaxes(2, 3) for name, matrix in matrices.items()},
+        )
+
+    def own_rows(self) -> pd.DataFrame:
+        axes = self.rates.axes
+        labels = {"sex": axes.sexes, "age": axes.ages, "origin": axes.regions}
+        table = long_table(labels, _quantities(self._own.table, self._own))
+        table.insert(len(labels), "destination", table["origin"])
+        return table
+
+    def expectancy(self) -> pd.DataFrame:
+        return long_table(
+            {"region": self.rates.axes.regions, "sex": self.rates.axes.sexes},
+            {
+                "life_expectancy": self._own.life_expectancy.T,
+                "years_in_region_of_birth": self._own.table.expectancy_by_birth[:, 0].T,
+            },
+        )
+
+    @cached_property
+    def _own(self) -> OwnRows:
+        return own_rows(self.rates, self.growth, self.progress)
+
+
+def _quantities(table: LifeTable, growth: GrowthMatrix | OwnRows) -> dict[str, Floats]:
+    return {
         "transition_probability": table.transition,
         "survivors": table.survivors * 100_000,
         "years_lived": table.years_lived,
@@ -53,16 +133,3 @@ def life_tables(rates: Rates, growth: GrowthMatrix) -> tuple[pd.DataFrame, pd.Da
         "survivorship": growth.survivorship,
         "birth_row": growth.birth_row,
     }
-    whole = long_table(
-        {"sex": axes.sexes, "age": axes.ages, "origin": axes.regions, "destination": axes.regions},
-        {name: matrices.swapaxes(2, 3) for name, matrices in quantities.items()},
-    )
-    at_birth = table.expectancy_by_birth[:, 0]
-    expectancy = long_table(
-        {"region": axes.regions, "sex": axes.sexes},
-        {
-            "life_expectancy": at_birth.sum(axis=1).T,
-            "years_in_region_of_birth": np.diagonal(at_birth, axis1=1, axis2=2).T,
-        },
-    )
-    return whole, expectancy

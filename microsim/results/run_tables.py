@@ -22,6 +22,7 @@ from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.results.folder import ResultFolder
 from microsim.results.multipliers import multiplier_table
+from microsim.results.projection_tables import leaves_out_pairs
 from microsim.tabulation import long_tables
 from microsim.tabulation.derived import derived_table
 from microsim.tabulation.kin_counts import child_moves_table, kin_table
@@ -118,7 +119,9 @@ class RunTables(Shown):
         if len(self.expected.axes.qualifications) > 1:
             folder.write_table("qualifications.csv", self._each(long_tables.qualifications_table))
         folder.write_table("components.csv", self._each(long_tables.components_table))
-        folder.write_table("flows.csv", self._each(long_tables.flows_table))
+        is_short = leaves_out_pairs(self.parameters.rates, self.dataset, self.settings.pairs)
+        flows = long_tables.moves_table if is_short else long_tables.flows_table
+        folder.write_table("flows.csv", self._each(flows))
         if self.parameters.families:
             folder.write_table("kin.csv", self._each(kin_table))
             folder.write_table("child_moves.csv", self._each(child_moves_table))

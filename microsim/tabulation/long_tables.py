@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Axes, Floats
+from microsim.data.flow_tables import FlowTable, PairList, Pool
 from microsim.data.rates import Rates
+from microsim.limits import FEW_REGIONS
 from microsim.macro.statistics import check_years
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 
@@ -51,6 +53,33 @@ def flows_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
     table = long_table(labels, {"migrants": _tidy(trajectory.flows)})
     between = np.tile(~np.eye(len(regions), dtype=bool).ravel(), trajectory.years)
     return table[between].reset_index(drop=True)
+
+
+def moves_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+    """`flows_table` without its zeros."""
+    tables = [pair_table(trajectory.axes, each) for each in trajectory.flows]
+    years = pd.concat(dict(enumerate(tables, trajectory.base_year)), names=["year", None])
+    table = years.reset_index(level=0).reset_index(drop=True)
+    table.insert(0, "replicate", replicate)
+    return table.assign(migrants=_tidy(table["migrants"].to_numpy()))
+
+
+def pair_table(axes: Axes, flows: FlowTable, busiest: bool = False) -> pd.DataFrame:
+    """Origin, destination and migrants, for each pair with any. `flows` has no sexes or ages.
+
+    With `busiest`, a pool gives only the pairs among the regions that most people leave or enter.
+    """
+    names = pd.Index(axes.regions)
+    if busiest and isinstance(flows, Pool):
+        kept = np.sort(np.argsort(flows.leaving() + flows.arrivals())[-FEW_REGIONS:])
+        names, flows = names[kept], flows.among(kept)
+    if isinstance(flows, Pool):
+        flows = np.asarray(flows)
+    pairs = flows if isinstance(flows, PairList) else PairList.of_table(flows)
+    migrants = pairs.values()
+    some = migrants > 0
+    ends = {"origin": pairs.origins[some], "destination": pairs.destinations[some]}
+    return pd.DataFrame({x: names[at] for x, at in ends.items()} | {"migrants": migrants[some]})
 
 
 def cohorts_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:

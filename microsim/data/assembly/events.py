@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from microsim.data.assembly.block import QUALIFICATION, SEX
 from microsim.data.assembly.cleaning import Cleaner, Year, check_memory
+from microsim.data.assembly.listed_pairs import ListedPairs, needs_every_pair
 from microsim.data.assembly.population import Population
 from microsim.data.assembly.regrouping import (
     describe_regrouping,
@@ -16,9 +17,11 @@ from microsim.data.assembly.regrouping import (
 )
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
+from microsim.data.flow_tables import Flows, PairList, flows_of
 from microsim.data.observed import person_years
 from microsim.errors import InputError
 from microsim.findings import Findings, first_few, listed
+from microsim.limits import FEW_REGIONS
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 from microsim.reading.age_parsing import END, Ages
@@ -40,6 +43,9 @@ def assemble_events(table: Table, column: str, population: Population, cleaner: 
     regions, _, ages = population.axes.shape
     width = max(len(table.labels("age")), ages) if table.labels("age") else 1
     detail = (len(known["sex"]) or 1) * (len(known["qualification"]) or 1)
+    is_moves = "destination" in table.keys and cleaner.settings.migration.kind == "moves"
+    if is_moves and regions > FEW_REGIONS and not needs_every_pair(table, regions):
+        return _listed_moves(table, column, known, population, cleaner, (detail, width))
     check_memory(table, (regions, regions if "destination" in table.keys else 1, detail, width))
     values, rows = {}, {}
     for year in cleaner.years(
@@ -51,7 +57,38 @@ def assemble_events(table: Table, column: str, population: Population, cleaner: 
         if table.name == "deaths" and not cleaner.settings.insists("deaths"):
             _refuse_lost_oldest(table, year, people, population)
         values[year.year], rows[year.year] = _on_axes(table, year, people, population, cleaner)
+        if is_moves and regions > FEW_REGIONS:
+            values[year.year] = _quickest(PairList.of_table(values[year.year]))
     return Events(values, table.is_rate, table.place, rows)
+
+
+def _listed_moves(
+    table: Table,
+    column: str,
+    known: dict[str, list],
+    population: Population,
+    cleaner: Cleaner,
+    cells: tuple[int, int],
+) -> Events:
+    pairs = ListedPairs.of(table, population, cleaner.findings)
+    labels = pairs.table.keys["origin"].labels
+    check_memory(table, (len(labels), *cells))
+    values, rows = {}, {}
+    for year in cleaner.years(
+        pairs.table, column, known | {"region": labels}, population.axes.open_age
+    ):
+        people = person_years(population.by_single_age, year.year)
+        if year.groups and year.groups != population.groups:
+            people = people[pairs.origins.clip(max=len(people) - 1)]
+        counts, stated = _on_axes(table, year, people, population, cleaner)
+        flows, rows[year.year] = pairs.flows(counts[:, 0], stated, cleaner.findings)
+        values[year.year] = _quickest(flows)
+    return Events(values, table.is_rate, table.place, rows)
+
+
+def _quickest(flows: PairList) -> PairList:
+    """Where a quarter of the pairs are listed, products with all of them take less time."""
+    return flows.with_every_pair() if 4 * len(flows.destinations) > len(flows) ** 2 else flows
 
 
 def yearly_moves(events: Events, interval: int, findings: Findings) -> Events:
@@ -61,13 +98,20 @@ def yearly_moves(events: Events, interval: int, findings: Findings) -> Events:
     findings.note(
         events.source, f"moves are divided by the interval of {interval} years.", NoticeKind.METHOD
     )
-    return replace(events, by_year={year: x / interval for year, x in events.by_year.items()})
+    by_year = {
+        year: x.scaled(1 / interval) if isinstance(x, Flows) else x / interval
+        for year, x in events.by_year.items()
+    }
+    return replace(events, by_year=by_year)
 
 
 def note_isolated(migration: Events, regions: tuple[str, ...], findings: Findings) -> None:
-    joined = np.any([table.any(axis=(2, 3)) for table in migration.by_year.values()], axis=0)
-    np.fill_diagonal(joined, False)
-    alone = [regions[at] for at in np.flatnonzero(~(joined | joined.T).any(axis=0))]
+    movers = np.zeros(len(regions))
+    for table in migration.by_year.values():
+        if isinstance(between := flows_of(table).between(), np.ndarray):
+            np.fill_diagonal(between, 0)
+        movers += flows_of(between).leaving() + flows_of(between).arrivals()
+    alone = [regions[at] for at in np.flatnonzero(movers == 0)]
     if alone and len(regions) > 1:
         findings.note(migration.source, f"nobody moves to or from {listed(alone)}.")
 

@@ -57,7 +57,7 @@ def largest_flows(flows: pd.DataFrame, **look: Unpack[Look]) -> Figure:
         for origin, destination in zip(kept["origin"], kept["destination"], strict=True)
     ]
     values = kept[["there", "back"]].set_axis(["This way", "The other way"], axis=1)
-    note = f"The {len(kept)} busiest of {len(pairs):,} pairs." * (len(pairs) > len(kept))
+    note = f"The {len(kept)} busiest pairs." * (len(pairs) > len(kept))
     look.setdefault("title", "Moves between regions")
     return grouped_bars(values.set_axis(names), "Moves a year", note, **look)
 
@@ -67,14 +67,18 @@ def paired_flows(flows: pd.DataFrame) -> pd.DataFrame:
     moves = totals(flows, ["origin", "destination"], ["migrants"])
     years = flows["year"].nunique() if "year" in flows else 1
     codes, names = pd.factorize(np.concatenate([moves["origin"], moves["destination"]]))
-    matrix = np.zeros((len(names), len(names)))
-    matrix[tuple(codes.reshape(2, -1))] = moves["migrants"] / max(years, 1)
-    leads = (matrix > matrix.T) | np.triu((matrix == matrix.T) & (matrix > 0), 1)
-    origins, destinations = np.nonzero(leads)
-    there, back = matrix[leads], matrix.T[leads]
-    columns = {"origin": names[origins], "destination": names[destinations]}
-    pairs = pd.DataFrame(columns | {"there": there, "back": back})
-    return pairs.iloc[np.argsort(-(there + back), kind="stable")]
+    origins, destinations = codes.reshape(2, -1)
+    there = moves["migrants"].to_numpy(float) / max(years, 1)
+    places = pd.Index(origins * len(names) + destinations).get_indexer(
+        destinations * len(names) + origins
+    )
+    back = np.where(places >= 0, there[places], 0)
+    leads = (there > back) | (there == back) & (there > 0) & (origins < destinations)
+    order = np.lexsort((destinations, origins, -(there + back)))
+    pairs = pd.DataFrame(
+        {"origin": names[origins], "destination": names[destinations], "there": there, "back": back}
+    )
+    return pairs.iloc[order[leads[order]]]
 
 
 def stack(parts: pd.DataFrame) -> list[tuple[Floats, Floats]]:

@@ -1,5 +1,7 @@
 """The report of `decompose`, whose section on causes a run's report shares."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from microsim.ageing import Ageing
@@ -129,9 +131,10 @@ def page(result: Decomposition, command: str, dataset: Dataset | None = None) ->
     )
 
 
-def _region_pages(ageing: Ageing, period: str) -> list[RegionPage]:
-    terms, pages = main_terms(ageing), []
-    for name, rows in each_region(ageing.indicators):
+def _region_pages(ageing: Ageing, period: str) -> Sequence[RegionPage]:
+    terms = main_terms(ageing)
+
+    def page(_: int, name: str, rows: pd.DataFrame) -> RegionPage:
         keys = [
             KeyFigure(_HEADINGS[term], signed(terms.at[name, term], ".2f"), period)
             for term in ("migration_effect", "total", "without_migration")
@@ -140,8 +143,12 @@ def _region_pages(ageing: Ageing, period: str) -> list[RegionPage]:
             timeline("Mean age (years)", rows["year"], {"": rows["mean_age"]}),
             timeline("Aged 65 or over (%)", rows["year"], {"": 100 * rows["share_65_plus"]}),
         ]
-        pages.append(RegionPage(name, keys, "", sketches))
-    return pages
+        return RegionPage(name, keys, "", sketches)
+
+    sizes = ageing.indicators.groupby("region")["population"].first()
+    return each_region(
+        ageing.indicators, sizes, terms["migration_effect"], "migration's effect", page
+    )
 
 
 def ageing_findings(ageing: Ageing) -> list[str]:

@@ -1,12 +1,15 @@
 """A page for each region. A single region needs none, since the whole report is its page."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
 from microsim.forecasting.intervals import POPULATION
 from microsim.numbers import number, ratio, signed
-from microsim.report.page import Item, KeyFigure, RegionPage, Table
+from microsim.report.page import Item, KeyFigure, RegionPage, RegionPages, Table
 from microsim.report.pages.common import vital_formats
 from microsim.report.quoted import Quoted
 from microsim.report.sketch import Sketch, pyramid, timeline
@@ -17,13 +20,14 @@ from microsim.report.wording.outlook import subject
 _MOST_YEARS = 6
 
 
-def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> list[RegionPage]:
+def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> Sequence[RegionPage]:
     names, (first, last) = quoted.axes.regions, quoted.span
     if len(names) == 1:
         return []
     rates = vital.iloc[:, 2:].to_numpy().reshape(-1, len(quoted.regions), vital.shape[1] - 2)
-    forms, dates, pages = vital_formats(vital), vital["year"].iloc[[0, -1]].tolist(), []
-    for region, name in enumerate(names):
+    forms, dates = vital_formats(vital), vital["year"].iloc[[0, -1]].tolist()
+
+    def page(region: int) -> RegionPage:
         people, bands = quoted.counts["population"][:, region], {}
         if quoted.margin is not None:
             margin = quoted.margin[:, region]
@@ -34,8 +38,12 @@ def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> list[RegionPage]:
         ]
         items = [counts_table(quoted, region), _rates_table(forms, dates, rates[[0, -1], region])]
         text = " ".join(region_findings(quoted, region))
-        pages.append(RegionPage(name, key_figures(quoted, region), text, sketches, items))
-    return pages
+        return RegionPage(names[region], key_figures(quoted, region), text, sketches, items)
+
+    sizes, growth = (
+        pd.Series(x[:-1], names) for x in (quoted.counts["population"][0], quoted.growth)
+    )
+    return RegionPages(sizes, growth, "growth", page)
 
 
 def key_figures(quoted: Quoted, region: int) -> list[KeyFigure]:
@@ -77,13 +85,14 @@ def _rates_table(forms: dict[str, str], dates: list[int], ends: Floats) -> Table
     return Table("What the rates amount to, in a year", pd.DataFrame(columns), formats)
 
 
-def forecast_pages(forecast: pd.DataFrame, years: range, declines: Floats) -> list[RegionPage]:
-    pages = []
-    for (name, rows), decline in zip(each_region(forecast), declines, strict=False):
+def forecast_pages(forecast: pd.DataFrame, years: range, declines: Floats) -> Sequence[RegionPage]:
+    def page(region: int, name: str, rows: pd.DataFrame) -> RegionPage:
         whole = rows[rows["indicator"] == POPULATION].iloc[[0, -1]]
-        keys = forecast_keys(whole["central"].iloc[0], whole.iloc[-1], years, decline)
-        pages.append(RegionPage(name, keys, "", _fans(rows), [indicator_ends(rows, years)]))
-    return pages
+        keys = forecast_keys(whole["central"].iloc[0], whole.iloc[-1], years, declines[region])
+        return RegionPage(name, keys, "", _fans(rows), [indicator_ends(rows, years)])
+
+    people = _populations(forecast)["central"]
+    return each_region(forecast, people.first(), people.last() / people.first(), "growth", page)
 
 
 def forecast_keys(opening: float, end: pd.Series, years: range, decline: float) -> list[KeyFigure]:
@@ -105,10 +114,24 @@ def indicator_ends(rows: pd.DataFrame, years: range, title: str = "People and th
     return Table(title, ends, dict.fromkeys(ends, ",.0f"))
 
 
-def each_region(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    """The rows of each region that gets a page. The table has their total last."""
-    regions = [(str(name), rows) for name, rows in table.groupby("region", sort=False)][:-1]
-    return regions if len(regions) > 1 else []
+def each_region(
+    table: pd.DataFrame,
+    sizes: pd.Series,
+    changes: pd.Series,
+    measure: str,
+    page: Callable[[int, str, pd.DataFrame], RegionPage],
+) -> Sequence[RegionPage]:
+    """A `page` from each region's place, name and rows. The table has their total last."""
+    rows, names = table.groupby("region", sort=False), table["region"].unique()[:-1]
+
+    def make(region: int) -> RegionPage:
+        return page(region, str(names[region]), rows.get_group(names[region]))
+
+    return RegionPages(sizes[names], changes[names], measure, make) if len(names) > 1 else []
+
+
+def _populations(table: pd.DataFrame) -> Any:
+    return table[table["indicator"] == POPULATION].groupby("region", sort=False)
 
 
 def _fans(region: pd.DataFrame) -> list[Sketch]:
@@ -125,10 +148,10 @@ def _fan(title: str, rows: pd.DataFrame) -> Sketch:
     return timeline(title, rows["year"], lines, bands)
 
 
-def backtest_pages(intervals: pd.DataFrame) -> list[RegionPage]:
+def backtest_pages(intervals: pd.DataFrame) -> Sequence[RegionPage]:
     """From one base year's rows of forecast_intervals.csv."""
-    pages = []
-    for name, rows in each_region(intervals):
+
+    def page(_: int, name: str, rows: pd.DataFrame) -> RegionPage:
         end = rows[rows["indicator"] == POPULATION].iloc[-1]
         interval = f"80% interval: {count(end.low_80)} to {count(end.high_80)}"
         error = float(ratio(end.central - end.observed, end.observed, np.nan))
@@ -137,11 +160,15 @@ def backtest_pages(intervals: pd.DataFrame) -> list[RegionPage]:
             KeyFigure("What happened", number(end.observed, ",.0f")),
             KeyFigure("Error", signed(error, ".1%"), f"of the forecast from {end.base_year}"),
         ]
-        pages.append(RegionPage(name, keys, "", _fans(rows)))
-    return pages
+        return RegionPage(name, keys, "", _fans(rows))
+
+    ends = _populations(intervals)[["central", "observed"]].last()
+    return each_region(
+        intervals, ends["observed"], ends["central"] / ends["observed"], "error", page
+    )
 
 
-def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> list[RegionPage]:
+def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> Sequence[RegionPage]:
     """From a few scenarios' quoted effects, with `low` and `high` only where those are simulated.
 
     `labels` has each indicator's name and format.
@@ -152,8 +179,8 @@ def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> l
     cells = cells.reindex(pd.MultiIndex.from_product(keys))[["effect", "without", "low", "high"]]
     effect, without, low, high = cells.to_numpy().T.reshape(4, *map(len, keys))
     scenarios, years, regions, indicators = keys
-    pages = []
-    for region, name in enumerate(regions[:-1] if len(regions) > 2 else ()):
+
+    def page(region: int) -> RegionPage:
         sketches = [
             timeline(
                 f"Effect on {labels[x][0].lower()}",
@@ -173,8 +200,10 @@ def effect_pages(effects: pd.DataFrame, labels: dict[str, tuple[str, str]]) -> l
             KeyFigure(scenario, signed(people), f"people by {years[-1]}{interval(*bounds)}")
             for scenario, people, *bounds in zip(scenarios, *ends, strict=True)
         ]
-        pages.append(RegionPage(name, figures, "", sketches, tables))
-    return pages
+        return RegionPage(regions[region], figures, "", sketches, tables)
+
+    sizes, changes = (pd.Series(x[0, -1, :-1, 0], regions[:-1]) for x in (without, effect))
+    return RegionPages(sizes, changes, "the effect on population", page) if len(regions) > 2 else []
 
 
 def interval(low: float, high: float) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from microsim.assumptions.goals import NET_MIGRATION
+from microsim.data.flow_tables import flows_of
 from microsim.macro.trajectory import COMPONENTS
 from microsim.report import figures
 from microsim.report.geography import link_table, region_table
@@ -22,7 +23,7 @@ from microsim.report.wording.answer import run_findings, run_sureness
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.validation import comparison_table, run_summary
 from microsim.results.run_tables import RunTables
-from microsim.tabulation.long_tables import long_table
+from microsim.tabulation.long_tables import long_table, pair_table
 
 
 def page(run: RunTables, command: str) -> Page:
@@ -34,7 +35,7 @@ def page(run: RunTables, command: str) -> Page:
         Section("Components of change", _components(quoted, marked)),
         vital_section(vital),
     ]
-    if np.any(quoted.flows):
+    if flows_of(quoted.flows).leaving().any():
         sections.append(Section("Moves between regions", _moves(run, quoted)))
     if ageing.main_period:
         sections.append(Section("Why it ages", causes(ageing, marked, run.dataset)))
@@ -72,7 +73,7 @@ def _components(quoted: Quoted, marked: bool) -> list[Item]:
 def _moves(run: RunTables, quoted: Quoted) -> list[Item]:
     assert quoted.flows is not None
     marked, names, graph = run.parameters.illustrative, quoted.axes.regions, run.parameters.graph
-    flows = long_table({"origin": names, "destination": names}, {"migrants": quoted.flows})
+    flows = pair_table(quoted.axes, quoted.flows, busiest=True)
     items: list[Item] = [figures.largest_flows(flows, illustrative=marked)]
     if len(names) > 2:
         title = "Population, growth and moves, {} to {}".format(*quoted.span)
