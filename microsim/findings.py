@@ -1,13 +1,13 @@
 """Notices, problems and questions for the user, gathered so that one pass reports them all."""
 
 import json
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ParamSpec, SupportsFloat, TypeVar
 
 from numpy.typing import NDArray
 
+from microsim.display import shell_word
 from microsim.errors import InputError
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import number
@@ -26,33 +26,46 @@ class Choice:
     key: str
     value: Any
     why: str = ""  # when it is the right one
+    together: tuple["Choice", ...] = ()  # further keys that must be set with this one
+    gives: str = ""  # what came of trying it, such as the regions and their total
 
     @property
     def flags(self) -> str:
         flag = f"--{self.key.replace('_', '-')}"
-        if not isinstance(self.value, Mapping):
-            return flag if self.value is True else f"{flag} {shlex.quote(str(self.value))}"
-        lists = {name: x if isinstance(x, list) else [x] for name, x in self.value.items()}
-        return " ".join(f"{flag} {shlex.quote(f'{x}={y}')}" for x in lists for y in lists[x])
+        if isinstance(self.value, Mapping):
+            values = [f"{name}={x}" for name, own in self.value.items() for x in _as_list(own)]
+        else:
+            values = _as_list(self.value)
+        words = [flag if x is True else f"{flag} {shell_word(str(x))}" for x in values]
+        return " ".join([*words, *(choice.flags for choice in self.together)])
 
     @property
     def toml(self) -> str:
         def text(value: object) -> str:
-            return json.dumps(value, ensure_ascii=False)
+            if not isinstance(value, Mapping):
+                return json.dumps(value, ensure_ascii=False)
+            return "{ " + ", ".join(f"{text(name)} = {text(x)}" for name, x in value.items()) + " }"
 
-        if not isinstance(self.value, Mapping):
-            return f"{self.key} = {text(self.value)}"
-        entries = ", ".join(f"{text(name)} = {text(x)}" for name, x in self.value.items())
-        return f"{self.key} = {{ {entries} }}"
+        return " and ".join(f"{x.key} = {text(x.value)}" for x in (self, *self.together))
 
     def added_to(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """The keyword arguments of `import_table` with this choice made."""
         value, earlier = self.value, arguments.get(self.key)
         if earlier and isinstance(value, Mapping):
             value = {**earlier, **value}
-        elif earlier and self.key in ("add", "total_regions"):
-            value = [*([earlier] if isinstance(earlier, str) else earlier), value]
-        return {**arguments, self.key: value}
+            for name in earlier.keys() & self.value.keys() if self.key == "where" else ():
+                if all(label.startswith("!") for label in _as_list(value[name])):
+                    value[name] = [*_as_list(earlier[name]), *_as_list(value[name])]
+        elif earlier and self.key in ("add", "total_regions", "missing"):
+            value = [*_as_list(earlier), *_as_list(value)]
+        arguments = {**arguments, self.key: value}
+        for choice in self.together:
+            arguments = choice.added_to(arguments)
+        return arguments
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 @dataclass(frozen=True)

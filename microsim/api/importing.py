@@ -1,6 +1,7 @@
 """Turn statistical offices' downloads into the clean tables of a data folder."""
 
 import re
+import shutil
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,27 +9,30 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
+from filelock import FileLock, Timeout
 
 from microsim.api.options import explained, gathered
-from microsim.data.clean import clean_tables, frames
+from microsim.data.clean import frames
 from microsim.data.description import describe_tables
+from microsim.data.import_trials import Download, Sections, with_sections
 from microsim.data.settings import DatasetSettings, Recipe
 from microsim.data.sources import files_named, read_files
 from microsim.errors import InputError, suggest
-from microsim.findings import Choice, Findings, listed
-from microsim.limits import MAX_REGIONS
+from microsim.findings import Findings, listed, quoted
 from microsim.notices import NoticeKind, of_kind
-from microsim.reading.reader import read_table
-from microsim.reading.request import Request
+from microsim.reading.request import Request, matches
 from microsim.reading.schema import SCHEMAS
 from microsim.reading.table import Table
 from microsim.results.csv import write_csv
-from microsim.storage.disk import whole_file
+from microsim.storage.disk import make_folder, whole_file
 from microsim.toml import load_toml, parse_settings
 
 Texts = str | Sequence[str]
+Spans = int | str | Sequence[int | str]
 
-_THIS_DOWNLOAD = ("file", "year", "imported", "assumed")  # keys that the next one does not inherit
+_SHEETS_SHOWN = 3
+_LOCK = ".import.lock"
+_LOCK_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ def import_table(
     table: str,
     out: str | Path,
     *,
-    year: int | Sequence[int] | None = None,
+    year: Spans | None = None,
     sheet: Texts | None = None,
     where: Mapping[str, Texts] | None = None,
     add: Texts | None = None,
@@ -64,20 +68,28 @@ def import_table(
     kind: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    delimiter: str | None = None,
+    missing: Spans | None = None,
+    header_rows: Spans | None = None,
+    figure_rows: Spans | None = None,
+    label_columns: Spans | None = None,
+    figure_columns: Spans | None = None,
     insist: bool = False,
+    fresh: bool = False,
     force: bool = False,
 ) -> Imported:
     """Read downloads, write the clean table into a data folder, and record the recipe there.
 
     A recipe that the folder already has for this table is followed, apart from its year. Where the
-    files are ambiguous nothing is written: the InputError lists the choices, and has them as data
-    in `questions`. Call again with `**choice.added_to(arguments)`.
+    files are ambiguous nothing is written: the InputError lists the choices that were tried and
+    work, and has them as data in `questions`. Call again with `**choice.added_to(arguments)`.
 
     Args:
         files: The downloads that together hold the table.
         table: Which table they hold, such as "population".
         out: The data folder. It is made if need be.
-        year: The years to keep, as the model dates them. For a file with no year, its year.
+        year: The years to keep, as the model dates them, such as 2020 or "2015-2020". For a file
+            with no year, its year.
         sheet: The sheets of a workbook, or the files of an archive, to read. `*` is any text.
         where: By column, the labels to keep. `*` is any text, and `!` first leaves a label out.
         add: Further columns whose labels do not overlap, and are to be added up.
@@ -93,52 +105,75 @@ def import_table(
         kind: For migration, "moves" or a census's "transitions", which need an interval.
         encoding: Of a text file that is not Unicode, such as "cp1250".
         decimal: "." or ",", where the numbers could be read either way.
+        delimiter: What parts the columns of a text file: one character, "tab" or "space".
+        missing: The office's own codes for a figure that is not published, such as -1.
+        header_rows: The rows that hold the header, such as 4 or "4-6", as --show numbers them.
+        figure_rows: The rows that hold the figures, such as "8-120". By default, all below the
+            header.
+        label_columns: The columns that hold labels, such as "1-2" or "A,C". By default, all
+            before the figures.
+        figure_columns: The columns that hold the figures, such as "3-20", or "3-" for all from the
+            third. By default, all after the labels.
         insist: Keep what looks like a total, a code or an impossible figure.
+        fresh: Drop the recipe that the folder has from an earlier import of this table.
         force: Replace the table if the folder has it.
     """
-    flags = {key: x for key, x in arguments.items() if key in Recipe.model_fields}
+    flags = {
+        key: x for key, x in arguments.items() if key in (*Recipe.model_fields, "kind", "fresh")
+    }
     if table not in SCHEMAS:
         raise InputError(f"--table: there is no table '{table}'. {suggest(table, SCHEMAS)}")
-    paths = [Path(x).expanduser() for x in ([files] if isinstance(files, str | Path) else files)]
-    folder = Path(out).expanduser()
+    paths, folder = _existing(files), Path(out).expanduser()
     target, settings_file = folder / f"{table}.csv", folder / "dataset.toml"
-    try:
+
+    def stored_settings() -> dict[str, Any]:
         stored = load_toml(settings_file) if settings_file.exists() else {}
         parse_settings(stored, DatasetSettings, str(settings_file))
         _check_target(target, paths, stored, force)
-        sections = _sections(stored, table, flags, kind)
-        settings = parse_settings(_with(stored, sections), DatasetSettings, "The flags")
-        findings = Findings()
-        request = Request(
-            table,
-            SCHEMAS[table],
-            findings,
-            settings,
-            settings.tables[table],
-            importing=True,
-            is_download=True,
-        )
-        tables = findings.attempt(_read, paths, request)
-        findings.raise_problems()
-        assert tables is not None
-        assumed = [guess.values["text"] for guess in of_kind(findings.notices, NoticeKind.GUESS)]
+        return stored
+
+    try:
+        done = Download(paths, table, folder, stored_settings()).read(flags)
+        notices, sections = done.request.findings.notices, done.sections
+        assumed = [guess.values["text"] for guess in of_kind(notices, NoticeKind.GUESS)]
         recorded = {"file": [path.name for path in paths], "imported": True, "assumed": assumed}
         sections[f"tables.{table}"] |= {key: x for key, x in recorded.items() if x}
-        with whole_file(target) as file:
-            write_csv(file, frames(tables))
-            _record(settings_file, stored, sections)
+        make_folder(folder)
+        with FileLock(folder / _LOCK, _LOCK_SECONDS):  # another import may have written meanwhile
+            settings = _settings_text(settings_file, stored_settings(), sections)
+            _write_both(target, done.tables, settings_file, settings)
+    except Timeout:
+        raise InputError(f"{folder}: another import is still writing to it. Try again.") from None
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be used: {error.strerror}.") from None
     recipe = Recipe.model_validate(sections[f"tables.{table}"])
-    return Imported(target, tuple(describe_tables(tables)), findings.notices, recipe)
+    return Imported(target, tuple(describe_tables(done.tables)), notices, recipe)
+
+
+def top_of_files(files: str | Path | Sequence[str | Path], **recipe: Any) -> list[str]:
+    """The lines that `import --show` prints. `recipe` may give a sheet, encoding or delimiter."""
+    own = parse_settings({key: x for key, x in recipe.items() if x}, Recipe, "The flags")
+    request = Request("", SCHEMAS["population"], Findings(), recipe=own)
+    grids = [grid for grids in read_files(_existing(files), request, {}) for grid in grids]
+    chosen = [x for x in grids if any(matches(x.name, y) for y in own.sheet or "*")]
+    if not chosen:
+        raise InputError(f"--sheet: matches none of {listed([grid.name for grid in grids])}.")
+    lines = [line for grid in chosen[:_SHEETS_SHOWN] for line in (*grid.numbered(), "")]
+    rest = ", ".join(quoted(grid.name) for grid in chosen[_SHEETS_SHOWN:])
+    return lines + [f"To see another sheet, name it with --sheet: {rest}."] * bool(rest)
+
+
+def _existing(files: str | Path | Sequence[str | Path]) -> list[Path]:
+    paths = [Path(x).expanduser() for x in ([files] if isinstance(files, str | Path) else files)]
+    if not paths:
+        raise InputError("Name at least one file to import.")
+    for path in (path for path in paths if not path.exists()):
+        raise InputError(f"{path}: no such file.")
+    return paths
 
 
 def _check_target(target: Path, paths: list[Path], stored: dict[str, Any], force: bool) -> None:
-    if not paths:
-        raise InputError("Name at least one file to import.")
     for path in paths:
-        if not path.exists():
-            raise InputError(f"{path}: no such file.")
         if target.exists() and path.samefile(target):
             raise InputError(
                 f"{path}: would be overwritten by its own clean table. Choose another --out."
@@ -152,67 +187,28 @@ def _check_target(target: Path, paths: list[Path], stored: dict[str, Any], force
         )
 
 
-def _sections(
-    stored: dict[str, Any], table: str, flags: dict[str, Any], kind: str | None
-) -> dict[str, dict[str, Any]]:
-    """The sections of dataset.toml that this import sets."""
-    recipe = {
-        k: x for k, x in stored.get("tables", {}).get(table, {}).items() if k not in _THIS_DOWNLOAD
-    }
-    for key, value in flags.items():
-        if isinstance(value, Mapping):
-            value = {**recipe.get(key, {}), **value}
-        if value is not None and value is not False and value not in ({}, [], ()):
-            recipe[key] = list(value) if isinstance(value, range) else value
-    sections = {f"tables.{table}": recipe}
-    if kind is not None and table != "migration":
-        raise InputError("--kind: applies only to the migration table.")
-    migration = {**stored.get("migration", {}), **({"kind": kind} if kind else {})}
-    if (
-        table == "migration"
-        and "interval" in recipe
-        and (migration.get("kind") == "transitions" or "interval" in migration)
-    ):
-        migration["interval"] = recipe.pop("interval")
-    return sections | ({"migration": migration} if migration != stored.get("migration", {}) else {})
+def _write_both(target: Path, tables: Sequence[Table], settings_file: Path, settings: str) -> None:
+    """The table takes its name first, and gives way to the old one if its recipe then cannot."""
+    old, is_replaced = target.with_name(f".{target.name}.old"), False
+    try:
+        if target.exists():
+            shutil.copy2(target, old)
+        with whole_file(settings_file) as recipe:
+            recipe.write(settings.encode())
+            with whole_file(target) as file:
+                write_csv(file, frames(tables))
+            is_replaced = True
+    except BaseException:
+        if is_replaced:
+            old.replace(target) if old.exists() else target.unlink()
+        raise
+    finally:
+        old.unlink(missing_ok=True)
 
 
-def _with(stored: dict[str, Any], sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    whole = dict(stored)
-    for name, content in sections.items():
-        first, _, second = name.partition(".")
-        whole[first] = {**whole.get(first, {}), second: content} if second else content
-    return whole
-
-
-def _read(paths: list[Path], request: Request) -> list[Table]:
-    table = read_table(read_files(paths, request, {}), request)
-    request.findings.raise_problems()
-    if not len(table.rows):
-        raise InputError(f"{table.place}: has a header and no rows.")
-    tables = clean_tables(table, request)
-    by_year = [own.regions for own in tables]
-    if (count := len(regions := set.union(*by_year))) > MAX_REGIONS:
-        example = Choice("where", {"region": f"{min(map(str, regions))[:2]}*"}).flags
-        request.findings.note(
-            table.place,
-            f"has {count:,} regions, and a run takes at most {MAX_REGIONS:,}. Filter them, as with "
-            f"{example}, or choose a wider --level, and add --force.",
-        )
-    if table.name == "population" and (some := regions - set.intersection(*by_year)):
-        text = (
-            f"some years lack {listed(sorted(map(str, some)))}. A run needs the same regions in "
-            "all: choose with --year."
-        )
-        request.findings.note(table.place, text)
-    if table.name in ("population", "births", "deaths") and not table.labels("age"):
-        request.findings.note(table.place, "has no ages, which a run needs.")
-    return tables
-
-
-def _record(path: Path, stored: dict[str, Any], sections: dict[str, dict[str, Any]]) -> None:
+def _settings_text(path: Path, stored: dict[str, Any], sections: Sections) -> str:
     """The user's own lines and comments stay, unless they cannot be told from these sections."""
-    whole = tomli_w.dumps(_with(stored, sections))
+    whole = tomli_w.dumps(with_sections(stored, sections))
     text = (
         path.read_bytes().decode("utf-8-sig", "replace").replace("\r\n", "\n")
         if path.exists()
@@ -220,10 +216,9 @@ def _record(path: Path, stored: dict[str, Any], sections: dict[str, dict[str, An
     )
     for name, content in sections.items():
         text = re.sub(rf"(?m)^\[{re.escape(name)}[\].].*\n?(?:(?!\[|#).*\n?)*", "", text)
-        text = f"{text.rstrip()}\n\n{tomli_w.dumps(_with({}, {name: content}))}".lstrip()
+        text = f"{text.rstrip()}\n\n{tomli_w.dumps(with_sections({}, {name: content}))}".lstrip()
     try:
         is_same = tomllib.loads(text) == tomllib.loads(whole)
     except tomllib.TOMLDecodeError:
         is_same = False
-    with whole_file(path) as file:
-        file.write((text if is_same else whole).encode())
+    return text if is_same else whole

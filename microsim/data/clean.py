@@ -15,6 +15,7 @@ from microsim.data.assembly.gaps import share_unknown
 from microsim.data.assembly.totals import reconcile_totals
 from microsim.data.incomplete.standardising import needs_standardising
 from microsim.errors import InputError
+from microsim.findings import Choice
 from microsim.reading.age_parsing import END, Ages, settle
 from microsim.reading.label_parsing import Name, Special
 from microsim.reading.parsing.several_measures import VITAL
@@ -85,6 +86,13 @@ def _finest(table: Table, request: Request) -> Table:
 def _settle(block: Block, stays: bool, request: Request) -> NDArray:
     """Check the totals, and share out unknown ages and sexes. Returns the cells to be written."""
     reconcile_totals(block, request.findings)
+    for problem in request.findings.problems[:1]:
+        summed = (
+            x.key for x in block.axes if Special.TOTAL in x.labels and x.key in block.table.keys
+        )
+        why = "if the file has only some of the parts"
+        request.findings.problems.clear()
+        raise request.ask(problem, (Choice("where", {key: "!Total"}, why) for key in summed))
     parts = tuple(slice(axis.parts) for axis in block.axes)
     wanted, hidden = np.zeros(block.values.shape, bool), np.zeros(block.values.shape, bool)
     hidden[parts] = np.isnan(block.values[parts])

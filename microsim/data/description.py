@@ -11,7 +11,6 @@ from microsim.data.plausibility import indicators
 from microsim.data.rates import Rates
 from microsim.findings import listed
 from microsim.numbers import ratio
-from microsim.reading.label_parsing import Special
 from microsim.reading.schema import SCHEMAS
 from microsim.reading.table import PLACES, Table
 
@@ -80,15 +79,35 @@ def describe_tables(tables: Sequence[Table]) -> list[str]:
         f"Sexes: {' and '.join(sorted(labels('sex'))) or 'none'}",
         f"Ages: {', '.join(ages if len(ages) < 7 else [*ages[:3], '...', *ages[-2:]]) or 'none'}",
     ]
-    if not (last.holds_counts and SCHEMAS[last.name].counts_people):
-        return lines
-    is_part = ~np.any(
-        [key.equals(Special.TOTAL) for x, key in last.keys.items() if key.ordinary()], axis=0
-    )
+    read = "; ".join(f"{name} from {source}" for name, source in last.sources.items())
     when = f" in {max(years)}" if years else ""
-    return lines + [
-        f"Total of {name}{when}: {np.nansum(x[is_part]):,.0f}" for name, x in last.values.items()
+    totals = (f"Total of {name}{when}: {x:,.0f}" for name, x in _totals(last).items())
+    return [lines[0], f"Columns: {read}", *lines[1:], *totals]
+
+
+def in_brief(tables: Sequence[Table]) -> str:
+    """The last year of an import in a phrase, by which a user can tell a choice's result."""
+    last = tables[-1]
+    count, sexes, ages = (len(x) for x in (last.regions, last.labels("sex"), last.labels("age")))
+    names = listed(sorted(map(str, last.regions))[:2]) + ", ..." * (count > 2)
+    parts = [f"{count:,} region{'s' * (count != 1)}" + f" ({names})" * bool(count)]
+    parts += [f"{sexes} sex{'es' * (sexes != 1)}"] * bool(sexes) + [f"{ages} ages"] * (ages > 1)
+    totals = [
+        f"{x:,.0f} {name.replace('population', 'people')}" for name, x in _totals(last).items()
     ]
+    when = "".join(f" in {year}" for year in last.labels("year")[-1:])
+    figures = " and ".join(totals) or ("rates" if last.is_rate else "their figures")
+    return f"{', '.join(parts)} and {figures}{when}"
+
+
+def _totals(table: Table) -> dict[str, float]:
+    """Of counts, with no moves within a region."""
+    if not (table.holds_counts and SCHEMAS[table.name].counts_people):
+        return {}
+    table = table.finest()
+    origins, destinations = (table.positions(end, table.labels("origin")) for end in PLACES[1:])
+    counted = (origins != destinations) | (origins < 0)
+    return {name: float(np.nansum(x[counted])) for name, x in table.values.items()}
 
 
 def _years(years: Iterable[int]) -> str:

@@ -16,12 +16,10 @@ from microsim.data.incomplete.margins import with_external, with_margins
 from microsim.data.incomplete.residual import with_residual
 from microsim.data.incomplete.standardising import needs_standardising, standardised
 from microsim.data.plausibility import check_demography
-from microsim.data.settings import LAST_YEAR, Recipe
+from microsim.data.settings import LAST_YEAR
 from microsim.data.sources import Sources, find_sources
 from microsim.errors import InputError
 from microsim.findings import Findings
-from microsim.reading.reader import read_table
-from microsim.reading.request import Request
 from microsim.reading.schema import SCHEMAS, TRAITS
 from microsim.reading.table import Table
 
@@ -121,7 +119,7 @@ def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:
             if name in _REQUIRED or (name == "migration" and regions > 1 and years < 2):
                 findings.problems.append(_missing(name, sources))
             continue
-        table = findings.attempt(_read_table, name, sources, population, findings)
+        table = findings.attempt(sources.read, name, population, findings)
         if table and (len(table.rows) or not table.sound):
             tables[name] = table
         elif table and name in _REQUIRED:
@@ -133,24 +131,6 @@ def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:
             if table.sound and len(table.rows):
                 findings.problems.append(f"{table.place}: names no region. Give each row one.")
     return {name: table for name, table in tables.items() if table.sound}
-
-
-def _read_table(name: str, sources: Sources, population: Table | None, findings: Findings) -> Table:
-    recipe = sources.settings.tables.get(name, Recipe())
-    if name in sources.clean:
-        for text in recipe.assumed:
-            findings.note(f"{name}.csv, on import", text)
-        recipe = Recipe(insist=recipe.insist, decimal=".")
-    request = Request(
-        name,
-        SCHEMAS[name],
-        findings,
-        sources.settings,
-        recipe,
-        population,
-        is_download=name in sources.downloads,
-    )
-    return read_table(sources.tables[name](request), request)
 
 
 def _missing(name: str, sources: Sources) -> str:

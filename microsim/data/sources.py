@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from microsim.data.settings import DatasetSettings
+from microsim.data.settings import DatasetSettings, Recipe
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings, listed
 from microsim.limits import MAX_TABLE_BYTES
@@ -18,8 +18,10 @@ from microsim.reading.files.formats import FORMATS, PACKED, WORKBOOKS, read_grid
 from microsim.reading.files.frames import read_frame
 from microsim.reading.files.workbook import Workbook
 from microsim.reading.grid import Grid
+from microsim.reading.reader import read_table
 from microsim.reading.request import Request
 from microsim.reading.schema import HEADER_SEARCH_ROWS, SCHEMAS, heading
+from microsim.reading.table import Table
 from microsim.reading.words import fold
 from microsim.toml import load_toml, parse_settings
 
@@ -41,6 +43,24 @@ class Sources:
     hashes: dict[str, str] = field(default_factory=dict)
     downloads: set[str] = field(default_factory=set)  # by their recipe or their format
     clean: set[str] = field(default_factory=set)  # the tables that `import` has written
+
+    def read(self, name: str, population: Table | None, findings: Findings) -> Table:
+        """One of the tables, by its recipe. `population` supplies the labels that it may use."""
+        recipe = self.settings.tables.get(name, Recipe())
+        if name in self.clean:
+            for text in recipe.assumed:
+                findings.note(f"{name}.csv, on import", text)
+            recipe = Recipe(insist=recipe.insist, decimal=".")
+        request = Request(
+            name,
+            SCHEMAS[name],
+            findings,
+            self.settings,
+            recipe,
+            population,
+            is_download=name in self.downloads,
+        )
+        return read_table(self.tables[name](request), request)
 
 
 def example_names() -> list[str]:
@@ -115,7 +135,7 @@ def _matching(folder: Path, name: str) -> list[Path]:
     """A recipe's file, whose name may have * for any text."""
     path = folder / name
     found = sorted(path.parent.glob(path.name)) if "*" in path.name and not path.exists() else []
-    return found or [path]
+    return [x for x in found if not x.name.startswith((".", "~"))] or [path]
 
 
 def _table_in(name: str) -> str:
@@ -235,7 +255,8 @@ def read_files(
     encoding = request.recipe.encoding or request.settings.encoding
     files: list[Sequence[Grid]] = []
     for path in paths:
-        grids = read_grids(_read_bytes(path, hashes), path.name, encoding, request.findings)
+        raw = _read_bytes(path, hashes)
+        grids = read_grids(raw, path.name, encoding, request.findings, request.recipe.delimiter)
         if len(paths) > 1:
             grids = [
                 replace(

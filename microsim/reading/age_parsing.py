@@ -1,13 +1,14 @@
 """Age labels as intervals of whole years."""
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
 
 from microsim.limits import MAX_AGE
-from microsim.reading.label_parsing import Special, special, wordings
+from microsim.reading.label_parsing import Special, attempt, special, without_marks, wordings
 from microsim.reading.words import keys_of, means, pattern, unaccented
 
 END = MAX_AGE + 1  # the upper bound of an open group
@@ -62,6 +63,79 @@ def parse_age(text: str) -> Ages | Special:
             f"is over the limit of {MAX_AGE} years. If it is a code, write 'unknown' or 'Total'."
         )
     return ages
+
+
+def ages_by_numbers(labels: Iterable[str]) -> dict[str, str]:
+    """Labels whose words are not understood, as the ages that their numbers and order show.
+
+    In `0 bis 4`, `5 bis 9`, `10 und mehr` the words can mean only one thing. Empty unless the
+    labels then make a run of ages.
+    """
+    read = {x: attempt(parse_age, x) for x in labels if re.search(r"\d", x) and len(x) < 120}
+    numbers = _numbers_in(read)
+    read |= {x: None for x, own in numbers.items() if len(own) > len(re.findall(r"\d+", x))}
+    forms = Counter(re.sub(r"\d+", "#", x) for x in numbers)
+    spans = {x: (own[0], own[-1]) for x, own in numbers.items()}
+    spans |= {x: (y.lower, max(y.upper - 1, y.lower)) for x, y in _understood(read).items()}
+    if len(set(spans.values())) < max(3, 0.8 * len(spans)) or len(spans) < 0.6 * len(read):
+        return {}
+    starts = Counter(first for first, _ in spans.values())
+    ends = {last for first, last in spans.values() if first < last}
+    is_foreign = 2 * len(_understood(read)) < len(spans)
+    new = {}
+    for text in (x for x in numbers if read[x] is None):
+        first, last = spans[text]
+        is_odd = first == last and forms[re.sub(r"\d+", "#", text)] == 1
+        is_lowest = 0 < first == min(set(starts) - {0}) and not starts[0]
+        is_lowest &= text == max((x for x in spans if spans[x][0] == first), key=len)
+        is_highest = first == max(starts)
+        if not is_foreign and (not (is_lowest or is_highest) or _is_date(text)):
+            continue  # among labels that are understood, it is a fault
+        if first < last:
+            new[text] = f"{first}-{last}" if last < MAX_AGE else f"{first}+"
+        elif is_odd and is_lowest and (starts[first] > 1 or (ends and starts[first + 1])):
+            new[text] = f"0-{first - (starts[first] > 1)}"
+        elif is_odd and first and (is_highest or (ends and not starts[first + 1])):
+            is_past = first in ends and len(ends & set(starts)) == 1  # `over 84`, after 80-84
+            new[text] = f"{first + (is_past or (not ends and starts[first] > 1))}+"
+        else:
+            new[text] = str(first)
+    groups = [x for text in read if isinstance(x := attempt(parse_age, new.get(text, text)), Ages)]
+    return new if is_run(groups) else {}
+
+
+def _understood(read: Mapping[str, object]) -> dict[str, Ages]:
+    return {text: x for text, x in read.items() if isinstance(x, Ages) and x != _THE_REST}
+
+
+def _numbers_in(labels: Iterable[str]) -> dict[str, list[int]]:
+    """Of the labels that hold one or two numbers that could be ages, in rising order."""
+    digits = {x: re.findall(r"\d+", without_marks(x)) for x in labels}
+    joined = [x[0] for x in digits.values() if len(x) == 1 and len(x[0]) == 4]
+    if sum(int(x[2:]) - int(x[:2]) in (4, 5, 9) for x in joined) > 3:  # as in 04, 59 and 1014
+        for text, own in digits.items():
+            if len(own) == 1 and re.sub(r"\d+", "", text) in (
+                re.sub(r"\d+", "", x) for x, other in digits.items() if other[:1] == joined[-1:]
+            ):
+                digits[text] = [own[0][: len(own[0]) // 2] or "0", own[0][len(own[0]) // 2 :]]
+    numbers = {text: [int(x) for x in own] for text, own in digits.items() if 0 < len(own) < 3}
+    return {
+        x: own for x, own in numbers.items() if own[0] <= min(own[-1], MAX_AGE) > own[-1] - 1000
+    }
+
+
+def _is_date(text: str) -> bool:
+    return bool(_DATE.fullmatch(unaccented(text))) and " " not in text
+
+
+def is_run(groups: Collection[Ages]) -> bool:
+    """Whether the groups follow one another, as ages do and most other numbers do not."""
+    starts = sorted({x.lower for x in groups})
+    if len(bare := sorted({x.lower for x in groups if x.bare})) > len(starts) / 2:
+        steps = Counter(later - age for age, later in pairwise(bare))
+        return max(steps[1], steps[5], steps[10]) >= max(0.75 * steps.total(), 1)
+    followed = sum(x.upper == END or bool({x.upper, x.upper - 1} & {*starts}) for x in groups)
+    return len(starts) > 1 and followed >= 0.6 * len(groups)
 
 
 def parse_children(text: str) -> int | Special:

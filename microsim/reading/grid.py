@@ -1,7 +1,7 @@
 """Cells as they stand in a file. Each distinct text is held, and later interpreted, only once."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from numbers import Real
 
@@ -75,6 +75,13 @@ class Column:
         texts = pa.array([new(text) for text in self.texts.to_pylist()], pa.string())
         return Column(self.codes, texts, self.typed).tidy()
 
+    def with_text(self, rows: NDArray, text: str) -> "Column":
+        """With this text in the rows that are marked."""
+        if not rows.any():
+            return self
+        both = Column.joined([self, Column.repeated(text, 1)])
+        return replace(both, codes=np.where(rows, both.codes[-1], both.codes[:-1]))
+
     def holds(self, test: Callable[[str], object]) -> NDArray:
         """For each row, whether its text passes."""
         return np.array([bool(test(text)) for text in self.texts.to_pylist()], bool)[self.codes]
@@ -102,9 +109,36 @@ class Grid:
     name: str = ""  # of the sheet, or of the file among several
     titles: Sequence[str] = ()  # those that the format keeps apart from the cells
     merged: Sequence[tuple[int, int]] = ()  # the row and column of each number in a merged cell
+    # What a cube declares of its columns, by their headers: the labels that hold other labels...
+    wholes: Mapping[str, Collection[str]] = field(default_factory=dict)
+    roles: Mapping[str, str] = field(default_factory=dict)  # ...and which are places or years
 
     def line(self, row: int) -> list[str]:
         return [column.text(row) for column in self.columns]
+
+    def numbered(self, rows: int = 20, columns: int = 12, width: int = 18) -> list[str]:
+        """The first and last rows and columns as text, with the numbers that a recipe uses."""
+
+        def ends(count: int, most: int) -> list[int | None]:
+            return (
+                [*range(count)] if count <= most else [*range(most - 3), None, count - 2, count - 1]
+            )
+
+        def cell(row: int | None, at: int | None) -> str:
+            text = (
+                "..." if row is None or at is None else " ".join(self.columns[at].text(row).split())
+            )
+            return text if len(text) <= width else f"{text[: width - 1]}~"
+
+        shown = ends(len(self.columns), columns)
+        lines = [["", *("" if at is None else str(at + 1) for at in shown)]]
+        for row in ends(len(self.rows), rows):
+            lines.append(
+                ["" if row is None else str(self.rows[row]), *(cell(row, at) for at in shown)]
+            )
+        widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+        size = f"{self.place}: {len(self.rows):,} rows and {len(self.columns):,} columns"
+        return [size, *(" | ".join(map(str.ljust, cells, widths)).rstrip() for cells in lines)]
 
 
 @dataclass(frozen=True)
@@ -122,6 +156,8 @@ class Cells:
     factors: Mapping[str, Floats] = field(default_factory=dict)  # where the unit differs by row
     years: float | Floats = 1.0  # that each count of events covers
     codes: Mapping[str, str] = field(default_factory=dict)  # of regions, by name
+    ranks: Mapping[str, str] = field(default_factory=dict)  # the same, of `Name.rank`
+    sources: Mapping[str, str] = field(default_factory=dict)  # as in Table
     traces: Mapping[str, Column] = field(default_factory=dict)  # each row's `place` and `column`
 
     def at(self, position: int, key: str = "") -> str:

@@ -29,13 +29,16 @@ class Name:
     folded: str
     text: str = field(compare=False)
     code: str = field(default="", compare=False)  # another name that its table gives it
+    rank: str = field(default="", compare=False)  # its kind, as an indent or a column shows it
 
     @staticmethod
     def of(text: str) -> "Name":
         text = re.sub(r"^'(?='*[=+\-@])", "", text)  # as it is written to stay text in a sheet
-        text = _INDENT.sub("", text)
+        indent, text = _INDENT.match(text), _INDENT.sub("", text)
         spaced = " ".join(unicodedata.normalize("NFC", text).split())
-        return Name(fold(text), re.sub(r'^"(.*)"$', r"\1", spaced))
+        return Name(
+            fold(text), re.sub(r'^"(.*)"$', r"\1", spaced), rank=indent[0] if indent else ""
+        )
 
     def __str__(self) -> str:
         return self.text

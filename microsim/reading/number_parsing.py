@@ -194,7 +194,7 @@ def _likely_mark(
         "decimals."
     )
     if request and request.is_download:
-        raise InputError(request.ask(cause, (Choice("decimal", x) for x in ".,")))
+        raise request.ask(cause, (Choice("decimal", x) for x in ".,"))
     raise InputError(f'{cause} Set decimal = "." or decimal = "," in dataset.toml.')
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from microsim.reading.doubts import check_sense
 from microsim.reading.grid import Grid
 from microsim.reading.hierarchy import unlabelled
 from microsim.reading.hierarchy.levels import one_level, without_extra_regio, without_namesakes
-from microsim.reading.hierarchy.region_matching import check_both_ends, match_regions
+from microsim.reading.hierarchy.region_matching import match_regions
 from microsim.reading.layout.sheets import long_tables
 from microsim.reading.parsing.label_checks import check_labels, repeats
 from microsim.reading.parsing.row_parsing import parse_table
@@ -41,6 +42,6 @@ def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
         table = unlabelled.close_false_open_group(table, request)
         table = unlabelled.without_side_groups(table, request)
         table = without_extra_regio(one_level(table, request), request)
-        if is_matrix and request.name == "migration" and request.importing and not request.insists:
-            check_both_ends(table, request)
+        if table.complete:
+            check_sense(table, is_matrix, request)
     return check_labels(replace(table, sound=table.sound and not problems), request)

@@ -1,18 +1,20 @@
 """One table to be read: which it is, what the user has said about it, and how to ask for more."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 
+from microsim.errors import InputError
 from microsim.findings import Choice, Findings, Question
+from microsim.notices import NoticeKind
 from microsim.reading.label_parsing import Name
 from microsim.reading.recipe import ReadingSettings, Recipe
 from microsim.reading.schema import Schema
 from microsim.reading.table import Table
 from microsim.reading.words import fold
 
-_CHOICES_SHOWN = 12
+CHOICES_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Request:
     importing: bool = False  # so choices are offered as flags, not as keys of dataset.toml
     is_download: bool = False  # known to be an office's own file, and not one that a user wrote
     in_parts: bool = False  # so each file may give just one of its quantities
+    beside: Mapping[str, Table] = field(default_factory=dict)  # an import's folder has these
+    # Filled in while reading: the recipe's entries that had an effect, as a key and its entry...
+    used: set[tuple[str, str]] = field(default_factory=set)
+    years: set[int] = field(default_factory=set)  # ...and all the years that the files have
 
     @property
     def insists(self) -> bool:
@@ -46,22 +52,36 @@ class Request:
     def name_of(self, header: str) -> str:
         return self.told(header) or self.schema.column_for(header)
 
+    def mentions(self, name: str) -> bool:
+        """Whether the recipe speaks of a column or a row of the header by this name."""
+        recipe = self.recipe
+        prefixes = (old.partition(":")[0] for old in recipe.labels if ":" in old)
+        return fold(name) in map(fold, (*recipe.columns, *recipe.where, *recipe.add, *prefixes))
+
     def written(self, choice: Choice) -> str:
         """As the user would write it: as flags, or as keys of dataset.toml."""
         text = choice.flags if self.importing else choice.toml
-        return f"{text}  ({choice.why})" if choice.why else text
+        text += f"  ({choice.why})" * bool(choice.why)
+        return text + f"\n      {choice.gives}" * bool(choice.gives)
 
-    def ask(self, cause: str, choices: Iterable[Choice]) -> str:
-        """A problem that ends by listing its choices, which are also kept as data."""
+    def ask(self, cause: str, choices: Iterable[Choice]) -> InputError:
+        """An error that ends by listing its choices, which the findings also keep as data."""
         question = Question(cause, tuple(choices))
-        rest = len(question.choices) - _CHOICES_SHOWN
-        lines = [self.written(choice) for choice in question.choices[:_CHOICES_SHOWN]]
+        rest = len(question.choices) - CHOICES_SHOWN
+        lines = [self.written(choice) for choice in question.choices[:CHOICES_SHOWN]]
         lines += [f"... or one of {rest:,} more"] * (rest > 0)
         where = "" if self.importing else f", under [tables.{self.name}] in dataset.toml"
         lead = f"{cause} {'Choose one' if len(lines) > 1 else 'Use this'}{where}:"
         problem = "\n  ".join([lead, *lines]) if lines else cause
         self.findings.questions[problem] = question
-        return problem
+        return InputError(problem)
+
+    def doubt(self, place: str, text: str, *choices: Choice, unless: str = "") -> None:
+        """Ask about something that looks wrong. If the user insists, every result says so."""
+        if not self.insists:
+            insist = Choice("insist", True, unless or "if the table is right as it is")
+            raise self.ask(f"{place}: {text}", [*choices, insist])
+        self.findings.note(place, f"is used as `insist` asks, though {text}", NoticeKind.GUESS)
 
 
 def matches(text: str, pattern: str) -> bool:

@@ -56,7 +56,12 @@ class Schema:
 
     def column_for(self, header: str) -> str:
         """The name that a header has in this table, where `from` need not be a place."""
-        return self.own_name(heading(header).name)
+        named = heading(header)
+        is_external = self.values[:1] == ("immigrants",)
+        is_others = named.scope == _SCOPES[not is_external]
+        if is_others and named.name in (*MARGINS, "immigrants", "emigrants"):
+            return "migrants" if is_external else "immigrants"  # the other table's
+        return self.own_name(named.name)
 
     def own_name(self, name: str) -> str:
         if name in _LOCAL and name not in self.columns:
@@ -131,6 +136,7 @@ RANGES = {
 
 _DAY = re.compile(r" \w{2,3} (1|1er|1st|30|31) ([^\W\d]+|\d\d?)$")
 VALUE = "value"  # a header that names no quantity
+_SCOPES = ("internal", "external")
 MILE = 1.609344
 DIMENSIONS = (
     "region", "origin", "destination", "age", "age_end", "sex", "year", "qualification", "from",
@@ -143,6 +149,7 @@ QUANTITIES = (*(x for x in RANGES if x != "share"), FERTILITY, "probability", VA
 class Heading:
     name: str  # empty where the header names no known column
     scale: float = 1.0  # what turns the column's unit into ours
+    scope: str = ""  # of migration: "internal" or "external", if the header says
 
 
 @cache
@@ -180,11 +187,14 @@ def heading(text: str) -> Heading:
     while not name and scale != 1 and " " in stem:  # the unit may follow with no bracket
         name = _names().get(stem := stem.rpartition(" ")[0], "")
     if not name:  # as in `Number of births` or `Population on 1 January`
-        stem = " ".join(pattern("headers", "filler").sub(" ", _DAY.sub("", stem)).split())
+        stem = _DAY.sub("", stem)
+        for key in ("filler", *_SCOPES):
+            stem = " ".join(pattern("headers", key).sub(" ", stem).split())
         name = found if is_quantity(found := _names().get(stem, "")) and found not in _LOCAL else ""
     if name == "place":
         name = "region"
-    return Heading(name, scale if name else 1.0)
+    scope = next((key for key in _SCOPES if mentions(words, "headers", key)), "")
+    return Heading(name, scale if name else 1.0, scope)
 
 
 def mentioned(text: str, names: Iterable[str]) -> str:

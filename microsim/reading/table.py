@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,8 @@ class Table:
     complete: bool = True  # no number was refused, so each NaN is a suppressed cell
     is_download: bool = False  # as in Request
     left_out: frozenset[Any] = frozenset()  # regions that are sums or parts of those it keeps
+    # For each key and quantity, the column, row of the header or title that it was read from.
+    sources: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def figures(self) -> Floats:
@@ -80,6 +82,11 @@ class Table:
             keys={name: Key(key.codes[chosen], key.labels) for name, key in self.keys.items()},
             values={name: values[chosen] for name, values in self.values.items()},
         )
+
+    def finest(self) -> "Table":
+        """Without the rows that are totals of others."""
+        is_total = [x.equals(Special.TOTAL) for x in self.keys.values() if x.ordinary()]
+        return self.take(~np.any(is_total, axis=0)) if is_total else self
 
     def labels(self, key: str) -> list[Any]:
         return self.keys[key].ordinary() if key in self.keys else []

@@ -30,7 +30,7 @@ DAMAGE = [
     ("deaths", "Rest of Bulgaria,85,10353", "Rest of Bu", "no row for region Rest of Bulgaria"),
     ("deaths", "age,deaths", "age,rate", "row 2: rate '110' is out of range"),
     ("deaths", "age,deaths", "age,daeths", "no column 'deaths', but has 'daeths'"),
-    ("deaths", "region,age", "region,cohort", "deaths.csv: has no column 'age'"),
+    ("deaths", "age,deaths", "age,cohort", "deaths.csv: has no column 'deaths'"),
     ("population", "region,", "In thousands\nregion,", "life expectancy comes to 4,699"),
     ("population", "age,population", "age,population (%)", "gives a share or a rate"),
     ("population", "Silistra,5,15096\n", "", "no row for region Silistra, age 5-9"),

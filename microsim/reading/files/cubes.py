@@ -6,8 +6,9 @@ pyaxis and pyjstat are not used, since both import an HTTP client.
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from microsim.errors import InputError
+from microsim.findings import quoted
 from microsim.reading.files.frames import headed_grid
 from microsim.reading.grid import Column, Grid
 from microsim.reading.label_parsing import YEAR, is_year_end
 
 _MOST_CELLS = 200_000_000
 _KEYWORD = re.compile(
-    r'\s*([A-Z][A-Z0-9-]*)\s*+(\[[^\]]*\])?\s*+(?:\(((?:"[^"]*"|[^")])*)\))?'
+    r'\s*([A-Za-z][\w-]*)\s*+(\[[^\]]*\])?\s*+(?:\(((?:"[^"]*"|[^")])*)\))?'
     r'\s*=((?:"[^"]*"|[^";])*);'
 )
-_DATING = ("REFPERIOD", "CONTENTS", "DESCRIPTION", "NOTE", "NOTEX")
 _QUOTED = re.compile(r'"([^"]*)"')
 _PIECE = re.compile(rb"(?s).{1,4000000}[^\s,;]*")
 _JSON_VALUES = re.compile(rb'"value"\s*:\s*\[([^\][{}"]*+)\]')
@@ -37,30 +38,50 @@ class _Variable:
     labels: Sequence[str]
     codes: Sequence[str] = ()
     units: Sequence[str] = ()
+    powers: Sequence[str] = ()  # of ten
+    wholes: Sequence[str] = ()  # the labels that hold others
+    role: str = ""
 
 
 def is_pc_axis(raw: bytes) -> bool:
-    return bool(re.match(rb'\W*[A-Z][A-Z-]+(\[\w+\])?\s*=\s*["\d][^\n]*;\s', raw[:1000]))
+    return bool(re.match(rb'\W*[A-Z][A-Z_-]+(\[\w+\])?\s*=\s*["\d][^\n]*;\s', raw[:1000]))
 
 
 def read_pc_axis(text: bytes, place: str) -> Grid:
     """`text` is UTF-8. Of several languages, the file's first is read."""
     if not (start := PC_AXIS_DATA.search(text)):
         raise InputError(f"{place}: is a PC-Axis file with no DATA. Download it again.")
-    keywords = _keywords(text[: start.start() + 1].decode())
+    # Only the closing semicolon shows that the last number, or the last row under KEYS, is whole.
+    if (end := text.rfind(b";", start.end())) < 0 or re.search(rb"\d", text[end:]):
+        raise InputError(
+            f"{place}: its DATA has no closing semicolon, so it is cut short. Download it again."
+        )
+    keywords = _keywords(text[: start.start() + 1].decode(), place)
     variables = []
     for name in (*keywords.get(("STUB", ""), ()), *keywords.get(("HEADING", ""), ())):
         if not (labels := keywords.get(("VALUES", name)) or keywords.get(("TIMEVAL", name))):
             raise InputError(f"{place}: has no VALUES for '{name}'. Download it again.")
         units = ["".join(keywords.get(("UNITS", label), ())) for label in labels]
-        variables.append(_Variable(name, labels, keywords.get(("CODES", name), ()), units))
-    titles = [" ".join(keywords.get((key, ""), ())) for key in ("TITLE", "UNITS", "REFPERIOD")]
-    said = (x for (key, _), texts in keywords.items() if key in _DATING for x in texts)
+        codes, wholes = (keywords.get((key, name), ()) for key in ("CODES", "ELIMINATION"))
+        wholes = [dict(zip(codes, labels, strict=False)).get(x, x) for x in wholes]
+        role = "region" if ("MAP", name) in keywords else ""
+        variables.append(_Variable(name, labels, codes, units, wholes=wholes, role=role))
+    if variables and not any(any(x.units) for x in variables):
+        unit = " ".join(keywords.get(("UNITS", ""), ()))
+        variables[0] = replace(variables[0], units=[unit] * len(variables[0].labels))
+
+    def said(*keys: str, of: Collection[str] | None = None) -> list[str]:
+        own = (x for (key, on), x in keywords.items() if key in keys and (of is None or on in of))
+        return list(dict.fromkeys(chain(*own)))
+
+    # REFPERIOD dates the figures. A footnote may only if there is none, and it is on them all.
+    dates = said("REFPERIOD") or said("CONTENTS", "DESCRIPTION", "NOTE", "NOTEX", of=[""])
+    titles = [" ".join(said(key, of=[""])) for key in ("TITLE", "REFPERIOD")]
     if keyed := [x for x in variables if ("KEYS", x.name) in keywords]:
         cells = _keyed_figures(text[start.end() :], variables, len(keyed), keywords, place)
     else:
         cells = _figures(text, start.end(), len(text))
-    return _grid(place, variables, cells, [*titles, *_year_end(said)])
+    return _grid(place, variables, cells, [*titles, *_year_end(dates)])
 
 
 def _year_end(texts: Iterable[str]) -> list[str]:
@@ -109,7 +130,7 @@ def _figures(text: bytes, start: int, end: int) -> Column:
     return Column(values.codes, texts, is_number.to_numpy(False))
 
 
-def _keywords(head: str) -> dict[tuple[str, str], list[str]]:
+def _keywords(head: str, place: str) -> dict[tuple[str, str], list[str]]:
     found, at = {}, 0
     while match := _KEYWORD.match(head, at):
         keyword, language, subject, value = match.groups()
@@ -120,8 +141,13 @@ def _keywords(head: str) -> dict[tuple[str, str], list[str]]:
                 span := re.search(r'A1, *"(\d{4})"? *- *"?(\d{4})', whole)
             ):
                 texts = [str(year) for year in range(int(span[1]), int(span[2]) + 1)]
-            found[keyword, "".join(_QUOTED.findall(subject or ""))] = texts
+            found[keyword.upper(), "".join(_QUOTED.findall(subject or ""))] = texts
         at = match.end()
+    if rest := head[at:].strip("; \t\r\n"):
+        raise InputError(
+            f"{place}: {quoted(rest.splitlines()[0])} is not a PC-Axis keyword with its value. "
+            "Correct it, or download the file again."
+        )
     return found
 
 
@@ -156,46 +182,51 @@ def read_json_stat(text: bytes, place: str) -> list[Grid]:
 
 def _json_grid(cube: dict[str, Any], apart: Column, place: str) -> Grid:
     dimensions = cube["dimension"]
-    variables = list(_json_variables(dimensions, cube.get("id") or dimensions["id"]))
-    size, cells = _size(variables, place), cube["value"]
+    order = cube.get("id") or dimensions["id"]
+    variables = list(_json_variables(dimensions, order, cube.get("role") or dimensions.get("role")))
+    size = _size(variables, place)
+    values = _json_cells(cube["value"], size) if cube["value"] else apart
+    if len(values.codes) == size:  # a null is not published, unless its status says nil
+        statuses = _json_cells(cube.get("status") or [None], size)
+        is_null = values.equals("") | values.equals("..")
+        is_null |= values.equals("0") & statuses.holds(lambda x: re.fullmatch(r"\.\.+|:", x))
+        values = values.with_text(is_null, "..").with_text(is_null & statuses.equals("-"), "-")
+    periods = [(dimensions[key].get("extension") or {}).get("refperiod") for key in order]
+    dates = [x for own in periods if isinstance(own, dict) for x in own.values()]
+    titles = [str(cube.get("label") or ""), *_year_end(map(str, dates or cube.get("note") or ()))]
+    return _grid(place, variables, values, titles)
+
+
+def _json_cells(cells: Any, size: int) -> Column:
+    """JSON-stat gives cells as a list, by their positions, or as one for all."""
     if isinstance(cells, dict):
         listed = Column.of_cells([None, *cells.values()])
         codes = np.zeros(size, np.int32)
         codes[np.array(list(cells), np.uint32)] = listed.codes[1:]
-        values = replace(listed, codes=codes)
-    else:
-        values = Column.of_cells(cells) if cells else apart
-    is_null = pc.equal(values.texts, "")
-    typed = values.typed & ~is_null.to_numpy(False)
-    values = Column(values.codes, pc.if_else(is_null, "..", values.texts), typed)
-    said = [*(cube.get("note") or ())]
-    for key in cube.get("id") or dimensions["id"]:
-        dates = (dimensions[key].get("extension") or {}).get("refperiod")
-        said += dates.values() if isinstance(dates, dict) else ()
-    titles = [str(cube.get("label") or ""), *_year_end(map(str, said))]
-    return _grid(place, variables, values, titles)
+        return replace(listed, codes=codes)
+    column = Column.of_cells(cells if isinstance(cells, list) else [cells])
+    return column.take(np.zeros(size, np.int8)) if len(column.codes) == 1 else column
 
 
-def _json_variables(dimensions: dict[str, Any], order: list[str]) -> Iterator[_Variable]:
+def _json_variables(
+    dimensions: dict[str, Any], order: list[str], roles: dict[str, list[str]] | None
+) -> Iterator[_Variable]:
     for key in order:
         category = dimensions[key]["category"]
         names, units = category.get("label") or {}, category.get("unit") or {}
         index = category.get("index") or list(names)
         codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
         stated = [units.get(code) or {} for code in codes]
+        present, children = set(codes), category.get("child") or {}
         yield _Variable(
             f"{dimensions[key].get('label') or key}",
             [str(names.get(code, code)) for code in codes],
             [str(code) for code in codes],
-            [_json_unit(unit) for unit in stated],
+            [str(unit.get("label") or unit.get("base") or "") for unit in stated],
+            [str(unit.get("multiplier") or "") for unit in stated],
+            [str(names.get(x, x)) for x, own in children.items() if present.intersection(own)],
+            "region" if (roles or {}).get("geo") == [key] else "",
         )
-
-
-def _json_unit(unit: dict[str, Any]) -> str:
-    power = int(unit.get("multiplier") or 0)
-    return (
-        f"{10 ** min(power, 9)} persons" if power else str(unit.get("label", unit.get("base", "")))
-    )
 
 
 def _size(variables: Sequence[_Variable], place: str) -> int:
@@ -217,7 +248,7 @@ def _grid(place: str, variables: list[_Variable], values: Column, titles: list[s
         run //= count
         one_round = np.arange(count, dtype=np.min_scalar_type(count)).repeat(run)
         positions = np.tile(one_round, size // len(one_round))
-        sides = {variable.name: variable.labels, "unit": variable.units}
+        sides = {variable.name: variable.labels, "unit": variable.units, "power": variable.powers}
         if variable.codes != variable.labels:
             sides[f"{variable.name} code"] = variable.codes
         for name, labels in sides.items():
@@ -225,4 +256,9 @@ def _grid(place: str, variables: list[_Variable], values: Column, titles: list[s
                 names.append(name)
                 columns.append(Column.of_cells(labels).tidy().take(positions))
     grid = headed_grid(place, [[name] for name in (*names, "value")], [*columns, values], size)
-    return replace(grid, titles=tuple(filter(None, titles)))
+    return replace(
+        grid,
+        titles=tuple(filter(None, titles)),
+        wholes={x.name: x.wholes for x in variables if len(x.labels) > 1},
+        roles={x.name: x.role for x in variables if x.role},
+    )

@@ -1,4 +1,7 @@
-"""CSV and TSV. Arrow reads the regular rows; titles, notes and ragged rows are read one by one."""
+"""Text with delimiters, or with columns that are aligned by spaces.
+
+Arrow reads the regular rows. Titles, notes and ragged rows are read one by one.
+"""
 
 import csv
 import re
@@ -13,14 +16,20 @@ from microsim.findings import refuse_rows
 from microsim.reading.grid import Column, Grid
 from microsim.reading.schema import HEADER_SEARCH_ROWS, MAX_COLUMNS, heading
 
-_DELIMITERS = "\t;,|"
+_DELIMITERS = "\t;|,"  # commas come last, since they also stand in numbers and names
+_WORD, _PHRASE = re.compile(r'"[^"]*"|\S+'), re.compile(r"\S+(?: \S+)*")
+_ENDS_IN_FIGURE = re.compile(r"\S +[-+]?\d[\d.,]* *$")
 _SAMPLE_ROWS = 200
 _BLOCK_BYTES = 1 << 22
 
 
-def read_delimited(text: bytes, place: str) -> Grid:
-    """`text` is UTF-8."""
-    delimiter, header = _find_header(text)
+def read_delimited(text: bytes, place: str, stated: str | None = None) -> Grid:
+    """`text` is UTF-8. `stated` is the recipe's delimiter."""
+    start = text[:1_000_000].decode(errors="ignore").replace("\0", "")
+    lines = re.split(r"\r\n?|\n", start, maxsplit=_SAMPLE_ROWS)[:_SAMPLE_ROWS]
+    if stated in ("space", " ") or (not stated and _is_spaced(lines)):
+        return _read_spaced(text.decode(), place)
+    delimiter, header = _find_header(lines, stated.replace("tab", "\t") if stated else _DELIMITERS)
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{place}: has {len(header):,} columns. The limit is {MAX_COLUMNS:,}.")
     regular, ragged_text = _split(text, delimiter, len(header), place)
@@ -46,16 +55,14 @@ def read_delimited(text: bytes, place: str) -> Grid:
     return Grid(place, columns, rows, delimiter)
 
 
-def _find_header(text: bytes) -> tuple[str, list[str]]:
+def _find_header(lines: list[str], delimiters: str) -> tuple[str, list[str]]:
     """The delimiter and the line that together show the most column names.
 
     Where names are few, the shape of the lines decides. The line is padded to their usual width.
     """
-    start = text[:1_000_000].decode(errors="ignore").replace("\0", "")
-    lines = re.split(r"\r\n?|\n", start, maxsplit=_SAMPLE_ROWS)[:_SAMPLE_ROWS]
-    best, found = (False, 0, 0), (",", [""])
+    best, found = (False, 0, 0), (delimiters[-1], [""])
     for line in filter(re.compile(r"[^\W\d_]{2}").search, lines[:HEADER_SEARCH_ROWS]):
-        for delimiter in filter(line.__contains__, _DELIMITERS):
+        for delimiter in filter(line.__contains__, delimiters):
             cells = _sampled(line, delimiter)
             if delimiter == "\t" and "\\" in cells[0] and "," in cells[0]:  # Eurostat's TSV
                 return delimiter, cells
@@ -64,12 +71,11 @@ def _find_header(text: bytes) -> tuple[str, list[str]]:
                 names and score == best and len(cells) > len(found[1])
             ):
                 best, found = score, (delimiter, cells)
-    shapes = {mark: _usual_width(lines, mark) for mark in _DELIMITERS}
+    shapes = {mark: _usual_width(lines, mark) for mark in delimiters}
     most = max(count for count, _ in shapes.values())
     delimiter, header = found
     if best[1] < 2 or 2 * shapes[delimiter][0] < most:
-        # Commas come last, since they also stand in numbers and names.
-        usual = next(mark for mark in "\t;|," if shapes[mark][0] >= 0.8 * most)
+        usual = next(mark for mark in delimiters if shapes[mark][0] >= 0.8 * most)
         if most > 1 and usual != delimiter:
             delimiter, header = usual, [""]
     return delimiter, header + [""] * (shapes[delimiter][1] - len(header))
@@ -142,3 +148,46 @@ def _refuse_shifted(
     ]
     cause = "has more cells than the header. Put quotes round any number that holds a comma."
     refuse_rows(place, long, cause)
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Most lines end in a number after a space, and no delimiter parts them."""
+    filled = [line for line in lines if line.strip()]
+    parted = re.compile(r"[\t;|]|,(?! ?[^\W\d]|\d)|(?<!\d),(?! [^\W\d])")
+    spaced = [x for x in filled if _ENDS_IN_FIGURE.search(x[-99:]) and not parted.search(x)]
+    is_headed = any(re.search(r"[^\W\d],[^\W\d].*,", x) for x in filled[:HEADER_SEARCH_ROWS])
+    has_commas = all("," in x for x in filled)
+    return len(spaced) > max(1, len(filled) / 2) and not (is_headed or has_commas)
+
+
+def _read_spaced(text: str, place: str) -> Grid:
+    """Where most rows of figures have one number of words, and a header too, those are the cells.
+
+    Otherwise two spaces part the cells, and each goes to the column that it stands over.
+    """
+    lines = re.split(r"\r\n?|\n", text.expandtabs())
+    body = [x for x in lines[: 25 * _SAMPLE_ROWS] if _ENDS_IN_FIGURE.search(x[-99:])] or lines
+    is_aligned = 2 * sum("  " in x.strip() for x in body) > len(body)
+    cell = _PHRASE if is_aligned else _WORD
+    counts = [Counter(len(x.findall(line)) for line in body) for x in (cell, _WORD)]
+    (width, usual), (words, even) = (x.most_common(1)[0] for x in counts)
+    if even > usual:  # a long number has narrowed some gaps to one space
+        cell, width = _WORD, words
+    if width > MAX_COLUMNS:
+        raise InputError(f"{place}: has {width:,} columns. The limit is {MAX_COLUMNS:,}.")
+    full = [own for x in body if len(own := [y.span() for y in cell.finditer(x)]) == width]
+    spans = np.array(full).reshape(len(full), width, 2)
+    starts, ends = spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)
+    rows = []
+    for line in lines:
+        cells = next((x for x in (cell.findall(line), line.split()) if len(x) == width), None)
+        if cells is None or (is_aligned and "  " not in line.strip()):
+            cells = [""] * width
+            for found in _PHRASE.finditer(line) if width else ():
+                overlaps = np.minimum(ends, found.end()) - np.maximum(starts, found.start())
+                is_title = len(cells[0]) > starts[-1] / 3 and not _ENDS_IN_FIGURE.search(line)
+                at = int(overlaps.argmax()) if found.start() > starts[0] and not is_title else 0
+                cells[at] = f"{cells[at]} {found[0]}"
+        rows.append([x.strip('"') for x in cells])
+    columns = [Column.of_array(pa.array(x, pa.string())) for x in zip(*rows, strict=True)]
+    return Grid(place, columns, np.arange(1, len(rows) + 1, dtype=np.int32), " ")

@@ -6,7 +6,6 @@ from itertools import cycle
 
 import numpy as np
 
-from microsim.errors import InputError
 from microsim.findings import Choice, Findings, listed, quoted
 from microsim.notices import NoticeKind
 from microsim.reading.hierarchy import region_codes as coding
@@ -167,6 +166,7 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
     """The recipe's, or else the lowest at which the regions add up to those that hold them."""
     levels = sorted({level for nesting in nestings.values() for level in nesting.levels.values()})
     faults: dict[int, str] = {}
+    overlapping: set[int] = set()
     by_code = adds_up(table) and bool(coding.parents_by_code(codes_of(table.regions)))
     for year, part in table.each_year(0) if by_code else ():
         if (nesting := nestings.get(year)) is None:
@@ -175,18 +175,20 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
             if verdict == "equal":
                 continue
             below = min(nesting.levels[x] for x, wide in nesting.parents.items() if wide == whole)
-            if "overlap" not in faults.get(below, ""):
+            if below not in overlapping:
+                overlapping |= {below} if verdict == "over" else set()
                 how = "overlap" if verdict == "over" else "leave some of it out"
                 when = f" in {year}" * bool(year)
                 faults[below] = f"the parts of {quoted(whole.text)} {how}{when}"
     level = request.recipe.level
+    request.used.add(("level", ""))
     if level is None:
         level = max(x for x in levels if x < min(faults, default=levels[-1] + 1))
     causes = [cause for at, cause in sorted(faults.items()) if at <= level]
-    if level not in levels or any("overlap" in cause for cause in causes):
+    if level not in levels or any(at <= level for at in overlapping):
         choices = (Choice("level", x) for x in levels if x < min(faults, default=99))
         cause = f"cannot be read at level {level}: {(causes or ['it has none'])[0]}."
-        raise InputError(request.ask(f"{table.place}: {cause}", choices))
+        raise request.ask(f"{table.place}: {cause}", choices)
     at_next = f". At the next, {faults[min(faults)]}" if faults else ""
     why = f", though {causes[0]}" if causes else at_next
     request.findings.note(

@@ -7,7 +7,6 @@ from itertools import islice
 
 import numpy as np
 
-from microsim.errors import InputError
 from microsim.findings import Choice, listed, quoted
 from microsim.reading.hierarchy import region_codes as coding
 from microsim.reading.hierarchy.sums import (
@@ -17,7 +16,7 @@ from microsim.reading.hierarchy.sums import (
     counted_over,
     find_layers,
     find_sums,
-    nearly_whole,
+    nearly_sums,
     rounding_base,
     twins,
 )
@@ -119,7 +118,8 @@ def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
 
     base = rounding_base(values)
     slack = HIDDEN * added(np.isnan(values) * 1.0) + base * (per_cell - 1) / 2
-    return [column.labels[at] for at in order], Figures(added(np.nan_to_num(values)), slack, base)
+    names = [column.labels[at] for at in order]
+    return names, Figures(added(np.nan_to_num(values)), slack, base, list(map(coding.rank, names)))
 
 
 def _telling_years(table: Table, key: str) -> Iterator[Table]:
@@ -156,7 +156,7 @@ def by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[i
             seen.update(names)
             summed.update(names[whole] for whole in tree)
             found |= {names[x]: names[whole] for whole, own in tree.items() for x in own}
-            if not request.insists and not request.population:
+            if not request.population:
                 _refuse_unresolved(part, names, figures, tree, request)
         parents |= {
             name: whole for name, whole in found.items() if 2 * summed[whole] >= seen[whole]
@@ -175,22 +175,22 @@ def _refuse_unresolved(
     table: Table, names: list[Name], figures: Figures, tree: Tree, request: Request
 ) -> None:
     kept = [at for at in range(len(names)) if at not in tree]
-    insist = Choice("insist", True, "if they are all separate regions")
+    separate = "if they are all separate regions"
     if (whole := counted_over(figures, tree)) is not None:
-        cause = (
-            f"{table.place}: the other regions add up to a multiple of "
-            f"{quoted(names[whole].text)}, so some are sums of others, which cannot be told. Name "
-            "each sum with `total_regions`."
+        text = (
+            f"the other regions add up to a multiple of {quoted(names[whole].text)}, so some are "
+            "sums of others, which cannot be told. Name each sum with `total_regions`."
         )
-        raise InputError(request.ask(cause, [insist]))
-    if request.is_download and (whole := nearly_whole(figures, tree)) is not None:
-        name = names[whole].text
-        cause = f"{table.place}: {quoted(name)} is barely more than all the rest, like a country."
-        raise InputError(request.ask(cause, [Choice("total_regions", name), insist]))
+        request.doubt(table.place, text, unless=separate)
+    if request.is_download and (sums := [names[at].text for at in nearly_sums(figures, tree)]):
+        text = f"{listed(sums)} is near the sum of other regions, as a country or a province is."
+        request.doubt(table.place, text, Choice("total_regions", sums), unless=separate)
     for pair in twins(figures.cells[kept])[:1] if request.is_download else ():
         both = [names[kept[at]].text for at in pair]
-        cause = (
-            f"{table.place}: {listed(both)} have the same figures, as a province and its only "
-            "district do. Name the one to leave out."
+        text = (
+            f"{listed(both)} have the same figures, as a province and its only district do. Name "
+            "the one to leave out."
         )
-        raise InputError(request.ask(cause, [*(Choice("total_regions", x) for x in both), insist]))
+        request.doubt(
+            table.place, text, *(Choice("total_regions", x) for x in both), unless=separate
+        )

@@ -19,10 +19,21 @@ def code_and_label(name: Name) -> tuple[str, str]:
     return name.code or name.text, name.text
 
 
+def rank(name: Name) -> object:
+    """What regions of one kind share: an indent or a label of their kind, or else their style."""
+    code = code_and_label(name)[0]
+    return name.rank or (name.text.isupper(), len(code) if code != name.text else 0)
+
+
 def are_nuts(codes: Mapping[Name, str]) -> bool:
-    """Not AB1 to AB12, which are serial numbers."""
+    """Not AB1 to AB12, which are serial numbers, nor BGS and VAR, which are abbreviations."""
     serial = {code[2:] for code in codes.values()} == {str(n + 1) for n in range(len(codes))}
-    return not serial and 5 * sum(map(bool, map(_NUTS.fullmatch, codes.values()))) >= 4 * len(codes)
+    longer = [code for code in codes.values() if len(code) > 2]
+    abbreviated = (
+        all(map(str.isalpha, longer)) and 2 * len({x[:2] for x in longer}) > len(longer) > 1
+    )
+    fitting = sum(map(bool, map(_NUTS.fullmatch, codes.values())))
+    return not (serial or abbreviated) and 5 * fitting >= 4 * len(codes)
 
 
 def parents_by_code(codes: Mapping[Name, str]) -> dict[Name, Name]:

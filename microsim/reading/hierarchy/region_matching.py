@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from microsim.findings import Choice, listed, quoted
+from microsim.findings import quoted
 from microsim.reading.hierarchy.region_codes import code_and_label
 from microsim.reading.label_parsing import Name, without_marks
 from microsim.reading.request import Request
@@ -51,15 +51,3 @@ def match_regions(table: Table, request: Request) -> Table:
         )
         request.findings.note(table.place, text)
     return table
-
-
-def check_both_ends(table: Table, request: Request) -> None:
-    """A printed matrix lists each region twice. Any other row or column is something else."""
-    origins, destinations = (set(table.labels(key)) for key in PLACES[1:])
-    if lone := sorted(map(str, origins ^ destinations)):
-        cause = f"{listed(lone)} stand at only one end of the moves, and so may not be regions."
-        choices = [
-            Choice("where", {"region": [f"!{name}" for name in lone]}),
-            Choice("insist", True, "to keep them"),
-        ]
-        request.findings.problems.append(request.ask(f"{table.place}: {cause}", choices))

@@ -6,7 +6,8 @@ are all of one shape, as invented ones often are, prove nothing.
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
@@ -20,6 +21,7 @@ Tree = dict[int, list[int]]  # each sum, and its parts
 HIDDEN = 10  # the most that a suppressed count is taken to hide, where that must be bounded
 _ROUNDING_BASES = (10_000, 1000, 100, 10, 5, 3)
 _CHANCE = 1e-4  # of taking any region of a table for a sum wrongly
+_WEAK = 0.2  # the same, of one sum among many that bear each other out
 _NEARLY = 0.01  # a country may hold a few people who are in none of its regions
 _PERTURBED = 0.003  # censuses add a little noise to each cell, and to each sum apart
 _SAME_SHAPE = 0.02
@@ -30,6 +32,7 @@ class Figures:
     cells: Floats  # (region, cell), with the regions in the table's order
     slack: Floats  # (region, cell): what suppressed figures may hide
     base: float  # to which the figures are rounded
+    ranks: Sequence[Hashable] = ()  # each region's kind, as far as its label or code shows one
 
     def margin(self, members: list[int]) -> Floats:
         rounding = (
@@ -80,7 +83,7 @@ def find_sums(figures: Figures) -> Tree:
     tree: Tree = {}
     for step in (-1, 1):  # a sum stands before its parts, or after them
         # Weak matches count where, between them, they take in the whole table.
-        runs, rest = _runs(figures, tops[::step], 0.2)
+        runs, rest = _weak_runs(figures, tops[::step])
         if len(runs) < 2 or not set(rest) <= set(runs):
             runs, rest = _runs(figures, tops[::step], limit)
         if any(len(parts) > 1 for parts in runs.values()):
@@ -112,8 +115,27 @@ def find_layers(figures: Figures) -> list[list[int]]:
     return []
 
 
-def _runs(figures: Figures, order: list[int], limit: float) -> tuple[Tree, list[int]]:
+def _weak_runs(figures: Figures, order: list[int]) -> tuple[Tree, list[int]]:
+    """With few cells, a region may equal its neighbours by chance, and that spoils the true sums.
+
+    So no region is taken for a sum if few others of its kind are sums. Where many of them are, a
+    region need only come near its parts.
+    """
+    tree, rest = _runs(figures, order, _WEAK)
+    limits = np.full(len(figures.cells), _WEAK)
+    for rank, count in Counter(figures.ranks).most_common(12):
+        own = [at for at in order if figures.ranks[at] == rank]
+        sums = sum(len(tree.get(at, ())) > 1 for at in own)
+        is_leaf, is_sum = count >= 10 and sums < 0.1 * count, sums > max(2, count / 2)
+        if tree and not set(rest) <= set(tree) and (is_leaf or is_sum):
+            limits[own] = 0 if is_leaf else np.inf
+            tree, rest = _runs(figures, order, limits)
+    return tree, rest
+
+
+def _runs(figures: Figures, order: list[int], limit: float | Floats) -> tuple[Tree, list[int]]:
     """The regions that equal the few just before them, and those that are then in no sum."""
+    limits = np.broadcast_to(limit, len(figures.cells))
     sizes = figures.cells.sum(axis=1)
     tree: Tree = {}
     stack: list[int] = []
@@ -123,7 +145,7 @@ def _runs(figures: Figures, order: list[int], limit: float) -> tuple[Tree, list[
         starts = [at for at in (near, near - 1) if 0 <= at < len(stack)]
         for start in sorted(starts, key=lambda at: abs(below[-1] - below[at] - sizes[region])):
             is_near = abs(below[-1] - below[start] - sizes[region]) <= 0.02 * sizes[region]
-            if is_near and figures.chance(region, stack[start:]) < limit:
+            if is_near and figures.chance(region, stack[start:]) < limits[region]:
                 tree[region] = stack[start:]
                 del stack[start:], below[start + 1 :]
                 break
@@ -174,14 +196,15 @@ def _whole(figures: Figures, tops: list[int], tree: Tree) -> Tree:
         _NEARLY * own.sum() if len(own) > 5 else 1e-3 * own.sum(),
         figures.cells[rest[:-1]].sum() / 2,
     )
-    is_whole = whole not in tree and miss < allowed and not figures.are_alike(whole, rest)
-    return {whole: rest} if is_whole else {}
+    is_exact = len(rest) > 4 and (misses <= figures.margin(tops)).all() and figures.base == 1
+    is_whole = miss < allowed and (is_exact or not figures.are_alike(whole, rest))
+    return {whole: rest} if is_whole and whole not in tree else {}
 
 
 def counted_over(figures: Figures, tree: Tree) -> int | None:
     """A country that the regions left beside it add up to, more often than the tree explains."""
     regions = outermost(tree, range(len(figures.cells)))
-    if len(regions) < 5 or figures.cells.shape[1] < 3:
+    if len(regions) < (5 if figures.cells.shape[1] > 2 else 10):
         return None
     *rest, whole = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)
     own, others = figures.cells[whole], figures.cells[rest].sum(axis=0)
@@ -191,16 +214,41 @@ def counted_over(figures: Figures, tree: Tree) -> int | None:
     return whole if is_over and not figures.are_alike(whole, rest) else None
 
 
-def nearly_whole(figures: Figures, tree: Tree) -> int | None:
-    """A region a little above all the others together in every cell, as if one were left out."""
+def nearly_sums(figures: Figures, tree: Tree) -> list[int]:
+    """The regions that are near the sum of all the others or of a run of them, but not proved so.
+
+    One that is a little above in every cell may be a country of which a region is left out.
+    """
     regions = outermost(tree, range(len(figures.cells)))
-    if len(regions) < 3 or figures.cells.shape[1] < 10:
-        return None
-    *rest, whole = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)
-    own = figures.cells[whole]
-    over = own - figures.cells[rest].sum(axis=0)
-    is_near = (over >= -figures.margin(regions)).all() and over.sum() < 0.1 * own.sum()
-    return whole if is_near and whole not in tree and not figures.are_alike(whole, rest) else None
+    if len(regions) < 3:
+        return []
+    sizes, width = figures.cells.sum(axis=1), figures.cells.shape[1]
+    *rest, whole = sorted(regions, key=sizes.__getitem__)
+    over = figures.cells[whole] - figures.cells[rest].sum(axis=0)
+    is_above = (
+        width >= 10 and (over >= -figures.margin(regions)).all() and over.sum() < 0.1 * sizes[whole]
+    )
+    is_near = np.abs(over).sum() < (0.02 if len(rest) > 3 else 0.001) * sizes[whole]
+    if (
+        whole not in tree
+        and sizes[rest[-1]] < 0.95 * sizes[whole]
+        and (is_near or (is_above and not figures.are_alike(whole, rest)))
+    ):
+        return [whole]
+    leaves, found = [at for at in range(len(sizes)) if at not in tree], []
+    for order in (leaves, leaves[::-1]) if width >= 10 else ():
+        running = np.append(0, sizes[order].cumsum())
+        for at, region in enumerate(order):
+            end = int(np.abs(running - running[at + 1] - sizes[region]).argmin())
+            if len(parts := order[at + 1 : end]) > 3:
+                miss = np.abs(figures.cells[region] - figures.cells[parts].sum(axis=0)).sum()
+                is_sum = miss < 0.007 * sizes[region] and not figures.are_alike(region, parts)
+                found += [region] * bool(is_sum)
+    for order in (leaves, leaves[::-1]) if width < 10 else ():  # too many matches for chance
+        runs = _weak_runs(figures, [at for at in order if sizes[at] > 0])[0]
+        sums = [at for at, own in runs.items() if len(own) > 1 and figures.chance(at, own) < 0.01]
+        found += sums if len(sums) > 1 + len(leaves) / 50 else []
+    return found
 
 
 def exact_sums(cells: Floats) -> list[int]:

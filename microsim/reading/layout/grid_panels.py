@@ -12,10 +12,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from microsim.errors import InputError
 from microsim.reading.age_parsing import parse_age
 from microsim.reading.label_parsing import YEAR, attempt, special
 from microsim.reading.layout.outline import kind_of
 from microsim.reading.layout.row_kinds import MARK, NUMBER, TEXT, Lines, packed_names
+from microsim.reading.recipe import positions
 from microsim.reading.schema import DIMENSIONS, VALUE, is_quantity, mentioned
 from microsim.reading.words import fold, mentions, parted
 
@@ -38,10 +40,46 @@ class Panel:
 
 
 def find_panels(lines: Lines) -> list[Panel]:
+    if lines.request.recipe.has_layout:
+        return [_as_told(lines)]
     top, first = lines.named_header(), lines.first_figures()
     if first is not None and not _is_long(lines, top, first) and (panels := _printed(lines, first)):
         return panels
     return _long(lines, top)
+
+
+def _as_told(lines: Lines) -> Panel:
+    """The panel that the recipe describes. What it leaves out follows from the rest."""
+    recipe, grid, span = lines.request.recipe, lines.grid, range(len(lines.kinds))
+    header, body = (
+        lines.filled[np.isin(grid.rows[lines.filled], positions(x, int(grid.rows[-1])))]
+        for x in (recipe.header_rows, recipe.figure_rows)
+    )
+    labels, values = (
+        [at - 1 for at in positions(x, len(span))]
+        for x in (recipe.label_columns, recipe.figure_columns)
+    )
+    if labels and not recipe.figure_columns:
+        values = [at for at in span[labels[-1] + 1 :] if lines.kinds[at].any()]
+    if values and not recipe.label_columns:
+        labels = list(range(values[0]))
+    if len(header) and not recipe.figure_rows:
+        body = lines.filled[lines.filled > header[-1]]
+        body = body[: lines.end_of_figures(body, values)]
+    if not (values and len(body)) or {*labels} & {*values} or {*header} & {*body}:
+        raise InputError(
+            f"{grid.place}: has {grid.rows[-1]:,} rows and {len(span):,} columns, and the recipe "
+            "leaves no figures in them, or names one twice. Give the header rows or the figure "
+            "rows, and the label columns or the figure columns."
+        )
+    heads = [[grid.columns[at].text(row) for row in header] for at in span]
+    names = {at: next(filter(None, heads[at][::-1]), "") for at in labels}
+    quantities = [lines.request.name_of(heads[at][0]) for at in values if len(header) == 1]
+    is_long = len(set(quantities) & set(lines.request.schema.quantities)) == len(values)
+    above, below = lines.filled[lines.filled < min([*header, body[0]])], lines.filled > body[-1]
+    titles = [text for row in above[lines.cells[above] < 3] for text in _title(lines, row)]
+    panel = Panel(lines, is_long, header.tolist(), body, names, values, titles, [], span)
+    return _with_notes([panel], lines.filled[below][lines.cells[lines.filled[below]] == 1])[0]
 
 
 def _is_long(lines: Lines, top: int, first: int) -> bool:
@@ -63,6 +101,9 @@ def _is_long(lines: Lines, top: int, first: int) -> bool:
     )
     if by_sex and not exact & set(counts):
         return False
+    numbered = {re.sub(r"\D", "", x) for x in cells if not YEAR.search(x)}
+    if "age" not in names and len(numbered) > 12 and not exact & set(counts):
+        return False  # ages across, in words that are not understood
     if sum(kind_of(x) == "age" for x in cells) > 4 and "age" not in names:
         return False  # ages across, beside their total or the total fertility
     column = next(at for at, name in enumerate(names) if name in counts)
@@ -136,6 +177,8 @@ def _printed(lines: Lines, first: int) -> list[Panel]:
         above = np.concatenate([above, block[heads]])
         block = block[~heads]
         end = lines.end_of_figures(block, values)
+        if end and not lines.kinds[: values[0] + 1, block[end - 1]].any():
+            end -= 1  # someone's working, under a few of the columns and with no label
         header = _header_rows(lines, above, segments)
         if not end or not header:
             above = np.concatenate([above, block])
@@ -172,9 +215,15 @@ def _segments(lines: Lines, above: NDArray, rows: NDArray) -> list[Segment]:
         if texts or lines.kinds[at, rows].any():
             names[at] = texts[-1] if texts else ""
     is_label = {at: _holds_labels(lines, at, name, sample) for at, name in names.items()}
+    unsure = [at for at in names if is_label[at] is None and lines.kinds[at, sample].any()]
+    if factors := [at for at in unsure if lines.repeats_evenly(at, wide)]:
+        is_any_left = len(factors) < len(unsure) or False in is_label.values()
+        is_label |= dict.fromkeys(factors if is_any_left else factors[:-1], True)
+    if unsure[:1] == [*names][:1] and len(names) > 1 and not any(is_label.values()):
+        is_label[unsure[0]] = True  # a table has some labels, so these numbers are codes
     figures = [at for at in names if is_label[at] is False]
     if not figures:
-        figures = [at for at in names if is_label[at] is None and names[at]]
+        figures = [at for at in unsure if is_label[at] is None and names[at]]
         keys = [at for at in names if is_label[at] and [*names.values()].count(names[at]) == 1]
         figures = [at for at in figures if at > max(keys, default=-1)] or figures
     # A column of numbers before the last of the labels holds codes, unless its header is a label.
@@ -205,7 +254,13 @@ def _is_alike(column: tuple[str, list[str]], stub: list[tuple[str, list[str]]]) 
 def _holds_labels(lines: Lines, at: int, header: str, sample: NDArray) -> bool | None:
     """None for a column of numbers whose header does not tell."""
     name, kinds = lines.request.name_of(header), lines.kinds[at, sample]
-    if name in (*DIMENSIONS, "ignore") or len(packed_names(header)) > 1:
+    texts = {lines.grid.columns[at].text(row) for row in sample[kinds > 0]}
+    if lines.request.told(header) in (*DIMENSIONS, "ignore") or len(packed_names(header)) > 1:
+        return True
+    # Under a header such as `Sex: men`, the numbers show that these are no labels.
+    large = sum(x.isdecimal() and len(x) > 2 and not YEAR.match(x) for x in texts)
+    are_counts = name in ("", "sex", "age", "year") and large > max(3, len(texts) / 2)
+    if name in DIMENSIONS and not are_counts:
         return True
     is_figure, words = kinds >= MARK, parted(header)
     is_label = YEAR.search(header) or special(header) or kind_of(header) in ("age", "sex")
@@ -217,14 +272,14 @@ def _holds_labels(lines: Lines, at: int, header: str, sample: NDArray) -> bool |
         return True
     if (
         mentioned(words, ("age", "sex", "year"))
-        and not re.search(r"\d", header)
+        and not (are_counts or re.search(r"\d", header))
         and not mentions(words, "labels", "derived")
     ):
         return True
-    texts = {lines.grid.columns[at].text(row) for row in sample[kinds > 0]}
     rest = [lines.grid.columns[at].text(row) for row in sample[kinds == TEXT]]
     are_years = len(texts) < len(sample) / 2 and texts and all(map(YEAR.fullmatch, texts))
-    return True if are_years or (rest and all(attempt(parse_age, x) for x in rest)) else None
+    are_ages = rest and all(attempt(parse_age, x) for x in rest)
+    return True if are_years or are_ages else None
 
 
 def _header_rows(lines: Lines, above: NDArray, segments: list[Segment]) -> list[int]:
@@ -233,10 +288,16 @@ def _header_rows(lines: Lines, above: NDArray, segments: list[Segment]) -> list[
     def most(row: int) -> int:
         return max(int(np.count_nonzero(lines.kinds[values, row])) for _, values, _ in segments)
 
+    def tells_apart(rows: list[int]) -> bool:
+        columns = [lines.grid.columns[at] for at in segments[0][1]]
+        return len({tuple(x.text(row) for row in rows) for x in columns}) == len(columns)
+
     over = [row for row in above.tolist() if most(row)]
     several = [row for row in over if most(row) > 1] or over[-1:]
     header = several[-1:]
     for row in above[above < header[0]][::-1].tolist() if header else ():
+        if row not in over and lines.cells[row] > 1 and not tells_apart(header):
+            continue  # the names of the columns of labels may run over several rows
         if row not in over or lines.is_note(row):
             break
         if row in several:

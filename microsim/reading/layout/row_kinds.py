@@ -29,10 +29,35 @@ class Lines:
         self.kinds = np.zeros((len(grid.columns), len(grid.rows)), np.int8)  # (column, row)
         for kinds, column in zip(self.kinds, grid.columns, strict=True):
             kinds[:] = _kinds(column)[column.codes]
+        if not request.recipe.has_layout:
+            self.kinds[:, self._column_numbers()] = EMPTY
         self.cells = self.count(TEXT)
         self.filled = np.flatnonzero(self.cells).astype(np.int32)
         with_numbers = self.cells[self.count(NUMBER) > 0]
         self.wide = max(2, np.median(with_numbers) / 2) if len(with_numbers) else 2
+
+    def _column_numbers(self) -> list[int]:
+        """Yearbooks number their columns in a row under the header, which says nothing of them."""
+        top = self.kinds[:, :HEADER_SEARCH_ROWS]
+        rows = np.flatnonzero((top == NUMBER).sum(axis=0) > 3).tolist()
+        for row in rows[:2] if len(rows) > 2 else ():
+            numbered = np.flatnonzero(top[:, row] == NUMBER).tolist()
+            texts = [self.grid.columns[at].text(row).lstrip("-") for at in numbered]
+            if texts != [str(at + 1) for at in range(len(texts))]:
+                continue
+            below = [x for x in self.texts(rows[2], numbered) if not x.isdecimal() or len(x) > 2]
+            above = {tuple(self.grid.columns[at].text(x) for x in range(row)) for at in numbered}
+            is_headed = top[numbered, :row].any(axis=1).all() and len(above) == len(numbered)
+            if below and (is_headed or (top[numbered, rows[2]] == TEXT).any()):
+                return [row]
+        return []
+
+    def repeats_evenly(self, at: int, rows: NDArray) -> bool:
+        """Whether a column's values each come about as often, as labels do and counts do not."""
+        uses = np.bincount(self.grid.columns[at].codes[rows])
+        usual = np.median(uses := uses[uses > 0]) if len(rows) else 0
+        even = uses[np.abs(uses - usual) <= usual / 4]
+        return bool(usual >= 2 and len(uses) > 1 and even.sum() >= 0.8 * len(rows))
 
     def count(self, least: int, columns: Sequence[int] | None = None) -> NDArray:
         """For each row, its cells of at least this kind."""
@@ -129,7 +154,7 @@ class Lines:
         is_full = len(texts) >= self.cells[body[0]]
         has_number = any(map(_NUMERIC.fullmatch, texts))
         first = self.grid.columns[np.flatnonzero(self.kinds[:, row])[0]]
-        repeated = first.equals(texts[0])[body].sum() > 1
+        repeated = (first.equals(texts[0]) & (self.cells > 1))[body].sum() > 1
         if opens_note(texts[0]):  # or else a suppressed value in the first column
             return not (is_full and has_number and (repeated or len(texts[0]) <= 3))
         if len(texts) == 2 and texts[0].isdecimal() and texts[1].count(" ") > 3:

@@ -40,8 +40,11 @@ def long_tables(files: Sequence[Sequence[Grid]], request: Request) -> list[Long]
 def _shape(panel: Panel) -> tuple:
     lines = panel.lines
     used = sum(bool(lines.kinds[at, panel.body].any()) for at in panel.labels)
-    names = map(lines.request.name_of, lines.texts(panel.header[0], panel.values))
-    return (len(panel.labels), *names) if panel.is_long else (used,)
+    if not panel.is_long:
+        return (used,)
+    return len(panel.labels), *map(
+        lines.request.name_of, lines.texts(panel.header[0], panel.values)
+    )
 
 
 def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[Panel]:
@@ -52,13 +55,18 @@ def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[P
     for pattern in wanted:
         if not any(matches(name, pattern) for name in names):
             choices = (Choice("sheet", name) for name in names if name)
-            raise InputError(request.ask(f"{place}: has no sheet '{pattern}'.", choices))
+            raise request.ask(f"{place}: has no sheet '{pattern}'.", choices)
     grids = [x for x in grids if not wanted or any(matches(x.name, y) for y in wanted)]
     sheets = [lines for grid in grids if len((lines := Lines(grid, request)).filled)]
     if not sheets:
         raise InputError(f"{place}: is empty. It needs the columns {schema.needs}.")
     if len(sheets) == 1:
         return find_panels(sheets[0])
+    if request.recipe.has_layout:
+        if wanted:
+            return [panel for lines in sheets for panel in find_panels(lines)]
+        choices = (Choice("sheet", x) for x in (*(lines.grid.name for lines in sheets), "*"))
+        raise request.ask(f"{place}: the recipe does not say which sheets it describes.", choices)
     groups: dict[tuple, list[Panel]] = {}
     for lines in sheets:
         panels = find_panels(lines)
@@ -76,7 +84,7 @@ def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[P
         offered = [x.lines.grid.name for panels in tables for x in panels] or names
         choices = (Choice("sheet", name) for name in dict.fromkeys(offered))
         cause = "its sheets hold different tables" if tables else "no sheet looks like the table"
-        raise InputError(request.ask(f"{place}: {cause}.", choices))
+        raise request.ask(f"{place}: {cause}.", choices)
     chosen = [panel for panels in tables for panel in panels]
     used = {panel.lines.grid.name for panel in chosen}
     if unread := [lines.grid.name for lines in sheets if lines.grid.name not in used]:
@@ -101,6 +109,6 @@ def _is_table(panel: Panel) -> bool:
 
 def _is_about(panels: list[Panel], request: Request) -> bool:
     first = panels[0]
-    texts = [*first.titles[:2], *first.lines.texts(first.header[0])]
+    texts = [*first.titles[:2], *(x for row in first.header[:1] for x in first.lines.texts(row))]
     texts += [panel.lines.grid.name for panel in panels]
     return any(mentioned(text, (request.name, *request.schema.values)) for text in texts)

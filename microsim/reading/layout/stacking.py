@@ -34,11 +34,15 @@ def stack(panels: Sequence[Panel], place: str) -> Long:
 
     own = [(*panel.titles, *panel.lines.grid.titles) for panel in panels]
     common = set.intersection(*map(set, own))
-    differing = [" | ".join(x for x in texts if x not in common) for texts in own]
+    differing = [[x for x in texts if x not in common] for texts in own]
+    if len(set(map(len, differing))) > 1 or len(differing[0]) < 2:
+        by_line = {"title": [" | ".join(texts) for texts in differing]}
+    else:  # one line may name the region, and another the sex
+        by_line = {f"title {at}": [*x] for at, x in enumerate(zip(*differing, strict=True), 1)}
+    by_line["sheet"] = [grid.name for grid in grids]
     dimensions = [
         *_joined(parts),
-        Dimension("title", by_panel(differing).tidy(), "titles"),
-        Dimension("sheet", by_panel([grid.name for grid in grids]).tidy(), "titles"),
+        *(Dimension(name, by_panel(x).tidy(), "titles") for name, x in by_line.items()),
     ]
     traces = {name: Column.joined([x.traces[name] for x in parts]) for name in parts[0].traces}
     if len({grid.place for grid in grids}) > 1:
@@ -77,7 +81,7 @@ def _long(panel: Panel) -> Long:
     lines, grid = panel.lines, panel.lines.grid
     _refuse_merged(panel)
     dimensions, body = _down(panel)
-    header_row = int(grid.rows[panel.header[-1]])
+    header_row = int(grid.rows[panel.header[-1]]) if panel.header else 0
     if panel.is_long:
         values = {}
         is_run = len(body) and body[-1] - body[0] + 1 == len(body)
@@ -95,10 +99,12 @@ def _long(panel: Panel) -> Long:
         down = np.concatenate([np.zeros(0, np.int32), *kept])
         across = np.arange(len(kept), dtype=np.int16).repeat([len(own) for own in kept])
         dimensions = [replace(x, column=x.column.take(down).tidy()) for x in dimensions]
-        for depth, labels in enumerate(levels[::-1], start=1):
+        for depth, (row, labels) in enumerate(levels[::-1], start=1):
+            name = f"row {row}" if lines.request.mentions(f"row {row}") else f"header {depth}"
             column = Column.of_cells(labels).tidy().take(across).tidy()
-            dimensions.append(Dimension(f"header {depth}", column, "across"))
-        paths = [" / ".join(dict.fromkeys(filter(None, x))) for x in zip(*levels, strict=True)]
+            dimensions.append(Dimension(name, column, "across"))
+        heads = zip(*(labels for _, labels in levels), strict=True)
+        paths = [" / ".join(dict.fromkeys(filter(None, x))) for x in heads]
         rows, traces = grid.rows[body][down], {"column": Column.of_cells(paths).tidy().take(across)}
     return Long(grid.place, rows, dimensions, values, (), (), grid.delimiter, header_row, traces)
 
@@ -106,19 +112,23 @@ def _long(panel: Panel) -> Long:
 def _down(panel: Panel) -> tuple[list[Dimension], NDArray]:
     """The dimensions that run down the rows, and the rows that are not headings."""
     lines, body, dimensions = panel.lines, panel.body, list[Dimension]()
+    grid, is_told = lines.grid, lines.request.recipe.has_layout
     for at, name in panel.labels.items():
-        filled = lines.kinds[at, body] > 0
+        filled, position = lines.kinds[at, body] > 0, f"column {at - panel.span.start + 1}"
+        name = position if lines.request.mentions(position) else name
         if lines.request.told(name) == "ignore" or not (filled.any() or (name and panel.is_long)):
             continue
-        if not name and panel.values and at > panel.values[0]:
+        if not (name or is_told) and panel.values and at > panel.values[0]:
             _refuse_stray(panel, body[lines.kinds[at, body] >= (1 if panel.is_long else NUMBER)])
             continue
         column = lines.grid.columns[at].take(body).tidy()
         if len(names := packed_names(name)) > 1:
             dimensions += _unpacked(names, column)
         else:
-            position = f"column {at - panel.span.start + 1}"
-            dimensions.append(Dimension(name or position, column, "named" if name else "unnamed"))
+            declared = grid.roles.get(name, ""), grid.wholes.get(name, ())
+            dimensions.append(
+                Dimension(name or position, column, "named" if name else "unnamed", *declared)
+            )
     if not panel.values or not len(body):
         return dimensions, body
     has_figures = lines.count(MARK, panel.values)[body] > 0
@@ -162,17 +172,22 @@ def _unpacked(names: list[str], column: Column) -> Iterator[Dimension]:
         )
 
 
-def _across(panel: Panel, body: NDArray) -> tuple[list[int], list[list[str]]]:
-    """The columns of figures, and their labels in each row of the header."""
+def _across(panel: Panel, body: NDArray) -> tuple[list[int], list[tuple[int, list[str]]]]:
+    """The columns of figures. Also each row of the header: its number, and its labels for them."""
     lines, columns = panel.lines, []
+    if not panel.header:
+        return panel.values, [(0, [f"column {at + 1}" for at in panel.values])]
     for at in panel.values:
         if lines.kinds[at, panel.header].any():
             columns.append(at)
         else:
             _refuse_stray(panel, body[lines.kinds[at, body] == NUMBER])
-    cells = [[lines.grid.columns[at].text(row) for at in columns] for row in panel.header]
-    rows = [part for row in cells for part in _unjoined(list(map(_without_continued, row)))]
-    return columns, fill_across(rows)
+    numbers, rows = [], []
+    for row in panel.header:
+        cells = [_without_continued(lines.grid.columns[at].text(row)) for at in columns]
+        rows += (parts := _unjoined(cells))
+        numbers += [int(lines.grid.rows[row])] * len(parts)
+    return columns, list(zip(numbers, fill_across(rows), strict=True))
 
 
 def _unjoined(row: list[str]) -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from microsim.reading.age_parsing import Ages, settle
 from microsim.reading.files.cell_faults import UNCALCULATED
 from microsim.reading.grid import Cells, Column
 from microsim.reading.label_parsing import Name, Special, special
-from microsim.reading.number_parsing import Numbers, read_numbers
+from microsim.reading.number_parsing import Numbers, read_numbers, rough_numbers
 from microsim.reading.parsing.label_checks import LIMITS, too_many
 from microsim.reading.parsing.several_measures import melted
 from microsim.reading.recognition.roles import PARSERS
@@ -30,7 +31,7 @@ _MOST_SPELLINGS, _MOST_PLACES = 20_000, 200_000
 
 def parse_table(cells: Cells, request: Request) -> Table:
     name, schema, findings = request.name, request.schema, request.findings
-    cells = melted(_without_summed_ages(cells), name)
+    cells = melted(_without_summed_ages(_with_missing(cells, request)), name)
     keys = _fill_total_rows(
         {key: _read_key(key, cells, request) for key in cells.keys}, cells, request
     )
@@ -53,7 +54,7 @@ def parse_table(cells: Cells, request: Request) -> Table:
             if NET in measures
             else column
         )
-        values[column] = _checked(quantity, column, found, cells, is_total, findings)
+        values[column] = _checked(quantity, column, found, cells, is_total, request)
         if not is_rate and np.any(cells.years != 1):
             findings.note(
                 cells.place, "counts are divided by the years that they cover.", NoticeKind.METHOD
@@ -65,10 +66,20 @@ def parse_table(cells: Cells, request: Request) -> Table:
     table = Table(
         name, cells.place, cells.rows, keys, values, is_rate, is_download=request.is_download
     )
-    table = replace(table, complete=len(findings.problems) == problems)
+    table = replace(table, complete=len(findings.problems) == problems, sources=cells.sources)
     valid = ~_any(keys, None, Special.BLANK)
     table = _without_year_totals(table if valid.all() else table.take(valid), findings)
     return replace(table, sound=bool(numbers and valid.all()))
+
+
+def _with_missing(cells: Cells, request: Request) -> Cells:
+    """An office's own codes for a figure that it does not publish become our `..`."""
+    values = dict(cells.values)
+    for (name, column), code in product(cells.values.items(), request.recipe.missing):
+        if (rows := column.equals(code)).any():
+            values[name] = values[name].with_text(rows, "..")
+            request.used.add(("missing", code))
+    return replace(cells, values=values)
 
 
 def _any(keys: Mapping[str, Key], *labels: object) -> NDArray:
@@ -138,9 +149,13 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
             label = PARSERS[name](texts[code])
             if name in PLACES and isinstance(label, Name) and texts[code] in cells.codes:
                 label = replace(label, code=cells.codes[texts[code]])
+            if isinstance(label, Name) and texts[code] in cells.ranks:
+                label = replace(label, rank=cells.ranks[texts[code]])
             labels[code] = label
         except ValueError as error:
             labels[code], causes[code] = None, f"{name} {quoted(texts[code])} {error}"
+    if causes and request.is_download:
+        raise _ask_about_labels(name, cells, causes, request)
     _report(cells, column.codes, causes, findings, name)
     if name == "age":
         ages = population.labels("age") if population else []
@@ -158,6 +173,31 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
     if name not in PLACES and len(key.ordinary()) > LIMITS.get(name, _MOST_SPELLINGS):
         raise too_many(name, len(key.ordinary()), cells.place)
     return key
+
+
+def _ask_about_labels(
+    name: str, cells: Cells, causes: dict[int, str], request: Request
+) -> InputError:
+    """One question for all the labels of a key that are not understood."""
+    column = cells.keys[name]
+    is_faulty = np.isin(column.codes, list(causes))
+    first, texts = int(is_faulty.argmax()), column.texts.take(sorted(causes)).to_pylist()
+    example = Choice("labels", {f"{name}:{column.text(first)}": "NEW"})
+    more = f" So it is with {len(texts) - 1:,} more labels." * (len(texts) > 1)
+    cause = (
+        f"{cells.at(first, name)}: {causes[column.codes[first]]}{more} To say what a label means: "
+        f"{request.written(example)}."
+    )
+    values = next(iter(cells.values.values()), column)
+    figures = rough_numbers(values, cells.delimiter)[values.codes]
+    choices = [
+        Choice("labels", {f"{name}:{x}": "unknown" for x in texts}, "to share them out"),
+        Choice("where", {name: [f"!{x}" for x in texts]}, "to leave them out"),
+    ]
+    if figures[is_faulty].sum() > 0.05 * figures.sum() or name == "year":  # too many to be unknown
+        choices[0] = Choice("labels", {f"{name}:{texts[0]}": "Total"}, "if it is a total")
+        choices = choices[len(texts) > 1 :]
+    return request.ask(cause, choices if len(texts) <= 5 < 2 * len(column.texts) else ())
 
 
 def _fill_total_rows(keys: dict[str, Key], cells: Cells, request: Request) -> dict[str, Key]:
@@ -181,7 +221,7 @@ def _fill_total_rows(keys: dict[str, Key], cells: Cells, request: Request) -> di
                 Choice("where", {name: "!"}, "to leave them out"),
             ]
             cause = f"{cells.place}, row {rows[0]}: {name} is empty, in {len(rows):,} rows in all."
-            request.findings.problems.append(request.ask(cause, choices))
+            request.findings.problems += request.ask(cause, choices).problems
         else:
             _report(cells, (blank & ~is_total).astype(int), {1: cause}, request.findings, name)
     return filled
@@ -191,6 +231,7 @@ def _holds_rates(
     cells: Cells, keys: Mapping[str, Key], numbers: Mapping[str, Numbers], request: Request
 ) -> bool:
     name, findings = request.name, request.findings
+    request.used.add(("rates", ""))
     if "rate" in cells.values or min(cells.scales.values()) < 1 or request.recipe.rates:
         return True
     if not cells.unnamed or name in request.settings.rates:
@@ -214,9 +255,9 @@ def _holds_rates(
 
 
 def _checked(
-    quantity: str, name: str, found: Numbers, cells: Cells, is_total: NDArray, findings: Findings
+    quantity: str, name: str, found: Numbers, cells: Cells, is_total: NDArray, request: Request
 ) -> Floats:
-    column, bounds = cells.values[name], RANGES[quantity]
+    column, bounds, findings = cells.values[name], RANGES[quantity], request.findings
     factors = cells.factors.get(name)
     values = found.values * (cells.scales[name] if factors is None else factors.min(initial=1))
     good = (values >= bounds.low) & (values <= bounds.high)
@@ -227,7 +268,13 @@ def _checked(
     faulty = ~(good | found.suppressed)[column.codes] & ~exempt
     if faulty.any():
         codes = np.where(faulty, column.codes, -1)
-        _report(cells, codes, _causes(quantity, column, values, np.unique(codes[faulty])), findings)
+        causes = _causes(quantity, column, values, np.unique(codes[faulty]))
+        texts = sorted(set(column.texts.take(list(causes)).to_pylist()))
+        if request.is_download and len(texts) < 4 and not any(x.startswith("#") for x in texts):
+            first = int(faulty.argmax())
+            choice = Choice("missing", texts, "if it stands for a figure that is not published")
+            raise request.ask(f"{cells.at(first)}: {causes[codes[first]]}", [choice])
+        _report(cells, codes, causes, findings)
     uses = column.uses()
     text = "numbers with a flag, such as 'p' for provisional, are used as they stand ({n})."
     findings.count(cells.place, text, uses[found.flagged].sum())

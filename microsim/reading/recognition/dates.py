@@ -1,17 +1,20 @@
 """Date each figure as the model does: a stock by the year it opens, events by their first year."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from microsim.errors import InputError
-from microsim.findings import Choice, quoted
+from microsim.findings import Choice, listed, quoted
 from microsim.notices import NoticeKind
 from microsim.reading.grid import Column
 from microsim.reading.label_parsing import YEAR, attempt, is_year_end, parse_year
 from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.layout.row_kinds import opens_note
 from microsim.reading.request import Request
+from microsim.reading.schema import TRAITS
 from microsim.reading.words import fold, means, mentions, spoken
 
 LONGEST_PERIOD = 10  # years: a title with more names a series
@@ -19,6 +22,8 @@ _PERIOD = re.compile(
     rf"({YEAR.pattern})[년年]?(?: ?[-/–—~] ?|(?:_| [^\W\d]{{1,4}} )(?=\d{{4}}))(\d{{4}}|\d\d)"
     r"(?![-/.]?\d)"
 )
+_QUARTER = re.compile(rf"(?i){YEAR.pattern}[-. ]?([qkt][1-4]|m\d\d)")
+_MONTH_OR_QUARTER = re.compile(rf"{_QUARTER.pattern}|{YEAR.pattern}[-./]?(0[1-9]|1[0-2])(-01)?")
 DATE = re.compile(
     rf"(\d\d?[./] ?\d\d?[./] ?)?{YEAR.pattern}"
     r"([-./]\d\d[-./]\d\d|( ?[-/–~] ?|[.MQ])(\d{4}|\d\d?)(?!\d)| ?[년年]( ?\d\d?[월月])?)?"
@@ -43,6 +48,9 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
     if not long.having("year"):
         return long, {}
     (dates,) = long.having("year")
+    if request.is_download and not any(map(YEAR.search, dates.labels)) and recipe.shift is None:
+        long = _with_coded_year(long, dates, request)
+        (dates,) = long.having("year")
     years = {x: year for x in dates.labels if isinstance(year := attempt(parse_year, x), int)}
     spans = _spans(years, is_stock)
     constants = [x.labels[0] for x in long.having("") if x.size == 1]
@@ -58,6 +66,7 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
         )
     ]
     if recipe.shift is not None:
+        request.used.add(("shift", ""))
         years = {text: year + recipe.shift for text, year in years.items()}
     elif ending:
         years |= {text: years[text] + 1 for text in ending}
@@ -73,18 +82,99 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
         at = long.dimensions.index(dates)
         long = long.take(~dates.column.holds(later.__contains__))
         dates = long.dimensions[at]
-    new = [replace(dates, column=dates.column.renamed(lambda x: str(years.get(x, x))))]
-    if new[0].size < dates.size and not is_spelling(years):
-        new.append(
-            replace(dates, role="")
-        )  # months or quarters, which are then a further dimension
-    long = long.swap(dates, *new)
-    if absent := sorted(set(recipe.year) - set(years.values())):
-        choices = (Choice("year", year) for year in sorted(set(years.values()))[::-1])
-        raise InputError(request.ask(f"{long.place}: has no figures for {absent[0]}.", choices))
+    request.years.update(years.values())
     if recipe.year:
-        long = long.take(new[0].column.holds(set(map(str, recipe.year)).__contains__))
+        wanted = _wanted_years(long, set(years.values()), request)
+        at = long.dimensions.index(dates)
+        long = long.take(dates.column.holds(lambda text: years.get(text) in wanted))
+        dates = long.dimensions[at]
+    plain = replace(dates, column=dates.column.renamed(lambda x: str(years.get(x, x))))
+    long = long.swap(dates, plain)
+    is_events = request.schema.counts_people and request.name not in ("population", *TRAITS)
+    is_monthly = all(_MONTH_OR_QUARTER.fullmatch(x) for x in dates.ordinary)
+    if plain.size < dates.size and not is_spelling(years):  # months or quarters
+        within = replace(
+            dates,
+            role="",
+            column=dates.column.renamed(lambda x: x if is_stock else YEAR.sub("", x).strip(" -./")),
+        )
+        is_added = is_events and is_monthly and not request.mentions(dates.name)
+        long = long.swap(None, replace(within, role="part" if is_added else ""))
+        if is_added:
+            request.findings.note(long.place, "months or quarters are added up into years.")
+            refuse_part_of_year(long, long.dimensions[-1], request)
+    elif is_events and request.is_download and any(map(_QUARTER.fullmatch, dates.labels)):
+        request.doubt(long.place, f"{listed(dates.labels)} may cover only part of a year.")
     return long, {str(years[text]): span for text, span in spans.items()}
+
+
+def _wanted_years(long: Long, present: set[int], request: Request) -> set[int]:
+    """A range may reach past the file's years, but a year that is named by itself must be there."""
+    asked = set(request.recipe.year)
+    absent = [
+        x for x in sorted(asked - present) if not {x - 1, x + 1} & asked or not asked & present
+    ]
+    if absent:
+        choices = (Choice("year", year) for year in sorted(present, reverse=True))
+        raise request.ask(f"{long.place}: has no figures for {absent[0]}.", choices)
+    if lacking := sorted(asked - present):
+        request.findings.note(long.place, f"has no figures for {', '.join(year_ranges(lacking))}.")
+    return asked
+
+
+def year_ranges(years: Iterable[int]) -> list[str]:
+    """Such as `2000-2011` and `2013`, as the recipe's `year` takes them."""
+    runs = [
+        [x for _, x in run] for _, run in groupby(enumerate(sorted(years)), lambda x: x[1] - x[0])
+    ]
+    return [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+
+
+def refuse_part_of_year(long: Long, months: Dimension, request: Request) -> None:
+    """Ask about a year that has fewer months, quarters or weeks than a whole one."""
+    numbers = [int(found[0]) for x in months.ordinary if (found := re.findall(r"\d+", x))]
+    is_dated = any(months.name == x.name for x in long.having("year"))
+    is_quarters = any(re.search("(?i)[qkt]", x) for x in months.ordinary)
+    whole = len(months.ordinary)
+    if is_dated or mentions(months.name, "dates", "month"):
+        whole = 4 if is_quarters and whole <= 4 else 12 if max(numbers, default=whole) <= 12 else 52
+    if whole not in (4, 12, 52, 53) or (whole == 4 and not (is_dated or numbers)):
+        return
+    has_figures = (
+        long.take(long.figures != 0)
+        if long.figures.sum() > 50 * whole * max(len(request.years), 1)
+        else long
+    )
+    own = has_figures.dimensions[long.dimensions.index(months)]
+    for years in has_figures.having("year") or [
+        replace(own, column=own.column.renamed(lambda _: "the year"))
+    ]:
+        counts = Counter(
+            year for year, month in has_figures.pairs(years, own)[0] if month in own.ordinary
+        )
+        if short := sorted(x for x, count in counts.items() if count < min(whole, 52)):
+            rest = year_ranges(int(x) for x in counts if x not in short and x.isdecimal())
+            text = f"{short[0]} has only {counts[short[0]]} of the {whole} parts of a year."
+            choices = [Choice("year", rest, "to keep the whole years")] * bool(rest)
+            request.doubt(long.place, text, *choices)
+
+
+def _with_coded_year(long: Long, dates: Dimension, request: Request) -> Long:
+    """No office counts in the year 12: such a label is a code, or a year of another calendar."""
+    asked, codes = request.recipe.year, [x for x in dates.ordinary if x.isdecimal()]
+    if len(asked) == len(codes) == 1:
+        return long.renamed(dates, {codes[0]: str(asked[0])})
+    if codes and not {*asked} & {*map(int, codes)}:
+        last, said = max(codes, key=int), YEAR.findall(" ".join([long.place, *long.titles]))
+        where = (Choice("where", {dates.name: last}),) if len(codes) > 1 else ()
+        choices = [Choice("year", int(x), f"if {last} stands for it", where) for x in said[-1:]]
+        text = (
+            f"{quoted(dates.name)} has {listed(codes)}, which is a code or a year of another "
+            f"calendar. Say which year it is with `labels`, as in year:{last}=2020, or give the "
+            "years to add as `shift`."
+        )
+        request.doubt(long.place, text, *choices)
+    return long
 
 
 def is_spelling(years: dict[str, int]) -> bool:
@@ -125,7 +215,7 @@ def _date_in(title: str) -> str | None:
     before = title[: match.start()]
     words = spoken(before).split()
     is_start = any(means(" ".join(words[-n:]), "dates", "since") for n in (1, 2, 3))
-    if is_start or re.search(r"[\w-]$", before):
+    if is_start or re.search(r"(\w|(?<![a-z]{3})-)$", before):
         return None
     first, last = period_in(match[0]) or (0, 0)
     is_whole = len(YEAR.findall(title)) == len(YEAR.findall(match[0]))

@@ -1,10 +1,15 @@
-"""Labels that say several things at once, such as `Males 0-4` or `POPEST2020`, taken apart."""
+"""Labels that say several things at once, such as `Males 0-4` or `POPEST2020`, taken apart.
+
+They come apart at what varies between them, in any language. Where they are too uneven for that,
+the words for ages and sexes are looked for.
+"""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 
-from microsim.reading.age_parsing import Ages, parse_age
+from microsim.reading.age_parsing import Ages, ages_by_numbers, is_run, parse_age
 from microsim.reading.label_parsing import YEAR, Special, attempt, is_year_end, parse_sex, special
 from microsim.reading.layout.long import Dimension
 from microsim.reading.recognition.dates import DATE
@@ -14,6 +19,7 @@ from microsim.reading.words import UNSPACED, means, mentions, parted, pattern
 _WORD = re.compile(r"[^\W\d_]+|\d+|[+<>≥≤]")
 _LONGEST = 8  # words in one label
 _MOST_LABELS = 6_000
+_JOINTS = " ,;:_/|"
 
 Found = tuple[str, str]  # a label, and the rest of the text
 
@@ -25,21 +31,57 @@ def take_apart(dimension: Dimension, wanted: list[str]) -> list[Dimension]:
     rests = {text: parted(text) for text in dimension.labels}
     parts = []
     for role, find in (("year", _year), ("age", _age), ("sex", _sex)):
-        found = {text: find(rest) for text, rest in rests.items()} if role in wanted else {}
+        if role not in wanted:
+            continue
+        found = _ages_where_they_vary(rests) if role == "age" else {}
+        found = found or {text: find(rest) for text, rest in rests.items()}
         labels = {text: label for text, (label, _) in found.items()}
-        others = [text for text in rests if not special(rests[text])]
-        if labels and _is_enough(role, [labels[text] for text in others]):
-            for text in (text for text in rests if not labels[text]):
-                labels[text] = _instead(rests[text], role)
+        if _is_enough(role, [labels[text] for text in rests if not special(rests[text])]):
+            labels = {x: label or _instead(rests[x], role) for x, label in labels.items()}
             if role == "sex":  # so that `Females` and `% female` differ only in what is left
                 labels = {text: str(parse_sex(label)) for text, label in labels.items()}
             column = dimension.column.renamed(labels.__getitem__)
-            parts.append(replace(dimension, name=role, column=column, role=role))
+            parts.append(replace(dimension, column=column, role=role))
             rests = {text: rest for text, (_, rest) in found.items()}
     if not parts:
         return [dimension]
     rest = dimension.column.renamed(lambda text: _remainder(rests[text]))
     return [*parts, replace(dimension, column=rest)] if rest.texts.to_pylist() != [""] else parts
+
+
+def halves(labels: Sequence[str]) -> Iterator[dict[str, Found]]:
+    """Each way to cut the labels in two, such that nearly every start goes with every end."""
+    if not 4 <= len(labels) <= _MOST_LABELS:
+        return
+    seen = set()
+    for sample in (labels[len(labels) // 2], labels[-1], labels[0]):
+        for cut in (word.start() for word in list(_WORD.finditer(sample))[1:40]):
+            start, end = sample[:cut], sample[cut:]
+            starts = frozenset(x.removesuffix(end) for x in labels if x.endswith(end))
+            ends = frozenset(x.removeprefix(start) for x in labels if x.startswith(start))
+            if min(len(starts), len(ends)) < 2 or (starts, ends) in seen:
+                continue
+            seen.add((starts, ends))
+            cuts = {x + y: (x, y) for x in starts for y in ends if len(starts) * len(ends) < 1e5}
+            if len(cuts.keys() & labels) >= 0.8 * max(len(labels), len(cuts)):
+                found = {x: cuts.get(x, (x, "")) for x in labels}
+                yield {x: (a.strip(_JOINTS), b.strip(_JOINTS)) for x, (a, b) in found.items()}
+
+
+def _ages_where_they_vary(rests: Mapping[str, str]) -> dict[str, Found]:
+    """Of the ways to cut the labels that leave ages on one side, the one that is best understood."""
+    options = {}
+    for cuts, side in product(halves(list(dict.fromkeys(rests.values()))), (0, 1)):
+        own = list(dict.fromkeys(pieces[side] for pieces in cuts.values()))
+        new = ages_by_numbers(own)
+        ages = [x for text in own if isinstance(x := attempt(parse_age, new.get(text, text)), Ages)]
+        is_serial = all(x.bare for x in ages) and not any(x.lower in (0, 10, 15) for x in ages)
+        if len(ages) >= max(3, 0.8 * len(own)) and is_run(ages) and not is_serial:
+            # A piece with no number, such as a total's, may have no other piece beside it.
+            found = {x: (new.get(y[side], y[side]), y[1 - side]) for x, y in cuts.items()}
+            merit = len(ages), -len(own), -len(new)
+            options[merit] = {text: found[rest] for text, rest in rests.items()}
+    return options[max(options)] if options else {}
 
 
 def _is_enough(role: str, labels: list[str]) -> bool:
@@ -52,10 +94,10 @@ def _is_enough(role: str, labels: list[str]) -> bool:
 
 
 def _instead(text: str, role: str) -> str:
-    """The label for a text that has none of this role. The empty one is the total."""
+    """The label for a text that has none of this role."""
     if role == "year" and special(text) is not Special.TOTAL:
         return text or "none"  # to be reported
-    return "unknown" if role == "age" and mentions(text, "labels", "unknown") else ""
+    return "unknown" if role == "age" and mentions(text, "labels", "unknown") else "Total"
 
 
 def _year(text: str) -> Found:

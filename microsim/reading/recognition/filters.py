@@ -38,7 +38,8 @@ def _passing(
 
     def having(pattern: str) -> NDArray:
         def fits(text: str) -> bool:
-            return any(matches(words, pattern) for words in wordings(text))
+            is_total = pattern == "Total" and special(text) is Special.TOTAL
+            return is_total or any(matches(words, pattern) for words in wordings(text))
 
         return np.any([x.column.holds(fits) for x in group], axis=0)
 
@@ -46,12 +47,14 @@ def _passing(
     wanted = {x: having(x) for x in patterns if not x.startswith("!")}
     for pattern in (pattern for pattern, rows in wanted.items() if not rows.any()):
         choices = (Choice("where", {first.name: label}) for label in first.labels)
-        raise InputError(request.ask(f"{long.place}: no {first.name} is '{pattern}'.", choices))
+        raise request.ask(f"{long.place}: no {first.name} is '{pattern}'.", choices)
     kept = np.any(list(wanted.values()), axis=0) if wanted else np.ones(len(long.rows), bool)
     for pattern in (pattern[1:] for pattern in patterns if pattern.startswith("!")):
-        if not (left_out := having(pattern)).any():
+        if (left_out := having(pattern)).any():
+            request.used.add(("where", f"!{pattern}"))
+        elif not request.importing:
             request.findings.note(long.place, f"no {first.name} is '{pattern}', to be left out.")
-        elif first.role:  # its total is no longer the sum of what is left
+        if left_out.any() and first.role:  # its total is no longer the sum of what is left
             kept &= ~first.column.holds(lambda text: special(text) is Special.TOTAL)
         kept &= ~left_out
     return kept

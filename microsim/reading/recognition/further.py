@@ -12,11 +12,19 @@ import numpy as np
 from microsim.errors import InputError
 from microsim.findings import Choice, listed, quoted
 from microsim.reading.label_parsing import Special, special
-from microsim.reading.layout.long import Dimension, Long
-from microsim.reading.recognition.label_repairs import is_code
+from microsim.reading.layout.long import Dimension, Long, is_code
+from microsim.reading.recognition.dates import refuse_part_of_year
 from microsim.reading.recognition.units import label_scale, probabilities
 from microsim.reading.request import Request
-from microsim.reading.schema import QUANTITIES, SHARES, VALUE, is_quantity, mentioned
+from microsim.reading.schema import (
+    MARGINS,
+    QUANTITIES,
+    SHARES,
+    TRAITS,
+    VALUE,
+    is_quantity,
+    mentioned,
+)
 from microsim.reading.words import fold, means, mentions, pattern, spoken
 
 _FEW_PARTS = 6  # a longer list, of countries say, tends to hold groups of its own members
@@ -45,6 +53,7 @@ def settle_further(long: Long, request: Request) -> Long:
     """Afterwards only keys tell rows apart. `part` is the key of what must be added up."""
     for x in long.dimensions:
         if fold(x.name) in map(fold, request.recipe.add) and not x.role:
+            request.used.add(("add", fold(x.name)))
             long = _added(long, _now(long, x), request)
     for x in sorted(long.having(""), key=is_code):
         if (
@@ -55,6 +64,8 @@ def settle_further(long: Long, request: Request) -> Long:
             long = _by_measure(long, now, request)
     long = _with_one_level(long, request) if request.is_download else long
     long = _only_the_matrix(long, request) if long.having("destination") else long
+    if request.is_download and len(ends := long.having("origin", "destination")) == 2:
+        _ask_about_sums_at_one_end(long, ends, request)
     while needed := _needed(long, request):
         long = _settled(long, needed, request)
     for x in long.having("unit") if request.name not in SHARES else ():
@@ -79,6 +90,7 @@ def _with_one_level(long: Long, request: Request) -> Long:
             at = -1 if level is None else min(level - (counts[order[0]] > 1), len(order) - 1)
             text = f"of {quoted(x.name)}, only {quoted(x.labels[order[at]])} is read, as one level."
             request.findings.note(long.place, text)
+            request.used.add(("level", ""))
             return long.take(x.column.codes == order[at])
     return long
 
@@ -95,6 +107,17 @@ def _only_the_matrix(long: Long, request: Request) -> Long:
             request.findings.note(long.place, text)
             return long.take(x.column.codes == uses.argmax())
     return long
+
+
+def _ask_about_sums_at_one_end(long: Long, ends: list[Dimension], request: Request) -> None:
+    """Where only the labels that are at one end of the moves are repeated, they are no regions."""
+    lone = sorted({*ends[0].ordinary} ^ {*ends[1].ordinary})
+    if 0 < 2 * len(lone) < ends[0].size < 500 and long.distinct(long.keys) < len(long.rows):
+        rest = long.take(~np.any([x.column.holds(lone.__contains__) for x in ends], axis=0))
+        if rest.distinct(rest.keys) == len(rest.rows):
+            cause = f"{listed(lone)} stand at only one end of the moves, and so may be sums."
+            choice = Choice("where", {"region": [f"!{x}" for x in lone]})
+            raise request.ask(f"{long.place}: {cause}", [choice])
 
 
 def _now(long: Long, dimension: Dimension) -> Dimension:
@@ -193,8 +216,9 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
     totals = [x for x in totals if " " not in x] if len(totals) > 1 else totals
     if not totals:
         sums = long.sums(dimension)
-        is_sum = len(labels) > 2 and abs(2 * sums.max() - sums.sum()) < 1e-4 * sums.max()
-        totals = [x for x in [labels[sums.argmax()]] if is_sum or means(x, "labels", "every")]
+        largest = labels[sums.argmax()]
+        is_whole = largest in (*dimension.wholes, long.sum_of_others(dimension))
+        totals = [largest] if is_whole or means(largest, "labels", "every") else []
     if len(totals) == 1 and _covers(long, dimension, totals[0]):
         return (
             only(totals, ", which is the total")
@@ -203,19 +227,41 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
         )
     if is_partition(dimension) and not totals and not _may_overlap(long, dimension):
         return _added(long, dimension, request)
-    choices = [Choice("where", {dimension.name: x}) for x in labels[:_MOST_CHOICES]]
-    added = Choice("add", dimension.name, "if they do not overlap")
+    cause = f"{quoted(dimension.name)} has several labels, and no total of them for every row."
+    raise request.ask(f"{long.place}: {cause}", _choices(long, dimension, request))
+
+
+def _choices(long: Long, dimension: Dimension, request: Request) -> list[Choice]:
+    """What a further dimension could be, with the likeliest first."""
+    name, labels, sums = dimension.name, dimension.labels, long.sums(dimension)
+    largest = [labels[at] for at in np.argsort(-sums, kind="stable")[:_MOST_CHOICES]]
+    kept = [Choice("where", {name: x}) for x in largest]
+    quantities = (
+        request.schema.values
+        if long.having("destination") or request.name != "migration"
+        else MARGINS[:2]
+    )
+    if len(quantities) == len(labels) == 2 and not long.having("measure"):
+        pairs = (dict(zip(labels, x, strict=True)) for x in (quantities, quantities[::-1]))
+        return [Choice("labels", pair) for pair in pairs] + kept
     lacking = [
         x for x in ("sex", "age", "year") if x in request.schema.columns and not long.having(x)
     ]
-    role = next((x for x in lacking if (x == "sex") == (len(labels) < 4)), "")
-    named = [Choice("columns", {dimension.name: role}, "if it is that")] * bool(role)
-    cause = f"{quoted(dimension.name)} has several labels, and no total of them for every row."
-    request.findings.problems.append(
-        request.ask(f"{long.place}: {cause}", [*choices[:10], added, *named, *choices[10:]])
-    )
-    # Go on with the commonest, so that any further choices are offered in the same message.
-    return long.take(dimension.column.codes == dimension.column.uses().argmax())
+    named = [
+        Choice("columns", {name: x}, "if it is that")
+        for x in lacking
+        if (x == "sex") == (len(labels) < 4)
+    ]
+    added = [Choice("add", name, "if they do not overlap")]
+    if name == "header 1" and [x.source for x in long.dimensions].count("across") == 1:
+        # Columns of figures under names that are not understood, which may be different quantities.
+        kept = [Choice("columns", {x: quantities[0]}) for x in labels[:_MOST_CHOICES]]
+        return [*kept[:10], *added, *named, *kept[10:]]
+    # Variants, and a whole beside a large part of it, are much the same size. Parts seldom are.
+    first, second = np.sort(sums)[::-1][:2]
+    are_parts = len(labels) <= _FEW_PARTS and (second < 0.8 * first or request.name == "births")
+    first_ten = [*added, *kept[:10]] if are_parts else [*kept[:10], *added]
+    return [*first_ten, *named, *kept[10:]]
 
 
 def _may_overlap(long: Long, dimension: Dimension) -> bool:
@@ -248,4 +294,6 @@ def _covers(long: Long, dimension: Dimension, total: str) -> bool:
 def _added(long: Long, dimension: Dimension, request: Request) -> Long:
     request.findings.note(long.place, f"counts are added up over {quoted(dimension.name)}.")
     kept = ~dimension.column.holds(lambda text: special(text) is Special.TOTAL)
+    if request.name not in ("population", *TRAITS):
+        refuse_part_of_year(long, dimension, request)
     return long.swap(dimension, replace(dimension, role="part")).take(kept | ~kept.any())

@@ -1,4 +1,4 @@
-"""Tidy labels: footnote marks on names, codes for sexes and totals, and misspelt ends of a move."""
+"""Tidy labels: footnote marks on names, totals under other names, and misspelt ends of a move."""
 
 import re
 from collections.abc import Sequence
@@ -7,24 +7,16 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from microsim.errors import InputError
-from microsim.findings import Choice, listed, quoted
+from microsim.findings import listed, quoted
 from microsim.notices import NoticeKind
-from microsim.reading.age_parsing import Ages, parse_age
+from microsim.reading.age_parsing import parse_age
 from microsim.reading.grid import Column
-from microsim.reading.label_parsing import Special, attempt, parse_sex, special, without_marks
+from microsim.reading.label_parsing import Special, attempt, special, without_marks
 from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.request import Request
 from microsim.reading.schema import MARGINS, VALUE
 from microsim.reading.table import PLACES
 from microsim.reading.words import fold, means, mentions, spoken
-
-_OLD = 65
-
-
-def is_code(dimension: Dimension) -> bool:
-    labels = [text for text in dimension.labels[:200] if not special(text)]
-    return all(re.fullmatch(r"[A-Z_]{0,5}[\dA-Z_.-]*\d[\dA-Z_.]*|[A-Z_]{1,4}", x) for x in labels)
 
 
 def without_footnotes(column: Column, notes: Sequence[str]) -> Column:
@@ -70,6 +62,8 @@ def _with_one_total(long: Long, role: str, request: Request) -> Long:
     """Of totals and subtotals, keep the one that covers all regions, to be checked against them."""
     (places,) = long.having(role)
     declared = {fold(x) for x in (*request.settings.total_regions, *request.recipe.total_regions)}
+    request.used.update(("total_regions", x) for x in declared & set(map(fold, places.labels)))
+    declared |= set(map(fold, places.wholes if request.recipe.level is None else ()))
     totals = [x for x in places.labels if fold(x) in declared or special(x) is Special.TOTAL]
     if len(totals) == places.size == 1 and request.name == "population":
         return long
@@ -80,6 +74,8 @@ def _with_one_total(long: Long, role: str, request: Request) -> Long:
         is_whole = sums[whole] >= 0.98 * rest or (
             len(totals) == 1 and (long.figures % 1).any() and long.figures.max() < 1e3
         )
+        if request.is_download and fold(whole) in declared:  # not all its parts may be listed
+            is_whole &= sums[whole] <= 1.005 * rest or rest == 0
         dropped = [x for x in totals if fold(x) != fold(whole) or not is_whole]
         if dropped:
             request.findings.note(long.place, f"subtotals are left out: {listed(dropped)}.")
@@ -107,25 +103,50 @@ def _with_ends_matched(long: Long, request: Request) -> Long:
     return long.renamed(across, new)
 
 
-def decode(long: Long, request: Request) -> Long:
-    """Labels of age and sex that only the figures explain."""
+def without_derived(long: Long, request: Request) -> Long:
+    """Shares and medians may stand among the ages or the sexes."""
     for role in ("age", "sex"):
         for x in long.having(role):
             derived = [text for text in x.labels if _is_derived(text, x, request)]
             if derived and len(derived) < x.size:
                 request.findings.note(long.place, f"left out, as not counts: {listed(derived)}.")
                 long = long.take(~x.column.holds(derived.__contains__))
-    for role, parse in (("age", parse_age), ("sex", parse_sex)):
-        for x in long.having(role):
-            unread = [text for text in x.labels if attempt(parse, text) is None]
-            if unread and x.size > 2 and not any(means(y, "labels", "total") for y in x.labels):
-                sums = long.sums(x)
-                whole = x.labels[sums.argmax()]
-                if whole in unread and abs(2 * sums.max() - sums.sum()) < 0.002 * sums.max():
-                    text = f"{role} {quoted(whole)} is the sum of the others, so it is their total."
-                    request.findings.note(long.place, text)
-                    long = long.renamed(x, {whole: "Total"})
-    return _with_sexes(long, request)
+    return long
+
+
+def with_totals_named(long: Long, request: Request) -> Long:
+    """Of the ages that are not understood, the figures may show the total and the unknown."""
+    for ages in long.having("age"):  # one group may come twice, as `under 5` and as `0-4`
+        seen: dict[tuple, str] = {}
+        groups = zip(ages.labels, long.sums(ages), strict=True)
+        twice = [
+            x
+            for x, size in groups
+            if size and seen.setdefault((attempt(parse_age, x) or x, size), x) != x
+        ]
+        long = long.take(~ages.column.holds(twice.__contains__)) if request.is_download else long
+    for ages in long.having("age"):
+        read = {text: attempt(parse_age, text) for text in ages.labels}
+        sums = dict(zip(ages.labels, long.sums(ages), strict=True))
+        if not 0 < len(unread := [x for x in read if read[x] is None]) <= min(4, ages.size / 3):
+            continue
+        whole = max((x for x in read if read[x] in (None, Special.TOTAL)), key=sums.__getitem__)
+        copies = [x for x in unread if x != whole and sums[x] == sums[whole]]
+        small = [x for x in unread if sums[x] < 0.05 * sums[whole]]
+        known = sum(sums[x] for x in read if read[x] not in (None, Special.TOTAL))
+        times = max(round(known / max(sums[whole], 1e-9)), 1)  # single years beside their groups
+        miss = times * sums[whole] - known
+        left = miss - times * sum(sums[x] for x in small)
+        unknown = small if abs(left) <= abs(miss) / 2 else []
+        if times < 3 and (
+            abs(left if unknown else miss) < 0.002 * sums[whole] or whole in ages.wholes
+        ):
+            new = dict.fromkeys(unknown, "unknown") | ({whole: "Total"} if whole in unread else {})
+            for old, label in new.items():
+                text = f"the sums show that age {quoted(old)} means {label.lower()}."
+                request.findings.note(long.place, text)
+            long = long.renamed(ages, new).take(~ages.column.holds(copies.__contains__))
+    return long
 
 
 def _is_derived(text: str, dimension: Dimension, request: Request) -> bool:
@@ -133,54 +154,3 @@ def _is_derived(text: str, dimension: Dimension, request: Request) -> bool:
     name = request.name_of(text) if dimension.source == "across" else ""
     is_other = name not in ("", VALUE, *request.schema.values) and not special(text)
     return is_other or mentions(text, "labels", "derived")
-
-
-def _with_sexes(long: Long, request: Request) -> Long:
-    """Women outnumber men among the old, and men do among the young: both must show it."""
-    for sexes in long.having("sex"):
-        read = {text: attempt(parse_sex, text) for text in sexes.labels}
-        pair = [text for text, sex in read.items() if not isinstance(sex, Special)]
-        found = {read[text] for text in pair}
-        if sorted(map(fold, pair)) == ["h", "m"]:  # hombres and mujeres
-            return long.renamed(sexes, {x: "F" if fold(x) == "m" else "M" for x in pair})
-        if (
-            len(pair) != 2
-            or found == {"F", "M"}
-            or (fold(pair[0])[:1] == fold(pair[1])[:1] != "" and None not in found)
-        ):
-            continue
-        young, old = (_share_of_first(long, sexes, pair, is_old) for is_old in (False, True))
-        is_clear = (
-            request.name in ("population", "deaths")
-            and (young - 0.5) * (old - young) < 0
-            and abs(old - young) > 0.02
-        )
-        if not is_clear:
-            cause = (
-                f"{long.place}: sexes {listed(pair)} are not understood, and offices number the "
-                "sexes in different ways."
-            )
-            choices = (Choice("labels", dict(zip(pair, x, strict=True))) for x in ("MF", "FM"))
-            raise InputError(request.ask(cause, choices))
-        male, female = pair if young > old else pair[::-1]
-        request.findings.note(
-            long.place,
-            f"sex {quoted(female)} is taken as F and {quoted(male)} as M, from their ages. If that "
-            "is wrong, name them with `labels`.",
-            NoticeKind.GUESS,
-        )
-        return long.renamed(sexes, {male: "M", female: "F"})
-    return long
-
-
-def _share_of_first(long: Long, sexes: Dimension, pair: list[str], is_old: bool) -> float:
-    """NaN where the people are too few to tell."""
-    young = 15 if long.figures.sum() > 1e6 else _OLD
-
-    def is_wanted(text: str) -> bool:
-        ages = attempt(parse_age, text)
-        return isinstance(ages, Ages) and (ages.lower >= _OLD if is_old else ages.lower < young)
-
-    rows = np.any([x.column.holds(is_wanted) for x in long.having("age")], axis=0)
-    first, second = (long.figures[rows & sexes.column.equals(text)].sum() for text in pair)
-    return first / (first + second) if first + second >= 1000 else np.nan

@@ -3,21 +3,24 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations, takewhile
+from itertools import combinations, product, takewhile
 
 import numpy as np
 
-from microsim.errors import InputError
 from microsim.findings import Choice, listed, quoted
+from microsim.notices import NoticeKind
+from microsim.reading.age_parsing import parse_age
 from microsim.reading.grid import Column
-from microsim.reading.label_parsing import Special, special
-from microsim.reading.layout.long import Dimension, Long
+from microsim.reading.label_parsing import Special, attempt, parse_sex, special
+from microsim.reading.layout.long import Dimension, Long, is_code
+from microsim.reading.layout.row_kinds import opens_note
 from microsim.reading.recognition.further import is_measure, is_partition
-from microsim.reading.recognition.label_repairs import is_code, without_footnotes
+from microsim.reading.recognition.label_repairs import without_footnotes
+from microsim.reading.recognition.units import people_scale
 from microsim.reading.request import Request
-from microsim.reading.schema import QUANTITIES, TRAITS, heading, mentioned
+from microsim.reading.schema import DIMENSIONS, QUANTITIES, TRAITS, VITAL, heading, mentioned
 from microsim.reading.table import PLACES
-from microsim.reading.words import fold, means, mentions, spoken
+from microsim.reading.words import entries, fold, means, mentions, spoken
 
 _ENDS = PLACES[1:]
 _MOST_PLACES = 200_000
@@ -52,10 +55,23 @@ def _hinted(free: list[Dimension], request: Request) -> list[Dimension]:
     return hinted or [x for x in free if mentioned(x.name, ["region", "place"])]
 
 
+def _is_kind_of_people(long: Long, dimension: Dimension) -> bool:
+    """Every place has children, but the married and the graduates have none."""
+    for ages in long.having("age"):
+        is_child = ages.column.holds(lambda x: getattr(attempt(parse_age, x), "lower", 99) < 10)
+        sizes = long.sums(dimension)
+        children = np.bincount(dimension.column.codes, long.figures * is_child, dimension.size)
+        if children.sum() > 0.02 * sizes.sum():
+            return sizes[children <= 1e-4 * sizes].sum() > 0.1 * sizes.sum() > 1000
+    return False
+
+
 def _likeliest(long: Long, request: Request) -> Dimension | None:
     """By a hint, or as the one dimension with many labels."""
-    free = _candidates(long, request)
-    free = [x for x in free if long.tells_apart(x)] or free
+    free = [x for x in _candidates(long, request) if not _is_kind_of_people(long, x)]
+    free = (
+        [x for x in free if long.tells_apart(x)] or _hinted(free, request) or free * (not long.keys)
+    )
     free = _hinted(free, request) or [x for x in free if x.size < len(long.rows) or len(free) == 1]
     if not free:
         lone = [x for x in long.having("") if x.size == 1 and x.source in ("named", "unnamed")]
@@ -65,7 +81,7 @@ def _likeliest(long: Long, request: Request) -> Dimension | None:
     rivals = [x for x in free if long.distinct([best, x]) > best.size and 3 * x.size > best.size]
     if rivals:
         choices = (Choice("columns", {x.name: "region"}, listed(x.labels)) for x in (best, *rivals))
-        raise InputError(request.ask(f"{long.place}: no header names the regions.", choices))
+        raise request.ask(f"{long.place}: no header names the regions.", choices)
     return best
 
 
@@ -84,10 +100,15 @@ def _with_ends(long: Long, request: Request) -> Long:
         for x in sorted(alike, key=is_code)[:1] or across:
             long = long.swap(x, replace(x, role=lacking[0]))
     pairs = [pair for pair in combinations(sorted(free, key=is_code), 2) if _overlap(*pair)]
-    for down, across_ in pairs[:1] if len(lacking) == 2 else ():
+    for pair in pairs[:1] if len(lacking) == 2 else ():
+        down, across_ = sorted(pair, key=long.dimensions.index)
         first = _end_of_rows(long, down, across_, request)
         long = long.swap(down, replace(down, role=first))
         long = long.swap(across_, replace(across_, role=_ENDS[first == "origin"]))
+    ends = long.having(*_ENDS)
+    if len(ends) == 2 and not {*ends[0].ordinary} & {*ends[1].ordinary} and _overlap(*ends):
+        for x in ends:  # as in `Aus Bern` and `Nach Bern`
+            long = long.swap(x, replace(x, column=_without_shared(x)))
     return long
 
 
@@ -114,8 +135,16 @@ def _shared(labels: list[list[str]]) -> list[str]:
     return [words[0] for words in alike] if len(labels) > 1 else []
 
 
+def _without_shared(dimension: Dimension) -> Column:
+    """Without the words that all the labels begin or end with."""
+    words = [re.split(r"(?=,? )", label) for label in dimension.ordinary]
+    start, close = "".join(_shared(words)), "".join(_shared([x[::-1] for x in words])[::-1])
+    return dimension.column.renamed(lambda x: x.removeprefix(start).removesuffix(close).strip(" ,"))
+
+
 def _overlap(one: Dimension, other: Dimension) -> bool:
-    mine, theirs = ({spoken(x) for x in own.labels if not special(x)} for own in (one, other))
+    labels = (_without_shared(x).texts.to_pylist() for x in (one, other))
+    mine, theirs = ({spoken(x) for x in own if not special(x)} for own in labels)
     return bool(mine & theirs) and 2 * len(mine & theirs) >= min(len(mine), len(theirs))
 
 
@@ -138,7 +167,7 @@ def _end_of_rows(long: Long, down: Dimension, across: Dimension, request: Reques
         f"{quoted(across.name)} or the other way."
     )
     choices = (Choice("columns", {x.name: "origin"}, "people leave these") for x in (down, across))
-    raise InputError(request.ask(cause, choices))
+    raise request.ask(cause, choices)
 
 
 def merge_places(long: Long, request: Request) -> tuple[Long, dict[str, str]]:
@@ -170,16 +199,9 @@ def merge_places(long: Long, request: Request) -> tuple[Long, dict[str, str]]:
     return long, codes
 
 
-def _pairs(one: Dimension, other: Dimension) -> tuple[list[tuple[str, str]], np.ndarray]:
-    """The pairs of labels that occur, and each row's."""
-    numbers = one.column.codes.astype(np.int64) * other.size + other.column.codes
-    used, positions = np.unique(numbers, return_inverse=True)
-    return [(one.labels[x // other.size], other.labels[x % other.size]) for x in used], positions
-
-
 def _nested(long: Long, outer: Dimension, inner: Dimension, role: str) -> Long:
     """Provinces in one column and their districts in another, as one column of districts."""
-    pairs, positions = _pairs(outer, inner)
+    pairs, positions = long.pairs(outer, inner)
     own = [(wide, x) for wide, x in pairs if special(x) not in (Special.TOTAL, Special.BLANK)]
     names, counts = np.unique([name for _, name in own], return_counts=True)
     shared, divided = set(names[counts > 1]), {wide for wide, _ in own}
@@ -214,7 +236,7 @@ def _with_codes(long: Long, role: str, codes: dict[str, str], request: Request) 
             is_code(other) and is_hinted and long.tells_apart(other)
         ):
             continue
-        pairs, positions = _pairs(places, other)
+        pairs, positions = long.pairs(places, other)
         is_usual = fold(places.name) == role or means(places.name, "columns", role)
         if is_code(places) and not (is_code(other) or is_usual or request.told(places.name)):
             pairs = [(name, code) for code, name in pairs]
@@ -226,3 +248,75 @@ def _with_codes(long: Long, role: str, codes: dict[str, str], request: Request) 
         column = Column.of_cells([name for name, _ in pairs]).take(positions).tidy()
         return long.swap(other).swap(places, replace(places, column=column))
     return long
+
+
+def ranks_of_regions(long: Long) -> dict[str, str]:
+    """Each region's kind, such as `County`, from a further column that has one label for each."""
+    for places, other in product(long.having("region"), long.having("")):
+        if (
+            1 < other.size <= min(20, places.size / 3)
+            and long.distinct([places, other]) <= 1.02 * places.size
+        ):
+            return dict(long.pairs(places, other)[0])
+    return {}
+
+
+def with_lone_region(long: Long, request: Request) -> Long:
+    """A download with no regions is of one place, which its title names or else the user must.
+
+    Rates need no name, and nor does the age pattern for a folder's many regions.
+    """
+    name, regions = (
+        request.name,
+        request.beside["population"].regions if "population" in request.beside else request.regions,
+    )
+    if long.having(*PLACES) or not request.is_download or "region" not in request.schema.keys:
+        return long
+    headers = [*long.values, *(x.labels[0] for x in long.having("measure") if x.size == 1)]
+    is_rate = (
+        request.recipe.rates
+        or long.figures.max(initial=0) < 1
+        or min(map(people_scale, [*headers, *long.titles])) < 1
+    )
+    is_rate = (
+        is_rate or "rate" in map(request.name_of, headers[:1]) or (request.recipe.unit or 1) < 1
+    )
+    if (
+        name in VITAL
+        and long.having("age")
+        and (is_rate or request.in_parts or len(regions) > 1 or not request.importing)
+    ):
+        return long
+    found = {x for title in long.titles for x in _places_in(title, request)}
+    if len(found) == 1:
+        text = f"has no regions, so {quoted(place := found.pop())} is taken from its title."
+        request.findings.note(long.place, text, NoticeKind.GUESS)
+        column = Column.repeated(place, len(long.rows))
+        return long.swap(None, Dimension("title", column, "titles", "region"))
+    lone = [x.labels[0] for x in long.having("") if x.size == 1 and x.source == "named"]
+    offered = [*map(str, regions if len(regions) == 1 else ()), *sorted(found), *lone]
+    offered = [x for x in dict.fromkeys(offered) if _is_name(x)]
+    choices = [Choice("given", {"region": x}) for x in offered[:5]]
+    choices += [Choice("given", {"region": "NAME"}, "with the place's own name")]
+    choices += [Choice("given", {"region": "Total"}, "for a national age pattern")] * (
+        name in VITAL
+    )
+    raise request.ask(f"{long.place}: names no region. Say which place it is of.", choices)
+
+
+def _places_in(title: str, request: Request) -> list[str]:
+    """As in `Portugal, Deaths` and `Population of Canada by age`: a title that is understood."""
+    if not mentioned(title, request.schema.values) or opens_note(title):
+        return []
+    pieces = re.split(r"\(.*?\)|[,:;]| [-–—] ", title)[:3]
+    located = "|".join(entries("headers", "located"))
+    pieces += re.findall(rf"\b(?:{located}) (?:the )?((?:[A-ZÀ-Þ][^\W\d]+ ?)+)", title)
+    return [x.strip() for x in pieces if _is_name(x.strip()) and len(x.split()) < 4]
+
+
+def _is_name(text: str) -> bool:
+    is_known = attempt(parse_sex, text) is not None or mentioned(text, [*QUANTITIES, *DIMENSIONS])
+    is_known = is_known or people_scale(text) != 1 or means(text, "labels", "persons")
+    is_dated = any(mentions(text, "dates", x) for x in ("january", "december"))
+    is_proper = all(x[0].isupper() or len(x) < 4 for x in text.split()) and text[:1].isupper()
+    return is_proper and not (is_known or is_dated or re.search(r"\d", text))

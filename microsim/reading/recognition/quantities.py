@@ -11,12 +11,24 @@ from microsim.notices import NoticeKind
 from microsim.reading.grid import Cells, Column, Grid
 from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.layout.sheets import long_tables
+from microsim.reading.number_parsing import is_figure
 from microsim.reading.recognition.dates import dated
 from microsim.reading.recognition.filters import keep_wanted
 from microsim.reading.recognition.further import settle_further
-from microsim.reading.recognition.label_repairs import decode, tidy_places, without_repeated_parts
-from microsim.reading.recognition.place_roles import find_places, merge_places
+from microsim.reading.recognition.label_repairs import (
+    tidy_places,
+    with_totals_named,
+    without_derived,
+    without_repeated_parts,
+)
+from microsim.reading.recognition.place_roles import (
+    find_places,
+    merge_places,
+    ranks_of_regions,
+    with_lone_region,
+)
 from microsim.reading.recognition.roles import by_headers, by_labels
+from microsim.reading.recognition.sexes import with_sexes
 from microsim.reading.recognition.units import people_scale, probabilities, scales, years_spanned
 from microsim.reading.request import Request
 from microsim.reading.schema import (
@@ -31,6 +43,8 @@ from microsim.reading.schema import (
     mentioned,
 )
 from microsim.reading.words import fold, mentions, parted
+
+_MANY_UNUSED = 8
 
 
 def find_cells(grid: Grid, schema: Schema, findings: Findings) -> Cells:
@@ -50,16 +64,18 @@ def find_cells(grid: Grid, schema: Schema, findings: Findings) -> Cells:
 def recognise(long: Long, request: Request) -> Cells:
     done: set[str] = set()
     long = keep_wanted(by_headers(long, request), request, done)
-    long = keep_wanted(find_places(by_labels(long, request), request), request, done)
+    long = without_derived(keep_wanted(by_labels(long, request), request, done), request)
+    long = keep_wanted(find_places(with_sexes(long, request), request), request, done)
     names = [x.name for x in long.dimensions]
     for name in (*request.recipe.where.keys() - done, *request.recipe.add):
         if fold(name) not in map(fold, names):
             raise InputError(f"{long.place}: has no column '{name}'. {suggest(name, names)}")
     long, spans = dated(long, request)
     long, codes = merge_places(long, request)
-    long = settle_further(without_repeated_parts(long, request), request)
-    long = decode(tidy_places(long, request, codes), request)
-    return replace(_cells(long, request, spans), codes=codes)
+    long = tidy_places(without_repeated_parts(long, request), request, codes)
+    ranks = ranks_of_regions(long)
+    long = with_totals_named(with_lone_region(settle_further(long, request), request), request)
+    return replace(_cells(long, request, spans), codes=codes, ranks=ranks)
 
 
 def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
@@ -95,6 +111,8 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         text = f"the figures under {quoted(strange)} are taken to be {schema.values[0]}."
         request.findings.note(long.place, text, NoticeKind.GUESS)
     _check_columns(found, [*ignored, *across], unnamed and bool(across), long, request)
+    if request.is_download and schema.counts_people and "age" not in keys:
+        _doubt_unused(long, request)
     if ignored:
         text = f"these columns are not used: {listed(ignored)}."
         request.findings.note(long.place, text, NoticeKind.UNUSED)
@@ -128,7 +146,28 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         if is_events and _has_counts(long, headers, factors)
         else 1.0,
         traces=long.traces,
+        sources={x.role: _source(x) for x in long.keys if x.role in schema.columns}
+        | {name: quoted(x or (across or ["figures"])[0]) for name, x in headers.items()},
     )
+
+
+def _source(dimension: Dimension) -> str:
+    if dimension.source == "titles":
+        return "the sheets' names" if dimension.name == "sheet" else "the titles or headings"
+    return "the recipe" if dimension.source == "given" else quoted(dimension.name)
+
+
+def _doubt_unused(long: Long, request: Request) -> None:
+    """Many columns of numbers beside the one that is read may be the table's ages."""
+    unused = [
+        x.name
+        for x in long.having("")
+        if x.source == "named" and not request.name_of(x.name) and x.size > len(long.rows) / 3
+        and is_figure(x.column.texts)[0].mean() > 0.8
+    ]  # fmt: skip
+    if len(unused) >= _MANY_UNUSED and not any(map(request.told, long.values)):
+        text = f"has no ages, and {len(unused)} columns of numbers are not used: {listed(unused)}."
+        request.doubt(long.place, text, unless="if they are other figures")
 
 
 def _strange_header(long: Long, request: Request) -> str:
@@ -158,10 +197,10 @@ def _value_headers(long: Long, request: Request, ignored: list[str]) -> dict[str
         if unfilled or (name in exact and fold(header) != name):
             ignored.append(header)
         elif headers.setdefault(name, header) != header:
-            raise InputError(
-                f"{long.place}, header: both {quoted(headers[name])} and {quoted(header)} give the "
-                f"{name}. Keep one."
-            )
+            both = headers[name], header
+            cause = f"both {quoted(both[0])} and {quoted(both[1])} give the {name}. Keep one."
+            choices = [Choice("columns", {x: "ignore"}) for x in both[::-1] if request.is_download]
+            raise request.ask(f"{long.place}, header: {cause}", choices)
     if schema.counts_people:
         # A rate or a net figure is needed only in the rows that have no count.
         is_paired = len(long.having("origin", "destination")) == 2
@@ -210,21 +249,21 @@ def _check_columns(
                 "name, or give the column an unrelated one."
             )
         elif name in schema.keys + schema.values:
-            problems.append(_lacking(name, [*found, *ignored], long, request))
+            problems += _lacking(name, [*found, *ignored], long, request).problems
     if problems:
         raise InputError(*problems)
 
 
-def _lacking(name: str, header: list[str], long: Long, request: Request) -> str:
+def _lacking(name: str, header: list[str], long: Long, request: Request) -> InputError:
     free: list[Dimension] = long.having("")
     for x in (x for x in free if heading(x.name).name == "probability"):
-        return str(probabilities(long.place, x.name))
+        return probabilities(long.place, x.name)
     cause = (
         f"{long.place}: has no column '{name}'. It needs {request.schema.needs}; its header has "
         f"{listed(header)}."
     )
     if not request.is_download:
-        return cause
+        return InputError(cause)
     if name in request.schema.keys:
         cause += f" For one label in every row: {request.written(Choice('given', {name: 'NAME'}))}."
     return request.ask(cause, (Choice("columns", {x.name: name}) for x in free))

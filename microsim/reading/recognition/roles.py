@@ -1,11 +1,20 @@
-"""Which dimension is the age, the sex and the year: by its header, or else by its labels."""
+"""Which dimensions are the year and the age.
+
+Their labels decide, since years and ages look the same in any language. A header's words settle
+only what the labels leave open, and where two dimensions still fit, the user is asked.
+"""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from microsim.errors import InputError, suggest
-from microsim.reading.age_parsing import Ages, parse_age, parse_children
+from microsim.findings import Choice, listed, quoted
+from microsim.limits import MAX_AGE
+from microsim.notices import NoticeKind
+from microsim.reading.age_parsing import Ages, ages_by_numbers, is_run, parse_age, parse_children
 from microsim.reading.grid import Column
 from microsim.reading.label_parsing import (
     YEAR,
@@ -17,6 +26,7 @@ from microsim.reading.label_parsing import (
     special,
 )
 from microsim.reading.layout.long import Dimension, Long
+from microsim.reading.recognition.dates import DATE
 from microsim.reading.recognition.facets import take_apart
 from microsim.reading.request import Request
 from microsim.reading.schema import DIMENSIONS, is_quantity, mentioned
@@ -37,21 +47,27 @@ _MOSTLY = 0.6
 
 
 def by_headers(long: Long, request: Request) -> Long:
+    """Give each dimension the role that the recipe, its header or the file names."""
     _check_recipe(long, request)
     allowed = {*request.schema.keys, *request.schema.optional_keys}
     if request.schema.counts_people:
         allowed |= {"region", "age_end", "unit", "power"}
     dimensions = []
     for x in long.dimensions:
-        name = request.told(x.name) or (request.name_of(x.name) if x.source == "named" else "")
+        told = request.told(x.name)
+        name = told or (request.name_of(x.name) if x.source == "named" else "") or x.role
         is_remark = x.source == "named" and not name and mentions(x.name, "headers", "remark")
-        if name != "ignore" and not (is_remark and request.schema.counts_people):
-            if name in PLACES[1:] and not request.told(x.name) and _names_the_columns(x.name):
-                name = PLACES[1 + (name == "origin")]
-            dimensions.append(replace(_without_echo(x), role=name if name in allowed else ""))
+        if name == "ignore" or (is_remark and request.schema.counts_people):
+            continue
+        if name in PLACES[1:] and not told and _names_the_columns(x.name):
+            name = PLACES[1 + (name == "origin")]
+        dimensions.append(replace(x, role=name if name in allowed else ""))
     for role, label in request.recipe.given.items():
-        dimensions.append(Dimension(role, Column.repeated(label, len(long.rows)), "named", role))
-    long = replace(long, dimensions=[_relabelled(x, request) for x in dimensions])
+        for x in (x for x in dimensions if x.role == role and x.size > 1):
+            raise InputError(f"{long.place}: `given` sets the {role}, but {quoted(x.name)} has it.")
+        dimensions = [x for x in dimensions if x.role != role]
+        dimensions.append(Dimension(role, Column.repeated(label, len(long.rows)), "given", role))
+    long = replace(long, dimensions=[relabelled(x, request) for x in dimensions])
     for role in (*_BY_LABELS, "qualification", "from", "to", "children"):
         rivals = long.having(role)
         for loser in sorted(rivals, key=lambda x: _merit(x, request), reverse=True)[1:]:
@@ -65,14 +81,6 @@ def _names_the_columns(corner: str) -> bool:
     if "↓" in corner and "↓" not in first:
         return "→" in first
     return mentions(first, "headers", "columns") and not mentions(first, "headers", "rows")
-
-
-def _without_echo(dimension: Dimension) -> Dimension:
-    """Statistics Canada's labels repeat their header: `Age of mother, 15 to 19 years`."""
-    echo = f"{dimension.name}, "
-    if dimension.size > 500 or not any(text.startswith(echo) for text in dimension.labels):
-        return dimension
-    return replace(dimension, column=dimension.column.renamed(lambda x: x.removeprefix(echo)))
 
 
 def _check_recipe(long: Long, request: Request) -> None:
@@ -89,33 +97,36 @@ def _check_recipe(long: Long, request: Request) -> None:
         raise InputError(f"{long.place}: '{role}' cannot be given. {suggest(role, keys)}")
 
 
-def _relabelled(dimension: Dimension, request: Request) -> Dimension:
+def relabelled(dimension: Dimension, request: Request) -> Dimension:
     """A new label applies where it makes sense, so that sex `1` can be renamed and age `1` not."""
-    new = {}
-    for old, label in request.recipe.labels.items():
-        name, colon, rest = old.partition(":")
-        is_number = old.isdecimal() and not special(label)
-        if colon and fold(name) in (fold(dimension.name), dimension.role):
-            new[fold(rest)] = label
-        elif dimension.role in _BY_LABELS:
-            parse = PARSERS[dimension.role]
-            if attempt(parse, label) and (not special(label) or not attempt(parse, old) or not old):
-                new[fold(old)] = label
-        elif not (
-            old.isdecimal()
-            and (dimension.role in PLACES or dimension.size > 4)
-            and (special(label) or (is_number and attempt(parse_sex, label)))
-        ):
+    new, role = {}, dimension.role
+    for entry, label in request.recipe.labels.items():
+        name, colon, rest = entry.partition(":")
+        if colon and fold(name) in (fold(dimension.name), role):
+            old, applies = rest, True
+        elif role in _BY_LABELS:
+            old, parse = entry, PARSERS[role]
+            is_open = not (special(label) and old and attempt(parse, old))
+            applies = attempt(parse, label) is not None and is_open
+        else:
+            old, is_many = entry, role in PLACES or dimension.size > 4
+            applies = not (old.isdecimal() and is_many and attempt(parse_sex, label))
+        if applies and fold(old) in map(fold, dimension.labels):
             new[fold(old)] = label
-    if not new:
-        return dimension
-    return replace(dimension, column=dimension.column.renamed(lambda x: new.get(fold(x), x)))
+            request.used.add(("labels", entry))
+    column = dimension.column.renamed(lambda x: new.get(fold(x), x)) if new else dimension.column
+    return replace(dimension, column=column)
+
+
+def _read(dimension: Dimension, role: str) -> list[object]:
+    """What the labels other than totals would mean in this role. None for a faulty one."""
+    new = ages_by_numbers(dimension.ordinary) if role == "age" else {}
+    return [attempt(PARSERS[role], new.get(text, text)) for text in dimension.ordinary]
 
 
 def _share(dimension: Dimension, role: str) -> float:
-    """Of the labels other than totals, those that make sense in this role."""
-    labels = [text for text in dimension.labels[:500] if not special(text)]
-    return sum(attempt(PARSERS[role], text) is not None for text in labels) / max(len(labels), 1)
+    read = _read(dimension, role)
+    return sum(x is not None for x in read) / max(len(read), 1)
 
 
 def _merit(dimension: Dimension, request: Request) -> tuple:
@@ -127,83 +138,150 @@ def _merit(dimension: Dimension, request: Request) -> tuple:
 
 
 def by_labels(long: Long, request: Request) -> Long:
-    """Give the roles that no header names to the dimensions whose labels show them."""
-    keys = (*request.schema.keys, *request.schema.optional_keys)
-
-    def order(x: Dimension) -> tuple:
-        return (
-            x.source == "titles",
-            x.name == "sheet",
-            all(map(str.isdecimal, x.labels)),
-            mentions(parted(x.name), "headers", "code"),
-            -x.size,
-        )
-
-    for compound in (False, True):
-        for x in sorted(long.having(""), key=order):
-            wanted = [role for role in _BY_LABELS if role in keys and not long.having(role)]
-            named = mentioned(parted(x.name), wanted) if x.source == "named" else ""
-            if not wanted or (x.source == "named" and x.size > 1000):
-                continue
-            if compound:
-                parts = take_apart(x, wanted) if x.source != "named" or not named else [x]
-            else:
-                parts = [
-                    replace(x, role=role) for role in wanted if _is(x, role, named, long, request)
-                ][:1]
-            if not parts or not parts[0].role:
-                continue
-            # A further column of a user's own table is not a key unless its rows need one.
-            hinted = named and (request.is_download or named in request.schema.keys)
-            is_undated = request.name == "population" and request.settings.base_year is None
-            if parts[0].role == "year" and x.size == 1 < len(long.rows) and not compound:
-                hinted = hinted or is_undated or request.is_download
-            if x.source != "named" or hinted or long.tells_apart(x):
-                long = long.swap(x, *parts)
+    """Give the roles that are still open to the dimensions whose labels show them."""
+    roles = [x for x in _BY_LABELS if x in request.schema.columns]
+    for role in roles:
+        long = _with_role(long, role, request)
+    for x in sorted(long.having(""), key=_order):
+        wanted = [role for role in roles if not long.having(role)]
+        is_further = x.source == "named" and not long.tells_apart(x)
+        if wanted and not is_further and not (x.source == "named" and x.size > 1000):
+            parts = take_apart(x, wanted)
+            long = long.swap(x, *(y if y is x else relabelled(y, request) for y in parts))
     for x in long.having(*_BY_LABELS):
-        if x.source in ("across", "titles") and "" in x.labels:
-            long = long.renamed(x, {"": "Total"})
-    return _with_age_ends(long)
+        is_printed = x.source in ("across", "titles") and "" in x.labels
+        long = long.renamed(x, {"": "Total"}) if is_printed else long
+    return _with_plain_ages(_with_age_ends(long, request), request)
 
 
-def _is(dimension: Dimension, role: str, named: str, long: Long, request: Request) -> bool:
-    labels = [text for text in dimension.labels[:500] if not special(text)]
+def _order(x: Dimension) -> tuple:
+    """Words come before codes, and a table's own labels before its titles."""
+    is_coded = all(map(str.isdecimal, x.labels)), mentions(parted(x.name), "headers", "code")
+    return x.source == "titles", x.name == "sheet", *is_coded, -x.size
+
+
+def _with_role(long: Long, role: str, request: Request) -> Long:
+    named = long.having(role)
+    if named and (request.told(named[0].name) or _share(named[0], role) >= _MOSTLY):
+        return long
+    # A further column of a user's own table is not a key unless its rows need one.
+    is_undated = request.name == "population" and request.settings.base_year is None
+    fitting = [
+        x
+        for x in sorted(long.having(""), key=_order)
+        if _fits(x, role, long)
+        and (
+            x.source != "named"
+            or long.tells_apart(x)
+            or any(long.are_twins(x, own) and x.size > 1 for own in named)
+            or (_is_hinted(x, role) and (request.is_download or role in request.schema.keys))
+            or (
+                role == "year"
+                and x.size == 1 < len(long.rows)
+                and (is_undated or request.is_download)
+            )
+        )
+    ]
+    if not fitting:
+        return long
+    first = fitting[0]
+    rivals = [x for x in fitting[1:] if _is_rival(x, first, role, long)]
+    if rivals:
+        best = [x for x in (first, *rivals) if _is_hinted(x, role)] or [first, *rivals]
+        if role == "age":  # neighbouring ages have much the same counts, and other codes do not
+            least = min(_roughness(long, x) for x in best)
+            best = [x for x in best if _roughness(long, x) <= 2 * least]
+        if len(best) > 1:
+            best.sort(key=lambda x: min(x.labels), reverse=role == "year")  # and not of birth
+            choices = (Choice("columns", {x.name: role}, listed(x.labels)) for x in best)
+            cause = f"{listed([x.name for x in best])} could each be the {role}."
+            raise request.ask(f"{long.place}: {cause}", choices)
+        first = best[0]
+    for x in named:
+        long = long.swap(x, replace(x, role=""))
+    return long.swap(first, replace(first, role=role))
+
+
+def _is_hinted(dimension: Dimension, role: str) -> bool:
+    return dimension.source == "named" and bool(mentioned(parted(dimension.name), [role]))
+
+
+def _fits(dimension: Dimension, role: str, long: Long) -> bool:
+    labels, is_hinted = dimension.ordinary, _is_hinted(dimension, role)
     if dimension.source == "named" and mentions(dimension.name, "headers", "parts"):
         return False  # such as the year of birth
-    if named == role:
-        return role == "sex" or _share(dimension, role) >= _MOSTLY
     if role == "year":
-        return bool(labels) and all(len(x) == 4 and YEAR.fullmatch(x) for x in labels)
-    if _share(dimension, role) < _MOSTLY:
-        return False
+        is_column = dimension.source in ("named", "unnamed")
+        find = YEAR.search if is_hinted else DATE.fullmatch if is_column else YEAR.fullmatch
+        return sum(bool(find(x)) for x in labels) >= max(0.9 * len(labels), 1)
+    read = [x for x in _read(dimension, role) if x is not None]
     if role == "sex":
-        sexes = {attempt(parse_sex, text) for text in labels} & {"F", "M"}
-        return len(sexes) == 2 or (len(sexes) == 1 and dimension.source != "named")
-    ages = [x for text in labels if isinstance(x := attempt(parse_age, text), Ages)]
-    if not all(x.bare for x in ages):
-        return len(ages) > 1
-    # Bare numbers may be an index, or the codes of regions.
-    is_placed = any(set(labels) & set(x.labels) for x in long.having("origin", "destination"))
-    is_across = dimension.source == "across" and not (is_placed and len(long.having(*PLACES)) < 2)
-    lowers = sorted(x.lower for x in ages)
-    is_a_life = len(ages) > 6 and lowers[0] in (0, 10, 15) and lowers[-1] >= 45
-    is_down = dimension.source == "unnamed" and lowers[:1] == [0]
-    is_down = (is_down or (is_a_life and request.is_download)) and dimension.size < len(long.rows)
-    return len(ages) > 1 and (is_across or is_down)
+        sexes = set(read) & {"F", "M"} if len(read) >= _MOSTLY * len(labels) else set()
+        is_lone = len(sexes) == 1 == len(labels) and dimension.source != "named"
+        return len(sexes) == 2 or is_lone or (is_hinted and len(labels) < 5)
+    ages = sorted(x for x in read if isinstance(x, Ages))
+    if len(ages) < max(_MOSTLY * len(labels), 2 - is_hinted):
+        return False
+    is_numbered = all(x.bare for x in ages) or len(ages_by_numbers(labels)) > len(ages) / 2
+    if is_hinted or not is_numbered:
+        return True
+    # Mere numbers may be an index, or the codes of regions. Ages span a life, or its fertile years.
+    first, last = ages[0].lower, ages[-1].lower
+    is_a_life = (first == 0 and last >= 45) or (10 <= first <= 20 and 40 <= last <= 100)
+    if any(set(labels) <= set(x.labels) for x in long.dimensions if x.source != dimension.source):
+        return is_a_life and len(long.having(*PLACES)) == 2  # or else a matrix of moves
+    is_plain = all(x.isdecimal() for x in labels) and dimension.source == "across"
+    is_needed = dimension.size < len(long.rows) or dimension.source != "named"
+    is_from_birth = first == 0 and (dimension.source == "unnamed" or not ages[0].bare)
+    return is_plain or (is_needed and is_run(ages) and (is_from_birth or is_a_life))
 
 
-def _with_age_ends(long: Long) -> Long:
-    """Join a first and a last age into one label. Where the last is empty, the group is open."""
-    for ends in long.having("age_end"):
-        long = long.swap(ends)
-        for ages in long.having("age"):
-            pairs = ages.column.codes.astype(int) * ends.size + ends.column.codes
+def _is_rival(other: Dimension, first: Dimension, role: str, long: Long) -> bool:
+    """Not a code for the same labels, a wider group of them, or a title that says less."""
+    is_apart = long.distinct([first, other]) > 1.5 * max(first.size, other.size)
+    return is_apart and role != "sex" and (other.source == "titles") == (first.source == "titles")
+
+
+def _roughness(long: Long, dimension: Dimension) -> float:
+    ages = {x: y for x, y in zip(dimension.ordinary, _read(dimension, "age"), strict=True) if y}
+    sums = dict(zip(dimension.labels, np.abs(long.sums(dimension)), strict=True))
+    ordered = [sums[x] for x in sorted(ages, key=lambda x: getattr(ages[x], "lower", 0))]
+    return float(np.median(np.abs(np.diff(np.log1p(ordered))))) + 0.01
+
+
+def _with_age_ends(long: Long, request: Request) -> Long:
+    """Join a first and a last age into one label. An empty last age, or 999, is an open group."""
+    for ages in (x for x in long.having("age") if x.size <= 200):
+        for ends in (x for x in long.having("age_end", "") if x.size <= 200):
+            pairs, positions = long.pairs(ages, ends)
+            if not ends.role and not _are_ends(pairs):
+                pairs = [(last, first) for first, last in pairs]
+                if not _are_ends(pairs):
+                    continue
             labels = [
-                first if not first.isdecimal() else f"{first}-{last}" if last else f"{first}+"
-                for first in ages.labels[:200]
-                for last in ends.labels
-            ]
-            if ages.size <= 200 and ends.size <= 200:
-                column = Column.of_cells(labels).take(pairs).tidy()
-                long = long.swap(ages, replace(ages, column=column))
+                f"{first}-{last}" if first.isdecimal() and last.isdecimal() and int(last) < MAX_AGE
+                else f"{first}+" if first.isdecimal() else first
+                for first, last in pairs
+            ]  # fmt: skip
+            column = Column.of_cells(labels).take(positions).tidy()
+            name = f"{ages.name} with {ends.name}" if request.importing else ages.name
+            return long.swap(ends).swap(ages, replace(ages, name=name, column=column))
+    return long
+
+
+def _are_ends(pairs: list[tuple[str, str]]) -> bool:
+    bounds = [(int(x), int(y)) for x, y in pairs if x.isdecimal() and y.isdecimal()]
+    starts = {first for first, _ in bounds}
+    meeting = sum(first < last and bool({last, last + 1} & starts) for first, last in bounds)
+    is_ordered = all(first <= last or last == 0 for first, last in bounds)
+    return is_ordered and meeting > max(2, len(pairs) / 2) and len(pairs) < 1.5 * len(starts)
+
+
+def _with_plain_ages(long: Long, request: Request) -> Long:
+    for ages in long.having("age"):
+        if new := ages_by_numbers(ages.ordinary):
+            shown = [f"{quoted(x)} as {new[x]}" for x in dict.fromkeys([min(new), max(new)])]
+            text = f"ages are read by their numbers, such as {' and '.join(shown)}."
+            request.findings.note(long.place, text, NoticeKind.GUESS)
+            return long.renamed(ages, new)
     return long

@@ -15,8 +15,9 @@ from microsim.reading.layout.row_kinds import opens_note
 from microsim.reading.recognition.dates import LONGEST_PERIOD, period_in
 from microsim.reading.request import Request
 from microsim.reading.schema import MILE, SHARES, heading, mentioned, stated_scale
-from microsim.reading.words import means, mentions, spoken
+from microsim.reading.words import fold, means, mentions, spoken
 
+_MOST_THOUSANDS = 5e6  # of people, in a table that may hold its totals too
 _SHORT_NOTE = 8  # words: a longer note may be about something else
 
 
@@ -90,7 +91,30 @@ def _stated_elsewhere(long: Long, is_count: bool | None, request: Request) -> fl
         return scale
     if is_count is None and request.schema.may_be_rate and not request.recipe.rates:
         _refuse_other_quantities(long, request)
+    if request.is_download and is_count is not False and not request.recipe.rates:
+        _doubt_unit(long, is_count, request)
     return 1.0
+
+
+def _doubt_unit(long: Long, is_count: bool | None, request: Request) -> None:
+    """Figures with no known unit that are not whole, or too few, may be thousands or rates."""
+    figures, quantities = long.figures[long.figures > 0], request.schema.values
+    is_fractional = len(figures) and (figures % 1 > 0).mean() > 0.5
+    years = max((x.size for x in long.having("year")), default=1)
+    is_small = figures.sum() / years < (_MOST_THOUSANDS if request.name == "population" else 5e4)
+    if request.schema.may_be_rate and is_count is None and figures.max(initial=0) < 1:
+        return
+    for text in (text for x in long.having("unit", "power") for text in x.labels):
+        is_known = not re.search(r"[^\W\d_]|00", text) or mentioned(text, quantities)
+        is_known = is_known or any(means(x, "labels", "persons") for x in spoken(text).split())
+        if not is_known and (is_fractional or is_small or "00" in text):
+            raise _unsure(long, f"{quoted(text)} is not understood", request)
+    is_named = any(fold(x.name) == x.role for x in long.keys) and is_count
+    is_named = is_named or (any(mentioned(x, quantities) for x in long.titles) and not is_small)
+    is_rounded = not (np.round(figures * 1e3, 6) % 1).any()
+    if is_fractional and is_rounded and is_small and not is_named:
+        offered = (1e-3, 1e-5, 1e3) if request.schema.may_be_rate and not is_count else (1e3,)
+        raise _unsure(long, "most are not whole numbers of people", request, *offered)
 
 
 def _refuse_other_quantities(long: Long, request: Request) -> None:
@@ -118,11 +142,12 @@ def probabilities(place: str, text: str) -> InputError:
 def _unsure(long: Long, cause: str, request: Request, *offered: float) -> InputError:
     numbers = dict.fromkeys([*(offered or (1e3,)), 1.0])
     text = f"{long.place}: the figures' unit is unclear: {cause}. They are multiplied by the unit."
-    return InputError(request.ask(text, (Choice("unit", int(x) if x >= 1 else x) for x in numbers)))
+    return request.ask(text, (Choice("unit", int(x) if x >= 1 else x) for x in numbers))
 
 
 def years_spanned(long: Long, spans: Mapping[str, int], request: Request) -> float | Floats:
     """What counts of events are divided by. `spans` is negative where it could be a year more."""
+    request.used.add(("interval", ""))
     stated = request.settings.migration
     is_set = stated.kind == "transitions" or "interval" in stated.model_fields_set
     if request.name == "migration" and is_set:
@@ -182,4 +207,4 @@ def _refuse_unlabelled_period(long: Long, request: Request) -> None:
 
 def _unsure_of_years(long: Long, cause: str, request: Request, *offered: int) -> InputError:
     text = f"{long.place}: {cause}, or be yearly means. They are divided by the interval."
-    return InputError(request.ask(text, (Choice("interval", x) for x in (*offered, 1))))
+    return request.ask(text, (Choice("interval", x) for x in (*offered, 1)))
