@@ -69,7 +69,7 @@ def halves(labels: Sequence[str]) -> Iterator[dict[str, Found]]:
 
 
 def _ages_where_they_vary(rests: Mapping[str, str]) -> dict[str, Found]:
-    """Of the ways to cut the labels that leave ages on one side, the one that is best understood."""
+    """Of the ways to cut the labels that leave ages on one side, the best understood."""
     options = {}
     for cuts, side in product(halves(list(dict.fromkeys(rests.values()))), (0, 1)):
         own = list(dict.fromkeys(pieces[side] for pieces in cuts.values()))
