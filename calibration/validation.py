@@ -118,11 +118,11 @@ class Validation(Shown):
 
     def summary(self) -> list[str]:
         """The verdict and its grounds."""
-        return from_above("microsim.report.wording.validation").summary(self)
+        return from_above("microsim.report.wording.checks").summary(self)
 
     def distance_from_rogers(self) -> str:
         """Where the expected values lie furthest from the projection; empty if it has no step."""
-        return from_above("microsim.report.wording.validation").distance_from_rogers(self)
+        return from_above("microsim.report.wording.checks").distance_from_rogers(self)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         return f"{self.verdict}, after {self.tests:,} tests", self.table

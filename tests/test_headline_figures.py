@@ -14,7 +14,7 @@ from calibration.validation import _p_values
 from microsim.ageing import decompose_group
 from microsim.data.dataset import Events
 from microsim.report.quoted import Quoted
-from microsim.report.wording.kin import kin_findings
+from microsim.report.wording.families import kin_findings
 from microsim.report.workbook_layouts import comparison
 
 

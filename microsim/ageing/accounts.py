@@ -106,7 +106,7 @@ def to_cohorts(events: Floats, opening: Floats, closing: Floats) -> Floats:
     return next_group(of_elder) + events - of_elder
 
 
-class Pool:
+class ReplicatePool:
     """Replicates pooled into one set of accounts, with the sampling error of what follows from it.
 
     Hristov's shares are ratios. The mean of each replicate's own terms would keep a small sample's

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing.accounts import Accounts, next_group
-from microsim.ageing.decomposition import decompose_accounts
 from microsim.ageing.dimensions import GROUP_YEARS, AgeScale, choose_periods
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
+from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.errors import InputError
 from microsim.limits import MAX_AGE, MAX_REGIONS, MAX_YEARS

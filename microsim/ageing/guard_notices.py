@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from microsim.ageing.counterfactuals import Flags
-from microsim.ageing.decomposition import GUARDS
+from microsim.ageing.terms import GUARDS
 from microsim.notices import Notice, NoticeKind
 
 _GUARDS_OF_METHOD = ("sparse", "coincide", "cancel", "offset", "borrowed")

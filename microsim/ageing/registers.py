@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing.accounts import Accounts, next_group, to_cohorts
-from microsim.ageing.decomposition import decompose_accounts
 from microsim.ageing.dimensions import (
     GROUP_YEARS,
     AgeScale,
@@ -23,6 +22,7 @@ from microsim.ageing.dimensions import (
 from microsim.ageing.intercensal import middle_population
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
+from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events, year_in_force
 from microsim.data.observed import exposure

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing.counterfactuals import Flags
-from microsim.ageing.decomposition import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
 from microsim.ageing.dimensions import Period, age_labels, broad_groups, period_rows
 from microsim.ageing.guard_notices import guard_notices
 from microsim.ageing.structure import Indicators
+from microsim.ageing.terms import AGE_TERMS, GUARDS, PRESTON, TERMS, AgeingTerms
 from microsim.aliases import from_above
 from microsim.data.axes import Floats
 from microsim.display import Shown
@@ -105,7 +105,7 @@ class Ageing(Shown):
 
     def findings(self) -> dict[str, str]:
         """The sentences of `summary`, by subject."""
-        findings = from_above("microsim.report.wording.ageing").findings
+        findings = from_above("microsim.report.wording.ageing_findings").findings
         return findings(self._main_rows()) if self.main_period else {}
 
     def _view(self) -> tuple[str, pd.DataFrame]:
@@ -141,7 +141,7 @@ def tabulate(
     replicates: int = 1,
     neighbours: Iterable[AgeingTerms] = (),
 ) -> Ageing:
-    """`neighbours` are the terms of `Pool.neighbours`, and give the intervals."""
+    """`neighbours` are the terms of `ReplicatePool.neighbours`, and give the intervals."""
     margins = _margins(terms, neighbours)
     inner: list[dict[str, Sequence]] = [
         {"term": list(TERMS)},

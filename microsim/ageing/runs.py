@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from microsim.ageing.accounts import Accounts, Pool
-from microsim.ageing.decomposition import AgeingTerms, decompose_accounts
+from microsim.ageing.accounts import Accounts, ReplicatePool
 from microsim.ageing.dimensions import AgeScale, choose_periods
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import population_indicators
+from microsim.ageing.terms import AgeingTerms, decompose_accounts
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
@@ -29,7 +29,7 @@ def ageing_of_run(
     end: int | None = None,
 ) -> Ageing:
     """Decompose the replicates' pooled tallies. The arguments are as for `ageing_terms`."""
-    pool = Pool()
+    pool = ReplicatePool()
     for trajectory in trajectories:
         rates = _preserved(trajectory, rates)
         pool.add(run_accounts(trajectory))

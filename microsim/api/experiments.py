@@ -38,9 +38,9 @@ from microsim.policy.arms import Arms, Setting
 from microsim.policy.design import Design
 from microsim.policy.effects import MEASURES, Effects, Replicates, with_kin, write_measures
 from microsim.report.pages import write_report
-from microsim.report.wording.amounts import people_per_job
-from microsim.report.wording.experiment import design_notices, experiment_summary
-from microsim.report.wording.kin import EXPECTED_SET_ASIDE, NOBODY_SIMULATED, family_notices
+from microsim.report.wording.changes import people_per_job
+from microsim.report.wording.experiment_findings import design_notices, experiment_summary
+from microsim.report.wording.families import EXPECTED_SET_ASIDE, NOBODY_SIMULATED, family_notices
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.running.cluster import Cluster, connect
 from microsim.running.executor import execute, job_settings

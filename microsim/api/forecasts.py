@@ -34,8 +34,8 @@ from microsim.macro.expected import expected_values
 from microsim.notices import Notice, NoticeKind, as_notices, without_kind
 from microsim.report.pages import write_report
 from microsim.report.wording import forecast as wording
+from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.outlook import rates_ahead
-from microsim.report.wording.scenario import scenario_notices
 from microsim.results.forecast_tables import ForecastTables
 from microsim.results.known_tables import past_vital_table
 from microsim.results.vital_tables import vital_of_run

@@ -27,9 +27,8 @@ from microsim.planning.plan_file import Plan, PlanSource, load_plan
 from microsim.planning.plan_tables import cycle_tables, final_tables
 from microsim.planning.rounds import run_cycle
 from microsim.report.pages import write_report
-from microsim.report.wording.kin import family_notices
-from microsim.report.wording.plan import assumptions as assumed
-from microsim.report.wording.plan_outcome import plan_summary, whole_outcome
+from microsim.report.wording.families import family_notices
+from microsim.report.wording.plan_findings import plan_notices, plan_summary, whole_outcome
 from microsim.results.folder import ResultFolder
 from microsim.results.plan_result import PlanTables
 
@@ -136,7 +135,7 @@ def plan(
     tables["regulation"]["break_even_sensitivity"] = pd.Series(
         conclusion.first_break_evens, rows, float
     )
-    notices = [*assumed(cycle), *notices]
+    notices = [*plan_notices(cycle), *notices]
     result = PlanResult(
         cycle, confirmation, tables, as_notices(notices), conclusion, labour, with_kin
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 import pandas as pd
 
 from microsim.report.quoted import Quoted
-from microsim.report.wording.validation import run_summary
+from microsim.report.wording.checks import run_summary
 from microsim.results.folder import ResultFolder
 from microsim.results.run_tables import RunTables
 

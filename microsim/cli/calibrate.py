@@ -10,7 +10,7 @@ def command(flags: Flags) -> None:
     flags = with_folder(flags, "calibrate", flags["data"])
     from calibration.store import CALIBRATION_FILE
     from microsim.api.preparation import calibrate
-    from microsim.report.wording.alignment import describe_multipliers
+    from microsim.report.wording.checks import describe_multipliers
 
     result, out = calibrate(**flags), flags["out"]
     parameters = result.parameters

@@ -24,7 +24,7 @@ def command(flags: Flags) -> None:
     flags = with_folder(flags, "experiment", flags["data"], scenarios)
     from microsim.api.experiments import experiment
     from microsim.report.wording.answer import HOW_SURE
-    from microsim.report.wording.experiment import effects_table, sureness
+    from microsim.report.wording.experiment_findings import effects_table, sureness
 
     with show_progress(resumable=True) as progress:
         result = experiment(scenarios=scenarios, **flags, progress=progress)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _show(result: "Run") -> None:
-    from microsim.report.wording.validation import comparison_table
+    from microsim.report.wording.checks import comparison_table
 
     lines, verdict = result.summary(), len(result.validation.summary())
     say_all(lines[:verdict], heading(result))

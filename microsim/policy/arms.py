@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from microsim.ageing.accounts import Accounts, Pool
+from microsim.ageing.accounts import Accounts, ReplicatePool
 from microsim.ageing.runs import run_accounts
 from microsim.assumptions.apply import under_scenario, with_behaviour
 from microsim.assumptions.base import Assumptions
@@ -112,7 +112,7 @@ class Arms:
 
     def pooled_ageing(self, arm: int) -> Floats:
         """The ageing measures of the pooled replicates, then of each neighbour of the pool."""
-        pool = Pool()
+        pool = ReplicatePool()
         for replicate in range(self.replicates):
             pool.add(run_accounts(read_trajectory(self._file(arm, replicate))))
         pooled = chain([pool.mean()], pool.neighbours())

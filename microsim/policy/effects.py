@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from microsim.ageing import indicators
 from microsim.ageing.accounts import Accounts
-from microsim.ageing.decomposition import decompose_accounts
 from microsim.ageing.dimensions import choose_periods
+from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.migration.behaviour import Behaviour
@@ -127,7 +127,7 @@ Paired = tuple[Floats, Floats]  # the measures of a baseline and of its scenario
 
 @dataclass(frozen=True)
 class Replicates:
-    """The paired runs of a scenario. Ageing terms are ratios, so they come pooled: see `Pool`."""
+    """A scenario's paired runs. Ageing terms are ratios, so they come from a `ReplicatePool`."""
 
     count: int
     read: Callable[[int], Paired]

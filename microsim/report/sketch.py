@@ -12,12 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from microsim.data.axes import Axes, Floats
-from microsim.report.figures.style import BLUE, INK, ORANGE, PALETTE, SKY, Compact
+from microsim.report.figures.canvas import BLUE, INK, PALETTE, SEXES, SHADES, Compact
 
 _ACROSS, _DOWN = (52, 405), (205, 10)  # the plot's edges, in a picture of 420 by 230
-_SHADES = ("#D6E8F3", "#9CC8E1")
 _DASHES = ("", "7 3", "2 3", "9 3 2 3", "14 4")
-_SIDES = {"M": ("Men", SKY, -1), "F": ("Women", ORANGE, 1), "T": ("Both sexes", SKY, 1)}
 
 
 class Shape(NamedTuple):
@@ -53,7 +51,7 @@ def timeline(
         Shape(
             name, np.append(years, years[::-1]), np.append(low, np.asarray(high)[::-1]), shade, True
         )
-        for (name, (low, high)), shade in zip((bands or {}).items(), _SHADES, strict=False)
+        for (name, (low, high)), shade in zip((bands or {}).items(), SHADES.values(), strict=False)
     ]
     for order, (name, values) in enumerate(lines.items()):
         colour = PALETTE[order % len(PALETTE)] if order else BLUE
@@ -68,7 +66,7 @@ def pyramid(axes: Axes, opening: Floats, closing: Floats, first: int, last: int)
     bars: list[Shape] = []
     outlines: list[Shape] = []
     for sex, before, after in zip(axes.sexes, opening, closing, strict=True):
-        name, colour, side = _SIDES[sex]
+        name, colour, side = SEXES[sex]
         then, now = (np.pad(side * people.repeat(2), 1) for people in (before, after))
         bars.append(Shape(name, now, ages, colour, filled=True))
         outlines.append(Shape("" if outlines else str(first), then, ages, INK, dashes="3 2"))
@@ -86,10 +84,10 @@ def _placed(
     heights = np.concatenate([np.asarray(shape.y, float) for shape in shapes])
     heights = heights[np.isfinite(heights)] if np.isfinite(heights).any() else np.zeros(1)
     low, high = heights.min(), heights.max()
-    room = max(0.002 * abs(high), 0.02 if high > low else 2) - (
-        high - low
-    )  # a flat line stays flat
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high + max(room, 0))
+    least = max(0.002 * abs(high), 0.02 if high > low else 2)  # so that a flat line looks flat
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(
+        low, high + max(least - (high - low), 0)
+    )
     placed = []
     for shape in shapes:
         x = np.interp(np.asarray(shape.x, float), span, _ACROSS)

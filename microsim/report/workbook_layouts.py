@@ -26,13 +26,15 @@ _COMPARED = {
 }
 
 
-class Layout(NamedTuple):
+class SheetLayout(NamedTuple):
     name: str  # of its sheet
     meaning: str
     table: pd.DataFrame
 
 
-Maker = Callable[[pd.DataFrame, Mapping[str, Any]], Iterator[Layout]]  # from a table and run.json
+Maker = Callable[
+    [pd.DataFrame, Mapping[str, Any]], Iterator[SheetLayout]
+]  # from a table and run.json
 
 
 def by_year(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFrame:
@@ -77,11 +79,11 @@ def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) ->
 
 
 def _people(name: str, source: str) -> Maker:
-    def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[Layout]:
+    def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
         totals = by_year(_with_total(table), ["region"], "population")
-        yield Layout(f"{name} by year", f"People at the start of each year, {source}", totals)
+        yield SheetLayout(f"{name} by year", f"People at the start of each year, {source}", totals)
         ages = by_year(table, ["region", "sex", "age"], "population")
-        yield Layout(f"{name} by age and year", "The same, by sex and age", ages)
+        yield SheetLayout(f"{name} by age and year", "The same, by sex and age", ages)
 
     return layouts
 
@@ -89,38 +91,38 @@ def _people(name: str, source: str) -> Maker:
 def _figures(name: str, meaning: str, *keys: str) -> Maker:
     """For a table whose columns, but for `keys`, are figures of different kinds."""
 
-    def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[Layout]:
+    def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
         labels = [key for key in ("replicate", "year", *keys) if key in table]
         long = table.melt(labels, var_name="figure", value_name="amount")
         order = [*keys, "figure"] if "indicator" in keys else ["figure", *keys]
         order = order[:-1] if long["figure"].nunique() == 1 and "indicator" in keys else order
-        yield Layout(f"{name} by year", meaning, _worded(by_year(long, order, "amount")))
+        yield SheetLayout(f"{name} by year", meaning, _worded(by_year(long, order, "amount")))
 
     return layouts
 
 
-def _derived(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Layout]:
+def _derived(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[SheetLayout]:
     name = "Derived" if manifest["command"] == "project" else "Simulated bands"
     layouts = _figures(name, "Age bands, households and labour force", "indicator", "region")
     return layouts(_with_total(table), manifest)
 
 
-def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Layout]:
+def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[SheetLayout]:
     meaning = (
         "Each policy in the last year, in the region that it is aimed at: its effect (the figure "
         "to quote), the simulation's check of it, and the cost of its incentives"
     )
     compared = comparison(table, manifest.get("scenarios", ()))
-    yield Layout("Comparison", meaning, compared.rename(columns=_COMPARED))
+    yield SheetLayout("Comparison", meaning, compared.rename(columns=_COMPARED))
     wide = _worded(by_year(quoted_effects(table), ["indicator", "scenario", "region"], "effect"))
-    yield Layout("Effects by year", "Each policy's effect: with it, less without it", wide)
+    yield SheetLayout("Effects by year", "Each policy's effect: with it, less without it", wide)
 
 
-def _ageing(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[Layout]:
+def _ageing(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
     both = table[table["sex"] == "T"]
     terms = both.pivot_table("years", ["start", "end", "region"], "term", sort=False)
     meaning = "The change in mean age and its parts, in years, for both sexes together"
-    yield Layout("Ageing by region", meaning, terms.rename(columns=_in_words).reset_index())
+    yield SheetLayout("Ageing by region", meaning, terms.rename(columns=_in_words).reset_index())
 
 
 def _with_total(counts: pd.DataFrame) -> pd.DataFrame:

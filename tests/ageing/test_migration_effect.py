@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import microsim
 from microsim.ageing import ageing_of_dataset, ageing_of_projection, ageing_of_run, decompose_group
-from microsim.ageing.decomposition import PRESTON, SHAPLEY
+from microsim.ageing.terms import PRESTON, SHAPLEY
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.dataset import Dataset, Events

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from microsim.ageing import ageing_of_run, ageing_terms, base_year_values, indicators, runs
-from microsim.ageing.accounts import Pool
+from microsim.ageing.accounts import ReplicatePool
 from microsim.ageing.counterfactuals import measure, project
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
@@ -111,7 +111,7 @@ def test_intervals_are_as_wide_as_students():
 
 
 def test_pooling_weighs_replicates_equally_beyond_the_batches():
-    accounts, pool = runs.run_accounts(expected_values(schedule(), 1)), Pool()
+    accounts, pool = runs.run_accounts(expected_values(schedule(), 1)), ReplicatePool()
     scales = np.random.default_rng(0).uniform(0.5, 1.5, 47)
     for scale in scales:
         pool.add(replace(accounts, deaths=accounts.deaths * scale))

@@ -8,10 +8,10 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 
 from microsim.ageing.accounts import Accounts
-from microsim.ageing.decomposition import GUARDS, PRESTON, TERMS, decompose_accounts
 from microsim.ageing.dimensions import AgeScale, choose_periods
 from microsim.ageing.result import tabulate
 from microsim.ageing.structure import accounts_indicators
+from microsim.ageing.terms import GUARDS, PRESTON, TERMS, decompose_accounts
 from microsim.errors import InputError
 
 seeds = st.integers(0, 10**6)

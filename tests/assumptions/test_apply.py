@@ -8,7 +8,7 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.scenario import WHATS
 from microsim.macro.expected import expected_values
 from microsim.migration.graph import region_graph
-from microsim.report.wording.scenario import scenario_notices
+from microsim.report.wording.changes import scenario_notices
 
 
 def schedule(parameters, *changes, **behaviour):

@@ -13,7 +13,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.macro.expected import expected_values
 from microsim.migration.choice import move_probabilities
 from microsim.migration.economy import base_economy
-from microsim.report.wording.scenario import scenario_notices
+from microsim.report.wording.changes import scenario_notices
 
 
 def present(start, end, rate=0.05):

@@ -12,7 +12,7 @@ from microsim.assumptions.processes import DEATH
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import rogers_projection
-from microsim.report.wording.alignment import describe_multipliers
+from microsim.report.wording.checks import describe_multipliers
 
 
 def misses(parameters, alignment, targets):

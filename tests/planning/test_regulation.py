@@ -18,7 +18,7 @@ from microsim.planning.labour_table import read_requirement
 from microsim.planning.plan_file import Labour
 from microsim.planning.rounds import run_cycle
 from microsim.planning.workforce import project_workforce
-from microsim.report.wording.plan import findings
+from microsim.report.wording.plan_findings import findings
 
 SYSTEM = Assumptions.of(generate_rates(regions=5, sexes=1, external=True))
 SUBREGIONS = SYSTEM.rates.axes.regions[:3]

@@ -24,7 +24,7 @@ from microsim.planning import rounds
 from microsim.planning.conclusion import break_evens, conclude
 from microsim.planning.confirmation import confirm_labour
 from microsim.planning.rounds import close_cycle
-from microsim.report.wording.plan_outcome import outcome
+from microsim.report.wording.plan_findings import outcome
 
 RATE = 0.1  # of moves from the South to the North. Nobody moves back
 

@@ -14,7 +14,7 @@ from microsim.errors import InputError
 from microsim.macro.trajectory import COMPONENTS
 from microsim.report import figures
 from microsim.report.figures.bars import paired_flows, stack
-from microsim.report.figures.style import Compact
+from microsim.report.figures.canvas import Compact
 from microsim.tabulation.long_tables import long_table
 
 AWKWARD = ["<b>A&B</b>", "$x$", "=1+1", "Силистра", "_под", r"$\bad{$"]

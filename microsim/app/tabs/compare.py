@@ -21,10 +21,10 @@ from microsim.assumptions.base import Assumptions
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio, signed
 from microsim.report import figures
-from microsim.report.figures.sheet import Look
+from microsim.report.figures.canvas import Look
 from microsim.report.page import Item, Table, item_html
 from microsim.report.quoted import quoted_effects
-from microsim.report.wording.kin import who_is_old
+from microsim.report.wording.families import who_is_old
 from microsim.report.workbook_layouts import comparison
 from microsim.tabulation.kin_counts import OLD
 

@@ -15,7 +15,7 @@ from microsim.app.tabs.downloads import OutputDownloads
 from microsim.assumptions.path_file import layer_sources
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio
-from microsim.report.figures.sheet import year_ticks
+from microsim.report.figures.canvas import year_ticks
 from microsim.report.page import Item, Table
 
 _FANNED = ("population", "ages_5_14", "ages_15_64", "ages_80_plus", "households", "labour_force")

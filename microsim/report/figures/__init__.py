@@ -7,6 +7,7 @@ there is nothing to close.
 
 from microsim.report.figures.agreement import agreement
 from microsim.report.figures.bars import grouped_bars, largest_flows, stacked_bars
+from microsim.report.figures.canvas import to_svg
 from microsim.report.figures.causes import (
     ageing_by_age,
     ageing_by_period,
@@ -19,7 +20,6 @@ from microsim.report.figures.fans import fans
 from microsim.report.figures.maps import choropleth
 from microsim.report.figures.network import region_graph
 from microsim.report.figures.pyramids import pyramids
-from microsim.report.figures.style import to_svg
 from microsim.report.figures.timelines import effects, trajectories
 
 __all__ = [

@@ -9,9 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
-from microsim.report.figures.sheet import Look, Sheet
-from microsim.report.figures.style import BLUE, FAINT, GREY, Compact, styled
-from microsim.report.figures.tidy import require, sentences
+from microsim.report.figures.canvas import BLUE, FAINT, GREY, Canvas, Compact, Look, styled
+from microsim.report.figures.selection import require, sentences
 
 _MOST_POINTS, _WORST = 1200, 100
 
@@ -40,9 +39,9 @@ def agreement(validation: pd.DataFrame, **look: Unpack[Look]) -> Figure:
     dots.set(color=BLUE, alpha=0.45, markersize=3, markeredgewidth=0)
     legend = {"Cell": Line2D([], [], color=BLUE, marker="o", ms=4, linestyle="")}
     band = {"Where chance puts about 95 cells in 100": Patch(color=FAINT)} if measured else {}
-    sheet = Sheet("Simulated population against its expected value", look, legend | band, note)
+    canvas = Canvas("Simulated population against its expected value", look, legend | band, note)
     unit = "standard errors" if measured else "%"
-    figure, axes = sheet.single(2.6, "Expected people in the cell", f"Gap ({unit})")
+    figure, axes = canvas.single(2.6, "Expected people in the cell", f"Gap ({unit})")
     if measured:
         axes.axhspan(-2, 2, color=FAINT, zorder=0)
     axes.axhline(0, color=GREY, linewidth=0.8)

@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from microsim.assumptions.goals import FERTILITY, NET_MIGRATION
-from microsim.report.figures.sheet import Look, Sheet
-from microsim.report.figures.style import BLUE, INK, VERMILION, styled
-from microsim.report.figures.tidy import Regions, choose, require
+from microsim.report.figures.canvas import BLUE, INK, VERMILION, Canvas, Look, styled
+from microsim.report.figures.selection import Regions, choose, require
 from microsim.report.wording.forecast import RATE_NAMES
 
 _KNOWN: dict = {"color": INK, "linewidth": 1.1, "marker": "o", "ms": 2.5}
@@ -49,7 +48,7 @@ def assumed_rates(
     legend["Assumed"] = Line2D([], [], **_ASSUMED)
     if len(unusual):
         legend["Unusual year"] = Line2D([], [], **_MARK)
-    figure, panels = Sheet(heading, look, legend).year_panels(list(parts), "")
+    figure, panels = Canvas(heading, look, legend).year_panels(list(parts), "")
     for axes, (region, column) in zip(panels, parts.values(), strict=True):
         # The nation's unusual years are every region's too.
         own = unusual[(unusual["region"] == region) | ~unusual["region"].isin(names[:-1])]

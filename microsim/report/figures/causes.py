@@ -11,9 +11,17 @@ from matplotlib.lines import Line2D
 from microsim.errors import InputError
 from microsim.macro.trajectory import COMPONENTS, SIGNS
 from microsim.report.figures.bars import grouped_bars, stack, stacked_bars, swatches
-from microsim.report.figures.sheet import Look, Sheet, count_ticks, rectangles, year_ticks
-from microsim.report.figures.style import INK, PALETTE, styled
-from microsim.report.figures.tidy import MOST_ROWS, Regions, choose, require, totals
+from microsim.report.figures.canvas import (
+    INK,
+    PALETTE,
+    Canvas,
+    Look,
+    count_ticks,
+    rectangles,
+    styled,
+    year_ticks,
+)
+from microsim.report.figures.selection import MOST_ROWS, Regions, choose, require, totals
 
 Split = Literal["migration", "preston", "events", "intensities"]
 _SPLITS = {
@@ -62,8 +70,8 @@ def components_over_time(components: pd.DataFrame, region: str, **look: Unpack[L
     if not parts.iloc[:, 4:].to_numpy().any():
         parts = parts.iloc[:, :4]
     legend = swatches(parts.columns) | {"Net change": Line2D([], [], color=INK)}
-    sheet = Sheet(f"Components of change: {region}", look, legend)
-    figure, axes = sheet.single(2.4, "Year", "People a year")
+    canvas = Canvas(f"Components of change: {region}", look, legend)
+    figure, axes = canvas.single(2.4, "Year", "People a year")
     years = rows["year"].to_numpy(float)
     for (start, end), colour in zip(stack(parts), cycle(PALETTE)):
         rectangles(axes, years - 0.43, years + 0.43, start, end, colour)

@@ -9,12 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from microsim.errors import InputError, suggest
-from microsim.report.figures.sheet import Look, Sheet
-from microsim.report.figures.style import BLUE, INK, styled
-from microsim.report.figures.tidy import MOST_PANELS, Regions, choose, require
+from microsim.report.figures.canvas import BLUE, INK, SHADES, Canvas, Look, styled
+from microsim.report.figures.selection import MOST_PANELS, Regions, choose, require
 from microsim.report.wording.forecast import indicator_name
-
-_SHADES = {95: "#D6E8F3", 80: "#9CC8E1"}
 
 
 @styled
@@ -34,7 +31,7 @@ def fans(
         **look: `width`, `height`, `title` and `illustrative`, as for every figure.
     """
     require(table, "year", "region", "indicator", "central")
-    require(table, *(f"{end}_{level}" for end in ("low", "high") for level in _SHADES))
+    require(table, *(f"{end}_{level}" for end in ("low", "high") for level in SHADES))
     names, known = [indicator] if isinstance(indicator, str) else indicator, table["indicator"]
     for name in set(names) - set(known):
         raise InputError(f"There is no indicator '{name}'. {suggest(name, known.unique())}")
@@ -51,14 +48,14 @@ def fans(
     line: dict = {"color": BLUE, "linewidth": 1.7}
     circles: dict = {"color": INK, "marker": "o", "ms": 3.5, "mfc": "none", "linestyle": ""}
     legend: dict[str, Artist] = {"Central path": Line2D([], [], **line)}
-    legend |= {f"{level}% interval": Patch(color=_SHADES[level]) for level in sorted(_SHADES)}
+    legend |= {f"{level}% interval": Patch(color=SHADES[level]) for level in sorted(SHADES)}
     if "observed" in table:
         legend["Observed"] = Line2D([], [], **circles)
     unit = "Number" if "households" in names else "People"
-    figure, panels = Sheet(heading, look, legend, note).year_panels(list(parts), unit)
+    figure, panels = Canvas(heading, look, legend, note).year_panels(list(parts), unit)
     for axes, rows in zip(panels, parts.values(), strict=True):
         years = rows["year"].to_numpy(float)
-        for level, shade in _SHADES.items():
+        for level, shade in SHADES.items():
             ends = rows[f"low_{level}"], rows[f"high_{level}"]
             axes.fill_between(years, *ends, color=shade, linewidth=8 * (len(rows) == 1))
         axes.plot(years, rows["central"], marker="_" if len(rows) == 1 else "", **line)

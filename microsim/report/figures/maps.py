@@ -1,10 +1,12 @@
-"""A map of the regions, coloured by any value. The app draws its own with the same `Scale`."""
+"""A map of the regions, coloured by any value, with names that keep clear of each other."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, to_hex
 from matplotlib.figure import Figure
@@ -14,21 +16,33 @@ from numpy.typing import ArrayLike
 
 from microsim.data.axes import Floats
 from microsim.data.boundaries import Boundaries
-from microsim.report.figures.labels import label_points
-from microsim.report.figures.sheet import Look, Sheet, place
-from microsim.report.figures.style import BLUE, GREY, INK, VERMILION, Compact, styled
-from microsim.report.figures.tidy import sentences
+from microsim.report.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    LETTER,
+    VERMILION,
+    Canvas,
+    Compact,
+    Look,
+    place,
+    shorten,
+    styled,
+)
+from microsim.report.figures.selection import sentences
 
 UNKNOWN = "#B8BEC4"
 _SIGNED = LinearSegmentedColormap.from_list("signed", [VERMILION, "#F1F1EE", BLUE])
 _LEVELS = LinearSegmentedColormap.from_list("levels", ["#EEF5FA", "#56A5D4", "#004A75"])
 _MOST_NAMES = 20
 _SKEWED = 30  # the largest over the smallest, beyond which equal steps would give one colour
+_ANGLES = np.radians([0, 180, 90, 270, 35, 145, 325, 215, 65, 115, 295, 245])
+_GAPS = (3, 12, 24, 40)  # points between a circle and its name, tried in turn
 
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Classes with round edges. A value beyond the ends takes the nearest class."""
+    """Classes of colour with round edges. A value beyond the ends takes the nearest class."""
 
     edges: Floats
     colours: tuple[str, ...]
@@ -90,11 +104,11 @@ def choropleth(
     scale = scale or Scale.of(shown)
     grey = "Grey regions have no value." * bool((~np.isfinite(shown)).any())
     absent = f"Regions with no outline: {len(boundaries.missing):,}." * bool(boundaries.missing)
-    sheet = Sheet(label, look, note=sentences(grey, absent))
+    canvas = Canvas(label, look, note=sentences(grey, absent))
     west, south, east, north = boundaries.bounds
-    across = sheet.width - 1.3
+    across = canvas.width - 1.3
     height = look.get("height", float(np.clip(across * (north - south) / (east - west), 2.5, 6)))
-    figure, axes = sheet.single(height - 0.4, "")
+    figure, axes = canvas.single(height - 0.4, "")
     foot = axes.get_position().y0 * figure.get_figheight() - 0.4
     axes.remove()
     axes = place(figure, 0.1, foot, across, height)
@@ -141,3 +155,39 @@ def _round_steps(low: float, high: float, most: int) -> Floats:
 
 def _colours(ramp: LinearSegmentedColormap, places: ArrayLike) -> tuple[str, ...]:
     return tuple(map(to_hex, ramp(np.asarray(places, float))))
+
+
+def label_points(
+    axes: Axes, places: Floats, radii: Floats, names: Mapping[int, str], bold: str | None
+) -> None:
+    """Give each name in turn the nearest spot that covers least. Lengths are in points."""
+    to_points = 72 / axes.figure.dpi
+    centres = axes.transData.transform(places) * to_points
+    frame = axes.bbox.get_points() * to_points
+    taken = np.stack([centres - radii[:, None], centres + radii[:, None]], axis=1)
+    directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_GAPS), 1))
+    gaps = np.repeat(_GAPS, len(_ANGLES))
+    for index, name in names.items():
+        text = shorten(name, 22)
+        half = np.array([len(text) * LETTER * (36 if name == bold else 31) + 1, 5.5])
+        anchors = directions * (radii[index] + gaps)[:, None]
+        offsets = anchors + half * (1.8 * directions).clip(-1, 1)
+        boxes = centres[index] + np.stack([offsets - half, offsets + half], axis=1)
+        outside = 4 * half.prod() - _overlap(boxes, frame[None])
+        best = int(np.argmin(_overlap(boxes, taken) + 2 * outside + 0.3 * gaps))
+        taken = np.concatenate([taken, boxes[best, None]])
+        spots = centres[index] + np.array([0 * half, anchors[best], offsets[best]])
+        spots = axes.transData.inverted().transform(spots / to_points)
+        if gaps[best] > _GAPS[0]:
+            axes.plot(*spots[:2].T, color=INK, linewidth=0.9, linestyle=":", zorder=2.5)
+        weight = "bold" if name == bold else "normal"
+        backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+        x, y = spots[2]
+        axes.text(x, y, text, size=8.5, weight=weight, ha="center", va="center", bbox=backing)
+
+
+def _overlap(boxes: Floats, others: Floats) -> Floats:
+    """The area that each box shares with all the others. A box is (low, high) by (x, y)."""
+    low = np.maximum(boxes[:, None, 0], others[:, 0])
+    high = np.minimum(boxes[:, None, 1], others[:, 1])
+    return (high - low).clip(min=0).prod(axis=-1).sum(axis=1)

@@ -13,11 +13,9 @@ from matplotlib.patches import FancyArrowPatch
 
 from microsim.data.axes import Floats
 from microsim.report.figures.bars import paired_flows
-from microsim.report.figures.labels import label_points
-from microsim.report.figures.maps import Scale, draw_key
-from microsim.report.figures.sheet import Look, Sheet, count_ticks
-from microsim.report.figures.style import FAINT, GREY, INK, styled
-from microsim.report.figures.tidy import require, sentences
+from microsim.report.figures.canvas import FAINT, GREY, INK, Canvas, Look, count_ticks, styled
+from microsim.report.figures.maps import Scale, draw_key, label_points
+from microsim.report.figures.selection import require, sentences
 
 _MOST_ARROWS, _MOST_NAMES = 14, 20
 _SMALLEST, _LARGEST = 3.5, 22.0  # radii, in points
@@ -55,15 +53,15 @@ def region_graph(
         "" if mapped else "The data have no coordinates, so places are arbitrary.",
         f"The {_MOST_NAMES} largest regions are named." * (len(names) > _MOST_NAMES),
     )
-    sheet = Sheet("Population, growth and moves", look, legend, note)
+    canvas = Canvas("Population, growth and moves", look, legend, note)
     places, squeeze = _places(regions, mapped)
-    across = sheet.width - 1.55
+    across = canvas.width - 1.55
     wide, tall = np.ptp(places, axis=0)
-    fitting = np.clip(across * tall / max(wide * squeeze, 1e-9), 3, 0.7 * sheet.width)
+    fitting = np.clip(across * tall / max(wide * squeeze, 1e-9), 3, 0.7 * canvas.width)
     height = look.get("height", float(fitting))
-    figure, axes = sheet.single(height, "Longitude (degrees)", "Latitude (degrees)", left=0.65)
+    figure, axes = canvas.single(height, "Longitude (degrees)", "Latitude (degrees)", left=0.65)
     bottom = axes.get_position().y0 * figure.get_figheight()
-    axes.set_position(axes.get_position().shrunk(across / (sheet.width - 0.9), 1).bounds)
+    axes.set_position(axes.get_position().shrunk(across / (canvas.width - 0.9), 1).bounds)
     _frame(axes, places, squeeze, across / height)
     if not mapped:
         axes.set_axis_off()

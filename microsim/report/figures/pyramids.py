@@ -12,11 +12,24 @@ from matplotlib.patches import Patch
 
 from microsim.data.axes import Floats
 from microsim.errors import InputError
-from microsim.report.figures.sheet import Look, Sheet, count_ticks
-from microsim.report.figures.style import GREY, INK, ORANGE, SKY, styled
-from microsim.report.figures.tidy import MOST_PANELS, Regions, choose, require, sentences, totals
+from microsim.report.figures.canvas import (
+    GREY,
+    INK,
+    SEXES,
+    Canvas,
+    Look,
+    count_ticks,
+    styled,
+)
+from microsim.report.figures.selection import (
+    MOST_PANELS,
+    Regions,
+    choose,
+    require,
+    sentences,
+    totals,
+)
 
-_SEXES = {"M": ("Men", SKY, -1), "F": ("Women", ORANGE, 1), "T": ("Both sexes", SKY, 1)}
 _START: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (2, 1.2))}
 _ROGERS: dict[str, Any] = {"color": INK, "linewidth": 1.1}
 
@@ -43,25 +56,25 @@ def pyramids(
     shown, note = choose(
         now.groupby("region", sort=False, observed=True).sum(), regions, MOST_PANELS
     )
-    sexes = [sex for sex in _SEXES if sex in now.index.unique("sex")]
+    sexes = [sex for sex in SEXES if sex in now.index.unique("sex")]
     outlines = {str(first): (_cells(population, first), _START)} if year != first else {}
     if projection is not None:
         outlines |= _rogers(projection, year)
-    legend: dict[str, Artist] = {_SEXES[sex][0]: Patch(color=_SEXES[sex][1]) for sex in sexes}
+    legend: dict[str, Artist] = {SEXES[sex][0]: Patch(color=SEXES[sex][1]) for sex in sexes}
     legend |= {name: Line2D([], [], **style) for name, (_, style) in outlines.items()}
 
     ages = np.sort(now.index.unique("age"))
     width = ages[-1] - ages[-2] if len(ages) > 1 else 5
     edges = np.append(ages, ages[-1] + width)
     note = sentences(note, f"The top bar holds everyone aged {ages[-1]} and over.")
-    sheet = Sheet(f"Age structure in {year}", look, legend, note)
-    figure, panels = sheet.panels(shown, f"People in each {width}-year age group", "Age (years)")
+    canvas = Canvas(f"Age structure in {year}", look, legend, note)
+    figure, panels = canvas.panels(shown, f"People in each {width}-year age group", "Age (years)")
     wanted, shape = pd.MultiIndex.from_product([shown, sexes, list(ages)]), (len(shown), len(sexes))
     bars, steps = _profiles(now, wanted, shape), np.repeat(edges, 2)[1:-1]
     lines = [(_profiles(cells, wanted, shape), style) for cells, style in outlines.values()]
     for region, axes in enumerate(panels):
         for index, sex in enumerate(sexes):
-            _, colour, side = _SEXES[sex]
+            _, colour, side = SEXES[sex]
             axes.fill_betweenx(steps, side * bars[region, index], color=colour, linewidth=0)
             for profiles, style in lines:
                 axes.plot(side * profiles[region, index], steps, **style)

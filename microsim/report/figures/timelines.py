@@ -13,9 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from microsim.errors import InputError, suggest
-from microsim.report.figures.sheet import Look, Sheet
-from microsim.report.figures.style import BLUE, GREY, INK, PALETTE, styled
-from microsim.report.figures.tidy import MOST_PANELS, Regions, choose, require, with_interval
+from microsim.report.figures.canvas import BLUE, GREY, INK, PALETTE, Canvas, Look, styled
+from microsim.report.figures.selection import MOST_PANELS, Regions, choose, require, with_interval
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
 _UNITS = {
@@ -58,7 +57,7 @@ def trajectories(
     )
     heading = f"{_words(value).capitalize()} over time"
     label = _axis_label(_words(value).capitalize(), value, unit)
-    return _panels(Sheet(heading, look, note=note), drawn, marks, shown, value, label)[0]
+    return _panels(Canvas(heading, look, note=note), drawn, marks, shown, value, label)[0]
 
 
 @styled
@@ -78,16 +77,16 @@ def effects(
     sizes = rows["difference"].abs().groupby(rows["region"], sort=False, observed=True).max()
     shown, note = choose(sizes, regions, MOST_PANELS, "most affected")
     lines = {str(name): part for name, part in rows.groupby("scenario", sort=False, observed=True)}
-    sheet = Sheet(f"Effect on {_words(indicator)}", look, note=note)
+    canvas = Canvas(f"Effect on {_words(indicator)}", look, note=note)
     label = _axis_label("Scenario less baseline", indicator, unit)
-    figure, panels = _panels(sheet, lines, {}, shown, "difference", label)
+    figure, panels = _panels(canvas, lines, {}, shown, "difference", label)
     for axes in panels:
         axes.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     return figure
 
 
 def _panels(
-    sheet: Sheet,
+    canvas: Canvas,
     lines: Mapping[str, pd.DataFrame],
     points: Mapping[str, pd.DataFrame],
     regions: Sequence[str],
@@ -103,8 +102,8 @@ def _panels(
     legend: dict[str, Artist] = {name: Line2D([], [], **style) for name, style in styles.items()}
     if any((table["high"] > table["low"]).any() for table in lines.values()):
         legend["95% interval"] = Patch(color=BLUE if len(lines) == 1 else GREY, alpha=0.25, lw=0)
-    sheet.legend = legend
-    figure, panels = sheet.year_panels(regions, y_label)
+    canvas.legend = legend
+    figure, panels = canvas.year_panels(regions, y_label)
     for order, (name, table) in enumerate({**lines, **points}.items()):
         by_region = table[table["region"].isin(regions)].groupby("region", observed=True)
         for region, rows in by_region:

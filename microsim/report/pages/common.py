@@ -31,15 +31,15 @@ _MEANINGS = {
 _AMENITY = "Worth of this amenity, as a share of mean income"
 
 
-def behaviour_table(parameters: Assumptions) -> Table:
+def behaviour_table(assumptions: Assumptions) -> Table:
     rows = [
         (
             name,
             _MEANINGS.get(name, _AMENITY),
             ("on" if value else "off") if isinstance(value, bool) else f"{value:.4g}",
-            parameters.source(name),
+            assumptions.source(name),
         )
-        for name, value in parameters.behaviour
+        for name, value in assumptions.behaviour
     ]
     frame = pd.DataFrame(rows, columns=["Parameter", "Meaning", "Value", "Source"])
     note = "They decide how migration responds to a change, not its level in the base year."
@@ -88,8 +88,8 @@ def vital_items(vital: pd.DataFrame) -> list[str | Table]:
     ]
 
 
-def economy_notices(parameters: Assumptions) -> list[str]:
-    missing = ", ".join(name.replace("_", " ") for name in parameters.economy.assumed)
+def economy_notices(assumptions: Assumptions) -> list[str]:
+    missing = ", ".join(name.replace("_", " ") for name in assumptions.economy.assumed)
     return [f"Not in the data, and so assumed equal in every region: {missing}."] * bool(missing)
 
 

@@ -12,7 +12,7 @@ from microsim.report.pages.common import behaviour_table, changes_table, economy
 from microsim.report.pages.kin import experiment_kin
 from microsim.report.pages.regions import effect_pages, interval
 from microsim.report.quoted import quoted_effects
-from microsim.report.wording.experiment import effects_table, experiment_summary, sureness
+from microsim.report.wording.experiment_findings import effects_table, experiment_summary, sureness
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
 
@@ -35,7 +35,7 @@ _MOST_LINES, _MOST_FINDINGS, _MOST_TABLES = 6, 12, 4
 
 
 def page(result: ExperimentTables, command: str, dataset: Dataset | None = None) -> Page:
-    parameters, names = result.parameters, [scenario.name for scenario in result.scenarios]
+    assumptions, names = result.parameters, [scenario.name for scenario in result.scenarios]
     effects = quoted_effects(result.effects)
     final = effects[effects["year"] == result.last_year]
     drawn = _spread(names, _MOST_LINES)
@@ -60,26 +60,26 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
             f"These are {_MOST_FINDINGS} of {len(names)} scenarios. effects.csv has them all."
         )
         findings = [*_spread(findings, _MOST_FINDINGS), left_out]
-    behaviours = [with_behaviour(parameters, scenario) for scenario in result.scenarios]
+    behaviours = [with_behaviour(assumptions, scenario) for scenario in result.scenarios]
     alike = all(each.behaviour == behaviours[0].behaviour for each in behaviours)
     by_region = {name: look for name, look in _INDICATORS.items() if "cost" not in name}
     by_region.pop("ageing_migration_effect")  # which only some years have
     return Page(
-        kind=f"Policy experiment, {parameters.rates.base_year} to {result.last_year}",
-        name=parameters.name,
-        illustrative=parameters.illustrative,
+        kind=f"Policy experiment, {assumptions.rates.base_year} to {result.last_year}",
+        name=assumptions.name,
+        illustrative=assumptions.illustrative,
         key_figures=[_key_figure(plotted, name, main[name]) for name in drawn[:_MOST_TABLES]],
         findings=findings,
         sureness=sureness(result),
         sections=sections,
         regions=effect_pages(plotted, by_region),
         assumptions=[
-            f"The baseline's rates {rates_ahead(parameters)}. A scenario and its "
+            f"The baseline's rates {rates_ahead(assumptions)}. A scenario and its "
             "baseline simulate the same people with the same luck.",
-            *economy_notices(parameters),
+            *economy_notices(assumptions),
             *result.notices,
             *changes_table(result.scenarios),
-            behaviour_table(behaviours[0] if alike else parameters),
+            behaviour_table(behaviours[0] if alike else assumptions),
         ],
         command=command,
         repeating="The same data and seed give the same numbers, on one machine or on a cluster.",

@@ -4,7 +4,7 @@ import pandas as pd
 
 from microsim.report import figures
 from microsim.report.page import Item, Section, Table
-from microsim.report.wording.kin import old_women, overstated, who_is_old
+from microsim.report.wording.families import old_women, overstated, who_is_old
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
 from microsim.tabulation.kin_counts import OLD

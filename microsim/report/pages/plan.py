@@ -9,8 +9,7 @@ from microsim.report.page import Item, Page, Section
 from microsim.report.pages import plan_outcome
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices
 from microsim.report.pages.plan_outcome import MOST_ROWS, headed
-from microsim.report.wording.plan import findings
-from microsim.report.wording.plan_outcome import whole_outcome
+from microsim.report.wording.plan_findings import findings, whole_outcome
 from microsim.results.plan_result import PlanTables
 
 Tables = Mapping[str, pd.DataFrame]
@@ -24,7 +23,7 @@ _STAGES = {
 
 def page(result: PlanTables, command: str) -> Page:
     tables, marked = result.tables, result.illustrative
-    parameters = result.cycle.expectation.parameters
+    assumptions = result.cycle.expectation.parameters
     stages = findings(result.cycle, result.confirmation)[1:]
     sections = [
         *plan_outcome.sections(result),
@@ -44,7 +43,7 @@ def page(result: PlanTables, command: str) -> Page:
         shown = [headed(title, tables[name]) for title, name in checks.items()]
         sections.append(Section("Check", [text, *shown]))
     return Page(
-        kind=f"Regional plan, {parameters.rates.base_year} to {result.cycle.plan.year}",
+        kind=f"Regional plan, {assumptions.rates.base_year} to {result.cycle.plan.year}",
         name=result.name,
         illustrative=marked,
         key_figures=plan_outcome.key_figures(result),
@@ -52,9 +51,9 @@ def page(result: PlanTables, command: str) -> Page:
         sections=sections,
         assumptions=[
             *result.notices,
-            *economy_notices(parameters),
+            *economy_notices(assumptions),
             *changes_table([result.final_scenario]),
-            behaviour_table(parameters),
+            behaviour_table(assumptions),
         ],
         command=command,
         repeating="The same plan, data and seed give the same numbers. The final plan is saved "

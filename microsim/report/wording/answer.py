@@ -7,8 +7,8 @@ from microsim.ageing import Ageing
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
+from microsim.report.wording.families import kin_findings
 from microsim.report.wording.forecast import indicator_name
-from microsim.report.wording.kin import kin_findings
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.projection_tables import Projection
 from microsim.results.run_tables import RunTables
@@ -43,11 +43,15 @@ _SUBJECTS = {
 
 def run_findings(run: RunTables, quoted: Quoted, ageing: Ageing) -> list[str]:
     failed = run.validation.verdict == "rejected" and not has_own_rule(run)
-    said = ageing.findings()
+    sentences = ageing.findings()
     return [
         *[DO_NOT_RELY] * failed,
         *findings(quoted),
-        *(said[subject] for subject in ("migration", "migration_by_region") if subject in said),
+        *(
+            sentences[subject]
+            for subject in ("migration", "migration_by_region")
+            if subject in sentences
+        ),
         *kin_findings(run),
     ]
 

@@ -27,13 +27,13 @@ def layers_line(assumptions: Assumptions) -> str:
     return f"Assumptions: {lowest}{_overlaid(above)}."
 
 
-def rates_ahead(parameters: Assumptions) -> str:
-    """Completes "The rates ..."."""
-    first, (lowest, *others) = parameters.rates.base_year, parameters.layers
+def rates_ahead(assumptions: Assumptions) -> str:
+    """The end of a sentence that begins "The rates", such as "stay as in 2020"."""
+    first, (lowest, *others) = assumptions.rates.base_year, assumptions.layers
     tables = f"the tables' years after {first}"
     start = {
         "constant": "follow those given for each year"
-        if parameters.ahead
+        if assumptions.ahead
         else f"stay as in {first}",
         "tables": f"follow {tables}, each holding until the next",
         "trend": f"follow the trend of the years up to {first}",
@@ -67,8 +67,8 @@ def subject(column: str) -> str:
     return f"{sexes[column]} life expectancy" if column in sexes else column.replace("_", " ")
 
 
-def place_name(parameters: Assumptions, region: int) -> str:
-    regions = parameters.rates.axes.regions
+def place_name(assumptions: Assumptions, region: int) -> str:
+    regions = assumptions.rates.axes.regions
     return (*regions, "all regions together" if len(regions) > 1 else regions[0])[region]
 
 
@@ -106,11 +106,11 @@ def table_notices(dataset: Dataset, unmet: Mapping[str, float]) -> Iterator[str]
 
 
 def path_notices(
-    parameters: Assumptions, paths: Sequence[SummaryPath], years: int
+    assumptions: Assumptions, paths: Sequence[SummaryPath], years: int
 ) -> Iterator[str]:
-    file, first = parameters.outlook.place, parameters.rates.base_year
+    file, first = assumptions.outlook.place, assumptions.rates.base_year
     for path in paths[:_SPELLED_OUT]:
-        what = f"{file}: {subject(path.column)} in {place_name(parameters, path.region)}"
+        what = f"{file}: {subject(path.column)} in {place_name(assumptions, path.region)}"
         start, end = figure(path.values[0]), figure(path.values[-1])
         if len(set(path.values)) == 1:
             yield f"{what} stays at {start}."
@@ -120,7 +120,7 @@ def path_notices(
     if len(paths) > _SPELLED_OUT:
         yield f"{file}: sets {len(paths) - _SPELLED_OUT:,} more paths."
     for path in paths:
-        name = place_name(parameters, path.region)
+        name = place_name(assumptions, path.region)
         if path.column in THROUGH:
             through = {"dwellings": "household", "jobs": "person in the labour force"}[path.column]
             if path.stated and path.own:
@@ -135,12 +135,12 @@ def path_notices(
                 f"{path.place}: the population of {name} in {first} is the data's "
                 f"{figure(path.own)}, and not {figure(path.stated)}."
             )
-    yield from method_notices(parameters, [(path.column, path.region) for path in paths])
+    yield from method_notices(assumptions, [(path.column, path.region) for path in paths])
 
 
-def method_notices(parameters: Assumptions, goals: Sequence[tuple[str, int]]) -> Iterator[str]:
-    """How the figures, each a column and a region, are met."""
-    axes, patterns = parameters.rates.axes, parameters.patterns
+def method_notices(assumptions: Assumptions, goals: Sequence[tuple[str, int]]) -> Iterator[str]:
+    """How the rates are changed to reach the goals, each of which is a column and a region."""
+    axes, patterns = assumptions.rates.axes, assumptions.patterns
     columns, whole = {column for column, _ in goals}, len(axes.regions)
     if FERTILITY in columns and len(axes.sexes) == 1:
         yield ONE_SEX

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from microsim.ageing.decomposition import SHAPLEY
 from microsim.ageing.result import changes_measured
+from microsim.ageing.terms import SHAPLEY
 
 NO_FLOWS = "These figures hold no migration, so they do not show what it would do."
 NOT_SPLIT = (
@@ -27,7 +27,7 @@ SOURCES = {
 
 
 def findings(rows: pd.DataFrame) -> dict[str, str]:
-    """By subject, from the rows of one period, where the whole system and both sexes come last."""
+    """The sentences on one period's rows, by subject. The rows end with the whole system."""
     last = rows.iloc[-1]
     rows = rows[rows["sex"] == last["sex"]]
     whole = rows[rows["region"] == last["region"]].set_index("term")

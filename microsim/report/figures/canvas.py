@@ -1,32 +1,136 @@
-"""A figure's title, legend, notes and panels.
+"""The look that all figures share: colours, ticks, and the layout of title, legend and panels.
 
 Margins are set in inches by hand: matplotlib's layout engines would double the drawing time.
 """
 
+import re
 import textwrap
-from collections.abc import Mapping, Sequence
+import threading
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import wraps
+from io import StringIO
 from math import ceil
-from typing import TypedDict
+from typing import Any, ParamSpec, TypedDict, TypeVar
 
+import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import Formatter, MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
-from microsim.report.figures.style import GREY, LETTER, VERMILION, Compact, shorten
-from microsim.report.figures.tidy import sentences
+from microsim.report.figures.selection import sentences
 
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, VERMILION, SKY = "#0072B2", "#E69F00", "#D55E00", "#56B4E9"
+PALETTE = (BLUE, ORANGE, "#009E73", VERMILION, SKY, "#CC79A7")
+INK, GREY, FAINT = "#1F2933", "#66707A", "#E3E7EB"
+SHADES = {95: "#D6E8F3", 80: "#9CC8E1"}  # of the prediction intervals
+SEXES = {"M": ("Men", SKY, -1), "F": ("Women", ORANGE, 1), "T": ("Both sexes", SKY, 1)}  # and side
+LETTER = 0.074  # inches: a generous mean width of a character in the base font
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "text.parse_math": False,
+    "text.usetex": False,
+    "text.color": INK,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9,
+    "axes.titlepad": 4,
+    "axes.titley": 1.0,
+    "grid.color": FAINT,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "xtick.labelsize": 8.5,
+    "ytick.labelsize": 8.5,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 0,
+    "svg.fonttype": "none",  # text stays text, so the browser finds a font for any script
+    "svg.hashsalt": "microsim",  # otherwise ids are random
+}
+# Matplotlib's settings belong to the process, and each of the app's visitors has a thread.
+_DRAWING = threading.RLock()
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 WIDTH = 10.0
 _EDGE, _LINE = 0.08, 0.19
 _PANEL_WIDTH = 2.3  # the narrowest panel, with its ticks, that is still legible
 
 
+def styled(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Draw under our settings, and leave the caller's as they were."""
+
+    @wraps(draw)
+    def within_style(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        with _DRAWING, matplotlib.rc_context(_SETTINGS):
+            return draw(*arguments, **options)
+
+    return within_style
+
+
+@styled
+def to_svg(figure: Figure) -> str:
+    """The same figure always gives the same text."""
+    text = StringIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
+    return "<svg" + text.getvalue().partition("<svg")[2]
+
+
+def shorten(name: object, letters: int = 28) -> str:
+    """Cut from the middle, since long names often differ only at their ends."""
+    text = _UNPRINTABLE.sub(" ", str(name))
+    if len(text) <= letters:
+        return text
+    tail = (letters - 1) // 3
+    return f"{text[: letters - 1 - tail]}…{text[len(text) - tail :]}"
+
+
+class Compact(Formatter):
+    """Ticks such as 950, 45k and 1.25M, in one unit along an axis."""
+
+    def __init__(self, signed: bool = True) -> None:
+        self.signed = signed
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        top = max(map(abs, values), default=0)
+        units = ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k"))
+        size, unit = next(((s, u) for least, s, u in units if top >= least), (1, ""))
+        return [
+            f"{'−' if value < 0 and self.signed else ''}{abs(value) / size:,.6g}{unit}"
+            if abs(value) > 1e-9 * top
+            else "0"
+            for value in values
+        ]
+
+
 class Look(TypedDict, total=False):
+    """The options that every figure takes. Lengths are in inches."""
+
     width: float
     height: float
     title: str
@@ -34,8 +138,8 @@ class Look(TypedDict, total=False):
 
 
 @dataclass
-class Sheet:
-    """`heading` is the figure's own title, which the caller's `look` may replace."""
+class Canvas:
+    """Lays out a figure. `heading` is its own title, which the caller's `look` may replace."""
 
     heading: str
     look: Look

@@ -1,4 +1,4 @@
-"""What the figures need from the result tables."""
+"""Pick out what a figure needs from a result table: its sums, intervals and regions."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""What each change of a scenario amounts to, in one line and in a planner's units."""
+"""What each change of a scenario amounts to in a planner's units, and what its effect rests on."""
 
 from collections.abc import Iterator, Mapping
 
@@ -19,6 +19,7 @@ from microsim.migration.gain import annuity, decision_ages, years_ahead
 from microsim.notices import Notice, NoticeKind
 from microsim.report.wording.outlook import method_notices, place_name, subject
 
+_OF_RATES = ("fertility", "mortality", "immigration", "emigration", *SUMMARIES)
 _SUBJECTS = {
     "fertility": "total fertility",
     "mortality": "life expectancy at birth",
@@ -31,9 +32,48 @@ _SUBJECTS = {
 }
 
 
-def change_lines(parameters: Assumptions, scenario: Scenario, years: int) -> Iterator[str]:
+def rests_on_gain(scenario: Scenario) -> bool:
+    return any(change.what not in _OF_RATES for change in scenario.change)
+
+
+def scenario_notices(
+    assumptions: Assumptions, scenario: Scenario, years: int, drawn: bool = False
+) -> list[str]:
+    """What a reader of a scenario's results should be told.
+
+    `drawn` says that the command draws the scenario's uncertain parameters.
+    """
+    assumptions = with_behaviour(assumptions, scenario)
+    behaviour, changes = assumptions.behaviour, list(change_lines(assumptions, scenario, years))
+    notices = []
+    if behaviour.feedback or rests_on_gain(scenario):
+        notices.append(
+            f"The response of migration rests on a sensitivity of {behaviour.sensitivity:.3g}, "
+            f"which is {assumptions.source('sensitivity')}."
+        )
+    if behaviour.feedback:
+        notices.append(
+            f"Feedback rests on assumed elasticities: {behaviour.job_elasticity:g} for jobs, "
+            f"{behaviour.cost_elasticity:g} for living cost and "
+            f"{behaviour.amenity_elasticity:g} for amenities."
+        )
+    if scenario.sweep or (scenario.uncertain and not drawn):
+        notices.append(
+            f"{scenario.name}: only `microsim experiment` uses [sweep] and [uncertain]. "
+            "This run takes the scenario's own values."
+        )
+    notices = [*changes, *(Notice(text, NoticeKind.POLICY) for text in notices)]
+    changed = {change.what for change in scenario.change}
+    if absent := [name for name in assumptions.economy.assumed if name in changed]:
+        notices.append(
+            f"The data give no {' or '.join(absent)}, so all regions start at one assumed level."
+        )
+    return notices
+
+
+def change_lines(assumptions: Assumptions, scenario: Scenario, years: int) -> Iterator[str]:
     """Each change at its strongest, on the base year's people; or why it does nothing."""
-    model = under_scenario(parameters, scenario)
+    model = under_scenario(assumptions, scenario)
     if not isinstance(policy := model.policy, ScenarioPolicy):
         return
     run = range(policy.base_year, policy.base_year + years)
@@ -48,7 +88,7 @@ def change_lines(parameters: Assumptions, scenario: Scenario, years: int) -> Ite
         if not any(change.weight(year, run[0]) for year in run):
             line = f"lies outside the run's years, {run[0]} to {run[-1]}, and so does nothing."
         elif policy.summary and change.what in SUMMARIES and not change.neutral:
-            line = _summary_line(policy.summary, parameters, target, run, goals)
+            line = _summary_line(policy.summary, assumptions, target, run, goals)
         elif acting is None:
             line = f"leaves {change.what} as it was."
             if change.factor not in (None, 1):
@@ -58,18 +98,18 @@ def change_lines(parameters: Assumptions, scenario: Scenario, years: int) -> Ite
             amount = _amount(policy, unchanged[year], target, before, after)
             line = f"{amount}, {_when(target, run, year)}."
         yield Notice(f"{target.place}: {line}", NoticeKind.POLICY)
-    yield from method_notices(parameters, list(dict.fromkeys(goals)))
+    yield from method_notices(assumptions, list(dict.fromkeys(goals)))
 
 
 def _summary_line(
-    summary: SummaryChanges, parameters: Assumptions, target: Target, run: range, goals: list
+    summary: SummaryChanges, assumptions: Assumptions, target: Target, run: range, goals: list
 ) -> str:
     """Adds the columns and regions that the change sets to `goals`."""
     year = max(run, key=lambda year: target.change.weight(year, run[0]))
     steps = [step[1:] for step in summary.steps(year - run[0]) if step[0] is target]
     goals += [goal[:2] for _, goal in steps]
     parts = [
-        f"{subject(goal.column)} in {place_name(parameters, goal.region)} goes from "
+        f"{subject(goal.column)} in {place_name(assumptions, goal.region)} goes from "
         f"{figure(before)} to {figure(goal.value)}"
         for before, goal in steps[:4]
     ]
@@ -79,11 +119,14 @@ def _summary_line(
 
 
 def people_per_job(
-    parameters: Assumptions, scenario: Scenario, years: int, effect: Floats
+    assumptions: Assumptions, scenario: Scenario, years: int, effect: Floats
 ) -> Iterator[str]:
-    """`effect` is the scenario's expected effect on each region's population after `years`."""
-    parameters = with_behaviour(parameters, scenario)
-    policy, base = ScenarioPolicy(scenario, parameters), base_conditions(parameters)
+    """How many people follow each job that a scenario adds.
+
+    `effect` is its expected effect on each region's population after `years`.
+    """
+    assumptions = with_behaviour(assumptions, scenario)
+    policy, base = ScenarioPolicy(scenario, assumptions), base_conditions(assumptions)
     if not any(change.what == "jobs" for change in scenario.change):
         return
     last = policy.base_year + years
@@ -93,7 +136,7 @@ def people_per_job(
     others = any(change.what != "jobs" for change in scenario.change)
     if abs(jobs[region := int(np.abs(jobs).argmax())]) >= 1:
         yield Notice(
-            f"{scenario.name}: by {last}, {parameters.rates.axes.regions[region]} has "
+            f"{scenario.name}: by {last}, {assumptions.rates.axes.regions[region]} has "
             f"{effect[region]:+z,.0f} people for {jobs[region]:+,.0f} jobs, which is "
             f"{effect[region] / jobs[region]:z.2f} people for each job"
             f"{', with the other changes' * others}. That response rests on assumed parameters, "
@@ -116,9 +159,9 @@ def _steps(
 def _amount(
     policy: ScenarioPolicy, base: Conditions, target: Target, before: Floats, after: Floats
 ) -> str:
-    what, reach, parameters = target.change.what, policy.reach(target), policy.parameters
+    what, reach, assumptions = target.change.what, policy.reach(target), policy.parameters
     if what == "incentive":
-        return _payment(parameters, target, float((after - before)[reach].mean()))
+        return _payment(assumptions, target, float((after - before)[reach].mean()))
     if what in ("link", "move_cost"):
         old, new = (figure(level[reach].mean()) for level in (before, after))
         if what == "link":
@@ -143,7 +186,7 @@ def _amount(
         shown = f"{was:z.1%} to {now:z.1%}"
     else:
         shown = f"{figure(was)} to {figure(now)}" + (f" ({now / was - 1:+z,.1%})" if was else "")
-    names = np.array(parameters.rates.axes.regions)[target.regions].tolist()
+    names = np.array(assumptions.rates.axes.regions)[target.regions].tolist()
     where = "all regions" if target.change.region is None else listed(names)
     where += " together" * (len(names) > 1)
     some = not target.people.all() and what not in ("fertility", "mortality")
@@ -151,15 +194,15 @@ def _amount(
     return f"{named} in {where} goes from {shown}{' for the people named' * some}"
 
 
-def _payment(parameters: Assumptions, target: Target, amount: float) -> str:
+def _payment(assumptions: Assumptions, target: Target, amount: float) -> str:
     def money(incomes: float) -> str:
-        known = "income" not in parameters.economy.assumed
-        plain = f" ({figure(incomes * parameters.economy.mean_income)} in money)" * known
+        known = "income" not in assumptions.economy.assumed
+        plain = f" ({figure(incomes * assumptions.economy.mean_income)} in money)" * known
         return f"{figure(incomes)} times the mean yearly income{plain}"
 
     if not target.pairs.trace():
         return f"each eligible mover gets {money(amount)}, once"
-    rates, behaviour = parameters.rates, parameters.behaviour
+    rates, behaviour = assumptions.rates, assumptions.behaviour
     people = (rates.axes.to_single_ages(rates.population) + 1e-12)[target.pairs.any(axis=1)]
     horizons = years_ahead(decision_ages(rates, behaviour), behaviour)
     yearly = amount / annuity(horizons, behaviour.discount_rate)

@@ -33,19 +33,19 @@ NOBODY_SIMULATED = Notice(
 _WORTH_TELLING = 0.005  # of dependants' moves
 
 
-def family_notices(parameters: Assumptions) -> Iterator[str]:
-    one_sex = len(parameters.rates.axes.sexes) == 1
+def family_notices(assumptions: Assumptions) -> Iterator[str]:
+    one_sex = len(assumptions.rates.axes.sexes) == 1
     yield (
         "Families follow mothers only: there are no fathers or partners, and the kin abroad of "
         "those born abroad are left out. The families of the base year are drawn from its rates, "
         "and are assumed, not observed."
     )
-    if len(parameters.rates.axes.regions) > 1:
+    if len(assumptions.rates.axes.regions) > 1:
         yield (
             "Adults move without regard to their kin, and do not return home more often than they "
             "go elsewhere. So those with no child in their region are likely overstated."
         )
-    if parameters.parity is not None and not one_sex and parameters.rates.immigrants.any():
+    if assumptions.parity is not None and not one_sex and assumptions.rates.immigrants.any():
         yield (
             "Immigrant women are assumed to have had the parity table's children. Those who do not "
             "arrive with them count as living abroad."
@@ -55,9 +55,9 @@ def family_notices(parameters: Assumptions) -> Iterator[str]:
             "The data have one sex, so each person has one parent, and each has about half as many "
             "children as a real parent. Far more are counted as without a child than really are."
         )
-    if parameters.parity is not None and one_sex:
+    if assumptions.parity is not None and one_sex:
         yield "The parity table is of women, and is not used with data of one sex."
-    elif parameters.parity is None and not one_sex:
+    elif assumptions.parity is None and not one_sex:
         yield (
             "There is no parity table, so a birth does not depend on earlier ones, but for nine "
             "months between them. That gives too few families of two, and may misstate how many "
@@ -65,7 +65,7 @@ def family_notices(parameters: Assumptions) -> Iterator[str]:
         )
 
 
-def carriage_notices(replicates: Sequence[Any]) -> Iterator[str]:
+def child_move_notices(replicates: Sequence[Any]) -> Iterator[str]:
     carried, alone, excess = np.sum([each.carriage for each in replicates], axis=(0, 1, 3))
     moves = carried + alone - excess
     if alone > _WORTH_TELLING * moves:
@@ -88,13 +88,13 @@ def old_women(run: RunTables) -> pd.DataFrame:
     return old.groupby(["year", "region"], sort=False)[columns].sum() / len(run.replicates)
 
 
-def who_is_old(parameters: Assumptions) -> str:
-    axes = parameters.rates.axes
+def who_is_old(assumptions: Assumptions) -> str:
+    axes = assumptions.rates.axes
     return f"{'women' if len(axes.sexes) > 1 else 'people'} aged {min(OLD, axes.open_age)}+"
 
 
 def kin_findings(run: RunTables) -> list[str]:
-    """Empty without families."""
+    """The sentence on old women with no child nearby. There is none without families."""
     if not run.parameters.families:
         return []
     whole = old_women(run).groupby("year").sum()
@@ -115,14 +115,14 @@ def kin_findings(run: RunTables) -> list[str]:
     return [line + overstated(run.parameters)]
 
 
-def overstated(parameters: Assumptions) -> str:
-    """To follow any count of the childless."""
+def overstated(assumptions: Assumptions) -> str:
+    """The caveat that must follow any count of the childless, if the data have one sex."""
     text = " With data of one sex a child has one parent only, so far too many seem childless."
-    return text * (len(parameters.rates.axes.sexes) == 1)
+    return text * (len(assumptions.rates.axes.sexes) == 1)
 
 
 def kin_effects(result: ExperimentTables, scenario: str) -> list[str]:
-    """Empty without families."""
+    """A scenario's effect on old women with no child nearby. There is none without families."""
     if not result.parameters.families:
         return []
     region = result.main_region(scenario)

@@ -13,19 +13,19 @@ from microsim.policy.design import FEWEST_FOR_RANGE, Design
 from microsim.policy.effects import COST_PER_MIGRANT
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.answer import FOR_INTERVALS
-from microsim.report.wording.kin import kin_effects
+from microsim.report.wording.changes import rests_on_gain, scenario_notices
+from microsim.report.wording.families import kin_effects
 from microsim.report.wording.outlook import rates_ahead
-from microsim.report.wording.scenario import rests_on_gain, scenario_notices
 from microsim.results.experiment_tables import ExperimentTables
 
 
 def design_notices(
-    design: Design, parameters: Assumptions, years: int, replicates: int
+    design: Design, assumptions: Assumptions, years: int, replicates: int
 ) -> Iterator[str]:
     found: list[str] = []
     for comparison in design.comparisons:
         scenario = comparison.scenario
-        found += scenario_notices(parameters, scenario, years, drawn=True)
+        found += scenario_notices(assumptions, scenario, years, drawn=True)
         if not scenario.change:
             text = (
                 f"{scenario.name}: has no [[change]], so its effect is zero. "
