@@ -167,6 +167,10 @@ def test_long_work_shows_progress_and_a_refused_policy_leaves_the_last(visit, ex
     page.enter("Reaches", 0.7)
     page.press("Assume this")
     expect(page.locator(".ms-views")).to_contain_text("to 0.7 in 1995")
+    page.select("For all else", "The trend of past years")
+    expect(page.locator(".ms-views")).to_contain_text(
+        "trend up to 1975, overlaid by my-assumptions"
+    )
     page.tab("Outlook")
     expect(page.get_by_role("row", name="School ages")).to_contain_text(re.compile(r"\d\sto\s\d"))
     expect(page.get_by_alt_text("the forecast").first).to_be_visible()
