@@ -80,7 +80,8 @@ class Reader:
         except InputError as error:
             return Reading(Understood.refused(error))
         for file in self._uploads.holding(OUTLINES)[-1:]:
-            shutil.copyfile(file.path, folder / BOUNDARIES)
+            suffix = ".gpkg" if file.path.suffix.lower() == ".gpkg" else ".geojson"
+            shutil.copyfile(file.path, (folder / BOUNDARIES).with_suffix(suffix))
         if books := self._uploads.holding(WORKBOOK):
             return Reading(_whole(shutil.copyfile(books[-1].path, folder / books[-1].path.name)))
         given = {name: files for name in SCHEMAS if (files := self._uploads.holding(name))}

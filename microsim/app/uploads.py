@@ -156,7 +156,7 @@ def _guess(path: Path) -> str:
     stem, suffix = path.name.lower().partition(".")[0], path.suffix.lower()
     if suffix == ".toml":
         return SETTINGS if stem.startswith("dataset") else POLICY
-    if suffix == ".geojson" or (suffix == ".json" and b'"Feature' in _opening(path)):
+    if suffix in (".geojson", ".gpkg") or (suffix == ".json" and b'"Feature' in _opening(path)):
         return OUTLINES
     if stem in SCHEMAS:
         return stem

@@ -1,7 +1,8 @@
-"""The regions' outlines, from a GeoJSON file whose features name them in any property."""
+"""The regions' outlines, from GeoJSON, a GeoPackage or a shapefile that names them anywhere."""
 
 import json
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,13 +15,18 @@ import shapely
 from shapely.geometry import shape
 
 from microsim.data.dataset import Dataset
+from microsim.data.sources import boundary_file
 from microsim.errors import InputError
 from microsim.findings import Findings, listed
+from microsim.reading.files.archives import check_size
 from microsim.reading.files.encoding import as_utf8
+from microsim.reading.hierarchy.region_codes import code_and_label
+from microsim.reading.label_parsing import Name
 
 BOUNDARIES = "boundaries.geojson"
 MAX_BOUNDARY_BYTES = 50_000_000
 _DETAIL = 1 / 1500  # of the map's longer side: finer than a screen or a page shows
+_SHAPEFILE = b"\0\0\x27\x0a"  # its first bytes
 _REMEDY = "Export the regions from a GIS as GeoJSON polygons."
 
 
@@ -31,6 +37,7 @@ class Boundaries:
     shapes: Mapping[str, shapely.MultiPolygon]  # by region, in the data's order
     missing: tuple[str, ...]  # regions that no feature names
     unmatched: tuple[str, ...]  # features that name no region
+    file: str = BOUNDARIES
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -54,24 +61,57 @@ def find_boundaries(dataset: Dataset | None) -> Boundaries | None:
     """Those in the data set's folder, or None where it has none."""
     if dataset is None or dataset.folder is None or not dataset.folder.is_dir():
         return None
-    paths = (path for path in sorted(dataset.folder.iterdir()) if path.name.lower() == BOUNDARIES)
-    return next((read_boundaries(path, dataset.axes.regions) for path in paths), None)
+    name = boundary_file(path.name for path in dataset.folder.iterdir())
+    regions = dataset.axes.regions
+    return read_boundaries(dataset.folder / name, regions, dataset.other_names) if name else None
 
 
-def read_boundaries(path: Path, regions: Sequence[str]) -> Boundaries:
-    """Match the features of a GeoJSON file to regions.
+def read_boundaries(
+    path: Path, regions: Sequence[str], other_names: Mapping[str, Sequence[str]] | None = None
+) -> Boundaries:
+    """Match the features of a file to regions.
 
     Args:
-        path: A FeatureCollection, in degrees or in the metres of any projection.
+        path: GeoJSON, a GeoPackage, or a shapefile that may be zipped. Coordinates are in degrees
+            or in the metres of any projection. Of several layers, the best match is used.
         regions: Their names. Case, accents and punctuation may differ in the file.
+        other_names: By region, what else a feature may be called, such as a code or a former part.
     """
-    features = _features(path)
+    names: dict[str, set[str]] = {}
+    for region in regions:
+        for name in (region, *(other_names or {}).get(region, ())):
+            for text in (name, *code_and_label(Name.of(name))):
+                names.setdefault(text, set()).add(region)
+    known = {text: min(own) for text, own in names.items() if len(own) == 1}
+    known |= {region: region for region in regions}
+    found, errors = [], Findings()
+    for features in _layers(path):
+        found += filter(None, [errors.attempt(_matched, features, path, regions, known)])
+    if not found:
+        raise InputError(*errors.problems[:1] or [f"{path.name}: has no features. {_REMEDY}"])
+    return min(found, key=lambda each: (len(each.missing), len(each.unmatched)))
+
+
+def _matched(
+    features: list[dict[str, Any]], path: Path, regions: Sequence[str], known: Mapping[str, str]
+) -> Boundaries:
     columns: dict[str, dict[int, str]] = {}
     for at, feature in enumerate(features):
         for key, value in _labels(feature):
             columns.setdefault(key, {})[at] = value
-    matches = {key: _match(values, regions) for key, values in columns.items()}
-    ranked = sorted(matches, key=lambda key: -len(set(matches[key].values())))
+    matches = {key: _match(values, known, regions) for key, values in columns.items()}
+
+    def merit(key: str) -> tuple[int, bool, int]:
+        """Of properties that match as many regions, one that only numbers the features is last."""
+        values = columns[key]
+        is_serial = any(all(x == str(at + n) for at, x in values.items()) for n in (0, 1))
+        return (
+            len(set(matches[key].values())),
+            not is_serial,
+            sum(map(known.__contains__, values.values())),
+        )
+
+    ranked = sorted(matches, key=merit, reverse=True)
     if not (ranked and matches[ranked[0]]):
         found = [value for _, value in _labels(features[0])]
         raise InputError(
@@ -95,10 +135,11 @@ def read_boundaries(path: Path, regions: Sequence[str]) -> Boundaries:
         dict(zip(drawn, _flattened(list(drawn.values())), strict=True)),
         tuple(region for region in regions if region not in drawn),
         tuple(dict.fromkeys(strays)),
+        path.name,
     )
 
 
-def _features(path: Path) -> list[dict[str, Any]]:
+def _layers(path: Path) -> list[list[dict[str, Any]]]:
     try:
         if not path.is_file():
             raise InputError(f"{path.name}: is not a regular file, or is a broken link.")
@@ -107,7 +148,9 @@ def _features(path: Path) -> list[dict[str, Any]]:
                 f"{path.name}: is {size / 1e6:,.0f} MB, over the limit of "
                 f"{MAX_BOUNDARY_BYTES / 1e6:.0f} MB. Use a generalised (simplified) version."
             )
-        content = json.loads(as_utf8(path.read_bytes(), path.name, None, Findings()))
+        if (raw := path.read_bytes()).startswith((_SHAPEFILE, b"SQLite format 3", b"PK")):
+            return _gis_layers(path)
+        content = json.loads(as_utf8(raw, path.name, None, Findings()))
     except OSError as error:
         raise InputError(f"{path.name}: cannot be read: {error.strerror}.") from None
     except json.JSONDecodeError as error:
@@ -117,12 +160,50 @@ def _features(path: Path) -> list[dict[str, Any]]:
         content = None
     match content:
         case {"type": "Feature"}:
-            return [content]
+            return [[content]]
         case {"features": [_, *_] as features} if all(isinstance(f, dict) for f in features):
-            return features
+            return [features]
         case {"type": "Topology"}:
             raise InputError(f"{path.name}: is TopoJSON. {_REMEDY}")
     raise InputError(f"{path.name}: holds no GeoJSON features. {_REMEDY}")
+
+
+def _gis_layers(path: Path) -> list[list[dict[str, Any]]]:
+    try:
+        import pyogrio
+    except ImportError:
+        raise InputError(
+            f"{path.name}: shapefiles and GeoPackages need an extra: pip install "
+            f'"regional-microsim[gis]". Or export the regions from a GIS as GeoJSON.'
+        ) from None
+    layers = []
+    try:
+        sources = [str(path)]
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                check_size(sum(x.file_size for x in archive.infolist()), path.name)
+                members = [x for x in archive.namelist() if x.lower().endswith(".shp")]
+                members = [x for x in members if archive.open(x).read(4) == _SHAPEFILE]
+            sources = [f"/vsizip/{path.resolve().as_posix()}/{member}" for member in members]
+        for source in sources:
+            for layer in (name for name, kind in pyogrio.list_layers(source) if kind):
+                about, _, outlines, fields = pyogrio.raw.read(source, layer=layer, force_2d=True)
+                rows = zip(shapely.from_wkb(outlines), *(x.tolist() for x in fields), strict=True)
+                layers.append(
+                    [
+                        {
+                            "geometry": x and x.__geo_interface__,
+                            "properties": dict(zip(about["fields"], own, strict=True)),
+                        }
+                        for x, *own in rows
+                    ]
+                )
+    except (RuntimeError, UnicodeError, zipfile.BadZipFile, shapely.errors.ShapelyError):
+        raise InputError(
+            f"{path.name}: cannot be read. A shapefile needs its .shx and .dbf files beside it, "
+            f"under the same name. {_REMEDY}"
+        ) from None
+    return [features for features in layers if features]
 
 
 def _labels(feature: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -134,17 +215,22 @@ def _labels(feature: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
                 yield key, str(each).removesuffix(".0")
 
 
-def _match(values: Mapping[int, str], regions: Sequence[str]) -> dict[int, str]:
+def _match(
+    values: Mapping[int, str], names: Mapping[str, str], regions: Sequence[str]
+) -> dict[int, str]:
     """By the very name, then by its words, then without a word that most have, such as Region."""
-    found = {at: value for at, value in values.items() if value in regions}
+    found = {at: names[value] for at, value in values.items() if value in names}
     for dropped in ((set(), set()), (_usual(list(values.values())), _usual(regions))):
-        keys = [_key(region, dropped[1]) for region in regions]
-        counts, taken = Counter(keys), set(found.values())
-        known = {k: r for k, r in zip(keys, regions, strict=True) if k and counts[k] == 1}
+        meant: dict[str, set[str]] = {}
+        for name, own in names.items():
+            meant.setdefault(_key(name, dropped[1]), set()).add(own)
+        known = {key: min(own) for key, own in meant.items() if key and len(own) == 1}
+        taken = {_key(values[at], dropped[0]) for at in found} | {
+            _key(x, dropped[1]) for x in found.values()
+        }
         for at, value in values.items():
-            region = known.get(_key(value, dropped[0]))
-            if at not in found and region is not None and region not in taken:
-                found[at] = region
+            if at not in found and (key := _key(value, dropped[0])) in known and key not in taken:
+                found[at] = known[key]
     return found
 
 
@@ -168,13 +254,29 @@ def _polygons(feature: Mapping[str, Any], place: str) -> list[shapely.Geometry]:
         return []
     try:
         with np.errstate(invalid="ignore"):
-            geometry = shapely.force_2d(shape(feature["geometry"]))
+            geometry = shapely.force_2d(shape(_on_a_plane(feature["geometry"])))
         if not (np.abs(shapely.get_coordinates(geometry)) < 1e9).all():
             raise ValueError
         area = _areas(shapely.make_valid(geometry))
-    except (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError):
+    except (
+        shapely.errors.ShapelyError,
+        RecursionError,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+    ):
         raise InputError(f"{place}: its coordinates are not a polygon's. {_REMEDY}") from None
     return [] if area.is_empty else [area]
+
+
+def _on_a_plane(part: Any) -> Any:
+    """A geometry whose positions have two numbers. GeoJSON may add a height and a measure."""
+    if isinstance(part, dict):
+        return {key: _on_a_plane(x) for key, x in part.items()}
+    if not isinstance(part, list | tuple) or not part:
+        return part
+    return part[:2] if isinstance(part[0], int | float) else [_on_a_plane(x) for x in part]
 
 
 def _areas(geometry: shapely.Geometry) -> shapely.MultiPolygon:

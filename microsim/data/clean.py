@@ -29,6 +29,7 @@ _ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to", "childre
 def clean_tables(table: Table, request: Request) -> list[Table]:
     """One for each year. A total stays only where it covers a suppressed cell."""
     is_pattern = table.name in VITAL and needs_standardising(table)
+    is_pattern &= bool(table.labels("age")) or not table.holds_counts
     if not request.schema.counts_people or table.name in TRAITS or is_pattern:
         return [table]
     years = []

@@ -69,6 +69,8 @@ class Dataset(Shown):
     parity: Events | None = None  # women (region, age, children ever born); the last class is open
     families: bool = False  # whether runs have families unless told otherwise
     folder: Path | None = None  # where the tables were read from
+    # By region: the codes, other names and former regions that a map may show it under.
+    other_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
     migration_inferred: bool = False  # from two populations, which were chosen for the base year
     history: HistoryRules = field(default_factory=HistoryRules)
 

@@ -10,7 +10,7 @@ from microsim.data.dataset import Dataset, Events
 from microsim.data.flow_tables import Flows
 
 _VERSION = b"microsim data set 1"
-_DESCRIPTIVE = ("notices", "hashes", "folder", "migration_inferred")
+_DESCRIPTIVE = ("notices", "hashes", "folder", "other_names", "migration_inferred")
 # These count only where given, so that stored calibrations still fit.
 _ADDED = ("schooling", "headship", "participation", "parity", "families", "history")
 

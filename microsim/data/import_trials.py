@@ -58,12 +58,13 @@ class Download:
     folder: Path
     stored: dict[str, Any]
     _beside: Mapping[str, Table] = field(default_factory=dict)
+    _names: Mapping[str, str] = field(default_factory=dict)
     _grids: dict[tuple, list[Sequence[Grid]]] = field(default_factory=dict)
     _trials_left: int | None = None
 
     def read(self, flags: Flags) -> Trial:
         """Raises the first cause of a failure, with those of its choices that work."""
-        self._beside = _tables_beside(self.folder, self.table)
+        self._beside, self._names = _tables_beside(self.folder, self.table)
         trial = self._try(flags)
         inherited = " ".join(Choice(*x).flags for x in self._inherited(flags).items())
         origin = f"The recipe of an earlier import is inherited from dataset.toml: {inherited}."
@@ -140,6 +141,7 @@ class Download:
             importing=True,
             is_download=True,
             beside=self._beside,
+            names=self._names,
         )
         tables = request.findings.attempt(self._tables, request, flags)
         return Trial(request, sections, () if request.findings.problems else tables or ())
@@ -243,18 +245,19 @@ class Download:
         return [Choice("year", year_ranges(kept), why, gives=f"gives {in_brief(tables)}")]
 
 
-def _tables_beside(folder: Path, table: str) -> dict[str, Table]:
-    """The folder's tables that an import is compared with. A faulty one is `check`'s business."""
-    found: dict[str, Table] = {}
+def _tables_beside(folder: Path, table: str) -> tuple[dict[str, Table], dict[str, str]]:
+    """The sound tables that an import is compared with, and the folder's names of regions."""
+    found, names = {}, {}
     with suppress(InputError, OSError):
         sources = find_sources(folder.absolute(), Findings())
+        names = sources.names
         for name in sources.tables.keys() & (
             {"births", "deaths"} if table == "population" else {"population"}
         ):
             size = sum((folder / x).stat().st_size for x in files_named(folder, name))
             if size < _LARGEST_BESIDE and (own := sources.read(name, None, Findings())).sound:
                 found[name] = own
-    return found
+    return found, names
 
 
 def _is_set(value: object) -> bool:

@@ -20,6 +20,11 @@ from microsim.data.settings import LAST_YEAR
 from microsim.data.sources import Sources, find_sources
 from microsim.errors import InputError
 from microsim.findings import Findings
+from microsim.reading.hierarchy.region_merging import (
+    check_merge,
+    other_names,
+    refuse_changed_regions,
+)
 from microsim.reading.schema import SCHEMAS, TRAITS
 from microsim.reading.table import Table
 
@@ -51,6 +56,10 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
     findings = Findings()
     sources = find_sources(source, findings)
     tables = _parse_tables(sources, findings)
+    request = sources.request("population", None, findings)
+    if "population" in tables and tables["population"].complete:
+        refuse_changed_regions(tables["population"], request)
+        check_merge(tables, request)
     cleaner = Cleaner(sources.settings, _base_year(base_year, sources, tables, findings), findings)
     population = None
     if "population" in tables:
@@ -81,6 +90,7 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         families=settings.families,
         history=settings.history,
         folder=sources.folder,
+        other_names=other_names(tables["population"], request),
         hashes=dict(sorted(sources.hashes.items())),
         **parts,
     )

@@ -19,6 +19,7 @@ class DatasetSettings(ReadingSettings):
     format: Literal[1] = 1
     name: str | None = None
     sex_ratio_at_birth: float = Field(default=1.05, ge=0.5, le=2)
+    mean_age_of_mothers: float = Field(default=30, ge=22, le=36)  # where births have no ages
     open_age: OpenAge = "pooled"
     illustrative: bool = False
     families: bool = False

@@ -18,6 +18,7 @@ from microsim.reading.files.formats import FORMATS, PACKED, WORKBOOKS, read_grid
 from microsim.reading.files.frames import read_frame
 from microsim.reading.files.workbook import Workbook
 from microsim.reading.grid import Grid
+from microsim.reading.label_parsing import Name
 from microsim.reading.reader import read_table
 from microsim.reading.request import Request
 from microsim.reading.schema import HEADER_SEARCH_ROWS, SCHEMAS, heading
@@ -29,6 +30,10 @@ EXAMPLES = Path(__file__).parent / "examples"
 
 _SETTINGS = "dataset"
 _NAMES = (*SCHEMAS, _SETTINGS)
+_REGION_NAMES = "names"  # known only by its exact name and columns, since it is a common word
+_MOST_NAMES = 200_000
+MAP_FORMATS = (".geojson", ".gpkg", ".shp", ".topojson", ".kml")
+_BESIDE_MAPS = (".shx", ".dbf", ".prj", ".cpg")  # the other files of a shapefile
 
 
 @dataclass
@@ -43,23 +48,29 @@ class Sources:
     hashes: dict[str, str] = field(default_factory=dict)
     downloads: set[str] = field(default_factory=set)  # by their recipe or their format
     clean: set[str] = field(default_factory=set)  # the tables that `import` has written
+    names: dict[str, str] = field(default_factory=dict)  # as in Request
 
-    def read(self, name: str, population: Table | None, findings: Findings) -> Table:
-        """One of the tables, by its recipe. `population` supplies the labels that it may use."""
+    def request(self, name: str, population: Table | None, findings: Findings) -> Request:
         recipe = self.settings.tables.get(name, Recipe())
         if name in self.clean:
-            for text in recipe.assumed:
-                findings.note(f"{name}.csv, on import", text)
-            recipe = Recipe(insist=recipe.insist, decimal=".")
-        request = Request(
+            recipe = Recipe(insist=recipe.insist, decimal=".", assumed=recipe.assumed)
+        is_download = name in self.downloads
+        return Request(
             name,
             SCHEMAS[name],
             findings,
             self.settings,
             recipe,
             population,
-            is_download=name in self.downloads,
+            is_download=is_download,
+            names=self.names,
         )
+
+    def read(self, name: str, population: Table | None, findings: Findings) -> Table:
+        """One of the tables, by its recipe. `population` supplies the labels that it may use."""
+        request = self.request(name, population, findings)
+        for text in request.recipe.assumed if name in self.clean else ():
+            findings.note(f"{name}.csv, on import", text)
         return read_table(self.tables[name](request), request)
 
 
@@ -69,7 +80,7 @@ def example_names() -> list[str]:
 
 def find_sources(source: str | Path | Mapping[str, Any], findings: Findings) -> Sources:
     if isinstance(source, Mapping):
-        return _in_mapping(source, findings)
+        return _with_names(_in_mapping(source, findings), findings)
     if not isinstance(source, str | Path):
         raise InputError(
             "The data should be a folder, a workbook, a bundled name or a dictionary of "
@@ -77,9 +88,34 @@ def find_sources(source: str | Path | Mapping[str, Any], findings: Findings) -> 
         )
     try:
         path = _locate(source)
-        return _in_folder(path, findings) if path.is_dir() else _in_workbook(path, findings)
+        return _with_names(
+            (_in_folder if path.is_dir() else _in_workbook)(path, findings), findings
+        )
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
+
+
+def _with_names(sources: Sources, findings: Findings) -> Sources:
+    """A code's first name is the one that results use. Any further rows give it other names."""
+    if (read := sources.tables.pop(_REGION_NAMES, None)) is None:
+        return sources
+    request = Request(_REGION_NAMES, SCHEMAS["regions"], findings, sources.settings)
+    grids = [grid for grids in Findings().attempt(read, request) or () for grid in grids]
+    rows = [grid.line(at) for grid in grids[:1] for at in range(min(len(grid.rows), _MOST_NAMES))]
+    headers = [[*map(fold, row)] for row in rows[:HEADER_SEARCH_ROWS]]
+    top = next((at for at, cells in enumerate(headers) if {"code", "name"} <= {*cells}), None)
+    if top is None:
+        text = "names is not read, since it does not have the columns code and name."
+        findings.note(sources.name, text)
+        return sources
+    by_code: dict[str, str] = {}
+    by_name: dict[str, set[str]] = {}
+    for row in rows[top + 1 :]:
+        code, name = (Name.of(row[headers[top].index(x)]) for x in ("code", "name"))
+        if code.text and name.text:
+            by_name.setdefault(name.folded, set()).add(by_code.setdefault(code.folded, name.text))
+    sources.names = {name: min(own) for name, own in by_name.items() if len(own) == 1} | by_code
+    return sources
 
 
 def _locate(source: str | Path) -> Path:
@@ -102,7 +138,16 @@ def _locate(source: str | Path) -> Path:
 def _in_folder(folder: Path, findings: Findings) -> Sources:
     sources = Sources(folder.resolve().name, str(folder), "{}.csv", folder.resolve())
     files = [file.name for file in sorted(folder.iterdir()) if not file.is_dir()]
-    visible = [x for x in files if not x.startswith((".", "~")) and not x.endswith(".geojson")]
+    files = [x for x in files if not x.startswith((".", "~"))]
+    visible = [x for x in files if not x.lower().endswith((*MAP_FORMATS, *_BESIDE_MAPS))]
+    used = boundary_file(files)
+    visible = [x for x in visible if x != used]
+    if unused := [x for x in files if x.lower().endswith(MAP_FORMATS) and x != used]:
+        text = (
+            f"not used: {listed(unused)}. Maps are drawn from one file, which is named "
+            "boundaries.geojson, boundaries.gpkg, boundaries.shp or boundaries.zip."
+        )
+        findings.note(sources.name, text)
     for name in [name for name in visible if _table_in(name) == _SETTINGS][:1]:
         _read_settings(folder / name, sources, findings)
     paths, spoken_for = {}, set()
@@ -129,6 +174,13 @@ def _in_folder(folder: Path, findings: Findings) -> Sources:
     if books and not sources.tables:
         raise InputError(f"{folder}: has no tables. To read a workbook, give {folder / books[0]}.")
     return sources
+
+
+def boundary_file(names: Iterable[str]) -> str | None:
+    """Of a folder's files, the one that maps are drawn from."""
+    by_folded = {name.lower(): name for name in names}
+    options = (f"boundaries.{suffix}" for suffix in ("geojson", "gpkg", "shp", "zip", "json"))
+    return next((by_folded[x] for x in options if x in by_folded), None)
 
 
 def _matching(folder: Path, name: str) -> list[Path]:
@@ -198,7 +250,7 @@ def _match(
     found: dict[str, str] = {}
     strays = []
     for name in names:
-        if (table := table_in(name)) not in _NAMES or table in taken:
+        if (table := table_in(name)) not in (*_NAMES, _REGION_NAMES) or table in taken:
             strays.append(name)
         elif found.setdefault(table, name) != name:
             findings.problems.append(

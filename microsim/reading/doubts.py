@@ -165,6 +165,7 @@ def _beside_others(table: Table, request: Request) -> None:
     for other in request.beside.values():
         people, events = (table, other) if table.name == "population" else (other, table)
         events = match_regions(events, replace(request, population=people, findings=Findings()))
+        people, events = (x.as_read or x for x in (people, events))
         key = "region" if "region" in events.keys else "origin"
         if not events.holds_counts or not events.labels(key) or events.name not in _CRUDE_RATES:
             continue

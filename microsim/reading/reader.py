@@ -8,6 +8,7 @@ from microsim.reading.grid import Grid
 from microsim.reading.hierarchy import unlabelled
 from microsim.reading.hierarchy.levels import one_level, without_extra_regio, without_namesakes
 from microsim.reading.hierarchy.region_matching import match_regions
+from microsim.reading.hierarchy.region_merging import regrouped
 from microsim.reading.layout.sheets import long_tables
 from microsim.reading.parsing.label_checks import check_labels, repeats
 from microsim.reading.parsing.row_parsing import parse_table
@@ -41,7 +42,11 @@ def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
         table = unlabelled.margins_as_totals(table, request)
         table = unlabelled.close_false_open_group(table, request)
         table = unlabelled.without_side_groups(table, request)
-        table = without_extra_regio(one_level(table, request), request)
+        if request.population:  # whose regions it must have, before others are left out
+            table = one_level(regrouped(table, request), request)
+        else:
+            table = regrouped(one_level(table, request), request)
+        table = without_extra_regio(table, request)
         if table.complete:
             check_sense(table, is_matrix, request)
     return check_labels(replace(table, sound=table.sound and not problems), request)

@@ -1,6 +1,7 @@
 """What a user may say about how tables are to be read, in dataset.toml or as flags."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
@@ -8,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from microsim.errors import suggest
 from microsim.reading.schema import SCHEMAS
+from microsim.reading.words import fold
 from microsim.toml import Strict
 
 LAST_YEAR = 9999
@@ -127,9 +129,18 @@ class ReadingSettings(Strict, coerce_numbers_to_str=True):
     total_regions: Texts = ()  # such as the country's own name
     insist: bool = False  # use figures that the demographic check would refuse
     tables: dict[str, Recipe] = {}
+    merge: dict[str, Texts] = {}  # each joined region, and the regions that it is made of
 
     def insists(self, table: str) -> bool:
         return self.insist or self.tables.get(table, Recipe()).insist
+
+    @field_validator("merge")
+    @classmethod
+    def _merged_once(cls, merge: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        uses = Counter(x for whole, parts in merge.items() for x in {*map(fold, (whole, *parts))})
+        for name in (x for parts in merge.values() for x in parts if uses[fold(x)] > 1):
+            raise ValueError(f"'{name}' is named twice. List all the parts of a region in one line")
+        return merge
 
     @field_validator("tables")
     @classmethod

@@ -28,6 +28,8 @@ class Request:
     importing: bool = False  # so choices are offered as flags, not as keys of dataset.toml
     is_download: bool = False  # known to be an office's own file, and not one that a user wrote
     in_parts: bool = False  # so each file may give just one of its quantities
+    # From the names table: what results call each code or other name, by its folded text.
+    names: Mapping[str, str] = field(default_factory=dict)
     beside: Mapping[str, Table] = field(default_factory=dict)  # an import's folder has these
     # Filled in while reading: the recipe's entries that had an effect, as a key and its entry...
     used: set[tuple[str, str]] = field(default_factory=set)

@@ -58,6 +58,7 @@ class Table:
     complete: bool = True  # no number was refused, so each NaN is a suppressed cell
     is_download: bool = False  # as in Request
     left_out: frozenset[Any] = frozenset()  # regions that are sums or parts of those it keeps
+    as_read: "Table | None" = None  # before its regions were renamed or merged, if any were
     # For each key and quantity, the column, row of the header or title that it was read from.
     sources: Mapping[str, str] = field(default_factory=dict)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
-from microsim.data.boundaries import BOUNDARIES, Boundaries, find_boundaries
+from microsim.data.boundaries import Boundaries, find_boundaries
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
 from microsim.numbers import ratio
@@ -26,7 +26,7 @@ def map_of(dataset: Dataset | None) -> tuple[Boundaries | None, list[str]]:
         "names these, which are no regions of the data": found.unmatched,
     }
     return found, [
-        f"{BOUNDARIES}: {text}: {', '.join(names[:_MOST_NAMES])}"
+        f"{found.file}: {text}: {', '.join(names[:_MOST_NAMES])}"
         + f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
         + "."
         for text, names in kinds.items()

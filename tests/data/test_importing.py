@@ -7,6 +7,7 @@ import pytest
 
 from microsim import InputError, import_table, load_dataset
 from microsim.cli.main import main
+from microsim.limits import MAX_REGIONS
 from microsim.reading.files import archives
 
 KINDS = """Kreis;Alter;Art;Jahr;Anzahl
@@ -70,7 +71,9 @@ def test_what_an_import_assumed_is_in_every_result(folder, tmp_path):
 
 
 def test_more_regions_than_a_run_takes_are_imported(tmp_path):
-    rows = "".join(f"Place {at},{age},{at + 7}\n" for at in range(1001) for age in (0, 5))
+    rows = "".join(
+        f"Place {at},{age},{at + 7}\n" for at in range(MAX_REGIONS + 1) for age in (0, 5)
+    )
     path = download(tmp_path, "region,age,population\n" + rows)
     assert "--where" in str(import_table(path, "population", tmp_path / "data").notices)
 

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import gammainc
 
 from microsim.data.assembly.cleaning import Cleaner
 from microsim.data.assembly.events import assemble_events
 from microsim.data.assembly.population import Population
-from microsim.data.axes import Floats
+from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import Events, year_in_force
 from microsim.data.observed import person_years
 from microsim.errors import InputError
@@ -23,7 +24,8 @@ _COUNTRY = Name.of("the country")
 
 
 def needs_standardising(table: Table) -> bool:
-    return "measure" in table.keys or (bool(table.labels("age")) and not has_regional_ages(table))
+    has_pattern = bool(table.labels("age")) or table.name == "births"  # which have a model one
+    return "measure" in table.keys or (has_pattern and not has_regional_ages(table))
 
 
 def standardised(table: Table, population: Population, cleaner: Cleaner) -> Events:
@@ -31,8 +33,13 @@ def standardised(table: Table, population: Population, cleaner: Cleaner) -> Even
     if "measure" not in table.keys:
         measure = Key(np.zeros(len(table.rows), int), ["rate" if table.is_rate else table.name])
         table = replace(table, keys={**table.keys, "measure": measure})
-    patterns = _national_rates(table, population, cleaner)
     regional = table.take(table.keys["region"].positions(population.regions) >= 0)
+    is_model = table.name == "births" and not table.labels("age") and len(regional.rows) > 0
+    mean_age = cleaner.settings.mean_age_of_mothers
+    if is_model:
+        patterns = {cleaner.base_year: model_fertility(population.axes, mean_age)[None, None]}
+    else:
+        patterns = _national_rates(table, population, cleaner)
     totals = regional.by_year(cleaner.base_year) if len(regional.rows) else {}
     by_year = {}
     for year in sorted(totals or patterns):
@@ -42,14 +49,31 @@ def standardised(table: Table, population: Population, cleaner: Cleaner) -> Even
         if totals:
             rates = np.minimum(rates * _factors(totals[year], rates, people, population), MAX_RATE)
         by_year[year] = rates[:, 0] if table.name == "births" else rates
-    cleaner.findings.note(
-        table.place,
-        "the regions have no ages, so each is assumed to have the national age pattern, scaled to "
-        "its own total (indirect standardisation)."
-        if totals
-        else "has only national figures, so every region is assumed to have the national rates.",
-    )
+    text = "has only national figures, so every region is assumed to have the national rates."
+    if is_model:
+        text = (
+            f"has no ages, so mothers are assumed to follow a model schedule with a mean age of "
+            f"{mean_age:g}, scaled to each region's total. Set mean_age_of_mothers in "
+            "dataset.toml, or add the country's births by age, as region 'Total'."
+        )
+    elif totals:
+        text = (
+            "the regions have no ages, so each is assumed to have the national age pattern, scaled "
+            "to its own total (indirect standardisation)."
+        )
+    cleaner.findings.note(table.place, text)
     return Events(by_year, is_rate=True, source=table.place)
+
+
+def model_fertility(axes: Axes, mean_age: float) -> Floats:
+    """Yearly rates by age group that add up to one child: a gamma curve over the ages 15 to 49.
+
+    The curve starts at 15 and has a standard deviation of 5.5 years, which is our assumption.
+    """
+    shape, scale = ((mean_age - 15) / 5.5) ** 2, 5.5**2 / (mean_age - 15)
+    bounds = np.clip([*axes.ages, 50], 15, 50)
+    shares = np.diff(gammainc(shape, (bounds - 15) / scale))
+    return shares / shares.sum() / axes.width
 
 
 def _national_rates(table: Table, population: Population, cleaner: Cleaner) -> dict[int, Floats]:

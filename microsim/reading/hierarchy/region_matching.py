@@ -7,7 +7,7 @@ from microsim.reading.hierarchy.region_codes import code_and_label
 from microsim.reading.label_parsing import Name, without_marks
 from microsim.reading.request import Request
 from microsim.reading.table import PLACES, Table
-from microsim.reading.words import spoken
+from microsim.reading.words import fold, spoken
 
 
 def _other_names(name: Name) -> tuple[set[str], str]:
@@ -15,9 +15,15 @@ def _other_names(name: Name) -> tuple[set[str], str]:
     return {spoken(name.text), spoken(without_marks(label))} - {""}, spoken(code)
 
 
+def listed_name(name: Name, request: Request) -> str | None:
+    """What the names table calls a region, which it may list by its code or by its label."""
+    keys = (fold(text) for text in (name.text, *code_and_label(name)))
+    return next((request.names[key] for key in keys if key in request.names), None)
+
+
 def match_regions(table: Table, request: Request) -> Table:
     """Two codes are not matched against each other, since offices number regions differently."""
-    population = request.population
+    population = request.population and (request.population.as_read or request.population)
     if population is None:
         return table
     known = {*population.labels("region"), *population.left_out}
@@ -25,6 +31,9 @@ def match_regions(table: Table, request: Request) -> Table:
         return table
     by_label: dict[str, set[Name]] = {}
     by_code: dict[str, set[Name]] = {}
+    by_listed: dict[str | None, set[Name]] = {}
+    for name in population.labels("region"):
+        by_listed.setdefault(listed_name(name, request) or name.text, set()).add(name)
     for name in known:
         labels, code = _other_names(name)
         by_code.setdefault(code, set()).add(name)
@@ -35,7 +44,8 @@ def match_regions(table: Table, request: Request) -> Table:
         labels, code = _other_names(name)
         if len(tails) == 1 < len(own):  # as in `Yukon, place of residence`
             labels.add(spoken(name.text.partition(", ")[0]))
-        found = {x for label in labels for x in by_label.get(label, ())}
+        found = by_listed.get(listed_name(name, request))
+        found = found or {x for label in labels for x in by_label.get(label, ())}
         found = found or by_code.get(spoken(name.text), set()) or by_label.get(code, set())
         if len(found) == 1:
             new[name] = next(iter(found))

@@ -231,7 +231,8 @@ def _check_columns(
         and len(given & {"region", *schema.keys}) == 1
     ):
         given |= set(schema.keys)
-    if request.importing and not any(x.size > 1 and long.tells_apart(x) for x in long.having("")):
+    may_lack_ages = request.importing or request.name == "births"
+    if may_lack_ages and not any(x.size > 1 and long.tells_apart(x) for x in long.having("")):
         given.add("age")
     spelled = {fold(header).replace(" ", "_"): header for header in ignored}
     problems = []
