@@ -114,6 +114,15 @@ OPTIONS = {
         "AGES",
         flag="--band",
     ),
+    "region": Option(
+        "Regions to show in the terminal and the report, where there are too many for all.",
+        "A region to show here and in the report, where there are too many for all. May be repeated.",
+        list[str],
+        "NAME",
+    ),
+    "pairs": Option(
+        "Whether the files have a row for every pair of regions, however many there are."
+    ),
     "report": Option("Whether to write report.html in the result folder."),
     "excel": Option("Whether to write the tables to results.xlsx in the result folder too."),
     "histories": Option("Whether to write every person's dated events in the result folder."),

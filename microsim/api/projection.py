@@ -17,24 +17,18 @@ from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
-from microsim.findings import listed
 from microsim.macro.rogers import growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
 from microsim.notices import as_notices
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
-from microsim.report.wording.answer import NO_IMMIGRANTS
 from microsim.report.wording.outlook import rates_ahead
+from microsim.report.wording.rogers_notices import OWN_ROWS, changing_rates, stable_notices
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.projection_tables import LifeTables, Projection, leaves_out_pairs
 from microsim.results.vital_tables import vital_of_projection
 from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands
 from microsim.tabulation.long_tables import cell_labels, long_table, projection_table
-
-_OWN_ROWS = (
-    "life_table.csv has each region's own rows alone, with it as both origin and destination. "
-    "--pairs gives those of every pair too."
-)
 
 
 @explained
@@ -56,12 +50,7 @@ def project(
     pairs: bool = False,
     progress: Progress = silent,
 ) -> Projection:
-    """The life table, the Rogers and Leslie projections, and the stable population.
-
-    Args:
-        region: Regions to show in the terminal and the report, where there are too many for all.
-        pairs: Whether the files have a row for every pair of regions, however many there are.
-    """
+    """The life table, the Rogers and Leslie projections, and the stable population."""
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
     baseline = prepare(data, settings)
@@ -70,7 +59,7 @@ def project(
     picked, growth = pick_regions(region, rates.axes.regions), growth_matrix(rates)
     lives = LifeTables(rates, growth, partial(progress, "Making the life table"))
     if is_short := leaves_out_pairs(rates, baseline.dataset, pairs):
-        notices += [_OWN_ROWS] * (out is not None)
+        notices += [OWN_ROWS] * (out is not None)
     elif out is not None:
         lives.require_room()
     progress("Projecting")
@@ -83,25 +72,11 @@ def project(
         if not rogers.max() < 1e30:
             raise InputError(f"{policy.name}: the population grows beyond any meaning.")
     if ahead:
-        changes = ", except as the scenario changes them" * bool(policy)
-        notices.append(
-            f"The projections' rates {rates_ahead(parameters)}{changes}. The life table and the "
-            f"stable population are those of the data's rates for {rates.base_year}."
-        )
+        notices.append(changing_rates(parameters, bool(policy)))
     steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
     later_rows = parameters.follows("tables")
     stable = stable_population(growth, baseline.rogers[0])
-    if stable.parts > 1:
-        notices.append(
-            f"No moves connect the regions' {stable.parts} parts, so each has a stable population "
-            f"of its own. Their growth ratios run from {stable.part_ratios.min():.6f} to "
-            f"{stable.growth_ratio:.6f}, and the whole tends to the largest."
-        )
-    if (barren := np.isnan(stable.equivalent).any(axis=(1, 2))).any():
-        where = f" in {listed(np.array(rates.axes.regions)[barren].tolist())}" * (stable.parts > 1)
-        notices.append(f"There are too few births for a stable population to exist{where}.")
-    elif rates.immigrants.any():
-        notices.append(NO_IMMIGRANTS)
+    notices += stable_notices(stable, rates)
     ratios = np.broadcast_to(stable.part_ratios[:, None, None], rates.axes.shape)
     result = Projection(
         name=baseline.parameters.name,

@@ -105,8 +105,6 @@ def run(
         alpha: The chance of rejecting a correct model.
         margin: The relative gap that counts as agreement.
         person_class: A subclass of `Person`. It selects the agents engine.
-        region: Regions to show in the terminal and the report, where there are too many for all.
-        pairs: Whether the files have a row for every pair of regions, however many there are.
     """
     policy = None if scenario is None else load_scenario(scenario)
     progress("Reading the data")

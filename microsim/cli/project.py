@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from microsim.api.options import Option
 from microsim.cli.console import conclude, say, say_all, show_populations, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
 from microsim.cli.progress import show_progress
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
 _REGIONS_IN_FULL = 4  # with more, the details would push the answer off the screen
 
 
-@flags_of("projection", "project", region=Option(typed_as=list[str]))
+@flags_of("projection", "project")
 def command(flags: Flags) -> None:
     """Who will live where, by the Rogers projection; the life table and stable population."""
     flags = with_folder(flags, "project", flags["data"])

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from microsim.api.options import Option
 from microsim.cli.console import conclude, say_all, show_populations
 from microsim.cli.flags import PYTHON_ONLY, Flags, flags_of, with_folder
 from microsim.cli.progress import show_progress
@@ -12,9 +11,7 @@ if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 
-flags_of_run = flags_of(
-    "simulation", "run", person_class=PYTHON_ONLY, region=Option(typed_as=list[str])
-)
+flags_of_run = flags_of("simulation", "run", person_class=PYTHON_ONLY)
 
 
 def simulated(command: str, flags: Flags, show: Callable[["Run"], None]) -> "Run":
