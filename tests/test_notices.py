@@ -1,18 +1,23 @@
 """Notices keep their kinds wherever they go, and their words decide nothing."""
 
+import ast
 import json
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import microsim
 from calibration.estimation import estimate_parameters
 from calibration.store import load_calibration
+from microsim.data.sources import EXAMPLES
 from microsim.notices import Notice, NoticeKind, as_notices, restored, stored_kinds
 from microsim.report.wording.notes import fold
 
+ROOT = Path(__file__).parents[1]
 KEPT = Notice("Kept.", NoticeKind.NOT_ESTIMATED, parameter="sensitivity", value=0.06)
 
 
@@ -82,3 +87,49 @@ def test_rewording_the_notice_of_smoothing_changes_no_number(assumptions):
 
     assert np.array_equal(moves_ahead(), moves_ahead(notices=reworded(smooth.rates.notices)))
     assert not np.array_equal(moves_ahead(), moves_ahead(smoothed=False))
+
+
+def test_rewording_changes_no_forecast_from_inferred_migration(monkeypatch):
+    """The backtest must read the tables anew for each base year, or later populations leak in."""
+    people = microsim.project("silistra", years=20).projection.drop(columns="sex")
+    people["population"] *= 1 + 0.03 * (people["region"] == "Silistra") * (people["year"] % 3)
+    tables = {"population": people, "dataset": {"base_year": 1990}}
+    for name in ("births", "deaths"):
+        tables[name] = pd.read_csv(EXAMPLES / "silistra" / f"{name}.csv").assign(year=1974)
+
+    def results():
+        past = microsim.backtest(tables, base_year=[1980, 1985], draws=20)
+        ahead = microsim.forecast(tables, years=5, draws=20)
+        return past.populations, ahead.forecast, ahead.notices
+
+    *before, said = results()
+    make = Notice.__new__
+
+    def scrambled(cls, text, /, *kind, **values):
+        return make(cls, text[::-1], *kind, **values)
+
+    monkeypatch.setattr(Notice, "__new__", scrambled)
+    *after, now_said = results()
+    assert any("inferred" in text for text in said)
+    assert not any("inferred" in text for text in now_said)
+    assert all(old.equals(new) for old, new in zip(before, after, strict=True))
+
+
+def test_no_code_searches_the_words_of_a_notice():
+    def is_notice(node):
+        return isinstance(node, ast.Name) and node.id in ("notice", "note")
+
+    found = []
+    for path in [*ROOT.glob("microsim/**/*.py"), *ROOT.glob("calibration/*.py")]:
+        source = path.read_text("utf-8")
+        for node in ast.walk(ast.parse(source if "notices" in source else "")):
+            match node:
+                case ast.Compare(ast.Constant(str()), [ast.In() | ast.NotIn()], [text]):
+                    pass
+                case ast.Attribute(text, "startswith" | "endswith" | "split" | "partition"):
+                    pass
+                case _:
+                    continue
+            if is_notice(text):
+                found.append(f"{path.name}:{node.lineno}")
+    assert not found

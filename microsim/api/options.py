@@ -116,7 +116,7 @@ OPTIONS = {
     ),
     "region": Option(
         "Regions to show in the terminal and the report, where there are too many for all.",
-        "A region to show here and in the report, where there are too many for all. May be repeated.",
+        "A region to show here and in the report, if there are too many for all. May be repeated.",
         list[str],
         "NAME",
     ),

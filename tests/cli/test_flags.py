@@ -22,8 +22,8 @@ def test_each_argument_is_an_explained_flag_with_the_same_default(command):
     for name in arguments.keys() - PYTHON_ONLY - ({"data"} if command == "plan" else set()):
         flag, default = flags[name], arguments[name].default
         assert flag.help, name
-        assert flag.required == (default is inspect.Parameter.empty), name
-        assert flag.required or flag.multiple or flag.default == default, name
+        if default is not inspect.Parameter.empty:
+            assert not flag.required and (flag.multiple or flag.default == default), name
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Programs written against a release must keep working. Never edit its copies: add a folder."""
 
+import ast
 import json
 import runpy
 from importlib import import_module
@@ -65,6 +66,17 @@ def test_public_names_keep_their_members_arguments_and_flags(release):
 )
 def test_each_kind_of_break_is_found(names, flags):
     assert len(list(gaps({"names": names, "flags": flags}))) == 1
+
+
+def test_only_released_methods_reach_a_higher_layer():
+    """Import-linter cannot see `from_above`, so its users are counted here."""
+    root, classes = Path(__file__).parents[2], set()
+    for path in [*root.glob("microsim/**/*.py"), *root.glob("calibration/*.py")]:
+        source = path.read_text("utf-8")
+        for node in ast.parse(source).body if "from_above" in source else ():
+            if any(getattr(part, "id", "") == "from_above" for part in ast.walk(node)):
+                classes.add(getattr(node, "name", path.name))
+    assert classes <= {"Ageing", "Backtest", "Calibration", "Validation"}
 
 
 def test_a_person_has_the_released_traits():
