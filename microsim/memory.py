@@ -1,5 +1,6 @@
-"""How much memory is left."""
+"""How much memory is left, and giving back what is no longer used."""
 
+import ctypes
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,3 +20,15 @@ def available_bytes() -> float:
         with suppress(OSError, ValueError):  # no container, or no limit
             free.append(int(Path("/sys/fs/cgroup", name).read_text()) - process.memory_info().rss)
     return min(free)
+
+
+def release_memory() -> None:
+    """Hand freed memory back to the system, so that the next stage's peak does not add to it.
+
+    NumPy and Arrow each keep what they have freed, where the other cannot use it.
+    """
+    import pyarrow
+
+    pyarrow.default_memory_pool().release_unused()
+    with suppress(AttributeError, OSError, TypeError):  # only the GNU C library has this
+        ctypes.CDLL(None).malloc_trim(0)

@@ -1,6 +1,6 @@
 """`decompose`: why a population ages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
 from microsim.errors import InputError
 from microsim.notices import as_notices
+from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.decomposition import Decomposition
@@ -42,6 +43,7 @@ def decompose(
     out: str | Path | None = None,
     report: bool = True,
     excel: bool = False,
+    region: str | Sequence[str] = (),
 ) -> Decomposition:
     """Why a population ages: migration's effect, and Hristov's decomposition.
 
@@ -72,6 +74,7 @@ def decompose(
         result, parameters = _of_dataset(dataset, start, end, wanted, years, assumptions)
         provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
         provenance |= {"assumptions": assumed(parameters)} if parameters else {}
+    picked = pick_regions(region, list(result.indicators["region"].unique()[:-1]))
     if out is not None:
         with open_folder(out, "decompose", excel) as folder:
             for name, table in result.files().items():
@@ -83,7 +86,7 @@ def decompose(
                 if result.source != "run":
                     flags |= {result.source: True, "years": None if end else years}
                     flags["assumptions"] = assumptions
-                write_report(folder, "decompose", result, [data], dataset, **flags)
+                write_report(folder, "decompose", result, [data], dataset, **flags, region=picked)
             folder.describe(
                 name=result.name,
                 illustrative=result.illustrative,

@@ -38,7 +38,9 @@ class Spread:
     @classmethod
     def start(cls, axes: Axes, founders: YearCounts, rounding: Floats) -> Self:
         """`rounding` is by (region, sex, age)."""
-        entrants = np.array([axes.to_single_ages(axes.to_groups(own)) for own in founders.entrants])
+        entrants = np.empty(founders.entrants.shape)
+        for own, counted in zip(entrants, founders.entrants, strict=True):
+            own[:] = axes.to_single_ages(axes.to_groups(counted))
         return cls(entrants, axes.to_single_ages(rounding), np.zeros((GROUPS, len(TOTALS))))
 
     def add_year(self, axes: Axes, counts: YearCounts, rounding: Floats) -> None:
@@ -46,7 +48,10 @@ class Spread:
         flows = None if counts.listed else counts.moves.sum(axis=1, dtype=counts.moves.dtype)
         for name, yearly in event_statistics(counts.events, flows, axes).items():
             self.period[name] = self.period[name] + yearly if name in self.period else yearly
-        self.entrants = age_on(self.entrants, _by_cohort(counts.entrants), axis=3)
+        for own, new in zip(
+            self.entrants, counts.entrants, strict=True
+        ):  # in place, as it is large
+            own[:] = age_on(own, _by_cohort(new), axis=2)
         self.rounding = age_on(self.rounding, _by_cohort(rounding), axis=2)
 
     def variances(self, axes: Axes, population: np.ndarray, close: bool) -> dict[str, Floats]:
@@ -55,16 +60,18 @@ class Spread:
         present, entrants = axes.to_groups(population.sum(axis=-1)), axes.to_groups(self.entrants)
         kept = np.minimum(present.sum(axis=0) / np.maximum(entrants.sum(axis=0), 1), 1)
         kept[entrants.sum(axis=0) == 0] = 1
-        by_group = population_statistics(present - kept * entrants)
+        entrants *= kept
+        by_group = population_statistics(np.subtract(present, entrants, out=entrants))
         rounding = population_statistics(kept**2 * axes.to_groups(self.rounding))
         # Entrants are not told apart by qualification, so these variances err on the high side.
-        by_group |= qualification_statistics(axes.to_groups(population, axis=-2))
+        if population.shape[-1] > 1:
+            by_group |= qualification_statistics(axes.to_groups(population, axis=-2))
         by_group |= self.period
         by_group["totals"] = self.totals + totals(by_group)
         if close:
             self.totals, self.period = by_group["totals"], {}
         return {
-            name: GROUPS * values.var(axis=0, ddof=1) + rounding.get(name, 0)
+            name: GROUPS * _variance(values) + rounding.get(name, 0)
             for name, values in by_group.items()
         }
 
@@ -79,6 +86,12 @@ def age_on(by_age: np.ndarray, change: np.ndarray, axis: int) -> np.ndarray:
     cohorts = change.copy()
     np.moveaxis(cohorts, axis, 0)[1:] += np.moveaxis(by_age, axis, 0)
     return next_ages(cohorts, axis)
+
+
+def _variance(by_group: np.ndarray) -> Floats:
+    """`var(axis=0, ddof=1)`, with no copy of the whole array."""
+    mean = by_group.mean(axis=0)
+    return sum((own - mean) ** 2 for own in by_group) / (len(by_group) - 1)
 
 
 def _by_cohort(arrivals: np.ndarray) -> Floats:

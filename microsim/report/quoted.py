@@ -5,6 +5,7 @@ carry sampling noise, and the last leaves out any scenario and has only every fi
 expected values are quoted, wherever they describe the people who were simulated.
 """
 
+import weakref
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -23,6 +24,9 @@ from microsim.results.projection_tables import Projection
 from microsim.results.run_tables import RunTables
 from microsim.tabulation.derived import derived_table
 from microsim.tabulation.long_tables import long_table
+
+# For as long as a run lives, since its report and the terminal both ask, and it can take seconds.
+_ageings: dict[int, Ageing] = {}
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,10 @@ def quoted_ageing(run: RunTables) -> Ageing:
     period = run.ageing.main_period
     if period is None or quotes_simulation(run):
         return run.ageing
-    return ageing_of_run([run.expected], run.expected, *period)
+    if (key := id(run.ageing)) not in _ageings:
+        _ageings[key] = ageing_of_run([run.expected], run.expected, *period)
+        weakref.finalize(run.ageing, _ageings.pop, key, None)
+    return _ageings[key]
 
 
 def noise(run: RunTables) -> Floats:

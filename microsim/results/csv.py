@@ -34,9 +34,12 @@ def write_csv(file: IO[bytes], parts: Iterable[pd.DataFrame]) -> None:
             codes, labels = pd.factorize(column)
             texts = [_as_text(label) if isinstance(label, str) else str(label) for label in labels]
             quoted = quoted or any(map(_NEEDS_QUOTES.search, texts))
-            columns.append(pa.array(texts, pa.string()).take(pa.array(codes, mask=codes < 0)))
+            places = pa.array(codes.astype("i4"), mask=codes < 0)
+            columns.append(pa.DictionaryArray.from_arrays(places, pa.array(texts, pa.string())))
         style = "needed" if quoted else "none"
-        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=style)
+        options = pyarrow.csv.WriteOptions(
+            include_header=False, batch_size=2**15, quoting_style=style
+        )
         pyarrow.csv.write_csv(pa.table(columns, list(map(str, frame.columns))), file, options)
 
 
