@@ -10,6 +10,7 @@ from typing import Any
 # Each old module, and where its contents are now. `Old=New` is a name that has changed too.
 # A module that still exists is listed for the names that have left it.
 MOVED = {
+    "microsim.report.pages.forecast_page": "report.pages.forecast",
     "microsim.report.wording.kin": "report.wording.families carriage_notices=child_move_notices",
     "microsim.report.figures.sheet": "report.figures.canvas Sheet=Canvas",
     "microsim.report.wording.plan": "report.wording.plan_findings assumptions=plan_notices",
@@ -39,9 +40,10 @@ MOVED = {
     "microsim.api.forecast_result": "api.forecasts",
     "microsim.api.summaries": "results.vital_tables api.preparation",
     "microsim.api.reports": "report.pages",
+    "microsim.api.reports.common": "report.pages.common",
     **{
-        f"microsim.api.reports.{name}": f"report.pages.{name}"
-        for name in ("backtest", "common", "decompose", "experiment", "plan", "run")
+        f"microsim.api.reports.{name}": f"report.pages.{name}_page"
+        for name in ("backtest", "decompose", "experiment", "plan", "run")
     },
     "microsim.data.choices": "findings",
     "microsim.data.files.grid": "reading.grid",
@@ -137,6 +139,15 @@ _JOINED = {
     "report.wording.experiment_findings": "experiment",
     "report.wording.notes": "glossary",
     "report.wording.plan_findings": "plan_outcome",
+    "report.html_page": "page",
+    "report.pages.backtest_page": "backtest",
+    "report.pages.decompose_page": "decompose",
+    "report.pages.experiment_page": "experiment",
+    "report.pages.plan_page": "plan plan_outcome",
+    "report.pages.project_page": "project",
+    "report.pages.run_page": "run",
+    "report.wording.backtest_findings": "backtest",
+    "report.wording.forecast_findings": "forecast",
 }
 MOVED |= {
     f"microsim.{new.rpartition('.')[0]}.{old}": new

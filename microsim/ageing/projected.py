@@ -6,8 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from microsim.ageing.accounts import Accounts, next_group, to_cohorts
-from microsim.ageing.ages import GROUP_YEARS, AgeScale
-from microsim.ageing.periods import Period, check_length, choose_periods
+from microsim.ageing.dimensions import GROUP_YEARS, AgeScale, Period, check_length, choose_periods
 from microsim.ageing.result import Ageing, tabulate
 from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from microsim.ageing.labels import region_labels
+from microsim.ageing.dimensions import region_labels
 from microsim.api.options import explained, gathered
 from microsim.api.output import repeated, result_folder
 from microsim.api.preparation import Data, aligned, prepare
@@ -33,7 +33,7 @@ from microsim.forecasting.thresholds import ThresholdSource, chance_table, parse
 from microsim.macro.expected import expected_values
 from microsim.notices import Notice, NoticeKind, as_notices, without_kind
 from microsim.report.pages import write_report
-from microsim.report.wording import forecast as wording
+from microsim.report.wording import forecast_findings as wording
 from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.forecast_tables import ForecastTables

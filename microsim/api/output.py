@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from microsim.ageing.labels import region_labels
+from microsim.ageing.dimensions import region_labels
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.rates import CHANGING

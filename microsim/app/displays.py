@@ -11,16 +11,16 @@ from microsim.app.paired_model import Moment
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import signed
 from microsim.report import figures
+from microsim.report.figures.canvas import Look, year_ticks
 from microsim.report.figures.maps import Scale
-from microsim.report.figures.sheet import Look, year_ticks
 from microsim.report.geography import link_table, region_table
-from microsim.report.page import Item, KeyFigure, Table
+from microsim.report.html_page import Item, KeyFigure, Table
 from microsim.report.pages.common import behaviour_table, economy_notices
-from microsim.report.pages.decompose import CAUSES_EXPLAINED
-from microsim.report.wording.ageing import NO_FLOWS
-from microsim.report.wording.kin import NO_EXACT_VALUES, family_notices
+from microsim.report.pages.decompose_page import CAUSES_EXPLAINED
+from microsim.report.wording.ageing_findings import NO_FLOWS
+from microsim.report.wording.changes import scenario_notices
+from microsim.report.wording.families import NO_EXACT_VALUES, family_notices
 from microsim.report.wording.outlook import rates_ahead, subject
-from microsim.report.wording.scenario import scenario_notices
 from microsim.tabulation import long_tables
 
 _WIDTH, _HEIGHT = 5.4, 3.0  # inches, for two figures side by side on a laptop

@@ -24,7 +24,7 @@ from microsim.app.tabs.downloads import Downloads
 from microsim.app.tabs.outlook_tab import Outlook
 from microsim.app.tabs.overview import Overview
 from microsim.app.tabs.person import Person
-from microsim.report.page import stylesheet
+from microsim.report.html_page import stylesheet
 
 _STYLE = stylesheet() + files("microsim.app").joinpath("app.css").read_text("utf-8")
 _ILLUSTRATIVE = (

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import solara
 
 from microsim.app.paired_model import Moment
-from microsim.report.page import item_html
+from microsim.report.html_page import item_html
 
 Panel = tuple  # a function from `displays`, then its arguments after the moment
 _PAUSE = 0.6  # seconds without a new year, after which the years count as stopped

@@ -40,7 +40,7 @@ def command(flags: Flags) -> None:
     flags = with_folder(flags, "backtest", flags["data"])
     from microsim.api.backtests import backtest
     from microsim.report.wording.answer import HOW_SURE
-    from microsim.report.wording.backtest import headline, some_horizons, sureness, verdict
+    from microsim.report.wording.backtest_findings import headline, some_horizons, sureness, verdict
 
     with show_progress() as progress:
         result = backtest(**flags, progress=progress)

@@ -30,7 +30,7 @@ def command(flags: Flags) -> None:
     """Explain ageing: what migration did, and the parts of births and deaths."""
     flags = with_folder(flags, "decompose", flags["data"])
     from microsim.api.ageing import decompose
-    from microsim.report.wording.ageing import OF_METHOD, SOURCES
+    from microsim.report.wording.ageing_findings import OF_METHOD, SOURCES
     from microsim.report.wording.answer import HOW_SURE
 
     with show_progress() as progress:

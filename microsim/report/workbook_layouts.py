@@ -10,7 +10,7 @@ import pandas as pd
 from microsim.numbers import ratio
 from microsim.reading.words import fold
 from microsim.report.quoted import quoted_effects
-from microsim.report.wording.forecast import indicator_name
+from microsim.report.wording.forecast_findings import indicator_name
 from microsim.results.experiment_tables import aims
 
 _TOTAL = "All"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from microsim.ageing.labels import region_labels
+from microsim.ageing.dimensions import region_labels
 from microsim.assumptions.goals import FERTILITY, NET_MIGRATION, expectancy_columns
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset

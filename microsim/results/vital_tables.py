@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from microsim.ageing.labels import region_labels
+from microsim.ageing.dimensions import region_labels
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.grouped import departs_from_rates, grouped_rates
 from microsim.assumptions.vital import vital_figures

@@ -17,7 +17,7 @@ from microsim.app.tabs.person import PARTS, person, prospects
 from microsim.engine.decision import expected_gain
 from microsim.engine.model import RegionalModel
 from microsim.macro.expected import expected_values
-from microsim.report.page import item_html
+from microsim.report.html_page import item_html
 
 POLICY = {"region": "Market Town", "start": 1977, "income": 20, "job_chances": -4}
 POLICY |= {"incentive": 1.5, "fertility": 10, "sensitivity": 0.1, "feedback": True}

@@ -46,7 +46,7 @@ def test_letters_that_the_console_lacks_are_escaped(tmp_path):
 def test_a_users_own_calibration_module_works_beside_ours(tmp_path, imports):
     (tmp_path / "calibration.py").write_text("validation = 'mine'")
     (tmp_path / "study.py").write_text(
-        f"import {imports}, microsim.report.pages.backtest\n"
+        f"import {imports}, microsim.report.pages.backtest_page\n"
         "print(microsim.calibrate('silistra', years=5).years, calibration.validation)"
     )
     assert python(tmp_path, "study.py").stdout.split() == [b"5", b"mine"]

@@ -12,7 +12,7 @@ from microsim.ageing import ageing_of_run
 from microsim.cli.main import cli
 from microsim.data.synthetic import generate_rates
 from microsim.notices import restored
-from microsim.report.pages import run as run_report
+from microsim.report.pages import run_page as run_report
 from microsim.report.quoted import Quoted, quoted_ageing
 from microsim.report.sketch import timeline
 from microsim.report.wording.notes import fold

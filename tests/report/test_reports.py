@@ -14,7 +14,7 @@ import pytest
 import microsim
 from microsim.cli.main import cli
 from microsim.data.synthetic import generate_rates
-from microsim.report.pages import run as run_report
+from microsim.report.pages import run_page as run_report
 from microsim.results.folder import read_table
 
 NAMES = ("<b>A&B</b>", "$x$", "=1+1", "Силистра")

@@ -22,7 +22,7 @@ from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio, signed
 from microsim.report import figures
 from microsim.report.figures.canvas import Look
-from microsim.report.page import Item, Table, item_html
+from microsim.report.html_page import Item, Table, item_html
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.families import who_is_old
 from microsim.report.workbook_layouts import comparison

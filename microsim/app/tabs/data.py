@@ -16,7 +16,7 @@ from microsim.app.uploads import MOST_BYTES, OUTLINES, PATHS, WORKBOOK, Upload
 from microsim.data.description import describe, region_figures
 from microsim.findings import Choice, Question, listed
 from microsim.reading.schema import SCHEMAS
-from microsim.report.page import Table
+from microsim.report.html_page import Table
 
 # Each of `import_table`'s keys that takes a value: what it does, and an example.
 OPTIONS = {

@@ -16,7 +16,7 @@ from microsim.assumptions.path_file import layer_sources
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio
 from microsim.report.figures.canvas import year_ticks
-from microsim.report.page import Item, Table
+from microsim.report.html_page import Item, Table
 
 _FANNED = ("population", "ages_5_14", "ages_15_64", "ages_80_plus", "households", "labour_force")
 _NO_HOUSEHOLDS = (

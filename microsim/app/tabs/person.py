@@ -16,7 +16,7 @@ from microsim.data.axes import Floats
 from microsim.macro.trajectory import Trajectory
 from microsim.migration.choice import move_probabilities
 from microsim.report import figures
-from microsim.report.page import Item, Table
+from microsim.report.html_page import Item, Table
 
 _MOST_DESTINATIONS = 8
 PARTS = ["earnings", "living_cost", "amenities", "move_cost", "incentive"]

@@ -9,7 +9,7 @@ from typing import Any
 import solara
 from matplotlib.figure import Figure
 
-from microsim.report.page import Item, KeyFigure, item_html
+from microsim.report.html_page import Item, KeyFigure, item_html
 
 Handler = Callable[..., Any] | None
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from microsim.assumptions.goals import FERTILITY, NET_MIGRATION
 from microsim.report.figures.canvas import BLUE, INK, VERMILION, Canvas, Look, styled
 from microsim.report.figures.selection import Regions, choose, require
-from microsim.report.wording.forecast import RATE_NAMES
+from microsim.report.wording.forecast_findings import RATE_NAMES
 
 _KNOWN: dict = {"color": INK, "linewidth": 1.1, "marker": "o", "ms": 2.5}
 _ASSUMED: dict = {"color": BLUE, "linewidth": 1.7}

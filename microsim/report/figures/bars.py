@@ -13,9 +13,19 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from microsim.data.axes import Floats
-from microsim.report.figures.sheet import Look, Sheet, count_ticks, rectangles
-from microsim.report.figures.style import GREY, INK, LETTER, PALETTE, shorten, styled
-from microsim.report.figures.tidy import totals
+from microsim.report.figures.canvas import (
+    GREY,
+    INK,
+    LETTER,
+    PALETTE,
+    Canvas,
+    Look,
+    count_ticks,
+    rectangles,
+    shorten,
+    styled,
+)
+from microsim.report.figures.selection import totals
 
 TOTAL: dict[str, Any] = {"color": INK, "marker": "D", "ms": 5.5, "mec": "white", "linestyle": ""}
 _MOST_PAIRS = 12
@@ -27,7 +37,7 @@ def stacked_bars(
 ) -> Figure:
     """A row for each index entry, whose columns add up: gains to the right, losses to the left."""
     legend = swatches(parts.columns) | {total: Line2D([], [], **TOTAL)}
-    figure, axes = _rows(Sheet(label, look, legend, note), list(parts.index), label, 0.25)
+    figure, axes = _rows(Canvas(label, look, legend, note), list(parts.index), label, 0.25)
     rows = np.arange(len(parts))
     for (start, end), colour in zip(stack(parts), cycle(PALETTE)):
         rectangles(axes, start, end, rows - 0.36, rows + 0.36, colour)
@@ -39,8 +49,8 @@ def stacked_bars(
 def grouped_bars(values: pd.DataFrame, label: str, note: str = "", **look: Unpack[Look]) -> Figure:
     """A row for each index entry, with a bar for each column."""
     count = len(values.columns)
-    sheet = Sheet(label, look, swatches(values.columns) if count > 1 else {}, note)
-    figure, axes = _rows(sheet, list(values.index), label, 0.12 + 0.1 * count)
+    canvas = Canvas(label, look, swatches(values.columns) if count > 1 else {}, note)
+    figure, axes = _rows(canvas, list(values.index), label, 0.12 + 0.1 * count)
     thickness = 0.78 / count
     for index, (column, colour) in enumerate(zip(values.to_numpy(float).T, cycle(PALETTE))):
         top = np.arange(len(values)) - 0.39 + index * thickness
@@ -93,13 +103,13 @@ def swatches(names: Sequence[str] | pd.Index) -> dict[str, Artist]:
     return {str(name): Patch(color=colour) for name, colour in zip(names, cycle(PALETTE))}
 
 
-def _rows(sheet: Sheet, names: Sequence[str], label: str, pitch: float) -> tuple[Figure, Axes]:
-    labels = [shorten(name, int(0.36 * sheet.width / LETTER)) for name in names]
+def _rows(canvas: Canvas, names: Sequence[str], label: str, pitch: float) -> tuple[Figure, Axes]:
+    labels = [shorten(name, int(0.36 * canvas.width / LETTER)) for name in names]
     left = 0.25 + LETTER * max(map(len, labels), default=0)
-    figure, axes = sheet.single(max(pitch * len(names), 0.9), label, left=left)
+    figure, axes = canvas.single(max(pitch * len(names), 0.9), label, left=left)
     axes.set_yticks(range(len(names)), labels)
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.spines["left"].set_visible(False)
     axes.axvline(0, color=GREY, linewidth=0.8)
-    count_ticks(axes.xaxis, int((sheet.width - left) / 0.75))
+    count_ticks(axes.xaxis, int((canvas.width - left) / 0.75))
     return figure, axes

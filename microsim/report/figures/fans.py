@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from microsim.errors import InputError, suggest
 from microsim.report.figures.canvas import BLUE, INK, SHADES, Canvas, Look, styled
 from microsim.report.figures.selection import MOST_PANELS, Regions, choose, require
-from microsim.report.wording.forecast import indicator_name
+from microsim.report.wording.forecast_findings import indicator_name
 
 
 @styled

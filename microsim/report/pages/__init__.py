@@ -37,10 +37,10 @@ def write_report(
     collecting = gc.isenabled()
     gc.disable()  # matplotlib's many small objects set off collections that take half a second
     try:
-        page = import_module(f"{__name__}.{command}").page
+        page = import_module(f"{__name__}.{command}_page").page
         line, where = _repeating(folder, command, arguments, flags)
         made = page(result, line) if dataset is None else page(result, line, dataset)
-        html = replace(made, repeating=f"{where} {made.repeating}").html()
+        html = replace(made, repeating=f"{where} {made.repeating}").html(flags.get("region") or ())
     finally:
         if collecting:
             gc.enable()

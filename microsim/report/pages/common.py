@@ -11,7 +11,7 @@ from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report.figures.maps import Scale, choropleth
 from microsim.report.geography import map_of
-from microsim.report.page import Item, Section, Table
+from microsim.report.html_page import Item, Section, Table
 from microsim.report.wording.outlook import ONE_SEX, subject
 
 _MEANINGS = {
@@ -46,7 +46,9 @@ def behaviour_table(assumptions: Assumptions) -> Table:
     return Table("Parameters of the decision to move", frame, note=note)
 
 
-def map_items(dataset: Dataset | None, values: pd.Series, label: str, marked: bool) -> list[Item]:
+def map_items(
+    dataset: Dataset | None, values: pd.Series, label: str, illustrative: bool
+) -> list[Item]:
     """A map of values by region, if the data have boundaries, and what is wrong with those."""
     boundaries, notes = map_of(dataset)
     if boundaries is None:
@@ -56,7 +58,7 @@ def map_items(dataset: Dataset | None, values: pd.Series, label: str, marked: bo
     if shown.abs().max() > scale.edges[-1]:
         span = f"from {signed(shown.min(), ',.1f')} to {signed(shown.max(), ',.1f')}"
         notes = [f"Values beyond the key take its darkest colours. They run {span}.", *notes]
-    return [choropleth(boundaries, values, label, scale=scale, illustrative=marked), *notes]
+    return [choropleth(boundaries, values, label, scale=scale, illustrative=illustrative), *notes]
 
 
 def vital_formats(vital: pd.DataFrame) -> dict[str, str]:

@@ -4,23 +4,23 @@ import pandas as pd
 
 from microsim.data.dataset import Dataset
 from microsim.report import figures
-from microsim.report.page import Item, Section, Table
+from microsim.report.html_page import Item, Section, Table
 from microsim.report.pages.common import map_items
-from microsim.report.pages.decompose import structure_table
+from microsim.report.pages.decompose_page import structure_table
 from microsim.report.pages.regions import counts_table
 from microsim.report.quoted import Quoted
 from microsim.report.wording.answer import totals_table
-from microsim.report.wording.forecast import indicator_name
+from microsim.report.wording.forecast_findings import indicator_name
 from microsim.tabulation.long_tables import cell_labels, long_table
 
 _PYRAMIDS = 8
 
 
-def people_sections(quoted: Quoted, dataset: Dataset | None, marked: bool) -> list[Section]:
+def people_sections(quoted: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Section]:
     return [
-        Section("Population", _population(quoted, dataset, marked)),
+        Section("Population", _population(quoted, dataset, illustrative)),
         Section("Children, workers and the old", _counts(quoted)),
-        Section("Age structure", _structure(quoted, marked)),
+        Section("Age structure", _structure(quoted, illustrative)),
     ]
 
 
@@ -32,13 +32,13 @@ def yearly_totals(quoted: Quoted) -> pd.DataFrame:
     return long_table({"year": quoted.years, "region": quoted.axes.regions}, columns)
 
 
-def _population(quoted: Quoted, dataset: Dataset | None, marked: bool) -> list[Item]:
+def _population(quoted: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Item]:
     growth, table = pd.Series(100 * quoted.growth, quoted.regions), totals_table(quoted)
     label = "Change in population, {} to {} (%)".format(*quoted.span)
     formats = dict.fromkeys(table, ",.0f") | {"Change, %": "+z.1f"}
     return [
-        *map_items(dataset, growth, label, marked),
-        figures.trajectories({"Population": yearly_totals(quoted)}, illustrative=marked),
+        *map_items(dataset, growth, label, illustrative),
+        figures.trajectories({"Population": yearly_totals(quoted)}, illustrative=illustrative),
         Table("Population by region", table, formats),
     ]
 
@@ -56,7 +56,7 @@ def _counts(quoted: Quoted) -> list[Item]:
     ]
 
 
-def _structure(quoted: Quoted, marked: bool) -> list[Item]:
+def _structure(quoted: Quoted, illustrative: bool) -> list[Item]:
     span, names = quoted.span, list(quoted.axes.regions)
     labels = {"year": span, **cell_labels(quoted.axes)}
     cells = long_table(labels, {"population": quoted.people[[0, -1]]})
@@ -70,5 +70,5 @@ def _structure(quoted: Quoted, marked: bool) -> list[Item]:
             f"The {_PYRAMIDS // 2} youngest regions in {span[1]} are drawn above the "
             f"{_PYRAMIDS // 2} oldest. The table has them all."
         )
-    pyramids = figures.pyramids(cells, regions=shown, illustrative=marked)
+    pyramids = figures.pyramids(cells, regions=shown, illustrative=illustrative)
     return [*items, pyramids, structure_table(quoted.structure.table, *span)]

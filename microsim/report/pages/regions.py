@@ -9,12 +9,12 @@ import pandas as pd
 from microsim.data.axes import Floats
 from microsim.forecasting.intervals import POPULATION
 from microsim.numbers import number, ratio, signed
-from microsim.report.page import Item, KeyFigure, RegionPage, RegionPages, Table
+from microsim.report.html_page import Item, KeyFigure, RegionPage, RegionPages, Table
 from microsim.report.pages.common import vital_formats
 from microsim.report.quoted import Quoted
 from microsim.report.sketch import Sketch, pyramid, timeline
 from microsim.report.wording.answer import region_findings
-from microsim.report.wording.forecast import chance, count, headed, indicator_name
+from microsim.report.wording.forecast_findings import chance, count, headed, indicator_name
 from microsim.report.wording.outlook import subject
 
 _MOST_YEARS = 6

@@ -8,7 +8,7 @@ from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
 from microsim.report.wording.families import kin_findings
-from microsim.report.wording.forecast import indicator_name
+from microsim.report.wording.forecast_findings import indicator_name
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.projection_tables import Projection
 from microsim.results.run_tables import RunTables

@@ -18,8 +18,7 @@ from microsim.numbers import number
 from microsim.report.figures import to_svg
 from microsim.report.leading import leading_regions, only_regions, which_regions
 from microsim.report.sketch import Sketch
-from microsim.report.wording.glossary import glossary
-from microsim.report.wording.notes import fold
+from microsim.report.wording.notes import fold, glossary
 from microsim.version import __version__
 
 REPORT_FORMAT = 1

@@ -1,7 +1,7 @@
 """The report of `project`."""
 
 from microsim.data.dataset import Dataset
-from microsim.report.page import Item, Page, Section, Table
+from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import vital_section
 from microsim.report.pages.people import people_sections
 from microsim.report.pages.regions import key_figures, quoted_pages

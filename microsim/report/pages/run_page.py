@@ -7,44 +7,50 @@ from microsim.data.flow_tables import flows_of
 from microsim.macro.trajectory import COMPONENTS
 from microsim.report import figures
 from microsim.report.geography import link_table, region_table
-from microsim.report.page import Item, Page, Section, Table
+from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import (
     behaviour_table,
     changes_table,
     economy_notices,
     vital_section,
 )
-from microsim.report.pages.decompose import causes, migration_key_figure
-from microsim.report.pages.kin import run_kin
+from microsim.report.pages.decompose_page import causes, migration_key_figure
 from microsim.report.pages.people import people_sections, yearly_totals
 from microsim.report.pages.regions import key_figures, quoted_pages
 from microsim.report.quoted import Quoted, has_own_rule, noise, quoted_ageing
 from microsim.report.wording.answer import run_findings, run_sureness
+from microsim.report.wording.checks import comparison_table, run_summary
+from microsim.report.wording.families import old_women, overstated, who_is_old
 from microsim.report.wording.outlook import rates_ahead
-from microsim.report.wording.validation import comparison_table, run_summary
 from microsim.results.run_tables import RunTables
 from microsim.tabulation.long_tables import long_table, pair_table
 
+_WITHOUT = {"no_child_in_region": "No child in the region", "no_living_child": "No living child"}
+
 
 def page(run: RunTables, command: str) -> Page:
-    quoted, ageing, marked = Quoted.of_run(run), quoted_ageing(run), run.parameters.illustrative
+    quoted, ageing, illustrative = (
+        Quoted.of_run(run),
+        quoted_ageing(run),
+        run.parameters.illustrative,
+    )
     scenario = f", under “{run.scenario.name}”" if run.scenario else ""
     vital = run.vital.drop(columns=NET_MIGRATION) if has_own_rule(run) else run.vital
     sections = [
-        *people_sections(quoted, run.dataset, marked),
-        Section("Components of change", _components(quoted, marked)),
+        *people_sections(quoted, run.dataset, illustrative),
+        Section("Components of change", _components(quoted, illustrative)),
         vital_section(vital),
     ]
     if flows_of(quoted.flows).leaving().any():
         sections.append(Section("Moves between regions", _moves(run, quoted)))
     if ageing.main_period:
-        sections.append(Section("Why it ages", causes(ageing, marked, run.dataset)))
-    sections += run_kin(run)
+        sections.append(Section("Why it ages", causes(ageing, illustrative, run.dataset)))
+    sections += _kin(run)
     sections.append(Section("The checks: micro against macro", _check(run, quoted)))
     return Page(
         kind="Population simulation, {} to {}".format(*quoted.span) + scenario,
         name=run.parameters.name,
-        illustrative=marked,
+        illustrative=illustrative,
         key_figures=[*key_figures(quoted, -1), *migration_key_figure(ageing)],
         findings=run_findings(run, quoted, ageing),
         sureness=run_sureness(run, quoted),
@@ -57,7 +63,7 @@ def page(run: RunTables, command: str) -> Page:
     )
 
 
-def _components(quoted: Quoted, marked: bool) -> list[Item]:
+def _components(quoted: Quoted, illustrative: bool) -> list[Item]:
     assert quoted.events is not None
     counts = dict(zip(COMPONENTS, quoted.events, strict=True))
     events = long_table({"region": quoted.axes.regions}, counts)
@@ -65,28 +71,32 @@ def _components(quoted: Quoted, marked: bool) -> list[Item]:
     table = events.set_axis(["Region", *headings], axis=1)
     table = table.drop(columns=[name for name in headings[2:] if not table[name].any()])
     return [
-        figures.components_by_region(events, yearly_totals(quoted), illustrative=marked),
+        figures.components_by_region(events, yearly_totals(quoted), illustrative=illustrative),
         Table("Events from {} to {}".format(*quoted.span), table, dict.fromkeys(table, ",.0f")),
     ]
 
 
 def _moves(run: RunTables, quoted: Quoted) -> list[Item]:
     assert quoted.flows is not None
-    marked, names, graph = run.parameters.illustrative, quoted.axes.regions, run.parameters.graph
+    illustrative, names, graph = (
+        run.parameters.illustrative,
+        quoted.axes.regions,
+        run.parameters.graph,
+    )
     flows = pair_table(quoted.axes, quoted.flows, busiest=True)
-    items: list[Item] = [figures.largest_flows(flows, illustrative=marked)]
+    items: list[Item] = [figures.largest_flows(flows, illustrative=illustrative)]
     if len(names) > 2:
         title = "Population, growth and moves, {} to {}".format(*quoted.span)
         regions = region_table(graph, *quoted.counts["population"][[0, -1], :-1])
         links = link_table(graph)
         items.insert(
-            0, figures.region_graph(regions, flows, links, title=title, illustrative=marked)
+            0, figures.region_graph(regions, flows, links, title=title, illustrative=illustrative)
         )
     return items
 
 
 def _check(run: RunTables, quoted: Quoted) -> list[Item]:
-    marked, margin = run.parameters.illustrative, noise(run)
+    illustrative, margin = run.parameters.illustrative, noise(run)
     people = sum(each.population.sum(axis=(2, 3, 4)) for each in run.replicates)
     people = np.divide(people, len(run.replicates))
     simulated = long_table(
@@ -97,7 +107,7 @@ def _check(run: RunTables, quoted: Quoted) -> list[Item]:
     title, table, note = comparison_table(run)
     lines, verdict = run_summary(run), len(run.validation.summary())
     tested = (
-        [figures.agreement(run.validation.table, illustrative=marked)]
+        [figures.agreement(run.validation.table, illustrative=illustrative)]
         if run.validation.tests
         else []
     )
@@ -110,7 +120,7 @@ def _check(run: RunTables, quoted: Quoted) -> list[Item]:
             {"Simulated": simulated},
             {rogers: run.projection[run.projection["year"] <= quoted.years[-1]]},
             title="The simulation beside the Rogers projection",
-            illustrative=marked,
+            illustrative=illustrative,
         ),
         *tested,
         Table(title, table, dict.fromkeys(table, ",.0f"), note),
@@ -119,21 +129,62 @@ def _check(run: RunTables, quoted: Quoted) -> list[Item]:
 
 
 def _assumptions(run: RunTables) -> list[Item]:
-    settings, parameters = run.settings, run.parameters
+    settings, assumptions = run.settings, run.parameters
     who = "Everyone is simulated"
     if settings.sample < 1:
         who = f"A sample of {100 * settings.sample:g}% of the people is simulated and scaled up"
     repeats = f", in each of {settings.replicates} replicates"
     return [
-        f"Birth, death and migration rates {rates_ahead(parameters)}"
+        f"Birth, death and migration rates {rates_ahead(assumptions)}"
         f"{', except as the scenario changes them' * bool(run.scenario)}.",
         f"{who}{repeats * (settings.replicates > 1)}.",
         "The rates are adjusted so that the baseline lands on the Rogers projection."
         if run.alignment
         else "The rates are not adjusted to the Rogers projection.",
         *["Fertility and life expectancy are those of the standard rule."] * has_own_rule(run),
-        *economy_notices(parameters),
+        *economy_notices(assumptions),
         *run.notices,
         *changes_table([run.scenario] if run.scenario else []),
-        behaviour_table(parameters),
+        behaviour_table(assumptions),
     ]
+
+
+def _kin(run: RunTables) -> list[Section]:
+    """The section on kin, which a run without families does not have."""
+    if not run.parameters.families:
+        return []
+    old, who, illustrative = old_women(run), who_is_old(run.parameters), run.parameters.illustrative
+    last = old.index[-1][0]
+    lines = {label: old[name].rename("people").reset_index() for name, label in _WITHOUT.items()}
+    closing = old.loc[last]
+    table = closing[["people", *_WITHOUT]].rename(columns=_WITHOUT | {"people": who.capitalize()})
+    table["Share with none in the region"] = closing["no_child_in_region"] / closing["people"]
+    table["Living children each"] = closing["living_children"] / closing["people"]
+    formats = dict(zip(table, (",.0f", ",.0f", ",.0f", ".0%", ".2f"), strict=True))
+    title = f"{who.capitalize()} without a child near them"
+    items: list[Item] = [
+        "Each person is linked to their mother. The links of the base year are drawn from its "
+        "rates, and those made later are simulated. A child who has emigrated counts as living. "
+        "Nobody moves to be near kin, so real families are likely to live closer than these. "
+        f"kin.csv has the counts for every age.{overstated(run.parameters)}",
+        figures.trajectories(lines, value="people", title=title, illustrative=illustrative),
+        Table(f"{who.capitalize()} in {last}", table.reset_index(names="Region"), formats),
+        _mothers(run, last),
+    ]
+    return [Section("Kin", items)]
+
+
+def _mothers(run: RunTables, year: int) -> Item:
+    axes, kin = run.parameters.rates.axes, run.kin
+    kin = kin[kin["year"] == year]
+    counts = kin.drop(columns=["region", "sex"]).groupby(kin["age"] // 10 * 10).sum()
+    counts = counts[counts["mother_alive"] > 0.005 * counts["people"]]
+    names = [f"{age}+" if age + 10 > axes.open_age else f"{age}–{age + 9}" for age in counts.index]
+    shares = 100 * counts[["mother_alive", "mother_in_region"]].div(counts["people"], axis=0)
+    parent = "mother" if len(axes.sexes) > 1 else "parent"
+    return figures.grouped_bars(
+        shares.set_axis(names).set_axis(["Known to be alive", "In the same region"], axis=1),
+        "% of each age group",
+        title=f"People with a living {parent} in {year}, by age",
+        illustrative=run.parameters.illustrative,
+    )

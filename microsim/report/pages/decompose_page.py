@@ -9,11 +9,11 @@ from microsim.data.dataset import Dataset
 from microsim.numbers import signed
 from microsim.report import figures
 from microsim.report.figures.causes import Split
-from microsim.report.page import Item, KeyFigure, Page, RegionPage, Section, Table
+from microsim.report.html_page import Item, KeyFigure, Page, RegionPage, Section, Table
 from microsim.report.pages.common import map_items
 from microsim.report.pages.regions import each_region
 from microsim.report.sketch import timeline
-from microsim.report.wording.ageing import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT, SOURCES
+from microsim.report.wording.ageing_findings import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT, SOURCES
 from microsim.results.decomposition import Decomposition
 
 _HEADINGS = {
@@ -62,16 +62,16 @@ _HRISTOV_EXPLAINED = (
 def page(result: Decomposition, command: str, dataset: Dataset | None = None) -> Page:
     assert result.main_period is not None
     start, end = result.main_period
-    whole, marked = result.indicators["region"].iloc[-1], result.illustrative
+    whole, illustrative = result.indicators["region"].iloc[-1], result.illustrative
     terms = main_terms(result).loc[whole]
     structure = _without_copy(result.indicators)
     regional = structure[structure["region"] != whole]
     subject = structure["region"].iloc[-1]
-    said = result.findings()
+    sentences = result.findings()
     hristov: list[Item] = [
         _HRISTOV_EXPLAINED,
-        said.get("hristov", "").removesuffix(HRISTOV_CAUTION),
-        _by_region(result, "events", marked),
+        sentences.get("hristov", "").removesuffix(HRISTOV_CAUTION),
+        _by_region(result, "events", illustrative),
         _table("Hristov's terms for births, deaths and migration", result.table_three(), result),
     ]
     intensities: list[Item] = [NOT_SPLIT]
@@ -81,26 +81,26 @@ def page(result: Decomposition, command: str, dataset: Dataset | None = None) ->
             "starts with. That part is measured at the previous period's rates, migration's "
             "included. The rest is shared among the changes in fertility, mortality and migration "
             "by Shapley's rule, which is our addition.",
-            said.get("changes", ""),
-            _by_region(result, "intensities", marked),
+            sentences.get("changes", ""),
+            _by_region(result, "intensities", illustrative),
         ]
     intensities.append(
         _table("Hristov's preserved and changed intensities", result.table_two(), result)
     )
     by_age: list[Item] = [
-        figures.ageing_by_age(result.by_age, subject, (start, end), illustrative=marked),
+        figures.ageing_by_age(result.by_age, subject, (start, end), illustrative=illustrative),
         _table("Ageing by broad age group", result.table_one(), result),
     ]
     over_time: list[Item] = [
-        figures.trajectories({"Mean age": regional}, value="mean_age", illustrative=marked)
+        figures.trajectories({"Mean age": regional}, value="mean_age", illustrative=illustrative)
     ]
     if len(result.periods) > 1:
-        over_time.append(figures.ageing_by_period(result.table, subject, illustrative=marked))
+        over_time.append(figures.ageing_by_period(result.table, subject, illustrative=illustrative))
     over_time.append(structure_table(structure, start, end))
     return Page(
         kind=f"Why the population ages, {start} to {end}",
         name=result.name,
-        illustrative=marked,
+        illustrative=illustrative,
         key_figures=[
             *migration_key_figure(result),
             *(
@@ -114,7 +114,8 @@ def page(result: Decomposition, command: str, dataset: Dataset | None = None) ->
         regions=_region_pages(result, f"years, {start} to {end}"),
         sections=[
             Section(
-                "What migration did", [*causes(result, marked, dataset), said.get("preston", "")]
+                "What migration did",
+                [*causes(result, illustrative, dataset), sentences.get("preston", "")],
             ),
             Section("Hristov's terms", hristov),
             Section("Unchanged and changed rates", intensities),
@@ -164,8 +165,12 @@ def ageing_findings(ageing: Ageing) -> list[str]:
     if pd.notna(before["share_65_plus"]):
         shares = before["share_65_plus"], after["share_65_plus"]
         old = f", and the share aged 65 or over from {shares[0]:.1%} to {shares[1]:.1%}"
-    said = ageing.findings()
-    lines = [said[subject] for subject in ("migration", "migration_by_region") if subject in said]
+    sentences = ageing.findings()
+    lines = [
+        sentences[subject]
+        for subject in ("migration", "migration_by_region")
+        if subject in sentences
+    ]
     lines += [
         f"From {start} to {end} the mean age goes from {before['mean_age']:.1f} to "
         f"{after['mean_age']:.1f} years{old}."

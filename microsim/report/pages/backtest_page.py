@@ -6,11 +6,17 @@ from microsim.data.dataset import Dataset
 from microsim.forecasting.backtesting import Backtest
 from microsim.report import figures
 from microsim.report.figures.fans import fans
-from microsim.report.page import Item, KeyFigure, Page, Section, Table
+from microsim.report.html_page import Item, KeyFigure, Page, Section, Table
 from microsim.report.pages.common import map_items
 from microsim.report.pages.regions import backtest_pages
-from microsim.report.wording.backtest import ahead, headline, some_horizons, sureness, verdict
-from microsim.report.wording.forecast import indicator_name
+from microsim.report.wording.backtest_findings import (
+    ahead,
+    headline,
+    some_horizons,
+    sureness,
+    verdict,
+)
+from microsim.report.wording.forecast_findings import indicator_name
 
 _POPULATION = {
     "horizon": "Years ahead",

@@ -7,14 +7,15 @@ from microsim.assumptions.apply import with_behaviour
 from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report import figures
-from microsim.report.page import Item, KeyFigure, Page, Section, Table
+from microsim.report.html_page import Item, KeyFigure, Page, Section, Table
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices, map_items
-from microsim.report.pages.kin import experiment_kin
 from microsim.report.pages.regions import effect_pages, interval
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.experiment_findings import effects_table, experiment_summary, sureness
+from microsim.report.wording.families import who_is_old
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
+from microsim.tabulation.kin_counts import OLD
 
 # Each indicator's name, with its unit, and its format.
 _INDICATORS = {
@@ -31,6 +32,10 @@ _INDICATORS = {
 _COLUMNS = {"without": "Baseline", "effect": "Effect"}
 _CHECKS = {"difference": "Simulated check", "low": "Its 95% low", "high": "Its 95% high"}
 _INTERVAL = {"low": "95% low", "high": "95% high"}
+_OF_KIN = {
+    f"no_child_in_region_{OLD}_plus": "with no child in their region",
+    f"no_living_child_{OLD}_plus": "with no living child",
+}
 _MOST_LINES, _MOST_FINDINGS, _MOST_TABLES = 6, 12, 4
 
 
@@ -47,7 +52,7 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
         Section("Effect on population", _population(result, plotted, final, dataset)),
         Section("Effect on age and work", _structure(result, plotted, final, main)),
     ]
-    sections += experiment_kin(result, main)
+    sections += _kin(result, main)
     if result.sweeps is not None:
         sections.append(Section("Sweep", _sweep(result, final, main[names[0]])))
     if result.uncertainty is not None:
@@ -108,7 +113,7 @@ def _key_figure(plotted: pd.DataFrame, scenario: str, region: str) -> KeyFigure:
 def _population(
     result: ExperimentTables, plotted: pd.DataFrame, final: pd.DataFrame, dataset: Dataset | None
 ) -> list[Item]:
-    rows, marked = _rows(plotted, indicator="population"), result.parameters.illustrative
+    rows, illustrative = _rows(plotted, indicator="population"), result.parameters.illustrative
     drawn, table = list(rows["scenario"].unique()), effects_table(result)
     text = "An effect is the scenario less its baseline."
     if len(drawn) < len(result.scenarios):
@@ -118,13 +123,13 @@ def _population(
         own = _rows(final, indicator="population", scenario=name).set_index("region")
         shares = 100 * own["effect"] / own["without"].where(own["without"] > 0)
         label = f"{name}: effect on the population in {result.last_year} (%)"
-        items += map_items(dataset, shares, label, marked)
+        items += map_items(dataset, shares, label, illustrative)
     if rows["region"].nunique() > 3:  # the total would only crowd the panels
         rows = rows[rows["region"] != rows["region"].iloc[-1]]
     formats = dict.fromkeys(table, "+z,.0f") | {"Baseline": ",.0f", "Effect, %": "+z.2f"}
     return [
         *dict.fromkeys(items),  # a fault of the boundaries is told once
-        figures.effects(rows, illustrative=marked),
+        figures.effects(rows, illustrative=illustrative),
         Table(f"Population in {result.last_year}", table, formats),
     ]
 
@@ -157,12 +162,12 @@ def _columns(rows: pd.DataFrame) -> dict[str, str]:
 def _structure(
     result: ExperimentTables, effects: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
 ) -> list[Item]:
-    regions, marked = list(dict.fromkeys(main.values())), result.parameters.illustrative
+    regions, illustrative = list(dict.fromkeys(main.values())), result.parameters.illustrative
     rows = effects[effects["region"].isin(regions)]
     items: list[Item] = ["These are the regions whose population changes most, in proportion."]
     for indicator in ("mean_age", "labour_force"):
         if _rows(rows, indicator=indicator)["difference"].notna().any():
-            items.append(figures.effects(rows, indicator, regions, illustrative=marked))
+            items.append(figures.effects(rows, indicator, regions, illustrative=illustrative))
     for name, region in list(main.items())[:_MOST_TABLES]:
         own = _rows(final, scenario=name, region=region).set_index("indicator")
         items.append(_indicator_table(f"{name}: {region} in {result.last_year}", own))
@@ -206,3 +211,33 @@ def _uncertainty(result: ExperimentTables, uncertainty: pd.DataFrame) -> list[It
             illustrative=result.parameters.illustrative,
         ),
     ]
+
+
+def _kin(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
+    """The section on kin, if there are families. `main` has the region of each scenario."""
+    rows = result.effects[result.effects["indicator"].isin(list(_OF_KIN))].dropna(subset="policy")
+    rows = rows[rows["scenario"].isin(list(main))]
+    if rows.empty:
+        return []
+    who, first = who_is_old(result.parameters).capitalize(), next(iter(_OF_KIN))
+    final = rows[
+        (rows["year"] == result.last_year) & (rows["region"] == rows["scenario"].map(main))
+    ]
+    headings = {"baseline": "Baseline", "difference": "Effect"} | _INTERVAL
+    table = pd.DataFrame(
+        {
+            "Scenario": final["scenario"],
+            "Region": final["region"],
+            who: final["indicator"].map(_OF_KIN),
+        }
+    ).join(final[list(headings)].dropna(axis=1, how="all").rename(columns=headings))
+    formats = dict.fromkeys(headings.values(), "+z,.0f") | {"Baseline": ",.0f"}
+    figure = figures.effects(
+        rows,
+        first,
+        list(dict.fromkeys(main.values())),
+        unit="people",
+        title=f"Effect on {who.lower()} {_OF_KIN[first]}",
+        illustrative=result.parameters.illustrative,
+    )
+    return [Section("Effect on kin", [figure, Table(f"In {result.last_year}", table, formats)])]
