@@ -1,7 +1,7 @@
 """The decomposition as tables, with intervals over replicates."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ class Ageing(Shown):
     replicates: int
     notices: tuple[str, ...]
     net_migration: pd.DataFrame | None = None  # by cohort, for observed tables
+    sizes: dict[str, float] = field(default_factory=dict)  # each region's people at the start
 
     @property
     def periods(self) -> list[Period]:
@@ -156,7 +157,8 @@ def tabulate(
     )
     table["guard"] = pd.Series(_guard_labels(terms.guards), dtype=str)
     notices = (*notices, *guard_notices(terms.regions, terms.guards))
-    return Ageing(table, by_age, by_broad_age, indicators.table, replicates, notices)
+    sizes = dict(zip(indicators.regions, indicators.sizes, strict=False))
+    return Ageing(table, by_age, by_broad_age, indicators.table, replicates, notices, sizes=sizes)
 
 
 def _column(years: Floats) -> Floats:

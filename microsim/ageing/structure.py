@@ -29,6 +29,7 @@ class Indicators:
     young_dependency: Floats  # 0-14 per person aged 15-64
     old_dependency: Floats  # 65+ per person aged 15-64
     total_dependency: Floats
+    sizes: tuple[float, ...] = ()  # each region's people in the first year
 
     @property
     def table(self) -> pd.DataFrame:
@@ -74,6 +75,7 @@ def _measure(
         young_dependency=young_dependency,
         old_dependency=old_dependency,
         total_dependency=young_dependency + old_dependency,
+        sizes=tuple(total[0].tolist()),
     )
 
 
