@@ -68,3 +68,8 @@ def stacked(earlier: Sequence[Goal], later: Sequence[Goal], nation: int) -> list
 
 def expectancy_columns(sexes: tuple[str, ...]) -> list[str]:
     return [EXPECTANCY] if len(sexes) == 1 else [f"{EXPECTANCY}_{sex}" for sex in sexes]
+
+
+def goal_place(regions: tuple[str, ...], region: int) -> str:
+    """What messages call the region of a goal."""
+    return (*regions, "the whole" if len(regions) > 1 else regions[0])[region]

@@ -14,6 +14,7 @@ from microsim.assumptions.goals import (
     EXPECTANCY,
     FERTILITY,
     expectancy_columns,
+    goal_place,
 )
 from microsim.assumptions.layers import COMPLETE, NAMED, Layer, Point
 from microsim.data.plain_table import (
@@ -164,8 +165,8 @@ def _points(cells: Cells, rates: Rates, findings: Findings) -> dict[Point, int]:
                 problems.append(f"{cells.at(at)}: {problem}")
             elif (first := found.setdefault((name, region, year), (value, row)))[0] != value:
                 problems.append(
-                    f"{cells.at(at)}: gives a second {name} for {_name(regions, region)} in "
-                    f"{year}, beside that of row {first[1]}. Keep one."
+                    f"{cells.at(at)}: gives a second {name} for {goal_place(regions, region)} "
+                    f"in {year}, beside that of row {first[1]}. Keep one."
                 )
     rows = {Point(*key, value): row for key, (value, row) in found.items()}
     refuse(cells.place, [*problems, *_clashes(rows, cells.place, regions)])
@@ -178,10 +179,6 @@ def _points(cells: Cells, rates: Rates, findings: Findings) -> dict[Point, int]:
     return rows
 
 
-def _name(regions: tuple[str, ...], region: int) -> str:
-    return (*regions, "the whole" if len(regions) > 1 else regions[0])[region]
-
-
 def _clashes(rows: dict[Point, int], place: str, regions: tuple[str, ...]) -> Iterator[str]:
     """All four kinds of target are met through migration, so a region can have one."""
     targets: dict[int, dict[str, int]] = {}
@@ -192,6 +189,6 @@ def _clashes(rows: dict[Point, int], place: str, regions: tuple[str, ...]) -> It
         if len(columns) > 1:
             (one, first), (other, second), *_ = columns.items()
             yield (
-                f"{place}, row {second}: sets two targets for {_name(regions, region)}: {other}, "
-                f"and {one} in row {first}. Migration can meet only one, so keep one."
+                f"{place}, row {second}: sets two targets for {goal_place(regions, region)}: "
+                f"{other}, and {one} in row {first}. Migration can meet only one, so keep one."
             )

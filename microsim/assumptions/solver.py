@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.goals import BY_MIGRATION, FERTILITY, STOCKS, Goal, Patterns
+from microsim.assumptions.goals import BY_MIGRATION, FERTILITY, STOCKS, Goal, Patterns, goal_place
 from microsim.assumptions.migration_goals import STRONGEST, MigrationGoals
 from microsim.assumptions.vital import net_migrants, vital_figures, with_vital_goals
 from microsim.data.axes import Floats
@@ -176,7 +176,6 @@ def _misses(
     goals: Sequence[Goal], stocks: dict, rates: Rates, lived: Floats, elapsed: int
 ) -> list[str]:
     figures, missed = vital_figures(rates, lived), []
-    names = (*rates.axes.regions, "the whole" if len(lived) > 1 else rates.axes.regions[0])
     for goal in goals:
         stock, by_migration = goal.column in STOCKS, goal.column in BY_MIGRATION
         got = stocks[goal.key] if stock else figures[goal.column][goal.region]
@@ -191,8 +190,9 @@ def _misses(
             )
         elif goal.column == FERTILITY and not rates.fertility.any():
             cause = "The data have no births, and so no age pattern to scale."
+        name = goal_place(rates.axes.regions, goal.region)
         missed.append(
-            f"{goal.place}: {goal.column} for {names[goal.region]} is out of reach. Its path needs "
+            f"{goal.place}: {goal.column} for {name} is out of reach. Its path needs "
             f"{figure(goal.value)} in {rates.base_year + elapsed + stock}, and the nearest is "
             f"{figure(got)}. {cause}"
         )

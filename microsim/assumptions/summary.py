@@ -6,7 +6,8 @@ changes are met in rounds, and a change waits for the rounds of those that move 
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -54,7 +55,7 @@ class SummaryChanges:
         feedback = feedback_on_rates(assumptions) if crowded else None
         solver = partial(RateSolver, base, patterns=patterns, feedback=feedback)
         # Round k starts from the rates of solver k, and solver k + 1 meets it.
-        self._solvers = [solver(assumptions.rates_in, assumptions.goals_in if again else None)]
+        self._solvers = [_with_feedback(assumptions) if again else solver(assumptions.rates_in)]
         for number in range(len(self._rounds)):
             self._solvers.append(solver(self._solvers[-1].nearest, partial(self._goals, number)))
         self.course = self._solvers[-1]  # the name that an earlier release gave it
@@ -98,6 +99,29 @@ class SummaryChanges:
         own = {goal.key: goal for _, _, goal in self._round_steps(number, elapsed)}
         earlier = self._goals(number - 1, elapsed) if number else []
         return stacked(earlier, list(own.values()), len(self._assumptions.rates.axes.regions))
+
+
+def _with_feedback(assumptions: Assumptions) -> RateSolver:
+    """The baseline's goals, met with feedback. A plan tries a hundred policies on one baseline."""
+    parts = assumptions.rates, assumptions.ahead, assumptions.economy, assumptions.graph
+    return _solved(
+        _Baseline((assumptions.behaviour.model_dump_json(), *map(id, parts)), assumptions)
+    )
+
+
+@dataclass(frozen=True)
+class _Baseline:
+    key: tuple
+    assumptions: Assumptions = field(compare=False)  # held, so that no id in the key is used again
+
+
+@lru_cache(maxsize=2)
+def _solved(baseline: _Baseline) -> RateSolver:
+    given = baseline.assumptions
+    feedback = feedback_on_rates(given)
+    solver = RateSolver(given.rates, given.rates_in, given.goals_in, given.patterns, feedback)
+    solver.nearest(len(given.goals) - 1)  # all of it now, since threads may share it
+    return solver
 
 
 def _is_national(target: Target) -> bool:

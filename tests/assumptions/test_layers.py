@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import microsim
+from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.path_file import asks_for, layer_sources
 from microsim.cli.main import main
 from microsim.errors import InputError
@@ -169,6 +170,15 @@ def test_a_target_is_met_with_feedback(country, set_by):
     assert expected_values(model, 10).population[-1, 0].sum() == pytest.approx(wanted, rel=0.01)
     projected = microsim.project(country, 10, **given)
     assert people(projected, "North", 2010) == pytest.approx(wanted, rel=0.002)
+
+
+def test_one_baseline_meets_its_target_under_each_behaviour(country):
+    wanted = 1.3 * country.population[2000][0].sum()
+    made = microsim.calibrate(country, 5, assumptions=row(2005, region="North", population=wanted))
+    for sensitivity in (0.5, 0.05, 0.5):
+        scenario = microsim.Scenario(behaviour={"feedback": True, "sensitivity": sensitivity})
+        model = under_scenario(made.parameters, scenario, made.alignment)
+        assert expected_values(model, 5).population[-1, 0].sum() == pytest.approx(wanted, rel=0.005)
 
 
 def test_with_feedback_a_policy_still_moves_a_region_off_its_target(country):
