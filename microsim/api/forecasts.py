@@ -1,5 +1,6 @@
 """`forecast`: a central path with prediction intervals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -32,6 +33,7 @@ from microsim.forecasting.known import history
 from microsim.forecasting.thresholds import ThresholdSource, chance_table, parse_thresholds
 from microsim.macro.expected import expected_values
 from microsim.notices import Notice, NoticeKind, as_notices, without_kind
+from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording import forecast_findings as wording
 from microsim.report.wording.changes import scenario_notices
@@ -100,6 +102,7 @@ def forecast(
     report: bool = True,
     progress: Progress = silent,
     excel: bool = False,
+    region: str | Sequence[str] = (),
 ) -> Forecast:
     """Forecast each region's population and its bands of age, with 80% and 95% intervals.
 
@@ -121,7 +124,7 @@ def forecast(
     first = parameters.rates.base_year
     if dataset and not parameters.follows("tables"):
         dataset = history(dataset)
-    own_bands = parse_bands(bands, axes)
+    own_bands, picked = parse_bands(bands, axes), pick_regions(region, axes.regions)
     known = region_labels(axes.regions), tuple(all_weights(baseline, first, dataset, own_bands))
     thresholds = parse_thresholds("below", below, *known) + parse_thresholds("above", above, *known)
     model = under_scenario(parameters, policy)
@@ -172,7 +175,7 @@ def forecast(
         if report:
             flags = settings.chosen("years seed base_year") | {"draws": draws, "scenario": scenario}
             flags |= repeated(settings.model_copy(update={"bands": own_bands}))
-            flags["smooth"] = smooth or None
+            flags |= {"smooth": smooth or None, "region": picked}
             asked = [word for threshold in thresholds for word in threshold.flag()]
             write_report(folder, "forecast", result, [data, *asked], dataset, **flags)
     return result

@@ -29,6 +29,7 @@ def command(flags: Flags) -> None:
     """Forecast with 80% and 95% prediction intervals."""
     flags = with_folder(flags, "forecast", flags["data"])
     from microsim.api.forecasts import forecast
+    from microsim.report.leading import pick_regions
     from microsim.report.wording.answer import HOW_SURE
     from microsim.report.wording.forecast import WHAT_TO_QUOTE, headed
 
@@ -37,6 +38,9 @@ def command(flags: Flags) -> None:
     years_ahead = result.intervals.years
     name = title(result.name, result.illustrative)
     say_all(result.summary(), f"{name}: {years_ahead[0]} to {years_ahead[-1]}")
-    show_regions(headed(result.last_year, years_ahead), "Population", decimals=0)
+    ends = result.last_year
+    change = 100 * (ends["central"] / ends["at_start"].where(ends["at_start"] > 0) - 1)
+    table = headed(ends, years_ahead).assign(**{"Change, %": change})
+    show_regions(table, "Population", 0, pick_regions(flags["region"], result.intervals.regions))
     say_all([WHAT_TO_QUOTE, *result.coverage()], HOW_SURE)
     conclude(result.notices, flags["out"])

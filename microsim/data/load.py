@@ -13,7 +13,7 @@ from microsim.data.assembly.schooling import assemble_schooling
 from microsim.data.assembly.traits import assemble_parity, assemble_shares
 from microsim.data.dataset import Dataset, Events
 from microsim.data.incomplete.margins import with_external, with_margins
-from microsim.data.incomplete.residual import with_residual
+from microsim.data.incomplete.residual import stated_tables, with_residual
 from microsim.data.incomplete.standardising import needs_standardising, standardised
 from microsim.data.plausibility import check_demography
 from microsim.data.settings import LAST_YEAR
@@ -47,6 +47,9 @@ def load_dataset(source: Source, base_year: int | None = None) -> Dataset:
         raise InputError(f"The base year should be a year such as 2020, not {base_year!r}.")
     if isinstance(source, Dataset):
         dataset = source if base_year is None else replace(source, base_year=int(base_year))
+        inferred = dataset.migration if dataset.migration_inferred else None
+        if inferred and min(dataset.population) <= dataset.base_year < min(inferred.by_year):
+            dataset = with_residual(stated_tables(dataset), Findings())
         _check_base_year(dataset)
         return dataset
     return _read(source, None if base_year is None else int(base_year))
@@ -108,7 +111,6 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         dataset = with_residual(
             replace(dataset, migration_kind="moves", migration_interval=1), findings
         )
-        dataset = replace(dataset, migration_inferred=True)
     _check_history(dataset, findings)
     check_demography(dataset, settings.insists, findings)
     findings.raise_problems()

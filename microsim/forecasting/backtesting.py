@@ -36,7 +36,7 @@ MODEL, CONDITIONAL = "model", "model (conditional)"
 ROGERS, NO_MIGRATION = "constant-rate Rogers", "no internal migration"
 LINE, HAMILTON_PERRY = "straight line", "Hamilton-Perry"
 PUBLISHED, SAME_REGIONS = "published projection", "model, same regions"
-_MOST_CELLS = 2_000_000  # rows of `populations`, beyond which only some years ahead are kept
+_MOST_CELLS = 1_000_000  # rows of `populations`, beyond which only some years ahead are kept
 HEADLINE_YEARS = 10
 
 

@@ -14,7 +14,7 @@ from microsim.macro.rogers import between_steps
 from microsim.numbers import ratio
 
 _MOTHERS = (15, 50)  # the ages behind the ratio of children to women
-_LONGEST_STEP = 15
+_USUAL_STEP, _LONGEST_STEP = 5, 15
 
 
 def straight_line(known: Dataset, years: int) -> Floats | None:
@@ -31,7 +31,7 @@ def straight_line(known: Dataset, years: int) -> Floats | None:
 def hamilton_perry(known: Dataset, years: int) -> Floats | None:
     """Each cohort changes as the one before it did, and children keep their ratio to women.
 
-    The step is the nearest to ten years that the populations allow, and the ratios are of five-year
+    The step is the nearest to five years that the populations allow, and the ratios are of five-year
     bands of age.
     """
     axes, base = known.axes, known.base_year
@@ -39,7 +39,7 @@ def hamilton_perry(known: Dataset, years: int) -> Floats | None:
     gaps = [base - year for year in known.population if 0 < base - year <= longest]
     if not (gaps := [gap for gap in gaps if gap % axes.width == 0]):
         return None
-    step = min(gaps, key=lambda gap: abs(gap - POOLED_YEARS))
+    step = min(gaps, key=lambda gap: abs(gap - _USUAL_STEP))
     groups, ages = step // axes.width, np.array(axes.ages)
     now, before = (known.population[year].sum(axis=-1) for year in (base, base - step))
 

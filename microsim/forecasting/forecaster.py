@@ -125,6 +125,10 @@ class Forecaster:
         flows = np.array([np.asarray(rates.flows.between(lived)) for lived in scored])
         return Forecast(population, flows, Calibration(Assumptions.of(rates, self.known)))
 
+    def rates(self, method: Method) -> Rates:
+        """Those of the base year."""
+        return fit_trend(self.known).ahead(1)[0] if method.trend else self.latest_rates()
+
     def latest_rates(self) -> Rates:
         rates = rates_without_moves(self.known)
         for period in self._latest_periods():

@@ -38,7 +38,7 @@ class Intervals:
 
     def table(self) -> pd.DataFrame:
         """forecast.csv. With few draws an end could fall on the wrong side of the central path."""
-        ends = np.stack([np.quantile(year, [*QUANTILES.values()], axis=-1) for year in self.draws])
+        ends = np.stack([_quantiles(year) for year in self.draws])
         columns = {"central": self.central}
         for index, (name, level) in enumerate(QUANTILES.items()):
             outer = np.minimum if level < 0.5 else np.maximum
@@ -52,10 +52,20 @@ class Intervals:
         return self.draws[at] * self.central[at][:, None]
 
 
+def _quantiles(draws: NDArray) -> Floats:
+    """(level, ...): as `np.quantile` gives them along the last axis, but a full sort is faster."""
+    places = np.array([*QUANTILES.values()]) * (draws.shape[-1] - 1)
+    below, ordered = places.astype(int), np.sort(draws, axis=-1)
+    low, high = ordered[..., below].astype(float), ordered[..., below + 1]
+    return np.moveaxis(low + (places - below) * (high - low), -1, 0)
+
+
 def indicator_values(people: NDArray, weights: Floats) -> Floats:
     """(region, indicator, ...) with the whole system last, of people (region, sex, age, ...)."""
-    regions = np.einsum("irsa,rsa...->ri...", weights.astype(people.dtype), people, optimize=True)
-    return with_total(np.maximum(regions, 0).astype(float), axis=0)
+    by_cell = weights.astype(people.dtype).swapaxes(0, 1).reshape(len(people), len(weights), -1)
+    regions = by_cell @ people.reshape(len(people), by_cell.shape[-1], -1)
+    regions = regions.reshape(*regions.shape[:2], *people.shape[3:])
+    return with_total(np.maximum(regions, 0), axis=0)
 
 
 def all_weights(
@@ -71,7 +81,7 @@ def check_draws(draws: int, shape: tuple[int, ...] = (0, 0, 0), kept: int = 0) -
         raise InputError(f"draws: must be a whole number, not {draws!r}.")
     if not LEAST_DRAWS <= draws <= MOST_DRAWS:
         raise InputError(f"draws: must be from {LEAST_DRAWS} to {MOST_DRAWS:,}, not {draws:,}.")
-    each = 4 * (4 * int(np.prod(shape)) + kept)
+    each = 4 * (2 * int(np.prod(shape)) + kept)
     if each * draws > (free := available_bytes()):
         raise InputError(
             f"draws: {draws:,} need about {each * draws / 1e9:.1f} GB of memory, and "
@@ -121,7 +131,7 @@ def prediction_intervals(
         weights = np.array([*all_weights(schedule, first + elapsed, dataset, bands).values()])
         values[elapsed] = indicator_values(expected, weights)
         if elapsed:
-            people = axes.to_groups(next(futures), axis=0).transpose(2, 1, 0, 3)
-            found = indicator_values(people, weights)
+            people = next(futures).transpose(2, 0, 1, 3)  # a view, with its cells by age and sex
+            found = indicator_values(people, weights[..., axes.group_of_age].swapaxes(2, 3))
             np.divide(found[..., 1:], found[..., :1], out=drawn[elapsed], where=found[..., :1] > 0)
     return Intervals(years, region_labels(axes.regions), names, values, drawn, spreads)

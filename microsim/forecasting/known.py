@@ -35,8 +35,7 @@ def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
     later = [then for then in dataset.population if first < then <= year]
     if dataset.migration_inferred and later and inferred_span(dataset, year - 1)[1] > year:
         # So soon after the first population, the reader's span reaches past `year`.
-        known = with_residual(_cut(stated_tables(dataset), year, strict), Findings())
-        return replace(known, migration_inferred=True)
+        return with_residual(_cut(stated_tables(dataset), year, strict), Findings())
 
     def ended(tables: Mapping[int, Any], length: int) -> dict[int, Any]:
         over = {start: table for start, table in tables.items() if start + length <= year}

@@ -70,22 +70,7 @@ def find_unusual(past: Past) -> UnusualYears:
     """Judge each series, and then let the data set's [history] overrule the findings."""
     known = past.known
     series = [*_vital(past, "births"), *_vital(past, "deaths"), *_migration(past)]
-    found = [year for each in series for year in _findings(past, each)]
-    gone = {(x.table, x.year) for x in found if x.region is None and x.kept == 0}
-    if past.is_inferred:
-        abroad = ("population", "external") if past.infers_external else ("population",)
-        gone |= {("migration", year) for table, year in gone if table in abroad}
-    revised = {x.year for x in found if x.treatment == Treatment.REVISION}
-    # A revision shifts rates and residuals alike. In any other year that the nation loses, its
-    # regions need no finding but for their moves.
-    artefacts = {("births", year + later) for year in revised for later in (0, 1)}
-    artefacts |= {("migration", year) for year in revised if past.is_inferred}
-    found = [
-        x._replace(treatment=Treatment.LEFT_OUT, kept=0.0, asked=False) if lost else x
-        for x in found
-        for lost in [x.region is not None and (x.table, x.year) in gone]
-        if (x.table == "migration" or not lost) and (x.asked or (x.table, x.year) not in artefacts)
-    ]
+    found = _reconciled(past, [year for each in series for year in _findings(past, each)])
     unjudged = [x.table for x in series if not can_judge(x.years) and x.table != "population"]
     if (known.migration or past.is_inferred) and not past.is_yearly:
         unjudged.append("migration")
@@ -207,6 +192,22 @@ def _findings(past: Past, series: _Series) -> Iterator[UnusualYear]:
                 if any(rules.keeps(name, year, region) for name in {table, found.table}):
                     found = found._replace(treatment=Treatment.KEPT, kept=1.0, asked=True)
                 yield found
+
+
+def _reconciled(past: Past, found: list[UnusualYear]) -> Iterator[UnusualYear]:
+    """One event can show in several series. The nation's finding then settles its regions'."""
+    national = {(x.table, x.year): x for x in found if x.region is None}
+    revised = {x.year for x in found if x.treatment == Treatment.REVISION}
+    inferred = ("population", *("external",) * past.infers_external) * past.is_inferred
+    for each in found:
+        tables = (each.table, *inferred * (each.table == "migration"))
+        whole = next((national[x, each.year] for x in tables if (x, each.year) in national), None)
+        if each.table == "births" and not each.asked and revised & {each.year, each.year - 1}:
+            continue  # a revision changes the number of women, and so the rates
+        if each.region is None or whole is None:
+            yield each
+        elif each.table == "migration" and whole.treatment == Treatment.LEFT_OUT:
+            yield each._replace(treatment=Treatment.LEFT_OUT, kept=0.0, asked=False)
 
 
 def _treated(past: Past, series: _Series, at: int, column: int) -> UnusualYear | None:

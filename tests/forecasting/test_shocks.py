@@ -76,7 +76,10 @@ def test_a_census_revision_is_no_part_of_migration(register, kind):
 def test_history_overrules_a_break_and_keeps_it_out_of_constant_rates(register):
     made = register(SIZES, revision={2017: 0.05})
     truth = made.people[2030].sum()
-    assert ten_years_on(made.tables(history={"breaks": []}))[0].sum() < 0.97 * truth
+    treated, kept = (ten_years_on(made.tables(history=x))[0].sum() for x in ({}, {"breaks": []}))
+    # A tenth of the 5% a year, reached gradually. The migrants' own births and deaths are left out.
+    by_hand = 0.005 * truth * (10 - sum(0.8**k for k in range(1, 11)))
+    assert treated - kept == pytest.approx(by_hand, rel=0.2)
     people, _, result = ten_years_on(made.tables(), "constant")
     assert people.sum() < 0.95 * truth and any("breaks = [2017]" in x for x in result.notices)
     people, _, result = ten_years_on(made.tables(history={"breaks": [2017]}), "constant")
@@ -129,10 +132,10 @@ def test_a_lone_village_gets_a_believable_life_expectancy(register):
 
 
 def test_registers_with_no_shock_seldom_have_a_finding(register):
-    """At the rate that the manual gives, 4 or more of 16 has a chance of under 1%."""
+    """At the rate that the manual gives, 3 or more of 16 has a chance of under 1%."""
     sizes = [SIZES, [500] * 30]
     data = [register(each, seed).tables() for each in sizes for seed in range(8)]
-    assert sum(bool(find_unusual(Past(microsim.load_dataset(x))).found) for x in data) <= 3
+    assert sum(bool(find_unusual(Past(microsim.load_dataset(x))).found) for x in data) <= 2
 
 
 def test_a_shock_does_not_widen_the_intervals_but_lasting_swings_do(register):

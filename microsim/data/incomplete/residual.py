@@ -41,6 +41,7 @@ def with_residual(dataset: Dataset, findings: Findings) -> Dataset:
         NoticeKind.INFERRED,
     )
     margins = {NET: Events(net, source=_SOURCE)}
+    dataset = replace(dataset, migration_inferred=True)
     return with_margins(dataset, margins, findings, f"a year from {start} to {end}")
 
 

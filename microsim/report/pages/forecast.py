@@ -15,9 +15,9 @@ from microsim.report.wording.forecast import (
     chance,
     coverage,
     decline_chances,
-    findings,
     headed,
     indicator_name,
+    summary,
 )
 from microsim.results.forecast_tables import ForecastTables
 
@@ -37,7 +37,7 @@ def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -
         name=result.name,
         illustrative=result.illustrative,
         key_figures=forecast_keys(whole.at_start, whole, drawn.years, declines[-1]),
-        findings=findings(drawn, result.forecast, result.chances, result.basis),
+        findings=summary(result),
         sureness=[WHAT_TO_QUOTE, *coverage(drawn)[-2:]],
         regions=forecast_pages(result.forecast, drawn.years, declines),
         sections=[*sections, Section("What the intervals cover", coverage(drawn)[:-2])],
