@@ -31,8 +31,8 @@ def straight_line(known: Dataset, years: int) -> Floats | None:
 def hamilton_perry(known: Dataset, years: int) -> Floats | None:
     """Each cohort changes as the one before it did, and children keep their ratio to women.
 
-    The step is the nearest to five years that the populations allow, and the ratios are of five-year
-    bands of age.
+    The step is the nearest to five years that the populations allow, and the ratios are of
+    five-year bands of age.
     """
     axes, base = known.axes, known.base_year
     longest = min(_LONGEST_STEP, axes.open_age - axes.width)

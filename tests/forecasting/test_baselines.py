@@ -8,7 +8,7 @@ import microsim
 from microsim import InputError
 from microsim.data.axes import Axes
 from microsim.data.dataset import Dataset, Events
-from microsim.forecasting.backtesting import MODEL, PUBLISHED, SAME_REGIONS
+from microsim.forecasting.backtesting import PUBLISHED, SAME_REGIONS
 from microsim.forecasting.baselines import hamilton_perry, straight_line
 from microsim.forecasting.published import read_published
 
@@ -69,7 +69,7 @@ def test_a_projection_of_some_regions_is_compared_on_those(made, office):
         made.tables(), years=5, draws=20, against=office[office.region == "R0"]
     )
     scores = result.population_scores.query("year == 2017").set_index("forecast")["regions"]
-    cells = result.populations.query("year == 2017 and region == 'R0' and forecast == @MODEL")
+    cells = result.populations.query("year == 2017 and region == 'R0' and forecast == 'model'")
     assert scores[PUBLISHED] == pytest.approx(10)
     by_hand = 100 * abs(cells["population"].sum() / cells["observed"].sum() - 1)
     assert scores[SAME_REGIONS] == pytest.approx(by_hand)

@@ -8,6 +8,7 @@ from hypothesis import given, strategies as st
 import microsim
 from microsim import InputError
 from microsim.cli.main import cli
+from microsim.forecasting.migration_trend import Peers
 from microsim.forecasting.outliers import judge
 from microsim.forecasting.past import Past
 from microsim.forecasting.spreads import fit_spreads
@@ -152,6 +153,29 @@ def test_a_shock_does_not_widen_the_intervals_but_lasting_swings_do(register):
     swings = spreads(exodus={year: [0.02 * level, 0, 0, 0] for year, level in cycle.items()})
     assert swings.regional[0] == pytest.approx(1.4826 * 0.0074, rel=0.25)
     assert calm.regional.max() < 0.002
+
+
+def test_the_datas_own_swings_reach_the_forecast(register):
+    cycle = {year: 0.03 + 0.03 * np.sin((year - 2005) * np.pi / 7.5) for year in range(2005, 2020)}
+    made = register(SIZES, exodus={year: [level, 0, 0, 0] for year, level in cycle.items()})
+    paths = microsim.forecast(made.tables(), 5, 200).intervals.paths("R0")
+    # Swings of 3.3% that keep 0.8 a year add up to 11% in five years. The least width is 2.8%.
+    assert np.log(paths[-1]).std() > 0.08
+
+
+def test_chance_gains_are_shrunk_away_and_real_ones_are_kept():
+    """Villages of 500, with 10 years of moves by 10% of their people: chance gives 0.45% a year."""
+    rng, people = np.random.default_rng(0), np.full(2000, 500.0)
+    chance = rng.normal(size=2000) * np.sqrt(0.1 / 500 / 10)
+    for real in (0.0, 0.01):
+        truth = rng.normal(size=2000) * real
+        net = (truth + chance) * people
+        peers = Peers(net, people, 10, 0.1)
+        # The variance between them has a standard error of 3% of the whole.
+        assert peers.own_share == pytest.approx(real**2 / (real**2 + 2e-5), abs=0.1)
+        shrunk = peers.shrunk(net[:, None, None]).ravel()
+        assert shrunk.sum() == pytest.approx(net.sum())
+        assert (shrunk / people - truth).std() < 0.95 * chance.std()
 
 
 @given(st.integers(0, 10**6), st.integers(6, 20), st.floats(-5, 5), st.floats(0.1, 100))
