@@ -48,7 +48,7 @@ class Ageing(Shown):
     @property
     def changes_measured(self) -> bool:
         """Whether the main period has a predecessor of its own, for the Shapley split to use."""
-        return changes_measured(self._main_rows())
+        return changes_measured(self.in_main_period(self.table))
 
     def files(self) -> dict[str, pd.DataFrame]:
         """The tables of a result folder, by file name."""
@@ -107,7 +107,7 @@ class Ageing(Shown):
     def findings(self) -> dict[str, str]:
         """The sentences of `summary`, by subject."""
         findings = from_above("microsim.report.wording.ageing_findings").findings
-        return findings(self._main_rows()) if self.main_period else {}
+        return findings(self.in_main_period(self.table)) if self.main_period else {}
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         return (
@@ -115,9 +115,10 @@ class Ageing(Shown):
             self.migration_table(),
         )
 
-    def _main_rows(self) -> pd.DataFrame:
+    def in_main_period(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of one of these tables that belong to the main period."""
         start, end = self.main_period or (None, None)
-        return self.table[(self.table["start"] == start) & (self.table["end"] == end)]
+        return table[(table["start"] == start) & (table["end"] == end)]
 
 
 _KEYS = ["start", "end", "region", "sex"]

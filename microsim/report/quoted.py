@@ -145,3 +145,10 @@ def quoted_effects(effects: pd.DataFrame) -> pd.DataFrame:
     exact = effects["expected"].notna().any()
     effect, without = ("expected", "expected_baseline") if exact else ("difference", "baseline")
     return effects.assign(effect=effects[effect], without=effects[without])
+
+
+def plotted_effects(effects: pd.DataFrame) -> pd.DataFrame:
+    """Quoted effects as figures draw them. The simulation's interval is no expected effect's."""
+    if effects["expected"].isna().all():
+        return effects
+    return effects.assign(difference=effects["effect"], low=np.nan, high=np.nan)

@@ -23,7 +23,7 @@ from microsim.numbers import number, ratio, signed
 from microsim.report import figures
 from microsim.report.figures.canvas import Look
 from microsim.report.html_page import Item, Table, item_html
-from microsim.report.quoted import quoted_effects
+from microsim.report.quoted import plotted_effects, quoted_effects
 from microsim.report.wording.families import who_is_old
 from microsim.report.workbook_layouts import comparison
 from microsim.tabulation.kin_counts import OLD
@@ -122,10 +122,8 @@ def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> 
     frame.insert(0, "\u00a0", frame.index)
     note = (_WITH_FAMILIES if result.parameters.families else _EXPECTED) + _NOTE
     table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), note)
-    if not result.parameters.families:  # the interval is the simulated effect's, and not this one's
-        effects = effects.assign(difference=effects["effect"], low=np.nan, high=np.nan)
     look = Look(width=5.4, height=2.4, illustrative=result.parameters.illustrative)
-    figure = figures.effects(effects, regions=region, **look)
+    figure = figures.effects(plotted_effects(effects), regions=region, **look)
     notes = of_kind(result.notices, NoticeKind.POLICY)
     return [table, figure, *notes]
 

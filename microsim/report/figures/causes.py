@@ -52,7 +52,7 @@ _TITLES = {
     "intensities": "Ageing at unchanged rates, and from their change",
 }
 _AGEING = "Change in mean age (years)"
-_EVENTS = ("Births", "Deaths", "Moves in", "Moves out", "From abroad", "To abroad")
+EVENT_NAMES = ("Births", "Deaths", "Moves in", "Moves out", "From abroad", "To abroad")
 _GAINS = {
     "earnings": "Earnings",
     "living_cost": "Living costs",
@@ -66,7 +66,7 @@ _GAINS = {
 def components_over_time(components: pd.DataFrame, region: str, **look: Unpack[Look]) -> Figure:
     """One region's yearly gains and losses, from components.csv."""
     rows = _in_region(totals(components, ["region", "year"], COMPONENTS), region)
-    parts = (rows[list(COMPONENTS)] * np.array(SIGNS)).set_axis(list(_EVENTS), axis=1)
+    parts = (rows[list(COMPONENTS)] * np.array(SIGNS)).set_axis(list(EVENT_NAMES), axis=1)
     if not parts.iloc[:, 4:].to_numpy().any():
         parts = parts.iloc[:, :4]
     legend = swatches(parts.columns) | {"Net change": Line2D([], [], color=INK)}

@@ -13,7 +13,14 @@ from microsim.report.html_page import Item, KeyFigure, Page, RegionPage, Section
 from microsim.report.pages.common import map_items
 from microsim.report.pages.regions import each_region
 from microsim.report.sketch import timeline
-from microsim.report.wording.ageing_findings import HRISTOV_CAUTION, NO_FLOWS, NOT_SPLIT, SOURCES
+from microsim.report.wording.ageing_findings import (
+    HRISTOV_CAUTION,
+    NO_FLOWS,
+    NOT_SPLIT,
+    SOURCES,
+    main_terms,
+    report_findings,
+)
 from microsim.results.decomposition import Decomposition
 
 _HEADINGS = {
@@ -109,7 +116,7 @@ def page(result: Decomposition, command: str, dataset: Dataset | None = None) ->
                 if pd.notna(terms[term])
             ),
         ],
-        findings=ageing_findings(result),
+        findings=report_findings(result),
         sureness=[SOURCES[result.source]],
         regions=_region_pages(result, f"years, {start} to {end}"),
         sections=[
@@ -146,41 +153,10 @@ def _region_pages(ageing: Ageing, period: str) -> Sequence[RegionPage]:
         ]
         return RegionPage(name, keys, "", sketches)
 
-    sizes = ageing.indicators.groupby("region")["population"].first()
+    sizes = pd.Series(ageing.sizes)
     return each_region(
         ageing.indicators, sizes, terms["migration_effect"], "migration's effect", page
     )
-
-
-def ageing_findings(ageing: Ageing) -> list[str]:
-    if ageing.main_period is None:
-        return []
-    start, end = ageing.main_period
-    structure = ageing.indicators.set_index(["region", "year"])
-    terms = main_terms(ageing)
-    before, after = (structure.loc[terms.index[-1], year] for year in (start, end))
-    if pd.isna(before["mean_age"] + after["mean_age"]):
-        return []
-    old = ""
-    if pd.notna(before["share_65_plus"]):
-        shares = before["share_65_plus"], after["share_65_plus"]
-        old = f", and the share aged 65 or over from {shares[0]:.1%} to {shares[1]:.1%}"
-    sentences = ageing.findings()
-    lines = [
-        sentences[subject]
-        for subject in ("migration", "migration_by_region")
-        if subject in sentences
-    ]
-    lines += [
-        f"From {start} to {end} the mean age goes from {before['mean_age']:.1f} to "
-        f"{after['mean_age']:.1f} years{old}."
-    ]
-    if len(changes := terms["total"].iloc[:-1]) > 1:
-        lines.append(
-            f"The change in mean age runs from {signed(changes.min(), '.1f')} years in "
-            f"{changes.idxmin()} to {signed(changes.max(), '.1f')} in {changes.idxmax()}."
-        )
-    return lines
 
 
 def migration_key_figure(ageing: Ageing) -> list[KeyFigure]:
@@ -215,12 +191,6 @@ def causes(ageing: Ageing, illustrative: bool, dataset: Dataset | None = None) -
     return [*effect, _PRESTON_EXPLAINED, accounts]
 
 
-def main_terms(ageing: Ageing) -> pd.DataFrame:
-    """Both sexes' `migration_table` in the main period, by region, with the whole system last."""
-    rows = _main_rows(ageing.migration_table(), ageing)
-    return rows[rows["sex"] == "T"].set_index("region")
-
-
 def structure_table(indicators: pd.DataFrame, start: int, end: int) -> Table:
     measures = {
         "mean_age": ("Mean age", ".1f"),
@@ -244,11 +214,6 @@ def _by_region(ageing: Ageing, split: Split, illustrative: bool) -> Item:
     return figures.ageing_by_region(table, split, ageing.main_period, illustrative=illustrative)
 
 
-def _main_rows(table: pd.DataFrame, ageing: Ageing) -> pd.DataFrame:
-    start, end = ageing.main_period or (None, None)
-    return table[(table["start"] == start) & (table["end"] == end)].drop(columns=["start", "end"])
-
-
 def _without_copy(table: pd.DataFrame) -> pd.DataFrame:
     """The total of a single region only repeats it."""
     regions = table["region"].unique()
@@ -256,7 +221,7 @@ def _without_copy(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(title: str, table: pd.DataFrame, ageing: Ageing) -> Table:
-    rows = _without_copy(_main_rows(table, ageing))
+    rows = _without_copy(ageing.in_main_period(table)).drop(columns=["start", "end"])
     regions = rows["region"].unique()
     if len(regions) > _REGIONS_IN_FULL:
         whole = rows["region"] == regions[-1]

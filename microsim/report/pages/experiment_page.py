@@ -1,5 +1,8 @@
 """The report of `experiment`."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +10,16 @@ from microsim.assumptions.apply import with_behaviour
 from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report import figures
-from microsim.report.html_page import Item, KeyFigure, Page, Section, Table
+from microsim.report.html_page import Item, KeyFigure, Page, RegionPage, RegionPages, Section, Table
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices, map_items
-from microsim.report.pages.regions import effect_pages, interval
-from microsim.report.quoted import quoted_effects
-from microsim.report.wording.experiment_findings import effects_table, experiment_summary, sureness
+from microsim.report.quoted import plotted_effects, quoted_effects
+from microsim.report.sketch import timeline
+from microsim.report.wording.experiment_findings import (
+    effect_columns,
+    effects_table,
+    experiment_summary,
+    sureness,
+)
 from microsim.report.wording.families import who_is_old
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
@@ -29,9 +37,7 @@ _INDICATORS = {
     "incentive_cost_to_date": ("Cost of incentives (mean incomes)", ",.0f"),
     "cost_per_additional_migrant": ("Cost per additional migrant (mean incomes)", ",.1f"),
 }
-_COLUMNS = {"without": "Baseline", "effect": "Effect"}
 _CHECKS = {"difference": "Simulated check", "low": "Its 95% low", "high": "Its 95% high"}
-_INTERVAL = {"low": "95% low", "high": "95% high"}
 _OF_KIN = {
     f"no_child_in_region_{OLD}_plus": "with no child in their region",
     f"no_living_child_{OLD}_plus": "with no living child",
@@ -46,8 +52,7 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
     drawn = _spread(names, _MOST_LINES)
     main = {name: result.main_region(name) for name in drawn}
     lines = effects[effects["scenario"].isin(drawn)]
-    exact = effects["expected"].notna().any()
-    plotted = lines.assign(difference=lines["effect"], low=np.nan, high=np.nan) if exact else lines
+    plotted = plotted_effects(lines)
     sections = [
         Section("Effect on population", _population(result, plotted, final, dataset)),
         Section("Effect on age and work", _structure(result, plotted, final, main)),
@@ -57,7 +62,7 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
         sections.append(Section("Sweep", _sweep(result, final, main[names[0]])))
     if result.uncertainty is not None:
         sections.append(Section("Uncertain parameters", _uncertainty(result, result.uncertainty)))
-    if exact and result.replicates:
+    if effects["expected"].notna().any() and result.replicates:
         sections.append(Section("The check by simulation", _check(result, lines, final, main)))
     findings = experiment_summary(result)
     if len(findings) > _MOST_FINDINGS:
@@ -67,8 +72,6 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
         findings = [*_spread(findings, _MOST_FINDINGS), left_out]
     behaviours = [with_behaviour(assumptions, scenario) for scenario in result.scenarios]
     alike = all(each.behaviour == behaviours[0].behaviour for each in behaviours)
-    by_region = {name: look for name, look in _INDICATORS.items() if "cost" not in name}
-    by_region.pop("ageing_migration_effect")  # which only some years have
     return Page(
         kind=f"Policy experiment, {assumptions.rates.base_year} to {result.last_year}",
         name=assumptions.name,
@@ -77,7 +80,7 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
         findings=findings,
         sureness=sureness(result),
         sections=sections,
-        regions=effect_pages(plotted, by_region),
+        regions=_region_pages(plotted),
         assumptions=[
             f"The baseline's rates {rates_ahead(assumptions)}. A scenario and its "
             "baseline simulate the same people with the same luck.",
@@ -106,7 +109,7 @@ def _rows(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
 
 def _key_figure(plotted: pd.DataFrame, scenario: str, region: str) -> KeyFigure:
     row = _rows(plotted, indicator="population", scenario=scenario, region=region).iloc[-1]
-    detail = f"people in {region} by {row['year']}{interval(row['low'], row['high'])}"
+    detail = f"people in {region} by {row['year']}{_interval(row['low'], row['high'])}"
     return KeyFigure(scenario, signed(row["effect"]), detail)
 
 
@@ -153,12 +156,6 @@ def _check(
     ]
 
 
-def _columns(rows: pd.DataFrame) -> dict[str, str]:
-    """A simulated effect comes with its interval."""
-    uncertain = rows["expected"].isna().all() and rows["low"].notna().any()
-    return _COLUMNS | (_INTERVAL if uncertain else {})
-
-
 def _structure(
     result: ExperimentTables, effects: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
 ) -> list[Item]:
@@ -170,28 +167,28 @@ def _structure(
             items.append(figures.effects(rows, indicator, regions, illustrative=illustrative))
     for name, region in list(main.items())[:_MOST_TABLES]:
         own = _rows(final, scenario=name, region=region).set_index("indicator")
-        items.append(_indicator_table(f"{name}: {region} in {result.last_year}", own))
+        paid = "cost_per_additional_migrant" in own.index
+        shown = [x for x in _INDICATORS if x in own.index and (paid or "cost" not in x)]
+        columns = {heading: own.loc[shown, key] for key, heading in effect_columns(own).items()}
+        items.append(_indicator_table(f"{name}: {region} in {result.last_year}", shown, columns))
     return items
 
 
-def _indicator_table(title: str, own: pd.DataFrame) -> Table:
-    """Each row has its own unit, so the numbers are set as text here."""
-    columns = _columns(own)
-    paid = "cost_per_additional_migrant" in own.index
-    rows = []
-    for indicator, (label, form) in _INDICATORS.items():
-        if indicator in own.index and (paid or "cost" not in indicator):
-            forms = {name: "+z"[name == "without" :] + form for name in columns}
-            rows.append([label, *(number(own.loc[indicator, n], f) for n, f in forms.items())])
-    frame = pd.DataFrame(rows, columns=["Indicator", *columns.values()])
-    return Table(title, frame, dict.fromkeys(frame.columns[1:], ""))
+def _indicator_table(title: str, indicators: Sequence[str], columns: Mapping[str, Any]) -> Table:
+    """`columns` have a value for each indicator. Each row has its own unit, so all become text."""
+    labels, forms = zip(*map(_INDICATORS.__getitem__, indicators), strict=True)
+    texts = {
+        heading: list(map(number if heading == "Baseline" else signed, values, forms))
+        for heading, values in columns.items()
+    }
+    return Table(title, pd.DataFrame({"Indicator": labels, **texts}), dict.fromkeys(texts, ""))
 
 
 def _sweep(result: ExperimentTables, final: pd.DataFrame, region: str) -> list[Item]:
     assert result.sweeps is not None
     rows = _rows(final, indicator="population", region=region).set_index("scenario")
     swept = result.sweeps.set_index("scenario").drop(columns="source")
-    columns = _columns(rows)
+    columns = effect_columns(rows)
     table = swept.join(rows[list(columns)].rename(columns=columns)).reset_index(names="Scenario")
     formats = dict.fromkeys(table, "+z,.0f") | dict.fromkeys(swept, "g") | {"Baseline": ",.0f"}
     return [Table(f"Effect on the population of {region} in {result.last_year}", table, formats)]
@@ -223,15 +220,11 @@ def _kin(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
     final = rows[
         (rows["year"] == result.last_year) & (rows["region"] == rows["scenario"].map(main))
     ]
-    headings = {"baseline": "Baseline", "difference": "Effect"} | _INTERVAL
-    table = pd.DataFrame(
-        {
-            "Scenario": final["scenario"],
-            "Region": final["region"],
-            who: final["indicator"].map(_OF_KIN),
-        }
-    ).join(final[list(headings)].dropna(axis=1, how="all").rename(columns=headings))
-    formats = dict.fromkeys(headings.values(), "+z,.0f") | {"Baseline": ",.0f"}
+    headings = {"scenario": "Scenario", "region": "Region", "indicator": who}
+    headings |= effect_columns(final)
+    table = quoted_effects(final).replace({"indicator": _OF_KIN})[list(headings)]
+    table = table.rename(columns=headings)
+    formats = dict.fromkeys(table, "+z,.0f") | {"Baseline": ",.0f"}
     figure = figures.effects(
         rows,
         first,
@@ -241,3 +234,45 @@ def _kin(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
         illustrative=result.parameters.illustrative,
     )
     return [Section("Effect on kin", [figure, Table(f"In {result.last_year}", table, formats)])]
+
+
+def _region_pages(plotted: pd.DataFrame) -> Sequence[RegionPage]:
+    """Each region's effects, but for the costs and for ageing, which only some years have."""
+    indicators = [name for name in _INDICATORS if "cost" not in name and "ageing" not in name]
+    rows = plotted[plotted["indicator"].isin(indicators)]
+    keys = [rows[key].unique().tolist() for key in ("scenario", "year", "region")] + [indicators]
+    cells = rows.set_index(["scenario", "year", "region", "indicator"])
+    cells = cells.reindex(pd.MultiIndex.from_product(keys))[["effect", "without", "low", "high"]]
+    effect, without, low, high = cells.to_numpy().T.reshape(4, *map(len, keys))
+    scenarios, years, regions, _ = keys
+
+    def page(region: int) -> RegionPage:
+        sketches = [
+            timeline(
+                f"Effect on {_INDICATORS[x][0].lower()}",
+                years,
+                dict(zip(scenarios, effect[:, :, region, indicators.index(x)], strict=True)),
+            )
+            for x in ("population", "mean_age")
+        ]
+        tables: list[Item] = [
+            _indicator_table(
+                f"{scenario}, in {years[-1]}",
+                indicators,
+                {"Baseline": without[at, -1, region], "Effect": effect[at, -1, region]},
+            )
+            for at, scenario in enumerate(scenarios)
+        ]
+        ends = (values[:, -1, region, 0] for values in (effect, low, high))
+        headline = [
+            KeyFigure(scenario, signed(people), f"people by {years[-1]}{_interval(*bounds)}")
+            for scenario, people, *bounds in zip(scenarios, *ends, strict=True)
+        ]
+        return RegionPage(regions[region], headline, "", sketches, tables)
+
+    sizes, changes = (pd.Series(x[0, -1, :-1, 0], regions[:-1]) for x in (without, effect))
+    return RegionPages(sizes, changes, "the effect on population", page) if len(regions) > 2 else []
+
+
+def _interval(low: float, high: float) -> str:
+    return f" (95% interval {signed(low)} to {signed(high)})" if np.isfinite(low) else ""

@@ -1,19 +1,25 @@
-"""The sections on who lives where, which a run and a projection share."""
+"""Who lives where, in all and in each region, as a run and a projection both report it."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import pandas as pd
 
+from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.numbers import number, ratio
 from microsim.report import figures
-from microsim.report.html_page import Item, Section, Table
-from microsim.report.pages.common import map_items
+from microsim.report.html_page import Item, KeyFigure, RegionPage, RegionPages, Section, Table
+from microsim.report.pages.common import map_items, vital_formats
 from microsim.report.pages.decompose_page import structure_table
-from microsim.report.pages.regions import counts_table
 from microsim.report.quoted import Quoted
-from microsim.report.wording.answer import totals_table
+from microsim.report.sketch import pyramid, timeline
+from microsim.report.wording.answer import region_findings, totals_table
 from microsim.report.wording.forecast_findings import indicator_name
+from microsim.report.wording.outlook import subject
 from microsim.tabulation.long_tables import cell_labels, long_table
 
-_PYRAMIDS = 8
+_PYRAMIDS, _MOST_YEARS = 8, 6
 
 
 def people_sections(quoted: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Section]:
@@ -72,3 +78,69 @@ def _structure(quoted: Quoted, illustrative: bool) -> list[Item]:
         )
     pyramids = figures.pyramids(cells, regions=shown, illustrative=illustrative)
     return [*items, pyramids, structure_table(quoted.structure.table, *span)]
+
+
+def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> Sequence[RegionPage]:
+    """A page for each region. A single region needs none, since the whole report is its page."""
+    names, (first, last) = quoted.axes.regions, quoted.span
+    if len(names) == 1:
+        return []
+    rates = vital.iloc[:, 2:].to_numpy().reshape(-1, len(quoted.regions), vital.shape[1] - 2)
+    forms, dates = vital_formats(vital), vital["year"].iloc[[0, -1]].tolist()
+
+    def page(region: int) -> RegionPage:
+        people, bands = quoted.counts["population"][:, region], {}
+        if quoted.margin is not None:
+            margin = quoted.margin[:, region]
+            bands = {"Sampling noise, 95%": ((people - margin).clip(min=0), people + margin)}
+        sketches = [
+            timeline("Population", quoted.years, {"": people}, bands),
+            pyramid(quoted.axes, quoted.people[0, region], quoted.people[-1, region], first, last),
+        ]
+        items = [counts_table(quoted, region), _rates_table(forms, dates, rates[[0, -1], region])]
+        text = " ".join(region_findings(quoted, region))
+        return RegionPage(names[region], key_figures(quoted, region), text, sketches, items)
+
+    sizes, growth = (
+        pd.Series(x[:-1], names) for x in (quoted.counts["population"][0], quoted.growth)
+    )
+    return RegionPages(sizes, growth, "growth", page)
+
+
+def key_figures(quoted: Quoted, region: int) -> list[KeyFigure]:
+    first, last = quoted.span
+    oldest = next(name for name in quoted.counts if name.endswith("_plus"))
+    shown = {
+        "Population": (quoted.counts["population"], ",.0f"),
+        indicator_name(oldest): (quoted.counts[oldest], ",.0f"),
+        "Mean age": (quoted.structure.mean_age, ".1f"),
+    }
+    return [
+        KeyFigure(
+            f"{label} in {last}",
+            number(values[-1, region], form),
+            f"{number(values[0, region], form)} in {first}",
+        )
+        for label, (values, form) in shown.items()
+    ]
+
+
+def counts_table(quoted: Quoted, region: int, title: str = "People and their ages") -> Table:
+    """The population and the derived counts, in a few round steps and the last year."""
+    first, last = quoted.span
+    step = 5 * -(-(last - first) // (5 * (_MOST_YEARS - 1)))
+    shown = [k for k, year in enumerate(quoted.years) if year == last or not (year - first) % step]
+    values = np.array([each[shown, region] for each in quoted.counts.values()])
+    columns: dict = {"Count": list(map(indicator_name, quoted.counts))}
+    columns |= {str(quoted.years[k]): column for k, column in zip(shown, values.T, strict=True)}
+    columns["Change"] = ratio(values[:, -1] - values[:, 0], values[:, 0], np.nan)
+    formats = dict.fromkeys(columns, ",.0f") | {"Change": "+z.1%"}
+    return Table(title, pd.DataFrame(columns), formats)
+
+
+def _rates_table(forms: dict[str, str], dates: list[int], ends: Floats) -> Table:
+    columns = {"Figure": [subject(name).capitalize() for name in forms]}
+    for year, values in zip(dates, ends, strict=True):
+        columns[str(year)] = list(map(number, values, forms.values()))
+    formats = dict.fromkeys(list(columns)[1:], "")
+    return Table("What the rates amount to, in a year", pd.DataFrame(columns), formats)

@@ -3,8 +3,7 @@
 from microsim.data.dataset import Dataset
 from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import vital_section
-from microsim.report.pages.people import people_sections
-from microsim.report.pages.regions import key_figures, quoted_pages
+from microsim.report.pages.people import key_figures, people_sections, quoted_pages
 from microsim.report.quoted import Quoted
 from microsim.report.wording.answer import (
     findings,

@@ -6,6 +6,7 @@ from microsim.assumptions.goals import NET_MIGRATION
 from microsim.data.flow_tables import flows_of
 from microsim.macro.trajectory import COMPONENTS
 from microsim.report import figures
+from microsim.report.figures.causes import EVENT_NAMES
 from microsim.report.geography import link_table, region_table
 from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import (
@@ -15,8 +16,7 @@ from microsim.report.pages.common import (
     vital_section,
 )
 from microsim.report.pages.decompose_page import causes, migration_key_figure
-from microsim.report.pages.people import people_sections, yearly_totals
-from microsim.report.pages.regions import key_figures, quoted_pages
+from microsim.report.pages.people import key_figures, people_sections, quoted_pages, yearly_totals
 from microsim.report.quoted import Quoted, has_own_rule, noise, quoted_ageing
 from microsim.report.wording.answer import run_findings, run_sureness
 from microsim.report.wording.checks import comparison_table, run_summary
@@ -67,9 +67,8 @@ def _components(quoted: Quoted, illustrative: bool) -> list[Item]:
     assert quoted.events is not None
     counts = dict(zip(COMPONENTS, quoted.events, strict=True))
     events = long_table({"region": quoted.axes.regions}, counts)
-    headings = ["Births", "Deaths", "Moves in", "Moves out", "From abroad", "To abroad"]
-    table = events.set_axis(["Region", *headings], axis=1)
-    table = table.drop(columns=[name for name in headings[2:] if not table[name].any()])
+    table = events.set_axis(["Region", *EVENT_NAMES], axis=1)
+    table = table.drop(columns=[name for name in EVENT_NAMES[2:] if not table[name].any()])
     return [
         figures.components_by_region(events, yearly_totals(quoted), illustrative=illustrative),
         Table("Events from {} to {}".format(*quoted.span), table, dict.fromkeys(table, ",.0f")),

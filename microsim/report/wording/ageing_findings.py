@@ -1,9 +1,12 @@
 """A decomposition's findings in plain words."""
 
+import numpy as np
 import pandas as pd
 
-from microsim.ageing.result import changes_measured
+from microsim.ageing.result import Ageing, changes_measured
 from microsim.ageing.terms import SHAPLEY
+from microsim.data.axes import Floats
+from microsim.numbers import signed
 
 NO_FLOWS = "These figures hold no migration, so they do not show what it would do."
 NOT_SPLIT = (
@@ -111,3 +114,38 @@ def _changes(years: pd.Series) -> str:
         f"{years['shapley_mortality']:+z.2f} and in migration {years['shapley_migration']:+z.2f} "
         "(Shapley split)."
     )
+
+
+def main_terms(ageing: Ageing) -> pd.DataFrame:
+    """Both sexes' `migration_table` in the main period, by region, with the whole system last."""
+    rows = ageing.in_main_period(ageing.migration_table())
+    return rows[rows["sex"] == "T"].set_index("region")
+
+
+def report_findings(ageing: Ageing) -> list[str]:
+    """The findings that open a report, for the main period."""
+    if ageing.main_period is None:
+        return []
+    (start, end), terms = ageing.main_period, main_terms(ageing)
+    whole = ageing.indicators.set_index(["region", "year"]).loc[terms.index[-1]].loc[[start, end]]
+    if whole["mean_age"].isna().any():
+        return []
+    change = age_change(whole["mean_age"].to_numpy(), whole["share_65_plus"].to_numpy())
+    lines = [*migration_findings(ageing), f"From {start} to {end} the {change}."]
+    if len(changes := terms["total"].iloc[:-1]) > 1:
+        lines.append(
+            f"The change in mean age runs from {signed(changes.min(), '.1f')} years in "
+            f"{changes.idxmin()} to {signed(changes.max(), '.1f')} in {changes.idxmax()}."
+        )
+    return lines
+
+
+def migration_findings(ageing: Ageing) -> list[str]:
+    return [line for subject, line in ageing.findings().items() if subject.startswith("migration")]
+
+
+def age_change(ages: Floats, old: Floats) -> str:
+    """The words that follow "The", for the mean age and the share aged 65+ at two dates."""
+    share = f", and the share aged 65 or over from {old[0]:.1%} to {old[1]:.1%}"
+    known = bool(np.isfinite(old).all())
+    return f"mean age goes from {ages[0]:.1f} to {ages[1]:.1f} years{share * known}"

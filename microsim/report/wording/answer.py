@@ -7,6 +7,7 @@ from microsim.ageing import Ageing
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
+from microsim.report.wording.ageing_findings import age_change, migration_findings
 from microsim.report.wording.families import kin_findings
 from microsim.report.wording.forecast_findings import indicator_name
 from microsim.report.wording.outlook import rates_ahead
@@ -43,15 +44,10 @@ _SUBJECTS = {
 
 def run_findings(run: RunTables, quoted: Quoted, ageing: Ageing) -> list[str]:
     failed = run.validation.verdict == "rejected" and not has_own_rule(run)
-    sentences = ageing.findings()
     return [
         *[DO_NOT_RELY] * failed,
         *findings(quoted),
-        *(
-            sentences[subject]
-            for subject in ("migration", "migration_by_region")
-            if subject in sentences
-        ),
+        *migration_findings(ageing),
         *kin_findings(run),
     ]
 
@@ -196,8 +192,4 @@ def _groups(quoted: Quoted, region: int) -> list[str]:
 def _ages(quoted: Quoted, region: int) -> list[str]:
     structure = quoted.structure
     ages, old = structure.mean_age[[0, -1], region], structure.share_65_plus[[0, -1], region]
-    if np.isnan(ages).any():
-        return []
-    share = f", and the share aged 65 or over from {old[0]:.1%} to {old[1]:.1%}"
-    known = bool(np.isfinite(old).all())
-    return [f"The mean age goes from {ages[0]:.1f} to {ages[1]:.1f} years{share * known}."]
+    return [] if np.isnan(ages).any() else [f"The {age_change(ages, old)}."]

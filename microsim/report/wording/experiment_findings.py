@@ -111,13 +111,17 @@ def sureness(result: ExperimentTables) -> list[str]:
 def effects_table(result: ExperimentTables) -> pd.DataFrame:
     """Each scenario's effect on each region's population in the last year."""
     rows = quoted_effects(result.effect("population", year=result.last_year))
-    table = rows[["scenario", "region", "without", "effect"]].set_axis(
-        ["Scenario", "Region", "Baseline", "Effect"], axis=1
-    )
-    table["Effect, %"] = 100 * ratio(rows["effect"], rows["without"], np.nan)
-    if rows["expected"].isna().all() and rows["low"].notna().any():
-        table["95% low"], table["95% high"] = rows["low"], rows["high"]
+    headings = {"scenario": "Scenario", "region": "Region"} | effect_columns(rows)
+    table = rows[list(headings)].rename(columns=headings)
+    table.insert(4, "Effect, %", 100 * ratio(rows["effect"], rows["without"], np.nan))
     return table.drop(columns="Scenario") if len(result.scenarios) == 1 else table
+
+
+def effect_columns(rows: pd.DataFrame) -> dict[str, str]:
+    """The headings of quoted effects, by column. A simulated effect comes with its interval."""
+    simulated = rows["expected"].isna().all() and rows["low"].notna().any()
+    interval = {"low": "95% low", "high": "95% high"} if simulated else {}
+    return {"without": "Baseline", "effect": "Effect"} | interval
 
 
 def _price(row: pd.Series, simulated: bool) -> str:
