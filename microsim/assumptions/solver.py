@@ -28,6 +28,7 @@ Goals = Callable[[int], Sequence[Goal]]
 Feedback = Callable[[int, Rates, Floats], Rates]  # what crowding in that population makes of rates
 
 _MOST_ROUNDS, _SETTLED = 60, 1e-7
+_NEAR = 0.2
 _MET = 0.002  # as a share of the figure
 
 
@@ -100,8 +101,8 @@ class RateSolver:
 
     def _step(self) -> None:
         first, width, patterns = len(self._years), self._base.axes.width, self._patterns
-        opening = closing = self._steps[-1]
-        feedback = self._feedback
+        opening = closing = crowd = self._steps[-1]
+        feedback, pace, before = self._feedback, 1.0, np.inf
         goals = [self._goals(first + year) for year in range(width)]
         migration = [MigrationGoals(each, len(opening), self._migration) for each in goals]
         acting: list[Rates] = []
@@ -109,18 +110,23 @@ class RateSolver:
             line, last, years, acting = [opening, closing], acting, [], []
             lived = [between_steps(line, width, year + 0.5) for year in range(width)]
             for year, people in enumerate(lived):
-                start = between_steps(line, width, year)
-                rates = self._given(first + year, start, people)
+                rates = self._given(first + year, between_steps(line, width, year), people)
                 rates = with_vital_goals(rates, goals[year], people, patterns)
                 years.append(rates := migration[year].applied(rates, people, patterns))
+                start = between_steps([opening, crowd], width, year)
                 acting.append(feedback(first + year, rates, start) if feedback else rates)
             if last and all(map(same_rates, last, acting)):
                 break
             closing = growth_matrix(step_rates(self._base, acting, 0)).advance(opening)
             reached = _reached(migration, acting, lived, [opening, closing])
             corrected = _correct(migration, reached, acting, lived, patterns)
-            if not np.abs(closing - line[1]).sum() + corrected > _SETTLED * closing.sum():
+            moved = np.abs(closing - (crowd if feedback else line[1])).sum()
+            if not moved + corrected > _SETTLED * closing.sum():
                 break
+            # Crowding waits until migration is near its goals, or the two would chase each other.
+            if corrected < _NEAR * moved:
+                pace /= 2 if moved > before else 1  # very strong feedback overshoots
+                crowd, before = crowd + pace * (closing - crowd), moved
         for year, rates in enumerate(acting):
             found = dict(zip((x.key for x in migration[year].goals), reached[year], strict=True))
             if missed := goals[year] and _misses(
