@@ -72,8 +72,8 @@ def _show_tables(result: "Ageing", asked: list[str] | None) -> None:
         order = regions[:1]
     elif len(regions) > _ROWS:
         effects = result.migration_table().query("start == @start and end == @end and sex == 'T'")
-        sizes = result.indicators.groupby("region")["population"].first()[regions[:-1]]
         effects = effects.set_index("region")["migration_effect"][regions[:-1]]
+        sizes = effects.index.to_series().map(result.sizes)
         order = [regions[-1], *leading_regions(sizes, effects, picked)]
     in_full = [regions[-1], *picked]
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
-from microsim.data.sources import Sources, read_file
+from microsim.data.plain_table import plain_grid
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings, listed, quoted
 from microsim.notices import NoticeKind, without_kind
@@ -18,7 +18,6 @@ from microsim.numbers import ratio
 from microsim.planning.plan_file import Plan, find_name
 from microsim.planning.requirement import Requirement
 from microsim.planning.workforce import family_size, project_workforce
-from microsim.reading.files.frames import read_frame
 from microsim.reading.grid import Column, Grid
 from microsim.reading.label_parsing import Special, parse_year, special
 from microsim.reading.number_parsing import read_numbers
@@ -39,7 +38,7 @@ def read_requirement(
     subregions are the regions that it lists.
     """
     findings = Findings()
-    grid = _grid(source, findings)
+    grid = plain_grid(source, "requirements", findings)
     cells = _cells(grid, findings)
     _refuse_regions_in_notes(grid, cells, parameters.rates.axes.regions)
     cells = _plan_rows(cells, plan.year, findings)
@@ -82,14 +81,6 @@ def _requirement(
         jobs_per_worker=ratio(jobs, supply, 1),
         wages=wage / base_wage,
     )
-
-
-def _grid(source: str | Path | pd.DataFrame, findings: Findings) -> Grid:
-    if not isinstance(source, str | Path):
-        return read_frame(source, "requirements")
-    if not Path(source).is_file():
-        raise InputError(f"{source}: no such file. Name a table of the workers needed.")
-    return read_file(Path(source), "requirements", Sources("", "", ""), findings)
 
 
 def _cells(grid: Grid, findings: Findings) -> Cells:
