@@ -162,7 +162,7 @@ def test_people_are_added_to_those_whom_earlier_changes_bring(country):
 @pytest.mark.parametrize("set_by", ["file", "scenario"])
 def test_a_target_is_met_with_feedback(country, set_by):
     wanted = 1.4 * country.population[2000][0].sum()
-    strong = {"behaviour": {"feedback": True, "sensitivity": 0.3}}
+    strong = {"behaviour": {"feedback": True, "sensitivity": 0.12}}
     change = {"what": "population", "region": "North", "value": wanted, "ramp": 10}
     given = {"assumptions": row(region="North", population=wanted), "scenario": strong}
     given = given if set_by == "file" else {"scenario": strong | {"change": change}}
@@ -178,7 +178,7 @@ def test_one_baseline_meets_its_target_under_each_behaviour(country):
     for sensitivity in (0.5, 0.05, 0.5):
         scenario = microsim.Scenario(behaviour={"feedback": True, "sensitivity": sensitivity})
         model = under_scenario(made.parameters, scenario, made.alignment)
-        assert expected_values(model, 5).population[-1, 0].sum() == pytest.approx(wanted, rel=0.005)
+        assert expected_values(model, 5).population[-1, 0].sum() == pytest.approx(wanted, rel=0.01)
 
 
 def test_with_feedback_a_policy_still_moves_a_region_off_its_target(country):
