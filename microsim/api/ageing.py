@@ -8,9 +8,9 @@ import pandas as pd
 
 from calibration.estimation import estimate_parameters
 from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, ageing_of_run
-from microsim.ageing.observed import observed_dates, observed_periods, why_not_observed
-from microsim.ageing.periods import check_length
+from microsim.ageing.dimensions import check_length
 from microsim.ageing.projected import last_year, projected_periods
+from microsim.ageing.registers import observed_dates, observed_periods, why_not_observed
 from microsim.api.looking_ahead import with_assumptions
 from microsim.api.options import explained
 from microsim.api.output import assumed, open_folder

@@ -22,9 +22,9 @@ from microsim.macro.stable import stable_population
 from microsim.notices import as_notices
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
+from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.rogers_notices import OWN_ROWS, changing_rates, stable_notices
-from microsim.report.wording.scenario import scenario_notices
 from microsim.results.projection_tables import LifeTables, Projection, leaves_out_pairs
 from microsim.results.vital_tables import vital_of_projection
 from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands

@@ -47,7 +47,7 @@ def command(flags: Flags) -> None:
 
 
 def _show_tables(result: "Ageing", asked: list[str] | None) -> None:
-    from microsim.ageing.decomposition import SHAPLEY
+    from microsim.ageing.terms import SHAPLEY
     from microsim.report.leading import leading_regions, pick_regions, which_regions
 
     tables = {

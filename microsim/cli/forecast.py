@@ -31,7 +31,7 @@ def command(flags: Flags) -> None:
     from microsim.api.forecasts import forecast
     from microsim.report.leading import pick_regions
     from microsim.report.wording.answer import HOW_SURE
-    from microsim.report.wording.forecast import WHAT_TO_QUOTE, headed
+    from microsim.report.wording.forecast_findings import WHAT_TO_QUOTE, headed
 
     with show_progress() as progress:
         result = forecast(**flags, progress=progress)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing import Ageing, ageing_of_run
-from microsim.ageing.labels import region_labels
+from microsim.ageing.dimensions import region_labels
 from microsim.ageing.structure import Indicators, population_indicators
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import FlowTable, weighted_sum

@@ -6,11 +6,11 @@ from microsim.data.dataset import Dataset
 from microsim.forecasting.intervals import POPULATION
 from microsim.report.figures.assumed_rates import assumed_rates
 from microsim.report.figures.fans import fans
-from microsim.report.figures.tidy import MOST_PANELS
-from microsim.report.page import Item, Page, Section, Table
+from microsim.report.figures.selection import MOST_PANELS
+from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import map_items, vital_items
 from microsim.report.pages.regions import forecast_keys, forecast_pages, indicator_ends
-from microsim.report.wording.forecast import (
+from microsim.report.wording.forecast_findings import (
     WHAT_TO_QUOTE,
     chance,
     coverage,

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from microsim.ageing.labels import region_labels
+from microsim.ageing.dimensions import region_labels
 from microsim.findings import listed
 from microsim.forecasting.doubts import Doubts, OddGrowth
 from microsim.forecasting.migration_trend import PERSISTENCE
