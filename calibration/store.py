@@ -14,7 +14,7 @@ from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.data.flow_tables import Flows
 from microsim.data.rates import CHANGING, Rates
-from microsim.errors import InputError
+from microsim.errors import InputError, note
 from microsim.migration.behaviour import Behaviour
 from microsim.notices import restored, stored_kinds
 from microsim.storage.archive import Archive, write_archive
@@ -37,7 +37,14 @@ _EARLIER_TREND = (
 
 
 def save_calibration(calibration: Calibration, path: Path) -> None:
-    parameters, alignment = calibration.parameters, calibration.alignment
+    parameters, alignment = (
+        calibration.parameters.before_own or calibration.parameters,
+        calibration.alignment,
+    )
+    if calibration.parameters.own:
+        note(
+            f"{path}: a file cannot hold your own components, so pass `own` again when you use it."
+        )
     header, arrays = pack_rates(parameters.rates)
     header |= {
         "data_fingerprint": calibration.data_fingerprint,

@@ -5,7 +5,7 @@ holds the expected values to the input tables and to Rogers. A fault in either r
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -57,12 +57,13 @@ class Validation(Shown):
     alpha: float
     margin: float
     audit: Audit | None = None  # of the expected values against the input tables
-    exact: bool = True  # whether those are the agents' own, which a scenario with families' are not
+    exact: bool = True  # whether those are the agents' own, and by component why not
+    inexact: Mapping[str, str] = field(default_factory=dict)
 
-    def untested(self) -> "Validation":
-        """For agents that have no exact expected values."""
+    def untested(self, inexact: Mapping[str, str] | None = None) -> "Validation":
+        """For agents that have no exact expected values, with the reason by component."""
         unknown = {name: p * np.nan for name, p in self.p_values.items()}
-        return replace(self, p_values=unknown, exact=False)
+        return replace(self, p_values=unknown, exact=False, inexact=inexact or {})
 
     @cached_property
     def tests(self) -> int:
@@ -99,7 +100,8 @@ class Validation(Shown):
         table.insert(table.columns.get_loc("expected") + 1, "rogers", self.rogers.ravel())
         if self.exact:
             return table
-        return table.assign(expected_without_families=table["expected"], expected=np.nan)
+        aside = {f"expected_without_{next(iter(self.inexact), 'families')}": table["expected"]}
+        return table.assign(**aside, expected=np.nan)
 
     @cached_property
     def other_tests(self) -> pd.DataFrame:

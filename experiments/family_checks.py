@@ -22,8 +22,8 @@ import microsim
 from calibration.validation import compare
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.components.families.kin_tables import KIN
 from microsim.data.synthetic import generate_rates
-from microsim.engine.families.trajectory import KIN
 from microsim.macro.expected import expected_values
 
 STEP, OLDEST = 0.1, 130  # of the grid on which the formulas are integrated

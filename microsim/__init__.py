@@ -27,11 +27,20 @@ if TYPE_CHECKING:
     from microsim.api.simulation import run as run, validate as validate
     from microsim.assumptions.base import Assumptions as Assumptions
     from microsim.assumptions.calibration import Calibration as Calibration
-    from microsim.assumptions.own import OwnProcess as OwnProcess, OwnTrait as OwnTrait
+    from microsim.assumptions.component import (
+        Bounds as Bounds,
+        Component as Component,
+        Field as Field,
+        Link as Link,
+        OwnProcess as OwnProcess,
+        OwnTrait as OwnTrait,
+    )
     from microsim.assumptions.scenario import Change as Change, Scenario as Scenario
     from microsim.data.dataset import Dataset as Dataset
     from microsim.data.load import load_dataset as load_dataset
     from microsim.engine.agents import Person as Person
+    from microsim.engine.compiling import shared as shared
+    from microsim.engine.draws import own_draw as own_draw
     from microsim.engine.model import RegionalModel as RegionalModel
     from microsim.errors import InputError as InputError
     from microsim.forecasting.backtesting import Backtest as Backtest

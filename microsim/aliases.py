@@ -11,7 +11,9 @@ from typing import Any
 # A module that still exists is listed for the names that have left it.
 MOVED = {
     "microsim.report.pages.forecast_page": "report.pages.forecast",
-    "microsim.report.wording.kin": "report.wording.families carriage_notices=child_move_notices",
+    "microsim.report.wording.kin": "report.wording.families components.families.kin_tables "
+    "carriage_notices=child_move_notices",
+    "microsim.tabulation.kin_counts": "components.families.kin_tables",
     "microsim.report.figures.sheet": "report.figures.canvas Sheet=Canvas",
     "microsim.report.wording.plan": "report.wording.plan_findings assumptions=plan_notices",
     "microsim.report.wording.alignment": "report.wording.checks results.multipliers",
@@ -83,6 +85,15 @@ MOVED = {
     "microsim.assumptions.course": "assumptions.solver Course=RateSolver",
     "microsim.assumptions.outlook": "assumptions.goals assumptions.layers Outlook=Layer",
     "microsim.assumptions.pull": "assumptions.migration_goals Pulls=MigrationGoals",
+    "microsim.engine.families": "components.families",
+    **{
+        f"microsim.engine.families.{name}": f"components.families.{name}"
+        for name in ("fitting", "linking", "mothers", "parity", "raking")
+    },
+    "microsim.engine.families.trajectory": "components.families.kin_tables "
+    "CARRIAGE=CHILD_MOVES FamilyTrajectory=Trajectory",
+    "microsim.engine.rows": "engine.row_storage",
+    "microsim.engine.traits": "engine.records",
     "microsim.engine.year": "assumptions.year",
     "microsim.macro.conditions": "assumptions.conditions",
     "microsim.macro.parameters": "assumptions.base Parameters=Assumptions",
@@ -102,7 +113,7 @@ MOVED = {
     "microsim.results.disk": "storage.disk",
     "microsim.results.folder": "results.manifest",
     "microsim.results.histories": "storage.history_files",
-    "microsim.results.kin": "tabulation.kin_counts",
+    "microsim.results.kin": "components.families.kin_tables",
     "microsim.results.replicates": "storage.trajectories",
     "microsim.results.tables": "tabulation.long_tables",
     "microsim.results.vital": "results.vital_tables",

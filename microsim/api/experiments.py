@@ -19,28 +19,38 @@ from microsim.api.preparation import (
     CalibrationSource,
     Data,
     aligned,
+    own_identity,
     prepare,
     preserved_values,
     require_memory,
+    saved_own,
 )
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario, ScenarioSource, load_scenario
 from microsim.defaults import CHECKPOINT_SECONDS
-from microsim.engine.families.trajectory import kin_years
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
+from microsim.macro.statistics import check_years
 from microsim.notices import as_notices
 from microsim.parallel import thread_limit
 from microsim.policy.arms import Arms, Setting
 from microsim.policy.design import Design
-from microsim.policy.effects import MEASURES, Effects, Replicates, with_kin, write_measures
+from microsim.policy.effects import (
+    EXPECTED_WITHOUT,
+    MEASURES,
+    Effects,
+    Replicates,
+    with_indicators,
+    write_measures,
+)
 from microsim.report.pages import write_report
 from microsim.report.wording.changes import people_per_job
+from microsim.report.wording.checks import expected_set_aside, nobody_simulated
 from microsim.report.wording.experiment_findings import design_notices, experiment_summary
-from microsim.report.wording.families import EXPECTED_SET_ASIDE, NOBODY_SIMULATED, family_notices
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.running.cluster import Cluster, connect
 from microsim.running.executor import execute, job_settings
@@ -88,6 +98,7 @@ def experiment(
     excel: bool = False,
     families: bool | None = None,
     shards: int | None = None,
+    own: Own = (),
 ) -> Experiment:
     """The effect of each scenario against its baseline, with which it shares its luck.
 
@@ -104,19 +115,21 @@ def experiment(
     policies = _load(scenarios, sweep or {}, uncertain or {})
     progress("Reading the data")
     baseline = prepare(data, settings)
+    parameters = with_own(baseline.parameters, own or saved_own(settings))
     notices: list[str] = []
-    if not replicates and baseline.parameters.families:
-        baseline = replace(baseline, parameters=replace(baseline.parameters, families=False))
-        notices.append(NOBODY_SIMULATED)
-    parameters = baseline.parameters
+    if not replicates:
+        notices += [nobody_simulated(x.name) for x in parameters.components if x.is_simulated]
+        parameters = parameters.expected_only()
+        baseline = replace(baseline, parameters=baseline.parameters.expected_only())
     design = Design(policies, parameters, draws, settings.seed)
     if replicates:
         under = (with_behaviour(parameters, design.arms[arm]) for arm in design.simulated)
         require_memory(baseline, settings, under)
     # This applies each scenario to every year, so its faults are found before any long work.
     notices += design_notices(design, parameters, years, replicates)
-    if parameters.families:
-        notices += [*family_notices(parameters), EXPECTED_SET_ASIDE]
+    for component in parameters.components:
+        notices += component.notices(parameters)
+        notices += [expected_set_aside(component.name)] * component.changes_rates
     flags = settings.chosen("years seed sample") | {"replicates": replicates, "draws": draws}
     flags |= settings.chosen("align smooth")
     destination = result_folder(
@@ -125,6 +138,7 @@ def experiment(
         settings,
         settings=flags | {"histories": histories},
         scenarios=[s.model_dump(by_alias=True, exclude_defaults=True) for s in policies],
+        **own_identity(parameters),
     )
     with (
         thread_limit(threads),
@@ -160,7 +174,9 @@ def experiment(
         if report:
             saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
             flags |= settings.chosen("base_year calibration assumptions families")
-            write_report(folder, "experiment", result, [data, *saved], baseline.dataset, **flags)
+            write_report(
+                folder, "experiment", result, [data, *saved], baseline.dataset, **flags, own=own
+            )
         folder.describe(
             seed=settings.seed,
             comparisons=list(_described(design, parameters)),
@@ -198,7 +214,7 @@ def _run_arms(arms: Arms, cluster: Cluster | None, progress: Progress) -> None:
 
 
 def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    rates = arms.setting.parameters.rates
+    rates, components = arms.setting.parameters.rates, arms.setting.parameters.components
     pooled = lru_cache(maxsize=2)(arms.pooled_ageing)  # the next scenario may share the baseline
     simulated, uncertain = {}, {}
     for comparison in arms.design.comparisons:
@@ -208,10 +224,14 @@ def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:
             replicates = Replicates(arms.replicates, partial(arms.replicate, pair), ageing)
         effects = Effects(arms.expected(pair), rates.base_year, region_labels(rates.axes.regions))
         simulated[name] = effects.simulated(replicates)
-        if arms.setting.parameters.families:
-            years = [rates.base_year + span for span in kin_years(arms.setting.settings.years)]
-            pairs = (arms.kin(pair, replicate) for replicate in range(arms.replicates))
-            simulated[name] = with_kin(simulated[name], pairs, years, effects.regions)
+        if arms.replicates and any(component.is_simulated for component in components):
+            years = [rates.base_year + n for n in (0, *check_years(arms.setting.settings.years))]
+            pairs = [arms.indicators(pair, replicate) for replicate in range(arms.replicates)]
+            if pairs[0][0]:
+                simulated[name] = with_indicators(simulated[name], pairs, years, effects.regions)
+        if inexact := [component.name for component in components if component.changes_rates]:
+            aside = {EXPECTED_WITHOUT + inexact[0]: simulated[name]["expected"]}
+            simulated[name] = simulated[name].assign(**aside, expected=float("nan"))
         if comparison.drawn:
             uncertain[name] = effects.uncertain(map(arms.expected, comparison.drawn_pairs))
     return _stacked(simulated), _stacked(uncertain) if uncertain else None

@@ -38,8 +38,9 @@ def result_folder(
     if parameters.outlook.kind != "constant":  # so that a refusal can name them
         hashed = ((x.kind, sha256(repr(x.points).encode()).hexdigest()) for x in parameters.layers)
         identity["assumed"] = [word for layer in hashed for word in layer]
-    if parameters.families:  # whether by the flag or by the data set
-        identity["parameters"] += " with families"
+    identity["parameters"] += "".join(
+        f" with {x.name}" for x in parameters.components if x.is_simulated
+    )
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
     folder.describe(
         name=parameters.name,

@@ -27,7 +27,6 @@ from microsim.planning.plan_file import Plan, PlanSource, load_plan
 from microsim.planning.plan_tables import cycle_tables, final_tables
 from microsim.planning.rounds import run_cycle
 from microsim.report.pages import write_report
-from microsim.report.wording.families import family_notices
 from microsim.report.wording.plan_findings import plan_notices, plan_summary, whole_outcome
 from microsim.results.folder import ResultFolder
 from microsim.results.plan_result import PlanTables
@@ -125,7 +124,9 @@ def plan(
         if baseline.parameters.families:
             simulating = partial(progress, "Simulating it with families")
             with_kin = confirming.confirm_labour(final, settings, simulating, families=True)
-            notices += family_notices(parameters)
+            notices += [
+                x for own in baseline.parameters.components for x in own.notices(parameters)
+            ]
     elif families:
         notices.append("Families are used only in the confirmation, which was not run.")
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from microsim.api.output import behaviour_sources, digest, result_folder
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.component import Component
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
@@ -59,13 +61,17 @@ def calibrate(
     assumptions: AssumptionsSource = None,
     excel: bool = False,
     families: bool | None = None,
+    own: Own = (),
 ) -> Calibration:
     """Estimate the parameters, and align them to the Rogers projection.
 
     Args:
         families: Whether runs with this calibration have families, unless they are told otherwise.
+        own: Your own components, traits and processes. Runs that are given the result have them
+            too, but a file cannot hold them.
     """
     calibration = aligned(prepare(data, settings), settings)
+    calibration = replace(calibration, parameters=with_own(calibration.parameters, own))
     with result_folder("calibrate", calibration, settings) as folder:
         if folder:
             calibration.save(folder.work / CALIBRATION_FILE)
@@ -110,7 +116,9 @@ def build_model(
         policy = None if scenario is None else load_scenario(scenario)
         settings = check_settings(**options)
         baseline = aligned(prepare(data, settings), settings)
-        return under_scenario(with_own(baseline.parameters, own), policy, baseline.alignment)
+        return under_scenario(
+            with_own(baseline.parameters, own or saved_own(settings)), policy, baseline.alignment
+        )
 
     first = calibrated(**source)
 
@@ -150,6 +158,23 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
     odd = growth_notices(odd_growth(baseline.dataset, rogers)) if baseline.dataset else ()
     notices = (*without_kind(parameters.notices, *replaced), *assumed, *growth.notices, *odd)
     return replace(baseline, parameters=parameters, rogers=rogers, notices=notices)
+
+
+def saved_own(settings: RunSettings) -> Own:
+    """The user's own components in a `calibration`. `prepare` gives the baseline without them."""
+    saved = settings.calibration
+    return saved.parameters.own if isinstance(saved, Calibration) else ()
+
+
+def own_identity(assumptions: Assumptions) -> dict[str, str]:
+    """What `--resume` requires to be unchanged of a user's own components."""
+    if not assumptions.own:
+        return {}
+    names = [own.name for own in assumptions.own if isinstance(own, Component)]
+    tables = [] if assumptions.inheritance is None else [assumptions.inheritance]
+    return {
+        "own": " ".join([digest(assumptions), *names, *(sha256(x).hexdigest() for x in tables)])
+    }
 
 
 def aligned(baseline: Calibration, settings: RunSettings) -> Calibration:
@@ -220,4 +245,6 @@ def _estimated(data: Data, settings: RunSettings) -> Calibration:
             saved = load_calibration(saved, dataset)
     if not isinstance(saved, Calibration) or saved.data_fingerprint != mark:
         raise InputError("calibration: was made from other data. Calibrate on this data set.")
-    return replace(saved, dataset=dataset)
+    return replace(
+        saved, parameters=saved.parameters.before_own or saved.parameters, dataset=dataset
+    )

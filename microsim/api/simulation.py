@@ -12,14 +12,16 @@ from calibration.table_rates import yearly_table_rates
 from calibration.validation import Validation, compare
 from microsim.ageing import ageing_of_run
 from microsim.api.options import explained, gathered
-from microsim.api.output import DECISIVE, behaviour_sources, digest, repeated, result_folder
+from microsim.api.output import DECISIVE, behaviour_sources, repeated, result_folder
 from microsim.api.preparation import (
     CalibrationSource,
     Data,
     aligned,
+    own_identity,
     prepare,
     preserved_values,
     require_memory,
+    saved_own,
 )
 from microsim.api.progress import Progress, silent
 from microsim.api.run_result import Run
@@ -31,7 +33,6 @@ from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.flow_tables import require_full_table
 from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
-from microsim.engine.families.keeper import keeps_expected_values
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
@@ -40,7 +41,6 @@ from microsim.parallel import thread_limit
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
-from microsim.report.wording.kin import NO_EXACT_VALUES, carriage_notices, family_notices
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.folder import ResultFolder
 from microsim.results.projection_tables import leaves_out_pairs
@@ -109,9 +109,11 @@ def run(
     policy = None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
     baseline = prepare(data, settings)
-    model = under_scenario(with_own(baseline.parameters, own), policy)
+    own = own or saved_own(settings)
+    with_components = with_own(baseline.parameters, own)
+    model = under_scenario(with_components, policy)
     require_memory(baseline, settings, [model.parameters])
-    notices = scenario_notices(baseline.parameters, policy, years) if policy else []
+    notices = scenario_notices(with_components, policy, years) if policy else []
     picked = pick_regions(region, model.axes.regions)
     settings = settings.model_copy(
         update={"bands": parse_bands(bands, model.axes), "region": picked}
@@ -126,7 +128,7 @@ def run(
         "settings": settings.chosen(f"{DECISIVE} histories"),
         "scenario": policy and policy.model_dump(by_alias=True, exclude_defaults=True),
         "person_class": person_class and person_class.__qualname__,
-    } | ({"own": digest(model.parameters)} if own else {})
+    } | own_identity(model.parameters)
     destination = result_folder("run", baseline, settings, **inputs)
     with thread_limit(threads), connect(scheduler, progress) as cluster, destination as folder:
         progress("Calibrating")
@@ -144,7 +146,7 @@ def run(
         unchanged = expected_values(replace(baseline), years) if changed else expected
         if policy:
             effect = expected.by_age_group()[-1] - unchanged.by_age_group()[-1]
-            notices += people_per_job(baseline.parameters, policy, years, effect.sum(axis=(1, 2)))
+            notices += people_per_job(with_components, policy, years, effect.sum(axis=(1, 2)))
         checked = audit(yearly_table_rates(baseline, years), unchanged, baseline)
         preserved = preserved_values(baseline, years, unchanged)
         ageing = ageing_of_run(done, preserved)
@@ -152,11 +154,12 @@ def run(
         validation = compare(
             done, expected, sample, baseline.rogers, feedback, alpha, margin, checked
         )
-        if model.parameters.families:
-            notices += [*family_notices(model.parameters), *carriage_notices(done)]
-            if not keeps_expected_values(model):
-                validation = validation.untested()
-                notices.append(NO_EXACT_VALUES)
+        for component in model.parameters.components:
+            notices += component.notices(model.parameters, done)
+        inexact = {own.name: own.why_inexact(model) for own in model.parameters.components}
+        if inexact := {name: why for name, why in inexact.items() if why}:
+            validation = validation.untested(inexact)
+            notices += inexact.values()
         result = Run(
             model.parameters,
             settings,

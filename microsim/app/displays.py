@@ -19,7 +19,6 @@ from microsim.report.pages.common import behaviour_table, economy_notices
 from microsim.report.pages.decompose_page import CAUSES_EXPLAINED
 from microsim.report.wording.ageing_findings import NO_FLOWS
 from microsim.report.wording.changes import scenario_notices
-from microsim.report.wording.families import NO_EXACT_VALUES, family_notices
 from microsim.report.wording.outlook import rates_ahead, subject
 from microsim.tabulation import long_tables
 
@@ -164,13 +163,15 @@ def regions(moment: Moment) -> Table:
 
 def assumed(moment: Moment) -> list[Item]:
     assumptions = moment.calibration.parameters
+    components = assumptions.components
     lines = [
         f"Birth, death and migration rates {rates_ahead(assumptions)}, except as the policy "
         "changes them. The expected values show where that leads, and are the figures to quote.",
         "The simulated run follows a sample of the people, so it differs from them by chance. Its "
         "baseline is the same people, with the same luck, without the policy. Rogers is the "
         "standard projection from the same rates.",
-        *([NO_EXACT_VALUES, *family_notices(assumptions)] if moment.has_families else ()),
+        *filter(None, (own.why_inexact(moment.calibration) for own in components)),
+        *(notice for own in components for notice in own.notices(assumptions)),
         *economy_notices(assumptions),
         *moment.study.calibration.notices,
     ]

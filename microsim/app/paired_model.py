@@ -151,7 +151,7 @@ class PairedModel(mesa.Model):
         settings = check_settings(years=controls.years, sample=controls.sample)
         assumptions = replace(study.assumptions, families=controls.has_families(study))
         require_memory(replace(study.calibration, parameters=assumptions, rogers=largest), settings)
-        peak = largest.sum(axis=(1, 2, 3)).max() * weight(assumptions.families, "arrays")
+        peak = largest.sum(axis=(1, 2, 3)).max() * weight(assumptions, "arrays")
         why = "The app holds everyone at once."
         check_fit(assumptions.rates.axes, settings.years, peak, settings.sample, "arrays", why)
         progress("Drawing the families" if assumptions.families else "Drawing the people")

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pkgutil import resolve_name
 from typing import Self
 
 import networkx as nx
-import numpy as np
 
+from microsim.assumptions.component import Component, OwnProcess, OwnTrait
 from microsim.assumptions.goals import Goal, Patterns
 from microsim.assumptions.layers import Layer
 from microsim.assumptions.processes import SCHOOLING
@@ -18,6 +19,13 @@ from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
 from microsim.migration.graph import region_graph
 from microsim.numbers import ratio
+
+# Our components. They are built on the engine, so they are plug-ins: found by name, and loaded only
+# when `Assumptions.components` finds them switched on.
+_BUILT_IN = {
+    SCHOOLING: "microsim.components.schooling:Schooling",
+    "families": "microsim.components.families:Families",
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,8 @@ class Assumptions:
     estimated: frozenset[str] = frozenset()  # fields of `behaviour`; the others are assumed
     notices: tuple[str, ...] = ()
     # By the name of a process: its rates of change (region, sex, single age, from, to) along the
-    # axis of qualifications, and relative risks for each place on that axis.
+    # axis of qualifications, and relative risks (region, sex, single age, place on that axis), of
+    # which any leading axes may be left out.
     changes: Mapping[str, Floats] = field(default_factory=dict)
     risks: Mapping[str, Floats] = field(default_factory=dict)
     newborns: Floats | None = None  # replaces `newborn_shares`
@@ -43,6 +52,12 @@ class Assumptions:
     families: bool = False  # whether people are linked to their mothers
     parity: Floats | None = None  # women by (region, age, children ever born), the last class open
     goals: tuple[tuple[Goal, ...], ...] = ()  # the summary figures that each year of `ahead` meets
+    # A user's components, traits and processes, which are in the tables above, and how those were
+    # before.
+    own: tuple[Component | OwnTrait | OwnProcess, ...] = ()
+    before_own: "Assumptions | None" = None
+    # Where a trait is inherited, newborns' shares by (region, the mother's place, the child's).
+    inheritance: Floats | None = None
 
     @classmethod
     def of(
@@ -55,11 +70,7 @@ class Assumptions:
             graph = region_graph(rates.axes.regions)
             return cls(rates, economy, graph, behaviour, notices=rates.notices)
         known = [year for year in dataset.economy if year <= rates.base_year]
-        changes = {}
-        if dataset.schooling:
-            schooling = dataset.schooling.in_force(rates.base_year)
-            changes[SCHOOLING] = schooling[:, :, rates.axes.group_of_age]
-        return cls(
+        found = cls(
             rates,
             base_economy(dataset.economy[max(known)] if known else {}, rates.population),
             region_graph(rates.axes.regions, dataset.links, dataset.coordinates),
@@ -67,10 +78,24 @@ class Assumptions:
             name=dataset.name,
             illustrative=dataset.illustrative,
             notices=tuple(dict.fromkeys(dataset.notices + rates.notices)),
-            changes=changes,
             families=dataset.families,
             parity=dataset.parity.in_force(rates.base_year) if dataset.parity else None,
         )
+        if dataset.schooling:
+            return resolve_name(_BUILT_IN[SCHOOLING])(dataset.schooling).declare(found)
+        return found
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """Those in use: ours that the data or the settings have switched on, and then a user's."""
+        used = {SCHOOLING: SCHOOLING in self.changes, "families": self.families}
+        ours = (resolve_name(_BUILT_IN[name])() for name in used if used[name])
+        return *ours, *(item for item in self.own if isinstance(item, Component))
+
+    def expected_only(self) -> Self:
+        """Without the components that exist only in simulated people. Their traits stay."""
+        own = (x for x in self.own if not (isinstance(x, Component) and x.is_simulated))
+        return replace(self, families=False, own=tuple(own))
 
     @property
     def title(self) -> str:
@@ -98,26 +123,22 @@ class Assumptions:
 
     def during(self, year: int) -> Self:
         """With that year's rates in place of the base year's, and nothing ahead."""
-        if not (self.ahead or self.schooling_ahead):
+        found = self
+        for component in self.components:
+            found = component.during(found, year)
+        if found is self and not self.ahead:
             return self
-        changes = dict(self.changes)
-        if begun := [then for then in self.schooling_ahead if then <= year]:
-            table = self.schooling_ahead[max(begun)]
-            states = np.eye(changes[SCHOOLING].shape[-1] // table.shape[-1])  # of a user's traits
-            changes[SCHOOLING] = np.kron(table, states).astype(float)
-        rates = in_force(self.rates, self.ahead, year - self.rates.base_year)
-        return replace(self, rates=rates, changes=changes, ahead=(), schooling_ahead={})
+        rates = in_force(found.rates, self.ahead, year - self.rates.base_year)
+        return replace(found, rates=rates, ahead=(), schooling_ahead={})
 
     def constant(self) -> Self:
         return replace(self, ahead=(), schooling_ahead={}, outlook=Layer(), goals=())
 
     def newborn_shares(self) -> Floats:
-        """(region, qualification). Without schooling, that of young adults, held for life."""
+        """(region, qualification). Unless a component says, that of young adults, held for life."""
         if self.newborns is not None:
             return self.newborns
         people = self.rates.axes.to_single_ages(self.rates.population)
-        schooled = SCHOOLING in self.changes
-        alike = people[:, :, slice(1) if schooled else slice(25, 40)].sum(axis=(1, 2))
-        everyone = alike.sum(axis=0) if schooled and alike.any() else people.sum(axis=(0, 1, 2))
+        alike, everyone = people[:, :, 25:40].sum(axis=(1, 2)), people.sum(axis=(0, 1, 2))
         usual = ratio(everyone, everyone.sum(), 1 / len(everyone))
         return ratio(alike, alike.sum(axis=-1, keepdims=True), usual)

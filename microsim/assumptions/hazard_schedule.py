@@ -57,10 +57,11 @@ class HazardSchedule(Shown):
 
     @cached_property
     def has_sparse_moves(self) -> bool:
-        """Whether every year's moves can stay a pool or a list. Families need a full table."""
+        """Whether every year's moves can stay a pool or a list."""
         assumptions = self.parameters
         years = assumptions.rates, *assumptions.ahead
-        return not assumptions.families and all(isinstance(x.migration, Flows) for x in years)
+        needed = any(component.needs_every_pair for component in assumptions.components)
+        return not needed and all(isinstance(x.migration, Flows) for x in years)
 
     @cached_property
     def base_population(self) -> Floats:
@@ -97,7 +98,9 @@ class HazardSchedule(Shown):
                 choice = with_prospects(choice, prospects(conditions, parameters))
             found = found._replace(
                 rates=self._rates(conditions),
-                outcomes=self._outcomes(assumed) if parameters.schooling_ahead else found.outcomes,
+                outcomes=found.outcomes
+                if assumed.changes is parameters.changes
+                else self._outcomes(assumed),
                 immigrants=np.array(conditions.levels["immigration"], order="C"),
                 choice=choice,
             )
@@ -136,7 +139,11 @@ class HazardSchedule(Shown):
             self._rates(self._base),
             self._outcomes(parameters),
             np.tile(rates.sex_shares, (shape[0], 1)),
-            np.ascontiguousarray(parameters.newborn_shares()[:, None]),
+            np.ascontiguousarray(
+                parameters.newborn_shares()[:, None]
+                if parameters.inheritance is None
+                else parameters.inheritance
+            ),
             np.array(self._base.levels["immigration"], order="C"),
             self._choice(prospects(self._base, parameters), rates),
         )

@@ -8,6 +8,7 @@ Axes always come in this order, with those that do not apply left out:
 bound of the open group; its docstrings call that axis `single age`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +33,16 @@ class Axes:
     def states(self) -> dict[str, tuple[str, ...]]:
         """The labels along the axis of qualifications, by trait."""
         return {"qualification": self.qualifications, **dict(self.traits)}
+
+    def labels(self, trait: str) -> tuple[str, ...]:
+        """The states of "qualification" or of one of a user's own traits, each once."""
+        return tuple(dict.fromkeys(self.states[trait]))
+
+    def split_states(self, values: NDArray, traits: Sequence[str]) -> NDArray:
+        """Turn the last axis into one for each of `traits`, and sum over any others."""
+        split = values.reshape(*values.shape[:-1], *(len(self.labels(x)) for x in self.states))
+        kept = [list(self.states).index(trait) for trait in traits]
+        return np.einsum(split, [..., *range(len(self.states))], [..., *kept])
 
     def state_with(self, place: int, trait: str, label: str) -> int:
         """The place on that axis which differs from the given one by this label alone."""

@@ -11,12 +11,25 @@ from mesa.discrete_space import Cell, CellAgent
 
 from microsim.assumptions.processes import BORN, CHANGED, DIED, EMIGRATED, MOVED
 from microsim.assumptions.year import Year
-from microsim.engine.decision import best_region, expected_gain
-from microsim.engine.draws import is_eventful, screen_of, year_luck
+from microsim.engine.arrays import Rows
+from microsim.engine.decision import ALONE, best_region, whole_gain
+from microsim.engine.draws import year_luck
+from microsim.engine.hooks import Moment
+from microsim.engine.in_use import ComponentsInUse
+from microsim.engine.links import FOLLOWING, MANY, MOST_FOLLOWERS, can_follow
 from microsim.engine.memory import BYTES_PER_PERSON, require_room
-from microsim.engine.records import GROUPS, MOST_EVENTS, RECORD, write_event
-from microsim.engine.rule import CLOCKS, live_year, wind
-from microsim.engine.traits import LAST_INSTANT, NAMES, NO_PARENT
+from microsim.engine.records import (
+    GROUPS,
+    LAST_INSTANT,
+    MOST_EVENTS,
+    NO_PARENT,
+    added_names,
+    person_names,
+    write_event,
+)
+from microsim.engine.row_storage import class_of
+from microsim.engine.rule import Company, cohort_of, live_year, new_clocks, next_journey
+from microsim.engine.screening import Screen, is_eventful
 from microsim.errors import InputError, suggest
 from microsim.migration.choice import Choice
 
@@ -32,14 +45,18 @@ class Review:
     age: int  # completed years; everyone in the open group has its lower bound
     choice: Choice
     tastes: int  # the key of this review's random draws
+    rules: tuple = ()  # those of the components in use
+    moment: Moment = ALONE  # its `followers` will move with the person
 
     def gain(self, region: int) -> float:
         """The person's expected gain from moving there, in years of mean income."""
-        return float(expected_gain(self.choice.now, self.person, self.age, region))
+        return float(
+            whole_gain(self.choice, self.person, self.age, region, self.rules, self.moment, False)
+        )
 
     def best_region(self) -> int:
         """The model's own choice."""
-        return best_region(self.choice, self.person, self.age, self.tastes)
+        return best_region(self.choice, self.person, self.age, self.tastes, self.rules, self.moment)
 
 
 class Person(CellAgent):
@@ -49,30 +66,36 @@ class Person(CellAgent):
     `move_to`, `remove` and `emigrate` are counted as events of the year that is about to run. Done
     while a year runs, as in `choose_destination`, they take effect at its end.
 
+    The fields and links of the components in use are attributes too.
+
     Attributes:
         key: Who this is, and the source of their luck.
-        parent: The mother's key. Only families give founders and immigrants one; else it is 0.
+        parent: The mother's key. Founders and immigrants have 0, unless a component gives them one.
         mother: Her `Person`, or None if she is unknown, dead or abroad. With one sex, the parent.
         children: The `Person`s of those who are alive and in the country, the youngest first.
         birth_year: With `birthday`, a fraction of the year, the date of birth.
         region: Where they live.
         birth_region: -1 for immigrants.
         sex: 0 is the sex that gives birth.
-        qualification: It also holds the state of your own traits, which have their own names.
+        qualification: A place in `model.axes.qualifications`. Your own traits, which are attributes
+            under their own names and hold labels, divide that axis further.
     """
 
     _group = 0
 
     def __init__(self, model: mesa.Model, record: np.void) -> None:
         super().__init__(model)
-        self.__dict__.update({trait: record[trait].item() for trait in model._people.traits})
+        self.__dict__.update({name: record[name].item() for name in model._people.names})
         self._settle()
 
     def __getattr__(self, name: str) -> Any:
         if "key" in self.__dict__ and name in (states := self.model.axes.states):
             return states[name][self.qualification]
-        if name in ("mother", "children"):  # not properties, so that a subclass may use the names
-            return getattr(self.model._people, name)(self)
+        # Not properties, so that a subclass may use the names.
+        if name == "children":
+            return tuple(self.model._people.linked_to(self, "parent"))
+        if "key" in self.__dict__ and (field := self.model._people.link_fields.get(name)):
+            return self.model._people.by_key.get(getattr(self, field))
         raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -109,11 +132,9 @@ class Person(CellAgent):
         """The region to live in from now on. Override this to try another theory of migration."""
         return review.best_region()
 
-    def review(self, choice: Choice, age: int, tastes: int) -> int:
+    def review(self, choice: Choice, age: int, tastes: int, *situation: Any) -> int:
         """Called by the life-course rule."""
-        return self._decide(Review(self, age, choice, tastes))
-
-    def _decide(self, review: Review) -> int:
+        review = Review(self, age, choice, tastes, *situation)
         with self.model._people.during("year"):
             region = self.choose_destination(review)
         return self._index("region", region, "choose_destination returned")
@@ -138,25 +159,28 @@ class Person(CellAgent):
 class AgentPopulation:
     """The people, and a record of what their user does to them."""
 
-    threaded, traits = False, NAMES
+    threaded = False
 
-    def __init__(self, model: mesa.Model, person_class: type[Person]) -> None:
-        self._model, self._person_class = model, person_class
+    def __init__(self, model: Any, person_class: type[Person], components: ComponentsInUse) -> None:
+        self._model, self._person_class, self._components = model, person_class, components
+        self.names = person_names(components.record_type.names)
+        self.link_fields = {"mother": "parent"} | {own.name: own.field for own in components.links}
+        self.by_key: dict[int, Person] = {}
+        self._linked: dict[tuple[str, int], list[Person]] = {}  # by a field and the key in it
         self._groups: list[dict[Person, None]] = [{} for _ in range(GROUPS)]
-        self._clocks, self._log = np.zeros(1, CLOCKS)[0], np.empty(MOST_EVENTS + 1, RECORD)
-        self._by_key: dict[int, Person] = {}
-        self._by_parent: dict[int, list[Person]] = {}
+        self._clocks = new_clocks(components.packing.regions)
+        self._log = np.empty(MOST_EVENTS, (np.record, components.record_type))
         self._phase = "pause"
         self._edits: list[tuple[Person, np.void]] = []
         self._put_off: list[tuple[Person, str | None, int]] = []
 
-    def add(self, group: int, people: np.ndarray) -> None:
+    def add(self, group: int, people: np.ndarray, year: int) -> None:
         for record in people:
             self._join(group, record)
 
-    def start_year(self, year: Year) -> None:
+    def start_year(self, year: Year, rules: tuple, screen: Screen) -> None:
         require_room(0.1 * len(self._model.agents) * BYTES_PER_PERSON["agents"])
-        self._year, self._screen = year, screen_of(year)
+        self._year, self._rules, self._screen = year, rules, screen
         if self._person_class.step is not Person.step:
             for person in [person for group in self._groups for person in group]:
                 if person.cell is not None:
@@ -164,14 +188,40 @@ class AgentPopulation:
 
     def live_year(self, group: int, immigrants: np.ndarray) -> np.ndarray:
         events: list[np.void] = []
-        queue = [(person, 0.0) for person in self._groups[group]]
+        starts, nothing = dict.fromkeys(self._groups[group], 0.0), self._log[:0]
+        to_parent = (own.follows_until for own in self._components.links if own.field == "parent")
+        newborns_follow = next(to_parent, 0)
         with self.during("year"):
-            queue.extend((self._join(group, event), event["time"]) for event in immigrants)
-            for person, start in queue:  # newborns join the queue as it runs
-                own = self._live(person, float(start)) if self._may_have_event(person) else ()
-                events.extend(own)
-                queue.extend((self._join(group, e), e["time"]) for e in own if e["kind"] == BORN)
-        return np.array(events, dtype=RECORD)
+            starts |= {self._join(group, event): float(event["time"]) for event in immigrants}
+            heads = {person: self.followers(person, now) for person, now in starts.items()}
+            for follower in [follower for followers in heads.values() for follower in followers]:
+                del heads[follower]
+            for head, followers in heads.items():
+                queue = [(head, starts[head], Company(list(followers), 0, nothing))]
+                for person, now, company in queue:  # followers and newborns join it as it runs
+                    events.extend(own := self._live(person, now, company))
+                    queue += ((f, now, Company((), followers[f], own)) for f in company.followers)
+                    for at in np.flatnonzero(own["kind"] == BORN) if len(own) else ():
+                        theirs = Company((), newborns_follow, own[at + 1 :])
+                        queue.append((self._join(group, own[at]), float(own[at].time), theirs))
+        return np.array(events, self._components.record_type)
+
+    def followers(self, person: Person, now: float = 0.0) -> dict[Person, int]:
+        """Those who move with this person, and the age until which each does."""
+        links, year = self._components.links, self._model.year
+        found = [
+            (other, link.follows_until)
+            for link in links
+            for other in self.linked_to(person, link.field)
+            if can_follow(other, person, year, now, link.follows_until)
+            and not any((own.field, other.key) in self._linked for own in links)
+        ]
+        return dict(found[:MOST_FOLLOWERS])
+
+    def linked_to(self, person: Person, field: str) -> list[Person]:
+        """Those whose `field` holds this person's key, the youngest first."""
+        others = self._linked.get((field, person.key), ())
+        return sorted(others, key=lambda other: (-other.birth_year, -other.birthday, other.key))
 
     def edits(self) -> Iterator[tuple[int, np.ndarray]]:
         """At the year's end: by group, the events that were the user's doing."""
@@ -179,16 +229,22 @@ class AgentPopulation:
             self.change(*self._put_off.pop(0), time=LAST_INSTANT)
         edits, self._edits = self._edits, []
         for group in sorted({person._group for person, _ in edits}):
-            yield group, np.array([e for person, e in edits if person._group == group], RECORD)
+            own = [event for person, event in edits if person._group == group]
+            yield group, np.array(own, self._components.record_type)
 
     def change(self, person: Person, trait: str | None, value: int, time: float = 0.0) -> None:
-        """Set a trait; or with none, end the person's life here by the event `value`."""
+        """Set a trait; or with none, end the person's life here by the event `value`.
+
+        Followers go with someone who is moved, or made to emigrate.
+        """
         if self._phase == "year":
             self._put_off.append((person, trait, value))
         elif self._phase == "rule" and trait:  # which keeps its own log
             person.__dict__[trait] = value
         elif person.cell is not None and not (trait and getattr(person, trait) == value):
-            event = np.zeros(1, RECORD)[0]
+            followed = trait == "region" or (not trait and value == EMIGRATED)
+            followers = self.followers(person, time) if followed else ()
+            event = np.zeros(1, self._log.dtype)[0]
             age = min(int(person.age + time), self._model.axes.open_age)
             write_event(event, person, _CHANGES[trait] if trait else value, time, max(age, 0))
             self._edits.append((person, event))
@@ -197,6 +253,8 @@ class AgentPopulation:
                 person._settle()
             else:
                 self._drop(person)
+            for follower in followers:
+                self.change(follower, trait, value, time)
 
     @contextmanager
     def during(self, phase: Literal["year", "rule"]) -> Iterator[None]:
@@ -207,17 +265,22 @@ class AgentPopulation:
             self._phase = before
 
     def people(self, group: int) -> np.ndarray:
-        records = np.zeros(len(self._groups[group]), RECORD)
-        for trait in self.traits:
-            records[trait] = [getattr(person, trait) for person in self._groups[group]]
+        records = np.zeros(len(self._groups[group]), self._components.record_type)
+        for name in self.names:
+            records[name] = [getattr(person, name) for person in self._groups[group]]
         return records
 
-    def mother(self, person: Person) -> Person | None:
-        return self._by_key.get(person.parent)
+    def set_fields(self, group: int, people: np.ndarray, year: int) -> None:
+        for record in people:
+            self._unlink(person := self.by_key[record["key"]])
+            person.__dict__ |= {name: record[name].item() for name in added_names(self.names)}
+            self._link(person)
 
-    def children(self, person: Person) -> tuple[Person, ...]:
-        children = self._by_parent.get(person.key, ())
-        return tuple(sorted(children, key=lambda c: (-c.birth_year, -c.birthday, c.key)))
+    def rows(self, group: int, year: int) -> Rows:
+        """A copy of the group, as the arrays would hold it."""
+        rows = Rows(self._components)
+        rows.add(self.people(group), year)
+        return rows
 
     def close(self) -> None:
         for person in [person for group in self._groups for person in group]:
@@ -228,38 +291,52 @@ class AgentPopulation:
         """Whether the people differ from the tallies, until the next year counts the changes."""
         return bool(self._edits)
 
-    def _live(self, person: Person, start: float) -> np.ndarray:
-        wind(self._clocks, person, self._year, self._screen)
+    def _live(self, person: Person, now: float, company: Company) -> np.ndarray:
+        """The person's events."""
+        theirs = company.leaders_events
+        if next_journey(theirs, 0) == len(theirs) and not self._may_have_event(person, company):
+            return self._log[:0]
+        tables = self._year, self._rules, self._screen, self._clocks
         with self.during("rule"):
-            lived = live_year(person, start, self._year, self._screen, self._clocks, self._log, 0)
-        return self._lived(person, *lived)
-
-    def _lived(self, person: Person, present: bool, logged: int) -> np.ndarray:
+            present, logged = live_year(person, now, company, *tables, self._log)
         if not present:
             self._drop(person)
         elif logged:
             person._settle()
         return self._log[:logged].copy()
 
+    def _may_have_event(self, person: Person, company: Company) -> bool:
+        year, screen = self._year, self._screen
+        own = class_of(person, self._components.packing.class_sizes)
+        own += FOLLOWING if company.follows_until else min(len(company.followers), MANY)
+        cohort = cohort_of(person, year.number, year.rates)
+        thresholds = screen.thresholds[person.region, person.sex, person.qualification, own, cohort]
+        return is_eventful(year_luck(person.key, year.number), Screen(thresholds, *screen[1:]), 0)
+
     def _join(self, group: int, record: np.void) -> Person:
         person = self._person_class(self._model, record)
         person._group = group
         if person.cell is not None:
-            self._groups[group][person], self._by_key[person.key] = None, person
-            if person.parent != NO_PARENT:
-                self._by_parent.setdefault(person.parent, []).append(person)
+            self._groups[group][person], self.by_key[person.key] = None, person
+            self._link(person)
         return person
 
     def _drop(self, person: Person) -> None:
         self._groups[person._group].pop(person, None)
-        if self._by_key.pop(person.key, None) and person.parent != NO_PARENT:
-            self._by_parent[person.parent].remove(person)
-            if not self._by_parent[person.parent]:
-                del self._by_parent[person.parent]
+        if self.by_key.pop(person.key, None):
+            self._unlink(person)
         person._leave()
 
-    def _may_have_event(self, person: Person) -> bool:
-        year, thresholds = self._year, self._screen.thresholds
-        cohort = min(year.number - person.birth_year, thresholds.shape[-2] - 1)
-        own = thresholds[person.region, person.sex, person.qualification, cohort]
-        return is_eventful(year_luck(person.key, year.number), own, 0, year)
+    def _link(self, person: Person) -> None:
+        for link in self._links_of(person):
+            self._linked.setdefault(link, []).append(person)
+
+    def _unlink(self, person: Person) -> None:
+        for link in self._links_of(person):
+            self._linked[link].remove(person)
+            if not self._linked[link]:
+                del self._linked[link]
+
+    def _links_of(self, person: Person) -> set[tuple[str, int]]:
+        links = ((field, getattr(person, field)) for field in self.link_fields.values())
+        return {link for link in links if link[1] != NO_PARENT}

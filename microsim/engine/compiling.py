@@ -1,9 +1,11 @@
 """How the engine is compiled and cached."""
 
 import ast
+import inspect
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -11,12 +13,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import caching, cgutils, event, serialize
+from numba.core import caching, cgutils, codegen, compiler, event, serialize
 from numba.core.types.misc import unliteral
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, overload, register_jitable
 
-import microsim
 from microsim.memory import available_bytes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,7 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 _COMPILER_BYTES = 40e6
-_PACKAGE = Path(microsim.__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 
 
 def compiled(function: Function) -> Function:
@@ -107,7 +108,7 @@ class _Cache(caching.FunctionCache):
         if available_bytes() < _COMPILER_BYTES:  # LLVM would abort the process
             raise MemoryError
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(signature, context) if _is_ours(signature) else None
         except Exception:  # a broken pickle can raise anything
             with suppress(OSError):
                 self.flush()
@@ -115,19 +116,79 @@ class _Cache(caching.FunctionCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(Exception):
-            super().save_overload(signature, result)
+            if _is_ours(signature):
+                super().save_overload(signature, result)
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple:
+        """A component's rule comes in with the arguments, so its source is part of the key."""
+        files = sorted({inspect.getfile(kind) for kind in _classes(signature)})
+        _, *rest = super()._index_key(signature, codegen)
+        return str(signature), *rest, *(_digest(Path(file)) for file in files)
+
+
+def _classes(types: Iterable[Any]) -> Iterator[type]:
+    """Those of the NamedTuples among some arguments, however deep."""
+    for kind in types:
+        if isinstance(kind, numba.types.BaseNamedTuple):
+            yield kind.instance_class
+        if isinstance(kind, numba.types.BaseTuple):
+            yield from _classes(kind)
+
+
+def _is_ours(signature: Iterable[Any]) -> bool:
+    """A user's rule may read anything, so no digest could tell when it has changed."""
+    return all(kind.__module__.startswith("microsim.") for kind in _classes(signature))
+
+
+class _Unfinished(codegen.JITCodeLibrary):
+    """Code that only ever runs inlined in a kernel, which then optimises and assembles it."""
+
+    @property
+    def codegen(self) -> Any:
+        """Numba would write to the machine code's globals through this, and there are none."""
+        idle = copy(self._codegen)
+        idle.set_env = lambda *_: None
+        return idle
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _Inlined(compiler.Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "inlined")
+
+
+_INLINED = {"forceinline": True, "pipeline_class": _Inlined, **OPTIONS}
 
 
 def shared(function: Function) -> Function:
     """Plain Python when Python calls it, and compiled into any kernel that does."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    return cast(Function, register_jitable(**_INLINED)(function))
+
+
+def generated(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Decorates a maker of the code that stands for `function` in kernels, given the types."""
+    return overload(function, jit_options=_INLINED, strict=False)
+
+
+def written_out(arguments: str, *lines: str, **scope: Any) -> Callable[..., Any]:
+    """A function of these lines, for what Numba cannot loop over, such as a record's fields."""
+    body = "".join(f"\n    {line}" for line in lines or ["pass"])
+    exec(f"def written({arguments}):{body}", names := {"__name__": __name__, **scope})
+    return names["written"]
 
 
 def prefetch(array: Any, index: int) -> None:
     """In a kernel, start to fetch an element into the processor's cache. In Python, do nothing."""
 
 
-@overload(prefetch, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+@generated(prefetch)
 def _prefetch_compiled(array: Any, index: Any) -> Callable[..., None]:
     return lambda array, index: _prefetch_instruction(array, index)
 
@@ -150,7 +211,7 @@ def lowest_bit(bits: int) -> int:
     return (bits & -bits).bit_length() - 1
 
 
-@overload(lowest_bit, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+@generated(lowest_bit)
 def _lowest_bit_compiled(bits: Any) -> Callable[..., int]:
     return lambda bits: trailing_zeros(bits) & 63
 

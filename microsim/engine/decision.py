@@ -8,23 +8,37 @@ Poisson clock, whose rate is the option's base-year share. The taste -log(share 
 standard Gumbel, independent between options. Options arrive in falling order of base-year utility,
 and the person stops once no later one could win. The choice is exactly that of a full scan, and
 the clocks do not depend on the scenario.
+
+A component may give a person shares of their own, and add terms to their gain.
 """
 
 import math
 from typing import Any
 
+import numpy as np
+
+from microsim.engine import hooks
 from microsim.engine.compiling import shared
 from microsim.engine.destinations import draw_destination, move_chance, of_pair
 from microsim.engine.draws import TASTE, exponential, uniform
+from microsim.engine.hooks import Moment
 from microsim.migration.choice import Choice, Prospects
 
 _SHORTLIST = 8  # ticks to follow one by one, before looking at every option
+ALONE = Moment(0.0, 0, False, (), np.zeros(0), np.zeros(0))  # that of a person with no components
 
 
 @shared
 def expected_gain(prospects: Prospects, person: Any, age: int, destination: int) -> float:
     """G_ps = V_s - V_p - v_ps + c_ps - c_pp, at the person's own age and qualification."""
-    origin, sex, qualification = person.region, person.sex, person.qualification
+    return gain_between(prospects, person, age, person.region, destination)
+
+
+@shared
+def gain_between(
+    prospects: Prospects, person: Any, age: int, origin: int, destination: int
+) -> float:
+    sex, qualification = person.sex, person.qualification
     if destination == origin:
         return 0.0
     segment = prospects.segment[sex, age, qualification]
@@ -38,39 +52,52 @@ def expected_gain(prospects: Prospects, person: Any, age: int, destination: int)
 
 
 @shared
-def utility(choice: Choice, person: Any, age: int, option: int, time: float) -> float:
-    """Of an option that came to mind at `time`."""
-    share = _share(choice, person, age, option)
-    taste = -math.log(share * time)
-    if option == person.region:
-        return taste
-    observed_odds = math.log(share / (1 - choice.move_share))
-    constant = observed_odds - choice.sensitivity * expected_gain(choice.base, person, age, option)
-    return constant + choice.sensitivity * expected_gain(choice.now, person, age, option) + taste
+def whole_gain(
+    choice: Choice, person: Any, age: int, region: int, rules: tuple, moment: Moment, base: bool
+) -> float:
+    """The person's own G and the components' terms, now or in the `base` year."""
+    own = gain_between(choice.base if base else choice.now, person, age, person.region, region)
+    return hooks.gain(rules, own, person, moment, region, base) if len(moment.chances) else own
 
 
 @shared
-def best_region(choice: Choice, person: Any, age: int, tastes: int) -> int:
+def best_region(
+    choice: Choice, person: Any, age: int, tastes: int, rules: tuple = (), moment: Moment = ALONE
+) -> int:
     """`tastes` is the key of this review's draws."""
-    if not choice.changed:  # the first option to come to mind is the best
-        return _whose_tick(choice, person, age, uniform(tastes, TASTE, 1))
-    headroom = choice.headroom[person.region, person.sex, age, person.qualification]
+    row, staying = (person.sex, choice.group_of_age[age], person.region), 1 - choice.move_share
+    best, highest, time, headroom = int(person.region), -math.inf, 0.0, 0.0
+    if choice.changed:
+        headroom = choice.headroom[person.region, person.sex, age, person.qualification]
+        if len(moment.chances):
+            headroom = hooks.gain_bound(rules, headroom, person, moment)
     if headroom == 0 and not thinks_of_moving(choice.move_share, tastes):
-        return int(person.region)
-    best, highest, time = int(person.region), -math.inf, 0.0
-    for tick in range(_SHORTLIST):
-        time += exponential(tastes, TASTE, 2 * tick)
-        if tick and headroom - math.log((1 - choice.move_share) * time) < highest:
-            return best
-        option = _whose_tick(choice, person, age, uniform(tastes, TASTE, 2 * tick + 1))
-        worth = utility(choice, person, age, option, time)
-        if worth > highest:
-            best, highest = option, worth
-    for option in range(len(choice.headroom)):
-        share = _share(choice, person, age, option)
+        return best
+    # The first few ticks in turn, and then the next tick of every option.
+    for tick in range(_SHORTLIST + len(choice.headroom)):
+        option = tick - _SHORTLIST
+        if option < 0:
+            if choice.changed:
+                time += exponential(tastes, TASTE, 2 * tick)
+            if tick and headroom - math.log(staying * time) < highest:
+                break
+            option = _whose_tick(choice, row, moment, uniform(tastes, TASTE, 2 * tick + 1))
+            if not choice.changed:  # the first option to come to mind is the best
+                return option
+        share = staying
+        if option != person.region:
+            weighed = len(moment.chances) > 0
+            share = moment.chances[option] if weighed else move_chance(choice, row, option)
         if share > 0:
-            wait = exponential(tastes, TASTE, 2 * _SHORTLIST + option) / share
-            worth = utility(choice, person, age, option, time + wait)
+            later = (
+                exponential(tastes, TASTE, _SHORTLIST + tick) / share if tick >= _SHORTLIST else 0.0
+            )
+            worth = -math.log(share * (time + later))  # the taste
+            if option != person.region:
+                then = whole_gain(choice, person, age, option, rules, moment, True)
+                now = whole_gain(choice, person, age, option, rules, moment, False)
+                constant = math.log(share / staying) - choice.sensitivity * then
+                worth = constant + choice.sensitivity * now + worth
             if worth > highest:
                 best, highest = option, worth
     return best
@@ -83,14 +110,11 @@ def thinks_of_moving(move_share: float, tastes: int) -> bool:
 
 
 @shared
-def _share(choice: Choice, person: Any, age: int, option: int) -> float:
-    if option == person.region:
-        return 1 - choice.move_share
-    return move_chance(choice, (person.sex, choice.group_of_age[age], person.region), option)
-
-
-@shared
-def _whose_tick(choice: Choice, person: Any, age: int, draw: float) -> int:
-    if draw >= choice.move_share:
-        return int(person.region)
-    return draw_destination(choice, (person.sex, choice.group_of_age[age], person.region), draw)
+def _whose_tick(choice: Choice, row: tuple[int, int, int], moment: Moment, draw: float) -> int:
+    if draw < choice.move_share and not len(moment.chances):
+        return draw_destination(choice, row, draw)
+    for region in range(len(moment.chances) if draw < choice.move_share else 0):
+        draw -= moment.chances[region]
+        if draw < 0:
+            return region
+    return int(row[2])

@@ -37,10 +37,13 @@ def of_pair(table: Floats, segment: int, origin: int, destination: int) -> float
 
 @shared
 def copy_move_chances(choice: Choice, row: Row, chances: Floats) -> None:
-    """Write the row into `chances`, which has a place for each region. Full tables only."""
-    own = choice.shares[row]
-    for destination in range(len(own)):
-        chances[destination] = own[destination]
+    """Write the row into `chances`, which has a place for each region."""
+    if len(choice.shares):
+        for destination, chance in enumerate(choice.shares[row]):
+            chances[destination] = chance
+    else:
+        for destination in range(len(chances)):
+            chances[destination] = move_chance(choice, row, destination)
 
 
 @shared

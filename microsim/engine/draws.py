@@ -5,11 +5,10 @@ SplitMix64 (Steele, Lea and Flood 2014). Keys are 64-bit integers.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.year import Year
 from microsim.engine.compiling import compiled, shared
 
 Key = Any  # an int64 in a kernel, and an int in Python
@@ -22,7 +21,6 @@ _PURPOSES = 16
 # A key of luck holds the leading 15 bits of four processes' first draws, 16 bits apart.
 LANES = 4
 LEVELS = 1 << 15
-_GUARDS = np.uint64(0x8000_8000_8000_8000)
 
 
 @compiled
@@ -100,78 +98,12 @@ def wait(draw: float, ceiling: float) -> float:
 
 
 @shared
-def _under(luck: int, thresholds: np.uint64) -> Any:
-    """The guards of those of the four leading draws that are under their thresholds."""
-    return ~((np.uint64(luck) | _GUARDS) - np.uint64(thresholds)) & _GUARDS
+def own_draw(key: int, purpose: int, number: int) -> float:
+    """A uniform draw for a component, from a person's key and two whole numbers of its choosing.
 
-
-@compiled
-def may_have_event(luck: int, thresholds: np.uint64) -> bool:
-    """Whether any of the four leading draws is under its threshold, in one subtraction."""
-    return _under(luck, thresholds) != 0
-
-
-@shared
-def may_recur(luck: int, lane: int, events: int, thresholds: np.uint64) -> bool:
-    """Whether one of the first four processes could strike again, after so many `events`."""
-    return later_draw(luck, lane & (LANES - 1), events) * LEVELS < level_of(thresholds, lane)
-
-
-@shared
-def is_eventful(luck: int, thresholds: np.ndarray, cell: int, year: Year, first: int = 0) -> bool:
-    """The screen, over a year's processes from the `first` key of luck on."""
-    found = False
-    for key in range(first, _keys(year)):
-        found |= may_have_event(luck_of(luck, key * LANES), levels_of(thresholds, cell, year, key))
-    return found
-
-
-@shared
-def processes_due(luck: int, thresholds: np.ndarray, cell: int, year: Year) -> Any:
-    """Which pass the screen: a bit for each of the first four, and a fifth for any of the rest."""
-    guards = _under(luck, levels_of(thresholds, cell, year))
-    lanes = guards * np.uint64(0x2000_4000_8001) >> np.uint64(60)
-    return lanes | np.uint64(is_eventful(luck, thresholds, cell, year, 1) << LANES)
-
-
-@shared
-def levels_of(thresholds: np.ndarray, cell: int, year: Year, key: int = 0) -> Any:
-    """The packed thresholds of four processes. `thresholds` is flat, by cell and key of luck."""
-    return thresholds[np.uint64(cell) * np.uint64(_keys(year)) + np.uint64(key)]
-
-
-@shared
-def _keys(year: Year) -> int:
-    return (len(year.events) + LANES - 1) // LANES
-
-
-class Screen(NamedTuple):
-    """Bounds that save the work for those to whom nothing can happen."""
-
-    thresholds: np.ndarray  # as `event_thresholds` gives them, or laid out for a population
-    ceilings: np.ndarray  # the highest of the rates anywhere: (sex, cohort, process)
-
-
-def screen_of(year: Year) -> Screen:
-    firsts = range(0, len(year.events), LANES)
-    packed = [event_thresholds(year.rates[..., first : first + LANES]) for first in firsts]
-    return Screen(np.stack(packed, axis=-1), year.rates.max(axis=(0, 2)).max(axis=2))
-
-
-def event_thresholds(rates: np.ndarray) -> np.ndarray:
-    """Pack, for `may_have_event`, bounds that no first event of up to four processes can pass.
-
-    `rates` is as in `Year`, and the result is (region, sex, qualification, cohort).
+    The same three numbers give the same draw, in a scenario as in its baseline.
     """
-    chance = -np.expm1(-np.maximum(rates[..., 0, :], rates[..., 1, :]))
-    levels = np.minimum(np.ceil(chance * LEVELS * (1 + 1e-9)), LEVELS).astype(np.uint64)
-    return np.bitwise_or.reduce(levels << 16 * np.arange(rates.shape[-1], dtype="u8"), axis=-1)
-
-
-@shared
-def level_of(thresholds: Any, lane: int) -> Any:
-    """One of the four that `event_thresholds` packs together."""
-    return np.int64(thresholds) >> 16 * lane & 0xFFFF
+    return uniform(derive(key, ROUNDING, purpose), OUTCOME, number)
 
 
 def root_key(seed: int, replicate: int) -> int:

@@ -11,10 +11,9 @@ from microsim.data.rates import Rates
 from microsim.engine.compiling import compiled
 from microsim.engine.draws import AGE, ARRIVAL, FOUNDERS, IMMIGRANTS, ROUNDING, derive, uniform
 from microsim.engine.lines import ALL_SLICES, SLICES, Shard
-from microsim.engine.records import GROUPS, RECORD, set_entrant
-from microsim.engine.traits import Entrant
+from microsim.engine.records import GROUPS, LAST_INSTANT, NO_PARENT, clear_fields, record_type
 
-_NOBODY = np.empty(0, dtype=RECORD)
+_PLAIN = record_type()
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Intake:
     cells: Integers  # flat indices of the cells that have anybody
     counts: Integers
     rounding_variance: Floats  # of each cell's count, in `shape`
+    record_type: np.dtype
 
     def people(self, group: int) -> np.ndarray:
         """The records of one group's share. Each cell is dealt round the groups like cards."""
@@ -37,10 +37,10 @@ class Intake:
     def share(self, lane: Shard) -> np.ndarray:
         """The records of some slices of one group."""
         if not len(self.cells):
-            return _NOBODY
+            return np.empty(0, self.record_type)
         group, start = divmod(lane.start, SLICES)
         most = self.counts.sum() * lane.size // ALL_SLICES + 2 * len(self.cells)
-        records = np.empty(most, dtype=RECORD)
+        records = np.empty(most, self.record_type)
         made = _create(
             records,
             self.cells,
@@ -56,17 +56,21 @@ class Intake:
         return records[:made]
 
 
-def founders_of(rates: Rates, root: int, sample: float) -> Intake:
+def founders_of(rates: Rates, root: int, sample: float, record: np.dtype = _PLAIN) -> Intake:
     key = derive(root, FOUNDERS, 0)
-    return intake(rates.population * sample, rates.axes.width, key, START, int(rates.base_year))
+    return intake(
+        rates.population * sample, rates.axes.width, key, START, int(rates.base_year), record
+    )
 
 
-def immigrants_of(year: Year, root: int, sample: float) -> Intake:
+def immigrants_of(year: Year, root: int, sample: float, record: np.dtype = _PLAIN) -> Intake:
     key = derive(root, IMMIGRANTS, year.number)
-    return intake(year.immigrants * sample, 1, key, IMMIGRATED, year.number)
+    return intake(year.immigrants * sample, 1, key, IMMIGRATED, year.number, record)
 
 
-def intake(expected: Floats, width: int, key: int, kind: int, year: int) -> Intake:
+def intake(
+    expected: Floats, width: int, key: int, kind: int, year: int, record: np.dtype
+) -> Intake:
     """Round by systematic sampling within each region.
 
     Every cell gets its expected count on average, however small that is, and each region's total
@@ -77,7 +81,7 @@ def intake(expected: Floats, width: int, key: int, kind: int, year: int) -> Inta
     counts = np.diff(reached, axis=1, prepend=0).astype(np.int64).ravel()
     cells, fraction = np.flatnonzero(counts), expected % 1
     variance = fraction * (1 - fraction)
-    return Intake(key, kind, year, width, expected.shape, cells, counts[cells], variance)
+    return Intake(key, kind, year, width, expected.shape, cells, counts[cells], variance, record)
 
 
 @compiled
@@ -110,8 +114,11 @@ def _create(
             time = uniform(own, ARRIVAL, 0) if kind == IMMIGRATED else 0.0
             age = (age_group + uniform(own, AGE, 0)) * width
             born = np.floor(time - age)
-            cell = region, sex, qualification, kind == IMMIGRATED
-            set_entrant(person, Entrant(own, year + int(born), time - age - born, *cell))
+            person.key, person.parent, person.birth_year = own, NO_PARENT, year + int(born)
+            person.birthday = min(time - age - born, LAST_INSTANT)
+            person.region, person.sex, person.qualification = region, sex, qualification
+            person.birth_region = -1 if kind == IMMIGRATED else region
+            clear_fields(person)
             # The birthday was rounded, and nobody arrives before being born.
             person.time = max(time, person.birthday) if born == 0 else time
             person.age = min(age, (shape[2] - 1) * width)

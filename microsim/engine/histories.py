@@ -6,51 +6,43 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.processes import CHANGED, EMIGRATED, IMMIGRATED, MOVED, event_names
-from microsim.data.axes import Axes
-from microsim.engine.traits import NO_PARENT, TRAITS
-
-_FIRST = ("person", "parent", "region", "sex", "qualification", "birth_date")
+from microsim.assumptions.processes import CHANGED, MOVED, event_names
+from microsim.engine.records import NO_PARENT
 
 
-def people_table(records: np.ndarray, axes: Axes) -> pd.DataFrame:
+def people_table(
+    records: np.ndarray, assumptions: Assumptions, events: bool = False
+) -> pd.DataFrame:
+    axes, parents = assumptions.rates.axes, np.ascontiguousarray(records["parent"])
     table = {
-        name: _labels(records[name], getattr(axes, labels)) if labels else records[name]
-        for name, *_, labels in TRAITS
+        "person": records["key"],
+        "parent": pd.arrays.IntegerArray(parents, parents == NO_PARENT),
+        "region": _labels(records["region"], axes.regions),
+        "sex": _labels(records["sex"], axes.sexes),
+        "qualification": _labels(records["qualification"], axes.qualifications),
+        "birth_date": records["birth_year"] + records["birthday"].astype(float),
+        "birth_region": _labels(records["birth_region"], axes.regions),
     }
     table |= {name: _labels(records["qualification"], labels) for name, labels in axes.traits}
-    parents = np.ascontiguousarray(records["parent"])
-    table["person"] = table.pop("key")
-    table["parent"] = pd.arrays.IntegerArray(parents, parents == NO_PARENT)
-    table["birth_date"] = table.pop("birth_year") + table.pop("birthday").astype(float)
-    return pd.DataFrame(dict.fromkeys(_FIRST) | table)
+    for component in assumptions.components:
+        table |= component.columns(records, events)
+    return pd.DataFrame(table)
 
 
-def event_table(log: np.ndarray, year: int, parameters: Assumptions) -> pd.DataFrame:
+def event_table(log: np.ndarray, year: int, assumptions: Assumptions) -> pd.DataFrame:
     """In order of time. A birth is the child's event, and a move's `region` is its origin.
 
     A change of a trait gives the new state.
     """
-    log, axes = log[np.lexsort((log["kind"], log["key"], log["time"]))], parameters.rates.axes
+    log = log[np.lexsort((log["kind"], log["key"], log["time"]))]
     changed = log["kind"] >= CHANGED
     log["qualification"][changed] = log["destination"][changed]
-    table = people_table(log, axes)
+    table = people_table(log, assumptions, events=True)
     destinations = np.where(log["kind"] == MOVED, log["destination"], -1)
-    table.insert(2, "event", _labels(log["kind"], event_names(parameters.changes)))
+    table.insert(2, "event", _labels(log["kind"], event_names(assumptions.changes)))
     table.insert(3, "date", year + log["time"])
-    table.insert(5, "destination", _labels(destinations, axes.regions))
-    return table.assign(with_mother=_with_mother(log)) if parameters.families else table
-
-
-def _with_mother(log: np.ndarray) -> np.ndarray:
-    """Whether each event is a journey that the person's mother made at the same instant."""
-    found, at = np.zeros(len(log), bool), np.isin(log["kind"], (IMMIGRATED, MOVED, EMIGRATED))
-    own, hers = (
-        pd.MultiIndex.from_arrays([log[name][at] for name in (who, "kind", "time")])
-        for who in ("key", "parent")
-    )
-    found[at] = hers.isin(own)
-    return found
+    table.insert(5, "destination", _labels(destinations, assumptions.rates.axes.regions))
+    return table
 
 
 def _labels(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:

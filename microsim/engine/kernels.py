@@ -1,78 +1,114 @@
-"""The compiled loops of the array population.
+"""The compiled year of the array population, made for the components in use.
 
 Each block of rows is screened, and the few who may have an event live it while their rows are still
 in the cache. Most can be struck by one process only, and `_strike` follows that wait alone, to the
-same bits as the whole rule.
+same bits as the whole rule. That is the only short cut.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.assumptions.processes import BORN, IMMIGRATED, MOVED
+from microsim.assumptions.processes import BORN, DIED, EMIGRATED, IMMIGRATED, MOVED
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import compiled, prefetch, shared
-from microsim.engine.draws import (
-    LANES,
-    TASTE,
-    Screen,
-    derive,
-    first_draw,
-    later_draw,
-    levels_of,
-    may_recur,
-    wait,
+from microsim.engine.compiling import compiled, shared
+from microsim.engine.draws import LANES, TASTE, derive, first_draw, later_draw, wait, year_luck
+from microsim.engine.hooks import Moment
+from microsim.engine.links import (
+    Links,
+    attach,
+    classify,
+    fetch_link,
+    fetch_linked,
+    gather,
+    has_lived,
+    in_company,
+    is_linked,
+    start_of,
+    unlink,
 )
-from microsim.engine.queues import QUEUES, SEVERAL, drop_stayers, join, put, sort
-from microsim.engine.records import MOST_EVENTS, RECORD, write_event
-from microsim.engine.rows import VACANT, Columns, Layout, cell_of, insert, read, vacate
-from microsim.engine.rule import CLOCKS, befall, could_strike, decide, live_year, lone_event, wind
-from microsim.engine.screening import BLOCK, SIEVE, eventful
+from microsim.engine.queues import QUEUES, WHOLE_RULE, drop_stayers, join, put, sort
+from microsim.engine.records import MOST_EVENTS, copy_person
+from microsim.engine.references import by_reference
+from microsim.engine.row_storage import VACANT, Columns, fetch, insert, read, update, vacate
+from microsim.engine.rule import (
+    Clocks,
+    Company,
+    acted_on,
+    befall,
+    cohort_of,
+    could_strike,
+    decide,
+    live_year,
+    lone_event,
+    move,
+    new_clocks,
+    next_journey,
+)
+from microsim.engine.screening import BLOCK, FLAGGED, Screen, eventful, is_eventful, may_recur
 
 _BATCH = 32  # people
 _AT_ONCE = BLOCK // 2  # rows screened, and as many newcomers, so that the queues hold them
+# One of those who live their year together, and where in the log their leader's events lie.
+_MEMBER = np.dtype([(name, "i8") for name in ("row", "follows_until", "start", "end")])
 
 
-class Scratch(NamedTuple):
-    """What one thread scribbles on."""
+class Workspace(NamedTuple):
+    """One thread's working memory."""
 
     people: np.ndarray
-    clocks: np.ndarray
-    sieve: np.ndarray
-    queues: np.ndarray
+    members: np.ndarray
+    fetched: np.ndarray
+    flagged: Any
+    queues: Any
+    clocks: Clocks
 
 
-def new_scratch() -> Scratch:
-    people, clocks = np.zeros(BLOCK, RECORD), np.zeros(_BATCH, CLOCKS)
-    return Scratch(people, clocks, np.zeros(1, SIEVE), np.zeros(1, QUEUES))
+def new_workspace(record_type: np.dtype, regions: int) -> Workspace:
+    lists = np.zeros(BLOCK, record_type), np.zeros(BLOCK, _MEMBER), np.zeros(_BATCH, np.int64)
+    return Workspace(*lists, np.zeros(1, FLAGGED)[0], np.zeros(1, QUEUES)[0], new_clocks(regions))
 
 
 @compiled
 def live(
     columns: Columns,
-    state: Any,
-    layout: Layout,
+    links: Links | None,
     year: Year,
+    rules: tuple,
     screen: Screen,
     log: np.ndarray,
-    scratch: Scratch,
+    work: Workspace,
 ) -> bool:
     """Take a group through the year: its rows, and the immigrants and newborns in `log`.
 
     People go in batches, a stage at a time, so that the processor works on several at once.
     Returns False if it had to pause for a longer log or more rows. Call it again to go on.
     """
-    queues, sieve = scratch.queues[0], scratch.sieve[0]
+    columns, links, year, screen, work = by_reference((columns, links, year, screen, work))
+    rules, queues, state = by_reference(rules), work.queues, columns.state
     while True:
         for process in range(LANES):
             while queues.lengths[process]:
                 if len(log) - state.logged < queues.lengths[process]:
                     return False
-                _strike(process, columns, state, layout, year, screen, log, scratch)
-        while queues.lengths[SEVERAL]:
-            if not _live_batch(columns, state, layout, year, screen, log, scratch):
-                return False
+                _strike(process, columns, links, year, rules, screen, log, work)
+        while queues.lengths[WHOLE_RULE]:
+            last = queues.lengths[WHOLE_RULE]
+            rows = queues.rows[WHOLE_RULE][max(last - _BATCH, 0) : last]
+            for row in rows:
+                fetch(row, columns)
+                fetch_link(links, row)
+            fetch_linked(links, rows, columns, work.fetched)
+            for place in range(last - 1, last - 1 - len(rows), -1):
+                row, now = queues.rows[WHOLE_RULE, place], queues.now[WHOLE_RULE, place]
+                if not has_lived(links, row):
+                    if not _has_room(links, columns, log):
+                        return False
+                    _live_together(row, now, columns, links, year, rules, screen, log, work)
+                queues.lengths[WHOLE_RULE] = place
         queues.lengths[:], queues.struck[:] = 0, 0
+        if is_linked(links):  # linked newcomers are given their rows at once
+            state.searched = state.logged
         # While rows remain to be screened, newcomers take only those that this year has emptied.
         # In any other they might be screened again.
         room = state.vacancies - state.stale
@@ -80,132 +116,165 @@ def live(
             room = state.vacancies + len(columns.key) - state.rows
             if state.searched == state.logged or not room:
                 return state.searched == state.logged
-        _admit(min(room, _AT_ONCE), columns, state, layout, year, screen, log, queues)
+        _admit(min(room, _AT_ONCE), columns, year.number, screen, log, queues)
         first = state.lived
         state.lived = min(first + _AT_ONCE, state.opening)
         keys, cells = columns.key[first : state.lived], columns.cell[first : state.lived]
-        for row in sieve.rows[: eventful(keys, cells, year, screen.thresholds, sieve)]:
-            sort(queues, first + row, 0.0, keys[row], cells[row], year, screen.thresholds)
+        for row in work.flagged.rows[: eventful(keys, cells, year.number, screen, work.flagged)]:
+            luck, now = year_luck(keys[row], year.number), start_of(links, first + row, 0.0)
+            sort(queues, first + row, now, luck, cells[row], screen)
         if not year.choice.changed:
-            drop_stayers(queues, columns.cell, year, screen.thresholds)
+            drop_stayers(queues, columns.cell, year.choice.move_share, screen)
 
 
 @shared
 def _strike(
     process: int,
     columns: Columns,
-    state: Any,
-    layout: Layout,
+    links: Links | None,
     year: Year,
+    rules: tuple,
     screen: Screen,
     log: np.ndarray,
-    scratch: Scratch,
+    work: Workspace,
 ) -> None:
     """The next event of each in one process's queue. Those who may have another stay in it."""
-    queues, people, process = scratch.queues[0], scratch.people, process & (LANES - 1)
+    queues, people, process, state = work.queues, work.people, process & (LANES - 1), columns.state
     rows, lucks, times = queues.rows[process], queues.luck[process], queues.now[process]
     length, kind, count = queues.lengths[process], year.events[process], queues.struck[process]
     for index in range(length):  # draw the waits, while the rows are fetched
-        prefetch(columns.others, rows[index])
-        prefetch(columns.others, rows[index] + 1)  # the end of that row
+        fetch(rows[index], columns)
+        fetch_link(links, rows[index])
         luck = lucks[index]
         draw = later_draw(luck, process, count) if count else first_draw(luck, process)
         people[index].time = wait(draw, 1.0)
     due = 0
     for index in range(length):  # keep those whose wait runs out this year
         person, luck, left = people[np.uint64(due)], lucks[index], people[index].time
-        read(person, columns, rows[index], layout)
-        if kind == MOVED and not count and could_strike(person, luck, year, screen) != 1 << process:
-            join(queues, SEVERAL, rows[index], luck, times[index])  # a move may bring those on
-            continue
-        person.time, person.age = lone_event(person, process, times[index], left, year)
-        put(queues, process, due, rows[index], luck, person.time)
+        row, now = rows[index], times[index]
+        read(person, columns, row)
+        if not count:
+            whole = links is not None and kind == BORN
+            if kind == MOVED or len(rules):  # a move may bring on other processes
+                running = could_strike(
+                    person, luck, screen, cohort_of(person, year.number, year.rates)
+                )
+                whole |= kind == MOVED and running != 1 << process
+                whole |= acted_on(rules, person, running) != 0
+            if whole or has_lived(links, row) or in_company(links, row, columns, year.number):
+                join(queues, WHOLE_RULE, row, luck, now)
+                continue
+        person.time, person.age = lone_event(person, process, now, left, year.number, year.rates)
+        put(queues, process, due, row, luck, person.time)
         due += person.time < np.inf
     logged, kept, count = state.logged, 0, count + 1
     for index in range(due):  # give it effect
         person, event, luck, row = people[index], log[np.uint64(logged)], lucks[index], rows[index]
+        now, age = person.time, np.int64(person.age)
         if kind == MOVED:
-            write_event(event, person, kind, person.time, person.age)
-            person.region = decide(year.choice, person, person.age, derive(luck, TASTE, count))
-            event.destination, columns.cell[row] = person.region, cell_of(person, layout)
-            logged += event.destination != event.region
+            moment = Moment(now, age, False, people[:0], log[:0], work.clocks.chances[:0])
+            region = decide(year.choice, person, age, derive(luck, TASTE, count), rules, moment)
+            logged += move(event, person, region, now, age)
+            update(person, columns, row)
         else:
+            befall(event, person, process, now, age, year, luck, count)
             logged += 1
-            if not befall(event, person, process, person.time, person.age, year, luck, count):
-                vacate(row, columns, state)
+            if DIED <= kind <= EMIGRATED:
+                unlink(links, row)
+                vacate(row, columns)
                 continue
-        put(queues, process, kept, row, luck, person.time)
-        levels = levels_of(screen.thresholds, columns.cell[row], year)
-        kept += may_recur(luck, process, count, levels)
+        put(queues, process, kept, row, luck, now)
+        kept += may_recur(luck, process, count, screen, columns.cell[row])
     state.logged, queues.lengths[process], queues.struck[process] = logged, kept, count
 
 
 @shared
-def _live_batch(
+def _live_together(
+    row: int,
+    now: float,
     columns: Columns,
-    state: Any,
-    layout: Layout,
+    links: Links | None,
     year: Year,
+    rules: tuple,
     screen: Screen,
     log: np.ndarray,
-    scratch: Scratch,
-) -> bool:
-    """The whole rule, for the last few in the queue of those whom several processes can strike."""
-    queues, people, clocks = scratch.queues[0], scratch.people, scratch.clocks
-    last = queues.lengths[SEVERAL] - 1
-    rows, size = queues.rows[SEVERAL], min(last + 1, _BATCH)
-    for index in range(size):
-        read(people[index], columns, rows[last - index], layout)
-    for index in range(size):
-        wind(clocks[index], people[index], year, screen)
-    for index in range(size):
-        if len(log) - state.logged <= MOST_EVENTS:
-            return False
-        person, now = people[index], queues.now[SEVERAL, last - index]
-        present, state.logged = live_year(
-            person, now, year, screen, clocks[index], log, state.logged
+    work: Workspace,
+) -> None:
+    """The whole rule for one person and, with links, for all who move with them."""
+    people, members, state = work.people, work.members, columns.state
+    gathered = size = gather(links, row, columns, year.number, people, members)
+    turn, opening, now = 0, state.logged, start_of(links, members[0].row, now)
+    members[0].start = members[0].end = opening
+    while turn < size:  # with links, the newborn join as it runs
+        person, member, start = people[turn], members[turn], state.logged
+        if 0 < turn < gathered:
+            member.start, member.end = opening, members[0].end
+        theirs, followers = log[member.start : member.end], people[1 : 1 if turn else gathered]
+        luck, turn = year_luck(person.key, year.number), turn + 1
+        left_alone = turn > 1 and next_journey(theirs, 0) == len(theirs)
+        if left_alone and not is_eventful(luck, screen, columns.cell[member.row]):
+            continue
+        company = Company(followers, member.follows_until, theirs)
+        since = person.time if turn > gathered else now
+        present, events = live_year(
+            person, since, company, year, rules, screen, work.clocks, log[start:]
         )
+        member.end = state.logged = start + events
+        for at in range(start, state.logged if links is not None else start):
+            if log[at].kind == BORN:
+                child = members[size]
+                copy_person(people[size], log[at])
+                people[size].time, child.start, child.end = log[at].time, at + 1, state.logged
+                child.row = insert(log[at], columns)
+                child.follows_until, size = attach(links, child.row, member.row), size + 1
         if present:
-            columns.cell[rows[last - index]] = cell_of(person, layout)
+            update(person, columns, member.row)
         else:
-            vacate(rows[last - index], columns, state)
-        queues.lengths[SEVERAL] = last - index
-    return True
+            unlink(links, member.row)
+            vacate(member.row, columns)
+    for turn in range(size):
+        if columns.cell[members[turn].row] != VACANT:
+            classify(links, members[turn].row, columns, year.number + 1)
 
 
-@compiled
-def store(people: np.ndarray, columns: Columns, state: Any, layout: Layout) -> None:
-    for index in range(len(people)):
-        insert(people[index], columns, state, layout)
-
-
-@compiled
-def load(people: np.ndarray, columns: Columns, layout: Layout) -> int:
-    """Read the living among the first `len(people)` rows, and return how many they are."""
-    found = 0
-    for row in range(len(people)):
-        if columns.cell[row] != VACANT:
-            read(people[found], columns, row, layout)
-            found += 1
-    return found
+@shared
+def _has_room(links: Links | None, columns: Columns, log: np.ndarray) -> bool:
+    """Whether the log and the rows can take all that `_live_together` may add to them."""
+    events, rows = len(log) - columns.state.logged, len(columns.key) - columns.state.rows
+    if links is None:
+        return events > MOST_EVENTS
+    return events > BLOCK and rows >= MOST_EVENTS
 
 
 @shared
 def _admit(
-    room: int,
-    columns: Columns,
-    state: Any,
-    layout: Layout,
-    year: Year,
-    screen: Screen,
-    log: np.ndarray,
-    queues: Any,
+    room: int, columns: Columns, year: int, screen: Screen, log: np.ndarray, queues: Any
 ) -> None:
     """Give rows to the next newcomers in the log, and put them in their queues."""
+    state = columns.state
     while state.searched < state.logged and room:
         event = log[np.uint64(state.searched)]
         if event.kind == BORN or event.kind == IMMIGRATED:
-            row, cell = insert(event, columns, state, layout), cell_of(event, layout)
-            sort(queues, row, event.time, event.key, cell, year, screen.thresholds)
+            row = insert(event, columns)
+            sort(queues, row, event.time, year_luck(event.key, year), columns.cell[row], screen)
             room -= 1
         state.searched += 1
+
+
+@compiled
+def store(people: np.ndarray, columns: Columns, rows: np.ndarray) -> None:
+    """Add people, and put their rows in `rows`."""
+    (columns,) = by_reference((columns,))
+    for index in range(len(people)):
+        rows[index] = insert(people[index], columns)
+
+
+@compiled
+def load(people: np.ndarray, columns: Columns) -> int:
+    """Read the living among the first `len(people)` rows, and return how many they are."""
+    (columns,), found = by_reference((columns,)), 0
+    for row in range(len(people)):
+        if columns.cell[row] != VACANT:
+            read(people[found], columns, row)
+            found += 1
+    return found

@@ -15,16 +15,6 @@ from microsim.macro.trajectory import Trajectory, YearTally
 
 
 @dataclass
-class FamilyBook:
-    """What a run with families keeps besides. `FamilyTrajectory` explains the last two."""
-
-    abroad: list[np.ndarray]  # by group, the emigrants who may still have kin here
-    tilts: Floats  # as last levelled: (woman or child, single age, inside or abroad)
-    kin: list[Floats] = field(default_factory=list)
-    carriage: list[Floats] = field(default_factory=list)
-
-
-@dataclass
 class Ledger:
     sample: float
     opening: Floats  # the base year's population, scaled up
@@ -32,7 +22,6 @@ class Ledger:
     spread: Spread
     years: list[YearTally] = field(default_factory=list)
     variances: list[dict[str, Floats]] = field(default_factory=list)  # at each check so far
-    families: FamilyBook | None = None
 
     @classmethod
     def start(cls, axes: Axes, sample: float, founders: YearCounts, rounding: Floats) -> Self:

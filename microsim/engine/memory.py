@@ -10,7 +10,7 @@ from microsim.limits import FEW_REGIONS
 from microsim.memory import available_bytes
 
 BYTES_PER_PERSON = {"arrays": 40, "agents": 1200}
-_FAMILY_BYTES = {"arrays": 30, "agents": 300}  # more for each person
+_AS_OBJECTS = 8  # a Mesa person's fields take this many times the memory of a row's
 _WORTH_CHECKING = 20e6  # bytes
 
 
@@ -24,18 +24,20 @@ def table_bytes(axes: Axes, years: int) -> int:
     return 8 * (matrices + yearly * (4 * years + 2 * GROUPS))
 
 
-def weight(families: bool, engine: str, scenario: bool = False) -> float:
-    """The memory of a person, over that of one without families. A scenario holds its baseline."""
-    own = BYTES_PER_PERSON[engine] + _FAMILY_BYTES[engine]
-    baseline = BYTES_PER_PERSON["arrays"] + _FAMILY_BYTES["arrays"]
-    return (own + baseline * scenario) / BYTES_PER_PERSON[engine] if families else 1
+def weight(assumptions: Assumptions, engine: str, scenario: bool = False) -> float:
+    """The memory of a person, over that of one with no components. It counts any second model."""
+    components, plain = assumptions.components, BYTES_PER_PERSON[engine]
+    added = sum(component.bytes_per_person for component in components)
+    twice = scenario and any(component.runs_baseline for component in components)
+    own = plain + added * (_AS_OBJECTS if engine == "agents" else 1)
+    return (own + (BYTES_PER_PERSON["arrays"] + added) * twice) / plain
 
 
-def why_whole(parameters: Assumptions, engine: str) -> str:
+def why_whole(assumptions: Assumptions, engine: str) -> str:
     """What ties people's lives together. Empty if nothing does."""
     needs = {
-        "feedback": parameters.behaviour.feedback,
-        "families": parameters.families,
+        "feedback": assumptions.behaviour.feedback,
+        **{component.name: component.needs_everyone for component in assumptions.components},
         "Mesa agents": engine == "agents",
     }
     named = " and ".join(name for name, used in needs.items() if used)

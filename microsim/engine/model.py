@@ -1,7 +1,7 @@
 """The Mesa model: regions on a network, stepped a year at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,13 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.engine import draws
 from microsim.engine.agents import AgentPopulation, Person
-from microsim.engine.arrays import ArrayPopulation
+from microsim.engine.arrays import ArrayPopulation, Rows
 from microsim.engine.entrants import founders_of, immigrants_of
-from microsim.engine.families.keeper import Families
 from microsim.engine.histories import event_table, people_table
+from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
 from microsim.engine.memory import check_fit, weight, why_whole
 from microsim.engine.records import GROUPS
@@ -37,6 +37,7 @@ class Snapshot:
 
     ledger: Ledger
     groups: Iterable[np.ndarray]  # each group's records, produced one group at a time
+    kept: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)  # by component
 
 
 class RegionalModel(mesa.Model):
@@ -61,7 +62,7 @@ class RegionalModel(mesa.Model):
 
     def __init__(
         self,
-        schedule: Calibration,
+        schedule: HazardSchedule,
         seed: int | None = UNSET,
         replicate: int = 0,
         sample: float = 1.0,
@@ -79,27 +80,22 @@ class RegionalModel(mesa.Model):
         super().__init__(rng=abs(self._key) if replicate else int(seed))
         self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample
         self.base_year = self.year = int(schedule.parameters.rates.base_year)
-        each = weight(schedule.parameters.families, engine, bool(schedule.policy))
+        each = weight(schedule.parameters, engine, bool(schedule.policy))
         why = why_whole(schedule.parameters, engine) or _STEPPED
         check_fit(self.axes, 0, schedule.base_population.sum() * each, sample, engine, why)
         self.grid = region_space(schedule.parameters.graph, self.random)
         self._threads, self._years, self._in_mid_year = threads, years, False
-        agent = (person_class or Person) if engine == "agents" else None
-        self._families: Families | None = None
+        self.engine, self._luck = engine, {"seed": seed, "replicate": replicate, "sample": sample}
+        self.components = ComponentsInUse(schedule, self)
         self._people: AgentPopulation | ArrayPopulation
-        if schedule.parameters.families:
-            alike = partial(
-                RegionalModel, seed=seed, replicate=replicate, sample=sample, threads=threads
-            )
-            self._families = Families(self, agent, alike)
-            self._people = self._families.people
-        elif agent:
-            self._people = AgentPopulation(self, agent)
+        if engine == "agents":
+            self._people = AgentPopulation(self, person_class or Person, self.components)
         else:
-            self._people = ArrayPopulation(self.axes, self.base_year)
+            expected = int(schedule.base_population.sum() * sample)
+            self._people = ArrayPopulation(self.components, expected)
         self._ledger = self._restore(snapshot) if snapshot else self._found()
-        if self._families:
-            self._families.open(self._ledger)
+        for component in () if snapshot else self.components:
+            component.between_years()
         names = ("year", "population", *COMPONENTS)
         self.datacollector = mesa.DataCollector({name: partial(_report, name) for name in names})
         self.datacollector.collect(self)
@@ -119,8 +115,8 @@ class RegionalModel(mesa.Model):
                 f"The population outgrew the memory in {self.year}. Use a smaller --sample."
             ) from None
         self.year += 1
-        if self._families:
-            self._families.close_year()
+        for component in self.components:
+            component.between_years()
         self._in_mid_year = False
         if self.year - self.base_year == self._years:
             self.running = False
@@ -136,87 +132,116 @@ class RegionalModel(mesa.Model):
     def trajectory(self) -> Trajectory:
         """Everything counted so far."""
         counted = self._ledger.trajectory(self.axes, self.base_year)
-        return self._families.extended(counted) if self._families else counted
+        tallies = {component.name: component.tallies() for component in self.components}
+        return replace(counted, tallies={name: own for name, own in tallies.items() if own})
 
     def people(self) -> pd.DataFrame:
         """One row for each simulated person now alive, in order of their keys."""
-        records = np.concatenate(list(self._records()))
-        records = records[np.argsort(records["key"])]
-        table = people_table(records, self.axes)
-        return table.assign(parity=records["parity"]) if self._families else table
+        records = np.concatenate(list(map(self.records, range(GROUPS))))
+        return people_table(records[np.argsort(records["key"])], self.hazard_schedule.parameters)
 
     def snapshot(self) -> Snapshot:
         """Valid until the next step."""
         self._require_whole_years()
         if self._people.edited:
             raise InputError("People have been changed by hand. Step the model, to count that.")
-        return Snapshot(self._ledger, self._records())
+        kept = {component.name: dict(component.kept) for component in self.components}
+        return Snapshot(self._ledger, map(self.records, range(GROUPS)), kept)
 
     def close(self) -> None:
         """Release the people. Mesa 3.3 keeps a model that has had agents alive for ever."""
         if hasattr(self, "_people"):
             self._people.close()
-        if self._families:
-            self._families.close()
+        for component in self.components:
+            component.close()
         self.remove_all_agents()
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.__dict__.pop("_people", None)
 
+    # For components, which work on the people a group at a time.
+
+    def records(self, group: int) -> np.ndarray:
+        """A copy of one group's living members, in no set order."""
+        return self._people.people(group)
+
+    def set_fields(self, group: int, records: np.ndarray) -> None:
+        """Between years, take back all of a group's `records`, with only their fields changed."""
+        self._people.set_fields(group, records, self.year)
+
+    def rows(self, group: int) -> Rows:
+        """One group as the arrays hold it, for a compiled function to read."""
+        return self._people.rows(group, self.year)
+
+    def for_groups(self, work: Callable[[int], None]) -> None:
+        """Call `work` with each group's number, on several threads if that is worth it."""
+        people = (
+            self._ledger.population
+            if hasattr(self, "_ledger")
+            else self.hazard_schedule.base_population
+        )
+        is_large = self._people.threaded and people.sum() * self.sample > _WORTH_THREADS
+        with thread_limit(self._threads if is_large else 1):
+            share_out(work, range(GROUPS))
+
+    def with_same_luck(self, schedule: HazardSchedule) -> "RegionalModel":
+        """A new model of arrays with this one's seed, replicate and sample."""
+        return RegionalModel(schedule, threads=self._threads, **self._luck)
+
     def _found(self) -> Ledger:
-        rates = self.hazard_schedule.parameters.rates
-        founders: Any = founders_of(rates, self._key, self.sample)
-        if self._families:
-            founders = self._families.founders(founders)
+        rates, record_type = self.hazard_schedule.parameters.rates, self.components.record_type
+        intake = founders_of(rates, self._key, self.sample, record_type)
+        founders = self.components.entrants(intake.people, intake, None)
         counts = YearCounts.of_founders(self.hazard_schedule)
 
         def found(group: int) -> None:
-            people = founders.people(group)
-            self._people.add(group, people)
+            self._people.add(group, people := founders(group), self.year)
             counts.add(group, people)
 
-        self._for_groups(found, rates.population.sum() * self.sample)
-        if self._on_events:
-            for group in range(GROUPS):
-                self._tell(self.year, founders.people(group))
-        return Ledger.start(self.axes, self.sample, counts, founders.rounding_variance.sum(axis=-1))
+        self.for_groups(found)
+        for group in range(GROUPS if self._on_events else 0):
+            self._tell(self.year, founders(group))
+        return Ledger.start(self.axes, self.sample, counts, intake.rounding_variance.sum(axis=-1))
 
     def _restore(self, snapshot: Snapshot) -> Ledger:
-        if bool(snapshot.ledger.families) != bool(self._families):
-            had = "with" if snapshot.ledger.families else "without"
-            raise InputError(f"snapshot: is of a model {had} families, and this one is not.")
+        for name in {component.name for component in self.components} ^ set(snapshot.kept):
+            had = "with" if name in snapshot.kept else "without"
+            raise InputError(f"snapshot: is of a model {had} {name}, and this one is not.")
+        for component in self.components:
+            component.kept.update(snapshot.kept[component.name])
         self.year += len(snapshot.ledger.years)
         for group, records in enumerate(snapshot.groups):
-            self._people.add(group, records)
+            if records.dtype != self.components.record_type:
+                raise InputError("snapshot: its people have other fields than this model's.")
+            self._people.add(group, records, self.year)
         return snapshot.ledger
 
     def _live_year(self) -> list[np.ndarray]:
         """Returns the year's events, if anyone listens for them."""
-        year = self.hazard_schedule.hazards(self.year, self.population)
-        immigrants = immigrants_of(year, self._key, self.sample)
+        year, components = self.hazard_schedule.hazards(self.year, self.population), self.components
+        intake = immigrants_of(year, self._key, self.sample, components.record_type)
+        immigrants = components.entrants(intake.people, intake, year)
         counts = YearCounts.of_year(self.axes, year)
         logs, self._in_mid_year = [], True
 
         def count(group: int, log: np.ndarray) -> None:
             counts.add(group, log)
-            if self._families:
-                self._families.note(group, log)
+            for component in components:
+                component.observe(group, log)
             if self._on_events:
                 logs.append(log.copy())
 
         def live(group: int) -> None:
-            count(group, arrivals := arriving(group))
+            count(group, arrivals := immigrants(group))
             count(group, self._people.live_year(group, arrivals))
 
-        arriving: Callable[[int], np.ndarray] = immigrants.people
-        if self._families:
-            arriving = self._families.start_year(year, immigrants)
-        else:
-            self._people.start_year(year)
-        self._for_groups(live, self.population.sum() * self.sample)
+        if components.links and self.engine == "arrays":  # so that their links can be counted too
+            for group in range(GROUPS):
+                self._people.add(group, immigrants(group), self.year)
+        self._people.start_year(year, *components.start_year(year))
+        self.for_groups(live)
         for edit in self._people.edits():
             count(*edit)
-        rounding = immigrants.rounding_variance.sum(axis=-1)
-        self._ledger.close_year(self.axes, year, counts, rounding)
+        self._ledger.close_year(self.axes, year, counts, intake.rounding_variance.sum(axis=-1))
         return logs
 
     def _do_step(self) -> None:
@@ -237,14 +262,6 @@ class RegionalModel(mesa.Model):
     def _tell(self, year: int, log: np.ndarray) -> None:
         if self._on_events:
             self._on_events(year, event_table(log, year, self.hazard_schedule.parameters))
-
-    def _for_groups(self, work: Callable[[int], None], people: float) -> None:
-        is_large = self._people.threaded and people > _WORTH_THREADS
-        with thread_limit(self._threads if is_large else 1):
-            share_out(work, range(GROUPS))
-
-    def _records(self) -> Iterator[np.ndarray]:
-        return (self._people.people(group) for group in range(GROUPS))
 
 
 def _report(name: str, model: RegionalModel) -> float:

@@ -9,22 +9,14 @@ from typing import Any
 import numpy as np
 
 from microsim.assumptions.processes import REVIEW
-from microsim.assumptions.year import Year
 from microsim.engine.compiling import shared
 from microsim.engine.decision import thinks_of_moving
-from microsim.engine.draws import (
-    LANES,
-    TASTE,
-    derive,
-    levels_of,
-    may_recur,
-    processes_due,
-    year_luck,
-)
-from microsim.engine.screening import BLOCK
+from microsim.engine.draws import LANES, TASTE, derive
+from microsim.engine.screening import BLOCK, Screen, may_recur, processes_due
 
-# Each of the first four processes has a queue of those whom it alone can strike. Then come these:
-SEVERAL, _QUIET = LANES, LANES + 1
+# Each of the first four processes has a queue of those whom it alone can strike. Then come those
+# who need the whole rule, and those to whom nothing can happen.
+WHOLE_RULE, _QUIET = LANES, LANES + 1
 _UNDECIDED = LANES + 2  # reviewers, while `drop_stayers` works
 _SHAPE = (_UNDECIDED + 1, BLOCK + 24)  # not a power of two, or the queues would share cache lines
 QUEUES = np.dtype(
@@ -37,25 +29,14 @@ QUEUES = np.dtype(
     ]
 )
 # By the processes that are due, as the bits of a number.
-_QUEUE = np.array(
-    [_QUIET, *(due.bit_length() - 1 if due.bit_count() == 1 else SEVERAL for due in range(1, 32))],
-    np.uint8,
-)
+_QUEUE = np.full(2 << LANES, WHOLE_RULE, np.uint8)
+_QUEUE[0], _QUEUE[1 << np.arange(LANES)] = _QUIET, range(LANES)
 
 
 @shared
-def sort(
-    queues: Any,
-    row: Any,
-    now: float,
-    key: int,
-    cell: Any,
-    year: Year,
-    thresholds: np.ndarray,
-) -> None:
+def sort(queues: Any, row: Any, now: float, luck: int, cell: Any, screen: Screen) -> None:
     """Put a row in its queue."""
-    luck = year_luck(key, year.number)
-    join(queues, _QUEUE[processes_due(luck, thresholds, cell, year)], row, luck, now)
+    join(queues, _QUEUE[processes_due(luck, screen, cell)], row, luck, now)
 
 
 @shared
@@ -71,7 +52,7 @@ def put(queues: Any, queue: int, place: Any, row: Any, luck: int, now: float) ->
 
 
 @shared
-def drop_stayers(queues: Any, cells: np.ndarray, year: Year, thresholds: np.ndarray) -> None:
+def drop_stayers(queues: Any, cells: np.ndarray, move_share: float, screen: Screen) -> None:
     """Keep the reviewers to whom a move comes to mind. At the base year's gains, no others go."""
     source, length, count, kept = np.uint64(REVIEW), queues.lengths[REVIEW], 0, 0
     while length:
@@ -79,8 +60,8 @@ def drop_stayers(queues: Any, cells: np.ndarray, year: Year, thresholds: np.ndar
         for index in range(length):
             at = source, np.uint64(index)
             row, luck, now = queues.rows[at], queues.luck[at], queues.now[at]
-            moves = thinks_of_moving(year.choice.move_share, derive(luck, TASTE, count))
-            again = may_recur(luck, REVIEW, count, levels_of(thresholds, cells[row], year))
+            moves = thinks_of_moving(move_share, derive(luck, TASTE, count))
+            again = may_recur(luck, REVIEW, count, screen, cells[row])
             put(queues, REVIEW, kept, row, luck, now)
             put(queues, _UNDECIDED, left, row, luck, now)
             kept, left = kept + moves, left + (again > moves)

@@ -4,24 +4,38 @@ The processes of `microsim.assumptions.processes` compete in continuous time. Ea
 has a wait, measured in cumulative hazard, which its rate uses up; the first wait to run out is
 the next event. Rates change at the birthday and on a move, and the waits simply carry on, so a
 change to one process leaves the timing of the others alone.
+
+Components change the rates through `microsim.engine.hooks`. A follower lives the year after the
+person whom they follow, and makes that person's journeys from their events.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
-from microsim.assumptions.processes import BORN, CHANGED, MOST_PROCESSES, MOVED, PROCESSES
+from microsim.assumptions.processes import (
+    BORN,
+    CHANGED,
+    DIED,
+    EMIGRATED,
+    EMIGRATION,
+    MOST_PROCESSES,
+    MOVED,
+    PROCESSES,
+    REVIEW,
+)
 from microsim.assumptions.year import Year
-from microsim.engine.compiling import OPTIONS, lowest_bit, prefetch, shared
+from microsim.data.axes import Floats
+from microsim.engine import hooks
+from microsim.engine.compiling import generated, lowest_bit, shared
 from microsim.engine.decision import best_region
+from microsim.engine.destinations import copy_move_chances
 from microsim.engine.draws import (
     CHILD,
     LEVELS,
     OUTCOME,
     TASTE,
-    Screen,
     derive,
     first_draw,
     first_level,
@@ -31,111 +45,134 @@ from microsim.engine.draws import (
     wait,
     year_luck,
 )
-from microsim.engine.records import MOST_EVENTS, set_newborn, write_event
-from microsim.engine.traits import Birth
+from microsim.engine.hooks import Moment
+from microsim.engine.records import MOST_EVENTS, make_newborn, write_event
+from microsim.engine.screening import Screen
 from microsim.migration.choice import Choice
 
-# One person's year: its luck, the processes that could strike in it (seldom more than one, as the
-# bits of a number), each one's wait, and how often it has struck.
-CLOCKS = np.dtype(
-    [
-        ("luck", "i8"),
-        ("running", "i8"),
-        ("waits", "f8", MOST_PROCESSES),
-        ("struck", "i8", MOST_PROCESSES),
-    ]
-)
 NOTHING, _FIRST_CHANGE = -1, len(PROCESSES)
+_LEAVING = 1 << REVIEW | 1 << EMIGRATION
+
+
+class Company(NamedTuple):
+    """Those with whom a person starts the year."""
+
+    followers: Any
+    follows_until: int  # the age at which they stop following, or 0 if they follow nobody
+    leaders_events: np.ndarray  # this year's, of the person whom they follow
+
+
+class Clocks(NamedTuple):
+    """Room for the working of one person's year."""
+
+    waits: Floats  # these three by process
+    rates: Floats
+    struck: np.ndarray  # how often it has
+    chances: Floats  # by region
+    factors: Floats  # by region, and then abroad
+    pulled: Floats  # the situation in which pulls were last asked, and their two factors on rates
+
+
+def new_clocks(regions: int) -> Clocks:
+    by_process = (np.zeros(MOST_PROCESSES, kind) for kind in (float, float, np.int64))
+    return Clocks._make([*by_process, np.zeros(regions), np.ones(regions + 1), np.zeros(3)])
 
 
 @shared
 def live_year(
-    person: Any, now: float, year: Year, screen: Screen, clocks: Any, log: np.ndarray, logged: int
+    person: Any,
+    now: float,
+    company: Company,
+    year: Year,
+    rules: tuple,
+    screen: Screen,
+    clocks: Clocks,
+    log: np.ndarray,
 ) -> tuple[bool, int]:
-    """Live from `now` to the year's end, adding events to `log` from position `logged`.
+    """Live from `now` to the year's end, and write the events at the start of `log`.
 
-    `wind` has set the clocks. Returns whether the person is still here, and the log's new length.
+    Returns whether the person is still here, and the number of events.
     """
-    open_age = year.rates.shape[3] - 2
-    cohort = _cohort(person, year.number, year.rates)
-    luck, running = int(clocks["luck"]), int(clocks["running"])
-    waits, struck, ceilings = clocks["waits"], clocks["struck"], screen.ceilings[person.sex, cohort]
-    for _ in range(MOST_EVENTS):
-        side = 1 if now >= person.birthday else 0
-        rates = year.rates[person.region, person.sex, person.qualification, cohort, side]
-        process, now = next_event(running, waits, rates, now, 1.0 if side else person.birthday)
-        if process == NOTHING:
-            if side:
-                break
-            continue
-        kind, age, event = year.events[process], min(cohort - 1 + side, open_age), log[logged]
-        count = struck[process] = struck[process] + 1
-        if kind == MOVED:
-            destination = decide(year.choice, person, age, derive(luck, TASTE, count))
-            if destination != person.region:
-                write_event(event, person, kind, now, age)
-                event["destination"] = person.region = destination
-                logged += 1
-        else:
-            logged += 1
-            if not befall(event, person, process, now, age, year, luck, count):
-                return False, logged
-        waits[process] = wait(later_draw(luck, process, count), ceilings[process])
-        if running == 1 << process and waits[process] == np.inf:
+    luck, cohort = year_luck(person.key, year.number), cohort_of(person, year.number, year.rates)
+    running, ceilings = (
+        could_strike(person, luck, screen, cohort),
+        screen.ceilings[person.sex, cohort],
+    )
+    _start_clocks(clocks, luck, running, ceilings)
+    ruled = acted_on(rules, person, running)
+    chances = clocks.chances[: len(clocks.chances) if ruled & _LEAVING else 0]
+    follows_until, theirs = company.follows_until, company.leaders_events
+    logged, turn = 0, next_journey(theirs, 0)
+    for _ in range(min(MOST_EVENTS, len(log))):
+        if now >= 1 or not (running or turn < len(theirs)):
             break
+        side = 1 if now >= person.birthday else 0
+        age = min(cohort - 1 + side, year.rates.shape[3] - 2)
+        moment = Moment(now, age, age < follows_until, company.followers, log[:logged], chances)
+        until = 1.0 if side else float(person.birthday)
+        plain = year.rates[person.region, person.sex, person.qualification, cohort, side]
+        for process in range(len(year.events)):
+            clocks.rates[process] = plain[process]
+        if ruled:
+            _modify_rates(person, moment, ruled, running, year.choice, rules, clocks)
+            until = hooks.next_change(rules, until, person, moment)
+        led = float(theirs[turn].time) if moment.follows and turn < len(theirs) else np.inf
+
+        process, now = next_event(running, clocks, now, max(min(until, led), now))
+        event, happened = log[logged], process != NOTHING
+        if happened:
+            count = clocks.struck[process] = clocks.struck[process] + 1
+            if year.events[process] == MOVED:
+                region = decide(year.choice, person, age, derive(luck, TASTE, count), rules, moment)
+                happened = move(event, person, region, now, age)
+                follows_until *= not happened
+            else:
+                befall(event, person, process, now, age, year, luck, count)
+            clocks.waits[process] = wait(later_draw(luck, process, count), ceilings[process])
+            running &= ~(int(clocks.waits[process] == np.inf) << process)
+        elif now >= led:
+            happened = _follow(event, person, theirs[turn], age)
+            follows_until, turn = follows_until * happened, next_journey(theirs, turn + 1)
+        if happened:
+            logged += 1
+            if process == NOTHING or ruled >> process & 1:
+                hooks.after(rules, 0, person, event)
+            if DIED <= event.kind <= EMIGRATED:
+                return False, logged
     return True, logged
 
 
 @shared
-def wind(clocks: Any, person: Any, year: Year, screen: Screen) -> None:
-    """Draw the first wait of each process that could strike this year, wherever the person goes."""
-    cohort = _cohort(person, year.number, year.rates)
-    luck, ceilings = year_luck(person.key, year.number), screen.ceilings[person.sex, cohort]
-    rates = year.rates[person.region, person.sex, person.qualification, cohort]
-    prefetch(rates, 0)
-    prefetch(rates, 2 * len(year.events) - 1)
-    running = could_strike(person, luck, year, screen)
-    clocks["luck"], clocks["running"] = luck, running
-    while running:
-        process, running = lowest_bit(running), running & (running - 1)
-        clocks["waits"][process] = wait(first_draw(luck, process), ceilings[process])
-        clocks["struck"][process] = 0
-
-
-@shared
-def could_strike(person: Any, luck: int, year: Year, screen: Screen) -> int:
-    """Those processes, as the bits of a number."""
-    ceilings, found = screen.ceilings[person.sex, _cohort(person, year.number, year.rates)], 0
-    for process in range(len(year.events)):
+def could_strike(person: Any, luck: int, screen: Screen, cohort: int) -> int:
+    """The processes that could strike this person this year, wherever they go, as a bit mask."""
+    ceilings, found = screen.ceilings[person.sex, cohort], 0
+    for process in range(len(screen.processes)):
         found |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
     return found
 
 
 @shared
-def befall(
-    event: Any, person: Any, process: int, now: float, age: int, year: Year, luck: int, count: int
-) -> bool:
-    """Write any event but a move, and give it effect. Returns whether the person is still here."""
-    kind = year.events[process]
-    write_event(event, person, kind, now, age)
-    if kind == BORN:
-        set_newborn(event, Birth(derive(luck, CHILD, count), now, year), person)
-        event["time"] = event["birthday"]  # rounded alike, so that life starts at age 0
-    elif kind >= CHANGED:
-        shares = year.outcomes[process - _FIRST_CHANGE, person.region, person.sex, age]
-        draw = uniform(luck, OUTCOME, count * MOST_PROCESSES + process)
-        event["destination"] = person.qualification = pick(shares[person.qualification], draw)
-    else:
-        return False
-    return True
+def acted_on(rules: tuple, person: Any, processes: int) -> int:
+    """Those in a bit mask of processes that some component may change for this person."""
+    found = 0
+    while processes and len(rules):
+        process, processes = lowest_bit(processes), processes & (processes - 1)
+        found |= int(hooks.acts_on(rules, False, person, process)) << process
+    return found
 
 
 @shared
-def next_event(
-    running: int, waits: np.ndarray, rates: np.ndarray, now: float, until: float
-) -> tuple[int, float]:
+def next_journey(events: np.ndarray, turn: int) -> int:
+    """The place, from `turn` on, of the next move, death or emigration. Followers heed no other."""
+    while turn < len(events) and not MOVED <= events[turn].kind <= EMIGRATED:
+        turn += 1
+    return turn
+
+
+@shared
+def next_event(running: int, clocks: Clocks, now: float, until: float) -> tuple[int, float]:
     """The first process to strike before `until`, and when. Uses up the waits to that time."""
-    first, span, rest = NOTHING, until - now, running
+    waits, rates, first, span, rest = clocks.waits, clocks.rates, NOTHING, until - now, running
     while rest:
         process, rest = lowest_bit(rest), rest & (rest - 1)
         if waits[process] < rates[process] * span:
@@ -147,35 +184,112 @@ def next_event(
 
 
 @shared
-def lone_event(
-    person: Any, process: int, now: float, left: float, year: Year, risk: float = 1.0
-) -> tuple[float, int]:
-    """The time and age at which `live_year` finds a wait to run out, if no other does.
-
-    `risk` multiplies the rates. The time is infinite if the wait outlasts the year. No branch
-    depends on the birthday, since the processor could not guess it.
-    """
-    cohort = _cohort(person, year.number, year.rates)
-    birthday: Any = np.float64(person.birthday)
-    rates = year.rates[person.region, person.sex, person.qualification, cohort]
-    used = rates[0, process] * risk * max(birthday - now, 0.0)
-    side: Any = np.uint8(left >= used)
-    now, left, rate = max(now, side * birthday), left - side * used, rates[side, process] * risk
-    span = max(birthday, side) - now
-    time = now + min(left / rate, span) if left < rate * span else np.inf
-    return time, min(cohort - 1 + side, year.rates.shape[3] - 2)
+def move(event: Any, person: Any, region: int, now: float, age: int) -> bool:
+    """Write a move and make it. Returns False if the person stays where they are."""
+    write_event(event, person, MOVED, now, age)
+    event.destination = person.region = region
+    return event.destination != event.region
 
 
 @shared
-def _cohort(person: Any, year: int, rates: np.ndarray) -> int:
+def befall(
+    event: Any, person: Any, process: int, now: float, age: int, year: Year, luck: int, count: int
+) -> None:
+    """Write any event but a move, and give it effect. It is this process's `count`-th this year."""
+    kind = year.events[process]
+    write_event(event, person, kind, now, age)
+    if kind == BORN:
+        make_newborn(event, derive(luck, CHILD, count), year)
+    elif kind >= CHANGED:
+        shares = year.outcomes[process - _FIRST_CHANGE, person.region, person.sex, age]
+        draw = uniform(luck, OUTCOME, count * MOST_PROCESSES + process)
+        event.destination = person.qualification = pick(shares[person.qualification], draw)
+
+
+@shared
+def lone_event(
+    person: Any, process: int, now: float, left: float, year: int, rates: Floats
+) -> tuple[float, int]:
+    """The time and age at which `live_year` finds a wait to run out, if no other does.
+
+    This is the arrays' short cut. The time is infinite if the wait outlasts the year. No branch
+    depends on the birthday, since the processor could not guess it.
+    """
+    cohort = cohort_of(person, year, rates)
+    birthday: Any = np.float64(person.birthday)
+    own = rates[person.region, person.sex, person.qualification, cohort]
+    used = own[0, process] * max(birthday - now, 0.0)
+    side: Any = np.uint8(left >= used)
+    now, left, rate = max(now, side * birthday), left - side * used, own[side, process]
+    span = max(birthday, side) - now
+    time = now + min(left / rate, span) if left < rate * span else np.inf
+    return time, min(cohort - 1 + side, rates.shape[3] - 2)
+
+
+@shared
+def cohort_of(person: Any, year: int, rates: Floats) -> int:
+    """The person's place on the axis of cohorts in `Year.rates`."""
     return max(min(year - person.birth_year, rates.shape[3] - 1), 0)
 
 
-def decide(choice: Choice, person: Any, age: int, tastes: int) -> int:
+def decide(choice: Choice, person: Any, age: int, tastes: int, rules: tuple, moment: Moment) -> int:
     """A Mesa person decides through a method, which a subclass may override."""
-    return person.review(choice, age, tastes)
+    return person.review(choice, age, tastes, *((rules, moment) if rules else ()))
 
 
-@overload(decide, jit_options={"forceinline": True, **OPTIONS}, strict=False)
-def _decide_compiled(choice: Any, person: Any, age: Any, tastes: Any) -> Callable[..., int]:
+@generated(decide)
+def _decide(*types: Any) -> Callable[..., int]:
     return best_region
+
+
+@shared
+def _start_clocks(clocks: Clocks, luck: int, running: int, ceilings: Floats) -> None:
+    clocks.pulled[0] = -1
+    while running:
+        process, running = lowest_bit(running), running & (running - 1)
+        clocks.waits[process] = wait(first_draw(luck, process), ceilings[process])
+        clocks.struck[process] = 0
+
+
+@shared
+def _follow(event: Any, person: Any, theirs: Any, age: int) -> bool:
+    """Make the same journey as the person whom one follows. Returns False if they died instead."""
+    if theirs.kind == MOVED:
+        return move(event, person, int(theirs.destination), float(theirs.time), age)
+    write_event(event, person, EMIGRATED, float(theirs.time), age)
+    return theirs.kind == EMIGRATED
+
+
+@shared
+def _modify_rates(
+    person: Any,
+    moment: Moment,
+    ruled: int,
+    running: int,
+    choice: Choice,
+    rules: tuple,
+    clocks: Clocks,
+) -> None:
+    """Apply the components' factors, and their pulls on the table's rates of moving to each place.
+
+    `moment.chances` then holds the chance that a review ends in each move.
+    """
+    rates, chances, pulled, rest = clocks.rates, moment.chances, clocks.pulled, ruled & running
+    while rest:
+        process, rest = lowest_bit(rest), rest & (rest - 1)
+        rates[process] = hooks.rate_factor(rules, rates[process], person, process, moment)
+    if not (len(moment.chances) and running & _LEAVING):
+        return
+    group = choice.group_of_age[moment.age]
+    situation = (len(moment.events) * 256 + group) * 2 + moment.follows
+    if situation != pulled[0]:
+        copy_move_chances(choice, (person.sex, group, person.region), moment.chances)
+        abroad, total = hooks.pull(rules, 1.0, person, moment, clocks.factors), 0.0
+        for chance in moment.chances:
+            total += chance
+        scale = choice.move_share / total if total > 0 else 0.0
+        for region in range(len(moment.chances)):
+            chances[region] *= scale
+        pulled[0], pulled[1], pulled[2] = situation, total / choice.move_share, abroad
+    rates[REVIEW] *= pulled[1]
+    rates[EMIGRATION] *= pulled[2]

@@ -6,17 +6,20 @@ whatever the shards, and only the sums go into the ledger. So no rounding depend
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.component import ByGroup
+from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.year import Year
 from microsim.engine.arrays import ArrayPopulation
 from microsim.engine.draws import root_key
 from microsim.engine.entrants import Intake, founders_of, immigrants_of
 from microsim.engine.histories import event_table
+from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
 from microsim.engine.lines import Shard
 from microsim.engine.settings import RunSettings
@@ -31,7 +34,7 @@ Stage = tuple[Year | None, Intake, YearCounts]
 
 
 def live_shard(
-    schedule: Calibration,
+    schedule: HazardSchedule,
     settings: RunSettings,
     replicate: int,
     shard: Shard,
@@ -43,37 +46,43 @@ def live_shard(
     # The population's own groups serve as the lanes.
     firsts = np.searchsorted([lane.groups[0] for lane in lanes], shard.groups)
 
-    def live(stage: Stage, lane: int) -> list[np.ndarray]:
-        year, entrants, counts = stage
-        logs = [entrants.share(lanes[lane])]
+    def share(intake: Intake, lane: int) -> np.ndarray:
+        return intake.share(lanes[lane])
+
+    def live(
+        year: Year | None, entrants: ByGroup, counts: YearCounts, lane: int
+    ) -> list[np.ndarray]:
+        logs = [entrants(lane)]
         if year is None:
-            people.add(lane, logs[0])
+            people.add(lane, logs[0], first)
         else:
             logs.append(people.live_year(lane, logs[0]))
         for log in logs:
             counts.add(lane, log)
         return [log.copy() for log in logs if year and on_events]
 
-    with closing(ArrayPopulation(schedule.axes, first)) as people:
-        for stage in _stages(schedule, settings, replicate):
-            year, entrants, counts = stage
+    components = ComponentsInUse(schedule)
+    with closing(ArrayPopulation(components)) as people:
+        for year, intake, counts in _stages(schedule, settings, replicate):
+            intake = replace(intake, record_type=components.record_type)
+            entrants = components.entrants(partial(share, intake), intake, year)
             if year:
-                people.start_year(year)
+                people.start_year(year, *components.start_year(year))
             with thread_limit(settings.threads):
-                logs = thread_map(partial(live, stage), range(len(lanes)), large=True)
+                logs = thread_map(partial(live, year, entrants, counts), range(len(lanes)), True)
             if on_events and year:
                 log = np.concatenate([log for own in logs for log in own])
                 on_events(year.number, event_table(log, year.number, parameters))
             elif on_events:
-                for lane in lanes:
-                    on_events(first, event_table(entrants.share(lane), first, parameters))
+                for lane in range(len(lanes)):
+                    on_events(first, event_table(entrants(lane), first, parameters))
             by_lane = (table[: len(lanes)] for table in _tables(counts))
             by_group = [np.add.reduceat(table, firsts, dtype=np.int32) for table in by_lane]
             yield np.hstack([*by_group, _in_rows(counts.listed, len(firsts))])
 
 
 def merge_shards(
-    schedule: Calibration,
+    schedule: HazardSchedule,
     settings: RunSettings,
     replicate: int,
     counted: Callable[[int], Iterable[tuple[Shard, np.ndarray]]],
@@ -99,7 +108,7 @@ def merge_shards(
     return ledger.trajectory(axes, int(schedule.parameters.rates.base_year))
 
 
-def _stages(schedule: Calibration, settings: RunSettings, replicate: int) -> Iterator[Stage]:
+def _stages(schedule: HazardSchedule, settings: RunSettings, replicate: int) -> Iterator[Stage]:
     rates, key = schedule.parameters.rates, root_key(settings.seed, replicate)
     first, sample = int(rates.base_year), settings.sample
     yield None, founders_of(rates, key, sample), YearCounts.of_founders(schedule)

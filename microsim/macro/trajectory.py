@@ -43,6 +43,14 @@ class Trajectory(Shown):
     incentive_cost: Floats  # (year, region that the money draws people to), in mean incomes
     # A replicate's own estimate of the sampling variance of each of `microsim.macro.statistics`.
     variances: Mapping[str, Floats] = field(default_factory=dict)
+    # What each of the components in use has counted, by name. Each is an attribute too.
+    tallies: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+
+    def __getattr__(self, name: str) -> Floats:
+        for own in self.__dict__.get("tallies", {}).values():
+            if name in own:
+                return own[name]
+        raise AttributeError(f"'Trajectory' object has no attribute {name!r}")
 
     @classmethod
     def of(cls, axes: Axes, base_year: int, opening: Floats, years: Sequence[YearTally]) -> Self:
@@ -69,6 +77,13 @@ class Trajectory(Shown):
     def by_age_group(self) -> Floats:
         """The population as (year, region, sex, age)."""
         return self.axes.to_groups(self.population.sum(axis=-1))
+
+    def by_state(self, *traits: str) -> Floats:
+        """The population as (year, region, sex, single age), and an axis for each of `traits`.
+
+        Each is "qualification" or one of your own, and `axes.labels` names its places.
+        """
+        return self.axes.split_states(self.population, traits)
 
     def _view(self) -> tuple[str, None]:
         return f"{len(self.axes.regions)} regions, {self.years} years from {self.base_year}", None

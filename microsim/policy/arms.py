@@ -17,12 +17,13 @@ from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
-from microsim.errors import InputError
+from microsim.errors import InputError, note
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
 from microsim.policy.design import Design, Pair
 from microsim.policy.effects import AGEING, MEASURES, Paired, measure, measure_ageing, read_measures
+from microsim.running.checkpoint import EARLIER_RELEASE, has_earlier_draws
 from microsim.running.executor import job_settings
 from microsim.running.jobs import Job
 from microsim.running.replicates import simulate
@@ -31,7 +32,6 @@ from microsim.running.sizing import check_size
 from microsim.storage.archive import whole_header
 from microsim.storage.history_files import HistoryWriter
 from microsim.storage.trajectories import read_trajectory
-from microsim.tabulation.kin_counts import kin_indicators
 
 _MOST_PEOPLE = 1e13  # of one age in one region
 
@@ -88,6 +88,11 @@ class Arms:
         """Any arm that is too large is refused before the first job."""
         sized = {arm: self._sized(arm) for arm in self.design.simulated}
         histories = self.setting.settings.histories
+        for replicate in range(self.replicates):  # its arms must share their luck
+            files = [self._file(arm, replicate) for arm in self.design.simulated]
+            for file in () if all(map(Path.exists, files)) else filter(has_earlier_draws, files):
+                note(f"{file}: {EARLIER_RELEASE}, so all of that replicate is done again.")
+                file.unlink()
         for replicate, arm in product(range(self.replicates), self.design.simulated):
             setting, run = sized[arm], (self.design.arms[arm], replicate)
             writer = HistoryWriter(self.folder / f"arm-{arm}", replicate) if histories else None
@@ -104,11 +109,18 @@ class Arms:
         baseline, policy = (measure(trajectory, behaviour) for trajectory in runs)
         return baseline, policy
 
-    def kin(self, pair: Pair, replicate: int) -> Paired:
-        behaviour = with_behaviour(self.setting.parameters, self.design.arms[pair.policy]).behaviour
-        runs: Any = (read_trajectory(self._file(arm, replicate)) for arm in pair)
-        baseline, policy = (kin_indicators(r.kin, r.axes, behaviour.working_age) for r in runs)
-        return baseline, policy
+    def indicators(self, pair: Pair, replicate: int) -> list[dict[str, Floats]]:
+        """Those of the components in use, in the baseline and under the policy."""
+        assumptions = with_behaviour(self.setting.parameters, self.design.arms[pair.policy])
+        runs = (read_trajectory(self._file(arm, replicate)) for arm in pair)
+        return [
+            {
+                name: values
+                for component in assumptions.components
+                for name, values in component.indicators(trajectory, assumptions).items()
+            }
+            for trajectory in runs
+        ]
 
     def pooled_ageing(self, arm: int) -> Floats:
         """The ageing measures of the pooled replicates, then of each neighbour of the pool."""

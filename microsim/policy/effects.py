@@ -4,7 +4,7 @@ A "measure" is one of those indicators, by year and region. Replicates are read 
 always in order, so memory stays flat and the figures do not depend on which run finished first.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -22,7 +22,6 @@ from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.migration.behaviour import Behaviour
 from microsim.numbers import CONFIDENCE, fieller, ratio, student, with_total
 from microsim.storage.archive import Archive, write_archive
-from microsim.tabulation.kin_counts import INDICATORS
 from microsim.tabulation.long_tables import long_table
 
 _STOCKS = (
@@ -44,7 +43,8 @@ _TERMS = (
 MEASURES = (*_STOCKS, *_FLOWS, *(f"ageing_{term}" for term in _TERMS))
 AGEING = slice(-len(_TERMS), None)
 _KIND, _FORMAT = "measures", 2
-WITHOUT_FAMILIES = "expected_without_families"
+# With the name of a component that leaves no exact expected values, the column that they move to.
+EXPECTED_WITHOUT = "expected_without_"
 
 
 def measure(trajectory: Trajectory, behaviour: Behaviour) -> Floats:
@@ -231,14 +231,15 @@ def _extended(measures: Floats, per_migrant: Floats | float) -> Floats:
     return np.dstack([measures, np.broadcast_to(per_migrant, measures.shape[:2])])
 
 
-def with_kin(
-    effects: pd.DataFrame, pairs: Iterable[Paired], years: Sequence[int], regions: Sequence[str]
+def with_indicators(
+    effects: pd.DataFrame,
+    pairs: Sequence[Sequence[Mapping[str, Floats]]],
+    years: Sequence[int],
+    regions: Sequence[str],
 ) -> pd.DataFrame:
-    """An effects table with the effects on kin, from each replicate's pair of `kin_indicators`.
-
-    With families the expected effects are not exact, so they move to the column WITHOUT_FAMILIES.
-    """
-    baseline, policy = np.array(list(pairs)).swapaxes(0, 1)
+    """An effects table with the components' indicators, from each replicate's pair of them."""
+    values = np.array([[np.stack(list(arm.values()), axis=-1) for arm in pair] for pair in pairs])
+    baseline, policy = values.swapaxes(0, 1)
     differences, count = policy - baseline, len(baseline)
     mean = differences.mean(axis=0)
     error = differences.std(axis=0, ddof=1) / count**0.5 if count > 1 else mean * np.nan
@@ -246,6 +247,5 @@ def with_kin(
     columns = {"baseline": baseline.mean(axis=0), "policy": policy.mean(axis=0)}
     columns |= {"difference": mean, "low": mean - margin, "high": mean + margin}
     tidy = {name: x.round(8) + 0.0 for name, x in (columns | {"standard_error": error}).items()}
-    kin = long_table({"year": years, "region": regions, "indicator": INDICATORS}, tidy)
-    effects = effects.assign(**{WITHOUT_FAMILIES: effects["expected"], "expected": np.nan})
-    return pd.concat([effects, kin]).sort_values("year", kind="stable")
+    added = long_table({"year": years, "region": regions, "indicator": list(pairs[0][0])}, tidy)
+    return pd.concat([effects, added]).sort_values("year", kind="stable")

@@ -13,7 +13,7 @@ from microsim.assumptions.scenario import Scenario
 from microsim.display import Shown
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
-from microsim.policy.effects import WITHOUT_FAMILIES
+from microsim.policy.effects import EXPECTED_WITHOUT
 from microsim.reading.words import fold
 from microsim.results.folder import ResultFolder
 
@@ -59,7 +59,7 @@ class ExperimentTables(Shown):
         rows = rows[rows["scenario"] == scenario]
         aimed = aims(scenario, [each.model_dump() for each in self.scenarios])
         rows = rows[rows["region"].map(fold).isin(aimed)] if aimed else rows
-        effect = rows.get(WITHOUT_FAMILIES, rows["expected"])
+        effect = rows[next((x for x in rows if x.startswith(EXPECTED_WITHOUT)), "expected")]
         share = effect.abs() / rows["expected_baseline"].clip(lower=1)
         return str(rows.loc[share.idxmax(), "region"])
 

@@ -25,7 +25,6 @@ from microsim.results.multipliers import multiplier_table
 from microsim.results.projection_tables import leaves_out_pairs
 from microsim.tabulation import long_tables
 from microsim.tabulation.derived import derived_table
-from microsim.tabulation.kin_counts import child_moves_table, kin_table
 
 _Tabulate = Callable[[Any, int], pd.DataFrame]
 
@@ -39,7 +38,7 @@ class RunTables(Shown):
     scenario: Scenario | None
     alignment: Alignment | None
     replicates: Sequence[Trajectory]
-    expected: Trajectory  # under any scenario; with families, see `validation.exact`
+    expected: Trajectory  # under any scenario; with some components, see `validation.exact`
     rogers: Floats  # (step, region, sex, age), always of the baseline
     validation: Validation
     ageing: Ageing
@@ -71,14 +70,30 @@ class RunTables(Shown):
         return pd.concat(self._each(long_tables.cohorts_table), ignore_index=True)
 
     @cached_property
+    def states(self) -> pd.DataFrame:
+        """People by your own traits, every five years and in the last."""
+        return pd.concat(self._each(long_tables.states_table), ignore_index=True)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of the components in use, such as families, by the name of their file."""
+        found: dict[str, dict[int, pd.DataFrame]] = {}
+        for component in (own for own in self.parameters.components if own.is_simulated):
+            for replicate, trajectory in enumerate(self.replicates):
+                for name, table in component.tables(trajectory).items():
+                    found.setdefault(name, {})[replicate] = table
+        stacked = {name: pd.concat(parts, names=["replicate"]) for name, parts in found.items()}
+        return {name: x.reset_index(level=0).reset_index(drop=True) for name, x in stacked.items()}
+
+    @cached_property
     def kin(self) -> pd.DataFrame:
         """People by their living mothers and children, every five years and in the last."""
-        return self._of_families(kin_table)
+        return self._of_families("kin")
 
     @cached_property
     def child_moves(self) -> pd.DataFrame:
         """The baseline's expected moves of children: with their mothers, and alone."""
-        return self._of_families(child_moves_table)
+        return self._of_families("child_moves")
 
     @cached_property
     def derived(self) -> pd.DataFrame:
@@ -118,13 +133,14 @@ class RunTables(Shown):
         folder.write_table("population.csv", self._each(long_tables.population_table))
         if len(self.expected.axes.qualifications) > 1:
             folder.write_table("qualifications.csv", self._each(long_tables.qualifications_table))
+        if self.expected.axes.traits:
+            folder.write_table("states.csv", self._each(long_tables.states_table))
         folder.write_table("components.csv", self._each(long_tables.components_table))
         is_short = leaves_out_pairs(self.parameters.rates, self.dataset, self.settings.pairs)
         flows = long_tables.moves_table if is_short else long_tables.flows_table
         folder.write_table("flows.csv", self._each(flows))
-        if self.parameters.families:
-            folder.write_table("kin.csv", self._each(kin_table))
-            folder.write_table("child_moves.csv", self._each(child_moves_table))
+        for name, table in self.tables.items():
+            folder.write_table(f"{name}.csv", table)
         folder.write_table("projection.csv", self.projection)
         folder.write_table("vital.csv", self.vital)
         folder.write_table("derived.csv", self.derived)
@@ -143,10 +159,10 @@ class RunTables(Shown):
     def _each(self, tabulate: _Tabulate) -> Iterator[pd.DataFrame]:
         return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))
 
-    def _of_families(self, tabulate: _Tabulate) -> pd.DataFrame:
-        if not self.parameters.families:
+    def _of_families(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
             raise InputError("This run has no families. Run it with families=True.")
-        return pd.concat(self._each(tabulate), ignore_index=True)
+        return self.tables[name]
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         span = f"{self.expected.base_year} to {self.expected.base_year + self.settings.years}"

@@ -43,7 +43,7 @@ def check_size(
     if settings.scheduler is not None:
         return
     if why:
-        peak *= memory.weight(parameters.families, settings.engine, scenario)
+        peak *= memory.weight(parameters, settings.engine, scenario)
     elif settings.shards:
         peak /= settings.shards
         why = f"That is with --shards {settings.shards}: leave it out, and enough are chosen."

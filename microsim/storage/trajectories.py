@@ -9,13 +9,12 @@ import numpy as np
 from microsim.data.axes import Axes
 from microsim.data.flow_tables import LazyArray
 from microsim.data.rates import CHANGING, Rates
-from microsim.engine.families.trajectory import FamilyTrajectory
 from microsim.macro.trajectory import Trajectory, YearTally
 from microsim.storage.archive import Archive, write_archive
 
-# 2 adds a user's own traits to the axes, 3 families, and 4 flows that are a pool or a list. A run
-# is written as the lowest it can be.
-_FORMAT = 4
+# 2 adds a user's own traits to the axes, 3 families, 4 flows that are a pool or a list, and 5 the
+# tallies of any component. A run is written as the lowest it can be.
+_FORMAT = 5
 _RATE_ARRAYS = ("population", *CHANGING, "sex_shares")
 
 
@@ -24,11 +23,11 @@ def write_trajectory(path: Path, trajectory: Trajectory) -> None:
     arrays = {name: getattr(trajectory, name) for name in YearTally._fields}
     arrays |= {f"variances/{name}": values for name, values in trajectory.variances.items()}
     version = 2 if trajectory.axes.traits else 1
-    if isinstance(trajectory, FamilyTrajectory):
-        arrays |= {"families/kin": trajectory.kin, "families/carriage": trajectory.carriage}
-        version = 3
     if isinstance(trajectory.flows, LazyArray):
         version = 4
+    for component, own in trajectory.tallies.items():
+        arrays |= {f"components/{component}/{name}": values for name, values in own.items()}
+        version = 5
     # A replicate's whole numbers compress well. Expected values hardly do, and trying is slow.
     write_archive(path, "tallies", version, header, arrays.items(), bool(trajectory.variances))
 
@@ -43,14 +42,23 @@ def read_trajectory(path: Path) -> Trajectory:
 
 
 def unpack_trajectory(archive: Archive) -> Trajectory:
-    families = archive.under("families/")
-    return (FamilyTrajectory if families else Trajectory)(
+    families = archive.under("families/")  # as formats 3 and 4 hold them
+    return Trajectory(
         _axes(archive.header),
         archive.header["base_year"],
         **{name: archive[name] for name in YearTally._fields},
         variances=archive.under("variances/"),
-        **families,
+        tallies={"families": families} if families else by_component(archive),
     )
+
+
+def by_component(archive: Archive) -> dict[str, dict[str, np.ndarray]]:
+    """The arrays that are stored as components/COMPONENT/NAME."""
+    found: dict[str, dict[str, np.ndarray]] = {}
+    for path, values in archive.under("components/").items():
+        component, _, name = path.partition("/")
+        found.setdefault(component, {})[name] = values
+    return found
 
 
 def pack_rates(rates: Rates) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

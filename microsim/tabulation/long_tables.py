@@ -41,6 +41,15 @@ def qualifications_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataF
     return table.assign(**traits, population=_tidy(people).ravel())
 
 
+def states_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+    """Every five years and the last, by each of a user's own traits."""
+    axes, elapsed = trajectory.axes, np.array([0, *check_years(trajectory.years)])
+    labels = {"replicate": [replicate], "year": trajectory.base_year + elapsed, **cell_labels(axes)}
+    traits = {name: axes.labels(name) for name, _ in axes.traits}
+    people = axes.split_states(axes.to_groups(trajectory.population[elapsed], axis=-2), [*traits])
+    return long_table(labels | traits, {"population": _tidy(people)})
+
+
 def components_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
     events = _tidy(trajectory.events.sum(axis=(3, 4)))
     labels = {**_timeline(trajectory, replicate), "region": trajectory.axes.regions}

@@ -8,6 +8,7 @@ from scipy import stats
 
 from microsim.engine import draws
 from microsim.engine.draws import derive, first_draw, uniform, wait, year_luck
+from microsim.engine.screening import event_thresholds, passing
 
 LEVEL, PEOPLE = 1e-4, 400_000
 keys = st.integers(-(2**63), 2**63 - 1)
@@ -76,7 +77,7 @@ def test_the_hash_is_splitmix64():
 
 @given(keys, st.integers(0, 3), st.floats(1 + 1e-9, 100))
 def test_screening_never_hides_an_event(key, process, excess):
-    rates = np.zeros((1, 2, 4))
-    rates[0, key % 2, process] = wait(first_draw(year_luck(key, 2000), process), 1.0) * excess
-    assert draws.may_have_event(year_luck(key, 2000), draws.event_thresholds(rates)[0])
-    assert not draws.may_have_event(year_luck(key, 2000), draws.event_thresholds(0 * rates)[0])
+    rates = np.zeros((1, 4))
+    rates[0, process] = wait(first_draw(year_luck(key, 2000), process), 1.0) * excess
+    assert passing(year_luck(key, 2000), event_thresholds(rates)[0])
+    assert not passing(year_luck(key, 2000), event_thresholds(0 * rates)[0])

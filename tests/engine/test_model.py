@@ -17,7 +17,7 @@ from microsim.assumptions.processes import DEATH, REVIEW
 from microsim.assumptions.scenario import Scenario
 from microsim.data.synthetic import generate_rates
 from microsim.engine import arrays, kernels, memory
-from microsim.engine.queues import SEVERAL
+from microsim.engine.queues import WHOLE_RULE
 from microsim.engine.records import MOST_EVENTS
 from microsim.macro.trajectory import IN_MIGRANTS, OUT_MIGRANTS, SIGNS, YearTally
 
@@ -91,18 +91,18 @@ def test_pausing_for_room_changes_nothing(monkeypatch):
     unbroken, live, pauses = lives(BUSY, 7), kernels.live, []
     spare = itertools.cycle([*range(20), MOST_EVENTS + 1])
 
-    def cramped(columns, state, layout, year, thresholds, log, scratch):
-        room = log[: state["logged"] + next(spare)]
-        done = live(columns, state, layout, year, thresholds, room, scratch)
+    def cramped(columns, links, year, rules, screen, log, work):
+        room = log[: columns.state["logged"] + next(spare)]
+        done = live(columns, links, year, rules, screen, room, work)
         if not done:
-            waiting = scratch.queues["lengths"][0, : SEVERAL + 1].nonzero()[0]
+            waiting = work.queues["lengths"][: WHOLE_RULE + 1].nonzero()[0]
             pauses.append(waiting[0] if len(waiting) else "rows")
         return done
 
     monkeypatch.setattr(kernels, "live", cramped)
     monkeypatch.setattr(arrays, "_GROWTH", 1)
     assert_same_lives(lives(BUSY, 7), unbroken)
-    assert {DEATH, REVIEW, SEVERAL, "rows"} <= set(pauses)
+    assert {DEATH, REVIEW, WHOLE_RULE, "rows"} <= set(pauses)
 
 
 def test_threads_change_nothing():

@@ -10,10 +10,9 @@ from hypothesis import given, settings, strategies as st
 from microsim import Person, RegionalModel
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.scenario import Scenario
+from microsim.components.families.kin_tables import KIN
 from microsim.data.synthetic import generate_rates
 from microsim.engine import arrays
-from microsim.engine.families import arrays as family_arrays
-from microsim.engine.families.trajectory import KIN
 from microsim.migration.behaviour import Behaviour
 from microsim.running.checkpoint import read_checkpoint, write_checkpoint
 
@@ -70,7 +69,6 @@ def test_threads_change_nothing(lived):
 def test_pausing_for_room_changes_nothing(lived, monkeypatch):
     unbroken = lived(BUSY, 4)
     monkeypatch.setattr(arrays, "_GROWTH", 1)
-    monkeypatch.setattr(family_arrays, "_FIRST_LOG", 0)
     pd.testing.assert_frame_equal(lived(BUSY, 4).log, unbroken.log, check_exact=True)
 
 
@@ -162,7 +160,7 @@ def test_her_gain_counts_her_childrens_grants_and_not_their_earnings(lived):
     class Counting(Person):
         def choose_destination(self, review):
             if self.sex == 0 and self.region == 0 and 20 < self.age < 50:
-                gains.append((len(review.home.dependants), review.gain(1)))
+                gains.append((len(review.moment.followers), review.gain(1)))
             return super().choose_destination(review)
 
     def by_children(*changes):

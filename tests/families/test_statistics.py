@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from calibration.validation import compare
+from microsim.components.families import fitting
+from microsim.components.families.kin_tables import KIN
 from microsim.data.synthetic import generate_rates
-from microsim.engine.families import fitting
-from microsim.engine.families.trajectory import KIN
 from microsim.macro.expected import expected_values
 
 CHECKS = runpy.run_path(str(Path(__file__).parents[2] / "experiments" / "family_checks.py"))
@@ -110,7 +110,7 @@ def test_unfitted_factors_are_rejected(lived, monkeypatch, fault):
             super().__init__(*arguments)
             getattr(self.factors, fault)[:] = 1
 
-    monkeypatch.setattr("microsim.engine.families.keeper.Fit", Unfitted)
+    monkeypatch.setattr("microsim.components.families.Fit", Unfitted)
     run = lived(generate_rates(people=400_000, mobility=0.05, external=True), 5, events=False)
     assert (
         compare([run.result], expected_values(run.model.hazard_schedule, 5)).verdict == "rejected"

@@ -8,8 +8,8 @@ import pandas as pd
 from calibration.validation import Validation
 from microsim.assumptions.calibration import Alignment
 from microsim.data.rates import Rates
+from microsim.notices import Notice, NoticeKind
 from microsim.report.quoted import quotes_simulation
-from microsim.report.wording.families import NOT_TESTED
 from microsim.results.multipliers import ALIGNED, multipliers_in_use
 from microsim.results.run_tables import RunTables
 
@@ -80,7 +80,8 @@ def summary(check: Validation) -> list[str]:
 
 def _agents_summary(check: Validation) -> list[str]:
     if not check.exact:
-        return [NOT_TESTED]
+        why, advice = " ".join(check.inexact.values()), "validate the baseline for that"
+        return [f"Verdict: inconclusive. {why} So the agents are not tested here: {advice}."]
     tested = f"{check.tests:,} tests at a joint level of {100 * check.alpha:g}%"
     margin = f"{100 * check.margin:g}%"
     if not check.estimates.degrees_of_freedom:
@@ -190,3 +191,20 @@ def describe_multipliers(alignment: Alignment, rates: Rates) -> list[str]:
             f"{rates.base_year + (step + 1) * axes.width} in {axes.regions[region]}{who}."
         )
     return lines
+
+
+def expected_set_aside(component: str) -> str:
+    """For an experiment with a component whose rule the expected values do not follow."""
+    return (
+        f"A scenario with {component} has no exact expected values, so `expected` is empty in "
+        f"effects.csv. `expected_without_{component}`, and any range over uncertain parameters, "
+        "are for people who all follow the plain rule."
+    )
+
+
+def nobody_simulated(component: str) -> Notice:
+    return Notice(
+        f"Only simulated people have {component}. With --replicates 0 these are the effects "
+        "without them.",
+        NoticeKind.POLICY,
+    )

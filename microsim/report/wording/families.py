@@ -1,83 +1,13 @@
-"""What a run or an experiment with families assumes, and what it finds."""
-
-from collections.abc import Iterator, Sequence
-from typing import Any
+"""What a run or an experiment with families finds."""
 
 import numpy as np
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.notices import Notice, NoticeKind
+from microsim.components.families.kin_tables import OLD
 from microsim.numbers import number
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
-from microsim.tabulation.kin_counts import OLD
-
-NO_EXACT_VALUES = (
-    "With families, a scenario, feedback or your own risks leave no exact expected values, since a "
-    "mother's choice then moves her children too."
-)
-NOT_TESTED = (
-    f"Verdict: inconclusive. {NO_EXACT_VALUES} So the agents are not tested here: validate the "
-    "baseline for that."
-)
-EXPECTED_SET_ASIDE = (
-    "A scenario with families has no exact expected values, so `expected` is empty in effects.csv. "
-    "`expected_without_families`, and any range over uncertain parameters, are for people who all "
-    "move on their own."
-)
-NOBODY_SIMULATED = Notice(
-    "Families need simulated people. With --replicates 0 these are the effects without them.",
-    NoticeKind.POLICY,
-)
-_WORTH_TELLING = 0.005  # of dependants' moves
-
-
-def family_notices(assumptions: Assumptions) -> Iterator[str]:
-    one_sex = len(assumptions.rates.axes.sexes) == 1
-    yield (
-        "Families follow mothers only: there are no fathers or partners, and the kin abroad of "
-        "those born abroad are left out. The families of the base year are drawn from its rates, "
-        "and are assumed, not observed."
-    )
-    if len(assumptions.rates.axes.regions) > 1:
-        yield (
-            "Adults move without regard to their kin, and do not return home more often than they "
-            "go elsewhere. So those with no child in their region are likely overstated."
-        )
-    if assumptions.parity is not None and not one_sex and assumptions.rates.immigrants.any():
-        yield (
-            "Immigrant women are assumed to have had the parity table's children. Those who do not "
-            "arrive with them count as living abroad."
-        )
-    if one_sex:
-        yield (
-            "The data have one sex, so each person has one parent, and each has about half as many "
-            "children as a real parent. Far more are counted as without a child than really are."
-        )
-    if assumptions.parity is not None and one_sex:
-        yield "The parity table is of women, and is not used with data of one sex."
-    elif assumptions.parity is None and not one_sex:
-        yield (
-            "There is no parity table, so a birth does not depend on earlier ones, but for nine "
-            "months between them. That gives too few families of two, and may misstate how many "
-            "women have no child."
-        )
-
-
-def child_move_notices(replicates: Sequence[Any]) -> Iterator[str]:
-    carried, alone, excess = np.sum([each.carriage for each in replicates], axis=(0, 1, 3))
-    moves = carried + alone - excess
-    if alone > _WORTH_TELLING * moves:
-        yield (
-            f"{alone / moves:.1%} of children's moves are more than their mothers' flows can "
-            "carry, and are made alone. child_moves.csv has them by region."
-        )
-    if excess > _WORTH_TELLING * moves:
-        yield (
-            f"Mothers carry {excess / moves:.1%} more of children's moves than the tables have, "
-            "where too few women move without children. A larger sample may mend that."
-        )
 
 
 def old_women(run: RunTables) -> pd.DataFrame:
@@ -95,7 +25,7 @@ def who_is_old(assumptions: Assumptions) -> str:
 
 def kin_findings(run: RunTables) -> list[str]:
     """The sentence on old women with no child nearby. There is none without families."""
-    if not run.parameters.families:
+    if "kin" not in run.tables:
         return []
     whole = old_women(run).groupby("year").sum()
     first, last = whole.iloc[0], whole.iloc[-1]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from microsim.components.families.family_rule import SPACING
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
-from microsim.engine.families.terms import SPACING
 from microsim.numbers import ratio
 
 COMPLETED = 45, 50  # the ages whose families are taken as complete

@@ -7,14 +7,14 @@ import numpy as np
 from microsim.assumptions.year import Year
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
+from microsim.engine.in_use import OLDEST
 from microsim.numbers import ratio
 
-OLDEST = 115  # founders of the open group are given ages below this, unless it opens later
 _BAND = 5  # years of age that share a table of mothers' regions
 _TREND_YEARS, _MOST_GROWTH = 30, 0.04
 
 
-class Odds(NamedTuple):
+class MotherChances(NamedTuple):
     """Ages are single years, and run past the open age. Chances are summed along the last axis."""
 
     working_age: int
@@ -27,13 +27,9 @@ class Odds(NamedTuple):
     open_ages: Floats  # (region, sex, years into the open group); empty to keep the ages drawn
 
 
-def age_limit(rates: Rates) -> int:
-    return max(OLDEST, rates.axes.open_age + rates.axes.width)
-
-
-def founders_odds(rates: Rates, working_age: int) -> Odds:
+def founders_chances(rates: Rates, working_age: int) -> MotherChances:
     """A mother bore one at age a in proportion to f(a), times her cohort's size at the time."""
-    axes, limit = rates.axes, age_limit(rates)
+    axes, limit = rates.axes, max(OLDEST, rates.axes.open_age + rates.axes.width)
     people = rates.population.sum(axis=-1)
     group = np.minimum(np.arange(2 * limit) // axes.width, len(axes.ages) - 1)
     fertility = _national(rates.fertility, people[:, 0])[group]
@@ -63,7 +59,7 @@ def founders_odds(rates: Rates, working_age: int) -> Odds:
     alive = ratio(living.sum(axis=1), (bore * born * survivors[gap]).sum(axis=1)).clip(max=1)
     own = _bore(rates.fertility[:, group], working_age, working_age)[..., :limit]
     expected = (rates.fertility.sum(axis=1, keepdims=True) * women) @ bore[:, :limit].T
-    return Odds(
+    return MotherChances(
         working_age,
         fertility[:limit] > 0,
         alive,
@@ -75,7 +71,7 @@ def founders_odds(rates: Rates, working_age: int) -> Odds:
     )
 
 
-def immigrants_odds(founders: Odds, rates: Rates, year: Year) -> Odds:
+def immigrants_chances(founders: MotherChances, rates: Rates, year: Year) -> MotherChances:
     """Children come with a woman who arrives in the same region. Adults' mothers are abroad."""
     axes, adult, limit = rates.axes, founders.working_age, len(founders.alive)
     fertility = _national(rates.fertility, rates.population[:, 0].sum(axis=-1))[axes.group_of_age]

@@ -6,22 +6,20 @@ import numpy as np
 
 from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED
 from microsim.assumptions.year import AFTER_BIRTHDAY, Year
+from microsim.components.families.kin_tables import KIN
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import CHILD, IMMIGRANTS, derive, exponential
-from microsim.engine.families.ties import NOBODY, PARITY_SHIFT, Ties, new_table, place_of
-from microsim.engine.families.trajectory import KIN
-from microsim.engine.rows import VACANT, Columns
-from microsim.engine.traits import NO_PARENT
+from microsim.engine.links import LINK_CLASSES, NOBODY, Links, new_table, place_of
+from microsim.engine.records import NO_PARENT
+from microsim.engine.row_storage import VACANT, Columns
 
 # The columns of the counts. People are by (born abroad or not, mother), and again by children.
 # Both kinds of kin have three classes: none, only elsewhere, and in the region.
 _BY_MOTHER, _BY_CHILDREN, _CHILDREN, _MOTHER_AWAY = 0, 6, 9, 10
 # A person's mark packs their living children, those of them who are near, and their region.
 _NEAR, _REGION_SHIFT = 1 << 8, 16
-_HOME = np.dtype(
-    [("place", "u4"), ("region", "u4")], True
-)  # of a cell. A place is a row of counts.
+_HOME = np.dtype([("place", "u4"), ("region", "u4")])  # of a cell. A place is a row of counts.
 # Emigrants leave the model but stay kin, until a date of death that is drawn as they leave.
 EMIGRANT = np.dtype([("key", "i8"), ("parent", "i8"), ("dies", "f4")])
 _RELATIVE = np.dtype([("key", "i8"), ("children", "i2"), ("abroad", "?"), ("missed", "?")])
@@ -43,25 +41,28 @@ def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
 class KinCount:
     """One thread's counts as `year` starts."""
 
-    def __init__(self, axes: Axes, cells: np.ndarray, year: int) -> None:
+    def __init__(self, axes: Axes, cells: np.ndarray, year: int, kept: dict) -> None:
         group = axes.group_of_age[(cells["cohort"] - 1).clip(0)]
-        self._homes = homes = np.empty(len(cells), _HOME)
+        homes = np.empty(len(cells), _HOME)
         homes["region"] = cells["region"]
-        homes["place"] = np.ravel_multi_index((cells["region"], cells["sex"], group), axes.shape)
+        where = cells["region"], cells["sex"], group
+        homes["place"] = np.ravel_multi_index(where, axes.shape, mode="clip")
         homes["place"][VACANT] = spare = np.prod(axes.shape)
-        self._axes, self._year = axes, year
+        self._homes = homes.repeat(LINK_CLASSES)
+        self._axes, self._year, self._kept = axes, year, kept
         self._counts = np.zeros((spare + 1, _MOTHER_AWAY + 1), int)
 
-    def add(self, group: int, columns: Columns, ties: Ties, rows: int, abroad: list) -> None:
-        """Also drops from `abroad` those who have died, or have no kin left here."""
-        living = abroad[group][abroad[group]["dies"] > self._year]
+    def add(self, group: int, columns: Columns, links: Links) -> None:
+        """Also drops the kept emigrants who have died, or have no kin left here."""
+        abroad, lists = self._kept[f"abroad/{group}"], links.lists[links.to_parent]
+        living = abroad[abroad["dies"] > self._year]
         wanted = np.zeros(len(living), bool)
-        tables = self._homes, np.empty(rows, np.uint32), self._counts
-        _count_here(columns, ties, *tables)
+        tables = self._homes, np.empty(columns.state["rows"], np.uint32), self._counts
+        _count_here(columns, lists, *tables)
         relatives = np.zeros(2 * len(living), _RELATIVE)
-        _count_abroad(columns, ties, *tables, living, relatives, new_table(len(relatives)), wanted)
+        _count_abroad(columns, lists, *tables, living, relatives, new_table(len(relatives)), wanted)
         _count_children(columns.cell, *tables)
-        abroad[group] = living[wanted]
+        self._kept[f"abroad/{group}"] = living[wanted]
 
     def kin(self) -> Integers:
         """(region, sex, age group, KIN)"""
@@ -120,7 +121,7 @@ def _years_left(age: float, mortality: Floats, key: int) -> float:
 
 @compiled
 def _count_here(
-    columns: Columns, ties: Ties, homes: np.ndarray, marks: np.ndarray, counts: Integers
+    columns: Columns, lists: np.ndarray, homes: np.ndarray, marks: np.ndarray, counts: Integers
 ) -> None:
     """Count people by their mothers, and mark each mother with her children.
 
@@ -130,10 +131,10 @@ def _count_here(
         marks[row] = homes[columns.cell[row]].region << _REGION_SHIFT
     for row in range(np.uint64(len(marks))):
         signed: Any = np.int64(row)
-        prefetch(marks, ties.links[min(signed + _AHEAD, len(marks) - 1)].mother)
-        prefetch(ties.links, signed + _FAR)
+        prefetch(marks, lists[min(signed + _AHEAD, len(marks) - 1)].to)
+        prefetch(lists, signed + _FAR)
         prefetch(columns.others, signed + _FAR)
-        home, mother = homes[columns.cell[row]], ties.links[row].mother
+        home, mother = homes[columns.cell[row]], lists[row].to
         known, hers = mother != NOBODY, np.uint64(mother if mother != NOBODY else signed)
         near = known & (marks[hers] >> _REGION_SHIFT == home.region)
         marks[hers] += known + _NEAR * near
@@ -144,7 +145,7 @@ def _count_here(
 @compiled
 def _count_abroad(
     columns: Columns,
-    ties: Ties,
+    lists: np.ndarray,
     homes: np.ndarray,
     marks: np.ndarray,
     counts: Integers,
@@ -174,12 +175,12 @@ def _count_abroad(
         prefetch(relatives, table[columns.others[nearer].parent & mask])
         prefetch(relatives, table[columns.key[nearer] & mask])
         cell, parent = columns.cell[row], columns.others[row].parent
-        if (ties.links[row].mother == NOBODY) & (cell != VACANT) & (parent != NO_PARENT):
+        if (lists[row].to == NOBODY) & (cell != VACANT) & (parent != NO_PARENT):
             index = table[place_of(parent, table, keys)]
             if index != NOBODY and relatives[index].abroad:
                 counts[homes[cell].place, _MOTHER_AWAY] += 1
                 relatives[index].missed = True
-        if ties.status[row] >> PARITY_SHIFT > marks[row] % _NEAR:
+        if columns.fields[row].parity > marks[row] % _NEAR:
             index = table[place_of(columns.key[row], table, keys)]
             if index != NOBODY:
                 marks[row] += relatives[index].children

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microsim.assumptions.component import ByGroup
 from microsim.assumptions.processes import START
+from microsim.components.families.family_rule import MOST_CHILDREN, SPACING, TICKS, next_birth_after
+from microsim.components.families.mothers import MotherChances
 from microsim.data.axes import Floats, Integers
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import FOUNDERS, pick, uniform
 from microsim.engine.entrants import Intake
-from microsim.engine.families.mothers import Odds
-from microsim.engine.families.terms import MOST_CHILDREN, SPACING, TICKS, rested_after
-from microsim.engine.families.ties import AHEAD, NOBODY
-from microsim.engine.records import GROUPS
-from microsim.engine.traits import LAST_INSTANT
+from microsim.engine.links import NOBODY
+from microsim.engine.records import GROUPS, LAST_INSTANT
 
 _POOL = 500  # people for each region, among whom a mother is sought
 _LARGEST_POOL = 600_000  # people, beyond whom a small region is not worth the memory
@@ -39,74 +39,80 @@ class _Women(NamedTuple):
     limited: bool  # by a parity table. Otherwise a woman has one place, which stays free.
 
 
-class Linked:
-    """An `Intake` whose people have mothers. A family is in the group of its oldest member.
+def with_mothers(
+    entrants: ByGroup, intake: Intake, chances: MotherChances, parities: Floats
+) -> ByGroup:
+    """The same people, linked. A family is in the group of its oldest member.
 
     Mothers are sought within each group, or within a pool of groups where those are too small.
     """
+    regions = np.bincount(intake.cells // math.prod(intake.shape[1:]), intake.counts)
+    pools = int(regions.sum()) // (_POOL * intake.shape[0])
+    if intake.kind == START and regions.any():  # else a small region's old find no children
+        enough = regions[regions > 0].min() // (2 * _POOL)
+        pools = min(pools, int(max(enough, 2 * regions.sum() // _LARGEST_POOL)))
+    size = max(GROUPS >> max(pools.bit_length() - 1, 0), 1)
 
-    def __init__(self, intake: Intake, odds: Odds, parities: Floats) -> None:
-        self.rounding_variance = intake.rounding_variance
-        regions = np.bincount(intake.cells // math.prod(intake.shape[1:]), intake.counts)
-        pools = int(regions.sum()) // (_POOL * intake.shape[0])
-        if intake.kind == START and regions.any():  # else a small region's old find no children
-            enough = regions[regions > 0].min() // (2 * _POOL)
-            pools = min(pools, int(max(enough, 2 * regions.sum() // _LARGEST_POOL)))
-        self._size = max(GROUPS >> max(pools.bit_length() - 1, 0), 1)
-        self._pool = _Pools(intake, odds, parities, self._size).link
-        if self._size > 1:
-            self._pool = lru_cache(maxsize=2)(self._pool)
-
-    def people(self, group: int) -> np.ndarray:
-        people, groups = self._pool(group // self._size)
-        return people if groups is None else people[groups == group % self._size]
-
-
-class _Pools:
-    def __init__(self, intake: Intake, odds: Odds, parities: Floats, size: int) -> None:
-        self._intake, self._odds, self._parities, self._size = intake, odds, parities, size
-
-    def link(self, pool: int) -> tuple[np.ndarray, Integers | None]:
+    @lru_cache(maxsize=2)
+    def pooled(pool: int) -> tuple[np.ndarray, Integers]:
         """The pool's people, and the group of each within it."""
-        intake, odds = self._intake, self._odds
-        parts = [intake.people(pool * self._size + group) for group in range(self._size)]
-        people = np.concatenate(parts) if self._size > 1 else parts[0]
-        notes = np.empty(len(people), _NOTES)
-        ends = np.zeros(intake.shape[0] * len(odds.alive) + 1, np.int64)
-        _prepare(people, notes, ends, odds, self._parities, intake.year)
-        ends = ends.cumsum()
-        places, free = np.empty(ends[-1], np.int32), np.zeros_like(ends)
-        women = _Women(places, ends, free, self._parities.shape[-1] > 0)
-        turns, seekers = np.empty(len(people), np.int16), np.empty(len(people), np.int32)
-        count = _line_up(people, notes, women, odds, seekers, turns)
-        _link(people, notes, seekers[np.argsort(turns[:count], kind="stable")], women, odds)
-        _date(people, notes, intake.year, intake.kind == START)
-        if self._size == 1:
-            return people, None
-        oldest = notes["mother"]
+        parts = [entrants(pool * size + group) for group in range(size)]
+        people = np.concatenate([part.view(np.uint8) for part in parts]).view(intake.record_type)
+        oldest = _link_all(people, intake, chances, parities)
         while ((older := oldest[oldest]) != oldest).any():
             oldest = older
-        return people, np.repeat(range(self._size), list(map(len, parts)))[oldest]
+        return people, np.repeat(range(size), list(map(len, parts)))[oldest]
+
+    def people(group: int) -> np.ndarray:
+        if size == 1:
+            _link_all(own := entrants(group), intake, chances, parities)
+            return own
+        everyone, groups = pooled(group // size)
+        return everyone[groups == group % size]
+
+    return people
+
+
+def _link_all(
+    people: np.ndarray, intake: Intake, chances: MotherChances, parities: Floats
+) -> Integers:
+    """Returns the index of each one's mother, or else their own."""
+    notes = np.empty(len(people), _NOTES)
+    ends = np.zeros(intake.shape[0] * len(chances.alive) + 1, np.int64)
+    _prepare(people, notes, ends, chances, parities, intake.year)
+    ends = ends.cumsum()
+    women = _Women(np.empty(ends[-1], np.int32), ends, np.zeros_like(ends), parities.shape[-1] > 0)
+    turns, seekers = np.empty(len(people), np.int16), np.empty(len(people), np.int32)
+    count = _line_up(people, notes, women, chances, seekers, turns)
+    _link(people, notes, seekers[np.argsort(turns[:count], kind="stable")], women, chances)
+    _date(people, notes, intake.year, intake.kind == START)
+    return notes["mother"]
 
 
 @compiled
 def _prepare(
-    people: np.ndarray, notes: np.ndarray, ends: Integers, odds: Odds, parities: Floats, year: int
+    people: np.ndarray,
+    notes: np.ndarray,
+    ends: Integers,
+    chances: MotherChances,
+    parities: Floats,
+    year: int,
 ) -> None:
     """Settle ages and parities, and count the places that each cell's women have for children."""
-    open_age, ages = parities.shape[1] - 1, len(odds.alive)
+    open_age, ages = parities.shape[1] - 1, len(chances.alive)
     for index in range(len(people)):
         person, note = people[index], notes[index]
         age = max(year - person.birth_year + person.time - person.birthday, 1e-6)
-        if age >= open_age and len(odds.open_ages):  # their hazards are alike, but not their kin
+        if age >= open_age and len(chances.open_ages):  # their hazards are alike, but not their kin
             draw = uniform(person.key, FOUNDERS, _OPEN_AGE)
             age = (
-                open_age + _find(odds.open_ages[person.region, person.sex], draw) + (age - int(age))
+                open_age
+                + _find(chances.open_ages[person.region, person.sex], draw)
+                + (age - int(age))
             )
         note.age, note.mother, note.children = min(age, ages - 1e-6), index, 0
         note.latest = note.sibling = NOBODY
-        person.parity, person.rested = 0, 0
-        if person.sex == 0 and age >= odds.working_age:
+        if person.sex == 0 and age >= chances.working_age:
             if parities.shape[2]:
                 shares = parities[person.region, min(int(age), open_age)]
                 person.parity = min(
@@ -121,7 +127,7 @@ def _line_up(
     people: np.ndarray,
     notes: np.ndarray,
     women: _Women,
-    odds: Odds,
+    chances: MotherChances,
     seekers: np.ndarray,
     turns: np.ndarray,
 ) -> int:
@@ -131,24 +137,24 @@ def _line_up(
     same chance.
     """
     places, ends, free, limited = women
-    ages, count = len(odds.alive), 0
+    ages, count = len(chances.alive), 0
     for index in range(len(people)):
         person, age = people[index], int(notes[index].age)
-        if person.sex == 0 and age >= odds.working_age:
+        if person.sex == 0 and age >= chances.working_age:
             cell = person.region * ages + age
             for _ in range(person.parity if limited else 1):
                 places[ends[cell] + free[cell]] = index
                 free[cell] += 1
         seekers[count], turns[count] = index, age
         if limited:
-            turns[count] = 0 if age < odds.working_age + _LEAVING else 1 + person.key % 1000
-        count += uniform(person.key, FOUNDERS, _ALIVE) < odds.alive[age]
+            turns[count] = 0 if age < chances.working_age + _LEAVING else 1 + person.key % 1000
+        count += uniform(person.key, FOUNDERS, _ALIVE) < chances.alive[age]
     return count
 
 
 @compiled
 def _link(
-    people: np.ndarray, notes: np.ndarray, order: np.ndarray, women: _Women, odds: Odds
+    people: np.ndarray, notes: np.ndarray, order: np.ndarray, women: _Women, chances: MotherChances
 ) -> None:
     """The first woman whom one draws nearly always fits, so a batch draws theirs together.
 
@@ -164,8 +170,8 @@ def _link(
             prefetch(notes, child + 1)
         for child in batch:
             person, note = people[child], notes[child]
-            hers = _her_age(person, int(note.age), _SEARCH + 3, odds)
-            note.sibling = _her_cell(person, int(note.age), hers, _SEARCH + 3, odds)
+            hers = _her_age(person, int(note.age), _SEARCH + 3, chances)
+            note.sibling = _her_cell(person, int(note.age), hers, _SEARCH + 3, chances)
         for child in batch:
             cell, draw = notes[child].sibling, uniform(people[child].key, FOUNDERS, _SEARCH + 5)
             choices = ends[cell + 1] - ends[cell]
@@ -179,8 +185,8 @@ def _link(
             prefetch(notes, notes[notes[child].sibling].latest)
         for child in batch:
             mother = notes[child].sibling
-            if limited or not _possible(child, mother, notes, odds):
-                mother = _search(child, people[child], notes, women, odds)
+            if limited or not _possible(child, mother, notes, chances):
+                mother = _search(child, people[child], notes, women, chances)
             if mother != NOBODY:
                 notes[child].mother = mother
                 notes[child].sibling, notes[mother].latest = notes[mother].latest, child
@@ -188,27 +194,29 @@ def _link(
 
 
 @shared
-def _search(child: int, person: Any, notes: np.ndarray, women: _Women, odds: Odds) -> int:
+def _search(
+    child: int, person: Any, notes: np.ndarray, women: _Women, chances: MotherChances
+) -> int:
     """With a parity table a woman has a place for each child. Only dependants may exceed them."""
     places, ends, free, limited = women
     age, cell, hers, draws = int(notes[child].age), 0, 0, _SEARCH
-    young = age < odds.working_age
+    young = age < chances.working_age
     for attempt in range((1 + young) * _CELLS * _TRIES):
         draws += 3
         if attempt % _TRIES == 0:
             if attempt and limited and not young:  # and so leave other ages' places to others
                 off = int(uniform(person.key, FOUNDERS, draws) * (2 * _NEAR + 1)) - _NEAR
-                tried = min(max(hers + off, 0), len(odds.alive) - 1)
+                tried = min(max(hers + off, 0), len(chances.alive) - 1)
             else:
-                tried = hers = _her_age(person, age, draws, odds)
-            cell = _her_cell(person, age, tried, draws, odds)
+                tried = hers = _her_age(person, age, draws, chances)
+            cell = _her_cell(person, age, tried, draws, chances)
         choosy = limited and attempt < _CELLS * _TRIES
         choices = free[cell] if choosy else ends[cell + 1] - ends[cell]
         if not choices:
             continue
         place = ends[cell] + int(uniform(person.key, FOUNDERS, draws + 2) * choices)
         mother = places[place]
-        if _possible(child, mother, notes, odds):
+        if _possible(child, mother, notes, chances):
             if choosy:
                 free[cell] -= 1
                 last = ends[cell] + free[cell]
@@ -218,25 +226,25 @@ def _search(child: int, person: Any, notes: np.ndarray, women: _Women, odds: Odd
 
 
 @shared
-def _her_age(person: Any, age: int, draws: int, odds: Odds) -> int:
-    chances = odds.young[person.region, age] if age < odds.working_age else odds.grown[age]
-    return _find(chances, uniform(person.key, FOUNDERS, draws))
+def _her_age(person: Any, age: int, draws: int, chances: MotherChances) -> int:
+    summed = chances.young[person.region, age] if age < chances.working_age else chances.grown[age]
+    return _find(summed, uniform(person.key, FOUNDERS, draws))
 
 
 @shared
-def _her_cell(person: Any, age: int, hers: int, draws: int, odds: Odds) -> int:
+def _her_cell(person: Any, age: int, hers: int, draws: int, chances: MotherChances) -> int:
     region = person.region
-    if age >= odds.working_age:
-        chances = odds.regions[age // odds.band, region]
-        region = _find(chances, uniform(person.key, FOUNDERS, draws + 1))
-    return region * len(odds.alive) + hers
+    if age >= chances.working_age:
+        summed = chances.regions[age // chances.band, region]
+        region = _find(summed, uniform(person.key, FOUNDERS, draws + 1))
+    return region * len(chances.alive) + hers
 
 
 @shared
-def _possible(child: int, mother: int, notes: np.ndarray, odds: Odds) -> bool:
+def _possible(child: int, mother: int, notes: np.ndarray, chances: MotherChances) -> bool:
     """She was of an age to bear the child, and had no other within nine months."""
     gap, other = notes[mother].age - notes[child].age, notes[mother].latest
-    if gap < 1 or not odds.fertile[int(gap)] or notes[mother].children == MOST_CHILDREN:
+    if gap < 1 or not chances.fertile[int(gap)] or notes[mother].children == MOST_CHILDREN:
         return False
     while other != NOBODY:
         if abs(notes[other].age - notes[child].age) < SPACING + 1 / TICKS:
@@ -249,7 +257,7 @@ def _possible(child: int, mother: int, notes: np.ndarray, odds: Odds) -> bool:
 def _date(people: np.ndarray, notes: np.ndarray, year: int, start: bool) -> None:
     """Children arrive when their mother does, at the age that they drew."""
     for index in range(len(people)):
-        soon = notes[min(index + 2 * AHEAD, len(people) - 1)].mother
+        soon = notes[min(index + _BATCH // 2, len(people) - 1)].mother
         prefetch(people, soon)
         prefetch(people, soon + 1)  # the end of her record
         person, note = people[index], notes[index]
@@ -260,11 +268,17 @@ def _date(people: np.ndarray, notes: np.ndarray, year: int, start: bool) -> None
         born = math.floor(person.time - note.age)
         person.birth_year = year + born
         person.birthday = min(person.time - note.age - born, LAST_INSTANT)
+        person.late_birthday = person.birthday > 0.5
+        person.next_birth = max(
+            person.next_birth, (year * TICKS + int(person.time * TICKS)) * (not start)
+        )
         person.parity = max(person.parity, note.children)
         person.destination = person.parity - note.children  # those of her children who are not here
         if mother.key != person.key:
             person.parent = mother.key
-            mother.rested = max(mother.rested, rested_after(person.birth_year, person.birthday))
+            mother.next_birth = max(
+                mother.next_birth, next_birth_after(person.birth_year, person.birthday)
+            )
 
 
 @shared

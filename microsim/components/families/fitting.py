@@ -11,17 +11,18 @@ import numpy as np
 
 from microsim.assumptions.processes import BIRTH, EMIGRATION, REVIEW
 from microsim.assumptions.year import AFTER_BIRTHDAY, Year
-from microsim.data.axes import Axes, Floats, Integers
-from microsim.engine.families.census import (
+from microsim.components.families.family_census import (
     EXPOSURE,
     FERTILE,
     FLOW_UNIT,
     KIND,
+    STEPS,
     Census,
     Lookups,
     merged,
 )
-from microsim.engine.families.raking import (
+from microsim.components.families.family_rule import SPACING, TICKS, Factors
+from microsim.components.families.raking import (
     CLOSE_ENOUGH,
     MOST_ROUNDS,
     MOST_SCALE,
@@ -29,14 +30,14 @@ from microsim.engine.families.raking import (
     rake,
     time_here,
 )
-from microsim.engine.families.terms import SPACING, STEPS, TICKS, Factors
+from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.records import GROUPS
 from microsim.engine.spread import age_on
 from microsim.numbers import ratio
 from microsim.parallel import thread_map
 
-_FEW = 20  # a tilt moves only half way where an age has this few people
-_ENOUGH, _ADDED_CHANCE = 30_000, 0.1  # people in a region, and a yearly rate: see `visited`
+_FEW = 20  # a factor by single age moves only half way where an age has this few people
+_ENOUGH, _ADDED_CHANCE = 30_000, 0.1  # people in a region, and a yearly rate: see `sampled`
 _WORTH_THREADS = 100_000  # kinds times places
 _LEFT = 1 - np.maximum(np.arange(STEPS + 1) - 0.5, 0) / STEPS  # of the year, from each step
 
@@ -46,7 +47,7 @@ def fertile_weights(risks: Floats) -> Integers:
     return np.rint(risks[..., None] * _LEFT**2 * TICKS).astype(np.int64)
 
 
-def visited(year: Year, people: Floats, rates: Floats, axes: Axes) -> np.ndarray:
+def sampled(year: Year, people: Floats, rates: Floats, axes: Axes) -> np.ndarray:
     """(group, region): whose families are counted, out of the sample's `people`.
 
     A large region needs only some of its groups, which take turns. The chance that this adds to a
@@ -82,12 +83,14 @@ def mean_rates(year: Year, population: Floats, axes: Axes) -> tuple[Floats, Floa
 
 
 class Fit:
-    """`risks` (region, parity) are the relative risks of giving birth, and `rates` are
-    the first of `mean_rates`.
+    """The factors that give a census its plain hazards' expected births and moves.
+
+    `risks` (region, parity) are the relative risks of giving birth, and `rates` are the first of
+    `mean_rates`.
 
     Attributes:
         factors: What the rule is told.
-        carriage: Dependants' expected moves in the sample, abroad too: (CARRIAGE, origin).
+        child_moves: Dependants' expected moves in the sample, abroad too: (CHILD_MOVES, origin).
         kinds: Those of family, with women who have no dependants as one more in each age group.
         rates: Of each kind, as in `Raked`.
     """
@@ -101,20 +104,18 @@ class Fit:
         rates: Floats,
         axes: Axes,
     ) -> None:
-        self._axes, self._tilts, (regions, sexes, groups) = axes, lookups.tilts, axes.shape
+        self._axes, self._by_age, (regions, sexes, groups) = axes, lookups.women_by_age, axes.shape
         women, absent, mothers, young = (
             reduce(np.add, (census.counts[part] for census in censuses)) for part in range(4)
         )
         women = women.reshape(-1, 2, *lookups.fertile.shape[1:])
-        women, absent, mothers = (
-            counts[:-1].reshape(regions, -1, *counts.shape[1:])  # less the men's
-            for counts in (women, absent.reshape(-1, 2), mothers)
-        )
+        women = women[:-1].reshape(regions, -1, *women.shape[1:])  # less the men's slots
+        absent = absent[:-2].reshape(regions, -1, 2)
         exposure = women.sum(axis=(3, 4)) * TICKS - absent
         fertility, everyone = rates[:, 0, :, BIRTH], axes.to_groups(exposure.sum(axis=2))
         births = _birth_factors(axes.to_groups(women.sum(axis=2), 1), everyone, fertility, risks)
 
-        exposure = exposure[..., 1]  # from here on, only where families were visited
+        exposure = exposure[..., 1]  # from here on, only where families were sampled
         fertile = np.einsum("raps,rps->ra", women[:, :, 1], lookups.fertile)
         self._women, self._young = exposure - young[:, 0], young
         self._single = np.stack([self._women, fertile], axis=-1) - mothers
@@ -147,20 +148,20 @@ class Fit:
         )
         self._plain, gap = plain[:, 0], wanted - self._carried
         parts = self._carried, np.maximum(gap, 0), np.maximum(-gap, 0)
-        self.carriage = np.sum(parts, axis=(2, 3, 4)) / TICKS / lookups.visited.mean(axis=0)
+        self.child_moves = np.sum(parts, axis=(2, 3, 4)) / TICKS / lookups.sampled.mean(axis=0)
         alone = np.ascontiguousarray(ratio(parts[1], wanted) * (wanted > 1e-8))
         woman = woman.reshape(regions, groups, -1)
-        self.factors = Factors(lookups.working_age, woman, child, alone, lookups.tilts, births)
+        self.factors = Factors(woman, child, alone, self._by_age, lookups.children_by_age, births)
 
-    def levelled(self, flows: Integers, parts: Floats) -> Floats:
-        """By how much the tilts should change, to give each single age its plain flows.
+    def age_corrections(self, flows: Integers, parts: Floats) -> Floats:
+        """By how much the factors by single age should change, to give each age its plain flows.
 
-        `flows` are those of `Census.add_flows` under this fit, and `parts` are from `mean_rates`.
+        `flows` are those of a `Census` under this fit, and `parts` are from `mean_rates`.
         """
         axes, group = self._axes, self._axes.group_of_age
         found, wanted = flows * FLOW_UNIT, np.zeros(flows.shape)
         single = self.rates[self.kinds["code"] == 0].reshape(*axes.shape[::2], 2, 2)[:, group]
-        found[0] += np.einsum("rawp,rap->aw", single, self._single) * self._tilts.women
+        found[0] += np.einsum("rawp,rap->aw", single, self._single) * self._by_age
         wanted[0] = (_two_ways(self._plain)[:, group] * self._women[..., None]).sum(axis=0)
         carried = _two_ways(self._carried[:, :, :-1])
         ages = group < carried.shape[2]
@@ -177,8 +178,8 @@ class Fit:
         kinds = np.zeros((regions, groups), KIND)
         kinds["region"], kinds["group"] = np.indices(kinds.shape)
         kinds["key"] = np.arange(kinds.size).reshape(kinds.shape)
-        tilted = self._single[..., None] * self._tilts.women[:, None]
-        kinds["sums"][:, :, [EXPOSURE, FERTILE]] = np.rint(self._axes.to_groups(tilted, 1))
+        weighted = self._single[..., None] * self._by_age[:, None]
+        kinds["sums"][:, :, [EXPOSURE, FERTILE]] = np.rint(self._axes.to_groups(weighted, 1))
         return kinds.ravel()
 
 

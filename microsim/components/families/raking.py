@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microsim.components.families.family_census import EXPOSURE, FERTILE, GROWN
+from microsim.components.families.family_rule import MOST_PULL
 from microsim.data.axes import Floats
 from microsim.engine.compiling import compiled, shared
-from microsim.engine.families.census import EXPOSURE, FERTILE, GROWN
-from microsim.engine.families.terms import MOST_PULL
 
 MOST_SCALE = 50.0
 MOST_ROUNDS, CLOSE_ENOUGH = 30, 3e-4
@@ -27,7 +27,8 @@ class Raked(NamedTuple):
     women: Floats  # w: (age group, place)
     children: Floats  # c: (class, place)
     carried: Floats  # dependants' flows with their mothers: (class, place)
-    # Moves for each unit of EXPOSURE and FERTILE, before the tilts: (kind, inside or abroad, 2).
+    # Moves for each unit of EXPOSURE and FERTILE, before the factors by single age:
+    # (kind, inside or abroad, 2).
     rates: Floats
 
 

@@ -1,0 +1,214 @@
+"""Mothers and their children: linking, moving together, spaced births and counts of kin."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.component import Bounds, ByGroup, Component, Field, Link
+from microsim.assumptions.conditions import Conditions, base_conditions
+from microsim.assumptions.hazard_schedule import HazardSchedule
+from microsim.assumptions.processes import EMIGRATED, IMMIGRATED, MOVED
+from microsim.assumptions.valuation import place_parts
+from microsim.assumptions.year import Year
+from microsim.components.families import kin_tables
+from microsim.components.families.family_census import Census, Lookups, cell_table
+from microsim.components.families.family_rule import FamilyRule, family_bounds
+from microsim.components.families.fitting import Fit, fertile_weights, mean_rates, sampled
+from microsim.components.families.kin_counts import EMIGRANT, KinCount, emigrants
+from microsim.components.families.kin_tables import CHILD_MOVES, KIN, KIN_TALLY, MOVES_TALLY
+from microsim.components.families.linking import with_mothers
+from microsim.components.families.mothers import founders_chances, immigrants_chances
+from microsim.components.families.parity import fit_parities
+from microsim.data.axes import Floats
+from microsim.engine.entrants import Intake
+from microsim.engine.records import GROUPS
+from microsim.macro.statistics import CHECK_INTERVAL
+from microsim.macro.trajectory import Trajectory
+from microsim.migration.choice import Prospects, with_prospects
+
+_RENEWAL = 5  # years between corrections of the factors by single age, after the first few
+_MOST_AGE_FACTOR = 2.0
+_OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
+
+
+class Families(Component):
+    """A baseline of arrays fits each year's factors to its own families.
+
+    Any other model, a scenario or one of agents, has that baseline run beside it, and takes its
+    factors.
+    """
+
+    fields = (
+        Field("parity", "u1"),  # children ever born
+        Field("next_birth", "i4"),  # the date from which she can give birth, in ticks
+        Field("late_birthday", "u1"),  # 1 if it is after mid-year; the census reads it of everyone
+    )
+    bytes_per_person, runs_baseline, needs_every_pair = 36, True, True
+
+    def start(self, schedule: HazardSchedule) -> None:
+        assumptions, axes = schedule.parameters, schedule.axes
+        self._schedule, self._axes, self._rates = schedule, axes, assumptions.rates
+        self._adult = min(assumptions.behaviour.working_age, axes.open_age, _OLDEST_DEPENDANT)
+        self.links = (Link("parent", "mother", follows_until=int(self._adult)),)
+        self._chances = founders_chances(self._rates, self._adult)
+        self._parities = fit_parities(assumptions.parity, self._rates)
+        self._base_value = self._value_to_children(base_conditions(assumptions))
+        self._baseline = None
+        if schedule.policy or schedule.summary_rates or self.model.engine == "agents":
+            self._baseline = self.model.with_same_luck(
+                HazardSchedule(assumptions, schedule.alignment)
+            )
+        self.kept = {
+            "by_age": np.ones((2, axes.open_age + 1, 2)),  # women's, children's: as in `Factors`
+            KIN_TALLY: np.zeros((0, *axes.shape, len(KIN))),
+            MOVES_TALLY: np.zeros((0, len(CHILD_MOVES), len(axes.regions))),
+            **{f"abroad/{group}": np.empty(0, EMIGRANT) for group in range(GROUPS)},
+        }
+
+    def entrants(self, people: ByGroup, intake: Intake, year: Year | None) -> ByGroup:
+        if year is None:
+            return with_mothers(people, intake, self._chances, self._parities.founders)
+        if not intake.counts.any():
+            return people
+        chances = immigrants_chances(self._chances, self._rates, year)
+        return with_mothers(people, intake, chances, self._parities.immigrants)
+
+    def start_year(self, year: Year) -> FamilyRule:
+        model, self._year = self.model, year
+        if self._baseline:
+            while self._baseline.year <= year.number:  # after a checkpoint, it has to catch up
+                self._baseline.step()
+            self.fit: Fit = self._baseline.components[self.name].fit
+        else:
+            elapsed, grouped = year.number - model.base_year, self._axes.width > 1
+            if grouped and not elapsed:
+                self._fitted(year, correct=True)
+            self.fit = self._fitted(
+                year, grouped and (elapsed < _RENEWAL or not elapsed % _RENEWAL)
+            )
+        moves = self.fit.child_moves / model.sample
+        self.kept[MOVES_TALLY] = np.append(self.kept[MOVES_TALLY], [moves], axis=0)
+        base = _without_costs(year.choice.base, self._base_value)
+        choice = year.choice._replace(now=base, base=base)
+        if year.choice.changed:
+            value = self._value_to_children(
+                self._schedule.conditions(year.number, model.population)
+            )
+            choice = with_prospects(choice, _without_costs(year.choice.now, value))
+        gains = choice.now, choice.base, choice.headroom
+        return FamilyRule(year.number, self._adult, choice.group_of_age, self.fit.factors, *gains)
+
+    def bounds(self, year: Year) -> Bounds:
+        return family_bounds(year, self.fit.factors, self._adult)
+
+    def observe(self, group: int, events: np.ndarray) -> None:
+        """Emigrants are kept for as long as they may have kin here."""
+        if len(left := emigrants(events, self._year)):
+            both = self.kept[f"abroad/{group}"].view(np.uint8), left.view(np.uint8)
+            self.kept[f"abroad/{group}"] = np.concatenate(both).view(EMIGRANT)  # not field by field
+
+    def between_years(self) -> None:
+        if (self.model.year - self.model.base_year) % CHECK_INTERVAL == 0:
+            self.kept[KIN_TALLY] = self._with_kin_now()
+
+    def tallies(self) -> dict[str, Floats]:
+        counted = (self.model.year - self.model.base_year) % CHECK_INTERVAL == 0
+        kin = self.kept[KIN_TALLY] if counted else self._with_kin_now()
+        return {KIN_TALLY: kin, MOVES_TALLY: self.kept[MOVES_TALLY]}
+
+    def close(self) -> None:
+        if self._baseline:
+            self._baseline.close()
+
+    def columns(self, records: np.ndarray, events: bool) -> dict[str, Any]:
+        """`with_mother` marks a journey that the person's mother made at the same instant."""
+        if not events:
+            return {"parity": records["parity"]}
+        found = np.zeros(len(records), bool)
+        journeys = np.isin(records["kind"], (IMMIGRATED, MOVED, EMIGRATED))
+        own, hers = (
+            pd.MultiIndex.from_arrays([records[name][journeys] for name in (who, "kind", "time")])
+            for who in ("key", "parent")
+        )
+        found[journeys] = hers.isin(own)
+        return {"with_mother": found}
+
+    def tables(self, trajectory: Trajectory) -> dict[str, pd.DataFrame]:
+        kin, moves = kin_tables.kin_table(trajectory), kin_tables.child_moves_table(trajectory)
+        return {"kin": kin, "child_moves": moves}
+
+    def indicators(self, trajectory: Trajectory, assumptions: Assumptions) -> dict[str, Floats]:
+        return kin_tables.kin_indicators(trajectory, assumptions.behaviour.working_age)
+
+    def notices(self, assumptions: Assumptions, replicates: Sequence[Trajectory] = ()) -> list[str]:
+        on_moves = kin_tables.child_move_notices(replicates) if replicates else ()
+        return [*kin_tables.family_notices(assumptions), *on_moves]
+
+    def why_inexact(self, schedule: HazardSchedule) -> str:
+        assumptions = schedule.parameters
+        risks = {"birth", "review", "emigration"}.intersection(assumptions.risks)
+        changed = schedule.policy or schedule.summary_rates or assumptions.behaviour.feedback
+        return (
+            "With families, a scenario, feedback or your own risks leave no exact expected values, "
+            "since a mother's choice then moves her children too."
+        ) * bool(changed or risks)
+
+    def _fitted(self, year: Year, correct: bool) -> Fit:
+        """With `correct`, the factors by single age are then corrected for the next fit."""
+        model, axes, by_age = self.model, self._axes, self.kept["by_age"]
+        rates, parts = mean_rates(year, model.population, axes)
+        lookups = Lookups(
+            *(year.number, self._adult, self._cells()),
+            sampled(year, model.population * model.sample, rates, axes),
+            *(
+                axes.group_of_age,
+                fertile_weights(self._parities.risks),
+                by_age[0],
+                by_age[1] * parts,
+            ),
+        )
+        censuses = self._count(partial(Census, axes, lookups))
+        fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes)
+        if correct:
+            censuses = self._count(partial(Census, axes, lookups, fit.kinds, fit.rates))
+            by_age = by_age * fit.age_corrections(sum(x.counts.flows for x in censuses), parts)
+            self.kept["by_age"] = by_age.clip(1 / _MOST_AGE_FACTOR, _MOST_AGE_FACTOR)
+        return fit
+
+    def _with_kin_now(self) -> Floats:
+        counts = self._count(
+            partial(KinCount, self._axes, self._cells(), self.model.year, self.kept)
+        )
+        kin = sum(count.kin() for count in counts) / self.model.sample
+        return np.append(self.kept[KIN_TALLY], [kin], axis=0)
+
+    def _count(self, new_count: Callable[[], Any]) -> list[Any]:
+        """Add every group to one of as many counts as there are threads at work."""
+        idle: list[Any] = []
+
+        def add(group: int) -> None:
+            try:
+                count = idle.pop()
+            except IndexError:
+                count = new_count()
+            rows = self.model.rows(group)
+            count.add(group, rows.columns, rows.links)
+            idle.append(count)
+
+        self.model.for_groups(add)
+        return idle
+
+    def _cells(self) -> np.ndarray:
+        return cell_table(self.model.components.packing, self.model.year, self._axes.open_age)
+
+    def _value_to_children(self, conditions: Conditions) -> Floats:
+        parts = place_parts(conditions, self._schedule.parameters)
+        return np.ascontiguousarray(parts["living_cost"] + parts["amenities"])
+
+
+def _without_costs(prospects: Prospects, value: Floats) -> Prospects:
+    return prospects._replace(value=value, move_cost=np.zeros(prospects.move_cost.shape))

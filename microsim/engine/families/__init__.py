@@ -1,1 +1,0 @@
-"""Mothers and their children: linking, moving together, spaced births and counts of kin."""

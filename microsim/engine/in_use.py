@@ -1,0 +1,92 @@
+"""The components of one replicate, and what follows from all their declarations together."""
+
+import math
+from collections.abc import Iterator
+from copy import copy
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from microsim.assumptions.component import ByGroup, Component
+from microsim.assumptions.hazard_schedule import HazardSchedule
+from microsim.assumptions.year import Year
+from microsim.engine.entrants import Intake
+from microsim.engine.links import LINK_CLASSES
+from microsim.engine.records import LAST_INSTANT, added_names, record_type
+from microsim.engine.row_storage import Packing
+from microsim.engine.screening import Screen, screen_of
+from microsim.errors import InputError
+
+OLDEST = 115  # a component may give entrants of the open group any age under this
+
+
+class ComponentsInUse:
+    """Holds a working copy of each component that is more than tables of rates."""
+
+    def __init__(self, schedule: HazardSchedule, model: Any = None) -> None:
+        assumptions, axes = schedule.parameters, schedule.axes
+        self._each = {own.name: copy(own) for own in assumptions.components if own.is_simulated}
+        for component in self:
+            component.model, component.kept = model, {}
+            component.start(schedule)
+        fields = {field.name: field for component in self for field in component.fields}
+        self.links = [link for component in self for link in component.links]
+        self.record_type = record_type(field[:2] for field in fields.values())
+        self._classes = {name: fields[name].classes for name in added_names(self.record_type.names)}
+        self._classes["followers"] = LINK_CLASSES if self.links else 1
+        sizes = tuple(self._classes.values())
+        oldest = max(axes.open_age + axes.width, OLDEST if self._each else 0)
+        shape = *axes.shape[:2], len(axes.qualifications), math.prod(sizes)
+        self.packing = Packing(int(assumptions.rates.base_year - oldest - 2), *shape, sizes)
+
+    def __iter__(self) -> Iterator[Component]:
+        return iter(self._each.values())
+
+    def __getitem__(self, name: str) -> Any:
+        return self._each[name]
+
+    def entrants(self, people: ByGroup, intake: Intake, year: Year | None) -> ByGroup:
+        """The founders or a year's immigrants, as the components leave them."""
+        for component in self:
+            people = component.entrants(people, intake, year)
+        return cache(partial(_with_short_times, people)) if self.links and year else people
+
+    def start_year(self, year: Year) -> tuple[tuple, Screen]:
+        """The year's rules, and bounds that allow for them."""
+        rules, later = [], np.ones(())
+        regions, sexes, _, cohorts, _, processes = year.rates.shape
+        factors = np.ones((1, 1, *self._classes.values(), 1, 1))
+        for component in self:
+            if (rule := component.start_year(year)) is None:
+                continue
+            rules.append(_told_apart(rule, component))
+            if bounds := component.bounds(year):
+                classes = self._classes.get(bounds.by, 1)
+                own = np.broadcast_to(bounds.factors, (regions, sexes, classes, cohorts, processes))
+                sizes = (size if name == bounds.by else 1 for name, size in self._classes.items())
+                factors = factors * own.reshape(regions, sexes, *sizes, cohorts, processes)
+                later = later * bounds.later
+            elif hasattr(rule, "rate_factor") or hasattr(rule, "pull"):
+                raise InputError(f"{component.name}: its rule changes rates, so it needs `bounds`.")
+        by_class = factors.reshape(*factors.shape[:2], -1, *factors.shape[-2:])
+        return tuple(rules), screen_of(year, by_class if self._each else None, later)
+
+
+def _with_short_times(people: ByGroup, group: int) -> np.ndarray:
+    """Rows keep a linked immigrant's time of arrival in single precision."""
+    records = people(group)
+    records["time"] = records["time"].astype(np.float32).clip(max=LAST_INSTANT)
+    return records
+
+
+def _told_apart(rule: Any, component: Component) -> tuple:
+    if not (isinstance(rule, tuple) and hasattr(rule, "_fields")):
+        raise InputError(f"{component.name}: `start_year` should return a NamedTuple, or None.")
+    return rule if type(rule).__module__.startswith("microsim.") else _renamed(type(rule))(*rule)
+
+
+@cache
+def _renamed(kind: type) -> type:
+    """Numba knows a NamedTuple by its name, and would run the old code of one defined again."""
+    return type(f"{kind.__name__}_{id(kind)}", (kind,), {"__module__": kind.__module__})
