@@ -209,7 +209,7 @@ def _assemble(
 
 def _check_history(dataset: Dataset, findings: Findings) -> None:
     changes = sorted(dataset.population)[:-1]
-    tables = {
+    tables: dict[str, list[Events | None]] = {
         "births": [dataset.births],
         "deaths": [dataset.deaths],
         "migration": [dataset.migration],

@@ -47,7 +47,7 @@ def national_mortality(past: Past, years: Sequence[int]) -> Floats:
     model = _MAKEHAM + np.exp(_GOMPERTZ * (np.array(axes.ages) + axes.width / 2))
     model[-1] = _MAKEHAM + np.exp(_GOMPERTZ * max(axes.open_age + 4, 80))
     model = model * ratio(deaths.sum(), (model * lived).sum()) + 0 * lived
-    smooth = model * _factor(*(in_bands(axes, x) for x in (deaths, model * lived)), _MODEL_DEATHS)
+    smooth = model * _factor(in_bands(axes, deaths), in_bands(axes, model * lived), _MODEL_DEATHS)
     if deaths.sum() < ENOUGH_EVENTS and not past.known.deaths.is_rate:
         return smooth
     unknown = lived == 0

@@ -143,7 +143,8 @@ def _migration(past: Past) -> Iterator[_Series]:
 def _net(table: str, rows: list[tuple[int, Floats, Floats]], regional: bool) -> _Series:
     """Net migrants per head, from each year with its net migrants and its person-years."""
     years = np.array([row[0] for row in rows])
-    net, people = (np.array([by_region(row[at]) for row in rows]) for at in (1, 2))
+    net = np.array([by_region(migrants) for _, migrants, _ in rows])
+    people = np.array([by_region(lived) for _, _, lived in rows])
     if not regional:
         net, people = net.sum(axis=1, keepdims=True), people.sum(axis=1, keepdims=True)
     rates, common = ratio(net, people), np.zeros((len(years), 1))

@@ -67,7 +67,8 @@ def trend_notices(trend: Trend) -> Iterator[Notice]:
 def unusual_notices(unusual: UnusualYears) -> Iterator[Notice]:
     """One notice for each table and treatment. Its `rows` are those of unusual.csv."""
     *own, whole = region_labels(unusual.regions)
-    names = {None: whole, **dict(enumerate(own))}
+    names: dict[int | None, str] = dict(enumerate(own))
+    names[None] = whole
     groups: dict[tuple, list[UnusualYear]] = {}
     for each in sorted(unusual.found, key=lambda each: each.region is not None):
         key = each.table, each.region is None, each.treatment, each.asked
