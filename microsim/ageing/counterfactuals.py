@@ -90,7 +90,7 @@ def measure(accounts: Accounts, step: int) -> Intensities:
 
 
 def is_sparse(preserved: Intensities, real: Intensities) -> Flags:
-    """(region, sex): some cohort was empty in one of the two steps, or smaller than its gain."""
+    """Flags (region, sex) where a cohort was empty in either step, or smaller than its gain."""
     sparse = np.isnan(preserved.dying) != np.isnan(real.dying)
     for step in (preserved, real):
         sparse |= (np.abs(step.net_arrivals) > NOBODY) | (step.extra_births > NOBODY)
@@ -287,7 +287,7 @@ def closed_population(
 
 
 def _vital_rates(accounts: Accounts, step: int, net_migration: Floats) -> Intensities:
-    """Those who come and those who go were each exposed to death for half of the step."""
+    """A step's rates without migration. Migrants were at risk of death for half of the step."""
     real = measure(accounts, step)
     exposed = next_group(accounts.population[step], accounts.births[step]) + net_migration / 2
     dying = ratio(accounts.unrated_deaths(step), exposed * (exposed > NOBODY), np.nan)

@@ -17,12 +17,12 @@ from microsim.macro.rogers import growth_matrices, rogers_projection, without_mi
 
 
 def projected_periods(base: int) -> Iterator[Period]:
-    """Those that a projection can give, whether its steps are of one year or five."""
+    """The periods that a projection can give, whether its steps are of one year or five."""
     return combinations(range(base, base + MAX_YEARS + 1, GROUP_YEARS), 2)
 
 
 def last_year(base: int, years: int, start: int | None, end: int | None) -> int:
-    """`end`, or else `years` from the base year or `start`."""
+    """The year to project to: `end`, or else `years` after `start` or the base year."""
     if start is not None and end is not None:
         check_length(start, end, projected_periods(base))
     last = end if end is not None else (base if start is None else start) + years

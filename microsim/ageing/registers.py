@@ -134,7 +134,7 @@ def observed_dates(dataset: Dataset, start: int | None = None, end: int | None =
 
 
 def observed_periods(dataset: Dataset) -> Iterator[Period]:
-    """Those between two listed populations that can be decomposed."""
+    """The periods between two listed populations that can be decomposed."""
     return (x for x in combinations(sorted(dataset.population), 2) if observed_dates(dataset, *x))
 
 

@@ -79,7 +79,7 @@ class Ageing(Shown):
         return wide.assign(total=self.terms(["total"])["total"])
 
     def table_two(self) -> pd.DataFrame:
-        """His Table 2: ageing at preserved and from changed intensities, by broad age group."""
+        """Hristov's Table 2: ageing at preserved and from changed intensities, by broad age."""
         totals = self.table[self.table["term"].isin(AGE_TERMS)].assign(ages="all ages")
         rows = pd.concat([self.by_broad_age, totals], ignore_index=True)
         cell = rows.groupby(_KEYS, sort=False).ngroup()
@@ -88,7 +88,7 @@ class Ageing(Shown):
         return wide.reindex(columns=[*_KEYS, "ages", "preserved", "changed", "total"])
 
     def table_three(self) -> pd.DataFrame:
-        """His Table 3: births, deaths and net migration, then the effects that they come from."""
+        """Hristov's Table 3: births, deaths and net migration, then the effects behind them."""
         terms = ["births", "deaths", "migration", "total", "births_net", "deaths_migration_net"]
         guards = self.table.loc[self.table["term"] == "deaths", "guard"]
         return self.terms([*terms, "joint"]).assign(guard=guards.to_numpy())
@@ -143,7 +143,7 @@ def tabulate(
     replicates: int = 1,
     neighbours: Iterable[AgeingTerms] = (),
 ) -> Ageing:
-    """`neighbours` are the terms of `ReplicatePool.neighbours`, and give the intervals."""
+    """The terms as tables. Those of a pool's `neighbours` give them their intervals."""
     margins = _margins(terms, neighbours)
     inner: list[dict[str, Sequence]] = [
         {"term": list(TERMS)},
@@ -163,7 +163,7 @@ def tabulate(
 
 
 def _column(years: Floats) -> Floats:
-    """Without rounding error, so that a term that is zero reads as zero."""
+    """The values as a column, rounded so that a term that is zero reads as zero."""
     return years.ravel().round(12) + 0.0
 
 

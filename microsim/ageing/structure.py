@@ -33,7 +33,7 @@ class Indicators:
 
     @property
     def table(self) -> pd.DataFrame:
-        """year, region, and a column for each indicator."""
+        """A table with the year, the region, and a column for each indicator."""
         rows = pd.MultiIndex.from_product([self.years, self.regions], names=["year", "region"])
         columns = {name: getattr(self, name).ravel() for name in INDICATORS}
         return pd.DataFrame(columns, index=rows).reset_index()

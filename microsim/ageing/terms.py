@@ -128,13 +128,13 @@ class _AgeChange:
     empty: Flags  # (region, sex): no mean age at one of the two dates
 
     def share_changes(self, population: Floats) -> Floats:
-        """S_i - S_0i, and zero where either is undefined."""
+        """The change in each age's share of the people (S_i - S_0i), or zero if undefined."""
         before = _shares(self.opening)
         defined = (population.sum(axis=-1) > NOBODY) & ~self.empty
         return (_shares(population) - before) * defined[..., None]
 
     def effects(self, population: Floats) -> Floats:
-        """(C_i - X_0)(S_i - S_0i), by five-year group."""
+        """What each five-year group adds to the mean age: (C_i - X_0)(S_i - S_0i)."""
         mean_age = _shares(self.opening) @ self.ages.midpoints
         distance = self.ages.midpoints - mean_age[..., None]
         return self.ages.to_groups(distance * self.share_changes(population))

@@ -90,7 +90,7 @@ class Backtest(Shown):
         return pd.DataFrame(columns=["setting", "value", "error", "chosen"])
 
     def summary(self) -> list[str]:
-        return from_above("microsim.report.wording.backtest").summary(self)
+        return from_above("microsim.report.wording.backtest_findings").summary(self)
 
     def _view(self) -> tuple[str, pd.DataFrame]:
         scores = self.horizon_scores if len(self.base_years) > 1 else self.population_scores

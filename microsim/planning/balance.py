@@ -95,7 +95,7 @@ class Balance:
 
     @property
     def jobs(self) -> Floats:
-        """Equation 6: (subregion, qualification)."""
+        """The workers that the outputs need (equation 6): (subregion, qualification)."""
         return self.total("labour")
 
     def total(self, coefficient: str) -> Floats:
@@ -103,7 +103,7 @@ class Balance:
 
 
 def base_balance(production: Production) -> Balance:
-    """Equation 4, with the base year's trade as the remainder."""
+    """The base year's balance (equation 4), in which trade is the remainder."""
     personal, public = np.array([(each.personal, each.public) for each in production.plan.sector]).T
     return Balance.closed_by_trade(
         production.base_workforce, production.base_outputs, personal, public

@@ -121,7 +121,7 @@ def _refuse_regions_in_notes(grid: Grid, cells: Cells, regions: tuple[str, ...])
 
 
 def _plan_rows(cells: Cells, year: int, findings: Findings) -> Cells:
-    """Without the totals, and without the other years of a table that has several."""
+    """The rows for the plan year, without any totals."""
 
     def wanted(row: int) -> bool:
         labels = {key: column.text(row) for key, column in cells.keys.items()}

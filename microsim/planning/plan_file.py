@@ -166,7 +166,7 @@ class Labour(Strict):
 
 
 class Regulation(Strict):
-    """Money is in the units of economy.csv."""
+    """The plan's rules for grants and training. Money is in the units of economy.csv."""
 
     costs: dict[str, Amount | dict[str, Amount]] = {}  # once, per additional resident
     payback_years: int = Field(default=25, ge=1, le=300)

@@ -208,7 +208,7 @@ class _Turn:
         return sum(paid[region] - unaided[region] for region in self.offer.destinations)
 
     def _appraise(self, size: float) -> Appraisal | None:
-        """None if the grant moves nobody."""
+        """The efficiency test of a grant of this size, or None if it moves nobody."""
         before, after = self.unaided.net, self._response(size).net
         if self.offer.direction * (after[self.row] - before[self.row]) < 1e-7:
             return None

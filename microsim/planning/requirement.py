@@ -45,7 +45,7 @@ class Requirement:
 
     @property
     def net_migrants(self) -> Floats:
-        """M, families included, and positive inwards: (subregion,)."""
+        """The net migrants required (M), families included, positive inwards: (subregion,)."""
         return self.net_workers.sum(axis=1) * self.family_size
 
     @property

@@ -42,7 +42,7 @@ class Comparison:
 
 
 class Design:
-    """`arms` holds each distinct model once, however many comparisons use it."""
+    """The comparisons of an experiment. `arms` holds each distinct model that they need, once."""
 
     def __init__(
         self, scenarios: Sequence[Scenario], assumptions: Assumptions, draws: int, seed: int

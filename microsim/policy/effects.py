@@ -79,7 +79,7 @@ def measure(trajectory: Trajectory, behaviour: Behaviour) -> Floats:
 
 
 def measure_ageing(accounts: Accounts, preserved: Accounts) -> Floats:
-    """(year, region, term) for both sexes: the ageing from the base year to the given one."""
+    """The ageing of both sexes from the base year to each later one: (year, region, term)."""
     first, years = accounts.first_year, accounts.last_year - accounts.first_year
     spans = _ageing_spans(years)
     terms = decompose_accounts(accounts, [(first, first + span) for span in spans], preserved)

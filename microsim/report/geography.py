@@ -35,7 +35,7 @@ def map_of(dataset: Dataset | None) -> tuple[Boundaries | None, list[str]]:
 
 
 def region_table(graph: nx.Graph, opening: Floats, closing: Floats) -> pd.DataFrame:
-    """From each region's population at two dates."""
+    """Each region's population, growth and position, from its people at two dates."""
     growth = ratio(closing - opening, opening, np.nan)
     names = [name for _, name in graph.nodes(data="name")]
     table = pd.DataFrame({"region": names, "population": closing, "growth": 100 * growth})
@@ -45,7 +45,7 @@ def region_table(graph: nx.Graph, opening: Floats, closing: Floats) -> pd.DataFr
 
 
 def link_table(graph: nx.Graph) -> pd.DataFrame | None:
-    """None where the links are only assumed, and so join every pair."""
+    """The graph's links as a table, or None if they are only assumed and so join every pair."""
     if graph.graph.get("source") == "assumed":
         return None
     names = graph.nodes(data="name")

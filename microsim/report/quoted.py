@@ -73,12 +73,12 @@ class Quoted:
 
     @property
     def regions(self) -> tuple[str, ...]:
-        """With their total last, as in all the arrays below."""
+        """The regions and then their total, which is the order of all the arrays below."""
         return region_labels(self.axes.regions)
 
     @cached_property
     def counts(self) -> dict[str, Floats]:
-        """(year, region) for the population, and then for each indicator of derived.csv."""
+        """The population and each indicator of derived.csv, as arrays (year, region)."""
         values = self.derived["value"].to_numpy().reshape(*self.people.shape[:2], -1)
         found = {"population": self.people.sum(axis=(2, 3))}
         found |= zip(self.derived["indicator"].unique(), np.moveaxis(values, -1, 0), strict=True)
@@ -86,7 +86,7 @@ class Quoted:
 
     @cached_property
     def growth(self) -> Floats:
-        """Of each region over the span, as a share. NaN where nobody was there at the start."""
+        """Each region's growth over the span, as a share. It is NaN if it starts empty."""
         opening, closing = self.counts["population"][[0, -1]]
         return ratio(closing - opening, opening, np.nan)
 
@@ -95,7 +95,7 @@ class Quoted:
         return population_indicators(self.people, self.axes, self.years)
 
     def causes(self, region: int) -> tuple[float, float] | None:
-        """Births less deaths, and net migration."""
+        """A region's births less deaths, and its net migration, over the whole span."""
         if self.events is None:
             return None
         changes = self.events[:, region] * SIGNS
@@ -118,7 +118,7 @@ def quotes_simulation(run: RunTables) -> bool:
 
 
 def quoted_ageing(run: RunTables) -> Ageing:
-    """For migration's effect and Preston's accounts, which need no earlier rates to preserve."""
+    """The ageing to quote: migration's effect and Preston's accounts, and no other term."""
     period = run.ageing.main_period
     if period is None or quotes_simulation(run):
         return run.ageing

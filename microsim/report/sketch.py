@@ -44,7 +44,7 @@ def timeline(
     lines: Mapping[str, ArrayLike],
     bands: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
 ) -> Sketch:
-    """`bands` are each a low and a high end, the widest first."""
+    """A chart of lines over the years. Each band is a low and a high end, the widest first."""
     years = np.asarray(years)
     span = years[0], years[-1]
     shapes = [
@@ -61,7 +61,7 @@ def timeline(
 
 
 def pyramid(axes: Axes, opening: Floats, closing: Floats, first: int, last: int) -> Sketch:
-    """From one region's people (sex, age) at two dates."""
+    """An age pyramid, from one region's people (sex, age) at two dates."""
     ages = np.repeat([*axes.ages, axes.ages[-1] + axes.width], 2)
     bars: list[Shape] = []
     outlines: list[Shape] = []

@@ -78,7 +78,7 @@ class _Writer:
         self.style = cache(lambda **properties: book.add_format(properties))
 
     def table(self, name: str, table: pd.DataFrame) -> str:
-        """Gives the name that the sheet got."""
+        """Write a table to a new sheet, and return the name that the sheet got."""
         taken = {sheet.name.casefold() for sheet in self.book.worksheets()}
         name = name[:31] if name[:31].casefold() not in taken else f"{name[:27]} {len(taken)}"
         sheet = self.book.add_worksheet(name)
@@ -114,7 +114,7 @@ class _Writer:
         return name
 
     def notes(self, sheet: Any, lines: list[tuple[str, Any]]) -> None:
-        """A line whose value is None is a heading."""
+        """Write the sheet of notes. A line whose value is None is a heading."""
         sheet.hide_gridlines(2)
         sheet.freeze_panes(1, 0)
         sheet.set_landscape()
@@ -144,7 +144,7 @@ class _Writer:
 
 
 def _number_formats(table: pd.DataFrame) -> np.ndarray:
-    """(row, column). Cells of one kind get the decimals that suit the largest of them."""
+    """Each cell's format. Cells of one kind get the decimals that suit the largest of them."""
     formats = np.full(table.shape, "0", dtype="U10")
     kinds = [table[name] for name in _KINDS if name in table] or [np.zeros(len(table))]
     figures = [n for n, c in table.items() if c.dtype.kind in "iuf" and n not in _LABELS]

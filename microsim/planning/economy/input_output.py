@@ -58,14 +58,14 @@ class InputOutput:
 
     @property
     def inputs(self) -> Floats:
-        """A: (supplier, user)."""
+        """Leontief's A, the input per unit of output: (supplier, user)."""
         return self.flows / self.output
 
 
 def read_input_output(
     flows: Sheet, final_demand: Sheet | None, totals: Sheet | None, findings: Findings
 ) -> InputOutput:
-    """Without the last two, their columns and rows are sought in the table of flows."""
+    """Read and check the table. Without `final_demand` or `totals`, `flows` must hold them."""
     matrix = flows.figures(*_axes(flows))
     sectors = _sectors(matrix, final_demand)
     if not 0 < len(sectors) <= MOST_SECTORS:
@@ -142,7 +142,7 @@ def _sectors(matrix: LabelledFigures, final_demand: Sheet | None) -> tuple[str, 
 
 
 def _by_sector(sheet: Sheet, sectors: Sequence[str]) -> LabelledFigures:
-    """Labelled (sector, item)."""
+    """The figures of a table of sectors' totals or uses, labelled (sector, item)."""
     named = sheet.holding(sectors)
     meanings = _USES | _TOTALS
     counts = {

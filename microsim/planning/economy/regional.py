@@ -116,7 +116,7 @@ def _employment(
 def _shares(
     table: InputOutput, workers: Floats, listed: Floats, economy: EconomyTables, findings: Findings
 ) -> Floats:
-    """Of each sector's output, (sector, region)."""
+    """The share of each sector's output that is made in each region: (sector, region)."""
     own = workers.sum(axis=(1, 2))
     national = listed if table.employment is None else table.employment * economy.employment_unit
     for at in np.flatnonzero(own > 1.01 * national):

@@ -128,7 +128,7 @@ class LabelledFigures:
 def read_sheet(
     name: str, recipe: Recipe, folder: Path, year: int, findings: Findings, hashes: dict[str, str]
 ) -> Sheet:
-    """Of a table with several years, the last up to `year` is kept."""
+    """Read one of the economy's tables. Of several years, the last up to `year` is kept."""
     paths = [folder / file for file in recipe.file]
     if absent := [path for path in paths if not path.is_file()] or ([folder] if not paths else []):
         raise InputError(f"economy, {name}: {absent[0]} is not a file. Name the table's file.")
@@ -157,6 +157,6 @@ def _reworded(error: InputError, name: str) -> InputError:
 
 
 def _in_plan(message: str, name: str) -> str:
-    """The reader speaks of a data set's settings and columns."""
+    """A message about a data set's settings and columns, reworded for the plan file."""
     message = message.replace(f": in {_AMOUNT} ", ": in ").partition(" It needs the columns")[0]
     return re.sub(r"(under \[tables\.\w+\] )?in dataset\.toml", f"under [economy.{name}]", message)

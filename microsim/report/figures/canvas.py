@@ -88,7 +88,7 @@ def styled(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]
 
 @styled
 def to_svg(figure: Figure) -> str:
-    """The same figure always gives the same text."""
+    """A figure as SVG. The same figure always gives the same text."""
     text = StringIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

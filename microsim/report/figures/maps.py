@@ -76,7 +76,7 @@ class Scale:
         return np.where(np.isfinite(numbers), np.array(self.colours)[classes], UNKNOWN).tolist()
 
     def labels(self) -> list[str]:
-        """One for each edge."""
+        """The text for each edge of the classes."""
         return [Compact()(edge) for edge in self.edges]
 
 

@@ -172,7 +172,7 @@ def key_figures(result: PlanTables) -> list[KeyFigure]:
 def headed(
     title: str, frame: pd.DataFrame, note: str = "", formats: Mapping[str, str] | None = None
 ) -> Table:
-    """With the names of its columns as headings."""
+    """A table whose headings are the names of its columns, in plain words."""
     frame = frame.rename(columns=lambda name: name.replace("_", " ").capitalize())
     return Table(title, frame, formats or {}, note)
 

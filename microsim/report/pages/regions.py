@@ -36,7 +36,7 @@ def forecast_keys(opening: float, end: pd.Series, years: range, decline: float) 
 
 
 def indicator_ends(rows: pd.DataFrame, years: range, title: str = "People and their ages") -> Table:
-    """From one region's rows of forecast.csv."""
+    """Each indicator in the first and last years, from one region's rows of forecast.csv."""
     ends = rows[rows["year"] == years[-1]].drop(columns=["year", "region"])
     ends.insert(1, "at_start", rows["central"][rows["year"] == years[0]].to_numpy())
     ends = headed(ends.assign(indicator=ends["indicator"].map(indicator_name)), years)
@@ -64,7 +64,7 @@ def _populations(table: pd.DataFrame) -> Any:
 
 
 def _fans(region: pd.DataFrame) -> list[Sketch]:
-    """Of all the people and of the oldest, where there are two dates or more."""
+    """Fan charts of all the people and of the oldest, where there are two dates or more."""
     oldest = next(x for x in region["indicator"] if x.endswith("_plus"))
     parts = {indicator_name(x): region[region["indicator"] == x] for x in (POPULATION, oldest)}
     return [_fan(title, rows) for title, rows in parts.items() if len(rows) > 1]
@@ -78,7 +78,7 @@ def _fan(title: str, rows: pd.DataFrame) -> Sketch:
 
 
 def backtest_pages(intervals: pd.DataFrame) -> Sequence[RegionPage]:
-    """From one base year's rows of forecast_intervals.csv."""
+    """Each region's page, from one base year's rows of forecast_intervals.csv."""
 
     def page(_: int, name: str, rows: pd.DataFrame) -> RegionPage:
         end = rows[rows["indicator"] == POPULATION].iloc[-1]
