@@ -84,6 +84,9 @@ MOVED = {
     },
     "microsim.assumptions.course": "assumptions.solver Course=RateSolver",
     "microsim.assumptions.outlook": "assumptions.goals assumptions.layers Outlook=Layer",
+    "microsim.assumptions.path_file": "read_outlook=read_layers",
+    "microsim.running.jobs": "running.executor",
+    "microsim.running.remote": "running.executor",
     "microsim.assumptions.pull": "assumptions.migration_goals Pulls=MigrationGoals",
     "microsim.engine.families": "components.families",
     **{

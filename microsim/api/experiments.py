@@ -53,8 +53,7 @@ from microsim.report.wording.checks import expected_set_aside, nobody_simulated
 from microsim.report.wording.experiment_findings import design_notices, experiment_summary
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.running.cluster import Cluster, connect
-from microsim.running.executor import execute, job_settings
-from microsim.running.jobs import Job
+from microsim.running.executor import Job, execute, job_settings
 from microsim.storage.trajectories import write_trajectory
 
 

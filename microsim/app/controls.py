@@ -275,5 +275,5 @@ class Controls(Package):
 
 def layer_fields(layers: Sequence[str]) -> dict[str, Any]:
     """The fields of `Controls` for a list of `--assumptions`."""
-    *underneath, top = list(dropwhile(lambda name: name == "constant", layers)) or [None]
-    return {"assumptions": top, "underneath": tuple(underneath)}
+    used = tuple(dropwhile(lambda name: name == "constant", layers))
+    return {"assumptions": used[-1] if used else None, "underneath": used[:-1]}

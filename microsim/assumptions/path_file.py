@@ -81,9 +81,6 @@ def read_layers(source: AssumptionsSource, rates: Rates, findings: Findings) -> 
     return top or Layer()
 
 
-read_outlook = read_layers  # the name that an earlier release gave it
-
-
 def _kind(source: Any) -> str:
     if isinstance(source, Layer):
         return source.kind

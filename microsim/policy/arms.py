@@ -24,8 +24,7 @@ from microsim.parallel import thread_limit
 from microsim.policy.design import Design, Pair
 from microsim.policy.effects import AGEING, MEASURES, Paired, measure, measure_ageing, read_measures
 from microsim.running.checkpoint import EARLIER_RELEASE, has_earlier_draws
-from microsim.running.executor import job_settings
-from microsim.running.jobs import Job
+from microsim.running.executor import Job, job_settings
 from microsim.running.replicates import simulate
 from microsim.running.shards import Sharded
 from microsim.running.sizing import check_size

@@ -219,7 +219,7 @@ def _on_axes(
         values = regroup(values, groups, population.groups, weights[:, None], table.is_rate)
         stated = (stated[..., None] * overlaps(groups, population.groups)).max(axis=-2)
         # A group that only fills a gap between the table's ages has nothing in it to split.
-        labels, filled = table.labels("age"), year.values.any(axis=(0, 1, SEX, QUALIFICATION))
+        labels, filled = table.labels("age"), year.values.sum(axis=(0, 1, SEX, QUALIFICATION))
         given = [x for at, x in enumerate(groups) if filled[at] or x in labels or x == groups[-1]]
         for notice in describe_regrouping(given, population.groups, table.is_rate):
             cleaner.findings.note(table.place, notice)
