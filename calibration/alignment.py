@@ -12,7 +12,7 @@ has one free number for each target, its `price`:
 A quasi-Newton iteration finds the prices. Nobody is cloned, deleted or reweighted.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
 from typing import Any
@@ -49,7 +49,12 @@ _Batch = tuple[
 ]  # contrasts, and the sex and ages that have them
 
 
-def align(parameters: Assumptions, years: int, targets: Floats | None = None) -> Alignment:
+def align(
+    parameters: Assumptions,
+    years: int,
+    targets: Floats | None = None,
+    on_step: Callable[[int, int], None] = lambda done, total: None,
+) -> Alignment:
     """`targets` (step, region, sex, age) starts at the base year; by default it is Rogers."""
     rates, axes = parameters.rates, parameters.rates.axes
     if targets is None:
@@ -58,6 +63,7 @@ def align(parameters: Assumptions, years: int, targets: Floats | None = None) ->
     state, missed = starting_state(fitter.baseline), []
     steps = np.empty((*targets[1:].shape, len(PROCESSES)))
     for step, target in enumerate(targets[1:]):
+        on_step(step, len(steps))
         fitter.follow(step_rates(rates, parameters.ahead, step).migration)
         trial = fitter.fit(state, rates.base_year + step * axes.width, target.transpose(1, 2, 0))
         state, steps[step] = trial.state, trial.multipliers

@@ -173,6 +173,9 @@ class Scenario(Checked):
         change: Applied in order.
         sweep: Values to try, by a field of `Behaviour` or as in `change.1.factor`.
         uncertain: Distributions to draw from, keyed likewise.
+        cost: What the policy costs beside its incentives, in all, in money of the base year.
+        currency: The name of that money, such as "EUR".
+        mean_income: A year's mean income in that money. By default, that of the economy table.
     """
 
     model_config = ConfigDict(allow_inf_nan=True)  # a swept value is checked where it is set
@@ -183,6 +186,9 @@ class Scenario(Checked):
     change: tuple[Change, ...] = ()
     sweep: dict[str, tuple[bool | int | float, ...]] = Field(default_factory=dict)
     uncertain: dict[str, Distribution] = Field(default_factory=dict)
+    cost: float = Field(default=0.0, ge=0, allow_inf_nan=False, strict=True)
+    currency: str = Field(default="", max_length=30)
+    mean_income: float | None = Field(default=None, gt=0, allow_inf_nan=False, strict=True)
 
     @field_validator("name")
     @classmethod

@@ -21,6 +21,11 @@ class Economy:
         """The unit of money in the gain function."""
         return self.means["income"]
 
+    @property
+    def known_income(self) -> float | None:
+        """The mean income, unless the data give no incomes."""
+        return None if "income" in self.assumed else self.mean_income
+
 
 def base_economy(columns: Mapping[str, Floats], population: Floats) -> Economy:
     """Complete a table's columns. What is missing is equal everywhere."""

@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from microsim.numbers import ratio
-from microsim.reading.words import fold
+from microsim.report.policy_costs import COSTS, comparison
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.forecast_findings import indicator_name
-from microsim.results.experiment_tables import aims
 
 _TOTAL = "All"
 PEOPLE = "(people)"  # ends the heading of a column that needs no decimals
@@ -21,8 +19,7 @@ _COMPARED = {
     "simulated": f"Simulated effect {PEOPLE}",
     "low": f"Its 95% interval, from {PEOPLE}",
     "high": f"to {PEOPLE}",
-    "cost": "Cost (years of mean income)",
-    "cost_per_extra_resident": "Cost per extra resident",
+    **COSTS,
 }
 
 
@@ -47,35 +44,6 @@ def by_year(table: pd.DataFrame, keys: Sequence[str], value: str) -> pd.DataFram
         codes = [pd.factorize(wide.index.get_level_values(key))[0] for key in reversed(keys)]
         wide = wide.iloc[np.lexsort(codes)]
     return wide.rename_axis(columns=None).reset_index()
-
-
-def comparison(effects: pd.DataFrame, scenarios: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """A row for each scenario of effects.csv, in its last year. Costs are in mean incomes.
-
-    `scenarios` are laid out like their files. The effect is the largest among the regions that a
-    scenario is aimed at, or else that on the whole system.
-
-    The cost is that of all the scenario's incentives. The residents that it buys are those of
-    all the regions in which it pays.
-    """
-    last = quoted_effects(effects[effects["year"] == effects["year"].max()])
-    rows = []
-    for name, own in last.groupby("scenario", sort=False):
-        people, costs = (
-            own[own["indicator"] == indicator].set_index("region")
-            for indicator in ("population", "incentive_cost_to_date")
-        )
-        aimed = people[people.index.map(fold).isin(aims(str(name), scenarios))]
-        shown = people.loc[aimed["effect"].abs().idxmax()] if len(aimed) else people.iloc[-1]
-        paying = costs["effect"].iloc[:-1] != 0  # the last row is the whole system
-        cost, extra = costs["effect"].iloc[-1], people["effect"].iloc[:-1][paying].sum()
-        rows.append(
-            {"scenario": name, "region": shown.name, "year": shown["year"]}
-            | {"without": shown["without"], "effect": shown["effect"]}
-            | {"simulated": shown["difference"], "low": shown["low"], "high": shown["high"]}
-            | {"cost": cost, "cost_per_extra_resident": float(ratio(cost, max(extra, 0), np.nan))}
-        )
-    return pd.DataFrame(rows)
 
 
 def _people(name: str, source: str) -> Maker:
@@ -110,9 +78,9 @@ def _derived(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Sheet
 def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[SheetLayout]:
     meaning = (
         "Each policy in the last year, in the region that it is aimed at: its effect (the figure "
-        "to quote), the simulation's check of it, and the cost of its incentives"
+        "to quote), the simulation's check of it, and its cost"
     )
-    compared = comparison(table, manifest.get("scenarios", ()))
+    compared = comparison(table, manifest.get("scenarios", ()), manifest.get("mean_income"))
     yield SheetLayout("Comparison", meaning, compared.rename(columns=_COMPARED))
     wide = _worded(by_year(quoted_effects(table), ["indicator", "scenario", "region"], "effect"))
     yield SheetLayout("Effects by year", "Each policy's effect: with it, less without it", wide)

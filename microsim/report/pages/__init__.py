@@ -3,6 +3,7 @@
 import gc
 import os
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 from importlib import import_module
 from os import PathLike, fspath
@@ -18,6 +19,8 @@ from microsim.results.folder import ResultFolder
 
 _PYTHON_ONLY = ("person_class", "own")
 _PATH_FLAGS = ("data", "requirements", "calibration")  # beside the first argument
+# Set while a command runs as a part of a study, whose own command line then repeats it.
+STUDY_COMMAND: ContextVar[str] = ContextVar("STUDY_COMMAND", default="")
 
 
 def write_report(
@@ -55,6 +58,8 @@ def _repeating(
     It reads the folder's own copies of any scenarios and assumptions, which cannot have been edited
     since. It is then run in that folder, and its other paths start from there.
     """
+    if line := STUDY_COMMAND.get():
+        return line, "This is a part of a study. Run this beside the study's folder."
     copies = {"scenario": "scenario.toml", "assumptions": folder.layers}
     flags = flags | {name: x for name, x in copies.items() if x and flags.get(name) is not None}
     reads_layers = folder.kept and flags.get("assumptions")

@@ -12,6 +12,7 @@ from microsim.numbers import number, signed
 from microsim.report import figures
 from microsim.report.html_page import Item, KeyFigure, Page, RegionPage, RegionPages, Section, Table
 from microsim.report.pages.common import behaviour_table, changes_table, economy_notices, map_items
+from microsim.report.policy_costs import COSTS, compared
 from microsim.report.quoted import plotted_effects, quoted_effects
 from microsim.report.sketch import timeline
 from microsim.report.wording.experiment_findings import (
@@ -57,7 +58,7 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
         Section("Effect on population", _population(result, plotted, final, dataset)),
         Section("Effect on age and work", _structure(result, plotted, final, main)),
     ]
-    sections += _kin(result, main)
+    sections += [*_costs(result), *_kin(result, main)]
     if result.sweeps is not None:
         sections.append(Section("Sweep", _sweep(result, final, main[names[0]])))
     if result.uncertainty is not None:
@@ -182,6 +183,14 @@ def _indicator_table(title: str, indicators: Sequence[str], columns: Mapping[str
         for heading, values in columns.items()
     }
     return Table(title, pd.DataFrame({"Indicator": labels, **texts}), dict.fromkeys(texts, ""))
+
+
+def _costs(result: ExperimentTables) -> list[Section]:
+    rows = compared(result)
+    table = rows[["scenario", *COSTS]].rename(columns={"scenario": "Scenario", **COSTS})
+    note = "Costs are not discounted. Extra residents are those of the regions where it is spent."
+    title = f"Costs up to {result.last_year}"
+    return [Section("Cost", [Table(title, table, note=note)])] if rows["cost"].ne(0).any() else []
 
 
 def _sweep(result: ExperimentTables, final: pd.DataFrame, region: str) -> list[Item]:

@@ -11,6 +11,7 @@ from microsim.notices import Notice, NoticeKind
 from microsim.numbers import number, ratio
 from microsim.policy.design import FEWEST_FOR_RANGE, Design
 from microsim.policy.effects import COST_PER_MIGRANT
+from microsim.report.policy_costs import cost_findings
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.answer import FOR_INTERVALS
 from microsim.report.wording.changes import rests_on_gain, scenario_notices
@@ -55,6 +56,7 @@ def findings(result: ExperimentTables, name: str) -> Iterator[str]:
     own = quoted_effects(result.effects[result.effects["scenario"] == name])
     if not own[["expected", "difference"]].any(axis=None):
         yield f"{name}: no effect."
+        yield from cost_findings(result, name)
         return
     region, total = result.main_region(name), own["region"].iloc[-1]
     rows, whole = (_at_end(result, own, name, each) for each in (region, total))
@@ -67,6 +69,7 @@ def findings(result: ExperimentTables, name: str) -> Iterator[str]:
         cost = _figure(whole.loc["incentive_cost_to_date"], "z,.0f", "mean incomes")
         yield f"The incentives cost {cost}."
         yield _price(whole.loc[COST_PER_MIGRANT], simulated=own["expected"].isna().all())
+    yield from cost_findings(result, name)
     if result.uncertainty is not None and name in set(result.uncertainty["scenario"]):
         low, high = _at_end(result, result.uncertainty, name, region).loc[
             "population", ["low", "high"]
