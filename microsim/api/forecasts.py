@@ -133,7 +133,7 @@ def forecast(
 
     with result_folder("forecast", baseline, settings) as folder:
         progress("Finding the central path")
-        baseline = aligned(baseline, settings)
+        baseline = aligned(baseline, settings, progress)
         model.alignment = baseline.alignment
         with np.errstate(over="ignore", invalid="ignore"):
             central = expected_values(model, years)

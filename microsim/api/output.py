@@ -48,6 +48,7 @@ def result_folder(
         base_year=parameters.rates.base_year,
         assumptions=assumed(parameters),
         families=parameters.families,
+        mean_income=parameters.economy.known_income,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
     keep_layers(folder, parameters)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from calibration.store import CALIBRATION_FILE, load_calibration
 from microsim.api.looking_ahead import with_assumptions
 from microsim.api.options import explained, gathered
 from microsim.api.output import behaviour_sources, digest, result_folder
+from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
@@ -177,11 +179,14 @@ def own_identity(assumptions: Assumptions) -> dict[str, str]:
     }
 
 
-def aligned(baseline: Calibration, settings: RunSettings) -> Calibration:
+def aligned(
+    baseline: Calibration, settings: RunSettings, progress: Progress = silent
+) -> Calibration:
     """A saved alignment is reused if it reaches far enough. Otherwise one is fitted."""
     alignment = baseline.alignment if settings.align else None
     if settings.align and baseline.years < settings.years:
-        alignment = fit_alignment(baseline.parameters, settings.years, baseline.rogers)
+        steps = partial(progress, "Calibrating")
+        alignment = fit_alignment(baseline.parameters, settings.years, baseline.rogers, steps)
     notices = (*baseline.notices, *(alignment.notices if alignment else ()))
     return replace(baseline, alignment=alignment, notices=notices)
 
