@@ -88,9 +88,8 @@ def _settle(block: Block, stays: bool, request: Request) -> NDArray:
     """Check the totals, and share out unknown ages and sexes. Returns the cells to be written."""
     reconcile_totals(block, request.findings)
     for problem in request.findings.problems[:1]:
-        summed = (
-            x.key for x in block.axes if Special.TOTAL in x.labels and x.key in block.table.keys
-        )
+        # A total of ages or of sexes that is off shows a misreading, which must not be hidden.
+        summed = (x.key for x in block.axes if Special.TOTAL in x.labels and x.key in PLACES)
         why = "if the file has only some of the parts"
         request.findings.problems.clear()
         raise request.ask(problem, (Choice("where", {key: "!Total"}, why) for key in summed))

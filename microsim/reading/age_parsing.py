@@ -87,7 +87,7 @@ def ages_by_numbers(labels: Iterable[str]) -> dict[str, str]:
         first, last = spans[text]
         is_odd = first == last and forms[re.sub(r"\d+", "#", text)] == 1
         is_lowest = 0 < first == min(set(starts) - {0}) and not starts[0]
-        is_lowest &= text == max((x for x in spans if spans[x][0] == first), key=len)
+        is_lowest &= text == max((x for x in spans if spans[x] == (first, last)), key=len)
         is_highest = first == max(starts)
         if not is_foreign and (not (is_lowest or is_highest) or _is_date(text)):
             continue  # among labels that are understood, it is a fault
@@ -110,7 +110,7 @@ def _understood(read: Mapping[str, object]) -> dict[str, Ages]:
 
 def _numbers_in(labels: Iterable[str]) -> dict[str, list[int]]:
     """Of the labels that hold one or two numbers that could be ages, in rising order."""
-    digits = {x: re.findall(r"\d+", without_marks(x)) for x in labels}
+    digits = {x: [*dict.fromkeys(re.findall(r"\d+", without_marks(x)))] for x in labels}
     joined = [x[0] for x in digits.values() if len(x) == 1 and len(x[0]) == 4]
     if sum(int(x[2:]) - int(x[:2]) in (4, 5, 9) for x in joined) > 3:  # as in 04, 59 and 1014
         for text, own in digits.items():
@@ -136,6 +136,12 @@ def is_run(groups: Collection[Ages]) -> bool:
         return max(steps[1], steps[5], steps[10]) >= max(0.75 * steps.total(), 1)
     followed = sum(x.upper == END or bool({x.upper, x.upper - 1} & {*starts}) for x in groups)
     return len(starts) > 1 and followed >= 0.6 * len(groups)
+
+
+def spans_a_life(groups: Collection[Ages]) -> bool:
+    """From birth to past middle age, or from youth, as the ages of mothers and workers do."""
+    first, last = min(groups, default=_THE_REST).lower, max(groups, default=_THE_REST).lower
+    return (first == 0 and last >= 45) or (10 <= first <= 20 and 40 <= last <= 100)
 
 
 def parse_children(text: str) -> int | Special:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from microsim.errors import InputError
 from microsim.findings import Choice, Findings, listed
-from microsim.reading.age_parsing import END
+from microsim.reading.age_parsing import END, ages_by_numbers
 from microsim.reading.hierarchy.region_matching import match_regions
 from microsim.reading.request import Request
 from microsim.reading.schema import TRAITS
@@ -47,6 +47,15 @@ def check_sense(table: Table, is_matrix: bool, request: Request) -> None:
             table.place,
             text,
             Choice("labels", {f"age:{ages[0].lower}": "Total"}, "if that stands for all ages"),
+        )
+    regions = [x.text for x in parts.labels("region")]
+    if (
+        not ages
+        and len(regions) < 300
+        and {"0", "0-4", "15", "15-19", "15-20"} & {*ages_by_numbers(regions).values()}
+    ):
+        request.doubt(
+            table.place, f"has no ages, and regions that look like ages: {listed(regions)}."
         )
     if not table.is_rate:
         _age_pattern(parts, request)

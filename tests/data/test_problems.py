@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 from microsim import InputError, load_dataset
 from microsim.data.observed import observed_rates
+from microsim.limits import MAX_REGIONS
 
 DAMAGE = [
     ("deaths", "Silistra,5,4", "Silistra,5,-4", "deaths.csv, row 3: deaths '-4' is negative"),
@@ -114,13 +115,13 @@ def test_sources_that_are_not_data_sets(folder):
 def test_limits(folder, monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100))
     assert "GB of memory" in folder.problems()
-    many = pd.DataFrame({"region": range(1001), "age": 0, "population": 1})
+    many = pd.DataFrame({"region": range(MAX_REGIONS + 1), "age": 0, "population": 1})
     folder.write("population", many)
     folder.write("births", many.assign(year=many.region, region=0, births=1))
     with open(folder.path / "deaths.csv", "wb") as file:
         file.truncate(10**9 + 1)
     problems = folder.problems()
-    assert "1,001 different values of region, over the limit of 1,000" in problems
+    assert f"values of region, over the limit of {MAX_REGIONS:,}" in problems
     assert "values of year, over the limit of 300" in problems
     assert "over the limit of 1 GB" in problems
 

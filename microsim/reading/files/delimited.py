@@ -171,8 +171,10 @@ def _read_spaced(text: str, place: str) -> Grid:
     cell = _PHRASE if is_aligned else _WORD
     counts = [Counter(len(x.findall(line)) for line in body) for x in (cell, _WORD)]
     (width, usual), (words, even) = (x.most_common(1)[0] for x in counts)
-    if even > usual:  # a long number has narrowed some gaps to one space
+    if even > max(usual, 0.9 * len(body)):  # a long number has narrowed some gaps to one space
         cell, width = _WORD, words
+    elif is_aligned:  # a label may be written only where it changes
+        width = max(x for x, count in counts[0].items() if count >= min(usual, 2))
     if width > MAX_COLUMNS:
         raise InputError(f"{place}: has {width:,} columns. The limit is {MAX_COLUMNS:,}.")
     full = [own for x in body if len(own := [y.span() for y in cell.finditer(x)]) == width]
@@ -180,7 +182,10 @@ def _read_spaced(text: str, place: str) -> Grid:
     starts, ends = spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)
     rows = []
     for line in lines:
-        cells = next((x for x in (cell.findall(line), line.split()) if len(x) == width), None)
+        line = line if line.strip(" -=_+|") else ""  # a rule under the header
+        cells = next(
+            (x for x in (cell.findall(line), _PHRASE.findall(line)) if len(x) == width), None
+        )
         if cells is None or (is_aligned and "  " not in line.strip()):
             cells = [""] * width
             for found in _PHRASE.finditer(line) if width else ():

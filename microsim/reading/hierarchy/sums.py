@@ -64,7 +64,7 @@ class Figures:
         sizes, own = self.cells[parts].sum(axis=1), self.cells[whole]
         if len(own) < 3 and self.base == 1 and (sizes % 10).any():
             return False
-        apart = np.abs(self.cells[parts] - np.outer(sizes, own / own.sum())).sum(axis=1)
+        apart = np.abs(self.cells[parts] - np.outer(sizes, own / max(own.sum(), 1e-9))).sum(axis=1)
         return bool((apart <= _SAME_SHAPE * sizes + len(own) * (len(own) > 5) / 2).all())
 
 

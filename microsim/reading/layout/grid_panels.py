@@ -21,7 +21,7 @@ from microsim.reading.recipe import positions
 from microsim.reading.schema import DIMENSIONS, VALUE, is_quantity, mentioned
 from microsim.reading.words import fold, mentions, parted
 
-_SAMPLE_ROWS = 400
+_SAMPLE_ROWS, _MOST_COMPARED = 400, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -216,9 +216,7 @@ def _segments(lines: Lines, above: NDArray, rows: NDArray) -> list[Segment]:
             names[at] = texts[-1] if texts else ""
     is_label = {at: _holds_labels(lines, at, name, sample) for at, name in names.items()}
     unsure = [at for at in names if is_label[at] is None and lines.kinds[at, sample].any()]
-    if factors := [at for at in unsure if lines.repeats_evenly(at, wide)]:
-        is_any_left = len(factors) < len(unsure) or False in is_label.values()
-        is_label |= dict.fromkeys(factors if is_any_left else factors[:-1], True)
+    is_label |= dict.fromkeys(_numeric_labels(lines, names, is_label, unsure, wide), True)
     if unsure[:1] == [*names][:1] and len(names) > 1 and not any(is_label.values()):
         is_label[unsure[0]] = True  # a table has some labels, so these numbers are codes
     figures = [at for at in names if is_label[at] is False]
@@ -241,6 +239,28 @@ def _segments(lines: Lines, above: NDArray, rows: NDArray) -> list[Segment]:
         labels = {at: names[at] for at in own if is_label[at] or at in first}
         segments.append((labels, [at for at in own if at not in labels], span))
     return [segment for segment in segments if segment[1]]
+
+
+def _numeric_labels(
+    lines: Lines,
+    names: dict[int, str],
+    is_label: dict[int, bool | None],
+    unsure: list[int],
+    rows: NDArray,
+) -> list[int]:
+    """Of the `unsure` columns of numbers, those whose values show them to be labels."""
+    numbered = [at for at in unsure if re.search(r"\d", names[at])]
+    own = [at for at in unsure if at not in numbered or len(numbered) < 5]  # else ages across
+    rows, worded = rows[:_MOST_COMPARED], [at for at in names if is_label[at]]
+    found, varied = [], 0
+    for at in own[:40]:
+        # In a few rows, small counts may repeat evenly by chance. Labels then come before them.
+        is_even = (varied < 2 or len(rows) > 200) and lines.repeats_evenly(at, rows)
+        if is_even or lines.holds_codes(at, rows, worded):
+            found.append(at)
+        else:
+            varied += len(set(_content(lines, at, "", rows)[1])) > 1
+    return found if len(found) < len(unsure) or False in is_label.values() else found[:-1]
 
 
 def _content(lines: Lines, at: int, name: str, sample: NDArray) -> tuple[str, list[str]]:

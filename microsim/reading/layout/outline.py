@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from microsim.reading.age_parsing import Ages, parse_age
+from microsim.reading.age_parsing import Ages, ages_by_numbers, parse_age
 from microsim.reading.grid import Column
 from microsim.reading.label_parsing import YEAR, Special, attempt, parse_sex, special
 from microsim.reading.words import mentions
@@ -84,9 +84,10 @@ def headings(cells: Column, places: NDArray) -> dict[str, Column]:
 def unmix(column: Column, has_figures: NDArray) -> dict[str, Column]:
     """Split a column that lists each region, say, with its ages below. Empty if it is not such."""
     texts = column.texts.to_pylist() if len(column.texts) < _MOST_LABELS else []
-    by_code = ["" if mentions(x, "labels", "derived") else kind_of(x) for x in texts]
+    ages = ages_by_numbers(texts) if len(texts) < 2_000 else {}
+    by_code = ["" if mentions(x, "labels", "derived") else kind_of(ages.get(x, x)) for x in texts]
     distinct = Counter(kind for kind in by_code if kind not in ("", "total"))
-    if len(distinct) < 2:
+    if len(distinct) < 2 or distinct["other"] == 1 == len(distinct) - 1:  # which is then a total
         return {}
     kinds = np.array(by_code)[column.codes]
     *outer, inner = sorted(distinct, key=lambda kind: (kinds == kind).sum())

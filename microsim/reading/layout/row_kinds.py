@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from microsim.reading.age_parsing import parse_age
 from microsim.reading.grid import Column, Grid
 from microsim.reading.label_parsing import YEAR, attempt
-from microsim.reading.number_parsing import is_figure
+from microsim.reading.number_parsing import is_figure, rough_numbers
 from microsim.reading.request import Request
 from microsim.reading.schema import DIMENSIONS, HEADER_SEARCH_ROWS, VALUE
+from microsim.reading.table import cell_numbers, count_distinct
 from microsim.reading.words import fold, mentions, pattern, spoken
 
 EMPTY, TEXT, MARK, NUMBER = range(4)  # a mark stands for a figure: a dash, dots or an error
@@ -54,10 +55,28 @@ class Lines:
 
     def repeats_evenly(self, at: int, rows: NDArray) -> bool:
         """Whether a column's values each come about as often, as labels do and counts do not."""
-        uses = np.bincount(self.grid.columns[at].codes[rows])
-        usual = np.median(uses := uses[uses > 0]) if len(rows) else 0
-        even = uses[np.abs(uses - usual) <= usual / 4]
-        return bool(usual >= 2 and len(uses) > 1 and even.sum() >= 0.8 * len(rows))
+        column = self.grid.columns[at].take(rows).tidy()
+        usual = np.median(uses := column.uses()) if len(rows) else 0
+        even = uses[np.abs(uses - usual) <= usual / 4 * (len(rows) > 100)]
+        is_often = usual > 5 or (
+            usual > 1 and (len(uses) < 4 or _are_ages(column.texts[:200].to_pylist()))
+        )
+        return bool(is_often and len(uses) > 1 and even.sum() >= 0.8 * len(rows))
+
+    def holds_codes(self, at: int, rows: NDArray, labels: Sequence[int]) -> bool:
+        """Whether a column of many rows numbers them, or only repeats what one of `labels` says."""
+        own = self.grid.columns[at].take(rows).tidy()
+        if len(rows) < 50 or 8 * len(own.texts) > len(rows) > len(own.texts):
+            return False
+        if len(own.texts) == len(rows):
+            numbers = rough_numbers(own, "")[own.codes]
+            return np.ptp(np.diff(numbers)) == 0 or np.ptp(numbers) < 0.05 * numbers.min()
+        others = (self.grid.columns[other].take(rows).tidy() for other in labels)
+        pairs = (
+            (x, cell_numbers([(y.codes, len(y.texts)) for y in (own, x)], len(rows)))
+            for x in others
+        )
+        return any(count_distinct(both) == len(x.texts) < len(rows) / 8 for x, both in pairs)
 
     def count(self, least: int, columns: Sequence[int] | None = None) -> NDArray:
         """For each row, its cells of at least this kind."""
@@ -109,6 +128,12 @@ class Lines:
         ) > 3:
             return False  # as in 0, 1-4, 5-9
         are_labels = _are_years(numbers) or _are_ages(numbers)
+        run = [int(x) for x in dict.fromkeys(numbers) if x.isdecimal()]
+        is_run = (
+            len({b - a for a, b in pairwise(run)}) == 1 if _are_years(numbers) else len(run) > 6
+        )
+        if are_labels and is_run and len(run) > 2:
+            return False  # so even a run is no row of counts, whatever words stand beside it
         if headed[figures].all():
             goes_on = not words or texts[0] == self.texts(before)[0] or self.names_dimension(row)
             return not (are_labels and goes_on)

@@ -26,7 +26,7 @@ _QUARTER = re.compile(rf"(?i){YEAR.pattern}[-. ]?([qkt][1-4]|m\d\d)")
 _MONTH_OR_QUARTER = re.compile(rf"{_QUARTER.pattern}|{YEAR.pattern}[-./]?(0[1-9]|1[0-2])(-01)?")
 DATE = re.compile(
     rf"(\d\d?[./] ?\d\d?[./] ?)?{YEAR.pattern}"
-    r"([-./]\d\d[-./]\d\d|( ?[-/–~] ?|[.MQ])(\d{4}|\d\d?)(?!\d)| ?[년年]( ?\d\d?[월月])?)?"
+    r"([-./]\d\d[-./]\d\d|( ?[-/–~] ?|[.MQKT])(\d{4}|\d\d?)(?!\d)| ?[년年]( ?\d\d?[월月])?)?"
 )
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
-from microsim.reading.age_parsing import Ages, ages_by_numbers, is_run, parse_age
+from microsim.reading.age_parsing import Ages, ages_by_numbers, is_run, parse_age, spans_a_life
 from microsim.reading.label_parsing import YEAR, Special, attempt, is_year_end, parse_sex, special
 from microsim.reading.layout.long import Dimension
 from microsim.reading.recognition.dates import DATE
@@ -19,6 +19,7 @@ from microsim.reading.words import UNSPACED, means, mentions, parted, pattern
 _WORD = re.compile(r"[^\W\d_]+|\d+|[+<>≥≤]")
 _LONGEST = 8  # words in one label
 _MOST_LABELS = 6_000
+REST = "rest of"  # with a dimension's name, what is left of its labels
 _JOINTS = " ,;:_/|"
 
 Found = tuple[str, str]  # a label, and the rest of the text
@@ -46,14 +47,19 @@ def take_apart(dimension: Dimension, wanted: list[str]) -> list[Dimension]:
     if not parts:
         return [dimension]
     rest = dimension.column.renamed(lambda text: _remainder(rests[text]))
-    return [*parts, replace(dimension, column=rest)] if rest.texts.to_pylist() != [""] else parts
+    name = f"{REST} {dimension.name}"
+    return (
+        [*parts, replace(dimension, name=name, column=rest)]
+        if rest.texts.to_pylist() != [""]
+        else parts
+    )
 
 
-def halves(labels: Sequence[str]) -> Iterator[dict[str, Found]]:
+def halves(labels: Sequence[str]) -> list[dict[str, Found]]:
     """Each way to cut the labels in two, such that nearly every start goes with every end."""
     if not 4 <= len(labels) <= _MOST_LABELS:
-        return
-    seen = set()
+        return []
+    seen, ways = set(), []
     for sample in (labels[len(labels) // 2], labels[-1], labels[0]):
         for cut in (word.start() for word in list(_WORD.finditer(sample))[1:40]):
             start, end = sample[:cut], sample[cut:]
@@ -65,21 +71,29 @@ def halves(labels: Sequence[str]) -> Iterator[dict[str, Found]]:
             cuts = {x + y: (x, y) for x in starts for y in ends if len(starts) * len(ends) < 1e5}
             if len(cuts.keys() & labels) >= 0.8 * max(len(labels), len(cuts)):
                 found = {x: cuts.get(x, (x, "")) for x in labels}
-                yield {x: (a.strip(_JOINTS), b.strip(_JOINTS)) for x, (a, b) in found.items()}
+                ways.append(
+                    {x: (a.strip(_JOINTS), b.strip(_JOINTS)) for x, (a, b) in found.items()}
+                )
+    return sorted(
+        ways, key=lambda way: sum(not end for _, end in way.values())
+    )  # the fullest first
 
 
 def _ages_where_they_vary(rests: Mapping[str, str]) -> dict[str, Found]:
     """Of the ways to cut the labels that leave ages on one side, the best understood."""
     options = {}
-    for cuts, side in product(halves(list(dict.fromkeys(rests.values()))), (0, 1)):
+    labels = list(dict.fromkeys(rests.values()))
+    whole = {text: (text.strip(_JOINTS), "") for text in labels}
+    is_plain = not any(_sex(text)[0] for text in labels)
+    for cuts, side in (*product(halves(labels), (0, 1)), *[(whole, 0)] * is_plain):
         own = list(dict.fromkeys(pieces[side] for pieces in cuts.values()))
         new = ages_by_numbers(own)
         ages = [x for text in own if isinstance(x := attempt(parse_age, new.get(text, text)), Ages)]
-        is_serial = all(x.bare for x in ages) and not any(x.lower in (0, 10, 15) for x in ages)
+        is_serial = all(x.bare for x in ages) and not spans_a_life(ages)
         if len(ages) >= max(3, 0.8 * len(own)) and is_run(ages) and not is_serial:
             # A piece with no number, such as a total's, may have no other piece beside it.
             found = {x: (new.get(y[side], y[side]), y[1 - side]) for x, y in cuts.items()}
-            merit = len(ages), -len(own), -len(new)
+            merit = len(set(ages)), -len(own), -len(new)
             options[merit] = {text: found[rest] for text, rest in rests.items()}
     return options[max(options)] if options else {}
 
@@ -88,7 +102,7 @@ def _is_enough(role: str, labels: list[str]) -> bool:
     found = list(filter(None, labels))
     if role == "sex":
         return {"F", "M"} <= set(map(parse_sex, found)) and 2 * len(found) >= len(labels)
-    if role == "age" and all(text.isdecimal() for text in found) and "0" not in found:
+    if role == "age" and all(text.isdecimal() for text in found) and not {"0", "49"} & {*found}:
         return False  # as in `Sheet 1`
     return len(set(found)) >= (1 if role == "year" else 3) and 2 * len(found) >= len(labels)
 

@@ -5,7 +5,7 @@ taken, and parts that cannot overlap are added up. Anything else is the user's t
 """
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -253,15 +253,31 @@ def _choices(long: Long, dimension: Dimension, request: Request) -> list[Choice]
         if (x == "sex") == (len(labels) < 4)
     ]
     added = [Choice("add", name, "if they do not overlap")]
+    size = dict(zip(labels, sums, strict=True))
+    for whole, (one, other) in product(largest[:1], combinations(largest[1:20], 2)):
+        is_pair = abs(size[one] + size[other] - size[whole]) < 0.001 * size[whole]
+        if is_pair and size[other] > 0.4 * size[whole] and "sex" in lacking:
+            return [Choice("where", {name: [one, other]}, "if these are the sexes"), *kept]
     if name == "header 1" and [x.source for x in long.dimensions].count("across") == 1:
         # Columns of figures under names that are not understood, which may be different quantities.
         kept = [Choice("columns", {x: quantities[0]}) for x in labels[:_MOST_CHOICES]]
         return [*kept[:10], *added, *named, *kept[10:]]
-    # Variants, and a whole beside a large part of it, are much the same size. Parts seldom are.
-    first, second = np.sort(sums)[::-1][:2]
-    are_parts = len(labels) <= _FEW_PARTS and (second < 0.8 * first or request.name == "births")
-    first_ten = [*added, *kept[:10]] if are_parts else [*kept[:10], *added]
-    return [*first_ten, *named, *kept[10:]]
+    if len(labels) > _FEW_PARTS:
+        is_dates = len(labels) in (12, 13, 52, 53) and request.name != "population"
+        if not any(request.told(x.name) for x in long.having("region")):
+            named += [Choice("columns", {name: "region"}, "if it is that")]
+        if size[largest[0]] > 2 * size[largest[1]]:  # a total, of which only some parts are listed
+            return [kept[0], *named, *added, *kept[1:]]
+        return [*added, *named, *kept] if is_dates else [*named, *kept[:8], *added, *kept[8:]]
+    # A whole is at least as large as its part in every cell, and variants are all of one size.
+    cells = np.unique(long.cell_numbers(long.keys), return_inverse=True)[1]
+    first, second = (
+        np.bincount(cells, long.figures * dimension.column.equals(x)) for x in largest[:2]
+    )
+    share = second.sum() / max(first.sum(), 1e-9)
+    is_whole = (second <= first).all() and share > (0.35 if len(labels) == 2 else 0.8)
+    are_parts = request.name == "births" or not (is_whole or share > 0.95)
+    return [*added, *kept, *named] if are_parts else [*kept, *added, *named]
 
 
 def _may_overlap(long: Long, dimension: Dimension) -> bool:

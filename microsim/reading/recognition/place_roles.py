@@ -29,6 +29,10 @@ _MOST_PLACES = 200_000
 def find_places(long: Long, request: Request) -> Long:
     if "origin" in request.schema.keys:
         long = _with_ends(long, request)
+    for x in long.having("region"):  # as under `Area`, whose labels may be urban and rural
+        is_kinds = all(mentions(text, "headers", "parts") for text in x.ordinary) and x.size < 5
+        if is_kinds and not request.told(x.name) and any(map(long.tells_apart, long.having(""))):
+            long = long.swap(x, replace(x, role=""))
     needs_region = "region" in request.schema.keys or request.name == "migration"
     if needs_region and not long.having(*PLACES) and (found := _likeliest(long, request)):
         long = long.swap(found, replace(found, role="region"))
@@ -78,11 +82,30 @@ def _likeliest(long: Long, request: Request) -> Dimension | None:
         named = (x for x in lone if x.source == "unnamed" or mentioned(x.name, ["region", "place"]))
         return next(named, None)
     best = max(free, key=lambda x: (x.size, not is_code(x)))
-    rivals = [x for x in free if long.distinct([best, x]) > best.size and 3 * x.size > best.size]
-    if rivals:
-        choices = (Choice("columns", {x.name: "region"}, listed(x.labels)) for x in (best, *rivals))
-        raise request.ask(f"{long.place}: no header names the regions.", choices)
-    return best
+    rivals = [
+        x
+        for x in free
+        if long.distinct([best, x]) > best.size and (3 * x.size > best.size or x.size > 4)
+    ]
+    if not rivals:
+        return best
+
+    def doubts(x: Dimension) -> tuple:
+        """Places differ in size, as months and weeks do not, and mostly come first, by name."""
+        sizes = np.abs(long.sums(x))
+        is_even = np.quantile(sizes, 0.75) < 1.4 * np.quantile(sizes, 0.25)
+        return (
+            x.size < 4,
+            is_even or all(map(str.isdecimal, x.labels)),
+            is_code(x),
+            long.dimensions.index(x),
+        )
+
+    choices = (
+        Choice("columns", {x.name: "region"}, listed(x.labels))
+        for x in sorted((best, *rivals), key=doubts)
+    )
+    raise request.ask(f"{long.place}: no header names the regions.", choices)
 
 
 def _with_ends(long: Long, request: Request) -> Long:

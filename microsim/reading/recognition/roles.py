@@ -14,7 +14,14 @@ from microsim.errors import InputError, suggest
 from microsim.findings import Choice, listed, quoted
 from microsim.limits import MAX_AGE
 from microsim.notices import NoticeKind
-from microsim.reading.age_parsing import Ages, ages_by_numbers, is_run, parse_age, parse_children
+from microsim.reading.age_parsing import (
+    Ages,
+    ages_by_numbers,
+    is_run,
+    parse_age,
+    parse_children,
+    spans_a_life,
+)
 from microsim.reading.grid import Column
 from microsim.reading.label_parsing import (
     YEAR,
@@ -27,7 +34,7 @@ from microsim.reading.label_parsing import (
 )
 from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.recognition.dates import DATE
-from microsim.reading.recognition.facets import take_apart
+from microsim.reading.recognition.facets import REST, take_apart
 from microsim.reading.request import Request
 from microsim.reading.schema import DIMENSIONS, is_quantity, mentioned
 from microsim.reading.table import PLACES
@@ -43,6 +50,7 @@ PARSERS: dict[str, Callable[[str], object]] = {
     "measure": str,
 }
 _BY_LABELS = ("year", "sex", "age")
+_COUNTING_DAYS = (set(), {"1"}, {"1", "7"}, {"30", "6"}, {"31", "12"})  # by their numbers
 _MOSTLY = 0.6
 
 
@@ -86,6 +94,7 @@ def _names_the_columns(corner: str) -> bool:
 def _check_recipe(long: Long, request: Request) -> None:
     headers = [*(x.name for x in long.dimensions), *long.values]
     headers += [label for x in long.dimensions if x.source == "across" for label in x.labels]
+    headers += [f"{REST} {x.name}" for x in long.dimensions]
     keys = (*request.schema.keys, *request.schema.optional_keys, "region")
     for header, name in request.recipe.columns.items():
         if name not in (*DIMENSIONS, "ignore") and not is_quantity(name):
@@ -146,11 +155,13 @@ def by_labels(long: Long, request: Request) -> Long:
         wanted = [role for role in roles if not long.having(role)]
         is_further = x.source == "named" and not long.tells_apart(x)
         if wanted and not is_further and not (x.source == "named" and x.size > 1000):
-            parts = take_apart(x, wanted)
-            long = long.swap(x, *(y if y is x else relabelled(y, request) for y in parts))
+            *parts, rest = take_apart(x, wanted)
+            told = request.told(rest.name) if request.told(rest.name) in PARSERS else ""
+            parts.append(replace(rest, role=rest.role or told))
+            long = long.swap(x, *(relabelled(y, request) for y in parts)) if rest is not x else long
     for x in long.having(*_BY_LABELS):
-        is_printed = x.source in ("across", "titles") and "" in x.labels
-        long = long.renamed(x, {"": "Total"}) if is_printed else long
+        if "" in x.labels and (x.source in ("across", "titles") or long.sum_of_others(x) == ""):
+            long = long.renamed(x, {"": "Total"})
     return _with_plain_ages(_with_age_ends(long, request), request)
 
 
@@ -211,6 +222,10 @@ def _fits(dimension: Dimension, role: str, long: Long) -> bool:
     if dimension.source == "named" and mentions(dimension.name, "headers", "parts"):
         return False  # such as the year of birth
     if role == "year":
+        if dimension.size == 1 and dimension.source == "named" and not is_hinted:
+            # Such as `Year 2021` or `2020-12-31`, but not the day on which the file was made.
+            rest = set(re.findall(r"[1-9]\d*", YEAR.sub(" ", label := dimension.labels[0], 1)))
+            return len(label) < 16 and bool(YEAR.search(label)) and rest in _COUNTING_DAYS
         is_column = dimension.source in ("named", "unnamed")
         find = YEAR.search if is_hinted else DATE.fullmatch if is_column else YEAR.fullmatch
         return sum(bool(find(x)) for x in labels) >= max(0.9 * len(labels), 1)
@@ -225,20 +240,24 @@ def _fits(dimension: Dimension, role: str, long: Long) -> bool:
     is_numbered = all(x.bare for x in ages) or len(ages_by_numbers(labels)) > len(ages) / 2
     if is_hinted or not is_numbered:
         return True
-    # Mere numbers may be an index, or the codes of regions. Ages span a life, or its fertile years.
-    first, last = ages[0].lower, ages[-1].lower
-    is_a_life = (first == 0 and last >= 45) or (10 <= first <= 20 and 40 <= last <= 100)
+    is_a_life = spans_a_life(ages)  # or else the numbers may be an index, or the codes of regions
     if any(set(labels) <= set(x.labels) for x in long.dimensions if x.source != dimension.source):
         return is_a_life and len(long.having(*PLACES)) == 2  # or else a matrix of moves
-    is_plain = all(x.isdecimal() for x in labels) and dimension.source == "across"
+    is_plain = all(x.isdecimal() for x in labels)
     is_needed = dimension.size < len(long.rows) or dimension.source != "named"
-    is_from_birth = first == 0 and (dimension.source == "unnamed" or not ages[0].bare)
-    return is_plain or (is_needed and is_run(ages) and (is_from_birth or is_a_life))
+    is_from_birth = ages[0].lower == 0 and (
+        (is_plain and dimension.source == "unnamed") or not ages[0].bare
+    )
+    return (is_plain and dimension.source == "across") or (
+        is_needed and is_run(ages) and (is_from_birth or is_a_life)
+    )
 
 
 def _is_rival(other: Dimension, first: Dimension, role: str, long: Long) -> bool:
     """Not a code for the same labels, a wider group of them, or a title that says less."""
     is_apart = long.distinct([first, other]) > 1.5 * max(first.size, other.size)
+    if role == "year" and first.size == other.size == 1:
+        is_apart = YEAR.findall(first.labels[0]) != YEAR.findall(other.labels[0])
     return is_apart and role != "sex" and (other.source == "titles") == (first.source == "titles")
 
 

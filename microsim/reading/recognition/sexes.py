@@ -36,11 +36,19 @@ def with_sexes(long: Long, request: Request) -> Long:
         if {attempt(parse_sex, text) for text in pair} == {"F", "M"}:
             return long.renamed(sexes, others)
         return _named(long, sexes, request)
+    measures = [x for x in long.having("") if is_measure(x, request)]
+    if (
+        request.name == "external"
+        and len(long.values) == 1
+        and not measures
+        and not any(long.values)
+    ):
+        return long  # two even labels are then more likely the arrivals and the departures
     found = list(_candidates(long, request))
     for own, sexes in sorted(found, key=lambda x: not _is_clear(*x, request))[:1]:
         if {attempt(parse_sex, text) for text in sexes.labels} >= {"F", "M"}:
             return with_sexes(own.swap(sexes, replace(sexes, role="sex")), request)
-        if request.is_download or _is_clear(own, sexes, request):
+        if _is_clear(own, sexes, request) or (request.is_download and request.name != "births"):
             return _named(own, sexes, request)
     return long
 
@@ -167,7 +175,8 @@ def _named(long: Long, sexes: Dimension, request: Request) -> Long:
         "wrong, name them with `labels`.",
         NoticeKind.GUESS,
     )
-    new = {"": "Total"} if sexes.source == "across" else {}
+    is_total = sexes.source == "across" or long.sum_of_others(sexes) == ""
+    new = {"": "Total"} if is_total else {}
     new |= {male: "M", female: "F", **_pair(long, sexes)[1]}
     column = sexes.column.renamed(lambda text: new.get(text, text))
     return long.swap(sexes, replace(sexes, column=column, role="sex"))
