@@ -10,6 +10,9 @@ from typing import Any
 # Each old module, and where its contents are now. `Old=New` is a name that has changed too.
 # A module that still exists is listed for the names that have left it.
 MOVED = {
+    "microsim.data.assembly.cleaning": "Year=YearTables",
+    "microsim.planning.offers": "Trial=LeverTrial",
+    "microsim.macro.life_table": "Intervals=AgeIntervals",
     "microsim.report.pages.forecast_page": "report.pages.forecast",
     "microsim.report.wording.kin": "report.wording.families components.families.kin_tables "
     "carriage_notices=child_move_notices",
@@ -108,7 +111,7 @@ MOVED = {
     "microsim.policy.distributions": "assumptions.distributions",
     "microsim.policy.executor": "running.executor",
     "microsim.policy.notices": "report.wording.changes",
-    "microsim.policy.replicates": "engine.settings running.replicates",
+    "microsim.policy.replicates": "engine.settings running.one_replicate",
     "microsim.policy.scenario": "assumptions.scenario",
     "microsim.policy.targets": "assumptions.targets",
     "microsim.results.archive": "storage.archive",
@@ -162,6 +165,14 @@ _JOINED = {
     "report.pages.run_page": "run",
     "report.wording.backtest_findings": "backtest",
     "report.wording.forecast_findings": "forecast",
+    "cli.progress_bar": "progress",
+    "data.assembly.schooling_table": "schooling",
+    "data.dataset_settings": "settings",
+    "engine.capacity": "memory",
+    "forecasting.cautions": "doubts",
+    "report.excel": "workbook",
+    "running.one_replicate": "replicates",
+    "running.sharding": "shards",
 }
 MOVED |= {
     f"microsim.{new.rpartition('.')[0]}.{old}": new

@@ -10,7 +10,7 @@ from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
 from microsim.data.rates import Rates
 from microsim.errors import InputError
-from microsim.forecasting.doubts import constant_doubts
+from microsim.forecasting.cautions import constant_doubts
 from microsim.notices import Notice, NoticeKind, as_notices
 from microsim.report.wording.known_years import constant_notices, unusual_notices
 from microsim.results.folder import ResultFolder, check_destination

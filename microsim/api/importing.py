@@ -13,9 +13,9 @@ from filelock import FileLock, Timeout
 
 from microsim.api.options import explained, gathered
 from microsim.data.clean import frames
+from microsim.data.dataset_settings import DatasetSettings, Recipe
 from microsim.data.description import describe_tables
 from microsim.data.import_trials import Download, Sections, with_sections
-from microsim.data.settings import DatasetSettings, Recipe
 from microsim.data.sources import files_named, read_files
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings, listed, quoted

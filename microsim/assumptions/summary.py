@@ -105,18 +105,18 @@ def _with_feedback(assumptions: Assumptions) -> RateSolver:
     """The baseline's goals, met with feedback. A plan tries a hundred policies on one baseline."""
     parts = assumptions.rates, assumptions.ahead, assumptions.economy, assumptions.graph
     return _solved(
-        _Baseline((assumptions.behaviour.model_dump_json(), *map(id, parts)), assumptions)
+        _UnchangedRates((assumptions.behaviour.model_dump_json(), *map(id, parts)), assumptions)
     )
 
 
 @dataclass(frozen=True)
-class _Baseline:
+class _UnchangedRates:
     key: tuple
     assumptions: Assumptions = field(compare=False)  # held, so that no id in the key is used again
 
 
 @lru_cache(maxsize=2)
-def _solved(baseline: _Baseline) -> RateSolver:
+def _solved(baseline: _UnchangedRates) -> RateSolver:
     given = baseline.assumptions
     feedback = feedback_on_rates(given)
     solver = RateSolver(given.rates, given.rates_in, given.goals_in, given.patterns, feedback)

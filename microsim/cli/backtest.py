@@ -5,7 +5,7 @@ from pathlib import Path
 from microsim.api.options import Option
 from microsim.cli.console import conclude, say_all, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 
 _HORIZONS = 4
 _INTERVALS = ["horizon", "covered_80", "half_width_80", "covered_95", "half_width_95", "cases"]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from microsim.api.options import Option
 from microsim.cli.console import say, say_all, show_notes, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from pathlib import Path
 from microsim.api.options import OPTIONS, Option
 from microsim.cli.console import ROWS, conclude, say_all, show_table
 from microsim.cli.flags import PYTHON_ONLY, Flags, flags_of, with_folder
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 
 
 @flags_of(

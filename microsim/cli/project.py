@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from microsim.cli.console import conclude, say, say_all, show_populations, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 from microsim.display import title
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from microsim.cli.console import conclude, say_all, show_populations
 from microsim.cli.flags import PYTHON_ONLY, Flags, flags_of, with_folder
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 
 if TYPE_CHECKING:
     from microsim.api.run_result import Run

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from microsim.data.clean import clean_tables
+from microsim.data.dataset_settings import DatasetSettings
 from microsim.data.description import in_brief
-from microsim.data.settings import DatasetSettings
 from microsim.data.sources import files_named, find_sources, read_files
 from microsim.errors import InputError
 from microsim.findings import AmbiguousError, Choice, Findings, Question, listed

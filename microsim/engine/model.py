@@ -13,11 +13,11 @@ from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.engine import draws
 from microsim.engine.agents import AgentPopulation, Person
 from microsim.engine.arrays import ArrayPopulation, Rows
+from microsim.engine.capacity import check_fit, weight, why_whole
 from microsim.engine.entrants import founders_of, immigrants_of
 from microsim.engine.histories import event_table, people_table
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
-from microsim.engine.memory import check_fit, weight, why_whole
 from microsim.engine.records import GROUPS
 from microsim.engine.seeding import UNSET, seed_and_replicate
 from microsim.engine.settings import check_settings

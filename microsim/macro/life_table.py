@@ -16,7 +16,7 @@ from microsim.parallel import MANY_REGIONS, thread_map
 
 
 @dataclass(frozen=True)
-class Intervals:
+class AgeIntervals:
     """What becomes of one person who enters each age group in each region."""
 
     width: int
@@ -57,7 +57,7 @@ class LifeTable:
     expectancy_by_residence: Floats  # the same, for someone who is in the last axis's region at x
 
 
-def age_intervals(rates: Rates, emigration: bool) -> Intervals:
+def age_intervals(rates: Rates, emigration: bool) -> AgeIntervals:
     """P = (I + n/2 M)^-1 (I - n/2 M) and L = n/2 (I + P) l, with L = M^-1 l in the open group.
 
     Where n times a total rate passes 2, that P is negative. There we use the constant-hazard
@@ -71,7 +71,7 @@ def age_intervals(rates: Rates, emigration: bool) -> Intervals:
         hazards[..., origin, origin] += leaving[..., origin]
     cells, large = list(map(tuple, np.argwhere(exponential))), regions >= MANY_REGIONS
     exact = thread_map(lambda cell: _constant_hazards(hazards[cell], width), cells, large)
-    return Intervals(width, hazards, exponential, dict(zip(cells, exact, strict=True)))
+    return AgeIntervals(width, hazards, exponential, dict(zip(cells, exact, strict=True)))
 
 
 def sparse_hazards(rates: Rates, emigration: bool) -> SparseHazards:

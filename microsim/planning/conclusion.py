@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from microsim.assumptions.scenario import Scenario
 from microsim.planning.grants import Grant
-from microsim.planning.offers import Lever, Trial
+from microsim.planning.offers import Lever, LeverTrial
 from microsim.planning.regulation import small_grants
 from microsim.planning.rounds import ClosedCycle, Cycle, Round, close_cycle, first_round
 from microsim.planning.supply import Supply
@@ -65,7 +65,7 @@ def conclude(cycle: Cycle, progress: Callable[[int, int], None] | None = None) -
             closed[value] = close_cycle(cycle, main.final.supply.workforce, value, aided=False)
         final = closed[value].final
         others = {each: size for each, size in final.paid.items() if each != lever}
-        trial = Trial(final.market, main.test, others, lever)
+        trial = LeverTrial(final.market, main.test, others, lever)
         appraisal = trial.appraise(lever.floor) if trial.hopeful else None
         return appraisal.cover if appraisal else 0.0
 

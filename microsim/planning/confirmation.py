@@ -13,7 +13,7 @@ from microsim.engine.settings import RunSettings
 from microsim.macro.trajectory import Trajectory
 from microsim.planning.expectation import net_migrants
 from microsim.planning.rounds import Cycle, Version
-from microsim.running.replicates import simulate
+from microsim.running.one_replicate import simulate
 
 CONFIDENCE = 0.99  # for all places together
 

@@ -115,7 +115,7 @@ def workers_test(plan: Plan, first: Requirement, assumptions: Assumptions) -> Ef
     )
 
 
-class Trial:
+class LeverTrial:
     """One lever at several sizes, with the plan and the other levers as they stand."""
 
     def __init__(self, market: Market, test: EfficiencyTest, paid: Sizes, lever: Lever) -> None:

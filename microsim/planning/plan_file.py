@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from microsim.assumptions.scenario import Change
 from microsim.data.dataset import AMENITIES
-from microsim.data.settings import Recipe
+from microsim.data.dataset_settings import Recipe
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_AGE
 from microsim.migration.behaviour import Behaviour

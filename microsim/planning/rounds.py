@@ -30,9 +30,9 @@ from microsim.planning.grants import EfficiencyTest
 from microsim.planning.offers import (
     NO_GAP,
     Lever,
+    LeverTrial,
     Offer,
     Sizes,
-    Trial,
     Verdict,
     find_levers,
     measures,
@@ -220,7 +220,7 @@ class ClosedCycle:
         """A verdict on each measure whose cell has fewer workers than the first plan's jobs."""
         market, first = self.final.market, self.cycle.expectation.requirement
         trials = (
-            Trial(market, self.test, self.final.paid, lever)
+            LeverTrial(market, self.test, self.final.paid, lever)
             for lever in find_levers(self.cycle.plan, first, market.parameters)
         )
         return [t.verdict(self.offers.get(t.lever)) for t in trials if t.size or t.gap >= NO_GAP]
@@ -275,7 +275,7 @@ def close_cycle(
     for _ in range(MOST_TESTS):
         if not agreed:
             break
-        trials = [Trial(version.market, test, version.paid, lever) for lever in levers]
+        trials = [LeverTrial(version.market, test, version.paid, lever) for lever in levers]
         solver.offers = dict(_offers(trials))
         workforce = version.supply.workforce
         again, _ = solver.plan(solver.unaided(workforce, version.paid))
@@ -345,12 +345,12 @@ class _RoundSolver:
         return version, False
 
 
-def _offers(trials: list[Trial]) -> Iterator[tuple[Lever, Offer]]:
+def _offers(trials: list[LeverTrial]) -> Iterator[tuple[Lever, Offer]]:
     """Where a grant and a course compete for the same jobs, the better one is used first."""
     made = [(trial, offer) for trial in trials if (offer := trial.offer())]
     cells = [trial.lever.cell for trial, _ in made]
 
-    def rank(trial: Trial) -> float:
+    def rank(trial: LeverTrial) -> float:
         rival = cells.count(trial.lever.cell) > 1
         return (
             -appraisal.margin if rival and (appraisal := trial.appraise(trial.lever.floor)) else 0
@@ -360,7 +360,7 @@ def _offers(trials: list[Trial]) -> Iterator[tuple[Lever, Offer]]:
         yield trial.lever, offer
 
 
-def _passes(trial: Trial) -> bool:
+def _passes(trial: LeverTrial) -> bool:
     return bool((appraisal := trial.appraise(trial.size)) and appraisal.efficient)
 
 

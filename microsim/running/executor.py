@@ -14,7 +14,7 @@ from microsim.engine.lines import ALL_SLICES, Shard
 from microsim.engine.settings import RunSettings
 from microsim.running.checkpoint import drop_if_damaged
 from microsim.running.cluster import Cluster
-from microsim.running.shards import Sharded, shard_files
+from microsim.running.sharding import Sharded, shard_files
 from microsim.running.sizing import shard_count
 from microsim.storage.disk import whole_file
 from microsim.storage.history_files import HISTORIES, HistoryWriter

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.engine import memory
+from microsim.engine import capacity as memory
 from microsim.engine.lines import ALL_SLICES
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError

@@ -16,7 +16,7 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.processes import DEATH, REVIEW
 from microsim.assumptions.scenario import Scenario
 from microsim.data.synthetic import generate_rates
-from microsim.engine import arrays, kernels, memory
+from microsim.engine import arrays, capacity as memory, kernels
 from microsim.engine.queues import WHOLE_RULE
 from microsim.engine.records import MOST_EVENTS
 from microsim.macro.trajectory import IN_MIGRANTS, OUT_MIGRANTS, SIGNS, YearTally

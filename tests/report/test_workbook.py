@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import microsim
-from microsim.report import workbook
-from microsim.report.workbook import workbook_bytes
+from microsim.report import excel as workbook
+from microsim.report.excel import workbook_bytes
 from microsim.report.workbook_layouts import comparison
 from microsim.results.csv import read_table
 from microsim.results.folder import ResultFolder

@@ -12,15 +12,15 @@ from microsim import InputError
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.synthetic import generate_rates
-from microsim.engine import memory
+from microsim.engine import capacity as memory
 from microsim.engine.entrants import founders_of
 from microsim.engine.lines import ALL_SLICES, SLICES, Shard, remaining
 from microsim.engine.records import GROUPS
 from microsim.engine.settings import RunSettings
 from microsim.engine.shards import live_shard, merge_shards
 from microsim.running import sizing
-from microsim.running.replicates import simulate
-from microsim.running.shards import Sharded
+from microsim.running.one_replicate import simulate
+from microsim.running.sharding import Sharded
 
 SMALL = {"years": 6, "sample": 0.3, "report": False}
 HISTORIES = {"years": 2, "sample": 0.3, "report": False, "histories": True, "align": False}
@@ -163,7 +163,7 @@ def test_a_checkpoint_is_used_if_it_still_fits(
 ):
     stop(towns, tmp_path, shards=1, checkpoint_seconds=0)
     if not fits:
-        monkeypatch.setattr("microsim.running.replicates.fits_whole", lambda *_: False)
+        monkeypatch.setattr("microsim.running.one_replicate.fits_whole", lambda *_: False)
     microsim.run(towns, out=tmp_path, resume=True, shards=2, **HISTORIES)
     assert (len(lived), simulated[1:]) == ((0, [[2001]]) if fits else (2, []))
     assert outcome(tmp_path) == whole

@@ -21,8 +21,8 @@ from microsim.data.assembly.gaps import (
 )
 from microsim.data.assembly.totals import reconcile_totals
 from microsim.data.axes import Floats
+from microsim.data.dataset_settings import DatasetSettings
 from microsim.data.observed import person_years
-from microsim.data.settings import DatasetSettings
 from microsim.errors import InputError
 from microsim.findings import Findings
 from microsim.memory import available_bytes
@@ -34,7 +34,7 @@ _WORKING_COPIES = 6  # of one year's array, while it is cleaned
 
 
 @dataclass(frozen=True)
-class Year:
+class YearTables:
     """Arrays are (region or origin, destination, sex, age, qualification)."""
 
     year: int
@@ -57,7 +57,7 @@ class Cleaner:
         known: Mapping[str, Sequence[Any]],
         open_age: int = 0,
         people: Mapping[int, Floats] | None = None,
-    ) -> Iterator[Year]:
+    ) -> Iterator[YearTables]:
         """Each year's values, complete and without totals, in the table's own age groups.
 
         `people` are those at risk of the table's events, by year, as (region, sex, single age).
@@ -84,7 +84,7 @@ class Cleaner:
             check_absent_rows(block, expected, self.findings)
             fill_suppressed(block, small, chosen is not None, self.findings)
             values = share_unknown(block, stays, self.findings)
-            yield Year(year, ages.groups, values, rows, np.asarray(given.any(axis=(1, 3, 4))))
+            yield YearTables(year, ages.groups, values, rows, np.asarray(given.any(axis=(1, 3, 4))))
 
     def _note_closed_end(self, table: Table) -> None:
         last = max(table.labels("age"), key=lambda ages: (ages.upper, ages.lower), default=None)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.assembly.block import QUALIFICATION, SEX
-from microsim.data.assembly.cleaning import Cleaner, Year, check_memory
+from microsim.data.assembly.cleaning import Cleaner, YearTables, check_memory
 from microsim.data.assembly.listed_pairs import ListedPairs, needs_every_pair
 from microsim.data.assembly.population import Population
 from microsim.data.assembly.regrouping import (
@@ -145,7 +145,7 @@ def _check_keys(table: Table, population: Population, findings: Findings) -> Non
 
 
 def _check_coverage(
-    table: Table, year: Year, people: Floats, population: Population, findings: Findings
+    table: Table, year: YearTables, people: Floats, population: Population, findings: Findings
 ) -> None:
     published, sizes = year.published, people.sum(axis=-1)
     by_sex = table.name == "deaths" and published.shape[1] == len(population.sexes) == 2
@@ -166,7 +166,9 @@ def _check_coverage(
         findings.problems.extend(first_few(table.place, missing, describe))
 
 
-def _refuse_lost_oldest(table: Table, year: Year, people: Floats, population: Population) -> None:
+def _refuse_lost_oldest(
+    table: Table, year: YearTables, people: Floats, population: Population
+) -> None:
     """A last age with no + is taken to be open, unless its deaths are too few for that.
 
     The rise of the rate over the ten years before it gives the deaths to expect either way.
@@ -202,7 +204,7 @@ def _refuse_lost_oldest(table: Table, year: Year, people: Floats, population: Po
 
 
 def _on_axes(
-    table: Table, year: Year, people: Floats, population: Population, cleaner: Cleaner
+    table: Table, year: YearTables, people: Floats, population: Population, cleaner: Cleaner
 ) -> tuple[Floats, NDArray]:
     """The values in the table's final shape, and a row for each group at risk."""
     values = year.values.sum(axis=QUALIFICATION)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from microsim.data.assembly.cleaning import Cleaner, Year, check_memory
+from microsim.data.assembly.cleaning import Cleaner, YearTables, check_memory
 from microsim.data.assembly.regrouping import overlaps, single_ages
 from microsim.data.axes import Axes, Floats
 from microsim.errors import InputError
@@ -68,7 +68,7 @@ def assemble_population(table: Table, cleaner: Cleaner) -> Population:
     return Population(axes, regions, sexes, qualifications, groups, by_year, weights, end)
 
 
-def _common_groups(years: list[Year], place: str, findings: Findings) -> list[Ages]:
+def _common_groups(years: list[YearTables], place: str, findings: Findings) -> list[Ages]:
     """The finest groups of one or five years that every year's groups add up to."""
     lowers = set.intersection(*({group.lower for group in year.groups} for year in years))
     oldest = min(year.groups[-1].lower for year in years)
@@ -92,7 +92,11 @@ def _common_groups(years: list[Year], place: str, findings: Findings) -> list[Ag
 
 
 def _check_coverage(
-    table: Table, year: Year, regions: Sequence[Name], sexes: Sequence[str], findings: Findings
+    table: Table,
+    year: YearTables,
+    regions: Sequence[Name],
+    sexes: Sequence[str],
+    findings: Findings,
 ) -> None:
     """A region or sex with no rows in one year has gone missing, rather than died out."""
     when = f" in {year.year}" if table.labels("year") else ""

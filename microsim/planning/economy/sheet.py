@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from microsim.data.axes import Floats
-from microsim.data.settings import Recipe
+from microsim.data.dataset_settings import Recipe
 from microsim.data.sources import read_files
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings, listed, quoted, refuse

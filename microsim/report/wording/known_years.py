@@ -7,7 +7,7 @@ import pandas as pd
 
 from microsim.ageing.dimensions import region_labels
 from microsim.findings import listed
-from microsim.forecasting.doubts import Doubts, OddGrowth
+from microsim.forecasting.cautions import Doubts, OddGrowth
 from microsim.forecasting.migration_trend import PERSISTENCE
 from microsim.forecasting.outliers import LEAST_JUDGED
 from microsim.forecasting.shrinkage import ASSUMED_SLOPE, LEAST_YEARS, PRIOR_EVENTS

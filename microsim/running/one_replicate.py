@@ -13,7 +13,7 @@ from microsim.engine.settings import RunSettings
 from microsim.errors import note
 from microsim.macro.trajectory import Trajectory
 from microsim.running.checkpoint import read_checkpoint, write_checkpoint
-from microsim.running.shards import OnEvents, Sharded, shard_files
+from microsim.running.sharding import OnEvents, Sharded, shard_files
 from microsim.running.sizing import can_split, fits_whole, shard_count
 from microsim.storage.history_files import HistoryWriter
 
