@@ -61,18 +61,18 @@ def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
 
 
 def with_sensitivity(
-    parameters: Assumptions,
+    assumptions: Assumptions,
     dataset: Dataset,
     period_from: Callable[[int], Period] | None = None,
     lag: int = 0,
 ) -> tuple[Assumptions, Estimate | None]:
     """Fit the sensitivity, and adopt it if its interval lies above zero."""
     assert dataset.migration is not None
-    keep = f"The assumed {parameters.behaviour.sensitivity:g} is kept."
+    keep = f"The assumed {assumptions.behaviour.sensitivity:g} is kept."
 
     def not_identified(reason: str) -> tuple[Assumptions, None]:
         text = f"The sensitivity is not identified: {reason}. {keep}"
-        return _noted(parameters, text, "sensitivity"), None
+        return _noted(assumptions, text, "sensitivity"), None
 
     if dataset.migration.assumed_pairs:
         return not_identified(_ASSUMED_PAIRS)
@@ -86,55 +86,55 @@ def with_sensitivity(
         return not_identified(reason)
     if len(dataset.axes.regions) > MOST_PAIRED_REGIONS:
         notice = f"The sensitivity is not estimated: {_TOO_MANY}. {keep}"
-        return _noted(parameters, notice, "sensitivity"), None
+        return _noted(assumptions, notice, "sensitivity"), None
     periods = map(period_from or partial(flow_period, dataset), starts)
-    fit = fit_sensitivity(parameters, periods, dataset.economy, lag)
+    fit = fit_sensitivity(assumptions, periods, dataset.economy, lag)
     if fit is None:
         reason = "the flows are too few, or the regions' relative conditions did not change"
         return not_identified(reason)
     found = f"Flows in {len(starts)} periods give a sensitivity to expected gain of {fit}"
     if fault := _fault(fit, _LARGEST_SENSITIVITY):
-        return _noted(parameters, f"{found}, {fault}. {keep}", "sensitivity"), fit
-    return _noted(parameters, f"{found}, which is used.", "sensitivity", fit.value), fit
+        return _noted(assumptions, f"{found}, {fault}. {keep}", "sensitivity"), fit
+    return _noted(assumptions, f"{found}, which is used.", "sensitivity", fit.value), fit
 
 
 def _with_distance_cost(estimation: Estimation, period: Period) -> Estimation:
-    parameters = estimation.parameters
-    behaviour, graph = parameters.behaviour, parameters.graph
+    assumptions = estimation.parameters
+    behaviour, graph = assumptions.behaviour, assumptions.graph
     keep = f"The assumed cost of distance, {behaviour.distance_cost:g} per 100 km, is kept."
     measured = graph.graph["source"] != "assumed" and len(graph) >= _LEAST_REGIONS
     if measured and len(graph) > MOST_PAIRED_REGIONS:
         notice = f"The decay of flows with distance is not estimated: {_TOO_MANY}. {keep}"
-        parameters = _noted(parameters, notice, "distance_cost", needs_sensitivity=False)
-        return replace(estimation, parameters=parameters)
+        assumptions = _noted(assumptions, notice, "distance_cost", needs_sensitivity=False)
+        return replace(estimation, parameters=assumptions)
     decay = fit_decay(np.asarray(flows_of(period.moves).between()), graph) if measured else None
     if decay is None:
         reason = (
             f"it needs flows among {_LEAST_REGIONS} regions or more at known, unequal distances"
         )
         notice = f"The decay of flows with distance is not identified: {reason}. {keep}"
-        parameters = _noted(parameters, notice, "distance_cost", needs_sensitivity=False)
-        return replace(estimation, parameters=parameters)
+        assumptions = _noted(assumptions, notice, "distance_cost", needs_sensitivity=False)
+        return replace(estimation, parameters=assumptions)
     found = f"The log odds of a move fall by {decay} per 100 km"
     cost = None
     if fault := _fault(decay):
         notice = f"{found}, {fault}. {keep}"
-        parameters = _noted(parameters, notice, "distance_cost", needs_sensitivity=False)
-    elif estimation.sensitivity and "sensitivity" in parameters.estimated:
+        assumptions = _noted(assumptions, notice, "distance_cost", needs_sensitivity=False)
+    elif estimation.sensitivity and "sensitivity" in assumptions.estimated:
         cost = distance_cost(decay, estimation.sensitivity)
         notice = (
             f"{found}. That is a cost of distance of {cost} years of mean income, which is used."
         )
-        parameters = _noted(parameters, notice, "distance_cost", cost.value)
+        assumptions = _noted(assumptions, notice, "distance_cost", cost.value)
     else:
-        parameters = _noted(
-            parameters,
+        assumptions = _noted(
+            assumptions,
             f"{found}. Without an estimated sensitivity that does not identify a cost. {keep} "
             f"At the assumed sensitivity, distance_cost = "
             f"{decay.value / behaviour.sensitivity:.3g} would match the data.",
             "distance_cost",
         )
-    return Estimation(parameters, estimation.sensitivity, decay, cost)
+    return Estimation(assumptions, estimation.sensitivity, decay, cost)
 
 
 def _fault(fit: Estimate, largest: float = float("inf")) -> str:

@@ -54,29 +54,29 @@ def is_projected_count(dataset: Dataset, table: str, year: int) -> bool:
 
 
 def following_tables(
-    parameters: Assumptions, dataset: Dataset, years: int, smooth: bool
+    assumptions: Assumptions, dataset: Dataset, years: int, smooth: bool
 ) -> tuple[Assumptions, dict[str, float]]:
     """With the tables' later rows in place of the rates ahead, from the first year that they list.
 
     Also returns, by table, the share of its counts that there were too few people for.
     """
-    tables = _LaterRows(parameters, dataset, smooth)
-    rates = parameters.rates
-    solver = RateSolver(rates, tables.rates, tables.goals, parameters.patterns)
+    tables = _LaterRows(assumptions, dataset, smooth)
+    rates = assumptions.rates
+    solver = RateSolver(rates, tables.rates, tables.goals, assumptions.patterns)
     schooling = {
         year: dataset.schooling.by_year[year][:, :, rates.axes.group_of_age]
         for year in tables.later.get(SCHOOLING, ())
         if dataset.schooling
     }
-    found = replace(solver.into(parameters, years), schooling_ahead=schooling)
+    found = replace(solver.into(assumptions, years), schooling_ahead=schooling)
     return found, {name: tables.unmet(name, solver, years) for name in TABLES}
 
 
 class _LaterRows:
     """The rates that the later rows give, which for counts depend on the projected people."""
 
-    def __init__(self, parameters: Assumptions, dataset: Dataset, smooth: bool) -> None:
-        self._parameters, self._dataset, self._smooth = parameters, dataset, smooth
+    def __init__(self, assumptions: Assumptions, dataset: Dataset, smooth: bool) -> None:
+        self._parameters, self._dataset, self._smooth = assumptions, dataset, smooth
         self.later = later_years(dataset)
         self._rules: dict[tuple[str, int], _Rule] = {}
         self._responses: dict[tuple[int, int], Floats] = {}

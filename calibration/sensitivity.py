@@ -35,7 +35,7 @@ def mean_economy(economies: Economies, years: Iterable[int]) -> dict[str, Floats
 
 
 def fit_sensitivity(
-    parameters: Assumptions, periods: Iterable[Period], economies: Economies, lag: int = 0
+    assumptions: Assumptions, periods: Iterable[Period], economies: Economies, lag: int = 0
 ) -> Estimate | None:
     """Fit b to two periods or more, whose people respond to the economy of `lag` years before."""
     pairs, leaving, people, values = [], [], [], []
@@ -45,33 +45,33 @@ def fit_sensitivity(
         leaving.append(moves.sum(axis=1))
         people.append(period.exposure)
         years = range(period.start - lag, period.end - lag)
-        values.append(_values(parameters, mean_economy(economies, years)))
+        values.append(_values(assumptions, mean_economy(economies, years)))
     counts = np.array(pairs).T
     constant_rates = ratio(np.sum(leaving, axis=0), np.sum(people, axis=0))
-    leavers = _by_decider(parameters, constant_rates * people)
+    leavers = _by_decider(assumptions, constant_rates * people)
     changes = np.array(values) - values[0]
     # What all regions share moves nobody, and would only add rounding error.
     changes -= changes[:, :1]
     if np.abs(changes).max() < 1e-9:
         return None
-    curve = _choice_curve(counts, leavers, changes, parameters.behaviour.move_share)
+    curve = _choice_curve(counts, leavers, changes, assumptions.behaviour.move_share)
     return fit_slope(counts, curve, _by_region)
 
 
-def _values(parameters: Assumptions, columns: Mapping[str, Floats]) -> Floats:
+def _values(assumptions: Assumptions, columns: Mapping[str, Floats]) -> Floats:
     """V as (region, single age and qualification)."""
-    economy, behaviour = parameters.economy, parameters.behaviour
-    people = parameters.rates.population.sum(axis=(1, 2))
+    economy, behaviour = assumptions.economy, assumptions.behaviour
+    people = assumptions.rates.population.sum(axis=(1, 2))
     real = in_real_terms({**economy.columns, **columns}, economy.columns, people)
     whole = {name: values[:, None] for name, values in real.items()}
-    ages = decision_ages(parameters.rates, behaviour)[:, None]
+    ages = decision_ages(assumptions.rates, behaviour)[:, None]
     values = place_values(whole, economy, behaviour, ages)
     return values.reshape(len(values), -1)
 
 
-def _by_decider(parameters: Assumptions, leavers: Floats) -> Floats:
+def _by_decider(assumptions: Assumptions, leavers: Floats) -> Floats:
     """From (period, region, sex, age) to (period, region, single age and qualification)."""
-    axes, people = parameters.rates.axes, parameters.rates.population
+    axes, people = assumptions.rates.axes, assumptions.rates.population
     mix = ratio(people, people.sum(axis=-1, keepdims=True), otherwise=1 / people.shape[-1])
     split = [axes.to_single_ages(moves[..., None] * mix).sum(axis=1) for moves in leavers]
     return np.array(split).reshape(*leavers.shape[:2], -1)

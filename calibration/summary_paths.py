@@ -36,11 +36,11 @@ class SummaryPath:
         return Goal(self.column, self.region, float(value), self.place, self.weights)
 
 
-def summary_paths(parameters: Assumptions, dataset: Dataset | None) -> list[SummaryPath]:
+def summary_paths(assumptions: Assumptions, dataset: Dataset | None) -> list[SummaryPath]:
     """Those of the top layer, which must be a file. They start from the rates already ahead."""
-    rates, layer, paths = parameters.rates, parameters.outlook, []
+    rates, layer, paths = assumptions.rates, assumptions.outlook, []
     people, first = rates.population.sum(axis=-1), rates.base_year
-    figures = vital_figures(parameters.rates_in(0), people)
+    figures = vital_figures(assumptions.rates_in(0), people)
     per_head = indicator_weights(rates.axes, first, dataset)
     cells = zip(layer.points, layer.rows, strict=True)
     for (column, region), group in groupby(cells, lambda cell: cell[0][:2]):
@@ -73,13 +73,13 @@ def summary_paths(parameters: Assumptions, dataset: Dataset | None) -> list[Summ
     return paths
 
 
-def following_paths(parameters: Assumptions, paths: list[SummaryPath], years: int) -> Assumptions:
+def following_paths(assumptions: Assumptions, paths: list[SummaryPath], years: int) -> Assumptions:
     """With the rates ahead changed so that they meet the paths."""
-    rates = parameters.rates
+    rates = assumptions.rates
 
     def goals(elapsed: int) -> list[Goal]:
         own = [path.goal(rates.base_year + elapsed) for path in paths]
-        return stacked(parameters.goals_in(elapsed), own, len(rates.axes.regions))
+        return stacked(assumptions.goals_in(elapsed), own, len(rates.axes.regions))
 
-    solver = RateSolver(rates, parameters.rates_in, goals, parameters.patterns)
-    return solver.into(parameters, years)
+    solver = RateSolver(rates, assumptions.rates_in, goals, assumptions.patterns)
+    return solver.into(assumptions, years)

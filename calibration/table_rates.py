@@ -24,12 +24,12 @@ FITTED_WITHIN = 0.04
 
 def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:
     """Each year's. A trend or a path has no table, and so carries any gap of the base year's on."""
-    dataset, parameters, first = baseline.dataset, baseline.parameters, table_rates(baseline)
-    if not parameters.ahead:
+    dataset, assumptions, first = baseline.dataset, baseline.parameters, table_rates(baseline)
+    if not assumptions.ahead:
         return [first] * years
-    base, found = parameters.rates, []
+    base, found = assumptions.rates, []
     for elapsed in range(years):
-        used = parameters.ahead[min(elapsed, len(parameters.ahead) - 1)]
+        used = assumptions.ahead[min(elapsed, len(assumptions.ahead) - 1)]
         year, carried = base.base_year + elapsed, {}
         for name in CHANGING:
             stated, start, now = (getattr(rates, name) for rates in (first, base, used))
@@ -40,7 +40,7 @@ def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:
                 carried[name] = now.scaled(gap)
             else:
                 carried[name] = now * _factor(stated, start)
-        if dataset is not None and parameters.outlook.kind == "tables":
+        if dataset is not None and assumptions.outlook.kind == "tables":
             own = _stated(
                 dataset,
                 replace(base, **{x: getattr(used, x) for x in CHANGING}),
@@ -48,7 +48,7 @@ def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:
                 baseline.rogers,
             )
             stated_names = set(CHANGING)
-            if parameters.outlook.under:  # the layers underneath give what no later row does
+            if assumptions.outlook.under:  # the layers underneath give what no later row does
                 later = later_years(dataset).items()
                 stated_names = {TABLES.get(x, x) for x, listed in later if listed[0] <= year}
             # Moves that answer to a later economy are in no table.

@@ -30,29 +30,29 @@ class Conditions:
     later: Mapping[int, "Conditions"] = field(default_factory=dict)
 
 
-def base_conditions(parameters: Assumptions, by_pair: bool = False) -> Conditions:
+def base_conditions(assumptions: Assumptions, by_pair: bool = False) -> Conditions:
     """The base year's. A cost of moving that never changes cancels out of the choice.
 
     So among thousands of regions one cost stands for all, unless they are wanted `by_pair`.
     """
-    shape = parameters.rates.axes.to_single_ages(parameters.rates.population).shape
-    economy = {name: values[:, None, None] for name, values in parameters.economy.columns.items()}
+    shape = assumptions.rates.axes.to_single_ages(assumptions.rates.population).shape
+    economy = {name: values[:, None, None] for name, values in assumptions.economy.columns.items()}
     levels = {**economy, "jobs": np.ones(1)}
-    costs = np.full((1, 1, 1), parameters.behaviour.fixed_move_cost)
-    if by_pair or len(parameters.graph) <= MOST_PAIRED_REGIONS:
-        costs = move_costs(route_distances(parameters.graph), parameters.behaviour)[None]
+    costs = np.full((1, 1, 1), assumptions.behaviour.fixed_move_cost)
+    if by_pair or len(assumptions.graph) <= MOST_PAIRED_REGIONS:
+        costs = move_costs(route_distances(assumptions.graph), assumptions.behaviour)[None]
     still = Conditions(
         levels={name: np.broadcast_to(values, shape) for name, values in levels.items()},
         segment=np.zeros(shape[1:], dtype=np.int64),
         move_cost=costs,
         incentive=np.zeros_like(costs),
     )
-    return with_rates(still, parameters)
+    return with_rates(still, assumptions)
 
 
-def with_rates(conditions: Conditions, parameters: Assumptions) -> Conditions:
+def with_rates(conditions: Conditions, assumptions: Assumptions) -> Conditions:
     """The same economy and costs, under these hazards and immigrants."""
-    rates, axes = parameters.rates, parameters.rates.axes
+    rates, axes = assumptions.rates, assumptions.rates.axes
     shape = conditions.levels["jobs"].shape
     parents = np.arange(len(axes.sexes))[:, None] == 0
     by_group = {
@@ -60,13 +60,13 @@ def with_rates(conditions: Conditions, parameters: Assumptions) -> Conditions:
         "mortality": rates.mortality,
         "emigration": rates.emigration,
     }
-    by_group["reviews"] = rates.flows.leaving() / parameters.behaviour.move_share
+    by_group["reviews"] = rates.flows.leaving() / assumptions.behaviour.move_share
     people = rates.population.sum(axis=-1, keepdims=True)
-    mix = ratio(rates.population, people, parameters.newborn_shares()[:, None, None])
+    mix = ratio(rates.population, people, assumptions.newborn_shares()[:, None, None])
     levels = {
         **{name: values[:, :, axes.group_of_age, None] for name, values in by_group.items()},
         "immigration": axes.to_single_ages(rates.immigrants[..., None] * mix),
-        **{name: table.sum(axis=-1) for name, table in parameters.changes.items()},
+        **{name: table.sum(axis=-1) for name, table in assumptions.changes.items()},
     }
     levels = {name: np.broadcast_to(values, shape) for name, values in levels.items()}
     return replace(conditions, levels={**conditions.levels, **levels})

@@ -27,21 +27,21 @@ from microsim.migration.gain import (
 )
 
 
-def prospects(conditions: Conditions, parameters: Assumptions) -> Prospects:
-    parts = place_parts(conditions, parameters)
+def prospects(conditions: Conditions, assumptions: Assumptions) -> Prospects:
+    parts = place_parts(conditions, assumptions)
     between = ~np.eye(conditions.incentive.shape[-1], dtype=bool)
     return Prospects(
         np.ascontiguousarray(parts["earnings"] + parts["living_cost"] + parts["amenities"]),
         conditions.segment,
         np.ascontiguousarray(conditions.move_cost),
         np.ascontiguousarray(conditions.incentive * between),
-        *_retention(conditions, parameters),
+        *_retention(conditions, assumptions),
     )
 
 
-def place_parts(conditions: Conditions, parameters: Assumptions) -> dict[str, Floats]:
+def place_parts(conditions: Conditions, assumptions: Assumptions) -> dict[str, Floats]:
     """The terms of V, each (region, sex, single age, qualification)."""
-    rates, economy, behaviour = parameters.rates, parameters.economy, parameters.behaviour
+    rates, economy, behaviour = assumptions.rates, assumptions.economy, assumptions.behaviour
     base = {name: values[:, None, None] for name, values in economy.columns.items()}
     people = rates.axes.to_single_ages(rates.population)
     ages = decision_ages(rates, behaviour)[:, None]
@@ -61,13 +61,13 @@ def place_parts(conditions: Conditions, parameters: Assumptions) -> dict[str, Fl
     return parts
 
 
-def _retention(conditions: Conditions, parameters: Assumptions) -> tuple[Floats, Floats]:
+def _retention(conditions: Conditions, assumptions: Assumptions) -> tuple[Floats, Floats]:
     """c_pp, the worth of the sums left to pay for staying; and this year's sum.
 
     That sum is the lifelong annuity of the grant's amount.
     """
-    behaviour = parameters.behaviour
-    living = years_ahead(decision_ages(parameters.rates, behaviour), behaviour)[:, None]
+    behaviour = assumptions.behaviour
+    living = years_ahead(decision_ages(assumptions.rates, behaviour), behaviour)[:, None]
     lifelong = annuity(living, behaviour.discount_rate)
     worth = np.zeros(conditions.levels["income"].shape)
     for start, end, spell in _spells(conditions):

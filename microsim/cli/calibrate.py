@@ -13,12 +13,12 @@ def command(flags: Flags) -> None:
     from microsim.report.wording.checks import describe_multipliers
 
     result, out = calibrate(**flags), flags["out"]
-    parameters = result.parameters
-    say(parameters.title)
+    assumptions = result.parameters
+    say(assumptions.title)
     for name in ("sensitivity", "distance_cost"):
-        say(f"{name}: {getattr(parameters.behaviour, name):.3g} ({parameters.source(name)})")
+        say(f"{name}: {getattr(assumptions.behaviour, name):.3g} ({assumptions.source(name)})")
     if result.alignment:
-        for line in describe_multipliers(result.alignment, parameters.rates):
+        for line in describe_multipliers(result.alignment, assumptions.rates):
             say(line)
     show_notes(result.notices, out)
     say(f"Reuse it with --calibration {out / CALIBRATION_FILE}")

@@ -27,9 +27,9 @@ def simulated(command: str, flags: Flags, show: Callable[["Run"], None]) -> "Run
 
 
 def heading(result: "Run") -> str:
-    parameters, first = result.parameters, result.expected.base_year
+    assumptions, first = result.parameters, result.expected.base_year
     scenario = f", under '{result.scenario.name}'" if result.scenario else ""
-    return f"{parameters.title}: {first} to {first + result.settings.years}{scenario}"
+    return f"{assumptions.title}: {first} to {first + result.settings.years}{scenario}"
 
 
 def _show(result: "Run") -> None:

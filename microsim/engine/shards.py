@@ -41,8 +41,8 @@ def live_shard(
     on_events: Callable[[int, pd.DataFrame], None] | None = None,
 ) -> Iterator[np.ndarray]:
     """The counts of the founders and then of each year, with a row for each group of the shard."""
-    parameters, lanes = schedule.parameters, shard.lanes()
-    first = int(parameters.rates.base_year)
+    assumptions, lanes = schedule.parameters, shard.lanes()
+    first = int(assumptions.rates.base_year)
     # The population's own groups serve as the lanes.
     firsts = np.searchsorted([lane.groups[0] for lane in lanes], shard.groups)
 
@@ -72,10 +72,10 @@ def live_shard(
                 logs = thread_map(partial(live, year, entrants, counts), range(len(lanes)), True)
             if on_events and year:
                 log = np.concatenate([log for own in logs for log in own])
-                on_events(year.number, event_table(log, year.number, parameters))
+                on_events(year.number, event_table(log, year.number, assumptions))
             elif on_events:
                 for lane in range(len(lanes)):
-                    on_events(first, event_table(entrants(lane), first, parameters))
+                    on_events(first, event_table(entrants(lane), first, assumptions))
             by_lane = (table[: len(lanes)] for table in _tables(counts))
             by_group = [np.add.reduceat(table, firsts, dtype=np.int32) for table in by_lane]
             yield np.hstack([*by_group, _in_rows(counts.listed, len(firsts))])

@@ -30,7 +30,7 @@ _QUANTITIES = {"workers": "population", "income": "income", "value_added": "livi
 
 
 def read_requirement(
-    source: str | Path | pd.DataFrame, plan: Plan, parameters: Assumptions
+    source: str | Path | pd.DataFrame, plan: Plan, assumptions: Assumptions
 ) -> tuple[Requirement, tuple[str, ...]]:
     """The requirement in a table, and what was assumed on reading it.
 
@@ -40,13 +40,13 @@ def read_requirement(
     findings = Findings()
     grid = plain_grid(source, "requirements", findings)
     cells = _cells(grid, findings)
-    _refuse_regions_in_notes(grid, cells, parameters.rates.axes.regions)
+    _refuse_regions_in_notes(grid, cells, assumptions.rates.axes.regions)
     cells = _plan_rows(cells, plan.year, findings)
     numbers = _numbers(cells, findings)
-    positions = _positions(cells, parameters, findings)
+    positions = _positions(cells, assumptions, findings)
     findings.raise_problems()
     rows = sorted({region for region, _ in positions})
-    order = _complete(positions, rows, cells, parameters)
+    order = _complete(positions, rows, cells, assumptions)
     if "value_added" not in numbers:
         findings.note(
             cells.place,
@@ -54,7 +54,7 @@ def read_requirement(
             "Little migration passes the efficiency test on wages alone.",
         )
     columns = {name: values[order] for name, values in numbers.items()}
-    return _requirement(columns, rows, plan, parameters), findings.notices
+    return _requirement(columns, rows, plan, assumptions), findings.notices
 
 
 def _requirement(

@@ -57,16 +57,16 @@ def project_workforce(
     return workforce
 
 
-def family_size(parameters: Assumptions, labour: Labour, subregions: Sequence[str]) -> float:
+def family_size(assumptions: Assumptions, labour: Labour, subregions: Sequence[str]) -> float:
     """Migrants per moving worker: as given, or as among the base year's movers (ours)."""
     if labour.dependants is not None:
         return 1 + labour.dependants
-    rates = parameters.rates
+    rates = assumptions.rates
     inside = np.isin(rates.axes.regions, subregions)
     people = rates.population.sum(axis=-1)
     movers = np.einsum("odsa,osa,od->a", rates.migration, people, inside[:, None] | inside)
     for by_age in (movers, people.sum(axis=(0, 1))):
-        if workers := labour.participation * by_age @ _working(parameters):
+        if workers := labour.participation * by_age @ _working(assumptions):
             return float(by_age.sum() / workers)
     return 1.0
 

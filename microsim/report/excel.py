@@ -194,11 +194,11 @@ def _notes(manifest: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from _section("Policy", rest | changes)
     compared = manifest.get("comparisons") or [{}]
     behaviours = [each.get("behaviour") or manifest.get("behaviour") or {} for each in compared]
-    assumptions = {
+    parameters = {
         name: "; ".join(dict.fromkeys("{value} ({source})".format(**b[name]) for b in behaviours))
         for name in behaviours[0]
     }
-    yield from _section("Parameters of the decision to move", assumptions)
+    yield from _section("Parameters of the decision to move", parameters)
     yield from _section("Input files, with their SHA-256", manifest.get("input_hashes", {}))
 
 

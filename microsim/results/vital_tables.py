@@ -39,12 +39,12 @@ def vital_of_run(model: Calibration, rogers: Floats, expected: Trajectory) -> pd
 
     Where those are the baseline's own rates, its projection `rogers` weighs them, as in `project`.
     """
-    parameters, first = model.parameters, expected.base_year
+    assumptions, first = model.parameters, expected.base_year
     if not departs_from_rates(model):
-        return vital_of_projection(parameters.rates, parameters.ahead, rogers, expected.years)
+        return vital_of_projection(assumptions.rates, assumptions.ahead, rogers, expected.years)
     people, model = expected.by_age_group(), replace(model, alignment=None)
     years = (
         (grouped_rates(model, first + k, expected.population[k]), people[k : k + 2].mean(axis=0))
         for k in range(expected.years)
     )
-    return vital_table(parameters.rates, years)
+    return vital_table(assumptions.rates, years)

@@ -27,10 +27,10 @@ class Workers(NamedTuple):
 
 
 def check_size(
-    parameters: Assumptions, settings: RunSettings, peak: float, scenario: bool = False
+    assumptions: Assumptions, settings: RunSettings, peak: float, scenario: bool = False
 ) -> None:
     """Refuse what cannot run, even in shards. `peak` is the whole population at its largest."""
-    axes, why = parameters.rates.axes, memory.why_whole(parameters, settings.engine)
+    axes, why = assumptions.rates.axes, memory.why_whole(assumptions, settings.engine)
     if why and (settings.shards or 1) > 1:
         raise InputError(f"--shards: {why} Leave out --shards.")
     if not why and peak * settings.sample > MOST_PEOPLE:
@@ -43,7 +43,7 @@ def check_size(
     if settings.scheduler is not None:
         return
     if why:
-        peak *= memory.weight(parameters, settings.engine, scenario)
+        peak *= memory.weight(assumptions, settings.engine, scenario)
     elif settings.shards:
         peak /= settings.shards
         why = f"That is with --shards {settings.shards}: leave it out, and enough are chosen."
@@ -53,18 +53,18 @@ def check_size(
 
 
 def shard_count(
-    schedule: Calibration, settings: RunSettings, workers: Workers | None = None
+    calibration: Calibration, settings: RunSettings, workers: Workers | None = None
 ) -> int:
     """The user's number, or as many as the memory asks for and the `workers` can use."""
-    if settings.shards or not can_split(schedule, settings):
+    if settings.shards or not can_split(calibration, settings):
         return settings.shards or 1
     each: float = memory.BYTES_PER_PERSON["arrays"]
     if settings.histories:
         rows = 1 + _ROWS_A_YEAR * settings.years
         each += _HISTORY_BYTES + (_SENT_ROW_BYTES * rows if workers else 0)
-    needed = each * _people(schedule, settings)
+    needed = each * _people(calibration, settings)
     # Each shard pays for the tables again, so it should not be small beside them.
-    tables = memory.table_bytes(schedule.axes, settings.years)
+    tables = memory.table_bytes(calibration.axes, settings.years)
     free = workers.memory if workers else memory.available_bytes()
     room = _SHARE_OF_FREE * max(free - tables, free / 10, 1)
     count = 1
@@ -75,18 +75,18 @@ def shard_count(
     return min(count, ALL_SLICES)
 
 
-def fits_whole(schedule: Calibration, settings: RunSettings) -> bool:
-    people = _people(schedule, settings) * memory.BYTES_PER_PERSON["arrays"]
-    return people + memory.table_bytes(schedule.axes, settings.years) <= memory.available_bytes()
+def fits_whole(calibration: Calibration, settings: RunSettings) -> bool:
+    people = _people(calibration, settings) * memory.BYTES_PER_PERSON["arrays"]
+    return people + memory.table_bytes(calibration.axes, settings.years) <= memory.available_bytes()
 
 
-def can_split(schedule: Calibration, settings: RunSettings) -> bool:
-    return not memory.why_whole(schedule.parameters, settings.engine)
+def can_split(calibration: Calibration, settings: RunSettings) -> bool:
+    return not memory.why_whole(calibration.parameters, settings.engine)
 
 
-def _people(schedule: Calibration, settings: RunSettings) -> float:
+def _people(calibration: Calibration, settings: RunSettings) -> float:
     """Simulated, at their most."""
-    peak = settings.peak_population or schedule.parameters.rates.population.sum()
+    peak = settings.peak_population or calibration.parameters.rates.population.sum()
     if not settings.peak_population and peak * settings.sample > _FEW:
-        peak = expected_values(schedule, settings.years).population.sum(axis=(1, 2, 3, 4)).max()
+        peak = expected_values(calibration, settings.years).population.sum(axis=(1, 2, 3, 4)).max()
     return float(peak * settings.sample)
