@@ -28,7 +28,7 @@ class Calibration(HazardSchedule):
     # Written out, since released programs may pass these in this order.
     def __init__(
         self,
-        assumptions: Assumptions,
+        parameters: Assumptions,
         alignment: Alignment | None = None,
         policy: Policy | None = None,
         data_fingerprint: str = "",
@@ -37,7 +37,7 @@ class Calibration(HazardSchedule):
         notices: tuple[str, ...] = (),
         summary_rates: Callable[[int], Rates] | None = None,
     ) -> None:
-        super().__init__(assumptions, alignment, policy, summary_rates)
+        super().__init__(parameters, alignment, policy, summary_rates)
         self.data_fingerprint, self.dataset, self.notices = data_fingerprint, dataset, notices
         self.rogers = np.zeros(0) if rogers is None else rogers
 
