@@ -15,8 +15,10 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.grouped import scenario_rates
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.data.flow_tables import fits_in_memory, require_full_table
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
+from microsim.macro.own_rows import cohort_count
 from microsim.macro.rogers import growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
 from microsim.notices import as_notices
@@ -24,7 +26,12 @@ from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.outlook import rates_ahead
-from microsim.report.wording.rogers_notices import OWN_ROWS, changing_rates, stable_notices
+from microsim.report.wording.rogers_notices import (
+    APPROXIMATE_ROWS,
+    OWN_ROWS,
+    changing_rates,
+    stable_notices,
+)
 from microsim.results.projection_tables import LifeTables, Projection, leaves_out_pairs
 from microsim.results.vital_tables import vital_of_projection
 from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands
@@ -58,10 +65,11 @@ def project(
     rates, ahead, own_bands = parameters.rates, parameters.ahead, parse_bands(bands, baseline.axes)
     picked, growth = pick_regions(region, rates.axes.regions), growth_matrix(rates)
     lives = LifeTables(rates, growth, partial(progress, "Making the life table"))
-    if is_short := leaves_out_pairs(rates, baseline.dataset, pairs):
-        notices += [OWN_ROWS] * (out is not None)
-    elif out is not None:
-        lives.require_room()
+    if pairs and out is not None:
+        require_full_table(lives.shape, "--pairs")
+    is_short = leaves_out_pairs(rates, baseline.dataset, pairs) or not fits_in_memory(lives.shape)
+    notices += [OWN_ROWS] * (is_short and out is not None)
+    notices += [APPROXIMATE_ROWS] * (cohort_count(rates) < len(rates.axes.regions))
     progress("Projecting")
     notices += derived_notices(rates.axes, rates.base_year, baseline.dataset, own_bands)
     if policy:

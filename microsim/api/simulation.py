@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from operator import itemgetter
+from operator import call, itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +34,12 @@ from microsim.data.flow_tables import require_full_table
 from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
 from microsim.engine.settings import RunSettings, check_settings
+from microsim.limits import FEW_REGIONS
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
+from microsim.memory import release_memory
 from microsim.notices import as_notices
-from microsim.parallel import thread_limit
+from microsim.parallel import thread_limit, thread_map
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording.amounts import people_per_job
@@ -138,9 +140,11 @@ def run(
         peak = expected.population.sum(axis=(1, 2, 3, 4)).max()
         # Again, since a scenario may grow far larger than the baseline.
         check_size(model.parameters, settings, peak, bool(model.policy))
+        release_memory()
         done = _simulated(model, job_settings(settings, peak), folder, cluster, progress)
 
         progress("Checking against Rogers, and decomposing the ageing")
+        release_memory()
         feedback = model.parameters.behaviour.feedback
         changed = feedback or model.policy or own
         unchanged = expected_values(replace(baseline), years) if changed else expected
@@ -177,13 +181,16 @@ def run(
         if folder is None:
             return result
         progress("Writing the results")
-        result.write(folder)
-        write_trajectory(folder.work / BASELINE_FILE, preserved)
+        release_memory()
+        writing = [partial(result.write, folder)]
+        writing += [partial(write_trajectory, folder.work / BASELINE_FILE, preserved)]
         if report:
             flags = settings.chosen(f"{DECISIVE} alpha margin base_year")
             flags |= {"scenario": policy and "scenario.toml", "calibration": calibration}
             flags |= repeated(settings) | {"region": picked, "pairs": pairs or None}
-            write_report(folder, "run", result, [data], **flags, person_class=person_class, own=own)
+            flags |= {"person_class": person_class, "own": own}
+            writing.insert(0, partial(write_report, folder, "run", result, [data], **flags))
+        thread_map(call, writing, large=len(model.axes.regions) > FEW_REGIONS)
         folder.describe(
             seed=seed,
             behaviour=behaviour_sources(model.parameters),

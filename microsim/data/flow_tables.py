@@ -27,14 +27,18 @@ from microsim.numbers import ratio
 
 FlowTable = Any  # an array (origin, destination, ...), or the `Flows` that stand for one
 
-_SOLVED = 1e-13  # the last change of an iteration, over the largest value
-_WORKING_COPIES = 4  # that the users of a full table make of it
+_SOLVED = 1e-11  # the last change of an iteration, over the largest value
+_BYTES_A_CELL = 32  # with the working copies that the users of a full table make
+
+
+def fits_in_memory(shape: Sequence[int]) -> bool:
+    return (needed := _BYTES_A_CELL * math.prod(shape)) < 1e8 or needed <= available_bytes()
 
 
 def require_full_table(shape: Sequence[int], reason: str = "This") -> None:
     """Refuse a region-by-region array that cannot fit, before the memory is taken."""
-    needed = 8 * math.prod(shape) * _WORKING_COPIES
-    if needed > 1e8 and needed > (free := available_bytes()):
+    if not fits_in_memory(shape):
+        needed, free = _BYTES_A_CELL * math.prod(shape), available_bytes()
         raise InputError(
             f"{reason} needs a figure for every pair of regions, which takes about "
             f"{needed / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB is free. Use fewer regions "

@@ -85,12 +85,13 @@ class LifeTables:
     growth: GrowthMatrix
     progress: Callable[[int, int], None] | None = None
 
-    def require_room(self) -> None:
-        shape = 5 * len(self.rates.axes.regions), *self.rates.axes.shape  # it has 11 columns
-        require_full_table(shape, "The whole life table")
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of an array that takes as much memory as the whole table."""
+        return 5 * len(self.rates.axes.regions), *self.rates.axes.shape
 
     def whole(self) -> pd.DataFrame:
-        self.require_room()
+        require_full_table(self.shape, "The whole life table")
         axes, matrices = self.rates.axes, _quantities(life_table(self.rates), self.growth)
         return long_table(
             {

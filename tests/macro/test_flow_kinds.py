@@ -170,3 +170,16 @@ def test_a_run_is_aligned_and_validated(kind, no_full_tables):
     assert_allclose(ours.expected.by_age_group()[5], theirs.rogers[1], rtol=1e-5, atol=0.01)
     assert_allclose(ours.alignment.multipliers, theirs.alignment.multipliers, rtol=1e-5)
     assert ours.validation.verdict != "rejected"
+
+
+@pytest.mark.parametrize("kind", ["pool", "list"])
+def test_own_rows_from_fewer_cohorts_than_regions(kind, monkeypatch):
+    rates = rates_of(kind, 200, sexes=1, mobility=0.01)
+    exact = own_rows(rates, growth_matrix(rates))
+    monkeypatch.setattr("microsim.macro.own_rows.cohort_count", lambda _: 64)
+    near = own_rows(rates, growth_matrix(rates))
+    assert_allclose(near.life_expectancy, exact.life_expectancy)
+    for name, values in vars(near.table).items():
+        errors = np.abs(values / getattr(exact.table, name).clip(1e-300) - 1)[:, :-1]
+        assert 0 < np.median(errors) < 0.01, name  # as the notice says
+        assert errors.max() < 0.25, name

@@ -11,6 +11,12 @@ from microsim.macro.stable import StablePopulation
 from microsim.report.wording.answer import NO_IMMIGRANTS
 from microsim.report.wording.outlook import rates_ahead
 
+APPROXIMATE_ROWS = (
+    "Among so many regions, those who return to a region cannot all be followed. So the rows of "
+    "life_table.csv, and the years lived in the region of birth, are approximate: typically within "
+    "1%, but a quarter or more off in some small regions that few stay in. The projections and "
+    "life expectancies are exact."
+)
 OWN_ROWS = (
     "life_table.csv has each region's own rows alone, with it as both origin and destination. "
     "--pairs gives those of every pair too."
