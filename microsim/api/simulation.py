@@ -49,8 +49,7 @@ from microsim.results.projection_tables import leaves_out_pairs
 from microsim.results.replicates import BASELINE_FILE, StoredReplicates, replicate_file
 from microsim.results.vital_tables import vital_of_run
 from microsim.running.cluster import Cluster, connect
-from microsim.running.executor import execute, job_settings
-from microsim.running.jobs import Job
+from microsim.running.executor import Job, execute, job_settings
 from microsim.running.replicates import simulate
 from microsim.running.shards import Sharded
 from microsim.running.sizing import check_size
