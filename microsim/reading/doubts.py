@@ -137,7 +137,7 @@ def _shares(table: Table, request: Request) -> None:
                     f"its figures add up to {whole} over {' and '.join(over)}, so they seem to be "
                     "shares, as in a table of percentages. Give the numbers themselves."
                 )
-                request.doubt(table.place, text)
+                request.doubt(table.place, text, unless="only if they are not shares")
 
 
 def _age_pattern(table: Table, request: Request) -> None:
@@ -148,8 +148,6 @@ def _age_pattern(table: Table, request: Request) -> None:
     text = ""
     if table.name == "population" and old > 0.6 and children < 0.06:
         text = f"{old:.0%} of its people are 60 or older, as in a table of deaths."
-    elif table.name == "population" and min(ages).lower >= 10 and last <= 55:
-        text = "it has neither children nor old people, like a table of births."
     elif table.name == "deaths" and last >= 65 and _share_aged(table, 5, 40) > 0.33 and old < 0.4:
         # Only a remark, since a war or an epidemic may give this. `check` then tests the rates.
         remark = f"only {old:.0%} of its deaths are at 60 or older, as in a table of population."
@@ -214,6 +212,6 @@ def idle_entries(request: Request) -> list[Choice]:
     for key in ("add", "total_regions"):
         idle += [Choice(key, x) for x in getattr(recipe, key) if (key, fold(x)) not in used]
     for key in ("level", "shift", "rates", "interval"):
-        if (value := getattr(recipe, key)) not in (None, False) and (key, "") not in used:
-            idle.append(Choice(key, value))
+        if key in recipe.model_fields_set and (key, "") not in used:
+            idle.append(Choice(key, getattr(recipe, key)))
     return idle

@@ -1,5 +1,6 @@
 """Real downloads. files.csv has each one's regions and total, as its office prints them."""
 
+import shlex
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 
 from microsim import import_table, load_dataset, project
 from microsim.findings import AmbiguousError
+from tests.data.test_questions import arguments, assert_is_right, cases, status
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "downloads"
 if not FOLDER.is_dir():
@@ -29,6 +31,23 @@ def test_a_download_gives_its_regions_and_total(row, tmp_path):
     sizes = table.groupby("region" if "region" in table else "origin")[table.columns[-1]].sum()
     assert (sizes > 0).sum() == row.regions
     assert sizes.sum() == pytest.approx(row.total, rel=1e-3)
+
+
+# Where the messages leave a choice, the answers. Any later question takes its first suggestion.
+ANSWERS = {"irs_stateoutflow2122.csv": ["--columns", "n2=migrants"]}
+
+
+@cases(FOLDER / "harder")
+def test_a_harder_download_is_read_by_the_flags_that_it_suggests(case, tmp_path, capsys):
+    flags = [*arguments(case, FOLDER / "harder", tmp_path), *ANSWERS.get(case.file, ())]
+    for _ in range(0 if case.expect == "read" else 5):
+        if status(*flags, "--force") == 0:
+            break
+        first = capsys.readouterr().err.splitlines()[1].partition("  (")[0]
+        flags += shlex.split(first)
+    else:
+        assert status(*flags) == 0
+    assert_is_right(case, tmp_path)
 
 
 def test_five_imports_give_new_zealand(shared_data, tmp_path):

@@ -155,8 +155,10 @@ def refuse_part_of_year(long: Long, months: Dimension, request: Request) -> None
         if short := sorted(x for x, count in counts.items() if count < min(whole, 52)):
             rest = year_ranges(int(x) for x in counts if x not in short and x.isdecimal())
             text = f"{short[0]} has only {counts[short[0]]} of the {whole} parts of a year."
-            choices = [Choice("year", rest, "to keep the whole years")] * bool(rest)
-            request.doubt(long.place, text, *choices)
+            if rest:
+                choice = Choice("year", rest, "to keep the whole years")
+                raise request.ask(f"{long.place}: {text}", [choice])
+            request.doubt(long.place, text, unless="if nothing happened in the rest of it")
 
 
 def _with_coded_year(long: Long, dates: Dimension, request: Request) -> Long:
@@ -173,7 +175,8 @@ def _with_coded_year(long: Long, dates: Dimension, request: Request) -> Long:
             f"calendar. Say which year it is with `labels`, as in year:{last}=2020, or give the "
             "years to add as `shift`."
         )
-        request.doubt(long.place, text, *choices)
+        if not request.insists:
+            raise request.ask(f"{long.place}: {text}", choices)
     return long
 
 
@@ -201,7 +204,9 @@ def _with_one_year(long: Long, titles: list[str], request: Request) -> tuple[Lon
         )
     if label or len(asked) == 1:
         column = Column.repeated(label or str(asked[0]), len(long.rows))
-        return long.swap(None, Dimension("year", column, "titles", "year")), not label
+        return long.swap(
+            None, Dimension("title" if label else "recipe", column, "titles", "year")
+        ), not label
     if asked:
         raise InputError(f"{long.place}: has no years to choose from. Give the one that it is for.")
     return long, False

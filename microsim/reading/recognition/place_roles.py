@@ -9,7 +9,7 @@ import numpy as np
 
 from microsim.findings import Choice, listed, quoted
 from microsim.notices import NoticeKind
-from microsim.reading.age_parsing import parse_age
+from microsim.reading.age_parsing import Ages, parse_age
 from microsim.reading.grid import Column
 from microsim.reading.label_parsing import Special, attempt, parse_sex, special
 from microsim.reading.layout.long import Dimension, Long, is_code
@@ -63,7 +63,8 @@ def _is_kind_of_people(long: Long, dimension: Dimension) -> bool:
     """Every place has children, but the married and the graduates have none."""
     for ages in long.having("age"):
         is_child = ages.column.holds(lambda x: getattr(attempt(parse_age, x), "lower", 99) < 10)
-        sizes = long.sums(dimension)
+        is_aged = ages.column.holds(lambda x: isinstance(attempt(parse_age, x), Ages))
+        sizes = np.bincount(dimension.column.codes, long.figures * is_aged, dimension.size)
         children = np.bincount(dimension.column.codes, long.figures * is_child, dimension.size)
         if children.sum() > 0.02 * sizes.sum():
             return sizes[children <= 1e-4 * sizes].sum() > 0.1 * sizes.sum() > 1000
@@ -293,7 +294,8 @@ def with_lone_region(long: Long, request: Request) -> Long:
         request.name,
         request.beside["population"].regions if "population" in request.beside else request.regions,
     )
-    if long.having(*PLACES) or not request.is_download or "region" not in request.schema.keys:
+    is_needed = request.is_download and "region" in request.schema.keys and len(long.rows)
+    if long.having(*PLACES) or not is_needed:
         return long
     headers = [*long.values, *(x.labels[0] for x in long.having("measure") if x.size == 1)]
     is_rate = (

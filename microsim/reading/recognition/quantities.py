@@ -152,9 +152,10 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
 
 
 def _source(dimension: Dimension) -> str:
-    if dimension.source == "titles":
-        return "the sheets' names" if dimension.name == "sheet" else "the titles or headings"
-    return "the recipe" if dimension.source == "given" else quoted(dimension.name)
+    if dimension.source == "given" or dimension.name == "recipe":
+        return "the recipe"
+    is_title = dimension.source == "titles" and dimension.name != "sheet"
+    return "the titles or headings" if is_title else quoted(dimension.name)
 
 
 def _doubt_unused(long: Long, request: Request) -> None:

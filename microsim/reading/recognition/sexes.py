@@ -28,6 +28,10 @@ _CHILD, _OLD = 15, 65
 def with_sexes(long: Long, request: Request) -> Long:
     if "sex" not in request.schema.columns:
         return long
+    for x in (x for x in long.having("", "sex") if x.size < 10):  # one spelling of each label
+        spellings = {fold(text): text for text in x.labels[::-1]}
+        if len(spellings) < x.size:
+            long = long.renamed(x, {text: spellings[fold(text)] for text in x.labels})
     for sexes in long.having("sex"):
         read = {attempt(parse_sex, text) for text in sexes.labels}
         pair, others = _pair(long, sexes)
