@@ -63,7 +63,7 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
     version = 1
     if (top := parameters.outlook).kind != "constant":
         header["outlook"] = asdict(top)
-        version = 3 if top.under or top.kind == "trend" else 2
+        version = 3 if top.under or top.kind in ("trend", "control") else 2
     if isinstance(parameters.rates.migration, Flows):
         version = 4
     write_archive(path, _KIND, version, header, arrays.items())

@@ -26,6 +26,7 @@ class NoticeKind(StrEnum):
     ESTIMATED = "estimated"  # a `parameter` of behaviour has a `value` from the data
     NOT_ESTIMATED = "not_estimated"  # the data give no estimate, so it keeps its assumed `value`
     POLICY = "policy"  # what a scenario does, and what its effect rests on
+    CONTROL = "control"  # what a national control changed, with the `rows` of adjustments.csv
     INTERVALS = "intervals"  # a reason to doubt a forecast's intervals
 
 

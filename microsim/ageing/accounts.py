@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from microsim.ageing.dimensions import AgeScale, region_labels
+from microsim.data.areas import Areas
 from microsim.data.axes import Floats
 from microsim.numbers import ratio, with_total
 
@@ -78,6 +79,16 @@ class Accounts:
         """The weighted mean with other accounts, which take `weight`."""
         own, theirs = self._arrays, other._arrays
         return replace(self, **{x: (1 - weight) * own[x] + weight * theirs[x] for x in own})
+
+    def of_areas(self, areas: Areas) -> "Accounts":
+        """With larger areas as the regions. Their moves are held as net, as the whole's are."""
+        first = len(self.regions)
+        arrays: dict[str, Any] = {
+            name: areas.after(x, 1)[:, first:] for name, x in self._arrays.items()
+        }
+        arrays["migration"] += arrays["in_migrants"]
+        arrays["in_migrants"][:] = 0
+        return replace(self, regions=areas.names, **arrays)
 
     def with_total(self) -> "Accounts":
         """Add the whole system as a last region, within which moves cancel."""

@@ -15,6 +15,7 @@ from microsim.api.looking_ahead import with_assumptions
 from microsim.api.options import explained
 from microsim.api.output import assumed, open_folder
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
@@ -44,6 +45,7 @@ def decompose(
     report: bool = True,
     excel: bool = False,
     region: str | Sequence[str] = (),
+    control: ControlSource = None,
 ) -> Decomposition:
     """Why a population ages: migration's effect, and Hristov's decomposition.
 
@@ -59,19 +61,22 @@ def decompose(
         assumptions: The rates ahead, as in `project`. They select the projection.
     """
     dataset = parameters = None
+    looks_ahead = assumptions is not None or control is not None
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
-        if projection is not None or base_year is not None or assumptions is not None:
+        if projection is not None or base_year is not None or looks_ahead:
             raise InputError(
                 f"{data}: is a result folder, so the source and the base year are settled. Leave "
-                "out --projection, --observed, --assumptions and --base-year, or give the data set."
+                "out --projection, --observed, --assumptions, --control and --base-year, or give "
+                "the data set."
             )
         result, provenance = _of_run(Path(data), start, end)
     else:
         dataset = load_dataset(data, base_year=base_year)
-        if assumptions is not None and projection is False:
-            raise InputError("--assumptions are for a projection. Leave out them or --observed.")
-        wanted = projection if assumptions is None else True
-        result, parameters = _of_dataset(dataset, start, end, wanted, years, assumptions)
+        if looks_ahead and projection is False:
+            flag = "--assumptions are" if control is None else "--control is"
+            raise InputError(f"{flag} for a projection. Leave that out, or --observed.")
+        wanted = True if looks_ahead else projection
+        result, parameters = _of_dataset(dataset, start, end, wanted, years, assumptions, control)
         provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
         provenance |= {"assumptions": assumed(parameters)} if parameters else {}
     picked = pick_regions(region, list(result.indicators["region"].unique()[:-1]))
@@ -120,6 +125,7 @@ def _of_dataset(
     projection: bool | None,
     years: int,
     assumptions: AssumptionsSource,
+    control: ControlSource,
 ) -> tuple[Decomposition, Assumptions | None]:
     about = {"name": dataset.name, "illustrative": dataset.illustrative}
     if projection is None and start is not None and end is not None:
@@ -137,7 +143,9 @@ def _of_dataset(
     rates = parameters.rates
     try:
         span = last_year(rates.base_year, years, start, end) - rates.base_year
-        parameters, ahead = with_assumptions(parameters, dataset, assumptions, span)
+        parameters, ahead = with_assumptions(
+            parameters, dataset, assumptions, span, control=control
+        )
         ageing = ageing_of_projection(rates, years, start, end, parameters.ahead)
     except InputError as error:
         raise InputError(*reason, *error.problems) from None

@@ -28,9 +28,11 @@ from microsim.api.preparation import (
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario, ScenarioSource, load_scenario
+from microsim.data.areas import NO_AREAS
 from microsim.defaults import CHECKPOINT_SECONDS
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
@@ -98,6 +100,7 @@ def experiment(
     families: bool | None = None,
     shards: int | None = None,
     own: Own = (),
+    control: ControlSource = None,
 ) -> Experiment:
     """The effect of each scenario against its baseline, with which it shares its luck.
 
@@ -148,7 +151,8 @@ def experiment(
         progress("Calibrating")
         baseline = aligned(baseline, settings)
         preserved = run_accounts(preserved_values(baseline, years))
-        setting = Setting(parameters, baseline.alignment, job_settings(settings), preserved)
+        areas = baseline.dataset.areas if baseline.dataset else NO_AREAS
+        setting = Setting(parameters, baseline.alignment, job_settings(settings), preserved, areas)
         arms = Arms(design, setting, replicates, Path(work))
         _run_arms(arms, cluster, progress)
 
@@ -165,6 +169,7 @@ def experiment(
             uncertainty=uncertainty,
             sweeps=swept,
             draws=drawn,
+            areas=areas.names,
             notices=as_notices(baseline.notices, notices),
         )
         if folder is None:
@@ -195,7 +200,7 @@ def _load(sources: Any, sweep: Mapping[str, Any], uncertain: Mapping[str, Any]) 
 def _people_per_job(arms: Arms) -> Iterator[str]:
     for comparison in arms.design.comparisons:
         before, after = arms.expected(comparison.pair)
-        effect = (after - before)[-1, :-1, MEASURES.index("population")]
+        effect = (after - before)[-1, : -1 - len(arms.setting.areas), MEASURES.index("population")]
         years = arms.setting.settings.years
         yield from people_per_job(arms.setting.parameters, comparison.scenario, years, effect)
 
@@ -215,19 +220,20 @@ def _run_arms(arms: Arms, cluster: Cluster | None, progress: Progress) -> None:
 def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     rates, components = arms.setting.parameters.rates, arms.setting.parameters.components
     pooled = lru_cache(maxsize=2)(arms.pooled_ageing)  # the next scenario may share the baseline
-    simulated, uncertain = {}, {}
+    simulated, uncertain, areas = {}, {}, arms.setting.areas
+    regions, places = (region_labels((*rates.axes.regions, *x)) for x in ((), areas.names))
     for comparison in arms.design.comparisons:
         name, pair, replicates = comparison.scenario.name, comparison.pair, None
         if arms.replicates:
             ageing = pooled(pair.baseline), pooled(pair.policy)
             replicates = Replicates(arms.replicates, partial(arms.replicate, pair), ageing)
-        effects = Effects(arms.expected(pair), rates.base_year, region_labels(rates.axes.regions))
+        effects = Effects(arms.expected(pair), rates.base_year, places, areas)
         simulated[name] = effects.simulated(replicates)
         if arms.replicates and any(component.is_simulated for component in components):
             years = [rates.base_year + n for n in (0, *check_years(arms.setting.settings.years))]
             pairs = [arms.indicators(pair, replicate) for replicate in range(arms.replicates)]
             if pairs[0][0]:
-                simulated[name] = with_indicators(simulated[name], pairs, years, effects.regions)
+                simulated[name] = with_indicators(simulated[name], pairs, years, regions)
         if inexact := [component.name for component in components if component.changes_rates]:
             aside = {EXPECTED_WITHOUT + inexact[0]: simulated[name]["expected"]}
             simulated[name] = simulated[name].assign(**aside, expected=float("nan"))

@@ -16,6 +16,7 @@ from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.path_file import AssumptionsSource, asks_for, layer_sources
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.load import load_dataset
@@ -103,6 +104,7 @@ def forecast(
     progress: Progress = silent,
     excel: bool = False,
     region: str | Sequence[str] = (),
+    control: ControlSource = None,
 ) -> Forecast:
     """Forecast each region's population and its bands of age, with 80% and 95% intervals.
 
@@ -125,7 +127,8 @@ def forecast(
     if dataset and not parameters.follows("tables"):
         dataset = history(dataset)
     own_bands, picked = parse_bands(bands, axes), pick_regions(region, axes.regions)
-    known = region_labels(axes.regions), tuple(all_weights(baseline, first, dataset, own_bands))
+    places = region_labels((*axes.regions, *(dataset.areas.names if dataset else ())))
+    known = places, tuple(all_weights(baseline, first, dataset, own_bands))
     thresholds = parse_thresholds("below", below, *known) + parse_thresholds("above", above, *known)
     model = under_scenario(parameters, policy)
     notices += derived_notices(axes, first, dataset, own_bands)

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
+from calibration.control import control_horizon, following_control
 from calibration.later_tables import following_tables
 from calibration.summary_paths import following_paths, summary_paths
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.control_file import ControlSource, read_control
 from microsim.assumptions.path_file import AssumptionsSource, layer_sources, read_layers
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
@@ -24,30 +26,42 @@ def with_assumptions(
     source: AssumptionsSource,
     years: int,
     fitted: bool = False,
+    control: ControlSource = None,
 ) -> tuple[Assumptions, list[str]]:
     """The assumptions with their rates ahead, in whole steps, and the notices on them.
 
     Without a `source`, they keep their own layers. If an alignment was `fitted` on those, no others
-    are accepted.
+    are accepted. A `control` lies on top of all.
     """
     rates, findings, top = parameters.rates, Findings(), parameters.outlook
     assumptions = replace(parameters, patterns=find_patterns(rates, dataset))
     if given := bool(layer_sources(source)):
         top = read_layers(source, rates, findings)
-        if fitted and top != assumptions.outlook:
-            flags = " ".join(f"--assumptions {layer.name}" for layer in top.stack)
-            raise InputError(
-                "calibration: was made with other assumptions "
-                f"({', then '.join(layer.name for layer in assumptions.layers)}, as they then "
-                f"stood). Leave out --assumptions to use those, or calibrate with {flags}."
-            )
-    elif dataset is None and assumptions.ahead and not fitted:
-        return assumptions, []  # made in Python, with no tables to go back to
-    if given or top.kind != "constant":
+    if control is not None:
+        under = top.under if top.kind == "control" else None if top.kind == "constant" else top
+        top = replace(read_control(control, rates, findings), under=under)
+    if fitted and top != assumptions.outlook:
+        flags = (
+            f"--{'control' if x.kind == 'control' else 'assumptions'} {x.name}" for x in top.stack
+        )
+        raise InputError(
+            "calibration: was made with other assumptions "
+            f"({', then '.join(layer.name for layer in assumptions.layers)}, as they then stood). "
+            f"Leave out --assumptions{' and --control' * (control is not None)} to use those, or "
+            f"calibrate with {' '.join(flags)}."
+        )
+    layers = top.stack
+    if dataset is None and assumptions.ahead and not (given or fitted):
+        if control is None:
+            return assumptions, []  # made in Python, with no tables to go back to
+        layers = (top,)
+    elif given or top.kind != "constant":
         assumptions = assumptions.constant()
     notices: list[str] = list(findings.notices)
-    for layer in top.stack:
-        assumptions, said = _with_top_layer(replace(assumptions, outlook=layer), dataset, years)
+    horizon = control_horizon(top, rates, years) if top.kind == "control" else years
+    for layer in layers:
+        span = years if layer is top else horizon
+        assumptions, said = _with_top_layer(replace(assumptions, outlook=layer), dataset, span)
         notices += said
     notices += wording.overruled_paths(assumptions, years)
     if dataset is not None and not assumptions.follows("tables"):
@@ -69,6 +83,9 @@ def _with_top_layer(
         paths = summary_paths(assumptions, dataset)
         notices = wording.path_notices(assumptions, paths, years)
         return following_paths(assumptions, paths, years), notices
+    if kind == "control":
+        assumptions, events = following_control(assumptions, years)
+        return assumptions, wording.control_notices(assumptions, events)
     if dataset is None:
         raise InputError(f"assumptions: {kind} needs a data set's tables, not ready rates.")
     if kind == "tables":

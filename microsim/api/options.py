@@ -58,6 +58,13 @@ OPTIONS = {
         list[str],
         "NAME|FILE",
     ),
+    "control": Option(
+        "A national projection for the regions to add up to: a file or DataFrame with the columns "
+        "year, population, and optionally sex and age.",
+        "A national projection for the regions to add up to: year, [sex], [age], population.",
+        Path,
+        "FILE",
+    ),
     "scenario": Option(
         "A TOML file, a dictionary laid out like one, or a `Scenario`.",
         "A scenario in TOML.",

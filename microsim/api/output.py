@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from microsim.ageing.dimensions import region_labels
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
+from microsim.notices import NoticeKind, of_kind
 from microsim.report.wording.outlook import layers_line
 from microsim.results.folder import ResultFolder
 from microsim.results.kept_inputs import keep_layers
@@ -51,11 +53,18 @@ def result_folder(
         mean_income=parameters.economy.known_income,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
+    if baseline.dataset and baseline.dataset.areas:
+        folder.describe(areas=baseline.dataset.areas.named(baseline.axes.regions))
     keep_layers(folder, parameters)
     with folder:
         yield folder
         if parameters.follows("trend"):
             folder.write_table(UNUSUAL_FILE, unusual_table(baseline.notices))
+        for notice in of_kind(baseline.notices, NoticeKind.CONTROL):
+            columns = ["year", "component", "without_control", "with_control"]
+            folder.write_table(
+                "adjustments.csv", pd.DataFrame(notice.values["rows"], columns=columns)
+            )
 
 
 def open_folder(
@@ -90,9 +99,8 @@ def assumed(parameters: Assumptions) -> dict[str, Any]:
     names, layers = region_labels(parameters.rates.axes.regions), []
     for layer in parameters.layers:
         paths = [point._asdict() | {"region": names[point.region]} for point in layer.points]
-        layers.append(
-            {"kind": layer.kind} | ({"file": layer.place, "paths": paths} if paths else {})
-        )
+        kept = {"paths": paths} if layer.kind == "file" else {}  # a control has too many figures
+        layers.append({"kind": layer.kind} | ({"file": layer.place, **kept} if paths else {}))
     below = {"layers": layers} if len(layers) > 1 else {}
     return layers[-1] | {"summary": layers_line(parameters)} | below
 

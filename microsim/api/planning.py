@@ -12,6 +12,7 @@ from microsim.api.output import DECISIVE, behaviour_sources, result_folder
 from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.sources import example_names
 from microsim.engine.settings import RunSettings, check_settings
@@ -74,6 +75,7 @@ def plan(
     progress: Progress = silent,
     families: bool | None = None,
     excel: bool = False,
+    control: ControlSource = None,
 ) -> PlanResult:
     """Run Mihailov's cycle: from a regional plan to one that can be staffed.
 
@@ -98,7 +100,7 @@ def plan(
     progress("Calibrating")
     if base_year is None:
         settings = settings.model_copy(update={"base_year": written.base_year})
-    first = settings.model_copy(update={"assumptions": None})  # only to learn the base year
+    first = settings.model_copy(update={"assumptions": None, "control": None})  # for the base year
     settings = _completed(settings, written, place, prepare(data, first), sample)
     baseline = prepare(data, settings)
     if confirm:

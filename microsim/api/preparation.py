@@ -20,6 +20,7 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.component import Component
+from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
@@ -64,6 +65,7 @@ def calibrate(
     excel: bool = False,
     families: bool | None = None,
     own: Own = (),
+    control: ControlSource = None,
 ) -> Calibration:
     """Estimate the parameters, and align them to the Rogers projection.
 
@@ -102,6 +104,7 @@ def build_model(
     own: Own = (),
     assumptions: AssumptionsSource = None,
     families: bool | None = None,
+    control: ControlSource = None,
     **model_options: Any,
 ) -> "RegionalModel":
     """A calibrated Mesa model, ready to step.
@@ -145,7 +148,12 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
         growth = growth_matrix(rates)
         with np.errstate(over="ignore", invalid="ignore"):
             parameters, assumed = with_assumptions(
-                baseline.parameters, baseline.dataset, settings.assumptions, settings.years, saved
+                baseline.parameters,
+                baseline.dataset,
+                settings.assumptions,
+                settings.years,
+                saved,
+                settings.control,
             )
             rogers = rogers_projection(rates, settings.years, growth, parameters.ahead)
     if not rogers.max() < 1e30:

@@ -12,9 +12,11 @@ from microsim.api.output import repeated, result_folder
 from microsim.api.preparation import Data, prepare
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.grouped import scenario_rates
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.data.areas import NO_AREAS
 from microsim.data.flow_tables import fits_in_memory, require_full_table
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
@@ -24,6 +26,7 @@ from microsim.macro.stable import stable_population
 from microsim.notices import as_notices
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
+from microsim.report.quoted import Quoted
 from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.rogers_notices import (
@@ -56,6 +59,7 @@ def project(
     region: str | Sequence[str] = (),
     pairs: bool = False,
     progress: Progress = silent,
+    control: ControlSource = None,
 ) -> Projection:
     """The life table, the Rogers and Leslie projections, and the stable population."""
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
@@ -103,13 +107,14 @@ def project(
         derived=derived_table(rogers, steps, rates.axes, baseline.dataset, own_bands, later_rows),
         basis=f"rates that {rates_ahead(parameters)}",
         scenario=policy.name if policy else None,
+        areas=baseline.dataset.areas if baseline.dataset else NO_AREAS,
     )
     with result_folder("project", baseline, settings) as folder:
         if folder:
             folder.write_table("life_table.csv", lives.own_rows() if is_short else lives.whole())
             folder.write_table("life_expectancy.csv", lives.expectancy())
             progress("Writing the results")
-            folder.write_tables(vars(result))
+            folder.write_tables(vars(result) | {"quoted": Quoted.of_projection(result).table()})
             if policy:
                 folder.write_text("scenario.toml", policy.to_toml())
                 folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))

@@ -27,6 +27,7 @@ from microsim.api.progress import Progress, silent
 from microsim.api.run_result import Run
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
@@ -97,6 +98,7 @@ def run(
     shards: int | None = None,
     region: str | Sequence[str] = (),
     pairs: bool = False,
+    control: ControlSource = None,
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 

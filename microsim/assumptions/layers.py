@@ -1,7 +1,8 @@
 """What the user chose to assume of the years ahead: layers, of which each lies on the one before.
 
 Constant rates and the trend give every rate, so nothing can show through them. The tables' later
-years and a file of summary paths give only some, and leave the rest to the layer underneath.
+years and a file of summary paths give only some, and leave the rest to the layer underneath. A
+national control is always the top layer.
 """
 
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ COMPLETE = ("constant", "trend")  # these give every rate
 
 
 class Point(NamedTuple):
-    """One cell of a file of summary paths."""
+    """One cell of a file of summary paths, or one figure of a control."""
 
     column: str
     region: int  # one past the last for the nation
@@ -24,7 +25,7 @@ class Point(NamedTuple):
 class Layer:
     """Two layers are equal if they assume the same, whatever their files are called."""
 
-    kind: Literal["constant", "tables", "trend", "file"] = "constant"
+    kind: Literal["constant", "tables", "trend", "file", "control"] = "constant"
     points: tuple[Point, ...] = ()  # of a file, in order
     place: str = field(default="", compare=False)  # the file, as messages name it
     rows: tuple[int, ...] = field(default=(), compare=False)  # of the points, in that file

@@ -113,7 +113,14 @@ def show_populations(quoted: "Quoted", asked: Sequence[str] | None) -> None:
     picked = pick_regions(asked, quoted.axes.regions)
     for name in picked:
         say_all(region_findings(quoted, quoted.axes.regions.index(name)), name)
+    if quoted.areas:
+        show_areas(totals_table(quoted.areas).head(len(quoted.areas.axes.regions)))
     show_regions(totals_table(quoted), "Population", 0, picked)
+
+
+def show_areas(frame: "pd.DataFrame") -> None:
+    if len(frame):
+        show_table(frame.rename(columns={"Region": "Area"}), "Population of the larger areas", 0)
 
 
 def show_regions(

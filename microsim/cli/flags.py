@@ -88,7 +88,7 @@ def with_folder(flags: Flags, command: str, data: str, scenarios: Sequence[Path]
     layers = flags.get("assumptions")
     layers = layers if isinstance(layers, list) else [layers]
     variant = [Path(layer) for layer in layers if layer not in (None, "constant")]
-    variant += [*scenarios, *filter(None, [flags.get("scenario")])]
+    variant += [*scenarios, *filter(None, [flags.get("control"), flags.get("scenario")])]
     resume = flags.get("resume", False)
     return flags | {"out": flags["out"] or default_out(command, data, variant, resume)}
 

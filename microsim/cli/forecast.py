@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from microsim.api.options import OPTIONS, Option
-from microsim.cli.console import conclude, say_all, show_regions
+from microsim.cli.console import conclude, say_all, show_areas, show_regions
 from microsim.cli.flags import Flags, flags_of, with_folder
 from microsim.cli.progress import show_progress
 from microsim.display import title
@@ -41,6 +41,10 @@ def command(flags: Flags) -> None:
     ends = result.last_year
     change = 100 * (ends["central"] / ends["at_start"].where(ends["at_start"] > 0) - 1)
     table = headed(ends, years_ahead).assign(**{"Change, %": change})
-    show_regions(table, "Population", 0, pick_regions(flags["region"], result.intervals.regions))
+    is_area = table["Region"].isin(result.intervals.areas)
+    show_areas(table[is_area])
+    show_regions(
+        table[~is_area], "Population", 0, pick_regions(flags["region"], result.intervals.regions)
+    )
     say_all([WHAT_TO_QUOTE, *result.coverage()], HOW_SURE)
     conclude(result.notices, flags["out"])

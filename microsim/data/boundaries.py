@@ -44,6 +44,19 @@ class Boundaries:
         """West, south, east and north."""
         return tuple(shapely.total_bounds(list(self.shapes.values())).tolist())
 
+    def joined(self, areas: Mapping[str, Sequence[str]]) -> "Boundaries":
+        """The outlines of areas that do not overlap, and one with no name for all other regions."""
+        rest = set(self.shapes).difference(*areas.values())
+        west, south, east, north = self.bounds
+        gap, shapes = 2 * _DETAIL * max(east - west, north - south), {}
+        for area, regions in {**areas, "": sorted(rest)}.items():
+            # Simplifying has left slivers between neighbours, which growing them a little closes.
+            if grown := [self.shapes[x].buffer(gap, 1) for x in regions if x in self.shapes]:
+                whole = shapely.union_all(grown).buffer(-gap, 1)
+                parts = shapely.get_parts(shapely.union_all(grown) if whole.is_empty else whole)
+                shapes[area] = shapely.MultiPolygon(list(parts))
+        return Boundaries(shapes, tuple(x for x in areas if x not in shapes), (), self.file)
+
     def rings(self, region: str) -> list[np.ndarray]:
         """The points of each closed line. Holes run the other way round."""
         rings = shapely.get_rings(shapely.get_parts(self.shapes[region]))

@@ -20,10 +20,10 @@ from microsim.reading.age_parsing import END, Ages, settle
 from microsim.reading.label_parsing import Name, Special
 from microsim.reading.parsing.several_measures import VITAL
 from microsim.reading.request import Request
-from microsim.reading.schema import TRAITS
+from microsim.reading.schema import KINDS, TRAITS
 from microsim.reading.table import PLACES, Key, Table
 
-_ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to", "children")
+_ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to", "children", *KINDS)
 
 
 def clean_tables(table: Table, request: Request) -> list[Table]:

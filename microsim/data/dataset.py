@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Axes, Floats
 from microsim.data.history_rules import HistoryRules
 from microsim.display import Shown, title
@@ -73,6 +74,14 @@ class Dataset(Shown):
     other_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
     migration_inferred: bool = False  # from two populations, which were chosen for the base year
     history: HistoryRules = field(default_factory=HistoryRules)
+    areas: Areas = field(default=NO_AREAS, kw_only=True)
+    # `headship` by the household's type, where its table has one.
+    household_types: Mapping[str, Events] = field(default_factory=dict, kw_only=True)
+    # For each arrangement that the living table has: shares (region, sex, age), which sum to 1.
+    living: Mapping[str, Events] = field(default_factory=dict, kw_only=True)
+    # The people that the living table counts, per head of the population (region, sex, age). Among
+    # the old, a shortfall shows that it leaves out those in institutions.
+    living_coverage: Events | None = field(default=None, kw_only=True)
 
     def _view(self) -> tuple[str, Any]:
         import pandas as pd

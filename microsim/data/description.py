@@ -44,8 +44,11 @@ def describe(dataset: Dataset) -> list[str]:
         "Headship": dataset.headship,
         "Participation": dataset.participation,
         "Women by children ever born": dataset.parity,
+        f"Living arrangements ({', '.join(dataset.living)})": dataset.living_coverage,
     }
     lines += [f"{name}: {_contents(events)}" for name, events in tables.items() if events]
+    named = {"Types of household": [*dataset.household_types], "Areas": dataset.areas.names}
+    lines += [f"{kind}: {len(names):,} ({listed(names)})" for kind, names in named.items() if names]
     return [*lines, f"Economy: {_economy(dataset)}", f"Distances: {_distances(dataset)}"]
 
 

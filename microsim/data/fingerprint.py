@@ -10,7 +10,11 @@ from microsim.data.dataset import Dataset, Events
 from microsim.data.flow_tables import Flows
 
 _VERSION = b"microsim data set 1"
-_DESCRIPTIVE = ("notices", "hashes", "folder", "other_names", "migration_inferred")
+# No rate depends on these, so a calibration still fits when they change.
+_DESCRIPTIVE = (
+    *("notices", "hashes", "folder", "other_names", "migration_inferred"),
+    *("areas", "household_types", "living", "living_coverage"),
+)
 # These count only where given, so that stored calibrations still fit.
 _ADDED = ("schooling", "headship", "participation", "parity", "families", "history")
 

@@ -5,12 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from microsim.data.areas import assemble_areas
 from microsim.data.assembly.cleaning import Cleaner
 from microsim.data.assembly.events import assemble_events, note_isolated, yearly_moves
 from microsim.data.assembly.places import assemble_coordinates, assemble_economy, assemble_links
 from microsim.data.assembly.population import Population, assemble_population
 from microsim.data.assembly.schooling import assemble_schooling
-from microsim.data.assembly.traits import assemble_parity, assemble_shares
+from microsim.data.assembly.traits import (
+    assemble_living,
+    assemble_parity,
+    assemble_shares,
+    assemble_types,
+)
 from microsim.data.dataset import Dataset, Events
 from microsim.data.incomplete.margins import with_external, with_margins
 from microsim.data.incomplete.residual import stated_tables, with_residual
@@ -58,6 +64,7 @@ def load_dataset(source: Source, base_year: int | None = None) -> Dataset:
 def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Dataset:
     findings = Findings()
     sources = find_sources(source, findings)
+    sources.exact_rows("living", findings)  # which drops a table that only has the name
     tables = _parse_tables(sources, findings)
     request = sources.request("population", None, findings)
     if "population" in tables and tables["population"].complete:
@@ -68,6 +75,10 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
     if "population" in tables:
         population = findings.attempt(assemble_population, tables["population"], cleaner)
     parts = _assemble(tables, population, cleaner) if population else {}
+    if population:
+        names = parts["other_names"] = other_names(tables["population"], request)
+        place, rows = sources.exact_rows("areas", findings)
+        parts["areas"] = assemble_areas(place, rows, population.axes.regions, names, findings)
     findings.raise_problems()
     assert population is not None
     settings = sources.settings
@@ -93,7 +104,6 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         families=settings.families,
         history=settings.history,
         folder=sources.folder,
-        other_names=other_names(tables["population"], request),
         hashes=dict(sorted(sources.hashes.items())),
         **parts,
     )
@@ -194,9 +204,15 @@ def _assemble(
             (parts[name],) = found.values()
     if table := tables.get("schooling"):
         parts["schooling"] = findings.attempt(assemble_schooling, table, population, cleaner)
-    for name in (x for x in TRAITS if x in tables):
+    for name in (x for x in TRAITS if x in tables and x != "living"):
         assemble = assemble_parity if name == "parity" else assemble_shares
         parts[name] = findings.attempt(assemble, tables[name], population, cleaner)
+    if (headship := parts.get("headship")) and "type" in tables["headship"].keys:
+        arguments = tables["headship"], headship, population, cleaner
+        parts["household_types"] = findings.attempt(assemble_types, *arguments)
+    if table := tables.get("living"):
+        found_living = findings.attempt(assemble_living, table, population, cleaner)
+        parts["living"], parts["living_coverage"] = found_living or ({}, None)
     if table := tables.get("economy"):
         year = cleaner.base_year
         parts["economy"] = findings.attempt(assemble_economy, table, population, year, findings)

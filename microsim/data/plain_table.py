@@ -4,7 +4,7 @@ Assumptions and published projections come this way. Nothing is guessed about th
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from microsim.findings import Findings, quoted
 from microsim.reading.files.frames import read_frame
 from microsim.reading.grid import Cells, Grid
 from microsim.reading.label_parsing import Name, Special, parse_name, parse_year
+from microsim.reading.number_parsing import read_numbers
 from microsim.reading.schema import HEADER_SEARCH_ROWS, heading
 
 MOST_ROWS = 400_000
@@ -135,6 +136,22 @@ def has_thousands(cells: Cells, column: str, mark: str) -> bool:
     texts = cells.values[column]
     written = texts.texts.filter((texts.uses() > 0) & ~texts.typed).to_pylist()
     return any(re.fullmatch(rf"[-+−]?\d{{1,3}}{re.escape(mark)}\d{{3}}", text) for text in written)
+
+
+def people_in(cells: Cells, findings: Findings) -> Callable[[int], float | None]:
+    """Gives a row's population, or None if it is empty. It raises ValueError like `year_in`."""
+    points = cells.delimiter != "," and has_thousands(cells, "population", ".")
+    numbers = read_numbers(cells, "," if points else ".", findings)["population"]
+    column = cells.values["population"]
+
+    def people(at: int) -> float | None:
+        if column.text(at) in EMPTY:
+            return None
+        if not 0 <= (count := float(numbers.values[column.codes[at]])) < np.inf:
+            raise ValueError(f"{quoted(column.text(at))} is not a number of people.")
+        return count
+
+    return people
 
 
 def _folded(text: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,9 @@ from microsim.toml import load_toml, parse_settings
 EXAMPLES = Path(__file__).parent / "examples"
 
 _SETTINGS = "dataset"
-_NAMES = (*SCHEMAS, _SETTINGS)
-_REGION_NAMES = "names"  # known only by its exact name and columns, since it is a common word
+# These are common words, so each table is known only by its exact name and by these columns.
+_EXACT = {"names": ("code", "name"), "areas": ("region", "area"), "living": ("arrangement",)}
+_NAMES = (*(name for name in SCHEMAS if name not in _EXACT), _SETTINGS)
 _MOST_NAMES = 200_000
 MAP_FORMATS = (".geojson", ".gpkg", ".shp", ".topojson", ".kml")
 _BESIDE_MAPS = (".shx", ".dbf", ".prj", ".cpg")  # the other files of a shapefile
@@ -73,6 +75,22 @@ class Sources:
             findings.note(f"{name}.csv, on import", text)
         return read_table(self.tables[name](request), request)
 
+    def exact_rows(self, name: str, findings: Findings) -> tuple[str, dict[int, list[str]]]:
+        """A table's place, and its `_EXACT` columns by row. Without those, it is left unread."""
+        columns, request = _EXACT[name], Request(name, SCHEMAS["regions"], findings, self.settings)
+        files = Findings().attempt(self.tables[name], request) if name in self.tables else ()
+        for grid in (grid for grids in files or () for grid in grids):
+            for top in range(min(len(grid.rows), HEADER_SEARCH_ROWS)):
+                if set(columns) <= set(header := [*map(fold, grid.line(top))]):
+                    own = (grid.columns[header.index(x)] for x in columns)
+                    cells = (x.texts.take(x.codes[top + 1 :]).to_pylist() for x in own)
+                    rows = zip(grid.rows[top + 1 :].tolist(), *cells, strict=True)
+                    return grid.place, {row: texts for row, *texts in islice(rows, _MOST_NAMES)}
+        if self.tables.pop(name, None):
+            wanted = f"column{'s' * (len(columns) > 1)} {' and '.join(columns)}"
+            findings.note(self.name, f"{name} is not read, since it does not have the {wanted}.")
+        return "", {}
+
 
 def example_names() -> list[str]:
     return sorted(folder.name for folder in EXAMPLES.iterdir() if folder.is_dir())
@@ -97,21 +115,10 @@ def find_sources(source: str | Path | Mapping[str, Any], findings: Findings) -> 
 
 def _with_names(sources: Sources, findings: Findings) -> Sources:
     """A code's first name is the one that results use. Any further rows give it other names."""
-    if (read := sources.tables.pop(_REGION_NAMES, None)) is None:
-        return sources
-    request = Request(_REGION_NAMES, SCHEMAS["regions"], findings, sources.settings)
-    grids = [grid for grids in Findings().attempt(read, request) or () for grid in grids]
-    rows = [grid.line(at) for grid in grids[:1] for at in range(min(len(grid.rows), _MOST_NAMES))]
-    headers = [[*map(fold, row)] for row in rows[:HEADER_SEARCH_ROWS]]
-    top = next((at for at, cells in enumerate(headers) if {"code", "name"} <= {*cells}), None)
-    if top is None:
-        text = "names is not read, since it does not have the columns code and name."
-        findings.note(sources.name, text)
-        return sources
     by_code: dict[str, str] = {}
     by_name: dict[str, set[str]] = {}
-    for row in rows[top + 1 :]:
-        code, name = (Name.of(row[headers[top].index(x)]) for x in ("code", "name"))
+    for cells in sources.exact_rows("names", findings)[1].values():
+        code, name = map(Name.of, cells)
         if code.text and name.text:
             by_name.setdefault(name.folded, set()).add(by_code.setdefault(code.folded, name.text))
     sources.names = {name: min(own) for name, own in by_name.items() if len(own) == 1} | by_code
@@ -250,7 +257,7 @@ def _match(
     found: dict[str, str] = {}
     strays = []
     for name in names:
-        if (table := table_in(name)) not in (*_NAMES, _REGION_NAMES) or table in taken:
+        if (table := table_in(name)) not in (*_NAMES, *_EXACT) or table in taken:
             strays.append(name)
         elif found.setdefault(table, name) != name:
             findings.problems.append(

@@ -32,6 +32,7 @@ class RunSettings(BaseModel):
     base_year: Any = None
     calibration: Any = Field(default=None, repr=False)
     assumptions: Any = Field(default=None, repr=False)
+    control: Any = Field(default=None, repr=False)
     bands: Any = ()
     person_class: Any = None
     scheduler: Any = None

@@ -1,12 +1,13 @@
 """Forecast from earlier base years, and score each forecast against the later data."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from microsim.aliases import from_above
+from microsim.data.areas import NO_AREAS
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.incomplete.residual import inferred_span
@@ -29,7 +30,7 @@ from microsim.forecasting.trend import Trend
 from microsim.limits import MAX_YEARS
 from microsim.notices import Notice, NoticeKind, as_notices, without_kind
 from microsim.numbers import ratio
-from microsim.tabulation.derived import BandSource, indicator_weights
+from microsim.tabulation.derived import BandSource, band_shares, indicator_weights
 from microsim.tabulation.long_tables import Labels, cell_labels, long_table
 
 MODEL, CONDITIONAL = "model", "model (conditional)"
@@ -231,10 +232,13 @@ def _interval_table(
 ) -> pd.DataFrame:
     """Households and workers are left out: what was observed of them is only their rates."""
     assert model.trajectory is not None
+    known = replace(known, areas=NO_AREAS)  # they would count some regions twice in the scores
     table = prediction_intervals(model.schedule, model.trajectory, known, draws, seed, own).table()
-    bands = indicator_weights(dataset.axes, known.base_year, None, own)
-    weights = np.array([np.ones(dataset.axes.shape), *bands.values()])
-    seen = [indicator_values(dataset.population[year].sum(axis=-1), weights) for year in years]
+    axes, seen = dataset.axes, []
+    for year in years:
+        people = dataset.population[year].sum(axis=-1)
+        bands = indicator_weights(axes, year, None, own, next(band_shares(people[None], axes, own)))
+        seen.append(indicator_values(people, np.array([np.ones(axes.shape), *bands.values()])))
     scored = table["year"].isin(years) & table["indicator"].isin(["population", *bands])
     return table[scored].assign(observed=np.ravel(seen))
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from microsim.ageing.dimensions import region_labels
 from microsim.assumptions.calibration import Calibration
+from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.errors import InputError
@@ -16,8 +17,7 @@ from microsim.forecasting.futures import LEAST_WIDTH, draw_populations
 from microsim.forecasting.spreads import Normal, Spreads, fit_spreads
 from microsim.macro.trajectory import Trajectory
 from microsim.memory import available_bytes
-from microsim.numbers import with_total
-from microsim.tabulation.derived import BandSource, indicator_weights
+from microsim.tabulation.derived import BandSource, band_shares, indicator_weights
 from microsim.tabulation.long_tables import long_table
 
 POPULATION = "population"
@@ -27,7 +27,7 @@ QUANTILES = {"low_80": 0.1, "high_80": 0.9, "low_95": 0.025, "high_95": 0.975}
 
 @dataclass(frozen=True)
 class Intervals:
-    """Each indicator in each draw. The last region is the whole system."""
+    """Each indicator in each draw. The `regions` end with any `areas`, and the whole system."""
 
     years: range
     regions: tuple[str, ...]
@@ -35,6 +35,7 @@ class Intervals:
     central: Floats  # (year, region, indicator)
     draws: NDArray  # (year, region, indicator, draw), as ratios to `central` where that is positive
     spreads: Spreads
+    areas: tuple[str, ...] = ()
 
     def table(self) -> pd.DataFrame:
         """forecast.csv. With few draws an end could fall on the wrong side of the central path."""
@@ -45,6 +46,11 @@ class Intervals:
             columns[name] = outer(ends[:, index] * self.central, self.central)
         labels = {"year": self.years, "region": self.regions, "indicator": self.indicators}
         return long_table(labels, {name: values.round(8) for name, values in columns.items()})
+
+    @property
+    def proper(self) -> slice:
+        """The places of the data's own regions."""
+        return slice(-1 - len(self.areas))
 
     def paths(self, region: str, indicator: str = POPULATION) -> Floats:
         """(year, draw)"""
@@ -60,19 +66,26 @@ def _quantiles(draws: NDArray) -> Floats:
     return np.moveaxis(low + (places - below) * (high - low), -1, 0)
 
 
-def indicator_values(people: NDArray, weights: Floats) -> Floats:
-    """(region, indicator, ...) with the whole system last, of people (region, sex, age, ...)."""
+def indicator_values(people: NDArray, weights: Floats, areas: Areas = NO_AREAS) -> Floats:
+    """(region, indicator, ...) with the areas and the whole, of people (region, sex, age, ...)."""
     by_cell = weights.astype(people.dtype).swapaxes(0, 1).reshape(len(people), len(weights), -1)
     regions = by_cell @ people.reshape(len(people), by_cell.shape[-1], -1)
     regions = regions.reshape(*regions.shape[:2], *people.shape[3:])
-    return with_total(np.maximum(regions, 0), axis=0)
+    return areas.with_totals(np.maximum(regions, 0), axis=0)
 
 
 def all_weights(
-    schedule: Calibration, year: int, dataset: Dataset | None, bands: BandSource = ()
+    schedule: Calibration,
+    year: int,
+    dataset: Dataset | None,
+    bands: BandSource = (),
+    shares: Floats | None = None,
 ) -> dict[str, Floats]:
     axes = schedule.axes
-    return {POPULATION: np.ones(axes.shape), **indicator_weights(axes, year, dataset, bands)}
+    return {
+        POPULATION: np.ones(axes.shape),
+        **indicator_weights(axes, year, dataset, bands, shares),
+    }
 
 
 def check_draws(draws: int, shape: tuple[int, ...] = (0, 0, 0), kept: int = 0) -> None:
@@ -104,8 +117,8 @@ def prediction_intervals(
     Args:
         schedule: The rates of each year ahead.
         central: Its expected values.
-        dataset: The past that gives the spreads, and the rates of headship and participation, of
-            which each year takes the latest. Without it all spreads are assumed.
+        dataset: The past that gives the spreads, the areas, and the rates of headship and the
+            like, of which each year takes the latest. Without it all spreads are assumed.
         draws: How many futures.
         seed: The same seed gives the same futures.
         bands: A user's own bands of age.
@@ -115,7 +128,9 @@ def prediction_intervals(
     axes, first = central.axes, central.base_year
     years = range(first, first + central.years + 1)
     names = tuple(all_weights(schedule, first, dataset, bands))
-    shape = len(years), len(axes.regions) + 1, len(names)
+    areas = dataset.areas if dataset else NO_AREAS
+    labels = region_labels((*axes.regions, *areas.names))
+    shape = len(years), len(labels), len(names)
     check_draws(draws, central.population.shape[1:4], int(np.prod(shape)))
     spreads = fit_spreads(dataset)
     futures = draw_populations(
@@ -126,12 +141,14 @@ def prediction_intervals(
         least_width,
     )
     values, drawn = np.empty(shape), np.ones((*shape, draws), dtype=np.float32)
+    shares = band_shares(central.population.sum(axis=-1), axes, bands)
     for elapsed, expected in enumerate(central.by_age_group()):
         progress(elapsed, central.years)
-        weights = np.array([*all_weights(schedule, first + elapsed, dataset, bands).values()])
-        values[elapsed] = indicator_values(expected, weights)
+        named = all_weights(schedule, first + elapsed, dataset, bands, next(shares))
+        weights = np.array([*named.values()])
+        values[elapsed] = indicator_values(expected, weights, areas)
         if elapsed:
             people = next(futures).transpose(2, 0, 1, 3)  # a view, with its cells by age and sex
-            found = indicator_values(people, weights[..., axes.group_of_age].swapaxes(2, 3))
+            found = indicator_values(people, weights[..., axes.group_of_age].swapaxes(2, 3), areas)
             np.divide(found[..., 1:], found[..., :1], out=drawn[elapsed], where=found[..., :1] > 0)
-    return Intervals(years, region_labels(axes.regions), names, values, drawn, spreads)
+    return Intervals(years, labels, names, values, drawn, spreads, areas.names)

@@ -66,6 +66,9 @@ def _cut(dataset: Dataset, year: int, strict: bool) -> Dataset:
         economy=ended(dataset.economy, 1),
         schooling=cut(dataset.schooling, 0),
         headship=cut(dataset.headship, 0),
+        household_types={x: own for x, y in dataset.household_types.items() if (own := cut(y, 0))},
+        living={x: own for x, y in dataset.living.items() if (own := cut(y, 0))},
+        living_coverage=cut(dataset.living_coverage, 0),
         participation=cut(dataset.participation, 0),
         parity=cut(dataset.parity, 0),
     )

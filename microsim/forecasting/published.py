@@ -8,16 +8,14 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.plain_table import (
-    EMPTY,
     RegionFinder,
-    has_thousands,
     named_columns,
+    people_in,
     plain_grid,
     year_in,
 )
 from microsim.errors import InputError
-from microsim.findings import Findings, quoted, refuse
-from microsim.reading.number_parsing import read_numbers
+from microsim.findings import Findings, refuse
 
 _COLUMNS = ("region", "base_year", "year")
 
@@ -36,23 +34,19 @@ def read_published(source: Any, regions: Sequence[str], argument: str = "against
     required = ("region",) * (len(regions) > 1) + ("year", "population")
     grid = plain_grid(source, argument, findings)
     cells = named_columns(grid, _COLUMNS, ["population"], required)
-    points = cells.delimiter != "," and has_thousands(cells, "population", ".")
-    numbers = read_numbers(cells, "," if points else ".", findings)["population"]
-    column, problems = cells.values["population"], []
+    people_at, problems = people_in(cells, findings), []
     rows: dict[tuple[int | None, int, int], tuple[float, int]] = {}
     for at, row in enumerate(cells.rows.tolist()):
         try:
             base = year_in(cells, at, "base_year") if "base_year" in cells.keys else None
             key = base, year_in(cells, at), finder(cells, at)
+            people = people_at(at)
         except ValueError as error:
             problems.append(f"{cells.at(at)}: {error}")
             continue
-        people = float(numbers.values[column.codes[at]])
-        if column.text(at) in EMPTY or (len(regions) > 1 and key[2] == len(regions)):
+        if people is None or (len(regions) > 1 and key[2] == len(regions)):
             continue
-        if not 0 <= people < np.inf:
-            problems.append(f"{cells.at(at)}: {quoted(column.text(at))} is not a number of people.")
-        elif base is not None and key[1] < base:
+        if base is not None and key[1] < base:
             problems.append(f"{cells.at(at)}: its year {key[1]} is before its base year {base}.")
         elif (first := rows.setdefault(key, (people, row)))[0] != people:
             problems.append(

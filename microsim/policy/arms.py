@@ -6,6 +6,7 @@ from functools import partial
 from itertools import chain, product
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from microsim.assumptions.apply import under_scenario, with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.scenario import Scenario
+from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, note
@@ -43,6 +45,7 @@ class Setting:
     alignment: Alignment | None
     settings: RunSettings
     preserved: Accounts  # of the plain baseline's expected values, for the ageing terms
+    areas: Areas = NO_AREAS
 
     def expected(self, scenario: Scenario, **_: Any) -> Floats:
         """The measures of the expected values. They are too quick to need a checkpoint."""
@@ -54,8 +57,8 @@ class Setting:
                 f"{scenario.name}: the population grows beyond any meaning. "
                 "Rates are per person and year, not per 1,000."
             )
-        values = measure(trajectory, calibration.parameters.behaviour)
-        values[..., AGEING] = measure_ageing(run_accounts(trajectory), self.preserved)
+        values = measure(trajectory, calibration.parameters.behaviour, self.areas)
+        values[..., AGEING] = measure_ageing(run_accounts(trajectory), self.preserved, self.areas)
         return values
 
     def simulated(self, scenario: Scenario, replicate: int, **options: Any) -> Trajectory:
@@ -105,7 +108,9 @@ class Arms:
     def replicate(self, pair: Pair, replicate: int) -> Paired:
         behaviour = with_behaviour(self.setting.parameters, self.design.arms[pair.policy]).behaviour
         runs = (read_trajectory(self._file(arm, replicate)) for arm in pair)
-        baseline, policy = (measure(trajectory, behaviour) for trajectory in runs)
+        baseline, policy = (
+            measure(trajectory, behaviour, self.setting.areas) for trajectory in runs
+        )
         return baseline, policy
 
     def indicators(self, pair: Pair, replicate: int) -> list[dict[str, Floats]]:
@@ -127,7 +132,12 @@ class Arms:
         for replicate in range(self.replicates):
             pool.add(run_accounts(read_trajectory(self._file(arm, replicate))))
         pooled = chain([pool.mean()], pool.neighbours())
-        return np.array([measure_ageing(accounts, self.setting.preserved) for accounts in pooled])
+        return np.array(
+            [
+                measure_ageing(accounts, self.setting.preserved, self.setting.areas)
+                for accounts in pooled
+            ]
+        )
 
     def _sized(self, arm: int) -> Setting:
         """A scenario may grow far larger than the baseline, as its expected values show."""
@@ -139,4 +149,6 @@ class Arms:
 
     def _file(self, arm: int, run: int | str) -> Path:
         # A result folder drops the files whose names start with a dot once it is complete.
+        if run == "expected" and self.setting.areas:  # which may be edited before a resume
+            run = f"{run}-{crc32(repr(self.setting.areas).encode())}"
         return self.folder / f".arm-{arm}-{run}.npz"

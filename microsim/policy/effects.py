@@ -13,14 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from microsim.ageing import indicators
 from microsim.ageing.accounts import Accounts
 from microsim.ageing.dimensions import choose_periods
+from microsim.ageing.structure import population_indicators
 from microsim.ageing.terms import decompose_accounts
+from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Floats
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.migration.behaviour import Behaviour
-from microsim.numbers import CONFIDENCE, fieller, ratio, student, with_total
+from microsim.numbers import CONFIDENCE, fieller, ratio, student
 from microsim.storage.archive import Archive, write_archive
 from microsim.tabulation.long_tables import long_table
 
@@ -47,29 +48,35 @@ _KIND, _FORMAT = "measures", 2
 EXPECTED_WITHOUT = "expected_without_"
 
 
-def measure(trajectory: Trajectory, behaviour: Behaviour) -> Floats:
-    """(year, region, measure), with the whole system as the last region.
+def measure(trajectory: Trajectory, behaviour: Behaviour, areas: Areas = NO_AREAS) -> Floats:
+    """(year, region, measure). The regions are followed by any areas, and the whole system.
 
     Stocks open their year, and flows run through it. The `AGEING` measures are left at zero.
     """
-    people = with_total(trajectory.population.sum(axis=(2, 4)), axis=1)
+    people = areas.with_totals(trajectory.population.sum(axis=(2, 4)), axis=1)
     events = dict(zip(COMPONENTS, trajectory.events.sum(axis=(3, 4)).swapaxes(0, 1), strict=True))
-    flows = {name: with_total(counts, axis=1) for name, counts in events.items()}
+    flows = {name: areas.with_totals(counts, axis=1) for name, counts in events.items()}
+    for year in range(trajectory.years if areas else 0):
+        inside = areas.moves_inside(trajectory.flows[year])
+        for name in ("in_migrants", "out_migrants"):
+            flows[name][year, -1 - len(areas) : -1] -= inside
     internal = flows["in_migrants"] - flows["out_migrants"]
     internal[:, -1] = 0
     flows["net_migration"] = internal + flows["immigrants"] - flows["emigrants"]
-    flows["incentive_cost"] = with_total(trajectory.incentive_cost, axis=1)
-    structure = indicators(trajectory)
+    flows["incentive_cost"] = areas.with_totals(trajectory.incentive_cost, axis=1)
+    # The indicators add a total of their own, which would count the areas too.
+    groups = areas.with_totals(trajectory.by_age_group(), axis=1)
+    structure = population_indicators(groups, trajectory.axes, range(len(groups)))
     # Where the open group starts before retirement, those of working age cannot be counted.
     working = people[..., behaviour.working_age : behaviour.retirement_age].sum(axis=-1)
     countable = behaviour.retirement_age <= trajectory.axes.open_age
     found = {
         "population": people.sum(axis=-1),
         "labour_force": working if countable else working * np.nan,
-        "mean_age": structure.mean_age,
-        "share_65_plus": structure.share_65_plus,
-        "dependency_ratio": structure.total_dependency,
-        "old_dependency": structure.old_dependency,
+        "mean_age": structure.mean_age[:, :-1],
+        "share_65_plus": structure.share_65_plus[:, :-1],
+        "dependency_ratio": structure.total_dependency[:, :-1],
+        "old_dependency": structure.old_dependency[:, :-1],
         "net_migration_to_date": _to_date(flows["net_migration"]),
         "incentive_cost_to_date": _to_date(flows["incentive_cost"]),
         **{name: np.pad(flows[name], ((0, 1), (0, 0))) for name in _FLOWS},
@@ -78,13 +85,16 @@ def measure(trajectory: Trajectory, behaviour: Behaviour) -> Floats:
     return np.pad(values, ((0, 0), (0, 0), (0, len(_TERMS))))
 
 
-def measure_ageing(accounts: Accounts, preserved: Accounts) -> Floats:
+def measure_ageing(accounts: Accounts, preserved: Accounts, areas: Areas = NO_AREAS) -> Floats:
     """The ageing of both sexes from the base year to each later one: (year, region, term)."""
     first, years = accounts.first_year, accounts.last_year - accounts.first_year
     spans = _ageing_spans(years)
     terms = decompose_accounts(accounts, [(first, first + span) for span in spans], preserved)
     found = np.zeros((years + 1, len(terms.regions), len(_TERMS)))
     found[spans] = np.stack([terms[term][..., -1] for term in _TERMS], axis=-1)
+    if areas:
+        larger = measure_ageing(accounts.of_areas(areas), preserved.of_areas(areas))[:, :-1]
+        return np.concatenate([found[:, :-1], larger, found[:, -1:]], axis=1)
     return found
 
 
@@ -140,7 +150,8 @@ class Effects:
 
     expected: Paired
     base_year: int
-    regions: Sequence[str]  # with the whole system last
+    regions: Sequence[str]  # with any areas next, and the whole system last
+    areas: Areas = NO_AREAS
 
     def simulated(self, replicates: Replicates | None) -> pd.DataFrame:
         """The mean paired difference, with Student's interval, beside the expected one."""
@@ -202,10 +213,11 @@ class Effects:
         }
 
     def _spending(self, difference: Floats) -> tuple[Floats, Floats]:
-        """Cost and additional migrants to date. The whole system's are those of paying regions."""
-        paying = self.expected[1][:, :-1, _COST] != 0
+        """Cost and additional migrants to date. A total's are those of its paying regions."""
+        count = len(self.regions) - len(self.areas) - 1
+        paying = self.expected[1][:, :count, _COST] != 0
         migrants = difference[..., _MIGRANTS].copy()
-        migrants[:, -1] = (migrants[:, :-1] * paying).sum(axis=1)
+        migrants[:, count:] = self.areas.with_totals(migrants[:, :count] * paying, 1)[:, count:]
         return difference[..., _COST], migrants
 
     def _difference(self, pair: Paired) -> Floats:

@@ -31,6 +31,7 @@ _ALIKE = {
     "out_migrants": "emigrants",
 }
 _LOCAL = ("women", "children", "labour_force")  # in any other table, these are labels
+KINDS = ("type", "arrangement")  # of households and of living in them: known by these names alone
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ class Schema:
 
     def column_for(self, header: str) -> str:
         """The name that a header has in this table, where `from` need not be a place."""
+        if fold(header) in KINDS and fold(header) in self.columns:
+            return fold(header)
         named = heading(header)
         is_external = self.values[:1] == ("immigrants",)
         is_others = named.scope == _SCOPES[not is_external]
@@ -72,7 +75,7 @@ class Schema:
 FERTILITY, NET = "total_fertility", "net_migration"
 MARGINS = ("in_migrants", "out_migrants", NET)  # by region, in place of flows between pairs
 SHARES = ("headship", "participation")  # whose rates are shares of people
-TRAITS = (*SHARES, "parity")  # of people at one time, and not events
+TRAITS = (*SHARES, "parity", "living")  # of people at one time, and not events
 VITAL = ("births", "deaths", "headship")  # may be a national age pattern with regional totals
 _DETAIL = ("sex", "year", "qualification")
 SCHEMAS = {
@@ -86,7 +89,10 @@ SCHEMAS = {
     "schooling": Schema(
         ("age", "from", "to"), ("sex", "region", "year"), ("rate",), counts_people=False
     ),
-    "headship": Schema((), ("region", "age", "sex", "year"), ("households",), may_be_rate=True),
+    "headship": Schema(
+        (), ("region", "age", "sex", "year", "type"), ("households",), may_be_rate=True
+    ),
+    "living": Schema(("age", "arrangement"), ("region", "sex", "year"), ("population",)),
     "participation": Schema(
         ("age",), ("region", "sex", "year"), ("labour_force",), may_be_rate=True
     ),
@@ -140,7 +146,7 @@ _SCOPES = ("internal", "external")
 MILE = 1.609344
 DIMENSIONS = (
     "region", "origin", "destination", "age", "age_end", "sex", "year", "qualification", "from",
-    "to", "children", "unit", "power",
+    "to", "children", "unit", "power", *KINDS,
 )  # fmt: skip
 QUANTITIES = (*(x for x in RANGES if x != "share"), FERTILITY, "probability", VALUE)
 
@@ -155,7 +161,7 @@ class Heading:
 @cache
 def _names() -> dict[str, str]:
     own = {name: name for schema in SCHEMAS.values() for name in schema.columns}
-    del own["from"], own["to"]
+    del own["from"], own["to"], own["type"], own["arrangement"]
     words = {word: key for key in keys_of("columns") for word in (key, *entries("columns", key))}
     return {spoken(word): name for word, name in (own | words).items()}
 

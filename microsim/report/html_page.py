@@ -5,6 +5,7 @@ from base64 import b64encode
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -105,11 +106,15 @@ class Page:
     sureness: Sequence[str] = ()  # which figure to quote, and how far to trust it
     regions: Sequence[RegionPage] = ()
     regions_note: str = ""
+    areas: Sequence[RegionPage] = ()  # the larger areas' pages, which come before the regions'
 
     def html(self, picked: Sequence[str] = ()) -> str:
         """With many regions, the tables and pages are those of the `picked` and leading ones."""
         if isinstance(self.regions, RegionPages) and len(self.regions) > FEW_REGIONS:
             return self._narrowed(self.regions, picked).html()
+        if self.areas:
+            pages = [*islice(self.areas, FEW_REGIONS), *self.regions]
+            return replace(self, regions=pages, areas=()).html()
         shown, folded = fold(item for item in self.assumptions if isinstance(item, str))
         parts = {"notes": shown, "on_method": folded, "glossary": glossary(self._words())}
         template = _templates().get_template("page.html")

@@ -27,6 +27,7 @@ def comparison(
 ) -> pd.DataFrame:
     """A row for each scenario of effects.csv, in its last year, with the columns of `COSTS`.
 
+    It must have no rows of larger areas.
     `scenarios` are laid out like their files, and `mean_income` is the data's, if they have one.
     The effect is the largest among the regions that a scenario is aimed at, or else that on the
     whole system.
@@ -69,6 +70,7 @@ def comparison(
 def compared(result: ExperimentTables, name: str | None = None) -> pd.DataFrame:
     """The `comparison` of an experiment's scenarios, or of one."""
     effects = result.effects if name is None else result.effects.query("scenario == @name")
+    effects = effects[~effects["region"].isin(result.areas)]
     scenarios = [each.model_dump() for each in result.scenarios if name in (None, each.name)]
     return comparison(effects, scenarios, result.parameters.economy.known_income)
 

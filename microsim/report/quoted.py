@@ -6,7 +6,7 @@ expected values are quoted, wherever they describe the people who were simulated
 """
 
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -16,6 +16,7 @@ import pandas as pd
 from microsim.ageing import Ageing, ageing_of_run
 from microsim.ageing.dimensions import region_labels
 from microsim.ageing.structure import Indicators, population_indicators
+from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import FlowTable, weighted_sum
 from microsim.macro.trajectory import SIGNS
@@ -34,10 +35,12 @@ class Quoted:
     axes: Axes
     years: list[int]
     people: Floats  # (year, region, sex, age)
-    derived: pd.DataFrame  # as derived.csv
+    derived: pd.DataFrame  # as derived.csv, without any areas
     events: Floats | None = None  # (component, region), over the whole span
     flows: FlowTable | None = None  # (origin, destination), a year
     margin: Floats | None = None  # (year, region) of a 95% interval, where there is sampling noise
+    # The same figures with the larger areas as the regions. Their total has no meaning.
+    areas: "Quoted | None" = None
 
     @classmethod
     def of_run(cls, run: RunTables) -> Self:
@@ -47,7 +50,7 @@ class Quoted:
         sums: list[Floats] = []
         moves: list[FlowTable] = []
         for each in sources:
-            own = [each.by_age_group(), each.events.sum(axis=(0, 3, 4))]
+            own = [each.population.sum(axis=-1), each.events.sum(axis=(0, 3, 4))]
             moves = [weighted_sum([*moves, each.flows.mean(axis=0)], [1] * (len(moves) + 1))]
             sums = [a + b for a, b in zip(sums, own, strict=True)] if sums else own
         people, events = (total / len(sources) for total in sums)
@@ -55,7 +58,13 @@ class Quoted:
         axes, years = run.expected.axes, [run.expected.base_year + k for k in range(len(people))]
         later = run.parameters.follows("tables")
         derived = derived_table(people, years, axes, run.dataset, run.settings.bands, later)
-        return cls(axes, years, people, derived, events, flows, noise(run) if simulated else None)
+        margin, areas = (
+            noise(run) if simulated else None,
+            run.dataset.areas if run.dataset else NO_AREAS,
+        )
+        return cls(axes, years, axes.to_groups(people), derived, events, flows, margin)._parted(
+            areas
+        )
 
     @classmethod
     def of_projection(cls, result: Projection) -> Self:
@@ -65,7 +74,19 @@ class Quoted:
         )
         axes = Axes(regions=tuple(regions), sexes=tuple(sexes), ages=tuple(ages))
         people = cells["population"].to_numpy().reshape(len(years), *axes.shape)
-        return cls(axes, years, people, result.derived)
+        return cls(axes, years, people, result.derived)._parted(result.areas)
+
+    def _parted(self, areas: Areas) -> Self:
+        """With the areas' rows taken out of `derived`, and put in `areas`."""
+        if not areas:
+            return self
+        is_area, first = self.derived["region"].isin(areas.names), len(self.axes.regions)
+        people = areas.after(self.people, axis=1)[:, first:]
+        # A move inside an area is both an arrival and a departure, so `causes` cancels it.
+        events = None if self.events is None else areas.after(self.events, axis=1)[:, first:]
+        axes = replace(self.axes, regions=areas.names)
+        larger = Quoted(axes, self.years, people, self.derived[is_area], events)
+        return replace(self, derived=self.derived[~is_area], areas=larger)
 
     @property
     def span(self) -> tuple[int, int]:
@@ -102,9 +123,14 @@ class Quoted:
         return changes[:2].sum(), changes[2:].sum()
 
     def table(self) -> pd.DataFrame:
-        """quoted.csv: year, region, indicator, value."""
-        labels = {"year": self.years, "region": self.regions, "indicator": list(self.counts)}
-        return long_table(labels, {"value": np.stack(list(self.counts.values()), -1).round(6)})
+        """quoted.csv: year, region, indicator, value. Any areas stand before the total."""
+        names, values = self.regions, np.stack(list(self.counts.values()), -1)
+        if self.areas:
+            larger = np.stack(list(self.areas.counts.values()), -1)[:, :-1]
+            names = *names[:-1], *self.areas.axes.regions, names[-1]
+            values = np.concatenate([values[:, :-1], larger, values[:, -1:]], axis=1)
+        labels = {"year": self.years, "region": names, "indicator": list(self.counts)}
+        return long_table(labels, {"value": values.round(6)})
 
 
 def has_own_rule(run: RunTables) -> bool:

@@ -1,7 +1,7 @@
 """Result tables as planners lay them out: regions down and years across; policies side by side."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +72,7 @@ def _figures(name: str, meaning: str, *keys: str) -> Maker:
 def _derived(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[SheetLayout]:
     name = "Derived" if manifest["command"] == "project" else "Simulated bands"
     layouts = _figures(name, "Age bands, households and labour force", "indicator", "region")
-    return layouts(_with_total(table), manifest)
+    return layouts(_with_total(table, manifest.get("areas", ())), manifest)
 
 
 def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[SheetLayout]:
@@ -80,7 +80,8 @@ def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Sheet
         "Each policy in the last year, in the region that it is aimed at: its effect (the figure "
         "to quote), the simulation's check of it, and its cost"
     )
-    compared = comparison(table, manifest.get("scenarios", ()), manifest.get("mean_income"))
+    regions = table[~table["region"].isin(list(manifest.get("areas", ())))]
+    compared = comparison(regions, manifest.get("scenarios", ()), manifest.get("mean_income"))
     yield SheetLayout("Comparison", meaning, compared.rename(columns=_COMPARED))
     wide = _worded(by_year(quoted_effects(table), ["indicator", "scenario", "region"], "effect"))
     yield SheetLayout("Effects by year", "Each policy's effect: with it, less without it", wide)
@@ -93,12 +94,13 @@ def _ageing(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
     yield SheetLayout("Ageing by region", meaning, terms.rename(columns=_in_words).reset_index())
 
 
-def _with_total(counts: pd.DataFrame) -> pd.DataFrame:
-    """The rows once more as the whole system's, for `by_year` to sum."""
+def _with_total(counts: pd.DataFrame, areas: Iterable[str] = ()) -> pd.DataFrame:
+    """The regions' rows once more as the whole system's, for `by_year` to sum."""
     regions = set(counts["region"])
     if len(regions) == 1 or _TOTAL in regions:
         return counts
-    return pd.concat([counts, counts.assign(region=_TOTAL)], ignore_index=True)
+    whole = counts[~counts["region"].isin(list(areas))].assign(region=_TOTAL)
+    return pd.concat([counts, whole], ignore_index=True)
 
 
 def _worded(table: pd.DataFrame) -> pd.DataFrame:
@@ -107,7 +109,7 @@ def _worded(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_words(name: str) -> str:
-    if name.startswith("ages_"):
+    if name.startswith(("ages_", "households_", "living_")):
         return indicator_name(name)
     text = re.sub(r"^(low|high)_(\d+)$", r"\2% interval, \1", name).replace("_", " ")
     return text[:1].upper() + text[1:]

@@ -1,4 +1,4 @@
-"""The assumptions that a result folder keeps, as files that `--assumptions` can read again.
+"""The assumptions that a result folder keeps, as files that the commands can read again.
 
 They are written from the figures that were used. So they also cover a DataFrame, a saved
 calibration, and a file that was edited while the command ran.
@@ -14,6 +14,7 @@ from microsim.assumptions.layers import Layer
 from microsim.results.csv import csv_bytes
 from microsim.results.folder import ResultFolder
 
+CONTROL_FILE = "assumptions/control/national.csv"
 _LONGEST_NAME = 60
 
 
@@ -21,8 +22,11 @@ def keep_layers(folder: ResultFolder, assumptions: Assumptions) -> None:
     """Have the folder keep each file among the layers, and know the arguments that repeat them."""
     regions = (*assumptions.rates.axes.regions, None)
     # A file alone would lie on the command's default, so say what it lay on.
-    words = ["constant"] * (assumptions.layers[0].kind == "file")
+    words = ["constant"] * (assumptions.layers[0].kind in ("file", "control"))
     for number, layer in enumerate(assumptions.layers, start=1):
+        if layer.kind == "control":
+            folder.kept[CONTROL_FILE] = csv_bytes(_control_table(layer))
+            continue
         if layer.kind != "file":
             words.append(layer.kind)
             continue
@@ -33,6 +37,11 @@ def keep_layers(folder: ResultFolder, assumptions: Assumptions) -> None:
         folder.kept[name] = csv_bytes(_table(layer, regions))
         words.append(name)
     folder.layers = words
+
+
+def _control_table(layer: Layer) -> pd.DataFrame:
+    rows = [(point.year, *point.column.split(), point.value) for point in layer.points]
+    return pd.DataFrame(rows, columns=["year", "sex", "age", "population"])
 
 
 def _table(layer: Layer, regions: tuple[str | None, ...]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.flow_tables import Pool, require_full_table
@@ -57,6 +58,7 @@ class Projection(Shown):
     derived: pd.DataFrame = field(default_factory=pd.DataFrame)  # year, region, indicator, value
     basis: str = ""  # the rates ahead, in words
     scenario: str | None = None  # its name
+    areas: Areas = NO_AREAS  # which have rows in `derived`
 
     @property
     def growth_rate(self) -> float:

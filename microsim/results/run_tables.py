@@ -98,7 +98,7 @@ class RunTables(Shown):
     @cached_property
     def derived(self) -> pd.DataFrame:
         """Bands of age, households and labour force, as means over the replicates."""
-        total = sum(each.by_age_group() for each in self.replicates)
+        total = sum(each.population.sum(axis=-1) for each in self.replicates)
         people = np.divide(total, len(self.replicates))
         years = self.expected.base_year + np.arange(len(people))
         later = self.parameters.follows("tables")

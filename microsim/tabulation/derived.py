@@ -1,17 +1,20 @@
-"""Counts that follow from a population: bands of age, households and the labour force."""
+"""Counts that follow from a population: bands of age, households, living and the labour force."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from microsim.data.areas import NO_AREAS
 from microsim.data.axes import Axes, Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.errors import InputError
 from microsim.limits import MAX_AGE
 from microsim.tabulation.long_tables import long_table
+from microsim.tabulation.single_ages import age_shares
 
 MAX_BANDS = 200
 _TABLES = {"households": "headship", "labour_force": "participation"}
@@ -66,18 +69,37 @@ def parse_bands(given: BandSource, axes: Axes | None = None) -> tuple[Band, ...]
 
 
 def indicator_weights(
-    axes: Axes, year: int, dataset: Dataset | None = None, bands: BandSource = ()
+    axes: Axes,
+    year: int,
+    dataset: Dataset | None = None,
+    bands: BandSource = (),
+    shares: Floats | None = None,
 ) -> dict[str, Floats]:
-    """What one person (region, sex, age) adds to each indicator, by the tables of `year`."""
+    """What one person (region, sex, age) adds to each indicator, by the tables of `year`.
+
+    A band that divides an age group takes that year's `band_shares` of it, or else an even share.
+    """
     single = np.arange(axes.open_age + 1)
     spans = axes.to_groups(np.ones(len(single)))
     weights = {}
-    for name, first, last in (*_standard(axes), *parse_bands(bands, axes)):
-        inside = (single >= first) & (single <= (MAX_AGE if last is None else last))
-        weights[name] = axes.to_groups(inside.astype(float)) / spans
+    for band in (*_standard(axes), *parse_bands(bands, axes)):
+        inside = (single >= band.first) & (single <= (MAX_AGE if band.last is None else band.last))
+        if shares is not None and _divides(band, axes):
+            weights[band.name] = axes.to_groups(inside * shares)
+        else:
+            weights[band.name] = axes.to_groups(inside.astype(float)) / spans
     for name, events in _tables(dataset).items():
+        if name in weights:
+            raise InputError(f"band: the name '{name}' is taken. Choose another.")
         weights[name] = events.in_force(year)
     return {name: np.broadcast_to(values, axes.shape) for name, values in weights.items()}
+
+
+def band_shares(population: Floats, axes: Axes, bands: BandSource) -> Iterator[Floats | None]:
+    """Each date's `age_shares`, which are worked out only if some band needs them."""
+    if any(_divides(band, axes) for band in parse_bands(bands, axes)):
+        return age_shares(population, axes)
+    return repeat(None, len(population))
 
 
 def derived_table(
@@ -88,22 +110,24 @@ def derived_table(
     bands: BandSource = (),
     later_rows: bool = False,
 ) -> pd.DataFrame:
-    """derived.csv: year, region, indicator, value.
+    """derived.csv: year, region, indicator, value. Any larger areas follow the regions.
 
     Args:
-        population: (year, region, sex, age group).
+        population: (year, region, sex, age): by single age in each year, or by group in each step.
         years: Those of `population`, from the base year.
         axes: Its other labels.
-        dataset: For the rates of headship and participation, where it has them.
+        dataset: For its areas, and any tables of headship, living and participation.
         bands: A user's own bands, as `parse_bands` takes or gives them.
         later_rows: Whether those rates follow their tables' later years, or stay the base year's.
     """
     bands, values = parse_bands(bands, axes), []
-    for year, people in zip(years, population, strict=True):
-        weights = indicator_weights(axes, year if later_rows else years[0], dataset, bands)
+    areas, by_date = dataset.areas if dataset else NO_AREAS, band_shares(population, axes, bands)
+    for year, people, shares in zip(years, population, by_date, strict=True):
+        weights = indicator_weights(axes, year if later_rows else years[0], dataset, bands, shares)
+        people = axes.to_groups(people) if people.shape[-1] > len(axes.ages) else people
         values.append(np.einsum("rsa,irsa->ri", people, np.array(list(weights.values()))))
-    labels = {"year": years, "region": axes.regions, "indicator": list(weights)}
-    return long_table(labels, {"value": np.round(values, 8)})
+    labels = {"year": years, "region": (*axes.regions, *areas.names), "indicator": list(weights)}
+    return long_table(labels, {"value": areas.after(np.array(values), axis=1).round(8)})
 
 
 def derived_notices(
@@ -116,22 +140,24 @@ def derived_notices(
             f"The data end with ages {axes.age_label(-1)}, so {standard[-1].name} stands in place "
             f"of {', '.join(lost)}."
         )
-    if cutting := [
-        name
-        for name, first, last in parse_bands(bands, axes)
-        if first % axes.width or (last is not None and (last + 1) % axes.width)
-    ]:
+    if cutting := [band.name for band in parse_bands(bands, axes) if _divides(band, axes)]:
         notices.append(
-            f"For {', '.join(cutting)}, people are assumed to be spread evenly over the "
-            f"{axes.width} years of an age group that the band divides."
+            f"For {', '.join(cutting)}, the data's {axes.width}-year age groups are divided. "
+            "Single ages are assumed to lie on a smooth curve in the base year, and then follow "
+            "their cohorts."
+        )
+    if dataset and dataset.living and "institution" not in dataset.living:
+        notices.append(
+            "The living table has no `institution`, so those in care homes and the like are "
+            "assumed to live as others of their age do."
         )
     for name, events in _tables(dataset).items():
         if (first := min(events.by_year)) > base_year:
             notices.append(
-                f"{events.source or _TABLES[name]}: starts in {first}, so that year's rates are "
-                f"assumed from {base_year}."
+                f"{events.source or _TABLES.get(name, name)}: starts in {first}, so that "
+                f"year's rates are assumed from {base_year}."
             )
-    return notices
+    return list(dict.fromkeys(notices))
 
 
 def _entries(item: Any) -> list[tuple[str, Any]]:
@@ -164,6 +190,12 @@ def _fits(band: Band, axes: Axes) -> bool:
     return band.first <= axes.open_age if band.last is None else band.last < axes.open_age
 
 
+def _divides(band: Band, axes: Axes) -> bool:
+    return any(
+        bound % axes.width for bound in (band.first, 0 if band.last is None else band.last + 1)
+    )
+
+
 def _standard(axes: Axes) -> list[Band]:
     """Those that reach into the open group are joined in one."""
     bands = [band for band in STANDARD_BANDS if _fits(band, axes)]
@@ -172,5 +204,12 @@ def _standard(axes: Axes) -> list[Band]:
 
 
 def _tables(dataset: Dataset | None) -> dict[str, Events]:
-    found = {name: getattr(dataset, table, None) for name, table in _TABLES.items()}
+    if dataset is None:
+        return {}
+    found = {
+        "households": dataset.headship,
+        **{f"households_{name}": events for name, events in dataset.household_types.items()},
+        **{f"living_{name}": events for name, events in dataset.living.items()},
+        "labour_force": dataset.participation,
+    }
     return {name: events for name, events in found.items() if events}

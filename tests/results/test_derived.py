@@ -25,7 +25,7 @@ def test_bands_by_hand():
         **{"ages_80_plus": 20, "primary": 12, "ages_85_plus": 10},
     }
     [notice] = derived_notices(axes_to(85), 2000, bands=["primary=6-11", "20-29"])
-    assert notice.startswith("For primary, people are assumed")
+    assert notice.startswith("For primary, the data's 5-year age groups are divided")
     assert derived_notices(axes_to(85, 1), 2000, bands="6-11") == []
 
 

@@ -1,7 +1,10 @@
-"""Shares of people at one time: heads of household, the labour force, and mothers by parity.
+"""Shares of people at one time: heads of household, living arrangements, workers, and mothers.
 
 A row for all gives way to a region's or a sex's own, and a group of ages to a narrower one.
 """
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +14,15 @@ from microsim.data.assembly.regrouping import regroup
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
 from microsim.data.observed import person_years
-from microsim.errors import InputError
-from microsim.findings import figure, listed, refuse_rows
+from microsim.errors import InputError, suggest
+from microsim.findings import figure, listed, quoted, refuse, refuse_rows
 from microsim.numbers import ratio
 from microsim.reading.age_parsing import END, Ages
-from microsim.reading.label_parsing import Special
+from microsim.reading.label_parsing import Name, Special
 from microsim.reading.table import Table
 
+ARRANGEMENTS = ("partner", "child", "lone_parent", "alone", "other", "institution")
+_CHILDHOOD = 15  # below this age, those whom a living table leaves out live with a parent
 _SINGLE_AGES = [Ages(age, age + 1) for age in range(END)]
 _FEWEST = 0.01  # of people: a smaller count is in another unit
 # Assumed, where a table has no ages: few head a household at 20, half at 35, and more when old.
@@ -28,7 +33,7 @@ ASSUMED_HEADSHIP = np.interp(
 
 def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> Events:
     """Rates as (region, sex, age). Counts are divided by the people of their year."""
-    table, by_year = _usable(table, population, cleaner), {}
+    table, by_year = _usable(_all_types(table), population, cleaner), {}
     for year, part in table.by_year(cleaner.base_year).items():
         people = _people(part, year, population, cleaner)
         rates = _by_single_age(part, people, population, cleaner)
@@ -45,6 +50,105 @@ def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> E
             )
         by_year[year] = regroup(rates, _SINGLE_AGES, population.groups, people, is_rate=True)
     return Events(by_year, is_rate=True, source=table.place)
+
+
+def assemble_types(
+    table: Table, headship: Events, population: Population, cleaner: Cleaner
+) -> dict[str, Events]:
+    """`headship` by the type of household.
+
+    The types are scaled to add up to it, so that they follow regional totals and share in the
+    households of unknown type. Beside a total for each age they may be only some, and stay so.
+    """
+    if len(table.keys["type"].used) < 2:
+        return {}
+    table, types = _usable(table, population, cleaner), sorted(table.labels("type"), key=Name.order)
+    is_total = table.keys["type"].equals(Special.TOTAL)
+    as_given = table.take(is_total).labels("age") or not table.labels("age")
+    found: dict[Name, dict[int, Floats]] = {name: {} for name in types}
+    for year, part in table.take(~is_total).by_year(cleaner.base_year).items():
+        people = _people(part, year, population, cleaner)
+        rates = _by_kind(part, "type", types, people, population, cleaner)
+        rates = regroup(rates, _SINGLE_AGES, population.groups, people[None], is_rate=True)
+        scale = 1 if as_given else ratio(headship.in_force(year), rates.sum(axis=0))
+        for name, own in zip(types, rates * scale, strict=True):
+            found[name][year] = own
+    return {name.text: Events(own, True, table.place) for name, own in found.items() if own}
+
+
+def assemble_living(
+    table: Table, population: Population, cleaner: Cleaner
+) -> tuple[dict[str, Events], Events]:
+    """A data set's `living` and `living_coverage`.
+
+    Only the table's shares are used, since a census's counts are seldom the population's. Where it
+    has nobody of some age in a region, the shares are those of all regions.
+    """
+    table = _arranged(_usable(table, population, cleaner))
+    shares, coverage, given = {}, {}, {*table.labels("arrangement")}
+    for year, part in table.by_year(cleaner.base_year).items():
+        people = _people(part, year, population, cleaner) + 1e-9
+        rates = _by_kind(part, "arrangement", ARRANGEMENTS, people, population, cleaner)
+        if (first := min(part.labels("age")).lower) > 0:
+            rates[ARRANGEMENTS.index("child"), ..., : min(first, _CHILDHOOD)] = 1
+            text = f"has nobody under {min(first, _CHILDHOOD)}, so they are assumed to be `child`."
+            cleaner.findings.note(table.place, text)
+            given.add("child")
+        counts, everyone = (
+            np.add.reduceat(x, population.axes.ages, axis=-1) for x in (rates * people, people)
+        )
+        national = ratio(counts.sum(axis=1), counts.sum(axis=(0, 1)))
+        for age in range(1, national.shape[-1]):  # a census may have nobody at the highest ages
+            national[..., age] += national[..., age - 1] * ~national[..., age].any(axis=0)
+        shares[year] = ratio(counts, counts.sum(axis=0), national[:, None])
+        coverage[year] = counts.sum(axis=0) / everyone
+    living = {
+        name: Events({year: own[at] for year, own in shares.items()}, True, table.place)
+        for at, name in enumerate(ARRANGEMENTS)
+        if name in given
+    }
+    return living, Events(coverage, True, table.place)
+
+
+def _arranged(table: Table) -> Table:
+    """With each arrangement as one of `ARRANGEMENTS`, and without their totals."""
+    key = table.keys["arrangement"]
+    names = {x: "_".join(x.folded.replace("-", " ").split()) for x in key.ordinary()}
+
+    def unknown(label: Name) -> str:
+        return (
+            f"{table.place}, row {table.rows[key.equals(label)][0]}: there is no arrangement "
+            f"{quoted(label.text)}. {suggest(names[label], ARRANGEMENTS)}"
+        )
+
+    refuse(
+        table.place, [label for label, name in names.items() if name not in ARRANGEMENTS], unknown
+    )
+    if len(names) < 2:
+        raise InputError(f"{table.place}: needs a row for each arrangement, since shares are used.")
+    return table.relabelled("arrangement", names | {Special.TOTAL: None})
+
+
+def _all_types(table: Table) -> Table:
+    """Without the households' types. Where a cell has a row for their total, that is used."""
+    if "type" not in table.keys:
+        return table
+    cells, is_total = table.cell_numbers(without="type"), table.keys["type"].equals(Special.TOTAL)
+    return table.take(is_total | ~np.isin(cells, cells[is_total])).summed("type")
+
+
+def _by_kind(
+    table: Table,
+    key: str,
+    kinds: Sequence[object],
+    people: Floats,
+    population: Population,
+    cleaner: Cleaner,
+) -> Floats:
+    """`_by_single_age` for each label of a key. A row that only others have counts as zero."""
+    ((column, values),) = table.values.items()
+    parts = (replace(table, values={column: values * table.keys[key].equals(x)}) for x in kinds)
+    return np.array([_by_single_age(x.summed(key), people, population, cleaner) for x in parts])
 
 
 def assemble_parity(table: Table, population: Population, cleaner: Cleaner) -> Events:

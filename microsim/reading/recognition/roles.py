@@ -45,7 +45,7 @@ PARSERS: dict[str, Callable[[str], object]] = {
     "children": parse_children,
     "year": parse_year,
     "sex": parse_sex,
-    **dict.fromkeys((*PLACES, "qualification", "from", "to"), parse_name),
+    **dict.fromkeys((*PLACES, "qualification", "from", "to", "type", "arrangement"), parse_name),
     "part": Name.of,
     "measure": str,
 }

@@ -125,7 +125,9 @@ def choropleth(
     if highlight in names:
         own = [paths[names.index(highlight)]]
         axes.add_collection(PathCollection(own, fc="none", ec=INK, lw=1.8), False)
-    named = {i: n for i, n in enumerate(names) if len(names) <= _MOST_NAMES or n == highlight}
+    named = {
+        i: n for i, n in enumerate(names) if n and (len(names) <= _MOST_NAMES or n == highlight)
+    }
     centres = np.array([boundaries.centre(name) for name in names])
     x, y = centres[list(named)].T
     axes.scatter(x, y, s=5, color=INK, linewidths=0, zorder=3)

@@ -16,6 +16,7 @@ from microsim.data.dataset import Dataset
 from microsim.data.sources import example_names
 from microsim.display import shell_word
 from microsim.results.folder import ResultFolder
+from microsim.results.kept_inputs import CONTROL_FILE
 
 _PYTHON_ONLY = ("person_class", "own")
 _PATH_FLAGS = ("data", "requirements", "calibration")  # beside the first argument
@@ -62,7 +63,8 @@ def _repeating(
         return line, "This is a part of a study. Run this beside the study's folder."
     copies = {"scenario": "scenario.toml", "assumptions": folder.layers}
     flags = flags | {name: x for name, x in copies.items() if x and flags.get(name) is not None}
-    reads_layers = folder.kept and flags.get("assumptions")
+    flags |= {"control": CONTROL_FILE} if CONTROL_FILE in folder.kept else {}
+    reads_layers = folder.kept and (flags.get("assumptions") or flags.get("control"))
     if not (command == "experiment" or flags.get("scenario") or reads_layers):
         return command_line(command, arguments, flags), "Run this where it was first run."
     flags |= {name: _from(folder.path, flags[name]) for name in _PATH_FLAGS if name in flags}

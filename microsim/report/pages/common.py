@@ -28,6 +28,7 @@ _MEANINGS = {
     "cost_elasticity": "With feedback: response of living costs to population",
     "amenity_elasticity": "With feedback: response of amenities per head to population",
 }
+_MOST_MAPS = 3
 _AMENITY = "Worth of this amenity, as a share of mean income"
 
 
@@ -59,6 +60,26 @@ def map_items(
         span = f"from {signed(shown.min(), ',.1f')} to {signed(shown.max(), ',.1f')}"
         notes = [f"Values beyond the key take its darkest colours. They run {span}.", *notes]
     return [choropleth(boundaries, values, label, scale=scale, illustrative=illustrative), *notes]
+
+
+def area_maps(
+    dataset: Dataset | None, values: pd.Series, label: str, illustrative: bool
+) -> list[Item]:
+    """Maps of values by larger area. Areas that overlap are on different maps."""
+    boundaries = map_of(dataset)[0] if dataset and dataset.areas else None
+    if not (dataset and boundaries):
+        return []
+    named, scale = (
+        dataset.areas.named(dataset.axes.regions),
+        Scale.of(values.reindex(dataset.areas.names), True),
+    )
+    layers = (
+        {name: named[name] for name in layer} for layer in dataset.areas.layers()[:_MOST_MAPS]
+    )
+    return [
+        choropleth(boundaries.joined(layer), values, label, scale=scale, illustrative=illustrative)
+        for layer in layers
+    ]
 
 
 def vital_formats(vital: pd.DataFrame) -> dict[str, str]:

@@ -11,7 +11,13 @@ from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report import figures
 from microsim.report.html_page import Item, KeyFigure, Page, RegionPage, RegionPages, Section, Table
-from microsim.report.pages.common import behaviour_table, changes_table, economy_notices, map_items
+from microsim.report.pages.common import (
+    area_maps,
+    behaviour_table,
+    changes_table,
+    economy_notices,
+    map_items,
+)
 from microsim.report.policy_costs import COSTS, compared
 from microsim.report.quoted import plotted_effects, quoted_effects
 from microsim.report.sketch import timeline
@@ -127,6 +133,7 @@ def _population(
         own = _rows(final, indicator="population", scenario=name).set_index("region")
         shares = 100 * own["effect"] / own["without"].where(own["without"] > 0)
         label = f"{name}: effect on the population in {result.last_year} (%)"
+        items += area_maps(dataset, shares, label, illustrative)
         items += map_items(dataset, shares, label, illustrative)
     if rows["region"].nunique() > 3:  # the total would only crowd the panels
         rows = rows[rows["region"] != rows["region"].iloc[-1]]

@@ -8,7 +8,7 @@ from microsim.report.figures.assumed_rates import assumed_rates
 from microsim.report.figures.fans import fans
 from microsim.report.figures.selection import MOST_PANELS
 from microsim.report.html_page import Item, Page, Section, Table
-from microsim.report.pages.common import map_items, vital_items
+from microsim.report.pages.common import area_maps, map_items, vital_items
 from microsim.report.pages.regions import forecast_keys, forecast_pages, indicator_ends
 from microsim.report.wording.forecast_findings import (
     WHAT_TO_QUOTE,
@@ -30,6 +30,10 @@ def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -
     declines = decline_chances(drawn)
     sections = [Section("Population", _population(result, dataset)), Section("Ages", _ages(result))]
     sections.insert(1, Section("What is assumed", _assumed(result)))
+    if drawn.areas:
+        sections.insert(0, Section("Larger areas", _population(result, dataset, of_areas=True)))
+    is_area, first_area = result.forecast["region"].isin(drawn.areas), drawn.proper.stop
+    areas = result.forecast[is_area | (result.forecast["region"] == drawn.regions[-1])]
     if len(result.chances):
         sections.append(Section("Thresholds", [_chances(result.chances, first, last)]))
     return Page(
@@ -39,7 +43,8 @@ def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -
         key_figures=forecast_keys(whole.at_start, whole, drawn.years, declines[-1]),
         findings=summary(result),
         sureness=[WHAT_TO_QUOTE, *coverage(drawn)[-2:]],
-        regions=forecast_pages(result.forecast, drawn.years, declines),
+        regions=forecast_pages(result.forecast[~is_area], drawn.years, declines),
+        areas=forecast_pages(areas, drawn.years, declines[first_area:]),
         sections=[*sections, Section("What the intervals cover", coverage(drawn)[:-2])],
         assumptions=result.notices,
         command=command,
@@ -47,24 +52,29 @@ def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -
     )
 
 
-def _population(result: ForecastTables, dataset: Dataset | None) -> list[Item]:
+def _population(
+    result: ForecastTables, dataset: Dataset | None, of_areas: bool = False
+) -> list[Item]:
     drawn, table = result.intervals, result.forecast
-    *regions, whole = drawn.regions
-    items: list[Item] = [
-        fans(table, whole, illustrative=result.illustrative, title="The whole population")
-    ]
+    regions, whole = drawn.areas if of_areas else drawn.regions[drawn.proper], drawn.regions[-1]
+    kind, items = "area" if of_areas else "region", list[Item]()
+    if not of_areas:
+        items.append(
+            fans(table, whole, illustrative=result.illustrative, title="The whole population")
+        )
     last = result.last_year.set_index("region")
     growth = 100 * (last["central"] / last["at_start"].where(last["at_start"] > 0) - 1)
     label = f"Change in population on the central path, {drawn.years[0]} to {drawn.years[-1]} (%)"
-    items += map_items(dataset, growth, label, result.illustrative)
+    items += (area_maps if of_areas else map_items)(dataset, growth, label, result.illustrative)
     ends = headed(result.last_year, drawn.years)
     ends["Chance of decline"] = [chance(share) for share in decline_chances(drawn)]
-    if len(regions) > 1:
-        rows = table[table["region"] != whole]
-        items.append(fans(rows, title="Each region", illustrative=result.illustrative))
-    note = "The ends of the regions' intervals do not add up, since their errors partly cancel."
+    ends = ends[ends["Region"].isin([*regions, whole])].rename(columns={"Region": kind.title()})
+    if len(regions) > 1 or of_areas:
+        rows = table[table["region"].isin(regions)]
+        items.append(fans(rows, title=f"Each {kind}", illustrative=result.illustrative))
+    note = f"The ends of the {kind}s' intervals do not add up, since their errors partly cancel."
     formats = dict.fromkeys(ends, ",.0f") | {"Chance of decline": ""}
-    return [*items, Table("Population by region", ends, formats, note * (len(regions) > 1))]
+    return [*items, Table(f"Population by {kind}", ends, formats, note * (len(regions) > 1))]
 
 
 def _assumed(result: ForecastTables) -> list[Item]:

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.numbers import number, ratio
 from microsim.report import figures
 from microsim.report.html_page import Item, KeyFigure, RegionPage, RegionPages, Section, Table
-from microsim.report.pages.common import map_items, vital_formats
+from microsim.report.pages.common import area_maps, map_items, vital_formats
 from microsim.report.pages.decompose_page import structure_table
 from microsim.report.quoted import Quoted
 from microsim.report.sketch import pyramid, timeline
@@ -23,7 +22,9 @@ _PYRAMIDS, _MOST_YEARS = 8, 6
 
 
 def people_sections(quoted: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Section]:
+    larger = quoted.areas
     return [
+        *([Section("Larger areas", _areas(larger, dataset, illustrative))] if larger else []),
         Section("Population", _population(quoted, dataset, illustrative)),
         Section("Children, workers and the old", _counts(quoted)),
         Section("Age structure", _structure(quoted, illustrative)),
@@ -49,13 +50,35 @@ def _population(quoted: Quoted, dataset: Dataset | None, illustrative: bool) -> 
     ]
 
 
-def _counts(quoted: Quoted) -> list[Item]:
-    if len(quoted.axes.regions) == 1:
-        return [counts_table(quoted, 0, "The whole population")]
+def _areas(larger: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Item]:
+    growth = pd.Series(100 * larger.growth, larger.regions)
+    label = "Change in population, {} to {} (%)".format(*larger.span)
+    tables = {
+        "Population by area": totals_table(larger),
+        f"Each area in {larger.years[-1]}": _closing(larger),
+    }
+    items: list[Item] = [
+        *area_maps(dataset, growth, label, illustrative),
+        figures.trajectories({"Population": yearly_totals(larger)}, illustrative=illustrative),
+    ]
+    for title, table in tables.items():
+        table = table.head(len(larger.axes.regions)).rename(columns={"Region": "Area"})
+        items.append(Table(title, table, dict.fromkeys(table, ",.0f") | {"Change, %": "+z.1f"}))
+    return items
+
+
+def _closing(quoted: Quoted) -> pd.DataFrame:
     closing = pd.DataFrame(
         {indicator_name(name): x[-1] for name, x in quoted.counts.items() if name != "population"}
     )
     closing.insert(0, "Region", quoted.regions, allow_duplicates=True)
+    return closing
+
+
+def _counts(quoted: Quoted) -> list[Item]:
+    if len(quoted.axes.regions) == 1:
+        return [counts_table(quoted, 0, "The whole population")]
+    closing = _closing(quoted)
     return [
         counts_table(quoted, -1, "All regions together"),
         Table(f"Each region in {quoted.years[-1]}", closing, dict.fromkeys(closing, ",.0f")),
@@ -80,13 +103,11 @@ def _structure(quoted: Quoted, illustrative: bool) -> list[Item]:
     return [*items, pyramids, structure_table(quoted.structure.table, *span)]
 
 
-def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> Sequence[RegionPage]:
-    """A page for each region. A single region needs none, since the whole report is its page."""
-    names, (first, last) = quoted.axes.regions, quoted.span
-    if len(names) == 1:
+def quoted_pages(quoted: Quoted | None, vital: pd.DataFrame | None = None) -> Sequence[RegionPage]:
+    """A page for each region, or without `vital` for each area. A single region needs none."""
+    if quoted is None or (vital is not None and len(quoted.axes.regions) == 1):
         return []
-    rates = vital.iloc[:, 2:].to_numpy().reshape(-1, len(quoted.regions), vital.shape[1] - 2)
-    forms, dates = vital_formats(vital), vital["year"].iloc[[0, -1]].tolist()
+    names, (first, last) = quoted.axes.regions, quoted.span
 
     def page(region: int) -> RegionPage:
         people, bands = quoted.counts["population"][:, region], {}
@@ -97,7 +118,9 @@ def quoted_pages(quoted: Quoted, vital: pd.DataFrame) -> Sequence[RegionPage]:
             timeline("Population", quoted.years, {"": people}, bands),
             pyramid(quoted.axes, quoted.people[0, region], quoted.people[-1, region], first, last),
         ]
-        items = [counts_table(quoted, region), _rates_table(forms, dates, rates[[0, -1], region])]
+        items = [counts_table(quoted, region)]
+        if vital is not None:
+            items.append(_rates_table(vital.iloc[region :: len(quoted.regions)].iloc[[0, -1]]))
         text = " ".join(region_findings(quoted, region))
         return RegionPage(names[region], key_figures(quoted, region), text, sketches, items)
 
@@ -138,9 +161,11 @@ def counts_table(quoted: Quoted, region: int, title: str = "People and their age
     return Table(title, pd.DataFrame(columns), formats)
 
 
-def _rates_table(forms: dict[str, str], dates: list[int], ends: Floats) -> Table:
+def _rates_table(ends: pd.DataFrame) -> Table:
+    """From one region's first and last rows of vital.csv."""
+    forms = vital_formats(ends)
     columns = {"Figure": [subject(name).capitalize() for name in forms]}
-    for year, values in zip(dates, ends, strict=True):
+    for year, values in zip(ends["year"], ends[list(forms)].to_numpy(), strict=True):
         columns[str(year)] = list(map(number, values, forms.values()))
     formats = dict.fromkeys(list(columns)[1:], "")
     return Table("What the rates amount to, in a year", pd.DataFrame(columns), formats)

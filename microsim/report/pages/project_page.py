@@ -30,6 +30,7 @@ def page(result: Projection, command: str, dataset: Dataset | None = None) -> Pa
             Section("For comparison, not for quoting", _comparisons(result)),
         ],
         regions=quoted_pages(quoted, result.vital),
+        areas=quoted_pages(quoted.areas),
         assumptions=[f"The projection has {result.basis}.", *result.notices],
         command=command,
         repeating="The same input gives the same numbers.",

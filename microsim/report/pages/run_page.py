@@ -56,6 +56,7 @@ def page(run: RunTables, command: str) -> Page:
         sureness=run_sureness(run, quoted),
         sections=sections,
         regions=quoted_pages(quoted, vital),
+        areas=quoted_pages(quoted.areas),
         assumptions=[*_assumptions(run), *ageing.notices],
         command=command,
         repeating="The same data and seed give the same numbers, with any engine or threads."

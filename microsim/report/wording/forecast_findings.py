@@ -23,6 +23,14 @@ WHAT_TO_QUOTE = (
 )
 _ENDS = {"low_80": "80%: from", "high_80": "80%: to", "low_95": "95%: from", "high_95": "95%: to"}
 _NAMES = {POPULATION: "Population", "households": "Households", "labour_force": "Labour force"}
+_NAMES |= {
+    "living_partner": "Living with a partner",
+    "living_child": "Living with a parent",
+    "living_lone_parent": "Lone parents",
+    "living_alone": "Living alone",
+    "living_other": "Living with others",
+    "living_institution": "Living in an institution",
+}
 RATE_NAMES = {
     FERTILITY: "Total fertility",
     EXPECTANCY: "Life expectancy",
@@ -35,7 +43,11 @@ RATE_NAMES = {
 def indicator_name(name: str) -> str:
     """A user's own name stays as it is."""
     if found := re.fullmatch(r"ages_(\d+)_(\d+|plus)", name):
+        if found[1] == found[2]:
+            return f"Age {found[1]}"
         return f"Ages {found[1]} " + ("and over" if found[2] == "plus" else f"to {found[2]}")
+    if name.startswith("households_"):
+        return f"Households of type {name.removeprefix('households_')}"
     return _NAMES.get(name, name)
 
 
@@ -100,7 +112,9 @@ def coverage(drawn: Intervals) -> list[str]:
         "They do not cover errors in the tables, changes of boundary, new policies, changes in the "
         "age patterns of birth and death rates, or another shock such as a war or an epidemic."
         + " Rates of headship and participation are taken as known."
-        * bool({"households", "labour_force"} & set(drawn.indicators)),
+        * bool({"households", "labour_force"} & set(drawn.indicators))
+        + " The shares of each living arrangement are taken as known."
+        * any(name.startswith("living_") for name in drawn.indicators),
         f"Nothing was tested beyond {_TESTED_YEARS} years ahead."
         + f" This forecast looks {years} years ahead." * (years > _TESTED_YEARS)
         + " Run `microsim backtest` to test them on your own data.",
@@ -108,7 +122,7 @@ def coverage(drawn: Intervals) -> list[str]:
 
 
 def cautions(drawn: Intervals) -> Iterator[str]:
-    sizes = zip(drawn.regions[:-1], drawn.central[0, :-1, 0], strict=True)
+    sizes = zip(drawn.regions[drawn.proper], drawn.central[0, drawn.proper, 0], strict=True)
     if small := [region for region, people in sizes if 0 < people < _SMALL_AREA]:
         yield (
             f"The intervals were not tested on areas of under {_SMALL_AREA:,} people, and may be "
@@ -152,11 +166,11 @@ def _size(spread: Spread, unit: str) -> str:
 
 
 def _directions(drawn: Intervals) -> Iterator[str]:
-    regions, falls = np.array(drawn.regions[:-1]), decline_chances(drawn)[:-1]
+    regions, falls = np.array(drawn.regions[drawn.proper]), decline_chances(drawn)[drawn.proper]
     if len(regions) == 1:
         yield f"The chance that it ends smaller than it began is {chance(falls[0])}."
         return
-    rises = (1 - falls) * (drawn.central[-1, :-1, 0] > 0)
+    rises = (1 - falls) * (drawn.central[-1, drawn.proper, 0] > 0)
     for verb, sure in (("grow", rises >= _SURE), ("shrink", falls >= _SURE)):
         if sure.any():
             names = listed(regions[sure].tolist())

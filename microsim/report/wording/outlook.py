@@ -7,18 +7,23 @@ import numpy as np
 from calibration.later_tables import TABLES, is_projected_count, later_years
 from calibration.summary_paths import THROUGH, SummaryPath
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.control_file import cells_of
 from microsim.assumptions.goals import BY_MIGRATION, EXPECTANCY, FERTILITY, STOCKS
+from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.findings import figure, listed
 from microsim.notices import Notice, NoticeKind
+from microsim.numbers import ratio, signed
 
 _SPELLED_OUT = 12  # paths
 _NOTICEABLE = 0.005
+CONTROLLED = ("births", "deaths", "net_external_migration")
 
 
 def layers_line(assumptions: Assumptions) -> str:
     first = assumptions.rates.base_year
     names = {"trend": f"the trend up to {first}", "tables": f"the tables' years after {first}"}
+    names["control"] = f"the national control {assumptions.outlook.place}"
     layers = [names.get(x.kind, x.place) for x in assumptions.layers if x.kind != "constant"]
     if not assumptions.follows("trend"):
         given = assumptions.ahead and not layers
@@ -38,9 +43,13 @@ def rates_ahead(assumptions: Assumptions) -> str:
         "tables": f"follow {tables}, each holding until the next",
         "trend": f"follow the trend of the years up to {first}",
         "file": f"start from those of {first}, and follow the paths in {lowest.place}",
+        "control": f"start from those of {first}, and change so as to meet {lowest.place}",
     }[lowest.kind]
     above = [
-        tables if layer.kind == "tables" else f"the paths in {layer.place}" for layer in others
+        {"tables": tables, "control": f"the national control {x.place}"}.get(
+            x.kind, f"the paths in {x.place}"
+        )
+        for x in others
     ]
     return start + _overlaid(above)
 
@@ -83,7 +92,7 @@ def unused_rows(dataset: Dataset) -> Iterator[str]:
 def table_notices(dataset: Dataset, unmet: Mapping[str, float]) -> Iterator[str]:
     later = later_years(dataset)
     if not later:
-        yield f"No table has rows after {dataset.base_year}, so tables changes no rate."
+        yield f"No table has rows after {dataset.base_year}, so there are none to follow."
         return
     yield f"Later rows are followed, and the last of each table then holds: {_spans(later)}."
     if counted := [
@@ -136,6 +145,42 @@ def path_notices(
                 f"{figure(path.own)}, and not {figure(path.stated)}."
             )
     yield from method_notices(assumptions, [(path.column, path.region) for path in paths])
+
+
+def control_notices(assumptions: Assumptions, events: Floats) -> Iterator[str]:
+    """What had to change. `events` is (year, without or with the control, `CONTROLLED`)."""
+    control, rates = assumptions.outlook, assumptions.rates
+    first, listed_years = rates.base_year, sorted({point.year for point in control.points})
+    last = first + min(
+        len(events), listed_years[-1] - first + (first - listed_years[-1]) % rates.axes.width
+    )
+    before, after = events[: last - first].sum(axis=0)
+    births, deaths = (signed(x, ".1%") for x in ratio(after - before, before)[:2])
+    text = (
+        f"To meet it from {first} to {last}, births change by {births} and deaths by {deaths}, and "
+        f"net external migration is {signed(after[2] / (last - first))} a year in place of "
+        f"{signed(before[2] / (last - first))}. How the three share the change is assumed."
+        if (events[:, 0] != events[:, 1]).any()
+        else "The regions already add up to it, so no rate is changed."
+    )
+    rows = [
+        [first + year, name, *(events[year, :, at].round(6) + 0.0).tolist()]
+        for year in range(len(events))
+        for at, name in enumerate(CONTROLLED)
+    ]
+    yield Notice(f"{control.place}: {text}", NoticeKind.CONTROL, rows=rows)
+    if listed_years[-1] < first + len(events):
+        yield f"{control.place}: ends in {listed_years[-1]}, and later rates are not adjusted."
+    if any((year - first) % rates.axes.width for year in listed_years):
+        yield (
+            f"{control.place}: has years between the Rogers projection's {rates.axes.width}-year "
+            "steps. In those, `run` and `forecast` meet its total, and its ages more roughly."
+        )
+    for point in (x for x in control.points if x.year == first):
+        own = (cells_of(point, rates.axes) * rates.population.sum(axis=(0, 3))).sum()
+        if abs(own - point.value) > _NOTICEABLE * own + 1:
+            yield f"{control.place}: differs from the data in {first}. The data's figures stand."
+            break
 
 
 def method_notices(assumptions: Assumptions, goals: Sequence[tuple[str, int]]) -> Iterator[str]:
