@@ -12,7 +12,7 @@ from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions
 from microsim.assumptions.goals import SUMMARIES
 from microsim.assumptions.processes import SCHOOLING
-from microsim.assumptions.scenario import BETWEEN_REGIONS, Scenario
+from microsim.assumptions.scenario import BETWEEN_REGIONS, WHATS, Scenario
 from microsim.assumptions.summary import SummaryChanges, feedback_moves_goals
 from microsim.assumptions.targets import Mask, Target, find_target
 from microsim.data.axes import Floats
@@ -47,6 +47,21 @@ def under_scenario(
     )
 
 
+def _at_risk(target: Target, assumptions: Assumptions) -> Target:
+    """A process that changes a state acts only on those in a state that it leads from."""
+    what = target.change.what
+    if what in assumptions.changes:
+        sources = assumptions.changes[what].any(axis=(0, 1, 2, 4))
+        return replace(target, people=target.people & sources)
+    if what == SCHOOLING:
+        raise InputError(f"{target.place}: the data have no schooling table.")
+    if what not in WHATS:
+        raise InputError(
+            f"{target.place}: there is no process '{what}' in this run. Pass it as `own`."
+        )
+    return target
+
+
 def with_behaviour(parameters: Assumptions, scenario: Scenario) -> Assumptions:
     """With the scenario's behaviour in place of the baseline's. What it sets counts as assumed."""
     values = {**parameters.behaviour.model_dump(), **scenario.behaviour}
@@ -72,10 +87,9 @@ class ScenarioPolicy:
         problems: list[str] = []
         for number, change in enumerate(scenario.change, start=1):
             try:
-                self.targets.append(find_target(change, axes, f"{scenario.name}, change {number}"))
-                check_amount(self.targets[-1])
-                if change.what == SCHOOLING and SCHOOLING not in parameters.changes:
-                    raise InputError(f"{self.targets[-1].place}: the data have no schooling table.")
+                target = find_target(change, axes, f"{scenario.name}, change {number}")
+                check_amount(target)
+                self.targets.append(_at_risk(target, parameters))
             except InputError as error:
                 problems.extend(error.problems)
         if problems:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from microsim.assumptions.goals import EXPECTANCY, FERTILITY, NET_MIGRATION, SUMMARIES
+from microsim.assumptions.scenario import WHATS
 from microsim.assumptions.targets import Target
 from microsim.data.axes import Floats
 from microsim.errors import InputError
@@ -48,7 +49,7 @@ def check_amount(target: Target) -> None:
         return
     negative = change.value is not None and amount < 0 and not _signed(what)
     very_old = what == "mortality" and change.ages and change.ages[0] >= _VERY_OLD
-    if negative or (what in _UNITS and abs(amount) > 1 and not very_old):
+    if negative or (_units(what) and abs(amount) > 1 and not very_old):
         verb = "change by" if change.value is None else "be"
         raise InputError(f"{target.place}: {what} cannot {verb} {amount:g}.{_units(what)}")
 
@@ -56,7 +57,7 @@ def check_amount(target: Target) -> None:
 def bounded(level: Floats, before: Floats, target: Target) -> Floats:
     """A cut stops at zero and a rise in job chances at 1. What makes no sense is refused."""
     what = target.change.what
-    limit = MAX_RATE if what in _UNITS else 1.0 if what in GROWS else _LARGEST
+    limit = MAX_RATE if _units(what) else 1.0 if what in GROWS else _LARGEST
     if what == "fertility" and before.sum(axis=2).max() <= _MOST_CHILDREN < level.sum(axis=2).max():
         raise InputError(
             f"{target.place}: takes total fertility to {level.sum(axis=2).max():.3g} children, "
@@ -75,4 +76,5 @@ def _signed(what: str) -> bool:
 
 
 def _units(what: str) -> str:
-    return f" `add` and `value` are {_UNITS[what]}." if what in _UNITS else ""
+    units = _UNITS.get(what) if what in WHATS else "events per person-year. 5% a year is 0.05"
+    return f" `add` and `value` are {units}." if units else ""

@@ -7,7 +7,7 @@ people. `microsim.engine.hooks` says what a rule may do.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,11 @@ class OwnProcess:
     source: str
     target: str
     rate: Varying
+    # Of all that have been made, so that a scenario can refuse a mistyped `what` as it is read.
+    names: ClassVar[set[str]] = set()
+
+    def __post_init__(self) -> None:
+        self.names.add(str(self.name))
 
 
 class Field(NamedTuple):
@@ -89,11 +94,10 @@ class Link(NamedTuple):
 class Bounds(NamedTuple):
     """The most by which a rule multiplies each rate. Events that need more would be missed."""
 
-    # Given how a person starts the year. It broadcasts to (region, sex, class, cohort, process).
+    # For a year in which a person keeps their region and class. It broadcasts to
+    # (region, sex, class, cohort, process).
     factors: Floats
     by: str = ""  # the field whose classes those are, or "followers" for those of `engine.links`
-    # How much further the year's own events may raise it. It broadcasts to (sex, cohort, process).
-    later: Floats | float = 1.0
 
 
 class Component:

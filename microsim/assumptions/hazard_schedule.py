@@ -159,7 +159,9 @@ class HazardSchedule(Shown):
         shape = self.base_population.shape
         outcomes = np.empty((len(parameters.changes), *shape, shape[-1]))
         for index, table in enumerate(parameters.changes.values()):
-            outcomes[index] = ratio(table, table.sum(axis=-1, keepdims=True))
+            paths = table.sum(axis=(0, 1, 2))  # for a scenario that adds to a rate of zero
+            usual = ratio(paths, paths.sum(axis=-1, keepdims=True))
+            outcomes[index] = ratio(table, table.sum(axis=-1, keepdims=True), usual)
         return outcomes
 
     def _rates(self, conditions: Conditions) -> Floats:

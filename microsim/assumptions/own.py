@@ -22,6 +22,7 @@ from microsim.assumptions.component import (
     OwnTrait as OwnTrait,
 )
 from microsim.assumptions.processes import MOST_PROCESSES, event_names, processes
+from microsim.assumptions.scenario import WHATS
 from microsim.data.axes import Axes, Floats
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_RATE, MAX_STATES
@@ -145,13 +146,18 @@ def _by_mother(trait: OwnTrait, infants: Floats) -> Floats:
 
 def _with_process(assumptions: Assumptions, process: OwnProcess) -> Assumptions:
     axes, trait, running = assumptions.rates.axes, process.trait, processes(assumptions.changes)
-    taken = (*event_names(assumptions.changes), *(name for own in running for name in own[:2]))
+    taken = (
+        *event_names(assumptions.changes),
+        *(name for own in running for name in own[:2]),
+        *WHATS,
+    )
     if not isinstance(process.name, str) or process.name in taken:
         raise InputError(f"own: '{process.name}' is taken. Choose another name.")
     if len(running) == MOST_PROCESSES:
         raise InputError(f"own: a run has at most {MOST_PROCESSES} processes, ours included.")
     _require(process.name, [process.source, process.target], trait.states)
     rates = _one_by_cell(f"{process.name}, rate", process.rate, axes, MAX_RATE, unlisted=0)
+    rates = rates if rates.any() else rates + 1e-300  # so that a scenario can tell where it leads
     states = len(axes.qualifications)
     table = np.zeros((len(rates), len(axes.sexes), axes.open_age + 1, states, states))
     for place, state in enumerate(axes.states[trait.name]):

@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
+from microsim.assumptions.component import OwnProcess
 from microsim.assumptions.distributions import Distribution
 from microsim.assumptions.goals import EXPECTANCY, SUMMARIES
 from microsim.data.dataset import ECONOMY_COLUMNS
@@ -41,7 +42,8 @@ class Change(Checked):
     """One change, with one of `factor`, `add` and `value`. The manual's Scenarios has the units.
 
     Attributes:
-        what: The thing that changes, such as "income", "jobs", "incentive" or "fertility".
+        what: The thing that changes, such as "income", "jobs", "incentive" or "fertility", or
+            the name of an `OwnProcess`.
         factor: Multiplies its level.
         add: Adds to it.
         value: Replaces it.
@@ -51,6 +53,8 @@ class Change(Checked):
         ages: The first and the last, in completed years.
         sex: By default, both.
         qualification: A name or a list of names. By default, all.
+        state: States of your own traits, such as "disabled" or {"disability": "disabled"}. People
+            must have one of those named for each trait.
         start: The first year, `from` in a file.
         end: The last year, `to` in a file. People know it.
         ramp: Years to full strength.
@@ -71,6 +75,7 @@ class Change(Checked):
     start: int | None = Field(default=None, validation_alias="from", serialization_alias="from")
     end: int | None = Field(default=None, validation_alias="to", serialization_alias="to")
     ramp: int = Field(default=0, ge=0)
+    state: Names = None
 
     @model_validator(mode="before")
     @classmethod
@@ -92,14 +97,21 @@ class Change(Checked):
     @field_validator("what")
     @classmethod
     def _known(cls, what: str) -> str:
+        if what in OwnProcess.names:
+            return what
         what = re.sub(r"[\s-]+", "_", normalize("NFKC", what).strip().casefold())
         if what not in WHATS:
-            raise ValueError(f"'{what}' is not something that can change. {suggest(what, WHATS)}")
+            known = (*WHATS, *sorted(OwnProcess.names))
+            raise ValueError(f"'{what}' is not something that can change. {suggest(what, known)}")
         return what
 
-    @field_validator("region", "origin", "destination", "sex", "qualification", mode="before")
+    @field_validator(
+        "region", "origin", "destination", "sex", "qualification", "state", mode="before"
+    )
     @classmethod
-    def _names(cls, names: Any) -> Any:
+    def _names(cls, names: Any, field: ValidationInfo) -> Any:
+        if field.field_name == "state" and isinstance(names, Mapping):
+            names = [f"{trait}={x}" for trait, own in names.items() for x in np.ravel(own)]
         listed = names if isinstance(names, list | tuple) else [names]
         if names is not None and not (listed and all(isinstance(name, str) for name in listed)):
             raise ValueError(f"should be a name in quotes or a list of them, not {names!r}")
@@ -117,7 +129,7 @@ class Change(Checked):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         pair = self.origin is not None or self.destination is not None
-        narrowed = self.region or self.ages or self.sex or self.qualification
+        narrowed = self.region or self.ages or self.sex or self.qualification or self.state
         if [self.factor, self.add, self.value].count(None) != 2:
             raise ValueError("give exactly one of factor, add and value")
         if self.start is not None and self.end is not None and self.end < self.start:
@@ -131,11 +143,12 @@ class Change(Checked):
         if self.what == "link" and (narrowed or not (self.origin and self.destination)):
             raise ValueError("a link has an origin and a destination, and is the same for everyone")
         by_sex = self.sex and self.what != EXPECTANCY
-        if self.what in SUMMARIES and (self.ages or self.qualification or by_sex):
+        if self.what in SUMMARIES and (self.ages or self.qualification or self.state or by_sex):
             raise ValueError(
                 f"{self.what} sums up a whole population, so leave out ages"
                 + ", sex" * (self.what != EXPECTANCY)
                 + " and qualification"
+                + ", and state" * bool(self.state)
             )
         if self.what == "fertility" and self.factor is None and self.ages is None:
             raise ValueError(

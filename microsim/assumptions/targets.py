@@ -43,6 +43,7 @@ def find_target(change: Change, axes: Axes, place: str) -> Target:
         select("sex", axes.sexes)[:, None, None]
         & ((youngest <= ages) & (ages <= oldest))[:, None]
         & select("qualification", axes.qualifications)
+        & _in_states(change.state, axes, place)
     )
     if change.what == "fertility":
         people[1:] = False
@@ -63,6 +64,21 @@ def find_target(change: Change, axes: Axes, place: str) -> Target:
     if not staying:
         np.fill_diagonal(pairs, False)
     return Target(change, place, people, regions, pairs)
+
+
+def _in_states(names: Names, axes: Axes, place: str) -> Mask:
+    """Each name is a state of one of a user's own traits, or else TRAIT=STATE."""
+    known = {f"{trait}={x}": (trait, x) for trait, _ in axes.traits for x in axes.labels(trait)}
+    wanted: dict[str, list[str]] = {}
+    for name in [names] if isinstance(names, str) else names or ():
+        found = [own for full, own in known.items() if name in (full, str(own[1]))]
+        if len(found) != 1:
+            advice = suggest(name, list(known)) if known else "Pass your traits as `own`."
+            raise InputError(
+                f"{place}: {'ambiguous' if found else 'unknown'} state '{name}'. {advice}"
+            )
+        wanted.setdefault(found[0][0], []).append(found[0][1])
+    return np.all([np.isin(axes.states[trait], own) for trait, own in wanted.items()], axis=0)
 
 
 def _select(names: Names, known: tuple[str, ...], key: str, place: str) -> Mask:

@@ -200,7 +200,8 @@ class AgentPopulation:
                 queue = [(head, starts[head], Company(list(followers), 0, nothing))]
                 for person, now, company in queue:  # followers and newborns join it as it runs
                     events.extend(own := self._live(person, now, company))
-                    queue += ((f, now, Company((), followers[f], own)) for f in company.followers)
+                    for other in company.followers:
+                        queue.append((other, starts[other], Company((), followers[other], own)))
                     for at in np.flatnonzero(own["kind"] == BORN) if len(own) else ():
                         theirs = Company((), newborns_follow, own[at + 1 :])
                         queue.append((self._join(group, own[at]), float(own[at].time), theirs))

@@ -60,7 +60,7 @@ class ArrayPopulation:
         try:
             while not kernels.live(rows.columns, rows.links, *self._year, own.log, own.work):
                 own.log = at_least(own.log, state["logged"] + BLOCK + MOST_EVENTS, state["logged"])
-                rows.make_room(MOST_EVENTS if rows.links else 1)
+                rows.make_room(BLOCK if rows.links else 1)
         except NumbaError as error:
             if all(type(rule).__module__.startswith("microsim.") for rule in self._year[1]):
                 raise

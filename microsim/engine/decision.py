@@ -19,7 +19,7 @@ import numpy as np
 
 from microsim.engine import hooks
 from microsim.engine.compiling import shared
-from microsim.engine.destinations import draw_destination, move_chance, of_pair
+from microsim.engine.destinations import Row, draw_destination, move_chance, of_pair
 from microsim.engine.draws import TASTE, exponential, uniform
 from microsim.engine.hooks import Moment
 from microsim.migration.choice import Choice, Prospects
@@ -66,32 +66,29 @@ def best_region(
 ) -> int:
     """`tastes` is the key of this review's draws."""
     row, staying = (person.sex, choice.group_of_age[age], person.region), 1 - choice.move_share
-    best, highest, time, headroom = int(person.region), -math.inf, 0.0, 0.0
-    if choice.changed:
-        headroom = choice.headroom[person.region, person.sex, age, person.qualification]
-        if len(moment.chances):
-            headroom = hooks.gain_bound(rules, headroom, person, moment)
+    weighed = len(rules) > 0 and len(moment.chances) > 0
+    if not choice.changed:  # the first option to come to mind is the best
+        return _whose_tick(choice, row, moment, weighed, uniform(tastes, TASTE, 1))
+    best, highest, time = int(person.region), -math.inf, 0.0
+    headroom = choice.headroom[person.region, person.sex, age, person.qualification]
+    if weighed:
+        headroom = hooks.gain_bound(rules, headroom, person, moment)
     if headroom == 0 and not thinks_of_moving(choice.move_share, tastes):
         return best
     # The first few ticks in turn, and then the next tick of every option.
     for tick in range(_SHORTLIST + len(choice.headroom)):
-        option = tick - _SHORTLIST
+        option, share = tick - _SHORTLIST, staying
         if option < 0:
-            if choice.changed:
-                time += exponential(tastes, TASTE, 2 * tick)
+            time += exponential(tastes, TASTE, 2 * tick)
             if tick and headroom - math.log(staying * time) < highest:
                 break
-            option = _whose_tick(choice, row, moment, uniform(tastes, TASTE, 2 * tick + 1))
-            if not choice.changed:  # the first option to come to mind is the best
-                return option
-        share = staying
+            option = _whose_tick(choice, row, moment, weighed, uniform(tastes, TASTE, 2 * tick + 1))
         if option != person.region:
-            weighed = len(moment.chances) > 0
             share = moment.chances[option] if weighed else move_chance(choice, row, option)
         if share > 0:
-            later = (
-                exponential(tastes, TASTE, _SHORTLIST + tick) / share if tick >= _SHORTLIST else 0.0
-            )
+            later = 0.0
+            if tick >= _SHORTLIST:
+                later = exponential(tastes, TASTE, _SHORTLIST + tick) / share
             worth = -math.log(share * (time + later))  # the taste
             if option != person.region:
                 then = whole_gain(choice, person, age, option, rules, moment, True)
@@ -110,11 +107,12 @@ def thinks_of_moving(move_share: float, tastes: int) -> bool:
 
 
 @shared
-def _whose_tick(choice: Choice, row: tuple[int, int, int], moment: Moment, draw: float) -> int:
-    if draw < choice.move_share and not len(moment.chances):
-        return draw_destination(choice, row, draw)
-    for region in range(len(moment.chances) if draw < choice.move_share else 0):
-        draw -= moment.chances[region]
-        if draw < 0:
-            return region
+def _whose_tick(choice: Choice, row: Row, moment: Moment, weighed: bool, draw: float) -> int:
+    if draw < choice.move_share:
+        if not weighed:
+            return draw_destination(choice, row, draw)
+        for region, chance in enumerate(moment.chances):
+            draw -= chance
+            if draw < 0:
+                return region
     return int(row[2])

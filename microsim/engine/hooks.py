@@ -4,19 +4,21 @@ A component's rule for one year is a NamedTuple of numbers and arrays, with any 
 They are plain Python for the Mesa agents and are compiled for the arrays, so they must allocate
 nothing, and any function that they call must be `shared`.
 
-    acts_on(person, process)           Whether it may change this process for them this year.
-                                       If no rule does, none of the others need be called for it.
-    rate_factor(person, process, moment)    A factor on the process's rate.
-    next_change(person, moment)        The time of year at which that factor next changes, other
-                                       than at an event or the birthday.
-    pull(person, moment, factors)      Sets factors on the rate of moving to each region and, last,
-                                       abroad. It is asked again after an event and in a new age
-                                       group. `factors` starts as ones.
-    gain(person, moment, region, base) A term of the gain from moving there, now or in the `base`
-                                       year. It needs `gain_bound(person, moment)`, the most by
-                                       which it has risen for any region, times the sensitivity.
-    after(person, event)               Sets fields after an event, whose record at a birth is the
-                                       child's.
+rate_factor(person, process, time, age)
+    A factor on a process's rate. Time is a fraction of the year, and age is in completed years.
+next_change(person, time)
+    When that factor next changes, other than at an event or the birthday.
+pulls_on(person)
+    Whether the next three concern this person this year. By default they do, if it has them.
+pull(person, moment, factors)
+    Sets factors on the rate of moving to each region and, last, abroad. They start as ones. It is
+    asked again after an event, and in a new age group.
+gain(person, moment, region, base)
+    A term of the gain from moving there, now or in the `base` year.
+gain_bound(person, moment)
+    The most by which that term has risen for any region, times the sensitivity.
+after(person, event)
+    Sets fields after an event, whose record at a birth is the child's.
 
 Each function here asks all the rules in use, and joins their answers to the `value` that it is
 given. With no rules it compiles to nothing.
@@ -47,30 +49,33 @@ class Moment(NamedTuple):
 _shared_once = cache(shared)
 
 
-def _hook(name: str, join: Callable[..., Any], missing: Any = None) -> Callable[..., Any]:
-    """`missing` stands for the answer of a rule that has no such method."""
-
+def _hook(name: str, join: Callable[..., Any]) -> Callable[..., Any]:
     def ask(rules: tuple, value: Any, *arguments: Any) -> Any:
         for rule in rules:
-            if method := getattr(rule, name, None):
-                value = join(value, method(*arguments), arguments)
-            elif missing is not None:
-                value = missing
+            if method := _method(type(rule), name):
+                value = join(value, method(rule, *arguments), arguments)
         return value
 
     @generated(ask)
-    def _ask(rules: Any, value: Any, *arguments: Any) -> Callable[..., Any]:
-        lines, scope = [], {"join": _shared_once(join), "missing": missing}
-        for index, rule in enumerate(rules):
-            if method := getattr(rule.instance_class, name, None):
-                scope[f"method_{index}"] = _shared_once(method)
-                answer = f"method_{index}(rules[{index}], *arguments)"
-                lines.append(f"value = join(value, {answer}, arguments)")
-            elif missing is not None:
-                lines.append("value = missing")
-        return written_out("rules, value, *arguments", *lines, "return value", **scope)
+    def _ask(rules: Any, value: Any, *rest: Any) -> Callable[..., Any]:
+        methods = {at: _method(rule.instance_class, name) for at, rule in enumerate(rules)}
+        scope = {f"of_{at}": _shared_once(method) for at, method in methods.items() if method}
+        lines = (f"value = join(value, {of}(rules[{of[3:]}], *rest), rest)" for of in scope)
+        return written_out(
+            "rules, value, *rest", *lines, "return value", join=_shared_once(join), **scope
+        )
 
     return ask
+
+
+def _method(rule: type, name: str) -> Any:
+    if name == "pulls_on" and (hasattr(rule, "pull") or hasattr(rule, "gain")):
+        return getattr(rule, name, _always)
+    return getattr(rule, name, None)
+
+
+def _always(rule: Any, person: Any) -> bool:
+    return True
 
 
 def _pulled(abroad: float, answer: None, arguments: tuple) -> float:
@@ -83,7 +88,7 @@ def _pulled(abroad: float, answer: None, arguments: tuple) -> float:
     return abroad
 
 
-acts_on = _hook("acts_on", lambda value, answer, _: value or answer, missing=True)
+pulls_on = _hook("pulls_on", lambda value, answer, _: value or answer)
 rate_factor = _hook("rate_factor", lambda value, answer, _: value * answer)
 next_change = _hook("next_change", lambda value, answer, _: min(value, answer))
 pull = _hook("pull", _pulled)

@@ -54,7 +54,7 @@ class ComponentsInUse:
 
     def start_year(self, year: Year) -> tuple[tuple, Screen]:
         """The year's rules, and bounds that allow for them."""
-        rules, later = [], np.ones(())
+        rules = []
         regions, sexes, _, cohorts, _, processes = year.rates.shape
         factors = np.ones((1, 1, *self._classes.values(), 1, 1))
         for component in self:
@@ -66,11 +66,10 @@ class ComponentsInUse:
                 own = np.broadcast_to(bounds.factors, (regions, sexes, classes, cohorts, processes))
                 sizes = (size if name == bounds.by else 1 for name, size in self._classes.items())
                 factors = factors * own.reshape(regions, sexes, *sizes, cohorts, processes)
-                later = later * bounds.later
             elif hasattr(rule, "rate_factor") or hasattr(rule, "pull"):
                 raise InputError(f"{component.name}: its rule changes rates, so it needs `bounds`.")
         by_class = factors.reshape(*factors.shape[:2], -1, *factors.shape[-2:])
-        return tuple(rules), screen_of(year, by_class if self._each else None, later)
+        return tuple(rules), screen_of(year, by_class if self._each else None)
 
 
 def _with_short_times(people: ByGroup, group: int) -> np.ndarray:

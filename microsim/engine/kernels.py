@@ -11,10 +11,13 @@ import numpy as np
 
 from microsim.assumptions.processes import BORN, DIED, EMIGRATED, IMMIGRATED, MOVED
 from microsim.assumptions.year import Year
+from microsim.engine import hooks
 from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import LANES, TASTE, derive, first_draw, later_draw, wait, year_luck
 from microsim.engine.hooks import Moment
 from microsim.engine.links import (
+    LIVED,
+    SETTLED,
     Links,
     attach,
     classify,
@@ -24,6 +27,8 @@ from microsim.engine.links import (
     has_lived,
     in_company,
     is_linked,
+    is_settled,
+    mark,
     start_of,
     unlink,
 )
@@ -34,7 +39,6 @@ from microsim.engine.row_storage import VACANT, Columns, fetch, insert, read, up
 from microsim.engine.rule import (
     Clocks,
     Company,
-    acted_on,
     befall,
     cohort_of,
     could_strike,
@@ -65,7 +69,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(record_type: np.dtype, regions: int) -> Workspace:
-    lists = np.zeros(BLOCK, record_type), np.zeros(BLOCK, _MEMBER), np.zeros(_BATCH, np.int64)
+    lists = np.zeros(BLOCK, record_type), np.zeros(BLOCK, _MEMBER), np.zeros(BLOCK, np.int64)
     return Workspace(*lists, np.zeros(1, FLAGGED)[0], np.zeros(1, QUEUES)[0], new_clocks(regions))
 
 
@@ -87,25 +91,27 @@ def live(
     columns, links, year, screen, work = by_reference((columns, links, year, screen, work))
     rules, queues, state = by_reference(rules), work.queues, columns.state
     while True:
-        for process in range(LANES):
-            while queues.lengths[process]:
-                if len(log) - state.logged < queues.lengths[process]:
-                    return False
-                _strike(process, columns, links, year, rules, screen, log, work)
         while queues.lengths[WHOLE_RULE]:
             last = queues.lengths[WHOLE_RULE]
             rows = queues.rows[WHOLE_RULE][max(last - _BATCH, 0) : last]
             for row in rows:
                 fetch(row, columns)
-                fetch_link(links, row)
-            fetch_linked(links, rows, columns, work.fetched)
+            fetch_linked(links, rows, columns, work.fetched, True)
             for place in range(last - 1, last - 1 - len(rows), -1):
                 row, now = queues.rows[WHOLE_RULE, place], queues.now[WHOLE_RULE, place]
+                if not _has_room(links, columns, log, MOST_EVENTS):
+                    return False
                 if not has_lived(links, row):
-                    if not _has_room(links, columns, log):
-                        return False
                     _live_together(row, now, columns, links, year, rules, screen, log, work)
                 queues.lengths[WHOLE_RULE] = place
+        process = np.int64(0)
+        while process < LANES and not queues.lengths[process]:
+            process += 1
+        if process < LANES:
+            if not _has_room(links, columns, log, queues.lengths[process]):
+                return False
+            _strike(process, columns, links, year, rules, screen, log, work)
+            continue
         queues.lengths[:], queues.struck[:] = 0, 0
         if is_linked(links):  # linked newcomers are given their rows at once
             state.searched = state.logged
@@ -153,39 +159,68 @@ def _strike(
         person, luck, left = people[np.uint64(due)], lucks[index], people[index].time
         row, now = rows[index], times[index]
         read(person, columns, row)
-        if not count:
-            whole = links is not None and kind == BORN
-            if kind == MOVED or len(rules):  # a move may bring on other processes
-                running = could_strike(
-                    person, luck, screen, cohort_of(person, year.number, year.rates)
-                )
-                whole |= kind == MOVED and running != 1 << process
-                whole |= acted_on(rules, person, running) != 0
-            if whole or has_lived(links, row) or in_company(links, row, columns, year.number):
-                join(queues, WHOLE_RULE, row, luck, now)
-                continue
-        person.time, person.age = lone_event(person, process, now, left, year.number, year.rates)
+        if not count and not _is_alone(
+            person, row, luck, process, columns, links, year, rules, screen
+        ):
+            join(queues, WHOLE_RULE, row, luck, now)
+            continue
+        person.time, person.age = lone_event(person, process, now, left, year, rules)
         put(queues, process, due, row, luck, person.time)
         due += person.time < np.inf
+    if DIED <= kind <= EMIGRATED:
+        fetch_linked(links, rows[:due], columns, work.fetched, False)
     logged, kept, count = state.logged, 0, count + 1
     for index in range(due):  # give it effect
         person, event, luck, row = people[index], log[np.uint64(logged)], lucks[index], rows[index]
-        now, age = person.time, np.int64(person.age)
+        now, age, happened = person.time, np.int64(person.age), True
         if kind == MOVED:
             moment = Moment(now, age, False, people[:0], log[:0], work.clocks.chances[:0])
             region = decide(year.choice, person, age, derive(luck, TASTE, count), rules, moment)
-            logged += move(event, person, region, now, age)
-            update(person, columns, row)
+            happened = move(event, person, region, now, age)
         else:
             befall(event, person, process, now, age, year, luck, count)
-            logged += 1
-            if DIED <= kind <= EMIGRATED:
-                unlink(links, row)
-                vacate(row, columns)
-                continue
+        if happened:
+            logged = hooks.after(rules, logged + 1, person, event)
+        if DIED <= kind <= EMIGRATED:
+            unlink(links, row)
+            vacate(row, columns)
+            continue
+        update(person, columns, row)
+        if kind == BORN and is_linked(links):
+            child = insert(event, columns)
+            attach(links, child, row, event.time, columns)
+            if is_eventful(year_luck(event.key, year.number), screen, columns.cell[child]):
+                join(queues, WHOLE_RULE, child, 0, event.time)
+            else:
+                mark(links, child, LIVED)
+            mark(links, row, SETTLED)
         put(queues, process, kept, row, luck, now)
         kept += may_recur(luck, process, count, screen, columns.cell[row])
     state.logged, queues.lengths[process], queues.struck[process] = logged, kept, count
+
+
+@shared
+def _is_alone(
+    person: Any,
+    row: int,
+    luck: int,
+    process: int,
+    columns: Columns,
+    links: Links | None,
+    year: Year,
+    rules: tuple,
+    screen: Screen,
+) -> bool:
+    """Whether a process that alone passed the screen is all that this person's year depends on."""
+    kind, packing = year.events[process], columns.packing
+    if kind in (MOVED, EMIGRATED) and hooks.pulls_on(rules, False, person):
+        return False
+    if kind == MOVED or (len(rules) and packing.classes > packing.class_sizes[-1]):
+        # A new region or class may bring on other processes.
+        cohort = cohort_of(person, year.number, year.rates)
+        if could_strike(person, luck, screen, cohort) != 1 << process:
+            return False
+    return not in_company(links, row, columns, year.number, kind != BORN)
 
 
 @shared
@@ -203,8 +238,8 @@ def _live_together(
     """The whole rule for one person and, with links, for all who move with them."""
     people, members, state = work.people, work.members, columns.state
     gathered = size = gather(links, row, columns, year.number, people, members)
-    turn, opening, now = 0, state.logged, start_of(links, members[0].row, now)
-    members[0].start = members[0].end = opening
+    members[0].start = members[0].end = opening = state.logged
+    turn = int(is_settled(links, members[0].row))
     while turn < size:  # with links, the newborn join as it runs
         person, member, start = people[turn], members[turn], state.logged
         if 0 < turn < gathered:
@@ -214,36 +249,37 @@ def _live_together(
         left_alone = turn > 1 and next_journey(theirs, 0) == len(theirs)
         if left_alone and not is_eventful(luck, screen, columns.cell[member.row]):
             continue
-        company = Company(followers, member.follows_until, theirs)
-        since = person.time if turn > gathered else now
+        company, now = (
+            Company(followers, member.follows_until, theirs),
+            start_of(links, member.row, now),
+        )
         present, events = live_year(
-            person, since, company, year, rules, screen, work.clocks, log[start:]
+            person, now, company, year, rules, screen, work.clocks, log[start:]
         )
         member.end = state.logged = start + events
-        for at in range(start, state.logged if links is not None else start):
+        if present and events:
+            update(person, columns, member.row)
+        for at in range(start, state.logged if is_linked(links) else start):
             if log[at].kind == BORN:
                 child = members[size]
                 copy_person(people[size], log[at])
-                people[size].time, child.start, child.end = log[at].time, at + 1, state.logged
-                child.row = insert(log[at], columns)
-                child.follows_until, size = attach(links, child.row, member.row), size + 1
-        if present:
-            update(person, columns, member.row)
-        else:
+                child.row, child.start, child.end = insert(log[at], columns), at + 1, state.logged
+                child.follows_until = attach(links, child.row, member.row, log[at].time, columns)
+                mark(links, child.row, LIVED)
+                size += 1
+        if not present:
             unlink(links, member.row)
             vacate(member.row, columns)
-    for turn in range(size):
-        if columns.cell[members[turn].row] != VACANT:
+    if state.logged > opening or gathered == 1:  # else its class is as good as it was
+        for turn in range(size):
             classify(links, members[turn].row, columns, year.number + 1)
 
 
 @shared
-def _has_room(links: Links | None, columns: Columns, log: np.ndarray) -> bool:
-    """Whether the log and the rows can take all that `_live_together` may add to them."""
-    events, rows = len(log) - columns.state.logged, len(columns.key) - columns.state.rows
-    if links is None:
-        return events > MOST_EVENTS
-    return events > BLOCK and rows >= MOST_EVENTS
+def _has_room(links: Links | None, columns: Columns, log: np.ndarray, events: int) -> bool:
+    """Whether the log and the rows can take so many events, or a family's if there are links."""
+    room, rows = len(log) - columns.state.logged, len(columns.key) - columns.state.rows
+    return room >= events if links is None else room >= BLOCK and rows >= events
 
 
 @shared

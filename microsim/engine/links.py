@@ -14,15 +14,15 @@ import numpy as np
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.records import NO_PARENT
 from microsim.engine.references import by_reference
-from microsim.engine.row_storage import Columns, cohort_in, fetch, read
+from microsim.engine.row_storage import VACANT, Columns, cohort_in, fetch, read
 
 NOBODY = -1
 # One link of one row: the row that it points to, the first that points to it, and the next that
 # points where it does.
 LINK = np.dtype([(name, "i4") for name in ("to", "first", "next")])
-# A row's flags for this year: it has lived it, it has lost someone who was linked to it, and it
-# belongs to an immigrant.
-LIVED, BEREFT, ARRIVING = 1, 2, 4
+# A row's flags for this year: it has lived it; it has lived it with no journey, and its followers
+# have not; it has lost someone who was linked to it; it belongs to an immigrant or a newborn.
+LIVED, SETTLED, BEREFT, ARRIVING = 1, 2, 4, 8
 # The last part of a cell's class is the number of linked people young enough to follow, up to MANY,
 # or else FOLLOWING. It is renewed only at events, so it may be too high.
 MANY, FOLLOWING, LINK_CLASSES = 6, 7, 8
@@ -64,12 +64,23 @@ def start_of(links: Links | None, row: int, otherwise: float) -> float:
 
 
 @shared
-def in_company(links: Links | None, row: int, columns: Columns, year: int) -> bool:
-    """Whether someone may follow, or be followed."""
+def is_settled(links: Links | None, row: int) -> bool:
+    return False if links is None else links.flags[row] & SETTLED != 0
+
+
+@shared
+def mark(links: Links | None, row: int, flag: int) -> None:
+    if links is not None:
+        links.flags[row] |= flag
+
+
+@shared
+def in_company(links: Links | None, row: int, columns: Columns, year: int, journey: bool) -> bool:
+    """Whether someone has lived the year with others, may follow, or on a `journey` be followed."""
     if links is None:
         return False
-    leads = 0 < columns.cell[row] % LINK_CLASSES <= MANY
-    return leads or _followed(links, row, columns, year) != NOBODY
+    leads = journey and 0 < columns.cell[row] % LINK_CLASSES <= MANY
+    return leads or has_lived(links, row) or _followed(links, row, columns, year) != NOBODY
 
 
 @shared
@@ -108,15 +119,17 @@ def gather(
 
 
 @shared
-def attach(links: Links | None, row: int, parent: int) -> int:
+def attach(links: Links | None, row: int, parent: int, now: float, columns: Columns) -> int:
     """Link a newborn's row. Returns the age until which they follow their parent."""
     if links is None:
         return 0
-    _detach(links, row)
-    links.flags[row] = LIVED
+    _enter(links, row, now)
     if links.to_parent == NOBODY:
         return 0
     _put_after(links.lists[links.to_parent], row, parent, NOBODY)
+    columns.cell[row] += FOLLOWING
+    young = columns.cell[parent] % LINK_CLASSES
+    columns.cell[parent] += min(young % FOLLOWING + 1, MANY) - young
     return links.follows_until[links.to_parent]
 
 
@@ -144,7 +157,7 @@ def unlink(links: Links | None, row: int) -> None:
 @shared
 def classify(links: Links | None, row: int, columns: Columns, year: int) -> None:
     """Renew the last part of a row's class, for `year` and those after it."""
-    if links is None:
+    if links is None or columns.cell[row] == VACANT:
         return
     packing, cell, young, leads = columns.packing, columns.cell[row], 0, False
     for link in range(len(links.lists)):
@@ -161,21 +174,28 @@ def classify(links: Links | None, row: int, columns: Columns, year: int) -> None
 
 
 @shared
-def fetch_linked(links: Links | None, rows: np.ndarray, columns: Columns, kin: np.ndarray) -> None:
-    """Fetch the first few who are linked to each of `rows`, a step at a time for all of them."""
+def fetch_linked(links: Links | None, rows: Any, columns: Columns, kin: Any, whole: bool) -> None:
+    """Fetch the first few who are linked with each of `rows`, a step at a time for all of them.
+
+    Those are the `whole` rows of any who move together, or else the links that `unlink` will cut.
+    """
     if links is None:
         return
-    lists = links.lists[0]
-    for step in range(4):
-        for index, row in enumerate(rows):
+    lists, count = links.lists[0], 0
+    for row in rows:
+        prefetch(lists, row if whole else lists[row].to)
+        kin[count], count = row, count + (not whole or columns.cell[row] % LINK_CLASSES > 0)
+    for step in range(
+        0 if whole else 1, 4
+    ):  # whom they follow, and then those linked to that person
+        for index, row in enumerate(kin[:count]):
+            other = lists[row].first if step == 1 else lists[row].next
             if step == 0:
                 other = lists[row].to if columns.cell[row] % LINK_CLASSES == FOLLOWING else NOBODY
-                kin[index] = row
-            else:
-                other = lists[kin[index]].first if step == 1 else lists[kin[index]].next
-            kin[index] = kin[index] if other == NOBODY else other
-            prefetch(lists, kin[index])
-            fetch(kin[index], columns)
+            kin[index] = row = row if other == NOBODY else np.int64(other)
+            prefetch(lists, row)
+            if whole:
+                fetch(row, columns)
 
 
 @shared
@@ -195,7 +215,7 @@ def link_up(
 ) -> None:
     """Link people who have just been put in `rows` to each other, by the keys in their `fields`."""
     table, found = new_table(len(people)), np.empty(len(rows), np.int32)
-    _enter(links, people["time"], rows, columns.key, table)
+    _index(links, people["time"], rows, columns.key, table)
     for lists, field in zip(links.lists, fields, strict=True):
         _join_lists(lists, people[field], rows, columns, table, found)
     _classify_all(links, rows, columns, year)
@@ -203,7 +223,7 @@ def link_up(
 
 def new_table(entries: int) -> np.ndarray:
     """An empty hash table, for `place_of`."""
-    return np.full(1 << (2 * int(entries) + 1).bit_length(), NOBODY, np.int32)
+    return np.full(1 << (3 * int(entries) // 2 + 1).bit_length(), NOBODY, np.int32)
 
 
 @shared
@@ -216,16 +236,14 @@ def place_of(key: int, table: np.ndarray, keys: np.ndarray) -> int:
 
 
 @compiled
-def _enter(
+def _index(
     links: Links, times: np.ndarray, rows: np.ndarray, keys: np.ndarray, table: np.ndarray
 ) -> None:
+    (links,) = by_reference((links,))
     for index, row in enumerate(rows):
         prefetch(table, keys[rows[min(index + _AHEAD, len(rows) - 1)]] & (len(table) - 1))
         table[place_of(keys[row], table, keys)] = row
-        _detach(links, row)
-        links.flags[row] = ARRIVING * (times[index] > 0)
-        if times[index] > 0:
-            links.arrival[row] = times[index]
+        _enter(links, row, times[index])
 
 
 @compiled
@@ -279,7 +297,11 @@ def _follows(
 
 
 @shared
-def _detach(links: Links, row: int) -> None:
+def _enter(links: Links, row: int, now: float) -> None:
+    """Start a row that is linked to nobody, and is here from `now`."""
+    links.flags[row] = ARRIVING * (now > 0)
+    if now > 0:
+        links.arrival[row] = now
     for rows in links.lists:
         rows[row].to = rows[row].first = rows[row].next = NOBODY
 

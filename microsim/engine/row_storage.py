@@ -55,7 +55,7 @@ def insert(person: Any, columns: Columns) -> int:
         fetch(columns.vacant[max(state.vacancies - _AHEAD, 0)], columns)
     else:
         row, state.rows = state.rows, state.rows + 1
-    columns.key[row] = person.key
+    columns.key[row], columns.cell[row] = person.key, VACANT
     copy_person(columns.others[row], person)
     update(person, columns, row)
     return row
@@ -67,7 +67,8 @@ def update(person: Any, columns: Columns, row: int) -> None:
     packing = columns.packing
     cell = (person.birth_year - packing.year_zero) * packing.regions + person.region
     cell = (cell * packing.sexes + person.sex) * packing.qualifications + person.qualification
-    columns.cell[row] = cell * packing.classes + class_of(person, packing.class_sizes)
+    linked = columns.cell[row] & (packing.class_sizes[-1] - 1)  # which only `links` changes
+    columns.cell[row] = cell * packing.classes + class_of(person, packing.class_sizes) + linked
     copy_person(columns.fields[row], person)
 
 

@@ -94,28 +94,25 @@ def live_year(
     Returns whether the person is still here, and the number of events.
     """
     luck, cohort = year_luck(person.key, year.number), cohort_of(person, year.number, year.rates)
-    running, ceilings = (
-        could_strike(person, luck, screen, cohort),
-        screen.ceilings[person.sex, cohort],
-    )
+    ceilings = screen.ceilings[person.sex, cohort]
+    running = could_strike(person, luck, screen, cohort)
     _start_clocks(clocks, luck, running, ceilings)
-    ruled = acted_on(rules, person, running)
-    chances = clocks.chances[: len(clocks.chances) if ruled & _LEAVING else 0]
+    pulled = hooks.pulls_on(rules, False, person)
+    chances = clocks.chances[: len(clocks.chances) * pulled]
     follows_until, theirs = company.follows_until, company.leaders_events
     logged, turn = 0, next_journey(theirs, 0)
     for _ in range(min(MOST_EVENTS, len(log))):
         if now >= 1 or not (running or turn < len(theirs)):
             break
-        side = 1 if now >= person.birthday else 0
-        age = min(cohort - 1 + side, year.rates.shape[3] - 2)
+        side, age, until = _spell(person, cohort, now, year, rules)
         moment = Moment(now, age, age < follows_until, company.followers, log[:logged], chances)
-        until = 1.0 if side else float(person.birthday)
         plain = year.rates[person.region, person.sex, person.qualification, cohort, side]
         for process in range(len(year.events)):
-            clocks.rates[process] = plain[process]
-        if ruled:
-            _modify_rates(person, moment, ruled, running, year.choice, rules, clocks)
-            until = hooks.next_change(rules, until, person, moment)
+            clocks.rates[process] = hooks.rate_factor(
+                rules, plain[process], person, process, now, age
+            )
+        if pulled and running & _LEAVING:
+            _apply_pulls(person, moment, year.choice, rules, clocks)
         led = float(theirs[turn].time) if moment.follows and turn < len(theirs) else np.inf
 
         process, now = next_event(running, clocks, now, max(min(until, led), now))
@@ -134,9 +131,7 @@ def live_year(
             happened = _follow(event, person, theirs[turn], age)
             follows_until, turn = follows_until * happened, next_journey(theirs, turn + 1)
         if happened:
-            logged += 1
-            if process == NOTHING or ruled >> process & 1:
-                hooks.after(rules, 0, person, event)
+            logged = hooks.after(rules, logged + 1, person, event)
             if DIED <= event.kind <= EMIGRATED:
                 return False, logged
     return True, logged
@@ -148,16 +143,6 @@ def could_strike(person: Any, luck: int, screen: Screen, cohort: int) -> int:
     ceilings, found = screen.ceilings[person.sex, cohort], 0
     for process in range(len(screen.processes)):
         found |= int(first_level(luck, process) < ceilings[process] * LEVELS) << process
-    return found
-
-
-@shared
-def acted_on(rules: tuple, person: Any, processes: int) -> int:
-    """Those in a bit mask of processes that some component may change for this person."""
-    found = 0
-    while processes and len(rules):
-        process, processes = lowest_bit(processes), processes & (processes - 1)
-        found |= int(hooks.acts_on(rules, False, person, process)) << process
     return found
 
 
@@ -208,22 +193,21 @@ def befall(
 
 @shared
 def lone_event(
-    person: Any, process: int, now: float, left: float, year: int, rates: Floats
+    person: Any, process: int, now: float, left: float, year: Year, rules: tuple
 ) -> tuple[float, int]:
     """The time and age at which `live_year` finds a wait to run out, if no other does.
 
-    This is the arrays' short cut. The time is infinite if the wait outlasts the year. No branch
-    depends on the birthday, since the processor could not guess it.
+    This is the arrays' short cut. The time is infinite if the wait outlasts the year.
     """
-    cohort = cohort_of(person, year, rates)
-    birthday: Any = np.float64(person.birthday)
-    own = rates[person.region, person.sex, person.qualification, cohort]
-    used = own[0, process] * max(birthday - now, 0.0)
-    side: Any = np.uint8(left >= used)
-    now, left, rate = max(now, side * birthday), left - side * used, own[side, process]
-    span = max(birthday, side) - now
-    time = now + min(left / rate, span) if left < rate * span else np.inf
-    return time, min(cohort - 1 + side, rates.shape[3] - 2)
+    cohort, age = cohort_of(person, year.number, year.rates), 0
+    rates = year.rates[person.region, person.sex, person.qualification, cohort]
+    while now < 1:
+        side, age, until = _spell(person, cohort, now, year, rules)
+        rate = hooks.rate_factor(rules, rates[side, process], person, process, now, age)
+        if left < rate * (until - now):
+            return now + min(left / rate, until - now), age
+        now, left = until, max(left - rate * (until - now), 0.0)
+    return np.inf, age
 
 
 @shared
@@ -261,25 +245,23 @@ def _follow(event: Any, person: Any, theirs: Any, age: int) -> bool:
 
 
 @shared
-def _modify_rates(
-    person: Any,
-    moment: Moment,
-    ruled: int,
-    running: int,
-    choice: Choice,
-    rules: tuple,
-    clocks: Clocks,
-) -> None:
-    """Apply the components' factors, and their pulls on the table's rates of moving to each place.
+def _spell(
+    person: Any, cohort: int, now: float, year: Year, rules: tuple
+) -> tuple[int, int, float]:
+    """The side of the birthday, the age, and the time until which the rates hold."""
+    side = 1 if now >= person.birthday else 0
+    until = 1.0 if side else float(person.birthday)
+    sooner = hooks.next_change(rules, until, person, now)
+    return side, min(cohort - 1 + side, year.rates.shape[3] - 2), sooner if sooner > now else until
+
+
+@shared
+def _apply_pulls(person: Any, moment: Moment, choice: Choice, rules: tuple, clocks: Clocks) -> None:
+    """Apply the components' pulls to the table's rates of moving to each place.
 
     `moment.chances` then holds the chance that a review ends in each move.
     """
-    rates, chances, pulled, rest = clocks.rates, moment.chances, clocks.pulled, ruled & running
-    while rest:
-        process, rest = lowest_bit(rest), rest & (rest - 1)
-        rates[process] = hooks.rate_factor(rules, rates[process], person, process, moment)
-    if not (len(moment.chances) and running & _LEAVING):
-        return
+    rates, chances, pulled = clocks.rates, moment.chances, clocks.pulled
     group = choice.group_of_age[moment.age]
     situation = (len(moment.events) * 256 + group) * 2 + moment.follows
     if situation != pulled[0]:

@@ -31,14 +31,14 @@ class Screen(NamedTuple):
     processes: tuple[int, ...]  # as `Year.events`. Its length is known when a kernel is compiled.
 
 
-def screen_of(year: Year, factors: Floats | None = None, later: Floats | float = 1.0) -> Screen:
-    """`factors` and `later` are as in `Bounds`, for all the components together."""
+def screen_of(year: Year, factors: Floats | None = None) -> Screen:
+    """`factors` are as in `Bounds`, for all the components together."""
     rates = np.maximum(year.rates[..., 0, :], year.rates[..., 1, :])[:, :, :, None]
     if factors is not None:
         rates = rates * factors[:, :, None]
     firsts = range(0, len(year.events), LANES)
     packed = [event_thresholds(rates[..., first : first + LANES]) for first in firsts]
-    return Screen(np.stack(packed, axis=-1), rates.max(axis=(0, 2, 3)) * later, year.events)
+    return Screen(np.stack(packed, axis=-1), rates.max(axis=(0, 2, 3)), year.events)
 
 
 def event_thresholds(rates: Floats) -> np.ndarray:

@@ -52,12 +52,13 @@ def test_a_scenario_is_not_tested_against_values_that_are_not_its_own(towns):
 
 def test_no_change_has_no_effect_and_a_grant_brings_children(towns):
     nothing = {"name": "Nothing", "change": [{"what": "income", "region": "A", "factor": 1}]}
-    result = microsim.experiment(towns, [nothing, GRANT], **SMALL, replicates=3)
+    result = microsim.experiment(towns, [nothing, GRANT], **SMALL, replicates=8)
     effects = result.effects.set_index("scenario")
     assert (effects.loc["Nothing", "difference"].dropna() == 0).all()
     assert "no_child_in_region_80_plus" in set(effects["indicator"])
     assert effects["expected"].isna().all()
     final = result.effect("population", "A", 2006).set_index("scenario").loc["Grant"]
+    # Families add about 50 people, and a replicate's spread is 26. So eight find that 99% of times.
     assert final["low"] > final["expected_without_families"] > 0
     assert result.effect("mean_age", "A", 2006)["difference"].min() < 0
 

@@ -162,14 +162,14 @@ class Families(Component):
         model, axes, by_age = self.model, self._axes, self.kept["by_age"]
         rates, parts = mean_rates(year, model.population, axes)
         lookups = Lookups(
-            *(year.number, self._adult, self._cells()),
+            year.number,
+            self._adult,
+            self._cells(),
             sampled(year, model.population * model.sample, rates, axes),
-            *(
-                axes.group_of_age,
-                fertile_weights(self._parities.risks),
-                by_age[0],
-                by_age[1] * parts,
-            ),
+            axes.group_of_age,
+            fertile=fertile_weights(self._parities.risks),
+            women_by_age=by_age[0],
+            children_by_age=by_age[1] * parts,
         )
         censuses = self._count(partial(Census, axes, lookups))
         fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes)

@@ -12,7 +12,6 @@ from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import CHILD, derive
 from microsim.engine.links import (
-    ARRIVING,
     LINK_CLASSES,
     MANY,
     NOBODY,
@@ -26,6 +25,8 @@ from microsim.engine.row_storage import Columns, Packing
 
 STEPS = 8  # of the year, in which the census tells when a woman can first give birth
 FLOW_UNIT = 2.0**-12  # of a tick times a yearly rate
+_CLASSES = np.uint32(LINK_CLASSES)  # for unsigned division
+_STEP_BITS = (TICKS // STEPS).bit_length() - 1
 _BATCH = 64  # families that are fetched together
 _CELL = np.dtype([("cohort", "i2"), ("region", "i2"), ("sex", "i4")])
 
@@ -105,10 +106,18 @@ class Census:
     def add(self, group: int, columns: Columns, links: Links) -> None:
         lookups, cells = self._lookups, self._lookups.cells
         sampled = lookups.sampled[group][cells["region"]] & (cells["sex"] == 0)
-        if len(self._rates) and not sampled.any():
+        rows, slots = slice(columns.state["rows"]), self._slots + sampled[:, None]
+        cell, fields = columns.cell[rows], columns.fields[rows]
+        if not len(self._rates):
+            _count_women(cell, fields, slots.ravel(), lookups, self.counts.women)
+            late = np.flatnonzero(links.flags[rows])  # before the year, only immigrants have any
+            own = slots[cell[late] // LINK_CLASSES, fields["late_birthday"][late]]
+            np.add.at(self.counts.absent, own, (links.arrival[late] * TICKS).astype(int))
+        if not sampled.any():
             return
-        slots, found = self._slots + sampled[:, None], np.empty(columns.state["rows"] + 1, "u4")
-        mothers = found[: _count_women(columns, links, slots, lookups, self.counts, found)]
+        young = (np.arange(LINK_CLASSES) > 0) & (np.arange(LINK_CLASSES) <= MANY)
+        found = np.empty(len(cell) + 1, "u4")
+        mothers = found[: _select(cell, np.outer(sampled, young).ravel(), found)]
         if not len(self._rates) and len(self.kinds) + len(mothers) > len(self._kinds):
             self._kinds = np.concatenate([self.kinds, np.zeros(2 * len(mothers), KIND)])
             self._table = _table_of(self.kinds, len(self._kinds))
@@ -137,20 +146,22 @@ def _index(kinds: np.ndarray, table: np.ndarray) -> None:
 
 
 @compiled
-def _count_women(
-    columns: Columns, links: Links, slots: np.ndarray, lookups: Lookups, counts: Counts, found: Any
-) -> int:
-    """Also lists in `found` the sampled women who may have dependants, and returns their number."""
-    count, long_ago = np.uint64(0), (lookups.year - lookups.working_age) * TICKS
-    for row in range(np.uint64(columns.state.rows)):
-        cell, hers = columns.cell[row], columns.fields[row]
-        slot = slots[cell // np.uint32(LINK_CLASSES), hers.late_birthday]
-        counts.women[slot, np.uint64(_readiness(hers, lookups))] += 1
-        if links.flags[row] & ARRIVING:
-            counts.absent[slot] += int(links.arrival[row] * TICKS)
-        found[count], young = row, cell % np.uint32(LINK_CLASSES)
-        count += np.uint64(slot & (young > 0) & (young <= MANY) & (hers.next_birth > long_ago))
+def _select(cells: np.ndarray, wanted: np.ndarray, found: np.ndarray) -> int:
+    """List in `found` the rows whose cells are wanted, with no branch to guess wrong."""
+    count = np.uint64(0)
+    for row, cell in enumerate(cells):
+        found[count], count = row, count + np.uint64(wanted[cell])
     return count
+
+
+@compiled
+def _count_women(cells: Any, fields: Any, slots: Any, lookups: Lookups, women: Integers) -> None:
+    for first in range(0, len(cells), 8):
+        prefetch(cells, first + 512)  # the processor's own prefetching stops at every page
+        prefetch(fields, first + 512)
+        for row in range(np.uint64(first), np.uint64(min(first + 8, len(cells)))):
+            slot = slots[np.uint32(cells[row] // _CLASSES * 2 + fields[row].late_birthday)]
+            women[slot, np.uint32(_readiness(fields[row], lookups))] += 1
 
 
 @compiled
@@ -233,7 +244,7 @@ def _dependants(
 def _readiness(fields: Any, lookups: Lookups) -> int:
     """A flat (parity, step of this year from which she can give birth)."""
     wait = min(max(fields.next_birth - lookups.year * TICKS, 0), TICKS)
-    step = (wait + TICKS // STEPS - 1) // (TICKS // STEPS)
+    step = (wait + TICKS // STEPS - 1) >> _STEP_BITS
     return min(fields.parity, lookups.fertile.shape[1] - 1) * (STEPS + 1) + step
 
 

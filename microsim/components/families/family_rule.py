@@ -57,22 +57,21 @@ class FamilyRule(NamedTuple):
     base: Prospects
     headroom: Floats
 
-    def acts_on(self, person: Any, process: int) -> bool:
-        in_family = person.sex == 0 or self.year - person.birth_year <= self.working_age
-        return in_family and BIRTH <= process <= EMIGRATION
+    def pulls_on(self, person: Any) -> bool:
+        return person.sex == 0 or self.year - person.birth_year <= self.working_age
 
-    def rate_factor(self, person: Any, process: int, moment: Moment) -> float:
+    def rate_factor(self, person: Any, process: int, time: float, age: int) -> float:
         if process != BIRTH:
             return 1.0
-        if moment.time < person.next_birth / TICKS - self.year or person.birth_year == self.year:
+        if time < person.next_birth / TICKS - self.year or person.birth_year == self.year:
             return 0.0
         births, age = self.factors.births, _age(person, self.year, len(self.group_of_age) - 1)
         parity = min(person.parity, births.shape[2] - 1)
         return births[person.region, self.group_of_age[age], parity]
 
-    def next_change(self, person: Any, moment: Moment) -> float:
+    def next_change(self, person: Any, time: float) -> float:
         fertile_again = person.next_birth / TICKS - self.year
-        return fertile_again if moment.time < fertile_again else 1.0
+        return fertile_again if time < fertile_again else 1.0
 
     def pull(self, person: Any, moment: Moment, pulls: Floats) -> None:
         """A family's rate to each place is the woman's plain one, times w, times each child's c."""
@@ -128,9 +127,14 @@ def family_bounds(year: Year, factors: Factors, working_age: int) -> Bounds:
     by_age, counts = by_age[:, [0] * regions + [1]], np.arange(COUNTED + 1)[:, None, None]
     pulls = np.maximum.accumulate(np.minimum(strongest**counts, MOST_PULL) * by_age**counts)
 
+    fertile = year.rates[:, 0, ..., BIRTH].any(axis=(0, 1, 3))  # by cohort
+    at_risk = np.isin(range(factors.women.shape[1]), groups[fertile])[:, None]
+    newborn = factors.children[:, :, -1].max(axis=1).clip(min=1)[:, None]
+    women = factors.women * np.where(at_risk, newborn, 1)  # she may give birth before she moves
+
     bounds = np.ones((regions, sexes, LINK_CLASSES, cohorts, len(year.events)))
     for children, pull in enumerate([*pulls[:MANY], pulls[-1]]):
-        most, own = factors.women * pull[:, None], bounds[:, 0, children]
+        most, own = women * pull[:, None], bounds[:, 0, children]
         # Her age group at mid-year gives the factor, and that at the time gives the shares.
         reviews = most[..., :-1] @ shares.swapaxes(1, 2)
         own[..., REVIEW] = reviews[:, groups[:, :, None], groups[:, None]].max(axis=(2, 3))
@@ -146,10 +150,7 @@ def family_bounds(year: Year, factors: Factors, working_age: int) -> Bounds:
     young[..., REVIEW] = left.sum(axis=-1)[:, :, classes].max(axis=-1) / choice.move_share
     young[..., EMIGRATION] = factors.alone[..., -1][:, :, classes].max(axis=-1)
     bounds[:, 0, ..., BIRTH] = factors.births.max(axis=-1)[:, None, groups].max(axis=-1)
-    later = np.ones((sexes, cohorts, len(year.events)))
-    fertile = year.rates[:, 0, ..., BIRTH].any(axis=(0, 1, 3))
-    later[0, fertile, REVIEW] = later[0, fertile, EMIGRATION] = factors.children[:, :, -1].max()
-    return Bounds(bounds, "followers", later.clip(min=1))
+    return Bounds(bounds, "followers")
 
 
 @shared

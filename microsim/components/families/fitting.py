@@ -108,8 +108,7 @@ class Fit:
         women, absent, mothers, young = (
             reduce(np.add, (census.counts[part] for census in censuses)) for part in range(4)
         )
-        women = women.reshape(-1, 2, *lookups.fertile.shape[1:])
-        women = women[:-1].reshape(regions, -1, *women.shape[1:])  # less the men's slots
+        women = women[:-2].reshape(regions, -1, 2, *lookups.fertile.shape[1:])  # less the men's
         absent = absent[:-2].reshape(regions, -1, 2)
         exposure = women.sum(axis=(3, 4)) * TICKS - absent
         fertility, everyone = rates[:, 0, :, BIRTH], axes.to_groups(exposure.sum(axis=2))

@@ -8,7 +8,7 @@ from microsim.assumptions.apply import ScenarioPolicy, under_scenario, with_beha
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.conditions import Conditions, base_conditions
 from microsim.assumptions.goals import SUMMARIES
-from microsim.assumptions.scenario import Scenario
+from microsim.assumptions.scenario import WHATS, Scenario
 from microsim.assumptions.summary import SummaryChanges
 from microsim.assumptions.targets import Target
 from microsim.data.axes import Floats
@@ -33,7 +33,7 @@ _SUBJECTS = {
 
 
 def rests_on_gain(scenario: Scenario) -> bool:
-    return any(change.what not in _OF_RATES for change in scenario.change)
+    return any(change.what in WHATS and change.what not in _OF_RATES for change in scenario.change)
 
 
 def scenario_notices(
@@ -190,7 +190,7 @@ def _amount(
     where = "all regions" if target.change.region is None else listed(names)
     where += " together" * (len(names) > 1)
     some = not target.people.all() and what not in ("fertility", "mortality")
-    named = _SUBJECTS.get(what, subject(what))
+    named = _SUBJECTS.get(what, subject(what)) if what in WHATS else f"the yearly rate of {what}"
     return f"{named} in {where} goes from {shown}{' for the people named' * some}"
 
 
