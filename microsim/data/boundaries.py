@@ -97,7 +97,7 @@ def read_boundaries(
                 names.setdefault(text, set()).add(region)
     known = {text: min(own) for text, own in names.items() if len(own) == 1}
     known |= {region: region for region in regions}
-    found, errors = [], Findings()
+    found, errors = list[Boundaries](), Findings()
     for features in _layers(path):
         found += filter(None, [errors.attempt(_matched, features, path, regions, known)])
     if not found:

@@ -188,7 +188,7 @@ class Download:
         self, choices: Sequence[Choice], flags: Flags, failed: Trial
     ) -> tuple[list[Choice], str]:
         """The choices that lead to a table, with what it holds. Also what stops another."""
-        working, obstacle = [], ""
+        working, obstacle = list[Choice](), ""
         for at, choice in enumerate(choices):
             if len(working) >= CHOICES_SHOWN or self._trials_left == 0:
                 return [

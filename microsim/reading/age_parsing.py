@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from microsim.limits import MAX_AGE
 from microsim.reading.label_parsing import Special, attempt, special, without_marks, wordings
-from microsim.reading.words import keys_of, means, pattern, unaccented
+from microsim.reading.words import entries, keys_of, means, pattern, unaccented
 
 END = MAX_AGE + 1  # the upper bound of an open group
 
@@ -39,7 +39,7 @@ _BARE = -1  # an upper bound that depends on the other labels
 _DASH = -2  # of `85-`, which is open unless another group follows
 _THE_REST = Ages(END, END)  # Eurostat's Y_OPEN, which starts where the other labels end
 _CODE_LETTERS = re.compile(r"^[yx](?=[\d ])|(?<=\d)y\b|^['=]|\"|(?<=\D)\.(?!\.)")
-_MONTH = r"([^\W\d]{3}|(jan|feb|mar|apr|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]*)"
+_MONTH = rf"([^\W\d]{{3}}|({'|'.join(entries('dates', 'months'))})[a-z]*)"
 _DATE = re.compile(
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}.*|\d{1,2}/\d{1,4}"
     rf"|\d\d?[-/. ]+{_MONTH}\.?([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+|[2-5]\d{{4}}(\.0)?"

@@ -8,7 +8,7 @@ from enum import Enum
 from functools import cache, lru_cache
 from typing import TypeVar
 
-from microsim.reading.words import entries, fold, means, mentions, unaccented
+from microsim.reading.words import entries, fold, means, mentions, pattern, unaccented
 
 Label = TypeVar("Label")
 
@@ -47,16 +47,17 @@ class Name:
         """Alphabetical with numbers by size, and a remainder such as `Rest of ...` last."""
         parts = re.split(r"(\d{1,18})", self.folded)
         natural = [int(part) if at % 2 else part for at, part in enumerate(parts)]
-        return bool(re.match(r"(rest|other)\b", self.folded)), natural, self.folded
+        return bool(pattern("labels", "remainder").match(self.folded)), natural, self.folded
 
 
 _SEXES: dict[str, str | Special] = {"female": "F", "male": "M", "both": Special.TOTAL}
 _CODES = {"": Special.BLANK, "_t": Special.TOTAL, "_u": Special.UNKNOWN}
 _YEAR = re.compile(r"y?(\d{1,4})([.,]0+)?")
 YEAR = re.compile(r"(?<!\d)(?:1[89]|2[0-2])\d\d(?!\d)")  # as it is told from other numbers
+NOTE = rf"(?:{'|'.join(entries('notes', 'mark'))}) \d+"
 # A mark that points to a footnote. Digits alone may be one too, or a part of the name.
 FOOTNOTE = re.compile(
-    r"(\s*(\(\*+\)|[*†‡¹²³⁰-⁹]+[)⁾]?|[(\[](\d\d?|[a-z]|note \d+)[)\]]|(?<![\d(])\d[)/]"
+    rf"(\s*(\(\*+\)|[*†‡¹²³⁰-⁹]+[)⁾]?|[(\[](\d\d?|[a-z]|{NOTE})[)\]]|(?<![\d(])\d[)/]"
     r"|(?<= )[a-z]/))+$"
 )
 _INDENT = re.compile(r"^(\.+(?=[^\W\d])|\.\.+ ?|>>+ ?|- (?=[^\W\d]))(?=\w)")

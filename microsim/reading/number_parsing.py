@@ -14,13 +14,15 @@ from microsim.findings import Choice, Findings, quoted
 from microsim.notices import NoticeKind
 from microsim.numbers import Floats
 from microsim.reading.grid import Cells, Column
+from microsim.reading.label_parsing import NOTE
 from microsim.reading.request import Request
 from microsim.reading.schema import COUNT, RANGES
 from microsim.reading.words import entries
 
 _SPACE = "[ '’\u00a0\u2009\u202f]"
 _FLAGS = (
-    r"([ \x{a0}]+[bcdefinprsuzEPR]{1,3}|[pPrRE]| ?[(\[]([a-z\d]|note \d+)[)\]]| ?\*+"
+    r"([ \x{a0}]+[bcdefinprsuzEPR]{1,3}|[pPrRE]| ?[(\[]([a-z\d]|"
+    rf"{NOTE})[)\]]| ?\*+"
     r"| ?[¹²³⁴-⁹†]+[)⁾]?| \d\)| [a-z\d]/)$"
 )
 _MISSING = "|".join(map(re.escape, entries("notes", "missing")))

@@ -148,7 +148,11 @@ def _means(
         )
         weights[row] = size / total if size else 1e-12
     sums = np.bincount(cells, np.nan_to_num(values) * weights)
-    return sums if key == "origin" else ratio(sums, np.bincount(cells, weights * ~np.isnan(values)))
+    return (
+        sums.astype(float)
+        if key == "origin"
+        else ratio(sums, np.bincount(cells, weights * ~np.isnan(values)))
+    )
 
 
 def refuse_changed_regions(population: Table, request: Request) -> None:

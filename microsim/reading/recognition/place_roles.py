@@ -145,25 +145,24 @@ def _direction(dimension: Dimension, long: Long) -> tuple[str, Column]:
     """From the header, or from words that all labels share, such as `From ...`, which then go."""
     column = without_footnotes(dimension.column, long.notes)
     labels = [re.sub(r" \(\w+\)$", "", x) for x in column.texts.to_pylist() if not special(x)]
-    words = [re.split(r"(?=,? )", label) for label in labels]
-    start, close = _shared(words), _shared([x[::-1] for x in words])[::-1]
-    shared = next((text for x in (start, close) if _end_in(text := "".join(x)) and len(x) < 6), "")
-    if shared:
+    if shared := next((x for x in _shared(labels) if _end_in(x) and len(x.split()) < 6), ""):
         return _end_in(shared), column.renamed(lambda x: x.replace(shared, "", 1).strip(" ,"))
     return _end_in(dimension.name) if dimension.source == "named" else "", dimension.column
 
 
-def _shared(labels: list[list[str]]) -> list[str]:
-    """The words that all of several labels begin with."""
-    alike = takewhile(lambda words: len(set(words)) == 1, zip(*labels, strict=False))
-    return [words[0] for words in alike] if len(labels) > 1 else []
+def _shared(labels: list[str]) -> tuple[str, str]:
+    """The words that all of several labels begin with, and those that they end with."""
+    words = [re.split(r"(?=,? )", label) for label in labels if len(labels) > 1]
+    start, end = (
+        [x[0] for x in takewhile(lambda x: len(set(x)) == 1, zip(*own, strict=False))]
+        for own in (words, [x[::-1] for x in words])
+    )
+    return "".join(start), "".join(end[::-1])
 
 
 def _without_shared(dimension: Dimension) -> Column:
-    """Without the words that all the labels begin or end with."""
-    words = [re.split(r"(?=,? )", label) for label in dimension.ordinary]
-    start, close = "".join(_shared(words)), "".join(_shared([x[::-1] for x in words])[::-1])
-    return dimension.column.renamed(lambda x: x.removeprefix(start).removesuffix(close).strip(" ,"))
+    start, end = _shared(dimension.ordinary)
+    return dimension.column.renamed(lambda x: x.removeprefix(start).removesuffix(end).strip(" ,"))
 
 
 def _overlap(one: Dimension, other: Dimension) -> bool:
@@ -340,7 +339,9 @@ def _places_in(title: str, request: Request) -> list[str]:
 
 
 def _is_name(text: str) -> bool:
-    is_known = attempt(parse_sex, text) is not None or mentioned(text, [*QUANTITIES, *DIMENSIONS])
+    is_known = attempt(parse_sex, text) is not None or bool(
+        mentioned(text, [*QUANTITIES, *DIMENSIONS])
+    )
     is_known = is_known or people_scale(text) != 1 or means(text, "labels", "persons")
     is_dated = any(mentions(text, "dates", x) for x in ("january", "december"))
     is_proper = all(x[0].isupper() or len(x) < 4 for x in text.split()) and text[:1].isupper()

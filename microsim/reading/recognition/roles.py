@@ -50,7 +50,7 @@ PARSERS: dict[str, Callable[[str], object]] = {
     "measure": str,
 }
 _BY_LABELS = ("year", "sex", "age")
-_COUNTING_DAYS = (set(), {"1"}, {"1", "7"}, {"30", "6"}, {"31", "12"})  # by their numbers
+_COUNTING_DAYS = (set[str](), {"1"}, {"1", "7"}, {"30", "6"}, {"31", "12"})  # by their numbers
 _MOSTLY = 0.6
 
 
@@ -119,7 +119,7 @@ def relabelled(dimension: Dimension, request: Request) -> Dimension:
             applies = attempt(parse, label) is not None and is_open
         else:
             old, is_many = entry, role in PLACES or dimension.size > 4
-            applies = not (old.isdecimal() and is_many and attempt(parse_sex, label))
+            applies = not (old.isdecimal() and is_many) or attempt(parse_sex, label) is None
         if applies and fold(old) in map(fold, dimension.labels):
             new[fold(old)] = label
             request.used.add(("labels", entry))

@@ -20,7 +20,7 @@ from microsim.reading.recognition.roles import relabelled
 from microsim.reading.request import Request
 from microsim.reading.schema import mentioned
 from microsim.reading.table import PLACES
-from microsim.reading.words import fold
+from microsim.reading.words import entries, fold
 
 _CHILD, _OLD = 15, 65
 
@@ -49,7 +49,7 @@ def with_sexes(long: Long, request: Request) -> Long:
     ):
         return long  # two even labels are then more likely the arrivals and the departures
     found = list(_candidates(long, request))
-    for own, sexes in sorted(found, key=lambda x: not _is_clear(*x, request))[:1]:
+    for own, sexes in sorted(found, key=lambda x: not _is_clear(x[0], x[1], request))[:1]:
         if {attempt(parse_sex, text) for text in sexes.labels} >= {"F", "M"}:
             return with_sexes(own.swap(sexes, replace(sexes, role="sex")), request)
         if _is_clear(own, sexes, request) or (request.is_download and request.name != "births"):
@@ -158,8 +158,9 @@ def _is_clear(long: Long, sexes: Dimension, request: Request) -> bool:
 
 def _named(long: Long, sexes: Dimension, request: Request) -> Long:
     (male, female), is_clear = _evidence(long, sexes, request)
-    if sorted(map(fold, (male, female))) == ["h", "m"]:  # hombres and mujeres
-        (male, female), is_clear = sorted((male, female), key=fold), True
+    for pair in ((male, female), (female, male)):
+        if "/".join(pair).upper() in entries("labels", "initials"):
+            (male, female), is_clear = pair, True
     if not is_clear:
         named = {x: f"{sexes.name}:{x}" if len(x) < 3 else x for x in (male, female)}
         cause = f"sexes {listed([male, female])} are not understood, and their ages do not tell."

@@ -15,7 +15,7 @@ from microsim.reading.layout.row_kinds import opens_note
 from microsim.reading.recognition.dates import LONGEST_PERIOD, period_in
 from microsim.reading.request import Request
 from microsim.reading.schema import MILE, SHARES, heading, mentioned, stated_scale
-from microsim.reading.words import fold, means, mentions, spoken
+from microsim.reading.words import entries, fold, means, mentions, spoken
 
 _MOST_THOUSANDS = 5e6  # of people, in a table that may hold its totals too
 _SHORT_NOTE = 8  # words: a longer note may be about something else
@@ -25,7 +25,8 @@ def people_scale(text: str) -> float:
     """In a table of people, `(miles)` is Spanish for thousands."""
     if (scale := stated_scale(text)) != MILE:
         return scale
-    return 1e3 if re.search(r"(?i)(^|[(:] ?)miles\b", text) else 1.0
+    miles = "|".join(entries("units", str(MILE)))
+    return 1e3 if re.search(rf"(^|[(:] ?)({miles})", fold(text)) else 1.0
 
 
 def label_scale(dimension: Dimension, text: str) -> float:
@@ -105,11 +106,11 @@ def _doubt_unit(long: Long, is_count: bool | None, request: Request) -> None:
     if request.schema.may_be_rate and is_count is None and figures.max(initial=0) < 1:
         return
     for text in (text for x in long.having("unit", "power") for text in x.labels):
-        is_known = not re.search(r"[^\W\d_]|00", text) or mentioned(text, quantities)
+        is_known = not re.search(r"[^\W\d_]|00", text) or bool(mentioned(text, quantities))
         is_known = is_known or any(means(x, "labels", "persons") for x in spoken(text).split())
         if not is_known and (is_fractional or is_small or "00" in text):
             raise _unsure(long, f"{quoted(text)} is not understood", request)
-    is_named = any(fold(x.name) == x.role for x in long.keys) and is_count
+    is_named = any(fold(x.name) == x.role for x in long.keys) and bool(is_count)
     is_named = is_named or (any(mentioned(x, quantities) for x in long.titles) and not is_small)
     is_rounded = not (np.round(figures * 1e3, 6) % 1).any()
     if is_fractional and is_rounded and is_small and not is_named:
