@@ -17,6 +17,7 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.control_file import ControlSource
+from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource, asks_for, layer_sources
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.load import load_dataset
@@ -38,11 +39,13 @@ from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.wording import forecast_findings as wording
 from microsim.report.wording.changes import scenario_notices
+from microsim.report.wording.checks import left_out
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.forecast_tables import ForecastTables
 from microsim.results.known_tables import past_vital_table
 from microsim.results.vital_tables import vital_of_run
 from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
+from microsim.tabulation.states import divided_by_states
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,6 +108,7 @@ def forecast(
     excel: bool = False,
     region: str | Sequence[str] = (),
     control: ControlSource = None,
+    own: Own = (),
 ) -> Forecast:
     """Forecast each region's population and its bands of age, with 80% and 95% intervals.
 
@@ -130,7 +134,9 @@ def forecast(
     places = region_labels((*axes.regions, *(dataset.areas.names if dataset else ())))
     known = places, tuple(all_weights(baseline, first, dataset, own_bands))
     thresholds = parse_thresholds("below", below, *known) + parse_thresholds("above", above, *known)
+    parameters = with_own(parameters, own)
     model = under_scenario(parameters, policy)
+    notices += left_out(own)
     notices += derived_notices(axes, first, dataset, own_bands)
     notices += scenario_notices(parameters, policy, years) if policy else []
 
@@ -159,12 +165,14 @@ def forecast(
             notices=as_notices(baseline.notices, notices, cautions),
             vital=vital,
             past_vital=past_vital_table(dataset) if dataset else vital[:0],
+            states=divided_by_states(central.by_age_group(), np.arange(years + 1), central),
         )
         if folder is None:
             return result
         progress("Writing the results")
         folder.write_table("forecast.csv", result.forecast)
         folder.write_tables({"vital": result.vital, "past_vital": result.past_vital})
+        folder.write_tables({"states": result.states})
         if thresholds:
             folder.write_table("chances.csv", result.chances)
         if policy:
@@ -178,7 +186,7 @@ def forecast(
         if report:
             flags = settings.chosen("years seed base_year") | {"draws": draws, "scenario": scenario}
             flags |= repeated(settings.model_copy(update={"bands": own_bands}))
-            flags |= {"smooth": smooth or None, "region": picked}
+            flags |= {"smooth": smooth or None, "region": picked, "own": own}
             asked = [word for threshold in thresholds for word in threshold.flag()]
             write_report(folder, "forecast", result, [data, *asked], dataset, **flags)
     return result

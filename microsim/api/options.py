@@ -86,7 +86,7 @@ OPTIONS = {
         "data set says."
     ),
     "own": Option(
-        "Your own traits and processes: a list of `OwnTrait` and `OwnProcess`.", python_only=True
+        "Your own components: a list of `Component`, `OwnTrait` and `OwnProcess`.", python_only=True
     ),
     # How to simulate.
     "seed": Option("The same seed gives the same people and the same luck."),

@@ -9,10 +9,18 @@ import pandas as pd
 
 from microsim.api.options import explained, gathered
 from microsim.api.output import DECISIVE, behaviour_sources, result_folder
-from microsim.api.preparation import CalibrationSource, Data, aligned, prepare, require_memory
+from microsim.api.preparation import (
+    CalibrationSource,
+    Data,
+    aligned,
+    prepare,
+    require_memory,
+    saved_own,
+)
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.control_file import ControlSource
+from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.sources import example_names
 from microsim.engine.settings import RunSettings, check_settings
@@ -76,6 +84,7 @@ def plan(
     families: bool | None = None,
     excel: bool = False,
     control: ControlSource = None,
+    own: Own = (),
 ) -> PlanResult:
     """Run Mihailov's cycle: from a regional plan to one that can be staffed.
 
@@ -87,6 +96,7 @@ def plan(
         sample: The share of the people to simulate. By default, about a million people.
         families: Whether to simulate the final plan with families too, and report the difference.
             By default as dataset.toml says.
+        own: Your own components, with which the final plan is also simulated, as with families.
     """
     settings = settings.changed(sample=1 if sample is None else sample, years=1)
     if confirm and replicates < 2:
@@ -94,7 +104,7 @@ def plan(
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
     given = {"data": data, "requirements": requirements, "calibration": calibration}
-    given |= {"assumptions": assumptions, "families": families}
+    given |= {"assumptions": assumptions, "families": families, "own": own}
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
@@ -102,7 +112,8 @@ def plan(
         settings = settings.model_copy(update={"base_year": written.base_year})
     first = settings.model_copy(update={"assumptions": None, "control": None})  # for the base year
     settings = _completed(settings, written, place, prepare(data, first), sample)
-    baseline = prepare(data, settings)
+    baseline, own = prepare(data, settings), own or saved_own(settings)
+    with_components = with_own(baseline.parameters, own)
     if confirm:
         require_memory(baseline, settings)
     baseline = aligned(baseline, settings)
@@ -123,17 +134,25 @@ def plan(
         confirmation = confirming.confirm(cycle, settings, partial(progress, "Simulating"))
         simulating = partial(progress, "Simulating the final plan")
         labour = confirming.confirm_labour(final, settings, simulating)
-        if baseline.parameters.families:
-            simulating = partial(progress, "Simulating it with families")
-            with_kin = confirming.confirm_labour(final, settings, simulating, families=True)
-            notices += [
-                x for own in baseline.parameters.components for x in own.notices(parameters)
-            ]
-    elif families:
-        notices.append("Families are used only in the confirmation, which was not run.")
+        if own or with_components.families:
+            simulating = partial(
+                progress, f"Simulating it with {'your own components' if own else 'families'}"
+            )
+            with_kin = confirming.confirm_labour(
+                final, settings, simulating, with_components.families, own
+            )
+            for component in with_components.components:
+                notices += component.notices(with_components)
+    elif families or own:
+        unused = "Families" if families else "Your own components"
+        notices.append(f"{unused} are used only in the confirmation, which was not run.")
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
         notices = [each for each in as_notices(notices) if not each.values.get("needs_sensitivity")]
     tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour, with_kin)
+    if own:
+        tables = {
+            name: x.rename(columns={"with_families": "with_own"}) for name, x in tables.items()
+        }
     rows = tables["regulation"].index
     tables["regulation"]["break_even_sensitivity"] = pd.Series(
         conclusion.first_break_evens, rows, float

@@ -13,13 +13,16 @@ from microsim.api.preparation import Data, prepare
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.control_file import ControlSource
-from microsim.assumptions.grouped import scenario_rates
+from microsim.assumptions.grouped import grouped_rates, scenario_rates
+from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.areas import NO_AREAS
 from microsim.data.flow_tables import fits_in_memory, require_full_table
+from microsim.data.rates import in_force
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
+from microsim.macro.expected import expected_values
 from microsim.macro.own_rows import cohort_count
 from microsim.macro.rogers import growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
@@ -28,6 +31,7 @@ from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.quoted import Quoted
 from microsim.report.wording.changes import scenario_notices
+from microsim.report.wording.checks import left_out
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.rogers_notices import (
     APPROXIMATE_ROWS,
@@ -39,6 +43,7 @@ from microsim.results.projection_tables import LifeTables, Projection, leaves_ou
 from microsim.results.vital_tables import vital_of_projection
 from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands
 from microsim.tabulation.long_tables import cell_labels, long_table, projection_table
+from microsim.tabulation.states import divided_by_states
 
 
 @explained
@@ -60,6 +65,7 @@ def project(
     pairs: bool = False,
     progress: Progress = silent,
     control: ControlSource = None,
+    own: Own = (),
 ) -> Projection:
     """The life table, the Rogers and Leslie projections, and the stable population."""
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
@@ -76,13 +82,28 @@ def project(
     notices += [APPROXIMATE_ROWS] * (cohort_count(rates) < len(rates.axes.regions))
     progress("Projecting")
     notices += derived_notices(rates.axes, rates.base_year, baseline.dataset, own_bands)
-    if policy:
-        notices += scenario_notices(parameters, policy, years)
+    with_components, states = with_own(parameters, own), None
+    notices += left_out(own)
+    notices += scenario_notices(with_components, policy, years) if policy else []
+    if policy or own:
+        model, elapsed = (
+            under_scenario(with_components, policy),
+            rates.axes.width * np.arange(len(rogers)),
+        )
         with np.errstate(over="ignore", invalid="ignore"):
-            ahead = scenario_rates(under_scenario(parameters, policy), years)
+            if own:  # the rates are means over states, whose shares change
+                expected = expected_values(model, int(elapsed[-1]))
+                opening = enumerate(expected.population[:-1], start=rates.base_year)
+                means = (grouped_rates(model, year, people) for year, people in opening)
+                ahead = tuple(in_force(rates, [mean], 0) for mean in means)
+            else:
+                ahead = scenario_rates(model, years)
             rogers = rogers_projection(rates, years, ahead=ahead)
         if not rogers.max() < 1e30:
-            raise InputError(f"{policy.name}: the population grows beyond any meaning.")
+            raise InputError(
+                f"{policy.name if policy else 'own'}: the population grows beyond any meaning."
+            )
+        states = divided_by_states(rogers, elapsed, expected) if own else None
     if ahead:
         notices.append(changing_rates(parameters, bool(policy)))
     steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
@@ -108,6 +129,7 @@ def project(
         basis=f"rates that {rates_ahead(parameters)}",
         scenario=policy.name if policy else None,
         areas=baseline.dataset.areas if baseline.dataset else NO_AREAS,
+        states=states,
     )
     with result_folder("project", baseline, settings) as folder:
         if folder:
@@ -122,7 +144,7 @@ def project(
             if report:
                 flags = chosen | {"base_year": base_year, "scenario": policy and "scenario.toml"}
                 flags |= repeated(settings.model_copy(update={"bands": own_bands}))
-                flags |= {"region": picked, "pairs": pairs or None}
+                flags |= {"region": picked, "pairs": pairs or None, "own": own}
                 write_report(folder, "project", result, [data], baseline.dataset, **flags)
             folder.describe(
                 settings=chosen, growth_ratio=result.growth_ratio, notices=result.notices

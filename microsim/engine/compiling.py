@@ -168,7 +168,11 @@ _INLINED = {"forceinline": True, "pipeline_class": _Inlined, **OPTIONS}
 
 
 def shared(function: Function) -> Function:
-    """Plain Python when Python calls it, and compiled into any kernel that does."""
+    """Plain Python when Python calls it, and compiled into any kernel that does.
+
+    Args:
+        function: One that uses only numbers, arrays and records, and allocates nothing.
+    """
     return cast(Function, register_jitable(**_INLINED)(function))
 
 

@@ -99,9 +99,12 @@ def wait(draw: float, ceiling: float) -> float:
 
 @shared
 def own_draw(key: int, purpose: int, number: int) -> float:
-    """A uniform draw for a component, from a person's key and two whole numbers of its choosing.
+    """A uniform draw for a component. It is the same in a scenario as in its baseline.
 
-    The same three numbers give the same draw, in a scenario as in its baseline.
+    Args:
+        key: A person's key.
+        purpose: A whole number of your choosing, one for each use that you make of draws.
+        number: Which draw of that purpose it is, such as the year.
     """
     return uniform(derive(key, ROUNDING, purpose), OUTCOME, number)
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.own import Own, with_own
 from microsim.data.axes import Floats
 from microsim.engine.settings import RunSettings
 from microsim.macro.trajectory import Trajectory
@@ -73,6 +75,7 @@ def confirm_labour(
     settings: RunSettings,
     progress: Progress = None,
     families: bool = False,
+    own: Own = (),
 ) -> Confirmation:
     """A plan's workers, commuters included, for each subregion and qualification in turn.
 
@@ -81,12 +84,17 @@ def confirm_labour(
         settings: Has the plan's years and two or more replicates.
         progress: Called with the replicates that are done, and their total.
         families: Whether children move with their mothers, which the plan's figures leave out.
+        own: A user's own components, which those leave out too.
     """
     assumptions = replace(version.market.parameters, families=families)
-    model = under_scenario(assumptions, version.supply.scenario, version.market.alignment)
+    under = partial(
+        under_scenario, scenario=version.supply.scenario, alignment=version.market.alignment
+    )
+    plain, model = under(assumptions), under(with_own(assumptions, own))
 
     def workers(run: Trajectory) -> Floats:
-        return version.market.workforce(model, run)[0].supply.ravel()
+        run = replace(run, population=run.by_state("qualification"))
+        return version.market.workforce(plain, run)[0].supply.ravel()
 
     return _simulated(model, workers, settings, progress)
 

@@ -24,6 +24,7 @@ class ForecastTables(Shown):
     notices: tuple[str, ...]
     vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what the central path assumes
     past_vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # the same, of the known years
+    states: pd.DataFrame | None = None  # the central path, divided by your own traits
 
     @property
     def unusual(self) -> pd.DataFrame:

@@ -213,3 +213,18 @@ def test_a_rule_is_not_tested_against_values_that_do_not_follow_it():
     run = microsim.run(BUSY, years=1, align=False, engine="agents", own=[Returning()])
     assert run.validation.verdict == "inconclusive" and "returning" in run.summary()[0]
     assert "expected_without_returning" in run.validation.table
+
+
+@pytest.mark.parametrize(
+    "command", [microsim.project, microsim.forecast], ids=["project", "forecast"]
+)
+def test_a_path_with_nobody_simulated_allows_for_own_risks(flat_rates, tmp_path, command):
+    """Half die at 0.02 and half at 0.06."""
+    frail = OwnTrait("health", ["well", "frail"], [0.5, 0.5], {"frail": {"death": 3}})
+    options = {"years": 10, "assumptions": "constant", "out": tmp_path, "report": False}
+    result = command(flat_rates(width=1), own=[frail, Returning()], **options)
+    found = result.states.query("year == 2010").groupby("health", sort=False)["population"].sum()
+    # The rates of a year are means over those who open it, which errs by under 0.3% in ten years.
+    assert found.tolist() == pytest.approx(2000 * np.exp([-0.2, -0.6]), rel=3e-3)
+    assert (tmp_path / "states.csv").exists()
+    assert any("rule of returning" in notice for notice in result.notices)

@@ -238,3 +238,14 @@ def test_families_change_only_the_confirmation():
     assert table.difference.to_numpy() == approx(table.with_families - table.simulated)
     assert (both.with_families.counts != both.final_confirmation.counts).any()
     assert both.outcome()[-1].startswith("With children moving")
+
+
+def test_the_final_plan_is_simulated_with_a_users_own_components_too():
+    """Half of the people die at 50 times the table's rates, so workers go missing."""
+    frail = microsim.OwnTrait("health", ["well", "frail"], [0.5, 0.5], {"frail": {"death": 50}})
+    needs = pd.DataFrame({"region": ["Market Town"], "workers": [15_600]})
+    plan = {"data": "silistra-subregions", "year": 1977, "regulation": {"sensitivities": []}}
+    result = microsim.plan(plan, requirements=needs, replicates=3, sample=0.02, own=[frail])
+    table = result.tables["final_confirmation"]
+    assert table["with_own"].sum() < 0.95 * table["simulated"].sum()
+    assert result.outcome()[-1].startswith("With your own components")

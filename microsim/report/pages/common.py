@@ -136,7 +136,7 @@ def _change_row(change: Change) -> tuple[str, str, str, str]:
     prefixes = {"region": "", "origin": "from ", "destination": "to ", "sex": "sex "}
     whom = [
         prefixes.get(key, "") + (names if isinstance(names, str) else ", ".join(names))
-        for key in (*prefixes, "qualification")
+        for key in (*prefixes, "qualification", "state")
         if (names := getattr(change, key))
     ]
     if change.ages:

@@ -1,5 +1,6 @@
 """The validation's verdict and its grounds, and how far the alignment moved the rates."""
 
+from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from calibration.validation import Validation
 from microsim.assumptions.calibration import Alignment
+from microsim.assumptions.component import Component
 from microsim.data.rates import Rates
 from microsim.notices import Notice, NoticeKind
 from microsim.report.quoted import quotes_simulation
@@ -208,3 +210,12 @@ def nobody_simulated(component: str) -> Notice:
         "without them.",
         NoticeKind.POLICY,
     )
+
+
+def left_out(own: Sequence[object]) -> list[str]:
+    """For a command that simulates nobody."""
+    return [
+        f"Only simulated people follow the rule of {component.name}, so it is left out here."
+        for component in own
+        if isinstance(component, Component) and component.is_simulated
+    ]

@@ -52,7 +52,8 @@ def whole_outcome(result: PlanTables) -> list[str]:
     alone = result.final_confirmation
     lines = outcome(result.conclusion, alone)
     if alone and result.with_families:
-        lines.append(with_families(result.conclusion.closed, alone, result.with_families))
+        own = any("with_own" in table for table in result.tables.values())
+        lines.append(with_families(result.conclusion.closed, alone, result.with_families, own))
     return lines
 
 
@@ -80,10 +81,14 @@ def _workers_confirmed(closed: ClosedCycle, confirmation: Confirmation) -> str:
     return f"In {simulations(confirmation)}, the {places} are NOT as calculated. {_BY_CHANCE}"
 
 
-def with_families(closed: ClosedCycle, alone: Confirmation, families: Confirmation) -> str:
+def with_families(
+    closed: ClosedCycle, alone: Confirmation, families: Confirmation, own: bool = False
+) -> str:
     difference, shape = families.less(alone), closed.final.jobs.shape
     clear = abs(difference.mean) > difference.margin
-    opening = "With children moving only with their mothers,"
+    opening = (
+        "With your own components," if own else "With children moving only with their mothers,"
+    )
     if not clear.any():
         return (
             f"{opening} no subregion's workers differ by more than the sampling error, which is at "
