@@ -16,6 +16,7 @@ from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.solver import RateSolver
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
+from microsim.data.flow_tables import Flows, FlowTable, flows_of
 from microsim.data.rates import Rates
 from microsim.migration.economy import base_economy
 from microsim.numbers import ratio
@@ -108,8 +109,14 @@ class _LaterRows:
             then = _latest(self.later.get(table, ()), self._dataset.base_year + elapsed)
             if then is not None and is_projected_count(self._dataset, table, then):
                 lived = solver.lived(elapsed)
-                stated += getattr(self._dataset, table).by_year[then].sum()
-                met += (self._rules[table, then](lived) * _at_risk(table, lived)).sum()
+                counts, rates = (
+                    getattr(self._dataset, table).by_year[then],
+                    self._rules[table, then](lived),
+                )
+                if table == "migration":
+                    counts, rates = (flows_of(x).leaving() for x in (counts, rates))
+                stated += counts.sum()
+                met += (rates * (lived[:, 0] if table == "births" else lived)).sum()
         return float(1 - ratio(met, stated, 1))
 
     def _rule(self, table: str, year: int) -> _Rule:
@@ -130,7 +137,12 @@ class _LaterRows:
             if self._smooth:
                 counts = counts.sum(axis=(1, 2, 3), keepdims=True)
 
-        def met(lived: Floats) -> Floats:
+        def met(lived: Floats) -> FlowTable:
+            if isinstance(found, Flows):  # which are the counts times a factor for each origin
+                stated, moves = counts.leaving(), found.leaving() * lived
+                return found.scaled(ratio(stated, summed_like(moves, stated), 1)).capped(
+                    MOST_PER_HEAD
+                )
             at_risk = summed_like(pattern * _at_risk(table, lived) + 0 * found, counts)
             rates = np.where(at_risk > 0, pattern * ratio(counts, at_risk), found)
             if table == "deaths":  # or the oldest would live for ever
@@ -152,14 +164,15 @@ class _LaterRows:
         """Moves answer to the economy's change since the years that their own rows cover."""
         dataset, parameters = self._dataset, self._parameters
         now = _latest(self.later.get("economy", ()), year)
-        if now is None or dataset.migration is None or not rates.migration.any():
+        if now is None or dataset.migration is None or not rates.flows.leaving().any():
             return rates
         start = max(then for then in dataset.migration.by_year if then <= year)
         covered = max(dataset.base_year, start + dataset.migration_interval - 1)
         before = _latest(dataset.economy, max(covered, min(dataset.economy)))
         if before is None or now <= before:
             return rates
-        if (start, now) not in self._responses:
+        is_sparse = isinstance(rates.migration, Flows)
+        if is_sparse or (start, now) not in self._responses:
             old, new = (
                 replace(parameters, rates=rates, economy=base_economy(columns, rates.population))
                 for columns in (dataset.economy[before], dataset.economy[now])
@@ -167,6 +180,8 @@ class _LaterRows:
             conditions: Conditions = base_conditions(new)
             model = Calibration(old, policy=lambda *_: conditions)
             moves = grouped_rates(model, dataset.base_year, model.base_population).migration
+            if is_sparse:
+                return replace(rates, migration=moves)
             self._responses[start, now] = ratio(moves, rates.migration, 1)
         return replace(rates, migration=rates.migration * self._responses[start, now])
 

@@ -43,6 +43,7 @@ from microsim.notices import as_notices
 from microsim.parallel import thread_limit, thread_map
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
+from microsim.report.quoted import quoted_ageing
 from microsim.report.wording.amounts import people_per_job
 from microsim.report.wording.scenario import scenario_notices
 from microsim.results.folder import ResultFolder
@@ -182,6 +183,8 @@ def run(
         if folder is None:
             return result
         progress("Writing the results")
+        if report:  # this takes the most memory, so nothing is written meanwhile
+            quoted_ageing(result)
         release_memory()
         writing = [partial(result.write, folder)]
         writing += [partial(write_trajectory, folder.work / BASELINE_FILE, preserved)]

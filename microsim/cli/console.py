@@ -124,14 +124,18 @@ def show_areas(frame: "pd.DataFrame") -> None:
 
 
 def show_regions(
-    frame: "pd.DataFrame", title: str = "", decimals: int = 2, picked: Sequence[str] = ()
+    frame: "pd.DataFrame",
+    title: str = "",
+    decimals: int = 2,
+    picked: Sequence[str] = (),
+    total: bool = True,
 ) -> None:
-    """For a table of regions and then their total, with a size first and a change last."""
+    """For a table of regions and then any `total`, with a size first and a change last."""
     if len(frame) <= ROWS:
         return show_table(frame, title, decimals)
     from microsim.report.leading import leading_regions, only_regions, which_regions
 
-    figures = frame.iloc[:-1].set_index(frame.columns[0]).select_dtypes("number")
+    figures = frame.iloc[: len(frame) - total].set_index(frame.columns[0]).select_dtypes("number")
     shown = leading_regions(figures.iloc[:, 0], figures.iloc[:, -1], picked)
     show_table(only_regions(frame, shown, figures.index), title, decimals, len(frame))
     which = which_regions(len(figures), f"'{figures.columns[-1]}'", picked)

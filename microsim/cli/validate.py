@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from typer import Exit
 
-from microsim.cli.console import say_all, show_table
+from microsim.cli.console import ROWS, say_all, show_regions
 from microsim.cli.flags import Flags
 from microsim.cli.run import flags_of_run, heading, simulated
 
@@ -18,7 +18,9 @@ def _show(result: "Run") -> None:
     lines, verdict = result.summary(), len(result.validation.summary())
     say_all(lines[:verdict], heading(result))
     title, table, note = comparison_table(result)
-    show_table(table, title, decimals=0)
+    if len(table) > ROWS and "Expected value" in table:
+        table["Gap, %"] = 100 * (table["Simulated"] / table["Expected value"] - 1)
+    show_regions(table, title, 0, result.settings.region, total=False)
     say_all([note, *lines[verdict:]])
 
 

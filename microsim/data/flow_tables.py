@@ -258,7 +258,8 @@ class Pool(Flows):
 
     def _joined(self) -> tuple[NDArray, NDArray]:
         out, into = (x.reshape(-1, len(self)) > 0 for x in (self.out, self.into))
-        terms, regions = np.nonzero((out | into) & (out.any(axis=1) & into.any(axis=1))[:, None])
+        used = out.any(axis=1, keepdims=True) & into.any(axis=1, keepdims=True)
+        terms, regions = np.nonzero((out | into) & used)
         return regions, into.argmax(axis=1)[terms]
 
     def _largest(self) -> Floats:

@@ -88,7 +88,7 @@ def age_on(by_age: np.ndarray, change: np.ndarray, axis: int) -> np.ndarray:
     return next_ages(cohorts, axis)
 
 
-def _variance(by_group: np.ndarray) -> Floats:
+def _variance(by_group: np.ndarray) -> Floats | float:
     """`var(axis=0, ddof=1)`, with no copy of the whole array."""
     mean = by_group.mean(axis=0)
     return sum((own - mean) ** 2 for own in by_group) / (len(by_group) - 1)

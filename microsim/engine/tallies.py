@@ -63,7 +63,7 @@ class YearCounts:
             return total(self.moves, sample)
         moves, regions = np.concatenate(self.listed), self.events.shape[2]
         by_segment = (moves[moves[:, 0] == at, 1:].T for at in range(self.moves.shape[1]))
-        lists = (PairList.of(regions, *pairs, np.ones(pairs.shape[1])) for pairs in by_segment)
+        lists = (PairList.of(regions, out, into, np.ones(len(out))) for out, into in by_segment)
         return [each.with_values(each.values() / sample) for each in lists]
 
 

@@ -132,7 +132,7 @@ def _cohorts(rates: Rates, sizes: Floats, count: int) -> Integers:
 
 def _in_all_regions(backwards: SparseHazards) -> tuple[Floats, Floats]:
     """By region of birth: the share alive at each age, and the life expectancy."""
-    alive = np.ones(backwards.leaving[:, :, 0].shape)
+    alive: Floats = np.ones(backwards.leaving[:, :, 0].shape)
     everywhere = alive[:, :1]
     ahead = backwards.of_age(-1).ever_lived(everywhere)
     for age in reversed(range(alive.shape[1] - 1)):

@@ -57,8 +57,8 @@ class SparseGrowth(GrowthMatrix):
     def _blocks(self) -> GrowthMatrix:
         return growth_matrix(replace(self.rates, migration=np.asarray(self.rates.migration)))
 
-    survivorship = property(lambda self: self._blocks.survivorship)  # type: ignore[assignment]
-    birth_row = property(lambda self: self._blocks.birth_row)  # type: ignore[assignment]
+    survivorship = property(lambda self: self._blocks.survivorship)
+    birth_row = property(lambda self: self._blocks.birth_row)
 
     def multiply(self, population: Floats) -> Floats:
         people, hazards = population.transpose(1, 2, 0)[:, :, None], self.hazards

@@ -50,7 +50,9 @@ class SparseShares(NamedTuple):
 
     @classmethod
     def of(cls, flows: Flows) -> "SparseShares":
-        arrays = {name: np.require(x, requirements="CW") for name, x in flows.arrays().items()}
+        arrays = {
+            name: np.require(x, requirements=["C", "W"]) for name, x in flows.arrays().items()
+        }
         if not isinstance(flows, PairList):
             arrays["cumulative_into"] = arrays["into"].cumsum(axis=-1)
         return cls(**arrays)

@@ -122,7 +122,7 @@ class Page:
 
     def _narrowed(self, pages: RegionPages, picked: Sequence[str]) -> "Page":
         names, shown = pages.sizes.index, leading_regions(pages.sizes, pages.changes, picked)
-        which = which_regions(len(names), pages.measure, picked)
+        which = f"{which_regions(len(names), pages.measure, picked)} The CSV files have them all."
 
         def narrow(item: Item) -> Item:
             if not isinstance(item, Table) or len(item.frame) <= FEW_REGIONS:

@@ -44,6 +44,5 @@ def only_regions(table: pd.DataFrame, shown: Sequence[str], regions: pd.Index) -
 def which_regions(count: int, measure: str, picked: Sequence[str] = ()) -> str:
     return (
         f"Of the {count:,} regions, these are {'those that you picked, ' * bool(picked)}the "
-        f"{_EACH} largest, and the {_EACH} at each extreme of {measure}. The CSV files have "
-        "them all."
+        f"{_EACH} largest, and the {_EACH} at each extreme of {measure}."
     )

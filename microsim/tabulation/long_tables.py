@@ -17,9 +17,13 @@ Labels = Mapping[str, Sequence | np.ndarray]
 
 def long_table(labels: Labels, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """One row for each combination of `labels`, which name the axes of the arrays in order."""
-    index = pd.MultiIndex.from_product([list(values) for values in labels.values()], names=labels)
-    table = index.to_frame(index=False)
-    return table.assign(**{name: np.ravel(values) for name, values in columns.items()})
+    axes = {name: pd.Index(list(values)) for name, values in labels.items()}
+    places = np.indices([len(axis) for axis in axes.values()], np.int32).reshape(len(axes), -1)
+    rows: dict = {
+        name: axis.take(at) for (name, axis), at in zip(axes.items(), places, strict=True)
+    }
+    rows |= {name: np.asarray(values).flatten() for name, values in columns.items()}
+    return pd.DataFrame(rows, copy=False)
 
 
 def cell_labels(axes: Axes) -> dict[str, Sequence]:

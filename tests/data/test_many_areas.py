@@ -85,6 +85,19 @@ def test_a_projection_is_that_of_the_full_table(kind, monkeypatch):
     assert_allclose(rogers_projection(ours, 20), rogers_projection(theirs, 20), rtol=1e-8)
 
 
+def test_later_counts_and_a_later_economy_are_followed(monkeypatch):
+    data = tables("pairs")
+    moves, names = data["migration"], data["population"]["region"].unique()
+    data["migration"] = pd.concat([moves.assign(year=2000), moves[::2].assign(year=2003)])
+    economy = pd.DataFrame({"region": names, "year": 2000, "income": 100})
+    data["economy"] = pd.concat([economy, economy.assign(year=2004, income=100 + economy.index)])
+    ours = microsim.calibrate(data, 5, align=False, assumptions="tables")
+    in_full(monkeypatch)
+    assert ours.has_sparse_moves
+    theirs = microsim.calibrate(data, 5, align=False, assumptions="tables")
+    assert_allclose(ours.rogers, theirs.rogers, rtol=1e-6)
+
+
 def test_a_calibration_of_the_full_table_still_fits_its_data(monkeypatch, tmp_path):
     data = tables("net")
     with monkeypatch.context() as patch:
@@ -107,7 +120,7 @@ def test_assumed_pairs_are_written_only_on_request(tmp_path):
     pd.testing.assert_frame_equal(own, diagonal, rtol=1e-8)
     assert any("--pairs" in notice for notice in short.notices)
     page = (tmp_path / "short" / "report.html").read_text()
-    assert "<h3>Region 77</h3>" in page
+    assert "<h3>Region 77</h3>" in page.split('<article class="region"')[1]
     assert page.count('<article class="region"') <= 25
 
 

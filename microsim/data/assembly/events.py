@@ -17,7 +17,7 @@ from microsim.data.assembly.regrouping import (
 )
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
-from microsim.data.flow_tables import Flows, PairList, flows_of
+from microsim.data.flow_tables import Flows, FlowTable, PairList, flows_of
 from microsim.data.observed import person_years
 from microsim.errors import InputError
 from microsim.findings import Findings, first_few, listed
@@ -47,7 +47,8 @@ def assemble_events(table: Table, column: str, population: Population, cleaner: 
     if is_moves and regions > FEW_REGIONS and not needs_every_pair(table, regions):
         return _listed_moves(table, column, known, population, cleaner, (detail, width))
     check_memory(table, (regions, regions if "destination" in table.keys else 1, detail, width))
-    values, rows = {}, {}
+    values: dict[int, FlowTable] = {}
+    rows = {}
     for year in cleaner.years(
         table, column, known, population.axes.open_age, population.by_single_age
     ):
@@ -73,7 +74,8 @@ def _listed_moves(
     pairs = ListedPairs.of(table, population, cleaner.findings)
     labels = pairs.table.keys["origin"].labels
     check_memory(table, (len(labels), *cells))
-    values, rows = {}, {}
+    values: dict[int, FlowTable] = {}
+    rows = {}
     for year in cleaner.years(
         pairs.table, column, known | {"region": labels}, population.axes.open_age
     ):

@@ -37,7 +37,7 @@ def fitted_flows(leavers: Floats, arrivals: Floats, pattern: Floats | None) -> F
             return values.sum(axis=0) - values
         return (pattern.T if back else pattern) @ values
 
-    pull = np.ones_like(into)
+    pull: Floats = np.ones_like(into)
     for _ in range(_ROUNDS):
         push = ratio(out, others(pull))
         previous, pull = pull, ratio(into, others(push, back=True))
