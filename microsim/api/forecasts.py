@@ -17,9 +17,11 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.control_file import ControlSource
+from microsim.assumptions.grouped import yearly_rates
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource, asks_for, layer_sources
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.data.areas import NO_AREAS
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
 from microsim.defaults import DRAWS
@@ -42,6 +44,7 @@ from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.checks import left_out
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.forecast_tables import ForecastTables
+from microsim.results.kept_inputs import keep_rates
 from microsim.results.known_tables import past_vital_table
 from microsim.results.vital_tables import vital_of_run
 from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
@@ -131,7 +134,8 @@ def forecast(
     if dataset and not parameters.follows("tables"):
         dataset = history(dataset)
     own_bands, picked = parse_bands(bands, axes), pick_regions(region, axes.regions)
-    places = region_labels((*axes.regions, *(dataset.areas.names if dataset else ())))
+    areas = dataset.areas if dataset else NO_AREAS
+    places = region_labels((*axes.regions, *areas.names))
     known = places, tuple(all_weights(baseline, first, dataset, own_bands))
     thresholds = parse_thresholds("below", below, *known) + parse_thresholds("above", above, *known)
     parameters = with_own(parameters, own)
@@ -165,12 +169,15 @@ def forecast(
             notices=as_notices(baseline.notices, notices, cautions),
             vital=vital,
             past_vital=past_vital_table(dataset) if dataset else vital[:0],
+            areas=areas,
+            rates=yearly_rates(model, years),
             states=divided_by_states(central.by_age_group(), np.arange(years + 1), central),
         )
         if folder is None:
             return result
         progress("Writing the results")
         folder.write_table("forecast.csv", result.forecast)
+        keep_rates(folder, result.rates)
         folder.write_tables({"vital": result.vital, "past_vital": result.past_vital})
         folder.write_tables({"states": result.states})
         if thresholds:

@@ -13,7 +13,7 @@ from microsim.api.preparation import Data, prepare
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.control_file import ControlSource
-from microsim.assumptions.grouped import grouped_rates, scenario_rates
+from microsim.assumptions.grouped import each_year, grouped_rates, scenario_rates
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
@@ -39,6 +39,7 @@ from microsim.report.wording.rogers_notices import (
     changing_rates,
     stable_notices,
 )
+from microsim.results.kept_inputs import keep_rates
 from microsim.results.projection_tables import LifeTables, Projection, leaves_out_pairs
 from microsim.results.vital_tables import vital_of_projection
 from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands
@@ -129,6 +130,7 @@ def project(
         basis=f"rates that {rates_ahead(parameters)}",
         scenario=policy.name if policy else None,
         areas=baseline.dataset.areas if baseline.dataset else NO_AREAS,
+        rates=each_year(rates, ahead),
         states=states,
     )
     with result_folder("project", baseline, settings) as folder:
@@ -137,6 +139,7 @@ def project(
             folder.write_table("life_expectancy.csv", lives.expectancy())
             progress("Writing the results")
             folder.write_tables(vars(result) | {"quoted": Quoted.of_projection(result).table()})
+            keep_rates(folder, result.rates)
             if policy:
                 folder.write_text("scenario.toml", policy.to_toml())
                 folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))

@@ -3,6 +3,7 @@
 The Rogers projection follows a scenario through these, and vital.csv sums them up.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -15,7 +16,7 @@ from microsim.assumptions.solver import Feedback, RateSolver
 from microsim.assumptions.year import AFTER_BIRTHDAY
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import Flows, weighted_sum
-from microsim.data.rates import Rates
+from microsim.data.rates import Rates, in_force
 from microsim.migration.choice import move_chances, move_probabilities
 from microsim.numbers import ratio
 
@@ -89,6 +90,17 @@ def scenario_rates(model: Calibration, years: int) -> tuple[Rates, ...]:
         return grouped_rates(model, rates.base_year + elapsed, _in_detail(rates, opening))
 
     return RateSolver(rates, given).ahead(years)
+
+
+def each_year(rates: Rates, ahead: Sequence[Rates]) -> tuple[Rates, ...]:
+    """The rates in force from the base year on. The last hold for all later years."""
+    return tuple(in_force(rates, ahead, elapsed) for elapsed in range(len(ahead) or 1))
+
+
+def yearly_rates(model: Calibration, years: int) -> tuple[Rates, ...]:
+    """The rates that a run follows in each year, with any scenario or feedback."""
+    ahead = scenario_rates(model, years) if departs_from_rates(model) else model.parameters.ahead
+    return each_year(model.parameters.rates, ahead)
 
 
 def feedback_on_rates(assumptions: Assumptions) -> Feedback:

@@ -16,7 +16,7 @@ from microsim.errors import InputError, suggest
 from microsim.findings import Findings, quoted
 from microsim.reading.files.frames import read_frame
 from microsim.reading.grid import Cells, Grid
-from microsim.reading.label_parsing import Name, Special, parse_name, parse_year
+from microsim.reading.label_parsing import Name, Special, parse_year, special
 from microsim.reading.number_parsing import read_numbers
 from microsim.reading.schema import HEADER_SEARCH_ROWS, heading
 
@@ -126,9 +126,20 @@ class RegionFinder:
         )
         if (folded := Name.of(text).folded) in self._places:
             return self._places[folded] if whole > 1 else whole
-        if folded in _WHOLE or text in EMPTY or parse_name(text) in (Special.BLANK, Special.TOTAL):
+        if _is_whole(text):
             return whole
         raise ValueError(f"unknown region {quoted(text)}. {suggest(text, self._regions)}")
+
+
+def regions_in(cells: Cells) -> list[str]:
+    """The regions that a table names, each once."""
+    texts = cells.keys["region"].tidy().texts.to_pylist() if "region" in cells.keys else ()
+    return [name.text for name in dict.fromkeys(Name.of(x) for x in texts if not _is_whole(x))]
+
+
+def _is_whole(text: str) -> bool:
+    is_total = special(text) in (Special.BLANK, Special.TOTAL)
+    return is_total or text in EMPTY or Name.of(text).folded in _WHOLE
 
 
 def has_thousands(cells: Cells, column: str, mark: str) -> bool:

@@ -12,6 +12,7 @@ from microsim.data.plain_table import (
     named_columns,
     people_in,
     plain_grid,
+    regions_in,
     year_in,
 )
 from microsim.errors import InputError
@@ -26,14 +27,22 @@ class Published:
     # By base year and year: the people (region,), with NaN for a region that is not listed.
     totals: Mapping[int, Mapping[int, Floats]]
     notices: tuple[str, ...] = ()
+    regions: Sequence[str] = ()
 
 
-def read_published(source: Any, regions: Sequence[str], argument: str = "against") -> Published:
-    """From a file or a DataFrame. Without a base_year column, its first year is its base year."""
-    findings, finder = Findings(), RegionFinder(regions)
-    required = ("region",) * (len(regions) > 1) + ("year", "population")
+def read_published(
+    source: Any, regions: Sequence[str] | None, argument: str = "against"
+) -> Published:
+    """From a file or a DataFrame. Without a base_year column, its first year is its base year.
+
+    Without `regions`, they are the table's own. A table that names none is for all together.
+    """
+    findings = Findings()
+    required = ("region",) * (len(regions or ()) > 1) + ("year", "population")
     grid = plain_grid(source, argument, findings)
     cells = named_columns(grid, _COLUMNS, ["population"], required)
+    regions = regions or regions_in(cells) or ["All"]
+    finder = RegionFinder(regions)
     people_at, problems = people_in(cells, findings), []
     rows: dict[tuple[int | None, int, int], tuple[float, int]] = {}
     for at, row in enumerate(cells.rows.tolist()):
@@ -61,4 +70,4 @@ def read_published(source: Any, regions: Sequence[str], argument: str = "against
     for (base, year, region), (people, _) in rows.items():
         years = totals.setdefault(earliest if base is None else base, {})
         years.setdefault(year, np.full(len(regions), np.nan))[region % len(regions)] = people
-    return Published(cells.place, totals, findings.notices)
+    return Published(cells.place, totals, findings.notices, regions)

@@ -87,6 +87,18 @@ def _effects(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[Sheet
     yield SheetLayout("Effects by year", "Each policy's effect: with it, less without it", wide)
 
 
+def _variants(table: pd.DataFrame, manifest: Mapping[str, Any]) -> Iterator[SheetLayout]:
+    year, keys = manifest["last_year"], ["indicator", "region"]
+    ends = table[table["year"] == year].pivot_table("value", keys, "result", sort=False)
+    ends = _worded(ends.rename(columns=lambda name: f"{name} {PEOPLE}").reset_index())
+    yield SheetLayout("Side by side", f"Each result in {year}", ends)
+    wide = _worded(by_year(table, [*keys, "result"], "value"))
+    yield SheetLayout("Results by year", "Each result in each of its years", wide)
+    later = table[table["result"] != table["result"].iloc[0]]
+    wide = _worded(by_year(later, [*keys, "result"], "difference"))
+    yield SheetLayout("Differences by year", "Each result, less the first", wide)
+
+
 def _ageing(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
     both = table[table["sex"] == "T"]
     terms = both.pivot_table("years", ["start", "end", "region"], "term", sort=False)
@@ -118,6 +130,7 @@ def _in_words(name: str) -> str:
 # By the name of the CSV file that they are made from, in the order of their sheets.
 LAYOUTS: dict[str, Maker] = {
     "effects": _effects,
+    "comparison": _variants,
     "forecast": _figures("Forecast", "The forecast and its intervals", "indicator", "region"),
     "quoted": _figures("To quote", "The figures to quote, as in the report", "indicator", "region"),
     "population": _people("Simulated", "as the mean of the replicates, with sampling noise"),

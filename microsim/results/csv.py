@@ -15,7 +15,7 @@ from microsim.errors import InputError
 # Text that starts like a formula gets a leading apostrophe, which `read_table` takes off again.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')
-_TEXT_COLUMNS = ("region", "origin", "destination", "sex", "qualification", "scenario")
+_TEXT_COLUMNS = ("region", "origin", "destination", "sex", "qualification", "scenario", "result")
 
 
 def write_csv(file: IO[bytes], parts: Iterable[pd.DataFrame]) -> None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from microsim.data.areas import NO_AREAS, Areas
+from microsim.data.rates import Rates
 from microsim.display import Shown, title
 from microsim.errors import InputError
 from microsim.forecasting.intervals import POPULATION, Intervals
@@ -24,6 +26,8 @@ class ForecastTables(Shown):
     notices: tuple[str, ...]
     vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # what the central path assumes
     past_vital: pd.DataFrame = field(default_factory=pd.DataFrame)  # the same, of the known years
+    areas: Areas = NO_AREAS
+    rates: tuple[Rates, ...] = ()  # of each year on the central path
     states: pd.DataFrame | None = None  # the central path, divided by your own traits
 
     @property

@@ -1,21 +1,28 @@
 """The assumptions that a result folder keeps, as files that the commands can read again.
 
 They are written from the figures that were used. So they also cover a DataFrame, a saved
-calibration, and a file that was edited while the command ran.
+calibration, and a file that was edited while the command ran. The rates that they came to are kept
+too, for `compare`, since the data may have changed by the time that is run.
 """
 
 import re
-from pathlib import PurePath
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path, PurePath
 
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.layers import Layer
+from microsim.data.rates import CHANGING, Rates
 from microsim.results.csv import csv_bytes
 from microsim.results.folder import ResultFolder
+from microsim.storage.archive import Archive, plain_arrays, write_archive
+from microsim.storage.trajectories import pack_rates, unpack_rates
 
 CONTROL_FILE = "assumptions/control/national.csv"
-_LONGEST_NAME = 60
+RATES_FILE = "rates.npz"
+_LONGEST_NAME, _MOST_BYTES = 60, 200_000_000
 
 
 def keep_layers(folder: ResultFolder, assumptions: Assumptions) -> None:
@@ -37,6 +44,26 @@ def keep_layers(folder: ResultFolder, assumptions: Assumptions) -> None:
         folder.kept[name] = csv_bytes(_table(layer, regions))
         words.append(name)
     folder.layers = words
+
+
+def keep_rates(folder: ResultFolder, yearly: Sequence[Rates]) -> None:
+    """Write each year's rates, unless they are too large. A shared array is kept once."""
+    header, arrays = pack_rates(yearly[0])
+    names = {id(array): name for name, array in arrays.items()}
+    header["years"] = []
+    for year, rates in enumerate(yearly):
+        own = {name: getattr(rates, name) for name in CHANGING}
+        header["years"].append({x: names.setdefault(id(own[x]), f"{year}/{x}") for x in own})
+        arrays |= {names[id(array)]: array for array in own.values()}
+    if sum(array.nbytes for _, array in plain_arrays(arrays.items())) <= _MOST_BYTES:
+        write_archive(folder.work / RATES_FILE, "rates", 1, header, arrays.items(), compress=False)
+
+
+def read_rates(folder: Path) -> list[Rates]:
+    with Archive(folder / RATES_FILE, "rates", 1) as archive:
+        first, years = unpack_rates(archive), archive.header["years"]
+        arrays = {name: archive[name] for name in {x for year in years for x in year.values()}}
+        return [replace(first, **{x: arrays[name] for x, name in year.items()}) for year in years]
 
 
 def _control_table(layer: Layer) -> pd.DataFrame:

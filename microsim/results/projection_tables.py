@@ -59,6 +59,7 @@ class Projection(Shown):
     basis: str = ""  # the rates ahead, in words
     scenario: str | None = None  # its name
     areas: Areas = NO_AREAS  # which have rows in `derived`
+    rates: tuple[Rates, ...] = ()  # of each year, with any scenario
     states: pd.DataFrame | None = None  # `projection`, divided by your own traits
 
     @property

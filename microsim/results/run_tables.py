@@ -11,16 +11,20 @@ import pandas as pd
 
 from calibration.validation import Validation
 from microsim.ageing import Ageing
+from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment
+from microsim.assumptions.grouped import yearly_rates
 from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.data.rates import Rates
 from microsim.display import Shown
 from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.results.folder import ResultFolder
+from microsim.results.kept_inputs import keep_rates
 from microsim.results.multipliers import multiplier_table
 from microsim.results.projection_tables import leaves_out_pairs
 from microsim.tabulation import long_tables
@@ -107,6 +111,11 @@ class RunTables(Shown):
         )
 
     @cached_property
+    def rates(self) -> tuple[Rates, ...]:
+        """Those of each year, with any scenario and before alignment."""
+        return yearly_rates(under_scenario(self.parameters, self.scenario), self.settings.years)
+
+    @cached_property
     def projection(self) -> pd.DataFrame:
         return long_tables.projection_table(self.rogers, self.parameters.rates)
 
@@ -143,6 +152,7 @@ class RunTables(Shown):
             folder.write_table(f"{name}.csv", table)
         folder.write_table("projection.csv", self.projection)
         folder.write_table("vital.csv", self.vital)
+        keep_rates(folder, self.rates)
         folder.write_table("derived.csv", self.derived)
         folder.write_table("validation.csv", self.validation.table)
         folder.write_table("validation_other.csv", self.validation.other_tests)

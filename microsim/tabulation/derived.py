@@ -113,7 +113,7 @@ def derived_table(
     """derived.csv: year, region, indicator, value. Any larger areas follow the regions.
 
     Args:
-        population: (year, region, sex, age): by single age in each year, or by group in each step.
+        population: (year, region, sex, age): by single age in each year, or by age group.
         years: Those of `population`, from the base year.
         axes: Its other labels.
         dataset: For its areas, and any tables of headship, living and participation.
@@ -122,6 +122,10 @@ def derived_table(
     """
     bands, values = parse_bands(bands, axes), []
     areas, by_date = dataset.areas if dataset else NO_AREAS, band_shares(population, axes, bands)
+    if population.shape[-1] == len(axes.ages) and set(np.diff(years)) - {axes.width}:
+        by_date = (
+            next(band_shares(x[None], axes, bands)) for x in population
+        )  # no cohorts to follow
     for year, people, shares in zip(years, population, by_date, strict=True):
         weights = indicator_weights(axes, year if later_rows else years[0], dataset, bands, shares)
         people = axes.to_groups(people) if people.shape[-1] > len(axes.ages) else people
