@@ -153,9 +153,10 @@ def run(
         if policy:
             effect = expected.by_age_group()[-1] - unchanged.by_age_group()[-1]
             notices += people_per_job(with_components, policy, years, effect.sum(axis=(1, 2)))
-        checked = audit(yearly_table_rates(baseline, years), unchanged, baseline)
         preserved = preserved_values(baseline, years, unchanged)
         ageing = ageing_of_run(done, preserved)
+        release_memory()
+        checked = audit(yearly_table_rates(baseline, years), unchanged, baseline)
         notices += [*ageing.notices, *[_NO_OLD_AGES] * (model.axes.open_age < 65)]
         validation = compare(
             done, expected, sample, baseline.rogers, feedback, alpha, margin, checked
@@ -184,6 +185,7 @@ def run(
             return result
         progress("Writing the results")
         if report:  # this takes the most memory, so nothing is written meanwhile
+            release_memory()
             quoted_ageing(result)
         release_memory()
         writing = [partial(result.write, folder)]

@@ -97,7 +97,7 @@ def _structure(quoted: Quoted, illustrative: bool) -> list[Item]:
         shown = ranked[: _PYRAMIDS // 2] + ranked[-_PYRAMIDS // 2 :]
         items.append(
             f"The {_PYRAMIDS // 2} youngest regions in {span[1]} are drawn above the "
-            f"{_PYRAMIDS // 2} oldest. The table has them all."
+            f"{_PYRAMIDS // 2} oldest."
         )
     pyramids = figures.pyramids(cells, regions=shown, illustrative=illustrative)
     return [*items, pyramids, structure_table(quoted.structure.table, *span)]

@@ -4,6 +4,7 @@ import numpy as np
 
 from microsim.assumptions.goals import NET_MIGRATION
 from microsim.data.flow_tables import flows_of
+from microsim.limits import FEW_REGIONS
 from microsim.macro.trajectory import COMPONENTS
 from microsim.report import figures
 from microsim.report.figures.causes import EVENT_NAMES
@@ -85,7 +86,8 @@ def _moves(run: RunTables, quoted: Quoted) -> list[Item]:
     )
     flows = pair_table(quoted.axes, quoted.flows, busiest=True)
     items: list[Item] = [figures.largest_flows(flows, illustrative=illustrative)]
-    if len(names) > 2:
+    # Without coordinates the regions stand in a ring, on which hundreds cannot be told apart.
+    if len(names) > 2 and (len(names) <= FEW_REGIONS or "position" in graph.nodes[0]):
         title = "Population, growth and moves, {} to {}".format(*quoted.span)
         regions = region_table(graph, *quoted.counts["population"][[0, -1], :-1])
         links = link_table(graph)
