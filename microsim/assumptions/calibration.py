@@ -9,10 +9,10 @@ import numpy as np
 from microsim.aliases import from_above
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.hazard_schedule import Alignment, HazardSchedule, Policy
-from microsim.assumptions.year import Year
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates
+from microsim.macro.year import Year
 from microsim.migration.gain import decision_ages
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.component import Component
-from microsim.assumptions.processes import SCHOOLING
 from microsim.data.dataset import Events
+from microsim.macro.processes import SCHOOLING
 from microsim.numbers import ratio
 
 

@@ -9,8 +9,6 @@ import mesa
 import numpy as np
 from mesa.discrete_space import Cell, CellAgent
 
-from microsim.assumptions.processes import BORN, CHANGED, DIED, EMIGRATED, MOVED
-from microsim.assumptions.year import Year
 from microsim.engine.arrays import Rows
 from microsim.engine.decision import ALONE, best_region, whole_gain
 from microsim.engine.draws import year_luck
@@ -31,6 +29,8 @@ from microsim.engine.row_storage import class_of
 from microsim.engine.rule import Company, cohort_of, live_year, new_clocks, next_journey
 from microsim.engine.screening import Screen, is_eventful
 from microsim.errors import InputError, suggest
+from microsim.macro.processes import BORN, CHANGED, DIED, EMIGRATED, MOVED
+from microsim.macro.year import Year
 from microsim.migration.choice import Choice
 
 _CHANGES = {"region": MOVED, "qualification": CHANGED}

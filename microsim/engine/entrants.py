@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microsim.assumptions.processes import IMMIGRATED, START
-from microsim.assumptions.year import Year
 from microsim.data.axes import Floats, Integers
 from microsim.data.rates import Rates
 from microsim.engine.compiling import compiled
 from microsim.engine.draws import AGE, ARRIVAL, FOUNDERS, IMMIGRANTS, ROUNDING, derive, uniform
 from microsim.engine.lines import ALL_SLICES, SLICES, Shard
 from microsim.engine.records import GROUPS, LAST_INSTANT, NO_PARENT, clear_fields, record_type
+from microsim.macro.processes import IMMIGRATED, START
+from microsim.macro.year import Year
 
 _PLAIN = record_type()
 

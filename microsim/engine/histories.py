@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.processes import CHANGED, MOVED, event_names
 from microsim.engine.records import NO_PARENT
+from microsim.macro.processes import CHANGED, MOVED, event_names
 
 
 def people_table(

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from microsim.assumptions.year import Year
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import total_flows
 from microsim.engine.spread import Spread, age_on
 from microsim.engine.tallies import YearCounts, total
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory, YearTally
+from microsim.macro.year import Year
 
 
 @dataclass

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.year import Year
 from microsim.engine.compiling import generated, shared, written_out
 from microsim.engine.draws import QUALIFICATION, SEX, pick, uniform
 from microsim.engine.lines import GROUPS as GROUPS
+from microsim.macro.year import Year
 
 NO_PARENT = 0
 LAST_INSTANT = 1 - 2.0**-24  # of a year: still below 1 in single precision

@@ -14,7 +14,6 @@ import pandas as pd
 
 from microsim.assumptions.component import ByGroup
 from microsim.assumptions.hazard_schedule import HazardSchedule
-from microsim.assumptions.year import Year
 from microsim.engine.arrays import ArrayPopulation
 from microsim.engine.draws import root_key
 from microsim.engine.entrants import Intake, founders_of, immigrants_of
@@ -25,6 +24,7 @@ from microsim.engine.lines import Shard
 from microsim.engine.settings import RunSettings
 from microsim.engine.tallies import YearCounts
 from microsim.macro.trajectory import Trajectory
+from microsim.macro.year import Year
 from microsim.parallel import thread_limit, thread_map
 
 _COUNTS = ("events", "change", "births_by_age", "entrants", "moves")  # of `YearCounts`

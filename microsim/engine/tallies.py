@@ -5,13 +5,13 @@ from typing import Self
 import numpy as np
 
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import BORN, CHANGED, IMMIGRATED, MOVED, PROCESSES, START
-from microsim.assumptions.year import Year
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.data.flow_tables import FlowTable, PairList
 from microsim.engine.compiling import compiled
 from microsim.engine.records import GROUPS
+from microsim.macro.processes import BORN, CHANGED, IMMIGRATED, MOVED, PROCESSES, START
 from microsim.macro.trajectory import COMPONENTS, IN_MIGRANTS
+from microsim.macro.year import Year
 
 _COUNTED_AS = {IMMIGRATED: "immigrants"} | {p.event: p.counted_as for p in PROCESSES}
 _COMPONENT = np.array(

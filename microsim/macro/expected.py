@@ -12,17 +12,15 @@ from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from math import ceil, log2
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microsim.assumptions.hazard_schedule import HazardSchedule
-from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
-from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
-from microsim.data.axes import Floats, Integers
+from microsim.data.axes import Axes, Floats, Integers
 from microsim.data.flow_tables import Flows, total_flows
 from microsim.macro.many_regions import times_matrices
+from microsim.macro.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.macro.series import SERIES_ERROR, birthday_points, by_degree, series_weights
 from microsim.macro.trajectory import (
     BIRTHS,
@@ -36,6 +34,7 @@ from microsim.macro.trajectory import (
     YearTally,
     next_ages,
 )
+from microsim.macro.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
 from microsim.migration.choice import Choice, move_chances, move_probabilities
 from microsim.parallel import MANY_REGIONS, thread_map
 
@@ -44,7 +43,19 @@ _SPARSE_BLOCK_CELLS = 10_000  # for a pool or a list, the people alone fill it
 _SHARES = 8  # of the work; fixed, so that the order of sums does not depend on the threads
 
 
-def expected_values(schedule: HazardSchedule, years: int) -> Trajectory:
+class YearlyHazards(Protocol):
+    """What is needed here of a `HazardSchedule`, which lies in a higher layer."""
+
+    parameters: Any  # its `Assumptions`
+
+    @property
+    def axes(self) -> Axes: ...
+    @property
+    def base_population(self) -> Floats: ...
+    def hazards(self, year: int, population: Floats) -> Year: ...
+
+
+def expected_values(schedule: YearlyHazards, years: int) -> Trajectory:
     """With feedback these are the values of a very large population, whose shares have no noise."""
     base_year = schedule.parameters.rates.base_year
     state, population, tallies = starting_state(schedule), schedule.base_population, []
@@ -55,7 +66,7 @@ def expected_values(schedule: HazardSchedule, years: int) -> Trajectory:
     return Trajectory.of(schedule.axes, base_year, schedule.base_population, tallies)
 
 
-def starting_state(schedule: HazardSchedule) -> Floats:
+def starting_state(schedule: YearlyHazards) -> Floats:
     """People per year of birthdays: (sex, single age, qualification, birthday, region)."""
     years = (schedule.parameters.rates, *schedule.parameters.ahead)
     leaving = max((x.mortality + x.emigration + x.flows.leaving()).max() for x in years)

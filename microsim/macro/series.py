@@ -6,8 +6,8 @@ from math import ceil
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from microsim.assumptions.year import BEFORE_BIRTHDAY
 from microsim.data.axes import Floats
+from microsim.macro.year import BEFORE_BIRTHDAY
 from microsim.numbers import ratio
 
 SERIES_ERROR = 1e-10

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.scenario import Change
 from microsim.data.axes import Floats
+from microsim.macro.processes import SCHOOLING
 from microsim.migration.gain import annuity
 from microsim.planning.plan_file import Instrument, Regulation, in_order
 from microsim.planning.requirement import Requirement

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats
+from microsim.macro.processes import SCHOOLING
 from microsim.numbers import ratio
 from microsim.planning.grants import (
     Appraisal,

@@ -11,12 +11,12 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions, base_conditions
-from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.scenario import Scenario
 from microsim.assumptions.targets import find_target
 from microsim.assumptions.valuation import felt_economy
 from microsim.data.axes import Floats
 from microsim.macro.expected import expected_values
+from microsim.macro.processes import SCHOOLING
 from microsim.macro.trajectory import Trajectory
 from microsim.migration.economy import in_real_terms
 from microsim.migration.graph import route_distances

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import expm
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Axes, Floats
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
+from microsim.macro.processes import SCHOOLING
 from microsim.macro.rogers import leslie_projection
 from microsim.numbers import ratio
 from microsim.planning.plan_file import Labour, find_name

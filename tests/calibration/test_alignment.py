@@ -8,9 +8,9 @@ import microsim
 from calibration.alignment import align
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import DEATH
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
+from microsim.macro.processes import DEATH
 from microsim.macro.rogers import rogers_projection
 from microsim.report.wording.checks import describe_multipliers
 

@@ -8,8 +8,8 @@ import pytest
 
 import microsim
 from microsim import Bounds, Component, Field, InputError, Link, OwnProcess, OwnTrait
-from microsim.assumptions.processes import DEATH, MOVED
 from microsim.data.synthetic import generate_rates
+from microsim.macro.processes import DEATH, MOVED
 from microsim.running.checkpoint import read_checkpoint, write_checkpoint
 
 BUSY = generate_rates(3, people=1500, mobility=0.2, external=True)

@@ -13,12 +13,12 @@ from microsim import InputError, Person, RegionalModel
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import DEATH, REVIEW
 from microsim.assumptions.scenario import Scenario
 from microsim.data.synthetic import generate_rates
 from microsim.engine import arrays, capacity as memory, kernels
 from microsim.engine.queues import WHOLE_RULE
 from microsim.engine.records import MOST_EVENTS
+from microsim.macro.processes import DEATH, REVIEW
 from microsim.macro.trajectory import IN_MIGRANTS, OUT_MIGRANTS, SIGNS, YearTally
 
 BUSY = generate_rates(people=1500, qualifications=2, mobility=0.3, external=True)

@@ -12,8 +12,8 @@ import microsim
 from microsim import InputError
 from microsim.report.wording.families import kin_findings
 from microsim.results.folder import read_table
-from microsim.results.replicates import read_trajectory
 from microsim.running.checkpoint import read_checkpoint
+from microsim.storage.trajectories import read_trajectory
 
 STORED = Path(__file__).parents[1] / "stored" / "families-1"
 SMALL = {"years": 6, "families": True, "report": False, "align": False}

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 from calibration import alignment
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import BIRTH, PROCESSES, SCHOOLING
 from microsim.data.synthetic import generate_rates
 from microsim.macro import expected, many_regions
+from microsim.macro.processes import BIRTH, PROCESSES, SCHOOLING
 from microsim.macro.rogers import rogers_projection
 from microsim.macro.trajectory import IN_MIGRANTS
 from microsim.migration.behaviour import Behaviour

@@ -9,7 +9,7 @@ from math import expm1
 
 import numpy as np
 
-from microsim.assumptions.processes import SCHOOLING
+from microsim.macro.processes import SCHOOLING
 from microsim.numbers import number, signed
 from microsim.planning.balance import Optimisation
 from microsim.planning.conclusion import Conclusion
