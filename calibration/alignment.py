@@ -110,10 +110,15 @@ class _Baseline(Calibration):
 class _Fitter:
     def __init__(self, rates: Rates, ahead: tuple[Rates, ...]) -> None:
         # Baseline rates do not depend on qualification, economy or distance, so the fit omits them.
-        self.axes = axes = replace(rates.axes, qualifications=("all",))
+        self.axes = axes = replace(rates.axes, qualifications=("all",), traits=())
         merged = replace(rates, axes=axes, population=rates.population.sum(axis=-1, keepdims=True))
+        if groups := rates.groups:  # they share the multipliers, which put their sum on target
+            people = groups.people.sum(axis=-1, keepdims=True)
+            merged = replace(merged, groups=replace(groups, people=people))
         places = base_economy({}, merged.population), region_graph(axes.regions, links=())
-        self.baseline = _Baseline(Assumptions(merged, *places, Behaviour(), ahead=ahead))
+        self.baseline = _Baseline(
+            Assumptions(merged, *places, Behaviour(), ahead=ahead).with_groups()
+        )
         self.prices = np.zeros((*axes.shape[1:], len(axes.regions)))
         self.opening = merged.population[..., 0].transpose(1, 2, 0)
         self.migration: FlowTable | None = None
@@ -202,7 +207,7 @@ class _Fitter:
             by_age[:, :, years_left:][:, :, : axes.open_age + 2] += np.moveaxis(tally.events, 1, 3)
         events = by_age[:, :, :-1].reshape(len(SIGNS), *axes.shape[1:], -1, regions).sum(axis=3)
         events[:, :, -1] += by_age[:, :, -1]
-        population = axes.to_groups(tally.population[..., 0]).transpose(1, 2, 0)
+        population = axes.to_groups(tally.population.sum(axis=-1)).transpose(1, 2, 0)
         return _Trial(multipliers, state, population, events)
 
     def _newton_step(self, trial: _Trial, gap: Floats, missing: np.ndarray) -> Floats:

@@ -22,12 +22,12 @@ from microsim.assumptions.layers import Layer, Point
 from microsim.assumptions.solver import RateSolver
 from microsim.assumptions.vital import vital_figures
 from microsim.data.axes import Floats
-from microsim.data.rates import Rates, step_rates
+from microsim.data.rates import Rates, people_by_group, step_rates
 from microsim.errors import InputError
 from microsim.findings import figure
 from microsim.limits import MAX_RATE
 from microsim.macro.expected import expected_values
-from microsim.macro.rogers import between_steps, growth_matrix, rogers_projection
+from microsim.macro.rogers import advance_groups, between_steps, rogers_projection
 from microsim.numbers import ratio
 
 # Assumed. A gain is shared in proportion to the external migrants and to this share of the deaths,
@@ -55,12 +55,13 @@ def following_control(assumptions: Assumptions, years: int) -> tuple[Assumptions
     rates, targets = assumptions.rates, _Targets(assumptions, years)
     width, nation = rates.axes.width, len(rates.axes.regions)
     opening, unknowns = rates.population.sum(axis=-1), np.zeros(rates.mortality[0].size + 1)
-    ahead, goals, events = [], [], []
+    ahead, goals, events, groups = [], [], [], rates.groups
     for first in range(0, years, width):
         span = range(first, first + width)
         given, own = ([*map(x, span)] for x in (assumptions.rates_in, assumptions.goals_in))
         own = [tuple(x for x in y if x.region < nation and x.column in BY_MIGRATION) for y in own]
         start = replace(rates, base_year=rates.base_year + first, population=opening[..., None])
+        start = replace(start, groups=groups)
         step = _Step(start, given, own, assumptions, targets.timing(first))
         if first < targets.listed[-1]:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -74,6 +75,8 @@ def following_control(assumptions: Assumptions, years: int) -> tuple[Assumptions
         events += [
             [_events(x, z), _events(y, z)] for x, y, z in zip(given, found, lived, strict=True)
         ]
+        if groups:
+            groups = replace(groups, people=step.by_group(found)[..., None])
         ahead, goals, opening = [*ahead, *found], [*goals, *own], closing
     followed = replace(assumptions, ahead=tuple(ahead), goals=tuple(goals) * any(goals))
     return followed, np.array(events[:years])
@@ -288,8 +291,12 @@ class _Step:
         births = (closing(np.eye(len(unknowns))[-1]) - now) / _NUDGE
         return np.column_stack([slopes.reshape(now.size, -1), births.ravel()])
 
+    def by_group(self, years: list[Rates]) -> Floats:
+        """The closing population of each group, under these years' rates."""
+        return advance_groups(step_rates(self.start, years, 0), people_by_group(self.start))
+
     def _advanced(self, years: list[Rates]) -> Floats:
-        return growth_matrix(step_rates(self.start, years, 0)).advance(self._opening)
+        return self.by_group(years).sum(axis=0)
 
     def _rates(self, unknowns: Floats) -> list[Rates]:
         if not (unknowns.any() or self.timing.any()):

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from calibration.arrays import summed_like
 from calibration.flows import flow_period, rates_without_moves
+from calibration.group_rates import group_assumptions, group_datasets, with_stated
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.conditions import Conditions, base_conditions
@@ -17,18 +19,10 @@ from microsim.assumptions.solver import RateSolver
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.flow_tables import Flows, FlowTable, flows_of
-from microsim.data.rates import Rates
+from microsim.data.rates import TABLES as TABLES, Rates
 from microsim.migration.economy import base_economy
 from microsim.numbers import ratio
 
-# The field of `Rates` that each table gives.
-TABLES = {
-    "births": "fertility",
-    "deaths": "mortality",
-    "migration": "migration",
-    "immigrants": "immigrants",
-    "emigrants": "emigration",
-}
 MOST_PER_HEAD = 2.0  # a count is not met beyond this rate, for it would empty its cell
 
 _FLOWS = {"migration", "immigrants", "emigrants"}
@@ -39,6 +33,8 @@ def later_years(dataset: Dataset) -> dict[str, list[int]]:
     """The years after the base year that each table lists, where it lists any."""
     tables = {name: getattr(dataset, name) for name in (*TABLES, SCHOOLING)}
     tables |= {"headship": dataset.headship, "participation": dataset.participation}
+    if groups := dataset.groups:
+        tables |= {"group_changes": groups.changes, "inheritance": groups.inheritance}
     listed = {name: events.by_year for name, events in tables.items() if events}
     later = {
         name: sorted(year for year in years if year > dataset.base_year)
@@ -63,7 +59,8 @@ def following_tables(
     """
     tables = _LaterRows(assumptions, dataset, smooth)
     rates = assumptions.rates
-    solver = RateSolver(rates, tables.rates, tables.goals, assumptions.patterns)
+    by_group = tables.by_group if rates.groups else None
+    solver = RateSolver(rates, tables.rates, tables.goals, assumptions.patterns, by_group=by_group)
     schooling = {
         year: dataset.schooling.by_year[year][:, :, rates.axes.group_of_age]
         for year in tables.later.get(SCHOOLING, ())
@@ -90,6 +87,21 @@ class _LaterRows:
                     self._rules[table, then] = self._rule(table, then)
                 rates = replace(rates, **{name: self._rules[table, then](lived)})  # type: ignore[arg-type]
         return self._with_economy(rates, year)
+
+    def by_group(self, elapsed: int, lived: Floats) -> Rates:
+        """The same, where each group's rows are met by its own people."""
+        dataset, year = self._dataset, self._dataset.base_year + elapsed
+        each = [own.rates(elapsed, x, x) for own, x in zip(self._groups, lived, strict=True)]
+        rates = with_stated(self.rates(elapsed, lived[0], lived.sum(axis=0)), each, dataset)
+        assert dataset.groups and rates.groups
+        tables = {name: getattr(dataset.groups, name) for name in ("changes", "inheritance")}
+        later = {name: events.in_force(year) for name, events in tables.items() if events}
+        return replace(rates, groups=replace(rates.groups, **later))
+
+    @cached_property
+    def _groups(self) -> list["_LaterRows"]:
+        parts = group_assumptions(self._parameters), group_datasets(self._dataset)
+        return [_LaterRows(*own, self._smooth) for own in zip(*parts, strict=True)]
 
     def goals(self, elapsed: int) -> list[Goal]:
         """Those of a file underneath, until a later row gives the rates by which they are met."""

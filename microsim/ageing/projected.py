@@ -1,6 +1,7 @@
 """Ageing of a Rogers projection."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -47,7 +48,7 @@ def ageing_of_projection(
     last = last_year(base, years, start, end)
     accounts = projection_accounts(rates, last - base, ahead)
     # Before the base year its rates are preserved, so a constant projection is its own predecessor.
-    earlier = projection_accounts(rates, last - base) if ahead else accounts
+    earlier = projection_accounts(replace(rates, groups=None), last - base) if ahead else accounts
     still, later = without_migration(rates, ahead)
     closed = list(growth_matrices(still, last - base, later))
     if end is None:

@@ -48,7 +48,7 @@ from microsim.results.kept_inputs import keep_rates
 from microsim.results.known_tables import past_vital_table
 from microsim.results.vital_tables import vital_of_run
 from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
-from microsim.tabulation.states import divided_by_states
+from microsim.tabulation.states import divided_by_states, yearly_groups
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -171,7 +171,10 @@ def forecast(
             past_vital=past_vital_table(dataset) if dataset else vital[:0],
             areas=areas,
             rates=yearly_rates(model, years),
-            states=divided_by_states(central.by_age_group(), np.arange(years + 1), central),
+            states=divided_by_states(central.by_age_group(), np.arange(years + 1), central)
+            if own
+            else None,
+            groups=yearly_groups(central),
         )
         if folder is None:
             return result
@@ -179,7 +182,7 @@ def forecast(
         folder.write_table("forecast.csv", result.forecast)
         keep_rates(folder, result.rates)
         folder.write_tables({"vital": result.vital, "past_vital": result.past_vital})
-        folder.write_tables({"states": result.states})
+        folder.write_tables({"states": result.states, "groups": result.groups})
         if thresholds:
             folder.write_table("chances.csv", result.chances)
         if policy:

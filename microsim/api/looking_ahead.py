@@ -5,18 +5,22 @@ from contextlib import suppress
 from dataclasses import replace
 
 from calibration.control import control_horizon, following_control
+from calibration.group_rates import group_datasets, with_groups, with_stated
 from calibration.later_tables import following_tables
 from calibration.summary_paths import following_paths, summary_paths
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.control_file import ControlSource, read_control
 from microsim.assumptions.path_file import AssumptionsSource, layer_sources, read_layers
+from microsim.assumptions.solver import RateSolver
 from microsim.data.dataset import Dataset
+from microsim.data.rates import Rates, people_by_group, pooled
 from microsim.errors import InputError
 from microsim.findings import Findings
 from microsim.forecasting.age_patterns import find_patterns
 from microsim.forecasting.doubts import constant_doubts
 from microsim.forecasting.trend import fit_trend
 from microsim.report.wording import outlook as wording
+from microsim.report.wording.group_findings import group_notices
 from microsim.report.wording.known_years import constant_notices, trend_notices
 
 
@@ -34,7 +38,9 @@ def with_assumptions(
     are accepted. A `control` lies on top of all.
     """
     rates, findings, top = parameters.rates, Findings(), parameters.outlook
-    assumptions = replace(parameters, patterns=find_patterns(rates, dataset))
+    if dataset is not None and dataset.groups:
+        rates = with_groups(rates, dataset)
+    assumptions = replace(parameters, rates=rates, patterns=find_patterns(rates, dataset))
     if given := bool(layer_sources(source)):
         top = read_layers(source, rates, findings)
     if control is not None:
@@ -63,6 +69,11 @@ def with_assumptions(
         span = years if layer is top else horizon
         assumptions, said = _with_top_layer(replace(assumptions, outlook=layer), dataset, span)
         notices += said
+    if rates.groups and top.kind not in ("tables", "file"):  # for which a solver has done this
+        # The whole's rates change with the mix of the groups, even where each group's are constant.
+        ahead = RateSolver(rates, assumptions.rates_in).ahead(years)
+        assumptions = replace(assumptions, ahead=ahead)
+    notices += group_notices(dataset) if dataset is not None and dataset.groups else []
     notices += wording.overruled_paths(assumptions, years)
     if dataset is not None and not assumptions.follows("tables"):
         notices += wording.unused_rows(dataset)
@@ -91,8 +102,27 @@ def _with_top_layer(
     if kind == "tables":
         assumptions, unmet = following_tables(assumptions, dataset, years, rates.smoothed)
         return assumptions, wording.table_notices(dataset, unmet)
-    trend = fit_trend(replace(dataset, base_year=rates.base_year), rates.smoothed)
+    dataset = replace(dataset, base_year=rates.base_year)
+    trend = fit_trend(dataset, rates.smoothed)
     steps = trend.ahead(years + -years % rates.axes.width)
     ahead = tuple(replace(each, population=rates.population) for each in steps)
+    if rates.groups:
+        ahead = _with_group_trends(ahead, rates, dataset)
     new = [notice for notice in trend.latest.notices if notice not in assumptions.notices]
     return replace(assumptions, ahead=ahead), [*new, *trend_notices(trend)]
+
+
+def _with_group_trends(
+    ahead: tuple[Rates, ...], base: Rates, dataset: Dataset
+) -> tuple[Rates, ...]:
+    """The whole's trend sets the level and its course, and the groups' own say how they differ.
+
+    A small group's own slope of mortality would be mostly chance, so each takes the whole's.
+    """
+    trends = [fit_trend(part, base.smoothed) for part in group_datasets(dataset)]
+    trends = [replace(trend, slope=0 * trend.slope) for trend in trends]
+    found = []
+    for year, rates in enumerate(ahead, base.base_year):
+        stated = with_stated(base, [trend.rates_in(year) for trend in trends], dataset)
+        found.append(replace(rates, groups=pooled(stated, people_by_group(base)).groups))
+    return tuple(found)

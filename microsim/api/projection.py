@@ -44,7 +44,7 @@ from microsim.results.projection_tables import LifeTables, Projection, leaves_ou
 from microsim.results.vital_tables import vital_of_projection
 from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands
 from microsim.tabulation.long_tables import cell_labels, long_table, projection_table
-from microsim.tabulation.states import divided_by_states
+from microsim.tabulation.states import divided_by_states, projected_groups
 
 
 @explained
@@ -105,7 +105,7 @@ def project(
                 f"{policy.name if policy else 'own'}: the population grows beyond any meaning."
             )
         states = divided_by_states(rogers, elapsed, expected) if own else None
-    if ahead:
+    if ahead and (policy or own or parameters.outlook.kind != "constant" or not rates.groups):
         notices.append(changing_rates(parameters, bool(policy)))
     steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
     later_rows = parameters.follows("tables")
@@ -132,6 +132,7 @@ def project(
         areas=baseline.dataset.areas if baseline.dataset else NO_AREAS,
         rates=each_year(rates, ahead),
         states=states,
+        groups=projected_groups(rates, years, ahead),
     )
     with result_folder("project", baseline, settings) as folder:
         if folder:

@@ -18,6 +18,7 @@ from microsim.assumptions.targets import Mask, Target, find_target
 from microsim.data.axes import Floats
 from microsim.data.dataset import ECONOMY_COLUMNS
 from microsim.data.flow_tables import require_full_table
+from microsim.data.rates import GROUP_CHANGE
 from microsim.errors import InputError
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import GROWS
@@ -53,8 +54,8 @@ def _at_risk(target: Target, assumptions: Assumptions) -> Target:
     if what in assumptions.changes:
         sources = assumptions.changes[what].any(axis=(0, 1, 2, 4))
         return replace(target, people=target.people & sources)
-    if what == SCHOOLING:
-        raise InputError(f"{target.place}: the data have no schooling table.")
+    if table := {SCHOOLING: "schooling", GROUP_CHANGE: "group_changes"}.get(what):
+        raise InputError(f"{target.place}: the data have no {table} table.")
     if what not in WHATS:
         raise InputError(
             f"{target.place}: there is no process '{what}' in this run. Pass it as `own`."

@@ -1,19 +1,20 @@
 """Everything that defines a baseline: rates, economy, geography and behaviour."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Self
 
 import networkx as nx
+import numpy as np
 
 from microsim.assumptions.component import Component, OwnProcess, OwnTrait
 from microsim.assumptions.goals import Goal, Patterns
 from microsim.assumptions.layers import Layer
 from microsim.assumptions.processes import SCHOOLING
-from microsim.data.axes import Floats
+from microsim.data.axes import Floats, Integers
 from microsim.data.dataset import Dataset
-from microsim.data.rates import Rates, in_force
+from microsim.data.rates import GROUP, Rates, in_force
 from microsim.display import title
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
@@ -24,6 +25,7 @@ from microsim.numbers import ratio
 # when `Assumptions.components` finds them switched on.
 _BUILT_IN = {
     SCHOOLING: "microsim.components.schooling:Schooling",
+    GROUP: "microsim.components.groups:Groups",
     "families": "microsim.components.families:Families",
 }
 
@@ -88,9 +90,28 @@ class Assumptions:
     @property
     def components(self) -> tuple[Component, ...]:
         """Those in use: ours that the data or the settings have switched on, and then a user's."""
-        used = {SCHOOLING: SCHOOLING in self.changes, "families": self.families}
+        used = {SCHOOLING: SCHOOLING in self.changes, GROUP: self.has_groups}
+        used["families"] = self.families
         ours = (resolve_name(_BUILT_IN[name])() for name in used if used[name])
         return *ours, *(item for item in self.own if isinstance(item, Component))
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether population groups are on the axis of states, where `with_groups` puts them."""
+        return self.rates.groups is not None and GROUP in self.rates.axes.states
+
+    def with_groups(self) -> "Assumptions":
+        """With any population groups as a trait. Until then, people follow the whole's rates."""
+        if self.rates.groups is None or self.has_groups:
+            return self
+        return replace(resolve_name(_BUILT_IN[GROUP])().declare(self), before_own=self)
+
+    def state_rates(self) -> tuple[Sequence[Rates], Integers]:
+        """The rates that people follow, and which of them holds at each place among the states."""
+        axes = self.rates.axes
+        for trait, each in filter(None, (own.state_rates(self) for own in self.components)):
+            return each, axes.places(trait)
+        return [self.rates], np.zeros(1, np.int64)
 
     def expected_only(self) -> Self:
         """Without the components that exist only in simulated people. Their traits stay."""

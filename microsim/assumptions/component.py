@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.data.axes import Floats
+from microsim.data.rates import Rates
 
 # The values of something by age, sex and region: one for all; a function of (age), (age, sex) or
 # (age, sex, region); either of those by region; or a table with any of those columns and a value.
@@ -137,6 +138,13 @@ class Component:
     def during(self, assumptions: Any, year: int) -> Any:
         """The `Assumptions` of one year ahead, where its rates change with time."""
         return assumptions
+
+    def state_rates(self, assumptions: Any) -> tuple[str, Sequence[Rates]] | None:
+        """A trait, and for each of its states the `Rates` that replace those of the `Assumptions`.
+
+        Unlike risks, these give each state its own immigrants and destinations. One component may.
+        """
+        return None
 
     # One replicate, in the order of the calls.
 

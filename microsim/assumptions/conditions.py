@@ -1,6 +1,6 @@
 """The conditions of one year: what a scenario and feedback may change."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -52,20 +52,25 @@ def base_conditions(assumptions: Assumptions, by_pair: bool = False) -> Conditio
 
 def with_rates(conditions: Conditions, assumptions: Assumptions) -> Conditions:
     """The same economy and costs, under these hazards and immigrants."""
-    rates, axes = assumptions.rates, assumptions.rates.axes
-    shape = conditions.levels["jobs"].shape
+    axes, population = assumptions.rates.axes, assumptions.rates.population
+    shape, (each, which) = conditions.levels["jobs"].shape, assumptions.state_rates()
     parents = np.arange(len(axes.sexes))[:, None] == 0
-    by_group = {
-        "fertility": rates.fertility[:, None] * parents,
-        "mortality": rates.mortality,
-        "emigration": rates.emigration,
+
+    def by_state(tables: Iterable[Floats]) -> Floats:
+        return np.stack(list(tables), axis=-1)[..., which]
+
+    by_age_group = {
+        "fertility": by_state(x.fertility[:, None] * parents for x in each),
+        "mortality": by_state(x.mortality for x in each),
+        "emigration": by_state(x.emigration for x in each),
+        "reviews": by_state(x.flows.leaving() for x in each) / assumptions.behaviour.move_share,
     }
-    by_group["reviews"] = rates.flows.leaving() / assumptions.behaviour.move_share
-    people = rates.population.sum(axis=-1, keepdims=True)
-    mix = ratio(rates.population, people, assumptions.newborn_shares()[:, None, None])
+    # Immigrants are like the residents who share their rates.
+    people = by_state((population * (which == at)).sum(axis=-1) for at in range(len(each)))
+    mix = ratio(population, people, assumptions.newborn_shares()[:, None, None] * len(each))
     levels = {
-        **{name: values[:, :, axes.group_of_age, None] for name, values in by_group.items()},
-        "immigration": axes.to_single_ages(rates.immigrants[..., None] * mix),
+        **{name: values[:, :, axes.group_of_age] for name, values in by_age_group.items()},
+        "immigration": axes.to_single_ages(by_state(x.immigrants for x in each) * mix),
         **{name: table.sum(axis=-1) for name, table in assumptions.changes.items()},
     }
     levels = {name: np.broadcast_to(values, shape) for name, values in levels.items()}

@@ -11,12 +11,12 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, REVIEW
+from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.assumptions.solver import Feedback, RateSolver
-from microsim.assumptions.year import AFTER_BIRTHDAY
+from microsim.assumptions.year import AFTER_BIRTHDAY, Year
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import Flows, weighted_sum
-from microsim.data.rates import Rates, in_force
+from microsim.data.rates import CHANGING, GROUP, GROUP_CHANGE, Rates, in_force, of_groups, pooled
 from microsim.migration.choice import move_chances, move_probabilities
 from microsim.numbers import ratio
 
@@ -36,8 +36,30 @@ def grouped_rates(model: Calibration, year: int, people: Floats) -> Rates:
     if not departs_from_rates(model):
         return rates
     hazards = (replace(model, alignment=None) if model.alignment else model).hazards(year, people)
-    weights = people + 1e-9
-    weights /= axes.to_groups(weights.sum(axis=-1))[:, :, axes.group_of_age, None]
+    if not (rates.groups and model.parameters.has_groups):
+        return _mean_rates(model, rates, hazards, people + 1e-9)
+    members = axes.places(GROUP) == np.arange(len(rates.groups.names))[:, None]
+    apart = (people + 1e-9) * members[:, None, None, None]
+    each = [
+        _mean_rates(model, x, hazards, own) for x, own in zip(of_groups(rates), apart, strict=True)
+    ]
+    lived, groups = (
+        axes.to_groups(apart.sum(axis=-1)),
+        replace(rates.groups, own=dict.fromkeys(CHANGING, ())),
+    )
+    if GROUP_CHANGE in (names := list(model.parameters.changes)):
+        at = names.index(GROUP_CHANGE)
+        rate = hazards.rates[..., :-1, AFTER_BIRTHDAY, len(PROCESSES) + at].swapaxes(2, 3)
+        events = np.einsum("grsaq,rsaqh->rsagh", apart * rate, hazards.outcomes[at] @ members.T)
+        changes = axes.to_groups(events, axis=2) / np.moveaxis(lived, 0, -1)[..., None]
+        groups = replace(groups, changes=changes)
+    return pooled(replace(rates, groups=groups), lived, each)
+
+
+def _mean_rates(model: Calibration, rates: Rates, hazards: Year, people: Floats) -> Rates:
+    """Over the states that have any `people`, and in place of their `rates`."""
+    axes = model.axes
+    weights = people / axes.to_groups(people.sum(axis=-1))[:, :, axes.group_of_age, None]
 
     def weighted(process: int) -> Floats:
         return hazards.rates[..., :-1, AFTER_BIRTHDAY, process].swapaxes(2, 3) * weights
@@ -62,7 +84,7 @@ def grouped_rates(model: Calibration, year: int, people: Floats) -> Rates:
         mortality=mean(DEATH),
         migration=migration,
         emigration=mean(EMIGRATION),
-        immigrants=axes.to_groups(hazards.immigrants.sum(axis=-1)),
+        immigrants=axes.to_groups((hazards.immigrants * (people > 0)).sum(axis=-1)),
     )
 
 

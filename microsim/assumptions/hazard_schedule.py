@@ -12,7 +12,7 @@ from microsim.assumptions.processes import BIRTH, PROCESSES, processes
 from microsim.assumptions.valuation import prospects
 from microsim.assumptions.year import Year, cohort_ages
 from microsim.data.axes import Axes, Floats
-from microsim.data.flow_tables import Flows, PairList
+from microsim.data.flow_tables import Flows, PairList, total_flows
 from microsim.data.rates import Rates, in_force
 from microsim.display import Shown, title
 from microsim.migration.choice import Choice, Prospects, base_choice, with_prospects
@@ -31,6 +31,11 @@ class Alignment:
 
     multipliers: Floats
     notices: tuple[str, ...] = ()  # the cells whose targets could not be reached
+
+
+def _inherited(assumptions: Assumptions) -> Floats:
+    given = assumptions.inheritance
+    return np.ascontiguousarray(assumptions.newborn_shares()[:, None] if given is None else given)
 
 
 @dataclass(repr=False, eq=False)
@@ -93,7 +98,7 @@ class HazardSchedule(Shown):
         if conditions is not self._base:
             parameters, assumed, choice = self.parameters, self.assumed(year), found.choice
             if assumed.rates.migration is not parameters.rates.migration:
-                choice = self._choice(choice.base, assumed.rates)
+                choice = self._choice_by_state(choice.base, assumed)
             if self.policy or parameters.behaviour.feedback:
                 choice = with_prospects(choice, prospects(conditions, parameters))
             found = found._replace(
@@ -101,6 +106,9 @@ class HazardSchedule(Shown):
                 outcomes=found.outcomes
                 if assumed.changes is parameters.changes
                 else self._outcomes(assumed),
+                qualification_shares=_inherited(assumed)
+                if assumed.inheritance is not parameters.inheritance
+                else found.qualification_shares,
                 immigrants=np.array(conditions.levels["immigration"], order="C"),
                 choice=choice,
             )
@@ -139,14 +147,25 @@ class HazardSchedule(Shown):
             self._rates(self._base),
             self._outcomes(parameters),
             np.tile(rates.sex_shares, (shape[0], 1)),
-            np.ascontiguousarray(
-                parameters.newborn_shares()[:, None]
-                if parameters.inheritance is None
-                else parameters.inheritance
-            ),
+            _inherited(parameters),
             np.array(self._base.levels["immigration"], order="C"),
-            self._choice(prospects(self._base, parameters), rates),
+            self._choice_by_state(prospects(self._base, parameters), parameters),
         )
+
+    def _choice_by_state(self, base: Prospects, assumptions: Assumptions) -> Choice:
+        """States with their own destinations have further rows, after everybody's age groups."""
+        rates, (each, which) = assumptions.rates, assumptions.state_rates()
+        if len(rates.axes.regions) == 1 or all(x.migration is rates.migration for x in each):
+            return self._choice(base, rates)
+        tables, ages = [x.migration for x in (rates, *each)], len(rates.axes.ages)
+        table, age = np.divmod(np.arange(len(tables) * ages), ages)
+        if all(isinstance(x, Flows) for x in tables):
+            rows = (x.at(np.s_[:, age]).scaled(table == at) for at, x in enumerate(tables))
+            moves = total_flows(list(rows))
+        else:
+            moves = np.concatenate(tables, axis=-1)
+        choice = HazardSchedule._choice(self, base, replace(rates, migration=moves))
+        return choice._replace(first_row=(which + 1) * ages)
 
     def _choice(self, base: Prospects, rates: Rates) -> Choice:
         if not self.has_sparse_moves:

@@ -39,8 +39,8 @@ Own = Sequence[OwnTrait | OwnProcess | Component]
 
 
 def with_own(parameters: Assumptions, own: Own) -> Assumptions:
-    """The assumptions with these components, traits and processes."""
-    assumptions, components = parameters, _components(own)
+    """The assumptions with any population groups, and these components, traits and processes."""
+    assumptions, components = parameters.with_groups(), _components(own)
     declared = [x for item in own for x in _parts(item)]
     traits: list[OwnTrait] = []
     for item in declared:
@@ -49,7 +49,7 @@ def with_own(parameters: Assumptions, own: Own) -> Assumptions:
             raise InputError(f"own: a trait should be an OwnTrait, and not {trait!r}.")
         if not any(_is_same(trait, known) for known in traits):
             traits.append(trait)
-            assumptions = _with_trait(assumptions, trait)
+            assumptions = with_trait(assumptions, trait)
     for item in declared:
         if isinstance(item, OwnProcess):
             assumptions = _with_process(assumptions, item)
@@ -90,7 +90,8 @@ def _is_same(trait: OwnTrait, other: OwnTrait) -> bool:
         return False
 
 
-def _with_trait(assumptions: Assumptions, trait: OwnTrait) -> Assumptions:
+def with_trait(assumptions: Assumptions, trait: OwnTrait) -> Assumptions:
+    """With each place on the axis of states divided by the trait."""
     rates, axes = assumptions.rates, assumptions.rates.axes
     _check_name(trait.name, (*_TAKEN.split(), *axes.states))
     count = len(trait.states) if isinstance(trait.states, Iterable) else 0

@@ -30,6 +30,7 @@ WHATS = (
     "immigration",
     "emigration",
     "schooling",
+    "group_change",
     *SUMMARIES,
 )
 
@@ -55,6 +56,7 @@ class Change(Checked):
         qualification: A name or a list of names. By default, all.
         state: States of your own traits, such as "disabled" or {"disability": "disabled"}. People
             must have one of those named for each trait.
+        group: A population group or a list of them. By default, all.
         start: The first year, `from` in a file.
         end: The last year, `to` in a file. People know it.
         ramp: Years to full strength.
@@ -76,6 +78,7 @@ class Change(Checked):
     end: int | None = Field(default=None, validation_alias="to", serialization_alias="to")
     ramp: int = Field(default=0, ge=0)
     state: Names = None
+    group: Names = None
 
     @model_validator(mode="before")
     @classmethod
@@ -106,7 +109,7 @@ class Change(Checked):
         return what
 
     @field_validator(
-        "region", "origin", "destination", "sex", "qualification", "state", mode="before"
+        "region", "origin", "destination", "sex", "qualification", "state", "group", mode="before"
     )
     @classmethod
     def _names(cls, names: Any, field: ValidationInfo) -> Any:
@@ -129,7 +132,8 @@ class Change(Checked):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         pair = self.origin is not None or self.destination is not None
-        narrowed = self.region or self.ages or self.sex or self.qualification or self.state
+        states = self.qualification or self.state or self.group
+        narrowed = self.region or self.ages or self.sex or states
         if [self.factor, self.add, self.value].count(None) != 2:
             raise ValueError("give exactly one of factor, add and value")
         if self.start is not None and self.end is not None and self.end < self.start:
@@ -143,12 +147,13 @@ class Change(Checked):
         if self.what == "link" and (narrowed or not (self.origin and self.destination)):
             raise ValueError("a link has an origin and a destination, and is the same for everyone")
         by_sex = self.sex and self.what != EXPECTANCY
-        if self.what in SUMMARIES and (self.ages or self.qualification or self.state or by_sex):
+        if self.what in SUMMARIES and (self.ages or states or by_sex):
             raise ValueError(
                 f"{self.what} sums up a whole population, so leave out ages"
                 + ", sex" * (self.what != EXPECTANCY)
                 + " and qualification"
                 + ", and state" * bool(self.state)
+                + ", and group" * bool(self.group)
             )
         if self.what == "fertility" and self.factor is None and self.ages is None:
             raise ValueError(

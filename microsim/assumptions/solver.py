@@ -17,13 +17,14 @@ from microsim.assumptions.goals import BY_MIGRATION, FERTILITY, STOCKS, Goal, Pa
 from microsim.assumptions.migration_goals import STRONGEST, MigrationGoals
 from microsim.assumptions.vital import net_migrants, vital_figures, with_vital_goals
 from microsim.data.axes import Floats
-from microsim.data.rates import Rates, same_rates, step_rates
+from microsim.data.rates import Rates, people_by_group, pooled, same_rates, step_rates
 from microsim.errors import InputError
 from microsim.findings import figure
-from microsim.macro.rogers import between_steps, growth_matrix
+from microsim.macro.rogers import advance_groups, between_steps
 
 # Each of these takes the years elapsed first. Populations are (region, sex, age).
 Given = Callable[[int, Floats, Floats], Rates]  # from the opening population and the person-years
+ByGroup = Callable[[int, Floats], Rates]  # from the person-years, with an axis of groups first
 Goals = Callable[[int], Sequence[Goal]]
 Feedback = Callable[[int, Rates, Floats], Rates]  # what crowding in that population makes of rates
 
@@ -36,7 +37,8 @@ class RateSolver:
     """Each year's `given` rates, changed so that they meet that year's `goals`.
 
     Years are solved a step at a time, as far as they are asked for. With `feedback`, the rates are
-    those that meet the goals once the feedback has acted on them.
+    those that meet the goals once the feedback has acted on them. With population groups, the
+    whole's rates are the mean of theirs, and `by_group` may give them in place of `given`.
     """
 
     def __init__(
@@ -46,7 +48,9 @@ class RateSolver:
         goals: Goals | None = None,
         patterns: Patterns | None = None,
         feedback: Feedback | None = None,
+        by_group: ByGroup | None = None,
     ) -> None:
+        self._by_group, self._groups = by_group, people_by_group(base)  # at the last step's end
         self._base, self._given, self._feedback = base, given, feedback
         self._goals: Goals = goals or (lambda _: ())
         self._patterns = patterns or Patterns()
@@ -106,18 +110,24 @@ class RateSolver:
         goals = [self._goals(first + year) for year in range(width)]
         migration = [MigrationGoals(each, len(opening), self._migration) for each in goals]
         acting: list[Rates] = []
+        groups = [self._groups] * 2
         for _ in range(_MOST_ROUNDS):
             line, last, years, acting = [opening, closing], acting, [], []
             lived = [between_steps(line, width, year + 0.5) for year in range(width)]
             for year, people in enumerate(lived):
-                rates = self._given(first + year, between_steps(line, width, year), people)
-                rates = with_vital_goals(rates, goals[year], people, patterns)
+                apart = between_steps(groups, width, year + 0.5)
+                if self._by_group:
+                    rates = self._by_group(first + year, apart)
+                else:
+                    rates = self._given(first + year, between_steps(line, width, year), people)
+                rates = with_vital_goals(pooled(rates, apart), goals[year], people, patterns)
                 years.append(rates := migration[year].applied(rates, people, patterns))
                 start = between_steps([opening, crowd], width, year)
                 acting.append(feedback(first + year, rates, start) if feedback else rates)
             if last and all(map(same_rates, last, acting)):
                 break
-            closing = growth_matrix(step_rates(self._base, acting, 0)).advance(opening)
+            groups[1] = advance_groups(step_rates(self._base, acting, 0), groups[0])
+            closing = groups[1].sum(axis=0)
             reached = _reached(migration, acting, lived, [opening, closing])
             corrected = _correct(migration, reached, acting, lived, patterns)
             moved = np.abs(closing - (crowd if feedback else line[1])).sum()
@@ -134,6 +144,7 @@ class RateSolver:
             ):
                 self._missed[first + year] = missed
         self._steps.append(closing)
+        self._groups = groups[1]
         self._years += years
         self._acting += acting
         self._migration = migration[-1]

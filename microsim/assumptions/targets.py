@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from microsim.assumptions.scenario import BETWEEN_REGIONS, Change, Names
 from microsim.data.axes import Axes
+from microsim.data.rates import GROUP
 from microsim.errors import InputError, suggest
 
 Mask = NDArray[np.bool_]
@@ -45,6 +46,10 @@ def find_target(change: Change, axes: Axes, place: str) -> Target:
         & select("qualification", axes.qualifications)
         & _in_states(change.state, axes, place)
     )
+    if change.group is not None:
+        if GROUP not in axes.states:
+            raise InputError(f"{place}: names a group, and this projection has no groups.")
+        people = people & select(GROUP, axes.states[GROUP])
     if change.what == "fertility":
         people[1:] = False
         if not people.any():

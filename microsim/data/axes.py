@@ -38,6 +38,10 @@ class Axes:
         """The states of "qualification" or of one of a user's own traits, each once."""
         return tuple(dict.fromkeys(self.states[trait]))
 
+    def places(self, trait: str) -> Integers:
+        """For each place on the axis of states, where its label stands among the trait's."""
+        return np.array([self.labels(trait).index(label) for label in self.states[trait]])
+
     def split_states(self, values: NDArray, traits: Sequence[str]) -> NDArray:
         """Turn the last axis into one for each of `traits`, and sum over any others."""
         split = values.reshape(*values.shape[:-1], *(len(self.labels(x)) for x in self.states))

@@ -38,6 +38,17 @@ class Events:
         return self.by_year[year_in_force(self.by_year, year)]
 
 
+@dataclass(frozen=True)
+class GroupTables:
+    """Population groups, such as nationalities. The data set's other tables are of them all."""
+
+    names: tuple[str, ...]
+    population: tuple[Mapping[int, Floats], ...]  # each group's, as in `Dataset`
+    tables: Mapping[str, tuple[Events, ...]]  # the same, for the tables of events that have groups
+    changes: Events | None = None  # rates (region, sex, age, from, to)
+    inheritance: Events | None = None  # shares (region, the mother's group, the child's)
+
+
 @dataclass(frozen=True, repr=False)
 class Dataset(Shown):
     name: str
@@ -82,6 +93,7 @@ class Dataset(Shown):
     # The people that the living table counts, per head of the population (region, sex, age). Among
     # the old, a shortfall shows that it leaves out those in institutions.
     living_coverage: Events | None = field(default=None, kw_only=True)
+    groups: GroupTables | None = field(default=None, kw_only=True)
 
     def _view(self) -> tuple[str, Any]:
         import pandas as pd

@@ -28,6 +28,9 @@ def describe(dataset: Dataset) -> list[str]:
         lines.append(f"Sex ratio at birth: {dataset.sex_ratio_at_birth:g}")
     if len(axes.qualifications) > 1:
         lines.append(f"Qualifications: {listed(axes.qualifications)}")
+    if own := dataset.groups:
+        differing = ", ".join(["population", *own.tables])
+        lines.append(f"Groups: {listed(own.names)}, each with its own {differing}")
     kind: str = dataset.migration_kind
     if kind == "transitions":
         kind += f" over {dataset.migration_interval} years, with any stayers"
@@ -41,6 +44,8 @@ def describe(dataset: Dataset) -> list[str]:
         "Immigrants": dataset.immigrants,
         "Emigrants": dataset.emigrants,
         "Schooling": dataset.schooling,
+        "Changes of group": own and own.changes,
+        "Inheritance of group": own and own.inheritance,
         "Headship": dataset.headship,
         "Participation": dataset.participation,
         "Women by children ever born": dataset.parity,

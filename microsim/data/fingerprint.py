@@ -6,7 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset import Dataset, Events, GroupTables
 from microsim.data.flow_tables import Flows
 
 _VERSION = b"microsim data set 1"
@@ -16,7 +16,7 @@ _DESCRIPTIVE = (
     *("areas", "household_types", "living", "living_coverage"),
 )
 # These count only where given, so that stored calibrations still fit.
-_ADDED = ("schooling", "headship", "participation", "parity", "families", "history")
+_ADDED = ("schooling", "headship", "participation", "parity", "families", "history", "groups")
 
 
 def fingerprint(dataset: Dataset) -> str:
@@ -34,6 +34,11 @@ def _pieces(value: object) -> Iterator[bytes]:
     if isinstance(value, Events):
         yield from _pieces({"by_year": value.by_year, "is_rate": value.is_rate})
         yield b"assumed pairs" * value.assumed_pairs
+    elif isinstance(value, GroupTables):
+        tables = {name: dict(enumerate(each)) for name, each in value.tables.items()}
+        yield from _pieces(
+            vars(value) | {"population": dict(enumerate(value.population)), "tables": tables}
+        )
     elif isinstance(value, Flows):
         yield from _pieces(value.arrays())
     elif isinstance(value, Mapping):

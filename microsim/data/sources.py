@@ -32,6 +32,8 @@ EXAMPLES = Path(__file__).parent / "examples"
 _SETTINGS = "dataset"
 # These are common words, so each table is known only by its exact name and by these columns.
 _EXACT = {"names": ("code", "name"), "areas": ("region", "area"), "living": ("arrangement",)}
+_EXACT |= {"group_changes": ("from", "to"), "inheritance": ("mother", "child")}
+_BY_GROUP = ("population", "births", "deaths", "migration", "external")
 _NAMES = (*(name for name in SCHEMAS if name not in _EXACT), _SETTINGS)
 _MOST_NAMES = 200_000
 MAP_FORMATS = (".geojson", ".gpkg", ".shp", ".topojson", ".kml")
@@ -56,10 +58,12 @@ class Sources:
         recipe = self.settings.tables.get(name, Recipe())
         if name in self.clean:
             recipe = Recipe(insist=recipe.insist, decimal=".", assumed=recipe.assumed)
-        is_download = name in self.downloads
+        is_download, schema = name in self.downloads, SCHEMAS[name]
+        if column := self.settings.groups if name in _BY_GROUP else None:
+            schema = replace(schema, optional_keys=(*schema.optional_keys, "group"), group=column)
         return Request(
             name,
-            SCHEMAS[name],
+            schema,
             findings,
             self.settings,
             recipe,

@@ -19,7 +19,7 @@ import numpy as np
 
 from microsim.engine import hooks
 from microsim.engine.compiling import shared
-from microsim.engine.destinations import Row, draw_destination, move_chance, of_pair
+from microsim.engine.destinations import Row, draw_destination, move_chance, of_pair, row_of
 from microsim.engine.draws import TASTE, exponential, uniform
 from microsim.engine.hooks import Moment
 from microsim.migration.choice import Choice, Prospects
@@ -65,7 +65,7 @@ def best_region(
     choice: Choice, person: Any, age: int, tastes: int, rules: tuple = (), moment: Moment = ALONE
 ) -> int:
     """`tastes` is the key of this review's draws."""
-    row, staying = (person.sex, choice.group_of_age[age], person.region), 1 - choice.move_share
+    row, staying = row_of(choice, person, age), 1 - choice.move_share
     weighed = len(rules) > 0 and len(moment.chances) > 0
     if not choice.changed:  # the first option to come to mind is the best
         return _whose_tick(choice, row, moment, weighed, uniform(tastes, TASTE, 1))

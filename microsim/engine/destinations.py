@@ -1,15 +1,23 @@
 """The base year's chance that a review ends in each move: all that the rule asks of that table.
 
-`row` is the (sex, age group, origin) of the person who reviews. A row's chances add up to
-`Choice.move_share`, or to nothing where nobody leaves. A full table, a pool and a list of pairs
+`row` is the (sex, age group, origin) of the person who reviews, as `row_of` finds it. Its chances
+add up to `Choice.move_share`, or to nothing where nobody leaves. A full table, a pool and a list
 lay the destinations end to end in the same order, so a draw falls on the same one in each.
 """
+
+from typing import Any
 
 from microsim.data.axes import Floats
 from microsim.engine.compiling import prefetch, shared
 from microsim.migration.choice import Choice, SparseShares
 
 Row = tuple[int, int, int]
+
+
+@shared
+def row_of(choice: Choice, person: Any, age: int) -> Row:
+    first = choice.first_row[min(person.qualification, len(choice.first_row) - 1)]
+    return person.sex, first + choice.group_of_age[age], person.region
 
 
 @shared

@@ -30,7 +30,7 @@ from microsim.data.axes import Floats
 from microsim.engine import hooks
 from microsim.engine.compiling import generated, lowest_bit, shared
 from microsim.engine.decision import best_region
-from microsim.engine.destinations import copy_move_chances
+from microsim.engine.destinations import copy_move_chances, row_of
 from microsim.engine.draws import (
     CHILD,
     LEVELS,
@@ -262,10 +262,10 @@ def _apply_pulls(person: Any, moment: Moment, choice: Choice, rules: tuple, cloc
     `moment.chances` then holds the chance that a review ends in each move.
     """
     rates, chances, pulled = clocks.rates, moment.chances, clocks.pulled
-    group = choice.group_of_age[moment.age]
-    situation = (len(moment.events) * 256 + group) * 2 + moment.follows
+    row = row_of(choice, person, moment.age)
+    situation = (len(moment.events) * 2**16 + row[1]) * 2 + moment.follows
     if situation != pulled[0]:
-        copy_move_chances(choice, (person.sex, group, person.region), moment.chances)
+        copy_move_chances(choice, row, moment.chances)
         abroad, total = hooks.pull(rules, 1.0, person, moment, clocks.factors), 0.0
         for chance in moment.chances:
             total += chance

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +10,13 @@ import numpy as np
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import Flows
 from microsim.data.observed import no_moves
-from microsim.data.rates import Rates, same_rates, step_rates
+from microsim.data.rates import Rates, of_groups, people_by_group, same_rates, step_rates
 from microsim.limits import MOST_PAIRED_REGIONS
 from microsim.macro.life_table import age_intervals, sparse_hazards
 from microsim.macro.sparse_hazards import SparseHazards
 from microsim.parallel import MANY_REGIONS, one_blas_thread, thread_map
+
+_BRIEF_SPELLS = 256
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,12 @@ class GrowthMatrix:
     birth_row: Floats  # B(x): children of each sex alive at the step's end, per parent
     immigrants: Floats  # (region, sex, age), over a whole step
     notices: tuple[str, ...] = ()
+    # 1/2 L(0) times each sex's share of births: (sex, destination, origin).
+    first_years: Floats = field(default_factory=lambda: np.zeros(0), repr=False)
+
+    def infants(self, births: Floats) -> Floats:
+        """1/2 L(0), by the child's sex, times the births (row, region) at a step's two ends."""
+        return births @ self.first_years.mT
 
     def multiply(self, population: Floats) -> Floats:
         """G times a population (region, sex, age)."""
@@ -71,7 +79,6 @@ class SparseGrowth(GrowthMatrix):
         return after[:, :, 0].transpose(2, 0, 1)
 
     def infants(self, births: Floats) -> Floats:
-        """1/2 L(0), by the child's sex, times the births (row, region) at a step's two ends."""
         newborns = self.rates.sex_shares[:, None, None] / 2 * births
         return self.hazards.of_age(0).lived(newborns)
 
@@ -155,7 +162,7 @@ def growth_matrix(rates: Rates) -> GrowthMatrix:
 
     thread_map(fill_births, map(int, np.flatnonzero((fertility + next_fertility).any(1))), large)
     notices = _steep_ages(rates.axes, intervals.exponential)
-    return GrowthMatrix(survivorship, birth_row, rates.immigrants * width, notices)
+    return GrowthMatrix(survivorship, birth_row, rates.immigrants * width, notices, infants)
 
 
 def _steep_ages(axes: Axes, exponential: np.ndarray) -> tuple[str, ...]:
@@ -186,10 +193,53 @@ def rogers_projection(
 
     `ahead` has the rates of each year from the base year on. Without it they are constant.
     """
+    if rates.groups:
+        return group_projection(rates, years, ahead).sum(axis=1)
     steps = [rates.population.sum(axis=-1)]
     for matrix in growth_matrices(rates, years, ahead, growth):
         steps.append(matrix.advance(steps[-1]))
     return np.array(steps)
+
+
+def group_projection(rates: Rates, years: int, ahead: Sequence[Rates] = ()) -> Floats:
+    """`rogers_projection` by population group: (step, group, region, sex, age)."""
+    steps = [people_by_group(rates)]
+    for step in range(-(-years // rates.axes.width)):
+        steps.append(advance_groups(step_rates(rates, ahead, step), steps[-1]))
+    return np.array(steps)
+
+
+def advance_groups(rates: Rates, people: Floats) -> Floats:
+    """One step of people (group, region, sex, age), each group under its own G (ours).
+
+    Half a step's changes of group come before it, and half after. That is as accurate as the linear
+    life table, and keeps each group's flows as they are held. A child takes its group at birth.
+    """
+    each = of_groups(rates)
+    matrices = [growth_matrix(own) for own in each]
+    if (groups := rates.groups) is None:
+        return matrices[0].advance(people[0])[None]
+    arriving = np.array([matrix.immigrants for matrix in matrices]) / 2
+    half = np.eye(len(each))[None, None, None]
+    if groups.changes is not None:
+        half = _changed_within(groups.changes, rates.axes.width / 2)
+    opening = np.einsum("grsa,rsagh->hrsa", people + arriving, half)
+    closing = np.array([x.multiply(own) for x, own in zip(matrices, opening, strict=True)])
+    closing[..., 0] = 0
+    fertility = np.array([own.fertility for own in each])
+    births = np.einsum(
+        "mra,mra,rmc->cr", fertility, (opening + closing)[:, :, 0], groups.inheritance
+    )
+    for group, matrix in enumerate(matrices):
+        closing[group, ..., 0] = matrix.infants(births[group, None])[:, 0].T
+    return np.einsum("grsa,rsagh->hrsa", closing, half) + arriving
+
+
+def _changed_within(rates: Floats, years: float) -> Floats:
+    """The chances (..., from, to) at constant rates: a matrix exponential, by repeated squaring."""
+    same = np.eye(rates.shape[-1])
+    brief = (rates - rates.sum(axis=-1, keepdims=True) * same) * years / _BRIEF_SPELLS
+    return np.linalg.matrix_power(same + brief + brief @ brief / 2, _BRIEF_SPELLS)
 
 
 def between_steps(steps: Sequence[Floats] | Floats, width: int, elapsed: float) -> Floats:

@@ -76,6 +76,12 @@ class Choice(NamedTuple):
     headroom: Floats
     changed: bool
     sparse: SparseShares = SparseShares()  # for a pool or a list, in place of the two of shares
+    # By state, where its age groups start on that axis of shares. One entry stands for all.
+    first_row: Integers = np.zeros(1, np.int64)
+
+    @property
+    def differs_by_state(self) -> bool:
+        return self.changed or len(self.first_row) > 1
 
     @property
     def is_sparse(self) -> bool:
@@ -120,13 +126,16 @@ def with_prospects(choice: Choice, now: Prospects) -> Choice:
 def move_probabilities(choice: Choice, ages: Integers) -> Floats:
     """The chance that a review ends in each move: (sex, age, qualification, origin, destination).
 
-    The qualification axis has length 1 while conditions are those of the base year.
+    The qualification axis has length 1 unless the choice `differs_by_state`.
     """
     if choice.is_sparse:
         return np.moveaxis(np.asarray(move_chances(choice, ages)), (0, 1), (-2, -1))
     groups = choice.group_of_age[ages]
     # With many regions the ages come one at a time, and a slice saves copying the matrices.
-    shares = choice.shares[:, slice(groups[0], groups[0] + 1) if len(ages) == 1 else groups, None]
+    if len(ages) == 1 == len(choice.first_row):
+        shares = choice.shares[:, groups[0] : groups[0] + 1, None]
+    else:
+        shares = choice.shares[:, groups[:, None] + choice.first_row]
     if not choice.changed:
         return shares
     value = (choice.now.value - choice.base.value)[:, :, ages].transpose(1, 2, 3, 0)
@@ -145,7 +154,7 @@ def move_chances(choice: Choice, ages: Integers | slice = slice(None)) -> Flows:
     A change in what places are worth only scales origins and destinations, so a pool stays one.
     """
     now, base = choice.now, choice.base
-    shares = choice.sparse.flows().at(np.s_[:, choice.group_of_age[ages], None])
+    shares = choice.sparse.flows().at(np.s_[:, choice.group_of_age[ages, None] + choice.first_row])
     if not choice.changed:
         return shares
     value = choice.sensitivity * (now.value - base.value)[:, :, ages]

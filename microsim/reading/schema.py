@@ -42,6 +42,7 @@ class Schema:
     optional_values: tuple[str, ...] = ()
     may_be_rate: bool = False  # a `rate` column may stand in for the one value
     counts_people: bool = True
+    group: str = ""  # the header of the population groups, where the settings name one
 
     @property
     def quantities(self) -> tuple[str, ...]:
@@ -57,6 +58,8 @@ class Schema:
 
     def column_for(self, header: str) -> str:
         """The name that a header has in this table, where `from` need not be a place."""
+        if self.group and fold(header) == fold(self.group):
+            return "group"
         if fold(header) in KINDS and fold(header) in self.columns:
             return fold(header)
         named = heading(header)
@@ -87,6 +90,9 @@ SCHEMAS = {
     ),
     "external": Schema(("region",), ("age", *_DETAIL), ("immigrants", "emigrants"), (NET,)),
     "schooling": Schema(
+        ("age", "from", "to"), ("sex", "region", "year"), ("rate",), counts_people=False
+    ),
+    "group_changes": Schema(
         ("age", "from", "to"), ("sex", "region", "year"), ("rate",), counts_people=False
     ),
     "headship": Schema(

@@ -29,6 +29,7 @@ class ForecastTables(Shown):
     areas: Areas = NO_AREAS
     rates: tuple[Rates, ...] = ()  # of each year on the central path
     states: pd.DataFrame | None = None  # the central path, divided by your own traits
+    groups: pd.DataFrame | None = None  # the same by population group, if the data have those
 
     @property
     def unusual(self) -> pd.DataFrame:

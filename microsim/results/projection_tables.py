@@ -61,6 +61,7 @@ class Projection(Shown):
     areas: Areas = NO_AREAS  # which have rows in `derived`
     rates: tuple[Rates, ...] = ()  # of each year, with any scenario
     states: pd.DataFrame | None = None  # `projection`, divided by your own traits
+    groups: pd.DataFrame | None = None  # the same by population group, if the data have those
 
     @property
     def growth_rate(self) -> float:

@@ -29,6 +29,7 @@ from microsim.results.multipliers import multiplier_table
 from microsim.results.projection_tables import leaves_out_pairs
 from microsim.tabulation import long_tables
 from microsim.tabulation.derived import derived_table
+from microsim.tabulation.states import yearly_groups
 
 _Tabulate = Callable[[Any, int], pd.DataFrame]
 
@@ -77,6 +78,14 @@ class RunTables(Shown):
     def states(self) -> pd.DataFrame:
         """People by your own traits, every five years and in the last."""
         return pd.concat(self._each(long_tables.states_table), ignore_index=True)
+
+    @cached_property
+    def groups(self) -> pd.DataFrame | None:
+        """People by population group in every year, if the data have groups."""
+        if not self.parameters.has_groups:
+            return None
+        each = pd.concat(dict(enumerate(map(yearly_groups, self.replicates))), names=["replicate"])
+        return each.reset_index(level=0).reset_index(drop=True)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -140,9 +149,11 @@ class RunTables(Shown):
 
     def write(self, folder: ResultFolder) -> None:
         folder.write_table("population.csv", self._each(long_tables.population_table))
-        if len(self.expected.axes.qualifications) > 1:
+        folder.write_tables({"groups": self.groups})
+        axes, ours = self.expected.axes, self.parameters.has_groups
+        if len(axes.labels("qualification")) > 1 or len(axes.traits) > ours:
             folder.write_table("qualifications.csv", self._each(long_tables.qualifications_table))
-        if self.expected.axes.traits:
+        if len(axes.traits) > ours:
             folder.write_table("states.csv", self._each(long_tables.states_table))
         folder.write_table("components.csv", self._each(long_tables.components_table))
         is_short = leaves_out_pairs(self.parameters.rates, self.dataset, self.settings.pairs)

@@ -1,8 +1,9 @@
 """The population table, which sets the axes for all the others."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -42,12 +43,8 @@ def assemble_population(table: Table, cleaner: Cleaner) -> Population:
     known = {"region": regions, "sex": sexes, "qualification": qualifications}
     years = list(cleaner.years(table, "population", known))
     groups = _common_groups(years, table.place, cleaner.findings)
-    by_year = {
-        year.year: np.einsum("rsgq,ga->rsaq", year.values[:, 0], overlaps(year.groups, groups))
-        for year in years
-    }
     for year in years:
-        if not by_year[year.year].any():
+        if not year.values.any():
             problem = f"{table.place}: has nobody in {year.year}. Give some people."
             cleaner.findings.problems.append(problem)
         _check_coverage(table, year, regions, sexes, cleaner.findings)
@@ -63,9 +60,28 @@ def assemble_population(table: Table, cleaner: Cleaner) -> Population:
         ages=tuple(group.lower for group in groups),
         qualifications=tuple(map(str, qualifications)) or ("all",),
     )
-    weights = {x.year: single_ages(x.values[:, 0].sum(axis=-1), x.groups) for x in years}
     end = max(END if x.bare else x.upper for x in table.labels("age"))
-    return Population(axes, regions, sexes, qualifications, groups, by_year, weights, end)
+    return Population(
+        axes, regions, sexes, qualifications, groups, **_counts(years, groups), end=end
+    )
+
+
+def part_of(whole: Population, table: Table, cleaner: Cleaner) -> Population:
+    """A population group's people on the whole's axes. It may have nobody in some regions."""
+    known = {"region": whole.regions, "sex": whole.sexes, "qualification": whole.qualifications}
+    years = list(cleaner.years(table, "population", known))
+    if any({x.lower for x in whole.groups} - {x.lower for x in year.groups} for year in years):
+        raise InputError(f"{table.place}: lacks some of the other groups' ages. Add their rows.")
+    return replace(whole, **_counts(years, whole.groups))
+
+
+def _counts(years: list[YearTables], groups: Sequence[Ages]) -> dict[str, Any]:
+    by_year = {
+        year.year: np.einsum("rsgq,ga->rsaq", year.values[:, 0], overlaps(year.groups, groups))
+        for year in years
+    }
+    weights = {x.year: single_ages(x.values[:, 0].sum(axis=-1), x.groups) for x in years}
+    return {"by_year": by_year, "by_single_age": weights}
 
 
 def _common_groups(years: list[YearTables], place: str, findings: Findings) -> list[Ages]:

@@ -1,4 +1,4 @@
-"""Changes of qualification. The table is sparse: an age or a pair with no row has none."""
+"""Changes of qualification, or of group. An age or a pair with no row has none."""
 
 import numpy as np
 
@@ -46,8 +46,9 @@ def _check_rows(table: Table, population: Population) -> None:
     vague = (start < 0) | (end < 0) | (table.keys["age"].positions(table.labels("age")) < 0)
     for key in table.keys.values():
         vague |= key.equals(Special.UNKNOWN)
+    kind = "qualifications" if table.name == "schooling" else "groups"
     faults = {
-        "is a total or has an unknown label. Name an age and two qualifications.": vague,
+        f"is a total or has an unknown label. Name an age and two {kind}.": vague,
         "from and to are the same. Delete the row: staying needs no rate.": (start == end) & ~vague,
         "rate is not published. Give an estimate.": np.isnan(table.values["rate"]) & table.complete,
     }

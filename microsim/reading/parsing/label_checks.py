@@ -63,7 +63,7 @@ def check_labels(table: Table, request: Request) -> Table:
 def _refuse_age_codes(table: Table, request: Request) -> None:
     """Ages that run 1, 2, 3 and stop far short of another table's."""
     population, ages = request.population, table.labels("age")
-    if request.name == "schooling" or not ages:
+    if "to" in request.schema.keys or not ages:
         return
     if population and request.name == "deaths" and max(ages).lower >= 60:
         table, population = population, table  # the population's may be the codes
@@ -88,19 +88,22 @@ def _strangers(table: Table, population: Table) -> list[str]:
     problems = []
     for name, key in table.keys.items():
         is_level = name in ("from", "to")
-        kind = "region" if name in PLACES else "qualification" if is_level else name
+        level = "group" if table.name == "group_changes" else "qualification"
+        kind = "region" if name in PLACES else level if is_level else name
         known = population.labels(kind)
         if is_level and not known:
             raise InputError(
-                f"{table.place}: changes people's qualifications, but {population.place} has none. "
-                "Add a qualification column there, or remove this table."
+                f"{table.place}: changes people's {level}s, but {population.place} has none. "
+                f"Add a {level} column there, or remove this table."
             )
         is_summed = (
             table.name != "economy"
             if name == "qualification"
-            else table.name == "births" or not known
+            else (table.name == "births" and name != "group") or not known
         )
-        if kind not in ("region", "sex", "qualification") or (name not in PLACES and is_summed):
+        if kind not in ("region", "sex", "qualification", "group") or (
+            name not in PLACES and is_summed
+        ):
             continue
 
         def describe(label: object, name: str = name, known: list = known) -> str:

@@ -161,7 +161,7 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
         ages = population.labels("age") if population else []
         single_years = sum(group.width == 1 for group in ages) > 1
         groups = [x for x in labels.values() if isinstance(x, Ages)]
-        settled = settle(groups, single_years, sparse=request.name == "schooling")
+        settled = settle(groups, single_years, sparse="to" in request.schema.keys)
         labels = {code: settled.get(label, label) for code, label in labels.items()}
     if name == "region" and "to" not in cells.keys and set(labels.values()) == {Special.TOTAL}:
         sole = population.labels("region") if population else [Name.of(texts[next(iter(labels))])]

@@ -46,6 +46,7 @@ PARSERS: dict[str, Callable[[str], object]] = {
     "year": parse_year,
     "sex": parse_sex,
     **dict.fromkeys((*PLACES, "qualification", "from", "to", "type", "arrangement"), parse_name),
+    "group": parse_name,
     "part": Name.of,
     "measure": str,
 }
