@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from microsim.assumptions.processes import SCHOOLING
 
 from calibration.arrays import summed_like
 from calibration.flows import flow_period, rates_without_moves
@@ -14,7 +15,6 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.conditions import Conditions, base_conditions
 from microsim.assumptions.goals import EXPECTANCY, FERTILITY, Goal
 from microsim.assumptions.grouped import grouped_rates
-from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.solver import RateSolver
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
