@@ -105,6 +105,9 @@ def _check(run: RunTables, quoted: Quoted) -> list[Item]:
         {"year": quoted.years, "region": quoted.axes.regions},
         {"population": people, "low": (people - margin).clip(min=0), "high": people + margin},
     )
+    steps = quoted.years[:: quoted.axes.width]
+    totals = run.rogers[: len(steps)].sum(axis=(2, 3))
+    projected = long_table({"year": steps, "region": quoted.axes.regions}, {"population": totals})
     rogers = "Rogers projection" + " of the baseline" * bool(run.scenario)
     title, table, note = comparison_table(run)
     lines, verdict = run_summary(run), len(run.validation.summary())
@@ -120,7 +123,7 @@ def _check(run: RunTables, quoted: Quoted) -> list[Item]:
         " ".join(lines[:verdict]),
         figures.trajectories(
             {"Simulated": simulated},
-            {rogers: run.projection[run.projection["year"] <= quoted.years[-1]]},
+            {rogers: projected},
             title="The simulation beside the Rogers projection",
             illustrative=illustrative,
         ),
