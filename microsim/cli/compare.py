@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from microsim.api.options import Option
-from microsim.cli.console import conclude, say_all, show_table
+from microsim.cli.console import ROWS, conclude, say_all, show_table
 from microsim.cli.flags import Flags, flags_of, with_folder
 from microsim.display import title
 
@@ -32,6 +32,9 @@ def command(flags: Flags) -> None:
     say_all(result.summary(), title(", ".join(result.names), result.illustrative))
     table = leading_places(result, result.at_end())
     picked = pick_regions(flags["region"], list(table.index))
+    if len(table) > ROWS:  # so that the rows that are cut off matter least
+        gaps = result.at_end("difference").abs().max(axis=1).sort_values(ascending=False)
+        table = leading_places(result, table.loc[gaps.index])
     table = table.loc[list(dict.fromkeys([*picked, *table.index]))]
     table = table.reset_index(names="Region", allow_duplicates=True)
     show_table(table, f"Population in {result.last_year}", decimals=0)

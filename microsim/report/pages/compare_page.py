@@ -36,7 +36,7 @@ def page(result: ComparisonTables, command: str) -> Page:
     def counts(place: str, title: str = "People and their ages") -> Table:
         own = by_place.get_group(place).query("year == @year")
         table = own.pivot_table("value", "indicator", "result", sort=False)
-        return _table(f"{title} in {year}", table.rename(index=indicator_name), "Count")
+        return _table(f"{title} in {year}", table.rename(index=indicator_name), None, "Count")
 
     def pages(places: list[str]) -> RegionPages:
         def make(at: int) -> RegionPage:
@@ -52,8 +52,7 @@ def page(result: ComparisonTables, command: str) -> Page:
 
     population: list[Item] = [
         figures.trajectories(lines, regions=shown, illustrative=result.illustrative),
-        _table(f"Population in {year}", ends),
-        _table(f"Difference from {first} in {year}", gaps.iloc[:, 1:], form="+z,.0f"),
+        _table(f"Population in {year}", ends, gaps.iloc[:, 1:].add_suffix(f" less {first}")),
         counts(shown[0], f"{shown[0]}: people and their ages"),
     ]
     regions = [x for x in ends.index if x not in (WHOLE, *result.areas)]
@@ -76,9 +75,12 @@ def page(result: ComparisonTables, command: str) -> Page:
     )
 
 
-def _table(title: str, frame: pd.DataFrame, rows: str = "Region", form: str = ",.0f") -> Table:
-    frame = frame.reset_index(names=rows, allow_duplicates=True)
-    return Table(title, frame, dict.fromkeys(frame, form))
+def _table(
+    title: str, counts: pd.DataFrame | None, changes: pd.DataFrame | None, rows: str = "Region"
+) -> Table:
+    frame = pd.concat([counts, changes], axis=1).reset_index(names=rows, allow_duplicates=True)
+    signs = {} if changes is None else dict.fromkeys(changes, "+z,.0f")
+    return Table(title, frame, dict.fromkeys(frame, ",.0f") | signs)
 
 
 def _shown(result: ComparisonTables, sizes: pd.Series, most: int) -> list[str]:
@@ -101,6 +103,6 @@ def _why(result: ComparisonTables) -> list[Section]:
         look: dict = {"title": title, "illustrative": result.illustrative}
         items.append(stacked_bars(shares, "% of the population", "Difference", **look))
         table = parts.assign(Difference=parts.sum(axis=1))
-        items.append(_table(f"{title} (people)", table, form="+z,.0f"))
+        items.append(_table(f"{title} (people)", None, table))
     other = [wording.WHAT_IS_OTHER] * bool((result.differences["other"].abs() >= 0.5).any())
     return [Section("Why they differ", [wording.HOW_SPLIT, *other, *items])] if items else []

@@ -9,7 +9,7 @@ from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
 from microsim.report.wording.ageing_findings import age_change, migration_findings
 from microsim.report.wording.families import kin_findings
-from microsim.report.wording.forecast_findings import indicator_name
+from microsim.report.wording.forecast_findings import areas_line, indicator_name
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.projection_tables import Projection
 from microsim.results.run_tables import RunTables
@@ -58,6 +58,11 @@ def findings(quoted: Quoted) -> list[str]:
     if len(growth) > 1:
         falling = int((growth < 0).sum())
         lines[0] += f" It falls in {falling or 'none'} of the {len(quoted.axes.regions)} regions."
+    if larger := quoted.areas:
+        ends = larger.counts["population"][-1]
+        rows = zip(larger.axes.regions, ends, larger.growth, strict=False)
+        texts = [f"{name} {people:,.0f} ({signed(change, '.1%')})" for name, people, change in rows]
+        lines.append(areas_line(texts, ends, quoted.years[-1]))
     if growth.nunique() > 1:
         for region, side in ((int(growth.idxmax()), 1), (int(growth.idxmin()), -1)):
             change = growth[region]

@@ -13,8 +13,8 @@ HOW_SPLIT = (
     "years differ, the starting population is that of the later one."
 )
 WHAT_IS_OTHER = (
-    "The parts are found with the Rogers projection. `Other` is what it does not show: the yearly "
-    "detail of a run or a forecast, or the years between two projections' steps."
+    "The parts are found with the Rogers projection. The part called Other is what it does not "
+    "show: the yearly detail of a run or a forecast, or the years between two projections' steps."
 )
 
 
@@ -39,7 +39,14 @@ def comparison_summary(result: ComparisonTables) -> list[str]:
         if place in parts.index and (sizes := parts.loc[place][lambda x: x.abs() >= 0.5]).any():
             ranked = sizes.sort_values(key=abs, ascending=False)
             causes = ", ".join(f"{str(part).lower()} {signed(x)}" for part, x in ranked.items())
-            line += f" By {parts.attrs['year']}, the parts of that are: {causes}."
+            then = (
+                "that"
+                if parts.attrs["year"] == row["year"]
+                else f"the gap in {parts.attrs['year']}"
+            )
+            line += f" The parts of {then} are: {causes}."
+        elif parts.empty:
+            line += " A note says why that is not split into causes."
         regions = end["share"].drop([WHOLE, *result.areas], errors="ignore")
         if len(regions) > 1 and regions.abs().max() >= 0.0005:
             most = regions.abs().idxmax()

@@ -1,7 +1,7 @@
 """A forecast's findings, and the statement of what its intervals cover."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,12 @@ from microsim.findings import listed
 from microsim.forecasting.futures import LEAST_WIDTH, NATIONAL_WIDTH
 from microsim.forecasting.intervals import POPULATION, Intervals
 from microsim.forecasting.spreads import Spread
-from microsim.numbers import number
+from microsim.numbers import Floats, number
 from microsim.report.wording.known_years import unusual_line
 from microsim.results.forecast_tables import ForecastTables
 
 _TESTED_YEARS, _SMALL_AREA, _FEW_DRAWS = 10, 200, 200
-_SURE, _MOST_CHANCES = 0.9, 20
+_SURE, _MOST_CHANCES, _MOST_AREAS = 0.9, 20, 4
 WHAT_TO_QUOTE = (
     "Quote the central figure with its 80% interval. These should hold four futures in five."
 )
@@ -91,6 +91,7 @@ def findings(drawn: Intervals, table: pd.DataFrame, chances: pd.DataFrame, basis
         f"{count(end.high_95)}.",
         f"Those of {indicator_name(oldest).lower()} go from {count(old_start.central)} to "
         f"{count(old_end.central)} (80%: {count(old_end.low_80)} to {count(old_end.high_80)}).",
+        *_areas(drawn, table),
         *_directions(drawn),
         *_thresholds(chances, first, last),
     ]
@@ -163,6 +164,23 @@ def _assumed(vital: pd.DataFrame) -> Iterator[str]:
 def _size(spread: Spread, unit: str) -> str:
     source = f"from {spread.years} known years and an assumed value" if spread.years else "assumed"
     return f"{100 * spread.size:.2g}% {unit} ({source})"
+
+
+def areas_line(texts: Sequence[str], sizes: Floats, year: int) -> str:
+    """From what there is to say of each larger area."""
+    largest = np.argsort(-sizes[: len(texts)], kind="stable")[:_MOST_AREAS]
+    which = "larger areas" if len(largest) == len(texts) else f"largest of the {len(texts)} areas"
+    return f"In {year} the {which} have: {'; '.join(texts[at] for at in largest)}."
+
+
+def _areas(drawn: Intervals, table: pd.DataFrame) -> Iterator[str]:
+    rows = table[table["region"].isin(drawn.areas) & (table["indicator"] == POPULATION)]
+    if len(ends := rows[rows["year"] == drawn.years[-1]]):
+        texts = [
+            f"{x.region} {count(x.central)} (80%: {count(x.low_80)} to {count(x.high_80)})"
+            for _, x in ends.iterrows()
+        ]
+        yield areas_line(texts, ends["central"].to_numpy(), drawn.years[-1])
 
 
 def _directions(drawn: Intervals) -> Iterator[str]:
