@@ -15,7 +15,7 @@ from microsim.reading.hierarchy.region_matching import match_regions
 from microsim.reading.request import Request
 from microsim.reading.schema import TRAITS
 from microsim.reading.table import PLACES, Table
-from microsim.reading.words import fold
+from microsim.reading.words import fold, means
 
 # A year's events for each person, beyond which one of the two tables is something else.
 _CRUDE_RATES = {
@@ -40,7 +40,12 @@ def check_sense(table: Table, is_matrix: bool, request: Request) -> None:
         _stayers(parts, request)
     if not request.is_download:
         return
-    _shares(parts, request)
+    years = parts.labels("year")
+    _shares(parts.take(parts.keys["year"].equals(max(years))) if years else parts, request)
+    if table.name == "population" and len(years) > 50 and not parts.labels("age"):
+        sizes = _yearly(parts)
+        if sizes[max(years)] > 20 * sizes[min(years)] or sizes[min(years)] == 0:
+            request.doubt(table.place, "has no ages, and its years may be years of birth.")
     if len(ages := parts.labels("age")) == 1 and (ages[0].bare or ages[0].upper < END):
         text = f"has only the age {ages[0].lower}, so its ages may not have been recognised."
         request.doubt(
@@ -79,6 +84,10 @@ def _share_aged(table: Table, low: int, high: int = END) -> float:
 def _both_ends(table: Table, is_matrix: bool, request: Request) -> None:
     """A matrix lists each region twice, and a list of moves does so with any large region."""
     origins, destinations = (set(table.labels(key)) for key in PLACES[1:])
+    if abroad := sorted(x.text for x in origins & destinations if means(x.text, "labels", "broad")):
+        text = f"{listed(abroad)} may be abroad, and those moves belong in the external table."
+        choice = Choice("where", {"region": [f"!{name}" for name in abroad]})
+        request.doubt(table.place, text, choice, unless="if it is a region")
     lone = list(origins ^ destinations)
     is_lone = np.any([table.positions(key, lone) >= 0 for key in PLACES[1:]], axis=0)
     is_large = _figures(table)[is_lone].sum() > 0.02 * _figures(table).sum()

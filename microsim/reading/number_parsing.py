@@ -117,11 +117,18 @@ def is_figure(texts: pa.Array) -> tuple[NDArray, NDArray]:
     return is_number, is_mark
 
 
-def rough_numbers(column: Column, delimiter: str) -> Floats:
+def rough_numbers(column: Column, delimiter: str, decimal: str | None = None) -> Floats:
     """Each text's value, or 0, with the likelier decimal mark and no complaint."""
     texts = _Texts(column)
     proofs = {mark: (texts.fits[mark] & ~texts.fits[other]).sum() for mark, other in _OTHER.items()}
-    points = delimiter == ";" and _matches(texts.bare, r"\.").any()
+    is_grouped = (
+        _matches(texts.bare, r"\.\d\d0$").any() and (texts.used & texts.plain & ~column.typed).any()
+    )
+    points = (
+        decimal == ","
+        if decimal
+        else (delimiter == ";" or is_grouped) and _matches(texts.bare, r"\.").any()
+    )
     is_comma = proofs[","] > proofs["."] or (proofs[","] == proofs["."] and points)
     return np.nan_to_num(texts.read("," if is_comma else ".").values, posinf=0, neginf=0)
 
@@ -196,7 +203,7 @@ def _likely_mark(
         "decimals."
     )
     if request and request.is_download:
-        raise request.ask(cause, (Choice("decimal", x) for x in ".,"))
+        raise request.ask(cause, (Choice("decimal", x) for x in (_OTHER[mark], mark)))
     raise InputError(f'{cause} Set decimal = "." or decimal = "," in dataset.toml.')
 
 

@@ -18,6 +18,7 @@ from microsim.reading.hierarchy.sums import (
     find_sums,
     nearly_sums,
     rounding_base,
+    stray_parts,
     twins,
 )
 from microsim.reading.label_parsing import Name, Special
@@ -185,6 +186,16 @@ def _refuse_unresolved(
     if request.is_download and (sums := [names[at].text for at in nearly_sums(figures, tree)]):
         text = f"{listed(sums)} is near the sum of other regions, as a country or a province is."
         request.doubt(table.place, text, Choice("total_regions", sums), unless=separate)
+    if (
+        request.is_download
+        and sorted(names, key=Name.order) != names
+        and (extra := [names[at].text for at in stray_parts(figures, tree)])
+    ):
+        text = (
+            f"{listed(extra)} is in none of the sums around it, so it may be part of the row above."
+        )
+        choice = Choice("where", {"region": [f"!{x}" for x in extra]})
+        request.doubt(table.place, text, choice, unless=separate)
     for pair in twins(figures.cells[kept])[:1] if request.is_download else ():
         both = [names[kept[at]].text for at in pair]
         text = (

@@ -130,10 +130,15 @@ def _weak_runs(figures: Figures, order: list[int]) -> tuple[Tree, list[int]]:
         if tree and not set(rest) <= set(tree) and (is_leaf or is_sum):
             limits[own] = 0 if is_leaf else np.inf
             tree, rest = _runs(figures, order, limits)
+    if not set(rest) <= set(tree):  # two neighbours may be equal, and not a region and its one part
+        other, tops = _runs(figures, order, limits, fewest=2)
+        return (other, tops) if set(tops) <= set(other) else (tree, rest)
     return tree, rest
 
 
-def _runs(figures: Figures, order: list[int], limit: float | Floats) -> tuple[Tree, list[int]]:
+def _runs(
+    figures: Figures, order: list[int], limit: float | Floats, fewest: int = 1
+) -> tuple[Tree, list[int]]:
     """The regions that equal the few just before them, and those that are then in no sum."""
     limits = np.broadcast_to(limit, len(figures.cells))
     sizes = figures.cells.sum(axis=1)
@@ -142,7 +147,7 @@ def _runs(figures: Figures, order: list[int], limit: float | Floats) -> tuple[Tr
     below = [0.0]  # the sum of the stack up to each place
     for region in order:
         near = bisect_left(below, below[-1] - sizes[region])
-        starts = [at for at in (near, near - 1) if 0 <= at < len(stack)]
+        starts = [at for at in (near, near - 1) if 0 <= at <= len(stack) - fewest]
         for start in sorted(starts, key=lambda at: abs(below[-1] - below[at] - sizes[region])):
             is_near = abs(below[-1] - below[start] - sizes[region]) <= 0.02 * sizes[region]
             if is_near and figures.chance(region, stack[start:]) < limits[region]:
@@ -249,6 +254,16 @@ def nearly_sums(figures: Figures, tree: Tree) -> list[int]:
         sums = [at for at, own in runs.items() if len(own) > 1 and figures.chance(at, own) < 0.01]
         found += sums if len(sums) > 1 + len(leaves) / 50 else []
     return found
+
+
+def stray_parts(figures: Figures, tree: Tree) -> list[int]:
+    """Rows such as `of which the capital`: amid a sum's parts, not in it, and below the last."""
+    tops = outermost(tree, range(len(figures.cells)))
+    spans = [
+        (min(own), max(own)) for at in tops if at in tree and len(own := _leaves(at, tree)) > 3
+    ]
+    amid = [at for at in tops if at not in tree and any(first < at < last for first, last in spans)]
+    return amid if all((figures.cells[at] <= figures.cells[at - 1]).all() for at in amid) else []
 
 
 def exact_sums(cells: Floats) -> list[int]:

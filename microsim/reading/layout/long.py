@@ -52,6 +52,7 @@ class Long:
     header_row: int
     # For messages: each figure's sheet if there are several, and its header if it is printed.
     traces: Mapping[str, Column]
+    decimal: str | None = None  # if the user has set it
 
     def take(self, kept: NDArray) -> "Long":
         if kept.all():
@@ -69,7 +70,7 @@ class Long:
 
     @property
     def keys(self) -> list[Dimension]:
-        return [x for x in self.dimensions if x.role not in ("", "unit", "power")]
+        return [x for x in self.dimensions if x.role not in ("", "unit", "power", "spare")]
 
     def swap(self, old: Dimension | None, *new: Dimension) -> "Long":
         """With `new` in the place of `old`, or else added."""
@@ -110,7 +111,7 @@ class Long:
     def figures(self) -> Floats:
         """The first quantity, read well enough to compare sums. Whatever is not a number is 0."""
         column = next(iter(self.values.values()), Column.repeated("", len(self.rows)))
-        return rough_numbers(column, self.delimiter)[column.codes]
+        return rough_numbers(column, self.delimiter, self.decimal)[column.codes]
 
     def sums(self, dimension: Dimension) -> Floats:
         return np.bincount(dimension.column.codes, self.figures, dimension.size).astype(float)

@@ -86,6 +86,13 @@ def unmix(column: Column, has_figures: NDArray) -> dict[str, Column]:
     texts = column.texts.to_pylist() if len(column.texts) < _MOST_LABELS else []
     ages = ages_by_numbers(texts) if len(texts) < 2_000 else {}
     by_code = ["" if mentions(x, "labels", "derived") else kind_of(ages.get(x, x)) for x in texts]
+    # Words that are not understood may still come once under each label that comes only once.
+    uses, others = column.uses(), [at for at, kind in enumerate(by_code) if kind == "other"]
+    once = sum(uses[at] == 1 for at in others)
+    if once > 2 and all(uses[at] in (1, once) for at in others) and 1 < len(others) - once < 7:
+        by_code = [
+            "repeated" if at in others and uses[at] > 1 else x for at, x in enumerate(by_code)
+        ]
     distinct = Counter(kind for kind in by_code if kind not in ("", "total"))
     if len(distinct) < 2 or distinct["other"] == 1 == len(distinct) - 1:  # which is then a total
         return {}

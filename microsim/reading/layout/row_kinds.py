@@ -124,7 +124,7 @@ class Lines:
         if len(words) == 1 and mentions(words[0], "headers", "code") and not kinds[0]:
             return False  # the codes of the columns' labels
         if (kinds[figures[0] :] == TEXT).any() and sum(
-            bool(attempt(parse_age, x)) for x in words
+            bool(attempt(parse_age, x)) for x in set(words)
         ) > 3:
             return False  # as in 0, 1-4, 5-9
         are_labels = _are_years(numbers) or _are_ages(numbers)

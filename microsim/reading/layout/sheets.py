@@ -33,7 +33,8 @@ def long_tables(files: Sequence[Sequence[Grid]], request: Request) -> list[Long]
         long = stack(panels, place)
         if skipped := [*dict.fromkeys(x for panel in panels for x in panel.titles), *long.notes]:
             request.findings.note(long.place, f"skipped as titles or notes: {listed(skipped)}.")
-        tables.append(replace(long, notes=[*long.notes, *notes]))
+        decimal = request.recipe.decimal or request.settings.decimal
+        tables.append(replace(long, notes=[*long.notes, *notes], decimal=decimal))
     return tables
 
 

@@ -4,6 +4,7 @@ One that tells no rows apart is dropped. Of the others, the table's own quantity
 taken, and parts that cannot overlap are added up. Anything else is the user's to choose.
 """
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from itertools import combinations, product
 
@@ -49,8 +50,11 @@ def is_partition(dimension: Dimension) -> bool:
     return named or (len(labels) == 2 and len(negated) == 1) or 2 * worded >= len(labels) > 1
 
 
-def settle_further(long: Long, request: Request) -> Long:
-    """Afterwards only keys tell rows apart. `part` is the key of what must be added up."""
+def settle_further(long: Long, request: Request, again: Callable[[Long, Request], Long]) -> Long:
+    """Afterwards only keys tell rows apart. `part` is the key of what must be added up.
+
+    `again` looks for the sexes, which may show only once other labels have been left out.
+    """
     for x in long.dimensions:
         if fold(x.name) in map(fold, request.recipe.add) and not x.role:
             request.used.add(("add", fold(x.name)))
@@ -67,7 +71,7 @@ def settle_further(long: Long, request: Request) -> Long:
     if request.is_download and len(ends := long.having("origin", "destination")) == 2:
         _ask_about_sums_at_one_end(long, ends, request)
     while needed := _needed(long, request):
-        long = _settled(long, needed, request)
+        long = again(_settled(long, needed, request), request)
     for x in long.having("unit") if request.name not in SHARES else ():
         if all(mentions(text, "labels", "derived") for text in x.labels):
             raise InputError(
@@ -208,6 +212,16 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
         counts = own if len(own) < len(counts) else [x for x in own if not mentioned(x, ["rate"])]
     if 0 < len(counts) < len(labels):
         return only(counts, "")
+    sums, codes = long.sums(dimension), dimension.column.codes
+    fractions = np.bincount(codes, long.figures % 1 > 0, len(labels)) / dimension.column.uses()
+    whole = [x for x, share in zip(labels, fractions, strict=True) if share == 0]
+    if (
+        request.is_download
+        and whole
+        and fractions[fractions > 0].min(initial=0.6) > 0.5
+        and 0 < sums[fractions > 0].sum() < sums[fractions == 0].max() / 2
+    ):
+        return only(whole, ", since the others are not whole numbers")
     totals = [
         x
         for x in labels
@@ -215,7 +229,6 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
     ]
     totals = [x for x in totals if " " not in x] if len(totals) > 1 else totals
     if not totals:
-        sums = long.sums(dimension)
         largest = labels[sums.argmax()]
         is_whole = largest in (*dimension.wholes, long.sum_of_others(dimension))
         totals = [largest] if is_whole or means(largest, "labels", "every") else []
@@ -253,6 +266,8 @@ def _choices(long: Long, dimension: Dimension, request: Request) -> list[Choice]
         if (x == "sex") == (len(labels) < 4)
     ]
     added = [Choice("add", name, "if they do not overlap")]
+    if "age" in lacking and (groups := numbered_ages(name, labels, long.sum_of_others(dimension))):
+        return [groups, *named, *kept]
     size = dict(zip(labels, sums, strict=True))
     for whole, (one, other) in product(largest[:1], combinations(largest[1:20], 2)):
         is_pair = abs(size[one] + size[other] - size[whole]) < 0.001 * size[whole]
@@ -313,3 +328,13 @@ def _added(long: Long, dimension: Dimension, request: Request) -> Long:
     if request.name not in ("population", *TRAITS):
         refuse_part_of_year(long, dimension, request)
     return long.swap(dimension, replace(dimension, role="part")).take(kept | ~kept.any())
+
+
+def numbered_ages(name: str, labels: Collection[str], total: str | None = None) -> Choice | None:
+    """Labels that count 1, 2, 3 to about 20 may stand for the five-year age groups in turn."""
+    codes = sorted((x for x in labels if x.isdecimal() and x != total), key=int)
+    if not 14 < len(codes) < 24 or int(codes[-1]) - int(codes[0]) != len(codes) - 1:
+        return None
+    groups = [*(f"{5 * at}-{5 * at + 4}" for at in range(len(codes) - 1)), f"{5 * len(codes) - 5}+"]
+    new = dict(zip(codes, groups, strict=True)) | ({total: "Total"} if total else {})
+    return Choice("labels", {f"{name}:{x}": y for x, y in new.items()}, "if they number the ages")

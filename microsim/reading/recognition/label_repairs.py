@@ -13,6 +13,7 @@ from microsim.reading.age_parsing import parse_age
 from microsim.reading.grid import Column
 from microsim.reading.label_parsing import Special, attempt, special, without_marks
 from microsim.reading.layout.long import Dimension, Long
+from microsim.reading.recognition.further import numbered_ages
 from microsim.reading.request import Request
 from microsim.reading.schema import MARGINS, VALUE
 from microsim.reading.table import PLACES
@@ -116,12 +117,21 @@ def without_derived(long: Long, request: Request) -> Long:
 
 def with_totals_named(long: Long, request: Request) -> Long:
     """Of the ages that are not understood, the figures may show the total and the unknown."""
+    for ages in long.having("age") if request.importing and not request.insists else ():
+        groups = numbered_ages(
+            "age", ages.labels, long.sum_of_others(ages) if ages.size < 25 else None
+        )
+        if groups and request.name in ("population", "deaths") and {"0", "1"} & {*ages.labels}:
+            cause = (
+                f"{long.place}: its ages seem to number the age groups. Rename them with `labels`."
+            )
+            raise request.ask(cause, [groups])
     for ages in long.having("age"):  # one group may come twice, as `under 5` and as `0-4`
         seen: dict[tuple, str] = {}
-        groups = zip(ages.labels, long.sums(ages), strict=True)
+        sizes = zip(ages.labels, long.sums(ages), strict=True)
         twice = [
             x
-            for x, size in groups
+            for x, size in sizes
             if size and seen.setdefault((attempt(parse_age, x) or x, size), x) != x
         ]
         long = long.take(~ages.column.holds(twice.__contains__)) if request.is_download else long

@@ -65,6 +65,7 @@ def recognise(long: Long, request: Request) -> Cells:
     done: set[str] = set()
     long = keep_wanted(by_headers(long, request), request, done)
     long = without_derived(keep_wanted(by_labels(long, request), request, done), request)
+    long = _with_spare_figures(long, request)
     long = keep_wanted(find_places(with_sexes(long, request), request), request, done)
     names = [x.name for x in long.dimensions]
     for name in (*request.recipe.where.keys() - done, *request.recipe.add):
@@ -74,12 +75,32 @@ def recognise(long: Long, request: Request) -> Cells:
     long, codes = merge_places(long, request)
     long = tidy_places(without_repeated_parts(long, request), request, codes)
     ranks = ranks_of_regions(long)
-    long = with_totals_named(with_lone_region(settle_further(long, request), request), request)
+    long = with_totals_named(
+        with_lone_region(settle_further(long, request, with_sexes), request), request
+    )
     return replace(_cells(long, request, spans), codes=codes, ranks=ranks)
 
 
+def _with_spare_figures(long: Long, request: Request) -> Long:
+    """Other columns of figures say nothing of a row, though they differ in nearly every one."""
+    free = [x for x in long.having("") if x.source == "named" and x.size > 20]
+    numeric = [
+        x
+        for x in free
+        if is_figure(x.column.texts)[0].mean() > 0.8 and not request.mentions(x.name)
+    ]
+    labels = [x for x in long.dimensions if x not in numeric]
+    spare = [x for x in numeric if x.size > 1.2 * max((y.size for y in labels), default=np.inf)]
+    for x in spare if spare and long.distinct(labels) == len(long.rows) else ():
+        long = long.swap(x, replace(x, role="spare"))
+    return long
+
+
 def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
-    schema, ignored = request.schema, [x.name for x in long.having("") if x.source == "named"]
+    schema, ignored = (
+        request.schema,
+        [x.name for x in long.having("", "spare") if x.source == "named"],
+    )
     headers = _value_headers(long, request, ignored)
     keys = {x.role: x.column for x in long.keys}
     if parts := long.having("part"):
@@ -162,7 +183,7 @@ def _doubt_unused(long: Long, request: Request) -> None:
     """Many columns of numbers beside the one that is read may be the table's ages."""
     unused = [
         x.name
-        for x in long.having("")
+        for x in long.having("", "spare")
         if x.source == "named" and not request.name_of(x.name) and x.size > len(long.rows) / 3
         and is_figure(x.column.texts)[0].mean() > 0.8
     ]  # fmt: skip

@@ -34,6 +34,8 @@ def with_sexes(long: Long, request: Request) -> Long:
             long = long.renamed(x, {text: spellings[fold(text)] for text in x.labels})
     for sexes in long.having("sex"):
         read = {attempt(parse_sex, text) for text in sexes.labels}
+        if {"F", "M"} <= read and None not in read:
+            return long
         pair, others = _pair(long, sexes)
         if not pair or (None not in read and len({fold(x)[:1] for x in pair}) == 1):
             return long
@@ -106,7 +108,8 @@ def _pair(long: Long, dimension: Dimension) -> tuple[list[str], dict[str, str]]:
 def _share(long: Long, sexes: Dimension, pair: list[str], rows: NDArray) -> tuple[float, float]:
     """The first label's share of the people in these rows, and its standard error."""
     first, second = (np.abs(long.figures[rows & sexes.column.equals(x)]).sum() for x in pair)
-    return (first / (first + second), 0.5 / np.sqrt(first + second)) if first + second else (0.5, 1)
+    people = (first + second) * (1000 if (first % 1 and second % 1) else 1)  # if in thousands
+    return (first / (first + second), 0.5 / np.sqrt(people)) if people else (0.5, 1)
 
 
 def _is_even(long: Long, sexes: Dimension, pair: list[str]) -> bool:

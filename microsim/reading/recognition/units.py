@@ -112,10 +112,19 @@ def _doubt_unit(long: Long, is_count: bool | None, request: Request) -> None:
             raise _unsure(long, f"{quoted(text)} is not understood", request)
     is_named = any(fold(x.name) == x.role for x in long.keys) and bool(is_count)
     is_named = is_named or (any(mentioned(x, quantities) for x in long.titles) and not is_small)
+    is_vital = request.name in ("births", "deaths") and is_count is None
+    for regions in long.having("region") if is_vital and request.recipe.unit is None else ():
+        sizes = long.sums(regions)
+        is_said = any(mentioned(x, quantities) and not mentioned(x, ["rate"]) for x in long.titles)
+        if regions.size > 4 and sizes.max() < 1.5 * np.quantile(sizes, 0.2) and not is_said:
+            offered = (1e-5, 1e-3) if figures.max() > 1000 else (1e-3, 1e-5)
+            raise _unsure(
+                long, "all regions have much the same figures, as with rates", request, *offered
+            )
     is_rounded = not (np.round(figures * 1e3, 6) % 1).any()
     if is_fractional and is_rounded and is_small and not is_named:
-        offered = (1e-3, 1e-5, 1e3) if request.schema.may_be_rate and not is_count else (1e3,)
-        raise _unsure(long, "most are not whole numbers of people", request, *offered)
+        units = (1e-3, 1e-5, 1e3) if request.schema.may_be_rate and not is_count else (1e3,)
+        raise _unsure(long, "most are not whole numbers of people", request, *units)
 
 
 def _refuse_other_quantities(long: Long, request: Request) -> None:
