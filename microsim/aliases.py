@@ -30,7 +30,7 @@ MOVED = {
     "microsim.planning.settings": "planning.plan_file Economy=EconomyTables",
     "calibration.alignment_summary": "report.wording.checks results.multipliers",
     "calibration.backtest": "forecasting.backtesting",
-    "calibration.forecast": "forecasting.forecaster",
+    "calibration.forecast": "forecasting.forecaster Forecast=ForecastPath",
     "calibration.interval_draws": "forecasting.futures",
     "calibration.interval_spreads": "forecasting.spreads",
     "calibration.interval_thresholds": "forecasting.thresholds",

@@ -14,7 +14,7 @@ from microsim.data.incomplete.residual import inferred_span
 from microsim.display import Shown, title
 from microsim.errors import InputError
 from microsim.forecasting.baselines import hamilton_perry, straight_line
-from microsim.forecasting.forecaster import Forecast, Forecaster, Method
+from microsim.forecasting.forecaster import Forecaster, ForecastPath, Method
 from microsim.forecasting.intervals import DRAWS, indicator_values, prediction_intervals
 from microsim.forecasting.known import feasible_years, has_economy, has_observed_pairs
 from microsim.forecasting.past import by_region
@@ -225,7 +225,7 @@ def _interval_table(
     dataset: Dataset,
     known: Dataset,
     years: list[int],
-    model: Forecast,
+    model: ForecastPath,
     draws: int,
     seed: int,
     own: BandSource,
@@ -275,7 +275,7 @@ def _populations(
 
 
 def _flow_tables(
-    dataset: Dataset, starts: list[int], forecasts: dict[str, Forecast]
+    dataset: Dataset, starts: list[int], forecasts: dict[str, ForecastPath]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     length, regions = dataset.migration_interval, dataset.axes.regions
     scores, expected, observed = [], [], []

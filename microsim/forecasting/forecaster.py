@@ -59,7 +59,7 @@ def choose_method(known: Dataset, conditional: bool = False) -> Tuning:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ForecastPath:
     population: Floats  # (year, region, sex, age), from the base year
     flows: Floats  # (year, origin, destination); empty where the pairs are only assumed
     schedule: Calibration
@@ -93,7 +93,7 @@ class Forecaster:
         self._economies = dataset.economy if conditional else self.known.economy
         self._period = cache(partial(flow_period, self.known))
 
-    def model(self, method: Method, years: int) -> Forecast:
+    def model(self, method: Method, years: int) -> ForecastPath:
         """The agents' expected values. With the trend, the central path of `microsim forecast`."""
         trend, alignment = fit_trend(self.known) if method.trend else None, None
         if trend:
@@ -111,9 +111,9 @@ class Forecaster:
             schedule = replace(schedule, alignment=alignment)
         trajectory = expected_values(schedule, years)
         flows = trajectory.flows if has_observed_pairs(self.known) else np.zeros(0)
-        return Forecast(trajectory.by_age_group(), flows, schedule, trajectory, trend)
+        return ForecastPath(trajectory.by_age_group(), flows, schedule, trajectory, trend)
 
-    def rogers(self, years: int, internal_migration: bool = True) -> Forecast:
+    def rogers(self, years: int, internal_migration: bool = True) -> ForecastPath:
         """Constant latest rates. Years between the projection's steps are interpolated."""
         rates = self.latest_rates()
         if not internal_migration:
@@ -123,7 +123,7 @@ class Forecaster:
         person_years = (population[:-1] + population[1:]) / 2
         scored = person_years if has_observed_pairs(self.known) else ()
         flows = np.array([np.asarray(rates.flows.between(lived)) for lived in scored])
-        return Forecast(population, flows, Calibration(Assumptions.of(rates, self.known)))
+        return ForecastPath(population, flows, Calibration(Assumptions.of(rates, self.known)))
 
     def rates(self, method: Method) -> Rates:
         """Those of the base year."""

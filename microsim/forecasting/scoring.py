@@ -11,7 +11,7 @@ from calibration.flows import flow_period, loss_rates
 from calibration.transitions import transition_probabilities
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
-from microsim.forecasting.forecaster import Forecast
+from microsim.forecasting.forecaster import ForecastPath
 from microsim.numbers import ratio
 
 
@@ -68,7 +68,7 @@ def interval_scores(intervals: pd.DataFrame) -> pd.DataFrame:
 
 
 def compare_flows(
-    dataset: Dataset, start: int, forecasts: list[Forecast]
+    dataset: Dataset, start: int, forecasts: list[ForecastPath]
 ) -> tuple[Floats, list[Floats]]:
     """A later period's observed migrants (origin, destination), and each forecast of them.
 
@@ -81,7 +81,7 @@ def compare_flows(
         return observed, [each.flows[first : first + interval].sum(axis=0) for each in forecasts]
     table, _ = census_table(dataset, start, loss_rates(replace(dataset, base_year=base_year)))
 
-    def expected(forecast: Forecast) -> Floats:
+    def expected(forecast: ForecastPath) -> Floats:
         rates = forecast.schedule.assumed(start + interval // 2).rates
         moves = forecast.move_rates(range(start, start + interval))
         losses = rates.mortality + rates.emigration

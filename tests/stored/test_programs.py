@@ -25,7 +25,6 @@ HARMLESS = (
     "microsim:Person.",  # its traits are set on each instance: see the test of them below
     "RegionalModel had seed=1,",  # the seed is still 1, but a batch can now tell it was not given
     "Schedule.multiplied",  # the two releases gave its first argument different names
-    "Forecaster.rates",
     "had split='events', and now has split=None",  # these figures now lead with migration's effect
 )
 
