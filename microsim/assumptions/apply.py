@@ -11,7 +11,6 @@ from microsim.assumptions.bounds import bounded, check_amount
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions
 from microsim.assumptions.goals import SUMMARIES
-from microsim.assumptions.processes import SCHOOLING
 from microsim.assumptions.scenario import BETWEEN_REGIONS, WHATS, Scenario
 from microsim.assumptions.summary import SummaryChanges, feedback_moves_goals
 from microsim.assumptions.targets import Mask, Target, find_target
@@ -20,6 +19,7 @@ from microsim.data.dataset import ECONOMY_COLUMNS
 from microsim.data.flow_tables import require_full_table
 from microsim.data.rates import GROUP_CHANGE
 from microsim.errors import InputError
+from microsim.macro.processes import SCHOOLING
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import GROWS
 from microsim.migration.gain import move_costs

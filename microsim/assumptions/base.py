@@ -11,11 +11,11 @@ import numpy as np
 from microsim.assumptions.component import Component, OwnProcess, OwnTrait
 from microsim.assumptions.goals import Goal, Patterns
 from microsim.assumptions.layers import Layer
-from microsim.assumptions.processes import SCHOOLING
 from microsim.data.axes import Floats, Integers
 from microsim.data.dataset import Dataset
 from microsim.data.rates import GROUP, Rates, in_force
 from microsim.display import title
+from microsim.macro.processes import SCHOOLING
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
 from microsim.migration.graph import region_graph

@@ -11,12 +11,12 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.assumptions.solver import Feedback, RateSolver
-from microsim.assumptions.year import AFTER_BIRTHDAY, Year
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import Flows, weighted_sum
 from microsim.data.rates import CHANGING, GROUP, GROUP_CHANGE, Rates, in_force, of_groups, pooled
+from microsim.macro.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
+from microsim.macro.year import AFTER_BIRTHDAY, Year
 from microsim.migration.choice import move_chances, move_probabilities
 from microsim.numbers import ratio
 

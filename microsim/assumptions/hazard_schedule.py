@@ -8,13 +8,13 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.conditions import Conditions, base_conditions, with_feedback, with_rates
-from microsim.assumptions.processes import BIRTH, PROCESSES, processes
 from microsim.assumptions.valuation import prospects
-from microsim.assumptions.year import Year, cohort_ages
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import Flows, PairList, total_flows
 from microsim.data.rates import Rates, in_force
 from microsim.display import Shown, title
+from microsim.macro.processes import BIRTH, PROCESSES, processes
+from microsim.macro.year import Year, cohort_ages
 from microsim.migration.choice import Choice, Prospects, base_choice, with_prospects
 from microsim.numbers import ratio
 

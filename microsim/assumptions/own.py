@@ -21,11 +21,11 @@ from microsim.assumptions.component import (
     OwnProcess as OwnProcess,
     OwnTrait as OwnTrait,
 )
-from microsim.assumptions.processes import MOST_PROCESSES, event_names, processes
 from microsim.assumptions.scenario import WHATS
 from microsim.data.axes import Axes, Floats
 from microsim.errors import InputError, suggest
 from microsim.limits import MAX_RATE, MAX_STATES
+from microsim.macro.processes import MOST_PROCESSES, event_names, processes
 
 _TAKEN = (
     "age birth_date birth_region birth_year birthday cell children date destination event key "

@@ -1,6 +1,6 @@
 """What happens to one person in one year. Both populations run these same functions.
 
-The processes of `microsim.assumptions.processes` compete in continuous time. Each process
+The processes of `microsim.macro.processes` compete in continuous time. Each process
 has a wait, measured in cumulative hazard, which its rate uses up; the first wait to run out is
 the next event. Rates change at the birthday and on a move, and the waits simply carry on, so a
 change to one process leaves the timing of the others alone.
@@ -14,18 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.assumptions.processes import (
-    BORN,
-    CHANGED,
-    DIED,
-    EMIGRATED,
-    EMIGRATION,
-    MOST_PROCESSES,
-    MOVED,
-    PROCESSES,
-    REVIEW,
-)
-from microsim.assumptions.year import Year
 from microsim.data.axes import Floats
 from microsim.engine import hooks
 from microsim.engine.compiling import generated, lowest_bit, shared
@@ -48,6 +36,18 @@ from microsim.engine.draws import (
 from microsim.engine.hooks import Moment
 from microsim.engine.records import MOST_EVENTS, make_newborn, write_event
 from microsim.engine.screening import Screen
+from microsim.macro.processes import (
+    BORN,
+    CHANGED,
+    DIED,
+    EMIGRATED,
+    EMIGRATION,
+    MOST_PROCESSES,
+    MOVED,
+    PROCESSES,
+    REVIEW,
+)
+from microsim.macro.year import Year
 from microsim.migration.choice import Choice
 
 NOTHING, _FIRST_CHANGE = -1, len(PROCESSES)
