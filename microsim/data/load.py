@@ -121,7 +121,7 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         dataset = with_residual(
             replace(dataset, migration_kind="moves", migration_interval=1), findings
         )
-    _check_history(dataset, findings)
+    check_history(dataset, findings)
     check_demography(dataset, settings.insists, findings)
     findings.raise_problems()
     return replace(dataset, notices=findings.notices)
@@ -223,7 +223,7 @@ def _assemble(
     return parts
 
 
-def _check_history(dataset: Dataset, findings: Findings) -> None:
+def check_history(dataset: Dataset, findings: Findings) -> None:
     changes = sorted(dataset.population)[:-1]
     tables: dict[str, list[Events | None]] = {
         "births": [dataset.births],
