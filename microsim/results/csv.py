@@ -11,10 +11,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from microsim.errors import InputError
+from microsim.memory import release_memory
 
 # Text that starts like a formula gets a leading apostrophe, which `read_table` takes off again.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[",\r\n;\t]')
+_LARGE = 200_000  # rows
 _TEXT_COLUMNS = ("region", "origin", "destination", "sex", "qualification", "scenario", "result")
 
 
@@ -26,6 +28,8 @@ def write_csv(file: IO[bytes], parts: Iterable[pd.DataFrame]) -> None:
             file.write(
                 pd.DataFrame(columns=names).to_csv(index=False, lineterminator="\n").encode()
             )
+        if len(frame) > _LARGE:
+            release_memory()  # of the table before
         columns, quoted = [], False
         for _, column in frame.items():
             if column.dtype.kind in "iufb":

@@ -1,7 +1,9 @@
 """multipliers.csv: the alignment's multipliers, for the hazards that are in use."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
-import pandas as pd
 
 from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, REVIEW
@@ -12,12 +14,12 @@ from microsim.tabulation.long_tables import cell_labels, long_table
 ALIGNED = {DEATH: "deaths", BIRTH: "births", REVIEW: "moves", EMIGRATION: "emigration"}
 
 
-def multiplier_table(alignment: Alignment, rates: Rates) -> pd.DataFrame:
+def multiplier_table(alignment: Alignment, rates: Rates, make: Callable = long_table) -> Any:
     """`year` ends the step, and `age` is the cohort's then. Empty where there is no such hazard."""
     used = multipliers_in_use(alignment, rates)
     years = rates.base_year + rates.axes.width * np.arange(1, len(used) + 1)
     columns = {name: used[..., process] for process, name in ALIGNED.items()}
-    return long_table({"year": years, **cell_labels(rates.axes)}, columns)
+    return make({"year": years, **cell_labels(rates.axes)}, columns)
 
 
 def multipliers_in_use(alignment: Alignment, rates: Rates) -> Floats:

@@ -24,7 +24,7 @@ from microsim.tabulation.long_tables import long_table
 class _OnFirstUse:
     """A field that may be given a function, which is called when the field is first read."""
 
-    def __set_name__(self, owner: type, name: str) -> None:
+    def __init__(self, name: str) -> None:
         self._name = name
 
     def __set__(self, result: object, value: Any) -> None:
@@ -32,7 +32,7 @@ class _OnFirstUse:
 
     def __get__(self, result: object, owner: type) -> Any:
         if result is None:
-            raise AttributeError(self._name)  # which tells `dataclass` that there is no default
+            return self
         if callable(value := vars(result)[self._name]):
             value = vars(result)[self._name] = value()
         return value
@@ -47,9 +47,9 @@ class Projection(Shown):
     projection: pd.DataFrame  # Rogers: year, region, sex, age, population
     leslie: pd.DataFrame  # the same, with no migration
     # Sex, age, origin, destination, and a column for each quantity.
-    life_table: pd.DataFrame = _OnFirstUse()  # type: ignore[assignment]
+    life_table: pd.DataFrame
     # At birth: region, sex, in all and in the region of birth.
-    life_expectancy: pd.DataFrame = _OnFirstUse()  # type: ignore[assignment]
+    life_expectancy: pd.DataFrame
     stable_equivalent: pd.DataFrame  # region, sex, age, population, growth_ratio
     growth_ratio: float  # of the stable population, in a step
     step: int  # years
@@ -71,6 +71,10 @@ class Projection(Shown):
     def _view(self) -> tuple[str, pd.DataFrame]:
         totals = self.projection.pivot_table("population", "region", "year", "sum", sort=False)
         return title(self.name, self.illustrative), totals.round().reset_index()
+
+
+for _name in ("life_table", "life_expectancy"):
+    setattr(Projection, _name, _OnFirstUse(_name))
 
 
 def leaves_out_pairs(rates: Rates, dataset: Dataset | None, asked: bool) -> bool:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -148,7 +149,9 @@ class RunTables(Shown):
         )
 
     def write(self, folder: ResultFolder) -> None:
-        folder.write_table("population.csv", self._each(long_tables.population_table))
+        in_parts, rates = long_tables.yearly_tables, self.parameters.rates
+        people = self._each(partial(long_tables.population_table, make=in_parts))
+        folder.write_table("population.csv", chain.from_iterable(people))
         folder.write_tables({"groups": self.groups})
         axes, ours = self.expected.axes, self.parameters.has_groups
         if len(axes.labels("qualification")) > 1 or len(axes.traits) > ours:
@@ -161,7 +164,9 @@ class RunTables(Shown):
         folder.write_table("flows.csv", self._each(flows))
         for name, table in self.tables.items():
             folder.write_table(f"{name}.csv", table)
-        folder.write_table("projection.csv", self.projection)
+        folder.write_table(
+            "projection.csv", long_tables.projection_table(self.rogers, rates, in_parts)
+        )
         folder.write_table("vital.csv", self.vital)
         keep_rates(folder, self.rates)
         folder.write_table("derived.csv", self.derived)
@@ -171,13 +176,12 @@ class RunTables(Shown):
             folder.write_table("validation_tables.csv", self.validation.audit.table)
         for name, table in self.ageing.files().items():
             folder.write_table(name, table)
-        rates = self.parameters.rates
         if self.alignment:
-            folder.write_table("multipliers.csv", multiplier_table(self.alignment, rates))
+            folder.write_table("multipliers.csv", multiplier_table(self.alignment, rates, in_parts))
         if self.scenario:
             folder.write_text("scenario.toml", self.scenario.to_toml())
 
-    def _each(self, tabulate: _Tabulate) -> Iterator[pd.DataFrame]:
+    def _each(self, tabulate: _Tabulate) -> Iterator[Any]:
         return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))
 
     def _of_families(self, name: str) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Arrays as tidy tables."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from microsim.macro.statistics import check_years
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 
 Labels = Mapping[str, Sequence | np.ndarray]
+_PART_ROWS = 100_000
 
 
 def long_table(labels: Labels, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
@@ -26,13 +29,25 @@ def long_table(labels: Labels, columns: Mapping[str, np.ndarray]) -> pd.DataFram
     return pd.DataFrame(rows, copy=False)
 
 
+def yearly_tables(labels: Labels, columns: Mapping[str, np.ndarray]) -> Iterator[pd.DataFrame]:
+    """`long_table` in parts, to be written without holding it all. The arrays start with years."""
+    years = labels["year"]
+    step = _PART_ROWS * len(years) // math.prod(map(len, labels.values())) + 1
+    for part in (slice(first, first + step) for first in range(0, len(years), step)):
+        yield long_table(
+            {**labels, "year": years[part]}, {x: own[part] for x, own in columns.items()}
+        )
+
+
 def cell_labels(axes: Axes) -> dict[str, Sequence]:
     return {"region": axes.regions, "sex": axes.sexes, "age": axes.ages}
 
 
-def population_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
+def population_table(
+    trajectory: Trajectory, replicate: int = 0, make: Callable = long_table
+) -> Any:
     labels = {**_timeline(trajectory, replicate, closing=True), **cell_labels(trajectory.axes)}
-    return long_table(labels, {"population": _tidy(trajectory.by_age_group())})
+    return make(labels, {"population": _tidy(trajectory.by_age_group())})
 
 
 def qualifications_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
@@ -105,9 +120,9 @@ def cohorts_table(trajectory: Trajectory, replicate: int = 0) -> pd.DataFrame:
     return table.assign(age=table["year"] - table["age"]).rename(columns={"age": "birth_year"})
 
 
-def projection_table(projection: Floats, rates: Rates) -> pd.DataFrame:
+def projection_table(projection: Floats, rates: Rates, make: Callable = long_table) -> Any:
     years = rates.base_year + rates.axes.width * np.arange(len(projection))
-    return long_table({"year": years, **cell_labels(rates.axes)}, {"population": _tidy(projection)})
+    return make({"year": years, **cell_labels(rates.axes)}, {"population": _tidy(projection)})
 
 
 def _timeline(trajectory: Trajectory, replicate: int, closing: bool = False) -> dict[str, Sequence]:
