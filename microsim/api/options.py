@@ -41,7 +41,7 @@ class Option:
 OPTIONS = {
     "data": Option(
         "A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data set.",
-        "A folder, a workbook, or a bundled name: silistra, silistra-subregions.",
+        "A folder, a workbook, or a bundled name: country, silistra, silistra-subregions.",
         str,
         "DATA",
         positional=True,

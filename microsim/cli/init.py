@@ -10,6 +10,10 @@ from microsim.cli.console import say
 from microsim.display import shell_word
 from microsim.errors import InputError, suggest
 
+_EXAMPLES = (
+    "silistra has the smallest tables to edit. country is an invented one to practise on, with a "
+    "past, shocks, areas, a map and a raw download. silistra-subregions has qualifications."
+)
 _SCENARIO = """\
 # A policy to compare with the baseline. Its figures are illustrative.
 name = {name}
@@ -33,9 +37,7 @@ factor = 1.1
 
 def command(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
-    example: Annotated[
-        str, Option(metavar="NAME", help="A bundled data set: silistra, silistra-subregions.")
-    ] = "silistra",
+    example: Annotated[str, Option(metavar="NAME", help=_EXAMPLES)] = "silistra",
 ) -> None:
     """Write an example data set and scenario to edit."""
     files = _example_files(example)
@@ -45,8 +47,8 @@ def command(
                 f"{folder}: already holds {', '.join(taken)}, so nothing was written. Choose a "
                 "new folder."
             )
-        folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with open(folder / name, "xb") as file:
                 file.write(content)
     except OSError as error:
@@ -54,6 +56,8 @@ def command(
     data, scenario = shell_word(str(folder)), shell_word(str(folder / "scenario.toml"))
     say(f"Wrote {', '.join(files)} to {folder}. Put your own figures in them, then run:\n")
     say(f"  microsim check {data}\n  microsim run {data}\n  microsim experiment {data} {scenario}")
+    if example != "country":
+        say("\nFor a whole invented country to practise on, add --example country.")
 
 
 def _example_files(example: str) -> dict[str, bytes]:
@@ -72,5 +76,6 @@ def _example_files(example: str) -> dict[str, bytes]:
         region=json.dumps(smallest),
         start=dataset.base_year + 5,
     )
-    files = {path.name: path.read_bytes() for path in sorted((EXAMPLES / example).iterdir())}
+    paths = filter(Path.is_file, sorted((EXAMPLES / example).rglob("*")))
+    files = {path.relative_to(EXAMPLES / example).as_posix(): path.read_bytes() for path in paths}
     return {**files, "scenario.toml": scenario.encode()}

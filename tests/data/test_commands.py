@@ -28,7 +28,7 @@ def test_check_finds_what_shows_only_in_the_rates(folder, capsys):
     assert "deaths.csv, row 3" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("example", ["silistra", "silistra-subregions"])
+@pytest.mark.parametrize("example", ["silistra", "silistra-subregions", "country"])
 def test_init_writes_a_data_set_and_a_scenario_for_it(tmp_path, example):
     assert status("init", tmp_path / "new", "--example", example) == 0
     dataset = load_dataset(tmp_path / "new")
