@@ -101,9 +101,8 @@ class Rows:
 
     def __init__(self, components: ComponentsInUse, expected: int = 0) -> None:
         self._components, record = components, components.record_type
-        added = np.dtype(
-            [(name, record[name]) for name in added_names(record.names)] or [("", "u1")]
-        )
+        fields = [(name, record[name]) for name in added_names(record.names)]
+        added = np.dtype(fields or [("", "u1")], align=True)
         kinds: list[Any] = ["i8", "u4", OTHERS, added, "i4"]
         if components.links:
             kinds += ["u1", "f4", *[LINK] * len(components.links)]

@@ -188,11 +188,11 @@ def _strike(
         update(person, columns, row)
         if kind == BORN and is_linked(links):
             child = insert(event, columns)
-            attach(links, child, row, event.time, columns)
-            if is_eventful(year_luck(event.key, year.number), screen, columns.cell[child]):
+            busy = is_eventful(year_luck(event.key, year.number), screen, columns.cell[child])
+            attach(links, child, row, event.time * busy, columns)
+            mark(links, child, LIVED * (not busy))
+            if busy:
                 join(queues, WHOLE_RULE, child, 0, event.time)
-            else:
-                mark(links, child, LIVED)
             mark(links, row, SETTLED)
         put(queues, process, kept, row, luck, now)
         kept += may_recur(luck, process, count, screen, columns.cell[row])

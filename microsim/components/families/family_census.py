@@ -27,7 +27,7 @@ STEPS = 8  # of the year, in which the census tells when a woman can first give 
 FLOW_UNIT = 2.0**-12  # of a tick times a yearly rate
 _CLASSES = np.uint32(LINK_CLASSES)  # for unsigned division
 _STEP_BITS = (TICKS // STEPS).bit_length() - 1
-_BATCH = 64  # families that are fetched together
+_BLOCK, _BATCH = 1024, 64  # rows, and families that are fetched together
 _CELL = np.dtype([("cohort", "i2"), ("region", "i2"), ("sex", "i4")])
 
 # Families that are alike: in their region, the mother's age group and the children's classes.
@@ -109,8 +109,11 @@ class Census:
         rows, slots = slice(columns.state["rows"]), self._slots + sampled[:, None]
         cell, fields = columns.cell[rows], columns.fields[rows]
         if not len(self._rates):
-            _count_women(cell, fields, slots.ravel(), lookups, self.counts.women)
-            late = np.flatnonzero(links.flags[rows])  # before the year, only immigrants have any
+            scratch = np.empty((2, _BLOCK), "u4")
+            _count_women(cell, fields, slots.ravel(), lookups, self.counts.women, scratch)
+            late = np.flatnonzero(
+                links.flags[rows] > 0
+            )  # before the year, only immigrants have any
             own = slots[cell[late] // LINK_CLASSES, fields["late_birthday"][late]]
             np.add.at(self.counts.absent, own, (links.arrival[late] * TICKS).astype(int))
         if not sampled.any():
@@ -155,13 +158,21 @@ def _select(cells: np.ndarray, wanted: np.ndarray, found: np.ndarray) -> int:
 
 
 @compiled
-def _count_women(cells: Any, fields: Any, slots: Any, lookups: Lookups, women: Integers) -> None:
-    for first in range(0, len(cells), 8):
-        prefetch(cells, first + 512)  # the processor's own prefetching stops at every page
-        prefetch(fields, first + 512)
-        for row in range(np.uint64(first), np.uint64(min(first + 8, len(cells)))):
-            slot = slots[np.uint32(cells[row] // _CLASSES * 2 + fields[row].late_birthday)]
-            women[slot, np.uint32(_readiness(fields[row], lookups))] += 1
+def _count_women(
+    cells: Any, fields: Any, slots: Any, lookups: Lookups, women: Integers, scratch: np.ndarray
+) -> None:
+    """In two passes over each block, since the first can take many rows at a time."""
+    halves, readiness = scratch[0], scratch[1]
+    for first in range(0, len(cells), _BLOCK):
+        own, hers = cells[first : first + _BLOCK], fields[first : first + _BLOCK]
+        for row in range(len(own)):
+            halves[row] = own[row] // _CLASSES * 2 + hers[row].late_birthday
+            readiness[row] = _readiness(hers[row], lookups)
+        for start in range(0, len(own), 8):  # the processor's own prefetching stops at every page
+            prefetch(own, start + _BLOCK)
+            prefetch(hers, start + _BLOCK)
+            for row in range(np.uint64(start), np.uint64(min(start + 8, len(own)))):
+                women[slots[halves[row]], readiness[row]] += 1
 
 
 @compiled
@@ -243,9 +254,9 @@ def _dependants(
 @shared
 def _readiness(fields: Any, lookups: Lookups) -> int:
     """A flat (parity, step of this year from which she can give birth)."""
-    wait = min(max(fields.next_birth - lookups.year * TICKS, 0), TICKS)
-    step = (wait + TICKS // STEPS - 1) >> _STEP_BITS
-    return min(fields.parity, lookups.fertile.shape[1] - 1) * (STEPS + 1) + step
+    step = np.int32(fields.next_birth - lookups.year * TICKS + TICKS // STEPS - 1) >> _STEP_BITS
+    parity = min(np.int32(fields.parity), np.int32(lookups.fertile.shape[1] - 1))
+    return parity * (STEPS + 1) + min(max(np.int32(step), np.int32(0)), np.int32(STEPS))
 
 
 @shared

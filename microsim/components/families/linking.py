@@ -68,7 +68,7 @@ def with_mothers(
             _link_all(own := entrants(group), intake, chances, parities)
             return own
         everyone, groups = pooled(group // size)
-        return everyone[groups == group % size]
+        return everyone.compress(groups == group % size)  # much faster than indexing records
 
     return people
 
