@@ -1,6 +1,7 @@
 """Families through `run`, `experiment` and `calibrate`, and their files."""
 
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -119,3 +120,52 @@ def test_an_earlier_releases_checkpoint_opens_whole():
     np.testing.assert_allclose(
         again.kin[1].sum(axis=(0, 1, 2))[:2], stored.kin[1].sum(axis=(0, 1, 2))[:2], rtol=0.01
     )
+
+
+def test_an_earlier_releases_unfinished_replicate_is_done_again_and_a_finished_one_kept(
+    tmp_path, caplog
+):
+    options = SMALL | {"years": 5, "sample": 1e-4, "replicates": 2, "checkpoint_seconds": 0}
+    unbroken = microsim.run("silistra", **options)
+
+    def interrupt(stage, done=0, total=0):
+        if stage == "Simulating" and done == 7:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        microsim.run("silistra", **options, out=tmp_path, progress=interrupt)
+    tallies = tmp_path / "unfinished" / "tallies"
+    (checkpoint,) = tallies.glob(".checkpoint*")
+    shutil.copyfile(STORED / "checkpoint.npz", checkpoint)
+    shutil.copyfile(STORED / "replicate.npz", tallies / "replicate-0.npz")
+    kept, redone = microsim.run("silistra", **options, out=tmp_path, resume=True).replicates
+    np.testing.assert_array_equal(kept.kin, read_trajectory(STORED / "replicate.npz").kin)
+    np.testing.assert_array_equal(redone.events, unbroken.replicates[1].events)
+    assert "is kept" in caplog.text and "done again from its start" in caplog.text
+
+
+def test_an_experiment_never_pairs_an_earlier_releases_arm_with_a_new_one(tmp_path, caplog):
+    nothing = {"change": {"what": "income", "region": "Silistra", "factor": 1}}
+    options = SMALL | {"years": 5, "sample": 1e-4, "replicates": 1, "out": tmp_path}
+
+    def interrupt(stage, done=0, total=0):
+        if stage == "Simulating" and done == 7:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        microsim.experiment("silistra", nothing, **options, progress=interrupt)
+    shutil.copyfile(STORED / "replicate.npz", tmp_path / "unfinished" / ".arm-0-0.npz")
+    result = microsim.experiment("silistra", nothing, **options, resume=True)
+    assert (result.effects["difference"].dropna() == 0).all()
+    assert "all of that replicate is done again" in caplog.text
+
+
+def test_a_stored_checkpoint_with_families_ends_as_the_stored_run_did():
+    """Silistra, unaligned, at a sample of 0.0001: after two years, and after five."""
+    with read_checkpoint(STORED.with_name("families-2") / "checkpoint.npz") as snapshot:
+        model = microsim.build_model(
+            "silistra", 5, align=False, families=True, sample=1e-4, snapshot=snapshot
+        )
+    stored, again = read_trajectory(STORED.with_name("families-2") / "replicate.npz"), model.run(3)
+    np.testing.assert_array_equal(again.events, stored.events)
+    np.testing.assert_array_equal(again.kin, stored.kin)
