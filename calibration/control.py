@@ -33,33 +33,55 @@ from microsim.numbers import ratio
 # Assumed. A gain is shared in proportion to the external migrants and to this share of the deaths,
 # which are better known. Even a closed nation counts as having `_LEAST_MIGRATION` a head.
 _DEATHS_WEIGHT, _LEAST_MIGRATION = 0.25, 0.005
-_MET, _AIM = (0.002, 0.5), (0.0005, 0.05)  # as a share of a cell, or else in people
+# How near a cell must come: as a share of it, or else in people. The aims are tried in turn.
+_MET, _AIMS = (0.002, 0.5), ((0.0005, 0.05), (0.0017, 0.4))
 _SOMEBODY = 0.01  # added to each cell, so that an empty one has a logarithm
-_MOST_ROUNDS, _RAKES, _NUDGE = 40, 30, 1e-6
+_MOST_ROUNDS, _RAKES, _CORRECTIONS, _NUDGE = 40, 30, 10, 1e-6
 _SMOOTHNESS = 10.0 ** -np.arange(2, 12)  # weights on uneven gains, tried in turn
 
 
 def control_horizon(control: Layer, rates: Rates, years: int) -> int:
-    """How far the other layers must reach. A later year of the control shapes those before it."""
-    years += -years % rates.axes.width
-    listed = (point.year - rates.base_year for point in control.points)
+    """How far the other layers must reach, so that no year's rates depend on how far a run goes.
+
+    The control's next year shapes those before it. Years between steps are all met together.
+    """
+    listed, width = {point.year - rates.base_year for point in control.points}, rates.axes.width
+    if any(elapsed % width for elapsed in listed):
+        years = max(years, *listed)
+    years += -years % width
     return min((elapsed for elapsed in listed if elapsed >= years), default=years)
 
 
-def following_control(assumptions: Assumptions, years: int) -> tuple[Assumptions, Floats]:
+def following_control(assumptions: Assumptions, years: int) -> tuple[Assumptions, Floats, bool]:
     """With the rates ahead changed so that they meet the top layer, which must be a control.
 
-    Also returns the nation's births, deaths and net migration, as (year, without or with, event).
+    Also returns the nation's births, deaths and net migration, as (year, without or with, event),
+    and whether any years between the projection's steps are met too.
     A region's own target for migration goes on holding. Other goals give way.
     """
-    rates, targets = assumptions.rates, _Targets(assumptions, years)
+    targets = _Targets(assumptions, years)
+    span = max(years, targets.listed[-1]) if targets.between else years
+    for _ in range(_CORRECTIONS):
+        followed, events = _following(assumptions, targets, span)
+        if not (missed := targets.corrected(followed)):
+            break
+    return followed, events[:years], not missed
+
+
+def _following(
+    assumptions: Assumptions, targets: "_Targets", years: int
+) -> tuple[Assumptions, Floats]:
+    rates = assumptions.rates
     width, nation = rates.axes.width, len(rates.axes.regions)
     opening, unknowns = rates.population.sum(axis=-1), np.zeros(rates.mortality[0].size + 1)
     ahead, goals, events, groups = [], [], [], rates.groups
     for first in range(0, years, width):
         span = range(first, first + width)
-        given, own = ([*map(x, span)] for x in (assumptions.rates_in, assumptions.goals_in))
-        own = [tuple(x for x in y if x.region < nation and x.column in BY_MIGRATION) for y in own]
+        given = [assumptions.rates_in(year) for year in span]
+        own = [
+            tuple(x for x in year if x.region < nation and x.column in BY_MIGRATION)
+            for year in map(assumptions.goals_in, span)
+        ]
         start = replace(rates, base_year=rates.base_year + first, population=opening[..., None])
         start = replace(start, groups=groups)
         step = _Step(start, given, own, assumptions, targets.timing(first))
@@ -79,7 +101,7 @@ def following_control(assumptions: Assumptions, years: int) -> tuple[Assumptions
             groups = replace(groups, people=step.by_group(found)[..., None])
         ahead, goals, opening = [*ahead, *found], [*goals, *own], closing
     followed = replace(assumptions, ahead=tuple(ahead), goals=tuple(goals) * any(goals))
-    return followed, np.array(events[:years])
+    return followed, np.array(events)
 
 
 def _events(rates: Rates, lived: Floats) -> list[float]:
@@ -106,16 +128,32 @@ class _Targets:
         self.listed = sorted(self._points)
         steps = rogers_projection(rates, horizon, ahead=assumptions.ahead)
         self._without = dict(zip(range(0, horizon + width, width), steps.sum(axis=1), strict=False))
-        if any(elapsed % width for elapsed in self.listed):  # only the agents have those years
-            aligned = Calibration(assumptions, align(assumptions, horizon, steps))
-            yearly = expected_values(aligned, max(self._without)).by_age_group().sum(axis=1)
-            self._without = dict(enumerate(yearly)) | self._without
+        self.between = [elapsed for elapsed in self.listed if elapsed % width]
+        if self.between:
+            self._without = dict(enumerate(self._yearly(assumptions))) | self._without
         self._logs = {0: np.zeros(self._axes.shape[1:])}
         for before, elapsed in pairwise(self.listed):
             self._logs[elapsed] = self._raked(elapsed, self._aged(before, elapsed))
 
     def at(self, elapsed: int) -> Floats:
         return (self._without[elapsed] + _SOMEBODY) * np.exp(self._log_at(elapsed)) - _SOMEBODY
+
+    def corrected(self, followed: Assumptions) -> bool:
+        """Whether the agents miss a year between steps. If so, aim off by as much as they do."""
+        yearly, changes = self._yearly(followed) if self.between else [], {}
+        for elapsed in self.between:
+            logs = np.log((yearly[elapsed] + _SOMEBODY) / (self._without[elapsed] + _SOMEBODY))
+            changes[elapsed] = self._raked(elapsed, logs) - logs
+        misses = (_misses(yearly[x] * np.exp(changes[x]), yearly[x], _AIMS[-1]) for x in changes)
+        if missed := any(each.max() > 1 for each in misses):
+            self._logs |= {x: self._logs[x] + change for x, change in changes.items()}
+        return missed
+
+    def _yearly(self, assumptions: Assumptions) -> Floats:
+        """The nation's expected values. Only the agents have the years between the steps."""
+        years = self.listed[-1] + -self.listed[-1] % self._axes.width
+        aligned = Calibration(assumptions, align(assumptions, years))
+        return expected_values(aligned, years).by_age_group().sum(axis=1)
 
     def timing(self, first: int) -> Floats:
         """For each year of a step, its gains less their mean: (year, sex, age)."""
@@ -188,7 +226,9 @@ class _Targets:
             if number < _RAKES:
                 logs = (_shifted(logs, -0.5) + _shifted(logs, 0.5)) / 2
             for points, cells in margins:
-                wanted = [point.value for point in points] + _SOMEBODY * cells.sum(axis=1)
+                wanted = [
+                    max(point.value, _MET[1] / 2) for point in points
+                ] + _SOMEBODY * cells.sum(axis=1)
                 found = cells @ (people * np.exp(logs)).ravel()
                 logs += (np.log(wanted / found) @ cells).reshape(logs.shape)
         for points, cells in margins:
@@ -236,17 +276,26 @@ class _Step:
         return list(solver.ahead(len(years))), solver.closing(len(years) - 1)
 
     def solve(self, target: Floats, unknowns: Floats) -> Floats:
-        """Newton's method, from the last step's `unknowns`.
-
-        A cohort passes through two age groups in a step. So to meet a lone cell exactly, gains must
-        alternate in sign over all the ages. We take the smoothest that come within `_AIM`.
-        """
+        """The unknowns that meet the target, or come nearest. The last step's are a first guess."""
         if _misses(self._unchanged.sum(axis=0), target, (1e-5, 0.5)).max() <= 1:
             self.timing = self.timing * (np.abs(self.timing).max() > 1e-4)
             return 0 * unknowns
+        for aim in _AIMS:
+            found = self._within(aim, target, unknowns)
+            if _misses(self.projected(found)[1].sum(axis=0), target, _MET).max() <= 1:
+                break
+            unknowns = 0 * unknowns
+        return found
+
+    def _within(self, aim: tuple[float, float], target: Floats, unknowns: Floats) -> Floats:
+        """Newton's method.
+
+        A cohort passes through two age groups in a step. So to meet a lone cell exactly, gains must
+        alternate in sign over all the ages. We take the smoothest that come within the `aim`.
+        """
         sexes, ages = target.shape
         wanted, width = target.ravel(), len(self.given)
-        scale = np.maximum(wanted, _AIM[1] / _AIM[0])
+        scale = np.maximum(wanted, aim[1] / aim[0])
         by_sex = np.kron(np.eye(sexes), np.ones(ages))
         weights = np.vstack([np.diag(1 / scale), 100 * by_sex / (by_sex @ scale)[:, None]])
         uneven = width * np.kron(np.eye(sexes), np.diff(np.eye(ages), axis=0))
@@ -262,10 +311,7 @@ class _Step:
                 change = np.linalg.solve(
                     fit.T @ fit + penalty, fit.T @ (weights @ gaps) - penalty @ unknowns
                 )
-                if (
-                    len(smoothness) == 1
-                    or (np.abs(gaps - slopes @ change) <= _AIM[0] * scale).all()
-                ):
+                if len(smoothness) == 1 or (np.abs(gaps - slopes @ change) <= aim[0] * scale).all():
                     break
                 smoothness.pop(0)
             unknowns = unknowns + change / max(1, 2 * width * np.abs(change).max())

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from calibration.validation import Validation as Validation
     from microsim.api.ageing import decompose as decompose
     from microsim.api.backtests import backtest as backtest
+    from microsim.api.comparing import ResultComparison as ResultComparison, compare as compare
     from microsim.api.experiments import Experiment as Experiment, experiment as experiment
     from microsim.api.forecasts import Forecast as Forecast, forecast as forecast
     from microsim.api.importing import import_table as import_table

@@ -3,6 +3,7 @@
 import runpy
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from microsim.results.folder import read_table
@@ -92,3 +93,15 @@ def test_a_grant_is_measured_with_and_without_families(script):
     migrants = table[table["indicator"] == "net_migration_to_date"].set_index("scenario")
     assert list(migrants.index) == ["Without families", "With families"]
     assert (migrants["difference"] > 0).all()
+
+
+def test_three_variants_for_larger_areas_end_in_one_workbook(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["variants", "--years=10", f"--out={tmp_path}"])
+    runpy.run_path(str(FOLDER / "variants.py"))
+    book = tmp_path / "variants" / "comparison" / "results.xlsx"
+    sheet = pd.read_excel(book, "Side by side", engine="openpyxl").set_index(
+        ["indicator", "region"]
+    )
+    for area in ("Danube bank", "Inland"):
+        medium, low, high = sheet.loc["Population", area]
+        assert low < medium < high

@@ -39,6 +39,7 @@ nav:
       - downloads.md
       - assumptions.md
       - forecast.md
+      - publishing.md
       - scenarios.md
       - experiments.md
       - families.md
@@ -53,6 +54,7 @@ nav:
       - methods.md
       - estimation.md
       - methods-forecast.md
+      - methods-publishing.md
       - methods-families.md
       - methods-ageing.md
       - methods-planning.md

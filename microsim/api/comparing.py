@@ -98,7 +98,7 @@ def _named(results: Sequence[Any]) -> list[tuple[str, Any]]:
         elif isinstance(each, list | tuple):
             named += _named(each)
         elif _is_path(each) and "=" in str(each) and not Path(each).exists():
-            name, _, path = str(each).partition("=")
+            name, _, path = str(each).rpartition("=")
             named.append((name, path))
         else:
             named.append(("", each))

@@ -95,8 +95,8 @@ def _with_top_layer(
         notices = wording.path_notices(assumptions, paths, years)
         return following_paths(assumptions, paths, years), notices
     if kind == "control":
-        assumptions, events = following_control(assumptions, years)
-        return assumptions, wording.control_notices(assumptions, events)
+        assumptions, events, is_met = following_control(assumptions, years)
+        return assumptions, wording.control_notices(assumptions, events, is_met)
     if dataset is None:
         raise InputError(f"assumptions: {kind} needs a data set's tables, not ready rates.")
     if kind == "tables":

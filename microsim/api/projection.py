@@ -130,7 +130,7 @@ def project(
         basis=f"rates that {rates_ahead(parameters)}",
         scenario=policy.name if policy else None,
         areas=baseline.dataset.areas if baseline.dataset else NO_AREAS,
-        rates=each_year(rates, ahead),
+        rates=each_year(rates, ahead, years),
         states=states,
         groups=projected_groups(rates, years, ahead),
     )

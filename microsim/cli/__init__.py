@@ -14,5 +14,6 @@ COMMANDS = (
     "decompose",
     "experiment",
     "plan",
+    "compare",
     "app",
 )

@@ -91,7 +91,7 @@ def _shown(result: ComparisonTables, sizes: pd.Series, most: int) -> list[str]:
 
 
 def _why(result: ComparisonTables) -> list[Section]:
-    items: list[Item] = []
+    items, has_other = list[Item](), False
     values = result.comparison.query("indicator == @POPULATION and result == @result.names[0]")
     for name in result.differences["result"].unique():
         parts = wording.last_parts(result, name)
@@ -102,7 +102,8 @@ def _why(result: ComparisonTables) -> list[Section]:
         shares = shares.loc[_shown(result, people[parts.index], _MOST_BARS)]
         look: dict = {"title": title, "illustrative": result.illustrative}
         items.append(stacked_bars(shares, "% of the population", "Difference", **look))
+        has_other |= "Other" in parts
         table = parts.assign(Difference=parts.sum(axis=1))
         items.append(_table(f"{title} (people)", None, table))
-    other = [wording.WHAT_IS_OTHER] * bool((result.differences["other"].abs() >= 0.5).any())
+    other = [wording.WHAT_IS_OTHER] * has_other
     return [Section("Why they differ", [wording.HOW_SPLIT, *other, *items])] if items else []

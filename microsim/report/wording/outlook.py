@@ -147,7 +147,7 @@ def path_notices(
     yield from method_notices(assumptions, [(path.column, path.region) for path in paths])
 
 
-def control_notices(assumptions: Assumptions, events: Floats) -> Iterator[str]:
+def control_notices(assumptions: Assumptions, events: Floats, is_met: bool) -> Iterator[str]:
     """What had to change. `events` is (year, without or with the control, `CONTROLLED`)."""
     control, rates = assumptions.outlook, assumptions.rates
     first, listed_years = rates.base_year, sorted({point.year for point in control.points})
@@ -174,7 +174,8 @@ def control_notices(assumptions: Assumptions, events: Floats) -> Iterator[str]:
     if any((year - first) % rates.axes.width for year in listed_years):
         yield (
             f"{control.place}: has years between the Rogers projection's {rates.axes.width}-year "
-            "steps. In those, `run` and `forecast` meet its total, and its ages more roughly."
+            "steps. Only `run` and `forecast` have those years"
+            + ("." if is_met else ", and there they miss some of its figures by over 0.2%.")
         )
     for point in (x for x in control.points if x.year == first):
         own = (cells_of(point, rates.axes) * rates.population.sum(axis=(0, 3))).sum()
