@@ -22,15 +22,15 @@ import numpy as np
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions
-from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
-from microsim.assumptions.year import Year
 from microsim.data.axes import Floats, Integers
 from microsim.data.flow_tables import Flows, FlowTable, total_flows
 from microsim.data.rates import Rates, step_rates
 from microsim.macro.expected import YearSolver, starting_state
 from microsim.macro.many_regions import SparseContrasts, new_destinations, solve_weighted
+from microsim.macro.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
 from microsim.macro.rogers import rogers_projection
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS, next_ages
+from microsim.macro.year import Year
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.choice import Choice, Prospects
 from microsim.migration.economy import base_economy

@@ -7,17 +7,19 @@ the alignment is used, and nothing is left to chance, so a small sample is check
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
+from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Events
 from microsim.data.flow_tables import flows_of, total_flows
-from microsim.data.rates import Rates
+from microsim.data.rates import GROUP, Rates, of_groups
+from microsim.macro.rogers import group_projection
 from microsim.macro.statistics import tested_pairs
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.numbers import ratio
@@ -41,10 +43,15 @@ class Audit:
 def audit(tables: Sequence[Rates], expected: Trajectory, baseline: Calibration) -> Audit:
     """`tables` has each year's rates, and `expected` the baseline's values without a scenario."""
     multipliers = baseline.alignment.multipliers if baseline.alignment else None
-    rogers = baseline.rogers
+    rogers, by_group = baseline.rogers, {}
+    if baseline.parameters.rates.groups:
+        by_group["groups"] = _group_checks(baseline.parameters, expected)
+        expected = replace(
+            expected, axes=baseline.axes, population=expected.by_state("qualification")
+        )
     cohorts = _Cohorts(tables, expected, multipliers)
     schooling = baseline.dataset.schooling if baseline.dataset else None
-    checks = dict(_rate_checks(cohorts))
+    checks = dict(_rate_checks(cohorts)) | by_group
     if len(tables[0].axes.qualifications) > 1 and (
         baseline.dataset or not baseline.parameters.changes
     ):
@@ -53,6 +60,7 @@ def audit(tables: Sequence[Rates], expected: Trajectory, baseline: Calibration) 
     steps = _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
     table = pd.concat([table, pd.DataFrame(steps)], ignore_index=True)
     columns = ["check", "region", "destination", "sex", "age", "qualification"]
+    columns += [GROUP] * bool(by_group)
     table = table.reindex(columns=[*columns, "model", "reference", "allowed"])
     table = table[(table["model"] != 0) | (table["reference"] != 0)].astype({"age": "Int64"})
     excess = (table["model"] - table["reference"]).abs() / table["allowed"]
@@ -228,6 +236,26 @@ def _qualification_checks(
             {"age": axes.ages, "qualification": axes.qualifications}, *by_age
         )
     return checks
+
+
+def _group_checks(assumptions: Assumptions, run: Trajectory) -> pd.DataFrame:
+    """Each group's people at the ends of the steps, against its share of each cell in Rogers.
+
+    Rogers has its own code for changes of group and for inheritance, so a fault in either shows.
+    """
+    rates, axes = assumptions.rates, run.axes
+    own = axes.to_groups(np.moveaxis(run.by_state(GROUP)[:: axes.width], -1, 1))
+    theirs = group_projection(rates, run.years, assumptions.ahead)[: len(own)]
+    theirs *= ratio(own.sum(axis=1), theirs.sum(axis=1))[:, None]
+    turnover = np.zeros(axes.shape)
+    for year in (rates, *assumptions.ahead):
+        leaving = [x.mortality + x.emigration + x.flows.leaving() for x in of_groups(year)]
+        changes = year.groups.changes if year.groups else None
+        changing = 0 if changes is None else changes.sum(axis=-1).max(axis=-1)
+        turnover = np.maximum(turnover, np.max(leaving, axis=0) + changing)
+    allowed = theirs * (_RATE_SLACK + _GAP_SLACK[1] * (axes.width * turnover).clip(max=2) ** 2)
+    labels = {"region": axes.regions, GROUP: axes.labels(GROUP)}
+    return compared(labels, *(x[1:].sum(axis=(0, 3, 4)).T for x in (own, theirs, allowed)))
 
 
 def compared(labels: dict, model: Floats, reference: Floats, allowed: Floats) -> pd.DataFrame:

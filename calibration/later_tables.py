@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from microsim.assumptions.processes import SCHOOLING
 
 from calibration.arrays import summed_like
 from calibration.flows import flow_period, rates_without_moves
@@ -20,6 +19,7 @@ from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.flow_tables import Flows, FlowTable, flows_of
 from microsim.data.rates import TABLES as TABLES, Rates
+from microsim.macro.processes import SCHOOLING
 from microsim.migration.economy import base_economy
 from microsim.numbers import ratio
 

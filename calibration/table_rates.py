@@ -10,16 +10,36 @@ from typing import Any
 
 import numpy as np
 
+from calibration.group_rates import group_assumptions, group_datasets
 from calibration.later_tables import MOST_PER_HEAD, TABLES, later_years
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events
 from microsim.data.flow_tables import Flows, FlowTable, flows_of
-from microsim.data.rates import CHANGING, Rates
+from microsim.data.rates import CHANGING, GROUP, Rates, pooled
 from microsim.limits import MAX_RATE
+from microsim.macro.rogers import group_projection
+from microsim.macro.trajectory import Trajectory
 
 # Rates fitted to a census, or smoothed, may miss the table's movers in all by this share.
 FITTED_WITHIN = 0.04
+
+
+def table_rates_along(baseline: Calibration, expected: Trajectory) -> list[Rates]:
+    """Each year's. With population groups, the mean of their own over the `expected` people."""
+    assumptions, dataset, years = baseline.parameters, baseline.dataset, expected.years
+    whole = yearly_table_rates(baseline, years)
+    if assumptions.rates.groups is None:
+        return whole
+    steps, each = group_projection(assumptions.rates, years, assumptions.ahead), []
+    for group, own in enumerate(group_assumptions(assumptions)):
+        part = dataset and group_datasets(dataset)[group]
+        each.append(
+            yearly_table_rates(Calibration(own, dataset=part, rogers=steps[:, group]), years)
+        )
+    people = expected.axes.to_groups(np.moveaxis(expected.by_state(GROUP), -1, 1))
+    lived = (people[:-1] + people[1:]) / 2
+    return [pooled(rates, x, own) for rates, x, *own in zip(whole, lived, *each, strict=True)]
 
 
 def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:

@@ -146,7 +146,7 @@ def _of_dataset(
         parameters, ahead = with_assumptions(
             parameters, dataset, assumptions, span, control=control
         )
-        ageing = ageing_of_projection(rates, years, start, end, parameters.ahead)
+        ageing = ageing_of_projection(parameters.rates, years, start, end, parameters.ahead)
     except InputError as error:
         raise InputError(*reason, *error.problems) from None
     instead = [f"{text} The projection from {rates.base_year} stands in." for text in reason]

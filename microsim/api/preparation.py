@@ -155,7 +155,7 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
                 saved,
                 settings.control,
             )
-            rogers = rogers_projection(rates, settings.years, growth, parameters.ahead)
+            rogers = rogers_projection(parameters.rates, settings.years, growth, parameters.ahead)
     if not rogers.max() < 1e30:
         raise InputError(
             "births: at these rates the population grows beyond any meaning. "

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration.audit import audit
-from calibration.table_rates import yearly_table_rates
+from calibration.table_rates import table_rates_along
 from calibration.validation import Validation, compare
 from microsim.ageing import ageing_of_run
 from microsim.api.options import explained, gathered
@@ -149,14 +149,15 @@ def run(
         release_memory()
         feedback = model.parameters.behaviour.feedback
         changed = feedback or model.policy or own
-        unchanged = expected_values(replace(baseline), years) if changed else expected
+        plain = replace(baseline, parameters=baseline.parameters.with_groups())
+        unchanged = expected_values(plain, years) if changed else expected
         if policy:
             effect = expected.by_age_group()[-1] - unchanged.by_age_group()[-1]
             notices += people_per_job(with_components, policy, years, effect.sum(axis=(1, 2)))
         preserved = preserved_values(baseline, years, unchanged)
         ageing = ageing_of_run(done, preserved)
         release_memory()
-        checked = audit(yearly_table_rates(baseline, years), unchanged, baseline)
+        checked = audit(table_rates_along(baseline, unchanged), unchanged, baseline)
         notices += [*ageing.notices, *[_NO_OLD_AGES] * (model.axes.open_age < 65)]
         validation = compare(
             done, expected, sample, baseline.rogers, feedback, alpha, margin, checked

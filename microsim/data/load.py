@@ -8,8 +8,14 @@ from typing import Any
 from microsim.data.areas import assemble_areas
 from microsim.data.assembly.cleaning import Cleaner
 from microsim.data.assembly.events import assemble_events, note_isolated, yearly_moves
+from microsim.data.assembly.group_tables import (
+    assemble_inheritance,
+    pooled_tables,
+    split_by_group,
+    without_groups,
+)
 from microsim.data.assembly.places import assemble_coordinates, assemble_economy, assemble_links
-from microsim.data.assembly.population import Population, assemble_population
+from microsim.data.assembly.population import Population, assemble_population, part_of
 from microsim.data.assembly.schooling import assemble_schooling
 from microsim.data.assembly.traits import (
     assemble_living,
@@ -31,6 +37,7 @@ from microsim.reading.hierarchy.region_merging import (
     other_names,
     refuse_changed_regions,
 )
+from microsim.reading.label_parsing import Name
 from microsim.reading.schema import SCHEMAS, TRAITS
 from microsim.reading.table import Table
 
@@ -65,13 +72,20 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
     findings = Findings()
     sources = find_sources(source, findings)
     sources.exact_rows("living", findings)  # which drops a table that only has the name
+    for name in ("group_changes", "inheritance") if sources.settings.groups is None else ():
+        if sources.tables.pop(name, None):
+            findings.note(sources.name, f"{name} is not read: dataset.toml names no `groups`.")
     tables = _parse_tables(sources, findings)
     request = sources.request("population", None, findings)
     if "population" in tables and tables["population"].complete:
         refuse_changed_regions(tables["population"], request)
         check_merge(tables, request)
     cleaner = Cleaner(sources.settings, _base_year(base_year, sources, tables, findings), findings)
-    population = None
+    settings, population, by_group = sources.settings, None, {}
+    if settings.groups and "population" in tables:
+        by_group = findings.attempt(split_by_group, tables, settings.groups) or {}
+        findings.raise_problems()
+        tables = without_groups(tables)
     if "population" in tables:
         population = findings.attempt(assemble_population, tables["population"], cleaner)
     parts = _assemble(tables, population, cleaner) if population else {}
@@ -81,7 +95,32 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         parts["areas"] = assemble_areas(place, rows, population.axes.regions, names, findings)
     findings.raise_problems()
     assert population is not None
-    settings = sources.settings
+    if by_group:
+        dataset = _with_groups(by_group, tables, parts, population, sources, cleaner)
+    else:
+        dataset = _joined(parts, population, sources, cleaner)
+    _check_base_year(dataset)
+    if settings.migration.infer or (
+        "migration" not in sources.tables and len(dataset.axes.regions) > 1
+    ):
+        dataset = with_residual(
+            replace(dataset, migration_kind="moves", migration_interval=1), findings
+        )
+    check_history(dataset, findings)
+    check_demography(dataset, settings.insists, findings)
+    findings.raise_problems()
+    return replace(dataset, notices=findings.notices)
+
+
+def _joined(
+    parts: dict[str, Any],
+    population: Population,
+    sources: Sources,
+    cleaner: Cleaner,
+    ready: Mapping[str, Any] | None = None,
+) -> Dataset:
+    """The data set of the assembled `parts`, and of any fields that are `ready` as they are."""
+    settings, findings = sources.settings, cleaner.findings
     is_census = settings.migration.kind == "transitions"
     margins, external = parts.pop("margins", {}), parts.pop("external", {})
     if parts.get("migration"):
@@ -105,26 +144,45 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         history=settings.history,
         folder=sources.folder,
         hashes=dict(sorted(sources.hashes.items())),
-        **parts,
+        **{"births": None, "deaths": None} | parts,  # a group has only its own tables
     )
-    dataset = with_external(dataset, external, findings)
+    dataset = replace(dataset, **ready or {})
+    dataset = with_external(dataset, external, findings) if external else dataset
     if margins:
         margins = {
             x: yearly_moves(own, settings.migration.interval, findings)
             for x, own in margins.items()
         }
         dataset = with_margins(replace(dataset, migration_kind="moves"), margins, findings)
-    _check_base_year(dataset)
-    if settings.migration.infer or (
-        "migration" not in sources.tables and len(dataset.axes.regions) > 1
-    ):
-        dataset = with_residual(
-            replace(dataset, migration_kind="moves", migration_interval=1), findings
-        )
-    check_history(dataset, findings)
-    check_demography(dataset, settings.insists, findings)
+    return dataset
+
+
+def _with_groups(
+    by_group: Mapping[Name, Mapping[str, Table]],
+    tables: Mapping[str, Table],
+    parts: dict[str, Any],
+    population: Population,
+    sources: Sources,
+    cleaner: Cleaner,
+) -> Dataset:
+    """The data set of all the groups together. `tables` and `parts` are what has no groups."""
+    findings, groups, each = cleaner.findings, list(by_group), []
+    places = {name: parts.get(name) for name in ("coordinates", "links")}
+    for own in by_group.values():
+        people = part_of(population, own["population"], cleaner)
+        each.append((_assemble(own, people, cleaner) | places, people))
+    changes = inheritance = None
+    if table := tables.get("group_changes"):
+        among = replace(population, qualifications=groups)
+        changes = findings.attempt(assemble_schooling, table, among, cleaner)
+    if read := sources.tables.get("inheritance"):
+        grid = read(sources.request("population", None, findings))[0][0]
+        inheritance = findings.attempt(assemble_inheritance, grid, groups, population, cleaner)
     findings.raise_problems()
-    return replace(dataset, notices=findings.notices)
+    datasets = [_joined(*own, sources, cleaner) for own in each]
+    ready = pooled_tables(datasets, groups, has_external="external" in tables)
+    ready["groups"] = replace(ready["groups"], changes=changes, inheritance=inheritance)
+    return _joined(parts, population, sources, cleaner, ready)
 
 
 def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:

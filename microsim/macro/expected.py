@@ -103,7 +103,9 @@ class YearSolver:
         self._immigrants[BEFORE_BIRTHDAY, :, 0] = self._immigrants[AFTER_BIRTHDAY, :, -1] = 0
         # Large matrices are used where they lie, a sex at a time: a copy costs as much as a use.
         choice = hazards.choice
-        self._in_place = choice.is_sparse or (regions >= MANY_REGIONS and not choice.changed)
+        self._in_place = choice.is_sparse or (
+            regions >= MANY_REGIONS and not choice.differs_by_state
+        )
         if not choice.is_sparse:
             self._chances = None
         elif not self._chances or self._chances[0] is not choice:
@@ -153,7 +155,7 @@ class YearSolver:
         before, after = self._rates[:, REVIEW] * self._exposure
         reviews = before[:, 1:] + next_ages(after, axis=1)  # by single age
         reviews, segment = reviews.transpose(3, 0, 1, 2), self._hazards.choice.now.segment
-        if not self._hazards.choice.changed:  # all qualifications have the same chances
+        if not self._hazards.choice.differs_by_state:
             return [chances.between(reviews.sum(axis=-1, keepdims=True))]
         return [chances.between(reviews * (segment == at)) for at in range(segment.max() + 1)]
 

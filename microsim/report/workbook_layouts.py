@@ -56,6 +56,11 @@ def _people(name: str, source: str) -> Maker:
     return layouts
 
 
+def _groups(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
+    totals = by_year(_with_total(table), ["region", "group"], "population")
+    yield SheetLayout("Groups by year", "People in each population group", totals)
+
+
 def _figures(name: str, meaning: str, *keys: str) -> Maker:
     """For a table whose columns, but for `keys`, are figures of different kinds."""
 
@@ -135,6 +140,7 @@ LAYOUTS: dict[str, Maker] = {
     "quoted": _figures("To quote", "The figures to quote, as in the report", "indicator", "region"),
     "population": _people("Simulated", "as the mean of the replicates, with sampling noise"),
     "projection": _people("Projection", "by the Rogers projection"),
+    "groups": _groups,
     "derived": _derived,
     "components": _figures("Components", "Births, deaths and moves during each year", "region"),
     "vital": _figures("Vital rates", "Fertility, life expectancy and net migration", "region"),

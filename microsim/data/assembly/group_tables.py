@@ -6,18 +6,19 @@ rates their mean over the groups' people.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from microsim.data.assembly.cleaning import Cleaner
 from microsim.data.assembly.population import Population
 from microsim.data.axes import Floats
-from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset import Dataset, Events, GroupTables
 from microsim.data.flow_tables import flows_of, total_flows
 from microsim.data.observed import exposure
 from microsim.data.plain_table import RegionFinder, named_columns, year_in
 from microsim.errors import InputError, suggest
-from microsim.findings import listed, quoted, refuse, refuse_rows
+from microsim.findings import quoted, refuse, refuse_rows
 from microsim.limits import MAX_STATES
 from microsim.numbers import ratio, summed_like
 from microsim.reading.grid import Grid
@@ -60,17 +61,44 @@ def split_by_group(tables: Mapping[str, Table], column: str) -> dict[Name, dict[
     return parts
 
 
-def without_groups(table: Table) -> Table:
-    """A table of counts, added up over its groups. A suppressed cell counts as nobody."""
-    table = table.finest()
-    counts = {name: np.nan_to_num(values) for name, values in table.values.items()}
-    return replace(table, values=counts).summed("group")
+def without_groups(tables: Mapping[str, Table]) -> dict[str, Table]:
+    """The tables that have no groups, and the population of them all, which sets the axes."""
+    people = tables["population"].finest()
+    counts = {name: np.nan_to_num(values) for name, values in people.values.items()}
+    whole = {name: x.without_key("group") for name, x in tables.items() if not x.labels("group")}
+    return whole | {"population": replace(people, values=counts).summed("group")}
 
 
-def pooled_events(name: str, parts: Sequence[Dataset], source: str) -> Events:
-    """The table `name` of all the groups together."""
-    tables: list[Events] = [getattr(part, name) for part in parts]
+def pooled_tables(
+    parts: Sequence[Dataset], groups: Sequence[Name], has_external: bool
+) -> dict[str, Any]:
+    """The fields of the whole's `Dataset` that follow from each group's.
+
+    What a group's migration leaves over is its external migration, unless the whole `has_external`.
+    """
+    own: dict[str, tuple[Events, ...]] = {}
+    for name in (
+        "births",
+        "deaths",
+        "migration",
+        *("immigrants", "emigrants") * (not has_external),
+    ):
+        tables = [getattr(part, name) for part in parts]
+        if some := next(filter(None, tables), None):
+            nobody = {year: np.zeros(parts[0].axes.shape) for year in some.by_year}
+            own[name] = tuple(table or replace(some, by_year=nobody) for table in tables)
+    populations = tuple(part.population for part in parts)
+    return {
+        "groups": GroupTables(tuple(map(str, groups)), populations, own),
+        "population": {year: sum(x[year] for x in populations) for year in populations[0]},
+        **{name: _pooled_events(name, tables, parts) for name, tables in own.items()},
+        **({"migration_kind": parts[0].migration_kind} if "migration" in own else {}),
+    }
+
+
+def _pooled_events(name: str, tables: Sequence[Events], parts: Sequence[Dataset]) -> Events:
     first, by_year = tables[0], {}
+    source = first.source.rpartition(" (")[0]  # without the group's name
     for year in first.by_year:
         each = [table.in_force(year) for table in tables]
         if len({(x.shape, table.is_rate) for x, table in zip(each, tables, strict=True)}) > 1:
@@ -130,7 +158,7 @@ def assemble_inheritance(
         if abs(sum(values) - 1) > _ROUNDED:
             problems.append(
                 f"{cells.place}, row {min(rows)}: the shares of the children of a mother who is "
-                f"{listed([str(groups[mother])])} sum to {sum(values):.4g}, and should sum to 1. "
+                f"{quoted(str(groups[mother]))} sum to {sum(values):.4g}, and should sum to 1. "
                 "Give a row for each group that they may have, her own included."
             )
         shares = by_year.setdefault(year, shares.copy())

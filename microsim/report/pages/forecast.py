@@ -9,6 +9,7 @@ from microsim.report.figures.fans import fans
 from microsim.report.figures.selection import MOST_PANELS
 from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import area_maps, map_items, vital_items
+from microsim.report.pages.people import group_sections
 from microsim.report.pages.regions import forecast_keys, forecast_pages, indicator_ends
 from microsim.report.wording.forecast_findings import (
     WHAT_TO_QUOTE,
@@ -30,6 +31,7 @@ def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -
     declines = decline_chances(drawn)
     sections = [Section("Population", _population(result, dataset)), Section("Ages", _ages(result))]
     sections.insert(1, Section("What is assumed", _assumed(result)))
+    sections += group_sections(result.groups, result.illustrative)
     if drawn.areas:
         sections.insert(0, Section("Larger areas", _population(result, dataset, of_areas=True)))
     is_area, first_area = result.forecast["region"].isin(drawn.areas), drawn.proper.stop

@@ -16,6 +16,7 @@ from microsim.report.sketch import pyramid, timeline
 from microsim.report.wording.answer import region_findings, totals_table
 from microsim.report.wording.forecast_findings import indicator_name
 from microsim.report.wording.outlook import subject
+from microsim.report.workbook_layouts import by_year
 from microsim.tabulation.long_tables import cell_labels, long_table
 
 _PYRAMIDS, _MOST_YEARS = 8, 6
@@ -29,6 +30,42 @@ def people_sections(quoted: Quoted, dataset: Dataset | None, illustrative: bool)
         Section("Children, workers and the old", _counts(quoted)),
         Section("Age structure", _structure(quoted, illustrative)),
     ]
+
+
+def group_sections(groups: pd.DataFrame | None, illustrative: bool) -> list[Section]:
+    """From groups.csv, where a result has it. Any replicates are averaged."""
+    if groups is None:
+        return []
+    people = by_year(groups, ["region", "group"], "population").set_index(["region", "group"])
+    first, last = people.columns[[0, -1]]
+    lines = {
+        str(name): own.reset_index("region").melt(
+            "region", var_name="year", value_name="population"
+        )
+        for name, own in people.groupby("group", sort=False)
+    }
+    whole = people.groupby("group", sort=False).sum()
+    shares = whole / whole.sum()
+    moved = (shares[last] - shares[first]).idxmax()
+    text = (
+        f"The share of the group “{moved}” goes from {shares.at[moved, first]:.1%} of all people "
+        f"in {first} to {shares.at[moved, last]:.1%} in {last}."
+    )
+    items: list[Item] = [
+        text,
+        figures.trajectories(lines, title="Population by group", illustrative=illustrative),
+    ]
+    ends = pd.concat([whole[[first, last]], shares[[first, last]].add_prefix("Share in ")], axis=1)
+    ends = ends.rename(columns=str).rename_axis("Group").reset_index()
+    formats = {x: ".1%" if x.startswith("Share") else ",.0f" for x in ends.columns[1:]}
+    items.append(Table("People in each group", ends, formats))
+    if len(people) > len(whole):
+        regions = ratio(people[last], people[last].groupby("region").transform("sum"), np.nan)
+        table = pd.DataFrame(np.reshape(regions, (-1, len(whole))), columns=whole.index)
+        table.insert(0, "Region", people.index.unique("region"), allow_duplicates=True)
+        title = f"Each group's share of each region in {last}"
+        items.append(Table(title, table, dict.fromkeys(whole.index, ".1%")))
+    return [Section("Population groups", items)]
 
 
 def yearly_totals(quoted: Quoted) -> pd.DataFrame:

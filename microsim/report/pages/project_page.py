@@ -3,7 +3,7 @@
 from microsim.data.dataset import Dataset
 from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import vital_section
-from microsim.report.pages.people import key_figures, people_sections, quoted_pages
+from microsim.report.pages.people import group_sections, key_figures, people_sections, quoted_pages
 from microsim.report.quoted import Quoted
 from microsim.report.wording.answer import (
     findings,
@@ -26,6 +26,7 @@ def page(result: Projection, command: str, dataset: Dataset | None = None) -> Pa
         sureness=projection_sureness(result),
         sections=[
             *people_sections(quoted, dataset, result.illustrative),
+            *group_sections(result.groups, result.illustrative),
             vital_section(result.vital),
             Section("For comparison, not for quoting", _comparisons(result)),
         ],

@@ -17,7 +17,13 @@ from microsim.report.pages.common import (
     vital_section,
 )
 from microsim.report.pages.decompose_page import causes, migration_key_figure
-from microsim.report.pages.people import key_figures, people_sections, quoted_pages, yearly_totals
+from microsim.report.pages.people import (
+    group_sections,
+    key_figures,
+    people_sections,
+    quoted_pages,
+    yearly_totals,
+)
 from microsim.report.quoted import Quoted, has_own_rule, noise, quoted_ageing
 from microsim.report.wording.answer import run_findings, run_sureness
 from microsim.report.wording.checks import comparison_table, run_summary
@@ -39,6 +45,7 @@ def page(run: RunTables, command: str) -> Page:
     vital = run.vital.drop(columns=NET_MIGRATION) if has_own_rule(run) else run.vital
     sections = [
         *people_sections(quoted, run.dataset, illustrative),
+        *group_sections(run.groups, illustrative),
         Section("Components of change", _components(quoted, illustrative)),
         vital_section(vital),
     ]

@@ -162,7 +162,7 @@ def _fault(row: pd.Series) -> str:
             f"The mean {check} is {model:.3f}, and the projection's steps explain at most "
             f"{row['allowed']:.3f} either side of 1."
         )
-    labels = row[["region", "destination", "sex", "age", "qualification"]].dropna()
+    labels = row.reindex(["region", "destination", "sex", "age", "qualification", "group"]).dropna()
     where = ", ".join(f"age {label}" if key == "age" else label for key, label in labels.items())
     if check == "rogers":
         return (
