@@ -24,6 +24,13 @@ class Task(NamedTuple):
     share: float | None = None  # None where the stage's length is not known
 
 
+def problems_of(error: Exception) -> Sequence[str]:
+    if isinstance(error, InputError):
+        return error.problems
+    logging.getLogger("microsim").error("A task of the app failed", exc_info=error)
+    return [f"This is a fault of the program: {error!r}. The terminal has more."]
+
+
 class BackgroundTasks:
     """Runs one task at a time under each name.
 
@@ -34,6 +41,7 @@ class BackgroundTasks:
     def __init__(self) -> None:
         self.running: solara.Reactive[dict[str, Task]] = solara.reactive({})
         self.problems: solara.Reactive[dict[str, tuple[str, ...]]] = solara.reactive({})
+        self.note = solara.reactive("")  # for the status line, about what was last done
         self._current: dict[str, tuple[object, Callable[[], None] | None]] = {}
         self._tasks: dict[str, Task] = {}
         self._lock = threading.Lock()
@@ -62,12 +70,9 @@ class BackgroundTasks:
                 job(progress)
             except Cancelled:
                 pass
-            except InputError as error:
-                problems = error.problems
             except Exception as error:
-                problems = [f"This is a fault of the program: {error!r}. The terminal has more."]
                 if self._current.get(name) is own:  # or its files may have been taken from it
-                    logging.getLogger("microsim").exception(title)
+                    problems = problems_of(error)
             if self._current.get(name) is own:
                 self.fail(name, problems)
                 self._end(name)

@@ -2,12 +2,14 @@
 
 import shutil
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
-from functools import reduce
+from functools import partial, reduce
+from itertools import count
 from pathlib import Path
-from typing import Any
+from tempfile import mkdtemp
+from typing import Any, NamedTuple
 
 import solara
 import tomli_w
@@ -15,7 +17,19 @@ import tomli_w
 from microsim.api.importing import import_table
 from microsim.api.progress import Progress
 from microsim.app.background import BackgroundTasks
-from microsim.app.uploads import OUTLINES, PATHS, POLICY, SETTINGS, WORKBOOK, Upload, Uploads
+from microsim.app.editor import StudyEditor
+from microsim.app.uploads import (
+    CONTROL,
+    LISTS,
+    OUTLINES,
+    PATHS,
+    POLICY,
+    SETTINGS,
+    WORKBOOK,
+    Arrival,
+    Inbox,
+    guess_kind,
+)
 from microsim.assumptions.scenario import Scenario, load_scenario
 from microsim.data.boundaries import BOUNDARIES
 from microsim.data.description import describe
@@ -27,11 +41,12 @@ from microsim.findings import Choice, Findings, Question
 from microsim.reading.files.encoding import as_utf8
 from microsim.reading.schema import SCHEMAS
 from microsim.report.geography import map_of
+from microsim.studies.study_file import Answer, Study, Upload, with_entry, without
+from microsim.studies.study_folder import StudyFolder
 from microsim.toml import load_toml, parse_settings
 
 FOLDER = "my-data"
 NEEDED = ("population", "births", "deaths")
-Choices = tuple[Choice, ...]
 READING = "reading"  # the name of its task
 _MOST_SETTINGS = 1_000_000  # bytes
 
@@ -45,6 +60,8 @@ class Understood:
     problems: tuple[str, ...] = ()
     questions: tuple[Question, ...] = ()
     path: Path | None = None  # of the clean table, or of the data set
+    base_year: int | None = None  # of the data set
+    regions: tuple[str, ...] = ()
 
     @classmethod
     def refused(cls, error: InputError) -> "Understood":
@@ -60,37 +77,58 @@ class Reading:
     needed: tuple[str, ...] = ()
 
 
+class DataFiles(NamedTuple):
+    """All of a study that decides a `Reading`."""
+
+    folder: StudyFolder
+    uploads: tuple[Upload, ...]
+    settings: str
+    answers: Mapping[str, Sequence[Answer]]
+
+    @classmethod
+    def of(cls, study: Study, folder: StudyFolder) -> "DataFiles":
+        used = tuple(file for file in study.uploads if file.holds not in ("", PATHS))
+        return cls(folder, used, study.settings, study.answers)
+
+    def holding(self, kind: str) -> list[Path]:
+        return [self.folder.path(file.path) for file in self.uploads if file.holds == kind]
+
+
 class Reader:
     """A file that has its table's own name goes in as it is, as in any data folder.
 
     Any other is imported, as is one for which the visitor has made a choice.
     """
 
-    def __init__(self, uploads: Uploads) -> None:
-        self._uploads = uploads
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
         self._imported: dict[str, tuple[str, Understood]] = {}  # by table, with what it came from
         self._folders: list[Path] = []
 
-    def read(self, settings: str, choices: Mapping[str, Choices], progress: Progress) -> Reading:
-        folder = self._uploads.new_folder() / FOLDER
+    def read(self, source: DataFiles, progress: Progress) -> Reading:
+        settings, choices = source.settings, source.answers
+        folder = Path(mkdtemp(dir=self._scratch), FOLDER)
         folder.mkdir()
         self._folders.append(folder)
         try:
             stored = _settings(settings, folder)
         except InputError as error:
             return Reading(Understood.refused(error))
-        for file in self._uploads.holding(OUTLINES)[-1:]:
-            suffix = ".gpkg" if file.path.suffix.lower() == ".gpkg" else ".geojson"
-            shutil.copyfile(file.path, (folder / BOUNDARIES).with_suffix(suffix))
-        if books := self._uploads.holding(WORKBOOK):
-            return Reading(_whole(shutil.copyfile(books[-1].path, folder / books[-1].path.name)))
-        given = {name: files for name in SCHEMAS if (files := self._uploads.holding(name))}
+        for file in source.holding(OUTLINES)[-1:]:
+            suffix = ".gpkg" if file.suffix.lower() == ".gpkg" else ".geojson"
+            shutil.copyfile(file, (folder / BOUNDARIES).with_suffix(suffix))
+        for name in LISTS:
+            for file in source.holding(name)[-1:]:
+                shutil.copyfile(file, folder / f"{name}{file.suffix}")
+        if books := source.holding(WORKBOOK):
+            return Reading(_whole(shutil.copyfile(books[-1], folder / books[-1].name)))
+        given = {name: files for name in SCHEMAS if (files := source.holding(name))}
         tables, merged = {}, dict(stored)
         for name, files in given.items():
             progress(f"Reading {name}")
             if not choices.get(name) and _goes_as_it_is(name, files, stored):
                 for file in files:
-                    shutil.copyfile(file.path, folder / file.path.name)
+                    shutil.copyfile(file, folder / file.name)
                 continue
             tables[name] = found = self._import(name, files, settings, choices.get(name, ()))
             if found.path:
@@ -111,25 +149,24 @@ class Reader:
                 whole = replace(whole, questions=tuple(q for q in whole.questions if q not in own))
         return Reading(whole, tables)
 
-    def tidy(self, *in_use: str) -> None:
+    def tidy(self) -> None:
         """Remove the folders of earlier readings."""
-        for folder in self._folders[:-1]:
-            if not any(Path(path).is_relative_to(folder) for path in in_use):
-                self._folders.remove(folder)
-                shutil.rmtree(folder.parent, ignore_errors=True)
+        while self._folders[1:]:
+            shutil.rmtree(self._folders.pop(0).parent, ignore_errors=True)
 
     def _import(
-        self, name: str, files: list[Upload], settings: str, choices: Choices
+        self, name: str, files: list[Path], settings: str, choices: Sequence[Answer]
     ) -> Understood:
         source = repr((files, settings, choices))
         earlier, found = self._imported.get(name, ("", Understood()))
         if earlier == source:
             return found
-        out = self._uploads.new_folder()
+        out = Path(mkdtemp(dir=self._scratch))
         _settings(settings, out)
-        arguments: dict[str, Any] = reduce(_with_choice, choices, {})
+        made = (Choice(*item) for answer in choices for item in answer.items())
+        arguments: dict[str, Any] = reduce(_with_choice, made, {})
         try:
-            done = import_table([file.path for file in files], name, out, force=True, **arguments)
+            done = import_table(files, name, out, force=True, **arguments)
             found = Understood(done.summary, done.notices, path=done.path)
         except InputError as error:
             found = Understood.refused(error)
@@ -161,21 +198,21 @@ def _settings(text: str, folder: Path) -> dict[str, Any]:
     return stored
 
 
-def table_named_for(file: Upload, settings: str) -> str:
+def table_named_for(name: str, settings: str) -> str:
     """The table whose recipe in dataset.toml reads this file, if any does."""
     try:
         recipes = parse_settings(tomllib.loads(settings), DatasetSettings, "").tables
     except ValueError:
         return ""
-    reading = (table for table, x in recipes.items() if any(fnmatch(file.name, n) for n in x.file))
+    reading = (table for table, x in recipes.items() if any(fnmatch(name, n) for n in x.file))
     return next(reading, "")
 
 
-def _goes_as_it_is(table: str, files: list[Upload], stored: dict[str, Any]) -> bool:
+def _goes_as_it_is(table: str, files: list[Path], stored: dict[str, Any]) -> bool:
     recipe = stored.get("tables", {}).get(table, {})
     if recipe.get("file") and not recipe.get("imported"):
         return False
-    return len(files) == 1 and bool(files_named(files[0].path.parent, table))
+    return len(files) == 1 and bool(files_named(files[0].parent, table))
 
 
 def _whole(path: Path) -> Understood:
@@ -183,33 +220,37 @@ def _whole(path: Path) -> Understood:
         dataset = load_dataset(path)
     except InputError as error:
         return Understood.refused(error)
-    return Understood(tuple(describe(dataset)), (*map_of(dataset)[1], *dataset.notices), path=path)
+    return Understood(
+        tuple(describe(dataset)),
+        (*map_of(dataset)[1], *dataset.notices),
+        path=path,
+        base_year=dataset.base_year,
+        regions=dataset.axes.regions,
+    )
 
 
 class DataForm:
-    """The state of the Data tab: the files as they come in, and the choices made about them."""
+    """Puts arriving files into the study, and reads them whenever they or the answers change."""
 
     def __init__(
         self,
+        editor: StudyEditor,
         background: BackgroundTasks,
-        on_policy: Callable[[Scenario], None],
-        in_use: Callable[[], str],
+        scratch: Path,
+        on_study: Callable[[StudyFolder], None],
     ) -> None:
-        self.uploads, self._background = Uploads(), background
-        self._on_policy, self._in_use = on_policy, in_use
-        self._reader = Reader(self.uploads)
-        self.files: solara.Reactive[tuple[Upload, ...]] = solara.reactive(())
-        self.settings = solara.reactive("")  # the text of dataset.toml
-        self.choices: solara.Reactive[dict[str, Choices]] = solara.reactive({})  # by table
-        self.reading: solara.Reactive[Reading | None] = solara.reactive(None)
-        self.refused: solara.Reactive[tuple[str, ...]] = solara.reactive(())
+        self._editor, self._background, self._on_study = editor, background, on_study
+        self._work = Path(mkdtemp(dir=scratch))
+        self._inbox, self._reader = Inbox(self._work, self._sizes), Reader(self._work)
         self._refusing: list[str] = []
-        self._read: Any = [], "", {}  # what `reading` was made from
+        self.reading: solara.Reactive[tuple[DataFiles, Reading] | None] = solara.reactive(None)
+        # Files that would replace something of their name, and wait for the visitor's word.
+        self.clashes: solara.Reactive[tuple[Upload, ...]] = solara.reactive(())
 
-    def receive(self, piece: dict[str, Any], content: bytes, holds: str = "") -> bool:
+    def receive(self, piece: dict[str, Any], content: bytes) -> bool:
         """Take a piece of a file. Returns whether the rest of the file is wanted."""
         try:
-            self.uploads.receive(piece["name"], piece["size"], piece["offset"], content, holds)
+            self._inbox.receive(piece["name"], piece["size"], piece["offset"], content)
         except InputError as error:
             self._refusing += error.problems
         except OSError as error:
@@ -218,65 +259,115 @@ class DataForm:
             return True
         return False
 
-    def arrived(self) -> None:
-        """Settings and policies are taken in at once, and their files dropped."""
-        self.uploads.abandon()
-        for file in (*self.uploads.holding(SETTINGS), *self.uploads.holding(POLICY)):
-            try:
-                if file.size > _MOST_SETTINGS:
-                    raise InputError(f"{file.name}: is too large to be a policy or settings.")
-                if file.holds == POLICY:
-                    self._on_policy(load_scenario(file.path))
-                else:
-                    text = as_utf8(file.path.read_bytes(), file.name, None, Findings())
-                    self.settings.set(text.decode())
-            except InputError as error:
-                self._refusing += error.problems
-            self.uploads.remove(file.name)
-        for file in self.uploads.holding(""):
-            self.uploads.assign(file.name, table_named_for(file, self.settings.peek()))
-        self.refused.set(tuple(map(self.uploads.plain, self._refusing)))
+    def arrived(self, holds: str = "") -> None:
+        """Take in the whole files, as one edit. They are guessed at, unless `holds` says."""
+        self._inbox.abandon()
+        files, self._inbox.whole, changes = self._inbox.whole, [], []
+        findings = Findings()
+        for file in files:
+            if file.path.is_dir():
+                self._on_study(StudyFolder(file.path))
+            elif change := findings.attempt(self._taking, file, holds):
+                changes.append(change)
+        if changes:
+            self._editor.edit(lambda s: _assigned(reduce(lambda x, f: f(x), changes, s)))
+        self._background.fail("arriving", [*self._refusing, *findings.problems])
         self._refusing = []
-        self.read()
+        for file in files:
+            shutil.rmtree(self._work / file.path.relative_to(self._work).parts[0])
 
-    def assign(self, file: Upload, holds: str | None) -> None:
-        """None removes the file. Choices made for the table that it held go with it."""
-        if holds is None:
-            self.uploads.remove(file.name)
-        else:
-            self.uploads.assign(file.name, holds)
-        self.choose(file.holds, ())
+    def settle(self, file: Upload, replace: bool | None) -> None:
+        """Let a clashing file replace its namesake, or stand beside it. None discards it."""
 
-    def clear(self) -> None:
-        for file in self.files.peek():
-            self.uploads.remove(file.name)
-        self.choices.set({})
-        self.set_settings("")
+        def change(study: Study) -> Study:
+            if not replace:
+                names = (f"{file.name} ({n})" for n in count(2))
+                free = next(x for x in names if all(x != own.name for own in study.uploads))
+                return study.changed(uploads=[*study.uploads, file.changed(name=free)])
+            old = next((x for x in study.uploads if x.name == file.name), file)
+            layers = [file.path if x == old.path else x for x in study.assumptions]
+            uploads = with_entry(study.uploads, file.changed(holds=old.holds))
+            return study.changed(uploads=uploads, assumptions=layers)
 
-    def choose(self, table: str, choices: Choices) -> None:
-        self.choices.set({k: x for k, x in (self.choices.peek() | {table: choices}).items() if x})
-        self.read()
+        self.clashes.set(tuple(without(self.clashes.peek(), file)))
+        if replace is not None:
+            self._editor.edit(change)
 
-    def set_settings(self, text: str) -> None:
-        self.settings.set(text)
-        self.read()
+    def assign(self, name: str, holds: str | None) -> None:
+        """None removes the file. A table's answers stay for as long as it has any file."""
 
-    def read(self, again: bool = False) -> None:
-        self.files.set(tuple(self.uploads.files.values()))
-        files = [file for file in self.files.peek() if file.holds not in ("", PATHS)]
-        source = files, self.settings.peek(), self.choices.peek()
-        if source == self._read and not again:
-            return
-        self._read = source
-        self.reading.set(None)
+        def change(study: Study) -> Study:
+            own = (x.changed(holds=holds or "") if x.name == name else x for x in study.uploads)
+            uploads = [x for x in own if x.name != name or holds is not None]
+            answers = {k: x for k, x in study.answers.items() if any(k == y.holds for y in uploads)}
+            return study.changed(uploads=uploads, answers=answers)
 
+        self._editor.edit(change)
+
+    def answer(self, table: str, change: Callable[[Sequence[Answer]], Sequence[Answer]]) -> None:
+        self._editor.edit(
+            lambda s: s.changed(answers=s.answers | {table: change(s.answers.get(table, ()))})
+        )
+
+    def read(self, source: DataFiles) -> None:
         def job(progress: Progress) -> None:
-            found = self._reader.read(*source[1:], progress)
+            found = self._reader.read(source, progress)
             progress("")
-            self.reading.set(found)
-            self._reader.tidy(self._in_use())
+            self.reading.set((source, found))
+            self._reader.tidy()
 
-        if files:
+        if source.uploads and self.reading_of(source) is None:
             self._background.start(READING, "Reading your files", job)
         else:
             self._background.cancel(READING)
+
+    def reading_of(self, source: DataFiles) -> Reading | None:
+        made = self.reading.value
+        return made[1] if made and made[0] == source else None
+
+    def close(self) -> None:
+        shutil.rmtree(self._work, ignore_errors=True)
+
+    def _sizes(self) -> list[int]:
+        now = self._editor.now
+        paths = (now.folder.path(file.path) for file in now.wanted.study.uploads)
+        return [path.stat().st_size for path in paths if path.exists()]
+
+    def _taking(self, file: Arrival, holds: str) -> Callable[[Study], Study] | None:
+        """The edit that takes a file in. Settings and policies become parts of the study."""
+        kind, now = holds or guess_kind(file.path), self._editor.now
+        if kind in (POLICY, SETTINGS) and file.size > _MOST_SETTINGS:
+            raise InputError(f"{file.name}: is too large to be a policy or settings.")
+        if kind == POLICY:
+            return partial(_with_policy, load_scenario(file.path))
+        if kind == SETTINGS:
+            text = as_utf8(file.path.read_bytes(), file.name, None, Findings()).decode()
+            return lambda study: study.changed(settings=text)
+        if kind == CONTROL:
+            return partial(Study.changed, control=now.folder.add(file.path))
+        new = Upload(name=file.name, path=now.folder.add(file.path), holds=kind)
+        old = next((x for x in now.wanted.study.uploads if x.name == new.name), None)
+        if old and old.path != new.path:
+            return self.clashes.set((*self.clashes.peek(), new))
+        laid = [new.path] * (holds == PATHS)
+        return lambda study: study.changed(
+            uploads=with_entry(study.uploads, new if laid else old or new),
+            assumptions=[*(x for x in study.assumptions if x not in laid), *laid],
+        )
+
+
+def _with_policy(policy: Scenario, study: Study) -> Study:
+    """It stands beside any other policy of its name."""
+    names = (f"{policy.name} ({n})" if n > 1 else policy.name for n in count(1))
+    free = next(name for name in names if study.policy(name) in (None, policy))
+    return study.changed(
+        policies=with_entry(study.policies, policy.model_copy(update={"name": free}))
+    )
+
+
+def _assigned(study: Study) -> Study:
+    """A file that a recipe of the settings names holds that recipe's table."""
+    files = (
+        x.changed(holds=x.holds or table_named_for(x.name, study.settings)) for x in study.uploads
+    )
+    return study.changed(uploads=list(files))

@@ -77,6 +77,7 @@ class Life:
     age: int  # now, or when the life ended
     region: str | None  # None once the person has died or gone abroad
     story: pd.DataFrame  # Year, Age, Event
+    group: str | None = None
 
     @classmethod
     def of(cls, events: pd.DataFrame, person: int, year: int) -> Self:
@@ -97,7 +98,14 @@ class Life:
         )
         age = int(_age(last["date"] if ended else year, last["birth_date"]))
         region = last["destination"] if last["event"] == "move" else last["region"]
-        return cls(last["sex"], last["qualification"], age, None if ended else region, story)
+        return cls(
+            last["sex"],
+            last["qualification"],
+            age,
+            None if ended else region,
+            story,
+            last.get("group"),
+        )
 
 
 def residents(events: pd.DataFrame, region: str, year: int) -> pd.DataFrame:
@@ -167,6 +175,8 @@ def _event_text(event: dict, own: bool) -> str:
         "birth": "Born in {region}" if own else "Had a child in {region}",
         "immigration": "Came to {region} from abroad",
         "schooling": "Reached the qualification {qualification}",
+        "group_change": "Joined the group {group}",
         "move": "Moved from {region} to {destination}",
     }
-    return sentences[event["event"]].format(**event)
+    other = event["event"].replace("_", " ").capitalize() + " in {region}"
+    return sentences.get(event["event"], other).format(**event)

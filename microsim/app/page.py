@@ -1,30 +1,31 @@
-"""The page that Solara serves: a status line, the sidebar, and a tab for each view."""
+"""The page that Solara serves: the study's bar, a status line, the sidebar, and the views' tabs."""
 
-import json
-import os
 from functools import partial
 from importlib.resources import files
 
+import mesa
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 from microsim.app import displays, widgets
-from microsim.app.controls import Controls
+from microsim.app.editor import Versions
 from microsim.app.pair import Pair
 from microsim.app.paired_model import Moment, PairedModel
-from microsim.app.saved import STORE, to_text
-from microsim.app.server import DEFAULT_DATA, HORIZON, OPENING_VARIABLE
+from microsim.app.saved import STORE, with_stored_policies
+from microsim.app.server import DEFAULT_DATA, HOME
+from microsim.app.shelf import StudyShelf
 from microsim.app.sidebar import Settings
-from microsim.app.state import MODEL, VisitorState
+from microsim.app.state import VisitorState
 from microsim.app.tabs.assumptions import Assumed
 from microsim.app.tabs.compare import Compare
 from microsim.app.tabs.data import Data
 from microsim.app.tabs.downloads import Downloads
 from microsim.app.tabs.outlook_tab import Outlook
-from microsim.app.tabs.overview import Overview
+from microsim.app.tabs.overview import Overview, view_choices
 from microsim.app.tabs.person import Person
 from microsim.report.html_page import stylesheet
+from microsim.studies.study_file import Study
 
 _STYLE = stylesheet() + files("microsim.app").joinpath("app.css").read_text("utf-8")
 _ILLUSTRATIVE = (
@@ -43,47 +44,111 @@ TABS = (
 )
 _OF_A_YEAR = ("Overview", "Ages", "Change", "Tables")
 _SOURCES = {False: "Expected values", True: "Simulated run"}
+_SHELF = StudyShelf.serving or StudyShelf(HOME.expanduser(), Study(data=DEFAULT_DATA))
+
+
+def _playback(state: VisitorState) -> mesa.Model:
+    """What SolaraViz steps. It stands for whichever `PairedModel` is in effect."""
+
+    class Playback(mesa.Model):
+        def __init__(self, rewind: bool = True) -> None:  # Reset makes a new one
+            super().__init__(rng=0)
+            if rewind:
+                state.rewind()
+
+        def step(self) -> None:
+            self.running = state.step()
+
+    return Playback(rewind=False)
 
 
 @solara.component
 def Page() -> None:
-    state = solara.use_memo(lambda: VisitorState(_opening()), [])
-    solara.use_effect(lambda: state.close, [])
-    model = state.model.value
-    solara.use_effect(lambda: model.close, [model])
-    model.on_step = state.stepped
-    name = model.study.assumptions.name if model.study else "Regional microsimulation"
+    state = solara.use_memo(lambda: VisitorState(_SHELF, solara.get_session_id()), [])
+
+    def start() -> object:
+        state.editor.take()
+        return state.close
+
+    solara.use_effect(start, [])
+    model = state.model
+    name = model.calibrated.assumptions.name if model else "Regional microsimulation"
     with solara.Div(classes=["ms-app"]):
         solara.Style(_STYLE)
         solara.Title(name)
         with solara.Div(style="display: none"):  # all that it shows goes to the bar and the sidebar
-            if state.mounted.value:
-                reset_with = {"read_controls": state.restart}
-                SolaraViz(state.model, model_params=reset_with, name=name, play_interval=20)
-        with solara.Sidebar():
-            Settings(state)
-        PolicyStore(state)
+            Controls(state, name)
+        StudyBar(state)
         Status(state)
-        if model.study and model.study.assumptions.illustrative:
-            solara.Text(_ILLUSTRATIVE, classes=["ms-illustrative"])
+        with solara.Div():
+            if model and model.calibrated.assumptions.illustrative:
+                solara.Text(_ILLUSTRATIVE, classes=["ms-illustrative"])
         Views(state).key("views")
 
 
 @solara.component
-def PolicyStore(state: VisitorState) -> None:
-    widgets.Store(name=STORE, text=to_text(state.saved.value), event_found=state.restore)
+def Controls(state: VisitorState, name: str) -> None:
+    playback = solara.use_memo(lambda: solara.reactive(_playback(state)), [])
+    with solara.Div():
+        if state.mounted.value:
+            SolaraViz(playback, name=name, play_interval=20)
+        _InSidebar(state, 3).key("settings")
+
+
+@solara.component
+def _InSidebar(state: VisitorState, depth: int) -> None:
+    """Solara orders the sidebar by depth, and the settings come after Mesa's buttons."""
+    if depth:
+        _InSidebar(state, depth - 1)
+    else:
+        with solara.Sidebar():
+            Settings(state).key("settings")
+
+
+@solara.component
+def StudyBar(state: VisitorState) -> None:
+    standing, shelf, editor = state.editor.standing.value, state.shelf, state.editor
+    editor.refused.get()  # after a name is found to be taken, the list should have that study
+    folder, named = standing.folder, shelf.is_named(standing.folder)
+    studies = {x.root: x for x in (shelf.unnamed(solara.get_session_id()), *shelf.named(), folder)}
+    names = {root: root.name if shelf.is_named(x) else "Unnamed" for root, x in studies.items()}
+    # A new function would cancel a download that is under way.
+    archive = solara.use_memo(
+        lambda: lambda: folder.zipped(editor.now.versions.study, folder.root.name), [folder]
+    )
+
+    def take_stored(text: str) -> None:
+        if not named and with_stored_policies(state.study, text) != state.study:
+            note = "The policies that this browser had kept are now under Compare."
+            editor.edit(partial(with_stored_policies, text=text), note)
+
+    with widgets.row("ms-wrap", "ms-study"):
+        widgets.choice("Study", folder.root, names, lambda root: state.open(studies[root]))
+        hint = "Copy it under a new name" if named else "Name it, to keep it for over an hour"
+        widgets.entry("Study name", "", state.name_study, hint)
+        _, earlier, later = standing.wanted
+        widgets.button("Undo", partial(editor.take, Versions.undone), disabled=not earlier)
+        widgets.button("Redo", partial(editor.take, Versions.redone), disabled=not later)
+        widgets.download(f"{folder.root.name}.zip", archive, "Download the study")
+        widgets.Store(name=STORE, event_found=take_stored)
 
 
 @solara.component
 def Status(state: VisitorState) -> None:
     """Says what is in effect, what is being worked on, and what was refused."""
-    model, tasks, problems = (
-        state.model.value,
-        state.background.running.value,
-        state.background.problems.value,
-    )
-    plain = state.uploads.plain
-    with solara.Div(classes=["ms-top"] if tasks and not any(problems.values()) else []):
+    background, editor = state.background, state.editor
+    tasks, refused = background.running.value, editor.refused.value
+    failed = [problem for found in background.problems.value.values() for problem in found]
+
+    def cancel(name: str) -> None:
+        background.cancel(name)
+        background.note.set(f"Cancelled: {tasks[name].title.lower()}.")
+
+    def dismiss() -> None:
+        editor.refused.set(())
+        background.problems.set({})
+
+    with solara.Div(classes=["ms-top"] if tasks or refused or failed else []):
         with solara.Div(classes=["ms-bars"], attributes={"role": "status"}):
             for name, task in tasks.items():
                 with solara.Div(classes=["ms-status", "ms-pending"]).key(name):
@@ -93,43 +158,30 @@ def Status(state: VisitorState) -> None:
                         tag="progress", attributes={"aria-label": task.title} | share
                     )
                     bar.key(f"{name} {bool(share)}")
-                    widgets.button("Cancel", partial(state.background.cancel, name))
+                    widgets.button("Cancel", partial(cancel, name))
             if not tasks:
                 with solara.Div(classes=["ms-status"]):
-                    solara.Text(_in_effect(state))
-        if model.problems:
-            remedy = "Put this right and press Reset, or choose other data."
-            widgets.alert("The model cannot run", [*map(plain, model.problems), remedy])
-        for name, found in problems.items():
-            title = "This is not in effect" if name == MODEL else "This could not be done"
-            if found:
-                widgets.alert(title, list(map(plain, found)))
-                clear = state.revert if name == MODEL else partial(state.background.fail, name, ())
-                widgets.button(
-                    "Go back to what is in effect" if name == MODEL else "Dismiss", clear
-                )
-
-
-def _opening() -> Controls:
-    given = json.loads(os.environ.get(OPENING_VARIABLE, "{}"))
-    given["underneath"] = tuple(given.get("underneath", ()))
-    return Controls(**{"data": DEFAULT_DATA, "years": HORIZON} | given)
+                    solara.Text(f"{background.note.value} {_in_effect(state)}".strip())
+        if refused or failed:
+            title = "This change was not made" if state.model else "This study cannot run yet"
+            problems = list(map(state.plain, (*refused, *failed)))
+            widgets.alert(title if refused else "This could not be done", problems, dismiss)
 
 
 def _in_effect(state: VisitorState) -> str:
-    model = state.model.value
-    if model.moment is None:
-        return "No model is running."
-    if model.moment.has_policy:
-        return f"In effect in {model.controls.describe()}."
+    draft = state.editor.standing.value.versions.study.draft
+    if state.model is None:
+        return "No model is running. Press Reset to try again, or choose other data."
+    if draft.changes():
+        return f"In effect in {draft.describe()}."
     return "No policy is set. Move a lever on the left to see what it would change."
 
 
 @solara.component
 def Views(state: VisitorState) -> None:
     at, set_at = solara.use_state(0)
-    model = state.model.value
-    tab = TABS[at] if model.expected else "Data"
+    model = state.model
+    tab = TABS[at] if model or not state.editor.refused.value else "Data"
     with solara.Div(classes=["ms-views"]):
         with solara.v.Tabs(v_model=TABS.index(tab), on_v_model=set_at, hide_slider=True):
             for name in TABS:
@@ -137,29 +189,37 @@ def Views(state: VisitorState) -> None:
         with solara.Div():
             if tab == "Data":
                 Data(state, lambda: set_at(0))
-        if model.expected:
+        if model:
             Results(state, model, tab).key("results")
 
 
 @solara.component
 def Results(state: VisitorState, model: PairedModel, tab: str) -> None:
     # Mesa counts its steps in the first and we ours in the second. Reading them redraws after each.
-    update_counter.get(), state.replays.get()
+    update_counter.get(), state.steps.get()
     solara.use_effect(state.drawn.set)
-    year, expected, run = state.year.value, model.expected, model.moment
-    assert expected is not None and run is not None
+    year, expected, run, calibrated = (
+        state.year.value,
+        model.expected,
+        model.moment,
+        model.calibrated,
+    )
     chosen = solara.use_memo(lambda: expected.at(year or 0), [expected, year])
     moment = run if year is None or tab == "One person" else chosen
-    study, region = expected.study, state.region.value
-    region = region if region in study.regions else model.controls.region or study.regions[0]
+    aimed = (package.region for package in model.draft.packages)
+    known = (x for x in (state.region.value, *aimed) if x in calibrated.places)
+    region = next(known, None) or calibrated.middling
     with solara.Div():
+        with solara.Div():
+            if model.problems:
+                widgets.alert("The simulated run has stopped", [*map(state.plain, model.problems)])
         with solara.Div():
             if tab != "Data":
                 _headline(state, moment, region, tab)
         # These stay mounted behind the other tabs, so that they keep what was chosen in them.
-        Overview(moment, expected, region, state.region.set, tab == "Overview")
+        Overview(state, moment, expected, region, tab == "Overview")
         Outlook(state, expected, region, tab == "Outlook")
-        Compare(state, study, region, tab == "Compare")
+        Compare(state, calibrated, region, tab == "Compare")
         Person(run, region, tab == "One person")
         Assumed(state, expected, region, tab == "Assumptions")
         if tab == "Ages":
@@ -168,28 +228,26 @@ def Results(state: VisitorState, model: PairedModel, tab: str) -> None:
             Pair(moment, (displays.components, region), (displays.effect, region))
         elif tab == "Tables":
             with solara.Div(classes=["ms-columns"]):
-                widgets.show(displays.regions(moment))
+                with solara.Div():
+                    with widgets.row("ms-wrap"):
+                        what = view_choices(state, expected, "Indicator")
+                    widgets.show(displays.regions(moment, what, region))
                 Downloads(state, model, run.policy.years)
 
 
 def _headline(state: VisitorState, moment: Moment, region: str, tab: str) -> None:
-    study = moment.study
+    first, last = moment.calibrated.base_year, moment.calibrated.last_year
     with widgets.row("ms-wrap", "ms-headline"):
-        widgets.choice("Region shown", region, study.regions, state.region.set)
+        widgets.choice("Region shown", region, moment.calibrated.places, state.region.set)
         if tab in _OF_A_YEAR:
-            years = range(study.base_year, study.last_year + 1)
-            widgets.slider("Year shown", moment.year, years, state.year.set)
+            widgets.slider("Year shown", moment.year, range(first, last + 1), state.year.set)
             widgets.choice(
                 "Numbers",
                 moment.simulated,
                 _SOURCES,
                 lambda run: state.year.set(None if run else moment.year),
             )
-        if (
-            moment.simulated
-            and tab in (*_OF_A_YEAR, "One person")
-            and moment.year < study.last_year
-        ):
-            widgets.button(f"Run to {study.last_year}", state.finish)
+        if moment.simulated and tab in (*_OF_A_YEAR, "One person") and moment.year < last:
+            widgets.button(f"Run to {last}", state.finish)
     if tab in (*_OF_A_YEAR, "One person"):
         widgets.show(displays.key_figures(moment, region))

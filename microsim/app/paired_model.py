@@ -1,11 +1,10 @@
-"""The model that SolaraViz steps and resets: a policy beside its paired baseline."""
+"""The model of a study: the policy on its levers, beside its paired baseline."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-import mesa
 import numpy as np
 import pandas as pd
 
@@ -13,20 +12,23 @@ from microsim.ageing import ageing_of_run
 from microsim.ageing.dimensions import Period, choose_periods
 from microsim.api.preparation import require_memory
 from microsim.api.progress import Progress, silent
-from microsim.app.controls import Controls
-from microsim.app.indicators import measure
 from microsim.app.lives import FollowedLives
-from microsim.app.study import Study, load_study
 from microsim.assumptions.apply import under_scenario
-from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.hazard_schedule import HazardSchedule
+from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
 from microsim.engine.memory import check_fit, weight
 from microsim.engine.model import RegionalModel
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
+from microsim.studies.calibrated import Calibrated, arms, basis, calibrate_study
+from microsim.studies.indicators import measure
+from microsim.studies.study_file import Study
+from microsim.studies.study_folder import StudyFolder
 
 _YEARLY = ("events", "births_by_age", "flows", "incentive_cost")
+_COMPILED: set[bool] = set()  # whether with families
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +38,11 @@ class Moment:
     The model may step on while they are drawn.
     """
 
-    study: Study
-    controls: Controls
-    calibration: Calibration
-    baseline_calibration: Calibration
+    calibrated: Calibrated
+    scenario: Scenario
+    draws: tuple[Any, ...]  # all that decides who the simulated people are
+    calibration: HazardSchedule
+    baseline_calibration: HazardSchedule
     policy: Trajectory
     baseline: Trajectory  # the same as `policy` where there is none
     events: pd.DataFrame  # of the people whose lives are followed
@@ -68,8 +71,8 @@ class Moment:
         """The indicators with the policy and without. They may run on past this year."""
         if self.whole:
             return self.whole.measures
-        own = measure(self.policy, self.study)
-        return own, own if self.baseline is self.policy else measure(self.baseline, self.study)
+        own = measure(self.policy, self.calibrated)
+        return own, own if self.baseline is self.policy else measure(self.baseline, self.calibrated)
 
     def at(self, year: int) -> "Moment":
         years = min(max(year - self.policy.base_year, 0), self.policy.years)
@@ -87,105 +90,103 @@ class Moment:
         """As ageing.csv. It needs five years."""
         periods = choose_periods(self.policy.base_year, self.year)
         for period in set(periods).difference(self.decomposed):
-            ageing = ageing_of_run([self.policy], self.study.preserved, *period)
+            ageing = ageing_of_run([self.policy], self.calibrated.preserved, *period)
             self.decomposed[period] = ageing.table
         return pd.concat([self.decomposed[period] for period in periods], ignore_index=True)
 
 
-class PairedModel(mesa.Model):
-    """Two `RegionalModel`s with one seed. Bad input ends up in `problems`, for the page to show.
+def model_key(study: Study, folder: StudyFolder) -> tuple[Any, ...]:
+    """All that decides a `PairedModel`, with what decides its calibration first."""
+    scenario = study.in_effect(study.draft.scenario())
+    settings = study.seed, study.sample, study.families
+    return basis(study, folder), scenario.change, scenario.behaviour, *settings
+
+
+class PairedModel:
+    """Two `RegionalModel`s with one seed. A study that cannot run raises InputError.
 
     `moment` is the simulated run so far, and `expected` the expected values of all its years.
-    Reset builds a model again from its first arguments, so the controls come as a function.
     """
 
-    def __init__(self, read_controls: Callable[[], Controls], progress: Progress = silent) -> None:
-        self.controls = read_controls()
-        super().__init__(rng=0)  # the two models have their own seed
-        self.study: Study | None = None
-        self.moment: Moment | None = None
-        self.expected: Moment | None = None
-        self.on_step: Callable[[], None] = lambda: None
-        self.problems: tuple[str, ...] = ()
-        self._models: list[RegionalModel] = []
-        self._stepping = threading.RLock()  # Play steps on a thread of its own
-        try:
-            self._start(progress)
-        except InputError as error:
-            self._fail(error)
-
-    def step(self) -> None:
-        self.advance(1)
-        self.on_step()
-
-    def advance(self, years: int) -> None:
-        with self._stepping:
-            if self.moment is None or not self._models:
-                return
-            try:
-                for _ in range(min(years, self.controls.years - self.moment.policy.years)):
-                    for model in self._models:
-                        model.step()
-                self._observe(self.moment.study)
-            except InputError as error:
-                self._fail(error)
-
-    def close(self) -> None:
-        with self._stepping:
-            self.running = False
-            while self._models:
-                self._models.pop().close()
-
-    def _start(self, progress: Progress) -> None:
-        given = self.controls
-        study = load_study(given.data, given.base_year, given.years, given.layers, progress)
-        self.study, self.controls = study, (controls := given.completed(study))
-        scenario, self._lives = controls.scenario(study), FollowedLives(len(study.regions))
-        arms = [scenario, scenario.model_copy(update={"change": ()})][: 1 + bool(scenario.change)]
-        with np.errstate(over="ignore", invalid="ignore"):
-            runs = [study.expected(arm, progress) for arm in arms]
+    def __init__(self, study: Study, folder: StudyFolder, progress: Progress = silent) -> None:
+        self.key, self.draft = model_key(study, folder), study.draft
+        self.calibrated = calibrated = calibrate_study(study, folder, progress)
+        self.problems: tuple[str, ...] = ()  # that stopped the simulated run
+        study.draft.check_jobs(calibrated.assumptions)
+        self._scenario = study.in_effect(study.draft.scenario())
+        runs = calibrated.expected(self._scenario, progress)
         # A policy may make the population far larger than the baseline's.
         largest = np.array([run.by_age_group() for run in runs]).max(axis=0)
-        if not largest.max() < 1e13:
-            raise InputError("Under this policy the population grows beyond any meaning.")
-        settings = check_settings(years=controls.years, sample=controls.sample)
-        assumptions = replace(study.assumptions, families=controls.has_families(study))
-        require_memory(replace(study.calibration, parameters=assumptions, rogers=largest), settings)
+        settings = check_settings(
+            years=study.years, sample=calibrated.sample(study), seed=study.seed
+        )
+        assumptions = replace(calibrated.assumptions, families=calibrated.has_families(study))
+        require_memory(
+            replace(calibrated.calibration, parameters=assumptions, rogers=largest), settings
+        )
         peak = largest.sum(axis=(1, 2, 3)).max() * weight(assumptions, "arrays")
         why = "The app holds everyone at once."
         check_fit(assumptions.rates.axes, settings.years, peak, settings.sample, "arrays", why)
+        self._assumptions, self._settings = assumptions, settings
+        self._models: list[RegionalModel] = []
+        self._stepping = threading.RLock()  # Play steps on a thread of its own
         progress("Drawing the families" if assumptions.families else "Drawing the people")
-        for arm in arms:
-            model = RegionalModel(
-                under_scenario(assumptions, arm, study.calibration.alignment),
-                seed=controls.seed,
-                sample=controls.sample or 1,
-                on_events=self._lives.record if arm is scenario else None,
-            )
-            self._models.append(model)
-        self._observe(study)
-        assert self.moment is not None
+        self.rewind()
+        if assumptions.families not in _COMPILED:  # so that the first Step need not compile
+            progress("Compiling")
+            self.advance(1)
+            self.rewind()
+            _COMPILED.add(assumptions.families)
         self.expected = replace(
             self.moment, policy=runs[0], baseline=runs[-1], decomposed={}, simulated=False
         )
 
-    def _observe(self, study: Study) -> None:
-        calibrations = [model.hazard_schedule for model in self._models]
+    @property
+    def running(self) -> bool:
+        return bool(self._models) and self.moment.policy.years < self._settings.years
+
+    def rewind(self) -> None:
+        with self._stepping:
+            self.close()
+            self._lives, self.problems = FollowedLives(len(self.calibrated.regions)), ()
+            self._models = [
+                RegionalModel(
+                    under_scenario(self._assumptions, arm, self.calibrated.calibration.alignment),
+                    on_events=self._lives.record if arm is self._scenario else None,
+                    **self._settings.chosen("seed sample"),
+                )
+                for arm in arms(self._scenario)
+            ]
+            self._observe({})
+
+    def advance(self, years: int) -> None:
+        with self._stepping:
+            if not self.running:
+                return
+            try:
+                for _ in range(min(years, self._settings.years - self.moment.policy.years)):
+                    for model in self._models:
+                        model.step()
+                self._observe(self.moment.decomposed)
+            except InputError as error:
+                self.problems = error.problems
+                self.close()
+
+    def close(self) -> None:
+        with self._stepping:
+            while self._models:
+                self._models.pop().close()
+
+    def _observe(self, decomposed: dict[Period, pd.DataFrame]) -> None:
         runs = [model.trajectory() for model in self._models]
-        past = self._lives.events(), self.moment.decomposed if self.moment else {}
-        self.moment = Moment(
-            study, self.controls, calibrations[0], calibrations[-1], runs[0], runs[-1], *past
+        self.moment: Moment = Moment(
+            self.calibrated,
+            self._scenario,
+            (self.key[0][0], self.calibrated.base_year, self._settings.seed, self._settings.sample),
+            self._models[0].hazard_schedule,
+            self._models[-1].hazard_schedule,
+            runs[0],
+            runs[-1],
+            self._lives.events(),
+            decomposed,
         )
-        self.running = runs[0].years < self.controls.years
-
-    def _fail(self, error: InputError) -> None:
-        self.problems = error.problems
-        self.close()
-
-
-def warm_up(controls: Controls, progress: Progress = silent) -> tuple[str, ...]:
-    """Calibrate and compile, so that the first Step need not. Gives any problems."""
-    model = PairedModel(lambda: controls, progress)
-    model.step()
-    model.close()
-    return model.problems

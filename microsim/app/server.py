@@ -1,21 +1,24 @@
 """Serve the page on this machine alone, with no call to any other."""
 
 import gc
-import json
 import os
 import socket
 import threading
+import time
 import warnings
 import webbrowser
 from collections.abc import Callable
 from importlib.util import find_spec
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from microsim.errors import InputError
 
+if TYPE_CHECKING:
+    from microsim.app.shelf import StudyShelf
+
 DEFAULT_DATA, HORIZON = "silistra-subregions", 30
-# Solara imports the page by name, so its arguments travel in the environment.
-OPENING_VARIABLE = "MICROSIM_APP_OPENING"
+HOME = Path("~/microsim-studies")
 _HOST = "127.0.0.1"
 _SOLARA = {
     "SOLARA_APP": "microsim.app.page",
@@ -24,7 +27,7 @@ _SOLARA = {
     "SOLARA_ASSETS_PROXY": "true",
     "SOLARA_THEME_SHOW_BANNER": "false",
     "SOLARA_THEME_TITLE": "Regional microsimulation",
-    "SOLARA_KERNEL_CULL_TIMEOUT": "1h",  # frees a vanished visitor's model and files
+    "SOLARA_KERNEL_CULL_TIMEOUT": "5m",  # frees a vanished visitor's model
 }
 
 
@@ -44,20 +47,9 @@ def listen(port: int) -> socket.socket:
         raise InputError(f"Port {port} cannot be used: {reason}. Choose another --port.") from None
 
 
-def serve(
-    listener: socket.socket,
-    data: str,
-    base_year: int | None,
-    browser: bool,
-    on_ready: Callable[[str], None],
-    **opening: Any,
-) -> None:
-    """Serve until interrupted. Call it before Solara is imported, which fixes its settings.
-
-    `opening` has further fields of the `Controls` that each visitor starts with.
-    """
+def configure() -> None:
+    """Call it before Solara is imported, which fixes its settings."""
     os.environ.update(_SOLARA)
-    os.environ[OPENING_VARIABLE] = json.dumps({"data": data, "base_year": base_year, **opening})
     # Solara would fetch a script that is not bundled from a CDN. Nothing can be fetched from here.
     os.environ.setdefault("SOLARA_ASSETS_CDN", "offline:/")
     # Neither concerns a user: one is about Mesa's own code, and one about pages inside frames.
@@ -65,6 +57,12 @@ def serve(
         "ignore", "(?s).*mesa.*found despite early return|Cookies with samesite"
     )
 
+
+def serve(
+    listener: socket.socket, shelf: "StudyShelf", browser: bool, on_ready: Callable[[str], None]
+) -> None:
+    """Serve until interrupted. Call `configure` first."""
+    type(shelf).serving = shelf
     import solara.server.starlette
     import uvicorn
     from starlette.middleware.trustedhost import TrustedHostMiddleware
@@ -84,6 +82,10 @@ def serve(
                 on_ready(url)
                 if browser:
                     threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+        async def on_tick(self, counter: int) -> bool:
+            shelf.sweep(time.monotonic())
+            return await super().on_tick(counter)
 
     # Otherwise a web site could reach the app by pointing its own name at this machine.
     local = TrustedHostMiddleware(solara.server.starlette.app, allowed_hosts=[_HOST, "localhost"])

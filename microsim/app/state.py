@@ -1,148 +1,119 @@
-"""All that one visitor has: their controls, model, saved policies, files and running tasks."""
+"""All that one visitor has: their study, what they are looking at, and their running tasks."""
 
+import re
 import threading
-import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import solara
 
 from microsim.api.progress import Progress
 from microsim.app.background import BackgroundTasks
-from microsim.app.commands import CommandCall, CommandOutput, run_with_files
-from microsim.app.controls import Controls
 from microsim.app.data_form import DataForm
-from microsim.app.paired_model import PairedModel, warm_up
-from microsim.app.saved import Saved, from_text
-from microsim.app.study import Study
-from microsim.assumptions.scenario import Scenario
+from microsim.app.editor import StudyEditor, Versions
+from microsim.app.messages import in_page_words
+from microsim.app.paired_model import PairedModel
+from microsim.app.shelf import StudyShelf
 from microsim.errors import InputError
+from microsim.report.workbook import workbook_bytes
+from microsim.studies.calibrated import Calibrated
+from microsim.studies.indicators import MapView
+from microsim.studies.levers import PolicyDraft
+from microsim.studies.making import CommandCall, call_of
+from microsim.studies.study_file import Study
+from microsim.studies.study_folder import StudyFolder
 
-MODEL = "model"  # the name of the task that puts the controls into effect
-_FEW = 20_000  # people
+_SIMULATING = "simulating"  # the name of its task
 _DRAWING = 5  # seconds at most
-_SETTLING = 0.2  # seconds, so that a slider on its way starts no work
+
+
+@dataclass(frozen=True, eq=False)
+class CommandOutput:
+    call: CommandCall
+    result: Any
+    workbook: bytes = b""  # empty in a first, quick result
+    report: bytes = b""
 
 
 class VisitorState:
-    """`controls` are what the visitor has set. Those in effect are `model.controls`."""
+    """Only `editor` holds anything that decides a figure. The rest chooses what is looked at."""
 
-    def __init__(self, opening: Controls) -> None:
-        self.opening, self.background = opening, BackgroundTasks()
-        self.form = DataForm(self.background, self.keep, lambda: self.model.peek().controls.data)
-        self.uploads = self.form.uploads
-        self.model = solara.reactive(PairedModel(lambda: opening))
-        self.controls = solara.reactive(self.model.peek().controls)
+    def __init__(self, shelf: StudyShelf, browser: str) -> None:
+        self.shelf, self._browser, self.background = shelf, browser, BackgroundTasks()
+        folder = shelf.last_open(browser)
+        try:
+            study = shelf.study_in(folder)
+        except InputError as error:
+            self.background.fail("opening", error.problems)
+            study = shelf.study_in(folder := shelf.unnamed(browser))
+        shelf.connect(browser, folder)
+        self.editor = StudyEditor(folder, study, self.background, self._follow)
+        self.form = DataForm(self.editor, self.background, shelf.scratch, self._open_copy)
         # The year of the expected values that is shown, or None to show the simulated run.
-        study = self.model.peek().study
-        self.year: solara.Reactive[int | None] = solara.reactive(study and study.last_year)
-        self.region = solara.reactive(self.controls.peek().region)
-        self.name = solara.reactive("")  # of the policy on the levers
-        self.saved: solara.Reactive[tuple[Saved, ...]] = solara.reactive(())
+        self.year: solara.Reactive[int | None] = solara.reactive(None)
+        self.region: solara.Reactive[str | None] = solara.reactive(None)
+        self.view = solara.reactive(MapView())
         self.outputs: solara.Reactive[dict[str, CommandOutput]] = solara.reactive({})
         self.mounted = solara.reactive(True)  # Mesa's buttons
-        self.replays = solara.reactive(0)
+        self.steps = solara.reactive(0)  # counts what changes the simulated run, to redraw it
         self.drawn = threading.Event()  # since the last step
         self._reach = 0  # years that a replay has still to reach
+        self._ended = False  # whether Mesa has been told that there are no more years
 
     @property
-    def study(self) -> Study | None:
-        return self.model.value.study
+    def study(self) -> Study:
+        """For the controls. It differs from the one in effect only while the page says so."""
+        return self.editor.standing.value.wanted.study
 
-    def edit(self, **changes: Any) -> None:
-        self.set(replace(self.controls.peek(), **changes))
+    @property
+    def model(self) -> PairedModel | None:
+        return self.editor.standing.value.model
 
-    def setter(self, name: str) -> Callable[[Any], None]:
-        """A handler that sets one field of the controls."""
-        return lambda value: self.edit(**{name: value})
+    @property
+    def folder(self) -> StudyFolder:
+        return self.editor.now.folder
 
-    def set(self, wanted: Controls) -> None:
-        """Put controls into effect. If they are refused, the model before them stays."""
-        model, earlier = self.model.peek(), self.controls.peek()
-        alike = model.study is not None and _basis(wanted) == _basis(model.controls)
-        wanted = wanted.completed(model.study) if alike and model.study else wanted
-        self.controls.set(wanted)
-        if alike and wanted.region and wanted.region != earlier.region:
-            self.region.set(wanted.region)
-        if wanted == model.controls and model.moment:
-            self.background.cancel(MODEL)
-            self.background.fail(MODEL, ())
-            return
-        title = "Working out the policy" if alike else "Preparing the data"
-        self.background.start(
-            MODEL, title, lambda tell: self._rebuild(wanted, alike, tell), self.revert
+    def plain(self, text: str) -> str:
+        return in_page_words(
+            text, self.editor.now.wanted.study, self.folder.root, self.shelf.scratch
         )
 
-    def revert(self) -> None:
-        self.controls.set(self.model.peek().controls)
-        self.background.fail(MODEL, ())
-        self._reach = 0
+    def open(self, folder: StudyFolder) -> None:
+        self._change_folder(lambda: (folder, Versions(self.shelf.study_in(folder))))
 
-    def open_data(self, data: str) -> None:
-        """A new reading of the visitor's own files keeps the policy."""
-        now, owns = self.controls.peek(), self.uploads.owns
-        if owns(data) and owns(now.data):
-            self.set(replace(now, data=data, sample=None))
-        else:
-            self.name.set("")
-            self.set(self.opening if data == self.opening.data else Controls(data, years=now.years))
+    def name_study(self, name: str) -> None:
+        """Go on in a copy of that name. An unnamed study is not left behind."""
+        now = self.editor.now
+        if name.strip() and self._change_folder(
+            lambda: self.shelf.copy(now.versions, now.folder, name)
+        ):
+            self.background.note.set(f"It is saved as you work, in {self.folder.root}.")
+            if now.waiting:
+                self.editor.edit(lambda _: self.folder.gather(now.wanted.study, now.folder))
+            if not self.shelf.is_named(now.folder):
+                now.folder.save(self.shelf.opening.changed(from_browser=True))
 
-    def restart(self) -> Controls:
-        """The controls from which Mesa's Reset button builds its new model."""
-        self.background.cancel(MODEL)
-        self.year.set(None)
-        return self.model.peek().controls
+    def switch_data(self, data: str, base_year: int | None = None) -> None:
+        """`base_year` is given for new data on the same regions, which keep all else."""
 
-    def stepped(self) -> None:
-        """Play waits for the page, which would otherwise start over at each step and show none."""
-        self.drawn.wait(_DRAWING)
-        self.drawn.clear()
-        self.year.set(None)
+        def change(study: Study) -> Study:
+            if base_year is not None:
+                draft = study.draft.rebased(study.base_year or base_year)
+                return study.changed(data=data, sample=None, draft=draft)
+            cleared = dict.fromkeys(("base_year", "history", "sample", "sensitivity"))
+            return study.without_paths().changed(data=data, draft=PolicyDraft(), **cleared)
 
-    def finish(self) -> None:
-        self.year.set(None)
-        model = self.model.peek()
-        self.background.start(
-            MODEL, "Simulating", lambda tell: self._replay(model, model.controls.years, tell)
-        )
+        study = self.editor.now.wanted.study
+        lost = study.draft.changes() or study != study.without_paths()
+        note = "The levers and your own assumptions were for the other data. Undo brings all back."
+        self.editor.edit(change, note * bool(lost and base_year is None))
 
-    def save(self) -> None:
-        controls, study = self.controls.peek(), self.model.peek().study
-        if study is None:
-            return
-        taken = {each.name for each in self.saved.peek()}
-        free = next(f"Policy {n}" for n in range(1, len(taken) + 2) if f"Policy {n}" not in taken)
-        self.name.set(" ".join(self.name.peek().split()) or free)
-        try:
-            self.keep(controls.scenario(study).model_copy(update={"name": self.name.peek()}))
-        except InputError as error:
-            self.background.fail(MODEL, error.problems)
-
-    def keep(self, scenario: Scenario) -> None:
-        """Save a policy, in place of any other of its name."""
-        known = {each.name: each for each in self.saved.peek()}
-        self.update_saved(replace(known.get(scenario.name, Saved(scenario)), scenario=scenario))
-
-    def update_saved(self, policy: Saved) -> None:
-        known = {each.name: each for each in (*self.saved.peek(), policy)}
-        self.saved.set(tuple(known.values()))
-
-    def delete(self, policy: Saved) -> None:
-        self.saved.set(tuple(each for each in self.saved.peek() if each.name != policy.name))
-
-    def restore(self, text: str) -> None:
-        if (found := from_text(text)) is not None:
-            self.saved.set(found)
-
-    def reopen(self, policy: Saved) -> None:
-        if study := self.model.peek().study:
-            self.name.set(policy.name)
-            self.set(self.controls.peek().with_policy(policy.scenario, study))
-
-    def new_policy(self) -> None:
-        self.name.set("")
-        self.set(replace(self.controls.peek().editing([], 0), further=()))
+    def call(self, command: str, calibrated: Calibrated) -> CommandCall:
+        return call_of(command, self.editor.standing.value.versions.study, self.folder, calibrated)
 
     def run_command(self, call: CommandCall, title: str, **quick: Any) -> None:
         """Run it in the background. With `quick` options, their result is shown until it ends."""
@@ -154,7 +125,11 @@ class VisitorState:
         def job(progress: Progress) -> None:
             if quick:
                 show(CommandOutput(call, call.result(progress=progress, **quick)), progress)
-            show(run_with_files(call, self.uploads, progress), progress)
+            with TemporaryDirectory(dir=self.shelf.scratch, ignore_cleanup_errors=True) as out:
+                result = call.result(out=out, progress=progress)
+                progress("Writing the workbook")
+                files = workbook_bytes(out), Path(out, "report.html").read_bytes()
+            show(CommandOutput(call, result, *files), progress)
 
         self.background.start(call.command, title, job)
 
@@ -162,44 +137,83 @@ class VisitorState:
         found = self.outputs.value.get(call.command)
         return found if found and found.call == call else None
 
+    def step(self) -> bool:
+        """Simulate a year, and give whether there are more. Play waits here for the page."""
+        if model := self.editor.now.model:
+            model.advance(1)
+            self.drawn.wait(_DRAWING)
+            self.drawn.clear()
+            self.year.set(None)
+        self._ended = not (model and model.running)
+        return not self._ended
+
+    def rewind(self) -> None:
+        self.background.cancel(_SIMULATING)
+        self._reach = 0
+        if model := self.editor.now.model:
+            model.rewind()
+            self.year.set(None)
+            self.steps.set(self.steps.peek() + 1)
+        self.editor.take()
+
+    def finish(self) -> None:
+        if model := self.editor.now.model:
+            self.year.set(None)
+            self._simulate(model, model.calibrated.baseline.years)
+
     def close(self) -> None:
         self.background.close()
-        self.uploads.close()
+        self.form.close()
+        self.shelf.disconnect(self.folder)
+        if model := self.editor.now.model:
+            model.close()
 
-    def _rebuild(self, wanted: Controls, alike: bool, progress: Progress) -> None:
-        time.sleep(_SETTLING)
-        progress("")
-        fresh, old = PairedModel(lambda: wanted, progress), self.model.peek()
-        progress("")
-        if fresh.problems or fresh.study is None:
-            raise InputError(*fresh.problems)
-        if fresh.controls.has_families(fresh.study) and not (
-            old.moment and old.moment.has_families
-        ):
-            progress("Getting the families ready")
-            warm_up(replace(fresh.controls, sample=min(1, _FEW / fresh.study.people)))
-            progress("")
-        so_far = old.moment.policy.years if old.moment else 0
-        self._reach = max(self._reach, so_far) if alike else 0
+    def _open_copy(self, source: StudyFolder) -> None:
+        """Put a study from elsewhere among the named ones, and open it."""
+        stem = re.sub(r"[^\w ()-]+|^\W+", "", source.root.name)[:50].strip() or "study"
+        names = (f"{stem} {n}" if n > 1 else stem for n in count(1))
+        name = next(filter(self.shelf.is_free, names))
+        self._change_folder(lambda: self.shelf.copy(Versions(source.load()), source, name))
+
+    def _change_folder(self, find: Callable[[], tuple[StudyFolder, Versions]]) -> bool:
+        try:
+            folder, versions = find()
+        except InputError as error:
+            self.editor.refused.set(error.problems)
+            return False
+        self.shelf.connect(self._browser, folder)
+        self.shelf.disconnect(self.folder)
+        self.editor.open(folder, versions)
+        return True
+
+    def _follow(self, old: PairedModel | None, new: PairedModel) -> None:
+        """On the same data, the new model's simulated run catches up with the old one's."""
+        alike = old is not None and old.key[0] == new.key[0]
+        reach = max(self._reach, old.moment.policy.years) if old and alike else 0
         if not alike:
-            self.year.set(fresh.study.last_year)
-        self.model.set(fresh)
-        if self.controls.peek() == wanted:
-            self.controls.set(fresh.controls)
-        if not old.running:  # Play and Step stay disabled until they are mounted afresh
+            self.year.set(new.calibrated.last_year)
+        if self._ended:  # Play and Step stay disabled until they are mounted afresh
+            self._ended = False
             self.mounted.set(False)
             self.mounted.set(True)
-        self._replay(fresh, self._reach, progress)
-        self._reach = 0
+        if old:
+            old.close()
+        self._simulate(new, reach)
 
-    def _replay(self, model: PairedModel, years: int, progress: Progress) -> None:
-        try:
-            while model.running and model.moment and model.moment.policy.years < years:
-                progress("Simulating the people", model.moment.policy.years, years)
-                model.advance(1)
-        finally:
-            self.replays.set(self.replays.peek() + 1)
+    def _simulate(self, model: PairedModel, years: int) -> None:
+        def job(progress: Progress) -> None:
+            try:
+                while model.running and model.moment.policy.years < years:
+                    progress("Simulating the people", model.moment.policy.years, years)
+                    model.advance(1)
+                progress("")
+                self._reach = 0
+            finally:
+                self.steps.set(self.steps.peek() + 1)
 
-
-def _basis(controls: Controls) -> tuple[Any, ...]:
-    return controls.data, controls.base_year, controls.years, controls.layers
+        self.background.cancel(_SIMULATING)
+        self._reach = years
+        if years:
+            self.background.start(
+                _SIMULATING, "Simulating", job, lambda: setattr(self, "_reach", 0)
+            )

@@ -9,11 +9,17 @@ import sys
 import threading
 from importlib.resources import files
 from importlib.util import find_spec
+from pathlib import Path
 from socketserver import StreamRequestHandler, TCPServer
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
+from microsim.studies.study_file import Study
+from microsim.studies.study_folder import StudyFolder
+
+CLEAN = Path(__file__).parents[1] / "data" / "cases" / "clean"
 AWKWARD = {"Danube Town": "<b>A&B</b>", "Market Town": "$x$", "Sea Port": "=1+1"}
 AWKWARD |= {"Mill Towns": "Силистра {{ 6*7 }}"}
 
@@ -33,6 +39,17 @@ class Visit:
 
     def press(self, name):
         self.get_by_role("button", name=re.compile(rf"^\W*{re.escape(name)}$")).click()
+
+    def press_when_shown(self, name):
+        """From within the page, so that it does not depend on how fast the test is."""
+        self.evaluate(
+            """name => new MutationObserver((_, watch) => {
+                const buttons = [...document.querySelectorAll("button")];
+                const found = buttons.find(x => x.innerText == name);
+                if (found) { found.click(); watch.disconnect(); }
+            }).observe(document.body, { childList: true, subtree: true })""",
+            name,
+        )
 
     def tab(self, name):
         self.get_by_role("tab", name=name).click()
@@ -56,12 +73,21 @@ class Visit:
             self.press("Step")
             self.key_figure("Year").filter(has_text=str(year)).wait_for()
 
-    def upload(self, files):
+    def upload(self, files, button="Choose files"):
         given = [
-            {"name": n, "mimeType": "text/plain", "buffer": text.encode()}
+            {
+                "name": n,
+                "mimeType": "text/plain",
+                "buffer": text if type(text) is bytes else text.encode(),
+            }
             for n, text in files.items()
         ]
-        self.locator("input[type=file]").set_input_files(given)
+        self.get_by_label(button).set_input_files(given)
+
+    def settles(self, text):
+        """Wait for a text in the views, and for the work that it started to be in effect."""
+        self.locator(".ms-views", has_text=text).wait_for()
+        self.locator(".ms-pending").wait_for(state="detached")
 
     def download(self, name):
         with self.expect_download() as started:
@@ -76,7 +102,7 @@ def expect(browser):
     return expect
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     chromium = shutil.which("chromium")
     if not (chromium and find_spec("solara") and find_spec("playwright")):
@@ -88,7 +114,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def outside():
     """Stands in for the CDN and, as the server's proxy, for every other host."""
     received = []
@@ -105,7 +131,7 @@ def outside():
         stand_in.shutdown()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def server(browser, outside, tmp_path_factory):
     """`microsim app`, on Silistra's subregions under awkward names."""
     data, log = tmp_path_factory.mktemp("data"), tmp_path_factory.mktemp("log") / "stderr"
@@ -118,7 +144,7 @@ def server(browser, outside, tmp_path_factory):
     environment |= dict.fromkeys(("SOLARA_ASSETS_CDN", "http_proxy", "https_proxy"), outside.url)
     environment["TMPDIR"] = str(scratch := tmp_path_factory.mktemp("scratch"))
     command = [sys.executable, "-m", "microsim", "app", data, "--port", "0", "--no-browser"]
-    command += ["--years", "20"]
+    command += ["--years", "10", "--studies", studies := tmp_path_factory.mktemp("studies")]
     with (
         log.open("w") as errors,
         subprocess.Popen(
@@ -129,7 +155,12 @@ def server(browser, outside, tmp_path_factory):
             address = re.search(r"http://\S+", process.stdout.readline())
             assert address, log.read_text()
             yield SimpleNamespace(
-                url=address[0], data=data, log=log, pid=process.pid, scratch=scratch
+                url=address[0],
+                data=data,
+                log=log,
+                pid=process.pid,
+                scratch=scratch,
+                studies=studies,
             )
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 0
@@ -138,22 +169,21 @@ def server(browser, outside, tmp_path_factory):
             process.kill()
 
 
-@pytest.fixture
-def visit(browser, server, outside):
-    """Opens the page as a new visitor. Any script error or outside request fails the test."""
+@pytest.fixture(scope="session")
+def new_visitor(browser, server):
+    """Opens the page in a browser of its own, and records script errors and outside requests."""
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=60_000)
-    contexts, faults = [], []
+    expect.set_options(timeout=int(os.environ.get("WAIT", 60_000)))
 
     def refuse(route):
-        faults.append(route.request.url)
+        open_page.faults.append(route.request.url)
         route.abort()
 
-    def open_page(width=1366):
-        contexts.append(browser.new_context(viewport={"width": width, "height": 768}))
-        page = contexts[-1].new_page()
-        page.set_default_timeout(60_000)
+    def open_page(width=1366, context=None):
+        context = context or browser.new_context(viewport={"width": width, "height": 768})
+        page, faults = context.new_page(), open_page.faults
+        page.set_default_timeout(int(os.environ.get("WAIT", 60_000)))
         page.route(re.compile(f"^(?!{re.escape(server.url)}/)"), refuse)
         page.on("pageerror", faults.append)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
@@ -161,9 +191,49 @@ def visit(browser, server, outside):
         expect(page.locator(".ms-figure").first).to_be_visible()
         return Visit(page)
 
-    yield open_page
-    for context in contexts:
-        context.close()
+    open_page.faults = []
+    return open_page
+
+
+@pytest.fixture
+def visit(new_visitor, server, outside):
+    """Opens the page as a new visitor. Any script error or outside request fails the test."""
+    pages = []
+    yield lambda *args, **keys: pages.append(new_visitor(*args, **keys)) or pages[-1]
+    for page in pages:
+        page.close()
+    faults, new_visitor.faults[:] = new_visitor.faults[:], []
     assert faults == []
     assert outside.received == []
     assert "Traceback" not in server.log.read_text()
+
+
+@pytest.fixture(scope="session")
+def shared_page(new_visitor):
+    return new_visitor()
+
+
+@pytest.fixture
+def on_study(shared_page, visit, server, request):
+    """Opens a new study of three invented regions on a page that is already loaded."""
+    page, folder = shared_page, StudyFolder(server.studies / request.node.name[:40])
+
+    def open_study(tab, **keys):
+        keys = {"data": with_earlier_year(folder.root).name, "years": 10, "sample": 0.02} | keys
+        folder.save(Study(**keys))
+        page.enter("Study name", "?")  # which is refused, and the list of studies is read again
+        page.select("Study", folder.root.name)
+        page.get_by_role("alert").wait_for(state="detached")
+        page.tab(tab)
+        page.says(re.compile("No policy|In effect"))
+        page.folder = folder
+        return page
+
+    return open_study
+
+
+def with_earlier_year(folder):
+    shutil.copytree(CLEAN, data := folder / "invented")
+    people = pd.read_csv(CLEAN / "population.csv")
+    pd.concat([people.assign(year=2015), people]).to_csv(data / "population.csv", index=False)
+    return data

@@ -1,7 +1,6 @@
 import json
 import re
 import shlex
-import time
 from http.client import HTTPConnection
 from io import BytesIO
 from pathlib import Path
@@ -12,7 +11,12 @@ import psutil
 
 from microsim.cli.main import cli
 from microsim.results.csv import read_table
+from microsim.studies.study_folder import StudyFolder
 
+# As the releases kept policies in a browser.
+RELEASED = json.dumps(
+    [['format = 1\nname = "Old"\n[[change]]\nwhat = "jobs"\nadd = 50.0', True, 12.5]]
+)
 CLEAN = Path(__file__).parents[1] / "data" / "cases" / "clean"
 MARKUP, PATH = "<img src=x onerror=alert(1)>", "../../{{ 6*7 }}"
 
@@ -44,7 +48,6 @@ def test_from_uploads_to_two_compared_policies_and_the_commands_workbook(
     visit, expect, server, tmp_path, monkeypatch
 ):
     page = visit(800)
-    page.select("Horizon", "to 1985")
     page.tab("Data")
     page.upload(own_files())
     expect(page.get_by_text("../<b>pop 2020.csv", exact=True)).to_be_visible()
@@ -93,11 +96,11 @@ def test_from_uploads_to_two_compared_policies_and_the_commands_workbook(
     page.press("Compare")
     sheets = pd.read_excel(BytesIO(page.download("Workbook")), sheet_name=None, engine="calamine")
     report = page.download("Report").decode()
-    ZipFile(BytesIO(page.download("Inputs"))).extractall(tmp_path)
+    ZipFile(BytesIO(page.download("Download the study"))).extractall(tmp_path)
     monkeypatch.chdir(tmp_path)
-    words = shlex.split(page.locator(".ms-downloads pre").inner_text())
-    cli([*words[1:], "--no-report", "--out", "out"], standalone_mode=False)
-    effects = read_table("out/effects.csv")
+    line = page.locator(".ms-downloads pre").inner_text()
+    cli([*shlex.split(line)[1:], "--no-report", "--out", "out"], standalone_mode=False)
+    effects = read_table("out/experiment/effects.csv")
     pd.testing.assert_frame_equal(sheets["effects"], effects, check_dtype=False, rtol=1e-12)
 
     def cells(row):
@@ -109,75 +112,61 @@ def test_from_uploads_to_two_compared_policies_and_the_commands_workbook(
     assert cells("Expected effect there")[1] == on_the_map
     assert cells("95% interval")[0] == "{low:+,.0f} to {high:+,.0f}".format(**people.iloc[0])
     each = cost["expected"] / people.loc["=Grant", "expected"]
-    assert cells("Cost per extra") == [f"{each:.3g}", "–"]
-    assert "--sample 0.05" in report
+    assert cells("Cost per extra") == [f"{each:.3g} years of mean income", "–"]
+    assert line in report
     assert str(server.scratch) not in report + str(sheets["Notes"].to_numpy().tolist())
     assert page.locator("b, img:not(.ms-figure)").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 800
-
-    assert "Your files" not in visit().get_by_label("Data set").inner_text()
+    page.tab("Tables")
+    assert page.download("expected.csv") == Path("out/expected/expected.csv").read_bytes()
+    page.select("Numbers", "Simulated run")
+    page.press("Run to 2030")
+    page.get_by_role("heading", name="The simulated run, up to 2030").wait_for()
+    assert page.download("population.csv") == Path("out/run/population.csv").read_bytes()
     (folder,) = server.scratch.glob("microsim-app-*")
     assert folder.stat().st_mode & 0o077 == 0
-    page.unroute_all()  # watching requests would hold up the one that says the page has closed
-    page.goto("about:blank")
-    deadline = time.monotonic() + 60
-    while folder.exists() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    assert not folder.exists()
 
 
-def test_a_bad_upload_is_explained_and_loses_no_saved_policy(visit, expect):
+def test_a_study_outlasts_a_reload_and_two_tabs_do_not_overwrite_each_other(visit, expect, server):
     page = visit()
+    page.evaluate("text => localStorage.setItem('microsim-policies-1', text)", RELEASED)
     page.slider("Income").press("End")
     page.says("income +30%")
-    page.press("Save")
-    page.tab("Data")
-    files = {file.name: file.read_text("utf-8") for file in CLEAN.iterdir()}
-    files["deaths.csv"] = re.sub(r"(?m),(\d+)$", r",-1\1", files["deaths.csv"])
-    page.upload(files | {"empty.csv": "", "policy.toml": "[[change]]\nwhat = 'luck'"})
-    alerts = page.get_by_role("alert")
-    expect(alerts.filter(has_text="Not taken")).to_contain_text(re.compile("empty.csv.*luck", re.S))
-    last = alerts.filter(has_text="deaths.csv, row 2").locator("p").last
-    last.scroll_into_view_if_needed()
-    expect(last).to_be_in_viewport(ratio=0.9)
-    page.says("income +30%")
-
     page.reload()
-    page.says("No policy")
-    page.tab("Compare")
-    page.press("Open Policy 1")
     page.says("income +30%")
-    expect(page.get_by_label("Income, % more")).to_have_value("30")
+    page.enter("Study name", "My town")
+    page.says("saved as you work")
+    page.tab("Compare")
+    expect(page.get_by_label("Other costs, in money of 1975")).to_have_value("12.5")
+
+    other = visit(context=page.context)
+    other.says("income +30%")
+    page.press("Open Old")
+    page.says("+50 jobs")
+    other.enter("Fertility, % more", 10)
+    expect(other.get_by_role("alert")).to_contain_text("changed in another tab")
+    other.says("+50 jobs")
+    assert StudyFolder(server.studies / "My town").load().draft.name == "Old"
+
+    other.tab("Data")
+    other.upload({"sent.zip": page.download("Download the study")})
+    expect(other.get_by_label("Study", exact=True).locator(":checked")).to_have_text("My town 2")
+    other.says("+50 jobs")
 
 
-def test_long_work_shows_progress_and_a_refused_policy_leaves_the_last(visit, expect):
-    page = visit()
-    page.tab("Tables")
-    page.press("Make the workbook and report")
-    expect(page.get_by_role("progressbar")).to_be_visible()
-    page.press("Cancel")
-    page.says("No policy")
-    page.enter("Fertility, % more", -200)
-    expect(page.get_by_role("alert")).to_contain_text("factor")
-    page.press("Go back to what is in effect")
-    expect(page.get_by_label("Fertility, % more")).to_have_value("0")
-    expect(page.get_by_role("button", name="Make the workbook and report")).to_be_visible()
-
-    page.tab("Assumptions")
-    page.enter("Reaches", 0.7)
-    page.press("Assume this")
-    expect(page.locator(".ms-views")).to_contain_text("to 0.7 in 1995")
-    page.select("For all else", "The trend of past years")
-    expect(page.locator(".ms-views")).to_contain_text(
-        "trend up to 1975, overlaid by my-assumptions"
-    )
-    page.tab("Outlook")
-    expect(page.get_by_role("row", name="School ages")).to_contain_text(re.compile(r"\d\sto\s\d"))
-    expect(page.get_by_alt_text("the forecast").first).to_be_visible()
+def test_a_file_is_read_by_pointing_at_its_header_and_figures(on_study, expect):
+    page = on_study("Data")
+    page.upload({"population.txt": "made,1,2\nregion,age,population\nA,0-4,7\nA,5+,9\n"})
+    page.press("Point at the headers and figures")
+    for cell in ("Row 2, column 1: region", "Row 2, column 1: region", "Row 3, column 3: 7"):
+        page.press(cell)
+    expect(page.get_by_role("group", name="Population")).to_contain_text("Columns of figures: 3-")
+    (answer,) = page.folder.load().answers["population"]
+    assert answer == {"header_rows": "2-2", "figure_rows": "3-", "figure_columns": "3-"}
 
 
-def test_step_play_pause_and_reset(visit, expect):
-    page = visit()
+def test_step_play_pause_and_reset(on_study, expect):
+    page = on_study("Overview", data="silistra", years=20, sample=0.001)
     year, people = page.key_figure("Year"), page.key_figure("Population")
     page.press("Reset")
     expect(year).to_have_text("1975")
@@ -193,8 +182,12 @@ def test_step_play_pause_and_reset(visit, expect):
         """() => document.querySelector(".ms-figure").alt
             .includes(`to ${document.querySelector(".ms-keys strong").innerText}`)"""
     )
+    reached, before = year.inner_text(), int(people.inner_text().replace(",", ""))
     page.slider("Fertility").press("End")
     page.says("fertility +50%")
+    expect(year).to_have_text(reached)
+    gained = int(people.inner_text().replace(",", "")) - before
+    expect(page.key_figure("Effect of the policy")).to_have_text(f"{gained:+,}")
     page.press("Reset")
     expect(year).to_have_text("1975")
     expect(people).to_have_text(opening)
@@ -202,40 +195,11 @@ def test_step_play_pause_and_reset(visit, expect):
     page.step_to(1976)
 
 
-def test_a_policy_changes_plots_and_numbers_and_repeats_on_the_command_line(
-    visit, expect, tmp_path, monkeypatch
-):
-    page, other = visit(), visit()
-    page.step_to(1976, 1977, 1978)
-    people, plot = page.key_figure("Population"), page.get_by_alt_text("Population over time")
-    before, picture = people.inner_text(), plot.get_attribute("src")
-    page.slider("Income").press("End")
-    page.says("income +30%")
-    expect(page.key_figure("Year")).to_have_text("1978")
-    expect(plot).not_to_have_attribute("src", picture)
-    gained = int(people.inner_text().replace(",", "")) - int(before.replace(",", ""))
-    assert gained > 0
-    expect(page.key_figure("Effect of the policy")).to_have_text(f"{gained:+,}")
-    other.step_to(1976)  # visitors do not share a model
-    other.says("No policy")
-
-    page.tab("Tables")
-    stale = page.download("population.csv")
-    page.step_to(1979)
-    population, scenario = page.download("population.csv"), page.download("scenario.toml")
-    assert population != stale
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "scenario.toml").write_bytes(scenario)
-    words = shlex.split(page.locator(".ms-repeat").inner_text())
-    cli([*words[1:], "--no-report", "--out", "run"], standalone_mode=False)
-    assert (tmp_path / "run" / "population.csv").read_bytes() == population
-
-
 def test_every_view_shows_and_names_stay_text(visit, expect):
     page = visit()
     page.step_to(1976)
-    page.press("Run to 1995")
-    expect(page.key_figure("Year")).to_have_text("1995")
+    page.press("Run to 1985")
+    expect(page.key_figure("Year")).to_have_text("1985")
     page.select("Region shown", "<b>A&B</b>")
     for name, figure in {
         "Ages": "Why the mean age changed: <b>A&B</b>",
@@ -257,25 +221,20 @@ def test_every_view_shows_and_names_stay_text(visit, expect):
     assert page.locator("b").count() == 0
     page.tab("Assumptions")
     expect(page.get_by_role("row", name="sensitivity")).to_contain_text("assumed")
+    page.select("Region shown", "All")
+    page.tab("Outlook")
+    expect(page.get_by_role("row", name="School ages")).to_contain_text(re.compile(r"\d\sto\s\d"))
 
 
-def test_bad_data_gives_a_message_and_another_data_set_still_plays(visit, expect, server):
-    page, births = visit(), server.data / "births.csv"
-    good = births.read_bytes()
-    try:
-        births.write_text("region,age,births\nNowhere,20,-5\n")
-        page.press("Reset")
-        expect(page.get_by_role("alert")).to_contain_text("births.csv")
-    finally:
-        births.write_bytes(good)
-    page.press("Step")
-    expect(page.get_by_role("button", name="Step")).to_be_disabled()
+def test_a_study_that_cannot_run_says_why_and_takes_other_data(on_study, expect):
+    page = on_study("Overview")
+    (page.folder.root / "invented" / "births.csv").write_text("region,age,births\nNowhere,20,-5\n")
+    page.press("Reset")
+    expect(page.get_by_role("alert")).to_contain_text("births.csv")
     page.select("Data set", "silistra")
     expect(page.locator(".ms-headline")).to_contain_text("Silistra")
     expect(page.locator(".ms-problems")).to_have_count(0)
     page.step_to(1976)
-    page.press("Reset")
-    expect(page.key_figure("Year")).to_have_text("1975")
 
 
 def test_it_serves_this_machine_only(server):

@@ -1,6 +1,6 @@
 import gc
 import weakref
-from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,22 +9,27 @@ import pytest
 
 import microsim
 from microsim.app import displays
-from microsim.app.controls import Controls
 from microsim.app.lives import Life, family, residents
 from microsim.app.paired_model import PairedModel
-from microsim.app.study import YEARS
 from microsim.app.tabs.person import PARTS, person, prospects
 from microsim.engine.decision import expected_gain
 from microsim.engine.model import RegionalModel
 from microsim.macro.expected import expected_values
 from microsim.report.html_page import item_html
+from microsim.studies.levers import Package
+from microsim.studies.making import TABLES
+from microsim.studies.study_file import Study
+from microsim.studies.study_folder import StudyFolder
 
+YEARS = 15
 POLICY = {"region": "Market Town", "start": 1977, "income": 20, "job_chances": -4}
 POLICY |= {"incentive": 1.5, "fertility": 10, "sensitivity": 0.1, "feedback": True}
 
 
 def started(years=0, data="silistra-subregions", **settings):
-    model = PairedModel(lambda: Controls(data, **{"sample": 0.01, "seed": 3} | settings))
+    levers = {key: settings.pop(key) for key in Package.model_fields if key in settings}
+    keys = {"sample": 0.01, "seed": 3, "years": YEARS, "draft": {"packages": [levers]}} | settings
+    model = PairedModel(Study(data=data, **keys), StudyFolder(Path(), [data]))
     model.advance(years)
     return model
 
@@ -34,26 +39,16 @@ def moment():
     return started(12, **POLICY).moment
 
 
-def test_a_visitors_paths_lie_on_what_was_chosen_before(tmp_path):
-    first, second = str(tmp_path / "first.csv"), str(tmp_path / "second.csv")
-    pd.DataFrame({"year": [1980], "total_fertility": 0.7}).to_csv(second, index=False)
-    controls = Controls("silistra", sample=0.0005, years=5)
-    for top in ("trend", first, second):
-        controls = replace(controls, **controls.assuming(top))
-    assert controls.layers == ("trend", second)
-    assert "--assumptions trend --assumptions" in controls.command(1)
-    layers = PairedModel(lambda: controls).study.assumptions.layers
-    assert [layer.name for layer in layers] == ["trend", "second.csv"]
-    assert replace(controls, **controls.assuming(None)).layers == ()
-
-
 def test_the_scenario_file_gives_the_same_tables_in_a_run(moment, tmp_path):
     path = tmp_path / "scenario.toml"
-    path.write_text(displays.scenario_file(moment), "utf-8")
+    path.write_text(moment.scenario.to_toml(), "utf-8")
     run = microsim.run("silistra-subregions", scenario=path, years=12, sample=0.01, seed=3)
+    shown = {
+        x: make(moment.policy, moment.baseline, moment.calibrated) for x, make in TABLES.items()
+    }
     for name in ("population", "components", "flows"):
-        pd.testing.assert_frame_equal(displays.DOWNLOADS[f"{name}.csv"](moment), getattr(run, name))
-    pd.testing.assert_frame_equal(displays.DOWNLOADS["ageing.csv"](moment), run.ageing.table)
+        pd.testing.assert_frame_equal(shown[f"{name}.csv"], getattr(run, name))
+    pd.testing.assert_frame_equal(shown["ageing.csv"], run.ageing.table)
     pd.testing.assert_frame_equal(moment.ageing(), run.ageing.table)
 
 
@@ -87,10 +82,12 @@ def test_the_parts_of_the_gain_add_up_to_what_the_engine_decides_on(moment, regi
 
 def test_the_shown_rates_of_moving_add_up_to_the_expected_flow():
     moment = started(data="silistra", region="Rest of Bulgaria", incentive=5.0).moment
-    people = moment.calibration.base_population[moment.study.regions.index("Silistra"), 0, :, 0]
+    people = moment.calibration.base_population[
+        moment.calibrated.regions.index("Silistra"), 0, :, 0
+    ]
     lives = [Life("T", "all", age, "Silistra", None) for age in range(len(people))]
     tables = pd.concat(prospects(moment, life) for life in lives)
-    pair = 0, *map(moment.study.regions.index, ("Silistra", "Rest of Bulgaria"))
+    pair = 0, *map(moment.calibrated.regions.index, ("Silistra", "Rest of Bulgaria"))
     for schedule, rate in (
         (moment.calibration, "rate"),
         (moment.baseline_calibration, "baseline_rate"),
@@ -110,7 +107,7 @@ def test_the_lives_followed_end_where_the_model_has_them(moment):
     assert {"birth", "move", "death"} <= set(moment.events["event"])
     shown = pd.concat(
         residents(moment.events, region, moment.year).assign(region=region)
-        for region in moment.study.regions
+        for region in moment.calibrated.regions
     ).set_index("person")
     assert set(shown.index) == set(keys) & set(living.index)
     assert list(shown["region"]) == list(living.loc[shown.index, "region"])
@@ -130,7 +127,7 @@ def test_a_life_is_told_in_order(moment):
 
 def test_every_view_draws_for_one_region_without_coordinates(shared_data):
     moment = started(5, str(shared_data / "bulgaria_national"), sample=0.001, fertility=10).moment
-    (region,) = moment.study.regions
+    (region,) = moment.calibrated.regions
     key = residents(moment.events, region, moment.year)["person"].iloc[0]
     for view in ("region_map", "pyramid", "ageing", "components", "effect"):
         assert "<img" in item_html(getattr(displays, view)(moment, region)[0])
@@ -147,15 +144,9 @@ def test_a_closed_model_frees_its_people():
     model = started(1, **POLICY)
     inner = [weakref.ref(each) for each in model._models]
     model.close()
-    model.step()
+    model.advance(1)
     gc.collect()
     assert [each() for each in inner] == [None, None]
-
-
-def test_bad_data_is_a_problem_to_show(tmp_path):
-    model = started(1, str(tmp_path / "absent"))
-    assert "absent" in model.problems[0]
-    assert (model.moment, model.running) == (None, False)
 
 
 def test_a_family_is_the_models_own_and_children_move_with_their_parent():
@@ -163,7 +154,9 @@ def test_a_family_is_the_models_own_and_children_move_with_their_parent():
     model = RegionalModel(moment.calibration, seed=3, sample=0.01)
     model.run(6)
     living = model.people().set_index("person")
-    followed = pd.concat(residents(moment.events, x, moment.year) for x in moment.study.regions)
+    followed = pd.concat(
+        residents(moment.events, x, moment.year) for x in moment.calibrated.regions
+    )
     stories = []
     for key in [*followed["person"][followed["together"]][:15], *followed["person"][::40]]:
         kin, parent = family(moment.events, key, moment.year), living.at[key, "parent"]

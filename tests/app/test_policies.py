@@ -1,5 +1,5 @@
 import threading
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,15 +7,16 @@ from hypothesis import given, settings, strategies as st
 
 import microsim
 from microsim.app.background import BackgroundTasks
-from microsim.app.controls import EVERYWHERE, LEVERS, Controls, Package
-from microsim.app.indicators import CHANGE, EFFECT, MapView
 from microsim.app.paired_model import PairedModel
-from microsim.app.saved import Saved, from_text, to_text
-from microsim.app.study import load_study
+from microsim.app.saved import with_stored_policies
 from microsim.assumptions.scenario import load_scenario
 from microsim.errors import InputError
+from microsim.studies.indicators import CHANGE, EFFECT, MapView
+from microsim.studies.levers import EVERYWHERE, LEVERS, Package
+from microsim.studies.study_file import Study
+from microsim.studies.study_folder import StudyFolder
 
-BLANK = Controls("silistra", years=10, sample=0.001)
+BLANK = Study(data="silistra", years=10, sample=0.001)
 PACKAGES = st.builds(
     Package,
     region=st.sampled_from(["Silistra", EVERYWHERE]),
@@ -23,54 +24,50 @@ PACKAGES = st.builds(
     end=st.sampled_from([None, 1980]),
     ramp=st.sampled_from([0, 5]),
     ages=st.sampled_from([None, (20, 34), (65, 130)]),
-    **dict.fromkeys(LEVERS, st.sampled_from([0, 0, -15, 7, 0.35])),
+    **dict.fromkeys(LEVERS, st.sampled_from([0, 0, -15, 7, 0.35]))
+    | {"incentive": st.sampled_from([0, 2.5]), "building": st.sampled_from([0, 10])},
 )
 # As the first format is kept in visitors' browsers.
 STORED = r'[["format = 1\nname = \"A\"\n[[change]]\nwhat = \"jobs\"\nadd = 50.0\n", false, 12.5]]'
 
 
-@pytest.fixture(scope="module")
-def study():
-    return load_study("silistra", years=10)
-
-
 @settings(max_examples=50, derandomize=True, deadline=None)
 @given(st.lists(PACKAGES, min_size=1, max_size=3))
-def test_a_saved_policy_reopens_on_the_levers_as_the_same_changes(study, packages):
-    scenario = BLANK.editing(packages, len(packages) - 1).scenario(study)
-    (kept,) = from_text(to_text([Saved(scenario)]))
-    reopened = BLANK.with_policy(kept.scenario, study)
-    assert (reopened.scenario(study).change, reopened.further) == (scenario.change, ())
+def test_a_saved_policy_reopens_on_the_levers_as_the_same_changes(packages):
+    (kept,) = BLANK.with_draft(packages=packages).saving().policies
+    reopened = BLANK.opening(kept, 1975).draft
+    assert (reopened.changes(), reopened.further) == (kept.change, ())
 
 
-def test_what_no_lever_can_say_is_kept(study):
+def test_what_no_lever_can_say_is_kept():
     changes = [
         {"what": "income", "region": "Silistra", "factor": 1.1, "from": 1975},
         {"what": "mortality", "factor": 0.9},
         {"what": "income", "value": 2},
     ]
-    scenario = load_scenario({"behaviour": {"discount_rate": 0.1}, "change": changes})
-    reopened = BLANK.with_policy(scenario, study)
-    assert (reopened.income, len(reopened.further)) == (10, 2)
-    again = reopened.scenario(study)
-    assert (again.change, again.behaviour) == (scenario.change, scenario.behaviour)
+    keys = {"behaviour": {"discount_rate": 0.1}, "cost": 7, "sweep": {"change.2.factor": [1, 2]}}
+    scenario = load_scenario(keys | {"change": changes})
+    reopened = BLANK.changed(policies=[scenario]).opening(scenario, 1975)
+    assert (reopened.draft.packages[0].income, len(reopened.draft.further)) == (10, 2)
+    assert reopened.saving().policies == (scenario,)
 
 
-def test_stored_policies_open_and_damaged_ones_are_passed_over():
-    (kept,) = from_text(STORED)
-    assert (kept.name, kept.scenario.change[0].add, kept.compared, kept.cost) == (
-        "A",
-        50,
-        False,
-        12.5,
+def test_stored_policies_open_once_and_damaged_ones_are_passed_over():
+    study = with_stored_policies(BLANK, STORED)
+    (kept,) = study.policies
+    assert (kept.name, kept.change[0].add, study.not_compared, kept.cost) == ("A", 50, ("A",), 12.5)
+    assert with_stored_policies(study.changed(policies=()), STORED).policies == ()
+    assert with_stored_policies(BLANK, STORED.replace("12.5", "-1")).policies[0].cost == 0
+    for text in ("", "7", "[[1, 2, 3]]", STORED[:30]):
+        assert with_stored_policies(BLANK, text) == BLANK
+
+
+def test_the_map_shows_the_expected_values_of_the_experiment():
+    study = BLANK.with_draft(
+        packages=[Package(region="Silistra", dwellings=1000, ramp=10, jobs=500)]
     )
-    assert [from_text(text) for text in ("", "7", "[[1, 2, 3]]", STORED[:30])] == [None] * 4
-
-
-def test_the_map_shows_the_expected_values_of_the_experiment(study):
-    controls = replace(BLANK, region="Silistra", dwellings=1000, ramp=10, jobs=500)
-    model = PairedModel(lambda: controls)
-    result = microsim.experiment("silistra", model.controls.scenario(study), years=10, replicates=0)
+    model = PairedModel(study, StudyFolder(Path()))
+    result = microsim.experiment("silistra", study.draft.scenario(), years=10, replicates=0)
     measures = model.expected.at(1980).measures
     for name in ("population", "mean_age"):
         expected = result.effect(name, "Silistra")["expected"]

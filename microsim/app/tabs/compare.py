@@ -1,8 +1,7 @@
 """Saved policies, and their effects and costs side by side."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,125 +10,148 @@ import solara
 
 from microsim.api.experiments import Experiment
 from microsim.app import widgets
-from microsim.app.commands import CommandCall
-from microsim.app.saved import Saved
 from microsim.app.state import VisitorState
-from microsim.app.study import Study
 from microsim.app.tabs.data import Uploader
-from microsim.app.tabs.downloads import OutputDownloads
-from microsim.assumptions.base import Assumptions
+from microsim.app.tabs.downloads import output_downloads
+from microsim.app.uploads import POLICY
+from microsim.assumptions.scenario import Scenario
+from microsim.components.families.kin_tables import OLD
+from microsim.errors import InputError
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio, signed
 from microsim.report import figures
 from microsim.report.figures.canvas import Look
 from microsim.report.html_page import Item, Table, item_html
+from microsim.report.policy_costs import INCOMES, compared, cost_texts
 from microsim.report.quoted import plotted_effects, quoted_effects
 from microsim.report.wording.families import who_is_old
-from microsim.report.workbook_layouts import comparison
-from microsim.tabulation.kin_counts import OLD
+from microsim.studies.calibrated import Calibrated
+from microsim.studies.study_file import Study, with_entry, without
 
 _REPLICATES = {0: "None", 5: "From 5 runs", 10: "From 10 runs", 30: "From 30 runs"}
 _EXPECTED = "Quote the expected effect, which the simulated runs check. "
 _WITH_FAMILIES = "With families there is no exact expected effect, so quote the simulated one. "
 _NOTE = (
-    "The interval covers the simulation's chance, and not doubt about the assumptions. The model "
-    "costs only incentives. Extra residents are those of the regions that pay them, or with other "
-    "costs, of all that the policy names."
+    "The interval covers the simulation's chance, and not doubt about the assumptions. The cost is "
+    "the incentives paid, plus your other costs. Extra residents are those of the regions that pay "
+    "incentives and, with other costs, of all that the policy names."
 )
+_UNFINISHED = "This comparison was cancelled before its simulated runs, so it has no intervals."
 
 
 @solara.component
-def Compare(state: VisitorState, study: Study, region: str, shown: bool) -> None:
-    replicates, set_replicates = solara.use_state(5)
-    controls, saved = state.model.value.controls, state.saved.value
-    chosen = [each for each in saved if each.compared and each.fits(study.regions)]
-    flags = controls.flags("seed sample families") | {"replicates": replicates}
-    call = CommandCall("experiment", controls.data, flags, tuple(each.scenario for each in chosen))
-    output = state.output_of(call) if shown else None
+def Compare(state: VisitorState, calibrated: Calibrated, region: str, shown: bool) -> None:
+    study, editor = state.study, state.editor
+    call = state.call("experiment", calibrated) if shown else None
+    output = state.output_of(call) if call else None
 
     def html() -> str:
         if output is None:
             return ""
-        table, *rest = side_by_side(output.result, chosen, region)
-        return str(item_html(table)) + widgets.flowing(rest)
+        table, *rest = side_by_side(output.result, region)
+        texts = [state.plain(x) if isinstance(x, str) else x for x in rest]
+        return str(item_html(table)) + widgets.flowing(texts)
 
-    results = solara.use_memo(html, [output, chosen, region])
+    def set_income(value: float | None) -> None:
+        editor.edit(lambda s: s.changed(mean_income=_money("A year’s mean income", value) or None))
+
+    results = solara.use_memo(html, [output, region])
     with solara.Div():
-        if not shown:
+        if call is None:
             return
         widgets.heading("Saved policies")
         with solara.Div():
-            if not saved:
+            if not study.policies:
                 widgets.show(
                     "None yet. Set the levers on the left, name the policy and press Save."
                 )
-            for each in saved:
-                Policy(state, study, each).key(each.name)
+            for each in study.policies:
+                Policy(state, calibrated, each).key(each.name)
         with widgets.row("ms-wrap"):
-            quick = {"replicates": 0, "calibration": study.calibration} if replicates else {}
+            quick = {"replicates": 0} if study.replicates else {}
             start = partial(state.run_command, call, "Comparing", **quick)
             done = bool(output and output.workbook)
-            widgets.button("Compare", start, main=True, disabled=done or not chosen)
-            widgets.choice("Intervals", replicates, _REPLICATES, set_replicates)
-            Uploader(state, "Open policy files")
+            widgets.button(
+                "Compare", start, main=True, disabled=done or not call.flags["scenarios"]
+            )
+            options = {study.replicates: f"From {study.replicates} runs"} | _REPLICATES
+            options = dict(sorted(options.items()))
+            widgets.choice("Intervals", study.replicates, options, editor.setter("replicates"))
+            currency = editor.setter("currency")
+            widgets.entry("Currency", study.currency, lambda x: currency(x[:30]), "such as EUR")
+            known = calibrated.assumptions.economy.known_income
+            hint = f"{known:,.0f} in the data" if known else "to cost incentives"
+            widgets.amount("A year’s mean income", study.mean_income, set_income, hint)
+            Uploader(state, "Open policy files", holds=POLICY)
+        with solara.Div():
+            if output and not done and call.command not in state.background.running.value:
+                widgets.show(_UNFINISHED)
         solara.HTML(unsafe_innerHTML=results)
         if output and output.workbook:
-            OutputDownloads(state, output)
+            output_downloads(output)
 
 
 @solara.component
-def Policy(state: VisitorState, study: Study, policy: Saved) -> None:
-    fits, name = policy.fits(study.regions), policy.name
-    description = state.controls.peek().with_policy(policy.scenario, study).describe()
+def Policy(state: VisitorState, calibrated: Calibrated, policy: Scenario) -> None:
+    study, edit, name = state.study, state.editor.edit, policy.name
+    misfit, first = calibrated.misfit(policy), calibrated.base_year
+    as_run = study.in_effect(policy)
+    texts = [study.opening(policy, first).draft.describe() + "."]
+    if any(as_run.behaviour.get(key) != x for key, x in policy.behaviour.items()):
+        texts.append("The sensitivity and feedback on the left apply, and not those saved in it.")
+    if misfit:
+        texts.append(f"It does not fit these data: {misfit.removeprefix(f'{name}: ')}")
+
+    def tick(on: bool) -> None:
+        edit(lambda s: s.changed(not_compared=without(s.not_compared, name) + [name] * (not on)))
+
+    def with_cost(cost: float | None, own: Study) -> Study:
+        update = {"cost": _money("Other costs", cost)}
+        costed = [x.model_copy(update=update) for x in own.policies if x.name == name]
+        return own.changed(policies=with_entry(own.policies, *costed))
+
+    def deleted(own: Study) -> Study:
+        rest = without(own.policies, own.policy(name))
+        return own.changed(policies=rest, not_compared=without(own.not_compared, name))
+
     with widgets.row("ms-wrap", "ms-policy"):
         with solara.Div(classes=["ms-grow"]):
-            solara.Checkbox(
-                label=name,
-                value=policy.compared and fits,
-                on_value=lambda on: (
-                    state.update_saved(replace(policy, compared=on)) if fits else None
-                ),
-                disabled=not fits,
-            )
-            widgets.hint(description + ". These data lack its regions." * (not fits))
+            ticked = not misfit and name not in study.not_compared
+            on_value = None if misfit else tick
+            solara.Checkbox(label=name, value=ticked, on_value=on_value, disabled=bool(misfit))
+            widgets.hint(" ".join(texts))
         widgets.amount(
-            f"Other costs, in {_money(study.assumptions)[1]}",
+            f"Other costs, in {as_run.currency or 'money'} of {first}",
             policy.cost or None,
-            lambda cost: state.update_saved(replace(policy, cost=cost or 0.0)),
+            lambda cost: edit(partial(with_cost, cost)),
             "in all",
         )
-        widgets.button(
-            "Open", partial(state.reopen, policy), name=f"Open {name}", disabled=not fits
-        )
+        reopen = partial(edit, lambda s: s.opening(policy, first))
+        widgets.button("Open", reopen, name=f"Open {name}", disabled=bool(misfit))
         stem = re.sub(r"[^\w-]+", "-", name)[:50].strip("-") or "policy"
-        widgets.download(f"{stem}.toml", policy.scenario.to_toml().encode(), "File")
-        widgets.button("Delete", partial(state.delete, policy), name=f"Delete {name}")
+        widgets.download(f"{stem}.toml", as_run.to_toml().encode(), "File")
+        note = f"“{name}” is deleted. Undo brings it back."
+        widgets.button("Delete", partial(edit, deleted, note), name=f"Delete {name}")
 
 
-def side_by_side(result: Experiment, policies: Sequence[Saved], region: str) -> list[Item]:
+def side_by_side(result: Experiment, region: str) -> list[Item]:
     effects = quoted_effects(result.effects)
     last = effects[effects["year"] == result.last_year]
-    by_name = {each.name: each for each in policies}
     columns = {}
-    for row in comparison(last, [each.model_dump() for each in result.scenarios]).to_dict(
-        "records"
-    ):
+    for row in compared(result).to_dict("records"):
         own = last[last["scenario"] == row["scenario"]].set_index(["indicator", "region"])
-        # A sweep's scenarios have longer names than their policy.
-        policy = by_name.get(row["scenario"], Saved(policies[0].scenario))
-        columns[row["scenario"]] = dict(_lines(result, row, own["effect"], policy, region))
+        columns[row["scenario"]] = dict(_lines(result, row, own["effect"], region))
     frame = pd.DataFrame(columns)
     frame.insert(0, "\u00a0", frame.index)
     note = (_WITH_FAMILIES if result.parameters.families else _EXPECTED) + _NOTE
     table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), note)
     look = Look(width=5.4, height=2.4, illustrative=result.parameters.illustrative)
     figure = figures.effects(plotted_effects(effects), regions=region, **look)
-    notes = of_kind(result.notices, NoticeKind.POLICY)
-    return [table, figure, *notes]
+    return [table, figure, *of_kind(result.notices, NoticeKind.POLICY)]
 
 
 def _lines(
-    result: Experiment, row: dict, effect: pd.Series, policy: Saved, region: str
+    result: Experiment, row: dict, effect: pd.Series, region: str
 ) -> Iterator[tuple[str, str]]:
     people, own = effect["population"], row["region"]
     yield "Its main region", own
@@ -148,27 +170,14 @@ def _lines(
     if (alone := (f"no_child_in_region_{OLD}_plus", own)) in effect:
         who = who_is_old(result.parameters)
         yield f"Effect there on {who} with no child in the region", signed(effect[alone])
-    yield f"Effect on {region}, people", signed(people[region])
+    if region != people.index[-1]:
+        yield f"Effect on {region}, people", signed(people[region])
     yield "Effect on all regions together, people", signed(people.iloc[-1])
-    worth, unit = _money(result.parameters)
-    cost, each = worth * row["cost"] + policy.cost, worth * row["cost_per_extra_resident"]
-    if policy.cost:
-        named = {name.casefold() for name in policy.regions()}
-        extra = people[people.index.str.casefold().isin(named)].sum() if named else people.iloc[-1]
-        each = float(ratio(cost, max(extra, 0), np.nan))
-    if worth != 1:
-        yield "Incentives paid, in years’ pay", _rounded(row["cost"])
-    yield f"Cost, in {unit}", _rounded(cost) if cost else "not costed"
-    yield "Cost per extra resident", _rounded(each, "adds nobody") if cost else "–"
+    yield f"Incentives paid, in {INCOMES}", number(row["incentives"], ",.0f")
+    yield from zip(("Cost", "Cost per extra resident"), cost_texts(row), strict=True)
 
 
-def _rounded(value: float, blank: str = "–") -> str:
-    """To three digits."""
-    return number(float(f"{value:.3g}"), ",.15g", blank)
-
-
-def _money(assumptions: Assumptions) -> tuple[float, str]:
-    """What a year of mean income is worth in the unit that costs are shown in, and that unit."""
-    if "income" in assumptions.economy.assumed:
-        return 1.0, "years’ pay"
-    return assumptions.economy.mean_income, f"money of {assumptions.rates.base_year}"
+def _money(label: str, value: float | None) -> float:
+    if not 0 <= (value or 0) < 1e18:
+        raise InputError(f"{label} cannot be {value:,.15g}. Give an amount of money, 0 or more.")
+    return value or 0.0

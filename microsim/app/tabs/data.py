@@ -1,43 +1,29 @@
 """Bring your own files: see what was understood, answer the importer's questions, and run."""
 
+import json
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 import solara
 
 from microsim.app import widgets
-from microsim.app.commands import zipped
-from microsim.app.data_form import FOLDER, READING, DataForm, Reading, Understood
+from microsim.app.data_form import FOLDER, READING, DataFiles, Reading, Understood
+from microsim.app.messages import IMPORT_OPTIONS
 from microsim.app.state import VisitorState
-from microsim.app.study import Study
-from microsim.app.uploads import MOST_BYTES, OUTLINES, PATHS, WORKBOOK, Upload
+from microsim.app.uploads import MOST_BYTES, OUTLINES, PATHS, WORKBOOK
 from microsim.data.description import describe, region_figures
-from microsim.findings import Choice, Question, listed
+from microsim.data.sources import read_files
+from microsim.findings import Choice, Findings, Question, listed
+from microsim.reading.grid import Grid
+from microsim.reading.recipe import Recipe
+from microsim.reading.request import Request
 from microsim.reading.schema import SCHEMAS
 from microsim.report.html_page import Table
+from microsim.studies.calibrated import Calibrated
+from microsim.studies.study_file import Answer, Upload, without
+from microsim.studies.study_folder import zipped
 
-# Each of `import_table`'s keys that takes a value: what it does, and an example.
-OPTIONS = {
-    "where": ("Keep only some rows (--where)", "geo=BG*  or  region=!Unknown"),
-    "year": ("Keep a year, or date the file (--year)", "2020"),
-    "shift": ("Add to the file’s years (--shift)", "-1"),
-    "columns": ("A column’s meaning (--columns)", "Alter=age"),
-    "labels": ("Rename a label (--labels)", "00-05=0-4"),
-    "given": ("Give all rows a label (--given)", "region=Bern"),
-    "unit": ("Multiply the figures (--unit)", "1000"),
-    "sheet": ("Read one sheet (--sheet)", "Data"),
-    "level": ("Level of regions (--level)", "2"),
-    "total_regions": ("A region that is a total (--total-regions)", "Bulgaria"),
-    "add": ("Add up a column’s labels (--add)", "citizenship"),
-    "interval": ("Years that a count covers (--interval)", "5"),
-    "kind": ("Kind of migration (--kind)", "transitions"),
-    "encoding": ("Encoding (--encoding)", "cp1250"),
-    "decimal": ("Decimal mark (--decimal)", ","),
-    "rates": ("The figures are rates (--rates)", ""),
-    "insist": ("Keep what looks wrong (--insist)", ""),
-}
 _TABLES = {name: name.capitalize() for name in SCHEMAS} | {
     "migration": "Migration between regions",
     "external": "Migration to and from abroad",
@@ -47,17 +33,27 @@ _HOLDS = (
     {"": "Choose…"}
     | _TABLES
     | {WORKBOOK: "A sheet for each table", OUTLINES: "Boundaries", PATHS: "Assumptions ahead"}
+    | {"areas": "Larger areas: region, area", "names": "Names: code, name"}
 )
-_MOST_BUTTONS = 12
+_MOST_BUTTONS, _PREVIEWED = 12, 30
+_POINTING = "pointing"  # in place of an option's key
+_ON_A_CLASH = {"Replace it": True, "Keep both": False, "Discard the new one": None}
 
 
-def choice_label(choice: Choice) -> str:
-    """As in "Keep only some rows: geo=BG*"."""
-    what = OPTIONS.get(choice.key, (choice.key,))[0].partition(" (")[0]
-    value = choice.value
-    if isinstance(value, dict):
-        value = "; ".join(f"{k} = {_listed(x)}" for k, x in value.items())
-    return what if value is True else f"{what}: {_listed(value)}"
+def answer_of(choice: Choice) -> Answer:
+    """In plain lists and numbers, as study.toml holds it."""
+    return json.loads(json.dumps({x.key: x.value for x in (choice, *choice.together)}, default=int))
+
+
+def answer_label(answer: Answer) -> str:
+    """As in "Keep only some rows: geo = BG*"."""
+    parts = []
+    for key, value in answer.items():
+        what = IMPORT_OPTIONS.get(key, (key,))[0]
+        if isinstance(value, dict):
+            value = "; ".join(f"{k} = {_listed(x)}" for k, x in value.items())
+        parts.append(what if value is True else f"{what}: {_listed(value)}")
+    return ". ".join(parts)
 
 
 def _listed(value: object) -> str:
@@ -75,162 +71,198 @@ def typed(key: str, text: str) -> Choice:
 
 
 @solara.component
-def Uploader(
-    state: VisitorState,
-    label: str,
-    hint: str = "",
-    holds: str = "",
-    then: Callable[[], None] | None = None,
-) -> None:
+def Uploader(state: VisitorState, label: str, hint: str = "", holds: str = "") -> None:
+    form = state.form
     answer, set_answer = solara.use_state([0, True])
-    used, set_used = solara.use_state(False)
 
     def piece(place: dict, buffers: Sequence[bytes] = (b"",)) -> None:
-        wanted = state.form.receive(place, bytes(buffers[0]), holds)
+        wanted = form.receive(place, bytes(buffers[0]))
         set_answer(lambda last: [last[0] + 1, wanted])
-
-    def finished(_: None) -> None:
-        state.form.arrived()
-        set_used(True)
-        if then:
-            then()
 
     with solara.Div(classes=["ms-zone" if hint else "ms-grow"]):
         widgets.Drop(
-            label=label, hint=hint, answer=answer, event_piece=piece, event_finished=finished
+            label=label,
+            hint=hint,
+            answer=answer,
+            event_piece=piece,
+            event_finished=lambda _: form.arrived(holds),
         )
-        if used and (refused := state.form.refused.value):
-            widgets.alert("Not taken", refused)
+        for file in form.clashes.value:
+            with solara.Div(classes=["ms-question"], attributes={"role": "alert"}):
+                widgets.show(f"The study already has another file called {file.name}.")
+                with widgets.row("ms-wrap"):
+                    for text, replace in _ON_A_CLASH.items():
+                        settle = partial(form.settle, file, replace)
+                        widgets.button(text, settle, name=f"{text}: {file.name}")
 
 
 @solara.component
 def Data(state: VisitorState, on_use: Callable[[], None]) -> None:
     form, study = state.form, state.study
-    files, reading = form.files.value, form.reading.value
+    source = DataFiles.of(study, state.folder)
+    reading = form.reading_of(source)
+    solara.use_effect(lambda: form.read(source), [source])
     with solara.Div():
         hint = (
             "or drop them here: your statistical office’s downloads, a data folder or a workbook, "
-            f"and any boundaries.geojson. The limit is {MOST_BYTES / 1e6:,.0f} MB in all. They "
-            "stay on this computer, and are removed when you close or reload the page."
+            "any boundaries.geojson, or a downloaded study. The limit is "
+            f"{MOST_BYTES / 1e6:,.0f} MB in all. They stay on this computer, in the study."
         )
         Uploader(state, "Choose files", hint)
         with solara.Div():
-            for file in files:
-                _file(form, file)
+            for file in study.uploads:
+                _file(state, file)
         with solara.Div():
-            if files:
-                Next(state, reading, on_use)
-        with solara.Div():
-            for table, label in _TABLES.items():
-                if any(file.holds == table for file in files):
-                    found = reading.tables.get(table) if reading else None
-                    TableCard(form, table, label, found).key(table)
+            if study.uploads:
+                Next(state, source, reading, on_use)
         with solara.Div():
             if reading and reading.whole != Understood():
                 with solara.Div(classes=["ms-card"]):
                     widgets.heading("All the files together")
-                    _understood(reading.whole, form.uploads.plain, None)
+                    _understood(reading.whole, state.plain, None)
         with solara.Div():
-            if files:
+            for table, label in _TABLES.items():
+                if source.holding(table):
+                    found = reading.tables.get(table) if reading else None
+                    TableCard(state, source, table, label, found).key(table)
+        with solara.Div():
+            if study.uploads:
                 example = 'name = "My country"\nbase_year = 2020'
-                widgets.entry(
-                    "Settings (dataset.toml)",
-                    form.settings.value,
-                    form.set_settings,
-                    example,
-                    4,
-                )
+                on_text = state.editor.setter("settings")
+                widgets.entry("Settings (dataset.toml)", study.settings, on_text, example, 4)
         with solara.Div():
-            if study:
-                InUse(study)
+            if state.model:
+                InUse(state.model.calibrated)
 
 
-def _file(form: DataForm, file: Upload) -> None:
+def _file(state: VisitorState, file: Upload) -> None:
+    assign = partial(state.form.assign, file.name)
     with widgets.row("ms-file").key(file.name):
         solara.Text(file.name, classes=["ms-grow"])
-        widgets.hint(
-            f"{file.size / 1e6:,.1f} MB" if file.size > 1e5 else f"{file.size / 1e3:.1f} kB"
-        )
-        widgets.choice(f"What {file.name} holds", file.holds, _HOLDS, partial(form.assign, file))
-        widgets.button("Remove", partial(form.assign, file, None), name=f"Remove {file.name}")
+        widgets.choice(f"What {file.name} holds", file.holds, _HOLDS, assign)
+        widgets.button("Remove", partial(assign, None), name=f"Remove {file.name}")
 
 
 @solara.component
-def TableCard(form: DataForm, table: str, label: str, found: Understood | None) -> None:
+def TableCard(
+    state: VisitorState, source: DataFiles, table: str, label: str, found: Understood | None
+) -> None:
     key, set_key = solara.use_state("")
-    text = solara.use_reactive("")
-    made = form.choices.value.get(table, ())
+    text, change = solara.use_reactive(""), partial(state.form.answer, table)
 
     def choose(choice: Choice) -> None:
-        form.choose(table, (*made, choice))
+        change(lambda made: [*without(made, answer_of(choice)), answer_of(choice)])
 
     def add() -> None:
         choose(typed(key, text.peek()))
         set_key("")
         text.set("")
 
+    def point(layout: Answer) -> None:
+        change(lambda made: [*(x for x in made if not x.keys() <= layout.keys()), layout])
+        set_key("")
+
     with solara.Div(classes=["ms-card"], attributes={"role": "group", "aria-label": label}):
         with widgets.row("ms-wrap"):
             widgets.heading(label)
-            options = {"": "Tell it more…"} | {name: x[0] for name, x in OPTIONS.items()}
-            widgets.choice(f"Option for {label}", key, options, set_key)
-            if key and OPTIONS[key][1]:
-                widgets.entry("Value", text.value, text.set, OPTIONS[key][1])
-            if key:
+            pointing = partial(set_key, "" if key == _POINTING else _POINTING)
+            widgets.button("Point at the headers and figures", pointing)
+            options = {"": "Tell it more…"} | {name: x[0] for name, x in IMPORT_OPTIONS.items()}
+            widgets.choice(f"Option for {label}", key if key in options else "", options, set_key)
+            if key in IMPORT_OPTIONS:
+                if example := IMPORT_OPTIONS[key][1]:
+                    widgets.entry("Value", text.value, text.set, example, on_enter=add)
                 widgets.button("Add", add, main=True)
         with widgets.row("ms-wrap"):
-            for at, choice in enumerate(made):
-                undo = partial(form.choose, table, made[:at] + made[at + 1 :])
-                widgets.button(
-                    f"{choice_label(choice)} ✕", undo, name=f"Undo {choice_label(choice)}"
+            for answer in source.answers.get(table, ()):
+                widgets.removable(
+                    answer_label(answer), partial(change, partial(without, gone=answer))
                 )
+        with solara.Div():
+            if key == _POINTING:
+                Pointing(source, table, point)
         if found:
-            _understood(found, form.uploads.plain, choose)
+            _understood(found, state.plain, choose)
 
 
 @solara.component
-def Next(state: VisitorState, reading: Reading | None, on_use: Callable[[], None]) -> None:
+def Pointing(source: DataFiles, table: str, on_layout: Callable[[Answer], None]) -> None:
+    """The top left of the table's first file, with the numbers that a recipe uses."""
+    at, set_at = solara.use_state(0)
+
+    def read() -> Sequence[Grid]:
+        said = {k: x for own in source.answers.get(table, ()) for k, x in own.items()}
+        recipe = Recipe.model_construct(**{key: said.get(key) for key in ("encoding", "delimiter")})
+        request = Request(table, SCHEMAS[table], Findings(), recipe=recipe)
+        return (Findings().attempt(read_files, source.holding(table)[:1], request, {}) or [()])[0]
+
+    def point(places: list[int]) -> None:
+        top, bottom, row, column = places
+        layout = {"header_rows": f"{top}-{bottom}", "figure_rows": f"{row}-"}
+        layout |= {"figure_columns": f"{column}-"} | ({"sheet": grid.name} if grids[1:] else {})
+        on_layout(layout)
+
+    grids = solara.use_memo(read, [source.holding(table)])
+    if not grids:
+        return widgets.show("The file cannot be opened as a table.")
+    grid = grids[min(at, len(grids) - 1)]
+    if grids[1:]:
+        widgets.choice("Sheet", at, {n: each.name for n, each in enumerate(grids)}, set_at)
+    rows = [[int(x), [*grid.line(n)][:_PREVIEWED]] for n, x in enumerate(grid.rows[:_PREVIEWED])]
+    columns = [*range(1, min(len(grid.columns), _PREVIEWED) + 1)]
+    widgets.Preview(columns=columns, rows=rows, event_point=point)
+
+
+@solara.component
+def Next(
+    state: VisitorState, source: DataFiles, reading: Reading | None, on_use: Callable[[], None]
+) -> None:
     """Where the files stand, and what can be done with them."""
-    form, path = state.form, reading.whole.path if reading else None
-    archive = solara.use_memo(lambda: partial(_archive, path or Path()), [path])
-    busy, in_use = READING in state.background.running.value, state.controls.value.data == str(path)
-    files = form.files.value
+    study, whole = state.study, reading.whole if reading else Understood()
+    path = whole.path
+    archive = solara.use_memo(lambda: lambda: path and zipped(path.parent), [path])
+    in_use = solara.use_memo(lambda: path and source.folder.name_for(path), [path]) == study.data
 
     def use() -> None:
-        state.open_data(str(path))
+        assert path
+        regions = state.model.calibrated.regions if state.model else ()
+        state.switch_data(
+            source.folder.add(path), whole.base_year if whole.regions == regions else None
+        )
         on_use()
 
     with solara.Div():
-        if unused := [file.name for file in files if not file.holds]:
-            widgets.show(f"Not used until you say what they hold: {listed(unused)}.")
-        if reading and reading.needed:
-            widgets.show(f"Still needed: {', '.join(reading.needed)}.")
-        elif reading:
-            widgets.show("Check what was understood below." if path else "See what stops it below.")
+        with solara.Div():
+            if unused := [file.name for file in study.uploads if not file.holds]:
+                widgets.show(f"Not used until you say what they hold: {listed(unused)}.")
+            if reading and reading.needed:
+                widgets.show(f"Still needed: {', '.join(reading.needed)}.")
+            elif reading and not in_use:
+                ready = "These files are not in use yet. Check what was understood below."
+                widgets.show(ready if path else "See what stops it below.")
         with widgets.row("ms-wrap"):
             widgets.button("Run with these data", use, main=True, disabled=in_use or not path)
-            if not (reading or busy) and any(file.holds not in ("", PATHS) for file in files):
-                widgets.button("Read the files", partial(form.read, again=True))
-            widgets.button("Remove all", form.clear)
+            clear = partial(state.editor.set, uploads=(), answers={}, settings="")
+            widgets.button("Remove all", clear)
             if path:
                 widgets.download(f"{FOLDER}.zip", archive, "Keep the clean tables")
+            elif source.uploads and not (reading or READING in state.background.running.value):
+                widgets.button("Read the files", partial(state.form.read, source))
 
 
 @solara.component
-def InUse(study: Study) -> None:
-    dataset = study.calibration.dataset
-    assert dataset is not None
+def InUse(calibrated: Calibrated) -> None:
+    dataset = calibrated.dataset
     figures = pd.DataFrame(
-        {"region": study.regions, **region_figures(study.assumptions.rates, dataset)}
+        {
+            "region": calibrated.regions,
+            **region_figures(calibrated.calibration.parameters.rates, dataset),
+        }
     )
     with solara.Div(classes=["ms-card"]):
         widgets.heading(f"In use: {dataset.name}")
-        table = Table(f"Check these against what you know of {study.base_year}", figures)
-        widgets.show(*describe(dataset), *study.map_notices, table)
-
-
-def _archive(path: Path) -> bytes:
-    return zipped([path.parent if path.is_dir() else path.parent.parent])
+        table = Table(f"Check these against what you know of {calibrated.base_year}", figures)
+        widgets.show(*describe(dataset), *calibrated.map_notices, table)
 
 
 def _understood(
@@ -254,10 +286,11 @@ def _ask(
             keys = "\n".join(choice.toml for choice in question.choices[:_MOST_BUTTONS])
             widgets.show(f"Write one of these in the settings, under its [tables.NAME]:\n{keys}")
         elif len(question.choices) > _MOST_BUTTONS:
-            options = dict(enumerate(map(choice_label, question.choices)))
+            options = {at: answer_label(answer_of(x)) for at, x in enumerate(question.choices)}
             widgets.choice("Choose one", None, options, lambda at: choose(question.choices[at]))
         else:
-            with widgets.row("ms-wrap"):
-                for choice in question.choices:
-                    why = f" ({choice.why})" * bool(choice.why)
-                    widgets.button(choice_label(choice) + why, partial(choose, choice), main=True)
+            for choice in question.choices:
+                with widgets.row("ms-wrap"):
+                    label = answer_label(answer_of(choice))
+                    widgets.button(label, partial(choose, choice), main=True, name=label)
+                    widgets.hint(plain(": ".join(filter(None, (choice.why, choice.gives)))))

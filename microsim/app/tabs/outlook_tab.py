@@ -7,16 +7,14 @@ import solara
 
 from microsim.api.forecasts import Forecast
 from microsim.app import widgets
-from microsim.app.commands import CommandCall
-from microsim.app.indicators import indicator
 from microsim.app.paired_model import Moment
 from microsim.app.state import VisitorState
-from microsim.app.tabs.downloads import OutputDownloads
-from microsim.assumptions.path_file import layer_sources
+from microsim.app.tabs.downloads import output_downloads
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio
 from microsim.report.figures.canvas import year_ticks
 from microsim.report.html_page import Item, Table
+from microsim.studies.indicators import indicator
 
 _FANNED = ("population", "ages_5_14", "ages_15_64", "ages_80_plus", "households", "labour_force")
 _NO_HOUSEHOLDS = (
@@ -27,10 +25,7 @@ _NO_HOUSEHOLDS = (
 
 @solara.component
 def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> None:
-    controls = moment.controls
-    # The forecast must have the other views' rates, and not its own default, the trend.
-    flags = controls.flags("seed") | {"assumptions": (*layer_sources(controls.layers, "constant"),)}
-    call = CommandCall("forecast", controls.data, flags, controls.scenarios(moment.study))
+    call = state.call("forecast", moment.calibrated)
     output = state.output_of(call) if shown else None
     start = partial(state.run_command, call, "Forecasting")
     running = shown and call.command in state.background.running.value
@@ -45,7 +40,7 @@ def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
 
     def html() -> str:
         items = outlook(moment, region, output.result if output else None) if shown else []
-        return widgets.flowing(items)
+        return widgets.flowing([state.plain(x) if isinstance(x, str) else x for x in items])
 
     solara.use_effect(start_when_seen, [shown, call])
     page = solara.use_memo(html, [shown, moment, region, output])
@@ -54,15 +49,19 @@ def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
             return
         solara.HTML(unsafe_innerHTML=page)
         if output:
-            OutputDownloads(state, output)
+            output_downloads(output)
         elif not running:
             widgets.button("Work out the intervals", start, main=True)
 
 
 def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item]:
     """The expected values are there at once. The intervals come with the forecast."""
-    study, (policy, baseline) = moment.study, moment.measures
-    at, first, last = study.regions.index(region), str(study.base_year), str(study.last_year)
+    calibrated, (policy, baseline) = moment.calibrated, moment.measures
+    at, first, last = (
+        calibrated.places.index(region),
+        str(calibrated.base_year),
+        str(calibrated.last_year),
+    )
     names = [name for name in policy if indicator(name).is_count]
     opening, closing, without = (
         pd.Series([own[name][year, at] for name in names], names)
@@ -78,7 +77,7 @@ def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item
     if forecast is None:
         return [Table(title, table, formats, note)]
     rows = forecast.forecast[forecast.forecast["region"] == region]
-    ends = rows[rows["year"] == study.last_year].set_index("indicator").reindex(names)
+    ends = rows[rows["year"] == calibrated.last_year].set_index("indicator").reindex(names)
     likely = f"80% interval in {last}"
     table[likely] = [
         f"{number(low, ',.0f')}\u00a0to\u00a0{number(high, ',.0f')}" if pd.notna(low) else "–"

@@ -8,12 +8,12 @@ from microsim.app import widgets
 from microsim.app.displays import figure_options
 from microsim.app.lives import Life, family, residents
 from microsim.app.paired_model import Moment
-from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.processes import REVIEW
+from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.valuation import place_parts
-from microsim.assumptions.year import BEFORE_BIRTHDAY
 from microsim.data.axes import Floats
+from microsim.macro.processes import REVIEW
 from microsim.macro.trajectory import Trajectory
+from microsim.macro.year import BEFORE_BIRTHDAY
 from microsim.migration.choice import move_probabilities
 from microsim.report import figures
 from microsim.report.html_page import Item, Table
@@ -39,11 +39,13 @@ def prospects(moment: Moment, life: Life) -> pd.DataFrame:
     return table[table["destination"] != life.region]
 
 
-def _prospects(calibration: Calibration, run: Trajectory, life: Life) -> pd.DataFrame:
+def _prospects(calibration: HazardSchedule, run: Trajectory, life: Life) -> pd.DataFrame:
     axes, assumptions = calibration.axes, calibration.parameters
     year, population = run.base_year + run.years, run.population[-1]
     origin, sex = axes.regions.index(life.region), axes.sexes.index(life.sex)
     age, qualification = min(life.age, axes.open_age), axes.qualifications.index(life.qualification)
+    if life.group:
+        qualification = axes.state_with(qualification, "group", life.group)
 
     hazards = calibration.hazards(year, population)
     now, cell = hazards.choice.now, (sex, age, qualification)
@@ -66,19 +68,15 @@ def Person(moment: Moment, region: str, shown: bool) -> None:
     """Stays mounted behind the other tabs, so that the visitor keeps their person."""
     who, set_who = solara.use_state(next(iter(_WHO)))
     turn, set_turn = solara.use_state(0)
-    controls = moment.controls
-    wish = region, who, turn, controls.data, controls.base_year, controls.seed, controls.sample
+    wish = [region, who, turn, moment.draws]
     kept = solara.use_memo(list, wish)
     with solara.Div():
         if not shown:
             return
         key = kept[-1] if kept else None
         if key not in moment.events["person"].to_numpy():
-            # Few move with kin, so they are looked for in the other regions too.
-            for place in (region, *(moment.study.regions[:30] if "family" in who else ())):
-                people = residents(moment.events, place, moment.year)
-                if len(keys := people["person"][_WHO[who](people)].to_numpy()):
-                    break
+            people = residents(moment.events, region, moment.year)
+            keys = people["person"][_WHO[who](people)].to_numpy()
             key = keys[turn % len(keys)] if len(keys) else None
             kept[:] = [] if key is None else [key]
         with widgets.row("ms-wrap"):
@@ -88,6 +86,7 @@ def Person(moment: Moment, region: str, shown: bool) -> None:
         if not moment.has_families:
             widgets.hint("To see this person's family, switch Families on, at the bottom left.")
         nobody = f"Nobody like that is being followed in {region}. Step on, or choose anyone."
+        nobody = nobody if region in moment.calibrated.regions else "Choose a single region above."
         with solara.Div(classes=["ms-columns", "ms-person"]):
             for items in [[nobody]] if key is None else person(moment, key):
                 widgets.show(*items)
@@ -95,7 +94,7 @@ def Person(moment: Moment, region: str, shown: bool) -> None:
 
 def person(moment: Moment, key: int) -> list[list[Item]]:
     life = Life.of(moment.events, key, moment.year)
-    story = [Table("Life so far", life.story, {"Year": ".0f"})]
+    story = [Table("Life so far", life.story, {"Year": ".0f"}), *_moves_made(moment, key)]
     if moment.has_families:
         kin = family(moment.events, key, moment.year)
         note = "Families follow mothers only, and those of the base year are assumed. "
@@ -107,8 +106,9 @@ def person(moment: Moment, key: int) -> list[list[Item]]:
     who = {"F": "A woman", "M": "A man"}.get(life.sex, "A person")
     who = who if life.age >= 18 else {"F": "A girl", "M": "A boy"}.get(life.sex, "A child")
     schooling = f" (qualification: {life.qualification})" * (life.qualification != "all")
+    schooling += f" (group: {life.group})" * bool(life.group)
     opening = f"{who} of {life.age}{schooling}, living in {life.region}."
-    if len(moment.study.regions) == 1:
+    if len(moment.calibrated.regions) == 1:
         return [[opening, "There is no other region to move to.", *story]]
     options = prospects(moment, life)
     shown = options.sort_values("rate", ascending=False, kind="stable").head(_MOST_DESTINATIONS)
@@ -127,6 +127,22 @@ def person(moment: Moment, key: int) -> list[list[Item]]:
         [f"{opening} {_outlook(options)}", *story, _odds(shown, moment.has_policy)],
         [gains, note],
     ]
+
+
+def _moves_made(moment: Moment, key: int) -> list[Table]:
+    """Each move's gain, as it stood in the year of the move."""
+    events, rows = moment.events, []
+    for move in events[(events["person"] == key) & (events["event"] == "move")].itertuples():
+        age = int(move.date - move.birth_date)
+        mover = Life(
+            move.sex, move.qualification, age, move.region, events[:0], getattr(move, "group", None)
+        )
+        options = prospects(moment.at(int(move.date)), mover).set_index("destination")
+        gain, grant = options.loc[move.destination, ["gain", "incentive"]]
+        rows.append((int(move.date), move.destination, gain, grant))
+    table = pd.DataFrame(rows, columns=["Year", "To", "Gain", "Of which grant"])
+    formats = {"Year": ".0f", "Gain": "+z.2f", "Of which grant": "z.2f"}
+    return [Table("Moves made", table, formats, "In years of mean income.")] if rows else []
 
 
 def _outlook(options: pd.DataFrame) -> str:

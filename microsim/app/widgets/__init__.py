@@ -12,22 +12,55 @@ from matplotlib.figure import Figure
 from microsim.report.html_page import Item, KeyFigure, item_html
 
 Handler = Callable[..., Any] | None
+_MOST_PROBLEMS = 3
 
 
 @solara.component_vue("slider.vue", vuetify=False)
 def _Slider(
-    label: str, value: float, values: list, texts: list, unit: str, event_pick: Handler = None
+    label: str,
+    value: float,
+    values: list,
+    texts: list,
+    unit: str,
+    answers: int,
+    event_pick: Handler = None,
 ) -> None: ...
 
 
 @solara.component_vue("choice.vue", vuetify=False)
-def _Choice(label: str, texts: list, chosen: int, event_pick: Handler = None) -> None: ...
+def _Choice(
+    label: str, texts: list, chosen: int, answers: int, event_pick: Handler = None
+) -> None: ...
 
 
 @solara.component_vue("entry.vue", vuetify=False)
 def _Entry(
-    label: str, text: str, hint: str, kind: str, rows: int, event_enter: Handler = None
+    label: str,
+    text: str,
+    hint: str,
+    kind: str,
+    rows: int,
+    answers: int,
+    event_pick: Handler = None,
+    event_submit: Handler = None,
 ) -> None: ...
+
+
+@solara.component
+def _Answered(widget: Callable[..., Any], on_value: Callable[[Any], None], given: dict) -> None:
+    """Counts the answers to a control, which then shows the study's value in place of its own."""
+    answers, set_answers = solara.use_state(0)
+
+    def pick(value: Any) -> None:
+        on_value(value)
+        set_answers(lambda count: count + 1)
+
+    widget(answers=answers, event_pick=pick, **given)
+
+
+@solara.component_vue("preview.vue", vuetify=False)
+def Preview(columns: list, rows: list, event_point: Handler = None) -> None:
+    """A file's cells, in which the visitor points at the first of the header and of the figures."""
 
 
 @solara.component_vue("map.vue", vuetify=False)
@@ -51,8 +84,8 @@ def Drop(
 
 
 @solara.component_vue("store.vue", vuetify=False)
-def Store(name: str, text: str, event_found: Handler = None) -> None:
-    """Keeps a text in the visitor's browser, and says what it finds there."""
+def Store(name: str, event_found: Handler = None) -> None:
+    """Says what the visitor's browser keeps under that name."""
 
 
 def slider(
@@ -65,9 +98,8 @@ def slider(
 ) -> None:
     """With a `unit`, any number can also be typed."""
     texts = [] if unit else list(map(shown, values))
-    _Slider(
-        label=label, value=value, values=list(values), texts=texts, unit=unit, event_pick=on_value
-    ).key(label)
+    given = {"label": label, "value": value, "values": list(values), "texts": texts, "unit": unit}
+    _Answered(_Slider, on_value, given).key(label)
 
 
 def choice(
@@ -77,45 +109,59 @@ def choice(
     values = list(options)
     texts = list(options.values() if isinstance(options, Mapping) else map(str, values))
     chosen = values.index(value) if value in values else -1
-    _Choice(
-        label=label, texts=texts, chosen=chosen, event_pick=lambda at: on_value(values[at])
-    ).key(label)
+    given = {"label": label, "texts": texts, "chosen": chosen}
+    _Answered(_Choice, lambda at: on_value(values[at]), given).key(label)
 
 
 def entry(
-    label: str, text: str, on_text: Callable[[str], None], hint: str = "", rows: int = 0
+    label: str,
+    text: str,
+    on_text: Callable[[str], None],
+    hint: str = "",
+    rows: int = 0,
+    on_enter: Callable[[], None] = lambda: None,
+    kind: str = "text",
 ) -> None:
-    _Entry(label=label, text=text, hint=hint, kind="text", rows=rows, event_enter=on_text).key(
-        label
-    )
+    given = {"label": label, "text": text, "hint": hint, "kind": kind, "rows": rows}
+    _Answered(_Entry, on_text, given | {"event_submit": lambda _: on_enter()}).key(label)
 
 
 def amount(
-    label: str, value: float | None, on_value: Callable[[Any], None], hint: str = ""
+    label: str,
+    value: float | None,
+    on_value: Callable[[Any], None],
+    hint: str = "",
+    on_enter: Callable[[], None] = lambda: None,
 ) -> None:
     """A number, or None while it is empty."""
-
-    def entered(text: str) -> None:
-        on_value(float(text) if text else None)
-
     text = "" if value is None else f"{value:.16g}"
-    _Entry(label=label, text=text, hint=hint, kind="number", rows=0, event_enter=entered).key(label)
+    entry(label, text, lambda x: on_value(float(x) if x else None), hint, 0, on_enter, "number")
 
 
 def button(
-    label: str, on_click: Handler = None, main: bool = False, name: str = "", **options: Any
+    label: str,
+    on_click: Handler = None,
+    main: bool = False,
+    name: str = "",
+    disabled: bool = False,
+    **options: Any,
 ) -> None:
-    """`name` tells apart, for those who listen, buttons that have one label."""
-    attributes = {"aria-label": name} if name else {}
+    """`name` tells apart buttons that have one label. A disabled one keeps the keyboard's focus."""
+    attributes = {"aria-disabled": str(disabled).lower()} | ({"aria-label": name} if name else {})
     solara.Button(
         label,
-        on_click,
-        color="primary",
+        None if disabled else on_click,
+        color=None if disabled else "primary",
         outlined=not main,
         small=True,
+        classes=["v-btn--disabled"] * disabled,
         attributes=attributes,
         **options,
     )
+
+
+def removable(text: str, remove: Handler) -> None:
+    button(f"{text} ✕", remove, name=f"Remove {text}")
 
 
 def download(
@@ -149,7 +195,15 @@ def flowing(items: Sequence[Item]) -> str:
     return f'<div class="ms-columns ms-flow">{drawn}</div>{rest}'
 
 
-def alert(title: str, problems: Sequence[str]) -> None:
+def alert(title: str, problems: Sequence[str], dismiss: Handler = None) -> None:
+    """The first few problems, and the rest folded away."""
+    first, rest = problems[:_MOST_PROBLEMS], problems[_MOST_PROBLEMS:]
     with solara.Div(classes=["ms-problems"], attributes={"role": "alert"}):
-        heading(title)
-        show(*problems)
+        with row():
+            heading(title)
+            if dismiss:
+                button("Dismiss", dismiss)
+        show(*first)
+        if rest:
+            more = "".join(map(item_html, rest))
+            solara.HTML("details", f"<summary>{len(rest)} more</summary>{more}")

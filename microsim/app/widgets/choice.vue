@@ -13,6 +13,7 @@ module.exports = {
   created() { this.shown = this.chosen; },
   watch: {
     chosen() { this.shown = this.chosen; },
+    answers() { this.shown = this.chosen; },
     texts() { this.shown = this.chosen; },
   },
 };

@@ -16,7 +16,7 @@
 // One value is on its way at a time, so a drag never queues more than the server can draw.
 module.exports = {
   data: () => ({ own: null, sent: null, draft: null }),
-  watch: { value() { this.answered(); } },
+  watch: { answers() { this.answered(); } },
   methods: {
     now() { return this.own === null ? this.value : this.own; },
     typed() { return this.draft === null ? this.now() : this.draft; },

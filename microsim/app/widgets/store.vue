@@ -3,11 +3,13 @@
 <script>
 module.exports = {
   mounted() {
-    this.read = () => { try { this.found(localStorage.getItem(this.name) || ""); } catch {} };
-    this.read();
-    window.addEventListener("storage", this.read);  // from the visitor's other tabs
+    try { this.found(localStorage.getItem(this.name) || ""); } catch {}
+    // The second click of a double click would land on the row that moved up after the first.
+    this.once = event => {
+      if (event.detail > 1 && event.target.closest(".v-btn[aria-label]")) event.stopPropagation();
+    };
+    document.addEventListener("click", this.once, true);
   },
-  destroyed() { window.removeEventListener("storage", this.read); },
-  watch: { text() { try { localStorage.setItem(this.name, this.text); } catch {} } },
+  destroyed() { document.removeEventListener("click", this.once, true); },
 };
 </script>
