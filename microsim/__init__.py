@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from microsim.migration.behaviour import Behaviour as Behaviour
     from microsim.results.decomposition import Decomposition as Decomposition
     from microsim.results.projection_tables import Projection as Projection
+    from microsim.studies.making import study as study
 else:
     # The imports above are the one list of public names: editors read it, and so does this.
     _HOMES = {

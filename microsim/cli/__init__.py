@@ -15,5 +15,6 @@ COMMANDS = (
     "experiment",
     "plan",
     "compare",
+    "study",
     "app",
 )
