@@ -50,6 +50,7 @@ from microsim.policy.effects import (
     write_measures,
 )
 from microsim.report.pages import write_report
+from microsim.report.policy_costs import COSTS, compared
 from microsim.report.wording.changes import people_per_job
 from microsim.report.wording.checks import expected_set_aside, nobody_simulated
 from microsim.report.wording.experiment_findings import design_notices, experiment_summary
@@ -175,6 +176,7 @@ def experiment(
         if folder is None:
             return result
         result.write(folder)
+        folder.write_table("costs.csv", compared(result)[["scenario", *COSTS]])
         if report:
             saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
             flags |= settings.chosen("base_year calibration assumptions families")
