@@ -32,7 +32,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 def compiled(function: Function) -> Function:
     """Machine code, cached on disk: beside the package, or else in the user's cache folder."""
-    kernel = numba.njit(nogil=True, **OPTIONS)(function)
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
     # Numba would compile it anew for each constant that another kernel passes it.
     template = kernel.get_call_template
     kernel.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
@@ -173,7 +173,8 @@ def shared(function: Function) -> Function:
     Args:
         function: One that uses only numbers, arrays and records, and allocates nothing.
     """
-    return cast(Function, register_jitable(**_INLINED)(function))
+    is_users = not function.__module__.startswith("microsim.")  # whose wrong index must not crash
+    return cast(Function, register_jitable(boundscheck=is_users, **_INLINED)(function))
 
 
 def generated(function: Callable[..., Any]) -> Callable[[Function], Function]:

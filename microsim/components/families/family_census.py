@@ -111,6 +111,7 @@ class Census:
         if not len(self._rates):
             scratch = np.empty((2, _BLOCK), "u4")
             _count_women(cell, fields, slots.ravel(), lookups, self.counts.women, scratch)
+        if not len(self._rates) and links.flags[rows].max(initial=0):
             late = np.flatnonzero(
                 links.flags[rows] > 0
             )  # before the year, only immigrants have any
@@ -122,7 +123,8 @@ class Census:
         found = np.empty(len(cell) + 1, "u4")
         mothers = found[: _select(cell, np.outer(sampled, young).ravel(), found)]
         if not len(self._rates) and len(self.kinds) + len(mothers) > len(self._kinds):
-            self._kinds = np.concatenate([self.kinds, np.zeros(2 * len(mothers), KIND)])
+            kinds, self._kinds = self.kinds, np.zeros(len(self.kinds) + 2 * len(mothers), KIND)
+            self._kinds[: len(kinds)] = kinds
             self._table = _table_of(self.kinds, len(self._kinds))
         tables = self._kinds, self._table, self._rates
         _count_families(mothers, columns, links, lookups, self.counts, *tables)
