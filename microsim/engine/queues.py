@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.processes import REVIEW
 from microsim.engine.compiling import shared
 from microsim.engine.decision import thinks_of_moving
 from microsim.engine.draws import LANES, TASTE, derive
 from microsim.engine.screening import BLOCK, Screen, may_recur, processes_due
+from microsim.macro.processes import REVIEW
 
 # Each of the first four processes has a queue of those whom it alone can strike. Then come those
 # who need the whole rule, and those to whom nothing can happen.

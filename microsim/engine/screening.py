@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.assumptions.year import Year
 from microsim.data.axes import Floats
 from microsim.engine.compiling import compiled, lowest_bit, prefetch, shared
 from microsim.engine.draws import LANES, LEVELS, later_draw, luck_of, year_luck
+from microsim.macro.year import Year
 
 BLOCK = 16_384  # the most rows that are screened at a time
 _WORD, _AHEAD = 64, 512  # rows
