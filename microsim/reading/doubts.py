@@ -13,7 +13,7 @@ from microsim.findings import Choice, Findings, listed
 from microsim.reading.age_parsing import END, ages_by_numbers
 from microsim.reading.hierarchy.region_matching import match_regions
 from microsim.reading.request import Request
-from microsim.reading.schema import TRAITS
+from microsim.reading.schema import MARGINS, TRAITS
 from microsim.reading.table import PLACES, Table
 from microsim.reading.words import fold, means
 
@@ -40,6 +40,18 @@ def check_sense(table: Table, is_matrix: bool, request: Request) -> None:
         _stayers(parts, request)
     if not request.is_download:
         return
+    if set(table.values) & set(MARGINS[:2]) and len({x.rank for x in parts.regions}) > 1:
+        text = (
+            "its regions are of several kinds, and moves in and out do not add up to show whether "
+            "some hold others. Keep one level with `where`, as in COLUMN=!LABEL."
+        )
+        known = request.beside["population"].regions if "population" in request.beside else set()
+        others = sorted(f"!{x}" for x in parts.regions - known) if known <= parts.regions else []
+        choices = [Choice("where", {"region": others}, "to keep the population's")] * bool(
+            known and others
+        )
+        if not (known or request.regions) or choices:
+            request.doubt(table.place, text, *choices, unless="if they are all separate regions")
     years = parts.labels("year")
     _shares(parts.take(parts.keys["year"].equals(max(years))) if years else parts, request)
     if table.name == "population" and len(years) > 50 and not parts.labels("age"):

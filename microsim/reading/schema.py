@@ -186,7 +186,7 @@ def stated_scale(text: str) -> float:
     whole = re.sub(r"/ ?(?=10{0,2}[ ,.]?000(?!\d))", " per ", text)
     pieces = [spoken(piece) for piece in (whole, *map("".join, aside))]
     found = (scale for unit, scale in _units() if any(map(unit.search, pieces)))
-    return next(found, MILE if "miles" in pieces[0].split() else 1.0)
+    return next(found, 1.0)
 
 
 @lru_cache(maxsize=4096)

@@ -104,7 +104,41 @@ MONTHS = pd.concat(D.assign(year=f"{2020 + x // 12}M{x % 12 + 1:02}") for x in r
 NEARLY = pd.concat([TOTALS, TOTALS.assign(region=["D", "E", "F"], v=TOTALS.v // 3)])
 NEARLY.loc[-1] = {"region": "Utopia", "year": 2020, "v": NEARLY.v.sum() * 101 // 100}
 UNUSED = TOTALS.assign(**{x: TOTALS.v // (at + 2) for at, x in enumerate("bcdeghijk")})
+FIVE = pd.concat([P, P[:72].assign(region=P.region + " East", v=P.v // 3 + P.index**2 % 97)])
+OF_WHICH = [
+    summed(FIVE.assign(region="Utopia")),
+    FIVE[:36],
+    FIVE[:36].assign(region="sh Town", v=P.v[:36] // 2 - P.index[:36] ** 2 % 89),
+    FIVE[36:],
+]
+ALIKE = pd.concat(
+    B[:7].assign(region=f"Vale {x}", v=B.v[:7] // 9 + at) for at, x in enumerate("ABCDE")
+)
 DOUBTS = {
+    "a part of the row above": (
+        csv(pd.concat(OF_WHICH), "population"),
+        "population",
+        "part of the row above",
+        "--where 'region=!sh Town'",
+    ),
+    "numbered ages": (
+        csv(P.assign(age=P.index % 18 + 1), "population"),
+        "population",
+        "number the age",
+        "--labels age:1=0-4",
+    ),
+    "rates with no unit": (
+        csv(ALIKE, "plodnost"),
+        "births",
+        "much the same figures",
+        "--unit 0.001",
+    ),
+    "abroad": (
+        csv(M.replace({REGIONS[2]: "Abroad"}), "migrants"),
+        "migration",
+        "may be abroad",
+        "--where 'region=!Abroad'",
+    ),
     "a near sum": (
         csv(NEARLY, "population"),
         "population",
@@ -207,7 +241,34 @@ def test_a_doubt_is_a_question_whose_choices_were_tried(doubt, asked, imported, 
     assert question.choices[0].flags.startswith(first)
     for choice in (x for x in question.choices if x.gives.startswith("gives")):
         result = imported(text, table, fresh=True, **choice.added_to({}))
-        assert result.summary[-1].rpartition(" ")[2] in choice.gives
+        last = result.summary[-1]
+        assert (last.rpartition(" ")[2] if last.startswith("Total") else "rates") in choice.gives
+
+
+FOREIGN = P.rename(columns={"region": "kraj", "year": "rok", "age": "věk", "sex": "pohlaví"})
+FOREIGN = FOREIGN.replace({"F": "ženy", "M": "muži"})
+BORN = 2020 - P.index % 18 * 5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FOREIGN.assign(podíl=(P.v / 77).round(2)).to_csv(index=False),
+        csv(FOREIGN.assign(ročník=BORN), "počet"),
+        csv(FOREIGN.assign(id=P.index + 900_000, kód=P.index // 36 * 9 + 3018), "počet"),
+        csv(FOREIGN.assign(rok="Anul 2020"), "počet"),
+    ],
+    ids=["shares beside", "years of birth", "codes", "a worded year"],
+)
+def test_other_columns_of_numbers_do_not_mislead(text, imported):
+    rows = pd.read_csv(imported(text, columns={"kraj": "region"}).path)
+    assert rows.population.tolist() == P.v.tolist() and set(rows.year) == {2020}
+
+
+def test_equal_neighbours_do_not_hide_the_sums(imported):
+    sizes = {"Maa": 16979, "Pohja": 10023, "A": 3279, "B": 3372, "C": 3372, "Etelä": 6956}
+    rows = "".join(f"{x},{n}\n" for x, n in (sizes | {"D": 1753, "E": 542, "F": 4661}).items())
+    assert total(imported(f"kunta,lkm\n{rows}", "births")) == 16979
 
 
 def test_what_the_user_insists_on_is_in_every_result(imported):

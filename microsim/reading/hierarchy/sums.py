@@ -263,7 +263,8 @@ def stray_parts(figures: Figures, tree: Tree) -> list[int]:
         (min(own), max(own)) for at in tops if at in tree and len(own := _leaves(at, tree)) > 3
     ]
     amid = [at for at in tops if at not in tree and any(first < at < last for first, last in spans)]
-    return amid if all((figures.cells[at] <= figures.cells[at - 1]).all() for at in amid) else []
+    is_below = all((figures.cells[at] <= figures.cells[at - 1]).all() for at in amid)
+    return amid if is_below and figures.cells.shape[1] >= 10 else []
 
 
 def exact_sums(cells: Floats) -> list[int]:

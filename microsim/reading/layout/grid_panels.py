@@ -318,7 +318,8 @@ def _header_rows(lines: Lines, above: NDArray, segments: list[Segment]) -> list[
     for row in above[above < header[0]][::-1].tolist() if header else ():
         if row not in over and lines.cells[row] > 1 and not tells_apart(header):
             continue  # the names of the columns of labels may run over several rows
-        if row not in over or lines.is_note(row):
+        is_apart = not lines.cells[row + 1] and tells_apart(header)  # by an empty row
+        if row not in over or lines.is_note(row) or is_apart:
             break
         if row in several:
             header.insert(0, row)

@@ -83,7 +83,11 @@ def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[P
         tables = [x for x, size in zip(tables, sizes, strict=True) if size > _SMALL * max(sizes)]
     if not tables or (len(tables) > 1 and not wanted):
         offered = [x.lines.grid.name for panels in tables for x in panels] or names
-        choices = (Choice("sheet", name) for name in dict.fromkeys(offered))
+        alike = (list(dict.fromkeys(x.lines.grid.name for x in panels)) for panels in tables)
+        choices = (
+            Choice("sheet", x)
+            for x in (*(x for x in alike if 1 < len(x) < 40), *dict.fromkeys(offered))
+        )
         cause = "its sheets hold different tables" if tables else "no sheet looks like the table"
         raise request.ask(f"{place}: {cause}.", choices)
     chosen = [panel for panels in tables for panel in panels]

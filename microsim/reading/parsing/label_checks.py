@@ -112,6 +112,8 @@ def _strangers(table: Table, population: Table) -> list[str]:
             return (
                 f"{table.place}, row {rows.min()}{more}: {name} {quoted(str(label))} is not in "
                 f"{population.place}. {_nearest(str(label), sorted(map(str, known)))}"
+                + " If it is another name for one, list both in names.csv."
+                * (name in PLACES)
             )
 
         problems += first_few(

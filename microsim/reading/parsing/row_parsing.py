@@ -154,6 +154,10 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
             labels[code] = label
         except ValueError as error:
             labels[code], causes[code] = None, f"{name} {quoted(texts[code])} {error}"
+            if not request.is_download:
+                causes[code] += (
+                    f" Or rename it in dataset.toml, with `labels` under [tables.{request.name}]."
+                )
     if causes and request.is_download:
         raise _ask_about_labels(name, cells, causes, request)
     _report(cells, column.codes, causes, findings, name)

@@ -76,8 +76,11 @@ def dated(long: Long, request: Request) -> tuple[Long, dict[str, int]]:
         )
         request.findings.note(long.place, text)
     opening = {years[x]: x for x in years if is_stock and (x in ending or _is_year_start(x))}
+    for text in sorted(years) if is_stock and all(map(DATE.fullmatch, years)) else ():
+        if text.startswith(YEAR.findall(text)[0]) and not request.mentions(dates.name):
+            opening.setdefault(years[text], text)  # which then sort by their dates
     if later := [x for x in years if opening.get(years[x], x) != x and not is_spelling(years)]:
-        text = f"each year's first day is read, and not others such as {quoted(later[0])}."
+        text = f"each year's earliest date is read, and not others such as {quoted(later[0])}."
         request.findings.note(long.place, text)
         at = long.dimensions.index(dates)
         long = long.take(~dates.column.holds(later.__contains__))

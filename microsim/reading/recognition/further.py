@@ -279,7 +279,7 @@ def _choices(long: Long, dimension: Dimension, request: Request) -> list[Choice]
         return [*kept[:10], *added, *named, *kept[10:]]
     if len(labels) > _FEW_PARTS:
         is_dates = len(labels) in (12, 13, 52, 53) and request.name != "population"
-        if not any(request.told(x.name) for x in long.having("region")):
+        if not any(request.told(x.name) or x.name == name for x in long.keys):
             named += [Choice("columns", {name: "region"}, "if it is that")]
         if size[largest[0]] > 2 * size[largest[1]]:  # a total, of which only some parts are listed
             return [kept[0], *named, *added, *kept[1:]]

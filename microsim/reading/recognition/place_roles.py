@@ -18,7 +18,15 @@ from microsim.reading.recognition.further import is_measure, is_partition
 from microsim.reading.recognition.label_repairs import without_footnotes
 from microsim.reading.recognition.units import people_scale
 from microsim.reading.request import Request
-from microsim.reading.schema import DIMENSIONS, QUANTITIES, TRAITS, VITAL, heading, mentioned
+from microsim.reading.schema import (
+    DIMENSIONS,
+    MARGINS,
+    QUANTITIES,
+    TRAITS,
+    VITAL,
+    heading,
+    mentioned,
+)
 from microsim.reading.table import PLACES
 from microsim.reading.words import entries, fold, means, mentions, spoken
 
@@ -27,7 +35,8 @@ _MOST_PLACES = 200_000
 
 
 def find_places(long: Long, request: Request) -> Long:
-    if "origin" in request.schema.keys:
+    quantities = set(map(request.name_of, long.values))
+    if "origin" in request.schema.keys and not (quantities <= {*MARGINS} and long.having("region")):
         long = _with_ends(long, request)
     for x in long.having("region"):  # as under `Area`, whose labels may be urban and rural
         is_kinds = all(mentions(text, "headers", "parts") for text in x.ordinary) and x.size < 5

@@ -150,7 +150,7 @@ def _merit(dimension: Dimension, request: Request) -> tuple:
 def by_labels(long: Long, request: Request) -> Long:
     """Give the roles that are still open to the dimensions whose labels show them."""
     roles = [x for x in _BY_LABELS if x in request.schema.columns]
-    for role in roles:
+    for role in sorted(roles):  # the age is first, since years of birth then tell nothing more
         long = _with_role(long, role, request)
     for x in sorted(long.having(""), key=_order):
         wanted = [role for role in roles if not long.having(role)]
