@@ -153,9 +153,9 @@ class Families(Component):
         risks = {"birth", "review", "emigration"}.intersection(assumptions.risks)
         changed = schedule.policy or schedule.summary_rates or assumptions.behaviour.feedback
         return (
-            "With families, a scenario, feedback or your own risks leave no exact expected values, "
-            "since a mother's choice then moves her children too."
-        ) * bool(changed or risks)
+            "With families, a scenario, feedback, population groups or your own risks leave no "
+            "exact expected values, since a mother's choice then moves her children too."
+        ) * bool(changed or risks or assumptions.has_groups)
 
     def _fitted(self, year: Year, correct: bool) -> Fit:
         """With `correct`, the factors by single age are then corrected for the next fit."""

@@ -122,7 +122,7 @@ class Fit:
         babies = fertility * axes.to_groups(exposure) / 2 * (lookups.working_age > 0)  # in ticks
         newborn = ratio(babies, axes.to_groups(fertile))[..., None] * year.sex_shares[:, None]
 
-        shares = year.choice.shares.transpose(2, 0, 1, 3)
+        shares = year.choice.shares[:, : len(axes.ages)].transpose(2, 0, 1, 3)  # those of everybody
         plain = _by_place(shares, rates)
         classes = axes.group_of_age[max(lookups.working_age - 1, 0)] + 2
         infants = _by_place(shares[:, :, 0], year.rates[:, :, :, 0, AFTER_BIRTHDAY].mean(axis=2))
