@@ -46,9 +46,12 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
             f"{path}: a file cannot hold your own components, so pass `own` again when you use it."
         )
     header, arrays = pack_rates(parameters.rates)
+    behaviour = parameters.behaviour.model_dump()
+    if behaviour["workers_per_job"] == Behaviour().workers_per_job:
+        del behaviour["workers_per_job"]  # older releases would refuse it
     header |= {
         "data_fingerprint": calibration.data_fingerprint,
-        "behaviour": parameters.behaviour.model_dump(),
+        "behaviour": behaviour,
         "estimated": sorted(parameters.estimated),
         "parameter_notices": parameters.notices,
         # Older releases pass over these.

@@ -170,6 +170,7 @@ def experiment(
             uncertainty=uncertainty,
             sweeps=swept,
             draws=drawn,
+            sensitivity=arms.by_sensitivity(),
             areas=areas.names,
             notices=as_notices(baseline.notices, notices),
         )

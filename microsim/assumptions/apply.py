@@ -11,6 +11,7 @@ from microsim.assumptions.bounds import bounded, check_amount
 from microsim.assumptions.calibration import Alignment, Calibration
 from microsim.assumptions.conditions import Conditions
 from microsim.assumptions.goals import SUMMARIES
+from microsim.assumptions.jobs import JobFilling, jobs_get_filled
 from microsim.assumptions.scenario import BETWEEN_REGIONS, WHATS, Scenario
 from microsim.assumptions.summary import SummaryChanges, feedback_moves_goals
 from microsim.assumptions.targets import Mask, Target, find_target
@@ -43,9 +44,12 @@ def under_scenario(
     summary = policy.summary if policy else None
     if summary is None and feedback_moves_goals(assumptions):
         summary = SummaryChanges((), assumptions)
-    return Calibration(
+    model = Calibration(
         assumptions, alignment, policy, summary_rates=summary.rates if summary else None
     )
+    if policy and policy.fills_jobs:
+        policy.job_filling = JobFilling(model, under_scenario(assumptions, None, alignment))
+    return model
 
 
 def _at_risk(target: Target, assumptions: Assumptions) -> Target:
@@ -110,8 +114,16 @@ class ScenarioPolicy:
             shape = 2 * len(self.members), len(axes.regions), len(axes.regions)
             require_full_table(shape, f"{scenario.name}: a change to costs or incentives")
         self._last_links: tuple[list[float], Floats] | None = None
+        has_jobs = any(each.what == "jobs" and not each.neutral for each in scenario.change)
+        self.fills_jobs = has_jobs and jobs_get_filled(parameters.behaviour, scenario.behaviour)
+        self.job_filling: JobFilling | None = None  # it needs the model that this is a part of
 
     def __call__(self, base: Conditions, year: int) -> Conditions:
+        changed = self.changed(base, year)
+        return self.job_filling(changed, year) if self.job_filling else changed
+
+    def changed(self, base: Conditions, year: int) -> Conditions:
+        """The conditions as the scenario states them, before any jobs are filled."""
         started = [t.change for t in self.targets if (t.change.start or self.base_year) <= year]
         started = [change for change in started if change.what not in SUMMARIES]
         if not started:

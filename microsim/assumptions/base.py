@@ -19,6 +19,7 @@ from microsim.macro.processes import SCHOOLING
 from microsim.migration.behaviour import Behaviour
 from microsim.migration.economy import Economy, base_economy
 from microsim.migration.graph import region_graph
+from microsim.migration.returning import ReturnRates
 from microsim.numbers import ratio
 
 # Our components. They are built on the engine, so they are plug-ins: found by name, and loaded only
@@ -60,6 +61,8 @@ class Assumptions:
     before_own: "Assumptions | None" = None
     # Where a trait is inherited, newborns' shares by (region, the mother's place, the child's).
     inheritance: Floats | None = None
+    memory: bool = False  # whether people have homes, and return to them at the rates below
+    returning: ReturnRates = field(default_factory=ReturnRates)
 
     @classmethod
     def of(

@@ -26,6 +26,10 @@ from microsim.migration.gain import (
     years_ahead,
 )
 
+JOB_PULL = (
+    "job_pull"  # the level that `microsim.assumptions.jobs` adds: a factor on movers' earnings
+)
+
 
 def prospects(conditions: Conditions, assumptions: Assumptions) -> Prospects:
     parts = place_parts(conditions, assumptions)
@@ -48,7 +52,8 @@ def place_parts(conditions: Conditions, assumptions: Assumptions) -> dict[str, F
     parts: dict[str, Floats] = {}
     grown: dict[str, Floats | float] = dict.fromkeys(GROWS, 0.0)
     for start, end, spell in _spells(conditions):
-        columns = in_real_terms(felt_economy(spell, behaviour), base, people)
+        felt = felt_economy(spell, behaviour, spell.levels.get(JOB_PULL, 1.0))
+        columns = in_real_terms(felt, base, people)
         if start:  # the growth of earlier spells stays, in place of this one's over those years
             for growth, money in GROWS.items():
                 columns[money] = columns[money] * np.exp(grown[growth] - start * columns[growth])
@@ -78,10 +83,12 @@ def _retention(conditions: Conditions, assumptions: Assumptions) -> tuple[Floats
     return worth, np.ascontiguousarray(_for_staying(conditions) / lifelong)
 
 
-def felt_economy(conditions: Conditions, behaviour: Behaviour) -> dict[str, Floats]:
+def felt_economy(
+    conditions: Conditions, behaviour: Behaviour, pull: Floats | float = 1.0
+) -> dict[str, Floats]:
     """The economy as people meet it. Jobs raise the chance of work, and past 1 they raise pay."""
     levels = conditions.levels
-    demand = levels["job_probability"] * levels["jobs"] ** behaviour.job_elasticity
+    demand = levels["job_probability"] * levels["jobs"] ** behaviour.job_elasticity * pull
     felt = {"job_probability": demand.clip(max=1), "income": levels["income"] * demand.clip(min=1)}
     return {name: levels[name] for name in ECONOMY_COLUMNS} | felt
 

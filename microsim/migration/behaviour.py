@@ -28,7 +28,9 @@ class Behaviour(Checked):
         culture_weight: Of culture.
         environment_weight: Of the environment.
         feedback: Whether growth crowds a region.
-        job_elasticity: Of expected earnings, to jobs per person of working age.
+        workers_per_job: The people of working age whom a new job draws in ten years.
+        job_elasticity: With feedback, of expected earnings to jobs per person of working age. Set
+            in place of `workers_per_job`, it gives new jobs a pull that never fades.
         cost_elasticity: With feedback, of living cost to population.
         amenity_elasticity: With feedback, of amenities per head to population.
     """
@@ -53,6 +55,7 @@ class Behaviour(Checked):
     job_elasticity: float = Field(default=0.5, ge=0, le=5)
     cost_elasticity: float = Field(default=0.2, ge=0, le=5)
     amenity_elasticity: float = Field(default=0.5, ge=0, le=5)
+    workers_per_job: float = Field(default=0.5, ge=0, le=2)
 
     @model_validator(mode="after")
     def _ages_in_order(self) -> Self:

@@ -9,8 +9,10 @@ from typing import Any
 from zlib import crc32
 
 import numpy as np
+import pandas as pd
 
 from microsim.ageing.accounts import Accounts, ReplicatePool
+from microsim.ageing.dimensions import region_labels
 from microsim.ageing.runs import run_accounts
 from microsim.assumptions.apply import under_scenario, with_behaviour
 from microsim.assumptions.base import Assumptions
@@ -24,7 +26,15 @@ from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.parallel import thread_limit
 from microsim.policy.design import Design, Pair
-from microsim.policy.effects import AGEING, MEASURES, Paired, measure, measure_ageing, read_measures
+from microsim.policy.effects import (
+    AGEING,
+    MEASURES,
+    Effects,
+    Paired,
+    measure,
+    measure_ageing,
+    read_measures,
+)
 from microsim.running.checkpoint import EARLIER_RELEASE, has_earlier_draws
 from microsim.running.executor import Job, job_settings
 from microsim.running.replicates import simulate
@@ -125,6 +135,22 @@ class Arms:
             }
             for trajectory in runs
         ]
+
+    def by_sensitivity(self) -> pd.DataFrame | None:
+        """The expected effects at a low sensitivity, the scenario's own and a high one."""
+        rates, tables = self.setting.parameters.rates, {}
+        for each in (each for each in self.design.comparisons if each.at_sensitivity):
+            own = with_behaviour(self.setting.parameters, each.scenario).behaviour.sensitivity
+            for value, pair in sorted({**each.at_sensitivity, own: each.pair}.items()):
+                effects = Effects(
+                    self.expected(pair), rates.base_year, region_labels(rates.axes.regions)
+                )
+                table = effects.simulated(None)[["year", "region", "indicator", "expected"]]
+                tables[each.scenario.name, value] = table[table["year"] == table["year"].max()]
+        if not tables:
+            return None
+        stacked = pd.concat(tables, names=["scenario", "sensitivity"])
+        return stacked.reset_index(level=[0, 1]).reset_index(drop=True)
 
     def pooled_ageing(self, arm: int) -> Floats:
         """The ageing measures of the pooled replicates, then of each neighbour of the pool."""

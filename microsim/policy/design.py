@@ -1,7 +1,7 @@
 """What an experiment has to run: each scenario's sweep points, draws and baselines."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -10,7 +10,9 @@ import numpy as np
 
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.scenario import Change, Scenario
+from microsim.assumptions.goals import SUMMARIES
+from microsim.assumptions.jobs import jobs_get_filled
+from microsim.assumptions.scenario import WHATS, Scenario
 from microsim.errors import InputError
 from microsim.migration.behaviour import Behaviour
 
@@ -18,8 +20,15 @@ MAX_SWEEP_POINTS = 1_000
 MAX_DRAWS = 10_000
 MAX_MODELS = 50_000  # sweep points times their draws, over all scenarios
 FEWEST_FOR_RANGE = 20  # draws, whose outermost then lie at 2.5% and 97.5%
+PLAUSIBLE_SENSITIVITIES = (0.02, 0.12)  # the range of the evidence: see docs/responses.md
 # Without feedback or changes, conditions stay put, and no other behaviour shows in the results.
 _SHAPE_A_BASELINE = {"move_share", "working_age", "retirement_age"}
+_OF_RATES = ("fertility", "mortality", "immigration", "emigration", *SUMMARIES)
+
+
+def rests_on_gain(scenario: Scenario) -> bool:
+    """Whether any of its changes acts through people's choice of where to live."""
+    return any(change.what in WHATS and change.what not in _OF_RATES for change in scenario.change)
 
 
 class Pair(NamedTuple):
@@ -39,6 +48,7 @@ class Comparison:
     pair: Pair
     drawn: Sequence[Mapping[str, float]]  # each draw of the uncertain parameters
     drawn_pairs: Sequence[Pair]
+    at_sensitivity: dict[float, Pair] = field(default_factory=dict)  # solved, and not simulated
 
 
 class Design:
@@ -58,13 +68,17 @@ class Design:
         self.arms: list[Scenario] = []
         self.comparisons: list[Comparison] = []
         self._assumptions = assumptions
-        self._known: dict[tuple[Behaviour, tuple[Change, ...]], int] = {}
+        self._known: dict[tuple, int] = {}
         for scenario in scenarios:
             drawn = draw_parameters(scenario, draws, seed)
             for swept, point in sweep_points(scenario):
                 pair = self._pair(point)
                 pairs = [self._pair(point.at(v, _label(point.name, v, "drawn "))) for v in drawn]
                 self.comparisons.append(Comparison(point, scenario.name, swept, pair, drawn, pairs))
+        for comparison in self.comparisons:  # last, so that the other arms keep their numbers
+            for value in self._other_sensitivities(comparison):
+                point = comparison.scenario.at({"sensitivity": value}, comparison.scenario.name)
+                comparison.at_sensitivity[value] = self._pair(point)
         names = [comparison.scenario.name for comparison in self.comparisons]
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two scenarios are named '{repeated}'. Give each its own name.")
@@ -74,6 +88,13 @@ class Design:
         """Draws are solved for their expected values only, so that they carry no sampling noise."""
         return sorted({arm for c in self.comparisons for arm in c.pair})
 
+    def _other_sensitivities(self, comparison: Comparison) -> Sequence[float]:
+        """None where the data identify the sensitivity, or the user has varied the scenario."""
+        scenario = comparison.scenario
+        known = "sensitivity" in with_behaviour(self._assumptions, scenario).estimated
+        varied = comparison.swept or any("sensitivity" in draw for draw in comparison.drawn)
+        return PLAUSIBLE_SENSITIVITIES * (rests_on_gain(scenario) and not (known or varied))
+
     def _pair(self, scenario: Scenario) -> Pair:
         behaviour = with_behaviour(self._assumptions, scenario).behaviour
         baseline = Scenario(name="Baseline", behaviour=scenario.behaviour)
@@ -82,7 +103,8 @@ class Design:
     def _arm(self, scenario: Scenario, behaviour: Behaviour) -> int:
         if not (scenario.change or behaviour.feedback):
             behaviour = Behaviour(**behaviour.model_dump(include=_SHAPE_A_BASELINE))
-        index = self._known.setdefault((behaviour, scenario.change), len(self.arms))
+        filled = not scenario.change or jobs_get_filled(behaviour, scenario.behaviour)
+        index = self._known.setdefault((behaviour, scenario.change, filled), len(self.arms))
         if index == len(self.arms):
             self.arms.append(scenario)
         return index

@@ -32,6 +32,7 @@ class ExperimentTables(Shown):
     draws: pd.DataFrame | None  # the drawn values
     notices: tuple[str, ...]
     folder: Path | None = None
+    sensitivity: pd.DataFrame | None = None  # the expected effect at other sensitivities
     areas: tuple[str, ...] = ()  # the larger areas, which have rows in `effects`
 
     @property

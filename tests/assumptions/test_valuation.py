@@ -24,10 +24,10 @@ def schedule(parameters, *changes, **behaviour):
     return under_scenario(parameters, Scenario(change=changes, behaviour=behaviour))
 
 
-def gain(parameters, *changes, age=25, year=2000, origin=0, destination=1):
+def gain(parameters, *changes, age=25, year=2000, origin=0, destination=1, **behaviour):
     """The change in the gain of one move, read off its odds."""
     odds = []
-    for made in (schedule(parameters, *changes), schedule(parameters)):
+    for made in (schedule(parameters, *changes, **behaviour), schedule(parameters)):
         choice = made.hazards(year, made.base_population).choice
         chances = move_probabilities(choice, np.array([age]))[0, 0, 0, origin]
         odds.append(chances[destination] / (1 - chances.sum()))
@@ -63,12 +63,13 @@ def test_jobs_past_full_employment_raise_pay(towns):
     for factor in (1.21, 4, 9):
         pay = factor**0.5
         expected = (pay - 1) / (1 + share * (pay - 1)) * present(0, 40)
-        found = gain(towns, {"what": "jobs", "region": "B", "factor": factor})
+        found = gain(towns, {"what": "jobs", "region": "B", "factor": factor}, job_elasticity=0.5)
         assert found == pytest.approx(expected)
 
 
 def test_ten_times_the_jobs_draw_nearly_ten_times_the_people_to_southland(shared_data):
     jobs = {"change": {"what": "jobs", "region": "Southland", "add": 3000}}
+    jobs["behaviour"] = {"job_elasticity": 0.5}
     result = microsim.experiment(
         shared_data / "new_zealand",
         jobs,

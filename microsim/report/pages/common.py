@@ -24,7 +24,8 @@ _MEANINGS = {
     "fixed_move_cost": "Cost of any move, in years of mean income",
     "distance_cost": "Further cost per 100 km, in years of mean income",
     "feedback": "Whether crowding changes job chances, living costs and amenities",
-    "job_elasticity": "Response of expected earnings to jobs per worker",
+    "workers_per_job": "People of working age whom a new job draws in ten years",
+    "job_elasticity": "With feedback: response of expected earnings to jobs per worker",
     "cost_elasticity": "With feedback: response of living costs to population",
     "amenity_elasticity": "With feedback: response of amenities per head to population",
 }

@@ -8,6 +8,7 @@ from microsim.assumptions.apply import ScenarioPolicy, under_scenario, with_beha
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.conditions import Conditions, base_conditions
 from microsim.assumptions.goals import SUMMARIES
+from microsim.assumptions.jobs import SIZED_OVER, jobs_get_filled
 from microsim.assumptions.scenario import WHATS, Scenario
 from microsim.assumptions.summary import SummaryChanges
 from microsim.assumptions.targets import Target
@@ -17,9 +18,9 @@ from microsim.findings import figure, listed
 from microsim.migration.economy import GROWS
 from microsim.migration.gain import annuity, decision_ages, years_ahead
 from microsim.notices import Notice, NoticeKind
+from microsim.policy.design import rests_on_gain
 from microsim.report.wording.outlook import method_notices, place_name, subject
 
-_OF_RATES = ("fertility", "mortality", "immigration", "emigration", *SUMMARIES)
 _SUBJECTS = {
     "fertility": "total fertility",
     "mortality": "life expectancy at birth",
@@ -30,10 +31,6 @@ _SUBJECTS = {
     "income_growth": "the yearly growth of income",
     "cost_growth": "the yearly growth of living cost",
 }
-
-
-def rests_on_gain(scenario: Scenario) -> bool:
-    return any(change.what in WHATS and change.what not in _OF_RATES for change in scenario.change)
 
 
 def scenario_notices(
@@ -79,7 +76,7 @@ def change_lines(assumptions: Assumptions, scenario: Scenario, years: int) -> It
     run = range(policy.base_year, policy.base_year + years)
     unchanged = {year: model.unchanged(year) for year in run}
     for year in run:  # finds what is impossible before any long work
-        policy(unchanged[year], year)
+        policy.changed(unchanged[year], year)
     goals: list[tuple[str, int]] = []
     for target in policy.targets:
         change = target.change
@@ -130,17 +127,22 @@ def people_per_job(
     if not any(change.what == "jobs" for change in scenario.change):
         return
     last = policy.base_year + years
-    levels = (policy(base, year).levels["jobs"] for year in range(policy.base_year, last))
+    levels = (policy.changed(base, year).levels["jobs"] for year in range(policy.base_year, last))
     added = [((level - 1) * policy.employed(base)).sum(axis=(1, 2, 3)) for level in levels]
     jobs = max(added, key=lambda by_region: np.abs(by_region).sum())
     others = any(change.what != "jobs" for change in scenario.change)
+    grounds = "an assumed job_elasticity, whose pull never fades"
+    if jobs_get_filled(assumptions.behaviour, scenario.behaviour):
+        grounds = (
+            f"workers_per_job, an assumed {assumptions.behaviour.workers_per_job:g} people of "
+            f"working age in {SIZED_OVER} years. Published estimates run from 0.5 to 1"
+        )
     if abs(jobs[region := int(np.abs(jobs).argmax())]) >= 1:
         yield Notice(
             f"{scenario.name}: by {last}, {assumptions.rates.axes.regions[region]} has "
             f"{effect[region]:+z,.0f} people for {jobs[region]:+,.0f} jobs, which is "
             f"{effect[region] / jobs[region]:z.2f} people for each job"
-            f"{', with the other changes' * others}. That response rests on assumed parameters, "
-            "and is weak beside published ones, so take it as a low figure.",
+            f"{', with the other changes' * others}. That response rests on {grounds}.",
             NoticeKind.POLICY,
         )
 

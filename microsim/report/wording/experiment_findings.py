@@ -9,12 +9,12 @@ from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import number, ratio
-from microsim.policy.design import FEWEST_FOR_RANGE, Design
+from microsim.policy.design import FEWEST_FOR_RANGE, Design, rests_on_gain
 from microsim.policy.effects import COST_PER_MIGRANT
 from microsim.report.policy_costs import cost_findings
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.answer import FOR_INTERVALS
-from microsim.report.wording.changes import rests_on_gain, scenario_notices
+from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.families import kin_effects
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
@@ -78,8 +78,21 @@ def findings(result: ExperimentTables, name: str) -> Iterator[str]:
             "Over the uncertain parameters, and apart from sampling noise, 95% of the expected "
             f"changes in population lie between {low:+z,.0f} and {high:+z,.0f}."
         )
+    yield from _at_other_sensitivities(result, name, region)
     if result.replicates:
         yield _check(people)
+
+
+def _at_other_sensitivities(result: ExperimentTables, name: str, region: str) -> Iterator[str]:
+    if result.sensitivity is None or name not in set(result.sensitivity["scenario"]):
+        return
+    rows = _at_end(result, result.sensitivity, name, region).loc[["population"]]
+    effects = (f"{row.expected:+z,.0f} at {row.sensitivity:g}" for row in rows.itertuples())
+    aside = " and ".join(x.name for x in result.parameters.components if x.changes_rates)
+    yield (
+        "The sensitivity of moves to gain is assumed. Over its plausible range, the expected "
+        f"change in population{f' without {aside}' * bool(aside)} is {', '.join(effects)}."
+    )
 
 
 def sureness(result: ExperimentTables) -> list[str]:
@@ -90,8 +103,9 @@ def sureness(result: ExperimentTables) -> list[str]:
         else "Nobody was simulated to check them."
     )
     if result.effects["expected"].isna().all():
+        ruled = " and ".join(x.name for x in result.parameters.components if x.changes_rates)
         which = (
-            "They are simulated, since a scenario with families has no exact expected values. "
+            f"They are simulated, since a scenario with {ruled} has no exact expected values. "
             "Their intervals cover sampling noise alone."
         )
     behaviours = [with_behaviour(result.parameters, scenario) for scenario in result.scenarios]
