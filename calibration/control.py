@@ -74,7 +74,7 @@ def _following(
     rates = assumptions.rates
     width, nation = rates.axes.width, len(rates.axes.regions)
     opening, unknowns = rates.population.sum(axis=-1), np.zeros(rates.mortality[0].size + 1)
-    ahead, goals, events, groups = [], [], [], rates.groups
+    ahead, goals, events, groups = list[Rates](), list[tuple[Goal, ...]](), [], rates.groups
     for first in range(0, years, width):
         span = range(first, first + width)
         given = [assumptions.rates_in(year) for year in span]
@@ -140,7 +140,9 @@ class _Targets:
 
     def corrected(self, followed: Assumptions) -> bool:
         """Whether the agents miss a year between steps. If so, aim off by as much as they do."""
-        yearly, changes = self._yearly(followed) if self.between else [], {}
+        if not self.between:
+            return False
+        yearly, changes = self._yearly(followed), {}
         for elapsed in self.between:
             logs = np.log((yearly[elapsed] + _SOMEBODY) / (self._without[elapsed] + _SOMEBODY))
             changes[elapsed] = self._raked(elapsed, logs) - logs

@@ -7,39 +7,20 @@ It writes each variant's projection and their comparison to results/experiments/
 import argparse
 from pathlib import Path
 
-import pandas as pd
-
 import microsim
 from microsim.cli.console import say, say_all
-from microsim.data.sources import EXAMPLES
 
-AREAS = {
-    "Danube bank": ["Danube Town", "River Villages"],
-    "Inland": ["Market Town", "Grain Plain", "Forest Hills"],
-}
 # The factor that total fertility reaches in ten years, and the years of life that are gained.
 VARIANTS = {"Medium": (1.0, 2.0), "Low": (0.85, 0.5), "High": (1.15, 3.5)}
 
 
-def example() -> dict:
-    """The bundled subregions, with a table of areas added."""
-    tables: dict = {
-        x.stem: pd.read_csv(x) for x in (EXAMPLES / "silistra-subregions").glob("*.csv")
-    }
-    rows = [(region, area) for area, regions in AREAS.items() for region in regions]
-    tables["areas"] = pd.DataFrame(rows, columns=["region", "area"])
-    return tables | {
-        "dataset": {"name": "Silistra's subregions", "base_year": 1975, "illustrative": True}
-    }
-
-
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--data", help="by default, the bundled silistra-subregions")
+parser.add_argument("--data", default="country", help="by default, the bundled invented country")
 parser.add_argument("--years", type=int, default=25)
 parser.add_argument("--out", type=Path, default=Path("results", "experiments"))
 flags = parser.parse_args()
 
-dataset, out = microsim.load_dataset(flags.data or example()), flags.out / "variants"
+dataset, out = microsim.load_dataset(flags.data), flags.out / "variants"
 for name, (fertility, life) in VARIANTS.items():
     changes = [
         {"what": "total_fertility", "factor": fertility, "ramp": 10},

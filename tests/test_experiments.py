@@ -102,6 +102,6 @@ def test_three_variants_for_larger_areas_end_in_one_workbook(tmp_path, monkeypat
     sheet = pd.read_excel(book, "Side by side", engine="openpyxl").set_index(
         ["indicator", "region"]
     )
-    for area in ("Danube bank", "Inland"):
+    for area in ("North", "Middle", "South"):
         medium, low, high = sheet.loc["Population", area]
         assert low < medium < high

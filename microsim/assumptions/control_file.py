@@ -61,7 +61,7 @@ def cells_of(point: Point, axes: Axes) -> Floats:
     sex, label = point.column.split()
     first, _, last = label.replace(ALL, "0+").replace("+", f"-{END}").partition("-")
     ages = [int(first) <= age <= int(last or first) for age in axes.ages]
-    return 1.0 * np.outer([sex in (own, ALL) for own in axes.sexes], ages)
+    return np.outer([sex in (own, ALL) for own in axes.sexes], ages).astype(float)
 
 
 def _rows(cells: Cells, findings: Findings) -> dict[tuple[int, str], list[_Row]]:

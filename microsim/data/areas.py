@@ -92,7 +92,7 @@ def assemble_areas(
         return NO_AREAS
     places, taken = region_places(regions, other_names), {*map(Name.of, (*regions, "All"))}
     members: dict[Name, set[int]] = {}
-    unknown, clashing = {}, {}
+    unknown, clashing = dict[int, str](), dict[str, int]()
     for row, (region, area) in rows.items():
         spellings = (Name.of(text).folded for text in (region, *code_and_label(Name.of(region))))
         if (at := next((places[text] for text in spellings if text in places), None)) is None:

@@ -39,7 +39,10 @@ def split_difference(
     base, width = max(first[0].base_year, second[0].base_year), first[0].axes.width
     years = range(base, last_year + 1, width)
     starts, ahead = zip(*(_from(base, years[-1], x) for x in (first, second)), strict=True)
-    differing = [START, *(name for name in _FIELDS if not _alike(*ahead, _FIELDS[name]))]
+    differing = [
+        START,
+        *(name for name in _FIELDS if not _alike(ahead[0], ahead[1], _FIELDS[name])),
+    ]
     totals: dict[frozenset[str], Floats] = {}
     for swapped in _subsets(differing[1:]):
         fields = [field for name in swapped for field in _FIELDS[name]]
