@@ -183,7 +183,9 @@ def own_identity(assumptions: Assumptions) -> dict[str, str]:
     names = [own.name for own in assumptions.own if isinstance(own, Component)]
     tables = [] if assumptions.inheritance is None else [assumptions.inheritance]
     return {
-        "own": " ".join([digest(assumptions), *names, *(sha256(x).hexdigest() for x in tables)])
+        "own": " ".join(
+            [digest(assumptions), *names, *(sha256(x.tobytes()).hexdigest() for x in tables)]
+        )
     }
 
 

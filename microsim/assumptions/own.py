@@ -175,7 +175,7 @@ def _with_risks(assumptions: Assumptions, trait: OwnTrait) -> Assumptions:
     )
     for state, factors in _nested(place, trait.risks, trait.states, known).items():
         for name, given in factors.items():
-            factor = _one_by_cell(place, given, axes, _MOST_RISK, unlisted=1)
+            factor: Any = _one_by_cell(place, given, axes, _MOST_RISK, unlisted=1)
             factor = factor.flat[0] if (factor == factor.flat[0]).all() else factor[..., None]
             risks[name] = risks.get(name, 1) * np.where(labels == state, factor, 1)
     return replace(assumptions, risks=risks)

@@ -91,7 +91,7 @@ def read(person: Any, columns: Columns, row: int) -> None:
 
 
 @shared
-def cohort_in(cell: int, year: int, packing: Packing) -> int:
+def cohort_in(cell: int, year: int, packing: Packing) -> Any:
     """The year, less the year of birth."""
     cells_a_year = packing.regions * packing.sexes * packing.qualifications * packing.classes
     return year - packing.year_zero - np.int64(np.uint32(cell) // np.uint32(cells_a_year))

@@ -41,7 +41,7 @@ def screen_of(year: Year, factors: Floats | None = None) -> Screen:
     return Screen(np.stack(packed, axis=-1), rates.max(axis=(0, 2, 3)), year.events)
 
 
-def event_thresholds(rates: Floats) -> np.ndarray:
+def event_thresholds(rates: Floats) -> Any:
     """Bounds on the draws that can lead to an event, at the rates of up to four processes.
 
     The processes are on the last axis. Their bounds are packed in one number, as their draws are.

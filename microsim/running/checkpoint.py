@@ -80,7 +80,8 @@ def read_checkpoint(path: Path) -> Iterator[Snapshot]:
             [YearTally(**archive.under(f"year/{index}/")) for index in range(header["years"])],
             [archive.under(f"check/{index}/") for index in range(header["checks"])],
         )
-        kept = {name: {} for name in header.get("components", ())} | by_component(archive)
+        kept: dict[str, dict] = {name: {} for name in header.get("components", ())}
+        kept |= by_component(archive)
         if header["format"] == 2:
             abroad = {f"abroad/{group}": archive[f"abroad/{group}"] for group in range(GROUPS)}
             kept["families"] = archive.under("families/") | abroad

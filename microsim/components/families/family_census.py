@@ -96,7 +96,8 @@ class Census:
         by_birthday = (cells["cohort"][:, None] - [0, 1]).clip(0, ages - 1)
         self._slots = 2 * (cells["region"][:, None].astype(int) * ages + by_birthday).astype("u4")
         self._slots[cells["sex"] > 0] = slots - 2
-        self._kinds, self._rates = fit or (np.zeros(0, KIND), np.zeros((0, 2, 2)))
+        self._kinds: np.ndarray = fit[0] if fit else np.zeros(0, KIND)
+        self._rates: Floats = fit[1] if fit else np.zeros((0, 2, 2))
         self._table = _table_of(self._kinds, len(self._kinds))
 
     @property
@@ -151,7 +152,7 @@ def _index(kinds: np.ndarray, table: np.ndarray) -> None:
 
 
 @compiled
-def _select(cells: np.ndarray, wanted: np.ndarray, found: np.ndarray) -> int:
+def _select(cells: np.ndarray, wanted: np.ndarray, found: np.ndarray) -> Any:
     """List in `found` the rows whose cells are wanted, with no branch to guess wrong."""
     count = np.uint64(0)
     for row, cell in enumerate(cells):
@@ -205,7 +206,8 @@ def _count_families(
             code |= np.uint64(1 + sex + sexes * lookups.group_of_age[own_age]) << np.uint64(8 * at)
             inside *= lookups.children_by_age[region, sex, own_age, 0]
             abroad *= lookups.children_by_age[region, sex, own_age, 1]
-        key = derive(derive(np.int64(code), CHILD, 0), CHILD, 256 * region + group)
+        signed: Any = np.int64(code)
+        key = derive(derive(signed, CHILD, 0), CHILD, 256 * region + group)
         place, exposure = place_of(key, table, kinds["key"]), TICKS - start
         fertile = lookups.fertile[region].flat[_readiness(fields, lookups)]
         if len(rates):
@@ -254,7 +256,7 @@ def _dependants(
 
 
 @shared
-def _readiness(fields: Any, lookups: Lookups) -> int:
+def _readiness(fields: Any, lookups: Lookups) -> Any:
     """A flat (parity, step of this year from which she can give birth)."""
     step = np.int32(fields.next_birth - lookups.year * TICKS + TICKS // STEPS - 1) >> _STEP_BITS
     parity = min(np.int32(fields.parity), np.int32(lookups.fertile.shape[1] - 1))
@@ -267,7 +269,7 @@ def _fetch(mothers: np.ndarray, columns: Columns, links: Links, kin: Integers) -
     rows = links.lists[links.to_parent]
     for step in range(4):
         for at, mother in enumerate(mothers):
-            row = kin[at] if step else np.int64(mother)
+            row: Any = kin[at] if step else np.int64(mother)
             other = NOBODY if not step else rows[row].first if step == 1 else rows[row].next
             kin[at] = row = row if other == NOBODY else other
             prefetch(rows, row)
