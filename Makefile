@@ -1,20 +1,13 @@
-# Each target sets up what it needs in .venv. `make PYTHON=python3.13 ...` picks the interpreter.
+# Short names for the tasks of start.py, which needs no make.
+# `make PYTHON=python3.13 ...` picks the interpreter, and `ARGS=...` gives further arguments.
 PYTHON ?= python3
-VENV ?= .venv
-BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+export VENV ?= .venv
 LOWEST := $(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest/bin/python
 
-.PHONY: demo app test lowest lint docs bench clean
+.PHONY: demo app test lint docs bench lowest clean
 
-demo: $(VENV)/.core
-	$(BIN)/microsim run silistra
-
-app: $(VENV)/.app
-	$(BIN)/microsim app
-
-test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+demo app test lint docs bench:
+	@$(PYTHON) start.py $@ $(ARGS)
 
 # The tests, with each dependency and extra at the lowest version that pyproject.toml allows.
 lowest:
@@ -24,32 +17,5 @@ lowest:
 	$(LOWEST) -e '.[dev]'
 	$(VENV)-lowest/bin/pytest -n 2 --dist loadfile $(ARGS)
 
-lint: $(VENV)/.dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
-
-# The manual as a site, in build/manual.
-docs: $(VENV)/.docs
-	$(BIN)/mkdocs build --strict -f docs/site/mkdocs.yml
-
-bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks $(ARGS)
-
 clean:
 	rm -rf build $(VENV) $(VENV)-lowest .mypy_cache .ruff_cache .pytest_cache .import_linter_cache .hypothesis
-
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
-	$(PYTHON) -m venv $(VENV)
-
-extras.app := [app]
-extras.bench := [bench]
-extras.docs := [docs]
-extras.dev := [app,cluster,dev]
-
-$(VENV)/.core $(VENV)/.app $(VENV)/.bench $(VENV)/.docs $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing into $(VENV). The first time takes a minute or two."
-	@$(INSTALL) '.$(extras$(@F))'
-	@touch $@

@@ -35,6 +35,7 @@ nav:
   - Getting started:
       - Overview: index.md
       - tutorial.md
+      - glossary.md
   - How to:
       - downloads.md
       - assumptions.md
@@ -68,5 +69,6 @@ nav:
       - reference.md
       - reference-ageing.md
       - reference-figures.md
+      - upgrading.md
       - sources.md
       - contributing.md
