@@ -43,6 +43,7 @@ nav:
       - publishing.md
       - scenarios.md
       - experiments.md
+      - responses.md
       - families.md
       - ageing.md
       - planning.md
