@@ -71,7 +71,7 @@ MOVED = {
     "microsim.data.parsing.measures": "reading.parsing.several_measures",
     "microsim.data.parsing.numbers": "reading.number_parsing",
     "microsim.data.parsing.rows": "reading.parsing.row_parsing",
-    "microsim.data.parsing.table": "reading.table",
+    "microsim.data.parsing.table": "reading.table Table=ParsedTable",
     "microsim.data.reading": "reading.reader",
     "microsim.data.recognition.names": "reading.layout.long reading.recognition.label_repairs",
     "microsim.data.recognition.places": "reading.recognition.place_roles",

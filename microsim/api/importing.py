@@ -22,7 +22,7 @@ from microsim.findings import Findings, listed, quoted
 from microsim.notices import NoticeKind, of_kind
 from microsim.reading.request import Request, matches
 from microsim.reading.schema import SCHEMAS
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 from microsim.results.csv import write_csv
 from microsim.storage.disk import make_folder, whole_file
 from microsim.toml import load_toml, parse_settings
@@ -187,7 +187,9 @@ def _check_target(target: Path, paths: list[Path], stored: dict[str, Any], force
         )
 
 
-def _write_both(target: Path, tables: Sequence[Table], settings_file: Path, settings: str) -> None:
+def _write_both(
+    target: Path, tables: Sequence[ParsedTable], settings_file: Path, settings: str
+) -> None:
     """The table takes its name first, and gives way to the old one if its recipe then cannot."""
     old, is_replaced = target.with_name(f".{target.name}.old"), False
     try:

@@ -21,12 +21,12 @@ from microsim.reading.label_parsing import Name, Special
 from microsim.reading.parsing.several_measures import VITAL
 from microsim.reading.request import Request
 from microsim.reading.schema import KINDS, TRAITS
-from microsim.reading.table import PLACES, Key, Table
+from microsim.reading.table import PLACES, Key, ParsedTable
 
 _ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to", "children", *KINDS)
 
 
-def clean_tables(table: Table, request: Request) -> list[Table]:
+def clean_tables(table: ParsedTable, request: Request) -> list[ParsedTable]:
     """One for each year. A total stays only where it covers a suppressed cell."""
     is_pattern = table.name in VITAL and needs_standardising(table)
     is_pattern &= bool(table.labels("age")) or not table.holds_counts
@@ -46,7 +46,7 @@ def clean_tables(table: Table, request: Request) -> list[Table]:
     return years
 
 
-def _published(table: Table, request: Request) -> Table:
+def _published(table: ParsedTable, request: Request) -> ParsedTable:
     """Without the regions that have no figure in this year."""
     if "destination" in table.keys and request.settings.migration.kind == "moves":
         origins, destinations = (table.positions(end, table.labels("origin")) for end in PLACES[1:])
@@ -58,7 +58,7 @@ def _published(table: Table, request: Request) -> Table:
     return table.take(filled | filled.any())
 
 
-def _finest(table: Table, request: Request) -> Table:
+def _finest(table: ParsedTable, request: Request) -> ParsedTable:
     table, ages = age_groups(table, None)
     known: dict[str, Sequence[Any]] = {
         "region": sorted(table.regions, key=Name.order),
@@ -119,7 +119,7 @@ def _settle(block: Block, stays: bool, request: Request) -> NDArray:
     return wanted
 
 
-def frames(tables: Sequence[Table]) -> Iterator[pd.DataFrame]:
+def frames(tables: Sequence[ParsedTable]) -> Iterator[pd.DataFrame]:
     """Ages are first ages. Where those alone would be misread, `age_end` gives the last."""
     with_ends = not all(_first_ages_suffice(table, tables) for table in tables)
     names = {x for table in tables for x in table.regions}
@@ -169,7 +169,7 @@ def _figures(values: NDArray) -> NDArray:
     return texts.astype(object)[codes]
 
 
-def _first_ages_suffice(table: Table, every: Sequence[Table]) -> bool:
+def _first_ages_suffice(table: ParsedTable, every: Sequence[ParsedTable]) -> bool:
     groups = sorted(table.labels("age"))
     if not groups:
         return True

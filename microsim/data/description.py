@@ -12,7 +12,7 @@ from microsim.data.rates import Rates
 from microsim.findings import listed
 from microsim.numbers import ratio
 from microsim.reading.schema import SCHEMAS
-from microsim.reading.table import PLACES, Table
+from microsim.reading.table import PLACES, ParsedTable
 
 
 def describe(dataset: Dataset) -> list[str]:
@@ -72,7 +72,7 @@ def region_figures(rates: Rates, dataset: Dataset | None = None) -> dict[str, Fl
     }
 
 
-def describe_tables(tables: Sequence[Table]) -> list[str]:
+def describe_tables(tables: Sequence[ParsedTable]) -> list[str]:
     """The years of one table, as `import` has cleaned them."""
 
     def labels(*keys: str) -> set:
@@ -93,7 +93,7 @@ def describe_tables(tables: Sequence[Table]) -> list[str]:
     return [lines[0], f"Columns: {read}", *lines[1:], *totals]
 
 
-def in_brief(tables: Sequence[Table]) -> str:
+def in_brief(tables: Sequence[ParsedTable]) -> str:
     """The last year of an import in a phrase, by which a user can tell a choice's result."""
     last = tables[-1]
     count, sexes, ages = (len(x) for x in (last.regions, last.labels("sex"), last.labels("age")))
@@ -108,7 +108,7 @@ def in_brief(tables: Sequence[Table]) -> str:
     return f"{', '.join(parts)} and {figures}{when}"
 
 
-def _totals(table: Table) -> dict[str, float]:
+def _totals(table: ParsedTable) -> dict[str, float]:
     """Of counts, with no moves within a region."""
     if not (table.holds_counts and SCHEMAS[table.name].counts_people):
         return {}

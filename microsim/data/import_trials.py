@@ -19,7 +19,7 @@ from microsim.reading.reader import read_table
 from microsim.reading.recognition.dates import year_ranges
 from microsim.reading.request import CHOICES_SHOWN, Request
 from microsim.reading.schema import SCHEMAS
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 from microsim.toml import parse_settings
 
 Flags = Mapping[str, Any]  # the keys of a recipe, with `kind` and `fresh`
@@ -40,7 +40,7 @@ _LAST_RESORT = (
 class Trial:
     request: Request
     sections: Sections
-    tables: Sequence[Table] = ()  # one for each year, or none if there are problems
+    tables: Sequence[ParsedTable] = ()  # one for each year, or none if there are problems
 
     @property
     def question(self) -> Question:
@@ -57,7 +57,7 @@ class Download:
     table: str
     folder: Path
     stored: dict[str, Any]
-    _beside: Mapping[str, Table] = field(default_factory=dict)
+    _beside: Mapping[str, ParsedTable] = field(default_factory=dict)
     _names: Mapping[str, str] = field(default_factory=dict)
     _grids: dict[tuple, list[Sequence[Grid]]] = field(default_factory=dict)
     _trials_left: int | None = None
@@ -159,7 +159,7 @@ class Download:
             self._grids[key] = files
         return list(files)
 
-    def _tables(self, request: Request, flags: Flags) -> list[Table]:
+    def _tables(self, request: Request, flags: Flags) -> list[ParsedTable]:
         table = read_table(self._files(request), request)
         if request.findings.problems:
             return []
@@ -227,7 +227,7 @@ class Download:
         )
         self._trials_left = max(self._trials_left or 0, 3 * len(years).bit_length())
 
-        def trial_of(own: list[int]) -> Sequence[Table]:
+        def trial_of(own: list[int]) -> Sequence[ParsedTable]:
             trial = self._next({**flags, "year": own})
             return trial.tables if trial else ()
 
@@ -245,7 +245,7 @@ class Download:
         return [Choice("year", year_ranges(kept), why, gives=f"gives {in_brief(tables)}")]
 
 
-def _tables_beside(folder: Path, table: str) -> tuple[dict[str, Table], dict[str, str]]:
+def _tables_beside(folder: Path, table: str) -> tuple[dict[str, ParsedTable], dict[str, str]]:
     """The sound tables that an import is compared with, and the folder's names of regions."""
     found, names = {}, {}
     with suppress(InputError, OSError):
@@ -272,7 +272,7 @@ def with_sections(stored: dict[str, Any], sections: Sections) -> dict[str, Any]:
     return whole
 
 
-def _note_limits(tables: Sequence[Table], request: Request) -> None:
+def _note_limits(tables: Sequence[ParsedTable], request: Request) -> None:
     """What can be imported, though a run cannot use it as it is."""
     table, by_year = tables[0], [own.regions for own in tables]
     if (count := len(regions := set.union(*by_year))) > MAX_REGIONS:

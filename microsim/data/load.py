@@ -39,7 +39,7 @@ from microsim.reading.hierarchy.region_merging import (
 )
 from microsim.reading.label_parsing import Name
 from microsim.reading.schema import SCHEMAS, TRAITS
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 Source = str | Path | Mapping[str, Any] | Dataset
 
@@ -158,8 +158,8 @@ def _joined(
 
 
 def _with_groups(
-    by_group: Mapping[Name, Mapping[str, Table]],
-    tables: Mapping[str, Table],
+    by_group: Mapping[Name, Mapping[str, ParsedTable]],
+    tables: Mapping[str, ParsedTable],
     parts: dict[str, Any],
     population: Population,
     sources: Sources,
@@ -185,9 +185,9 @@ def _with_groups(
     return _joined(parts, population, sources, cleaner, ready)
 
 
-def _parse_tables(sources: Sources, findings: Findings) -> dict[str, Table]:
+def _parse_tables(sources: Sources, findings: Findings) -> dict[str, ParsedTable]:
     """The tables whose labels are sound. The problems of the others are recorded."""
-    tables: dict[str, Table] = {}
+    tables: dict[str, ParsedTable] = {}
     for name in SCHEMAS:
         population = tables.get("population")
         regions, years = (
@@ -226,7 +226,7 @@ def _missing(name: str, sources: Sources) -> str:
 
 
 def _base_year(
-    asked: int | None, sources: Sources, tables: Mapping[str, Table], findings: Findings
+    asked: int | None, sources: Sources, tables: Mapping[str, ParsedTable], findings: Findings
 ) -> int:
     own = sources.settings.base_year
     years = {name: table.labels("year") for name, table in tables.items()}
@@ -241,7 +241,7 @@ def _base_year(
 
 
 def _assemble(
-    tables: Mapping[str, Table], population: Population, cleaner: Cleaner
+    tables: Mapping[str, ParsedTable], population: Population, cleaner: Cleaner
 ) -> dict[str, Any]:
     """The Dataset's fields that come from the tables other than the population."""
     findings = cleaner.findings

@@ -23,7 +23,7 @@ from microsim.reading.label_parsing import Name
 from microsim.reading.reader import read_table
 from microsim.reading.request import Request
 from microsim.reading.schema import HEADER_SEARCH_ROWS, SCHEMAS, heading
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 from microsim.reading.words import fold
 from microsim.toml import load_toml, parse_settings
 
@@ -54,7 +54,7 @@ class Sources:
     clean: set[str] = field(default_factory=set)  # the tables that `import` has written
     names: dict[str, str] = field(default_factory=dict)  # as in Request
 
-    def request(self, name: str, population: Table | None, findings: Findings) -> Request:
+    def request(self, name: str, population: ParsedTable | None, findings: Findings) -> Request:
         recipe = self.settings.tables.get(name, Recipe())
         if name in self.clean:
             recipe = Recipe(insist=recipe.insist, decimal=".", assumed=recipe.assumed)
@@ -72,7 +72,7 @@ class Sources:
             names=self.names,
         )
 
-    def read(self, name: str, population: Table | None, findings: Findings) -> Table:
+    def read(self, name: str, population: ParsedTable | None, findings: Findings) -> ParsedTable:
         """One of the tables, by its recipe. `population` supplies the labels that it may use."""
         request = self.request(name, population, findings)
         for text in request.recipe.assumed if name in self.clean else ():

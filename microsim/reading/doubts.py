@@ -14,7 +14,7 @@ from microsim.reading.age_parsing import END, ages_by_numbers
 from microsim.reading.hierarchy.region_matching import match_regions
 from microsim.reading.request import Request
 from microsim.reading.schema import MARGINS, TRAITS
-from microsim.reading.table import PLACES, Table
+from microsim.reading.table import PLACES, ParsedTable
 from microsim.reading.words import fold, means
 
 # A year's events for each person, beyond which one of the two tables is something else.
@@ -27,13 +27,12 @@ _CRUDE_RATES = {
 _ENOUGH = 10_000  # people, for a crude rate to tell anything
 
 
-def check_sense(table: Table, is_matrix: bool, request: Request) -> None:
+def check_sense(table: ParsedTable, is_matrix: bool, request: Request) -> None:
     if not request.schema.counts_people or table.name in TRAITS or "measure" in table.keys:
         return
-    parts = table.finest()
-    if not len(parts.rows):
-        return
     is_paired = set(PLACES[1:]) <= set(table.keys)
+    if not (is_paired or request.is_download) or not len((parts := table.finest()).rows):
+        return
     if is_paired and request.importing:
         _both_ends(parts, is_matrix, request)
     if is_paired and not table.is_rate:
@@ -79,11 +78,11 @@ def check_sense(table: Table, is_matrix: bool, request: Request) -> None:
         _beside_others(parts, request)
 
 
-def _figures(table: Table) -> NDArray:
+def _figures(table: ParsedTable) -> NDArray:
     return np.nan_to_num(table.figures)
 
 
-def _share_aged(table: Table, low: int, high: int = END) -> float:
+def _share_aged(table: ParsedTable, low: int, high: int = END) -> float:
     """Of those with a known age, the share whose group starts at these ages."""
     ages = table.labels("age")
     among, everyone = (
@@ -93,7 +92,7 @@ def _share_aged(table: Table, low: int, high: int = END) -> float:
     return float(among / everyone) if everyone > 0 else np.nan
 
 
-def _both_ends(table: Table, is_matrix: bool, request: Request) -> None:
+def _both_ends(table: ParsedTable, is_matrix: bool, request: Request) -> None:
     """A matrix lists each region twice, and a list of moves does so with any large region."""
     origins, destinations = (set(table.labels(key)) for key in PLACES[1:])
     if abroad := sorted(x.text for x in origins & destinations if means(x.text, "labels", "broad")):
@@ -110,7 +109,7 @@ def _both_ends(table: Table, is_matrix: bool, request: Request) -> None:
         request.doubt(table.place, text, choice, unless="to keep them")
 
 
-def _stayers(table: Table, request: Request) -> None:
+def _stayers(table: ParsedTable, request: Request) -> None:
     """A census counts those who stayed, who are as many and as old as the population is."""
     if request.settings.migration.model_fields_set & {"kind", "interval"} or request.insists:
         return
@@ -142,7 +141,7 @@ def _stayers(table: Table, request: Request) -> None:
     raise request.ask(cause, [*choices, Choice("kind", "moves", "if they moved within it")])
 
 
-def _shares(table: Table, request: Request) -> None:
+def _shares(table: ParsedTable, request: Request) -> None:
     """Rows or columns that each add up to 100, or to 1, are a distribution."""
     for over in (("age",), ("sex",), ("age", "sex"), *((key,) for key in PLACES)):
         if not all(len(table.labels(key)) > 1 for key in over):
@@ -161,7 +160,7 @@ def _shares(table: Table, request: Request) -> None:
                 request.doubt(table.place, text, unless="only if they are not shares")
 
 
-def _age_pattern(table: Table, request: Request) -> None:
+def _age_pattern(table: ParsedTable, request: Request) -> None:
     ages, size = table.labels("age"), _figures(table).sum()
     if len(ages) < 3 or size < 500:
         return
@@ -184,11 +183,11 @@ def _age_pattern(table: Table, request: Request) -> None:
         request.doubt(table.place, f"{text} Check the file and the table's name.")
 
 
-def _yearly(table: Table) -> dict[int, float]:
+def _yearly(table: ParsedTable) -> dict[int, float]:
     return {year: _figures(part).sum() for year, part in table.each_year(0)}
 
 
-def _beside_others(table: Table, request: Request) -> None:
+def _beside_others(table: ParsedTable, request: Request) -> None:
     """Compare an import with the tables that its folder has, in the regions that both have."""
     for other in request.beside.values():
         people, events = (table, other) if table.name == "population" else (other, table)

@@ -157,7 +157,7 @@ class Cells:
     years: float | Floats = 1.0  # that each count of events covers
     codes: Mapping[str, str] = field(default_factory=dict)  # of regions, by name
     ranks: Mapping[str, str] = field(default_factory=dict)  # the same, of `Name.rank`
-    sources: Mapping[str, str] = field(default_factory=dict)  # as in Table
+    sources: Mapping[str, str] = field(default_factory=dict)  # as in ParsedTable
     traces: Mapping[str, Column] = field(default_factory=dict)  # each row's `place` and `column`
 
     def at(self, position: int, key: str = "") -> str:

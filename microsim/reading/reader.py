@@ -15,10 +15,10 @@ from microsim.reading.parsing.row_parsing import parse_table
 from microsim.reading.parsing.several_measures import by_measure, joined
 from microsim.reading.recognition.quantities import recognise
 from microsim.reading.request import Request
-from microsim.reading.table import PLACES, Table
+from microsim.reading.table import PLACES, ParsedTable
 
 
-def read_table(files: list[Sequence[Grid]], request: Request) -> Table:
+def read_table(files: list[Sequence[Grid]], request: Request) -> ParsedTable:
     """`files` is emptied, so that a large one's cells are freed as soon as they are understood."""
     longs = long_tables(files, request)
     files.clear()

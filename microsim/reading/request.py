@@ -11,7 +11,7 @@ from microsim.notices import NoticeKind
 from microsim.reading.label_parsing import Name
 from microsim.reading.recipe import ReadingSettings, Recipe
 from microsim.reading.schema import Schema
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 from microsim.reading.words import fold
 
 CHOICES_SHOWN = 12
@@ -24,13 +24,13 @@ class Request:
     findings: Findings
     settings: ReadingSettings = field(default_factory=ReadingSettings)
     recipe: Recipe = field(default_factory=Recipe)
-    population: Table | None = None  # supplies the labels that the other tables may use
+    population: ParsedTable | None = None  # supplies the labels that the other tables may use
     importing: bool = False  # so choices are offered as flags, not as keys of dataset.toml
     is_download: bool = False  # known to be an office's own file, and not one that a user wrote
     in_parts: bool = False  # so each file may give just one of its quantities
     # From the names table: what results call each code or other name, by its folded text.
     names: Mapping[str, str] = field(default_factory=dict)
-    beside: Mapping[str, Table] = field(default_factory=dict)  # an import's folder has these
+    beside: Mapping[str, ParsedTable] = field(default_factory=dict)  # an import's folder has these
     # Filled in while reading: the recipe's entries that had an effect, as a key and its entry...
     used: set[tuple[str, str]] = field(default_factory=set)
     years: set[int] = field(default_factory=set)  # ...and all the years that the files have

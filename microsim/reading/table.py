@@ -47,7 +47,7 @@ class Key:
 
 
 @dataclass(frozen=True)
-class Table:
+class ParsedTable:
     name: str
     place: str
     rows: NDArray
@@ -58,7 +58,7 @@ class Table:
     complete: bool = True  # no number was refused, so each NaN is a suppressed cell
     is_download: bool = False  # as in Request
     left_out: frozenset[Any] = frozenset()  # regions that are sums or parts of those it keeps
-    as_read: "Table | None" = None  # before its regions were renamed or merged, if any were
+    as_read: "ParsedTable | None" = None  # before its regions were renamed or merged, if any were
     # For each key and quantity, the column, row of the header or title that it was read from.
     sources: Mapping[str, str] = field(default_factory=dict)
 
@@ -76,7 +76,7 @@ class Table:
     def regions(self) -> set[Any]:
         return {name for key in PLACES for name in self.labels(key)}
 
-    def take(self, chosen: NDArray) -> "Table":
+    def take(self, chosen: NDArray) -> "ParsedTable":
         return replace(
             self,
             rows=self.rows[chosen],
@@ -84,7 +84,7 @@ class Table:
             values={name: values[chosen] for name, values in self.values.items()},
         )
 
-    def finest(self) -> "Table":
+    def finest(self) -> "ParsedTable":
         """Without the rows that are totals of others."""
         is_total = [x.equals(Special.TOTAL) for x in self.keys.values() if x.ordinary()]
         return self.take(~np.any(is_total, axis=0)) if is_total else self
@@ -92,14 +92,14 @@ class Table:
     def labels(self, key: str) -> list[Any]:
         return self.keys[key].ordinary() if key in self.keys else []
 
-    def each_year(self, undated: int) -> Iterator[tuple[int, "Table"]]:
+    def each_year(self, undated: int) -> Iterator[tuple[int, "ParsedTable"]]:
         years = sorted(self.labels("year"))
         if len(years) < 2:
             yield years[0] if years else undated, self
         for year in years if len(years) > 1 else ():
             yield year, self.take(np.flatnonzero(self.keys["year"].equals(year)))
 
-    def by_year(self, undated: int) -> dict[int, "Table"]:
+    def by_year(self, undated: int) -> dict[int, "ParsedTable"]:
         return dict(self.each_year(undated))
 
     def cell_numbers(self, without: str = "") -> NDArray:
@@ -107,7 +107,7 @@ class Table:
         keys = [(key.codes, len(key.labels)) for name, key in self.keys.items() if name != without]
         return cell_numbers(keys, len(self.rows))
 
-    def summed(self, over: str) -> "Table":
+    def summed(self, over: str) -> "ParsedTable":
         """Without a key, and with the rows that differ only in it added together."""
         _, firsts, groups = np.unique(self.cell_numbers(over), True, True)
         values = {
@@ -116,14 +116,14 @@ class Table:
         }
         return replace(self.take(firsts).without_key(over), values=values)
 
-    def without_key(self, unwanted: str) -> "Table":
+    def without_key(self, unwanted: str) -> "ParsedTable":
         return replace(self, keys={name: x for name, x in self.keys.items() if name != unwanted})
 
     def positions(self, key: str, known: Sequence[Any]) -> NDArray:
         """As a key's own, and -1 in every row of a table that lacks the key."""
         return self.keys[key].positions(known) if key in self.keys else np.full(len(self.rows), -1)
 
-    def relabelled(self, key: str, new: Mapping[Any, Any]) -> "Table":
+    def relabelled(self, key: str, new: Mapping[Any, Any]) -> "ParsedTable":
         """Rows whose new label is None are left out."""
         if not new:
             return self

@@ -8,7 +8,7 @@ import numpy as np
 from microsim.errors import InputError
 from microsim.findings import refuse
 from microsim.reading.age_parsing import END, Ages
-from microsim.reading.table import Key, Table
+from microsim.reading.table import Key, ParsedTable
 
 _OLD = 60  # a migration table that stops before this age has left the older ages out
 _SPARSE_FROM = 85  # a population may have nobody, and so no rows, at some ages past this
@@ -21,7 +21,7 @@ class AgeGroups:
     subtotals: list[Ages]
 
 
-def age_groups(table: Table, open_age: int | None) -> tuple[Table, AgeGroups]:
+def age_groups(table: ParsedTable, open_age: int | None) -> tuple[ParsedTable, AgeGroups]:
     """The table with its last group opened where it should be, and its groups.
 
     `open_age` is the population's. Where that is not known, a last group that is closed stays so.
@@ -49,7 +49,7 @@ def _finest(labels: list[Ages]) -> list[Ages]:
     return finest
 
 
-def _with_open_group(table: Table, open_age: int | None) -> Table:
+def _with_open_group(table: ParsedTable, open_age: int | None) -> ParsedTable:
     labels = table.labels("age")
     last = max(_finest(labels))
     if any(ages.upper == END for ages in labels):
@@ -72,7 +72,7 @@ def _with_open_group(table: Table, open_age: int | None) -> Table:
     return replace(table, keys={**table.keys, "age": key})
 
 
-def _common_open_group(table: Table) -> Table:
+def _common_open_group(table: ParsedTable) -> ParsedTable:
     """Where some series stop at 85+ and others go on, add the others' older groups up to 85+."""
     labels, key = table.labels("age"), table.keys["age"]
     finest = _finest(labels)
@@ -89,11 +89,11 @@ def _common_open_group(table: Table) -> Table:
     return table
 
 
-def _first_row(table: Table, ages: Ages) -> int:
+def _first_row(table: ParsedTable, ages: Ages) -> int:
     return int(table.rows[table.keys["age"].equals(ages).argmax()])
 
 
-def _refuse_overlaps(table: Table, labels: list[Ages], groups: list[Ages]) -> None:
+def _refuse_overlaps(table: ParsedTable, labels: list[Ages], groups: list[Ages]) -> None:
     if len(labels) == len(groups) and all(a.upper <= b.lower for a, b in pairwise(groups)):
         return
     for ages in sorted(labels):
@@ -108,7 +108,7 @@ def _refuse_overlaps(table: Table, labels: list[Ages], groups: list[Ages]) -> No
                 )
 
 
-def _cannot_be_empty(table: Table, young: Ages, old: Ages) -> bool:
+def _cannot_be_empty(table: ParsedTable, young: Ages, old: Ages) -> bool:
     """After a bare `15`, a bare `25` could mean that 20-24 is empty or that the group is 15-24."""
     if table.name == "population":
         return young.upper < _SPARSE_FROM
@@ -118,7 +118,7 @@ def _cannot_be_empty(table: Table, young: Ages, old: Ages) -> bool:
     return young.bare and min(sides) >= _NOT_SPARSE
 
 
-def _gap_problem(table: Table, young: Ages, old: Ages) -> str:
+def _gap_problem(table: ParsedTable, young: Ages, old: Ages) -> str:
     wider = f" If the group before is wider, label it {Ages(young.lower, old.lower)}."
     return (
         f"{table.place}, row {_first_row(table, old)}: age {old.lower} has no rows for ages "

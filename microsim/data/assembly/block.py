@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from microsim.data.assembly.age_groups import AgeGroups
 from microsim.data.axes import Floats
 from microsim.reading.label_parsing import Special
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 REGION, DESTINATION, SEX, AGE, QUALIFICATION = range(5)
 
@@ -31,7 +31,7 @@ class Axis:
 class Block:
     """Arrays are (region or origin, destination, sex, age, qualification); unused axes are 1."""
 
-    table: Table
+    table: ParsedTable
     column: str
     axes: Sequence[Axis]
     values: Floats  # NaN where suppressed, and 0 where there is no row
@@ -53,7 +53,7 @@ class Block:
 
 
 def build_block(
-    table: Table, column: str, known: Mapping[str, Sequence[Any]], ages: AgeGroups
+    table: ParsedTable, column: str, known: Mapping[str, Sequence[Any]], ages: AgeGroups
 ) -> Block:
     """`known` has the labels of regions, sexes and qualifications."""
     place = "origin" if "origin" in table.keys else "region"
@@ -75,7 +75,9 @@ def build_block(
     return Block(table, column, axes, values.reshape(shape), rows.reshape(shape))
 
 
-def _axis(table: Table, key: str, known: Sequence[Any], subtotals: Sequence[Any] = ()) -> Axis:
+def _axis(
+    table: ParsedTable, key: str, known: Sequence[Any], subtotals: Sequence[Any] = ()
+) -> Axis:
     used = table.keys[key].used if key in table.keys else []
     unknown = [Special.UNKNOWN] if Special.UNKNOWN in used else []
     if key not in table.keys or not known:

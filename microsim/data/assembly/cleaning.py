@@ -28,7 +28,7 @@ from microsim.findings import Findings
 from microsim.memory import available_bytes
 from microsim.notices import NoticeKind
 from microsim.reading.age_parsing import Ages
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 _WORKING_COPIES = 6  # of one year's array, while it is cleaned
 
@@ -52,7 +52,7 @@ class Cleaner:
 
     def years(
         self,
-        table: Table,
+        table: ParsedTable,
         column: str,
         known: Mapping[str, Sequence[Any]],
         open_age: int = 0,
@@ -86,7 +86,7 @@ class Cleaner:
             values = share_unknown(block, stays, self.findings)
             yield YearTables(year, ages.groups, values, rows, np.asarray(given.any(axis=(1, 3, 4))))
 
-    def _note_closed_end(self, table: Table) -> None:
+    def _note_closed_end(self, table: ParsedTable) -> None:
         last = max(table.labels("age"), key=lambda ages: (ages.upper, ages.lower), default=None)
         if (
             table.name in ("population", "deaths")
@@ -100,7 +100,7 @@ class Cleaner:
             )
             self.findings.note(table.place, text, NoticeKind.GUESS)
 
-    def _published_years(self, table: Table, column: str) -> dict[int, Table]:
+    def _published_years(self, table: ParsedTable, column: str) -> dict[int, ParsedTable]:
         years = table.by_year(self.base_year)
         empty = [year for year, part in years.items() if np.isnan(part.values[column]).all()]
         if len(empty) == len(years) and len(years) > 1:
@@ -114,7 +114,7 @@ class Cleaner:
         return years
 
 
-def check_memory(table: Table, shape: Sequence[int]) -> None:
+def check_memory(table: ParsedTable, shape: Sequence[int]) -> None:
     """Refuse a table whose dense arrays, each of about `shape`, would not fit."""
     years = max(len(table.labels("year")), 1) * len(table.values)
     needed = 8 * math.prod(shape) * (years + _WORKING_COPIES)

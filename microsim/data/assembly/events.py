@@ -25,12 +25,14 @@ from microsim.limits import FEW_REGIONS
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 from microsim.reading.age_parsing import END, Ages
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 _TOO_MANY_FOR_NO_EVENTS = 1_000  # people: a larger region has births and deaths in any year
 
 
-def assemble_events(table: Table, column: str, population: Population, cleaner: Cleaner) -> Events:
+def assemble_events(
+    table: ParsedTable, column: str, population: Population, cleaner: Cleaner
+) -> Events:
     if table.name == "births" and len(table.labels("sex")) == 2:
         is_male = table.keys["sex"].equals("M")
         if not np.nansum(table.values[column][is_male]):  # the parent's sex, not the child's
@@ -64,7 +66,7 @@ def assemble_events(table: Table, column: str, population: Population, cleaner: 
 
 
 def _listed_moves(
-    table: Table,
+    table: ParsedTable,
     column: str,
     known: dict[str, list],
     population: Population,
@@ -118,7 +120,7 @@ def note_isolated(migration: Events, regions: tuple[str, ...], findings: Finding
         findings.note(migration.source, f"nobody moves to or from {listed(alone)}.")
 
 
-def _check_keys(table: Table, population: Population, findings: Findings) -> None:
+def _check_keys(table: ParsedTable, population: Population, findings: Findings) -> None:
     place, sexes = table.place, table.labels("sex")
     if not table.labels("age") and table.name in ("births", "deaths"):
         raise InputError(
@@ -147,7 +149,7 @@ def _check_keys(table: Table, population: Population, findings: Findings) -> Non
 
 
 def _check_coverage(
-    table: Table, year: YearTables, people: Floats, population: Population, findings: Findings
+    table: ParsedTable, year: YearTables, people: Floats, population: Population, findings: Findings
 ) -> None:
     published, sizes = year.published, people.sum(axis=-1)
     by_sex = table.name == "deaths" and published.shape[1] == len(population.sexes) == 2
@@ -169,7 +171,7 @@ def _check_coverage(
 
 
 def _refuse_lost_oldest(
-    table: Table, year: YearTables, people: Floats, population: Population
+    table: ParsedTable, year: YearTables, people: Floats, population: Population
 ) -> None:
     """A last age with no + is taken to be open, unless its deaths are too few for that.
 
@@ -206,7 +208,7 @@ def _refuse_lost_oldest(
 
 
 def _on_axes(
-    table: Table, year: YearTables, people: Floats, population: Population, cleaner: Cleaner
+    table: ParsedTable, year: YearTables, people: Floats, population: Population, cleaner: Cleaner
 ) -> tuple[Floats, NDArray]:
     """The values in the table's final shape, and a row for each group at risk."""
     values = year.values.sum(axis=QUALIFICATION)

@@ -24,12 +24,14 @@ from microsim.numbers import ratio, summed_like
 from microsim.reading.grid import Grid
 from microsim.reading.label_parsing import Name, Special
 from microsim.reading.number_parsing import read_numbers
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 _ROUNDED = 0.005  # by which published shares may miss a sum of 1
 
 
-def split_by_group(tables: Mapping[str, Table], column: str) -> dict[Name, dict[str, Table]]:
+def split_by_group(
+    tables: Mapping[str, ParsedTable], column: str
+) -> dict[Name, dict[str, ParsedTable]]:
     """Each group's own rows of the tables that have the `column`. Rows of totals are left out."""
     population = tables["population"]
     groups = sorted(population.labels("group"), key=Name.order)
@@ -43,7 +45,7 @@ def split_by_group(tables: Mapping[str, Table], column: str) -> dict[Name, dict[
             f"{population.place}: has {len(groups):,} groups. With the qualifications they may "
             f"make at most {MAX_STATES} combinations. Merge some."
         )
-    parts: dict[Name, dict[str, Table]] = {group: {} for group in groups}
+    parts: dict[Name, dict[str, ParsedTable]] = {group: {} for group in groups}
     for name, table in ((name, x) for name, x in tables.items() if x.labels("group")):
         key = table.keys["group"]
         unknown = table.rows[key.equals(Special.UNKNOWN) & (table.figures != 0)]
@@ -61,7 +63,7 @@ def split_by_group(tables: Mapping[str, Table], column: str) -> dict[Name, dict[
     return parts
 
 
-def without_groups(tables: Mapping[str, Table]) -> dict[str, Table]:
+def without_groups(tables: Mapping[str, ParsedTable]) -> dict[str, ParsedTable]:
     """The tables that have no groups, and the population of them all, which sets the axes."""
     people = tables["population"].finest()
     counts = {name: np.nan_to_num(values) for name, values in people.values.items()}

@@ -17,12 +17,12 @@ from microsim.limits import MOST_PAIRED_REGIONS
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 from microsim.reading.label_parsing import Special
-from microsim.reading.table import Key, Table
+from microsim.reading.table import Key, ParsedTable
 
 _ENDS = ("origin", "destination")
 
 
-def needs_every_pair(table: Table, regions: int) -> bool:
+def needs_every_pair(table: ParsedTable, regions: int) -> bool:
     """Totals by region are checked, and settle suppressed cells, only in a full table."""
     has_special = any(isinstance(x, Special) for end in _ENDS for x in table.keys[end].used)
     return has_special and regions <= MOST_PAIRED_REGIONS
@@ -30,13 +30,13 @@ def needs_every_pair(table: Table, regions: int) -> bool:
 
 @dataclass(frozen=True)
 class ListedPairs:
-    table: Table  # its `origin` names the pair, and it has no `destination`
+    table: ParsedTable  # its `origin` names the pair, and it has no `destination`
     regions: int
     origins: NDArray  # of each pair. One past the last region stands for an unknown one
     destinations: NDArray
 
     @classmethod
-    def of(cls, table: Table, population: Population, findings: Findings) -> "ListedPairs":
+    def of(cls, table: ParsedTable, population: Population, findings: Findings) -> "ListedPairs":
         regions = population.regions
         names = [*regions, Special.UNKNOWN]
         origins, destinations = (table.keys[end].positions(names) for end in _ENDS)

@@ -11,11 +11,11 @@ from microsim.data.dataset import Link
 from microsim.errors import InputError
 from microsim.findings import Findings, figure, first_few, listed, refuse
 from microsim.reading.label_parsing import Special
-from microsim.reading.table import PLACES, Table
+from microsim.reading.table import PLACES, ParsedTable
 
 
 def assemble_economy(
-    table: Table, population: Population, base_year: int, findings: Findings
+    table: ParsedTable, population: Population, base_year: int, findings: Findings
 ) -> dict[int, Mapping[str, Floats]]:
     """A value that a year lacks is carried forward from the year before."""
     axes = population.axes
@@ -48,7 +48,7 @@ def assemble_economy(
 
 
 def _refuse_lacking(
-    table: Table, lacking: Mapping[tuple[int, int], list[str]], population: Population
+    table: ParsedTable, lacking: Mapping[tuple[int, int], list[str]], population: Population
 ) -> None:
     def describe(cell: tuple[int, int]) -> str:
         labels = [f"region {population.regions[cell[0]]}"]
@@ -61,7 +61,7 @@ def _refuse_lacking(
     refuse(table.place, list(lacking), describe)
 
 
-def assemble_coordinates(table: Table, population: Population, findings: Findings) -> Floats:
+def assemble_coordinates(table: ParsedTable, population: Population, findings: Findings) -> Floats:
     table = _ordinary_rows(table, findings)
     coordinates = np.full((len(population.regions), 2), np.nan)
     regions = table.keys["region"].positions(population.regions)
@@ -72,7 +72,9 @@ def assemble_coordinates(table: Table, population: Population, findings: Finding
     return coordinates
 
 
-def assemble_links(table: Table, population: Population, findings: Findings) -> tuple[Link, ...]:
+def assemble_links(
+    table: ParsedTable, population: Population, findings: Findings
+) -> tuple[Link, ...]:
     """Links run both ways, so a pair may be listed twice if the distances agree."""
     table = _ordinary_rows(table, findings)
     ends = np.sort([table.keys[key].positions(population.regions) for key in PLACES[1:]], axis=0)
@@ -103,7 +105,7 @@ def assemble_links(table: Table, population: Population, findings: Findings) -> 
     return tuple(zip(*ends[:, firsts].tolist(), distances[firsts].tolist(), strict=True))
 
 
-def _ordinary_rows(table: Table, findings: Findings) -> Table:
+def _ordinary_rows(table: ParsedTable, findings: Findings) -> ParsedTable:
     special = np.zeros(len(table.rows), bool)
     for name, key in table.keys.items():
         if name in PLACES or key.ordinary():

@@ -14,7 +14,7 @@ from microsim.errors import InputError
 from microsim.findings import Findings
 from microsim.reading.age_parsing import END, Ages
 from microsim.reading.label_parsing import Name
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 _WIDE = 5
 _OLD_ENOUGH = 75  # uneven groups from this age on are merged into the open group
@@ -32,7 +32,7 @@ class Population:
     end: int = END  # of the table's ages, where its last label is a closed group
 
 
-def assemble_population(table: Table, cleaner: Cleaner) -> Population:
+def assemble_population(table: ParsedTable, cleaner: Cleaner) -> Population:
     regions, qualifications = (
         sorted(table.labels(key), key=Name.order) for key in ("region", "qualification")
     )
@@ -66,7 +66,7 @@ def assemble_population(table: Table, cleaner: Cleaner) -> Population:
     )
 
 
-def part_of(whole: Population, table: Table, cleaner: Cleaner) -> Population:
+def part_of(whole: Population, table: ParsedTable, cleaner: Cleaner) -> Population:
     """A population group's people on the whole's axes. It may have nobody in some regions."""
     known = {"region": whole.regions, "sex": whole.sexes, "qualification": whole.qualifications}
     years = list(cleaner.years(table, "population", known))
@@ -108,7 +108,7 @@ def _common_groups(years: list[YearTables], place: str, findings: Findings) -> l
 
 
 def _check_coverage(
-    table: Table,
+    table: ParsedTable,
     year: YearTables,
     regions: Sequence[Name],
     sexes: Sequence[str],

@@ -12,12 +12,12 @@ from microsim.errors import InputError
 from microsim.findings import refuse
 from microsim.reading.age_parsing import END, Ages
 from microsim.reading.label_parsing import Special
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 _SINGLE_AGES = [Ages(age, age + 1) for age in range(END)]
 
 
-def assemble_schooling(table: Table, population: Population, cleaner: Cleaner) -> Events:
+def assemble_schooling(table: ParsedTable, population: Population, cleaner: Cleaner) -> Events:
     """Rates as (region, sex, age, from, to). A row for all gives way to a region's or sex's own."""
     levels = len(population.qualifications)
     check_memory(table, (*population.axes.shape[:2], END, levels, levels))
@@ -36,7 +36,7 @@ def assemble_schooling(table: Table, population: Population, cleaner: Cleaner) -
     return Events(by_year, is_rate=True, source=table.place)
 
 
-def _check_rows(table: Table, population: Population) -> None:
+def _check_rows(table: ParsedTable, population: Population) -> None:
     if len(table.labels("sex")) == 2 and not population.sexes:
         raise InputError(
             f"{table.place}: has rates by sex, which the model cannot use or add up. Give one rate "
@@ -56,7 +56,7 @@ def _check_rows(table: Table, population: Population) -> None:
     refuse(table.place, [f"{table.place}, row {row}: {cause}" for row, cause in sorted(rows)])
 
 
-def _by_single_age(table: Table, population: Population) -> Floats:
+def _by_single_age(table: ParsedTable, population: Population) -> Floats:
     """(region, sex, from, to, single age)."""
 
     levels = population.qualifications

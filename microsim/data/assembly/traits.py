@@ -19,7 +19,7 @@ from microsim.findings import figure, listed, quoted, refuse, refuse_rows
 from microsim.numbers import ratio
 from microsim.reading.age_parsing import END, Ages
 from microsim.reading.label_parsing import Name, Special
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 ARRANGEMENTS = ("partner", "child", "lone_parent", "alone", "other", "institution")
 _CHILDHOOD = 15  # below this age, those whom a living table leaves out live with a parent
@@ -31,7 +31,7 @@ ASSUMED_HEADSHIP = np.interp(
 )
 
 
-def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> Events:
+def assemble_shares(table: ParsedTable, population: Population, cleaner: Cleaner) -> Events:
     """Rates as (region, sex, age). Counts are divided by the people of their year."""
     table, by_year = _usable(_all_types(table), population, cleaner), {}
     for year, part in table.by_year(cleaner.base_year).items():
@@ -53,7 +53,7 @@ def assemble_shares(table: Table, population: Population, cleaner: Cleaner) -> E
 
 
 def assemble_types(
-    table: Table, headship: Events, population: Population, cleaner: Cleaner
+    table: ParsedTable, headship: Events, population: Population, cleaner: Cleaner
 ) -> dict[str, Events]:
     """`headship` by the type of household.
 
@@ -77,7 +77,7 @@ def assemble_types(
 
 
 def assemble_living(
-    table: Table, population: Population, cleaner: Cleaner
+    table: ParsedTable, population: Population, cleaner: Cleaner
 ) -> tuple[dict[str, Events], Events]:
     """A data set's `living` and `living_coverage`.
 
@@ -110,7 +110,7 @@ def assemble_living(
     return living, Events(coverage, True, table.place)
 
 
-def _arranged(table: Table) -> Table:
+def _arranged(table: ParsedTable) -> ParsedTable:
     """With each arrangement as one of `ARRANGEMENTS`, and without their totals."""
     key = table.keys["arrangement"]
     names = {x: "_".join(x.folded.replace("-", " ").split()) for x in key.ordinary()}
@@ -129,7 +129,7 @@ def _arranged(table: Table) -> Table:
     return table.relabelled("arrangement", names | {Special.TOTAL: None})
 
 
-def _all_types(table: Table) -> Table:
+def _all_types(table: ParsedTable) -> ParsedTable:
     """Without the households' types. Where a cell has a row for their total, that is used."""
     if "type" not in table.keys:
         return table
@@ -138,7 +138,7 @@ def _all_types(table: Table) -> Table:
 
 
 def _by_kind(
-    table: Table,
+    table: ParsedTable,
     key: str,
     kinds: Sequence[object],
     people: Floats,
@@ -151,7 +151,7 @@ def _by_kind(
     return np.array([_by_single_age(x.summed(key), people, population, cleaner) for x in parts])
 
 
-def assemble_parity(table: Table, population: Population, cleaner: Cleaner) -> Events:
+def assemble_parity(table: ParsedTable, population: Population, cleaner: Cleaner) -> Events:
     """Women as (region, age, children). National figures are shared as the regions' women are."""
     table = _usable(table, population, cleaner)
     table = table.take(~table.keys["age"].equals(Special.TOTAL))
@@ -170,7 +170,7 @@ def assemble_parity(table: Table, population: Population, cleaner: Cleaner) -> E
     return Events(by_year, source=table.place)
 
 
-def _usable(table: Table, population: Population, cleaner: Cleaner) -> Table:
+def _usable(table: ParsedTable, population: Population, cleaner: Cleaner) -> ParsedTable:
     if len(table.labels("sex")) == 2 and not population.sexes:
         if not table.holds_counts:
             raise InputError(f"{table.place}: has rates by sex, but the population has no sexes.")
@@ -188,7 +188,7 @@ def _usable(table: Table, population: Population, cleaner: Cleaner) -> Table:
     return table
 
 
-def _people(table: Table, year: int, population: Population, cleaner: Cleaner) -> Floats:
+def _people(table: ParsedTable, year: int, population: Population, cleaner: Cleaner) -> Floats:
     if year in population.by_single_age:
         return population.by_single_age[year]
     if not table.is_rate:
@@ -198,7 +198,7 @@ def _people(table: Table, year: int, population: Population, cleaner: Cleaner) -
 
 
 def _by_single_age(
-    table: Table, people: Floats, population: Population, cleaner: Cleaner
+    table: ParsedTable, people: Floats, population: Population, cleaner: Cleaner
 ) -> Floats:
     """Shares of `people`, (region, sex, single age). A total scales the pattern that it finds."""
 

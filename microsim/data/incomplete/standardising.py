@@ -18,17 +18,17 @@ from microsim.numbers import ratio
 from microsim.reading.label_parsing import Name, Special
 from microsim.reading.parsing.several_measures import has_regional_ages, one_measure
 from microsim.reading.schema import FERTILITY
-from microsim.reading.table import Key, Table
+from microsim.reading.table import Key, ParsedTable
 
 _COUNTRY = Name.of("the country")
 
 
-def needs_standardising(table: Table) -> bool:
+def needs_standardising(table: ParsedTable) -> bool:
     has_pattern = bool(table.labels("age")) or table.name == "births"  # which have a model one
     return "measure" in table.keys or (has_pattern and not has_regional_ages(table))
 
 
-def standardised(table: Table, population: Population, cleaner: Cleaner) -> Events:
+def standardised(table: ParsedTable, population: Population, cleaner: Cleaner) -> Events:
     """Rates for each year that has a pattern or totals, from the latest of each up to then."""
     if "measure" not in table.keys:
         measure = Key(np.zeros(len(table.rows), int), ["rate" if table.is_rate else table.name])
@@ -76,7 +76,9 @@ def model_fertility(axes: Axes, mean_age: float) -> Floats:
     return shares / shares.sum() / axes.width
 
 
-def _national_rates(table: Table, population: Population, cleaner: Cleaner) -> dict[int, Floats]:
+def _national_rates(
+    table: ParsedTable, population: Population, cleaner: Cleaner
+) -> dict[int, Floats]:
     """By year, (1, sex, age)."""
     national = table.take(table.keys["region"].equals(Special.TOTAL))
     tables = (one_measure(national, quantity) for quantity in ("rate", table.name))
@@ -104,7 +106,7 @@ def _national_rates(table: Table, population: Population, cleaner: Cleaner) -> d
     return rates
 
 
-def _factors(totals: Table, rates: Floats, people: Floats, population: Population) -> Floats:
+def _factors(totals: ParsedTable, rates: Floats, people: Floats, population: Population) -> Floats:
     """(region, sex, 1): what the national rates are multiplied by. A count comes before a rate."""
     (values,), sexes = totals.values.values(), rates.shape[1]
     regions = totals.keys["region"].positions(population.regions)

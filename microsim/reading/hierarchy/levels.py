@@ -23,13 +23,13 @@ from microsim.reading.hierarchy.nesting import (
 from microsim.reading.label_parsing import Name, Special
 from microsim.reading.parsing.label_checks import repeats
 from microsim.reading.request import Request
-from microsim.reading.table import PLACES, Key, Table
+from microsim.reading.table import PLACES, Key, ParsedTable
 from microsim.reading.words import means
 
 _MOST_SUMS = 500
 
 
-def one_level(table: Table, request: Request) -> Table:
+def one_level(table: ParsedTable, request: Request) -> ParsedTable:
     """Other tables follow the population, where that has all their regions."""
     keys = [key for key in PLACES if key in table.keys]
     known = request.regions
@@ -52,7 +52,7 @@ def one_level(table: Table, request: Request) -> Table:
     return replace(table, left_out=table.left_out | left_out)
 
 
-def without_namesakes(table: Table, request: Request) -> Table:
+def without_namesakes(table: ParsedTable, request: Request) -> ParsedTable:
     """A province and a district in it may share a name. Their sums then tell them apart.
 
     The table comes back as it was where that leaves any row repeated.
@@ -90,13 +90,13 @@ def without_namesakes(table: Table, request: Request) -> Table:
     return replace(kept, left_out=frozenset(table.regions - kept.regions))
 
 
-def _without(table: Table, names: set[Name], instead: Special | None = None) -> Table:
+def _without(table: ParsedTable, names: set[Name], instead: Special | None = None) -> ParsedTable:
     for key in PLACES:
         table = table.relabelled(key, dict.fromkeys(names, instead)) if key in table.keys else table
     return table
 
 
-def _without_known_sums(table: Table, known: set[Name]) -> Table:
+def _without_known_sums(table: ParsedTable, known: set[Name]) -> ParsedTable:
     """Beside all the population's regions, another that equals a run of them needs no more proof.
 
     One that equals them all is kept as their total where it can settle a suppressed cell.
@@ -123,7 +123,7 @@ def _without_known_sums(table: Table, known: set[Name]) -> Table:
     return table.relabelled("region", sums)
 
 
-def _without_outsiders(table: Table, known: set[Name], request: Request) -> Table:
+def _without_outsiders(table: ParsedTable, known: set[Name], request: Request) -> ParsedTable:
     """Groups of countries, and regions with no figures at all."""
     names = table.regions
     groups = {x for x in names - known if means(x.text, "labels", "grouping")}
@@ -139,8 +139,8 @@ def _without_outsiders(table: Table, known: set[Name], request: Request) -> Tabl
 
 
 def _cut(
-    table: Table, nestings: Mapping[int, Nesting], known: set[Name], request: Request
-) -> Table:
+    table: ParsedTable, nestings: Mapping[int, Nesting], known: set[Name], request: Request
+) -> ParsedTable:
     if known:  # whatever holds a known region or lies in one
         related = set()
         for nesting in nestings.values():
@@ -162,7 +162,7 @@ def _cut(
     return _without(table, table.regions - next(iter(kept.values())))
 
 
-def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> int:
+def _level(table: ParsedTable, nestings: Mapping[int, Nesting], request: Request) -> int:
     """The recipe's, or else the lowest at which the regions add up to those that hold them."""
     levels = sorted({level for nesting in nestings.values() for level in nesting.levels.values()})
     faults: dict[int, str] = {}
@@ -201,7 +201,7 @@ def _level(table: Table, nestings: Mapping[int, Nesting], request: Request) -> i
     return level
 
 
-def without_extra_regio(table: Table, request: Request) -> Table:
+def without_extra_regio(table: ParsedTable, request: Request) -> ParsedTable:
     """Anyone in such a code is of unknown region."""
     known = request.regions
     nowhere = set(coding.extra_regio(codes_of(table.regions | known))) & table.regions - known

@@ -23,7 +23,7 @@ from microsim.reading.hierarchy.sums import (
 )
 from microsim.reading.label_parsing import Name, Special
 from microsim.reading.request import Request
-from microsim.reading.table import Table
+from microsim.reading.table import ParsedTable
 
 _MOST_CELLS = 509  # more are added together; a prime, so that no pattern of labels lines up
 _NEARLY = 0.002
@@ -47,7 +47,7 @@ def codes_of(names: set[Name]) -> dict[Name, str]:
     return {name: coding.code_and_label(name)[0] for name in names}
 
 
-def region_sizes(table: Table) -> dict[Name, float]:
+def region_sizes(table: ParsedTable) -> dict[Name, float]:
     """Each region's people or events, from its totals or from their parts."""
     kinds = np.zeros(len(table.rows), np.int8)
     for key in ("sex", "age"):
@@ -58,11 +58,13 @@ def region_sizes(table: Table) -> dict[Name, float]:
     return {name: sizes[name] for name in regions.ordinary() if sizes[name] > 0}
 
 
-def adds_up(table: Table) -> bool:
+def adds_up(table: ParsedTable) -> bool:
     return "region" in table.keys and table.holds_counts and table.name != "migration"
 
 
-def by_codes(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
+def by_codes(
+    table: ParsedTable, keys: list[str], request: Request
+) -> Iterator[tuple[int, Nesting]]:
     """Each year's nesting, since codes come and go. It has a level only if that is complete."""
     codes = codes_of(table.regions)
     nowhere = coding.extra_regio(codes)
@@ -94,7 +96,7 @@ def parent_verdicts(parents: Mapping[Name, Name], sizes: Mapping[Name, float]) -
     return verdicts
 
 
-def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
+def figures_of(table: ParsedTable, key: str) -> tuple[list[Name], Figures]:
     """The regions in the order in which the table first has them."""
     column = table.keys[key]
     used, firsts = np.unique(column.codes, return_index=True)
@@ -123,7 +125,7 @@ def figures_of(table: Table, key: str) -> tuple[list[Name], Figures]:
     return names, Figures(added(np.nan_to_num(values)), slack, base, list(map(coding.rank, names)))
 
 
-def _telling_years(table: Table, key: str) -> Iterator[Table]:
+def _telling_years(table: ParsedTable, key: str) -> Iterator[ParsedTable]:
     """From the last, and at most three with the same regions: more would tell nothing new."""
     seen = Counter[frozenset[Name]]()
     for year in sorted(table.labels("year"), reverse=True) or [None]:
@@ -136,7 +138,9 @@ def _telling_years(table: Table, key: str) -> Iterator[Table]:
             yield part
 
 
-def by_layers(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
+def by_layers(
+    table: ParsedTable, keys: list[str], request: Request
+) -> Iterator[tuple[int, Nesting]]:
     for part in islice(_telling_years(table, "region"), int(adds_up(table))):
         names, figures = figures_of(part, "region")
         if layers := find_layers(figures):
@@ -144,7 +148,7 @@ def by_layers(table: Table, keys: list[str], request: Request) -> Iterator[tuple
             yield 0, Nesting({}, {names[x]: at for at, own in numbered for x in own}, True)
 
 
-def by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
+def by_sums(table: ParsedTable, keys: list[str], request: Request) -> Iterator[tuple[int, Nesting]]:
     """One nesting for all years: a region is a sum if it is one in most of those that have it."""
     if not table.holds_counts or (table.name == "migration" and len(keys) < 2):
         return
@@ -173,7 +177,7 @@ def by_sums(table: Table, keys: list[str], request: Request) -> Iterator[tuple[i
 
 
 def _refuse_unresolved(
-    table: Table, names: list[Name], figures: Figures, tree: Tree, request: Request
+    table: ParsedTable, names: list[Name], figures: Figures, tree: Tree, request: Request
 ) -> None:
     kept = [at for at in range(len(names)) if at not in tree]
     separate = "if they are all separate regions"

@@ -6,7 +6,7 @@ from microsim.findings import quoted
 from microsim.reading.hierarchy.region_codes import code_and_label
 from microsim.reading.label_parsing import Name, without_marks
 from microsim.reading.request import Request
-from microsim.reading.table import PLACES, Table
+from microsim.reading.table import PLACES, ParsedTable
 from microsim.reading.words import fold, spoken
 
 
@@ -21,7 +21,7 @@ def listed_name(name: Name, request: Request) -> str | None:
     return next((request.names[key] for key in keys if key in request.names), None)
 
 
-def match_regions(table: Table, request: Request) -> Table:
+def match_regions(table: ParsedTable, request: Request) -> ParsedTable:
     """Two codes are not matched against each other, since offices number regions differently."""
     population = request.population and (request.population.as_read or request.population)
     if population is None:

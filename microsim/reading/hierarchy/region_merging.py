@@ -17,7 +17,7 @@ from microsim.reading.hierarchy.region_codes import code_and_label
 from microsim.reading.hierarchy.region_matching import listed_name
 from microsim.reading.label_parsing import Name
 from microsim.reading.request import Request
-from microsim.reading.table import PLACES, Table
+from microsim.reading.table import PLACES, ParsedTable
 from microsim.reading.words import fold
 
 _MOST_HIDDEN = 5  # people in a suppressed count, as elsewhere
@@ -25,7 +25,7 @@ _SAME_SIZE = 0.02  # by which a region's growth in a year may differ from that o
 _MOST_CHANGES = 25  # regions that vanish in one year, for their groups to be searched
 
 
-def new_names(table: Table, request: Request) -> dict[Name, Name]:
+def new_names(table: ParsedTable, request: Request) -> dict[Name, Name]:
     """For the regions of this table and of the population that are renamed or merged."""
     population = request.population and (request.population.as_read or request.population)
     own = population or table
@@ -50,7 +50,7 @@ def new_names(table: Table, request: Request) -> dict[Name, Name]:
     return {x: Name.of(text) for x, text in called.items() if text != x.text}
 
 
-def regrouped(table: Table, request: Request) -> Table:
+def regrouped(table: ParsedTable, request: Request) -> ParsedTable:
     """Counts are added up. Rates and other figures are averaged over the regions' people."""
     if request.importing or not (request.names or request.settings.merge):
         return table
@@ -73,7 +73,7 @@ def regrouped(table: Table, request: Request) -> Table:
     return joined.take((origins != destinations) | (origins < 0))
 
 
-def _without_twice_counted(table: Table, new: Mapping[Name, Name]) -> Table:
+def _without_twice_counted(table: ParsedTable, new: Mapping[Name, Name]) -> ParsedTable:
     """A table may give a merged region beside its parts. It is then their sum, and is left out."""
     if "region" not in table.keys or not table.holds_counts:
         return table
@@ -88,7 +88,9 @@ def _without_twice_counted(table: Table, new: Mapping[Name, Name]) -> Table:
     return table.take(kept)
 
 
-def _joined(name: str, table: Table, joined: Table, cells: np.ndarray, request: Request) -> Floats:
+def _joined(
+    name: str, table: ParsedTable, joined: ParsedTable, cells: np.ndarray, request: Request
+) -> Floats:
     """One quantity, for each of the `cells` into which the table's rows fall."""
     values, is_shared = table.values[name], np.bincount(cells)[cells] > 1
     if name == "distance":  # a joined region is as near as its nearest part
@@ -114,7 +116,7 @@ def _joined(name: str, table: Table, joined: Table, cells: np.ndarray, request: 
 
 
 def _means(
-    values: Floats, table: Table, joined: Table, cells: np.ndarray, request: Request
+    values: Floats, table: ParsedTable, joined: ParsedTable, cells: np.ndarray, request: Request
 ) -> Floats:
     """Weighted by the people at risk. Rates of moving to the parts of a region add up."""
     key = "origin" if "origin" in table.keys else "region"
@@ -155,7 +157,7 @@ def _means(
     )
 
 
-def refuse_changed_regions(population: Table, request: Request) -> None:
+def refuse_changed_regions(population: ParsedTable, request: Request) -> None:
     """Where some regions vanish and others gain their people, say so, and offer `[merge]`."""
     by_year = [(year, region_sizes(part)) for year, part in population.each_year(0)]
     for (year, before), (later, after) in pairwise(by_year if not request.insists else ()):
@@ -212,7 +214,7 @@ def _and(names: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
-def check_merge(tables: Mapping[str, Table], request: Request) -> None:
+def check_merge(tables: Mapping[str, ParsedTable], request: Request) -> None:
     """A part that no table has is a fault if it is nearly the name of a region that stays apart."""
     read = {x for table in tables.values() for x in (table.as_read or table).regions}
     known = {
@@ -233,7 +235,7 @@ def check_merge(tables: Mapping[str, Table], request: Request) -> None:
         )
 
 
-def other_names(population: Table, request: Request) -> dict[str, tuple[str, ...]]:
+def other_names(population: ParsedTable, request: Request) -> dict[str, tuple[str, ...]]:
     """All that each region is called in the population, in the names table and under `[merge]`."""
     read = population.as_read or population
     new = new_names(read, request)

@@ -12,10 +12,10 @@ from microsim.reading.hierarchy.sums import exact_sums, find_sums
 from microsim.reading.label_parsing import Special
 from microsim.reading.request import Request
 from microsim.reading.schema import MARGINS
-from microsim.reading.table import PLACES, Key, Table
+from microsim.reading.table import PLACES, Key, ParsedTable
 
 
-def add_parts(table: Table, request: Request) -> Table:
+def add_parts(table: ParsedTable, request: Request) -> ParsedTable:
     """Add up a further dimension, less any of its labels that is the sum of others."""
     if "part" not in table.keys:
         return table
@@ -32,7 +32,7 @@ def add_parts(table: Table, request: Request) -> Table:
     return table.relabelled("part", dict.fromkeys(sums)).summed("part")
 
 
-def margins_as_totals(table: Table, request: Request) -> Table:
+def margins_as_totals(table: ParsedTable, request: Request) -> ParsedTable:
     """Rows of `unspecified` that equal the sum of the others in every series are their totals."""
     for name, key in table.keys.items():
         if table.is_rate or Special.UNKNOWN not in key.used or Special.TOTAL in key.used:
@@ -51,7 +51,7 @@ def margins_as_totals(table: Table, request: Request) -> Table:
     return table
 
 
-def close_false_open_group(table: Table, request: Request) -> Table:
+def close_false_open_group(table: ParsedTable, request: Request) -> ParsedTable:
     """`85+` printed for 85-89 beside `90+`: the totals then hold both."""
     opens = sorted(ages for ages in table.labels("age") if ages.upper == END)
     if len(opens) != 2 or table.is_rate or Special.TOTAL not in table.keys["age"].used:
@@ -77,7 +77,7 @@ def close_false_open_group(table: Table, request: Request) -> Table:
     return replace(table, keys={**table.keys, "age": mended})
 
 
-def without_side_groups(table: Table, request: Request) -> Table:
+def without_side_groups(table: ParsedTable, request: Request) -> ParsedTable:
     """Offices add groups such as `18 and over` to a full set of ages, which they cut across."""
     labels = sorted(table.labels("age"))
     if not request.is_download or not labels:
@@ -101,7 +101,7 @@ def without_side_groups(table: Table, request: Request) -> Table:
     return table.take(~is_aside)
 
 
-def totals_as_margins(table: Table) -> Table:
+def totals_as_margins(table: ParsedTable) -> ParsedTable:
     """Moves that all have `Total` at one end are each region's arrivals and leavers."""
     if table.name != "migration" or table.is_rate or not {"origin", "destination"} <= {*table.keys}:
         return table
@@ -116,7 +116,7 @@ def totals_as_margins(table: Table) -> Table:
     return replace(table, keys=keys).take(arrive != leave)
 
 
-def national_pattern(table: Table) -> Table:
+def national_pattern(table: ParsedTable) -> ParsedTable:
     """A lone region with ages, among others with only totals, is their country."""
     ages = table.keys.get("age")
     if table.name not in ("births", "deaths") or not ages or Special.TOTAL not in ages.used:

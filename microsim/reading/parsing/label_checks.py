@@ -10,7 +10,7 @@ from microsim.findings import first_few, listed, quoted
 from microsim.limits import MAX_QUALIFICATIONS, MAX_REGIONS, MAX_YEARS
 from microsim.reading.request import Request
 from microsim.reading.schema import MARGINS, NET, SCHEMAS
-from microsim.reading.table import PLACES, Table, count_distinct
+from microsim.reading.table import PLACES, ParsedTable, count_distinct
 
 LIMITS = {
     **dict.fromkeys(PLACES, MAX_REGIONS),
@@ -27,7 +27,7 @@ def too_many(name: str, count: int, place: str) -> InputError:
     )
 
 
-def repeats(table: Table, ignored: Sequence[str]) -> list[str]:
+def repeats(table: ParsedTable, ignored: Sequence[str]) -> list[str]:
     numbers = table.cell_numbers()
     if count_distinct(numbers) == len(numbers):
         return []
@@ -46,7 +46,7 @@ def repeats(table: Table, ignored: Sequence[str]) -> list[str]:
     return first_few(table.place, later, describe)
 
 
-def check_labels(table: Table, request: Request) -> Table:
+def check_labels(table: ParsedTable, request: Request) -> ParsedTable:
     """The limit on regions is a run's, so a larger table can be imported."""
     for key in PLACES:
         if len(table.labels(key)) > MAX_REGIONS and not request.importing:
@@ -60,7 +60,7 @@ def check_labels(table: Table, request: Request) -> Table:
     return replace(table, sound=table.sound and not problems)
 
 
-def _refuse_age_codes(table: Table, request: Request) -> None:
+def _refuse_age_codes(table: ParsedTable, request: Request) -> None:
     """Ages that run 1, 2, 3 and stop far short of another table's."""
     population, ages = request.population, table.labels("age")
     if "to" in request.schema.keys or not ages:
@@ -83,7 +83,7 @@ def _refuse_age_codes(table: Table, request: Request) -> None:
         )
 
 
-def _strangers(table: Table, population: Table) -> list[str]:
+def _strangers(table: ParsedTable, population: ParsedTable) -> list[str]:
     """The labels that the population does not have."""
     problems = []
     for name, key in table.keys.items():

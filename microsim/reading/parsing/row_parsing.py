@@ -23,13 +23,13 @@ from microsim.reading.parsing.several_measures import melted
 from microsim.reading.recognition.roles import PARSERS
 from microsim.reading.request import Request
 from microsim.reading.schema import COUNT, FERTILITY, NET, RANGES, SHARES, TRAITS
-from microsim.reading.table import PLACES, Key, Table
+from microsim.reading.table import PLACES, Key, ParsedTable
 
 # Of one key; more are refused without being read.
 _MOST_SPELLINGS, _MOST_PLACES = 20_000, 200_000
 
 
-def parse_table(cells: Cells, request: Request) -> Table:
+def parse_table(cells: Cells, request: Request) -> ParsedTable:
     name, schema, findings = request.name, request.schema, request.findings
     cells = melted(_without_summed_ages(_with_missing(cells, request)), name)
     keys = _fill_total_rows(
@@ -63,7 +63,7 @@ def parse_table(cells: Cells, request: Request) -> Table:
             values[column] /= np.where(is_count, cells.years, 1)
     if schema.counts_people and not is_rate and not measures:
         keys |= _kinds_of_unknown(cells, keys)
-    table = Table(
+    table = ParsedTable(
         name, cells.place, cells.rows, keys, values, is_rate, is_download=request.is_download
     )
     table = replace(table, complete=len(findings.problems) == problems, sources=cells.sources)
@@ -317,7 +317,7 @@ def _causes(quantity: str, column: Column, values: Floats, codes: NDArray) -> di
     return {code: cause(text, values[code]) for code, text in zip(codes, texts, strict=True)}
 
 
-def _without_year_totals(table: Table, findings: Findings) -> Table:
+def _without_year_totals(table: ParsedTable, findings: Findings) -> ParsedTable:
     if "year" not in table.keys or not (is_total := table.keys["year"].equals(Special.TOTAL)).any():
         return table
     findings.count(table.place, "totals over all years are left out ({n}).", is_total.sum())

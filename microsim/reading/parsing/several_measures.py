@@ -14,7 +14,7 @@ from microsim.reading.grid import Cells, Column
 from microsim.reading.label_parsing import Special
 from microsim.reading.request import Request
 from microsim.reading.schema import FERTILITY, SCHEMAS, VITAL
-from microsim.reading.table import Key, Table
+from microsim.reading.table import Key, ParsedTable
 
 
 def melted(cells: Cells, name: str) -> Cells:
@@ -40,7 +40,7 @@ def melted(cells: Cells, name: str) -> Cells:
     )
 
 
-def joined(tables: Sequence[Table], request: Request) -> Table:
+def joined(tables: Sequence[ParsedTable], request: Request) -> ParsedTable:
     """Tables from files of different layouts. A key that one lacks is its total."""
     if len(tables) == 1:
         return tables[0]
@@ -72,7 +72,7 @@ def joined(tables: Sequence[Table], request: Request) -> Table:
     )
 
 
-def _with_measure(table: Table) -> Table:
+def _with_measure(table: ParsedTable) -> ParsedTable:
     ((quantity, values),) = table.values.items()
     measure = Key(np.zeros(len(values), np.int8), ["rate" if table.is_rate else quantity])
     column = SCHEMAS[table.name].values[0]
@@ -81,7 +81,7 @@ def _with_measure(table: Table) -> Table:
     )
 
 
-def by_measure(table: Table) -> Table:
+def by_measure(table: ParsedTable) -> ParsedTable:
     """With a column for each quantity, or with only the one that is complete."""
     if "measure" not in table.keys:
         return table
@@ -100,11 +100,11 @@ def by_measure(table: Table) -> Table:
     return replace(table.take(firsts).without_key("measure"), values=columns)
 
 
-def one_measure(table: Table, quantity: str) -> Table:
+def one_measure(table: ParsedTable, quantity: str) -> ParsedTable:
     own = table.take(table.keys["measure"].equals(quantity))
     return replace(own.without_key("measure"), is_rate=quantity == "rate")
 
 
-def has_regional_ages(table: Table) -> bool:
+def has_regional_ages(table: ParsedTable) -> bool:
     detailed = [table.positions(key, table.labels(key)) >= 0 for key in ("region", "age")]
     return bool(np.all(detailed, axis=0).any())

@@ -273,6 +273,8 @@ def _with_age_ends(long: Long, request: Request) -> Long:
     """Join a first and a last age into one label. An empty last age, or 999, is an open group."""
     for ages in (x for x in long.having("age") if x.size <= 200):
         for ends in (x for x in long.having("age_end", "") if x.size <= 200):
+            if not ends.role and sum(map(str.isdecimal, ends.labels)) < 3:
+                continue
             pairs, positions = long.pairs(ages, ends)
             if not ends.role and not _are_ends(pairs):
                 pairs = [(last, first) for first, last in pairs]
