@@ -133,9 +133,9 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         request.findings.note(long.place, text, NoticeKind.GUESS)
     _check_columns(found, [*ignored, *across], unnamed and bool(across), long, request)
     if unnamed and request.is_download and request.name == "population":
-        said = {mentioned(text, ["population", "births", "deaths"]): text for text in long.titles}
-        for name in said.keys() & {"births", "deaths"} if "population" not in said else ():
-            request.doubt(long.place, f"its title {quoted(said[name])} speaks of {name}.")
+        titled = {mentioned(text, ["population", "births", "deaths"]): text for text in long.titles}
+        for name in titled.keys() & {"births", "deaths"} if "population" not in titled else ():
+            request.doubt(long.place, f"its title {quoted(titled[name])} speaks of {name}.")
     if request.is_download and schema.counts_people and "age" not in keys:
         _doubt_unused(long, request)
     if ignored:
