@@ -56,3 +56,10 @@ def test_the_split_is_nearer_aargaus_single_ages_than_even_shares(shared_data):
     )
     smooth, even = (np.abs(x.sum(axis=1) / people.sum(axis=1) - 1)[0, :90].mean() for x in splits)
     assert smooth < even / 2
+
+
+def test_with_no_deaths_or_moves_a_cohorts_shares_stay_whoever_is_born_after_it():
+    before = np.array([100.0, 140, 90, 120, 80, 60, 50])
+    after = np.array([300, *before[:-2], before[-2:].sum()])
+    first, second = age_shares(np.array([before, after])[:, None, None], AXES)
+    assert np.allclose(second[..., 5:30], first[..., :25])
