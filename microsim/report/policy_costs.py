@@ -81,8 +81,9 @@ def cost_texts(row: Mapping[str, Any]) -> tuple[str, str]:
         return "not known without a mean income", "–"
     if not row["cost"]:
         return "not costed", "–"
+    unit = f"in {row['unit']}" if row["unit"].startswith("money of") else row["unit"]
     cost, each = (
-        f"{number(x, ',.0f' if abs(x) >= 100 else '.3g')} {row['unit']}"
+        f"{number(x, ',.0f' if abs(x) >= 100 else '.3g')} {unit}"
         for x in (row["cost"], row["cost_per_extra_resident"])
     )
     return cost, each if row["extra_residents"] > 0 else "adds nobody"

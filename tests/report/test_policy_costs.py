@@ -56,3 +56,4 @@ def test_a_cost_cannot_be_negative_and_one_that_adds_nobody_says_so():
         microsim.Scenario(cost=-1)
     row = {"cost": 7, "extra_residents": -3, "cost_per_extra_resident": np.nan, "unit": "EUR"}
     assert cost_texts(row) == ("7 EUR", "adds nobody")
+    assert cost_texts(row | {"unit": "money of 2000"})[0] == "7 in money of 2000"

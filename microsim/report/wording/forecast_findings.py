@@ -194,7 +194,9 @@ def _directions(drawn: Intervals) -> Iterator[str]:
             names = listed(regions[sure].tolist())
             yield f"With a chance of at least {_SURE:.0%}, these {verb}: {names}."
     if either := int(((rises < _SURE) & (falls < _SURE) & (rises + falls > 0)).sum()):
-        yield f"Of the {len(regions):,} regions, {either:,} could go either way."
+        whole = f"the {len(regions):,} regions"
+        some = f"Each of {whole}" if either == len(regions) else f"Of {whole}, {either:,}"
+        yield f"{some} could either grow or shrink."
 
 
 def _thresholds(chances: pd.DataFrame, first: int, last: int) -> Iterator[str]:
