@@ -8,7 +8,7 @@ import numpy as np
 
 from microsim.data.axes import Floats
 from microsim.data.flow_tables import PairList
-from microsim.engine.records import GROUPS
+from microsim.engine.lines import GROUPS
 from microsim.macro.statistics import tested_pairs, trajectory_statistics
 from microsim.macro.trajectory import Trajectory
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from operator import call, itemgetter
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +35,11 @@ from microsim.data.flow_tables import require_full_table
 from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
 from microsim.engine.settings import RunSettings, check_settings
-from microsim.limits import FEW_REGIONS
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.memory import release_memory
 from microsim.notices import as_notices
-from microsim.parallel import thread_limit, thread_map
+from microsim.parallel import thread_limit
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.quoted import quoted_ageing
@@ -185,19 +184,17 @@ def run(
         if folder is None:
             return result
         progress("Writing the results")
-        if report:  # this takes the most memory, so nothing is written meanwhile
-            release_memory()
-            quoted_ageing(result)
         release_memory()
-        writing = [partial(result.write, folder)]
-        writing += [partial(write_trajectory, folder.work / BASELINE_FILE, preserved)]
+        result.write(folder)
+        write_trajectory(folder.work / BASELINE_FILE, preserved)
         if report:
+            release_memory()
+            quoted_ageing(result)  # before the report's figures take their memory
+            release_memory()
             flags = settings.chosen(f"{DECISIVE} alpha margin base_year")
             flags |= {"scenario": policy and "scenario.toml", "calibration": calibration}
             flags |= repeated(settings) | {"region": picked, "pairs": pairs or None}
-            flags |= {"person_class": person_class, "own": own}
-            writing.insert(0, partial(write_report, folder, "run", result, [data], **flags))
-        thread_map(call, writing, large=len(model.axes.regions) > FEW_REGIONS)
+            write_report(folder, "run", result, [data], **flags, person_class=person_class, own=own)
         folder.describe(
             seed=seed,
             behaviour=behaviour_sources(model.parameters),

@@ -26,7 +26,7 @@ def command(
     from microsim.report.leading import pick_regions
     from microsim.report.wording.known_years import check_verdict
 
-    with show_progress() as progress:
+    with show_progress(compiles=False) as progress:
         progress("Reading the data")
         checked = check(data, base_year, out)
     dataset = checked.dataset

@@ -33,7 +33,7 @@ def command(flags: Flags) -> None:
     from microsim.report.wording.ageing_findings import OF_METHOD, SOURCES
     from microsim.report.wording.answer import HOW_SURE
 
-    with show_progress() as progress:
+    with show_progress(compiles=False) as progress:
         progress("Decomposing the ageing")
         result, out = decompose(**flags), flags["out"]
     said = result.findings()

@@ -33,7 +33,7 @@ def command(flags: Flags) -> None:
     from microsim.report.wording.answer import HOW_SURE
     from microsim.report.wording.forecast_findings import WHAT_TO_QUOTE, headed
 
-    with show_progress() as progress:
+    with show_progress(compiles=False) as progress:
         result = forecast(**flags, progress=progress)
     years_ahead = result.intervals.years
     name = title(result.name, result.illustrative)

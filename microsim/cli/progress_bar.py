@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from microsim.cli.console import notify
@@ -15,11 +15,10 @@ _LOG_LINES = 5  # for each stage of known length
 
 
 @contextmanager
-def show_progress(resumable: bool = False) -> Iterator["Progress"]:
+def show_progress(resumable: bool = False, compiles: bool = True) -> Iterator["Progress"]:
+    """Work that never `compiles` the engine need not wait for the compiler to load."""
     from rich import progress as bars
     from rich.console import Console
-
-    from microsim.engine.compiling import on_compiling, watch_compiler
 
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     display = bars.Progress(
@@ -57,12 +56,13 @@ def show_progress(resumable: bool = False) -> Iterator["Progress"]:
                 os._exit(INTERRUPTED)
 
     try:
-        with (
-            display,
-            on_compiling(announce),
-            watch_compiler() as compiling,
-            on_interrupt(leave_the_compiler),
-        ):
+        with display, ExitStack() as watching:
+            if compiles:
+                from microsim.engine.compiling import on_compiling, watch_compiler
+
+                watching.enter_context(on_compiling(announce))
+                compiling = watching.enter_context(watch_compiler())
+                watching.enter_context(on_interrupt(leave_the_compiler))
             yield report
     except KeyboardInterrupt:
         advise()

@@ -21,7 +21,7 @@ def command(flags: Flags) -> None:
     from microsim.report.quoted import Quoted
     from microsim.report.wording import answer
 
-    with show_progress() as progress:
+    with show_progress(compiles=False) as progress:
         result, out = project(**flags, progress=progress), flags["out"]
     quoted = Quoted.of_projection(result)
     first, last = quoted.span

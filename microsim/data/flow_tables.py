@@ -487,6 +487,8 @@ def weighted_sum(tables: Sequence[FlowTable], weights: Sequence[float]) -> FlowT
         return sum(
             np.asarray(table) * weight for table, weight in zip(tables, weights, strict=True)
         )
+    if list(weights) == [1]:
+        return tables[0]
     first, *_ = parts = [x.scaled(weight) for x, weight in zip(tables, weights, strict=True)]
     if all(_same_weights(first, other) for other in parts):
         out, into = (np.concatenate([getattr(x, y) for x in parts], -2) for y in ("out", "into"))
