@@ -6,7 +6,7 @@ person-years lived, which are read off the yearly populations. No code of the ha
 the alignment is used, and nothing is left to chance, so a small sample is checked as sharply.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -22,6 +22,7 @@ from microsim.data.rates import GROUP, Rates, of_groups
 from microsim.macro.rogers import group_projection
 from microsim.macro.statistics import tested_pairs
 from microsim.macro.trajectory import COMPONENTS, Trajectory
+from microsim.macro.year import cohort_ages
 from microsim.numbers import ratio
 from microsim.tabulation.long_tables import cell_labels, long_table
 
@@ -43,15 +44,16 @@ class Audit:
 def audit(tables: Sequence[Rates], expected: Trajectory, baseline: Calibration) -> Audit:
     """`tables` has each year's rates, and `expected` the baseline's values without a scenario."""
     multipliers = baseline.alignment.multipliers if baseline.alignment else None
-    rogers, by_group = baseline.rogers, {}
+    rogers, by_group, mixes = baseline.rogers, {}, {}
     if baseline.parameters.rates.groups:
         by_group["groups"] = _group_checks(baseline.parameters, expected)
+        mixes = _mixes(tables, expected)
         expected = replace(
             expected, axes=baseline.axes, population=expected.by_state("qualification")
         )
     cohorts = _Cohorts(tables, expected, multipliers)
     schooling = baseline.dataset.schooling if baseline.dataset else None
-    checks = dict(_rate_checks(cohorts)) | by_group
+    checks = dict(_rate_checks(cohorts, mixes)) | by_group
     if len(tables[0].axes.qualifications) > 1 and (
         baseline.dataset or not baseline.parameters.changes
     ):
@@ -121,6 +123,9 @@ class _Cohorts:
             for groups in self.groups
         )
         self.turnover = np.maximum(moved, np.maximum(before, after))
+        if self.tables.groups:
+            fastest = np.array([*map(_fastest_turnover, years)])[..., self.groups].max(axis=-2)
+            self.turnover = np.maximum(self.turnover, fastest)
         # Linear steps cannot follow births in the first age group, or well in the open one.
         self.unseen_births = axes.width * self.fertility[..., [0, -1]].max()
         self.slack = _RATE_SLACK + _PER_TURNOVER * self.turnover * (1 + self.turnover)
@@ -145,7 +150,7 @@ class _Cohorts:
         return found[0], found[1]
 
 
-def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
+def _rate_checks(cohorts: _Cohorts, mixes: dict[str, Floats]) -> Iterator[tuple[str, pd.DataFrame]]:
     tables, run = cohorts.tables, cohorts.run
     axes, cells = run.axes, cell_labels(run.axes)
 
@@ -155,7 +160,7 @@ def _rate_checks(cohorts: _Cohorts) -> Iterator[tuple[str, pd.DataFrame]]:
     start = tables.population.sum(axis=-1)
     yield "population", compared(cells, run.by_age_group()[0], start, 1e-9 * start)
     for name, rates in cohorts.leaving.items():
-        events = map(axes.to_groups, cohorts.due(rates, cohorts.factors[name]))
+        events = map(axes.to_groups, cohorts.due(rates, cohorts.factors[name] * mixes.get(name, 1)))
         yield name, compared(cells, counted(name), *events)
     yield "flows", _flow_checks(cohorts)
 
@@ -238,6 +243,36 @@ def _qualification_checks(
     return checks
 
 
+def _fastest_turnover(rates: Rates) -> Floats:
+    """The highest rate (region, sex, age) at which people leave any one population group."""
+    leaving = np.array([x.mortality + x.emigration + x.flows.leaving() for x in of_groups(rates)])
+    if rates.groups and rates.groups.changes is not None:
+        leaving += np.moveaxis(rates.groups.changes.sum(axis=-1), -1, 0)
+    return leaving.max(axis=0)
+
+
+def _mixes(tables: Sequence[Rates], run: Trajectory) -> dict[str, Floats]:
+    """Factors (year, region, sex, cohort) for a cohort's mix of groups, beside its age group's."""
+    axes, people = run.axes, np.moveaxis(run.by_state(GROUP), -1, 1) + 1e-9
+    opening = np.pad(people[:-1], [(0, 0)] * 4 + [(1, 0)])
+    oldest = opening[..., -2:] / opening[..., -2:].sum(axis=-1, keepdims=True)
+    closing = np.concatenate([people[1:, ..., :-1], people[1:, ..., -1:] * oldest], axis=-1)
+    ages = cohort_ages(axes.open_age).T // axes.width
+    sides = list(zip(ages, (2 * opening + closing, opening + 2 * closing), strict=True))
+
+    def factor(rate: Callable[[Rates], Floats]) -> Floats:
+        whole = np.array([[rate(year)] for year in tables])
+        own = np.array([[*map(rate, of_groups(year))] for year in tables])
+        events = (sum(x[..., at] * lived for at, lived in sides).sum(axis=1) for x in (own, whole))
+        return ratio(*events, 1)
+
+    return {
+        "deaths": factor(lambda rates: rates.mortality),
+        "emigrants": factor(lambda rates: rates.emigration),
+        "out_migrants": factor(lambda rates: rates.flows.leaving()),
+    }
+
+
 def _group_checks(assumptions: Assumptions, run: Trajectory) -> pd.DataFrame:
     """Each group's people at the ends of the steps, against its share of each cell in Rogers.
 
@@ -247,12 +282,7 @@ def _group_checks(assumptions: Assumptions, run: Trajectory) -> pd.DataFrame:
     own = axes.to_groups(np.moveaxis(run.by_state(GROUP)[:: axes.width], -1, 1))
     theirs = group_projection(rates, run.years, assumptions.ahead)[: len(own)]
     theirs *= ratio(own.sum(axis=1), theirs.sum(axis=1))[:, None]
-    turnover = np.zeros(axes.shape)
-    for year in (rates, *assumptions.ahead):
-        leaving = [x.mortality + x.emigration + x.flows.leaving() for x in of_groups(year)]
-        changes = year.groups.changes if year.groups else None
-        changing = 0 if changes is None else changes.sum(axis=-1).max(axis=-1)
-        turnover = np.maximum(turnover, np.max(leaving, axis=0) + changing)
+    turnover = np.max([*map(_fastest_turnover, (rates, *assumptions.ahead))], axis=0)
     allowed = theirs * (_RATE_SLACK + _GAP_SLACK[1] * (axes.width * turnover).clip(max=2) ** 2)
     labels = {"region": axes.regions, GROUP: axes.labels(GROUP)}
     return compared(labels, *(x[1:].sum(axis=(0, 3, 4)).T for x in (own, theirs, allowed)))

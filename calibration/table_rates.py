@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.group_rates import group_assumptions, group_datasets
+from calibration.group_rates import group_assumptions, group_datasets, with_stated
 from calibration.later_tables import MOST_PER_HEAD, TABLES, later_years
 from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Floats
@@ -39,7 +39,10 @@ def table_rates_along(baseline: Calibration, expected: Trajectory) -> list[Rates
         )
     people = expected.axes.to_groups(np.moveaxis(expected.by_state(GROUP), -1, 1))
     lived = (people[:-1] + people[1:]) / 2
-    return [pooled(rates, x, own) for rates, x, *own in zip(whole, lived, *each, strict=True)]
+    return [
+        pooled(with_stated(rates, own, dataset), x) if dataset else pooled(rates, x, own)
+        for rates, x, *own in zip(whole, lived, *each, strict=True)
+    ]
 
 
 def yearly_table_rates(baseline: Calibration, years: int) -> list[Rates]:

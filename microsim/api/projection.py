@@ -105,7 +105,7 @@ def project(
                 f"{policy.name if policy else 'own'}: the population grows beyond any meaning."
             )
         states = divided_by_states(rogers, elapsed, expected) if own else None
-    if ahead and (policy or own or parameters.outlook.kind != "constant" or not rates.groups):
+    if ahead:
         notices.append(changing_rates(parameters, bool(policy)))
     steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
     later_rows = parameters.follows("tables")
@@ -130,7 +130,7 @@ def project(
         basis=f"rates that {rates_ahead(parameters)}",
         scenario=policy.name if policy else None,
         areas=baseline.dataset.areas if baseline.dataset else NO_AREAS,
-        rates=each_year(rates, ahead, years),
+        rates=each_year(rates, ahead),
         states=states,
         groups=projected_groups(rates, years, ahead),
     )

@@ -14,9 +14,8 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.solver import Feedback, RateSolver
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import Flows, weighted_sum
-from microsim.data.rates import CHANGING, GROUP, GROUP_CHANGE, Rates, in_force, of_groups, pooled
+from microsim.data.rates import GROUP, GROUP_CHANGE, Rates, in_force, of_groups, pooled
 from microsim.macro.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
-from microsim.macro.rogers import between_steps, group_projection
 from microsim.macro.year import AFTER_BIRTHDAY, Year
 from microsim.migration.choice import move_chances, move_probabilities
 from microsim.numbers import ratio
@@ -44,10 +43,7 @@ def grouped_rates(model: Calibration, year: int, people: Floats) -> Rates:
     each = [
         _mean_rates(model, x, hazards, own) for x, own in zip(of_groups(rates), apart, strict=True)
     ]
-    lived, groups = (
-        axes.to_groups(apart.sum(axis=-1)),
-        replace(rates.groups, own=dict.fromkeys(CHANGING, ())),
-    )
+    lived, groups = axes.to_groups(apart.sum(axis=-1)), rates.groups
     if GROUP_CHANGE in (names := list(model.parameters.changes)):
         at = names.index(GROUP_CHANGE)
         rate = hazards.rates[..., :-1, AFTER_BIRTHDAY, len(PROCESSES) + at].swapaxes(2, 3)
@@ -115,23 +111,15 @@ def scenario_rates(model: Calibration, years: int) -> tuple[Rates, ...]:
     return RateSolver(rates, given).ahead(years)
 
 
-def each_year(rates: Rates, ahead: Sequence[Rates], years: int) -> tuple[Rates, ...]:
-    """The rates in force from the base year on. The last hold for all later years.
-
-    With population groups, they are the means over that year's projected groups.
-    """
-    if not rates.groups:
-        return tuple(in_force(rates, ahead, elapsed) for elapsed in range(len(ahead) or 1))
-    steps, width = group_projection(rates, years, ahead), rates.axes.width
-    lived = (between_steps(steps, width, year + 0.5) for year in range((len(steps) - 1) * width))
-    means = (pooled(in_force(rates, ahead, year), people) for year, people in enumerate(lived))
-    return tuple(replace(each, groups=None) for each in means)
+def each_year(rates: Rates, ahead: Sequence[Rates]) -> tuple[Rates, ...]:
+    """The rates in force from the base year on. The last hold for all later years."""
+    return tuple(in_force(rates, ahead, elapsed) for elapsed in range(len(ahead) or 1))
 
 
 def yearly_rates(model: Calibration, years: int) -> tuple[Rates, ...]:
     """The rates that a run follows in each year, with any scenario or feedback."""
     ahead = scenario_rates(model, years) if departs_from_rates(model) else model.parameters.ahead
-    return each_year(model.parameters.rates, ahead, years)
+    return each_year(model.parameters.rates, ahead)
 
 
 def feedback_on_rates(assumptions: Assumptions) -> Feedback:

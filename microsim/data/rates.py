@@ -147,12 +147,13 @@ def _moves_in_step(own: FlowTable, then: FlowTable, now: FlowTable) -> FlowTable
 def pooled(rates: Rates, lived: Floats, each: Sequence[Rates] = ()) -> Rates:
     """With the whole's rates as the mean of the groups', over their person-years `lived`.
 
-    `each` has the groups' rates, if they are not those in `rates`.
+    `each` may give the groups other rates than those in `rates`.
     """
     if rates.groups is None:
         return rates
+    names = CHANGING if each else rates.groups.own
     each, shares = each or of_groups(rates), (lived + 1e-9) / (lived + 1e-9).sum(axis=0)
-    own = {name: [getattr(group, name) for group in each] for name in rates.groups.own}
+    own = {name: [getattr(group, name) for group in each] for name in names}
     means = {}
     for name, tables in own.items():
         weights = {"fertility": shares[:, :, 0], "immigrants": np.ones(len(each))}.get(name, shares)

@@ -1,9 +1,9 @@
 """The Rogers multiregional projection and Leslie's model (Mihailov's equations 1 and 2)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -204,9 +204,21 @@ def rogers_projection(
 def group_projection(rates: Rates, years: int, ahead: Sequence[Rates] = ()) -> Floats:
     """`rogers_projection` by population group: (step, group, region, sex, age)."""
     steps = [people_by_group(rates)]
-    for step in range(-(-years // rates.axes.width)):
-        steps.append(advance_groups(step_rates(rates, ahead, step), steps[-1]))
+    for advance in group_steps(rates, years, ahead):
+        steps.append(advance(steps[-1]))
     return np.array(steps)
+
+
+def group_steps(
+    rates: Rates, years: int, ahead: Sequence[Rates]
+) -> Iterator[Callable[[Floats], Floats]]:
+    """For each step, the function that takes people (group, region, sex, age) through it."""
+    if rates.groups is None:
+        for growth in growth_matrices(rates, years, ahead):
+            yield np.vectorize(growth.advance, signature="(r,s,a)->(r,s,a)")
+    else:
+        for step in range(-(-years // rates.axes.width)):
+            yield partial(advance_groups, step_rates(rates, ahead, step))
 
 
 def advance_groups(rates: Rates, people: Floats) -> Floats:

@@ -90,7 +90,7 @@ def confirm_labour(
     under = partial(
         under_scenario, scenario=version.supply.scenario, alignment=version.market.alignment
     )
-    plain, model = under(assumptions), under(with_own(assumptions, own))
+    plain, model = under(assumptions), under(with_own(assumptions, own) if own else assumptions)
 
     def workers(run: Trajectory) -> Floats:
         run = replace(run, population=run.by_state("qualification"))

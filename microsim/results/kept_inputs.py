@@ -9,12 +9,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePath
+from typing import Any
 
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.layers import Layer
-from microsim.data.rates import CHANGING, Rates
+from microsim.data.rates import CHANGING, GroupRates, Rates, of_groups
 from microsim.results.csv import csv_bytes
 from microsim.results.folder import ResultFolder
 from microsim.storage.archive import Archive, plain_arrays, write_archive
@@ -22,6 +23,7 @@ from microsim.storage.trajectories import pack_rates, unpack_rates
 
 CONTROL_FILE = "assumptions/control/national.csv"
 RATES_FILE = "rates.npz"
+_OF_GROUPS = ("people", "resident_shares", "changes", "inheritance")
 _LONGEST_NAME, _MOST_BYTES = 60, 200_000_000
 
 
@@ -53,6 +55,11 @@ def keep_rates(folder: ResultFolder, yearly: Sequence[Rates]) -> None:
     header["years"] = []
     for year, rates in enumerate(yearly):
         own = {name: getattr(rates, name) for name in CHANGING}
+        if groups := rates.groups:
+            header["groups"] = groups.names
+            own |= {x: getattr(groups, x) for x in _OF_GROUPS if getattr(groups, x) is not None}
+            for group, each in enumerate(of_groups(rates)):
+                own |= {f"{name} {group}": getattr(each, name) for name in CHANGING}
         header["years"].append({x: names.setdefault(id(own[x]), f"{year}/{x}") for x in own})
         arrays |= {names[id(array)]: array for array in own.values()}
     if sum(array.nbytes for _, array in plain_arrays(arrays.items())) <= _MOST_BYTES:
@@ -63,7 +70,17 @@ def read_rates(folder: Path) -> list[Rates]:
     with Archive(folder / RATES_FILE, "rates", 1) as archive:
         first, years = unpack_rates(archive), archive.header["years"]
         arrays = {name: archive[name] for name in {x for year in years for x in year.values()}}
-        return [replace(first, **{x: arrays[name] for x, name in year.items()}) for year in years]
+        groups = tuple(archive.header.get("groups", ()))
+    return [_rates(first, {x: arrays[name] for x, name in year.items()}, groups) for year in years]
+
+
+def _rates(first: Rates, arrays: dict[str, Any], names: tuple[str, ...]) -> Rates:
+    whole, groups = {name: arrays[name] for name in CHANGING}, None
+    if names:
+        own = {x: [arrays[f"{x} {group}"] for group in range(len(names))] for x in CHANGING}
+        tables: list[Any] = [arrays.get(name) for name in _OF_GROUPS]
+        groups = replace(GroupRates(names, *tables), own=own, reference=whole)
+    return replace(first, groups=groups, **whole)
 
 
 def _control_table(layer: Layer) -> pd.DataFrame:

@@ -255,6 +255,25 @@ def test_many_regions_keep_each_groups_own_list_of_flows():
     assert settlers == pytest.approx(projected, rel=0.02)
 
 
+def test_a_comparison_charges_a_groups_fertility_to_fertility_alone(tmp_path):
+    scenario = {"change": [{"what": "fertility", "group": "settler", "factor": 1.5}]}
+    options = {"data": mixing(), "years": 30, "report": False}
+    plain = microsim.project(**options, out=tmp_path / "plain")
+    microsim.project(**options, scenario=scenario, out=tmp_path / "high")
+    last = microsim.compare([tmp_path / "plain", tmp_path / "high"]).differences.iloc[-1]
+    assert last["fertility"] == pytest.approx(last["difference"]) and last["difference"] > 1000
+    assert "Assumptions: constant rates of 2020." in plain.notices
+
+
+def test_a_group_that_settles_in_a_new_region_passes_the_audit():
+    """Its cohorts there differ widely in their mix of groups, even within one age group."""
+    tables = mixing()
+    for name, column in (("population", "population"), ("external", "emigrants")):
+        rows = tables[name]
+        rows.loc[(rows["region"] == "North") & (rows["origin_group"] == "settler"), column] = 0
+    assert microsim.validate(tables, years=10, sample=0.01).audit.worst.empty
+
+
 def test_the_fingerprint_covers_the_groups():
     marks = {fingerprint(microsim.load_dataset(x)) for x in (invented(), mixing(), mixing())}
     assert len(marks) == 2

@@ -26,10 +26,15 @@ def layers_line(assumptions: Assumptions) -> str:
     names["control"] = f"the national control {assumptions.outlook.place}"
     layers = [names.get(x.kind, x.place) for x in assumptions.layers if x.kind != "constant"]
     if not assumptions.follows("trend"):
-        given = assumptions.ahead and not layers
+        given = _is_given(assumptions) and not layers
         layers.insert(0, "the rates given for each year" if given else f"constant rates of {first}")
     lowest, *above = layers
     return f"Assumptions: {lowest}{_overlaid(above)}."
+
+
+def _is_given(assumptions: Assumptions) -> bool:
+    """With population groups there are always rates ahead, since their mix changes."""
+    return bool(assumptions.ahead) and not assumptions.rates.groups
 
 
 def rates_ahead(assumptions: Assumptions) -> str:
@@ -38,7 +43,7 @@ def rates_ahead(assumptions: Assumptions) -> str:
     tables = f"the tables' years after {first}"
     start = {
         "constant": "follow those given for each year"
-        if assumptions.ahead
+        if _is_given(assumptions)
         else f"stay as in {first}",
         "tables": f"follow {tables}, each holding until the next",
         "trend": f"follow the trend of the years up to {first}",

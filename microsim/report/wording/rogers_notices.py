@@ -24,10 +24,12 @@ OWN_ROWS = (
 
 
 def changing_rates(assumptions: Assumptions, has_scenario: bool) -> str:
+    whole = ", for all the groups together" * bool(assumptions.rates.groups)
     changes = ", except as the scenario changes them" * has_scenario
     return (
         f"The projections' rates {rates_ahead(assumptions)}{changes}. The life table and the "
-        f"stable population are those of the data's rates for {assumptions.rates.base_year}."
+        f"stable population are those of the data's rates for {assumptions.rates.base_year}"
+        f"{whole}."
     )
 
 
