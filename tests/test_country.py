@@ -41,3 +41,12 @@ def test_its_plan_and_its_national_projection_can_be_met():
     planned = people("Northvale", assumptions=["trend", PRACTICE / "plan.csv"])
     assert planned == pytest.approx(60_000, rel=0.01)
     assert people(control=PRACTICE / "national.csv") == pytest.approx(960_000, rel=0.002)
+
+
+def test_its_grant_has_a_range_of_effects_in_each_area_too():
+    result = microsim.experiment("country", PRACTICE / "grant.toml", years=5, replicates=0)
+    people = result.sensitivity.query("indicator == 'population'")
+    effects = people.pivot(index="sensitivity", columns="region", values="expected")
+    districts = effects[["Northvale", "Eastmere", "Fellmoor"]].sum(axis=1)
+    assert list(effects["North"]) == pytest.approx(list(districts))
+    assert 0 < districts[0.02] < districts[0.06] < districts[0.12]

@@ -138,13 +138,12 @@ class Arms:
 
     def by_sensitivity(self) -> pd.DataFrame | None:
         """The expected effects at a low sensitivity, the scenario's own and a high one."""
-        rates, tables = self.setting.parameters.rates, {}
+        rates, areas, tables = self.setting.parameters.rates, self.setting.areas, {}
+        places = region_labels((*rates.axes.regions, *areas.names))
         for each in (each for each in self.design.comparisons if each.at_sensitivity):
             own = with_behaviour(self.setting.parameters, each.scenario).behaviour.sensitivity
             for value, pair in sorted({**each.at_sensitivity, own: each.pair}.items()):
-                effects = Effects(
-                    self.expected(pair), rates.base_year, region_labels(rates.axes.regions)
-                )
+                effects = Effects(self.expected(pair), rates.base_year, places, areas)
                 table = effects.simulated(None)[["year", "region", "indicator", "expected"]]
                 tables[each.scenario.name, value] = table[table["year"] == table["year"].max()]
         if not tables:
