@@ -22,8 +22,7 @@ class FollowedLives:
     With families, the founders' mothers, siblings and children are followed too, marked as `kin`.
     """
 
-    def __init__(self, regions: int) -> None:
-        self._places = np.full(regions, _FOUNDERS)
+    def __init__(self) -> None:
         self._tables: list[pd.DataFrame] = []
         self._founders: list[pd.DataFrame] = []  # all of them, until their kin have been found
         self._keys = self._kin = self._mothers = np.empty(0, dtype=np.int64)
@@ -32,15 +31,7 @@ class FollowedLives:
         if events.empty:
             self._tables.append(events.assign(kin=False))
         elif events["event"].iloc[0] == "start":
-            # Founders come in the order of their keys, which is random.
-            regions = events["region"].cat.codes.to_numpy()
-            followed = events[events.groupby(regions).cumcount() < self._places[regions]]
-            self._places -= np.bincount(followed["region"].cat.codes, minlength=len(self._places))
-            self._keys = np.union1d(self._keys, followed["person"])
-            self._mothers = np.union1d(
-                self._mothers, followed["parent"].dropna().to_numpy(np.int64)
-            )
-            self._founders.append(events if _TOGETHER in events else followed)
+            self._founders.append(events if _TOGETHER in events else _lowest_keys(events))
         else:
             self._find_kin()
             born = events[events["event"] == "birth"]
@@ -55,6 +46,10 @@ class FollowedLives:
         return self._tables[0]
 
     def _find_kin(self) -> None:
+        if self._founders:
+            followed = _lowest_keys(pd.concat(map(_lowest_keys, self._founders)))
+            self._keys = followed["person"].to_numpy(np.int64)
+            self._mothers = np.unique(followed["parent"].dropna().to_numpy(np.int64))
         while self._founders:
             events = self._founders.pop(0)
             children = _children(events, np.append(self._keys, self._mothers))
@@ -64,6 +59,11 @@ class FollowedLives:
     def _keep(self, events: pd.DataFrame) -> None:
         rows = events[np.isin(events["person"], np.append(self._keys, self._kin))]
         self._tables.append(rows.assign(kin=~np.isin(rows["person"], self._keys)))
+
+
+def _lowest_keys(founders: pd.DataFrame) -> pd.DataFrame:
+    """Each region's. Keys are random, and a person has the same with or without families."""
+    return founders.sort_values("person").groupby("region", observed=True).head(_FOUNDERS)
 
 
 def _children(events: pd.DataFrame, parents: np.ndarray) -> np.ndarray:

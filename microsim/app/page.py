@@ -1,6 +1,6 @@
 """The page that Solara serves: the study's bar, a status line, the sidebar, and the views' tabs."""
 
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 
 import mesa
@@ -44,7 +44,12 @@ TABS = (
 )
 _OF_A_YEAR = ("Overview", "Ages", "Change", "Tables")
 _SOURCES = {False: "Expected values", True: "Simulated run"}
-_SHELF = StudyShelf.serving or StudyShelf(HOME.expanduser(), Study(data=DEFAULT_DATA))
+
+
+@cache
+def _shelf() -> StudyShelf:
+    """`solara run` serves the page without `microsim app`, and so without its shelf."""
+    return StudyShelf.serving or StudyShelf(HOME.expanduser(), Study(data=DEFAULT_DATA))
 
 
 def _playback(state: VisitorState) -> mesa.Model:
@@ -64,7 +69,7 @@ def _playback(state: VisitorState) -> mesa.Model:
 
 @solara.component
 def Page() -> None:
-    state = solara.use_memo(lambda: VisitorState(_SHELF, solara.get_session_id()), [])
+    state = solara.use_memo(lambda: VisitorState(_shelf(), solara.get_session_id()), [])
 
     def start() -> object:
         state.editor.take()
@@ -124,7 +129,7 @@ def StudyBar(state: VisitorState) -> None:
 
     with widgets.row("ms-wrap", "ms-study"):
         widgets.choice("Study", folder.root, names, lambda root: state.open(studies[root]))
-        hint = "Copy it under a new name" if named else "Name it, to keep it for over an hour"
+        hint = "Copy it under a new name" if named else "Name it to keep it"
         widgets.entry("Study name", "", state.name_study, hint)
         _, earlier, later = standing.wanted
         widgets.button("Undo", partial(editor.take, Versions.undone), disabled=not earlier)
@@ -181,7 +186,8 @@ def _in_effect(state: VisitorState) -> str:
 def Views(state: VisitorState) -> None:
     at, set_at = solara.use_state(0)
     model = state.model
-    tab = TABS[at] if model or not state.editor.refused.value else "Data"
+    tab, stuck = TABS[at], not model and bool(state.editor.refused.value)
+    solara.use_effect(lambda: set_at(TABS.index("Data")) if stuck else None, [stuck])
     with solara.Div(classes=["ms-views"]):
         with solara.v.Tabs(v_model=TABS.index(tab), on_v_model=set_at, hide_slider=True):
             for name in TABS:

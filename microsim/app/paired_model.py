@@ -1,6 +1,7 @@
 """The model of a study: the policy on its levers, beside its paired baseline."""
 
 import threading
+import weakref
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -129,6 +130,7 @@ class PairedModel:
         check_fit(assumptions.rates.axes, settings.years, peak, settings.sample, "arrays", why)
         self._assumptions, self._settings = assumptions, settings
         self._models: list[RegionalModel] = []
+        weakref.finalize(self, _close, self._models)  # if it never comes into effect
         self._stepping = threading.RLock()  # Play steps on a thread of its own
         progress("Drawing the families" if assumptions.families else "Drawing the people")
         self.rewind()
@@ -148,8 +150,8 @@ class PairedModel:
     def rewind(self) -> None:
         with self._stepping:
             self.close()
-            self._lives, self.problems = FollowedLives(len(self.calibrated.regions)), ()
-            self._models = [
+            self._lives, self.problems = FollowedLives(), ()
+            self._models += [
                 RegionalModel(
                     under_scenario(self._assumptions, arm, self.calibrated.calibration.alignment),
                     on_events=self._lives.record if arm is self._scenario else None,
@@ -174,8 +176,7 @@ class PairedModel:
 
     def close(self) -> None:
         with self._stepping:
-            while self._models:
-                self._models.pop().close()
+            _close(self._models)
 
     def _observe(self, decomposed: dict[Period, pd.DataFrame]) -> None:
         runs = [model.trajectory() for model in self._models]
@@ -190,3 +191,8 @@ class PairedModel:
             self._lives.events(),
             decomposed,
         )
+
+
+def _close(models: list[RegionalModel]) -> None:
+    while models:
+        models.pop().close()

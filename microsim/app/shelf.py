@@ -42,7 +42,7 @@ class StudyShelf:
             self._last_open |= {} if first else json.loads((home / _LAST_OPEN).read_bytes())
 
     def unnamed(self, browser: str) -> StudyFolder:
-        return StudyFolder(self.scratch / self._key(browser) / "study", self.opening.paths())
+        return StudyFolder(self.scratch / self._key(browser) / "my-study", self.opening.paths())
 
     def is_named(self, folder: StudyFolder) -> bool:
         return not folder.root.is_relative_to(self.scratch)

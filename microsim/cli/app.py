@@ -34,10 +34,13 @@ def command(
         from microsim.app.paired_model import PairedModel
         from microsim.app.shelf import StudyShelf
         from microsim.assumptions.path_file import layer_sources
+        from microsim.data.sources import example_names
         from microsim.studies.study_file import Study
 
         first = Path(data).expanduser().absolute()
         is_study = (first / "study.toml").exists()
+        if data not in example_names() or any(first.glob("population*")):
+            data = str(first)
         flags = {"base_year": base_year, "years": years, "families": families}
         opening = Study(data=DEFAULT_DATA if is_study else data)
         given = opening.changed(assumptions=layer_sources(assumptions), **flags)

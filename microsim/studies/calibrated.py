@@ -195,9 +195,7 @@ def calibrate_study(study: Study, folder: StudyFolder, progress: Progress = sile
             dataset = replace(dataset, history=study.history)
             check_history(dataset, findings := Findings())
             findings.raise_problems()
-        layers = study_layers(study, folder, dataset)
-        control = study.control and folder.path(study.control)
-        settings = check_settings(years=study.years, assumptions=layers, control=control or None)
+        settings = check_settings(years=study.years, **assumed(study, folder, dataset))
         progress("Finding the rates ahead")
         calibration = aligned(prepare(dataset, settings), settings, progress)
         assumptions = with_own(calibration.parameters, ())  # which adds any population groups
@@ -208,10 +206,14 @@ def calibrate_study(study: Study, folder: StudyFolder, progress: Progress = sile
     return _RECENT.get_or_make(basis(study, folder), make, 3)
 
 
-def study_layers(study: Study, folder: StudyFolder, dataset: Dataset) -> list[Any]:
-    """As an `assumptions` argument, which means the same to every command."""
-    layers = ["constant", *(x if x in NAMED else folder.path(x) for x in study.assumptions)]
-    return [*layers, _own_layer(study.figures, dataset)] if study.figures else layers
+def assumed(study: Study, folder: StudyFolder, dataset: Dataset) -> dict[str, Any]:
+    """The arguments `assumptions` and `control`, which mean the same to every command."""
+    layers: list[Any] = [
+        "constant",
+        *(x if x in NAMED else folder.path(x) for x in study.assumptions),
+    ]
+    layers += [_own_layer(study.figures, dataset)] if study.figures else []
+    return {"assumptions": layers, "control": folder.path(study.control) if study.control else None}
 
 
 def _own_layer(figures: Sequence[AssumedFigure], dataset: Dataset) -> Layer:

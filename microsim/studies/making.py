@@ -22,7 +22,7 @@ from microsim.engine.settings import check_settings
 from microsim.errors import note
 from microsim.macro.trajectory import Trajectory
 from microsim.report.pages import STUDY_COMMAND, command_line
-from microsim.studies.calibrated import Calibrated, calibrate_study, study_layers
+from microsim.studies.calibrated import Calibrated, assumed, calibrate_study
 from microsim.studies.indicators import expected_table, measure
 from microsim.studies.study_file import Study
 from microsim.studies.study_folder import StudyFolder
@@ -40,18 +40,11 @@ TABLES: dict[str, Callable[[Trajectory, Trajectory, Calibrated], pd.DataFrame]] 
 
 
 def _variants(
-    dataset: Dataset,
-    layers: Mapping[str, Any],
-    progress: Progress,
-    years: int,
-    control: Any,
-    **writing: Any,
+    dataset: Dataset, variants: Mapping[str, Any], years: int, progress: Progress, **writing: Any
 ) -> ResultComparison:
-    """Project each variant, whose `assumptions` are in `layers`, and compare them."""
-    shared = {"years": years, "control": control, "progress": progress}
-    return compare(
-        {name: project(dataset, assumptions=x, **shared) for name, x in layers.items()}, **writing
-    )
+    """Project each variant, given by its name and its `assumed` arguments, and compare them."""
+    results = {k: project(dataset, years, progress=progress, **x) for k, x in variants.items()}
+    return compare(results, **writing)
 
 
 _COMMANDS: dict[str, Any] = {
@@ -100,14 +93,8 @@ def compared_policies(study: Study, calibrated: Calibrated) -> list[Scenario]:
 def call_of(command: str, study: Study, folder: StudyFolder, calibrated: Calibrated) -> CommandCall:
     """`experiment` is of the saved policies, and `compare` of the variants."""
     if command == "compare":
-        own = {
-            x.name: study_layers(study.under(x), folder, calibrated.dataset) for x in study.variants
-        }
-        keys = {
-            "layers": own,
-            "years": study.years,
-            "control": study.control and folder.path(study.control),
-        }
+        own = {x.name: assumed(study.under(x), folder, calibrated.dataset) for x in study.variants}
+        keys = {"variants": own, "years": study.years}
         return CommandCall(command, calibrated, keys, folder, study.data)
     flags: dict[str, Any] = {"years": study.years, "seed": study.seed}
     if command != "forecast":

@@ -20,6 +20,7 @@ STUDY_FORMAT = 1
 Answer = dict[str, Any]  # keys of an import's recipe that were chosen together
 Named = TypeVar("Named", Scenario, "Variant", "Upload")
 _SHARED = ("sensitivity", "feedback")  # the study's own hold for every policy
+_MONEY, _VARIED = ("currency", "mean_income"), ("assumptions", "figures", "control")
 _ANSWERED = {*Recipe.model_fields, "kind"} - {"file", "imported", "assumed"}
 
 
@@ -40,6 +41,7 @@ class Variant(StudyPart):
     name: str = Field(min_length=1)
     assumptions: tuple[str, ...] = ()
     figures: tuple[AssumedFigure, ...] = ()
+    control: str | None = None
 
 
 class Upload(StudyPart):
@@ -108,14 +110,14 @@ class Study(StudyPart):
     def with_paths(self, moved: Callable[[str], str]) -> Self:
         """With another path for each file and folder that it names."""
 
-        def layers(names: Iterable[str]) -> list[str]:
-            return [name if name in NAMED else moved(name) for name in names]
+        def layers(own: "Study | Variant") -> dict[str, Any]:
+            names = [name if name in NAMED else moved(name) for name in own.assumptions]
+            return {"assumptions": names, "control": own.control and moved(own.control)}
 
         return self.changed(
             data=self.data if self.data in example_names() else moved(self.data),
-            assumptions=layers(self.assumptions),
-            control=self.control and moved(self.control),
-            variants=[x.changed(assumptions=layers(x.assumptions)) for x in self.variants],
+            **layers(self),
+            variants=[x.changed(**layers(x)) for x in self.variants],
             uploads=[x.changed(path=moved(x.path)) for x in self.uploads],
         )
 
@@ -125,7 +127,12 @@ class Study(StudyPart):
         return self.changed(assumptions=named, figures=(), control=None)
 
     def under(self, variant: Variant) -> Self:
-        return self.changed(assumptions=variant.assumptions, figures=variant.figures)
+        return self.changed(**{key: getattr(variant, key) for key in _VARIED})
+
+    def with_variant(self, name: str) -> Self:
+        """With its present layers kept as a variant."""
+        variant = Variant(name=name, **{key: getattr(self, key) for key in _VARIED})
+        return self.changed(variants=with_entry(self.variants, variant))
 
     def with_figure(self, figure: AssumedFigure) -> Self:
         others = (x for x in self.figures if x.changed(value=figure.value) != figure)
@@ -160,9 +167,6 @@ class Study(StudyPart):
             update |= {"sweep": {}, "uncertain": {}}  # which name the changes by their numbers
         saved = with_entry(self.policies, kept.model_copy(update=update))
         return self.changed(policies=saved).with_draft(name=name)
-
-
-_MONEY = ("currency", "mean_income")
 
 
 def own_behaviour(policy: Scenario) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from filelock import FileLock, Timeout
 
-from microsim.data.sources import boundary_file, example_names, find_sources
+from microsim.data.sources import EXAMPLES, boundary_file, example_names, find_sources
 from microsim.errors import InputError
 from microsim.findings import Findings, quoted
 from microsim.reading.files.formats import WORKBOOKS
@@ -50,6 +50,8 @@ class StudyFolder:
         newer = {"format": keys.get("format", 1), "data": ""}  # whose other keys may be unknown
         parse_settings(newer, Study, str(self.file))
         study = parse_settings(keys, Study, str(self.file))
+        if study.data in example_names() and (self.root / study.data).is_dir():
+            study = study.changed(data=f"./{study.data}")  # its own folder, of a bundled name
         for name in study.paths():
             self.path(name)
         return study
@@ -75,7 +77,7 @@ class StudyFolder:
     def data(self, name: str) -> str | Path:
         """What `load_dataset` takes. Neither a link nor a recipe may lead out of the study."""
         if name in example_names() or name in self.allowed:
-            return name
+            return name if name in self.allowed else EXAMPLES / name
         for file in _members(path := self.path(name)):
             self._inside(file, f"{name}/{file.name}")
         for table, recipe in find_sources(path, Findings()).settings.tables.items():
@@ -156,9 +158,8 @@ def _members(path: Path) -> list[Path]:
     sources = Findings().attempt(find_sources, path, Findings())
     recipes = sources.settings.tables.values() if sources else ()
     below = [x for recipe in recipes for x in recipe.file if not re.search(r"^[/\\~]|:|\.\.", x)]
-    return sorted(
-        {x for name in ["[!.]*", *filter(None, below)] for x in path.glob(name) if x.is_file()}
-    )
+    files = {file for name in ["[!.]*", *filter(None, below)] for file in path.glob(name)}
+    return sorted(file for file in files if file.is_file() and file.name != STUDY_FILE)
 
 
 def _digest(path: Path) -> str:

@@ -174,7 +174,7 @@ def new_visitor(browser, server):
     """Opens the page in a browser of its own, and records script errors and outside requests."""
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=int(os.environ.get("WAIT", 60_000)))
+    expect.set_options(timeout=60_000)
 
     def refuse(route):
         open_page.faults.append(route.request.url)
@@ -183,7 +183,7 @@ def new_visitor(browser, server):
     def open_page(width=1366, context=None):
         context = context or browser.new_context(viewport={"width": width, "height": 768})
         page, faults = context.new_page(), open_page.faults
-        page.set_default_timeout(int(os.environ.get("WAIT", 60_000)))
+        page.set_default_timeout(60_000)
         page.route(re.compile(f"^(?!{re.escape(server.url)}/)"), refuse)
         page.on("pageerror", faults.append)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
@@ -222,8 +222,9 @@ def on_study(shared_page, visit, server, request):
         keys = {"data": with_earlier_year(folder.root).name, "years": 10, "sample": 0.02} | keys
         folder.save(Study(**keys))
         page.enter("Study name", "?")  # which is refused, and the list of studies is read again
+        page.get_by_text("cannot name a folder").wait_for()
         page.select("Study", folder.root.name)
-        page.get_by_role("alert").wait_for(state="detached")
+        page.get_by_text("cannot name a folder").wait_for(state="detached")
         page.tab(tab)
         page.says(re.compile("No policy|In effect"))
         page.folder = folder

@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+from dataclasses import replace
 from http.client import HTTPConnection
 from io import BytesIO
 from pathlib import Path
@@ -9,7 +10,9 @@ from zipfile import ZipFile
 import pandas as pd
 import psutil
 
+import microsim
 from microsim.cli.main import cli
+from microsim.data.history_rules import HistoryRules
 from microsim.results.csv import read_table
 from microsim.studies.study_folder import StudyFolder
 
@@ -245,3 +248,24 @@ def test_it_serves_this_machine_only(server):
         connection.request("GET", "/", headers={"Host": name})
         assert connection.getresponse().status == status
         connection.close()
+
+
+def test_a_kept_unusual_year_makes_the_trend_differ_and_variants_are_compared(on_study, expect):
+    page = on_study(
+        "Assumptions", data="country", years=5, assumptions=["trend"], variants=[{"name": "Flat"}]
+    )
+    page.get_by_label("Variant name").fill("Trend")
+    page.get_by_label("Variant name").press("Enter")
+    page.press("Keep Deaths in 2021, All")
+    page.settles("The trend keeps it, as you asked")
+    page.press("Compare the variants")
+    dataset = microsim.load_dataset("country")
+    totals = [
+        microsim.project(data, 5, assumptions="trend")
+        .projection.query("year == 2029")["population"]
+        .sum()
+        for data in (dataset, replace(dataset, history=HistoryRules(keep={"deaths": [2021]})))
+    ]
+    assert totals[0] > totals[1] + 1
+    row = page.get_by_role("group", name="Variants").get_by_role("row", name="All")
+    expect(row).to_contain_text(f"{totals[1]:,.0f}")

@@ -174,7 +174,7 @@ def test_the_person_stays_with_families_and_a_move_shows_its_grant(on_study, exp
     opening = page.get_by_text("living in Corvale")
     who = opening.inner_text().partition(". ")[0]
     page.select("Families", "on")
-    page.settles("Families follow mothers only")
+    page.get_by_text("Families follow mothers only").wait_for(timeout=300_000)  # it may compile
     expect(opening).to_contain_text(who)
     page.press("Run to 2030")
     expect(page.key_figure("Year")).to_have_text("2030")

@@ -22,7 +22,7 @@ from microsim.forecasting.unusual import Treatment
 from microsim.report.html_page import Table
 from microsim.report.wording.outlook import subject
 from microsim.studies.calibrated import Calibrated
-from microsim.studies.study_file import AssumedFigure, Study, Variant, with_entry, without
+from microsim.studies.study_file import AssumedFigure, Study, Variant, without
 
 _SERIES = {
     "births": "Births",
@@ -117,13 +117,9 @@ def Variants(state: VisitorState, calibrated: Calibrated, region: str) -> None:
     output = state.output_of(call) if call else None
 
     def save() -> None:
-        def change(own: Study) -> Study:
-            variant = Variant(name=text, assumptions=own.assumptions, figures=own.figures)
-            return own.changed(variants=with_entry(own.variants, variant))
-
         if text := " ".join(name.peek().split()):
             name.set("")
-            edit(change)
+            edit(lambda own: own.with_variant(text))
 
     def deleted(variant: Variant, own: Study) -> Study:
         return own.changed(variants=without(own.variants, variant))
@@ -134,6 +130,7 @@ def Variants(state: VisitorState, calibrated: Calibrated, region: str) -> None:
             for each in study.variants:
                 layers = [LAYERS.get(x, Path(x).name) for x in each.assumptions or ["constant"]]
                 layers += [figure.describe() for figure in each.figures]
+                layers += [f"adds up to {Path(each.control).name}"] if each.control else []
                 with widgets.row("ms-file").key(each.name):
                     solara.Text(f"{each.name}: {'; '.join(layers)}", classes=["ms-grow"])
                     use = partial(edit, partial(Study.under, variant=each))

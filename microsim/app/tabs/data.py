@@ -1,6 +1,7 @@
 """Bring your own files: see what was understood, answer the importer's questions, and run."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -52,6 +53,9 @@ def answer_label(answer: Answer) -> str:
         what = IMPORT_OPTIONS.get(key, (key,))[0]
         if isinstance(value, dict):
             value = "; ".join(f"{k} = {_listed(x)}" for k, x in value.items())
+            value = re.sub(r"(?<=:)(?= = )|(?<= = !)(?=$|;)", "(empty)", value).replace(
+                "= !", "is not "
+            )
         parts.append(what if value is True else f"{what}: {_listed(value)}")
     return ". ".join(parts)
 
@@ -154,6 +158,8 @@ def TableCard(
         change(lambda made: [*without(made, answer_of(choice)), answer_of(choice)])
 
     def add() -> None:
+        if IMPORT_OPTIONS[key][1] and not text.peek().strip():
+            return
         choose(typed(key, text.peek()))
         set_key("")
         text.set("")
@@ -162,7 +168,9 @@ def TableCard(
         change(lambda made: [*(x for x in made if not x.keys() <= layout.keys()), layout])
         set_key("")
 
-    with solara.Div(classes=["ms-card"], attributes={"role": "group", "aria-label": label}):
+    with solara.Div(
+        classes=["ms-card", "ms-table-card"], attributes={"role": "group", "aria-label": label}
+    ):
         with widgets.row("ms-wrap"):
             widgets.heading(label)
             pointing = partial(set_key, "" if key == _POINTING else _POINTING)
@@ -219,7 +227,7 @@ def Next(
 ) -> None:
     """Where the files stand, and what can be done with them."""
     study, whole = state.study, reading.whole if reading else Understood()
-    path = whole.path
+    path, busy = whole.path, READING in state.background.running.value
     archive = solara.use_memo(lambda: lambda: path and zipped(path.parent), [path])
     in_use = solara.use_memo(lambda: path and source.folder.name_for(path), [path]) == study.data
 
@@ -246,7 +254,7 @@ def Next(
             widgets.button("Remove all", clear)
             if path:
                 widgets.download(f"{FOLDER}.zip", archive, "Keep the clean tables")
-            elif source.uploads and not (reading or READING in state.background.running.value):
+            elif source.uploads and not (reading or busy):
                 widgets.button("Read the files", partial(state.form.read, source))
 
 
