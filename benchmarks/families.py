@@ -1,5 +1,6 @@
 """What families cost: `python -m benchmarks.families [DATA ...] [--years N] [--threads N]`.
 
+With `--component memory` it measures memory instead.
 Each case is a process of its own, and the two kinds take turns. Times are CPU seconds.
 """
 
@@ -18,9 +19,9 @@ from benchmarks.cases import peak_bytes
 from microsim.cli.console import show_table
 
 
-def measure(data: str, part: str, sample: float, families: bool, years: int, threads: int) -> dict:
+def measure(data: str, part: str, sample: float, switches: dict, years: int, threads: int) -> dict:
     """The `engine` alone, setting up included, or a whole `run` with its files and report."""
-    schedule = microsim.calibrate(data, 1, align=False, families=families)
+    schedule = microsim.calibrate(data, 1, align=False, **switches)
     microsim.RegionalModel(replace(schedule), sample=1e-4).run(2)  # loads the kernels
     before, start = peak_bytes() * (part == "engine"), process_time()
     if part == "engine":
@@ -28,7 +29,7 @@ def measure(data: str, part: str, sample: float, families: bool, years: int, thr
     else:
         with tempfile.TemporaryDirectory() as out:
             options = {"years": years, "sample": sample, "threads": threads, "out": out}
-            microsim.run(data, families=families, **options)
+            microsim.run(data, **switches, **options)
     return {"seconds": process_time() - start, "MB": (peak_bytes() - before) / 1e6}
 
 
@@ -43,7 +44,7 @@ def compare(data: str, options: argparse.Namespace) -> pd.DataFrame:
         without, linked = pd.DataFrame(rounds).groupby("families").min().itertuples(index=False)
         row = {"": part, "sample": sample}
         for name, plain, own in zip(("seconds", "MB"), without, linked, strict=True):
-            row |= {name: plain, f"{name} with families": own, f"ratio of {name}": own / plain}
+            row |= {name: plain, f"{name} with it": own, f"ratio of {name}": own / plain}
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -51,7 +52,9 @@ def compare(data: str, options: argparse.Namespace) -> pd.DataFrame:
 def _apart(
     data: str, part: str, sample: float, families: bool, options: argparse.Namespace
 ) -> dict:
-    case = json.dumps([data, part, sample, families, options.years, options.threads])
+    case = json.dumps(
+        [data, part, sample, {options.component: families}, options.years, options.threads]
+    )
     command = [sys.executable, "-m", "benchmarks.families", "--case", case]
     return json.loads(subprocess.check_output(command))
 
@@ -61,6 +64,7 @@ if __name__ == "__main__":
     parser.add_argument("data", nargs="*", default=["silistra"])
     for flag, default in {"years": 50, "threads": 1, "rounds": 3}.items():
         parser.add_argument(f"--{flag}", type=int, default=default)
+    parser.add_argument("--component", choices=["families", "memory"], default="families")
     parser.add_argument("--case", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.case:

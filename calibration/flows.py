@@ -57,6 +57,8 @@ def flow_period(dataset: Dataset, start: int, smooth: bool = False) -> Period:
         require_full_table(shape, "--smooth" if smooth else "migration: a census's table")
     convert = _from_transitions if dataset.migration_kind == "transitions" else _from_moves
     rates, person_years, notices = convert(dataset, start, smooth)
+    if dataset.hidden_moves is not None:
+        rates = rates * dataset.hidden_moves
     if dataset.migration.by_year[start].shape[-1] == 1:
         notices.append(_NO_AGES)
     if smooth:
@@ -95,7 +97,7 @@ def _from_transitions(
         table = smoothed + np.eye(len(table))[:, :, None, None] * stayers[:, None]
     rates = move_rates(axes, table, losses, interval)
     person_years = counted @ years_by_age(axes, interval)
-    if movers.any():
+    if movers.any() and dataset.hidden_moves is None:
         fitted = counted[:, None] * transition_probabilities(axes, rates, losses, interval)
         missed = without_diagonal(fitted - table) / movers.sum()
         moves = (rates * person_years[:, None]).sum() / movers.sum()

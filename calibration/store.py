@@ -16,6 +16,7 @@ from microsim.data.flow_tables import Flows
 from microsim.data.rates import CHANGING, Rates
 from microsim.errors import InputError, note
 from microsim.migration.behaviour import Behaviour
+from microsim.migration.returning import ReturnRates
 from microsim.notices import restored, stored_kinds
 from microsim.storage.archive import Archive, write_archive
 from microsim.storage.trajectories import pack_rates, unpack_rates
@@ -23,8 +24,8 @@ from microsim.storage.trajectories import pack_rates, unpack_rates
 CALIBRATION_FILE = "calibration.npz"
 # A file has the lowest version that can hold it, so that older releases open what they can.
 # 1 has constant rates. 2 adds one layer on them. 3 adds more layers, and the present trend.
-# 4 adds rates of moving that are a pool or a list of pairs.
-_KIND, _FORMAT = "calibration", 4
+# 4 adds rates of moving that are a pool or a list of pairs. 5 adds memory.
+_KIND, _FORMAT = "calibration", 5
 # A file that has no `smoothed` says so in this notice alone.
 _RELEASED_SMOOTHING = (
     "Sparse flows are smoothed towards a gravity model and a Rogers-Castro age schedule, so a "
@@ -69,6 +70,9 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
         version = 3 if top.under or top.kind in ("trend", "control") else 2
     if isinstance(parameters.rates.migration, Flows):
         version = 4
+    header["memory"] = parameters.memory
+    if parameters.memory:
+        header["returning"], version = asdict(parameters.returning), 5
     write_archive(path, _KIND, version, header, arrays.items())
 
 
@@ -96,7 +100,11 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
             estimated=frozenset(header["estimated"]),
             notices=notices,
             families=header.get("families", dataset.families),
+            memory=header.get("memory", False),  # an earlier release's was made without it
         )
+        if returning := header.get("returning"):
+            returning["estimated"] = tuple(returning["estimated"])
+            parameters = replace(parameters, returning=ReturnRates(**returning))
         if saved := header.get("outlook"):
             parameters = replace(parameters, outlook=_layer(saved))
         alignment = None

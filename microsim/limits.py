@@ -5,6 +5,8 @@ MAX_REGIONS = 10_000
 FEW_REGIONS = 100
 # Past this many, nothing is worked out or written for every pair of regions unless it is asked for.
 MOST_PAIRED_REGIONS = 1_000
+# Memory keeps figures for every pair of regions at every age.
+MOST_REGIONS_WITH_MEMORY = 500
 MAX_YEARS = 300
 MAX_AGE = 130
 MAX_QUALIFICATIONS = 20

@@ -112,6 +112,7 @@ def forecast(
     region: str | Sequence[str] = (),
     control: ControlSource = None,
     own: Own = (),
+    memory: bool | None = None,
 ) -> Forecast:
     """Forecast each region's population and its bands of age, with 80% and 95% intervals.
 
@@ -142,7 +143,8 @@ def forecast(
     model = under_scenario(parameters, policy)
     notices += left_out(own)
     notices += derived_notices(axes, first, dataset, own_bands)
-    notices += scenario_notices(parameters, policy, years) if policy else []
+    plain = replace(parameters, memory=False)  # so a grant by home is refused
+    notices += scenario_notices(plain, policy, years) if policy else []
 
     with result_folder("forecast", baseline, settings) as folder:
         progress("Finding the central path")

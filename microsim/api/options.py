@@ -85,6 +85,10 @@ OPTIONS = {
         "Whether to link people to their mothers, with whom children then move. By default as the "
         "data set says."
     ),
+    "memory": Option(
+        "Whether people have a home and are drawn back to it. It raises the rates of moves that a "
+        "census gives. By default as the data set says, or else on with families."
+    ),
     "own": Option(
         "Your own components: a list of `Component`, `OwnTrait` and `OwnProcess`.", python_only=True
     ),

@@ -43,6 +43,8 @@ def result_folder(
     identity["parameters"] += "".join(
         f" with {x.name}" for x in parameters.components if x.is_simulated
     )
+    if parameters.returning.estimated:
+        identity["returning"] = repr(parameters.returning)
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
     folder.describe(
         name=parameters.name,
@@ -50,6 +52,7 @@ def result_folder(
         base_year=parameters.rates.base_year,
         assumptions=assumed(parameters),
         families=parameters.families,
+        memory=bool(parameters.memory),
         mean_income=parameters.economy.known_income,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
@@ -85,7 +88,7 @@ def repeated(settings: RunSettings) -> dict[str, Any]:
     return {
         "assumptions": settings.assumptions,
         "band": band_flag(settings.bands),
-        **settings.chosen("families"),
+        **settings.chosen("families memory"),
     }
 
 

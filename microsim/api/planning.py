@@ -85,6 +85,7 @@ def plan(
     excel: bool = False,
     control: ControlSource = None,
     own: Own = (),
+    memory: bool | None = None,
 ) -> PlanResult:
     """Run Mihailov's cycle: from a regional plan to one that can be staffed.
 
@@ -104,7 +105,7 @@ def plan(
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
     given = {"data": data, "requirements": requirements, "calibration": calibration}
-    given |= {"assumptions": assumptions, "families": families, "own": own}
+    given |= {"assumptions": assumptions, "families": families, "memory": memory, "own": own}
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
@@ -117,7 +118,9 @@ def plan(
     if confirm:
         require_memory(baseline, settings)
     baseline = aligned(baseline, settings)
-    parameters = with_plan_behaviour(replace(baseline.parameters, families=False), written)
+    parameters = with_plan_behaviour(
+        replace(baseline.parameters, families=False, memory=False), written
+    )
 
     progress("Solving the plan")
     planned, requirement, read, hashes = written, None, tuple[str, ...](), {}
@@ -134,12 +137,10 @@ def plan(
         confirmation = confirming.confirm(cycle, settings, partial(progress, "Simulating"))
         simulating = partial(progress, "Simulating the final plan")
         labour = confirming.confirm_labour(final, settings, simulating)
-        if own or with_components.families:
-            simulating = partial(
-                progress, f"Simulating it with {'your own components' if own else 'families'}"
-            )
+        if own or with_components.families or with_components.memory:
+            simulating = partial(progress, "Simulating it with the further components")
             with_kin = confirming.confirm_labour(
-                final, settings, simulating, with_components.families, own
+                final, settings, simulating, with_components.families, own, with_components.memory
             )
             for component in with_components.components:
                 notices += component.notices(with_components)
@@ -149,10 +150,9 @@ def plan(
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
         notices = [each for each in as_notices(notices) if not each.values.get("needs_sensitivity")]
     tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour, with_kin)
-    if own:
-        tables = {
-            name: x.rename(columns={"with_families": "with_own"}) for name, x in tables.items()
-        }
+    if own or not with_components.families:
+        column = {"with_families": "with_own" if own else "with_memory"}
+        tables = {name: table.rename(columns=column) for name, table in tables.items()}
     rows = tables["regulation"].index
     tables["regulation"]["break_even_sensitivity"] = pd.Series(
         conclusion.first_break_evens, rows, float

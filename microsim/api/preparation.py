@@ -12,6 +12,7 @@ import numpy as np
 from calibration.alignment import align as fit_alignment
 from calibration.estimation import estimate_parameters
 from calibration.store import CALIBRATION_FILE, load_calibration
+from microsim.api.choosing_memory import with_memory
 from microsim.api.looking_ahead import with_assumptions
 from microsim.api.options import explained, gathered
 from microsim.api.output import behaviour_sources, digest, result_folder
@@ -66,6 +67,7 @@ def calibrate(
     families: bool | None = None,
     own: Own = (),
     control: ControlSource = None,
+    memory: bool | None = None,
 ) -> Calibration:
     """Estimate the parameters, and align them to the Rogers projection.
 
@@ -105,6 +107,7 @@ def build_model(
     assumptions: AssumptionsSource = None,
     families: bool | None = None,
     control: ControlSource = None,
+    memory: bool | None = None,
     **model_options: Any,
 ) -> "RegionalModel":
     """A calibrated Mesa model, ready to step.
@@ -119,7 +122,9 @@ def build_model(
 
     def calibrated(data: Data, scenario: Any, own: Own, **options: Any) -> Calibration:
         policy = None if scenario is None else load_scenario(scenario)
-        settings = check_settings(**options)
+        settings, snapshot = check_settings(**options), model_options.get("snapshot")
+        if settings.memory is None and snapshot and "memory" not in snapshot.kept:
+            settings = settings.changed(memory=False)  # families would turn it on
         baseline = aligned(prepare(data, settings), settings)
         return under_scenario(
             with_own(baseline.parameters, own or saved_own(settings)), policy, baseline.alignment
@@ -143,7 +148,7 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
     """The baseline and its Rogers projection, with any saved alignment. `aligned` completes it."""
     _check_place(settings)
     with thread_limit(settings.threads):
-        baseline = _estimated(data, settings)
+        baseline = with_memory(_estimated(data, settings), settings)
         rates, saved = baseline.parameters.rates, settings.calibration is not None
         growth = growth_matrix(rates)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -1,6 +1,7 @@
 """`project`: the macro model alone."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -67,6 +68,7 @@ def project(
     progress: Progress = silent,
     control: ControlSource = None,
     own: Own = (),
+    memory: bool | None = None,
 ) -> Projection:
     """The life table, the Rogers and Leslie projections, and the stable population."""
     years, policy = settings.years, None if scenario is None else load_scenario(scenario)
@@ -85,7 +87,8 @@ def project(
     notices += derived_notices(rates.axes, rates.base_year, baseline.dataset, own_bands)
     with_components, states = with_own(parameters, own), None
     notices += left_out(own)
-    notices += scenario_notices(with_components, policy, years) if policy else []
+    plain = replace(with_components, memory=False)  # so a grant by home is refused
+    notices += scenario_notices(plain, policy, years) if policy else []
     if policy or own:
         model, elapsed = (
             under_scenario(with_components, policy),

@@ -99,6 +99,7 @@ def run(
     region: str | Sequence[str] = (),
     pairs: bool = False,
     control: ControlSource = None,
+    memory: bool | None = None,
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 

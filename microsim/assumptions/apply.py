@@ -55,6 +55,11 @@ def under_scenario(
 def _at_risk(target: Target, assumptions: Assumptions) -> Target:
     """A process that changes a state acts only on those in a state that it leads from."""
     what = target.change.what
+    if target.homes is not None and not assumptions.memory:
+        raise InputError(
+            f"{target.place}: only simulated people with memory have a home. Use `run` or "
+            "`experiment` with --memory, and at least one replicate."
+        )
     if what in assumptions.changes:
         sources = assumptions.changes[what].any(axis=(0, 1, 2, 4))
         return replace(target, people=target.people & sources)
@@ -99,6 +104,9 @@ class ScenarioPolicy:
                 problems.extend(error.problems)
         if problems:
             raise InputError(*problems)
+        # Conditions are alike for people of every home, so the memory component pays these.
+        self.by_home = [target for target in self.targets if target.homes is not None]
+        self.targets = [target for target in self.targets if target.homes is None]
         # These give the rates that the other changes start from.
         summaries = [t for t in self.targets if t.change.what in SUMMARIES and not t.change.neutral]
         self.summary = SummaryChanges(summaries, parameters) if summaries else None

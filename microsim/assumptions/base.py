@@ -28,6 +28,7 @@ _BUILT_IN = {
     SCHOOLING: "microsim.components.schooling:Schooling",
     GROUP: "microsim.components.groups:Groups",
     "families": "microsim.components.families:Families",
+    "memory": "microsim.components.homes:Memory",
 }
 
 
@@ -61,7 +62,8 @@ class Assumptions:
     before_own: "Assumptions | None" = None
     # Where a trait is inherited, newborns' shares by (region, the mother's place, the child's).
     inheritance: Floats | None = None
-    memory: bool = False  # whether people have homes, and return to them at the rates below
+    # Whether people have homes, and return to them at the rates below. None is not yet decided.
+    memory: bool | None = None
     returning: ReturnRates = field(default_factory=ReturnRates)
 
     @classmethod
@@ -94,7 +96,7 @@ class Assumptions:
     def components(self) -> tuple[Component, ...]:
         """Those in use: ours that the data or the settings have switched on, and then a user's."""
         used = {SCHOOLING: SCHOOLING in self.changes, GROUP: self.has_groups}
-        used["families"] = self.families
+        used |= {"families": self.families, "memory": bool(self.memory)}
         ours = (resolve_name(_BUILT_IN[name])() for name in used if used[name])
         return *ours, *(item for item in self.own if isinstance(item, Component))
 
@@ -119,7 +121,7 @@ class Assumptions:
     def expected_only(self) -> Self:
         """Without the components that exist only in simulated people. Their traits stay."""
         own = (x for x in self.own if not (isinstance(x, Component) and x.is_simulated))
-        return replace(self, families=False, own=tuple(own))
+        return replace(self, families=False, memory=False, own=tuple(own))
 
     @property
     def title(self) -> str:

@@ -110,6 +110,8 @@ class Component:
         processes: Its `OwnProcess`es.
         fields: Its `Field`s.
         links: Its `Link`s.
+        region_columns: Those of its `columns` that hold a region's index, or -1 for none.
+        counted: How many whole numbers `count` adds to.
         bytes_per_person: The memory that it adds on the arrays engine.
         runs_baseline: Whether a scenario's model holds a model of the baseline too.
         needs_every_pair: Whether it reads `Choice.shares`, which a pool or a list then fills.
@@ -123,6 +125,8 @@ class Component:
     fields: Sequence[Field] = ()
     links: Sequence[Link] = ()
     bytes_per_person, runs_baseline, needs_every_pair = 0, False, False
+    region_columns: Sequence[str] = ()
+    counted = 0
     model: Any
     kept: dict[str, np.ndarray]
 
@@ -151,9 +155,19 @@ class Component:
     def start(self, schedule: Any) -> None:
         """Get ready, before there are any people. A checkpoint then restores `kept`."""
 
+    def revise(self, year: Any) -> Any:
+        """The `Year` as it is to be lived, such as with fewer immigrants where some return."""
+        return year
+
     def entrants(self, people: ByGroup, intake: Any, year: Any) -> ByGroup:
-        """The records of a `Year`'s immigrants, or with None of the founders, with fields set."""
+        """The records of a `Year`'s immigrants, or with None of the founders, with fields set.
+
+        It may add former emigrants, whose `destination` is then `engine.records.RETURNING`.
+        """
         return people
+
+    def welcome_back(self, people: np.ndarray, year: Any) -> None:
+        """Set any fields that must change in emigrants whom another component brings back."""
 
     def start_year(self, year: Any) -> Any:
         """The rule for this `Year`, as `microsim.engine.hooks` describes it, or None."""
@@ -164,6 +178,16 @@ class Component:
 
     def observe(self, group: int, events: np.ndarray) -> None:
         """See some of the year's events, as records. Threads call this for several groups."""
+
+    def count(self, group: int, events: np.ndarray, counts: np.ndarray) -> None:
+        """Add the founders, or some of a year's events, to a group's `counted` numbers.
+
+        Unlike `observe` it works in shards, so it may keep only what concerns this one group.
+        """
+
+    def with_counts(self, trajectory: Any, counts: Floats) -> Any:
+        """The `Trajectory` with what follows from the counts, which are (founders and years, n)."""
+        return trajectory
 
     def between_years(self) -> None:
         """Called once the founders are there, and after each year."""

@@ -57,6 +57,7 @@ class Change(Checked):
         state: States of your own traits, such as "disabled" or {"disability": "disabled"}. People
             must have one of those named for each trait.
         group: A population group or a list of them. By default, all.
+        home: With memory, gives an incentive only to those whose home is one of these regions.
         start: The first year, `from` in a file.
         end: The last year, `to` in a file. People know it.
         ramp: Years to full strength.
@@ -79,6 +80,7 @@ class Change(Checked):
     ramp: int = Field(default=0, ge=0)
     state: Names = None
     group: Names = None
+    home: Names = None
 
     @model_validator(mode="before")
     @classmethod
@@ -109,7 +111,15 @@ class Change(Checked):
         return what
 
     @field_validator(
-        "region", "origin", "destination", "sex", "qualification", "state", "group", mode="before"
+        "region",
+        "origin",
+        "destination",
+        "sex",
+        "qualification",
+        "state",
+        "group",
+        "home",
+        mode="before",
     )
     @classmethod
     def _names(cls, names: Any, field: ValidationInfo) -> Any:
@@ -142,6 +152,8 @@ class Change(Checked):
             raise ValueError(f"ages must run upwards, from 0 to {MAX_AGE}")
         if pair and self.what not in BETWEEN_REGIONS:
             raise ValueError(f"{self.what} takes a region, not an origin or a destination")
+        if self.home is not None and (self.what != "incentive" or self.add is None):
+            raise ValueError("only an incentive with `add` can be aimed at a home")
         if pair and self.region is not None:
             raise ValueError("give either region, or origin and destination")
         if self.what == "link" and (narrowed or not (self.origin and self.destination)):

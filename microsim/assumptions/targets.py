@@ -23,6 +23,7 @@ class Target:
     people: Mask  # (sex, single age, qualification)
     regions: Mask  # (region,)
     pairs: Mask  # (origin, destination); empty unless the change is to moves between regions
+    homes: Mask | None = None  # (region,), where only the people of some homes are meant
 
     @property
     def cells(self) -> Mask:
@@ -66,9 +67,12 @@ def find_target(change: Change, axes: Axes, place: str) -> Target:
     staying = change.origin and change.destination and pairs.sum() == 1 and pairs.trace() == 1
     if staying and change.what != "incentive":
         raise InputError(f"{place}: the origin and the destination are the same region.")
+    if staying and change.home is not None:
+        raise InputError(f"{place}: a grant for staying cannot be aimed at a home.")
     if not staying:
         np.fill_diagonal(pairs, False)
-    return Target(change, place, people, regions, pairs)
+    homes = None if change.home is None else select("home", axes.regions)
+    return Target(change, place, people, regions, pairs, homes)
 
 
 def _in_states(names: Names, axes: Axes, place: str) -> Mask:

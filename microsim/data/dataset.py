@@ -94,6 +94,10 @@ class Dataset(Shown):
     # the old, a shortfall shows that it leaves out those in institutions.
     living_coverage: Events | None = field(default=None, kw_only=True)
     groups: GroupTables | None = field(default=None, kw_only=True)
+    memory: bool | None = None  # whether runs have memory unless told otherwise
+    home_figures: Mapping[str, float] = field(default_factory=dict)  # see `data.home_tables`
+    # With memory: factors on the rates that a census's transitions give without it.
+    hidden_moves: Floats | None = None
 
     def _view(self) -> tuple[str, Any]:
         import pandas as pd

@@ -13,10 +13,19 @@ _VERSION = b"microsim data set 1"
 # No rate depends on these, so a calibration still fits when they change.
 _DESCRIPTIVE = (
     *("notices", "hashes", "folder", "other_names", "migration_inferred"),
-    *("areas", "household_types", "living", "living_coverage"),
+    *("areas", "household_types", "living", "living_coverage", "memory", "hidden_moves"),
 )
 # These count only where given, so that stored calibrations still fit.
-_ADDED = ("schooling", "headship", "participation", "parity", "families", "history", "groups")
+_ADDED = (
+    "schooling",
+    "headship",
+    "participation",
+    "parity",
+    "families",
+    "history",
+    "groups",
+    "home_figures",
+)
 
 
 def fingerprint(dataset: Dataset) -> str:

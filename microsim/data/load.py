@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from microsim.data.assembly.traits import (
     assemble_types,
 )
 from microsim.data.dataset import Dataset, Events
+from microsim.data.home_tables import home_figures
 from microsim.data.incomplete.margins import with_external, with_margins
 from microsim.data.incomplete.residual import stated_tables, with_residual
 from microsim.data.incomplete.standardising import needs_standardising, standardised
@@ -93,6 +95,8 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         names = parts["other_names"] = other_names(tables["population"], request)
         place, rows = sources.exact_rows("areas", findings)
         parts["areas"] = assemble_areas(place, rows, population.axes.regions, names, findings)
+        exact = partial(sources.exact_rows, findings=findings)
+        parts["home_figures"] = home_figures(exact, population.axes.regions, names, findings)
     findings.raise_problems()
     assert population is not None
     if by_group:
@@ -141,6 +145,7 @@ def _joined(
         pool_empty_cells=settings.events_in_empty_cells == "pool",
         illustrative=settings.illustrative,
         families=settings.families,
+        memory=settings.memory,
         history=settings.history,
         folder=sources.folder,
         hashes=dict(sorted(sources.hashes.items())),

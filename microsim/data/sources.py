@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from microsim.data.home_tables import HOME_TABLES
 from microsim.data.settings import DatasetSettings, Recipe
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings, listed
@@ -33,6 +34,7 @@ _SETTINGS = "dataset"
 # These are common words, so each table is known only by its exact name and by these columns.
 _EXACT = {"names": ("code", "name"), "areas": ("region", "area"), "living": ("arrangement",)}
 _EXACT |= {"group_changes": ("from", "to"), "inheritance": ("mother", "child")}
+_EXACT |= HOME_TABLES
 _BY_GROUP = ("population", "births", "deaths", "migration", "external")
 _NAMES = (*(name for name in SCHEMAS if name not in _EXACT), _SETTINGS)
 _MOST_NAMES = 200_000

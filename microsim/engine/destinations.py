@@ -49,6 +49,16 @@ def copy_move_chances(choice: Choice, row: Row, chances: Floats) -> None:
     if len(choice.shares):
         for destination, chance in enumerate(choice.shares[row]):
             chances[destination] = chance
+    elif len(choice.sparse.starts):
+        sparse, (sex, group, origin) = choice.sparse, row
+        for destination in range(len(chances)):
+            chances[destination] = 0.0
+        for pair in range(sparse.starts[origin], sparse.starts[origin + 1]):
+            weight, destination = (
+                sparse.weights[sparse.which[sex, group], pair],
+                sparse.destinations[pair],
+            )
+            chances[destination] = weight * _pooled(sparse, row, destination)
     else:
         for destination in range(len(chances)):
             chances[destination] = move_chance(choice, row, destination)

@@ -26,6 +26,7 @@ def people_table(
     table |= {name: _labels(records["qualification"], labels) for name, labels in axes.traits}
     for component in assumptions.components:
         table |= component.columns(records, events)
+        table |= {name: _labels(table[name], axes.regions) for name in component.region_columns}
     return pd.DataFrame(table)
 
 

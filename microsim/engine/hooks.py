@@ -12,7 +12,8 @@ pulls_on(person)
     Whether the next three concern this person this year. By default they do, if it has them.
 pull(person, moment, factors)
     Sets factors on the rate of moving to each region and, last, abroad. They start as ones. It is
-    asked again after an event, and in a new age group.
+    asked again after an event, and in a new age group. It may put the person in a class with lower
+    `Bounds`, if the time that has passed allows that.
 gain(person, moment, region, base)
     A term of the gain from moving there, now or in the `base` year.
 gain_bound(person, moment)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -13,12 +14,15 @@ from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.year import Year
 from microsim.engine.entrants import Intake
 from microsim.engine.links import LINK_CLASSES
-from microsim.engine.records import LAST_INSTANT, added_names, record_type
+from microsim.engine.records import GROUPS, LAST_INSTANT, added_names, record_type
 from microsim.engine.row_storage import Packing
 from microsim.engine.screening import Screen, screen_of
+from microsim.engine.tallies import YearCounts, total
 from microsim.errors import InputError
+from microsim.macro.trajectory import Trajectory
 
 OLDEST = 115  # a component may give entrants of the open group any age under this
+_COUNTS = "counts"  # among what a component has `kept`
 
 
 class ComponentsInUse:
@@ -30,6 +34,10 @@ class ComponentsInUse:
         for component in self:
             component.model, component.kept = model, {}
             component.start(schedule)
+        ends = np.cumsum([0, *(component.counted for component in self)])
+        self._counted = [
+            (own, slice(*ends[at : at + 2])) for at, own in enumerate(self) if own.counted
+        ]
         fields = {field.name: field for component in self for field in component.fields}
         self.links = [link for component in self for link in component.links]
         self.record_type = record_type(field[:2] for field in fields.values())
@@ -45,6 +53,37 @@ class ComponentsInUse:
 
     def __getitem__(self, name: str) -> Any:
         return self._each[name]
+
+    def revise(self, year: Year) -> Year:
+        for component in self:
+            year = component.revise(year)
+        return year
+
+    def with_room(self, counts: YearCounts) -> YearCounts:
+        """New counts, with room for the components' own."""
+        counts.of_components = np.zeros((GROUPS, sum(own.counted for own in self)), np.int32)
+        return counts
+
+    def count(self, counts: YearCounts, group: int, events: np.ndarray) -> None:
+        counts.add(group, events)
+        for component, part in self._counted:
+            component.count(group, events, counts.of_components[group, part])
+
+    def keep(self, counts: YearCounts, sample: float) -> None:
+        """Add the founders' or a year's totals to each component's."""
+        for component, part in self._counted:
+            earlier = component.kept.get(_COUNTS, np.zeros((0, component.counted)))
+            component.kept[_COUNTS] = np.vstack(
+                [earlier, total(counts.of_components[:, part], sample)]
+            )
+
+    def completed(self, trajectory: Trajectory) -> Trajectory:
+        """With all that the components have counted."""
+        tallies = {component.name: component.tallies() for component in self}
+        trajectory = replace(trajectory, tallies={name: x for name, x in tallies.items() if x})
+        for component, _ in self._counted:
+            trajectory = component.with_counts(trajectory, component.kept[_COUNTS])
+        return trajectory
 
     def entrants(self, people: ByGroup, intake: Intake, year: Year | None) -> ByGroup:
         """The founders or a year's immigrants, as the components leave them."""

@@ -257,7 +257,7 @@ def _live_together(
             person, now, company, year, rules, screen, work.clocks, log[start:]
         )
         member.end = state.logged = start + events
-        if present and events:
+        if present and (events or len(rules)):  # a rule may have lowered their class
             update(person, columns, member.row)
         for at in range(start, state.logged if is_linked(links) else start):
             if log[at].kind == BORN:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.engine.compiling import compiled, prefetch, shared
-from microsim.engine.records import NO_PARENT
+from microsim.engine.records import NO_PARENT, RETURNING
 from microsim.engine.references import by_reference
-from microsim.engine.row_storage import VACANT, Columns, cohort_in, fetch, read
+from microsim.engine.row_storage import OTHERS, VACANT, Columns, cohort_in, fetch, read
 
 NOBODY = -1
 # One link of one row: the row that it points to, the first that points to it, and the next that
@@ -213,12 +213,41 @@ def link_up(
     columns: Columns,
     year: int,
 ) -> None:
-    """Link people who have just been put in `rows` to each other, by the keys in their `fields`."""
-    table, found = new_table(len(people)), np.empty(len(rows), np.int32)
-    _index(links, people["time"], rows, columns.key, table)
+    """Link people who have just been put in `rows` to each other, by the keys in their `fields`.
+
+    Those who are RETURNING are linked again with the people whom they left behind, too.
+    """
+    back = people[people["destination"] == RETURNING]
+
+    def left_behind(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        found = np.empty(int(columns.state["rows"]) * bool(len(back)), np.int32)
+        count = _rows_among(values, columns.cell, keys.copy(), new_table(4 * len(keys)), found)
+        return np.setdiff1d(found[:count], rows) if count else found[:0]
+
+    sought = left_behind(columns.key, np.concatenate([back[field] for field in fields]))
+    table, known = new_table(len(people) + len(sought)), np.append(rows, sought)
+    _index(links, people["time"], known, columns.key, table)
     for lists, field in zip(links.lists, fields, strict=True):
-        _join_lists(lists, people[field], rows, columns, table, found)
-    _classify_all(links, rows, columns, year)
+        held = (columns.others if field in OTHERS.fields else columns.fields)[field]
+        seekers = np.append(rows, others := left_behind(held, back["key"]))
+        _join_lists(lists, held[seekers], seekers, columns, table, np.empty_like(seekers))
+        known = np.append(known, others)
+    _classify_all(links, known, columns, year)
+
+
+@compiled
+def _rows_among(
+    values: np.ndarray, cells: np.ndarray, keys: np.ndarray, table: np.ndarray, found: np.ndarray
+) -> int:
+    """List the living among the first `len(found)` rows whose value is one of `keys`."""
+    for index in range(len(keys)):
+        if keys[index] != NO_PARENT:
+            table[place_of(keys[index], table, keys)] = index
+    count = 0
+    for row in range(len(found)):
+        found[count] = row
+        count += cells[row] != VACANT and table[place_of(values[row], table, keys)] != NOBODY
+    return count
 
 
 def new_table(entries: int) -> np.ndarray:
@@ -243,7 +272,8 @@ def _index(
     for index, row in enumerate(rows):
         prefetch(table, keys[rows[min(index + _AHEAD, len(rows) - 1)]] & (len(table) - 1))
         table[place_of(keys[row], table, keys)] = row
-        _enter(links, row, times[index])
+        if index < len(times):  # the rest are here already
+            _enter(links, row, times[index])
 
 
 @compiled

@@ -1,7 +1,7 @@
 """The Mesa model: regions on a network, stepped a year at a time."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -85,7 +85,8 @@ class RegionalModel(mesa.Model):
         check_fit(self.axes, 0, schedule.base_population.sum() * each, sample, engine, why)
         self.grid = region_space(schedule.parameters.graph, self.random)
         self._threads, self._years, self._in_mid_year = threads, years, False
-        self.engine, self._luck = engine, {"seed": seed, "replicate": replicate, "sample": sample}
+        self.engine = engine
+        self._luck: dict[str, Any] = {"seed": seed, "replicate": replicate, "sample": sample}
         self.components = ComponentsInUse(schedule, self)
         self._people: AgentPopulation | ArrayPopulation
         if engine == "agents":
@@ -131,13 +132,12 @@ class RegionalModel(mesa.Model):
 
     def trajectory(self) -> Trajectory:
         """Everything counted so far."""
-        counted = self._ledger.trajectory(self.axes, self.base_year)
-        tallies = {component.name: component.tallies() for component in self.components}
-        return replace(counted, tallies={name: own for name, own in tallies.items() if own})
+        return self.components.completed(self._ledger.trajectory(self.axes, self.base_year))
 
     def people(self) -> pd.DataFrame:
         """One row for each simulated person now alive, in order of their keys."""
         records = np.concatenate(list(map(self.records, range(GROUPS))))
+        records["age"] = (self.year - records["birth_year"] - 1).clip(0, self.axes.open_age)
         return people_table(records[np.argsort(records["key"])], self.hazard_schedule.parameters)
 
     def snapshot(self) -> Snapshot:
@@ -191,13 +191,14 @@ class RegionalModel(mesa.Model):
         rates, record_type = self.hazard_schedule.parameters.rates, self.components.record_type
         intake = founders_of(rates, self._key, self.sample, record_type)
         founders = self.components.entrants(intake.people, intake, None)
-        counts = YearCounts.of_founders(self.hazard_schedule)
+        counts = self.components.with_room(YearCounts.of_founders(self.hazard_schedule))
 
         def found(group: int) -> None:
             self._people.add(group, people := founders(group), self.year)
-            counts.add(group, people)
+            self.components.count(counts, group, people)
 
         self.for_groups(found)
+        self.components.keep(counts, self.sample)
         for group in range(GROUPS if self._on_events else 0):
             self._tell(self.year, founders(group))
         return Ledger.start(self.axes, self.sample, counts, intake.rounding_variance.sum(axis=-1))
@@ -217,14 +218,18 @@ class RegionalModel(mesa.Model):
 
     def _live_year(self) -> list[np.ndarray]:
         """Returns the year's events, if anyone listens for them."""
-        year, components = self.hazard_schedule.hazards(self.year, self.population), self.components
+        components, hazards = (
+            self.components,
+            self.hazard_schedule.hazards(self.year, self.population),
+        )
+        logs, self._in_mid_year = [], True
+        year = components.revise(hazards)
         intake = immigrants_of(year, self._key, self.sample, components.record_type)
         immigrants = components.entrants(intake.people, intake, year)
-        counts = YearCounts.of_year(self.axes, year)
-        logs, self._in_mid_year = [], True
+        counts = components.with_room(YearCounts.of_year(self.axes, year))
 
         def count(group: int, log: np.ndarray) -> None:
-            counts.add(group, log)
+            components.count(counts, group, log)
             for component in components:
                 component.observe(group, log)
             if self._on_events:
@@ -242,6 +247,7 @@ class RegionalModel(mesa.Model):
         for edit in self._people.edits():
             count(*edit)
         self._ledger.close_year(self.axes, year, counts, intake.rounding_variance.sum(axis=-1))
+        components.keep(counts, self.sample)
         return logs
 
     def _do_step(self) -> None:

@@ -16,6 +16,7 @@ from microsim.engine.lines import GROUPS as GROUPS
 from microsim.macro.year import Year
 
 NO_PARENT = 0
+RETURNING = -1  # the `destination` of an immigrant who has lived here before, and keeps their key
 LAST_INSTANT = 1 - 2.0**-24  # of a year: still below 1 in single precision
 # The rule stops at this many events for one person in one year. The limit on rates keeps the
 # chance of getting there far below one in 10^100.
@@ -49,6 +50,11 @@ def record_type(fields: Iterable[tuple[str, Any]] = ()) -> np.dtype:
     """That of people who also have these fields, each a name and a type."""
     every = PERSON | EVENT | dict(fields)
     return _record_type(frozenset((name, np.dtype(kind)) for name, kind in every.items()))
+
+
+def joined(*parts: np.ndarray) -> np.ndarray:
+    """A new array of records. NumPy would copy them field by field, which is slow."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 def person_names(names: Iterable[str] | None) -> list[str]:

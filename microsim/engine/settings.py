@@ -27,6 +27,7 @@ class RunSettings(BaseModel):
     alpha: float = Field(default=ALPHA, gt=0, lt=1)
     margin: float = Field(default=MARGIN, gt=0, lt=1)
     families: bool | None = None
+    memory: bool | None = None
     align: Any = True
     smooth: Any = False
     base_year: Any = None

@@ -27,7 +27,8 @@ from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import Year
 from microsim.parallel import thread_limit, thread_map
 
-_COUNTS = ("events", "change", "births_by_age", "entrants", "moves")  # of `YearCounts`
+# The tables of `YearCounts`.
+_COUNTS = ("events", "change", "births_by_age", "entrants", "moves", "of_components")
 
 # The founding, with no `Year`, and then each year: who enters, and counts that are still empty.
 Stage = tuple[Year | None, Intake, YearCounts]
@@ -58,12 +59,12 @@ def live_shard(
         else:
             logs.append(people.live_year(lane, logs[0]))
         for log in logs:
-            counts.add(lane, log)
+            components.count(counts, lane, log)
         return [log.copy() for log in logs if year and on_events]
 
     components = ComponentsInUse(schedule)
     with closing(ArrayPopulation(components)) as people:
-        for year, intake, counts in _stages(schedule, settings, replicate):
+        for year, intake, counts in _stages(schedule, settings, replicate, components):
             intake = replace(intake, record_type=components.record_type)
             entrants = components.entrants(partial(share, intake), intake, year)
             if year:
@@ -88,8 +89,9 @@ def merge_shards(
     counted: Callable[[int], Iterable[tuple[Shard, np.ndarray]]],
 ) -> Trajectory:
     """`counted(n)` gives every shard, with the n-th array that `live_shard` gave for it."""
-    axes = schedule.axes
-    for number, (year, entrants, counts) in enumerate(_stages(schedule, settings, replicate)):
+    axes, components = schedule.axes, ComponentsInUse(schedule)
+    stages = _stages(schedule, settings, replicate, components)
+    for number, (year, entrants, counts) in enumerate(stages):
         for name in _COUNTS:  # the sum over the groups may pass two billion
             setattr(counts, name, np.zeros(getattr(counts, name).shape, np.int64))
         tables = _tables(counts)
@@ -105,16 +107,25 @@ def merge_shards(
             ledger = Ledger.start(axes, settings.sample, counts, rounding)
         else:
             ledger.close_year(axes, year, counts, rounding)
-    return ledger.trajectory(axes, int(schedule.parameters.rates.base_year))
+        components.keep(counts, settings.sample)
+    return components.completed(ledger.trajectory(axes, int(schedule.parameters.rates.base_year)))
 
 
-def _stages(schedule: HazardSchedule, settings: RunSettings, replicate: int) -> Iterator[Stage]:
+def _stages(
+    schedule: HazardSchedule, settings: RunSettings, replicate: int, components: ComponentsInUse
+) -> Iterator[Stage]:
     rates, key = schedule.parameters.rates, root_key(settings.seed, replicate)
     first, sample = int(rates.base_year), settings.sample
-    yield None, founders_of(rates, key, sample), YearCounts.of_founders(schedule)
+    yield (
+        None,
+        founders_of(rates, key, sample),
+        components.with_room(YearCounts.of_founders(schedule)),
+    )
     for number in range(first, first + settings.years):
         year = schedule.hazards(number, schedule.base_population)  # only feedback would read it
-        yield year, immigrants_of(year, key, sample), YearCounts.of_year(rates.axes, year)
+        year = components.revise(year)
+        counts = components.with_room(YearCounts.of_year(rates.axes, year))
+        yield year, immigrants_of(year, key, sample), counts
 
 
 def _in_rows(listed: list[np.ndarray], rows: int) -> np.ndarray:
@@ -126,4 +137,4 @@ def _in_rows(listed: list[np.ndarray], rows: int) -> np.ndarray:
 def _tables(counts: YearCounts) -> list[np.ndarray]:
     """Views, as (group, cell)."""
     tables = (getattr(counts, name) for name in _COUNTS)
-    return [table.reshape(len(table), -1) for table in tables]
+    return [table.reshape(len(table), table[0].size) for table in tables]

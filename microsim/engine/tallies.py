@@ -8,7 +8,7 @@ from microsim.assumptions.calibration import Calibration
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.data.flow_tables import FlowTable, PairList
 from microsim.engine.compiling import compiled
-from microsim.engine.records import GROUPS
+from microsim.engine.records import GROUPS, RETURNING
 from microsim.macro.processes import BORN, CHANGED, IMMIGRATED, MOVED, PROCESSES, START
 from microsim.macro.trajectory import COMPONENTS, IN_MIGRANTS
 from microsim.macro.year import Year
@@ -35,6 +35,7 @@ class YearCounts:
         self.entrants = np.zeros((GROUPS, regions, sexes, axes.open_age + 1), np.int32)
         paired = 0 if listed else regions
         self.moves = np.zeros((GROUPS, segment.max() + 1, paired, paired), np.int32)
+        self.of_components = np.zeros((GROUPS, 0), np.int32)  # see `ComponentsInUse.count`
         # Each move's segment, origin and destination, in no set order.
         self.listed = [np.zeros((0, 3), np.int32)] if listed else []
 
@@ -102,5 +103,5 @@ def _count(
             change[destination, sex, cohort, qualification] += 1
             if moves.size:
                 moves[segment[sex, age, qualification], region, destination] += 1
-        elif kind in (START, IMMIGRATED):
+        elif kind in (START, IMMIGRATED) and event.destination != RETURNING:
             entrants[region, sex, age] += 1

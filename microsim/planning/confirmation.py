@@ -76,6 +76,7 @@ def confirm_labour(
     progress: Progress = None,
     families: bool = False,
     own: Own = (),
+    memory: bool | None = False,
 ) -> Confirmation:
     """A plan's workers, commuters included, for each subregion and qualification in turn.
 
@@ -85,8 +86,9 @@ def confirm_labour(
         progress: Called with the replicates that are done, and their total.
         families: Whether children move with their mothers, which the plan's figures leave out.
         own: A user's own components, which those leave out too.
+        memory: Whether people are drawn home, likewise.
     """
-    assumptions = replace(version.market.parameters, families=families)
+    assumptions = replace(version.market.parameters, families=families, memory=memory)
     under = partial(
         under_scenario, scenario=version.supply.scenario, alignment=version.market.alignment
     )

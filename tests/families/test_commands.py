@@ -53,7 +53,7 @@ def test_a_scenario_is_not_tested_against_values_that_are_not_its_own(towns):
 
 def test_no_change_has_no_effect_and_a_grant_brings_children(towns):
     nothing = {"name": "Nothing", "change": [{"what": "income", "region": "A", "factor": 1}]}
-    result = microsim.experiment(towns, [nothing, GRANT], **SMALL, replicates=8)
+    result = microsim.experiment(towns, [nothing, GRANT], **SMALL, replicates=8, memory=False)
     effects = result.effects.set_index("scenario")
     assert (effects.loc["Nothing", "difference"].dropna() == 0).all()
     assert "no_child_in_region_80_plus" in set(effects["indicator"])
@@ -126,6 +126,7 @@ def test_an_earlier_releases_unfinished_replicate_is_done_again_and_a_finished_o
     tmp_path, caplog
 ):
     options = SMALL | {"years": 5, "sample": 1e-4, "replicates": 2, "checkpoint_seconds": 0}
+    options["memory"] = False  # as in the work of that release
     unbroken = microsim.run("silistra", **options)
 
     def interrupt(stage, done=0, total=0):
@@ -147,6 +148,7 @@ def test_an_earlier_releases_unfinished_replicate_is_done_again_and_a_finished_o
 def test_an_experiment_never_pairs_an_earlier_releases_arm_with_a_new_one(tmp_path, caplog):
     nothing = {"change": {"what": "income", "region": "Silistra", "factor": 1}}
     options = SMALL | {"years": 5, "sample": 1e-4, "replicates": 1, "out": tmp_path}
+    options["memory"] = False  # as in the work of that release
 
     def interrupt(stage, done=0, total=0):
         if stage == "Simulating" and done == 7:

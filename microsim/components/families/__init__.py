@@ -16,16 +16,20 @@ from microsim.assumptions.valuation import place_parts
 from microsim.assumptions.year import Year
 from microsim.components.families import kin_tables
 from microsim.components.families.family_census import Census, Lookups, cell_table
-from microsim.components.families.family_rule import FamilyRule, family_bounds
+from microsim.components.families.family_rule import TICKS, FamilyRule, family_bounds
 from microsim.components.families.fitting import Fit, fertile_weights, mean_rates, sampled
 from microsim.components.families.kin_counts import EMIGRANT, KinCount, emigrants
 from microsim.components.families.kin_tables import CHILD_MOVES, KIN, KIN_TALLY, MOVES_TALLY
 from microsim.components.families.linking import with_mothers
-from microsim.components.families.mothers import founders_chances, immigrants_chances
+from microsim.components.families.mothers import (
+    founders_chances,
+    founders_cohorts,
+    immigrants_chances,
+)
 from microsim.components.families.parity import fit_parities
 from microsim.data.axes import Floats
 from microsim.engine.entrants import Intake
-from microsim.engine.records import GROUPS
+from microsim.engine.records import GROUPS, RETURNING, joined
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.migration.choice import Prospects, with_prospects
@@ -54,7 +58,7 @@ class Families(Component):
         self._schedule, self._axes, self._rates = schedule, axes, assumptions.rates
         self._adult = min(assumptions.behaviour.working_age, axes.open_age, _OLDEST_DEPENDANT)
         self.links = (Link("parent", "mother", follows_until=int(self._adult)),)
-        self._chances = founders_chances(self._rates, self._adult)
+        self._chances = founders_chances(assumptions, self._adult)
         self._parities = fit_parities(assumptions.parity, self._rates)
         self._base_value = self._value_to_children(base_conditions(assumptions))
         self._baseline = None
@@ -71,11 +75,16 @@ class Families(Component):
 
     def entrants(self, people: ByGroup, intake: Intake, year: Year | None) -> ByGroup:
         if year is None:
-            return with_mothers(people, intake, self._chances, self._parities.founders)
+            return self._founders(people, intake)
         if not intake.counts.any():
             return people
         chances = immigrants_chances(self._chances, self._rates, year)
         return with_mothers(people, intake, chances, self._parities.immigrants)
+
+    def welcome_back(self, people: np.ndarray, year: Year) -> None:
+        """The fit takes a woman's time at risk of a birth from `next_birth`."""
+        arrival = year.number * TICKS + (people["time"] * TICKS).astype(int)
+        people["next_birth"] = np.maximum(people["next_birth"], arrival)
 
     def start_year(self, year: Year) -> FamilyRule:
         model, self._year = self.model, year
@@ -103,13 +112,16 @@ class Families(Component):
         return FamilyRule(year.number, self._adult, choice.group_of_age, self.fit.factors, *gains)
 
     def bounds(self, year: Year) -> Bounds:
-        return family_bounds(year, self.fit.factors, self._adult)
+        return family_bounds(year, self.fit.factors, self._adult, self._schedule.parameters.memory)
 
     def observe(self, group: int, events: np.ndarray) -> None:
         """Emigrants are kept for as long as they may have kin here."""
-        if len(left := emigrants(events, self._year)):
-            both = self.kept[f"abroad/{group}"].view(np.uint8), left.view(np.uint8)
-            self.kept[f"abroad/{group}"] = np.concatenate(both).view(EMIGRANT)  # not field by field
+        abroad, back = self.kept[f"abroad/{group}"], events["destination"] == RETURNING
+        if back.any():
+            keys = np.sort(events["key"][back])
+            nearest = keys[np.searchsorted(keys, abroad["key"]).clip(max=len(keys) - 1)]
+            abroad = abroad.take(np.flatnonzero(nearest != abroad["key"]))
+        self.kept[f"abroad/{group}"] = joined(abroad, emigrants(events, self._year))
 
     def between_years(self) -> None:
         if (self.model.year - self.model.base_year) % CHECK_INTERVAL == 0:
@@ -150,12 +162,32 @@ class Families(Component):
 
     def why_inexact(self, schedule: HazardSchedule) -> str:
         assumptions = schedule.parameters
+        rates = assumptions.rates
+        if assumptions.memory and (len(rates.axes.regions) > 1 or rates.emigration.any()):
+            return (
+                "Families with memory have no exact expected values. Mothers return home less "
+                "often than other women, so children move a few percent less than in the tables. "
+                "To test the simulation, use --no-memory or --no-families."
+            )
         risks = {"birth", "review", "emigration"}.intersection(assumptions.risks)
         changed = schedule.policy or schedule.summary_rates or assumptions.behaviour.feedback
         return (
             "With families, a scenario, feedback, population groups or your own risks leave no "
             "exact expected values, since a mother's choice then moves her children too."
         ) * bool(changed or risks or assumptions.has_groups)
+
+    def _founders(self, people: ByGroup, intake: Intake) -> ByGroup:
+        assumptions, parities = self._schedule.parameters, self._parities.founders
+        linked = with_mothers(
+            people, intake, self._chances, parities, founders_cohorts(assumptions)
+        )
+        year = HazardSchedule(assumptions).hazards(intake.year, self._schedule.base_population)
+
+        def with_kin_abroad(group: int) -> np.ndarray:
+            self.kept[f"abroad/{group}"] = emigrants(own := linked(group), year)
+            return own
+
+        return with_kin_abroad
 
     def _fitted(self, year: Year, correct: bool) -> Fit:
         """With `correct`, the factors by single age are then corrected for the next fit."""

@@ -117,8 +117,13 @@ class FamilyRule(NamedTuple):
             event.late_birthday = event.birthday > 0.5
 
 
-def family_bounds(year: Year, factors: Factors, working_age: int) -> Bounds:
-    """By the number of a woman's children under the working age, and for dependants."""
+def family_bounds(
+    year: Year, factors: Factors, working_age: int, uneven: bool | None = False
+) -> Bounds:
+    """By the number of a woman's children under the working age, and for dependants.
+
+    A bound is a mean over destinations, or their highest if another rule weighs them `uneven`ly.
+    """
     choice, (regions, sexes, _, cohorts, *_) = year.choice, year.rates.shape
     ages = cohort_ages(cohorts - 2)
     groups, shares = choice.group_of_age[ages], choice.shares[0].swapaxes(0, 1) / choice.move_share
@@ -137,6 +142,8 @@ def family_bounds(year: Year, factors: Factors, working_age: int) -> Bounds:
         most, own = women * pull[:, None], bounds[:, 0, children]
         # Her age group at mid-year gives the factor, and that at the time gives the shares.
         reviews = most[..., :-1] @ shares.swapaxes(1, 2)
+        if uneven:
+            reviews[:] = (most[..., :-1] * shares.any(axis=1)[:, None]).max(axis=-1, keepdims=True)
         own[..., REVIEW] = reviews[:, groups[:, :, None], groups[:, None]].max(axis=(2, 3))
         own[..., EMIGRATION] = most[:, groups, -1].max(axis=2)
         own[..., [REVIEW, EMIGRATION]] *= factors.women_by_age[ages].max(axis=1)
@@ -148,6 +155,8 @@ def family_bounds(year: Year, factors: Factors, working_age: int) -> Bounds:
     left = factors.alone[..., :-1] * choice.shares.transpose(2, 0, 1, 3)[:, :, by_class]
     young = bounds[:, :, FOLLOWING, :working_age]
     young[..., REVIEW] = left.sum(axis=-1)[:, :, classes].max(axis=-1) / choice.move_share
+    if uneven:
+        young[..., REVIEW] = factors.alone[..., :-1].max(axis=-1)[:, :, classes].max(axis=-1)
     young[..., EMIGRATION] = factors.alone[..., -1][:, :, classes].max(axis=-1)
     bounds[:, 0, ..., BIRTH] = factors.births.max(axis=-1)[:, None, groups].max(axis=-1)
     return Bounds(bounds, "followers")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED
+from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED, START
 from microsim.assumptions.year import AFTER_BIRTHDAY, Year
 from microsim.components.families.kin_tables import KIN
 from microsim.data.axes import Axes, Floats, Integers
@@ -23,12 +23,12 @@ _HOME = np.dtype([("place", "u4"), ("region", "u4")])  # of a cell. A place is a
 # Emigrants leave the model but stay kin, until a date of death that is drawn as they leave.
 EMIGRANT = np.dtype([("key", "i8"), ("parent", "i8"), ("dies", "f4")])
 _RELATIVE = np.dtype([("key", "i8"), ("children", "i2"), ("abroad", "?"), ("missed", "?")])
-_GENERATION = 28.0  # years between an immigrant and the children whom she leaves abroad
+_GENERATION = 28.0  # years between an entrant and their mother or children abroad
 _AHEAD, _FAR = 32, 256  # rows
 
 
 def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
-    """Those who leave, and the children whom a parity table gives immigrants but who do not come.
+    """Those who leave, founders' kin abroad, and the children whom immigrants leave behind.
 
     Abroad they have the death rates of this year, in the region of the event.
     """
@@ -84,29 +84,48 @@ class KinCount:
         return np.stack([kin[name] for name in KIN], axis=-1)
 
 
+@shared
+def mother_abroad(key: int) -> int:
+    """The key of a founder's mother, if she had emigrated by the base year."""
+    return derive(key, IMMIGRANTS, 0)
+
+
 @compiled
 def _how_many(log: np.ndarray) -> int:
     count = 0
     for event in log:
-        count += (event.kind == EMIGRATED) + (event.kind == IMMIGRATED) * event.destination
+        count += (event.kind == EMIGRATED) + _children_abroad(event) + _has_mother_abroad(event)
     return count
+
+
+@shared
+def _children_abroad(event: Any) -> int:
+    return max(event.destination, 0) * (event.kind in (START, IMMIGRATED))
+
+
+@shared
+def _has_mother_abroad(event: Any) -> bool:
+    return event.kind == START and event.parent == mother_abroad(event.key)
 
 
 @compiled
 def _emigrants(log: np.ndarray, year: int, rates: Floats, found: np.ndarray) -> None:
     count = 0
     for event in log:
-        if event.kind == EMIGRATED or event.kind == IMMIGRATED:
+        children = _children_abroad(event)
+        for number in range((event.kind == EMIGRATED) + children + _has_mother_abroad(event)):
             own = rates[event.region, event.sex, event.qualification, :, AFTER_BIRTHDAY, DEATH]
             now, born = year + event.time, event.birth_year + np.float64(event.birthday)
-            for child in range(1 if event.kind == EMIGRATED else event.destination):
-                person, age = found[count], now - born
-                person.key, person.parent = event.key, event.parent
-                if event.kind == IMMIGRATED:
-                    person.key, person.parent = derive(event.key, CHILD, child), event.key
-                    age -= _GENERATION
-                person.dies = now + _years_left(max(age, 0.0), own, person.key)
-                count += 1
+            person, age = found[count], now - born
+            person.key, person.parent = event.key, event.parent
+            if number < children:
+                person.key, person.parent = derive(event.key, CHILD, number), event.key
+                age -= _GENERATION
+            elif event.kind == START:
+                person.key, person.parent, age = event.parent, NO_PARENT, age + _GENERATION
+                own = rates[event.region, 0, event.qualification, :, AFTER_BIRTHDAY, DEATH]
+            person.dies = now + _years_left(max(age, 0.0), own, person.key)
+            count += 1
 
 
 @shared

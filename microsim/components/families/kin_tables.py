@@ -64,9 +64,12 @@ def family_notices(assumptions: Assumptions) -> Iterator[str]:
         "and are assumed, not observed."
     )
     if len(assumptions.rates.axes.regions) > 1:
+        never = ", and do not return home more often than they go elsewhere" * (
+            not assumptions.memory
+        )
         yield (
-            "Adults move without regard to their kin, and do not return home more often than they "
-            "go elsewhere. So those with no child in their region are likely overstated."
+            f"Adults move without regard to their kin{never}. So those with no child in their "
+            "region are likely overstated."
         )
     if assumptions.parity is not None and not one_sex and assumptions.rates.immigrants.any():
         yield (

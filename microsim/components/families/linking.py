@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.assumptions.component import ByGroup
+from microsim.assumptions.home_cohorts import HomeCohorts
 from microsim.assumptions.processes import START
 from microsim.components.families.family_rule import MOST_CHILDREN, SPACING, TICKS, next_birth_after
+from microsim.components.families.kin_counts import mother_abroad
 from microsim.components.families.mothers import MotherChances
+from microsim.components.homes.founders_past import draw_past
+from microsim.components.homes.home_rule import ABROAD
 from microsim.data.axes import Floats, Integers
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import FOUNDERS, pick, uniform
@@ -24,14 +28,18 @@ _NEAR = 3  # years from the age that an adult drew for her, where places are lim
 _LEAVING = 5  # years past the working age, in which one is served with the children
 _BATCH = 32
 _OPEN_AGE, _PARITY, _ALIVE, _SEARCH = range(4)  # a person's draws
+_RAISED_IN, _MOTHER_ABROAD, _EMIGRATED = range(-3, 0)
 # What is known of each entrant while they are linked. One with no mother has their own index.
 _NOTES = np.dtype(
     [("age", "f8"), *((name, "i4") for name in ("mother", "children", "latest", "sibling"))]
+    # Where they live, where their mother raised them, and where they raised their own children.
+    + [(name, "i2") for name in ("region", "home", "raised_in")],
+    align=True,
 )
 
 
 class _Women(NamedTuple):
-    """The places that women have for children, by cell: a flat (region, single age)."""
+    """The places that women have for children, by cell: a flat (`raised_in`, single age)."""
 
     places: np.ndarray  # each one's woman
     ends: Integers  # a cell's places run from its entry to the next
@@ -40,11 +48,16 @@ class _Women(NamedTuple):
 
 
 def with_mothers(
-    entrants: ByGroup, intake: Intake, chances: MotherChances, parities: Floats
+    entrants: ByGroup,
+    intake: Intake,
+    chances: MotherChances,
+    parities: Floats,
+    cohorts: HomeCohorts | None = None,
 ) -> ByGroup:
     """The same people, linked. A family is in the group of its oldest member.
 
     Mothers are sought within each group, or within a pool of groups where those are too small.
+    Founders draw their birthplaces and homes from `cohorts`.
     """
     regions = np.bincount(intake.cells // math.prod(intake.shape[1:]), intake.counts)
     pools = int(regions.sum()) // (_POOL * intake.shape[0])
@@ -58,14 +71,14 @@ def with_mothers(
         """The pool's people, and the group of each within it."""
         parts = [entrants(pool * size + group) for group in range(size)]
         people = np.concatenate([part.view(np.uint8) for part in parts]).view(intake.record_type)
-        oldest = _link_all(people, intake, chances, parities)
+        oldest = _link_all(people, intake, chances, parities, cohorts)
         while ((older := oldest[oldest]) != oldest).any():
             oldest = older
         return people, np.repeat(range(size), list(map(len, parts)))[oldest]
 
     def people(group: int) -> np.ndarray:
         if size == 1:
-            _link_all(own := entrants(group), intake, chances, parities)
+            _link_all(own := entrants(group), intake, chances, parities, cohorts)
             return own
         everyone, groups = pooled(group // size)
         return everyone.compress(groups == group % size)  # much faster than indexing records
@@ -74,10 +87,17 @@ def with_mothers(
 
 
 def _link_all(
-    people: np.ndarray, intake: Intake, chances: MotherChances, parities: Floats
+    people: np.ndarray,
+    intake: Intake,
+    chances: MotherChances,
+    parities: Floats,
+    cohorts: HomeCohorts | None,
 ) -> Integers:
     """Returns the index of each one's mother, or else their own."""
     notes = np.empty(len(people), _NOTES)
+    notes["region"] = notes["home"] = notes["raised_in"] = people["region"]
+    if cohorts:
+        notes["home"] = draw_past(people, cohorts.past, intake.year, cohorts.adult)[:, 0]
     ends = np.zeros(intake.shape[0] * len(chances.alive) + 1, np.int64)
     _prepare(people, notes, ends, chances, parities, intake.year)
     ends = ends.cumsum()
@@ -86,6 +106,8 @@ def _link_all(
     count = _line_up(people, notes, women, chances, seekers, turns)
     _link(people, notes, seekers[np.argsort(turns[:count], kind="stable")], women, chances)
     _date(people, notes, intake.year, intake.kind == START)
+    if intake.kind == START:
+        _add_emigrated(people, notes, chances.emigrated, women.limited)
     return notes["mother"]
 
 
@@ -112,14 +134,22 @@ def _prepare(
             )
         note.age, note.mother, note.children = min(age, ages - 1e-6), index, 0
         note.latest = note.sibling = NOBODY
+        if age < chances.working_age:
+            note.home = person.region
         if person.sex == 0 and age >= chances.working_age:
             if parities.shape[2]:
                 shares = parities[person.region, min(int(age), open_age)]
                 person.parity = min(
                     pick(shares, uniform(person.key, FOUNDERS, _PARITY)), MOST_CHILDREN
                 )
-            cell = person.region * ages + int(note.age)
-            ends[cell + 1] += person.parity if parities.shape[2] else 1
+            if len(chances.raised_in):
+                summed = chances.raised_in[int(note.age), person.region]
+                place = _find(summed, uniform(person.key, FOUNDERS, _RAISED_IN))
+                note.raised_in = ABROAD if place == len(summed) - 1 else place
+            if note.raised_in != ABROAD:
+                ends[note.raised_in * ages + int(note.age) + 1] += (
+                    person.parity if parities.shape[2] else 1
+                )
 
 
 @compiled
@@ -131,7 +161,7 @@ def _line_up(
     seekers: np.ndarray,
     turns: np.ndarray,
 ) -> int:
-    """Fill the places, and list those whose mother is alive. Returns their number.
+    """Fill the places, and list those whose mother is alive and here. Returns their number.
 
     The youngest have the first turns. Where places run short, adults of every age are to have the
     same chance.
@@ -140,15 +170,21 @@ def _line_up(
     ages, count = len(chances.alive), 0
     for index in range(len(people)):
         person, age = people[index], int(notes[index].age)
-        if person.sex == 0 and age >= chances.working_age:
-            cell = person.region * ages + age
+        if person.sex == 0 and age >= chances.working_age and notes[index].raised_in != ABROAD:
+            cell = notes[index].raised_in * ages + age
             for _ in range(person.parity if limited else 1):
                 places[ends[cell] + free[cell]] = index
                 free[cell] += 1
         seekers[count], turns[count] = index, age
         if limited:
             turns[count] = 0 if age < chances.working_age + _LEAVING else 1 + person.key % 1000
-        count += uniform(person.key, FOUNDERS, _ALIVE) < chances.alive[age]
+        home = notes[index].home
+        if home != ABROAD and uniform(person.key, FOUNDERS, _ALIVE) < chances.alive[age]:
+            abroad = chances.abroad[age, home] * (age >= chances.working_age)
+            if uniform(person.key, FOUNDERS, _MOTHER_ABROAD) < abroad:
+                person.parent = mother_abroad(person.key)
+            else:
+                count += 1
     return count
 
 
@@ -171,7 +207,7 @@ def _link(
         for child in batch:
             person, note = people[child], notes[child]
             hers = _her_age(person, int(note.age), _SEARCH + 3, chances)
-            note.sibling = _her_cell(person, int(note.age), hers, _SEARCH + 3, chances)
+            note.sibling = note.home * len(chances.alive) + hers
         for child in batch:
             cell, draw = notes[child].sibling, uniform(people[child].key, FOUNDERS, _SEARCH + 5)
             choices = ends[cell + 1] - ends[cell]
@@ -209,7 +245,7 @@ def _search(
                 tried = min(max(hers + off, 0), len(chances.alive) - 1)
             else:
                 tried = hers = _her_age(person, age, draws, chances)
-            cell = _her_cell(person, age, tried, draws, chances)
+            cell = notes[child].home * len(chances.alive) + tried
         choosy = limited and attempt < _CELLS * _TRIES
         choices = free[cell] if choosy else ends[cell + 1] - ends[cell]
         if not choices:
@@ -232,17 +268,10 @@ def _her_age(person: Any, age: int, draws: int, chances: MotherChances) -> int:
 
 
 @shared
-def _her_cell(person: Any, age: int, hers: int, draws: int, chances: MotherChances) -> int:
-    region = person.region
-    if age >= chances.working_age:
-        summed = chances.regions[age // chances.band, region]
-        region = _find(summed, uniform(person.key, FOUNDERS, draws + 1))
-    return region * len(chances.alive) + hers
-
-
-@shared
 def _possible(child: int, mother: int, notes: np.ndarray, chances: MotherChances) -> bool:
-    """She was of an age to bear the child, and had no other within nine months."""
+    """She could have borne the child, had no other within nine months, and is with a dependant."""
+    if notes[child].age < chances.working_age and notes[mother].region != notes[child].region:
+        return False
     gap, other = notes[mother].age - notes[child].age, notes[mother].latest
     if gap < 1 or not chances.fertile[int(gap)] or notes[mother].children == MOST_CHILDREN:
         return False
@@ -279,6 +308,20 @@ def _date(people: np.ndarray, notes: np.ndarray, year: int, start: bool) -> None
             mother.next_birth = max(
                 mother.next_birth, next_birth_after(person.birth_year, person.birthday)
             )
+
+
+@compiled
+def _add_emigrated(people: np.ndarray, notes: np.ndarray, means: Floats, limited: bool) -> None:
+    """Put a Poisson number of children abroad in `destination`, within any parity drawn."""
+    for index in range(len(people)):
+        person, mean, count = people[index], means[int(notes[index].age)], 0
+        if person.sex == 0 and notes[index].raised_in != ABROAD:
+            left, chance = uniform(person.key, FOUNDERS, _EMIGRATED), math.exp(-mean)
+            while left >= chance and person.parity + count < MOST_CHILDREN:
+                left, count = left - chance, count + 1
+                chance *= mean / count
+        person.destination = min(count, person.destination) if limited else count
+        person.parity += count * (not limited)
 
 
 @shared

@@ -1,16 +1,21 @@
 """Who the mothers of founders and immigrants are likely to be: their age, survival and region."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from microsim.assumptions.year import Year
+from microsim.assumptions.base import Assumptions
+from microsim.assumptions.home_cohorts import HomeCohorts, homes_of
+from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.engine.in_use import OLDEST
+from microsim.limits import MOST_REGIONS_WITH_MEMORY
+from microsim.migration.returning import NO_RETURNS
 from microsim.numbers import ratio
 
-_BAND = 5  # years of age that share a table of mothers' regions
+_MOST_FOLLOWED = 40  # regions; the time to follow women from each grows with its cube
 _TREND_YEARS, _MOST_GROWTH = 30, 0.04
 
 
@@ -19,16 +24,26 @@ class MotherChances(NamedTuple):
 
     working_age: int
     fertile: np.ndarray  # (age,): whether anybody gives birth at it
-    alive: Floats  # (age,): the chance that one's mother is, and is here
+    alive: Floats  # (age,): the chance that one's mother is
     young: Floats  # (region, age under the working age, her age)
     grown: Floats  # (age, her age)
-    regions: Floats  # (band of ages, region, her region)
-    band: int
+    # A grown child's mother lived in their home region when they left her.
+    raised_in: Floats  # (her age, her region, that region or abroad); empty where it is her own
+    abroad: Floats  # (age, home): the chance that a living mother has since emigrated
+    emigrated: Floats  # (her age,): her mean number of grown children abroad
     open_ages: Floats  # (region, sex, years into the open group); empty to keep the ages drawn
 
 
-def founders_chances(rates: Rates, working_age: int) -> MotherChances:
+def founders_cohorts(assumptions: Assumptions) -> HomeCohorts | None:
+    """Those that give founders a past, with or without memory. Too many regions have none."""
+    if len(assumptions.rates.axes.regions) > MOST_REGIONS_WITH_MEMORY:
+        return None
+    return homes_of(assumptions, assumptions.returning if assumptions.memory else NO_RETURNS)
+
+
+def founders_chances(assumptions: Assumptions, working_age: int) -> MotherChances:
     """A mother bore one at age a in proportion to f(a), times her cohort's size at the time."""
+    rates, cohorts = assumptions.rates, founders_cohorts(assumptions)
     axes, limit = rates.axes, max(OLDEST, rates.axes.open_age + rates.axes.width)
     people = rates.population.sum(axis=-1)
     group = np.minimum(np.arange(2 * limit) // axes.width, len(axes.ages) - 1)
@@ -58,15 +73,24 @@ def founders_chances(rates: Rates, working_age: int) -> MotherChances:
     living = bore[:, :limit] * women.sum(axis=0)
     alive = ratio(living.sum(axis=1), (bore * born * survivors[gap]).sum(axis=1)).clip(max=1)
     own = _bore(rates.fertility[:, group], working_age, working_age)[..., :limit]
-    expected = (rates.fertility.sum(axis=1, keepdims=True) * women) @ bore[:, :limit].T
+    hers = ratio(living, living.sum(axis=1, keepdims=True))  # (age, her age)
+    mean_age = ratio(fertility[:limit] @ np.arange(limit), fertility[:limit].sum())
+    start = min(working_age + int(mean_age), limit - 1)
+    raised_in, abroad = _separations(assumptions, cohorts, start, limit)
+    emigrants, ages = np.zeros(limit), np.arange(working_age, axes.open_age)
+    if cohorts:
+        everyone = axes.to_single_ages(people)[:, :, ages]
+        emigrants[ages] = np.einsum("sakr,rsa->a", cohorts.past.abroad[:, ages + 1], everyone)
+    abroad, mothers = hers @ abroad, (women.T * raised_in[:, :, -2]).sum(axis=1)
     return MotherChances(
         working_age,
         fertility[:limit] > 0,
         alive,
         _summed(own * women[:, None]),
         _summed(living),
-        _summed(_regions(rates, working_age, fertility, expected)),
-        _BAND,
+        raised_in,
+        abroad,
+        ratio((emigrants * alive * (1 - abroad.mean(axis=1))) @ hers, mothers),
         _summed(open_ages),
     )
 
@@ -81,6 +105,7 @@ def immigrants_chances(founders: MotherChances, rates: Rates, year: Year) -> Mot
     return founders._replace(
         alive=(np.arange(limit) < adult).astype(float),
         young=_summed(_bore(fertility, adult, adult)[:, :limit] * women[:, None]),
+        raised_in=founders.raised_in[:0],
         open_ages=np.zeros((0, 0, 0)),
     )
 
@@ -93,35 +118,43 @@ def _bore(fertility: Floats, ages: int, working_age: int) -> Floats:
     return rate * (gap > 0) * (hers >= working_age)
 
 
-def _regions(rates: Rates, working_age: int, fertility: Floats, expected: Floats) -> Floats:
-    """As if the two had parted at the working age, and had moved independently since.
+def _separations(
+    assumptions: Assumptions, cohorts: HomeCohorts | None, start: int, limit: int
+) -> tuple[Floats, Floats]:
+    """How women move on from the age `start`, at which their children leave them.
 
-    The result is then raked, so that each region's women have their share, `expected` (region,
-    child's age), of the children.
+    Returns `MotherChances.raised_in`, and by (her age, region) the chance that one who was there is
+    now abroad.
     """
-    axes, people = rates.axes, rates.population.sum(axis=-1)
-    regions, limit = expected.shape
-    gap = int(ratio(fertility[:limit] @ np.arange(limit), fertility[:limit].sum()))
+    rates, axes = assumptions.rates, assumptions.rates.axes
+    women = axes.to_single_ages(rates.population.sum(axis=-1))[:, 0] + 1e-9
+    regions, ages = len(women), np.arange(limit).clip(max=axes.open_age)
+    newcomers = axes.to_single_ages(rates.immigrants)[:, 0]
+    if cohorts:
+        returns = cohorts.past.factors.returns[0]
+        newcomers = newcomers - (returns[1:, BEFORE_BIRTHDAY] + returns[:-1, AFTER_BIRTHDAY]).T
+    if cohorts and regions <= _MOST_FOLLOWED:
+        years = cohorts.followed(np.arange(regions), ages[[start]] + 1)
+        found = (each[:, 0, 0] for each in years)
+    else:  # as if nobody returned, which overstates how far apart they come to live
+        found = accumulate((_year_on(rates, age) for age in ages[start:]), np.matmul)
+    raised_in, abroad = np.zeros((limit, regions, regions + 1)), np.zeros((limit, regions))
+    raised_in[: start + 1, :, :-1], here_then = np.eye(regions), np.ones(regions)
+    for age, chances in zip(range(start + 1, limit), found, strict=False):
+        joint = (women[:, [ages[start]]] * chances).T + 1e-12 * np.eye(regions)
+        if age <= axes.open_age:
+            here_then = here_then * np.exp(-newcomers[:, age - 1].clip(0) / women[:, age - 1])
+        raised_in[age, :, :-1] = joint * (here_then / joint.sum(axis=1))[:, None]
+        raised_in[age, :, -1], abroad[age] = 1 - here_then, 1 - chances.sum(axis=1)
+    return _summed(raised_in).astype(np.float32), abroad.clip(0, 1)
 
-    def year_on(age: int, sexes: slice) -> Floats:
-        moves = rates.migration[:, :, sexes, axes.group_of_age[min(age, axes.open_age)]].mean(-1)
-        leaving = moves.sum(axis=1, keepdims=True)
-        return np.diag(np.exp(-leaving[:, 0])) + moves * ratio(-np.expm1(-leaving), leaving)
 
-    joint, reached = np.diag(people.sum(axis=(1, 2)) + 1e-9), working_age
-    tables = []
-    for first in range(0, limit, _BAND):
-        for age in range(reached, first + _BAND // 2 + 1):
-            joint = year_on(age, slice(None)).T @ joint @ year_on(age + gap, slice(1))
-            reached = age + 1
-        children = people[:, :, axes.group_of_age[min(first, axes.open_age)]].sum(axis=1) + 1e-9
-        mothers = expected[:, first : first + _BAND].sum(axis=1) + 1e-9
-        table = joint.copy()
-        for _ in range(30):
-            table *= (children / table.sum(axis=1))[:, None]
-            table *= mothers / mothers.sum() * children.sum() / table.sum(axis=0)
-        tables.append(table)
-    return np.array(tables).reshape(-1, regions, regions)
+def _year_on(rates: Rates, age: int) -> Floats:
+    """The chances (origin, destination) of where a woman is a year later, short of 1 by abroad."""
+    group = rates.axes.group_of_age[age]
+    moves = rates.migration[:, :, 0, group]
+    leaving = moves.sum(axis=1, keepdims=True) + rates.emigration[:, 0, [group]]
+    return np.diag(np.exp(-leaving[:, 0])) + moves * ratio(-np.expm1(-leaving), leaving)
 
 
 def _national(rates: Floats, people: Floats) -> Floats:

@@ -10,6 +10,7 @@ from microsim.report.quoted import Quoted, has_own_rule
 from microsim.report.wording.ageing_findings import age_change, migration_findings
 from microsim.report.wording.families import kin_findings
 from microsim.report.wording.forecast_findings import areas_line, indicator_name
+from microsim.report.wording.homes import home_findings
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.projection_tables import Projection
 from microsim.results.run_tables import RunTables
@@ -48,6 +49,7 @@ def run_findings(run: RunTables, quoted: Quoted, ageing: Ageing) -> list[str]:
         *[DO_NOT_RELY] * failed,
         *findings(quoted),
         *migration_findings(ageing),
+        *home_findings(run),
         *kin_findings(run),
     ]
 
@@ -94,7 +96,9 @@ def run_sureness(run: RunTables, quoted: Quoted) -> list[str]:
     verdict, scenario = run.validation.verdict, run.scenario.name if run.scenario else None
     basis = _basis(f"rates that {rates_ahead(run.parameters)}", scenario)
     if quoted.margin is None:
-        they = "But for kin, which are simulated, they" if run.parameters.families else "They"
+        used = {"kin": run.parameters.families, "birthplaces and returns": run.parameters.memory}
+        simulated = ", ".join(name for name in used if used[name])
+        they = f"But for {simulated}, which are simulated, they" if simulated else "They"
         which = f"Quote these figures. {they} are the expected values, calculated from the rates"
         which += ", with the feedback of each year's expected crowding" * bool(
             run.parameters.behaviour.feedback
@@ -103,7 +107,8 @@ def run_sureness(run: RunTables, quoted: Quoted) -> list[str]:
         if verdict == "inconclusive" and not run.validation.estimates.degrees_of_freedom:
             check = _UNTESTED
         return [f"{which}, so no seed or sample changes them.", basis, check]
-    why = "this run with families has no exact expected values"
+    ruled = " and ".join(run.validation.inexact) or "families"
+    why = f"this run with {ruled} has no exact expected values"
     check = "Verdict of the check: inconclusive. To test the simulation, validate the baseline."
     if has_own_rule(run):
         why = "the expected values know nothing of your own Person class"

@@ -95,6 +95,10 @@ def change_lines(assumptions: Assumptions, scenario: Scenario, years: int) -> It
             amount = _amount(policy, unchanged[year], target, before, after)
             line = f"{amount}, {_when(target, run, year)}."
         yield Notice(f"{target.place}: {line}", NoticeKind.POLICY)
+    for target in policy.by_home:
+        homes = " or ".join(np.array(assumptions.rates.axes.regions)[target.homes])
+        text = f"pays {target.change.add:g} mean incomes a move, to those whose home is {homes}."
+        yield Notice(f"{target.place}: {text}", NoticeKind.POLICY)
     yield from method_notices(assumptions, list(dict.fromkeys(goals)))
 
 

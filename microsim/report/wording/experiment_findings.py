@@ -16,6 +16,7 @@ from microsim.report.quoted import quoted_effects
 from microsim.report.wording.answer import FOR_INTERVALS
 from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.families import kin_effects
+from microsim.report.wording.homes import staying_effects
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
 
@@ -48,7 +49,12 @@ def design_notices(
 
 def experiment_summary(result: ExperimentTables) -> list[str]:
     names = (scenario.name for scenario in result.scenarios)
-    return [" ".join([*findings(result, name), *kin_effects(result, name)]) for name in names]
+    return [
+        " ".join(
+            [*findings(result, name), *staying_effects(result, name), *kin_effects(result, name)]
+        )
+        for name in names
+    ]
 
 
 def findings(result: ExperimentTables, name: str) -> Iterator[str]:

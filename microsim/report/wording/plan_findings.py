@@ -42,6 +42,11 @@ _PURPOSE = {
     "release": "to help people leave",
 }
 
+_BESIDE_FAMILIES = {
+    "with_own": "With your own components,",
+    "with_memory": "With people drawn home,",
+}
+
 
 def plan_summary(result: PlanTables) -> list[str]:
     title, *stages = findings(result.cycle, result.confirmation)
@@ -52,7 +57,8 @@ def whole_outcome(result: PlanTables) -> list[str]:
     alone = result.final_confirmation
     lines = outcome(result.conclusion, alone)
     if alone and result.with_families:
-        own = any("with_own" in table for table in result.tables.values())
+        columns = {name for table in result.tables.values() for name in table}
+        own = next((text for name, text in _BESIDE_FAMILIES.items() if name in columns), "")
         lines.append(with_families(result.conclusion.closed, alone, result.with_families, own))
     return lines
 
@@ -82,13 +88,11 @@ def _workers_confirmed(closed: ClosedCycle, confirmation: Confirmation) -> str:
 
 
 def with_families(
-    closed: ClosedCycle, alone: Confirmation, families: Confirmation, own: bool = False
+    closed: ClosedCycle, alone: Confirmation, families: Confirmation, own: str = ""
 ) -> str:
     difference, shape = families.less(alone), closed.final.jobs.shape
     clear = abs(difference.mean) > difference.margin
-    opening = (
-        "With your own components," if own else "With children moving only with their mothers,"
-    )
+    opening = own or "With children moving only with their mothers,"
     if not clear.any():
         return (
             f"{opening} no subregion's workers differ by more than the sampling error, which is at "

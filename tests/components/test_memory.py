@@ -1,0 +1,239 @@
+"""Memory: homes, returns from abroad, and flows that stay the tables'."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import microsim
+from calibration.return_rates import hidden_moves, model_figures
+from calibration.validation import compare
+from microsim.assumptions import home_cohorts
+from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
+from microsim.components.homes.home_counts import home_figures
+from microsim.data.home_tables import AWAY, FOREIGN_EMIGRANTS, NATIONAL_IMMIGRANTS, REPEATS
+from microsim.data.sources import EXAMPLES
+from microsim.data.synthetic import generate_rates
+from microsim.engine.model import RegionalModel
+from microsim.engine.settings import check_settings
+from microsim.errors import InputError
+from microsim.macro.expected import expected_values
+from microsim.migration.returning import ReturnRates
+from microsim.running.one_replicate import simulate
+
+
+@pytest.fixture(scope="module")
+def country():
+    """Four regions, with about 3% a year moving between them and 1.5% leaving for abroad."""
+    rates = generate_rates(people=400_000)
+    emigration = rates.flows.leaving() / 2
+    immigrants = emigration * rates.population.sum(axis=-1)
+    rates = replace(rates, emigration=emigration, immigrants=immigrants)
+    return replace(Assumptions.of(rates), memory=True)
+
+
+@pytest.fixture(scope="module")
+def lived(country):
+    """A run of 15 years, its histories, and its people at the end."""
+    logs = []
+    model = RegionalModel(
+        under_scenario(country), sample=0.1, on_events=lambda _, x: logs.append(x)
+    )
+    return model.run(15), pd.concat(logs, ignore_index=True), model.people()
+
+
+def same(one, other):
+    names = ("population", "events", "flows", "incentive_cost", "homes")
+    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names)
+
+
+def grant(assumptions, **keys):
+    region = assumptions.rates.axes.regions[0]
+    change = {"what": "incentive", "region": region, "home": region, "add": 5.0} | keys
+    return under_scenario(assumptions, microsim.Scenario(change=[change]))
+
+
+def test_flows_stay_the_tables_and_the_test_would_see_it_if_not(country, monkeypatch):
+    model = under_scenario(country)
+    expected = expected_values(model, 10)
+    assert compare([RegionalModel(model).run(10)], expected).agents_verdict != "rejected"
+    solved = home_cohorts.HomeCohorts.factors_in
+
+    def too_many(self, year):
+        return (factors := solved(self, year))._replace(
+            homeward=factors.homeward * np.float32(1.25)
+        )
+
+    monkeypatch.setattr(home_cohorts.HomeCohorts, "factors_in", too_many)
+    assert compare([RegionalModel(model).run(10)], expected).agents_verdict == "rejected"
+
+
+@pytest.mark.parametrize("aimed", [False, True])
+def test_agents_threads_shards_and_resuming_give_the_same_bytes(country, aimed, tmp_path):
+    model = grant(country) if aimed else under_scenario(country)
+    settings = check_settings(years=5, sample=0.005, threads=1)
+    whole = simulate(model, settings)
+    assert home_figures(whole)["returning_immigrants"][:-1].sum() > 0
+    for options in ({"engine": "agents"}, {"shards": 5, "threads": 2}):
+        assert same(simulate(model, settings.changed(**options)), whole)
+    checkpoint = tmp_path / "saved.npz"
+    simulate(model, settings.changed(years=4, checkpoint_seconds=0), checkpoint=checkpoint)
+    assert checkpoint.exists()
+    assert same(simulate(model, settings, checkpoint=checkpoint), whole)
+
+
+def test_a_scenario_that_changes_nothing_has_no_effect(country):
+    nothing = microsim.Scenario(change=[{"what": "income", "factor": 1}])
+    models = under_scenario(country), under_scenario(country, nothing), grant(country, add=0.0)
+    first, *others = (RegionalModel(model, sample=0.05).run(5) for model in models)
+    assert all(same(first, other) for other in others)
+
+
+def test_the_counts_are_those_of_the_histories(lived):
+    run, events, people = lived
+    counts = {name: x[:, 0] * 0.1 for name, x in home_figures(run).items()}
+    region, moves = run.axes.regions[0], events.query("event == 'move'")
+    here = people[people["region"] == region]
+    assert counts["born_in_region"][-1] == pytest.approx((here["birth_region"] == region).sum())
+    homeward = (moves["destination"] == region) & (moves["home"] == region)
+    assert np.nansum(counts["returning_in_migrants"]) == pytest.approx(homeward.sum())
+    events = events.assign(next=events.groupby("person")["date"].shift(-1).fillna(np.inf))
+    immigrated = (events["event"] == "immigration") & (events["region"] == region)
+    arrivals = events[immigrated | (events["destination"] == region)]
+    for years in (5, 10):
+        stayed = arrivals[arrivals["next"] - arrivals["date"] >= years]
+        by_year = np.bincount((stayed["date"] - run.base_year).astype(int))[: 15 - years]
+        assert counts[f"still_there_after_{years}"][: 15 - years] == pytest.approx(by_year)
+        assert np.isnan(counts[f"still_there_after_{years}"][15 - years :]).all()
+
+
+def test_an_emigrant_returns_home_as_the_same_person(lived):
+    events = lived[1].query("event in ['emigration', 'immigration']")
+    before = events.groupby("person")[["event", "home", "birth_date"]].shift()
+    back = events[before["event"] == "emigration"]
+    assert len(back) > 500
+    assert (back["event"] == "immigration").all()
+    assert (back["region"] == before.loc[back.index, "home"]).all()
+    assert (back["birth_date"] == before.loc[back.index, "birth_date"]).all()
+
+
+def test_home_is_the_birthplace_and_then_where_one_lives_at_15(lived):
+    run, events, people = lived
+    young = people[people["birth_date"] >= run.base_year]
+    assert young["home"].equals(young["birth_region"])
+    # These are 15 at the fifth new year.
+    born = events[events["birth_date"].floordiv(1) == run.base_year - 11]
+    then = born[born["date"] < run.base_year + 5].groupby("person").tail(1).set_index("person")
+    then = then[~then["event"].isin(["emigration", "death"])]
+    homes = people.set_index("person")["home"].reindex(then.index).dropna()
+    assert len(homes) > 200
+    assert (homes == then["destination"].fillna(then["region"])[homes.index]).all()
+
+
+def test_founders_birthplaces_and_returns_are_those_that_the_rules_keep(country):
+    people = expected_values(under_scenario(country), 150).population[-1]
+    rates = replace(country.rates, population=country.rates.axes.to_groups(people, axis=2))
+    counts = home_figures(
+        RegionalModel(under_scenario(replace(country, rates=rates)), sample=0.2).run(50)
+    )
+    for name in ("born_in_region", "born_abroad"):
+        assert np.ptp(counts[name][:, -1] / counts["people"][:, -1]) < 0.04
+
+
+def test_a_grant_for_a_home_pays_and_draws_only_its_people(country):
+    region, found = country.rates.axes.regions[0], []
+    for model in (under_scenario(country), grant(country)):
+        logs = []
+        run = RegionalModel(model, sample=0.5, on_events=lambda _, x, to=logs: to.append(x)).run(1)
+        moves = logs[-1][logs[-1]["destination"] == region]
+        found.append(((moves["home"] == region).sum(), (moves["home"] != region).sum()))
+    (own, others), (paid, unpaid) = found
+    assert unpaid == others
+    assert run.incentive_cost.sum() == pytest.approx(5 * paid / 0.5)
+    # The odds rise by exp(0.06 × 5), and the rate by less: staying has a share of 0.75 to 1.
+    added, most = paid - own, (np.exp(0.3) - 1) * own
+    assert 0.5 * most - 3 * added**0.5 < added < most + 3 * added**0.5
+    with pytest.raises(InputError, match="--memory"):
+        grant(replace(country, memory=False))
+
+
+def test_a_census_of_the_agents_finds_the_movers_of_a_model_without_memory(country):
+    def movers(assumptions):
+        model = RegionalModel(under_scenario(assumptions))
+        origins = model.people().set_index("person")["region"].rename("origin")
+        model.run(5)
+        both = model.people().join(origins, on="person", how="inner")
+        return (both["origin"] != both["region"]).mean()
+
+    factors = hidden_moves(country, country.returning, 5)
+    solved = replace(
+        country, rates=replace(country.rates, migration=country.rates.migration * factors)
+    )
+    wanted = movers(replace(country, memory=False))
+    assert movers(solved) == pytest.approx(wanted, rel=0.03)
+    assert movers(country) < 0.8 * wanted
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A copy of a bundled data set, to add to."""
+    for file in (EXAMPLES / "silistra").iterdir():
+        (tmp_path / file.name).write_bytes(file.read_bytes())
+    return tmp_path
+
+
+def test_the_expected_figures_are_those_that_the_agents_live(country, lived):
+    figures, events = model_figures(country, country.returning), lived[1]
+    founders = events.query("event == 'start'").dropna(subset="birth_region")
+    first = events[events["date"] < lived[0].base_year + 1]
+    arrived = first.query("event == 'immigration'")["home"].notna()
+    samples = {
+        AWAY: founders["birth_region"] != founders["region"],
+        FOREIGN_EMIGRANTS: first.query("event == 'emigration'")["home"].isna(),
+        NATIONAL_IMMIGRANTS: arrived,
+    }
+    for name, sample in samples.items():
+        assert sample.mean() == pytest.approx(figures[name], abs=4 * sample.sem())
+
+
+def test_tables_of_birthplaces_and_movers_give_back_the_rates_that_made_them(folder):
+    plain = microsim.calibrate(folder, 5, align=False).parameters
+    one, other = plain.rates.axes.regions
+    figures = model_figures(plain, ReturnRates(recent=0.3, settled=0.05), 5)
+    away, longer = figures[AWAY], 100 * figures[REPEATS]
+    (folder / "birthplaces.csv").write_text(
+        f"region,birthplace,people\n{one},{one},{1 - away}\n{one},{other},{away}\n{one},abroad,3\n"
+    )
+    rows = [(1, other, 100), (1, one, 9900), (5, other, longer), (5, one, 10_000 - longer)]
+    lines = [f"{interval},{one},{to},{people}" for interval, to, people in rows]
+    (folder / "movers.csv").write_text("\n".join(["interval,origin,destination,people", *lines]))
+    found = microsim.calibrate(folder, 5, align=False, memory=True).parameters.returning
+    assert (found.recent, found.settled) == pytest.approx((0.3, 0.05), rel=0.05)
+    assert set(found.estimated) == {"recent", "settled"}
+    (folder / "birthplaces.csv").write_text(f"region,birthplace,people\n{one},Mars,3\n")
+    with pytest.raises(InputError, match=r"birthplaces.csv, row 2: 'Mars'"):
+        microsim.load_dataset(folder)
+
+
+def test_families_turn_memory_on_unless_told_or_unable(folder, tmp_path_factory, monkeypatch):
+    def made(**options):
+        calibration = microsim.calibrate(folder, 5, align=False, **options)
+        return bool(calibration.parameters.memory), any(
+            "stays off" in x for x in calibration.notices
+        )
+
+    assert made() == made(families=True, memory=False) == (False, False)
+    assert made(families=True) == made(memory=True) == (True, False)
+    with monkeypatch.context() as patched:
+        patched.setattr("microsim.api.choosing_memory.MOST_REGIONS_WITH_MEMORY", 1)
+        assert made(families=True) == (False, True)
+        with pytest.raises(InputError, match="up to 1 regions"):
+            made(memory=True)
+    out = tmp_path_factory.mktemp("calibration")
+    microsim.calibrate(folder, 5, align=False, memory=True, out=out)
+    assert microsim.build_model(folder, 5, calibration=out, sample=1e-4).components["memory"]
+    settings = folder / "dataset.toml"
+    settings.write_text(f"memory = true\n{settings.read_text()}")
+    assert made() == (True, False)
