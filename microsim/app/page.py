@@ -204,14 +204,9 @@ def Results(state: VisitorState, model: PairedModel, tab: str) -> None:
     # Mesa counts its steps in the first and we ours in the second. Reading them redraws after each.
     update_counter.get(), state.steps.get()
     solara.use_effect(state.drawn.set)
-    year, expected, run, calibrated = (
-        state.year.value,
-        model.expected,
-        model.moment,
-        model.calibrated,
-    )
+    year, expected, calibrated = state.year.value, model.expected, model.calibrated
     chosen = solara.use_memo(lambda: expected.at(year or 0), [expected, year])
-    moment = run if year is None or tab == "One person" else chosen
+    moment = model.moment if year is None or tab == "One person" else chosen
     aimed = (package.region for package in model.draft.packages)
     known = (x for x in (state.region.value, *aimed) if x in calibrated.places)
     region = next(known, None) or calibrated.middling
@@ -226,7 +221,7 @@ def Results(state: VisitorState, model: PairedModel, tab: str) -> None:
         Overview(state, moment, expected, region, tab == "Overview")
         Outlook(state, expected, region, tab == "Outlook")
         Compare(state, calibrated, region, tab == "Compare")
-        Person(run, region, tab == "One person")
+        Person(moment, region, tab == "One person")
         Assumed(state, expected, region, tab == "Assumptions")
         if tab == "Ages":
             Pair(moment, (displays.pyramid, region), (displays.ageing, region))
@@ -238,7 +233,7 @@ def Results(state: VisitorState, model: PairedModel, tab: str) -> None:
                     with widgets.row("ms-wrap"):
                         what = view_choices(state, expected, "Indicator")
                     widgets.show(displays.regions(moment, what, region))
-                Downloads(state, model, run.policy.years)
+                Downloads(state, model, model.years_run)
 
 
 def _headline(state: VisitorState, moment: Moment, region: str, tab: str) -> None:

@@ -132,34 +132,50 @@ class PairedModel:
         self._models: list[RegionalModel] = []
         weakref.finalize(self, _close, self._models)  # if it never comes into effect
         self._stepping = threading.RLock()  # Play steps on a thread of its own
-        progress("Drawing the families" if assumptions.families else "Drawing the people")
-        self.rewind()
+        alignment = calibrated.calibration.alignment
+        self._hazards = [under_scenario(assumptions, x, alignment) for x in arms(self._scenario)]
+        self._draws = self.key[0][0], calibrated.base_year, settings.seed, settings.sample
+        self._moment: Moment | None = None
+        self._closed = False
         if assumptions.families not in _COMPILED:  # so that the first Step need not compile
             progress("Compiling")
             self.advance(1)
+            if self.problems:
+                raise InputError(*self.problems)
             self.rewind()
             _COMPILED.add(assumptions.families)
-        self.expected = replace(
-            self.moment, policy=runs[0], baseline=runs[-1], decomposed={}, simulated=False
-        )
+        self.expected = replace(self._moment_of(runs, pd.DataFrame(), {}), simulated=False)
+
+    @property
+    def moment(self) -> Moment:
+        """The people are drawn when first needed, so that a changed policy is answered sooner."""
+        if (moment := self._moment) is not None:
+            return moment
+        with self._stepping:
+            if self._moment is None:
+                self._lives = FollowedLives()
+                self._models += [
+                    RegionalModel(
+                        hazards,
+                        on_events=self._lives.record if hazards is self._hazards[0] else None,
+                        **self._settings.chosen("seed sample"),
+                    )
+                    for hazards in self._hazards
+                ]
+            return self._moment or self._observe({})
+
+    @property
+    def years_run(self) -> int:
+        return moment.policy.years if (moment := self._moment) else 0
 
     @property
     def running(self) -> bool:
-        return bool(self._models) and self.moment.policy.years < self._settings.years
+        return not self._closed and self.years_run < self._settings.years
 
     def rewind(self) -> None:
         with self._stepping:
-            self.close()
-            self._lives, self.problems = FollowedLives(), ()
-            self._models += [
-                RegionalModel(
-                    under_scenario(self._assumptions, arm, self.calibrated.calibration.alignment),
-                    on_events=self._lives.record if arm is self._scenario else None,
-                    **self._settings.chosen("seed sample"),
-                )
-                for arm in arms(self._scenario)
-            ]
-            self._observe({})
+            _close(self._models)
+            self._moment, self._closed, self.problems = None, False, ()
 
     def advance(self, years: int) -> None:
         with self._stepping:
@@ -176,21 +192,19 @@ class PairedModel:
 
     def close(self) -> None:
         with self._stepping:
+            self._closed = True
             _close(self._models)
 
-    def _observe(self, decomposed: dict[Period, pd.DataFrame]) -> None:
+    def _observe(self, decomposed: dict[Period, pd.DataFrame]) -> Moment:
         runs = [model.trajectory() for model in self._models]
-        self.moment: Moment = Moment(
-            self.calibrated,
-            self._scenario,
-            (self.key[0][0], self.calibrated.base_year, self._settings.seed, self._settings.sample),
-            self._models[0].hazard_schedule,
-            self._models[-1].hazard_schedule,
-            runs[0],
-            runs[-1],
-            self._lives.events(),
-            decomposed,
-        )
+        self._moment = self._moment_of(runs, self._lives.events(), decomposed)
+        return self._moment
+
+    def _moment_of(
+        self, runs: list[Trajectory], events: pd.DataFrame, decomposed: dict[Period, pd.DataFrame]
+    ) -> Moment:
+        paired = self._hazards[0], self._hazards[-1], runs[0], runs[-1]
+        return Moment(self.calibrated, self._scenario, self._draws, *paired, events, decomposed)
 
 
 def _close(models: list[RegionalModel]) -> None:

@@ -113,7 +113,10 @@ class VisitorState:
         self.editor.edit(change, note * bool(lost and base_year is None))
 
     def call(self, command: str, calibrated: Calibrated) -> CommandCall:
-        return call_of(command, self.editor.standing.value.versions.study, self.folder, calibrated)
+        """Of the study in effect. `calibrated` serves only while that has no model."""
+        now = self.editor.standing.value
+        own = now.model.calibrated if now.model else calibrated
+        return call_of(command, now.versions.study, now.folder, own)
 
     def run_command(self, call: CommandCall, title: str, **quick: Any) -> None:
         """Run it in the background. With `quick` options, their result is shown until it ends."""
@@ -189,7 +192,7 @@ class VisitorState:
     def _follow(self, old: PairedModel | None, new: PairedModel) -> None:
         """On the same data, the new model's simulated run catches up with the old one's."""
         alike = old is not None and old.key[0] == new.key[0]
-        reach = max(self._reach, old.moment.policy.years) if old and alike else 0
+        reach = max(self._reach, old.years_run) if old and alike else 0
         if not alike:
             self.year.set(new.calibrated.last_year)
         if self._ended:  # Play and Step stay disabled until they are mounted afresh
@@ -203,8 +206,8 @@ class VisitorState:
     def _simulate(self, model: PairedModel, years: int) -> None:
         def job(progress: Progress) -> None:
             try:
-                while model.running and model.moment.policy.years < years:
-                    progress("Simulating the people", model.moment.policy.years, years)
+                while model.running and model.years_run < years:
+                    progress("Simulating the people", model.years_run, years)
                     model.advance(1)
                 progress("")
                 self._reach = 0

@@ -70,19 +70,16 @@ class CommandCall:
         dataset, source = self.calibrated.dataset, Path(self.folder.data(self.data))
         if source.is_absolute():
             dataset = replace(dataset, folder=source if source.is_dir() else source.parent)
+        simulates = self.command in ("run", "experiment")
+        reused = {"calibration": self.calibrated.calibration} if simulates else {}
         repeating = STUDY_COMMAND.set(self.line())
         try:
-            return _COMMANDS[self.command](dataset, **self.flags | self._reused() | options)
+            return _COMMANDS[self.command](dataset, **self.flags | reused | options)
         finally:
             STUDY_COMMAND.reset(repeating)
 
     def line(self) -> str:
         return command_line("study", [self.folder.root.resolve().name], {})
-
-    def _reused(self) -> dict[str, Any]:
-        if self.command == "forecast":
-            return {"assumptions": self.calibrated.assumptions.outlook}
-        return {} if self.command == "compare" else {"calibration": self.calibrated.calibration}
 
 
 def compared_policies(study: Study, calibrated: Calibrated) -> list[Scenario]:
@@ -97,7 +94,9 @@ def call_of(command: str, study: Study, folder: StudyFolder, calibrated: Calibra
         keys = {"variants": own, "years": study.years}
         return CommandCall(command, calibrated, keys, folder, study.data)
     flags: dict[str, Any] = {"years": study.years, "seed": study.seed}
-    if command != "forecast":
+    if command == "forecast":
+        flags |= assumed(study, folder, calibrated.dataset)
+    else:
         flags |= {"sample": calibrated.sample(study), "families": study.families}
     scenario = study.in_effect(study.draft.scenario())
     if command == "experiment":
