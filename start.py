@@ -35,7 +35,8 @@ TASKS = {
         "core",
         [
             "microsim forecast country --years 20 --out results/country-forecast",
-            "microsim run country --years 20 --assumptions trend --out results/country-run",
+            "microsim run country --years 20 --assumptions trend --replicates 20"
+            " --out results/country-run",
         ],
     ),
     "test": ("dev", ["pytest -n 2 --dist loadfile"]),
