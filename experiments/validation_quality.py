@@ -18,7 +18,7 @@ from scipy import stats
 import microsim
 from calibration import estimation
 from calibration.validation import compare
-from microsim.assumptions import calibration as years_ahead
+from microsim.assumptions import hazard_schedule
 from microsim.assumptions.calibration import Calibration
 from microsim.data import observed
 from microsim.data.synthetic import generate_rates
@@ -57,16 +57,16 @@ def planted(fault, factor):
         return replace(rates, **{_FIELDS[name]: factor * getattr(rates, _FIELDS[name])})
 
     lived, read = observed.person_years, estimation.observed_rates
-    start = years_ahead.base_conditions
+    start = hazard_schedule.base_conditions
     if name == "exposure":
         return patch.object(observed, "person_years", lambda *given: factor * lived(*given))
     if place == "rates":
         return patch.object(estimation, "observed_rates", lambda *a, **k: scaled(read(*a, **k)))
 
-    def faulty(parameters):
-        return start(replace(parameters, rates=scaled(parameters.rates)))
+    def faulty(assumptions, *more):
+        return start(replace(assumptions, rates=scaled(assumptions.rates)), *more)
 
-    return patch.object(years_ahead, "base_conditions", faulty)
+    return patch.object(hazard_schedule, "base_conditions", faulty)
 
 
 def schedule_of(data, years):

@@ -29,9 +29,10 @@ AMOUNTS = {
     "job_probability": {"factor": 0.9},
     "jobs": {"factor": 0.9},
 }
+NEED_MORE = ("link", "move_cost", "schooling", "group_change")  # than one region, or other tables
 
 
-@pytest.mark.parametrize("what", [w for w in WHATS if w not in ("link", "move_cost", "schooling")])
+@pytest.mark.parametrize("what", [what for what in WHATS if what not in NEED_MORE])
 def test_each_change_pushes_its_region_the_right_way_from_its_first_year(towns, what):
     amount = AMOUNTS.get(what, {"factor": 1.2})
     changed = schedule(towns, {"what": what, "region": "B", "start": 2001, **amount})

@@ -96,7 +96,8 @@ def test_pausing_for_room_changes_nothing(monkeypatch):
         done = live(columns, links, year, rules, screen, room, work)
         if not done:
             waiting = work.queues["lengths"][: WHOLE_RULE + 1].nonzero()[0]
-            pauses.append(waiting[0] if len(waiting) else "rows")
+            # The engine empties the queue of the whole rule first, and then the others in order.
+            pauses.append(WHOLE_RULE if WHOLE_RULE in waiting else min(waiting, default="rows"))
         return done
 
     monkeypatch.setattr(kernels, "live", cramped)

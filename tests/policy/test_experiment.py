@@ -23,7 +23,7 @@ def test_a_scenario_that_changes_nothing_has_an_effect_of_exactly_zero(towns, fe
     neutral = [
         {"what": what, "factor": 1, "ages": "20-34", "region": "A"}
         for what in WHATS
-        if what not in ("link", "schooling", *SUMMARIES)
+        if what not in ("link", "schooling", "group_change", *SUMMARIES)
     ]
     neutral += [{"what": what, "factor": 1, "region": "A"} for what in SUMMARIES]
     neutral.append({"what": "link", "origin": "A", "destination": "C", "factor": 1})

@@ -164,7 +164,7 @@ def test_a_run_gives_the_local_bytes(
 
 def test_another_release_is_refused(towns, wage_rise, cluster, monkeypatch):
     release = microsim.__version__
-    monkeypatch.setattr(microsim, "__version__", "99")
+    monkeypatch.setattr(cluster_module, "__version__", "99")
     with pytest.raises(InputError, match=f"microsim is 99 here and {release} there"):
         microsim.experiment(towns, wage_rise, scheduler=cluster.address, **SMALL)
 
@@ -184,7 +184,7 @@ def test_a_worker_with_other_code_of_the_same_version_refuses_the_work(
     for path in (*root.glob("microsim/**/*.py"), *root.glob("calibration/*.py")):
         (copy := tmp_path / path.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
-    monkeypatch.setattr(microsim, "__file__", str(tmp_path / "microsim/__init__.py"))
+    monkeypatch.setattr(cluster_module, "__file__", str(tmp_path / "microsim/running/cluster.py"))
     assert checksum() == ours  # as Git checks it out on Windows
     with (tmp_path / "calibration/alignment.py").open("a") as file:
         file.write("LARGEST_MULTIPLIER = 2")
