@@ -263,8 +263,10 @@ def _mixes(tables: Sequence[Rates], run: Trajectory) -> dict[str, Floats]:
     def factor(rate: Callable[[Rates], Floats]) -> Floats:
         whole = np.array([[rate(year)] for year in tables])
         own = np.array([[*map(rate, of_groups(year))] for year in tables])
-        events = (sum(x[..., at] * lived for at, lived in sides).sum(axis=1) for x in (own, whole))
-        return ratio(*events, 1)
+        apart, together = (
+            np.sum([x[..., at] * lived for at, lived in sides], axis=(0, 2)) for x in (own, whole)
+        )
+        return ratio(apart, together, 1)
 
     return {
         "deaths": factor(lambda rates: rates.mortality),

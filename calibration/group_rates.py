@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def group_datasets(dataset: Dataset) -> list[Dataset]:
         for name in ("births", "deaths")
     }
     for group, people in enumerate(dataset.groups.population):
-        tables = dict(filling)
+        tables: dict[str, Any] = dict(filling)
         for name, each in dataset.groups.tables.items():
             if known := getattr(dataset, name):
                 by_year = {year: each[group].in_force(year) for year in known.by_year}

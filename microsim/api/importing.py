@@ -3,11 +3,12 @@
 import re
 import shutil
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomli_w
 from filelock import FileLock, Timeout
 
@@ -22,7 +23,6 @@ from microsim.findings import Findings, listed, quoted
 from microsim.notices import NoticeKind, of_kind
 from microsim.reading.request import Request, matches
 from microsim.reading.schema import SCHEMAS
-from microsim.reading.table import ParsedTable
 from microsim.results.csv import write_csv
 from microsim.storage.disk import make_folder, whole_file
 from microsim.toml import load_toml, parse_settings
@@ -141,7 +141,9 @@ def import_table(
         make_folder(folder)
         with FileLock(folder / _LOCK, _LOCK_SECONDS):  # another import may have written meanwhile
             settings = _settings_text(settings_file, stored_settings(), sections)
-            _write_both(target, done.tables, settings_file, settings)
+            _write_both(
+                target, frames(done.tables, done.request.schema.group), settings_file, settings
+            )
     except Timeout:
         raise InputError(f"{folder}: another import is still writing to it. Try again.") from None
     except OSError as error:
@@ -188,7 +190,7 @@ def _check_target(target: Path, paths: list[Path], stored: dict[str, Any], force
 
 
 def _write_both(
-    target: Path, tables: Sequence[ParsedTable], settings_file: Path, settings: str
+    target: Path, tables: Iterable[pd.DataFrame], settings_file: Path, settings: str
 ) -> None:
     """The table takes its name first, and gives way to the old one if its recipe then cannot."""
     old, is_replaced = target.with_name(f".{target.name}.old"), False
@@ -198,7 +200,7 @@ def _write_both(
         with whole_file(settings_file) as recipe:
             recipe.write(settings.encode())
             with whole_file(target) as file:
-                write_csv(file, frames(tables))
+                write_csv(file, tables)
             is_replaced = True
     except BaseException:
         if is_replaced:

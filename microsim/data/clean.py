@@ -23,7 +23,7 @@ from microsim.reading.request import Request
 from microsim.reading.schema import KINDS, TRAITS
 from microsim.reading.table import PLACES, Key, ParsedTable
 
-_ORDER = ("year", *PLACES, "sex", "age", "qualification", "from", "to", "children", *KINDS)
+_ORDER = ("year", *PLACES, "group", "sex", "age", "qualification", "from", "to", "children", *KINDS)
 
 
 def clean_tables(table: ParsedTable, request: Request) -> list[ParsedTable]:
@@ -32,6 +32,8 @@ def clean_tables(table: ParsedTable, request: Request) -> list[ParsedTable]:
     is_pattern &= bool(table.labels("age")) or not table.holds_counts
     if not request.schema.counts_people or table.name in TRAITS or is_pattern:
         return [table]
+    if "group" in table.keys:  # each group's rows are checked when the folder is read
+        return list(table.by_year(0).values())
     years = []
     for year, part in table.each_year(0):
         part = _published(part, request)
@@ -119,7 +121,7 @@ def _settle(block: Block, stays: bool, request: Request) -> NDArray:
     return wanted
 
 
-def frames(tables: Sequence[ParsedTable]) -> Iterator[pd.DataFrame]:
+def frames(tables: Sequence[ParsedTable], groups: str = "group") -> Iterator[pd.DataFrame]:
     """Ages are first ages. Where those alone would be misread, `age_end` gives the last."""
     with_ends = not all(_first_ages_suffice(table, tables) for table in tables)
     names = {x for table in tables for x in table.regions}
@@ -148,7 +150,7 @@ def frames(tables: Sequence[ParsedTable]) -> Iterator[pd.DataFrame]:
                 }
             else:
                 columns["rate" if table.is_rate else name] = _figures(values)
-        yield pd.DataFrame(columns)
+        yield pd.DataFrame(columns).rename(columns={"group": groups})
 
 
 def _texts(key: Key, written: Any) -> pd.Categorical:
@@ -179,7 +181,7 @@ def _first_ages_suffice(table: ParsedTable, every: Sequence[ParsedTable]) -> boo
         return False
     opens = table.name in ("population", "deaths") or (table.name != "births" and last.lower >= 60)
     for single_years in (True, False):
-        read = settle(bare.values(), single_years, sparse=table.name == "schooling")
+        read = settle(bare.values(), single_years, sparse="to" in table.keys)
         if any(read[bare[x.lower]] != x for x in groups if x.upper < END):
             return False
     return opens == (last.upper == END) and all(x.upper < END for x in groups[:-1])

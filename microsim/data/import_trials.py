@@ -18,7 +18,7 @@ from microsim.reading.grid import Grid
 from microsim.reading.reader import read_table
 from microsim.reading.recognition.dates import year_ranges
 from microsim.reading.request import CHOICES_SHOWN, Request
-from microsim.reading.schema import SCHEMAS
+from microsim.reading.schema import schema_for
 from microsim.reading.table import ParsedTable
 from microsim.toml import parse_settings
 
@@ -134,7 +134,7 @@ class Download:
         )
         request = Request(
             self.table,
-            SCHEMAS[self.table],
+            schema_for(self.table, settings.groups),
             Findings(),
             settings,
             settings.tables[self.table],

@@ -149,7 +149,7 @@ def _joined(
         history=settings.history,
         folder=sources.folder,
         hashes=dict(sorted(sources.hashes.items())),
-        **{"births": None, "deaths": None} | parts,  # a group has only its own tables
+        **parts,
     )
     dataset = replace(dataset, **ready or {})
     dataset = with_external(dataset, external, findings) if external else dataset
@@ -172,10 +172,11 @@ def _with_groups(
 ) -> Dataset:
     """The data set of all the groups together. `tables` and `parts` are what has no groups."""
     findings, groups, each = cleaner.findings, list(by_group), []
-    places = {name: parts.get(name) for name in ("coordinates", "links")}
+    # A group has only its own tables, and the regions' places.
+    given = {"births": None, "deaths": None} | {x: parts.get(x) for x in ("coordinates", "links")}
     for own in by_group.values():
         people = part_of(population, own["population"], cleaner)
-        each.append((_assemble(own, people, cleaner) | places, people))
+        each.append((given | _assemble(own, people, cleaner), people))
     changes = inheritance = None
     if table := tables.get("group_changes"):
         among = replace(population, qualifications=groups)
@@ -187,7 +188,7 @@ def _with_groups(
     datasets = [_joined(*own, sources, cleaner) for own in each]
     ready = pooled_tables(datasets, groups, has_external="external" in tables)
     ready["groups"] = replace(ready["groups"], changes=changes, inheritance=inheritance)
-    return _joined(parts, population, sources, cleaner, ready)
+    return _joined(given | parts, population, sources, cleaner, ready)
 
 
 def _parse_tables(sources: Sources, findings: Findings) -> dict[str, ParsedTable]:

@@ -23,7 +23,7 @@ from microsim.reading.grid import Grid
 from microsim.reading.label_parsing import Name
 from microsim.reading.reader import read_table
 from microsim.reading.request import Request
-from microsim.reading.schema import HEADER_SEARCH_ROWS, SCHEMAS, heading
+from microsim.reading.schema import HEADER_SEARCH_ROWS, SCHEMAS, heading, schema_for
 from microsim.reading.table import ParsedTable
 from microsim.reading.words import fold
 from microsim.toml import load_toml, parse_settings
@@ -35,7 +35,6 @@ _SETTINGS = "dataset"
 _EXACT = {"names": ("code", "name"), "areas": ("region", "area"), "living": ("arrangement",)}
 _EXACT |= {"group_changes": ("from", "to"), "inheritance": ("mother", "child")}
 _EXACT |= HOME_TABLES
-_BY_GROUP = ("population", "births", "deaths", "migration", "external")
 _NAMES = (*(name for name in SCHEMAS if name not in _EXACT), _SETTINGS)
 _MOST_NAMES = 200_000
 MAP_FORMATS = (".geojson", ".gpkg", ".shp", ".topojson", ".kml")
@@ -60,12 +59,10 @@ class Sources:
         recipe = self.settings.tables.get(name, Recipe())
         if name in self.clean:
             recipe = Recipe(insist=recipe.insist, decimal=".", assumed=recipe.assumed)
-        is_download, schema = name in self.downloads, SCHEMAS[name]
-        if column := self.settings.groups if name in _BY_GROUP else None:
-            schema = replace(schema, optional_keys=(*schema.optional_keys, "group"), group=column)
+        is_download = name in self.downloads
         return Request(
             name,
-            schema,
+            schema_for(name, self.settings.groups),
             findings,
             self.settings,
             recipe,

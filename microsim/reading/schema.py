@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 from microsim.limits import MAX_RATE
@@ -113,6 +113,14 @@ SCHEMAS = {
     "regions": Schema(("region",), (), ("lon", "lat"), counts_people=False),
     "links": Schema(("origin", "destination"), (), ("distance",), counts_people=False),
 }
+
+
+def schema_for(table: str, groups: str | None) -> Schema:
+    """A table's schema, in a data set whose column of population groups is named `groups`."""
+    schema = SCHEMAS[table]
+    if groups and table in ("population", "births", "deaths", "migration", "external"):
+        return replace(schema, optional_keys=(*schema.optional_keys, "group"), group=groups)
+    return schema
 
 
 @dataclass(frozen=True)

@@ -48,5 +48,5 @@ def yearly_groups(trajectory: Trajectory) -> pd.DataFrame | None:
 def _groups_table(
     people: Floats, years: np.ndarray, axes: Axes, names: Sequence[str]
 ) -> pd.DataFrame:
-    labels = {"year": years, "region": axes.regions, GROUP: names, **cell_labels(axes)}
+    labels: dict = {"year": years, "region": axes.regions, GROUP: names, **cell_labels(axes)}
     return long_table(labels, {"population": people.round(8)})

@@ -274,6 +274,18 @@ def test_a_group_that_settles_in_a_new_region_passes_the_audit():
     assert microsim.validate(tables, years=10, sample=0.01).audit.worst.empty
 
 
+def test_an_import_keeps_the_column_that_the_folder_names(tmp_path):
+    folder, tables = tmp_path / "data", mixing()
+    folder.mkdir()
+    (folder / "dataset.toml").write_text('base_year = 2020\ngroups = "origin_group"\n')
+    for name in ("population", *EVENTS, "group_changes"):
+        tables[name].to_csv(tmp_path / f"raw {name}.csv", index=False)
+        microsim.import_table(tmp_path / f"raw {name}.csv", table=name, out=folder)
+    tables["inheritance"].to_csv(folder / "inheritance.csv", index=False)
+    found, wanted = (microsim.project(x, 5).groups for x in (folder, tables))
+    pd.testing.assert_frame_equal(found, wanted)
+
+
 def test_the_fingerprint_covers_the_groups():
     marks = {fingerprint(microsim.load_dataset(x)) for x in (invented(), mixing(), mixing())}
     assert len(marks) == 2

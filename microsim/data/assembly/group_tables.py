@@ -14,7 +14,7 @@ from microsim.data.assembly.cleaning import Cleaner
 from microsim.data.assembly.population import Population
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events, GroupTables
-from microsim.data.flow_tables import flows_of, total_flows
+from microsim.data.flow_tables import FlowTable, flows_of, total_flows
 from microsim.data.observed import exposure
 from microsim.data.plain_table import RegionFinder, named_columns, year_in
 from microsim.errors import InputError, suggest
@@ -102,7 +102,7 @@ def _pooled_events(name: str, tables: Sequence[Events], parts: Sequence[Dataset]
     first, by_year = tables[0], {}
     source = first.source.rpartition(" (")[0]  # without the group's name
     for year in first.by_year:
-        each = [table.in_force(year) for table in tables]
+        each: list[FlowTable] = [table.in_force(year) for table in tables]
         if len({(x.shape, table.is_rate) for x, table in zip(each, tables, strict=True)}) > 1:
             raise InputError(f"{source}: give every group the same detail of region, sex and age.")
         if first.is_rate:

@@ -59,8 +59,9 @@ def by_headers(long: Long, request: Request) -> Long:
     """Give each dimension the role that the recipe, its header or the file names."""
     _check_recipe(long, request)
     allowed = {*request.schema.keys, *request.schema.optional_keys}
+    allowed |= {"age_end"} if "age" in allowed else set()
     if request.schema.counts_people:
-        allowed |= {"region", "age_end", "unit", "power"}
+        allowed |= {"region", "unit", "power"}
     dimensions = []
     for x in long.dimensions:
         told = request.told(x.name)
