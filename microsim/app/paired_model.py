@@ -29,7 +29,7 @@ from microsim.studies.study_file import Study
 from microsim.studies.study_folder import StudyFolder
 
 _YEARLY = ("events", "births_by_age", "flows", "incentive_cost")
-_COMPILED: set[bool] = set()  # whether with families
+_COMPILED: set[tuple[str, ...]] = set()  # the components of each model that has been stepped
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Moment:
 def model_key(study: Study, folder: StudyFolder) -> tuple[Any, ...]:
     """All that decides a `PairedModel`, with what decides its calibration first."""
     scenario = study.in_effect(study.draft.scenario())
-    settings = study.seed, study.sample, study.families
+    settings = study.seed, study.sample
     return basis(study, folder), scenario.change, scenario.behaviour, *settings
 
 
@@ -121,7 +121,7 @@ class PairedModel:
         settings = check_settings(
             years=study.years, sample=calibrated.sample(study), seed=study.seed
         )
-        assumptions = replace(calibrated.assumptions, families=calibrated.has_families(study))
+        assumptions = calibrated.assumptions
         require_memory(
             replace(calibrated.calibration, parameters=assumptions, rogers=largest), settings
         )
@@ -137,13 +137,14 @@ class PairedModel:
         self._draws = self.key[0][0], calibrated.base_year, settings.seed, settings.sample
         self._moment: Moment | None = None
         self._closed = False
-        if assumptions.families not in _COMPILED:  # so that the first Step need not compile
+        # So that the first Step need not compile.
+        if (in_use := tuple(own.name for own in assumptions.components)) not in _COMPILED:
             progress("Compiling")
             self.advance(1)
             if self.problems:
                 raise InputError(*self.problems)
             self.rewind()
-            _COMPILED.add(assumptions.families)
+            _COMPILED.add(in_use)
         self.expected = replace(self._moment_of(runs, pd.DataFrame(), {}), simulated=False)
 
     @property

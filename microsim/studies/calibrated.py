@@ -145,9 +145,6 @@ class Calibrated:
         fitting = [share for share in SAMPLES if share * self.sizes.sum() <= _DEFAULT_PEOPLE]
         return study.sample or max(fitting, default=SAMPLES[0])
 
-    def has_families(self, study: Study) -> bool:
-        return self.assumptions.families if study.families is None else study.families
-
     def misfit(self, policy: Scenario) -> str:
         """Why a policy cannot apply to these data, or nothing."""
         findings = Findings()
@@ -184,7 +181,8 @@ def basis(study: Study, folder: StudyFolder) -> tuple[Any, ...]:
     names = (*study.assumptions, *filter(None, [study.control]))
     layers = tuple(x if x in NAMED else folder.digest(x) for x in names)
     settings = study.base_year, study.years, bool(study.control), repr(study.history), study.figures
-    return folder.digest(study.data), layers, *settings
+    # Memory changes a census's rates, and families turn it on.
+    return folder.digest(study.data), layers, *settings, study.families, study.memory
 
 
 def calibrate_study(study: Study, folder: StudyFolder, progress: Progress = silent) -> Calibrated:
@@ -195,7 +193,8 @@ def calibrate_study(study: Study, folder: StudyFolder, progress: Progress = sile
             dataset = replace(dataset, history=study.history)
             check_history(dataset, findings := Findings())
             findings.raise_problems()
-        settings = check_settings(years=study.years, **assumed(study, folder, dataset))
+        switches = {"families": study.families, "memory": study.memory}
+        settings = check_settings(years=study.years, **switches, **assumed(study, folder, dataset))
         progress("Finding the rates ahead")
         calibration = aligned(prepare(dataset, settings), settings, progress)
         assumptions = with_own(calibration.parameters, ())  # which adds any population groups

@@ -89,15 +89,19 @@ def compared_policies(study: Study, calibrated: Calibrated) -> list[Scenario]:
 
 def call_of(command: str, study: Study, folder: StudyFolder, calibrated: Calibrated) -> CommandCall:
     """`experiment` is of the saved policies, and `compare` of the variants."""
+    memory = {"memory": calibrated.assumptions.memory}
     if command == "compare":
-        own = {x.name: assumed(study.under(x), folder, calibrated.dataset) for x in study.variants}
+        own = {
+            x.name: assumed(study.under(x), folder, calibrated.dataset) | memory
+            for x in study.variants
+        }
         keys = {"variants": own, "years": study.years}
         return CommandCall(command, calibrated, keys, folder, study.data)
     flags: dict[str, Any] = {"years": study.years, "seed": study.seed}
     if command == "forecast":
-        flags |= assumed(study, folder, calibrated.dataset)
+        flags |= assumed(study, folder, calibrated.dataset) | memory
     else:
-        flags |= {"sample": calibrated.sample(study), "families": study.families}
+        flags |= {"sample": calibrated.sample(study), "families": study.families} | memory
     scenario = study.in_effect(study.draft.scenario())
     if command == "experiment":
         flags |= {"scenarios": compared_policies(study, calibrated), "replicates": study.replicates}

@@ -1,7 +1,7 @@
 """What study.toml says. A `Study` never changes: each edit gives a new one, which is checked."""
 
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self
 
 import tomli_w
 from pydantic import Field, field_validator
@@ -18,7 +18,6 @@ from microsim.toml import readable_up_to
 
 STUDY_FORMAT = 1
 Answer = dict[str, Any]  # keys of an import's recipe that were chosen together
-Named = TypeVar("Named", Scenario, "Variant", "Upload")
 _SHARED = ("sensitivity", "feedback")  # the study's own hold for every policy
 _MONEY, _VARIED = ("currency", "mean_income"), ("assumptions", "figures", "control")
 _ANSWERED = {*Recipe.model_fields, "kind"} - {"file", "imported", "assumed"}
@@ -66,6 +65,7 @@ class Study(StudyPart):
     sensitivity: float | None = Field(default=None, ge=0)
     feedback: bool = False
     families: bool | None = None
+    memory: bool | None = None
     sample: float | None = Field(default=None, gt=0, le=1)
     seed: int = Field(default=1, ge=0)
     replicates: int = Field(default=5, ge=0)
@@ -173,7 +173,7 @@ def own_behaviour(policy: Scenario) -> dict[str, Any]:
     return {key: x for key, x in policy.behaviour.items() if key not in _SHARED}
 
 
-def with_entry(entries: Iterable[Named], *new: Named) -> list[Named]:
+def with_entry(entries: Iterable[Any], *new: Any) -> list[Any]:
     """Each new entry takes the place of any other of its name."""
     return list({each.name: each for each in (*entries, *new)}.values())
 

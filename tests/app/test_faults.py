@@ -169,7 +169,7 @@ def test_the_table_follows_the_map_and_the_charts_show_the_nation(on_study, expe
 
 def test_the_person_stays_with_families_and_a_move_shows_its_grant(on_study, expect):
     package = {"region": "Corvale", "start": 2020, "incentive": 20}
-    page = on_study("One person", draft={"packages": [package]})
+    page = on_study("One person", draft={"packages": [package]}, sensitivity=0.2)
     page.select("Region shown", "Corvale")
     opening = page.get_by_text("living in Corvale")
     who = opening.inner_text().partition(". ")[0]

@@ -143,7 +143,7 @@ def Variants(state: VisitorState, calibrated: Calibrated, region: str) -> None:
         with widgets.row("ms-wrap"):
             widgets.entry("Variant name", name.value, name.set, "such as Low", on_enter=save)
             widgets.button("Save the layers as a variant", save)
-            start = partial(state.run_command, call, "Comparing the variants")
+            start = partial(state.run_command, call, "Comparing the variants") if call else None
             idle = bool(output) or not (call and study.variants[1:])
             widgets.button("Compare the variants", start, main=True, disabled=idle)
         widgets.show(*findings.problems)

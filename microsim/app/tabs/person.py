@@ -117,6 +117,8 @@ def person(moment: Moment, key: int) -> list[list[Item]]:
         "which the observed moves reflect: most stay where a move would pay, and some move at a "
         "loss. A policy changes the gain, and that tilts the odds."
     )
+    if moment.calibration.parameters.memory:
+        note += " These chances leave out the pull of this person's home."
     if life.age < moment.calibration.parameters.behaviour.working_age:
         note += " A child's gain is that of a parent."
         note += " With families, most children move when their mother does." * moment.has_families
