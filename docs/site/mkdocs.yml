@@ -45,6 +45,7 @@ nav:
       - experiments.md
       - responses.md
       - families.md
+      - memory.md
       - ageing.md
       - planning.md
       - app.md

@@ -137,3 +137,10 @@ def test_with_families_a_scenario_is_quoted_from_the_simulation(tmp_path, capsys
     effects = pd.read_csv(tmp_path / "experiment/effects.csv").set_index(["region", "indicator"])
     effect = effects.query("year == 1980").loc[("Silistra", "population"), "difference"]
     assert f"Silistra changes by {effect:+,.0f}" in printed
+
+
+def test_growth_is_put_in_plain_words(tmp_path, capsys):
+    cli(["project", "silistra", "--years", "5", "--out", str(tmp_path)], standalone_mode=False)
+    assert "No region shrinks." in capsys.readouterr().out
+    unsure = microsim.forecast("country", years=20, draws=200).summary()
+    assert "Each of the 9 regions could either grow or shrink." in unsure

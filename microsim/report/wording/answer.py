@@ -59,7 +59,8 @@ def findings(quoted: Quoted) -> list[str]:
     lines = [_population(quoted, -1)]
     if len(growth) > 1:
         falling = int((growth < 0).sum())
-        lines[0] += f" It falls in {falling or 'none'} of the {len(quoted.axes.regions)} regions."
+        falls = f" It falls in {falling} of the {len(quoted.axes.regions)} regions."
+        lines[0] += falls if falling else " No region shrinks."
     if larger := quoted.areas:
         ends = larger.counts["population"][-1]
         rows = zip(larger.axes.regions, ends, larger.growth, strict=False)
@@ -156,7 +157,7 @@ def stable_growth(result: Projection) -> str:
 def _basis(rates: str, scenario: str | None) -> str:
     changes = f", with the changes of '{scenario}'" * bool(scenario)
     return (
-        f"They follow from {rates}{changes}. Real rates will differ, so they are not a forecast. "
+        f"They assume {rates}{changes}. Real rates will differ, so they are not a forecast. "
         + FOR_INTERVALS
     )
 

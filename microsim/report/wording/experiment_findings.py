@@ -126,7 +126,7 @@ def sureness(result: ExperimentTables) -> list[str]:
     return [
         f"Quote these effects. {which}",
         *[response] * any(map(rests_on_gain, result.scenarios)),
-        f"The baseline's rates {rates_ahead(result.parameters)}, so it is not a forecast. "
+        f"The baseline's rates {rates_ahead(result.parameters)}. Real rates will differ. "
         + FOR_INTERVALS,
     ]
 
