@@ -13,7 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
@@ -27,17 +27,19 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text().split("## Manual")[1])
+    listed = re.findall(
+        r"\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text("utf-8").split("## Manual")[1]
+    )
     assert set(listed) == {page.name for page in PAGES[1:]}
 
 
 def test_the_commands_shown_have_those_flags():
-    text = "\n".join(page.read_text() for page in PAGES).replace("\\\n", "")
+    text = "\n".join(page.read_text("utf-8") for page in PAGES).replace("\\\n", "")
     shown = re.findall(r"(?:^ *|`)microsim ([a-z]+) ([^`#\n]*)", text, re.MULTILINE)
     assert len(shown) > 20
     for command, rest in shown:
@@ -45,3 +47,10 @@ def test_the_commands_shown_have_those_flags():
         assert known.exit_code == 0, command
         flags = set(re.findall(r"--[a-z-]+", rest))
         assert flags <= set(re.findall(r"--[a-z-]+", known.output)), (command, rest)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_shell_examples_work_in_cmd_exe_too(page):
+    """It keeps single quotes, and knows no comments, continued lines or jobs in the background."""
+    blocks = re.findall(r"^```sh\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    assert re.findall(r"^.*(?:'|#|[\\&]$).*", "".join(blocks), re.MULTILINE) == []

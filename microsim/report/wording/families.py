@@ -39,8 +39,8 @@ def kin_findings(run: RunTables) -> list[str]:
     )
     if last["born_abroad"] and run.parameters.parity is None:
         line += (
-            f" {last['born_abroad'] / last['people']:.0%} came from abroad after {first.name}, and "
-            "any children whom they left there are not counted."
+            f" {last['born_abroad'] / last['people']:.0%} are known to be immigrants, and "
+            "any children whom they left abroad are not counted."
         )
     return [line + overstated(run.parameters)]
 
