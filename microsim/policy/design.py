@@ -93,6 +93,8 @@ class Design:
         scenario = comparison.scenario
         known = "sensitivity" in with_behaviour(self._assumptions, scenario).estimated
         varied = comparison.swept or any("sensitivity" in draw for draw in comparison.drawn)
+        if any(change.home for change in scenario.change):  # it has no expected effect
+            return ()
         return PLAUSIBLE_SENSITIVITIES * (rests_on_gain(scenario) and not (known or varied))
 
     def _pair(self, scenario: Scenario) -> Pair:

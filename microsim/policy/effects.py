@@ -5,7 +5,7 @@ always in order, so memory stays flat and the figures do not depend on which run
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 
@@ -152,9 +152,13 @@ class Effects:
     base_year: int
     regions: Sequence[str]  # with any areas next, and the whole system last
     areas: Areas = NO_AREAS
+    simulated_cost: Floats | float = 0.0  # to date; a grant aimed at a home has no expected one
 
     def simulated(self, replicates: Replicates | None) -> pd.DataFrame:
         """The mean paired difference, with Student's interval, beside the expected one."""
+        if replicates:
+            costs = (replicates.read(at)[1][..., _COST] for at in range(replicates.count))
+            self = replace(self, simulated_cost=sum(map(np.abs, costs)))
         expected = self._difference(self.expected)
         columns = dict.fromkeys(_SIMULATED, np.full_like(expected, np.nan))
         if replicates:
@@ -215,10 +219,13 @@ class Effects:
     def _spending(self, difference: Floats) -> tuple[Floats, Floats]:
         """Cost and additional migrants to date. A total's are those of its paying regions."""
         count = len(self.regions) - len(self.areas) - 1
-        paying = self.expected[1][:, :count, _COST] != 0
+        paying = self._paying()[:, :count]
         migrants = difference[..., _MIGRANTS].copy()
         migrants[:, count:] = self.areas.with_totals(migrants[:, :count] * paying, 1)[:, count:]
         return difference[..., _COST], migrants
+
+    def _paying(self) -> NDArray[np.bool_]:
+        return np.abs(self.expected[1][..., _COST]) + self.simulated_cost != 0
 
     def _difference(self, pair: Paired) -> Floats:
         difference = pair[1] - pair[0]
@@ -228,7 +235,7 @@ class Effects:
         policy = self.expected[1]
         years = range(self.base_year, self.base_year + len(policy))
         defined = np.broadcast_to(measured_years(len(years) - 1)[:, None], policy.shape)
-        kept = np.concatenate([defined, policy[..., [_COST]] != 0], axis=-1)
+        kept = np.concatenate([defined, self._paying()[..., None]], axis=-1)
         labels = {"year": years, "region": self.regions, "indicator": (*MEASURES, COST_PER_MIGRANT)}
         # Adding zero turns -0.0 into 0.0.
         tidy = {name: values.round(_DECIMALS) + 0.0 for name, values in columns.items()}

@@ -237,3 +237,16 @@ def test_families_turn_memory_on_unless_told_or_unable(folder, tmp_path_factory,
     settings = folder / "dataset.toml"
     settings.write_text(f"memory = true\n{settings.read_text()}")
     assert made() == (True, False)
+
+
+def test_an_experiment_prices_a_grant_for_a_home_and_follows_its_migrants(country):
+    region = country.rates.axes.regions[0]
+    scenario = {"change": {"what": "incentive", "region": region, "home": region, "add": 10}}
+    options = {"years": 6, "sample": 0.2, "replicates": 3, "align": False}
+    result = microsim.experiment(country, scenario, **options)
+    names = ("cost_per_additional_migrant", "arrivals_followed_for_5", "still_there_after_5")
+    price, added, still = (
+        result.effect(x, region, result.last_year)["difference"][0] for x in names
+    )
+    assert price > 10  # those who would have come anyway are paid too
+    assert 0 < still < added
