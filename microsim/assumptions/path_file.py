@@ -48,7 +48,7 @@ def layer_sources(source: AssumptionsSource, default: str | None = None) -> list
     sources: list[Any] = []
     for each in source if isinstance(source, list | tuple) else [source]:
         if isinstance(each, Layer):
-            sources += each.stack
+            sources += (replace(layer, under=None) for layer in each.stack)
         elif each is not None:
             sources.append(_kind(each) if _kind(each) in NAMED else each)
     if len(sources) > MOST_LAYERS:

@@ -10,6 +10,7 @@ from hypothesis import given, settings, strategies as st
 
 import microsim
 from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.layers import Layer
 from microsim.assumptions.path_file import asks_for, layer_sources
 from microsim.cli.main import main
 from microsim.errors import InputError
@@ -115,6 +116,11 @@ def test_a_layer_that_is_covered_entirely_is_named(known):
     result = microsim.project(known, 15, assumptions=[row(total_fertility=3), "trend"])
     assert result.vital.set_index(["region", "year"]).sort_index().equals(vital(known, "trend"))
     assert any("is not used: the assumptions table" in notice for notice in result.notices)
+
+
+def test_a_stack_of_layers_is_listed_once_however_often_it_is_listed():
+    stacked = Layer("file", under=Layer("trend"))
+    assert [layer.kind for layer in layer_sources(layer_sources(stacked))] == ["trend", "file"]
 
 
 def test_what_an_argument_asks_for():
