@@ -13,7 +13,6 @@ MOVED = {
     "microsim.data.assembly.cleaning": "Year=YearTables",
     "microsim.planning.offers": "Trial=LeverTrial",
     "microsim.macro.life_table": "Intervals=AgeIntervals",
-    "microsim.report.pages.forecast_page": "report.pages.forecast",
     "microsim.report.wording.kin": "report.wording.families components.families.kin_tables "
     "carriage_notices=child_move_notices",
     "microsim.tabulation.kin_counts": "components.families.kin_tables",
@@ -176,6 +175,7 @@ _JOINED = {
     "report.pages.backtest_page": "backtest",
     "report.pages.decompose_page": "decompose",
     "report.pages.experiment_page": "experiment",
+    "report.pages.forecast_page": "forecast",
     "report.pages.plan_page": "plan plan_outcome",
     "report.pages.project_page": "project",
     "report.pages.run_page": "run",

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -30,3 +31,16 @@ def test_a_wheel_runs_the_main_job_away_from_the_checkout(tmp_path):
     assert "Compiling" in first.stderr and "Compiling" not in second.stderr
     assert first.stdout == second.stdout
     assert "Silistra" in (tmp_path / "results/silistra/report.html").read_text()
+
+
+def test_the_source_imports_no_module_by_a_former_name():
+    """The type checker, the import linter and the compiler's cache cannot follow an alias."""
+    root = Path(__file__).parents[1]
+    sources = [*root.glob("microsim/**/*.py"), *root.glob("calibration/*.py")]
+    text = "\n".join(path.read_text("utf-8") for path in sources)
+    imported = set(re.findall(r"from ((?:microsim|calibration)[\w.]*) import", text))
+    places = {name: root / name.replace(".", "/") for name in imported}
+    found = {
+        name for name, x in places.items() if x.with_suffix(".py").is_file() or any(x.glob("*.py"))
+    }
+    assert len(imported) > 200 and found == imported

@@ -17,7 +17,7 @@ from microsim.data.rates import Rates, people_by_group, pooled
 from microsim.errors import InputError
 from microsim.findings import Findings
 from microsim.forecasting.age_patterns import find_patterns
-from microsim.forecasting.doubts import constant_doubts
+from microsim.forecasting.cautions import constant_doubts
 from microsim.forecasting.trend import fit_trend
 from microsim.report.wording import outlook as wording
 from microsim.report.wording.group_findings import group_notices

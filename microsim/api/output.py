@@ -77,7 +77,7 @@ def open_folder(
 
 
 def _add_workbook(work: Path, manifest: dict[str, Any]) -> None:
-    from microsim.report.workbook import WORKBOOK, write_workbook
+    from microsim.report.excel import WORKBOOK, write_workbook
 
     with whole_file(work / WORKBOOK) as file:
         write_workbook(file, work, manifest)

@@ -29,10 +29,10 @@ from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
-from microsim.engine.memory import check_fit
+from microsim.engine.capacity import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
-from microsim.forecasting.doubts import odd_growth
+from microsim.forecasting.cautions import odd_growth
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.macro.trajectory import Trajectory

@@ -43,16 +43,15 @@ from microsim.parallel import thread_limit
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.quoted import quoted_ageing
-from microsim.report.wording.amounts import people_per_job
-from microsim.report.wording.scenario import scenario_notices
+from microsim.report.wording.changes import people_per_job, scenario_notices
 from microsim.results.folder import ResultFolder
 from microsim.results.projection_tables import leaves_out_pairs
 from microsim.results.replicates import BASELINE_FILE, StoredReplicates, replicate_file
 from microsim.results.vital_tables import vital_of_run
 from microsim.running.cluster import Cluster, connect
 from microsim.running.executor import Job, execute, job_settings
-from microsim.running.replicates import simulate
-from microsim.running.shards import Sharded
+from microsim.running.one_replicate import simulate
+from microsim.running.sharding import Sharded
 from microsim.running.sizing import check_size
 from microsim.storage.history_files import HistoryWriter
 from microsim.storage.trajectories import write_trajectory
@@ -167,7 +166,7 @@ def run(
         inexact = {own.name: own.why_inexact(model) for own in model.parameters.components}
         if inexact := {name: why for name, why in inexact.items() if why}:
             validation = validation.untested(inexact)
-            notices += inexact.values()
+            notices += list(inexact.values())
         result = Run(
             model.parameters,
             settings,

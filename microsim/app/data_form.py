@@ -32,9 +32,9 @@ from microsim.app.uploads import (
 )
 from microsim.assumptions.scenario import Scenario, load_scenario
 from microsim.data.boundaries import BOUNDARIES
+from microsim.data.dataset_settings import DatasetSettings
 from microsim.data.description import describe
 from microsim.data.load import load_dataset
-from microsim.data.settings import DatasetSettings
 from microsim.data.sources import files_named
 from microsim.errors import InputError
 from microsim.findings import Choice, Findings, Question

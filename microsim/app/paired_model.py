@@ -18,7 +18,7 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
-from microsim.engine.memory import check_fit, weight
+from microsim.engine.capacity import check_fit, weight
 from microsim.engine.model import RegionalModel
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError

@@ -19,7 +19,7 @@ from microsim.app.messages import in_page_words
 from microsim.app.paired_model import PairedModel
 from microsim.app.shelf import StudyShelf
 from microsim.errors import InputError
-from microsim.report.workbook import workbook_bytes
+from microsim.report.excel import workbook_bytes
 from microsim.studies.calibrated import Calibrated
 from microsim.studies.indicators import MapView
 from microsim.studies.levers import PolicyDraft

@@ -7,7 +7,7 @@ people. `microsim.engine.hooks` says what a rule may do.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from microsim.data.rates import Rates
 
 # The values of something by age, sex and region: one for all; a function of (age), (age, sex) or
 # (age, sex, region); either of those by region; or a table with any of those columns and a value.
-Varying = float | Callable[..., Any] | Mapping[str, Any] | pd.DataFrame
+Varying: TypeAlias = float | Callable[..., Any] | Mapping[str, Any] | pd.DataFrame
 ByGroup = Callable[[int], np.ndarray]  # from one of the 32 groups to its people's records
 
 

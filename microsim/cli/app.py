@@ -10,7 +10,7 @@ from microsim.api.options import OPTIONS
 from microsim.app.server import DEFAULT_DATA, HOME, HORIZON, configure, listen, require_extra, serve
 from microsim.cli.console import notify, say
 from microsim.cli.flags import as_flag
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 from microsim.errors import InputError
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from microsim.api.options import OPTIONS, Option
 from microsim.cli.console import notify, say, show_regions, show_table
 from microsim.cli.flags import as_flag
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 from microsim.display import title
 
 _OUT = Option(terminal="A folder for unusual.csv. Without it nothing is written.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from microsim.api.options import OPTIONS, Option
 from microsim.cli.console import conclude, say_all, show_areas, show_regions
 from microsim.cli.flags import Flags, flags_of, with_folder
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 from microsim.display import title
 
 

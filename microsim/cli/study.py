@@ -6,7 +6,7 @@ from typing import Annotated
 from microsim.api.options import OPTIONS, Option
 from microsim.cli.console import conclude, say_all
 from microsim.cli.flags import as_flag
-from microsim.cli.progress import show_progress
+from microsim.cli.progress_bar import show_progress
 
 _FOLDER = Option("A study's folder, which holds study.toml.", metavar="FOLDER", positional=True)
 _OUT = Option("A folder for the results. By default, results in the study's folder.")

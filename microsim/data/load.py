@@ -17,7 +17,7 @@ from microsim.data.assembly.group_tables import (
 )
 from microsim.data.assembly.places import assemble_coordinates, assemble_economy, assemble_links
 from microsim.data.assembly.population import Population, assemble_population, part_of
-from microsim.data.assembly.schooling import assemble_schooling
+from microsim.data.assembly.schooling_table import assemble_schooling
 from microsim.data.assembly.traits import (
     assemble_living,
     assemble_parity,
@@ -25,12 +25,12 @@ from microsim.data.assembly.traits import (
     assemble_types,
 )
 from microsim.data.dataset import Dataset, Events
+from microsim.data.dataset_settings import LAST_YEAR
 from microsim.data.home_tables import home_figures
 from microsim.data.incomplete.margins import with_external, with_margins
 from microsim.data.incomplete.residual import stated_tables, with_residual
 from microsim.data.incomplete.standardising import needs_standardising, standardised
 from microsim.data.plausibility import check_demography
-from microsim.data.settings import LAST_YEAR
 from microsim.data.sources import Sources, find_sources
 from microsim.errors import InputError
 from microsim.findings import Findings

@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from microsim.data.dataset_settings import DatasetSettings, Recipe
 from microsim.data.home_tables import HOME_TABLES
-from microsim.data.settings import DatasetSettings, Recipe
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings, listed
 from microsim.limits import MAX_TABLE_BYTES

@@ -10,12 +10,12 @@ import numpy as np
 from mesa.discrete_space import Cell, CellAgent
 
 from microsim.engine.arrays import Rows
+from microsim.engine.capacity import BYTES_PER_PERSON, require_room
 from microsim.engine.decision import ALONE, best_region, whole_gain
 from microsim.engine.draws import year_luck
 from microsim.engine.hooks import Moment
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.links import FOLLOWING, MANY, MOST_FOLLOWERS, can_follow
-from microsim.engine.memory import BYTES_PER_PERSON, require_room
 from microsim.engine.records import (
     GROUPS,
     LAST_INSTANT,

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numba.core.errors import NumbaError
 
-from microsim.assumptions.year import Year
 from microsim.engine import kernels
+from microsim.engine.capacity import require_room
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.links import LINK, NOBODY, Links, link_up
-from microsim.engine.memory import require_room
 from microsim.engine.records import GROUPS, MOST_EVENTS, added_names
 from microsim.engine.row_storage import OTHERS, STATE, VACANT, Columns
 from microsim.engine.screening import BLOCK, Screen
 from microsim.errors import InputError
+from microsim.macro.year import Year
 
 _GROWTH = 1.125  # between checks that the memory is there
 _RESERVE = 1.33  # between copies. Rows take no memory until they are first written.
@@ -102,7 +102,7 @@ class Rows:
     def __init__(self, components: ComponentsInUse, expected: int = 0) -> None:
         self._components, record = components, components.record_type
         fields = [(name, record[name]) for name in added_names(record.names)]
-        added = np.dtype(fields or [("", "u1")], align=True)
+        added = np.dtype(fields or [("", np.dtype("u1"))], align=True)
         kinds: list[Any] = ["i8", "u4", OTHERS, added, "i4"]
         if components.links:
             kinds += ["u1", "f4", *[LINK] * len(components.links)]

@@ -11,7 +11,6 @@ import numpy as np
 
 from microsim.assumptions.component import ByGroup, Component
 from microsim.assumptions.hazard_schedule import HazardSchedule
-from microsim.assumptions.year import Year
 from microsim.engine.entrants import Intake
 from microsim.engine.links import LINK_CLASSES
 from microsim.engine.records import GROUPS, LAST_INSTANT, added_names, record_type
@@ -20,6 +19,7 @@ from microsim.engine.screening import Screen, screen_of
 from microsim.engine.tallies import YearCounts, total
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
+from microsim.macro.year import Year
 
 OLDEST = 115  # a component may give entrants of the open group any age under this
 _COUNTS = "counts"  # among what a component has `kept`

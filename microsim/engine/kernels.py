@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.assumptions.processes import BORN, DIED, EMIGRATED, IMMIGRATED, MOVED
-from microsim.assumptions.year import Year
 from microsim.engine import hooks
 from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import LANES, TASTE, derive, first_draw, later_draw, wait, year_luck
@@ -50,6 +48,8 @@ from microsim.engine.rule import (
     next_journey,
 )
 from microsim.engine.screening import BLOCK, FLAGGED, Screen, eventful, is_eventful, may_recur
+from microsim.macro.processes import BORN, DIED, EMIGRATED, IMMIGRATED, MOVED
+from microsim.macro.year import Year
 
 _BATCH = 32  # people
 _AT_ONCE = BLOCK // 2  # rows screened, and as many newcomers, so that the queues hold them
@@ -104,7 +104,7 @@ def live(
                 if not has_lived(links, row):
                     _live_together(row, now, columns, links, year, rules, screen, log, work)
                 queues.lengths[WHOLE_RULE] = place
-        process = np.int64(0)
+        process: Any = np.int64(0)
         while process < LANES and not queues.lengths[process]:
             process += 1
         if process < LANES:
@@ -172,7 +172,8 @@ def _strike(
     logged, kept, count = state.logged, 0, count + 1
     for index in range(due):  # give it effect
         person, event, luck, row = people[index], log[np.uint64(logged)], lucks[index], rows[index]
-        now, age, happened = person.time, np.int64(person.age), True
+        age: Any = np.int64(person.age)
+        now, happened = person.time, True
         if kind == MOVED:
             moment = Moment(now, age, False, people[:0], log[:0], work.clocks.chances[:0])
             region = decide(year.choice, person, age, derive(luck, TASTE, count), rules, moment)

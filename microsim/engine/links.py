@@ -96,7 +96,7 @@ def gather(
     if links is None:
         return 1
     link = _followed(links, row, columns, year)
-    head = np.int64(links.lists[link][row].to) if link != NOBODY else NOBODY
+    head: Any = np.int64(links.lists[link][row].to) if link != NOBODY else NOBODY
     if head != NOBODY and not has_lived(links, head):
         read(people[1], columns, head)
         if _follows(links, link, row, people[0], people[1], year, start_of(links, head, 0.0)):
@@ -192,10 +192,11 @@ def fetch_linked(links: Links | None, rows: Any, columns: Columns, kin: Any, who
             other = lists[row].first if step == 1 else lists[row].next
             if step == 0:
                 other = lists[row].to if columns.cell[row] % LINK_CLASSES == FOLLOWING else NOBODY
-            kin[index] = row = row if other == NOBODY else np.int64(other)
-            prefetch(lists, row)
+            reached: Any = row if other == NOBODY else np.int64(other)
+            kin[index] = reached
+            prefetch(lists, reached)
             if whole:
-                fetch(row, columns)
+                fetch(reached, columns)
 
 
 @shared
@@ -228,7 +229,7 @@ def link_up(
     table, known = new_table(len(people) + len(sought)), np.append(rows, sought)
     _index(links, people["time"], known, columns.key, table)
     for lists, field in zip(links.lists, fields, strict=True):
-        held = (columns.others if field in OTHERS.fields else columns.fields)[field]
+        held = (columns.others if field in (OTHERS.names or ()) else columns.fields)[field]
         seekers = np.append(rows, others := left_behind(held, back["key"]))
         _join_lists(lists, held[seekers], seekers, columns, table, np.empty_like(seekers))
         known = np.append(known, others)

@@ -71,7 +71,7 @@ class Spread:
         if close:
             self.totals, self.period = by_group["totals"], {}
         return {
-            name: GROUPS * _variance(values) + rounding.get(name, 0)
+            name: np.add(GROUPS * _variance(values), rounding.get(name, 0))
             for name, values in by_group.items()
         }
 

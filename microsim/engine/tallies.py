@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from microsim.assumptions.calibration import Calibration
+from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.data.flow_tables import FlowTable, PairList
 from microsim.engine.compiling import compiled
@@ -40,9 +40,9 @@ class YearCounts:
         self.listed = [np.zeros((0, 3), np.int32)] if listed else []
 
     @classmethod
-    def of_founders(cls, calibration: Calibration) -> Self:
-        year, segment = int(calibration.parameters.rates.base_year), np.zeros((1, 1, 1), np.int64)
-        return cls(calibration.axes, year, segment, calibration.has_sparse_moves)
+    def of_founders(cls, hazards: HazardSchedule) -> Self:
+        year, segment = int(hazards.parameters.rates.base_year), np.zeros((1, 1, 1), np.int64)
+        return cls(hazards.axes, year, segment, hazards.has_sparse_moves)
 
     @classmethod
     def of_year(cls, axes: Axes, year: Year) -> Self:

@@ -37,8 +37,8 @@ from microsim.policy.effects import (
 )
 from microsim.running.checkpoint import EARLIER_RELEASE, has_earlier_draws
 from microsim.running.executor import Job, job_settings
-from microsim.running.replicates import simulate
-from microsim.running.shards import Sharded
+from microsim.running.one_replicate import simulate
+from microsim.running.sharding import Sharded
 from microsim.running.sizing import check_size
 from microsim.storage.archive import whole_header
 from microsim.storage.history_files import HistoryWriter

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from microsim.assumptions.calibration import Alignment
-from microsim.assumptions.processes import BIRTH, DEATH, EMIGRATION, REVIEW
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
+from microsim.macro.processes import BIRTH, DEATH, EMIGRATION, REVIEW
 from microsim.tabulation.long_tables import cell_labels, long_table
 
 ALIGNED = {DEATH: "deaths", BIRTH: "births", REVIEW: "moves", EMIGRATION: "emigration"}

@@ -28,7 +28,7 @@ from microsim.data.load import check_history, load_dataset
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings
-from microsim.forecasting.doubts import constant_doubts
+from microsim.forecasting.cautions import constant_doubts
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import Year

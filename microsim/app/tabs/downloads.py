@@ -7,7 +7,7 @@ import solara
 from microsim.app import widgets
 from microsim.app.paired_model import PairedModel
 from microsim.app.state import CommandOutput, VisitorState
-from microsim.report.workbook import WORKBOOK
+from microsim.report.excel import WORKBOOK
 from microsim.results.csv import csv_bytes
 from microsim.studies.indicators import expected_table
 from microsim.studies.making import TABLES

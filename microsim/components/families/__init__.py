@@ -11,9 +11,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.component import Bounds, ByGroup, Component, Field, Link
 from microsim.assumptions.conditions import Conditions, base_conditions
 from microsim.assumptions.hazard_schedule import HazardSchedule
-from microsim.assumptions.processes import EMIGRATED, IMMIGRATED, MOVED
 from microsim.assumptions.valuation import place_parts
-from microsim.assumptions.year import Year
 from microsim.components.families import kin_tables
 from microsim.components.families.family_census import Census, Lookups, cell_table
 from microsim.components.families.family_rule import TICKS, FamilyRule, family_bounds
@@ -30,8 +28,10 @@ from microsim.components.families.parity import fit_parities
 from microsim.data.axes import Floats
 from microsim.engine.entrants import Intake
 from microsim.engine.records import GROUPS, RETURNING, joined
+from microsim.macro.processes import EMIGRATED, IMMIGRATED, MOVED
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
+from microsim.macro.year import Year
 from microsim.migration.choice import Prospects, with_prospects
 
 _RENEWAL = 5  # years between corrections of the factors by single age, after the first few

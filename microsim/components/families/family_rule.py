@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microsim.assumptions.component import Bounds
-from microsim.assumptions.processes import BIRTH, BORN, EMIGRATION, REVIEW
-from microsim.assumptions.year import Year, cohort_ages
 from microsim.data.axes import Floats, Integers
 from microsim.engine.compiling import shared
 from microsim.engine.decision import gain_between
 from microsim.engine.hooks import Moment
 from microsim.engine.links import FOLLOWING, LINK_CLASSES, MANY
+from microsim.macro.processes import BIRTH, BORN, EMIGRATION, REVIEW
+from microsim.macro.year import Year, cohort_ages
 from microsim.migration.choice import Prospects
 
 TICKS = 4096  # in a year. Whole numbers add up alike in any order, and on any number of threads.

@@ -9,8 +9,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from microsim.assumptions.processes import BIRTH, EMIGRATION, REVIEW
-from microsim.assumptions.year import AFTER_BIRTHDAY, Year
 from microsim.components.families.family_census import (
     EXPOSURE,
     FERTILE,
@@ -33,6 +31,8 @@ from microsim.components.families.raking import (
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.records import GROUPS
 from microsim.engine.spread import age_on
+from microsim.macro.processes import BIRTH, EMIGRATION, REVIEW
+from microsim.macro.year import AFTER_BIRTHDAY, Year
 from microsim.numbers import ratio
 from microsim.parallel import thread_map
 

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.processes import DEATH, EMIGRATED, IMMIGRATED, START
-from microsim.assumptions.year import AFTER_BIRTHDAY, Year
 from microsim.components.families.kin_tables import KIN
 from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled, prefetch, shared
@@ -13,6 +11,8 @@ from microsim.engine.draws import CHILD, IMMIGRANTS, derive, exponential
 from microsim.engine.links import LINK_CLASSES, NOBODY, Links, new_table, place_of
 from microsim.engine.records import NO_PARENT
 from microsim.engine.row_storage import VACANT, Columns
+from microsim.macro.processes import DEATH, EMIGRATED, IMMIGRATED, START
+from microsim.macro.year import AFTER_BIRTHDAY, Year
 
 # The columns of the counts. People are by (born abroad or not, mother), and again by children.
 # Both kinds of kin have three classes: none, only elsewhere, and in the region.

@@ -8,7 +8,6 @@ import numpy as np
 
 from microsim.assumptions.component import ByGroup
 from microsim.assumptions.home_cohorts import HomeCohorts
-from microsim.assumptions.processes import START
 from microsim.components.families.family_rule import MOST_CHILDREN, SPACING, TICKS, next_birth_after
 from microsim.components.families.kin_counts import mother_abroad
 from microsim.components.families.mothers import MotherChances
@@ -20,6 +19,7 @@ from microsim.engine.draws import FOUNDERS, pick, uniform
 from microsim.engine.entrants import Intake
 from microsim.engine.links import NOBODY
 from microsim.engine.records import GROUPS, LAST_INSTANT
+from microsim.macro.processes import START
 
 _POOL = 500  # people for each region, among whom a mother is sought
 _LARGEST_POOL = 600_000  # people, beyond whom a small region is not worth the memory

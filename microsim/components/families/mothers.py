@@ -7,11 +7,11 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.home_cohorts import HomeCohorts, homes_of
-from microsim.assumptions.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year
 from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.engine.in_use import OLDEST
 from microsim.limits import MOST_REGIONS_WITH_MEMORY
+from microsim.macro.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year
 from microsim.migration.returning import NO_RETURNS
 from microsim.numbers import ratio
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.apply import with_behaviour
+from microsim.components.families.kin_tables import OLD
 from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report import figures
@@ -30,7 +31,6 @@ from microsim.report.wording.experiment_findings import (
 from microsim.report.wording.families import who_is_old
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
-from microsim.tabulation.kin_counts import OLD
 
 # Each indicator's name, with its unit, and its format.
 _INDICATORS = {
