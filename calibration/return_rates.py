@@ -13,7 +13,7 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.home_cohorts import homes_of
-from microsim.data.axes import Floats
+from microsim.data.axes import Floats, Integers
 from microsim.data.dataset import Dataset
 from microsim.data.home_tables import AWAY, FOREIGN_EMIGRANTS, NATIONAL_IMMIGRANTS, REPEATS
 from microsim.migration.returning import NO_RETURNS, ReturnRates
@@ -70,7 +70,7 @@ def hidden_moves(
     for _ in range(_MOST_ROUNDS):
         found = _transitions(_with_factors(assumptions, factors), returning, interval)[0]
         totals = [(x * weights).sum(axis=(0, 1)) for x in (wanted, found)]
-        step = np.tile(ratio(*totals, 1), (len(people), len(people), 1, 1))
+        step = np.tile(ratio(totals[0], totals[1], 1), (len(people), len(people), 1, 1))
         step[origins] *= ratio(wanted, found * step[origins], 1) ** _DAMPING
         factors = (factors * step[..., band_of_group]).clip(1 / _MOST_FACTOR, _MOST_FACTOR)
         if (np.abs(found - wanted) * weights).sum() <= _SETTLED * totals[0].sum():
@@ -115,7 +115,8 @@ def _estimated(
     """A figure that no rate within the bounds can meet identifies nothing, and is set aside."""
     from scipy.optimize import least_squares  # slow to import
 
-    names, notices = [name for name in _IDENTIFIES if name in observed], []
+    names = [name for name in _IDENTIFIES if name in observed]
+    notices: list[str] = []
     interval = int(observed.get("interval", 0))
 
     def rates_at(logs: Floats) -> ReturnRates:
@@ -146,7 +147,7 @@ def _estimated(
 
 def _transitions(
     assumptions: Assumptions, returning: ReturnRates, years: int
-) -> tuple[Floats, ...]:
+) -> tuple[Floats, Integers, Integers]:
     """The share of each origin's survivors found in each other region, (origin, region, sex, band).
 
     With it come the origins, of which there may be a sample, and the first age of each band.

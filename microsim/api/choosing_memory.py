@@ -56,7 +56,10 @@ def with_memory(baseline: Calibration, settings: RunSettings) -> Calibration:
             dataset = replace(dataset, hidden_moves=factors)
             assumptions = estimate_parameters(dataset, settings.smooth)
         assumptions = replace(assumptions, returning=returning)
-    assumptions = replace(assumptions, memory=wanted, notices=(*assumptions.notices, *notices))
+    noted = (*assumptions.notices, *notices)
+    assumptions = replace(
+        assumptions, memory=None if wanted is None else bool(wanted), notices=noted
+    )
     return replace(baseline, parameters=assumptions, dataset=dataset)
 
 

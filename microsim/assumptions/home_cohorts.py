@@ -223,7 +223,7 @@ class HomeCohorts:
             return found, arriving[..., :-1, -1], flows, pulled
 
         fastest = (moves.sum(axis=-1) + deaths).max() + by_age.max() * self.hazards.max()
-        steps, left, flows, pulled = max(ceil(fastest), 1), 0.0, 1e-300, 0.0
+        steps, left, flows, pulled = max(ceil(fastest), 1), np.zeros(()), 1e-300, 0.0
         for step in range(steps):
             start, slope = here, None
             for part, weight in _RUNGE_KUTTA:
@@ -237,8 +237,8 @@ class HomeCohorts:
         abroad[..., RECENT, :] += left
         if not given:
             plain = np.divide(flows, flows + np.maximum(pulled, 0))
-            pairs = (x.astype(np.float32) for x in (plain, plain * homeward))
-            given = HomeFactors(*pairs, chances, np.moveaxis(returns, 0, 2) / 2, dying)
+            scaled, home = (x.astype(np.float32) for x in (plain, plain * homeward))
+            given = HomeFactors(scaled, home, chances, np.moveaxis(returns, 0, 2) / 2, dying)
         return Homes(here.clip(min=0), abroad), given
 
     def _moves(self, year: Year, cohorts: Integers, side: int) -> Floats:

@@ -207,7 +207,8 @@ class Families(Component):
         fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes)
         if correct:
             censuses = self._count(partial(Census, axes, lookups, fit.kinds, fit.rates))
-            by_age = by_age * fit.age_corrections(sum(x.counts.flows for x in censuses), parts)
+            flows = np.sum([census.counts.flows for census in censuses], axis=0)
+            by_age = by_age * fit.age_corrections(flows, parts)
             self.kept["by_age"] = by_age.clip(1 / _MOST_AGE_FACTOR, _MOST_AGE_FACTOR)
         return fit
 

@@ -1,5 +1,6 @@
 """Who the mothers of founders and immigrants are likely to be: their age, survival and region."""
 
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -135,7 +136,7 @@ def _separations(
         newcomers = newcomers - (returns[1:, BEFORE_BIRTHDAY] + returns[:-1, AFTER_BIRTHDAY]).T
     if cohorts and regions <= _MOST_FOLLOWED:
         years = cohorts.followed(np.arange(regions), ages[[start]] + 1)
-        found = (each[:, 0, 0] for each in years)
+        found: Iterator[Floats] = (each[:, 0, 0] for each in years)
     else:  # as if nobody returned, which overstates how far apart they come to live
         found = accumulate((_year_on(rates, age) for age in ages[start:]), np.matmul)
     raised_in, abroad = np.zeros((limit, regions, regions + 1)), np.zeros((limit, regions))

@@ -131,7 +131,7 @@ def _make_emigrant(
         person.parent = derive(leader, IMMIGRANTS, number + 1)
     person.key, person.recent_until = derive(person.key, IMMIGRANTS, number + 1), 0
     settle(person, person.region, rule)
-    home = np.int64(person.region)
+    home: Any = np.int64(person.region)
     person.birth_region = birthplace(person, home, birthplaces) if person.settled_home else home
     if number % 2:
         make_recent(person, rule)
