@@ -87,7 +87,7 @@ OPTIONS = {
     ),
     "memory": Option(
         "Whether people have a home and are drawn back to it. It raises the rates of moves that a "
-        "census gives. By default as the data set says, or else on with families."
+        "census gives. By default as the data set says."
     ),
     "own": Option(
         "Your own components: a list of `Component`, `OwnTrait` and `OwnProcess`.", python_only=True

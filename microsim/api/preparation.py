@@ -124,7 +124,7 @@ def build_model(
         policy = None if scenario is None else load_scenario(scenario)
         settings, snapshot = check_settings(**options), model_options.get("snapshot")
         if settings.memory is None and snapshot and "memory" not in snapshot.kept:
-            settings = settings.changed(memory=False)  # families would turn it on
+            settings = settings.changed(memory=False)  # whatever the data set says
         baseline = aligned(prepare(data, settings), settings)
         return under_scenario(
             with_own(baseline.parameters, own or saved_own(settings)), policy, baseline.alignment

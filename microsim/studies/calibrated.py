@@ -181,7 +181,7 @@ def basis(study: Study, folder: StudyFolder) -> tuple[Any, ...]:
     names = (*study.assumptions, *filter(None, [study.control]))
     layers = tuple(x if x in NAMED else folder.digest(x) for x in names)
     settings = study.base_year, study.years, bool(study.control), repr(study.history), study.figures
-    # Memory changes a census's rates, and families turn it on.
+    # Memory changes a census's rates.
     return folder.digest(study.data), layers, *settings, study.families, study.memory
 
 

@@ -217,18 +217,13 @@ def test_tables_of_birthplaces_and_movers_give_back_the_rates_that_made_them(fol
         microsim.load_dataset(folder)
 
 
-def test_families_turn_memory_on_unless_told_or_unable(folder, tmp_path_factory, monkeypatch):
+def test_memory_is_on_only_when_asked_for(folder, tmp_path_factory, monkeypatch):
     def made(**options):
-        calibration = microsim.calibrate(folder, 5, align=False, **options)
-        return bool(calibration.parameters.memory), any(
-            "stays off" in x for x in calibration.notices
-        )
+        return bool(microsim.calibrate(folder, 5, align=False, **options).parameters.memory)
 
-    assert made() == made(families=True, memory=False) == (False, False)
-    assert made(families=True) == made(memory=True) == (True, False)
+    assert made(memory=True) and not made() and not made(families=True)
     with monkeypatch.context() as patched:
         patched.setattr("microsim.api.choosing_memory.MOST_REGIONS_WITH_MEMORY", 1)
-        assert made(families=True) == (False, True)
         with pytest.raises(InputError, match="up to 1 regions"):
             made(memory=True)
     out = tmp_path_factory.mktemp("calibration")
@@ -236,7 +231,7 @@ def test_families_turn_memory_on_unless_told_or_unable(folder, tmp_path_factory,
     assert microsim.build_model(folder, 5, calibration=out, sample=1e-4).components["memory"]
     settings = folder / "dataset.toml"
     settings.write_text(f"memory = true\n{settings.read_text()}")
-    assert made() == (True, False)
+    assert made() and not made(memory=False)
 
 
 def test_an_experiment_prices_a_grant_for_a_home_and_follows_its_migrants(country):
