@@ -99,7 +99,7 @@ def run_sureness(run: RunTables, quoted: Quoted) -> list[str]:
     if quoted.margin is None:
         used = {"kin": run.parameters.families, "birthplaces and returns": run.parameters.memory}
         simulated = ", ".join(name for name in used if used[name])
-        they = f"But for {simulated}, which are simulated, they" if simulated else "They"
+        they = f"Those on {simulated} are simulated. The rest" if simulated else "They"
         which = f"Quote these figures. {they} are the expected values, calculated from the rates"
         which += ", with the feedback of each year's expected crowding" * bool(
             run.parameters.behaviour.feedback
