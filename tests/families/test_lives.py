@@ -90,6 +90,10 @@ def test_families_are_possible_and_travel_together(lived, sexes, width, adult, s
     log = lived(parameters, 3, seed=seed).log
     people = log.drop_duplicates("person").set_index("person")
     children = people[people["parent"].notna()].sort_values("birth_date")
+    # Only an adult of the base year can have a mother who had emigrated before the run began.
+    apart = children[~children["parent"].isin(people.index)]
+    assert (apart["event"] == "start").all() and (2000 - apart["birth_date"] >= adult).all()
+    children = children.drop(apart.index)
     mothers = people.loc[children["parent"]]
     assert (mothers["sex"] == rates.axes.sexes[0]).all()
     her_age = children["birth_date"].to_numpy() - mothers["birth_date"].to_numpy()
@@ -118,9 +122,15 @@ def test_families_are_possible_and_travel_together(lived, sexes, width, adult, s
 
 def test_kin_are_those_of_a_recount(lived):
     """With no deaths, everyone who has emigrated is still alive."""
-    run = lived(replace(BUSY, mortality=BUSY.mortality * 1e-9), 7)
+    rates = replace(BUSY, mortality=BUSY.mortality * 1e-9, population=4 * BUSY.population)
+    run = lived(rates, 7)
     here, log = run.model.people(), run.log
-    abroad = log[log["event"] == "emigration"]
+    left = log[log["event"] == "emigration"]
+    # The founders' mothers and grown children who were already abroad are in no history.
+    kept = RegionalModel(run.model.hazard_schedule).components["families"].kept
+    before = np.concatenate([kept[name] for name in kept if name.startswith("abroad/")])
+    before = pd.DataFrame({"person": before["key"], "parent": before["parent"]}, dtype="Int64")
+    abroad = pd.concat([left[["person", "parent"]].astype("Int64"), before])
     regions = here.set_index("person")["region"]
     near = here[here["parent"].map(regions).astype(object) == here["region"].astype(object)]
     women, parents = (
@@ -138,6 +148,7 @@ def test_kin_are_those_of_a_recount(lived):
         "born_abroad": here["birth_region"].isna().sum(),
     }
     assert dict(zip(KIN, run.result.kin[-1].sum(axis=(0, 1, 2)), strict=True)) == recount
+    assert recount["mother_abroad"] > here["parent"].isin(left["person"]).sum() > 0
     assert recount["mother_abroad"] > 10
 
 
