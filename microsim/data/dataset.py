@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.areas import NO_AREAS, Areas
@@ -98,6 +99,12 @@ class Dataset(Shown):
     home_figures: Mapping[str, float] = field(default_factory=dict)  # see `data.home_tables`
     # With memory: factors on the rates that a census's transitions give without it.
     hidden_moves: Floats | None = None
+
+    @property
+    def sex_shares(self) -> Floats:
+        """(sex,): the shares of births."""
+        births = np.array([1, self.sex_ratio_at_birth])[: len(self.axes.sexes)]
+        return births / births.sum()
 
     def _view(self) -> tuple[str, Any]:
         import pandas as pd

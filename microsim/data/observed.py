@@ -75,7 +75,6 @@ def observed_rates(
     )
     tables.findings.raise_problems()
     tables.note_years()
-    births = np.array([1, dataset.sex_ratio_at_birth])[: len(dataset.axes.sexes)]
     return Rates(
         axes=dataset.axes,
         base_year=year,
@@ -85,7 +84,7 @@ def observed_rates(
         migration=migration,
         emigration=emigration,
         immigrants=immigrants,
-        sex_shares=births / births.sum(),
+        sex_shares=dataset.sex_shares,
         open_age=dataset.open_age,
         notices=tables.findings.notices,
     )

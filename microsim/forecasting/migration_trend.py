@@ -56,7 +56,6 @@ class MigrationTrend:
     periods: tuple[Period, ...]  # behind the moves, where a table gives them
     internal: tuple[tuple[int, int], ...]  # the spans of years behind the moves
     external_years: tuple[int, ...]
-    own_share: Floats  # (region,): the weight of its own figures
 
     def moves_in(self, year: int) -> FlowTable:
         if len(self.moves) == 1:
@@ -102,8 +101,7 @@ class Peers:
 
 
 def fit_migration(past: Past, unusual: UnusualYears) -> MigrationTrend:
-    abroad = ("external",) * past.infers_external
-    gone = unusual.left_out("migration", *(("population", *abroad) if past.is_inferred else ()))
+    gone = unusual.left_out("migration", *past.inferred_with)
     spans = _recent([each for each in past.migration if each.start not in gone])
     if past.migration and not spans:
         raise InputError(
@@ -130,9 +128,7 @@ def fit_migration(past: Past, unusual: UnusualYears) -> MigrationTrend:
             years = [each.start for each in spans]
         moves = [flows_of(flows_of(x).scaled(ratio(1, lived))).capped(MAX_RATE) for x in counts]
     internal = tuple((each.start, each.end) for each in spans)
-    return MigrationTrend(
-        tuple(moves), immigrants, emigration, periods, internal, tuple(years), peers.own_share
-    )
+    return MigrationTrend(tuple(moves), immigrants, emigration, periods, internal, tuple(years))
 
 
 def _recency(people: Floats, kept: Floats) -> Floats:
@@ -172,8 +168,8 @@ def _peers(past: Past, spans: Sequence[NetMigration], net: Sequence[Floats]) -> 
     lengths = [each.end - each.start for each in spans]
     gains, people = by_region(np.array(net)), np.array([by_region(x.exposure) for x in spans])
     moves = turnover(gains, people, lengths[-1])
-    means = (np.average(each, 0, lengths) for each in (gains, people))
-    return Peers(next(means), next(means), sum(lengths), moves)
+    gain, size = (np.average(each, 0, lengths) for each in (gains, people))
+    return Peers(gain, size, sum(lengths), moves)
 
 
 def _pooled_moves(

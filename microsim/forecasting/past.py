@@ -79,6 +79,13 @@ class Past:
     def infers_external(self) -> bool:
         return self.is_inferred and not (self.known.immigrants or self.known.emigrants)
 
+    @property
+    def inferred_with(self) -> tuple[str, ...]:
+        """The national series that come from the same residual as inferred migration does."""
+        if not self.is_inferred:
+            return ()
+        return ("population", "external") if self.infers_external else ("population",)
+
     @cached_property
     def periods(self) -> tuple[Period, ...]:
         """The latest rates of moves between regions, where a table gives them."""

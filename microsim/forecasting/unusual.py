@@ -199,9 +199,8 @@ def _reconciled(past: Past, found: list[UnusualYear]) -> Iterator[UnusualYear]:
     """One event can show in several series. The nation's finding then settles its regions'."""
     national = {(x.table, x.year): x for x in found if x.region is None}
     revised = {x.year for x in found if x.treatment == Treatment.REVISION}
-    inferred = ("population", *("external",) * past.infers_external) * past.is_inferred
     for each in found:
-        tables = (each.table, *inferred * (each.table == "migration"))
+        tables = (each.table, *past.inferred_with * (each.table == "migration"))
         whole = next((national[x, each.year] for x in tables if (x, each.year) in national), None)
         if each.table == "births" and not each.asked and revised & {each.year, each.year - 1}:
             continue  # a revision changes the number of women, and so the rates

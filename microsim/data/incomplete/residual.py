@@ -123,8 +123,7 @@ def _counted_events(dataset: Dataset, year: int) -> tuple[Floats, Floats]:
 
 def _a_year_on(people: Floats, dataset: Dataset, births: Floats, change: Floats) -> Floats:
     """Events are those of the people who really lived there, so the accounts close."""
-    sexes = np.array([1, dataset.sex_ratio_at_birth])[: len(dataset.axes.sexes)]
-    newborn, change = births[:, None] * (sexes / sexes.sum()), dataset.axes.to_single_ages(change)
+    newborn, change = births[:, None] * dataset.sex_shares, dataset.axes.to_single_ages(change)
     # Half of an age's events befall the cohort that enters it during the year.
     older = np.concatenate([newborn[..., None], people + change / 2], axis=-1)
     older[..., :-1] += change / 2

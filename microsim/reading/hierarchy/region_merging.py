@@ -9,7 +9,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from microsim.errors import InputError, suggest
-from microsim.findings import Choice, listed, quoted
+from microsim.findings import Choice, in_prose, listed, quoted
 from microsim.numbers import Floats, ratio
 from microsim.reading.age_parsing import Ages
 from microsim.reading.hierarchy.nesting import region_sizes
@@ -171,7 +171,7 @@ def refuse_changed_regions(population: ParsedTable, request: Request) -> None:
         changes = [([*map(str, own)], [str(x)]) for x, own in merged.items()]
         changes += [([str(x)], [*map(str, own)]) for x, own in split.items()]
         said = "; ".join(
-            f"{_and(old)} seem{'s' * (len(old) == 1)} to have become {_and(new)}"
+            f"{in_prose(old)} seem{'s' * (len(old) == 1)} to have become {in_prose(new)}"
             for old, new in changes
         )
         lines = [Choice(f'"{x}"', [*map(str, own)]).toml for x, own in (merged | split).items()]
@@ -208,10 +208,6 @@ def _absorbed(
         if whole not in found and not any(set(groups[at]) & set(own) for own in found.values()):
             found[whole] = [*[whole] * (whole in before), *groups[at]]
     return found
-
-
-def _and(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def check_merge(tables: Mapping[str, ParsedTable], request: Request) -> None:

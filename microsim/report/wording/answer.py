@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing import Ageing
+from microsim.findings import in_prose
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
@@ -196,7 +197,7 @@ def _groups(quoted: Quoted, region: int) -> list[str]:
         opening, closing = quoted.counts[name][[0, -1], region]
         change = f" ({signed(closing / opening - 1, '.0%')})" if opening else ""
         parts.append(f"{closing:,.0f} {names[name]}{change}")
-    listing = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    listing = in_prose(parts)
     return [f"In {quoted.years[-1]} there are {listing}."]
 
 

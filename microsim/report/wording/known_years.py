@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.ageing.dimensions import region_labels
-from microsim.findings import listed
+from microsim.findings import in_prose, listed
 from microsim.forecasting.cautions import Doubts, OddGrowth
 from microsim.forecasting.migration_trend import PERSISTENCE
 from microsim.forecasting.outliers import LEAST_JUDGED
@@ -58,7 +58,7 @@ def trend_notices(trend: Trend) -> Iterator[Notice]:
         )
     if unjudged := trend.unusual.unjudged:
         yield _method(
-            f"unusual years cannot be found in {_joined([_SUBJECTS[x] for x in unjudged])}, since "
+            f"unusual years cannot be found in {in_prose([_SUBJECTS[x] for x in unjudged])}, since "
             f"that takes {LEAST_JUDGED} single years in a row. If you know of one, list it under "
             "[history] in dataset.toml."
         )
@@ -165,7 +165,7 @@ def growth_notices(found: Sequence[OddGrowth]) -> Iterator[Notice]:
     if named:
         yield Notice(
             "Projected growth is far outside a region's own past. For a year, it is: "
-            f"{_joined(named)}. Check the rates before you quote these regions.",
+            f"{in_prose(named)}. Check the rates before you quote these regions.",
             NoticeKind.DOUBT,
             regions=[each.region for each in found],
         )
@@ -216,7 +216,7 @@ def _described(found: Sequence[UnusualYear], regions: Sequence[str]) -> str:
     ]
     if rest := len(found) - len(shown):
         parts.append(f"{rest:,} more")
-    return f"{subject} {'' if found[0].region is None else 'of '}{_joined(parts)}"
+    return f"{subject} {'' if found[0].region is None else 'of '}{in_prose(parts)}"
 
 
 def _keep(found: UnusualYear) -> str:
@@ -231,8 +231,4 @@ def _years(years: Iterable[int]) -> str:
         parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
     if len(parts) > 2 * _MOST_NAMED:
         return f"{len(ordered)} years from {ordered[0]} to {ordered[-1]}"
-    return _joined(parts)
-
-
-def _joined(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return in_prose(parts)
