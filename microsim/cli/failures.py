@@ -17,6 +17,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 # With less, the numerical libraries may hang or abort as they load, where nothing can catch it.
 _LEAST_BYTES = {"RLIMIT_AS": 500e6, "RLIMIT_DATA": 300e6}
 _AMPLE_BYTES = 8e9
+_RESERVE_BYTES = 2**24  # freed on failure, since saying that memory ran out takes memory
 _M_ARENA_MAX = -8  # from malloc.h
 _NO_MEMORY = (
     "Memory ran out. Use a smaller --sample, or fewer regions or years, or raise any limit on it."
@@ -36,12 +37,14 @@ _SIGNS = {
 def plain_failures() -> Iterator[None]:
     """A fault of the program itself keeps its traceback."""
     pressed: list[None] = []
+    reserve = bytes(_RESERVE_BYTES)
     try:
         with on_interrupt(lambda: pressed.append(None)):
             yield
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:
+        del reserve
         if pressed:  # libraries that are loading turn Ctrl-C into errors of their own
             sys.exit(INTERRUPTED)
         if not (problems := _problems(error)):
