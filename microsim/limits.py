@@ -1,4 +1,8 @@
-"""The largest input that the product accepts."""
+"""The largest input that the product accepts, and the sizes at which its methods change."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 MAX_REGIONS = 10_000
 # Up to this many regions, flows are always held as full tables, which are then the quickest.
@@ -14,3 +18,20 @@ MAX_STATES = 60  # qualifications times the states of a user's own traits
 MAX_TABLE_BYTES = 10**9
 # Events per person-year. More than this is a count in a rate column, or a rate per 1,000.
 MAX_RATE = 10.0
+
+_in_full = ContextVar("in_full", default=False)
+
+
+def reads_sparsely(regions: int) -> bool:
+    """Whether flows among so many regions are read as a pool or a list of pairs."""
+    return regions > FEW_REGIONS and not _in_full.get()
+
+
+@contextmanager
+def full_tables() -> Iterator[None]:
+    """Inside the block, flows are read as full tables however many regions there are."""
+    token = _in_full.set(True)
+    try:
+        yield
+    finally:
+        _in_full.reset(token)

@@ -12,6 +12,7 @@ import pandas as pd
 from microsim.ageing.dimensions import region_labels
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.data.flow_tables import Flows
 from microsim.data.rates import CHANGING
 from microsim.engine.settings import RunSettings
 from microsim.notices import NoticeKind, of_kind
@@ -43,6 +44,8 @@ def result_folder(
     identity["parameters"] += "".join(
         f" with {x.name}" for x in parameters.components if x.is_simulated
     )
+    if isinstance(parameters.rates.migration, Flows):
+        identity["flows"] = "pool or list"
     if parameters.returning.estimated:
         identity["returning"] = repr(parameters.returning)
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)

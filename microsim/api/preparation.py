@@ -1,6 +1,7 @@
 """From tables to a calibration, and from that to a Mesa model."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
@@ -27,12 +28,14 @@ from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
+from microsim.data.flow_tables import Flows
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
 from microsim.engine.capacity import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.forecasting.cautions import odd_growth
+from microsim.limits import MOST_PAIRED_REGIONS, full_tables
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.macro.trajectory import Trajectory
@@ -41,6 +44,7 @@ from microsim.parallel import thread_limit
 from microsim.report.wording.known_years import growth_notices
 from microsim.results.folder import check_destination
 from microsim.results.multipliers import multiplier_table
+from microsim.results.work import Work
 from microsim.running.sizing import check_size
 
 if TYPE_CHECKING:
@@ -148,7 +152,7 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
     """The baseline and its Rogers projection, with any saved alignment. `aligned` completes it."""
     _check_place(settings)
     with thread_limit(settings.threads):
-        baseline = with_memory(_estimated(data, settings), settings)
+        baseline = with_memory(_as_begun(data, settings), settings)
         rates, saved = baseline.parameters.rates, settings.calibration is not None
         growth = growth_matrix(rates)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -240,6 +244,31 @@ def _check_place(settings: RunSettings) -> None:
         check_destination(settings.out)
     elif settings.histories or settings.resume:
         raise InputError("Histories and resuming need a result folder: pass out=...")
+
+
+def _as_begun(data: Data, settings: RunSettings) -> Calibration:
+    """The estimates, with their flows held as they were when any unfinished work was begun.
+
+    Earlier releases held the flows of up to 1,000 regions in a full table. A pool or a list rounds
+    differently, and so would give other fingerprints and other people.
+    """
+    baseline = _estimated(data, settings)
+    rates, dataset = baseline.parameters.rates, baseline.dataset
+    if settings.out is None or dataset is None or not isinstance(rates.migration, Flows):
+        return baseline
+    work = Work(Path(settings.out))
+    begun = work.inputs() if settings.resume or work.pieces() else {}
+    if not begun or "flows" in begun or len(rates.axes.regions) > MOST_PAIRED_REGIONS:
+        return baseline
+    with suppress(InputError):  # the result folder then says that the data have changed
+        if isinstance(data, Dataset) and data.folder:
+            as_read = fingerprint(load_dataset(data.folder, dataset.base_year))
+            data = data.folder if as_read == baseline.data_fingerprint else data
+        with full_tables():
+            earlier = _estimated(data, settings.changed(base_year=dataset.base_year))
+        if earlier.data_fingerprint == begun.get("data"):
+            return earlier
+    return baseline
 
 
 def _estimated(data: Data, settings: RunSettings) -> Calibration:

@@ -17,7 +17,7 @@ from microsim.data.flow_tables import Flows, FlowTable, Pool, flows_of
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.findings import Findings, figure, first_few, listed
-from microsim.limits import FEW_REGIONS, MAX_RATE
+from microsim.limits import MAX_RATE, reads_sparsely
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 
@@ -96,7 +96,7 @@ def rates_without_moves(dataset: Dataset, year: int | None = None) -> Rates:
 
 def no_moves(axes: Axes) -> FlowTable:
     nobody = Pool.of(np.zeros(axes.shape), np.zeros(axes.shape))
-    return nobody if len(axes.regions) > FEW_REGIONS else np.zeros(nobody.shape)
+    return nobody if reads_sparsely(len(axes.regions)) else np.zeros(nobody.shape)
 
 
 def _rate(events: Floats, people: Floats) -> Floats:

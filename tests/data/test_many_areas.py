@@ -11,6 +11,7 @@ import microsim
 from calibration.estimation import estimate_parameters
 from microsim.data.flow_tables import PairList, Pool
 from microsim.data.synthetic import generate_rates
+from microsim.limits import full_tables
 from microsim.macro.rogers import rogers_projection
 from microsim.report.leading import pick_regions
 from microsim.tabulation.long_tables import cell_labels, long_table
@@ -57,11 +58,6 @@ def tables(kind):
     return found
 
 
-def in_full(monkeypatch):
-    for module in ("data.assembly.events", "data.incomplete.margins"):
-        monkeypatch.setattr(f"microsim.{module}.FEW_REGIONS", REGIONS)
-
-
 @pytest.mark.parametrize(
     "kind",
     [
@@ -78,30 +74,29 @@ def in_full(monkeypatch):
 def test_a_projection_is_that_of_the_full_table(kind, monkeypatch):
     monkeypatch.setattr("microsim.data.assembly.listed_pairs.MOST_PAIRED_REGIONS", 0)
     ours = estimate_parameters(microsim.load_dataset(tables(kind))).rates
-    in_full(monkeypatch)
-    theirs = estimate_parameters(microsim.load_dataset(tables(kind))).rates
+    with full_tables():
+        theirs = estimate_parameters(microsim.load_dataset(tables(kind))).rates
     assert type(ours.migration) is (Pool if kind in ("totals", "net") else PairList)
     assert type(theirs.migration) is np.ndarray
     assert_allclose(rogers_projection(ours, 20), rogers_projection(theirs, 20), rtol=1e-8)
 
 
-def test_later_counts_and_a_later_economy_are_followed(monkeypatch):
+def test_later_counts_and_a_later_economy_are_followed():
     data = tables("pairs")
     moves, names = data["migration"], data["population"]["region"].unique()
     data["migration"] = pd.concat([moves.assign(year=2000), moves[::2].assign(year=2003)])
     economy = pd.DataFrame({"region": names, "year": 2000, "income": 100})
     data["economy"] = pd.concat([economy, economy.assign(year=2004, income=100 + economy.index)])
     ours = microsim.calibrate(data, 5, align=False, assumptions="tables")
-    in_full(monkeypatch)
     assert ours.has_sparse_moves
-    theirs = microsim.calibrate(data, 5, align=False, assumptions="tables")
+    with full_tables():
+        theirs = microsim.calibrate(data, 5, align=False, assumptions="tables")
     assert_allclose(ours.rogers, theirs.rogers, rtol=1e-6)
 
 
-def test_a_calibration_of_the_full_table_still_fits_its_data(monkeypatch, tmp_path):
+def test_a_calibration_of_the_full_table_still_fits_its_data(tmp_path):
     data = tables("net")
-    with monkeypatch.context() as patch:
-        in_full(patch)
+    with full_tables():
         microsim.calibrate(data, 5, out=tmp_path)
     ours = microsim.build_model(data, 5, calibration=tmp_path, sample=0.001)
     assert isinstance(ours.hazard_schedule.parameters.rates.migration, Pool)

@@ -21,7 +21,7 @@ from microsim.data.flow_tables import Flows, FlowTable, PairList, flows_of
 from microsim.data.observed import person_years
 from microsim.errors import InputError
 from microsim.findings import Findings, first_few, listed
-from microsim.limits import FEW_REGIONS
+from microsim.limits import reads_sparsely
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio
 from microsim.reading.age_parsing import END, Ages
@@ -46,7 +46,7 @@ def assemble_events(
     width = max(len(table.labels("age")), ages) if table.labels("age") else 1
     detail = (len(known["sex"]) or 1) * (len(known["qualification"]) or 1)
     is_moves = "destination" in table.keys and cleaner.settings.migration.kind == "moves"
-    if is_moves and regions > FEW_REGIONS and not needs_every_pair(table, regions):
+    if is_moves and reads_sparsely(regions) and not needs_every_pair(table, regions):
         return _listed_moves(table, column, known, population, cleaner, (detail, width))
     check_memory(table, (regions, regions if "destination" in table.keys else 1, detail, width))
     values: dict[int, FlowTable] = {}
@@ -60,7 +60,7 @@ def assemble_events(
         if table.name == "deaths" and not cleaner.settings.insists("deaths"):
             _refuse_lost_oldest(table, year, people, population)
         values[year.year], rows[year.year] = _on_axes(table, year, people, population, cleaner)
-        if is_moves and regions > FEW_REGIONS:
+        if is_moves and reads_sparsely(regions):
             values[year.year] = _quickest(PairList.of_table(values[year.year]))
     return Events(values, table.is_rate, table.place, rows)
 

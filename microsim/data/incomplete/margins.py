@@ -14,7 +14,7 @@ from microsim.data.dataset import Dataset, Events, year_in_force
 from microsim.data.flow_tables import FlowTable, PairList, Pool, flows_of, require_full_table
 from microsim.data.observed import exposure
 from microsim.findings import Findings, figure
-from microsim.limits import FEW_REGIONS
+from microsim.limits import reads_sparsely
 from microsim.notices import NoticeKind
 from microsim.numbers import ratio, summed_like
 from microsim.reading.schema import MARGINS, NET
@@ -47,7 +47,7 @@ def fitted_flows(leavers: Floats, arrivals: Floats, pattern: Floats | None) -> F
     push, pull = ratio(out, others(pull)).reshape(leavers.shape), pull.reshape(leavers.shape)
     if pattern is None:
         return Pool.of(push, pull)
-    if len(pattern) > FEW_REGIONS:
+    if reads_sparsely(len(pattern)):
         return PairList.of_matrix(pattern, Pool.of(push, pull))
     return push[:, None] * pattern[..., None, None] * pull
 
@@ -58,7 +58,7 @@ def nearness(dataset: Dataset) -> Floats | None:
     Many regions at unknown distances need no matrix.
     """
     count = len(dataset.axes.regions)
-    if count > FEW_REGIONS and not _has_distances(dataset):
+    if reads_sparsely(count) and not _has_distances(dataset):
         return None
     require_full_table((count, count), "migration: to assume flows that fall with distance")
     km = np.ones((count, count))
@@ -92,7 +92,7 @@ def least_flows(net: Floats, movers: Floats) -> FlowTable:
     for _ in range(60):
         leavers = (np.sqrt(net**2 + 4 * movers**2 * total / movers.sum(axis=0)) - net) / 2
         total = leavers.sum(axis=0)
-    if len(net) > FEW_REGIONS:
+    if reads_sparsely(len(net)):
         return Pool.of(leavers, np.maximum(leavers + net, 0) / total)
     between = 1 - np.eye(len(net))[..., None, None]
     return between * leavers[:, None] * np.maximum(leavers + net, 0) / total
