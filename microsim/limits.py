@@ -15,6 +15,7 @@ MAX_YEARS = 300
 MAX_AGE = 130
 MAX_QUALIFICATIONS = 20
 MAX_STATES = 60  # qualifications times the states of a user's own traits
+MAX_SAMPLE_ROWS = 5_000_000  # of a `people` table
 MAX_TABLE_BYTES = 10**9
 # Events per person-year. More than this is a count in a rate column, or a rate per 1,000.
 MAX_RATE = 10.0

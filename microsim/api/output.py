@@ -46,6 +46,8 @@ def result_folder(
     )
     if isinstance(parameters.rates.migration, Flows):
         identity["flows"] = "pool or list"
+    if parameters.people:
+        identity["people"] = parameters.people.digest()
     if parameters.returning.estimated:
         identity["returning"] = repr(parameters.returning)
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)

@@ -170,6 +170,8 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
             "births: at these rates the population grows beyond any meaning. "
             "Rates are per person and year, not per 1,000."
         )
+    if baseline.dataset:  # a saved calibration holds no sample
+        parameters = replace(parameters, people=baseline.dataset.people)
     if settings.families is not None:
         parameters = replace(parameters, families=settings.families)
     # The trend infers migration from other years than the reader did, and says which.

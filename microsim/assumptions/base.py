@@ -13,6 +13,7 @@ from microsim.assumptions.goals import Goal, Patterns
 from microsim.assumptions.layers import Layer
 from microsim.data.axes import Floats, Integers
 from microsim.data.dataset import Dataset
+from microsim.data.people_sample import PeopleSample
 from microsim.data.rates import GROUP, Rates, in_force
 from microsim.display import title
 from microsim.macro.processes import SCHOOLING
@@ -27,6 +28,7 @@ from microsim.numbers import ratio
 _BUILT_IN = {
     SCHOOLING: "microsim.components.schooling:Schooling",
     GROUP: "microsim.components.groups:Groups",
+    "sample": "microsim.components.sample:Sample",
     "families": "microsim.components.families:Families",
     "memory": "microsim.components.homes:Memory",
 }
@@ -65,6 +67,7 @@ class Assumptions:
     # Whether people have homes, and return to them at the rates below. None is not yet decided.
     memory: bool | None = None
     returning: ReturnRates = field(default_factory=ReturnRates)
+    people: PeopleSample | None = None  # households of which the founders are copies
 
     @classmethod
     def of(
@@ -86,6 +89,7 @@ class Assumptions:
             illustrative=dataset.illustrative,
             notices=tuple(dict.fromkeys(dataset.notices + rates.notices)),
             families=dataset.families,
+            people=dataset.people,
             parity=dataset.parity.in_force(rates.base_year) if dataset.parity else None,
         )
         if dataset.schooling:
@@ -96,7 +100,11 @@ class Assumptions:
     def components(self) -> tuple[Component, ...]:
         """Those in use: ours that the data or the settings have switched on, and then a user's."""
         used = {SCHOOLING: SCHOOLING in self.changes, GROUP: self.has_groups}
-        used |= {"families": self.families, "memory": bool(self.memory)}
+        used |= {
+            "sample": bool(self.people),
+            "families": self.families,
+            "memory": bool(self.memory),
+        }
         ours = (resolve_name(_BUILT_IN[name])() for name in used if used[name])
         return *ours, *(item for item in self.own if isinstance(item, Component))
 
@@ -121,7 +129,7 @@ class Assumptions:
     def expected_only(self) -> Self:
         """Without the components that exist only in simulated people. Their traits stay."""
         own = (x for x in self.own if not (isinstance(x, Component) and x.is_simulated))
-        return replace(self, families=False, memory=False, own=tuple(own))
+        return replace(self, families=False, memory=False, people=None, own=tuple(own))
 
     @property
     def title(self) -> str:

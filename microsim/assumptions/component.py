@@ -30,7 +30,8 @@ class OwnTrait:
         states: The labels that it can take.
         shares: Each state's share among founders and immigrants, and at age 0 among the newborn: a
             list, or a function of (age), (age, sex) or (age, sex, region) that gives one. By
-            default everyone starts in the first state.
+            default everyone starts in the first state. A column of this name in a `people` table
+            gives the founders' states instead.
         risks: By state, factors on the hazards of `death`, `birth`, `review` (of where to live),
             `emigration`, `schooling` or your own processes. They act on top of the tables' rates,
             and may vary as an `OwnProcess`'s rate does.
@@ -154,6 +155,10 @@ class Component:
 
     def start(self, schedule: Any) -> None:
         """Get ready, before there are any people. A checkpoint then restores `kept`."""
+
+    def founders(self, intake: Any, sample: float) -> Any:
+        """The `Intake` that makes the founders, if they are not to be drawn from the table."""
+        return intake
 
     def revise(self, year: Any) -> Any:
         """The `Year` as it is to be lived, such as with fewer immigrants where some return."""

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from microsim.numbers import Floats as Floats
 
 Integers = NDArray[np.int64]
+GROUP = "group"  # the trait of population groups
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Axes, Floats
 from microsim.data.history_rules import HistoryRules
+from microsim.data.people_sample import PeopleSample
 from microsim.display import Shown, title
 from microsim.reading.schema import AMENITIES as AMENITIES, ECONOMY_COLUMNS as ECONOMY_COLUMNS
 
@@ -99,6 +100,7 @@ class Dataset(Shown):
     home_figures: Mapping[str, float] = field(default_factory=dict)  # see `data.home_tables`
     # With memory: factors on the rates that a census's transitions give without it.
     hidden_moves: Floats | None = None
+    people: PeopleSample | None = field(default=None, kw_only=True)
 
     @property
     def sex_shares(self) -> Floats:

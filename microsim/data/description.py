@@ -52,6 +52,9 @@ def describe(dataset: Dataset) -> list[str]:
         f"Living arrangements ({', '.join(dataset.living)})": dataset.living_coverage,
     }
     lines += [f"{name}: {_contents(events)}" for name, events in tables.items() if events]
+    if sample := dataset.people:
+        size = f"{len(sample.rows):,} people, with {sample.is_private.sum():,} private households"
+        lines.append(f"Sample to start from: {size}")
     named = {"Types of household": [*dataset.household_types], "Areas": dataset.areas.names}
     lines += [f"{kind}: {len(names):,} ({listed(names)})" for kind, names in named.items() if names]
     return [*lines, f"Economy: {_economy(dataset)}", f"Distances: {_distances(dataset)}"]

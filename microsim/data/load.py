@@ -30,7 +30,9 @@ from microsim.data.home_tables import home_figures
 from microsim.data.incomplete.margins import with_external, with_margins
 from microsim.data.incomplete.residual import stated_tables, with_residual
 from microsim.data.incomplete.standardising import needs_standardising, standardised
+from microsim.data.people_table import read_people
 from microsim.data.plausibility import check_demography
+from microsim.data.rates import GROUP
 from microsim.data.sources import Sources, find_sources
 from microsim.errors import InputError
 from microsim.findings import Findings
@@ -73,7 +75,7 @@ def load_dataset(source: Source, base_year: int | None = None) -> Dataset:
 def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Dataset:
     findings = Findings()
     sources = find_sources(source, findings)
-    sources.exact_rows("living", findings)  # which drops a table that only has the name
+    sources.exact_cells("living", findings)  # which drops a table that only has the name
     for name in ("group_changes", "inheritance") if sources.settings.groups is None else ():
         if sources.tables.pop(name, None):
             findings.note(sources.name, f"{name} is not read: dataset.toml names no `groups`.")
@@ -97,6 +99,9 @@ def _read(source: str | Path | Mapping[str, Any], base_year: int | None) -> Data
         parts["areas"] = assemble_areas(place, rows, population.axes.regions, names, findings)
         exact = partial(sources.exact_rows, findings=findings)
         parts["home_figures"] = home_figures(exact, population.axes.regions, names, findings)
+        if cells := sources.exact_cells("people", findings):
+            known = population.axes, names, parts["areas"].members, settings, findings
+            parts["people"] = findings.attempt(read_people, cells, *known)
     findings.raise_problems()
     assert population is not None
     if by_group:
@@ -317,3 +322,7 @@ def _check_base_year(dataset: Dataset) -> None:
     ]
     if problems:
         raise InputError(*problems)
+    if people := dataset.people:
+        people.require_ages(dataset.axes, Events(dataset.population).in_force(dataset.base_year))
+        people.states("qualification", dataset.axes.qualifications)
+        people.states(GROUP, dataset.groups.names if dataset.groups else ())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from microsim.data.axes import Axes, Floats
+from microsim.data.axes import GROUP as GROUP, Axes, Floats
 from microsim.data.dataset import OpenAge
 from microsim.data.flow_tables import (
     Flows,
@@ -26,7 +26,7 @@ TABLES = {
     "immigrants": "immigrants",
     "emigrants": "emigration",
 }
-GROUP, GROUP_CHANGE = "group", "group_change"  # the trait of population groups, and its process
+GROUP_CHANGE = "group_change"  # the process by which people change their population group
 _FITTING_ROUNDS = 10
 
 

@@ -6,20 +6,22 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from microsim.data.dataset_settings import DatasetSettings, Recipe
 from microsim.data.home_tables import HOME_TABLES
+from microsim.data.people_table import PEOPLE_COLUMNS
 from microsim.errors import InputError, suggest
-from microsim.findings import Findings, listed
+from microsim.findings import Findings, in_prose, listed
 from microsim.limits import MAX_TABLE_BYTES
 from microsim.notices import NoticeKind
 from microsim.reading.files.formats import FORMATS, PACKED, WORKBOOKS, read_grids
 from microsim.reading.files.frames import read_frame
 from microsim.reading.files.workbook import Workbook
-from microsim.reading.grid import Grid
+from microsim.reading.grid import Cells, Grid
 from microsim.reading.label_parsing import Name
 from microsim.reading.reader import read_table
 from microsim.reading.request import Request
@@ -34,9 +36,8 @@ _SETTINGS = "dataset"
 # These are common words, so each table is known only by its exact name and by these columns.
 _EXACT = {"names": ("code", "name"), "areas": ("region", "area"), "living": ("arrangement",)}
 _EXACT |= {"group_changes": ("from", "to"), "inheritance": ("mother", "child")}
-_EXACT |= HOME_TABLES
+_EXACT |= HOME_TABLES | {"people": PEOPLE_COLUMNS}
 _NAMES = (*(name for name in SCHEMAS if name not in _EXACT), _SETTINGS)
-_MOST_NAMES = 200_000
 MAP_FORMATS = (".geojson", ".gpkg", ".shp", ".topojson", ".kml")
 _BESIDE_MAPS = (".shx", ".dbf", ".prj", ".cpg")  # the other files of a shapefile
 
@@ -78,21 +79,34 @@ class Sources:
             findings.note(f"{name}.csv, on import", text)
         return read_table(self.tables[name](request), request)
 
-    def exact_rows(self, name: str, findings: Findings) -> tuple[str, dict[int, list[str]]]:
-        """A table's place, and its `_EXACT` columns by row. Without those, it is left unread."""
+    def exact_cells(self, name: str, findings: Findings) -> Cells | None:
+        """A table's columns by their headers, as `keys`. Without its `_EXACT` ones it is unread."""
         columns, request = _EXACT[name], Request(name, SCHEMAS["regions"], findings, self.settings)
         files = Findings().attempt(self.tables[name], request) if name in self.tables else ()
         for grid in (grid for grids in files or () for grid in grids):
             for top in range(min(len(grid.rows), HEADER_SEARCH_ROWS)):
                 if set(columns) <= set(header := [*map(fold, grid.line(top))]):
-                    own = (grid.columns[header.index(x)] for x in columns)
-                    cells = (x.texts.take(x.codes[top + 1 :]).to_pylist() for x in own)
-                    rows = zip(grid.rows[top + 1 :].tolist(), *cells, strict=True)
-                    return grid.place, {row: texts for row, *texts in islice(rows, _MOST_NAMES)}
+                    below = ~np.all([x.equals("") for x in grid.columns], axis=0)
+                    below[: top + 1] = False
+                    keys = {x: grid.columns[header.index(x)].take(below) for x in header}
+                    return Cells(
+                        grid.place, grid.rows[below], keys, {}, {}, grid.delimiter, (), False
+                    )
         if self.tables.pop(name, None):
-            wanted = f"column{'s' * (len(columns) > 1)} {' and '.join(columns)}"
+            wanted = f"column{'s' * (len(columns) > 1)} {in_prose(columns)}"
             findings.note(self.name, f"{name} is not read, since it does not have the {wanted}.")
-        return "", {}
+        return None
+
+    def exact_rows(self, name: str, findings: Findings) -> tuple[str, dict[int, list[str]]]:
+        """Such a table's place, and its `_EXACT` columns by row."""
+        if not (cells := self.exact_cells(name, findings)):
+            return "", {}
+        texts = (
+            x.texts.take(x.codes).to_pylist() for x in map(cells.keys.__getitem__, _EXACT[name])
+        )
+        return cells.place, {
+            row: own for row, *own in zip(cells.rows.tolist(), *texts, strict=True)
+        }
 
 
 def example_names() -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from microsim.data.axes import Floats, Integers
 from microsim.data.rates import Rates
-from microsim.engine.compiling import compiled
+from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import AGE, ARRIVAL, FOUNDERS, IMMIGRANTS, ROUNDING, derive, uniform
 from microsim.engine.lines import ALL_SLICES, SLICES, Shard
 from microsim.engine.records import GROUPS, LAST_INSTANT, NO_PARENT, clear_fields, record_type
@@ -33,6 +33,10 @@ class Intake:
     def people(self, group: int) -> np.ndarray:
         """The records of one group's share. Each cell is dealt round the groups like cards."""
         return self.share(Shard(group * SLICES, (group + 1) * SLICES))
+
+    def given_links(self, people: np.ndarray) -> np.ndarray | None:
+        """Where a group's people come in whole households, each one's `people_sample.MEMBER`."""
+        return None
 
     def share(self, lane: Shard) -> np.ndarray:
         """The records of some slices of one group."""
@@ -84,6 +88,16 @@ def intake(
     return Intake(key, kind, year, width, expected.shape, cells, counts[cells], variance, record)
 
 
+@shared
+def dealt_ranks(key: int, count: int, group: int, slices: tuple[int, int]) -> range:
+    """Which of a cell's `count` fall to some slices of a group, when they are dealt like cards."""
+    first = (key % GROUPS + group) % GROUPS
+    dealt = (count - first + GROUPS - 1) // GROUPS
+    offset = key // GROUPS % SLICES  # or a small cell's people would all be in one slice
+    start, end = (slices[0] * dealt + offset) // SLICES, (slices[1] * dealt + offset) // SLICES
+    return range(first + start * GROUPS, first + end * GROUPS, GROUPS)
+
+
 @compiled
 def _create(
     records: np.ndarray,
@@ -103,11 +117,7 @@ def _create(
         rest, age_group = divmod(rest, shape[2])
         region, sex = divmod(rest, shape[1])
         cell_key = derive(key, START, cells[index])
-        first = (cell_key % GROUPS + group) % GROUPS
-        dealt = (counts[index] - first + GROUPS - 1) // GROUPS
-        offset = cell_key // GROUPS % SLICES  # or a small cell's people would all be in one slice
-        start, end = (slices[0] * dealt + offset) // SLICES, (slices[1] * dealt + offset) // SLICES
-        for rank in range(first + start * GROUPS, first + end * GROUPS, GROUPS):
+        for rank in dealt_ranks(cell_key, counts[index], group, slices):
             person = records[made]
             made += 1
             own = derive(cell_key, START, rank)

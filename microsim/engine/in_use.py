@@ -11,7 +11,8 @@ import numpy as np
 
 from microsim.assumptions.component import ByGroup, Component
 from microsim.assumptions.hazard_schedule import HazardSchedule
-from microsim.engine.entrants import Intake
+from microsim.data.rates import Rates
+from microsim.engine.entrants import Intake, founders_of
 from microsim.engine.links import LINK_CLASSES
 from microsim.engine.records import GROUPS, LAST_INSTANT, added_names, record_type
 from microsim.engine.row_storage import Packing
@@ -53,6 +54,12 @@ class ComponentsInUse:
 
     def __getitem__(self, name: str) -> Any:
         return self._each[name]
+
+    def founders(self, rates: Rates, root: int, sample: float) -> Intake:
+        intake = founders_of(rates, root, sample, self.record_type)
+        for component in self:
+            intake = component.founders(intake, sample)
+        return intake
 
     def revise(self, year: Year) -> Year:
         for component in self:

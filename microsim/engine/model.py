@@ -14,7 +14,7 @@ from microsim.engine import draws
 from microsim.engine.agents import AgentPopulation, Person
 from microsim.engine.arrays import ArrayPopulation, Rows
 from microsim.engine.capacity import check_fit, weight, why_whole
-from microsim.engine.entrants import founders_of, immigrants_of
+from microsim.engine.entrants import immigrants_of
 from microsim.engine.histories import event_table, people_table
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
@@ -188,8 +188,8 @@ class RegionalModel(mesa.Model):
         return RegionalModel(schedule, threads=self._threads, **self._luck)
 
     def _found(self) -> Ledger:
-        rates, record_type = self.hazard_schedule.parameters.rates, self.components.record_type
-        intake = founders_of(rates, self._key, self.sample, record_type)
+        rates = self.hazard_schedule.parameters.rates
+        intake = self.components.founders(rates, self._key, self.sample)
         founders = self.components.entrants(intake.people, intake, None)
         counts = self.components.with_room(YearCounts.of_founders(self.hazard_schedule))
 

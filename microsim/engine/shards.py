@@ -16,7 +16,7 @@ from microsim.assumptions.component import ByGroup
 from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.engine.arrays import ArrayPopulation
 from microsim.engine.draws import root_key
-from microsim.engine.entrants import Intake, founders_of, immigrants_of
+from microsim.engine.entrants import Intake, immigrants_of
 from microsim.engine.histories import event_table
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
@@ -118,7 +118,7 @@ def _stages(
     first, sample = int(rates.base_year), settings.sample
     yield (
         None,
-        founders_of(rates, key, sample),
+        components.founders(rates, key, sample),
         components.with_room(YearCounts.of_founders(schedule)),
     )
     for number in range(first, first + settings.years):

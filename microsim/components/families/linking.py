@@ -57,7 +57,8 @@ def with_mothers(
     """The same people, linked. A family is in the group of its oldest member.
 
     Mothers are sought within each group, or within a pool of groups where those are too small.
-    Founders draw their birthplaces and homes from `cohorts`.
+    Founders draw their birthplaces and homes from `cohorts`. Those who come in households keep
+    their groups, their order and the mothers whom they live with.
     """
     regions = np.bincount(intake.cells // math.prod(intake.shape[1:]), intake.counts)
     pools = int(regions.sum()) // (_POOL * intake.shape[0])
@@ -65,6 +66,8 @@ def with_mothers(
         enough = regions[regions > 0].min() // (2 * _POOL)
         pools = min(pools, int(max(enough, 2 * regions.sum() // _LARGEST_POOL)))
     size = max(GROUPS >> max(pools.bit_length() - 1, 0), 1)
+    if intake.given_links(np.empty(0, intake.record_type)) is not None:
+        size, chances = 1, chances._replace(open_ages=chances.open_ages[:0])
 
     @lru_cache(maxsize=2)
     def pooled(pool: int) -> tuple[np.ndarray, Integers]:
@@ -99,16 +102,44 @@ def _link_all(
     if cohorts:
         notes["home"] = draw_past(people, cohorts.past, intake.year, cohorts.adult)[:, 0]
     ends = np.zeros(intake.shape[0] * len(chances.alive) + 1, np.int64)
-    _prepare(people, notes, ends, chances, parities, intake.year)
+    given, places = intake.given_links(people), np.arange(len(people))
+    mothers = places[:0] if given is None else places + given["mother"]
+    borne = np.bincount(mothers[mothers != places[: len(mothers)]], minlength=len(mothers))
+    _prepare(people, notes, ends, chances, parities, intake.year, borne)
     ends = ends.cumsum()
     women = _Women(np.empty(ends[-1], np.int32), ends, np.zeros_like(ends), parities.shape[-1] > 0)
     turns, seekers = np.empty(len(people), np.int16), np.empty(len(people), np.int32)
     count = _line_up(people, notes, women, chances, seekers, turns)
-    _link(people, notes, seekers[np.argsort(turns[:count], kind="stable")], women, chances)
+    order = seekers[np.argsort(turns[:count], kind="stable")]
+    if given is not None:
+        _keep_given(notes, mothers)
+        order = order[(mothers[order] == order) & (notes["age"][order] >= chances.working_age)]
+    _link(people, notes, order, women, chances)
+    if given is not None:
+        _part_kin(notes, order, given)
     _date(people, notes, intake.year, intake.kind == START)
     if intake.kind == START:
         _add_emigrated(people, notes, chances.emigrated, women.limited)
     return notes["mother"]
+
+
+@compiled
+def _keep_given(notes: np.ndarray, mothers: Integers) -> None:
+    for child, mother in enumerate(mothers):
+        if mother != child:
+            notes[child].mother = mother
+            notes[child].sibling, notes[mother].latest = notes[mother].latest, child
+
+
+def _part_kin(notes: np.ndarray, seekers: np.ndarray, given: np.ndarray) -> None:
+    """Undo a drawn link to a mother in one's own household, or to one's partner's mother."""
+    mothers, heads = notes["mother"], np.arange(len(given)) + given["head"]
+    partners = seekers + given["partner"][seekers]
+    wrong = (mothers[seekers] == mothers[partners]) & (partners != seekers)
+    wrong = seekers[(wrong | (heads[mothers[seekers]] == heads[seekers]))]
+    wrong = wrong[mothers[wrong] != wrong]
+    np.subtract.at(notes["children"], mothers[wrong], 1)
+    mothers[wrong] = wrong
 
 
 @compiled
@@ -119,8 +150,12 @@ def _prepare(
     chances: MotherChances,
     parities: Floats,
     year: int,
+    borne: Integers,
 ) -> None:
-    """Settle ages and parities, and count the places that each cell's women have for children."""
+    """Settle ages and parities, and count the places that each cell's women have for children.
+
+    `borne` is empty, or holds how many children each is known to have.
+    """
     open_age, ages = parities.shape[1] - 1, len(chances.alive)
     for index in range(len(people)):
         person, note = people[index], notes[index]
@@ -132,7 +167,8 @@ def _prepare(
                 + _find(chances.open_ages[person.region, person.sex], draw)
                 + (age - int(age))
             )
-        note.age, note.mother, note.children = min(age, ages - 1e-6), index, 0
+        note.age, note.mother = min(age, ages - 1e-6), index
+        note.children = borne[index] if len(borne) else 0
         note.latest = note.sibling = NOBODY
         if age < chances.working_age:
             note.home = person.region
@@ -148,7 +184,7 @@ def _prepare(
                 note.raised_in = ABROAD if place == len(summed) - 1 else place
             if note.raised_in != ABROAD:
                 ends[note.raised_in * ages + int(note.age) + 1] += (
-                    person.parity if parities.shape[2] else 1
+                    max(person.parity - note.children, 0) if parities.shape[2] else 1
                 )
 
 
@@ -172,7 +208,7 @@ def _line_up(
         person, age = people[index], int(notes[index].age)
         if person.sex == 0 and age >= chances.working_age and notes[index].raised_in != ABROAD:
             cell = notes[index].raised_in * ages + age
-            for _ in range(person.parity if limited else 1):
+            for _ in range(person.parity - notes[index].children if limited else 1):
                 places[ends[cell] + free[cell]] = index
                 free[cell] += 1
         seekers[count], turns[count] = index, age
