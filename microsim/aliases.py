@@ -15,7 +15,7 @@ MOVED = {
     "microsim.macro.life_table": "Intervals=AgeIntervals",
     "microsim.report.wording.kin": "report.wording.families components.families.kin_tables "
     "carriage_notices=child_move_notices",
-    "microsim.tabulation.kin_counts": "components.families.kin_tables",
+    "microsim.report.pages.kin": "report.pages.component_sections",
     "microsim.report.figures.sheet": "report.figures.canvas Sheet=Canvas",
     "microsim.report.wording.plan": "report.wording.plan_findings assumptions=plan_notices",
     "microsim.report.wording.alignment": "report.wording.checks results.multipliers",
@@ -185,7 +185,6 @@ _JOINED = {
     "data.assembly.schooling_table": "schooling",
     "data.dataset_settings": "settings",
     "engine.capacity": "memory",
-    "forecasting.cautions": "doubts",
     "report.excel": "workbook",
     "running.one_replicate": "replicates",
     "running.sharding": "shards",

@@ -83,7 +83,7 @@ class Forecast(ForecastTables):
             region: One name, by default the whole system. A list gives each one's net migration.
             **look: `width`, `height` and `title`.
         """
-        from microsim.report.figures.assumed_rates import assumed_rates
+        from microsim.report.figures.timelines import assumed_rates
 
         tables = self.vital, self.past_vital, self.unusual
         return assumed_rates(*tables, region, illustrative=self.illustrative, **look)

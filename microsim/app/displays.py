@@ -7,9 +7,9 @@ from microsim.app.paired_model import Moment
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import signed
 from microsim.report import figures
-from microsim.report.figures.assumed_rates import assumed_rates
 from microsim.report.figures.canvas import Look
 from microsim.report.figures.maps import Scale
+from microsim.report.figures.timelines import assumed_rates
 from microsim.report.geography import link_table, region_table
 from microsim.report.html_page import Item, KeyFigure, Table
 from microsim.report.pages.common import behaviour_table, economy_notices

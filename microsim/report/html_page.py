@@ -4,7 +4,7 @@ import re
 from base64 import b64encode
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -28,27 +28,30 @@ _MOST_ROWS = 1001  # every region, and their total
 
 @dataclass(frozen=True)
 class Table:
-    """`formats` gives a column a format specification; others get three or four digits.
+    """`formats` is a format specification, or one by column. Others get three or four digits.
 
     A column of numbers that are already text is aligned as numbers by the empty specification.
     """
 
     title: str
     frame: pd.DataFrame
-    formats: Mapping[str, str] = field(default_factory=dict)
+    formats: str | Mapping[str, str] = field(default_factory=dict)
     note: str = ""
 
     def columns(self) -> list[tuple[str, bool]]:
         """Each heading, and whether its column holds numbers."""
         return [
-            (str(name), column.dtype.kind in "iuf" or self.formats.get(str(name)) == "")
+            (str(name), column.dtype.kind in "iuf" or self._format(name) == "")
             for name, column in self.frame.items()
         ]
 
     def rows(self) -> list[tuple[str, ...]]:
         shown = self.frame.head(_MOST_ROWS)
-        texts = [_texts(column, self.formats.get(str(name))) for name, column in shown.items()]
+        texts = [_texts(column, self._format(name)) for name, column in shown.items()]
         return list(zip(*texts, strict=True))
+
+    def _format(self, column: object) -> str | None:
+        return self.formats if isinstance(self.formats, str) else self.formats.get(str(column))
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,8 @@ class KeyFigure:
     detail: str = ""
 
 
-Item = str | Figure | Table
+# A page takes a figure as a `partial`, and draws it with its own mark for invented data.
+Item = str | Figure | partial[Figure] | Table
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,9 @@ class Page:
         parts = {"notes": shown, "on_method": folded, "glossary": glossary(self._words())}
         template = _templates().get_template("page.html")
         return template.render(page=self, version=__version__, format=REPORT_FORMAT, **parts)
+
+    def drawn(self, item: Item) -> Item:
+        return item(illustrative=self.illustrative) if isinstance(item, partial) else item
 
     def _narrowed(self, pages: RegionPages, picked: Sequence[str]) -> "Page":
         names, shown = pages.sizes.index, leading_regions(pages.sizes, pages.changes, picked)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from microsim.numbers import number, ratio
 from microsim.reading.words import fold
-from microsim.report.quoted import quoted_effects
+from microsim.report.quoted import quoted_effects, ruling
 from microsim.results.experiment_tables import ExperimentTables, aims
 
 INCOMES = "years of mean income"
@@ -95,7 +95,7 @@ def cost_findings(result: ExperimentTables, name: str) -> Iterator[str]:
     if np.isnan(row["cost"]):
         yield "To add the incentives to the other costs, give the scenario a mean_income in money."
     elif row["cost"] and row["extra_residents"] > 0:
-        simulated = " simulated" * result.parameters.families
+        simulated = " simulated" * bool(ruling(result))
         yield f"In all the policy costs {cost}, which is {each} for each{simulated} extra resident."
     elif row["cost"]:
         yield f"In all the policy costs {cost}, and adds no residents."

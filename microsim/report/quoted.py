@@ -21,6 +21,7 @@ from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import FlowTable, weighted_sum
 from microsim.macro.trajectory import SIGNS
 from microsim.numbers import ratio, student
+from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.projection_tables import Projection
 from microsim.results.run_tables import RunTables
 from microsim.tabulation.derived import derived_table
@@ -164,6 +165,11 @@ def noise(run: RunTables) -> Floats:
     known = np.pad(estimates.variance["region_population"], ((1, 0), (0, 0)))
     variance = np.array([np.interp(years, checks, region) for region in known.T]).T
     return student(estimates.degrees_of_freedom or np.nan) * np.sqrt(variance)
+
+
+def ruling(result: ExperimentTables) -> str:
+    """The components, in words, whose rules leave an experiment with no exact expected effects."""
+    return " and ".join(x.name for x in result.parameters.components if x.changes_rates)
 
 
 def quoted_effects(effects: pd.DataFrame) -> pd.DataFrame:

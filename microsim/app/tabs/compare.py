@@ -15,7 +15,6 @@ from microsim.app.tabs.data import Uploader
 from microsim.app.tabs.downloads import output_downloads
 from microsim.app.uploads import POLICY
 from microsim.assumptions.scenario import Scenario
-from microsim.components.families.kin_tables import OLD
 from microsim.errors import InputError
 from microsim.notices import NoticeKind, of_kind
 from microsim.numbers import number, ratio, signed
@@ -23,14 +22,14 @@ from microsim.report import figures
 from microsim.report.figures.canvas import Look
 from microsim.report.html_page import Item, Table, item_html
 from microsim.report.policy_costs import INCOMES, compared, cost_texts
-from microsim.report.quoted import plotted_effects, quoted_effects
-from microsim.report.wording.families import who_is_old
+from microsim.report.quoted import plotted_effects, quoted_effects, ruling
+from microsim.report.wording.by_component import component_words
 from microsim.studies.calibrated import Calibrated
 from microsim.studies.study_file import Study, with_entry, without
 
 _REPLICATES = {0: "None", 5: "From 5 runs", 10: "From 10 runs", 30: "From 30 runs"}
 _EXPECTED = "Quote the expected effect, which the simulated runs check. "
-_WITH_FAMILIES = "With families there is no exact expected effect, so quote the simulated one. "
+_SIMULATED = "With {} there is no exact expected effect, so quote the simulated one. "
 _NOTE = (
     "The interval covers the simulation's chance, and not doubt about the assumptions. The cost is "
     "the incentives paid, plus your other costs. Extra residents are those of the regions that pay "
@@ -143,7 +142,7 @@ def side_by_side(result: Experiment, region: str) -> list[Item]:
         columns[row["scenario"]] = dict(_lines(result, row, own["effect"], region))
     frame = pd.DataFrame(columns)
     frame.insert(0, "\u00a0", frame.index)
-    note = (_WITH_FAMILIES if result.parameters.families else _EXPECTED) + _NOTE
+    note = (_SIMULATED.format(ruling(result)) if ruling(result) else _EXPECTED) + _NOTE
     table = Table(f"The policies in {result.last_year}", frame, dict.fromkeys(columns, ""), note)
     look = Look(width=5.4, height=2.4, illustrative=result.parameters.illustrative)
     figure = figures.effects(plotted_effects(effects), regions=region, **look)
@@ -155,21 +154,17 @@ def _lines(
 ) -> Iterator[tuple[str, str]]:
     people, own = effect["population"], row["region"]
     yield "Its main region", own
-    yield (
-        f"{'Simulated' if result.parameters.families else 'Expected'} effect there, people",
-        signed(row["effect"]),
-    )
-    yield (
-        "As a share of its people",
-        signed(float(ratio(row["effect"], row["without"], np.nan)), ".1%"),
-    )
+    kind = "Simulated" if ruling(result) else "Expected"
+    yield f"{kind} effect there, people", signed(row["effect"])
+    share = float(ratio(row["effect"], row["without"], np.nan))
+    yield "As a share of its people", signed(share, ".1%")
     interval = f"{signed(row['low'])} to {signed(row['high'])}" if pd.notna(row["low"]) else "–"
     yield "95% interval of the simulated effect", interval
     yield "Effect there on working ages", signed(effect["labour_force", own])
     yield "Effect there on the mean age, years", signed(effect["mean_age", own], ".2f")
-    if (alone := (f"no_child_in_region_{OLD}_plus", own)) in effect:
-        who = who_is_old(result.parameters)
-        yield f"Effect there on {who} with no child in the region", signed(effect[alone])
+    for words in component_words(result.parameters):
+        for name, who in words.headline(result.parameters).items():
+            yield f"Effect there on {who}", signed(effect[name, own])
     if region != people.index[-1]:
         yield f"Effect on {region}, people", signed(people[region])
     yield "Effect on all regions together, people", signed(people.iloc[-1])

@@ -1,5 +1,7 @@
 """The report of `backtest`."""
 
+from functools import partial
+
 import pandas as pd
 
 from microsim.data.dataset import Dataset
@@ -100,18 +102,17 @@ def _populations(result: Backtest, horizon: int, dataset: Dataset | None) -> lis
     by_region.insert(0, "Observed", final.loc[forecasts[0], "observed"])
     formats = dict.fromkeys(by_region, "+z.1%") | {"Observed": ",.0f"}
     return [
-        figures.grouped_bars(
+        partial(
+            figures.grouped_bars,
             by_horizon.rename(columns=_capital, index=lambda years: f"Year {years}"),
             "Mean error of a region's population (%)",
             title="Errors of the forecasts: shorter is better",
-            illustrative=result.illustrative,
         ),
         _scores("Absolute errors of the population, in per cent", scores, _POPULATION),
         *map_items(
             dataset,
             100 * gaps[forecasts[0]],
             f"The model's error in {base_year + horizon} (%): above zero, it was too high",
-            result.illustrative,
         ),
         Table(
             f"Each region's error in {base_year + horizon}, from {base_year}",
@@ -133,10 +134,10 @@ def _intervals(result: Backtest, horizon: int) -> list[Item]:
         "An honest 80% interval holds what happened about four times in five.",
         _scores("Intervals of a region's population, in per cent", totals, _INTERVALS, "z.1f"),
         _scores(f"By age, {ahead(horizon)}, in per cent", by_age, _INTERVALS, "z.1f"),
-        fans(
+        partial(
+            fans,
             rows[rows["region"] != rows["region"].iloc[-1]],
             title=f"The forecast from {base_year}, and what happened",
-            illustrative=result.illustrative,
         ),
     ]
 
@@ -153,11 +154,11 @@ def _flows(result: Backtest) -> list[Item]:
     values = busiest[["observed", "migrants"]].set_axis(["Observed", "Model"], axis=1)
     return [
         _scores("Errors of the flows, in per cent of all migrants", scores, _FLOWS),
-        figures.grouped_bars(
+        partial(
+            figures.grouped_bars,
             values.set_axis(busiest["origin"] + " → " + busiest["destination"]),
             "Migrants (people)",
             title=f"The largest flows, {start} to {end}",
-            illustrative=result.illustrative,
         ),
     ]
 

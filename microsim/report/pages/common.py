@@ -1,17 +1,19 @@
 """What several reports say alike: the map, the rates, the parameters and the scenarios."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.goals import EXPECTANCY, FERTILITY, NET_MIGRATION
+from microsim.assumptions.goals import EXPECTANCY
 from microsim.assumptions.scenario import Change, Scenario
 from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report.figures.maps import Scale, choropleth
 from microsim.report.geography import map_of
 from microsim.report.html_page import Item, Section, Table
+from microsim.report.wording.forecast_findings import vital_formats
 from microsim.report.wording.outlook import ONE_SEX, subject
 
 _MEANINGS = {
@@ -48,9 +50,7 @@ def behaviour_table(assumptions: Assumptions) -> Table:
     return Table("Parameters of the decision to move", frame, note=note)
 
 
-def map_items(
-    dataset: Dataset | None, values: pd.Series, label: str, illustrative: bool
-) -> list[Item]:
+def map_items(dataset: Dataset | None, values: pd.Series, label: str) -> list[Item]:
     """A map of values by region, if the data have boundaries, and what is wrong with those."""
     boundaries, notes = map_of(dataset)
     if boundaries is None:
@@ -60,12 +60,10 @@ def map_items(
     if shown.abs().max() > scale.edges[-1]:
         span = f"from {signed(shown.min(), ',.1f')} to {signed(shown.max(), ',.1f')}"
         notes = [f"Values beyond the key take its darkest colours. They run {span}.", *notes]
-    return [choropleth(boundaries, values, label, scale=scale, illustrative=illustrative), *notes]
+    return [partial(choropleth, boundaries, values, label, scale=scale), *notes]
 
 
-def area_maps(
-    dataset: Dataset | None, values: pd.Series, label: str, illustrative: bool
-) -> list[Item]:
+def area_maps(dataset: Dataset | None, values: pd.Series, label: str) -> list[Item]:
     """Maps of values by larger area. Areas that overlap are on different maps."""
     boundaries = map_of(dataset)[0] if dataset and dataset.areas else None
     if not (dataset and boundaries):
@@ -78,14 +76,9 @@ def area_maps(
         {name: named[name] for name in layer} for layer in dataset.areas.layers()[:_MOST_MAPS]
     )
     return [
-        choropleth(boundaries.joined(layer), values, label, scale=scale, illustrative=illustrative)
+        partial(choropleth, boundaries.joined(layer), values, label, scale=scale)
         for layer in layers
     ]
-
-
-def vital_formats(vital: pd.DataFrame) -> dict[str, str]:
-    forms = {FERTILITY: ".2f", NET_MIGRATION: "+z,.0f"}
-    return {column: forms.get(column, ".1f") for column in vital.columns[2:]}
 
 
 def vital_section(vital: pd.DataFrame) -> Section:

@@ -1,5 +1,7 @@
 """The report of `compare`."""
 
+from functools import partial
+
 import pandas as pd
 
 from microsim.forecasting.intervals import POPULATION
@@ -51,7 +53,7 @@ def page(result: ComparisonTables, command: str) -> Page:
         return RegionPages(ends[first][places], changes[places], "the difference", make)
 
     population: list[Item] = [
-        figures.trajectories(lines, regions=shown, illustrative=result.illustrative),
+        partial(figures.trajectories, lines, regions=shown),
         _table(f"Population in {year}", ends, gaps.iloc[:, 1:].add_suffix(f" less {first}")),
         counts(shown[0], f"{shown[0]}: people and their ages"),
     ]
@@ -100,8 +102,9 @@ def _why(result: ComparisonTables) -> list[Section]:
         parts = wording.leading_places(result, parts)
         shares = 100 * parts.div(people.where(people > 0), axis=0)
         shares = shares.loc[_shown(result, people[parts.index], _MOST_BARS)]
-        look: dict = {"title": title, "illustrative": result.illustrative}
-        items.append(stacked_bars(shares, "% of the population", "Difference", **look))
+        items.append(
+            partial(stacked_bars, shares, "% of the population", "Difference", title=title)
+        )
         has_other |= "Other" in parts
         table = parts.assign(Difference=parts.sum(axis=1))
         items.append(_table(f"{title} (people)", None, table))

@@ -1,6 +1,7 @@
 """The report of `decompose`, whose section on causes a run's report shares."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -69,7 +70,7 @@ _HRISTOV_EXPLAINED = (
 def page(result: Decomposition, command: str, dataset: Dataset | None = None) -> Page:
     assert result.main_period is not None
     start, end = result.main_period
-    whole, illustrative = result.indicators["region"].iloc[-1], result.illustrative
+    whole = result.indicators["region"].iloc[-1]
     terms = main_terms(result).loc[whole]
     structure = _without_copy(result.indicators)
     regional = structure[structure["region"] != whole]
@@ -78,7 +79,7 @@ def page(result: Decomposition, command: str, dataset: Dataset | None = None) ->
     hristov: list[Item] = [
         _HRISTOV_EXPLAINED,
         sentences.get("hristov", "").removesuffix(HRISTOV_CAUTION),
-        _by_region(result, "events", illustrative),
+        _by_region(result, "events"),
         _table("Hristov's terms for births, deaths and migration", result.table_three(), result),
     ]
     intensities: list[Item] = [NOT_SPLIT]
@@ -89,25 +90,25 @@ def page(result: Decomposition, command: str, dataset: Dataset | None = None) ->
             "included. The rest is shared among the changes in fertility, mortality and migration "
             "by Shapley's rule, which is our addition.",
             sentences.get("changes", ""),
-            _by_region(result, "intensities", illustrative),
+            _by_region(result, "intensities"),
         ]
     intensities.append(
         _table("Hristov's preserved and changed intensities", result.table_two(), result)
     )
     by_age: list[Item] = [
-        figures.ageing_by_age(result.by_age, subject, (start, end), illustrative=illustrative),
+        partial(figures.ageing_by_age, result.by_age, subject, (start, end)),
         _table("Ageing by broad age group", result.table_one(), result),
     ]
     over_time: list[Item] = [
-        figures.trajectories({"Mean age": regional}, value="mean_age", illustrative=illustrative)
+        partial(figures.trajectories, {"Mean age": regional}, value="mean_age")
     ]
     if len(result.periods) > 1:
-        over_time.append(figures.ageing_by_period(result.table, subject, illustrative=illustrative))
+        over_time.append(partial(figures.ageing_by_period, result.table, subject))
     over_time.append(structure_table(structure, start, end))
     return Page(
         kind=f"Why the population ages, {start} to {end}",
         name=result.name,
-        illustrative=illustrative,
+        illustrative=result.illustrative,
         key_figures=[
             *migration_key_figure(result),
             *(
@@ -122,7 +123,7 @@ def page(result: Decomposition, command: str, dataset: Dataset | None = None) ->
         sections=[
             Section(
                 "What migration did",
-                [*causes(result, illustrative, dataset), sentences.get("preston", "")],
+                [*causes(result, dataset), sentences.get("preston", "")],
             ),
             Section("Hristov's terms", hristov),
             Section("Unchanged and changed rates", intensities),
@@ -176,13 +177,13 @@ def migration_key_figure(ageing: Ageing) -> list[KeyFigure]:
     return [KeyFigure(label, signed(effect, ".2f"), f"years, {period}")]
 
 
-def causes(ageing: Ageing, illustrative: bool, dataset: Dataset | None = None) -> list[Item]:
+def causes(ageing: Ageing, dataset: Dataset | None = None) -> list[Item]:
     assert ageing.main_period is not None
     label = "Migration's effect on mean age, {} to {} (years)".format(*ageing.main_period)
     effect: list[Item] = [
         CAUSES_EXPLAINED,
-        *map_items(dataset, main_terms(ageing)["migration_effect"], label, illustrative),
-        _by_region(ageing, "migration", illustrative),
+        *map_items(dataset, main_terms(ageing)["migration_effect"], label),
+        _by_region(ageing, "migration"),
         _table("Migration's effect on the mean age", ageing.migration_table(), ageing),
     ]
     if "no_flows" in main_terms(ageing)["guard"].iloc[-1]:
@@ -209,9 +210,9 @@ def structure_table(indicators: pd.DataFrame, start: int, end: int) -> Table:
     return Table("Age structure", pd.DataFrame(columns).reset_index(names="Region"), formats, note)
 
 
-def _by_region(ageing: Ageing, split: Split, illustrative: bool) -> Item:
+def _by_region(ageing: Ageing, split: Split) -> Item:
     table = _without_copy(ageing.table)
-    return figures.ageing_by_region(table, split, ageing.main_period, illustrative=illustrative)
+    return partial(figures.ageing_by_region, table, split, ageing.main_period)
 
 
 def _without_copy(table: pd.DataFrame) -> pd.DataFrame:
@@ -233,4 +234,4 @@ def _table(title: str, table: pd.DataFrame, ageing: Ageing) -> Table:
         rows = rows.drop(columns="guard")
     rows = rows.rename(columns=_HEADINGS)
     note = "Guards are explained under Assumptions." * ("Guards" in rows)
-    return Table(f"{title}, in years", rows, dict.fromkeys(rows, "+z.2f"), note)
+    return Table(f"{title}, in years", rows, "+z.2f", note)

@@ -1,13 +1,13 @@
 """The report of `experiment`."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from microsim.assumptions.apply import with_behaviour
-from microsim.components.families.kin_tables import OLD
 from microsim.data.dataset import Dataset
 from microsim.numbers import number, signed
 from microsim.report import figures
@@ -19,6 +19,7 @@ from microsim.report.pages.common import (
     economy_notices,
     map_items,
 )
+from microsim.report.pages.component_sections import experiment_sections
 from microsim.report.policy_costs import COSTS, compared
 from microsim.report.quoted import plotted_effects, quoted_effects
 from microsim.report.sketch import timeline
@@ -28,7 +29,6 @@ from microsim.report.wording.experiment_findings import (
     experiment_summary,
     sureness,
 )
-from microsim.report.wording.families import who_is_old
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
 
@@ -45,10 +45,6 @@ _INDICATORS = {
     "cost_per_additional_migrant": ("Cost per additional migrant (mean incomes)", ",.1f"),
 }
 _CHECKS = {"difference": "Simulated check", "low": "Its 95% low", "high": "Its 95% high"}
-_OF_KIN = {
-    f"no_child_in_region_{OLD}_plus": "with no child in their region",
-    f"no_living_child_{OLD}_plus": "with no living child",
-}
 _MOST_LINES, _MOST_FINDINGS, _MOST_TABLES = 6, 12, 4
 
 
@@ -64,7 +60,7 @@ def page(result: ExperimentTables, command: str, dataset: Dataset | None = None)
         Section("Effect on population", _population(result, plotted, final, dataset)),
         Section("Effect on age and work", _structure(result, plotted, final, main)),
     ]
-    sections += [*_costs(result), *_kin(result, main)]
+    sections += [*_costs(result), *experiment_sections(result, main)]
     if result.sweeps is not None:
         sections.append(Section("Sweep", _sweep(result, final, main[names[0]])))
     if result.uncertainty is not None:
@@ -123,7 +119,7 @@ def _key_figure(plotted: pd.DataFrame, scenario: str, region: str) -> KeyFigure:
 def _population(
     result: ExperimentTables, plotted: pd.DataFrame, final: pd.DataFrame, dataset: Dataset | None
 ) -> list[Item]:
-    rows, illustrative = _rows(plotted, indicator="population"), result.parameters.illustrative
+    rows = _rows(plotted, indicator="population")
     drawn, table = list(rows["scenario"].unique()), effects_table(result)
     text = "An effect is the scenario less its baseline."
     if len(drawn) < len(result.scenarios):
@@ -133,14 +129,14 @@ def _population(
         own = _rows(final, indicator="population", scenario=name).set_index("region")
         shares = 100 * own["effect"] / own["without"].where(own["without"] > 0)
         label = f"{name}: effect on the population in {result.last_year} (%)"
-        items += area_maps(dataset, shares, label, illustrative)
-        items += map_items(dataset, shares, label, illustrative)
+        items += area_maps(dataset, shares, label)
+        items += map_items(dataset, shares, label)
     if rows["region"].nunique() > 3:  # the total would only crowd the panels
         rows = rows[rows["region"] != rows["region"].iloc[-1]]
     formats = dict.fromkeys(table, "+z,.0f") | {"Baseline": ",.0f", "Effect, %": "+z.2f"}
     return [
         *dict.fromkeys(items),  # a fault of the boundaries is told once
-        figures.effects(rows, illustrative=illustrative),
+        partial(figures.effects, rows),
         Table(f"Population in {result.last_year}", table, formats),
     ]
 
@@ -154,25 +150,25 @@ def _check(
     return [
         "The same people are simulated with and without each scenario. The effect should lie "
         "within the simulation's 95% interval about 19 times in 20.",
-        figures.effects(
+        partial(
+            figures.effects,
             lines,
             regions=list(dict.fromkeys(main.values())),
             title="The simulated effect on population",
-            illustrative=result.parameters.illustrative,
         ),
-        Table(f"Population in {result.last_year}", table, dict.fromkeys(table, "+z,.0f")),
+        Table(f"Population in {result.last_year}", table, "+z,.0f"),
     ]
 
 
 def _structure(
     result: ExperimentTables, effects: pd.DataFrame, final: pd.DataFrame, main: dict[str, str]
 ) -> list[Item]:
-    regions, illustrative = list(dict.fromkeys(main.values())), result.parameters.illustrative
+    regions = list(dict.fromkeys(main.values()))
     rows = effects[effects["region"].isin(regions)]
     items: list[Item] = ["These are the regions whose population changes most, in proportion."]
     for indicator in ("mean_age", "labour_force"):
         if _rows(rows, indicator=indicator)["difference"].notna().any():
-            items.append(figures.effects(rows, indicator, regions, illustrative=illustrative))
+            items.append(partial(figures.effects, rows, indicator, regions))
     for name, region in list(main.items())[:_MOST_TABLES]:
         own = _rows(final, scenario=name, region=region).set_index("indicator")
         paid = "cost_per_additional_migrant" in own.index
@@ -217,39 +213,13 @@ def _uncertainty(result: ExperimentTables, uncertainty: pd.DataFrame) -> list[It
     return [
         "Here the line is the median, and the band holds 95% of the expected effects over draws of "
         "the uncertain parameters. It has no sampling noise in it.",
-        figures.effects(
+        partial(
+            figures.effects,
             rows,
             regions=list(dict.fromkeys(map(result.main_region, names))),
             title="Effect on population, over the uncertain parameters",
-            illustrative=result.parameters.illustrative,
         ),
     ]
-
-
-def _kin(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
-    """The section on kin, if there are families. `main` has the region of each scenario."""
-    rows = result.effects[result.effects["indicator"].isin(list(_OF_KIN))].dropna(subset="policy")
-    rows = rows[rows["scenario"].isin(list(main))]
-    if rows.empty:
-        return []
-    who, first = who_is_old(result.parameters).capitalize(), next(iter(_OF_KIN))
-    final = rows[
-        (rows["year"] == result.last_year) & (rows["region"] == rows["scenario"].map(main))
-    ]
-    headings = {"scenario": "Scenario", "region": "Region", "indicator": who}
-    headings |= effect_columns(final)
-    table = quoted_effects(final).replace({"indicator": _OF_KIN})[list(headings)]
-    table = table.rename(columns=headings)
-    formats = dict.fromkeys(table, "+z,.0f") | {"Baseline": ",.0f"}
-    figure = figures.effects(
-        rows,
-        first,
-        list(dict.fromkeys(main.values())),
-        unit="people",
-        title=f"Effect on {who.lower()} {_OF_KIN[first]}",
-        illustrative=result.parameters.illustrative,
-    )
-    return [Section("Effect on kin", [figure, Table(f"In {result.last_year}", table, formats)])]
 
 
 def _region_pages(plotted: pd.DataFrame) -> Sequence[RegionPage]:

@@ -1,12 +1,14 @@
 """The report of `forecast`."""
 
+from functools import partial
+
 import pandas as pd
 
 from microsim.data.dataset import Dataset
 from microsim.forecasting.intervals import POPULATION
-from microsim.report.figures.assumed_rates import assumed_rates
 from microsim.report.figures.fans import fans
 from microsim.report.figures.selection import MOST_PANELS
+from microsim.report.figures.timelines import assumed_rates
 from microsim.report.html_page import Item, Page, Section, Table
 from microsim.report.pages.common import area_maps, map_items, vital_items
 from microsim.report.pages.people import group_sections
@@ -31,7 +33,7 @@ def page(result: ForecastTables, command: str, dataset: Dataset | None = None) -
     declines = decline_chances(drawn)
     sections = [Section("Population", _population(result, dataset)), Section("Ages", _ages(result))]
     sections.insert(1, Section("What is assumed", _assumed(result)))
-    sections += group_sections(result.groups, result.illustrative)
+    sections += group_sections(result.groups)
     if drawn.areas:
         sections.insert(0, Section("Larger areas", _population(result, dataset, of_areas=True)))
     is_area, first_area = result.forecast["region"].isin(drawn.areas), drawn.proper.stop
@@ -61,19 +63,17 @@ def _population(
     regions, whole = drawn.areas if of_areas else drawn.regions[drawn.proper], drawn.regions[-1]
     kind, items = "area" if of_areas else "region", list[Item]()
     if not of_areas:
-        items.append(
-            fans(table, whole, illustrative=result.illustrative, title="The whole population")
-        )
+        items.append(partial(fans, table, whole, title="The whole population"))
     last = result.last_year.set_index("region")
     growth = 100 * (last["central"] / last["at_start"].where(last["at_start"] > 0) - 1)
     label = f"Change in population on the central path, {drawn.years[0]} to {drawn.years[-1]} (%)"
-    items += (area_maps if of_areas else map_items)(dataset, growth, label, result.illustrative)
+    items += (area_maps if of_areas else map_items)(dataset, growth, label)
     ends = headed(result.last_year, drawn.years)
     ends["Chance of decline"] = [chance(share) for share in decline_chances(drawn)]
     ends = ends[ends["Region"].isin([*regions, whole])].rename(columns={"Region": kind.title()})
     if len(regions) > 1 or of_areas:
         rows = table[table["region"].isin(regions)]
-        items.append(fans(rows, title=f"Each {kind}", illustrative=result.illustrative))
+        items.append(partial(fans, rows, title=f"Each {kind}"))
     note = f"The ends of the {kind}s' intervals do not add up, since their errors partly cancel."
     formats = dict.fromkeys(ends, ",.0f") | {"Chance of decline": ""}
     return [*items, Table(f"Population by {kind}", ends, formats, note * (len(regions) > 1))]
@@ -81,13 +81,13 @@ def _population(
 
 def _assumed(result: ForecastTables) -> list[Item]:
     unusual, tables = result.unusual, (result.vital, result.past_vital, result.unusual)
-    items: list[Item] = [assumed_rates(*tables, illustrative=result.illustrative)]
+    items: list[Item] = [partial(assumed_rates, *tables)]
     regional = unusual[unusual["region"].isin(result.intervals.regions[:-1])]
     moved = regional[regional["table"] != "deaths"]
     if len(moved):
         order = (moved["observed"] - moved["usual"]).abs().sort_values(ascending=False).index
         regions = moved["region"][order].unique()[:_MOST_ODD].tolist()
-        items.append(assumed_rates(*tables, regions, illustrative=result.illustrative))
+        items.append(partial(assumed_rates, *tables, regions))
     if len(unusual):
         formats = {"Year": ".0f", "Observed": "z,.0f", "Usual": "z,.0f"}
         note = "Figures are people in that year. [history] in dataset.toml overrules each finding."
@@ -100,12 +100,8 @@ def _ages(result: ForecastTables) -> list[Item]:
     names = [name for name in drawn.indicators if name != POPULATION]
     rows = table[table["region"] == drawn.regions[-1]]
     return [
-        fans(
-            result.forecast,
-            None,
-            names[:MOST_PANELS],
-            illustrative=result.illustrative,
-            title="The whole population, by age",
+        partial(
+            fans, result.forecast, None, names[:MOST_PANELS], title="The whole population, by age"
         ),
         indicator_ends(rows, drawn.years, "The whole population"),
     ]

@@ -1,6 +1,7 @@
 """Who lives where, in all and in each region, as a run and a projection both report it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,12 @@ from microsim.data.dataset import Dataset
 from microsim.numbers import number, ratio
 from microsim.report import figures
 from microsim.report.html_page import Item, KeyFigure, RegionPage, RegionPages, Section, Table
-from microsim.report.pages.common import area_maps, map_items, vital_formats
+from microsim.report.pages.common import area_maps, map_items
 from microsim.report.pages.decompose_page import structure_table
 from microsim.report.quoted import Quoted
 from microsim.report.sketch import pyramid, timeline
 from microsim.report.wording.answer import region_findings, totals_table
-from microsim.report.wording.forecast_findings import indicator_name
+from microsim.report.wording.forecast_findings import indicator_name, vital_formats
 from microsim.report.wording.outlook import subject
 from microsim.report.workbook_layouts import by_year
 from microsim.tabulation.long_tables import cell_labels, long_table
@@ -22,17 +23,17 @@ from microsim.tabulation.long_tables import cell_labels, long_table
 _PYRAMIDS, _MOST_YEARS = 8, 6
 
 
-def people_sections(quoted: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Section]:
+def people_sections(quoted: Quoted, dataset: Dataset | None) -> list[Section]:
     larger = quoted.areas
     return [
-        *([Section("Larger areas", _areas(larger, dataset, illustrative))] if larger else []),
-        Section("Population", _population(quoted, dataset, illustrative)),
+        *([Section("Larger areas", _areas(larger, dataset))] if larger else []),
+        Section("Population", _population(quoted, dataset)),
         Section("Children, workers and the old", _counts(quoted)),
-        Section("Age structure", _structure(quoted, illustrative)),
+        Section("Age structure", _structure(quoted)),
     ]
 
 
-def group_sections(groups: pd.DataFrame | None, illustrative: bool) -> list[Section]:
+def group_sections(groups: pd.DataFrame | None) -> list[Section]:
     """From groups.csv, where a result has it. Any replicates are averaged."""
     if groups is None:
         return []
@@ -53,7 +54,7 @@ def group_sections(groups: pd.DataFrame | None, illustrative: bool) -> list[Sect
     )
     items: list[Item] = [
         text,
-        figures.trajectories(lines, title="Population by group", illustrative=illustrative),
+        partial(figures.trajectories, lines, title="Population by group"),
     ]
     ends = pd.concat([whole[[first, last]], shares[[first, last]].add_prefix("Share in ")], axis=1)
     ends = ends.rename(columns=str).rename_axis("Group").reset_index()
@@ -76,18 +77,18 @@ def yearly_totals(quoted: Quoted) -> pd.DataFrame:
     return long_table({"year": quoted.years, "region": quoted.axes.regions}, columns)
 
 
-def _population(quoted: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Item]:
+def _population(quoted: Quoted, dataset: Dataset | None) -> list[Item]:
     growth, table = pd.Series(100 * quoted.growth, quoted.regions), totals_table(quoted)
     label = "Change in population, {} to {} (%)".format(*quoted.span)
     formats = dict.fromkeys(table, ",.0f") | {"Change, %": "+z.1f"}
     return [
-        *map_items(dataset, growth, label, illustrative),
-        figures.trajectories({"Population": yearly_totals(quoted)}, illustrative=illustrative),
+        *map_items(dataset, growth, label),
+        partial(figures.trajectories, {"Population": yearly_totals(quoted)}),
         Table("Population by region", table, formats),
     ]
 
 
-def _areas(larger: Quoted, dataset: Dataset | None, illustrative: bool) -> list[Item]:
+def _areas(larger: Quoted, dataset: Dataset | None) -> list[Item]:
     growth = pd.Series(100 * larger.growth, larger.regions)
     label = "Change in population, {} to {} (%)".format(*larger.span)
     tables = {
@@ -95,8 +96,8 @@ def _areas(larger: Quoted, dataset: Dataset | None, illustrative: bool) -> list[
         f"Each area in {larger.years[-1]}": _closing(larger),
     }
     items: list[Item] = [
-        *area_maps(dataset, growth, label, illustrative),
-        figures.trajectories({"Population": yearly_totals(larger)}, illustrative=illustrative),
+        *area_maps(dataset, growth, label),
+        partial(figures.trajectories, {"Population": yearly_totals(larger)}),
     ]
     for title, table in tables.items():
         table = table.head(len(larger.axes.regions)).rename(columns={"Region": "Area"})
@@ -118,11 +119,11 @@ def _counts(quoted: Quoted) -> list[Item]:
     closing = _closing(quoted)
     return [
         counts_table(quoted, -1, "All regions together"),
-        Table(f"Each region in {quoted.years[-1]}", closing, dict.fromkeys(closing, ",.0f")),
+        Table(f"Each region in {quoted.years[-1]}", closing, ",.0f"),
     ]
 
 
-def _structure(quoted: Quoted, illustrative: bool) -> list[Item]:
+def _structure(quoted: Quoted) -> list[Item]:
     span, names = quoted.span, list(quoted.axes.regions)
     labels = {"year": span, **cell_labels(quoted.axes)}
     cells = long_table(labels, {"population": quoted.people[[0, -1]]})
@@ -136,7 +137,7 @@ def _structure(quoted: Quoted, illustrative: bool) -> list[Item]:
             f"The {_PYRAMIDS // 2} youngest regions in {span[1]} are drawn above the "
             f"{_PYRAMIDS // 2} oldest."
         )
-    pyramids = figures.pyramids(cells, regions=shown, illustrative=illustrative)
+    pyramids = partial(figures.pyramids, cells, regions=shown)
     return [*items, pyramids, structure_table(quoted.structure.table, *span)]
 
 

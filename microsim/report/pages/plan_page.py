@@ -1,6 +1,7 @@
 """The report of `plan`: the plan that can be staffed, what it rests on, and the first round."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
@@ -22,17 +23,16 @@ _STAGES = {
 
 
 def page(result: PlanTables, command: str) -> Page:
-    tables, illustrative = result.tables, result.illustrative
-    assumptions = result.cycle.expectation.parameters
+    tables, assumptions = result.tables, result.cycle.expectation.parameters
     stages = findings(result.cycle, result.confirmation)[1:]
     sections = [
         Section("The plan that can be staffed", _plan(result)),
         Section("What it rests on", _basis(result)),
-        Section("The first round", [*stages, *_needs(result.regulation, illustrative)]),
+        Section("The first round", [*stages, *_needs(result.regulation)]),
     ]
     if result.cycle.optimisation:
-        sections.append(Section("The economy", _economy(tables, money_unit(result), illustrative)))
-    sections.append(Section("Workers required", _workers(tables, illustrative)))
+        sections.append(Section("The economy", _economy(tables, money_unit(result))))
+    sections.append(Section("Workers required", _workers(tables)))
     if len(tables["stage5_efficiency"]):
         sections.append(Section("Is it worth it?", _efficiency(tables)))
     if "confirmation" in tables:
@@ -44,7 +44,7 @@ def page(result: PlanTables, command: str) -> Page:
     return Page(
         kind=f"Regional plan, {assumptions.rates.base_year} to {result.cycle.plan.year}",
         name=result.name,
-        illustrative=illustrative,
+        illustrative=result.illustrative,
         key_figures=key_figures(result),
         findings=whole_outcome(result),
         sections=sections,
@@ -60,7 +60,7 @@ def page(result: PlanTables, command: str) -> Page:
     )
 
 
-def _needs(regulation: pd.DataFrame, illustrative: bool) -> list[Item]:
+def _needs(regulation: pd.DataFrame) -> list[Item]:
     names = {"required": "Required", "expected": "Without grants", "regulated": "With grants"}
     widest = (regulation["required"] - regulation["expected"]).abs().nlargest(MOST_ROWS)
     shown = regulation.loc[widest.index.sort_values()].set_index("region")
@@ -69,12 +69,12 @@ def _needs(regulation: pd.DataFrame, illustrative: bool) -> list[Item]:
     return [
         "The plan's jobs require people to move. Where fewer are expected than required, a grant "
         "is sought that closes the gap, and is kept only as far as it is efficient.",
-        figures.grouped_bars(
+        partial(
+            figures.grouped_bars,
             shown[list(names)].rename(columns=names),
             "Net migrants, families included (people)",
             f"The {MOST_ROWS} widest gaps." * (len(regulation) > MOST_ROWS),
             title="Net migration: required and expected",
-            illustrative=illustrative,
         ),
         headed(
             "Net migrants, and the grants",
@@ -87,7 +87,7 @@ def _needs(regulation: pd.DataFrame, illustrative: bool) -> list[Item]:
     ]
 
 
-def _economy(tables: Tables, money: str, illustrative: bool) -> list[Item]:
+def _economy(tables: Tables, money: str) -> list[Item]:
     output = {
         title: tables[f"{stage}_balance"].set_index("product")["output"]
         for stage, title in _STAGES.items()
@@ -99,11 +99,11 @@ def _economy(tables: Tables, money: str, illustrative: bool) -> list[Item]:
     return [
         "The balance is solved with labour where it lives. Then each sector chooses its "
         "techniques. Last, the region maximises its consumption with labour free to move.",
-        figures.grouped_bars(
+        partial(
+            figures.grouped_bars,
             pd.DataFrame(output).head(MOST_ROWS),
             f"Output a year ({money})",
             title="Output by sector, at each stage",
-            illustrative=illustrative,
         ),
         headed(f"Stage 3's balance ({money})", tables["stage3_balance"]),
         headed(
@@ -115,16 +115,16 @@ def _economy(tables: Tables, money: str, illustrative: bool) -> list[Item]:
     ]
 
 
-def _workers(tables: Tables, illustrative: bool) -> list[Item]:
+def _workers(tables: Tables) -> list[Item]:
     required, flows = tables["stage3_required"], tables["stage3_flows"]
     net = required.pivot(index="region", columns="qualification", values="net_workers")
     net = net.loc[required["region"].unique()[:MOST_ROWS], required["qualification"].unique()]
     items: list[Item] = [
-        figures.stacked_bars(
+        partial(
+            figures.stacked_bars,
             net,
             "Workers to gain or to release (people)",
             title="Jobs less the labour in place, by qualification",
-            illustrative=illustrative,
         ),
         headed("Labour and jobs", required),
     ]
@@ -191,12 +191,12 @@ def _plan(result: PlanTables) -> list[Item]:
         "The first plan puts its jobs where they yield the most. People then choose where to live "
         "and work. The plan is made again for the workers who come, which changes who comes, until "
         "the two agree.",
-        figures.grouped_bars(
+        partial(
+            figures.grouped_bars,
             jobs[jobs.index.isin(cut.index)],
             f"Jobs and workers in {result.cycle.plan.year}",
             f"The {MOST_ROWS} largest changes." * (len(jobs) > MOST_ROWS),
             title="The first plan and the final one",
-            illustrative=result.illustrative,
         ),
         headed(
             "Workers and jobs",

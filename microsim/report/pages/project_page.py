@@ -25,8 +25,8 @@ def page(result: Projection, command: str, dataset: Dataset | None = None) -> Pa
         findings=findings(quoted),
         sureness=projection_sureness(result),
         sections=[
-            *people_sections(quoted, dataset, result.illustrative),
-            *group_sections(result.groups, result.illustrative),
+            *people_sections(quoted, dataset),
+            *group_sections(result.groups),
             vital_section(result.vital),
             Section("For comparison, not for quoting", _comparisons(result)),
         ],
@@ -45,6 +45,6 @@ def _comparisons(result: Projection) -> list[Item]:
         "The stable equivalent is the population that would grow steadily from the start, and in "
         "the end match this one if the base year's rates held for ever.",
         stable_growth(result),
-        Table("Population", table, dict.fromkeys(table, ",.0f")),
+        Table("Population", table, ",.0f"),
         Table("By region of birth, with the years lived elsewhere", lives),
     ]

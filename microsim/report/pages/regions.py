@@ -40,7 +40,7 @@ def indicator_ends(rows: pd.DataFrame, years: range, title: str = "People and th
     ends = rows[rows["year"] == years[-1]].drop(columns=["year", "region"])
     ends.insert(1, "at_start", rows["central"][rows["year"] == years[0]].to_numpy())
     ends = headed(ends.assign(indicator=ends["indicator"].map(indicator_name)), years)
-    return Table(title, ends, dict.fromkeys(ends, ",.0f"))
+    return Table(title, ends, ",.0f")
 
 
 def each_region(

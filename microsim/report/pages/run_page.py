@@ -1,5 +1,7 @@
 """The report of `run` and `validate`."""
 
+from functools import partial
+
 import numpy as np
 
 from microsim.assumptions.goals import NET_MIGRATION
@@ -16,6 +18,7 @@ from microsim.report.pages.common import (
     economy_notices,
     vital_section,
 )
+from microsim.report.pages.component_sections import run_sections
 from microsim.report.pages.decompose_page import causes, migration_key_figure
 from microsim.report.pages.people import (
     group_sections,
@@ -27,38 +30,31 @@ from microsim.report.pages.people import (
 from microsim.report.quoted import Quoted, has_own_rule, noise, quoted_ageing
 from microsim.report.wording.answer import run_findings, run_sureness
 from microsim.report.wording.checks import comparison_table, run_summary
-from microsim.report.wording.families import old_women, overstated, who_is_old
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.run_tables import RunTables
 from microsim.tabulation.long_tables import long_table, pair_table
 
-_WITHOUT = {"no_child_in_region": "No child in the region", "no_living_child": "No living child"}
-
 
 def page(run: RunTables, command: str) -> Page:
-    quoted, ageing, illustrative = (
-        Quoted.of_run(run),
-        quoted_ageing(run),
-        run.parameters.illustrative,
-    )
+    quoted, ageing = Quoted.of_run(run), quoted_ageing(run)
     scenario = f", under “{run.scenario.name}”" if run.scenario else ""
     vital = run.vital.drop(columns=NET_MIGRATION) if has_own_rule(run) else run.vital
     sections = [
-        *people_sections(quoted, run.dataset, illustrative),
-        *group_sections(run.groups, illustrative),
-        Section("Components of change", _components(quoted, illustrative)),
+        *people_sections(quoted, run.dataset),
+        *group_sections(run.groups),
+        Section("Components of change", _components(quoted)),
         vital_section(vital),
     ]
     if flows_of(quoted.flows).leaving().any():
         sections.append(Section("Moves between regions", _moves(run, quoted)))
     if ageing.main_period:
-        sections.append(Section("Why it ages", causes(ageing, illustrative, run.dataset)))
-    sections += _kin(run)
+        sections.append(Section("Why it ages", causes(ageing, run.dataset)))
+    sections += run_sections(run)
     sections.append(Section("The checks: micro against macro", _check(run, quoted)))
     return Page(
         kind="Population simulation, {} to {}".format(*quoted.span) + scenario,
         name=run.parameters.name,
-        illustrative=illustrative,
+        illustrative=run.parameters.illustrative,
         key_figures=[*key_figures(quoted, -1), *migration_key_figure(ageing)],
         findings=run_findings(run, quoted, ageing),
         sureness=run_sureness(run, quoted),
@@ -72,40 +68,34 @@ def page(run: RunTables, command: str) -> Page:
     )
 
 
-def _components(quoted: Quoted, illustrative: bool) -> list[Item]:
+def _components(quoted: Quoted) -> list[Item]:
     assert quoted.events is not None
     counts = dict(zip(COMPONENTS, quoted.events, strict=True))
     events = long_table({"region": quoted.axes.regions}, counts)
     table = events.set_axis(["Region", *EVENT_NAMES], axis=1)
     table = table.drop(columns=[name for name in EVENT_NAMES[2:] if not table[name].any()])
     return [
-        figures.components_by_region(events, yearly_totals(quoted), illustrative=illustrative),
-        Table("Events from {} to {}".format(*quoted.span), table, dict.fromkeys(table, ",.0f")),
+        partial(figures.components_by_region, events, yearly_totals(quoted)),
+        Table("Events from {} to {}".format(*quoted.span), table, ",.0f"),
     ]
 
 
 def _moves(run: RunTables, quoted: Quoted) -> list[Item]:
     assert quoted.flows is not None
-    illustrative, names, graph = (
-        run.parameters.illustrative,
-        quoted.axes.regions,
-        run.parameters.graph,
-    )
+    names, graph = quoted.axes.regions, run.parameters.graph
     flows = pair_table(quoted.axes, quoted.flows, busiest=True)
-    items: list[Item] = [figures.largest_flows(flows, illustrative=illustrative)]
+    items: list[Item] = [partial(figures.largest_flows, flows)]
     # Without coordinates the regions stand in a ring, on which hundreds cannot be told apart.
     if len(names) > 2 and (len(names) <= FEW_REGIONS or "position" in graph.nodes[0]):
         title = "Population, growth and moves, {} to {}".format(*quoted.span)
         regions = region_table(graph, *quoted.counts["population"][[0, -1], :-1])
         links = link_table(graph)
-        items.insert(
-            0, figures.region_graph(regions, flows, links, title=title, illustrative=illustrative)
-        )
+        items.insert(0, partial(figures.region_graph, regions, flows, links, title=title))
     return items
 
 
 def _check(run: RunTables, quoted: Quoted) -> list[Item]:
-    illustrative, margin = run.parameters.illustrative, noise(run)
+    margin = noise(run)
     people = sum(each.population.sum(axis=(2, 3, 4)) for each in run.replicates)
     people = np.divide(people, len(run.replicates))
     simulated = long_table(
@@ -118,24 +108,20 @@ def _check(run: RunTables, quoted: Quoted) -> list[Item]:
     rogers = "Rogers projection" + " of the baseline" * bool(run.scenario)
     title, table, note = comparison_table(run)
     lines, verdict = run_summary(run), len(run.validation.summary())
-    tested = (
-        [figures.agreement(run.validation.table, illustrative=illustrative)]
-        if run.validation.tests
-        else []
-    )
+    tested = [partial(figures.agreement, run.validation.table)] if run.validation.tests else []
     return [
         "The simulation follows people one by one. The same rates can also be solved directly, "
         "which gives expected values, and the two should differ only by sampling noise. The Rogers "
         "projection is the standard calculation, and checks both.",
         " ".join(lines[:verdict]),
-        figures.trajectories(
+        partial(
+            figures.trajectories,
             {"Simulated": simulated},
             {rogers: projected},
             title="The simulation beside the Rogers projection",
-            illustrative=illustrative,
         ),
         *tested,
-        Table(title, table, dict.fromkeys(table, ",.0f"), note),
+        Table(title, table, ",.0f", note),
         " ".join(lines[verdict:]),
     ]
 
@@ -159,44 +145,3 @@ def _assumptions(run: RunTables) -> list[Item]:
         *changes_table([run.scenario] if run.scenario else []),
         behaviour_table(assumptions),
     ]
-
-
-def _kin(run: RunTables) -> list[Section]:
-    """The section on kin, which a run without families does not have."""
-    if not run.parameters.families:
-        return []
-    old, who, illustrative = old_women(run), who_is_old(run.parameters), run.parameters.illustrative
-    last = old.index[-1][0]
-    lines = {label: old[name].rename("people").reset_index() for name, label in _WITHOUT.items()}
-    closing = old.loc[last]
-    table = closing[["people", *_WITHOUT]].rename(columns=_WITHOUT | {"people": who.capitalize()})
-    table["Share with none in the region"] = closing["no_child_in_region"] / closing["people"]
-    table["Living children each"] = closing["living_children"] / closing["people"]
-    formats = dict(zip(table, (",.0f", ",.0f", ",.0f", ".0%", ".2f"), strict=True))
-    title = f"{who.capitalize()} without a child near them"
-    items: list[Item] = [
-        "Each person is linked to their mother. The links of the base year are drawn from its "
-        "rates, and those made later are simulated. A child who has emigrated counts as living. "
-        "Nobody moves to be near kin, so real families are likely to live closer than these. "
-        f"kin.csv has the counts for every age.{overstated(run.parameters)}",
-        figures.trajectories(lines, value="people", title=title, illustrative=illustrative),
-        Table(f"{who.capitalize()} in {last}", table.reset_index(names="Region"), formats),
-        _mothers(run, last),
-    ]
-    return [Section("Kin", items)]
-
-
-def _mothers(run: RunTables, year: int) -> Item:
-    axes, kin = run.parameters.rates.axes, run.kin
-    kin = kin[kin["year"] == year]
-    counts = kin.drop(columns=["region", "sex"]).groupby(kin["age"] // 10 * 10).sum()
-    counts = counts[counts["mother_alive"] > 0.005 * counts["people"]]
-    names = [f"{age}+" if age + 10 > axes.open_age else f"{age}–{age + 9}" for age in counts.index]
-    shares = 100 * counts[["mother_alive", "mother_in_region"]].div(counts["people"], axis=0)
-    parent = "mother" if len(axes.sexes) > 1 else "parent"
-    return figures.grouped_bars(
-        shares.set_axis(names).set_axis(["Known to be alive", "In the same region"], axis=1),
-        "% of each age group",
-        title=f"People with a living {parent} in {year}, by age",
-        illustrative=run.parameters.illustrative,
-    )

@@ -9,9 +9,8 @@ from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
 from microsim.report.wording.ageing_findings import age_change, migration_findings
-from microsim.report.wording.families import kin_findings
+from microsim.report.wording.by_component import component_words
 from microsim.report.wording.forecast_findings import areas_line, indicator_name
-from microsim.report.wording.homes import home_findings
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.projection_tables import Projection
 from microsim.results.run_tables import RunTables
@@ -46,13 +45,8 @@ _SUBJECTS = {
 
 def run_findings(run: RunTables, quoted: Quoted, ageing: Ageing) -> list[str]:
     failed = run.validation.verdict == "rejected" and not has_own_rule(run)
-    return [
-        *[DO_NOT_RELY] * failed,
-        *findings(quoted),
-        *migration_findings(ageing),
-        *home_findings(run),
-        *kin_findings(run),
-    ]
+    added = (line for words in component_words(run.parameters) for line in words.of_run(run))
+    return [*[DO_NOT_RELY] * failed, *findings(quoted), *migration_findings(ageing), *added]
 
 
 def findings(quoted: Quoted) -> list[str]:
@@ -98,8 +92,7 @@ def run_sureness(run: RunTables, quoted: Quoted) -> list[str]:
     verdict, scenario = run.validation.verdict, run.scenario.name if run.scenario else None
     basis = _basis(f"rates that {rates_ahead(run.parameters)}", scenario)
     if quoted.margin is None:
-        used = {"kin": run.parameters.families, "birthplaces and returns": run.parameters.memory}
-        simulated = ", ".join(name for name in used if used[name])
+        simulated = ", ".join(words.subject for words in component_words(run.parameters))
         they = f"Those on {simulated} are simulated. The rest" if simulated else "They"
         which = f"Quote these figures. {they} are the expected values, calculated from the rates"
         which += ", with the feedback of each year's expected crowding" * bool(
@@ -109,8 +102,7 @@ def run_sureness(run: RunTables, quoted: Quoted) -> list[str]:
         if verdict == "inconclusive" and not run.validation.estimates.degrees_of_freedom:
             check = _UNTESTED
         return [f"{which}, so no seed or sample changes them.", basis, check]
-    ruled = " and ".join(run.validation.inexact) or "families"
-    why = f"this run with {ruled} has no exact expected values"
+    why = f"this run with {' and '.join(run.validation.inexact)} has no exact expected values"
     check = "Verdict of the check: inconclusive. To test the simulation, validate the baseline."
     if has_own_rule(run):
         why = "the expected values know nothing of your own Person class"

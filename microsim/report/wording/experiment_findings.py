@@ -12,11 +12,10 @@ from microsim.numbers import number, ratio
 from microsim.policy.design import FEWEST_FOR_RANGE, Design, rests_on_gain
 from microsim.policy.effects import COST_PER_MIGRANT
 from microsim.report.policy_costs import cost_findings
-from microsim.report.quoted import quoted_effects
+from microsim.report.quoted import quoted_effects, ruling
 from microsim.report.wording.answer import FOR_INTERVALS
+from microsim.report.wording.by_component import component_words
 from microsim.report.wording.changes import scenario_notices
-from microsim.report.wording.families import kin_effects
-from microsim.report.wording.homes import staying_effects
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.experiment_tables import ExperimentTables
 
@@ -48,13 +47,12 @@ def design_notices(
 
 
 def experiment_summary(result: ExperimentTables) -> list[str]:
-    names = (scenario.name for scenario in result.scenarios)
-    return [
-        " ".join(
-            [*findings(result, name), *staying_effects(result, name), *kin_effects(result, name)]
-        )
-        for name in names
-    ]
+    def paragraph(name: str) -> Iterator[str]:
+        yield from findings(result, name)
+        for words in component_words(result.parameters):
+            yield from words.of_scenario(result, name)
+
+    return [" ".join(paragraph(scenario.name)) for scenario in result.scenarios]
 
 
 def findings(result: ExperimentTables, name: str) -> Iterator[str]:
@@ -94,7 +92,7 @@ def _at_other_sensitivities(result: ExperimentTables, name: str, region: str) ->
         return
     rows = _at_end(result, result.sensitivity, name, region).loc[["population"]]
     effects = (f"{row.expected:+z,.0f} at {row.sensitivity:g}" for row in rows.itertuples())
-    aside = " and ".join(x.name for x in result.parameters.components if x.changes_rates)
+    aside = ruling(result)
     yield (
         "The sensitivity of moves to gain is assumed. Over its plausible range, the expected "
         f"change in population{f' without {aside}' * bool(aside)} is {', '.join(effects)}."
@@ -108,8 +106,7 @@ def sureness(result: ExperimentTables) -> list[str]:
         if result.replicates
         else "Nobody was simulated to check them."
     )
-    if result.effects["expected"].isna().all():
-        ruled = " and ".join(x.name for x in result.parameters.components if x.changes_rates)
+    if ruled := ruling(result):
         which = (
             f"They are simulated, since a scenario with {ruled} has no exact expected values. "
             "Their intervals cover sampling noise alone."

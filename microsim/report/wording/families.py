@@ -9,6 +9,8 @@ from microsim.numbers import number
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
 
+_ALONE = f"no_child_in_region_{OLD}_plus"
+
 
 def old_women(run: RunTables) -> pd.DataFrame:
     """kin.csv's counts for women from 80, or in the open group: means by year and region."""
@@ -23,10 +25,12 @@ def who_is_old(assumptions: Assumptions) -> str:
     return f"{'women' if len(axes.sexes) > 1 else 'people'} aged {min(OLD, axes.open_age)}+"
 
 
+def kin_headline(assumptions: Assumptions) -> dict[str, str]:
+    return {_ALONE: f"{who_is_old(assumptions)} with no child in the region"}
+
+
 def kin_findings(run: RunTables) -> list[str]:
-    """The sentence on old women with no child nearby. There is none without families."""
-    if "kin" not in run.tables:
-        return []
+    """The sentence on old women with no child nearby."""
     whole = old_women(run).groupby("year").sum()
     first, last = whole.iloc[0], whole.iloc[-1]
     if not (first["people"] and last["people"]):
@@ -52,11 +56,9 @@ def overstated(assumptions: Assumptions) -> str:
 
 
 def kin_effects(result: ExperimentTables, scenario: str) -> list[str]:
-    """A scenario's effect on old women with no child nearby. There is none without families."""
-    if not result.parameters.families:
-        return []
+    """A scenario's effect on old women with no child nearby."""
     region = result.main_region(scenario)
-    rows = result.effect(f"no_child_in_region_{OLD}_plus", region, result.last_year)
+    rows = result.effect(_ALONE, region, result.last_year)
     row = rows[rows["scenario"] == scenario].iloc[0]
     if np.isnan(row["difference"]):
         return []

@@ -149,13 +149,9 @@ def _assumed(vital: pd.DataFrame) -> Iterator[str]:
     """The nation's figures of vital.csv, in its first and last years."""
     if vital.empty:
         return
-    first, last = (
-        row
-        for _, row in vital[vital["region"] == vital["region"].iloc[-1]].iloc[[0, -1]].iterrows()
-    )
-    parts = []
-    for column in vital.columns[2:]:
-        form = {FERTILITY: ".2f", NET_MIGRATION: "+z,.0f"}.get(column, ".1f")
+    whole = vital[vital["region"] == vital["region"].iloc[-1]]
+    first, last, parts = whole.iloc[0], whole.iloc[-1], []
+    for column, form in vital_formats(vital).items():
         ends = dict.fromkeys(number(row[column], form) for row in (first, last))
         parts.append(f"{RATE_NAMES[column].lower()} {' to '.join(ends)}")
     yield f"Assumed for the nation, {first['year']} to {last['year']}: {'; '.join(parts)}."
@@ -212,3 +208,8 @@ def _thresholds(chances: pd.DataFrame, first: int, last: int) -> Iterator[str]:
         )
     if len(ends) > _MOST_CHANCES:
         yield f"chances.csv has {len(ends) - _MOST_CHANCES:,} more thresholds."
+
+
+def vital_formats(vital: pd.DataFrame) -> dict[str, str]:
+    forms = {FERTILITY: ".2f", NET_MIGRATION: "+z,.0f"}
+    return {column: forms.get(column, ".1f") for column in vital.columns[2:]}

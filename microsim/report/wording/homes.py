@@ -6,9 +6,7 @@ from microsim.results.run_tables import RunTables
 
 
 def home_findings(run: RunTables) -> list[str]:
-    """The sentence on birthplaces and returns. There is none without memory."""
-    if "homes" not in run.tables:
-        return []
+    """The sentence on birthplaces and returns."""
     whole = run.tables["homes"].drop(columns="region").groupby("year").sum()
     last, moves = whole.iloc[-1], whole.sum()
     if not last["people"]:
@@ -25,8 +23,6 @@ def home_findings(run: RunTables) -> list[str]:
 
 def staying_effects(result: ExperimentTables, scenario: str) -> list[str]:
     """How many of the migrants whom a scenario adds to its main region remain there."""
-    if not result.parameters.memory:
-        return []
     region, lines = result.main_region(scenario), []
     for years in STAYS:
         added, still = (
