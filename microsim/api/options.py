@@ -137,6 +137,16 @@ OPTIONS = {
     "report": Option("Whether to write report.html in the result folder."),
     "excel": Option("Whether to write the tables to results.xlsx in the result folder too."),
     "histories": Option("Whether to write every person's dated events in the result folder."),
+    "people": Option(
+        "Whether to write the first replicate's synthetic people to people.parquet in the result "
+        "folder, as they are in the first and last years."
+    ),
+    "people_in": Option(
+        "The years for people.parquet, in place of the first and last.",
+        "A year for people.parquet, in place of the first and last. May be repeated.",
+        list[int],
+        "YEAR",
+    ),
 }
 
 

@@ -244,8 +244,10 @@ def require_memory(
 def _check_place(settings: RunSettings) -> None:
     if settings.out is not None:
         check_destination(settings.out)
-    elif settings.histories or settings.resume:
-        raise InputError("Histories and resuming need a result folder: pass out=...")
+    elif settings.histories or settings.resume or settings.people or settings.people_in:
+        raise InputError(
+            "Histories, people.parquet and resuming need a result folder: pass out=..."
+        )
 
 
 def _as_begun(data: Data, settings: RunSettings) -> Calibration:

@@ -1,6 +1,6 @@
 """`run` and `validate`: calibrate, simulate, check against Rogers and decompose the ageing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -35,6 +35,7 @@ from microsim.data.flow_tables import require_full_table
 from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
 from microsim.engine.settings import RunSettings, check_settings
+from microsim.errors import InputError
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.memory import release_memory
@@ -54,6 +55,7 @@ from microsim.running.one_replicate import simulate
 from microsim.running.sharding import Sharded
 from microsim.running.sizing import check_size
 from microsim.storage.history_files import HistoryWriter
+from microsim.storage.people_file import SYNTHETIC, people_writer
 from microsim.storage.trajectories import write_trajectory
 from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
 
@@ -99,6 +101,8 @@ def run(
     pairs: bool = False,
     control: ControlSource = None,
     memory: bool | None = None,
+    people: bool = False,
+    people_in: int | Sequence[int] = (),
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 
@@ -118,14 +122,16 @@ def run(
     require_memory(baseline, settings, [model.parameters])
     notices = scenario_notices(with_components, policy, years) if policy else []
     picked = pick_regions(region, model.axes.regions)
+    first = baseline.parameters.rates.base_year
+    wanted = _people_years(people_in, first, first + years) if people or people_in else ()
     settings = settings.model_copy(
-        update={"bands": parse_bands(bands, model.axes), "region": picked}
+        update={"bands": parse_bands(bands, model.axes), "region": picked, "people_in": wanted}
     )
+    notices += [SYNTHETIC] * bool(wanted)
     if out is not None and leaves_out_pairs(model.parameters.rates, baseline.dataset, pairs):
         notices.append(_NO_ZEROS)
     elif out is not None:
         require_full_table((2 * years, *[len(model.axes.regions)] * 2), "flows.csv with its zeros")
-    first = baseline.parameters.rates.base_year
     notices += derived_notices(model.axes, first, baseline.dataset, settings.bands)
     inputs = {
         "settings": settings.chosen(f"{DECISIVE} histories"),
@@ -217,6 +223,13 @@ def validate(data: Data, **options: Any) -> Validation:
     return run(data, **options).validation
 
 
+def _people_years(asked: int | Sequence[int], first: int, last: int) -> list[int]:
+    years = list(asked) if isinstance(asked, Iterable) else [asked]
+    if outside := [year for year in years if year not in range(first, last + 1)]:
+        raise InputError(f"--people-in: {outside[0]!r} is not a year from {first} to {last}.")
+    return sorted(set(years)) or [first, last]
+
+
 def _simulated(
     model: Calibration,
     settings: RunSettings,
@@ -235,6 +248,10 @@ def _simulated(
         for replicate in range(settings.replicates)
     ]
     tell = partial(progress, "Simulating", total=settings.replicates * settings.years)
+    if folder and settings.people_in:  # they are in no checkpoint, and no worker sends them back
+        with people_writer(folder.work, settings.people_in, 1 / settings.sample) as on_people:
+            whole = jobs[0].work(on_year=tell, on_events=jobs[0].on_events, on_people=on_people)
+        write_trajectory(folder.work / replicate_file(0), whole)
     finished, last = execute(jobs, write_trajectory, settings.years, tell, cluster), None
     if folder is None:
         return [trajectory for _, trajectory in sorted(finished, key=itemgetter(0))]

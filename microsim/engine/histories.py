@@ -1,6 +1,7 @@
 """People and their dated events, as tables with labels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,24 @@ import pandas as pd
 from microsim.assumptions.base import Assumptions
 from microsim.engine.records import NO_PARENT
 from microsim.macro.processes import CHANGED, MOVED, event_names
+
+
+class OnPeople(NamedTuple):
+    """Asks for everyone who is alive at the start of some years."""
+
+    years: Collection[int]
+    write: Callable[[int, pd.DataFrame], None]  # is given a year and some of its people
+
+    def tell(self, year: int, groups: Iterable[np.ndarray], assumptions: Assumptions) -> None:
+        for records in groups if year in self.years else ():
+            self.write(year, living_table(records, year, assumptions))
+
+
+def living_table(records: np.ndarray, year: int, assumptions: Assumptions) -> pd.DataFrame:
+    """Those who are alive at the start of a year, in order of their keys."""
+    records = records[np.argsort(records["key"])]
+    records["age"] = (year - records["birth_year"] - 1).clip(0, assumptions.rates.axes.open_age)
+    return people_table(records, assumptions)
 
 
 def people_table(

@@ -15,7 +15,7 @@ from microsim.engine.agents import AgentPopulation, Person
 from microsim.engine.arrays import ArrayPopulation, Rows
 from microsim.engine.capacity import check_fit, weight, why_whole
 from microsim.engine.entrants import immigrants_of
-from microsim.engine.histories import event_table, people_table
+from microsim.engine.histories import event_table, living_table
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
 from microsim.engine.records import GROUPS
@@ -137,8 +137,7 @@ class RegionalModel(mesa.Model):
     def people(self) -> pd.DataFrame:
         """One row for each simulated person now alive, in order of their keys."""
         records = np.concatenate(list(map(self.records, range(GROUPS))))
-        records["age"] = (self.year - records["birth_year"] - 1).clip(0, self.axes.open_age)
-        return people_table(records[np.argsort(records["key"])], self.hazard_schedule.parameters)
+        return living_table(records, self.year, self.hazard_schedule.parameters)
 
     def snapshot(self) -> Snapshot:
         """Valid until the next step."""

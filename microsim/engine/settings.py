@@ -43,6 +43,8 @@ class RunSettings(BaseModel):
     pairs: Any = False
     excel: Any = False
     histories: Any = False
+    people: Any = False
+    people_in: Any = ()
     resume: Any = False
     checkpoint_seconds: Any = CHECKPOINT_SECONDS
 

@@ -17,7 +17,7 @@ from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.engine.arrays import ArrayPopulation
 from microsim.engine.draws import root_key
 from microsim.engine.entrants import Intake, immigrants_of
-from microsim.engine.histories import event_table
+from microsim.engine.histories import OnPeople, event_table
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
 from microsim.engine.lines import Shard
@@ -40,6 +40,7 @@ def live_shard(
     replicate: int,
     shard: Shard,
     on_events: Callable[[int, pd.DataFrame], None] | None = None,
+    on_people: OnPeople | None = None,
 ) -> Iterator[np.ndarray]:
     """The counts of the founders and then of each year, with a row for each group of the shard."""
     assumptions, lanes = schedule.parameters, shard.lanes()
@@ -77,6 +78,9 @@ def live_shard(
             elif on_events:
                 for lane in range(len(lanes)):
                     on_events(first, event_table(entrants(lane), first, assumptions))
+            if on_people:
+                now = year.number + 1 if year else first
+                on_people.tell(now, map(people.people, range(len(lanes))), assumptions)
             by_lane = (table[: len(lanes)] for table in _tables(counts))
             by_group = [np.add.reduceat(table, firsts, dtype=np.int32) for table in by_lane]
             yield np.hstack([*by_group, _in_rows(counts.listed, len(firsts))])

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import closing, nullcontext
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic
 
 from microsim.assumptions.calibration import Calibration
-from microsim.engine.lines import ALL_SLICES
+from microsim.engine.histories import OnPeople
+from microsim.engine.lines import ALL_SLICES, GROUPS
 from microsim.engine.model import RegionalModel
 from microsim.engine.settings import RunSettings
 from microsim.errors import note
@@ -28,6 +30,7 @@ def simulate(
     checkpoint: Path | None = None,
     on_year: Callable[[int], None] | None = None,
     on_events: OnEvents = None,
+    on_people: OnPeople | None = None,
 ) -> Trajectory:
     """Start from `checkpoint` if that file exists, and keep it up to date; the caller removes it.
 
@@ -35,14 +38,15 @@ def simulate(
     told how many years are done, or with shards that share of them.
     """
     count = shard_count(calibration, settings)
+    whole = partial(_whole, calibration, settings, replicate, checkpoint, on_year, on_events)
     if checkpoint and checkpoint.exists():
         if not can_split(calibration, settings) or fits_whole(calibration, settings):
-            return _whole(calibration, settings, replicate, checkpoint, on_year, on_events)
+            return whole(on_people)
         note(f"{checkpoint}: no longer fits in memory, so that replicate starts again, in shards.")
     elif count == 1 and not (checkpoint and shard_files(checkpoint)):
         if isinstance(on_events, HistoryWriter):
             on_events.keep_only()
-        return _whole(calibration, settings, replicate, checkpoint, on_year, on_events)
+        return whole(on_people)
     with nullcontext("") if checkpoint else TemporaryDirectory() as folder:
         place = checkpoint or Path(folder, "replicate")
         sharded = Sharded(calibration, settings, replicate)
@@ -54,7 +58,7 @@ def simulate(
                 on_year((done * settings.years + shard.size * years) // ALL_SLICES)
 
         for shard in shards:
-            sharded.run(shard, place, on_events, tell)
+            sharded.run(shard, place, on_events, tell, on_people)
             done += shard.size
         return sharded.merged(place)
 
@@ -66,16 +70,24 @@ def _whole(
     checkpoint: Path | None,
     on_year: Callable[[int], None] | None,
     on_events: OnEvents,
+    on_people: OnPeople | None,
 ) -> Trajectory:
     options = settings.chosen("seed sample engine threads person_class")
     checkpoint_seconds, resumed = settings.checkpoint_seconds, checkpoint and checkpoint.exists()
     with read_checkpoint(checkpoint) if checkpoint and resumed else nullcontext() as saved:
         options |= {"replicate": replicate, "on_events": on_events, "snapshot": saved}
         model = RegionalModel(calibration, **options)
+
+    def tell_people() -> None:
+        if on_people:
+            on_people.tell(model.year, map(model.records, range(GROUPS)), calibration.parameters)
+
     with closing(model):
         due = monotonic() + checkpoint_seconds
+        tell_people()
         for done in range(model.year - model.base_year + 1, settings.years + 1):
             model.step()
+            tell_people()
             if checkpoint and done < settings.years and (start := monotonic()) >= due:
                 write_checkpoint(checkpoint, model.snapshot())
                 pause = (monotonic() - start) / _CHECKPOINT_SHARE if checkpoint_seconds else 0

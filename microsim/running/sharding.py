@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.calibration import Calibration
+from microsim.engine.histories import OnPeople
 from microsim.engine.lines import Shard, remaining
 from microsim.engine.settings import RunSettings
 from microsim.engine.shards import live_shard, merge_shards
@@ -50,12 +51,15 @@ class Sharded:
         checkpoint: Path,
         on_events: OnEvents = None,
         on_year: Callable[[int], None] | None = None,
+        on_people: OnPeople | None = None,
     ) -> None:
         if isinstance(on_events, HistoryWriter):
             on_events = on_events.of(shard)
 
         def arrays() -> Iterator[tuple[str, np.ndarray]]:
-            years = live_shard(self.schedule, self.settings, self.replicate, shard, on_events)
+            years = live_shard(
+                self.schedule, self.settings, self.replicate, shard, on_events, on_people
+            )
             for done, counts in enumerate(years):
                 yield f"counts/{done}", counts
                 if on_year:
