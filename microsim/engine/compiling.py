@@ -1,6 +1,7 @@
 """How the engine is compiled and cached."""
 
 import ast
+import gc
 import inspect
 import pickle
 from collections.abc import Callable, Iterable, Iterator
@@ -13,10 +14,20 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import caching, cgutils, codegen, compiler, event, serialize
+from numba.core import (
+    caching,
+    cgutils,
+    codegen,
+    compiler,
+    event,
+    serialize,
+    typed_passes,
+    untyped_passes,
+)
 from numba.core.types.misc import unliteral
+from numba.core.typing.templates import infer_global
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import lower_builtin, overload, type_callable
 
 from microsim.memory import available_bytes
 
@@ -24,18 +35,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernels allocate nothing, so they can do without reference counts, which would otherwise cost
 # more than the rule itself.
-OPTIONS = {"_nrt": False, "error_model": "numpy"}
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 _COMPILER_BYTES = 40e6
 _PACKAGE = Path(__file__).parents[1]
 
 
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    found = numba.njit(**OPTIONS, **options)(function)
+    # Numba would compile it anew for each constant that another function passes it.
+    template = found.get_call_template
+    found.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
+    return found
+
+
 def compiled(function: Function) -> Function:
     """Machine code, cached on disk: beside the package, or else in the user's cache folder."""
-    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
-    # Numba would compile it anew for each constant that another kernel passes it.
-    template = kernel.get_call_template
-    kernel.get_call_template = lambda types, named: template([*map(unliteral, types)], named)
+    kernel = _dispatcher(function, nogil=True, pipeline_class=_Compiler)
     with suppress(RuntimeError, OSError):  # nowhere to write a cache, or no source to watch
         # Numba watches only the function's own file. The digest makes it see the imported ones too.
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
@@ -140,7 +156,29 @@ def _is_ours(signature: Iterable[Any]) -> bool:
     return all(kind.__module__.startswith("microsim.") for kind in _classes(signature))
 
 
-class _Unfinished(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    """A kernel's code, which is optimised once, together with all that it calls.
+
+    Numba would do so three times, to be rid of reference counts that the kernels do not have.
+    """
+
+    def add_linking_library(self, library: Any) -> None:
+        super().add_linking_library(library)
+        self._linking_libraries += getattr(library, "called", ())
+
+    def finalize(self) -> None:
+        self._linking_libraries = _callers_first(self._linking_libraries)
+        super().finalize()
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Unfinished(_Library):
     """Code that only ever runs inlined in a kernel, which then optimises and assembles it."""
 
     @property
@@ -150,21 +188,44 @@ class _Unfinished(codegen.JITCodeLibrary):
         idle.set_env = lambda *_: None
         return idle
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
-        self._finalized = True
+    def finalize(self) -> None:
+        self.called, self._finalized = _callers_first(self._linking_libraries), True
 
 
-class _Inlined(compiler.Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), "inlined")
+def _callers_first(libraries: list[Any]) -> list[Any]:
+    """Each at its last mention, since the linker leaves out code that nothing has yet called."""
+    return [*dict.fromkeys(reversed(libraries))][::-1]
 
 
-_INLINED = {"forceinline": True, "pipeline_class": _Inlined, **OPTIONS}
+class _Compiler(compiler.Compiler):
+    library: type[_Library] = _Library
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        # These two are slow, and only work on closures and on expressions that allocate arrays.
+        needless = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
+        pipeline.passes = [step for step in pipeline.passes if step[0] not in needless]
+        pipeline.finalize()
+        return [pipeline]
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        was_collecting = gc.isenabled()
+        gc.disable()  # compiling makes millions of objects, which it would search again and again
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+class _Inliner(_Compiler):
+    library = _Unfinished
+
+
+_INLINED = {"forceinline": True, "pipeline_class": _Inliner, "no_cpython_wrapper": True}
+_dispatchers: list[Any] = []  # of the shared functions. Numba itself keeps only weak references.
 
 
 def shared(function: Function) -> Function:
@@ -174,12 +235,14 @@ def shared(function: Function) -> Function:
         function: One that uses only numbers, arrays and records, and allocates nothing.
     """
     is_users = not function.__module__.startswith("microsim.")  # whose wrong index must not crash
-    return cast(Function, register_jitable(boundscheck=is_users, **_INLINED)(function))
+    _dispatchers.append(_dispatcher(function, boundscheck=is_users, **_INLINED))
+    infer_global(function, numba.types.Dispatcher(_dispatchers[-1]))
+    return function
 
 
 def generated(function: Callable[..., Any]) -> Callable[[Function], Function]:
     """Decorates a maker of the code that stands for `function` in kernels, given the types."""
-    return overload(function, jit_options=_INLINED, strict=False)
+    return overload(function, jit_options=OPTIONS | _INLINED, strict=False)
 
 
 def written_out(arguments: str, *lines: str, **scope: Any) -> Callable[..., Any]:
@@ -193,22 +256,19 @@ def prefetch(array: Any, index: int) -> None:
     """In a kernel, start to fetch an element into the processor's cache. In Python, do nothing."""
 
 
-@generated(prefetch)
-def _prefetch_compiled(array: Any, index: Any) -> Callable[..., None]:
-    return lambda array, index: _prefetch_instruction(array, index)
+@type_callable(prefetch)
+def _prefetch_type(_: Any) -> Callable[..., Any]:
+    return lambda array, index: numba.void(array, numba.intp)
 
 
-@intrinsic
-def _prefetch_instruction(_: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
-        return context.get_dummy_value()
-
-    return numba.void(array, numba.intp), generate
+@lower_builtin(prefetch, numba.types.Array, numba.types.Integer)
+def _prefetch_instruction(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    address = builder.bitcast(builder.gep(start, [arguments[1]]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+    return context.get_dummy_value()
 
 
 def lowest_bit(bits: int) -> int:

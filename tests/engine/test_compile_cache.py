@@ -1,3 +1,4 @@
+import gc
 import inspect
 import runpy
 from pathlib import Path
@@ -66,3 +67,9 @@ def test_an_entry_that_holds_another_ones_code_is_made_again(package):
 def test_imports_for_the_type_checker_are_not_watched():
     watched = compiling.sources(Path(tallies.__file__))
     assert not [path for path in watched if path.parent.name in ("api", "report")]
+
+
+def test_garbage_is_collected_again_after_compiling_has_failed():
+    with pytest.raises(numba.TypingError):
+        compiling.compiled(lambda x: x.missing)(1)
+    assert gc.isenabled()
