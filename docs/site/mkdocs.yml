@@ -50,6 +50,7 @@ nav:
       - planning.md
       - app.md
       - reports.md
+      - people.md
       - large.md
       - api.md
   - Methods:

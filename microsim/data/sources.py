@@ -82,7 +82,8 @@ class Sources:
     def exact_cells(self, name: str, findings: Findings) -> Cells | None:
         """A table's columns by their headers, as `keys`. Without its `_EXACT` ones it is unread."""
         columns, request = _EXACT[name], Request(name, SCHEMAS["regions"], findings, self.settings)
-        files = Findings().attempt(self.tables[name], request) if name in self.tables else ()
+        trial = Findings()
+        files = trial.attempt(self.tables[name], request) if name in self.tables else ()
         for grid in (grid for grids in files or () for grid in grids):
             for top in range(min(len(grid.rows), HEADER_SEARCH_ROWS)):
                 if set(columns) <= set(header := [*map(fold, grid.line(top))]):
@@ -94,7 +95,9 @@ class Sources:
                     )
         if self.tables.pop(name, None):
             wanted = f"column{'s' * (len(columns) > 1)} {in_prose(columns)}"
-            findings.note(self.name, f"{name} is not read, since it does not have the {wanted}.")
+            faults = [f": {problem}" for problem in trial.problems]
+            why = faults[0] if faults else f", since it does not have the {wanted}."
+            findings.note(self.name, f"{name} is not read{why}")
         return None
 
     def exact_rows(self, name: str, findings: Findings) -> tuple[str, dict[int, list[str]]]:
