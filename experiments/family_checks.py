@@ -102,7 +102,8 @@ def female_kin(model, age):
 
 def flows(options):
     """Moves by pair and age at the move, against the table's rates times the years lived."""
-    fitted = microsim.calibrate(options.data, options.years, align=False, families=True)
+    switches = {"families": True, "memory": not options.no_memory}
+    fitted = microsim.calibrate(options.data, options.years, align=False, **switches)
     rates, axes = fitted.parameters.rates, fitted.axes
     leaving = np.concatenate([rates.migration, rates.emigration[:, None]], axis=1)
     seen = np.zeros((options.replicates, *leaving.shape))
@@ -217,6 +218,7 @@ if __name__ == "__main__":
     parser.add_argument("data", nargs="?")
     for flag, default in {"years": 15, "replicates": 1, "people": 4_000_000, "sample": 1.0}.items():
         parser.add_argument(f"--{flag}", type=type(default), default=default)
+    parser.add_argument("--no-memory", action="store_true", help="for `flows`")
     parser.add_argument("--rates")
     parser.add_argument("--parity")
     arguments = parser.parse_args()

@@ -34,6 +34,7 @@ from microsim.numbers import ratio
 SETTLED, RECENT = 0, 1
 _TINY = 1e-12
 _OPEN_YEARS = 8  # for which the open age group is followed, to mix those who have been in it longer
+_LONGER_STEP = 2.0  # for the many cohorts of `followed`, whose results need less precision
 _RUNGE_KUTTA = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # (share of a step, weight)
 
 
@@ -49,6 +50,9 @@ class HomeFactors(NamedTuple):
 
     plain: Floats  # c: (origin, place)
     homeward: Floats  # c H over the table's rate, for a `recent` or `settled` of 1: (origin, place)
+    # People's mean of `homeward` times `HomeCohorts.mid_year_hazards` towards their own home, as
+    # the year opens: (origin, place). It is kept in half precision.
+    usual: Floats
     return_chances: Floats  # an emigrant's this year: (side of the birthday, recent, home)
     returns: Floats  # the emigrants who come home: (side of the birthday, home)
     dying: Floats  # the chance that an emigrant dies this year: (home,)
@@ -87,6 +91,9 @@ class HomeCohorts:
         self._base_year, open_age = baseline.parameters.rates.base_year, baseline.axes.open_age
         self.adult = min(HOME_AGE, open_age) + 1  # the first cohort whose home is settled
         self.hazards = np.array([self._returning.settled, self._returning.recent])
+        # Moves fade only at the new year, so more of them are recent at mid-year than as it opens.
+        more = (1 + exp(self._returning.fading)) / 2
+        self.mid_year_hazards = self.hazards[0] + (self.hazards - self.hazards[0]) * more
         self._ages, self._cohorts = cohort_ages(open_age), np.arange(open_age + 2)
         people = np.pad(baseline.base_population, [(0, 0), (0, 0), (1, 0), (0, 0)])
         self._people = people.sum(axis=-1).transpose(1, 2, 0)  # (sex, cohort, region)
@@ -204,26 +211,29 @@ class HomeCohorts:
                 ((1 - time) * x[0] + time * x[1]).astype(here.dtype, copy=False)
                 for x in (moves, deaths, returns, newcomers)
             )
-            drawn, by_home = hazards * here, here.sum(axis=-3)
+            settled, recent = np.moveaxis(here, -3, 0)
+            by_home, drawn = settled + recent, hazards[SETTLED] * settled + hazards[RECENT] * recent
             flows = pulled = None
             if given:
                 plain, back = rate * given.plain, rate * given.homeward
             else:
                 flows = rate * by_home.sum(axis=-2)[..., None]
-                pulled = rate * homeward * drawn.sum(axis=-3).mT
+                pulled = rate * homeward * drawn.mT
                 plain = rate * (flows + 1e-300) / (flows + pulled + 1e-300)
                 back = plain * homeward
-            drawn *= back.mT[:, :, None]
-            found = here * -(dying + plain.sum(axis=-1))[:, :, None, None] - drawn
+            staying = -(dying + plain.sum(axis=-1))[:, :, None, None]
+            found = here * (staying - hazards * back.mT[:, :, None])
             arriving = by_home @ plain
+            returning = np.einsum("...hr,...rh->...h", drawn, back)[..., :-1]
             found[..., RECENT, :, :] += arriving[..., :-1]
-            found[..., RECENT, regions, regions] += drawn.sum(axis=(-3, -1))[..., :-1] + coming
+            found[..., RECENT, regions, regions] += returning + coming
             found[..., RECENT, -1, :] += new
             found[..., SETTLED, regions, regions] += births
             return found, arriving[..., :-1, -1], flows, pulled
 
         fastest = (moves.sum(axis=-1) + deaths).max() + by_age.max() * self.hazards.max()
-        steps, left, flows, pulled = max(ceil(fastest), 1), np.zeros(()), 1e-300, 0.0
+        steps = max(ceil(fastest / (_LONGER_STEP if given else 1)), 1)
+        left, flows, pulled = np.zeros(()), 1e-300, 0.0
         for step in range(steps):
             start, slope = here, None
             for part, weight in _RUNGE_KUTTA:
@@ -238,7 +248,9 @@ class HomeCohorts:
         if not given:
             plain = np.divide(flows, flows + np.maximum(pulled, 0))
             scaled, home = (x.astype(np.float32) for x in (plain, plain * homeward))
-            given = HomeFactors(scaled, home, chances, np.moveaxis(returns, 0, 2) / 2, dying)
+            drawn = np.einsum("k,sckhr->scrh", self.mid_year_hazards, homes.here)
+            usual = ratio(home * drawn, homes.here.sum(axis=(2, 3))[..., None]).astype(np.float16)
+            given = HomeFactors(scaled, home, usual, chances, np.moveaxis(returns, 0, 2) / 2, dying)
         return Homes(here.clip(min=0), abroad), given
 
     def _moves(self, year: Year, cohorts: Integers, side: int) -> Floats:

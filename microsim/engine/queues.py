@@ -10,8 +10,8 @@ import numpy as np
 
 from microsim.engine.compiling import shared
 from microsim.engine.decision import thinks_of_moving
-from microsim.engine.draws import LANES, TASTE, derive
-from microsim.engine.screening import BLOCK, Screen, may_recur, processes_due
+from microsim.engine.draws import LANES, LEVELS, TASTE, derive, first_level, later_draw
+from microsim.engine.screening import BLOCK, Screen, processes_due, thresholds_of
 from microsim.macro.processes import REVIEW
 
 # Each of the first four processes has a queue of those whom it alone can strike. Then come those
@@ -61,9 +61,19 @@ def drop_stayers(queues: Any, cells: np.ndarray, move_share: float, screen: Scre
             at = source, np.uint64(index)
             row, luck, now = queues.rows[at], queues.luck[at], queues.now[at]
             moves = thinks_of_moving(move_share, derive(luck, TASTE, count))
-            again = may_recur(luck, REVIEW, count, screen, cells[row])
+            again = _reviews_again(luck, count, screen, cells[row])
             put(queues, REVIEW, kept, row, luck, now)
             put(queues, _UNDECIDED, left, row, luck, now)
             kept, left = kept + moves, left + (again > moves)
         source, length = np.uint64(_UNDECIDED), left
     queues.lengths[REVIEW] = kept
+
+
+@shared
+def _reviews_again(luck: int, reviews: int, screen: Screen, cell: int) -> bool:
+    """Whether the waits of so many reviews and one more could all run out in one year."""
+    outlasting = 1 - first_level(luck, REVIEW) / LEVELS  # exp(-the sum of the waits), or more
+    for review in range(1, reviews + 1):
+        outlasting *= 1 - later_draw(luck, REVIEW, review)
+    level: Any = np.int64(thresholds_of(screen, cell, 0)) >> 16 * REVIEW & 0xFFFF
+    return (1 - outlasting) * LEVELS <= level

@@ -16,6 +16,7 @@ from microsim.components.families import kin_tables
 from microsim.components.families.family_census import Census, Lookups, cell_table
 from microsim.components.families.family_rule import TICKS, FamilyRule, family_bounds
 from microsim.components.families.fitting import Fit, fertile_weights, mean_rates, sampled
+from microsim.components.families.homeward import PullCount, measured_pulls
 from microsim.components.families.kin_counts import EMIGRANT, KinCount, emigrants
 from microsim.components.families.kin_tables import CHILD_MOVES, KIN, KIN_TALLY, MOVES_TALLY
 from microsim.components.families.linking import with_mothers
@@ -28,7 +29,7 @@ from microsim.components.families.parity import fit_parities
 from microsim.data.axes import Floats
 from microsim.engine.entrants import Intake
 from microsim.engine.records import GROUPS, RETURNING, joined
-from microsim.macro.processes import EMIGRATED, IMMIGRATED, MOVED
+from microsim.macro.processes import BIRTH, EMIGRATED, IMMIGRATED, MOVED
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import Year
@@ -36,6 +37,7 @@ from microsim.migration.choice import Prospects, with_prospects
 
 _RENEWAL = 5  # years between corrections of the factors by single age, after the first few
 _MOST_AGE_FACTOR = 2.0
+_LAST_FIT = "women_moves", "children_factors"  # kept with memory, for `PullCount`
 _OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
 
 
@@ -61,9 +63,9 @@ class Families(Component):
         self._chances = founders_chances(assumptions, self._adult)
         self._parities = fit_parities(assumptions.parity, self._rates)
         self._base_value = self._value_to_children(base_conditions(assumptions))
-        self._baseline = None
+        self.baseline = None
         if schedule.policy or schedule.summary_rates or self.model.engine == "agents":
-            self._baseline = self.model.with_same_luck(
+            self.baseline = self.model.with_same_luck(
                 HazardSchedule(assumptions, schedule.alignment)
             )
         self.kept = {
@@ -88,10 +90,10 @@ class Families(Component):
 
     def start_year(self, year: Year) -> FamilyRule:
         model, self._year = self.model, year
-        if self._baseline:
-            while self._baseline.year <= year.number:  # after a checkpoint, it has to catch up
-                self._baseline.step()
-            self.fit: Fit = self._baseline.components[self.name].fit
+        if self.baseline:
+            while self.baseline.year <= year.number:  # after a checkpoint, it has to catch up
+                self.baseline.step()
+            self.fit: Fit = self.baseline.components[self.name].fit
         else:
             elapsed, grouped = year.number - model.base_year, self._axes.width > 1
             if grouped and not elapsed:
@@ -133,8 +135,8 @@ class Families(Component):
         return {KIN_TALLY: kin, MOVES_TALLY: self.kept[MOVES_TALLY]}
 
     def close(self) -> None:
-        if self._baseline:
-            self._baseline.close()
+        if self.baseline:
+            self.baseline.close()
 
     def columns(self, records: np.ndarray, events: bool) -> dict[str, Any]:
         """`with_mother` marks a journey that the person's mother made at the same instant."""
@@ -162,13 +164,6 @@ class Families(Component):
 
     def why_inexact(self, schedule: HazardSchedule) -> str:
         assumptions = schedule.parameters
-        rates = assumptions.rates
-        if assumptions.memory and (len(rates.axes.regions) > 1 or rates.emigration.any()):
-            return (
-                "Families with memory have no exact expected values. Mothers return home less "
-                "often than other women, so children move a few percent less than in the tables. "
-                "To test the simulation, use --no-memory or --no-families."
-            )
         risks = {"birth", "review", "emigration"}.intersection(assumptions.risks)
         changed = schedule.policy or schedule.summary_rates or assumptions.behaviour.feedback
         return (
@@ -204,7 +199,14 @@ class Families(Component):
             children_by_age=by_age[1] * parts,
         )
         censuses = self._count(partial(Census, axes, lookups))
-        fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes)
+        memory, pulls = self._schedule.parameters.memory, None
+        if memory and year.number > model.base_year:  # a founder's home owes nothing to her family
+            means, last = model.components["memory"].mean_pulls(), map(self.kept.get, _LAST_FIT)
+            count = partial(PullCount, lookups, means, *last, model.components.record_type)
+            pulls = measured_pulls(self._count(count), rates[:, 0, :, BIRTH])
+        fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes, pulls)
+        if memory:
+            self.kept.update(zip(_LAST_FIT, (fit.women_moves, fit.factors.children), strict=True))
         if correct:
             censuses = self._count(partial(Census, axes, lookups, fit.kinds, fit.rates))
             flows = np.sum([census.counts.flows for census in censuses], axis=0)

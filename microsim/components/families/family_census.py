@@ -196,7 +196,8 @@ def _count_families(
         hers, fields = lookups.cells[columns.cell[mother] // LINK_CLASSES], columns.fields[mother]
         region, start = hers.region, int(start_of(links, mother, 0.0) * TICKS)
         age = middle_age(hers.cohort, fields.late_birthday, len(lookups.group_of_age) - 1)
-        children = counts.children[: _dependants(mother, start, columns, links, lookups, counts)]
+        children = counts.children
+        children = children[: list_dependants(mother, start, columns, links, lookups, children)]
         if not len(children):
             continue
         code, sexes, group = np.uint64(0), columns.packing.sexes, lookups.group_of_age[age]
@@ -236,10 +237,10 @@ def _count_families(
 
 
 @shared
-def _dependants(
-    mother: int, start: int, columns: Columns, links: Links, lookups: Lookups, counts: Counts
+def list_dependants(
+    mother: int, start: int, columns: Columns, links: Links, lookups: Lookups, found: Integers
 ) -> int:
-    """List in `counts.children` those who count from the tick `start`, and return their number."""
+    """Put the sex, age and ticks of those who count from `start` in `found`. Returns how many."""
     adult, rows, size = lookups.working_age, links.lists[links.to_parent], 0
     child, region = rows[mother].first, lookups.cells[columns.cell[mother] // LINK_CLASSES].region
     while child != NOBODY and size < COUNTED:
@@ -249,8 +250,8 @@ def _dependants(
         end = TICKS if own.cohort < adult else int(np.ceil(columns.others[child].birthday * TICKS))
         if end > start and own.region == region and rows[child].first == NOBODY:
             age = middle_age(own.cohort, columns.fields[child].late_birthday, adult - 1)
-            counts.children[size, 0], counts.children[size, 1] = own.sex, age
-            counts.children[size, 2], size = end - start, size + 1
+            found[size, 0], found[size, 1], found[size, 2] = own.sex, age, end - start
+            size += 1
         child = rows[child].next
     return size
 

@@ -76,13 +76,15 @@ class FamilyRule(NamedTuple):
     def pull(self, person: Any, moment: Moment, pulls: Floats) -> None:
         """A family's rate to each place is the woman's plain one, times w, times each child's c."""
         origin, factors, group_of_age = person.region, self.factors, self.group_of_age
-        if moment.follows:
+        if moment.follows and moment.age < self.working_age:
             group = group_of_age[moment.age] if person.birth_year < self.year else -1
             _multiply(pulls, factors.alone[origin, person.sex, group])
         elif person.sex == 0:
             hers = _age(person, self.year, len(group_of_age) - 1)
             inside, abroad = factors.women_by_age[hers, 0], factors.women_by_age[hers, 1]
             for child in moment.followers[:COUNTED]:
+                if child.parent != person.key:  # a follower along another link
+                    continue
                 age = _age(child, self.year, self.working_age - 1)
                 _multiply(pulls, factors.children[origin, child.sex, group_of_age[age]])
                 inside *= factors.children_by_age[origin, child.sex, age, 0]
@@ -99,6 +101,8 @@ class FamilyRule(NamedTuple):
     def gain(self, person: Any, moment: Moment, region: int, base: bool) -> float:
         prospects, total = self.base if base else self.now, 0.0
         for child in moment.followers[:COUNTED]:
+            if child.parent != person.key:  # a follower along another link
+                continue
             age = _age(child, self.year, self.working_age - 1)
             total += gain_between(prospects, child, age, person.region, region)
         return total
@@ -106,6 +110,8 @@ class FamilyRule(NamedTuple):
     def gain_bound(self, person: Any, moment: Moment) -> float:
         total = 0.0
         for child in moment.followers[:COUNTED]:
+            if child.parent != person.key:  # a follower along another link
+                continue
             age = _age(child, self.year, self.working_age - 1)
             total += self.headroom[person.region, child.sex, age, child.qualification]
         return total

@@ -20,6 +20,7 @@ from microsim.components.families.family_census import (
     merged,
 )
 from microsim.components.families.family_rule import SPACING, TICKS, Factors
+from microsim.components.families.homeward import Pulls
 from microsim.components.families.raking import (
     CLOSE_ENOUGH,
     MOST_ROUNDS,
@@ -86,11 +87,12 @@ class Fit:
     """The factors that give a census its plain hazards' expected births and moves.
 
     `risks` (region, parity) are the relative risks of giving birth, and `rates` are the first of
-    `mean_rates`.
+    `mean_rates`. With memory, the moves are to hold once they have been multiplied by its `pulls`.
 
     Attributes:
         factors: What the rule is told.
         child_moves: Dependants' expected moves in the sample, abroad too: (CHILD_MOVES, origin).
+        women_moves: w times the plain rates.
         kinds: Those of family, with women who have no dependants as one more in each age group.
         rates: Of each kind, as in `Raked`.
     """
@@ -103,6 +105,7 @@ class Fit:
         year: Year,
         rates: Floats,
         axes: Axes,
+        pulls: Pulls | None = None,
     ) -> None:
         self._axes, self._by_age, (regions, sexes, groups) = axes, lookups.women_by_age, axes.shape
         women, absent, mothers, young = (
@@ -131,8 +134,10 @@ class Fit:
         wanted = (plain * (axes.to_groups(young) * here + 1e-9)[..., None])[:, :, :classes]
         born = babies.sum(axis=1, keepdims=True) * year.sex_shares
         wanted[:, :, -1] = infants * (born[..., None] + 1e-9)
-        by_class = wanted.swapaxes(1, 2).reshape(regions, classes * sexes, -1)
-        sides = plain[:, 0], axes.to_groups(self._women) * here[:, 0], newborn, by_class
+        on_women, on_children = pulls or (1.0, 1.0)
+        by_class = (wanted / on_children).swapaxes(1, 2).reshape(regions, classes * sexes, -1)
+        self._plain = plain[:, 0] / on_women
+        sides = self._plain, axes.to_groups(self._women) * here[:, 0], newborn, by_class
         ends = list(pairwise(np.searchsorted(self.kinds["region"], range(regions + 1))))
 
         def one(origin: int) -> tuple:
@@ -145,11 +150,12 @@ class Fit:
             np.ascontiguousarray(part.reshape(regions, classes, sexes, -1).swapaxes(1, 2))
             for part in others
         )
-        self._plain, gap = plain[:, 0], wanted - self._carried
-        parts = self._carried, np.maximum(gap, 0), np.maximum(-gap, 0)
+        gap = wanted - self._carried * on_children
+        parts = wanted - gap, np.maximum(gap, 0), np.maximum(-gap, 0)
         self.child_moves = np.sum(parts, axis=(2, 3, 4)) / TICKS / lookups.sampled.mean(axis=0)
         alone = np.ascontiguousarray(ratio(parts[1], wanted) * (wanted > 1e-8))
-        woman = woman.reshape(regions, groups, -1)
+        woman = woman.reshape(regions, groups, -1) / on_women
+        self.women_moves = woman * plain[:, 0]
         self.factors = Factors(woman, child, alone, self._by_age, lookups.children_by_age, births)
 
     def age_corrections(self, flows: Integers, parts: Floats) -> Floats:

@@ -14,17 +14,17 @@ from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.home_cohorts import HomeFactors, homes_of
 from microsim.components.homes import emigrants, home_counts
 from microsim.components.homes.founders_past import draw_past
+from microsim.components.homes.home_bounds import home_bounds, review_bounds
 from microsim.components.homes.home_rule import (
     ABROAD,
     FIELDS,
     HOME_CODE,
     HomeGrants,
     HomeRule,
+    MeanPulls,
     arrive,
     classify,
-    home_bounds,
     make_recent,
-    review_bounds,
     settle,
 )
 from microsim.data.axes import Floats
@@ -43,7 +43,7 @@ from microsim.numbers import ratio
 class Memory(Component):
     """Its factors come from the baseline's expected values, so that lives stay independent.
 
-    It keeps each group's emigrants, under the group's number.
+    It keeps each group's emigrants under the group's number, and this year's under `left/` and that.
     """
 
     fields = FIELDS
@@ -55,7 +55,9 @@ class Memory(Component):
         self._cohorts = homes_of(assumptions, assumptions.returning, schedule.alignment)
         self._targets = getattr(schedule.policy, "by_home", [])
         self.counted = len(self._axes.regions) * (home_counts.GRANTS + len(self._targets))
-        self._rule = self._rule_for(int(assumptions.rates.base_year), self._cohorts.past.factors)
+        self._factors = self._cohorts.past.factors
+        self._given: HomeFactors | None = None  # those factors, before any are set aside
+        self._rule = self._rule_for(int(assumptions.rates.base_year))
         self._bounded: tuple[tuple, Floats] | None = None
 
     def revise(self, year: Year) -> Year:
@@ -63,23 +65,26 @@ class Memory(Component):
         cohorts, axes, following = self._cohorts, self._axes, self._following
         is_solved = len(axes.regions) <= FEW_REGIONS
         factors = cohorts.factors_in(year.number) if is_solved else cohorts.past.factors
-        self._rule = self._rule_for(year.number, factors)
+        if factors is not self._given:
+            self._given, self._factors = factors, _without_children(factors, following)
+        self._rule = self._rule_for(year.number)
         table, returns = year.immigrants.sum(axis=-1), factors.returns.transpose(2, 3, 0, 1).copy()
-        returns[..., :following] = 0
+        if following:  # children's returns are then counted from their mothers' chances
+            returns[..., : cohorts.adult] = 0
         returns = returns[BEFORE_BIRTHDAY, ..., 1:] + returns[AFTER_BIRTHDAY, ..., :-1]
         # A scenario's cut in immigration falls on newcomers first.
         allowed = ratio(table, returns, 1).clip(max=1)[..., cohort_ages(axes.open_age)]
         chances = factors.return_chances * allowed.transpose(1, 2, 3, 0)[:, :, :, None]
         carried, self._returning = np.zeros(table[:, 0].shape, np.int64), {}
         for name in [name for name in self.kept if name.isdecimal()]:
+            abroad = joined(self.kept[name], self.kept.pop(f"left/{name}", self.kept[name][:0]))
             self.kept[name], self._returning[int(name)] = emigrants.draw_returns(
-                self.kept[name], self._rule, following, chances, year.immigrants, carried
+                abroad, self._rule, following, (chances, factors.dying), year.immigrants, carried
             )
         share = ratio(returns, table)
-        if following:  # over bands of five ages, since a small sample's cells are mostly empty
-            band = np.arange(axes.open_age + 1)[:, None] // 5 == np.arange(axes.open_age + 1) // 5
+        if following:
             children = carried * emigrants.CHANCE_UNIT / self.model.sample
-            share += ratio(children @ band, table.sum(axis=1) @ band)[:, None]
+            share += _smoothed_share(children, table.sum(axis=1))[:, None]
         changed = year.choice.changed or bool(self._rule.grants.amounts.any())
         return year._replace(
             immigrants=year.immigrants * (1 - share.clip(max=1))[..., None],
@@ -104,18 +109,23 @@ class Memory(Component):
     def start_year(self, year: Year) -> HomeRule:
         return self._rule
 
+    def mean_pulls(self) -> MeanPulls:
+        """This year's, for components whose people move together."""
+        rule = self._rule._replace(hazards=self._cohorts.mid_year_hazards)
+        return MeanPulls(rule, self._factors.usual.astype(np.float32))
+
     def bounds(self, year: Year) -> Bounds:
-        tables = year.choice.shares, year.choice.sparse, self._rule.factors
+        tables = year.choice.shares, year.choice.sparse, self._factors
         if not self._bounded or any(
             x is not y for x, y in zip(tables, self._bounded[0], strict=True)
         ):
-            self._bounded = tables, review_bounds(year, self._rule.factors)
+            self._bounded = tables, review_bounds(year, self._rule)
         return home_bounds(year, self._rule, self._bounded[1])
 
     def count(self, group: int, events: np.ndarray, counts: np.ndarray) -> None:
         home_counts.count_homes(events, self._rule, counts.reshape(len(self._axes.regions), -1))
-        abroad = self.kept[str(group)]
-        self.kept[str(group)] = emigrants.with_leavers(abroad, events, self._rule, self._following)
+        if len(left := emigrants.leavers(events, self._rule, self._following)):
+            self.kept[f"left/{group}"] = joined(self.kept.get(f"left/{group}", left[:0]), left)
 
     def with_counts(self, trajectory: Trajectory, counts: Floats) -> Trajectory:
         counts = counts.reshape(len(counts), len(self._axes.regions), -1)
@@ -187,7 +197,7 @@ class Memory(Component):
             [change.applied(0.0, change.weight(year, first)) for change in changes], float
         )
 
-    def _rule_for(self, year: int, factors: HomeFactors) -> HomeRule:
+    def _rule_for(self, year: int) -> HomeRule:
         assumptions, regions = self._schedule.parameters, len(self._axes.regions)
 
         def stacked(name: str, *shape: int) -> np.ndarray:
@@ -200,10 +210,27 @@ class Memory(Component):
             np.pad(stacked("homes", regions), [(0, 0), (0, 1)]),
         )
         lasting, sensitivity = exp(-assumptions.returning.fading), assumptions.behaviour.sensitivity
-        cohorts = self._cohorts
-        return HomeRule(
-            year, cohorts.adult, lasting, cohorts.hazards, factors, grants, float(sensitivity)
-        )
+        pulls = self._cohorts.hazards, self._factors.plain, self._factors.homeward
+        return HomeRule(year, self._cohorts.adult, lasting, *pulls, grants, float(sensitivity))
+
+
+def _smoothed_share(part: Floats, whole: Floats) -> Floats:
+    """Of cells (region, single age), which in a small sample are mostly empty.
+
+    Each region keeps its sum over five years of age, and takes the country's pattern within them.
+    """
+    pattern, bands = ratio(part.sum(axis=0), whole.sum(axis=0)), np.arange(part.shape[1]) // 5
+    alike = bands[:, None] == bands
+    return pattern * ratio(part @ alike, (whole * pattern) @ alike)
+
+
+def _without_children(factors: HomeFactors, following: int) -> HomeFactors:
+    """Those who follow a parent are drawn to her home, and alone they have the tables' rates."""
+    if not following:
+        return factors
+    plain, homeward, usual = (table.copy() for table in factors[:3])
+    plain[:, : following + 1], homeward[:, : following + 1], usual[:, : following + 1] = 1, 0, 0
+    return factors._replace(plain=plain, homeward=homeward, usual=usual)
 
 
 @compiled

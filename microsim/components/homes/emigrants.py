@@ -13,8 +13,7 @@ from microsim.components.homes.founders_past import birthplace
 from microsim.components.homes.home_rule import (
     ABROAD,
     ALREADY_ABROAD,
-    DEATH,
-    RETURN,
+    FATE,
     RETURN_TIME,
     STATE,
     HomeRule,
@@ -28,13 +27,14 @@ from microsim.data.axes import Floats, Integers
 from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import IMMIGRANTS, derive, own_draw
 from microsim.engine.links import NOBODY, new_table, place_of
-from microsim.engine.records import NO_PARENT, RETURNING, joined
+from microsim.engine.records import NO_PARENT, RETURNING
 from microsim.engine.references import by_reference
 from microsim.macro.processes import EMIGRATED, IMMIGRATED
 
 CHANCE_UNIT = 2.0**-20  # chances are added up as whole numbers, which is exact in any order
 _INSTANTS = 4096  # of the year, at which people return: single precision holds them exactly
 _STAYS, _RETURNS, _GONE = range(3)
+_SPENT = 2.0**26  # times a draw, leaves its later digits as a second draw
 
 
 def already_abroad(founders: np.ndarray, past: Past, rule: HomeRule, following: int) -> np.ndarray:
@@ -49,32 +49,29 @@ def already_abroad(founders: np.ndarray, past: Past, rule: HomeRule, following: 
     return found
 
 
-def with_leavers(
-    abroad: np.ndarray, events: np.ndarray, rule: HomeRule, following: int
-) -> np.ndarray:
-    """With those who emigrate in some `events`, unless they have gone home."""
-    leavers = np.empty(np.count_nonzero(events["kind"] == EMIGRATED), events.dtype)
-    kept = _find_leavers(events, rule, following, leavers)
-    return joined(abroad, leavers[:kept]) if kept else abroad
+def leavers(events: np.ndarray, rule: HomeRule, following: int) -> np.ndarray:
+    """Those who emigrate in some `events`, unless they have gone home."""
+    found = np.empty(_find_leavers(events, rule, following, events[:0]), events.dtype)
+    return found[: len(found) and _find_leavers(events, rule, following, found)]
 
 
 def draw_returns(
     abroad: np.ndarray,
     rule: HomeRule,
     following: int,
-    chances: Floats,
+    chances: tuple[Floats, Floats],
     immigrants: Floats,
     carried: Integers,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Those who are still abroad after this year, and the arrivals of those who return.
+    """Those who are still `abroad` after this year, and the arrivals of those who return.
 
-    `chances` are as in `HomeFactors`, and `immigrants` as in `Year`. The chances of those who
-    follow are added to `carried`, (region, single age).
+    It changes that array. `chances` are those of returning and of dying, as in `HomeFactors`, and
+    `immigrants` are as in `Year`. Where children follow, their chances are added to `carried`,
+    (region, single age).
     """
-    abroad, fates = joined(abroad), np.empty(len(abroad), np.uint8)
-    leaders = _leaders(abroad, rule.year, following)
+    fates, leaders = np.empty(len(abroad), np.uint8), _leaders(abroad, rule.year, following)
     returning = np.empty(
-        _decide(abroad, leaders, rule, following, chances, carried, fates), abroad.dtype
+        _decide(abroad, leaders, rule, following, *chances, carried, fates), abroad.dtype
     )
     return abroad[: _part(abroad, fates, rule, immigrants, returning)], returning
 
@@ -139,9 +136,12 @@ def _make_emigrant(
 
 @compiled
 def _find_leavers(events: np.ndarray, rule: HomeRule, following: int, found: np.ndarray) -> int:
+    """Returns their number. If `found` has no room, it counts all who emigrate."""
     (rule,), count = by_reference((rule,)), 0
     for index in range(len(events)):
-        if events[index].kind == EMIGRATED:
+        if not len(found):
+            count += events[index].kind == EMIGRATED
+        elif events[index].kind == EMIGRATED:
             found[count] = events[index]
             person, home = found[count], home_of(events[index], rule)
             settle(person, home, rule)
@@ -157,33 +157,36 @@ def _decide(
     rule: HomeRule,
     following: int,
     chances: Floats,
+    dying: Floats,
     carried: Integers,
     fates: np.ndarray,
 ) -> int:
     """Returns how many come back. Their `region`, `time` and `age` are set for that."""
     (rule,), count = by_reference((rule,)), 0
+    counted = rule.adult if following else 0
     for index in range(len(abroad)):
         person, leader = abroad[index], abroad[leaders[index]]
-        cohort, home, fates[index] = rule.year - person.birth_year, home_of(leader, rule), _STAYS
+        cohort, home = rule.year - person.birth_year, home_of(leader, rule)
+        draw = own_draw(person.key, FATE, rule.year)
+        chance = dying[person.sex, table_cohort(person, rule), home_of(person, rule)]
+        fates[index] = _GONE * (draw * _SPENT - int(draw * _SPENT) < chance)
         if cohort >= rule.adult and not person.settled_home:
             fates[index] = _GONE  # they have grown up abroad
             continue
+        recent = int(rule.year <= leader.recent_until)
+        by_side = chances[leader.sex, table_cohort(leader, rule), :, recent, home]
+        if cohort >= counted and draw >= max(by_side[0], by_side[1]):
+            continue
         if leaders[index] != NOBODY and home != ABROAD:
-            time = (
-                1 + int(own_draw(leader.key, RETURN_TIME, rule.year) * (_INSTANTS - 1))
-            ) / _INSTANTS
-            side, recent = int(time >= leader.birthday), int(rule.year <= leader.recent_until)
-            chance = chances[leader.sex, table_cohort(leader, rule), side, recent, home]
+            instant = int(own_draw(leader.key, RETURN_TIME, rule.year) * (_INSTANTS - 1))
+            time = (1 + instant) / _INSTANTS
+            chance = by_side[int(time >= leader.birthday)]
             age = min(cohort - int(time < person.birthday), carried.shape[1] - 1)
-            if cohort < following:
+            if cohort < counted:
                 carried[home, age] += int(chance / CHANCE_UNIT)
-            if own_draw(leader.key, RETURN, rule.year) < chance:
+            if own_draw(leader.key, FATE, rule.year) < chance:
                 person.region, person.time, person.age, fates[index] = home, time, age, _RETURNS
                 count += 1
-                continue
-        dying = rule.factors.dying[person.sex, table_cohort(person, rule), home_of(person, rule)]
-        if own_draw(person.key, DEATH, rule.year) < dying:
-            fates[index] = _GONE
     return count
 
 
@@ -191,17 +194,17 @@ def _decide(
 def _part(
     abroad: np.ndarray, fates: np.ndarray, rule: HomeRule, immigrants: Floats, returning: np.ndarray
 ) -> int:
-    """Move those who stay to the front, and return their number."""
-    (rule,), staying, count = by_reference((rule,)), 0, 0
-    for index in range(len(abroad)):
-        if fates[index] == _STAYS:
-            abroad[staying], staying = abroad[index], staying + 1
-        elif fates[index] == _RETURNS:
+    """Fill the others' places with the last of those who stay, and return how many stay."""
+    (rule,), staying, count = by_reference((rule,)), len(abroad), 0
+    for index in range(len(abroad) - 1, -1, -1):
+        if fates[index] == _RETURNS:
             returning[count] = abroad[index]
             person, count = returning[count], count + 1
             person.kind, person.destination = IMMIGRATED, RETURNING
             arrive(person, person.time, rule)
             _draw_state(person, immigrants[person.region, person.sex, person.age], rule.year)
+        if fates[index] != _STAYS:
+            abroad[index], staying = abroad[staying - 1], staying - 1
     return staying
 
 

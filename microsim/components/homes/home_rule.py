@@ -1,4 +1,4 @@
-"""How a home and a recent move change a person's year, and bounds on that for the screen.
+"""How a home and a recent move change a person's year.
 
 `microsim.assumptions.home_cohorts` has the rates. A place is a region, or ABROAD as the last one.
 """
@@ -7,26 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.assumptions.component import Bounds, Field
-from microsim.assumptions.home_cohorts import HomeFactors, review_shares
+from microsim.assumptions.component import Field
 from microsim.data.axes import Floats
 from microsim.engine.compiling import shared
 from microsim.engine.draws import own_draw
 from microsim.engine.hooks import Moment
-from microsim.macro.processes import EMIGRATION, MOVED, REVIEW
-from microsim.macro.year import Year, cohort_ages
+from microsim.macro.processes import MOVED
 
 ABROAD = -1
 HOME_CODE = 2  # added to a place in `settled_home`, so that 0 is none
 # The purposes of a person's draws.
-PAST, BIRTHPLACE, FADING, ALREADY_ABROAD, RETURN, RETURN_TIME, DEATH, STATE = range(2800, 2808)
+PAST, BIRTHPLACE, FADING, ALREADY_ABROAD, FATE, RETURN_TIME, STATE = range(2800, 2807)
 # The classes for the screen. One more than each of the last two is for a recent mover.
-_AT_HOME, _AWAY, _FOREIGN = 0, 1, 3
+AT_HOME, AWAY, FOREIGN = 0, 1, 3
 FIELDS = (
     Field("settled_home", "i2"),  # set when an adult first moves. `home_of` gives anyone's
     Field("recent_until", "i2"),  # the last year in which their latest move is recent
     Field("last_arrival"),  # the date of that move, if it was simulated
-    Field("homeward_class", "u1", classes=_FOREIGN + 2),
+    Field("homeward_class", "u1", classes=FOREIGN + 2),
 )
 
 
@@ -46,19 +44,20 @@ class HomeRule(NamedTuple):
     adult: int  # the first cohort whose home is settled
     lasting: float  # the chance that a move is still recent after a new year
     hazards: Floats  # of the settled, and of the recent
-    factors: HomeFactors
+    plain: Floats  # these two as in `HomeFactors`
+    homeward: Floats
     grants: HomeGrants
     sensitivity: float
 
     def pull(self, person: Any, moment: Moment, pulls: Floats) -> None:
         sex, cohort, origin = person.sex, table_cohort(person, self), person.region
-        plain = self.factors.plain[sex, cohort, origin]
+        plain = self.plain[sex, cohort, origin]
         for place in range(len(pulls)):
             pulls[place] = plain[place]
         home = home_of(person, self)
         if home != origin:
             hazard = self.hazards[int(self.year <= person.recent_until)]
-            pulls[home] += hazard * self.factors.homeward[sex, cohort, origin, home]
+            pulls[home] += hazard * self.homeward[sex, cohort, origin, home]
         classify(person, self)  # a move may have faded since their last event
 
     def gain(self, person: Any, moment: Moment, region: int, base: bool) -> float:
@@ -80,6 +79,28 @@ class HomeRule(NamedTuple):
             arrive(person, event.time, self)
 
 
+class MeanPulls(NamedTuple):
+    """What `mean_pull` needs for one year."""
+
+    rule: HomeRule  # with the `mid_year_hazards`
+    usual: Floats  # as in `HomeFactors`
+
+
+@shared
+def mean_pull(person: Any, means: MeanPulls, pulls: Floats) -> None:
+    """Set the factors that memory puts on the year's moves of people who open it as this one does.
+
+    Their mean over a region, sex and cohort is 1, if its homes are those of the expected values.
+    """
+    rule = means.rule
+    sex, cohort, origin = person.sex, table_cohort(person, rule), person.region
+    usual, home = means.usual[sex, cohort, origin], home_of(person, rule)
+    for place in range(len(pulls)):
+        pulls[place] = 1 - usual[place]
+    hazard = rule.hazards[int(rule.year <= person.recent_until)]
+    pulls[home] += hazard * rule.homeward[sex, cohort, origin, home]
+
+
 @shared
 def home_of(person: Any, rule: HomeRule) -> int:
     """A child's is the place of birth. An adult who has not moved since lives in theirs."""
@@ -90,7 +111,7 @@ def home_of(person: Any, rule: HomeRule) -> int:
 
 @shared
 def table_cohort(person: Any, rule: HomeRule) -> int:
-    return max(min(rule.year - person.birth_year, rule.factors.plain.shape[1] - 1), 0)
+    return max(min(rule.year - person.birth_year, rule.plain.shape[1] - 1), 0)
 
 
 @shared
@@ -119,8 +140,8 @@ def arrive(person: Any, time: float, rule: HomeRule) -> None:
 @shared
 def classify(person: Any, rule: HomeRule) -> None:
     home, recent = home_of(person, rule), int(rule.year <= person.recent_until)
-    away = (_FOREIGN if home == ABROAD else _AWAY) + recent
-    person.homeward_class = _AT_HOME if home == person.region else away
+    away = (FOREIGN if home == ABROAD else AWAY) + recent
+    person.homeward_class = AT_HOME if home == person.region else away
 
 
 @shared
@@ -138,28 +159,3 @@ def _eligible(grant: int, person: Any, moment: Moment, rule: HomeRule) -> int:
         age = rule.year - other.birth_year - int(moment.time < other.birthday)
         count += int(is_eligible(grant, other, min(max(age, 0), moment.age), rule))
     return count
-
-
-def review_bounds(year: Year, factors: HomeFactors) -> Floats:
-    """The mean of `plain` over destinations, and the most that a hazard of 1 adds to that.
-
-    Each is (sex, cohort, origin).
-    """
-    found = np.zeros((2, *factors.plain.shape[:3]))
-    for cohort, ages in enumerate(cohort_ages(factors.plain.shape[1] - 2)):
-        shares = review_shares(year, ages) / year.choice.move_share
-        plain, homeward = (x[:, cohort, None, None, :, :-1] for x in factors[:2])
-        found[0, :, cohort] = (shares * plain).sum(axis=-1).max(axis=(1, 2))
-        found[1, :, cohort] = (shares * homeward).max(axis=(1, 2, 4))
-    return found
-
-
-def home_bounds(year: Year, rule: HomeRule, reviews: Floats) -> Bounds:
-    """By `homeward_class`, from the year's `review_bounds`."""
-    bounds = np.ones((_FOREIGN + 2, *reviews.shape[1:], len(year.events)))
-    bounds[..., REVIEW], bounds[..., EMIGRATION] = reviews[0], rule.factors.plain[..., ABROAD]
-    hazards = rule.hazards.clip(min=rule.hazards[0])[:, None, None, None]
-    bounds[_AWAY:_FOREIGN, ..., REVIEW] += hazards * reviews[1]
-    bounds[_FOREIGN:, ..., EMIGRATION] += hazards * rule.factors.homeward[..., ABROAD]
-    bounds[..., [REVIEW, EMIGRATION]] *= 1 + 1e-6  # for rounding
-    return Bounds(bounds.transpose(3, 1, 0, 2, 4), "homeward_class")
