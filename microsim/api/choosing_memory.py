@@ -1,6 +1,7 @@
 """Whether a command uses memory, and the baseline that then follows from its data."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from calibration.estimation import estimate_parameters
 from calibration.flows import flow_period
@@ -10,18 +11,29 @@ from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.limits import MOST_REGIONS_WITH_MEMORY
 from microsim.numbers import ratio
+from microsim.results.work import Work
 
 
 def with_memory(baseline: Calibration, settings: RunSettings) -> Calibration:
-    """The flag decides, or else a saved calibration, or else dataset.toml."""
+    """The flag decides, or else a saved calibration, or else dataset.toml, or else families."""
     assumptions, dataset = baseline.parameters, baseline.dataset
     is_saved, regions = settings.calibration is not None, len(baseline.axes.regions)
     is_census = bool(dataset and dataset.migration and dataset.migration_kind == "transitions")
     # A census's rates depend on memory, so a calibration is of use only as it was made.
     is_fixed = is_saved and (is_census or bool(dataset and dataset.home_figures))
     choices = settings.memory, assumptions.memory, dataset and dataset.memory
-    wanted = next((bool(each) for each in choices if each is not None), None)
-    notices: list[str] = []
+    wanted, notices = next((each for each in choices if each is not None), None), []
+    has_families = assumptions.families if settings.families is None else settings.families
+    if has_families and settings.memory is None and not wanted and choices[2] is not False:
+        why = ""
+        if regions > MOST_REGIONS_WITH_MEMORY:
+            why = f"it is for up to {MOST_REGIONS_WITH_MEMORY} regions"
+        elif is_saved and (is_fixed or wanted is False):
+            why = "the calibration was made without it, or by an earlier release"
+        elif _resumes_without_memory(settings):
+            why = "the work that is resumed was begun without it"
+        wanted = wanted is None and not why
+        notices += [f"Families turn memory on, but here it stays off: {why}."] * bool(why)
     if wanted and regions > MOST_REGIONS_WITH_MEMORY:
         raise InputError(
             f"memory: is for up to {MOST_REGIONS_WITH_MEMORY} regions, and the data have "
@@ -44,5 +56,14 @@ def with_memory(baseline: Calibration, settings: RunSettings) -> Calibration:
             dataset = replace(dataset, hidden_moves=factors)
             assumptions = estimate_parameters(dataset, settings.smooth)
         assumptions = replace(assumptions, returning=returning)
-    assumptions = replace(assumptions, memory=wanted, notices=(*assumptions.notices, *notices))
+    noted = (*assumptions.notices, *notices)
+    assumptions = replace(
+        assumptions, memory=None if wanted is None else bool(wanted), notices=noted
+    )
     return replace(baseline, parameters=assumptions, dataset=dataset)
+
+
+def _resumes_without_memory(settings: RunSettings) -> bool:
+    work = Work(Path(settings.out)) if settings.resume else None
+    begun = str(work.inputs().get("parameters", "")) if work and work.started else ""
+    return " with families" in begun and " with memory" not in begun

@@ -20,6 +20,7 @@ from microsim.engine.model import RegionalModel
 from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
+from microsim.macro.trajectory import OUT_MIGRANTS
 from microsim.migration.returning import ReturnRates
 from microsim.running.one_replicate import simulate
 
@@ -70,13 +71,34 @@ def test_flows_stay_the_tables_and_the_test_would_see_it_if_not(country, monkeyp
     assert compare([RegionalModel(model).run(10)], expected).agents_verdict == "rejected"
 
 
-@pytest.mark.parametrize("aimed", [False, True])
-def test_agents_threads_shards_and_resuming_give_the_same_bytes(country, aimed, tmp_path):
+def test_children_keep_their_flows_though_their_mothers_are_seldom_recent(country, monkeypatch):
+    """Here children move far less than women do, so mothers and other women are very unlike."""
+    migration = np.asarray(country.rates.migration) * 2
+    migration[..., :3] /= 3
+    rates = replace(country.rates, migration=migration)
+    model = under_scenario(replace(country, rates=rates, families=True))
+    expected = expected_values(model, 12)
+
+    def errors(run):
+        """Of children's moves. Siblings and returns make their variance under 2 times Poisson's."""
+        found, due = (x.events[2:, OUT_MIGRANTS, :, :, :15].sum() for x in (run, expected))
+        return (found - due) / np.sqrt(2 * due)
+
+    run = RegionalModel(model).run(12)
+    compare([run], expected).assert_agrees()
+    assert abs(errors(run)) < 3
+    monkeypatch.setattr("microsim.components.families.measured_pulls", lambda *_: None)
+    assert errors(RegionalModel(model).run(12)) < -3
+
+
+@pytest.mark.parametrize(("aimed", "families"), [(False, False), (True, False), (True, True)])
+def test_agents_threads_shards_and_resuming_give_the_same_bytes(country, aimed, families, tmp_path):
+    country = replace(country, families=families)
     model = grant(country) if aimed else under_scenario(country)
     settings = check_settings(years=5, sample=0.005, threads=1)
     whole = simulate(model, settings)
     assert home_figures(whole)["returning_immigrants"][:-1].sum() > 0
-    for options in ({"engine": "agents"}, {"shards": 5, "threads": 2}):
+    for options in ({"engine": "agents"}, {"shards": 1 if families else 5, "threads": 2}):
         assert same(simulate(model, settings.changed(**options)), whole)
     checkpoint = tmp_path / "saved.npz"
     simulate(model, settings.changed(years=4, checkpoint_seconds=0), checkpoint=checkpoint)
@@ -217,13 +239,18 @@ def test_tables_of_birthplaces_and_movers_give_back_the_rates_that_made_them(fol
         microsim.load_dataset(folder)
 
 
-def test_memory_is_on_only_when_asked_for(folder, tmp_path_factory, monkeypatch):
+def test_families_turn_memory_on_unless_told_or_unable(folder, tmp_path_factory, monkeypatch):
     def made(**options):
-        return bool(microsim.calibrate(folder, 5, align=False, **options).parameters.memory)
+        calibration = microsim.calibrate(folder, 5, align=False, **options)
+        return bool(calibration.parameters.memory), any(
+            "stays off" in x for x in calibration.notices
+        )
 
-    assert made(memory=True) and not made() and not made(families=True)
+    assert made() == made(families=True, memory=False) == (False, False)
+    assert made(families=True) == made(memory=True) == (True, False)
     with monkeypatch.context() as patched:
         patched.setattr("microsim.api.choosing_memory.MOST_REGIONS_WITH_MEMORY", 1)
+        assert made(families=True) == (False, True)
         with pytest.raises(InputError, match="up to 1 regions"):
             made(memory=True)
     out = tmp_path_factory.mktemp("calibration")
@@ -231,7 +258,7 @@ def test_memory_is_on_only_when_asked_for(folder, tmp_path_factory, monkeypatch)
     assert microsim.build_model(folder, 5, calibration=out, sample=1e-4).components["memory"]
     settings = folder / "dataset.toml"
     settings.write_text(f"memory = true\n{settings.read_text()}")
-    assert made() and not made(memory=False)
+    assert made() == (True, False)
 
 
 def test_an_experiment_prices_a_grant_for_a_home_and_follows_its_migrants(country):

@@ -62,13 +62,18 @@ class PullCount:
 
 
 def measured_pulls(counts: list[PullCount], fertility: Floats) -> Pulls:
-    """The newborn move as do women who give birth, by their `fertility` (origin, age group)."""
+    """A newborn's mother is half way from the women who give birth to the mothers of the youngest.
+
+    `fertility` is (origin, age group).
+    """
     women, children = (
         np.moveaxis(sum(count.sums[part] for count in counts), -2, 0) * _UNIT for part in range(2)
     )
     children[:, :, :, -1] = np.einsum("kogp,og->kop", women, fertility / 2)[:, :, None]
     classes = children.reshape(2, len(fertility), -1, children.shape[-1])
-    return Pulls(pooled_means(*women), pooled_means(*classes).reshape(children.shape[1:]))
+    carried = pooled_means(*classes).reshape(children.shape[1:])
+    carried[:, :, -1] = (carried[:, :, -1] + carried[:, :, 0]) / 2
+    return Pulls(pooled_means(*women), carried)
 
 
 def pooled_means(plain: Floats, pulled: Floats) -> Floats:

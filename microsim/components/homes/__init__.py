@@ -43,7 +43,7 @@ from microsim.numbers import ratio
 class Memory(Component):
     """Its factors come from the baseline's expected values, so that lives stay independent.
 
-    It keeps each group's emigrants under the group's number, and this year's under `left/` and that.
+    It keeps each group's emigrants under the group's number, and this year's under `left/`.
     """
 
     fields = FIELDS
