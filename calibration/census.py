@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.arrays import summed_like, without_diagonal
+from calibration.flow_arrays import summed_like, without_diagonal
 from calibration.rogers_castro import RogersCastro, group_spans
 from calibration.transitions import years_by_age
 from microsim.data.axes import Floats

@@ -84,7 +84,7 @@ def _following(
         ]
         start = replace(rates, base_year=rates.base_year + first, population=opening[..., None])
         start = replace(start, groups=groups)
-        step = _Step(start, given, own, assumptions, targets.timing(first))
+        step = _ControlStep(start, given, own, assumptions, targets.timing(first))
         if first < targets.listed[-1]:
             with np.errstate(over="ignore", invalid="ignore"):
                 unknowns = step.solve(targets.at(first + width), unknowns)
@@ -254,7 +254,7 @@ def _shifted(values: Floats, groups: float) -> Floats:
 
 
 @dataclass
-class _Step:
+class _ControlStep:
     """One step of the projection. Its unknowns are the gains, and then fertility's log factor."""
 
     start: Rates  # with the step's own first year and opening population

@@ -48,16 +48,16 @@ def estimate(dataset: Dataset, smooth: bool = False) -> Estimation:
     period = flow_period(dataset, start, smooth=True) if smooth else observed
     rates = observed_rates(dataset, migration=period.rates)
     rates = replace(rates, notices=rates.notices + period.notices, smoothed=smooth)
-    parameters = Assumptions.of(rates, dataset)
+    assumptions = Assumptions.of(rates, dataset)
 
     def period_from(year: int) -> Period:
         return observed if year == start else flow_period(dataset, year)
 
-    parameters, sensitivity = with_sensitivity(parameters, dataset, period_from)
+    assumptions, sensitivity = with_sensitivity(assumptions, dataset, period_from)
     if dataset.migration.assumed_pairs:
         notice = f"The decay of flows with distance is not identified: {_ASSUMED_PAIRS}."
-        return Estimation(replace(parameters, notices=(*parameters.notices, notice)))
-    return _with_distance_cost(Estimation(parameters, sensitivity), observed)
+        return Estimation(replace(assumptions, notices=(*assumptions.notices, notice)))
+    return _with_distance_cost(Estimation(assumptions, sensitivity), observed)
 
 
 def with_sensitivity(

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.arrays import without_diagonal
 from calibration.census import census_table
+from calibration.flow_arrays import without_diagonal
 from calibration.rogers_castro import RogersCastro
 from calibration.smoothing import smooth_movers
 from calibration.transitions import move_rates, transition_probabilities, years_by_age

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calibration.arrays import summed_like
+from calibration.flow_arrays import summed_like
 from calibration.flows import flow_period, rates_without_moves
 from calibration.group_rates import group_assumptions, group_datasets, with_stated
 from microsim.assumptions.base import Assumptions
@@ -174,7 +174,7 @@ class _LaterRows:
 
     def _with_economy(self, rates: Rates, year: int) -> Rates:
         """Moves answer to the economy's change since the years that their own rows cover."""
-        dataset, parameters = self._dataset, self._parameters
+        dataset, assumptions = self._dataset, self._parameters
         now = _latest(self.later.get("economy", ()), year)
         if now is None or dataset.migration is None or not rates.flows.leaving().any():
             return rates
@@ -186,7 +186,7 @@ class _LaterRows:
         is_sparse = isinstance(rates.migration, Flows)
         if is_sparse or (start, now) not in self._responses:
             old, new = (
-                replace(parameters, rates=rates, economy=base_economy(columns, rates.population))
+                replace(assumptions, rates=rates, economy=base_economy(columns, rates.population))
                 for columns in (dataset.economy[before], dataset.economy[now])
             )
             conditions: Conditions = base_conditions(new)

@@ -16,7 +16,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from calibration.arrays import without_diagonal
+from calibration.flow_arrays import without_diagonal
 from calibration.rogers_castro import fit_schedule, group_spans
 from microsim.data.axes import Axes, Floats
 from microsim.numbers import ratio

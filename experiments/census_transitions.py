@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calibration.arrays import without_diagonal
 from calibration.estimation import estimate_parameters
+from calibration.flow_arrays import without_diagonal
 from microsim.assumptions.calibration import Calibration
 from microsim.data.load import load_dataset
 from microsim.data.observed import latest_year

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import microsim
-from calibration.arrays import without_diagonal
 from calibration.census import census_table
+from calibration.flow_arrays import without_diagonal
 from calibration.flows import loss_rates
 from microsim.components.homes.home_counts import home_figures
 from microsim.data.observed import latest_year

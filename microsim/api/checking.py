@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from calibration.estimation import estimate_parameters
+from microsim.api.options import explained
 from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
 from microsim.data.rates import Rates
@@ -24,13 +25,11 @@ class DataCheck(NamedTuple):
     notices: tuple[str, ...]
 
 
+@explained
 def check(data: Source, base_year: int | None = None, out: str | Path | None = None) -> DataCheck:
     """Read a data set, and find its unusual years, its breaks and its noisy rates.
 
     Args:
-        data: A folder, a workbook or a bundled name; DataFrames by table name; or a loaded data
-            set.
-        base_year: The year to start from, in place of the data set's own.
         out: A folder for unusual.csv. Without it nothing is written.
     """
     if out is not None:

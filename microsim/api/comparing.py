@@ -19,7 +19,7 @@ from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
 from microsim.report.quoted import Quoted
 from microsim.report.wording.comparison_findings import comparison_summary
-from microsim.results.comparison_tables import ComparisonTables, Variant, side_by_side
+from microsim.results.comparison_tables import ComparedResult, ComparisonTables, side_by_side
 from microsim.results.folder import check_destination, read_manifest, read_table
 from microsim.results.forecast_tables import ForecastTables
 from microsim.results.kept_inputs import RATES_FILE, read_rates
@@ -105,7 +105,7 @@ def _named(results: Sequence[Any]) -> list[tuple[str, Any]]:
     return named
 
 
-def _variants(name: str, source: Any) -> Iterator[Variant]:
+def _variants(name: str, source: Any) -> Iterator[ComparedResult]:
     if isinstance(source, Projection | RunTables | ForecastTables):
         yield _of_result(name, source)
     elif _is_path(source) and (path := Path(source).expanduser()).is_dir():
@@ -119,7 +119,7 @@ def _variants(name: str, source: Any) -> Iterator[Variant]:
             people = (
                 pd.DataFrame(totals, published.regions).T.sort_index().dropna(axis=1, how="all")
             )
-            yield Variant(
+            yield ComparedResult(
                 f"{name}, from {base}" if len(published.totals) > 1 else name,
                 pd.concat({POPULATION: people}, names=["indicator", "year"]),
                 why_no_rates="is a table of populations, with no rates",
@@ -132,7 +132,7 @@ def _variants(name: str, source: Any) -> Iterator[Variant]:
         )
 
 
-def _of_result(name: str, result: Projection | RunTables | ForecastTables) -> Variant:
+def _of_result(name: str, result: Projection | RunTables | ForecastTables) -> ComparedResult:
     if isinstance(result, RunTables):
         quoted, scenario = Quoted.of_run(result), result.scenario and result.scenario.name
         areas = result.dataset.areas.named(quoted.axes.regions) if result.dataset else {}
@@ -140,7 +140,7 @@ def _of_result(name: str, result: Projection | RunTables | ForecastTables) -> Va
             name or scenario or result.parameters.name,
             result.parameters.illustrative,
         )
-        return Variant(
+        return ComparedResult(
             name, _wide(quoted.table(), areas), areas, lambda: result.rates, "", illustrative
         )
     if isinstance(result, Projection):
@@ -148,10 +148,12 @@ def _of_result(name: str, result: Projection | RunTables | ForecastTables) -> Va
     else:
         table, name = result.forecast.rename(columns={"central": "value"}), name or result.name
     areas = result.areas.named(table["region"].unique())
-    return Variant(name, _wide(table, areas), areas, lambda: result.rates, "", result.illustrative)
+    return ComparedResult(
+        name, _wide(table, areas), areas, lambda: result.rates, "", result.illustrative
+    )
 
 
-def _of_folder(name: str, folder: Path) -> Variant:
+def _of_folder(name: str, folder: Path) -> ComparedResult:
     manifest = read_manifest(folder)
     command, files, areas = manifest["command"], manifest["files"], manifest.get("areas", {})
     if command not in _CELLS:
@@ -175,7 +177,7 @@ def _of_folder(name: str, folder: Path) -> Variant:
         notices += [f"{name}: its figures are simulated, and have sampling noise."] * (
             command == "run"
         )
-    return Variant(
+    return ComparedResult(
         name,
         figures,
         areas,

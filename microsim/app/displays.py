@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from microsim.app.paired_model import Moment
+from microsim.app.paired_model import PairedMoment
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import signed
 from microsim.report import figures
@@ -27,7 +27,7 @@ _MOST_ROWS = 400
 _OF_REGIONS = "This is shown for single regions. Choose one above."
 
 
-def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
+def key_figures(moment: PairedMoment, region: str) -> list[KeyFigure]:
     index, first = moment.calibrated.places.index(region), moment.calibrated.base_year
     people, baseline = _populations(moment, region)
     ages = moment.measures[0]["mean_age"][: len(people), index]
@@ -36,7 +36,8 @@ def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
     if moment.has_policy:
         changes = moment.scenario.change
         started = moment.year > min(change.start or first for change in changes)
-        alone = ", if all move alone" * (moment.has_families and not moment.simulated)
+        has_links = any(own.links for own in moment.calibration.parameters.components)
+        alone = ", if all move alone" * (has_links and not moment.simulated)
         detail = f"people{alone}" if started else "not started yet"
         impact = KeyFigure("Effect of the policy", signed(people[-1] - baseline[-1]), detail)
     age = KeyFigure(
@@ -53,7 +54,7 @@ def key_figures(moment: Moment, region: str) -> list[KeyFigure]:
 
 
 def region_map(
-    moment: Moment,
+    moment: PairedMoment,
     region: str,
     zoom: bool = False,
     what: MapView | None = None,
@@ -75,7 +76,7 @@ def region_map(
     return [figures.region_graph(places, flows, link_table(graph), marked, colours, **look)]
 
 
-def over_time(moment: Moment, region: str, name: str) -> list[Item]:
+def over_time(moment: PairedMoment, region: str, name: str) -> list[Item]:
     index, (label, unit, *_) = moment.calibrated.places.index(region), indicator(name)
     years = moment.years
     alone = "Simulated" if moment.simulated else "Expected"
@@ -92,7 +93,7 @@ def over_time(moment: Moment, region: str, name: str) -> list[Item]:
     return [figures.trajectories(lines, points, region, label, unit, **look)]
 
 
-def vital(moment: Moment, region: str) -> list[Item]:
+def vital(moment: PairedMoment, region: str) -> list[Item]:
     """The nation's past and assumed rates, and then the region's."""
     calibrated = moment.calibrated
     names = dict.fromkeys([calibrated.places[-1], *[region] * (region in calibrated.regions)])
@@ -100,7 +101,7 @@ def vital(moment: Moment, region: str) -> list[Item]:
     return [assumed_rates(calibrated.vital, *calibrated.past, name, **look) for name in names]
 
 
-def pyramid(moment: Moment, region: str) -> list[Item]:
+def pyramid(moment: PairedMoment, region: str) -> list[Item]:
     run, index = moment.policy, moment.calibrated.places.index(region)
     years = sorted({run.base_year, moment.year})
     labels = {"year": years, **long_tables.cell_labels(run.axes), "region": [region]}
@@ -111,7 +112,7 @@ def pyramid(moment: Moment, region: str) -> list[Item]:
     return [figures.pyramids(cells, rogers, region, **figure_options(moment))]
 
 
-def ageing(moment: Moment, region: str) -> list[Item]:
+def ageing(moment: PairedMoment, region: str) -> list[Item]:
     if moment.policy.years < 5:
         return ["Why the region ages shows here from the fifth year on."]
     if region not in set((table := moment.ageing())["region"]):
@@ -121,7 +122,7 @@ def ageing(moment: Moment, region: str) -> list[Item]:
     return [causes, NO_FLOWS if own["guard"].str.contains("no_flows").all() else CAUSES_EXPLAINED]
 
 
-def components(moment: Moment, region: str) -> list[Item]:
+def components(moment: PairedMoment, region: str) -> list[Item]:
     if not moment.policy.years:
         return ["Births, deaths and moves show here after the first year."]
     if region not in moment.calibrated.regions:
@@ -130,7 +131,7 @@ def components(moment: Moment, region: str) -> list[Item]:
     return [figures.components_over_time(table, region, **figure_options(moment))]
 
 
-def effect(moment: Moment, region: str) -> list[Item]:
+def effect(moment: PairedMoment, region: str) -> list[Item]:
     if not moment.has_policy:
         return ["Set a policy on the left to see its effect here."]
     change = np.subtract(*_populations(moment, region))
@@ -146,7 +147,7 @@ def effect(moment: Moment, region: str) -> list[Item]:
     return [figures.effects(table, **figure_options(moment, height=2.7)), note, *notes]
 
 
-def regions(moment: Moment, what: MapView, region: str) -> Table:
+def regions(moment: PairedMoment, what: MapView, region: str) -> Table:
     """The map's indicator. Of many regions: the one shown, and those at either end."""
     calibrated, (label, unit, decimals, _) = moment.calibrated, indicator(what.name)
     change = MapView(what.name, CHANGE)
@@ -171,7 +172,7 @@ def regions(moment: Moment, what: MapView, region: str) -> Table:
     )
 
 
-def assumed(moment: Moment) -> list[Item]:
+def assumed(moment: PairedMoment) -> list[Item]:
     assumptions = moment.calibration.parameters
     components = assumptions.components
     lines = [
@@ -188,7 +189,7 @@ def assumed(moment: Moment) -> list[Item]:
     return [*lines, behaviour_table(assumptions)]
 
 
-def figure_options(moment: Moment, height: float = _HEIGHT) -> Look:
+def figure_options(moment: PairedMoment, height: float = _HEIGHT) -> Look:
     return Look(
         width=_WIDTH, height=height, illustrative=moment.calibrated.assumptions.illustrative
     )
@@ -205,7 +206,7 @@ def _around(places: pd.DataFrame, region: str) -> pd.DataFrame:
     return places.loc[distances.nsmallest(min(len(places) // 2 + 1, _NEIGHBOURS)).index]
 
 
-def _populations(moment: Moment, region: str) -> list[np.ndarray]:
+def _populations(moment: PairedMoment, region: str) -> list[np.ndarray]:
     """Each year's so far, with the policy and without."""
     index = moment.calibrated.places.index(region)
     return [own["population"][: len(moment.years), index] for own in moment.measures]

@@ -11,19 +11,19 @@ from mesa.visualization.utils import update_counter
 from microsim.app import displays, widgets
 from microsim.app.editor import Versions
 from microsim.app.pair import Pair
-from microsim.app.paired_model import Moment, PairedModel
+from microsim.app.paired_model import PairedModel, PairedMoment
 from microsim.app.saved import STORE, with_stored_policies
 from microsim.app.server import DEFAULT_DATA, HOME
 from microsim.app.shelf import StudyShelf
 from microsim.app.sidebar import Settings
 from microsim.app.state import VisitorState
 from microsim.app.tabs.assumptions import Assumed
-from microsim.app.tabs.compare import Compare
 from microsim.app.tabs.data import Data
 from microsim.app.tabs.downloads import Downloads
 from microsim.app.tabs.outlook_tab import Outlook
 from microsim.app.tabs.overview import Overview, view_choices
 from microsim.app.tabs.person import Person
+from microsim.app.tabs.policies import Compare
 from microsim.report.html_page import stylesheet
 from microsim.studies.study_file import Study
 
@@ -236,7 +236,7 @@ def Results(state: VisitorState, model: PairedModel, tab: str) -> None:
                 Downloads(state, model, model.years_run)
 
 
-def _headline(state: VisitorState, moment: Moment, region: str, tab: str) -> None:
+def _headline(state: VisitorState, moment: PairedMoment, region: str, tab: str) -> None:
     first, last = moment.calibrated.base_year, moment.calibrated.last_year
     with widgets.row("ms-wrap", "ms-headline"):
         widgets.choice("Region shown", region, moment.calibrated.places, state.region.set)

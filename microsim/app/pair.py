@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import solara
 
-from microsim.app.paired_model import Moment
+from microsim.app.paired_model import PairedMoment
 from microsim.report.html_page import item_html
 
 Panel = tuple  # a function from `displays`, then its arguments after the moment
@@ -17,7 +17,7 @@ _PAUSE = 0.6  # seconds without a new year, after which the years count as stopp
 
 
 @solara.component
-def Pair(moment: Moment, left: Panel, right: Panel) -> None:
+def Pair(moment: PairedMoment, left: Panel, right: Panel) -> None:
     running = use_running(moment)
     with solara.Div(classes=["ms-columns"]):
         for turn, panel in enumerate((left, right)):
@@ -25,7 +25,7 @@ def Pair(moment: Moment, left: Panel, right: Panel) -> None:
 
 
 @solara.component
-def Drawing(moment: Moment, panel: Panel, waits: bool, kind: str = "ms-drawing") -> None:
+def Drawing(moment: PairedMoment, panel: Panel, waits: bool, kind: str = "ms-drawing") -> None:
     shown = solara.use_ref(moment)
     if not (waits and shown.current.calibration is moment.calibration):
         shown.current = moment
@@ -39,7 +39,7 @@ def Drawing(moment: Moment, panel: Panel, waits: bool, kind: str = "ms-drawing")
     )
 
 
-def use_running(moment: Moment) -> bool:
+def use_running(moment: PairedMoment) -> bool:
     """Whether the years are running: this moment came quickly, and no pause has followed it."""
     timer = solara.use_ref(None)
     paused_at, set_paused_at = solara.use_state(None)

@@ -33,7 +33,7 @@ _COMPILED: set[tuple[str, ...]] = set()  # the components of each model that has
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class PairedMoment:
     """All that the views show of one year: of the simulated run, or of the expected values.
 
     The model may step on while they are drawn.
@@ -49,7 +49,9 @@ class Moment:
     events: pd.DataFrame  # of the people whose lives are followed
     decomposed: dict[Period, pd.DataFrame]  # shared by a run's moments, since the past is settled
     simulated: bool = True
-    whole: "Moment | None" = None  # the last year of the same values, if this is an earlier one
+    whole: "PairedMoment | None" = (
+        None  # the last year of the same values, if this is an earlier one
+    )
 
     @property
     def year(self) -> int:
@@ -75,7 +77,7 @@ class Moment:
         own = measure(self.policy, self.calibrated)
         return own, own if self.baseline is self.policy else measure(self.baseline, self.calibrated)
 
-    def at(self, year: int) -> "Moment":
+    def at(self, year: int) -> "PairedMoment":
         years = min(max(year - self.policy.base_year, 0), self.policy.years)
         policy, baseline = (
             replace(
@@ -135,7 +137,7 @@ class PairedModel:
         alignment = calibrated.calibration.alignment
         self._hazards = [under_scenario(assumptions, x, alignment) for x in arms(self._scenario)]
         self._draws = self.key[0][0], calibrated.base_year, settings.seed, settings.sample
-        self._moment: Moment | None = None
+        self._moment: PairedMoment | None = None
         self._closed = False
         # So that the first Step need not compile.
         if (in_use := tuple(own.name for own in assumptions.components)) not in _COMPILED:
@@ -148,7 +150,7 @@ class PairedModel:
         self.expected = replace(self._moment_of(runs, pd.DataFrame(), {}), simulated=False)
 
     @property
-    def moment(self) -> Moment:
+    def moment(self) -> PairedMoment:
         """The people are drawn when first needed, so that a changed policy is answered sooner."""
         if (moment := self._moment) is not None:
             return moment
@@ -196,16 +198,18 @@ class PairedModel:
             self._closed = True
             _close(self._models)
 
-    def _observe(self, decomposed: dict[Period, pd.DataFrame]) -> Moment:
+    def _observe(self, decomposed: dict[Period, pd.DataFrame]) -> PairedMoment:
         runs = [model.trajectory() for model in self._models]
         self._moment = self._moment_of(runs, self._lives.events(), decomposed)
         return self._moment
 
     def _moment_of(
         self, runs: list[Trajectory], events: pd.DataFrame, decomposed: dict[Period, pd.DataFrame]
-    ) -> Moment:
+    ) -> PairedMoment:
         paired = self._hazards[0], self._hazards[-1], runs[0], runs[-1]
-        return Moment(self.calibrated, self._scenario, self._draws, *paired, events, decomposed)
+        return PairedMoment(
+            self.calibrated, self._scenario, self._draws, *paired, events, decomposed
+        )
 
 
 def _close(models: list[RegionalModel]) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -20,6 +20,7 @@ from microsim.app.paired_model import PairedModel
 from microsim.app.shelf import StudyShelf
 from microsim.errors import InputError
 from microsim.report.excel import workbook_bytes
+from microsim.report.html_page import Item
 from microsim.studies.calibrated import Calibrated
 from microsim.studies.indicators import MapView
 from microsim.studies.levers import PolicyDraft
@@ -81,6 +82,9 @@ class VisitorState:
         return in_page_words(
             text, self.editor.now.wanted.study, self.folder.root, self.shelf.scratch
         )
+
+    def worded(self, items: Iterable[Item]) -> list[Item]:
+        return [self.plain(item) if isinstance(item, str) else item for item in items]
 
     def open(self, folder: StudyFolder) -> None:
         self._change_folder(lambda: (folder, Versions(self.shelf.study_in(folder))))

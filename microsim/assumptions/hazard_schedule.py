@@ -96,18 +96,18 @@ class HazardSchedule(Shown):
     def hazards(self, year: int, population: Floats) -> Year:
         conditions, found = self.conditions(year, population), self._base_year
         if conditions is not self._base:
-            parameters, assumed, choice = self.parameters, self.assumed(year), found.choice
-            if assumed.rates.migration is not parameters.rates.migration:
+            assumptions, assumed, choice = self.parameters, self.assumed(year), found.choice
+            if assumed.rates.migration is not assumptions.rates.migration:
                 choice = self._choice_by_state(choice.base, assumed)
-            if self.policy or parameters.behaviour.feedback:
-                choice = with_prospects(choice, prospects(conditions, parameters))
+            if self.policy or assumptions.behaviour.feedback:
+                choice = with_prospects(choice, prospects(conditions, assumptions))
             found = found._replace(
                 rates=self._rates(conditions),
                 outcomes=found.outcomes
-                if assumed.changes is parameters.changes
+                if assumed.changes is assumptions.changes
                 else self._outcomes(assumed),
                 qualification_shares=_inherited(assumed)
-                if assumed.inheritance is not parameters.inheritance
+                if assumed.inheritance is not assumptions.inheritance
                 else found.qualification_shares,
                 immigrants=np.array(conditions.levels["immigration"], order="C"),
                 choice=choice,
@@ -139,17 +139,17 @@ class HazardSchedule(Shown):
 
     @cached_property
     def _base_year(self) -> Year:
-        parameters, shape = self.parameters, self.base_population.shape
-        rates = parameters.rates
+        assumptions, shape = self.parameters, self.base_population.shape
+        rates = assumptions.rates
         return Year(
             rates.base_year,
-            tuple(process.event for process in processes(parameters.changes)),
+            tuple(process.event for process in processes(assumptions.changes)),
             self._rates(self._base),
-            self._outcomes(parameters),
+            self._outcomes(assumptions),
             np.tile(rates.sex_shares, (shape[0], 1)),
-            _inherited(parameters),
+            _inherited(assumptions),
             np.array(self._base.levels["immigration"], order="C"),
-            self._choice_by_state(prospects(self._base, parameters), parameters),
+            self._choice_by_state(prospects(self._base, assumptions), assumptions),
         )
 
     def _choice_by_state(self, base: Prospects, assumptions: Assumptions) -> Choice:
@@ -174,10 +174,10 @@ class HazardSchedule(Shown):
             rates = replace(rates, migration=PairList.of_table(rates.migration))
         return base_choice(base, rates, self.parameters.behaviour)
 
-    def _outcomes(self, parameters: Assumptions) -> Floats:
+    def _outcomes(self, assumptions: Assumptions) -> Floats:
         shape = self.base_population.shape
-        outcomes = np.empty((len(parameters.changes), *shape, shape[-1]))
-        for index, table in enumerate(parameters.changes.values()):
+        outcomes = np.empty((len(assumptions.changes), *shape, shape[-1]))
+        for index, table in enumerate(assumptions.changes.values()):
             paths = table.sum(axis=(0, 1, 2))  # for a scenario that adds to a rate of zero
             usual = ratio(paths, paths.sum(axis=-1, keepdims=True))
             outcomes[index] = ratio(table, table.sum(axis=-1, keepdims=True), usual)

@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class _Baseline:
+class _Keyed:
     key: tuple
     schedule: HazardSchedule = field(compare=False)  # held, so that no id in the key is used again
 
@@ -27,6 +27,6 @@ def once_per_baseline(
         given = schedule.parameters
         tables = given.rates, given.ahead, given.economy, given.graph, given.changes, given.risks
         key = given.behaviour, given.returning, *map(id, (*tables, schedule.alignment))
-        return cached(_Baseline(key, schedule))
+        return cached(_Keyed(key, schedule))
 
     return reused

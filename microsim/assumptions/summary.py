@@ -6,8 +6,7 @@ changes are met in rounds, and a change waits for the rounds of those that move 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -23,6 +22,8 @@ from microsim.assumptions.goals import (
     stacked,
 )
 from microsim.assumptions.grouped import feedback_on_rates
+from microsim.assumptions.hazard_schedule import HazardSchedule
+from microsim.assumptions.reuse import once_per_baseline
 from microsim.assumptions.solver import RateSolver
 from microsim.assumptions.targets import Target
 from microsim.data.assembly.traits import ASSUMED_HEADSHIP
@@ -55,7 +56,8 @@ class SummaryChanges:
         feedback = feedback_on_rates(assumptions) if crowded else None
         solver = partial(RateSolver, base, patterns=patterns, feedback=feedback)
         # Round k starts from the rates of solver k, and solver k + 1 meets it.
-        self._solvers = [_with_feedback(assumptions) if again else solver(assumptions.rates_in)]
+        baseline = HazardSchedule(assumptions)
+        self._solvers = [_with_feedback(baseline) if again else solver(assumptions.rates_in)]
         for number in range(len(self._rounds)):
             self._solvers.append(solver(self._solvers[-1].nearest, partial(self._goals, number)))
         self.course = self._solvers[-1]  # the name that an earlier release gave it
@@ -101,23 +103,10 @@ class SummaryChanges:
         return stacked(earlier, list(own.values()), len(self._assumptions.rates.axes.regions))
 
 
-def _with_feedback(assumptions: Assumptions) -> RateSolver:
+@once_per_baseline
+def _with_feedback(baseline: HazardSchedule) -> RateSolver:
     """The baseline's goals, met with feedback. A plan tries a hundred policies on one baseline."""
-    parts = assumptions.rates, assumptions.ahead, assumptions.economy, assumptions.graph
-    return _solved(
-        _UnchangedRates((assumptions.behaviour.model_dump_json(), *map(id, parts)), assumptions)
-    )
-
-
-@dataclass(frozen=True)
-class _UnchangedRates:
-    key: tuple
-    assumptions: Assumptions = field(compare=False)  # held, so that no id in the key is used again
-
-
-@lru_cache(maxsize=2)
-def _solved(baseline: _UnchangedRates) -> RateSolver:
-    given = baseline.assumptions
+    given = baseline.parameters
     feedback = feedback_on_rates(given)
     solver = RateSolver(given.rates, given.rates_in, given.goals_in, given.patterns, feedback)
     solver.nearest(len(given.goals) - 1)  # all of it now, since threads may share it

@@ -21,7 +21,7 @@ _HEADINGS = {
 
 
 @flags_of(
-    "backtests",
+    "api.backtests",
     "backtest",
     base_year=Option(
         terminal="A year, a span such as 1997-2006, or all that are feasible.",

@@ -4,7 +4,7 @@ from microsim.cli.console import say, show_notes
 from microsim.cli.flags import Flags, flags_of, with_folder
 
 
-@flags_of("preparation", "calibrate")
+@flags_of("api.preparation", "calibrate")
 def command(flags: Flags) -> None:
     """Estimate and save the parameters, for --calibration to reuse."""
     flags = with_folder(flags, "calibrate", flags["data"])

@@ -1,23 +1,14 @@
 """`microsim check`."""
 
-from pathlib import Path
-from typing import Annotated
-
-from microsim.api.options import OPTIONS, Option
+from microsim.api.options import OPTIONS
 from microsim.cli.console import notify, say, show_regions, show_table
-from microsim.cli.flags import as_flag
+from microsim.cli.flags import Flags, flags_of
 from microsim.cli.progress_bar import show_progress
 from microsim.display import title
 
-_OUT = Option(terminal="A folder for unusual.csv. Without it nothing is written.")
 
-
-def command(
-    data: Annotated[str, as_flag(OPTIONS["data"])],
-    base_year: Annotated[int | None, as_flag(OPTIONS["base_year"])] = None,
-    out: Annotated[Path | None, as_flag(_OUT)] = None,
-    region: Annotated[list[str] | None, as_flag(OPTIONS["region"])] = None,
-) -> None:
+@flags_of("api.checking", "check", region=OPTIONS["region"])
+def command(flags: Flags) -> None:
     """Read the data; say what was understood, assumed, unusual or wrong."""
     import pandas as pd
 
@@ -26,9 +17,10 @@ def command(
     from microsim.report.leading import pick_regions
     from microsim.report.wording.known_years import check_verdict
 
+    region, out = flags.pop("region"), flags["out"]
     with show_progress(compiles=False) as progress:
         progress("Reading the data")
-        checked = check(data, base_year, out)
+        checked = check(**flags)
     dataset = checked.dataset
     say(title(dataset.name, dataset.illustrative) + "\n")
     say("\n".join(describe(dataset)) + "\n")

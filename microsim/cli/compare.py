@@ -14,7 +14,7 @@ _RESULTS = (
 
 
 @flags_of(
-    "comparing",
+    "api.comparing",
     "compare",
     results=Option(terminal=_RESULTS, typed_as=list[Path], metavar="RESULT...", positional=True),
 )

@@ -18,7 +18,7 @@ _REGIONS_IN_FULL = 4  # with more, only migration's effect is shown by region
 
 
 @flags_of(
-    "ageing",
+    "api.ageing",
     "decompose",
     data=Option(typed_as=str, metavar="DATA_OR_RUN", positional=True),
     start=Option(terminal="The period's first year.", flag="--from"),

@@ -9,7 +9,7 @@ from microsim.cli.progress_bar import show_progress
 
 
 @flags_of(
-    "experiments",
+    "api.experiments",
     "experiment",
     files=Option("Scenarios in TOML.", typed_as=list[Path], metavar="FILE...", positional=True),
     scenario=OPTIONS["scenario"],

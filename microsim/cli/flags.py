@@ -29,13 +29,13 @@ _PLAIN = {kind.__name__: kind for kind in (bool, int, float, str)}
 def flags_of(
     module: str, function: str, /, optional: Sequence[str] = (), **special: Option
 ) -> Callable[[Callable[[Flags], None]], Callable[..., None]]:
-    """Make a command that takes the arguments of a function of `microsim.api.MODULE`.
+    """Make a command that takes the arguments of a function of `microsim.MODULE`.
 
     `special` gives the terminal's form of arguments that `OPTIONS` lacks, or that differ in this
     command. One that the function does not take is a further flag, which is None by default.
     So are the `optional` arguments, which the function needs and the command can do without.
     """
-    definition = _definition(f"microsim.api.{module}", function)
+    definition = _definition(f"microsim.{module}", function)
     meanings = own_meanings(ast.get_docstring(definition) or "")
     arguments = {name: (annotation, default) for name, annotation, default in _listed(definition)}
     arguments |= {name: ("", None) for name in special if name not in arguments}

@@ -15,7 +15,7 @@ def _threshold(passing: str) -> Option:
 
 
 @flags_of(
-    "forecasts",
+    "api.forecasts",
     "forecast",
     assumptions=replace(
         OPTIONS["assumptions"],

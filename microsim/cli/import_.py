@@ -13,7 +13,7 @@ def _many(metavar: str, text: str) -> Option:
 
 
 @flags_of(
-    "importing",
+    "api.importing",
     "import_table",
     optional=("table", "out"),
     files=Option(typed_as=list[Path], metavar="FILE...", positional=True),

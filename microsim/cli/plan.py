@@ -9,7 +9,7 @@ from microsim.cli.progress_bar import show_progress
 
 
 @flags_of(
-    "planning",
+    "api.planning",
     "plan",
     source=Option(terminal="A plan in TOML.", typed_as=Path, metavar="FILE", positional=True),
     data=PYTHON_ONLY,

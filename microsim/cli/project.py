@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _REGIONS_IN_FULL = 4  # with more, the details would push the answer off the screen
 
 
-@flags_of("projection", "project")
+@flags_of("api.projection", "project")
 def command(flags: Flags) -> None:
     """Who will live where, by the Rogers projection; the life table and stable population."""
     flags = with_folder(flags, "project", flags["data"])

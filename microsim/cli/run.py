@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from microsim.api.run_result import Run
 
 
-flags_of_run = flags_of("simulation", "run", person_class=PYTHON_ONLY)
+flags_of_run = flags_of("api.simulation", "run", person_class=PYTHON_ONLY)
 
 
 def simulated(command: str, flags: Flags, show: Callable[["Run"], None]) -> "Run":

@@ -1,34 +1,28 @@
 """`microsim study`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from microsim.api.options import OPTIONS, Option
+from microsim.api.options import Option
 from microsim.cli.console import conclude, say_all
-from microsim.cli.flags import as_flag
+from microsim.cli.flags import Flags, flags_of
 from microsim.cli.progress_bar import show_progress
 
-_FOLDER = Option("A study's folder, which holds study.toml.", metavar="FOLDER", positional=True)
-_OUT = Option("A folder for the results. By default, results in the study's folder.")
 
-
-def command(
-    folder: Annotated[Path, as_flag(_FOLDER)],
-    out: Annotated[Path | None, as_flag(_OUT)] = None,
-    report: Annotated[bool, as_flag(OPTIONS["report"])] = True,
-    excel: Annotated[bool, as_flag(OPTIONS["excel"])] = False,
-) -> None:
+@flags_of(
+    "studies.making",
+    "study",
+    folder=Option(typed_as=Path, metavar="FOLDER", positional=True),
+    out=Option(terminal="The result folder. By default, results in the study's.", typed_as=Path),
+)
+def command(flags: Flags) -> None:
     """Make every figure that the app shows of a study."""
     from microsim.studies.making import study
 
-    out = (out or folder / "results").expanduser()
+    flags["out"] = flags["out"] or flags["folder"] / "results"
     with show_progress() as progress:
-        results = study(folder, out, report, excel, progress)
+        results = study(**flags, progress=progress)
     say_all(results.forecast.summary(), "The forecast")
-    for title, part in {
-        "The variants": results.compare,
-        "The policies": results.experiment,
-    }.items():
+    for title, part in ("The variants", results.compare), ("The policies", results.experiment):
         if part:
             say_all(["\n\n".join(part.summary())], title)
-    conclude(results.forecast.notices, out)
+    conclude(results.forecast.notices, flags["out"])

@@ -19,6 +19,7 @@ from microsim.data.flow_tables import weighted_mean
 from microsim.data.observed import no_moves
 from microsim.data.rates import Rates
 from microsim.forecasting.known import has_observed_pairs, known_in
+from microsim.forecasting.past import POOLED_YEARS
 from microsim.forecasting.trend import Trend, fit_trend
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import between_steps, rogers_projection
@@ -33,6 +34,16 @@ class Method:
 
     trend: bool = True  # or else the latest known rates hold
     lag: int | None = None  # years until flows follow the economy; None if they ignore it
+
+    # Release 0.1.0 tuned the next four, and they now describe the fixed method. Years are the most
+    # that it pools, and `shrinkage` was a share of every pair's net flow.
+    smooth, shrinkage = False, 0.0
+
+    @property
+    def migration_years(self) -> int:
+        return POOLED_YEARS if self.trend else 1
+
+    vital_years = migration_years
 
     def describe(self) -> str:
         rates = "follows the trend" if self.trend else "holds the latest known rates constant"
@@ -99,15 +110,15 @@ class Forecaster:
         if trend:
             width, periods = self.known.axes.width, trend.periods
             ahead = tuple(trend.ahead(years + -years % width))
-            parameters = replace(Assumptions.of(ahead[0], self.known), ahead=ahead)
-            alignment = align(parameters, years)
+            assumptions = replace(Assumptions.of(ahead[0], self.known), ahead=ahead)
+            alignment = align(assumptions, years)
         else:
             periods = self._latest_periods()
-            parameters = Assumptions.of(self.latest_rates(), self.known)
+            assumptions = Assumptions.of(self.latest_rates(), self.known)
         if method.lag is None or not (self.known.economy and periods):
-            schedule = Calibration(parameters, alignment)
+            schedule = Calibration(assumptions, alignment)
         else:
-            schedule = self._responding(parameters, periods, method.lag)
+            schedule = self._responding(assumptions, periods, method.lag)
             schedule = replace(schedule, alignment=alignment)
         trajectory = expected_values(schedule, years)
         flows = trajectory.flows if has_observed_pairs(self.known) else np.zeros(0)
@@ -141,18 +152,18 @@ class Forecaster:
         return (self._period(max(flows.by_year)),) if flows else ()
 
     def _responding(
-        self, parameters: Assumptions, periods: tuple[Period, ...], lag: int
+        self, assumptions: Assumptions, periods: tuple[Period, ...], lag: int
     ) -> Calibration:
         """Flows follow the change in the economy since the years that produced the base rates."""
-        parameters, _ = with_sensitivity(parameters, self.known, self._period, lag)
+        assumptions, _ = with_sensitivity(assumptions, self.known, self._period, lag)
         years = [year - lag for period in periods for year in range(period.start, period.end)]
-        columns = {**parameters.economy.columns, **mean_economy(self.known.economy, years)}
-        parameters = replace(parameters, economy=replace(parameters.economy, columns=columns))
+        columns = {**assumptions.economy.columns, **mean_economy(self.known.economy, years)}
+        assumptions = replace(assumptions, economy=replace(assumptions.economy, columns=columns))
         if years[0] < (first := min(self.known.economy)):
             notice = (
                 f"The economy starts in {first}, and that year stands for those from {years[0]}."
             )
-            parameters = replace(parameters, notices=(*parameters.notices, notice))
+            assumptions = replace(assumptions, notices=(*assumptions.notices, notice))
 
         def follow(base: Conditions, year: int) -> Conditions:
             levels = dict(base.levels)
@@ -160,4 +171,4 @@ class Forecaster:
                 levels[name] = np.broadcast_to(values[:, None, None], levels[name].shape)
             return replace(base, levels=levels)
 
-        return Calibration(parameters, policy=follow)
+        return Calibration(assumptions, policy=follow)

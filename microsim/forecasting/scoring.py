@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calibration.arrays import without_diagonal
 from calibration.census import census_table
+from calibration.flow_arrays import without_diagonal
 from calibration.flows import flow_period, loss_rates
 from calibration.transitions import transition_probabilities
 from microsim.data.axes import Floats

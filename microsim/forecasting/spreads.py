@@ -25,16 +25,18 @@ MOMENTUM = 0.6  # assumed: the share of a year's change in log fertility that th
 
 
 @dataclass(frozen=True)
-class Spread:
+class RateSpread:
     size: float  # a standard deviation
     years: int = 0  # the known years behind it; with fewer than two it is wholly assumed
 
 
 @dataclass(frozen=True)
 class Spreads:
-    fertility: Spread = Spread(ASSUMED_FERTILITY)  # of a year's change in the log rates
-    mortality: Spread = Spread(ASSUMED_MORTALITY)  # the same, about their trend
-    external: Spread = Spread(ASSUMED_EXTERNAL)  # of net migration per person, about its mean
+    fertility: RateSpread = RateSpread(ASSUMED_FERTILITY)  # of a year's change in the log rates
+    mortality: RateSpread = RateSpread(ASSUMED_MORTALITY)  # the same, about their trend
+    external: RateSpread = RateSpread(
+        ASSUMED_EXTERNAL
+    )  # of net migration per person, about its mean
     mean_error: float = 1.0  # that of the mean itself, as a share of `external`
     regional: Floats | float = 0.0  # of each region's growth rate less the nation's, beyond chance
     turnover: float = 0.0  # moves in and out per person-year, as the regions' swings show them
@@ -89,13 +91,13 @@ def fit_spreads(dataset: Dataset | None) -> Spreads:
     )
 
 
-def _walk(past: Past, unusual: UnusualYears, table: str, assumed: float) -> Spread:
+def _walk(past: Past, unusual: UnusualYears, table: str, assumed: float) -> RateSpread:
     """From each year's events over those that the mean rates of all the years would give."""
     counts: Series = getattr(past, table)
     measured = past.measured(getattr(past.known, table), counts)
     years = [x for x in measured if x not in unusual.left_out(table) and counts[x].any()]
     if len(years) < 2:
-        return Spread(assumed)
+        return RateSpread(assumed)
     rates, gaps = national_rates(past, counts, years), np.diff(years)
     events = np.array([counts[year].sum() for year in years])
     expected = [(rates * past.exposure(year)[:, : len(rates)]).sum() for year in years]
@@ -105,19 +107,19 @@ def _walk(past: Past, unusual: UnusualYears, table: str, assumed: float) -> Spre
     # The chance of small numbers is added to the draws apart, and must not count twice.
     chance = (1 / events[1:] + 1 / events[:-1]) / gaps
     squares = max((changes**2 / gaps).sum() - count * chance.mean(), 0)
-    return Spread(_blended(squares, count, assumed), len(years))
+    return RateSpread(_blended(squares, count, assumed), len(years))
 
 
-def _external(past: Past, unusual: UnusualYears) -> tuple[Spread, float]:
+def _external(past: Past, unusual: UnusualYears) -> tuple[RateSpread, float]:
     gone = unusual.left_out("external", *("population", "migration") * past.infers_external)
     years = [year for year in past.net_external if year not in gone]
     if len(years) < 2:
-        return Spread(ASSUMED_EXTERNAL), 1.0
+        return RateSpread(ASSUMED_EXTERNAL), 1.0
     net = [ratio(past.net_external[year].sum(), past.exposure(year).sum()) for year in years]
     # Neighbouring years are alike, so they stray less from their own mean than from the true one.
     alike = float((PERSISTENCE ** np.abs(np.subtract.outer(years, years))).mean())
     size = _blended(len(years) * np.var(net), len(years) * (1 - alike), ASSUMED_EXTERNAL)
-    return Spread(size, len(years)), alike**0.5
+    return RateSpread(size, len(years)), alike**0.5
 
 
 def _regional(known: Dataset, unusual: UnusualYears) -> tuple[Floats | float, float]:

@@ -64,6 +64,11 @@ class Commuting:
         pull[np.diag_indices(len(pull))] = 0
         return cls(assumptions, labour.commuting_sensitivity, pull)
 
+    @property
+    def parameters(self) -> Assumptions:
+        """The name that an earlier release gave the assumptions."""
+        return self.assumptions
+
     def shares(self, conditions: Conditions) -> Floats:
         """Of an origin's workers, those who work in each region, the origin included."""
         wages = self.sensitivity * _wages(conditions, self.assumptions)

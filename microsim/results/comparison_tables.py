@@ -19,7 +19,7 @@ WHOLE, OTHER = "All", "other"
 
 
 @dataclass(frozen=True)
-class Variant:
+class ComparedResult:
     """One of the results to compare."""
 
     name: str
@@ -66,7 +66,7 @@ class ComparisonTables(Shown):
         return text, self.at_end().round().reset_index()
 
 
-def side_by_side(variants: Sequence[Variant]) -> dict:
+def side_by_side(variants: Sequence[ComparedResult]) -> dict:
     """The fields of a `ComparisonTables`.
 
     Areas and the whole are summed afresh, so that they cover the same regions in every result.
@@ -131,7 +131,7 @@ def side_by_side(variants: Sequence[Variant]) -> dict:
     }
 
 
-def _with_same_names(variants: Sequence[Variant], areas: list[str]) -> list[Variant]:
+def _with_same_names(variants: Sequence[ComparedResult], areas: list[str]) -> list[ComparedResult]:
     """A region takes the name that an earlier result gave it, as where one has only its code."""
     known, renamed = list(areas), []
     for variant in variants:
@@ -145,7 +145,7 @@ def _with_same_names(variants: Sequence[Variant], areas: list[str]) -> list[Vari
     return renamed
 
 
-def _interpolated(earlier: Variant, later: Variant) -> Variant:
+def _interpolated(earlier: ComparedResult, later: ComparedResult) -> ComparedResult:
     inside = [year for year in later.years if year < earlier.years[-1]]
     if not inside:
         raise InputError(
@@ -161,8 +161,8 @@ def _interpolated(earlier: Variant, later: Variant) -> Variant:
 
 
 def _parts(
-    first: Variant,
-    other: Variant,
+    first: ComparedResult,
+    other: ComparedResult,
     gaps: pd.DataFrame,
     with_totals: Callable[[pd.DataFrame], pd.DataFrame],
 ) -> pd.DataFrame:

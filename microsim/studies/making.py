@@ -11,6 +11,7 @@ from microsim.ageing import ageing_of_run
 from microsim.api.comparing import ResultComparison, compare
 from microsim.api.experiments import Experiment, experiment
 from microsim.api.forecasts import Forecast, forecast
+from microsim.api.options import explained
 from microsim.api.output import result_folder
 from microsim.api.progress import Progress, silent
 from microsim.api.projection import project
@@ -129,6 +130,7 @@ class StudyResults:
     compare: ResultComparison | None = None
 
 
+@explained
 def study(
     folder: str | Path,
     out: str | Path | None = None,
@@ -139,11 +141,7 @@ def study(
     """Make every figure that the app shows of a study.
 
     Args:
-        folder: It holds study.toml.
-        out: A folder for the results. Without it nothing is written.
-        report: Whether to write each part's report.html.
-        excel: Whether to write each part's results.xlsx.
-        progress: Called with the name of a stage, how much of it is done, and its total.
+        folder: A study's folder, which holds study.toml.
     """
     kept = StudyFolder(Path(folder).expanduser().absolute())
     decided = kept.load()

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from calibration import poisson
-from calibration.arrays import without_diagonal
 from calibration.estimation import estimate, estimate_parameters
+from calibration.flow_arrays import without_diagonal
 from calibration.rogers_castro import RogersCastro
 from calibration.transitions import transition_probabilities
 from experiments.recover_behaviour import Design, agents_data, recover

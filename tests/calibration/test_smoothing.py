@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from calibration.arrays import without_diagonal
+from calibration.flow_arrays import without_diagonal
 from calibration.smoothing import shrink, smooth_movers
 from microsim.data.axes import Axes
 from microsim.data.synthetic import generate_rates

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from calibration.arrays import without_diagonal
 from calibration.estimation import estimate_parameters
+from calibration.flow_arrays import without_diagonal
 from calibration.rogers_castro import RogersCastro
 from calibration.transitions import MOST_MOVES, move_rates, transition_probabilities, years_by_age
 from experiments.census_transitions import errors, plain_rates, simulated_census

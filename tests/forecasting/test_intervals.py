@@ -9,10 +9,10 @@ from microsim import Assumptions, Calibration
 from microsim.data.synthetic import generate_rates
 from microsim.forecasting.futures import draw_populations
 from microsim.forecasting.intervals import prediction_intervals
-from microsim.forecasting.spreads import Normal, Spread, Spreads
+from microsim.forecasting.spreads import Normal, RateSpread, Spreads
 from microsim.macro.expected import expected_values
 
-STILL = Spreads(Spread(0), Spread(0), Spread(0))
+STILL = Spreads(RateSpread(0), RateSpread(0), RateSpread(0))
 
 
 def expected(rates, years):
@@ -52,7 +52,9 @@ def test_a_departure_is_carried_on_as_the_exact_model_carries_it(field):
 
 
 def test_paths_have_the_spreads_that_their_equations_give():
-    spreads = Spreads(Spread(0.03), Spread(0.02, 15), Spread(0.004), 0.5, np.array([0.01]))
+    spreads = Spreads(
+        RateSpread(0.03), RateSpread(0.02, 15), RateSpread(0.004), 0.5, np.array([0.01])
+    )
     [found] = islice(spreads.paths(1, Normal(40_000, 1)), 24, 25)
     # Fertility sums 25 changes, of which two that are k years apart have a correlation of 0.6^k.
     alike = 0.6 ** np.abs(np.subtract.outer(range(25), range(25)))
@@ -108,7 +110,7 @@ def test_the_nations_interval_does_not_depend_on_how_it_is_divided(flat_rates, p
 def test_swings_in_external_migration_widen_the_nations_interval(flat_rates):
     """With nothing else uncertain, the width is that of the sum of ten reverting departures."""
     rates = flat_rates(people=1e9, mortality=1e-9)
-    spreads = replace(STILL, external=Spread(0.01), mean_error=0)
+    spreads = replace(STILL, external=RateSpread(0.01), mean_error=0)
     totals = final_people(rates, 10, spreads, 4000).sum(axis=(0, 1, 2))
     lasting = (1 - 0.8 ** np.arange(1, 11)) / 0.2  # what each year's fresh departure adds in all
     by_hand = 0.01 * 0.6 * np.sqrt((lasting**2).sum())

@@ -10,7 +10,7 @@ import solara
 from microsim.app import displays, widgets
 from microsim.app.messages import LAYERS
 from microsim.app.pair import Drawing
-from microsim.app.paired_model import Moment
+from microsim.app.paired_model import PairedMoment
 from microsim.app.state import VisitorState
 from microsim.app.tabs.data import Uploader
 from microsim.app.tabs.downloads import output_downloads
@@ -34,7 +34,7 @@ _SERIES = {
 
 
 @solara.component
-def Assumed(state: VisitorState, moment: Moment, region: str, shown: bool) -> None:
+def Assumed(state: VisitorState, moment: PairedMoment, region: str, shown: bool) -> None:
     calibrated = moment.calibrated
     with solara.Div():
         if not shown:
@@ -45,12 +45,11 @@ def Assumed(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
             if calibrated.past[0]["year"].nunique() > 1:
                 UnusualYears(state, calibrated, region)
         Variants(state, calibrated, region)
-        items = displays.assumed(moment)
-        widgets.show(*(state.plain(x) if isinstance(x, str) else x for x in items))
+        widgets.show(*state.worded(displays.assumed(moment)))
 
 
 @solara.component
-def Layers(state: VisitorState, moment: Moment) -> None:
+def Layers(state: VisitorState, moment: PairedMoment) -> None:
     study, calibrated, edit = state.study, moment.calibrated, state.editor.edit
     chosen, choose = solara.use_state({})
     number = solara.use_reactive(None)
@@ -82,8 +81,7 @@ def Layers(state: VisitorState, moment: Moment) -> None:
     def laid(path: str, own: Study) -> Study:
         return own.changed(assumptions=[*without(own.assumptions, path), path])
 
-    with solara.Div(classes=["ms-card"]):
-        widgets.heading("Your own assumptions and targets")
+    with widgets.card("Your own assumptions and targets"):
         widgets.hint("Each runs in a straight line from the base year, and then stays level.")
         with widgets.row("ms-wrap"):
             for (label, known), value in zip(options.items(), values, strict=True):
@@ -124,8 +122,7 @@ def Variants(state: VisitorState, calibrated: Calibrated, region: str) -> None:
     def deleted(variant: Variant, own: Study) -> Study:
         return own.changed(variants=without(own.variants, variant))
 
-    with solara.Div(classes=["ms-card"], attributes={"role": "group", "aria-label": "Variants"}):
-        widgets.heading("Variants")
+    with widgets.card("Variants"):
         with solara.Div():
             for each in study.variants:
                 layers = [LAYERS.get(x, Path(x).name) for x in each.assumptions or ["constant"]]
@@ -152,7 +149,7 @@ def Variants(state: VisitorState, calibrated: Calibrated, region: str) -> None:
             rows = ends[ends.index.isin([region, *calibrated.places[len(calibrated.regions) :]])]
             title = f"People in {output.result.last_year}, with no policy"
             table = rows.reset_index(names="Region", allow_duplicates=True)
-            widgets.show(Table(title, table, dict.fromkeys(rows, ",.0f")), *output.result.summary())
+            widgets.show(Table(title, table, ",.0f"), *output.result.summary())
             output_downloads(output)
 
 
@@ -174,10 +171,7 @@ def UnusualYears(state: VisitorState, calibrated: Calibrated, region: str) -> No
 
     rules = stated if state.study.history is None else state.study.history
     national = ~unusual["region"].isin(calibrated.regions) | (len(calibrated.regions) == 1)
-    with solara.Div(
-        classes=["ms-card"], attributes={"role": "group", "aria-label": "Unusual years"}
-    ):
-        widgets.heading("Unusual years")
+    with widgets.card("Unusual years"):
         widgets.hint(
             f"These are those of all regions together and of {region}. The trend treats them as "
             "shown, and constant rates take the base year as it is."
@@ -202,7 +196,7 @@ def UnusualYears(state: VisitorState, calibrated: Calibrated, region: str) -> No
                         widgets.removable(f"{_SERIES[series]}, {entry}: {verb}", undo)
 
 
-def _now(moment: Moment, where: str, column: str) -> str:
+def _now(moment: PairedMoment, where: str, column: str) -> str:
     calibrated = moment.calibrated
     rows = calibrated.vital[calibrated.vital["year"] == calibrated.base_year]
     at = calibrated.regions.index(where) if where else -1

@@ -121,8 +121,7 @@ def Data(state: VisitorState, on_use: Callable[[], None]) -> None:
                 Next(state, source, reading, on_use)
         with solara.Div():
             if reading and reading.whole != Understood():
-                with solara.Div(classes=["ms-card"]):
-                    widgets.heading("All the files together")
+                with widgets.card("All the files together"):
                     _understood(reading.whole, state.plain, None)
         with solara.Div():
             for table, label in _TABLES.items():
@@ -261,14 +260,9 @@ def Next(
 @solara.component
 def InUse(calibrated: Calibrated) -> None:
     dataset = calibrated.dataset
-    figures = pd.DataFrame(
-        {
-            "region": calibrated.regions,
-            **region_figures(calibrated.calibration.parameters.rates, dataset),
-        }
-    )
-    with solara.Div(classes=["ms-card"]):
-        widgets.heading(f"In use: {dataset.name}")
+    rates = calibrated.calibration.parameters.rates
+    figures = pd.DataFrame({"region": calibrated.regions, **region_figures(rates, dataset)})
+    with widgets.card(f"In use: {dataset.name}"):
         table = Table(f"Check these against what you know of {calibrated.base_year}", figures)
         widgets.show(*describe(dataset), *calibrated.map_notices, table)
 

@@ -7,7 +7,7 @@ import solara
 
 from microsim.api.forecasts import Forecast
 from microsim.app import widgets
-from microsim.app.paired_model import Moment
+from microsim.app.paired_model import PairedMoment
 from microsim.app.state import VisitorState
 from microsim.app.tabs.downloads import output_downloads
 from microsim.notices import NoticeKind, of_kind
@@ -24,7 +24,7 @@ _NO_HOUSEHOLDS = (
 
 
 @solara.component
-def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> None:
+def Outlook(state: VisitorState, moment: PairedMoment, region: str, shown: bool) -> None:
     call = state.call("forecast", moment.calibrated)
     output = state.output_of(call) if shown else None
     start = partial(state.run_command, call, "Forecasting")
@@ -40,7 +40,7 @@ def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
 
     def html() -> str:
         items = outlook(moment, region, output.result if output else None) if shown else []
-        return widgets.flowing([state.plain(x) if isinstance(x, str) else x for x in items])
+        return widgets.flowing(state.worded(items))
 
     solara.use_effect(start_when_seen, [shown, call])
     page = solara.use_memo(html, [shown, moment, region, output])
@@ -54,14 +54,11 @@ def Outlook(state: VisitorState, moment: Moment, region: str, shown: bool) -> No
             widgets.button("Work out the intervals", start, main=True)
 
 
-def outlook(moment: Moment, region: str, forecast: Forecast | None) -> list[Item]:
+def outlook(moment: PairedMoment, region: str, forecast: Forecast | None) -> list[Item]:
     """The expected values are there at once. The intervals come with the forecast."""
     calibrated, (policy, baseline) = moment.calibrated, moment.measures
-    at, first, last = (
-        calibrated.places.index(region),
-        str(calibrated.base_year),
-        str(calibrated.last_year),
-    )
+    at = calibrated.places.index(region)
+    first, last = str(calibrated.base_year), str(calibrated.last_year)
     names = [name for name in policy if indicator(name).is_count]
     opening, closing, without = (
         pd.Series([own[name][year, at] for name in names], names)

@@ -8,7 +8,7 @@ import solara
 
 from microsim.app import displays, widgets
 from microsim.app.pair import Drawing, use_running
-from microsim.app.paired_model import Moment
+from microsim.app.paired_model import PairedMoment
 from microsim.app.state import VisitorState
 from microsim.data.boundaries import Boundaries
 from microsim.report.figures.maps import Scale
@@ -17,7 +17,7 @@ from microsim.studies.indicators import CHANGE, EFFECT, LEVEL, MapView, indicato
 _SIDE = 10_000  # of the plane that the browser draws on, whose points are whole numbers
 
 
-def chosen_view(state: VisitorState, expected: Moment) -> MapView:
+def chosen_view(state: VisitorState, expected: PairedMoment) -> MapView:
     """The visitor's choice, as far as the data and the policy allow it."""
     name, view = state.view.value
     possible = view != EFFECT or expected.has_policy
@@ -26,7 +26,7 @@ def chosen_view(state: VisitorState, expected: Moment) -> MapView:
     )
 
 
-def view_choices(state: VisitorState, expected: Moment, label: str) -> MapView:
+def view_choices(state: VisitorState, expected: PairedMoment, label: str) -> MapView:
     """The map and the table of regions share these."""
     what, choose = chosen_view(state, expected), state.view.set
     views = {CHANGE: f"Change since {expected.calibrated.base_year}", LEVEL: "Level"}
@@ -39,7 +39,7 @@ def view_choices(state: VisitorState, expected: Moment, label: str) -> MapView:
 
 @solara.component
 def Overview(
-    state: VisitorState, moment: Moment, expected: Moment, region: str, shown: bool
+    state: VisitorState, moment: PairedMoment, expected: PairedMoment, region: str, shown: bool
 ) -> None:
     """Stays mounted behind the other tabs, so that the visitor keeps their choices."""
     graph, set_graph = solara.use_state(False)
@@ -77,7 +77,7 @@ def Overview(
 
 @solara.component
 def RegionMap(
-    moment: Moment, what: MapView, scale: Scale, region: str, on_region: Callable[[str], None]
+    moment: PairedMoment, what: MapView, scale: Scale, region: str, on_region: Callable[[str], None]
 ) -> None:
     calibrated = moment.calibrated
     places, size = solara.use_memo(lambda: _outlines(calibrated.boundaries), [calibrated])

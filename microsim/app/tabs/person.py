@@ -7,7 +7,7 @@ import solara
 from microsim.app import widgets
 from microsim.app.displays import figure_options
 from microsim.app.lives import Life, family, residents
-from microsim.app.paired_model import Moment
+from microsim.app.paired_model import PairedMoment
 from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.valuation import place_parts
 from microsim.data.axes import Floats
@@ -28,7 +28,7 @@ _WHO = {
 }
 
 
-def prospects(moment: Moment, life: Life) -> pd.DataFrame:
+def prospects(moment: PairedMoment, life: Life) -> pd.DataFrame:
     """A row for each destination: PARTS, their sum `gain`, and moves per person-year as `rate`.
 
     `baseline_gain` and `baseline_rate` are those of a like person without the policy.
@@ -64,7 +64,7 @@ def _prospects(calibration: HazardSchedule, run: Trajectory, life: Life) -> pd.D
 
 
 @solara.component
-def Person(moment: Moment, region: str, shown: bool) -> None:
+def Person(moment: PairedMoment, region: str, shown: bool) -> None:
     """Stays mounted behind the other tabs, so that the visitor keeps their person."""
     who, set_who = solara.use_state(next(iter(_WHO)))
     turn, set_turn = solara.use_state(0)
@@ -92,7 +92,7 @@ def Person(moment: Moment, region: str, shown: bool) -> None:
                 widgets.show(*items)
 
 
-def person(moment: Moment, key: int) -> list[list[Item]]:
+def person(moment: PairedMoment, key: int) -> list[list[Item]]:
     life = Life.of(moment.events, key, moment.year)
     story = [Table("Life so far", life.story, {"Year": ".0f"}), *_moves_made(moment, key)]
     if moment.has_families:
@@ -131,7 +131,7 @@ def person(moment: Moment, key: int) -> list[list[Item]]:
     ]
 
 
-def _moves_made(moment: Moment, key: int) -> list[Table]:
+def _moves_made(moment: PairedMoment, key: int) -> list[Table]:
     """Each move's gain, as it stood in the year of the move."""
     events, rows = moment.events, []
     for move in events[(events["person"] == key) & (events["event"] == "move")].itertuples():

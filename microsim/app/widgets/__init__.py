@@ -3,7 +3,8 @@
 Text reaches them as data and never as a template, so a name cannot be markup.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import solara
@@ -181,6 +182,13 @@ def hint(text: str) -> None:
 
 def row(*classes: str) -> Any:
     return solara.Div(classes=["ms-row", *classes])
+
+
+@contextmanager
+def card(title: str) -> Iterator[None]:
+    with solara.Div(classes=["ms-card"], attributes={"role": "group", "aria-label": title}):
+        heading(title)
+        yield
 
 
 def show(*items: Item | Sequence[KeyFigure]) -> None:

@@ -11,7 +11,7 @@ from microsim.data.dataset import Dataset
 from microsim.findings import listed
 from microsim.forecasting.futures import LEAST_WIDTH, NATIONAL_WIDTH
 from microsim.forecasting.intervals import POPULATION, Intervals
-from microsim.forecasting.spreads import Spread
+from microsim.forecasting.spreads import RateSpread
 from microsim.numbers import Floats, number
 from microsim.report.wording.known_years import unusual_line
 from microsim.results.forecast_tables import ForecastTables
@@ -157,7 +157,7 @@ def _assumed(vital: pd.DataFrame) -> Iterator[str]:
     yield f"Assumed for the nation, {first['year']} to {last['year']}: {'; '.join(parts)}."
 
 
-def _size(spread: Spread, unit: str) -> str:
+def _size(spread: RateSpread, unit: str) -> str:
     source = f"from {spread.years} known years and an assumed value" if spread.years else "assumed"
     return f"{100 * spread.size:.2g}% {unit} ({source})"
 

@@ -48,8 +48,7 @@ def Compare(state: VisitorState, calibrated: Calibrated, region: str, shown: boo
         if output is None:
             return ""
         table, *rest = side_by_side(output.result, region)
-        texts = [state.plain(x) if isinstance(x, str) else x for x in rest]
-        return str(item_html(table)) + widgets.flowing(texts)
+        return str(item_html(table)) + widgets.flowing(state.worded(rest))
 
     def set_income(value: float | None) -> None:
         editor.edit(lambda s: s.changed(mean_income=_money("A year’s mean income", value) or None))
