@@ -61,6 +61,8 @@ def save_calibration(calibration: Calibration, path: Path) -> None:
     }
     if parameters.families != bool(calibration.dataset and calibration.dataset.families):
         header["families"] = parameters.families  # a default only, which older releases pass over
+    if parameters.households != bool(calibration.dataset and calibration.dataset.households):
+        header["households"] = parameters.households
     if alignment:
         header["alignment_notices"] = alignment.notices
         arrays["multipliers"] = alignment.multipliers
@@ -100,6 +102,7 @@ def load_calibration(path: str | Path, dataset: Dataset) -> Calibration:
             estimated=frozenset(header["estimated"]),
             notices=notices,
             families=header.get("families", dataset.families),
+            households=header.get("households", dataset.households),
             memory=header.get("memory", False),  # an earlier release's was made without it
         )
         if returning := header.get("returning"):

@@ -103,6 +103,7 @@ def experiment(
     own: Own = (),
     control: ControlSource = None,
     memory: bool | None = None,
+    households: bool | None = None,
 ) -> Experiment:
     """The effect of each scenario against its baseline, with which it shares its luck.
 
@@ -181,7 +182,7 @@ def experiment(
         folder.write_table("costs.csv", compared(result)[["scenario", *COSTS]])
         if report:
             saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
-            flags |= settings.chosen("base_year calibration assumptions families memory")
+            flags |= settings.chosen("base_year calibration assumptions families memory households")
             write_report(
                 folder, "experiment", result, [data, *saved], baseline.dataset, **flags, own=own
             )

@@ -89,6 +89,10 @@ OPTIONS = {
         "Whether people have a home and are drawn back to it. It raises the rates of moves that a "
         "census gives. By default as the data set says."
     ),
+    "households": Option(
+        "Whether people also have partners and fathers, and live in households. It turns families "
+        "on. By default as the data set says."
+    ),
     "own": Option(
         "Your own components: a list of `Component`, `OwnTrait` and `OwnProcess`.", python_only=True
     ),

@@ -48,6 +48,8 @@ def result_folder(
         identity["flows"] = "pool or list"
     if parameters.people:
         identity["people"] = parameters.people.digest()
+    if parameters.households and parameters.living is not None:
+        identity["living"] = sha256(parameters.living.round(9).tobytes()).hexdigest()
     if parameters.returning.estimated:
         identity["returning"] = repr(parameters.returning)
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
@@ -58,6 +60,7 @@ def result_folder(
         assumptions=assumed(parameters),
         families=parameters.families,
         memory=bool(parameters.memory),
+        households=parameters.households,
         mean_income=parameters.economy.known_income,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
@@ -93,7 +96,7 @@ def repeated(settings: RunSettings) -> dict[str, Any]:
     return {
         "assumptions": settings.assumptions,
         "band": band_flag(settings.bands),
-        **settings.chosen("families memory"),
+        **settings.chosen("families memory households"),
     }
 
 

@@ -35,7 +35,7 @@ from microsim.engine.capacity import check_fit
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.forecasting.cautions import odd_growth
-from microsim.limits import MOST_PAIRED_REGIONS, full_tables
+from microsim.limits import MOST_PAIRED_REGIONS, MOST_REGIONS_WITH_MEMORY, full_tables
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.macro.trajectory import Trajectory
@@ -72,6 +72,7 @@ def calibrate(
     own: Own = (),
     control: ControlSource = None,
     memory: bool | None = None,
+    households: bool | None = None,
 ) -> Calibration:
     """Estimate the parameters, and align them to the Rogers projection.
 
@@ -112,6 +113,7 @@ def build_model(
     families: bool | None = None,
     control: ControlSource = None,
     memory: bool | None = None,
+    households: bool | None = None,
     **model_options: Any,
 ) -> "RegionalModel":
     """A calibrated Mesa model, ready to step.
@@ -152,7 +154,10 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
     """The baseline and its Rogers projection, with any saved alignment. `aligned` completes it."""
     _check_place(settings)
     with thread_limit(settings.threads):
-        baseline = with_memory(_as_begun(data, settings), settings)
+        baseline = _as_begun(data, settings)
+        if households := _has_households(baseline.parameters, settings):
+            settings = settings.changed(families=True)
+        baseline = with_memory(baseline, settings)
         rates, saved = baseline.parameters.rates, settings.calibration is not None
         growth = growth_matrix(rates)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -172,6 +177,7 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
         )
     if baseline.dataset:  # a saved calibration holds no sample
         parameters = replace(parameters, people=baseline.dataset.people)
+    parameters = replace(parameters, households=households)
     if settings.families is not None:
         parameters = replace(parameters, families=settings.families)
     # The trend infers migration from other years than the reader did, and says which.
@@ -239,6 +245,26 @@ def require_memory(
         )
     for parameters in under or [baseline.parameters]:
         check_size(parameters, settings, people.max())
+
+
+def _has_households(assumptions: Assumptions, settings: RunSettings) -> bool:
+    """The flag decides, or else a saved calibration, or else dataset.toml."""
+    if settings.households and settings.families is False:
+        raise InputError("households: are built on families, so leave out --no-families.")
+    wanted = assumptions.households if settings.households is None else settings.households
+    if not wanted or settings.families is False:
+        return False
+    if len(assumptions.rates.axes.sexes) == 1:
+        raise InputError(
+            "households: need women and men apart, and the population table has both together. "
+            "Give it a column for sex, or use --no-households."
+        )
+    if (regions := len(assumptions.rates.axes.regions)) > MOST_REGIONS_WITH_MEMORY:
+        raise InputError(
+            f"households: are for up to {MOST_REGIONS_WITH_MEMORY} regions, and the data have "
+            f"{regions:,}. Merge some, or use --no-households."
+        )
+    return True
 
 
 def _check_place(settings: RunSettings) -> None:

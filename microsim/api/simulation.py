@@ -34,6 +34,8 @@ from microsim.assumptions.scenario import ScenarioSource, load_scenario
 from microsim.data.flow_tables import require_full_table
 from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
+from microsim.engine.in_use import groups_in_use
+from microsim.engine.lines import GROUPS
 from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
@@ -103,6 +105,7 @@ def run(
     memory: bool | None = None,
     people: bool = False,
     people_in: int | Sequence[int] = (),
+    households: bool | None = None,
 ) -> Run:
     """Simulate a data set person by person, check the result, and explain its ageing.
 
@@ -164,8 +167,9 @@ def run(
         release_memory()
         checked = audit(table_rates_along(baseline, unchanged), unchanged, baseline)
         notices += [*ageing.notices, *[_NO_OLD_AGES] * (model.axes.open_age < 65)]
+        dependent = feedback or groups_in_use(model.parameters, sample) < GROUPS
         validation = compare(
-            done, expected, sample, baseline.rogers, feedback, alpha, margin, checked
+            done, expected, sample, baseline.rogers, dependent, alpha, margin, checked
         )
         for component in model.parameters.components:
             notices += component.notices(model.parameters, done)

@@ -11,6 +11,7 @@ import numpy as np
 from microsim.assumptions.component import Component, OwnProcess, OwnTrait
 from microsim.assumptions.goals import Goal, Patterns
 from microsim.assumptions.layers import Layer
+from microsim.data.assembly.traits import ARRANGEMENTS
 from microsim.data.axes import Floats, Integers
 from microsim.data.dataset import Dataset
 from microsim.data.people_sample import PeopleSample
@@ -31,6 +32,7 @@ _BUILT_IN = {
     "sample": "microsim.components.sample:Sample",
     "families": "microsim.components.families:Families",
     "memory": "microsim.components.homes:Memory",
+    "households": "microsim.components.households:Households",
 }
 
 
@@ -68,6 +70,10 @@ class Assumptions:
     memory: bool | None = None
     returning: ReturnRates = field(default_factory=ReturnRates)
     people: PeopleSample | None = None  # households of which the founders are copies
+    households: bool = False  # whether people have partners and fathers too. It needs families.
+    # The living table's shares (arrangement, region, sex, age), and its `Dataset.living_coverage`.
+    living: Floats | None = None
+    living_coverage: Floats | None = None
 
     @classmethod
     def of(
@@ -88,10 +94,16 @@ class Assumptions:
             name=dataset.name,
             illustrative=dataset.illustrative,
             notices=tuple(dict.fromkeys(dataset.notices + rates.notices)),
-            families=dataset.families,
+            families=dataset.families or dataset.households,
+            households=dataset.households,
             people=dataset.people,
             parity=dataset.parity.in_force(rates.base_year) if dataset.parity else None,
         )
+        if dataset.living_coverage:
+            coverage = dataset.living_coverage.in_force(rates.base_year)
+            shares = {name: own.in_force(rates.base_year) for name, own in dataset.living.items()}
+            living = np.array([shares.get(name, 0 * coverage) for name in ARRANGEMENTS])
+            found = replace(found, living=living, living_coverage=coverage)
         if dataset.schooling:
             return resolve_name(_BUILT_IN[SCHOOLING])(dataset.schooling).declare(found)
         return found
@@ -104,6 +116,7 @@ class Assumptions:
             "sample": bool(self.people),
             "families": self.families,
             "memory": bool(self.memory),
+            "households": self.households and self.families,
         }
         ours = (resolve_name(_BUILT_IN[name])() for name in used if used[name])
         return *ours, *(item for item in self.own if isinstance(item, Component))

@@ -111,6 +111,10 @@ class Component:
         processes: Its `OwnProcess`es.
         fields: Its `Field`s.
         links: Its `Link`s.
+        references: Fields that hold the key of someone whom one does not follow, each with the
+            attribute of a `Person` that gives that other person.
+        fewest_in_group: How many people of a region it needs in each group, if it links people who
+            meet. A small population is then kept in fewer groups.
         region_columns: Those of its `columns` that hold a region's index, or -1 for none.
         counted: How many whole numbers `count` adds to.
         bytes_per_person: The memory that it adds on the arrays engine.
@@ -125,6 +129,8 @@ class Component:
     processes: Sequence[OwnProcess] = ()
     fields: Sequence[Field] = ()
     links: Sequence[Link] = ()
+    references: Sequence[tuple[str, str]] = ()
+    fewest_in_group = 0
     bytes_per_person, runs_baseline, needs_every_pair = 0, False, False
     region_columns: Sequence[str] = ()
     counted = 0
@@ -209,6 +215,14 @@ class Component:
     def columns(self, records: np.ndarray, events: bool) -> dict[str, Any]:
         """What it adds to a table of people, or to one of `events`."""
         return {field.name: records[field.name] for field in self.fields}
+
+    def describe(self, group: int) -> dict[str, Any]:
+        """Further columns for the model's people now, in the order of a group's `records`."""
+        return {}
+
+    def person_attributes(self) -> dict[str, Callable[[Any], Any]]:
+        """Further attributes of a Mesa `Person`, each as a function of that person."""
+        return {}
 
     def tables(self, trajectory: Any) -> dict[str, pd.DataFrame]:
         """One replicate's tables, by the name of their file without .csv."""

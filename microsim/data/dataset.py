@@ -97,6 +97,7 @@ class Dataset(Shown):
     living_coverage: Events | None = field(default=None, kw_only=True)
     groups: GroupTables | None = field(default=None, kw_only=True)
     memory: bool | None = None  # whether runs have memory unless told otherwise
+    households: bool = field(default=False, kw_only=True)  # the same, for households
     home_figures: Mapping[str, float] = field(default_factory=dict)  # see `data.home_tables`
     # With memory: factors on the rates that a census's transitions give without it.
     hidden_moves: Floats | None = None

@@ -24,6 +24,7 @@ class DatasetSettings(ReadingSettings):
     illustrative: bool = False
     families: bool = False
     memory: bool | None = None
+    households: bool = False
     groups: str | None = Field(default=None, min_length=1)  # the column of population groups
     suppressed_count: float | None = Field(default=None, ge=0)
     events_in_empty_cells: Literal["refuse", "pool"] = "refuse"

@@ -14,6 +14,7 @@ _VERSION = b"microsim data set 1"
 _DESCRIPTIVE = (
     *("notices", "hashes", "folder", "other_names", "migration_inferred"),
     *("areas", "household_types", "living", "living_coverage", "memory", "hidden_moves"),
+    "households",
     "people",
 )
 # These count only where given, so that stored calibrations still fit.

@@ -151,6 +151,7 @@ def _joined(
         illustrative=settings.illustrative,
         families=settings.families,
         memory=settings.memory,
+        households=settings.households,
         history=settings.history,
         folder=sources.folder,
         hashes=dict(sorted(sources.hashes.items())),

@@ -1,6 +1,6 @@
 """People as Mesa agents: slower than the arrays, with the same results, and open to subclassing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -66,7 +66,9 @@ class Person(CellAgent):
     `move_to`, `remove` and `emigrate` are counted as events of the year that is about to run. Done
     while a year runs, as in `choose_destination`, they take effect at its end.
 
-    The fields and links of the components in use are attributes too.
+    The fields and links of the components in use are attributes too. With households, `partner` and
+    `father` are a `Person` or None, as `mother` is. `household` holds all who share the person's
+    home as the year opens, the oldest first, and is empty in an institution.
 
     Attributes:
         key: Who this is, and the source of their luck.
@@ -96,6 +98,8 @@ class Person(CellAgent):
             return tuple(self.model._people.linked_to(self, "parent"))
         if "key" in self.__dict__ and (field := self.model._people.link_fields.get(name)):
             return self.model._people.by_key.get(getattr(self, field))
+        if "key" in self.__dict__ and (find := self.model._people.attributes.get(name)):
+            return find(self)
         raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -164,7 +168,12 @@ class AgentPopulation:
     def __init__(self, model: Any, person_class: type[Person], components: ComponentsInUse) -> None:
         self._model, self._person_class, self._components = model, person_class, components
         self.names = person_names(components.record_type.names)
+        self._listed = {"parent", *(link.field for link in components.links)}  # in `_linked`
         self.link_fields = {"mother": "parent"} | {own.name: own.field for own in components.links}
+        self.attributes: dict[str, Callable[[Person], Any]] = {}
+        for component in components:
+            self.link_fields |= {name: field for field, name in component.references}
+            self.attributes |= component.person_attributes()
         self.by_key: dict[int, Person] = {}
         self._linked: dict[tuple[str, int], list[Person]] = {}  # by a field and the key in it
         self._groups: list[dict[Person, None]] = [{} for _ in range(GROUPS)]
@@ -283,6 +292,10 @@ class AgentPopulation:
         rows.add(self.people(group), year)
         return rows
 
+    def change_rows(self, group: int, change: Callable[[Rows], None], year: int) -> None:
+        change(rows := self.rows(group, year))
+        self.set_fields(group, rows.people(), year)
+
     def close(self) -> None:
         for person in [person for group in self._groups for person in group]:
             self._drop(person)
@@ -309,7 +322,9 @@ class AgentPopulation:
     def _may_have_event(self, person: Person, company: Company) -> bool:
         year, screen = self._year, self._screen
         own = class_of(person, self._components.packing.class_sizes)
-        own += FOLLOWING if company.follows_until else min(len(company.followers), MANY)
+        links = self._components.links
+        first = sum(getattr(other, links[0].field) == person.key for other in company.followers)
+        own += FOLLOWING if company.follows_until else min(first, MANY)
         cohort = cohort_of(person, year.number, year.rates)
         thresholds = screen.thresholds[person.region, person.sex, person.qualification, own, cohort]
         return is_eventful(year_luck(person.key, year.number), Screen(thresholds, *screen[1:]), 0)
@@ -339,5 +354,5 @@ class AgentPopulation:
                 del self._linked[link]
 
     def _links_of(self, person: Person) -> set[tuple[str, int]]:
-        links = ((field, getattr(person, field)) for field in self.link_fields.values())
+        links = ((field, getattr(person, field)) for field in self._listed)
         return {link for link in links if link[1] != NO_PARENT}

@@ -1,7 +1,7 @@
 """People as rows of NumPy columns: the population that runs a whole country."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -81,9 +81,7 @@ class ArrayPopulation:
 
     def people(self, group: int) -> np.ndarray:
         """The records of the group's living members."""
-        columns = self._groups[group].columns
-        people = np.zeros(columns.state["rows"], self._components.record_type)
-        return people[: kernels.load(people, columns)]
+        return self._groups[group].people()
 
     def set_fields(self, group: int, people: np.ndarray, year: int) -> None:
         self._groups[group] = Rows(self._components)
@@ -91,6 +89,9 @@ class ArrayPopulation:
 
     def rows(self, group: int, year: int) -> "Rows":
         return self._groups[group]
+
+    def change_rows(self, group: int, change: Callable[["Rows"], None], year: int) -> None:
+        change(self._groups[group])
 
 
 class Rows:
@@ -117,6 +118,11 @@ class Rows:
             if self.links:
                 fields = [link.field for link in self._components.links]
                 link_up(self.links, people, fields, rows, self.columns, year)
+
+    def people(self) -> np.ndarray:
+        """The records of the living, in the order of their rows."""
+        people = np.zeros(self._state["rows"], self._components.record_type)
+        return people[: kernels.load(people, self.columns)]
 
     def make_room(self, newcomers: int) -> None:
         used = int(self._state["rows"])

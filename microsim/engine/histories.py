@@ -17,9 +17,9 @@ class OnPeople(NamedTuple):
     years: Collection[int]
     write: Callable[[int, pd.DataFrame], None]  # is given a year and some of its people
 
-    def tell(self, year: int, groups: Iterable[np.ndarray], assumptions: Assumptions) -> None:
-        for records in groups if year in self.years else ():
-            self.write(year, living_table(records, year, assumptions))
+    def tell(self, year: int, tables: Iterable[pd.DataFrame]) -> None:
+        for table in tables if year in self.years else ():
+            self.write(year, table)
 
 
 def living_table(records: np.ndarray, year: int, assumptions: Assumptions) -> pd.DataFrame:

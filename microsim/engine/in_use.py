@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from microsim.assumptions.base import Assumptions
 from microsim.assumptions.component import ByGroup, Component
 from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.data.rates import Rates
 from microsim.engine.entrants import Intake, founders_of
 from microsim.engine.links import LINK_CLASSES
-from microsim.engine.records import GROUPS, LAST_INSTANT, added_names, record_type
+from microsim.engine.records import GROUPS, LAST_INSTANT, added_names, joined, record_type
 from microsim.engine.row_storage import Packing
 from microsim.engine.screening import Screen, screen_of
 from microsim.engine.tallies import YearCounts, total
@@ -24,6 +25,18 @@ from microsim.macro.year import Year
 
 OLDEST = 115  # a component may give entrants of the open group any age under this
 _COUNTS = "counts"  # among what a component has `kept`
+_LARGEST_GROUP = 1_000_000  # people, beyond whom a small region is not worth the memory
+_IGNORED = 0.01  # of the people: the smallest regions that hold no more may have too few in a group
+
+
+def groups_in_use(assumptions: Assumptions, sample: float) -> int:
+    """How many groups have people. If not all do, their spread gives no standard errors."""
+    fewest = max((own.fewest_in_group for own in assumptions.components), default=0)
+    sizes = np.sort(assumptions.rates.population.sum(axis=(1, 2, 3))) * sample
+    smallest, groups = sizes[sizes.cumsum() >= _IGNORED * sizes.sum()][0], GROUPS
+    while groups > 1 and smallest < fewest * groups and 2 * sizes.sum() < _LARGEST_GROUP * groups:
+        groups //= 2
+    return groups
 
 
 class ComponentsInUse:
@@ -32,6 +45,10 @@ class ComponentsInUse:
     def __init__(self, schedule: HazardSchedule, model: Any = None) -> None:
         assumptions, axes = schedule.parameters, schedule.axes
         self._each = {own.name: copy(own) for own in assumptions.components if own.is_simulated}
+        self._joined = GROUPS // model.groups if model else 1  # groups that are kept as one
+        self.rules: dict[str, tuple] = {}  # this year's, by component, as far as they are made
+        if model:  # so that a component can reach those before it, as it starts
+            model.components = self
         for component in self:
             component.model, component.kept = model, {}
             component.start(schedule)
@@ -94,19 +111,21 @@ class ComponentsInUse:
 
     def entrants(self, people: ByGroup, intake: Intake, year: Year | None) -> ByGroup:
         """The founders or a year's immigrants, as the components leave them."""
+        if self._joined > 1:
+            people = partial(_in_fewer_groups, people, self._joined)
         for component in self:
             people = component.entrants(people, intake, year)
         return cache(partial(_with_short_times, people)) if self.links and year else people
 
     def start_year(self, year: Year) -> tuple[tuple, Screen]:
         """The year's rules, and bounds that allow for them."""
-        rules = []
+        self.rules = {}
         regions, sexes, _, cohorts, _, processes = year.rates.shape
         factors = np.ones((1, 1, *self._classes.values(), 1, 1))
         for component in self:
             if (rule := component.start_year(year)) is None:
                 continue
-            rules.append(_told_apart(rule, component))
+            self.rules[component.name] = _told_apart(rule, component)
             if bounds := component.bounds(year):
                 classes = self._classes.get(bounds.by, 1)
                 own = np.broadcast_to(bounds.factors, (regions, sexes, classes, cohorts, processes))
@@ -115,7 +134,14 @@ class ComponentsInUse:
             elif hasattr(rule, "rate_factor") or hasattr(rule, "pull"):
                 raise InputError(f"{component.name}: its rule changes rates, so it needs `bounds`.")
         by_class = factors.reshape(*factors.shape[:2], -1, *factors.shape[-2:])
-        return tuple(rules), screen_of(year, by_class if self._each else None)
+        return tuple(self.rules.values()), screen_of(year, by_class if self._each else None)
+
+
+def _in_fewer_groups(people: ByGroup, size: int, group: int) -> np.ndarray:
+    """The first of every `size` groups takes the people of them all."""
+    if group % size:
+        return people(group)[:0].copy()
+    return joined(*map(people, range(group, group + size)))
 
 
 def _with_short_times(people: ByGroup, group: int) -> np.ndarray:

@@ -23,8 +23,8 @@ LINK = np.dtype([(name, "i4") for name in ("to", "first", "next")])
 # A row's flags for this year: it has lived it; it has lived it with no journey, and its followers
 # have not; it has lost someone who was linked to it; it belongs to an immigrant or a newborn.
 LIVED, SETTLED, BEREFT, ARRIVING = 1, 2, 4, 8
-# The last part of a cell's class is the number of linked people young enough to follow, up to MANY,
-# or else FOLLOWING. It is renewed only at events, so it may be too high.
+# The last part of a cell's class is the number of people on the first link who are young enough to
+# follow, up to MANY, or else FOLLOWING. It is renewed only at events, so it may be too high.
 MANY, FOLLOWING, LINK_CLASSES = 6, 7, 8
 MOST_FOLLOWERS = 100
 _AHEAD = 16  # people, whose rows are fetched while another's are worked on
@@ -79,8 +79,11 @@ def in_company(links: Links | None, row: int, columns: Columns, year: int, journ
     """Whether someone has lived the year with others, may follow, or on a `journey` be followed."""
     if links is None:
         return False
-    leads = journey and 0 < columns.cell[row] % LINK_CLASSES <= MANY
-    return leads or has_lived(links, row) or _followed(links, row, columns, year) != NOBODY
+    leads = 0 < columns.cell[row] % LINK_CLASSES <= MANY
+    for link in range(1, len(links.lists) * journey):
+        leads |= links.lists[link][row].first != NOBODY
+    follows = _followed(links, row, columns, year) != NOBODY
+    return (journey and leads) or follows or has_lived(links, row)
 
 
 @shared
@@ -104,7 +107,7 @@ def gather(
             read(people[0], columns, row)
     size, now = 1, start_of(links, row, 0.0)
     links.flags[row] |= LIVED
-    for link in range(len(links.lists) if columns.cell[row] % LINK_CLASSES else 0):
+    for link in range(int(columns.cell[row] % LINK_CLASSES == 0), len(links.lists)):
         other, until = links.lists[link][row].first, links.follows_until[link]
         while other != NOBODY and size <= MOST_FOLLOWERS:
             if cohort_in(columns.cell[other], year, columns.packing) > until:
@@ -145,13 +148,22 @@ def unlink(links: Links | None, row: int) -> None:
             rows[other].to, other = NOBODY, rows[other].next
         if head != NOBODY:
             links.flags[head] |= BEREFT
-            other, rows[row].to = rows[head].first, NOBODY
-            if other == row:
-                rows[head].first = rows[row].next
-                continue
-            while rows[other].next != row:
-                other = rows[other].next
-            rows[other].next = rows[row].next
+            _take_out(rows, row)
+
+
+@shared
+def join_to(links: Links, link: int, row: int, head: int, columns: Columns, year: int) -> None:
+    """Between years, link a row to `head`, to whom nobody else may be linked in that way."""
+    _put_after(links.lists[link], row, head, NOBODY)
+    classify(links, row, columns, year)
+    classify(links, head, columns, year)
+
+
+@shared
+def cut(links: Links, link: int, row: int, columns: Columns, year: int) -> None:
+    """Between years, end one of a row's links."""
+    _take_out(links.lists[link], row)
+    classify(links, row, columns, year)
 
 
 @shared
@@ -161,10 +173,10 @@ def classify(links: Links | None, row: int, columns: Columns, year: int) -> None
         return
     packing, cell, young, leads = columns.packing, columns.cell[row], 0, False
     for link in range(len(links.lists)):
-        other, until = links.lists[link][row].first, links.follows_until[link]
-        leads |= other != NOBODY
-        while other != NOBODY and cohort_in(columns.cell[other], year, packing) <= until:
-            young, other = min(young + 1, MANY), links.lists[link][other].next
+        leads |= links.lists[link][row].first != NOBODY
+    other, until = links.lists[0][row].first, links.follows_until[0]
+    while other != NOBODY and cohort_in(columns.cell[other], year, packing) <= until:
+        young, other = min(young + 1, MANY), links.lists[0][other].next
     link = NOBODY if leads else _followed(links, row, columns, year)
     if link != NOBODY:
         size = np.uint32(packing.sexes * packing.qualifications * packing.classes)
@@ -184,6 +196,11 @@ def fetch_linked(links: Links | None, rows: Any, columns: Columns, kin: Any, who
     lists, count = links.lists[0], 0
     for row in rows:
         prefetch(lists, row if whole else lists[row].to)
+        for link in range(1, len(links.lists)):  # a later link seldom has more than one
+            other = max(links.lists[link][row].to, links.lists[link][row].first, 0)
+            prefetch(lists, other)
+            prefetch(links.lists[link], other)
+            fetch(other, columns)
         kin[count], count = row, count + (not whole or columns.cell[row] % LINK_CLASSES > 0)
     for step in range(
         0 if whole else 1, 4
@@ -202,7 +219,8 @@ def fetch_linked(links: Links | None, rows: Any, columns: Columns, kin: Any, who
 @shared
 def fetch_link(links: Links | None, row: int) -> None:
     if links is not None:
-        prefetch(links.lists[0], row)
+        for rows in links.lists:
+            prefetch(rows, row)
         prefetch(links.flags, row)
 
 
@@ -345,6 +363,18 @@ def _put_after(lists: np.ndarray, row: int, head: int, younger: int) -> None:
         lists[row].next, lists[head].first = lists[head].first, row
     else:
         lists[row].next, lists[younger].next = lists[younger].next, row
+
+
+@shared
+def _take_out(lists: np.ndarray, row: int) -> None:
+    head = lists[row].to
+    other, lists[row].to = lists[head].first, NOBODY
+    if other == row:
+        lists[head].first = lists[row].next
+        return
+    while lists[other].next != row:
+        other = lists[other].next
+    lists[other].next = lists[row].next
 
 
 @shared

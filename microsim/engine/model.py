@@ -16,7 +16,7 @@ from microsim.engine.arrays import ArrayPopulation, Rows
 from microsim.engine.capacity import check_fit, weight, why_whole
 from microsim.engine.entrants import immigrants_of
 from microsim.engine.histories import event_table, living_table
-from microsim.engine.in_use import ComponentsInUse
+from microsim.engine.in_use import ComponentsInUse, groups_in_use
 from microsim.engine.ledger import Ledger
 from microsim.engine.records import GROUPS
 from microsim.engine.seeding import UNSET, seed_and_replicate
@@ -87,6 +87,7 @@ class RegionalModel(mesa.Model):
         self._threads, self._years, self._in_mid_year = threads, years, False
         self.engine = engine
         self._luck: dict[str, Any] = {"seed": seed, "replicate": replicate, "sample": sample}
+        self.groups = groups_in_use(schedule.parameters, sample)
         self.components = ComponentsInUse(schedule, self)
         self._people: AgentPopulation | ArrayPopulation
         if engine == "agents":
@@ -134,10 +135,21 @@ class RegionalModel(mesa.Model):
         """Everything counted so far."""
         return self.components.completed(self._ledger.trajectory(self.axes, self.base_year))
 
-    def people(self) -> pd.DataFrame:
-        """One row for each simulated person now alive, in order of their keys."""
-        records = np.concatenate(list(map(self.records, range(GROUPS))))
-        return living_table(records, self.year, self.hazard_schedule.parameters)
+    def people(self, group: int | None = None) -> pd.DataFrame:
+        """A row for each simulated person now alive, or each in a group, in order of their keys."""
+        groups = range(GROUPS) if group is None else [group]
+        records = np.concatenate(list(map(self.records, groups)))
+        table = living_table(records, self.year, self.hazard_schedule.parameters)
+        for component in self.components:
+            parts = [pd.DataFrame(component.describe(each)) for each in groups]
+            if len(parts[0].columns):
+                described = pd.concat(parts).iloc[np.argsort(records["key"])]
+                table = table.join(described.reset_index(drop=True))
+        return table
+
+    def person(self, key: int) -> Person | None:
+        """The Mesa person with this key, if they are alive and in the country."""
+        return getattr(self._people, "by_key", {}).get(key)
 
     def snapshot(self) -> Snapshot:
         """Valid until the next step."""
@@ -170,6 +182,26 @@ class RegionalModel(mesa.Model):
     def rows(self, group: int) -> Rows:
         """One group as the arrays hold it, for a compiled function to read."""
         return self._people.rows(group, self.year)
+
+    def change_rows(self, change: Callable[[Rows], None]) -> None:
+        """Between years, let `change` set the fields and links in each group's rows, in place."""
+        self.for_groups(lambda group: self._people.change_rows(group, change, self.year))
+
+    def count_groups(self, new_count: Callable[[], Any]) -> list[Any]:
+        """`add` each group, its columns and its links to one of as many counts as threads."""
+        idle: list[Any] = []
+
+        def add(group: int) -> None:
+            try:
+                count = idle.pop()
+            except IndexError:
+                count = new_count()
+            rows = self.rows(group)
+            count.add(group, rows.columns, rows.links)
+            idle.append(count)
+
+        self.for_groups(add)
+        return idle
 
     def for_groups(self, work: Callable[[int], None]) -> None:
         """Call `work` with each group's number, on several threads if that is worth it."""

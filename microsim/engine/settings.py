@@ -28,6 +28,7 @@ class RunSettings(BaseModel):
     margin: float = Field(default=MARGIN, gt=0, lt=1)
     families: bool | None = None
     memory: bool | None = None
+    households: bool | None = None
     align: Any = True
     smooth: Any = False
     base_year: Any = None

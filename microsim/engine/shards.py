@@ -17,7 +17,7 @@ from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.engine.arrays import ArrayPopulation
 from microsim.engine.draws import root_key
 from microsim.engine.entrants import Intake, immigrants_of
-from microsim.engine.histories import OnPeople, event_table
+from microsim.engine.histories import OnPeople, event_table, living_table
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
 from microsim.engine.lines import Shard
@@ -80,7 +80,8 @@ def live_shard(
                     on_events(first, event_table(entrants(lane), first, assumptions))
             if on_people:
                 now = year.number + 1 if year else first
-                on_people.tell(now, map(people.people, range(len(lanes))), assumptions)
+                records = map(people.people, range(len(lanes)))
+                on_people.tell(now, (living_table(own, now, assumptions) for own in records))
             by_lane = (table[: len(lanes)] for table in _tables(counts))
             by_group = [np.add.reduceat(table, firsts, dtype=np.int32) for table in by_lane]
             yield np.hstack([*by_group, _in_rows(counts.listed, len(firsts))])

@@ -80,7 +80,7 @@ def _whole(
 
     def tell_people() -> None:
         if on_people:
-            on_people.tell(model.year, map(model.records, range(GROUPS)), calibration.parameters)
+            on_people.tell(model.year, map(model.people, range(GROUPS)))
 
     with closing(model):
         due = monotonic() + checkpoint_seconds

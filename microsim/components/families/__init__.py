@@ -1,6 +1,6 @@
 """Mothers and their children: linking, moving together, spaced births and counts of kin."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -192,50 +192,34 @@ class Families(Component):
             year.number,
             self._adult,
             self._cells(),
-            sampled(year, model.population * model.sample, rates, axes),
+            sampled(year, model.population * model.sample, rates, axes, model.groups),
             axes.group_of_age,
             fertile=fertile_weights(self._parities.risks),
             women_by_age=by_age[0],
             children_by_age=by_age[1] * parts,
         )
-        censuses = self._count(partial(Census, axes, lookups))
+        censuses = self.model.count_groups(partial(Census, axes, lookups))
         memory, pulls = self._schedule.parameters.memory, None
         if memory and year.number > model.base_year:  # a founder's home owes nothing to her family
             means, last = model.components["memory"].mean_pulls(), map(self.kept.get, _LAST_FIT)
             count = partial(PullCount, lookups, means, *last, model.components.record_type)
-            pulls = measured_pulls(self._count(count), rates[:, 0, :, BIRTH])
+            pulls = measured_pulls(self.model.count_groups(count), rates[:, 0, :, BIRTH])
         fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes, pulls)
         if memory:
             self.kept.update(zip(_LAST_FIT, (fit.women_moves, fit.factors.children), strict=True))
         if correct:
-            censuses = self._count(partial(Census, axes, lookups, fit.kinds, fit.rates))
+            censuses = self.model.count_groups(partial(Census, axes, lookups, fit.kinds, fit.rates))
             flows = np.sum([census.counts.flows for census in censuses], axis=0)
             by_age = by_age * fit.age_corrections(flows, parts)
             self.kept["by_age"] = by_age.clip(1 / _MOST_AGE_FACTOR, _MOST_AGE_FACTOR)
         return fit
 
     def _with_kin_now(self) -> Floats:
-        counts = self._count(
+        counts = self.model.count_groups(
             partial(KinCount, self._axes, self._cells(), self.model.year, self.kept)
         )
         kin = sum(count.kin() for count in counts) / self.model.sample
         return np.append(self.kept[KIN_TALLY], [kin], axis=0)
-
-    def _count(self, new_count: Callable[[], Any]) -> list[Any]:
-        """Add every group to one of as many counts as there are threads at work."""
-        idle: list[Any] = []
-
-        def add(group: int) -> None:
-            try:
-                count = idle.pop()
-            except IndexError:
-                count = new_count()
-            rows = self.model.rows(group)
-            count.add(group, rows.columns, rows.links)
-            idle.append(count)
-
-        self.model.for_groups(add)
-        return idle
 
     def _cells(self) -> np.ndarray:
         return cell_table(self.model.components.packing, self.model.year, self._axes.open_age)

@@ -48,17 +48,18 @@ def fertile_weights(risks: Floats) -> Integers:
     return np.rint(risks[..., None] * _LEFT**2 * TICKS).astype(np.int64)
 
 
-def sampled(year: Year, people: Floats, rates: Floats, axes: Axes) -> np.ndarray:
+def sampled(year: Year, people: Floats, rates: Floats, axes: Axes, in_use: int) -> np.ndarray:
     """(group, region): whose families are counted, out of the sample's `people`.
 
     A large region needs only some of its groups, which take turns. The chance that this adds to a
-    year's moves is in proportion to their rate, and is held to a small part of their own.
+    year's moves is in proportion to their rate, and is held to a small part of their own. All
+    are counted where only some groups are `in_use`.
     """
     leaving = rates[..., REVIEW] * year.choice.move_share + rates[..., EMIGRATION]
     people = axes.to_groups(people.sum(axis=-1)) + 1e-9
     rate = np.average(leaving, axis=(1, 2), weights=people)
     share = np.maximum(rate / (rate + _ADDED_CHANCE), _ENOUGH / people.sum(axis=(1, 2)))
-    groups = np.ceil(GROUPS * share.clip(2 / GROUPS, 1))
+    groups = np.ceil(GROUPS * share.clip(2 / GROUPS if in_use == GROUPS else 1, 1))
     return (np.arange(GROUPS)[:, None] + year.number * groups) % GROUPS < groups
 
 

@@ -88,8 +88,9 @@ def _agents_summary(check: Validation) -> list[str]:
     margin = f"{100 * check.margin:g}%"
     if not check.estimates.degrees_of_freedom:
         return [
-            "Verdict: inconclusive. With feedback, people's lives depend on each other, so "
-            "one run cannot measure its own noise. Use --replicates 10 or more."
+            "Verdict: inconclusive. With feedback, or with households among few people, lives "
+            "depend on each other, so one run cannot measure its own noise. Use --replicates 10 or "
+            "more."
         ]
     if check.agents_verdict == "rejected":
         return [
