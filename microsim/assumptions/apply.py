@@ -44,12 +44,12 @@ def under_scenario(
     summary = policy.summary if policy else None
     if summary is None and feedback_moves_goals(assumptions):
         summary = SummaryChanges((), assumptions)
-    model = Calibration(
-        assumptions, alignment, policy, summary_rates=summary.rates if summary else None
-    )
+    rates = summary.rates if summary else None
     if policy and policy.fills_jobs:
-        policy.job_filling = JobFilling(model, under_scenario(assumptions, None, alignment))
-    return model
+        policy.job_filling = JobFilling(
+            Calibration(assumptions, None, policy, summary_rates=rates), under_scenario(assumptions)
+        )
+    return Calibration(assumptions, alignment, policy, summary_rates=rates)
 
 
 def _at_risk(target: Target, assumptions: Assumptions) -> Target:
@@ -127,10 +127,6 @@ class ScenarioPolicy:
         self.job_filling: JobFilling | None = None  # it needs the model that this is a part of
 
     def __call__(self, base: Conditions, year: int) -> Conditions:
-        changed = self.changed(base, year)
-        return self.job_filling(changed, year) if self.job_filling else changed
-
-    def changed(self, base: Conditions, year: int) -> Conditions:
         """The conditions as the scenario states them, before any jobs are filled."""
         started = [t.change for t in self.targets if (t.change.start or self.base_year) <= year]
         started = [change for change in started if change.what not in SUMMARIES]

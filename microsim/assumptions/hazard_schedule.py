@@ -85,16 +85,31 @@ class HazardSchedule(Shown):
         assumed = self.assumed(year)
         return self._base if assumed is self.parameters else with_rates(self._base, assumed)
 
-    def conditions(self, year: int, population: Floats) -> Conditions:
-        """`population` (region, sex, single age, qualification) opens the year, for feedback."""
+    def conditions(self, year: int, population: Floats, is_expected: bool = False) -> Conditions:
+        """`population` (region, sex, single age, qualification) opens the year, for feedback.
+
+        Jobs are filled by the expected population. If this one is that, it need not be solved.
+        """
         behaviour, conditions = self.parameters.behaviour, self.unchanged(year)
         conditions = self.policy(conditions, year) if self.policy else conditions
+        if filling := getattr(self.policy, "job_filling", None):
+            expected = population if is_expected else None
+            conditions = filling(conditions, year, self.alignment, expected)
         if behaviour.feedback:
             return with_feedback(conditions, population, self.base_population, behaviour)
         return conditions
 
     def hazards(self, year: int, population: Floats) -> Year:
-        conditions, found = self.conditions(year, population), self._base_year
+        return self._hazards(year, self.conditions(year, population))
+
+    def expected_hazards(self, year: int, population: Floats) -> Year:
+        """The same, where `population` is this schedule's own expected values."""
+        if getattr(self.policy, "job_filling", None):
+            return self._hazards(year, self.conditions(year, population, is_expected=True))
+        return self.hazards(year, population)
+
+    def _hazards(self, year: int, conditions: Conditions) -> Year:
+        found = self._base_year
         if conditions is not self._base:
             assumptions, assumed, choice = self.parameters, self.assumed(year), found.choice
             if assumed.rates.migration is not assumptions.rates.migration:

@@ -9,13 +9,14 @@ independent. Each region's `strength` is the one at which it gains `workers_per_
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.conditions import Conditions, base_conditions
-from microsim.assumptions.hazard_schedule import HazardSchedule
+from microsim.assumptions.hazard_schedule import Alignment, HazardSchedule
 from microsim.assumptions.reuse import once_per_baseline
 from microsim.assumptions.valuation import JOB_PULL, place_parts
 from microsim.data.axes import Floats
@@ -48,15 +49,15 @@ class WorkingAges:
 
     def at_start_of(self, year: int) -> Floats:
         schedule, (state, people, past) = self._schedule, self._solved
-        first, working = schedule.parameters.rates.base_year, _working(schedule.parameters)
+        first, of = schedule.parameters.rates.base_year, partial(_working_ages, schedule.parameters)
         while first + len(past) < year:
-            hazards = schedule.hazards(first + len(past), people)
+            hazards = schedule.expected_hazards(first + len(past), people)
             state, tally = YearSolver().advance(
                 state if past else starting_state(schedule), hazards
             )
-            past, people = (*past, people[:, :, working].sum(axis=(1, 2))), tally.population
+            past, people = (*past, of(people)), tally.population
             self._solved = state, people, past
-        return (*past, people[:, :, working].sum(axis=(1, 2)))[max(year - first, 0)]
+        return (*past, of(people))[max(year - first, 0)]
 
 
 @once_per_baseline
@@ -65,15 +66,30 @@ def _of_baseline(baseline: HazardSchedule) -> tuple[WorkingAges, Floats]:
 
 
 class JobFilling:
-    """Turns the `jobs` of a year's conditions into their pull, for the scenario of `schedule`."""
+    """Turns the `jobs` of a year's conditions into their pull, for the scenario of `schedule`.
+
+    A model is often given its alignment after its scenario, so each call says which is in force.
+    """
 
     def __init__(self, schedule: HazardSchedule, baseline: HazardSchedule) -> None:
-        self._behaviour, self._baseline = schedule.parameters.behaviour, baseline
-        self._with_policy = WorkingAges(schedule)
+        self._behaviour = schedule.parameters.behaviour
+        self._schedule, self._baseline = schedule, baseline
+        self._with_policy: list[tuple[Alignment | None, WorkingAges]] = []
 
-    def __call__(self, conditions: Conditions, year: int) -> Conditions:
-        without, strength = _of_baseline(self._baseline)
-        drawn = self._with_policy.at_start_of(year) - without.at_start_of(year)
+    def __call__(
+        self,
+        conditions: Conditions,
+        year: int,
+        alignment: Alignment | None,
+        expected: Floats | None,
+    ) -> Conditions:
+        """`expected` is the population that opens the year, if the caller has solved it."""
+        without, strength = _of_baseline(replace(self._baseline, alignment=alignment))
+        if expected is None:
+            people = self._aligned(alignment).at_start_of(year)
+        else:
+            people = _working_ages(self._baseline.parameters, expected)
+        drawn = people - without.at_start_of(year)
         employed = _employed(self._baseline.parameters)
         shares = ratio(employed.sum(axis=(1, 2), keepdims=True), employed.sum(axis=(0, 1, 2)))
 
@@ -89,6 +105,13 @@ class JobFilling:
             return replace(of, levels=levels, later=later)
 
         return pulling(conditions)
+
+    def _aligned(self, alignment: Alignment | None) -> WorkingAges:
+        found = next((own for its, own in self._with_policy if its is alignment), None)
+        if found is None:
+            found = WorkingAges(replace(self._schedule, alignment=alignment))
+            self._with_policy.append((alignment, found))
+        return found
 
 
 def job_strengths(assumptions: Assumptions) -> Floats:
@@ -140,6 +163,10 @@ def _employed(assumptions: Assumptions) -> Floats:
     employed = np.zeros_like(people)
     employed[:, :, working] = people[:, :, working] * chances["job_probability"][:, None, None]
     return employed
+
+
+def _working_ages(assumptions: Assumptions, people: Floats) -> Floats:
+    return people[:, :, _working(assumptions)].sum(axis=(1, 2))
 
 
 def _working(assumptions: Assumptions) -> slice:

@@ -52,7 +52,7 @@ class YearlyHazards(Protocol):
     def axes(self) -> Axes: ...
     @property
     def base_population(self) -> Floats: ...
-    def hazards(self, year: int, population: Floats) -> Year: ...
+    def expected_hazards(self, year: int, population: Floats) -> Year: ...
 
 
 def expected_values(schedule: YearlyHazards, years: int) -> Trajectory:
@@ -60,7 +60,7 @@ def expected_values(schedule: YearlyHazards, years: int) -> Trajectory:
     base_year = schedule.parameters.rates.base_year
     state, population, tallies = starting_state(schedule), schedule.base_population, []
     for year in range(base_year, base_year + years):
-        state, tally = advance(state, schedule.hazards(year, population))
+        state, tally = advance(state, schedule.expected_hazards(year, population))
         population = tally.population
         tallies.append(tally)
     return Trajectory.of(schedule.axes, base_year, schedule.base_population, tallies)

@@ -8,9 +8,9 @@ import numpy as np
 from microsim.assumptions.apply import under_scenario, with_behaviour
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Alignment, Calibration
+from microsim.assumptions.jobs import jobs_get_filled
 from microsim.assumptions.scenario import Change, Scenario
 from microsim.data.axes import Floats
-from microsim.errors import InputError
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import EMIGRANTS, IMMIGRANTS, IN_MIGRANTS, OUT_MIGRANTS, Trajectory
 from microsim.numbers import ratio
@@ -88,22 +88,16 @@ def plan_conditions(plan: Plan, requirement: Requirement, parameters: Assumption
     """The plan's own changes, then its wages, jobs and amenities per head, phased in evenly."""
     base_year = parameters.rates.base_year
     timing = {"from": base_year, "ramp": plan.year - base_year}
+    behaviour = plan.behaviour.model_dump(exclude_unset=True)
+    filled = jobs_get_filled(parameters.behaviour, behaviour)
     implied = [
         Change.model_validate(
             {"what": what, "factor": round(factor, 6), "region": subregion}
             | {"qualification": qualification, **timing}
         )
-        for what, subregion, qualification, factor in _factors(requirement, parameters)
+        for what, subregion, qualification, factor in _factors(requirement, parameters, filled)
         if round(factor, 6) != 1
     ]
-    behaviour = plan.behaviour.model_dump(exclude_unset=True)
-    if "workers_per_job" in behaviour:
-        raise InputError(
-            f"{plan.name}, behaviour: a plan cannot use workers_per_job, since its rounds fit the "
-            "jobs to the people who come. Set job_elasticity instead."
-        )
-    # Stated, so that `run` too gives the plan's jobs a lasting pull, as its rounds suppose.
-    behaviour.setdefault("job_elasticity", parameters.behaviour.job_elasticity)
     name = plan.name
     if (plan.illustrative or parameters.illustrative) and "illustrative" not in name.casefold():
         name += " (illustrative)"
@@ -111,7 +105,7 @@ def plan_conditions(plan: Plan, requirement: Requirement, parameters: Assumption
 
 
 def _factors(
-    requirement: Requirement, assumptions: Assumptions
+    requirement: Requirement, assumptions: Assumptions, jobs_are_filled: bool
 ) -> Iterator[tuple[str, str, str | None, float]]:
     workforce, behaviour = requirement.workforce, assumptions.behaviour
     regions = assumptions.rates.axes.regions
@@ -120,18 +114,22 @@ def _factors(
         project_workforce(assumptions, Labour(), regions, year)
         for year in (assumptions.rates.base_year, workforce.year)
     )
-    jobs = requirement.jobs_per_worker
+    wages, jobs = requirement.wages, requirement.jobs_per_worker
     people = ratio(requirement.population, base.population[rows], 1)
     if behaviour.feedback:
         # Feedback itself shares jobs and amenities among the people who come, so we leave that out.
-        jobs = jobs * _crowding(planned.residents, base.residents)[rows]
+        workers = _crowding(planned.residents, base.residents)[rows]
+        if jobs_are_filled:  # as jobs, this would draw people of its own
+            wages = wages * workers**behaviour.job_elasticity
+        else:
+            jobs = jobs * workers
         crowding = _crowding(planned.population, base.population)[rows]
         people = ratio(planned.population, base.population, 1)[rows]
         people = people / crowding**behaviour.amenity_elasticity
 
     qualifications = workforce.qualifications if len(workforce.qualifications) > 1 else [None]
     for row, subregion in enumerate(workforce.subregions):
-        for what, factors in (("income", requirement.wages), ("jobs", jobs)):
+        for what, factors in (("income", wages), ("jobs", jobs)):
             for qualification, factor in zip(qualifications, factors[row].tolist(), strict=True):
                 yield what, subregion, qualification, factor
         for amenity, provision in requirement.provision.items():

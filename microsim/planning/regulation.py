@@ -101,16 +101,26 @@ class _GrantSolver:
         self.floor, self.ceiling = grant_range(settings, behaviour.sensitivity, self.mean_income)
         self._responses = {frozenset[Grant](): self._read(expectation.trajectory)}
         self.grants = {row: self.grant(row, "none") for row in range(len(self.subregions))}
-        self.held = np.zeros(len(self.subregions), dtype=bool)  # at its requirement, by its grant
+        # The net migrants that each subregion's own grant adds, if that meets its requirement.
+        self.holding = np.zeros(len(self.subregions))
 
     def take_turn(self, row: int) -> float:
         """Choose one grant again. Returns the largest change in any subregion's net migrants."""
         before = self.response(self.grants).net
-        self.grants[row] = _Turn(self, row).best_grant()
+        self.grants[row] = (turn := _Turn(self, row)).best_grant()
         after = self.response(self.grants).net
         met = abs(after[row] - self.test.required[row]) < _NO_GAP
-        self.held[row] = met and self.grants[row].size > 0
+        self.holding[row] = met * (after[row] - turn.unaided.net[row])
         return float(abs(after - before).max())
+
+    def adjusted(self, net: Floats, row: int) -> Floats:
+        """Net migrants, once the others' grants that meet a requirement have adjusted to meet it.
+
+        Such a grant may grow, or shrink until it is gone.
+        """
+        holding = np.where(np.arange(len(net)) == row, 0, self.holding)
+        unaided, required = net - holding, self.test.required
+        return np.where((required - unaided) * holding > 0, required, unaided)
 
     def instrument(self, row: int, gap: float) -> Instrument:
         """Attract where the plan wants a net gain, and retain where it wants a smaller loss."""
@@ -212,7 +222,5 @@ class _Turn:
         before, after = self.unaided.net, self._response(size).net
         if self.offer.direction * (after[self.row] - before[self.row]) < 1e-7:
             return None
-        # Another subregion that is held at its requirement stays there: its own grant adjusts.
-        adjusting = self.solver.held & (np.arange(len(after)) != self.row)
-        after = np.where(adjusting, before, after)
+        before, after = (self.solver.adjusted(net, self.row) for net in (before, after))
         return self.solver.test.appraise(self.row, before, after, self._payments(size))

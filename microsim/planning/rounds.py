@@ -77,6 +77,25 @@ class Cycle:
         """The plan's conditions and its incentives."""
         return self.expectation.with_changes(self.regulated.changes)
 
+    @cached_property
+    def market(self) -> Market:
+        expectation, assumptions = self.expectation, self.expectation.parameters
+        commuting = Commuting.of(self.plan, assumptions)
+        return Market(
+            self.plan, expectation.requirement, assumptions, expectation.alignment, commuting
+        )
+
+    def workers_short(self, row: int) -> float:
+        """A subregion's unfilled jobs, if it paid the grant that stage 5 appraised.
+
+        That is sized on migrants of all ages, among whom may be too few of the workers needed.
+        """
+        decisions = self.regulated.decisions
+        grants = [decision.grant for decision in decisions]
+        grants[row] = replace(grants[row], size=decisions[row].appraised_size)
+        workers = self.market.supply(grants).workforce.supply
+        return float((self.expectation.requirement.jobs - workers)[row].clip(0).sum())
+
 
 def run_cycle(
     plan: Plan,
@@ -236,13 +255,10 @@ class ClosedCycle:
 
 def first_round(cycle: Cycle) -> tuple[Round, Supply, Supply]:
     """Stage 3's plan under stage 5's grants, and its workers without them and with them."""
-    plan, expectation, decisions = cycle.plan, cycle.expectation, cycle.regulated.decisions
-    assumptions, requirement = expectation.parameters, expectation.requirement
-    commuting = Commuting.of(plan, assumptions)
-    market = Market(plan, requirement, assumptions, expectation.alignment, commuting)
+    market, decisions = cycle.market, cycle.regulated.decisions
     supply = market.supply(decision.grant for decision in decisions)
     consumption = cycle.optimisation.strategy.balance.consumption if cycle.optimisation else np.nan
-    gap = (requirement.jobs - supply.workforce.supply).clip(0).sum()
+    gap = (market.requirement.jobs - supply.workforce.supply).clip(0).sum()
     cost = sum(decision.cost for decision in decisions)
     return Round(consumption, float(gap), cost), market.supply(()), supply
 

@@ -162,7 +162,9 @@ class Market:
         """The plan year's workers and commuters, from the agents or from their expected values."""
         people = trajectory.population[-1]
         residents = workers_among(people, self.parameters, self.plan.labour)
-        shares = self.commuting.shares(calibration.conditions(self.plan.year - 1, people))
+        # Commuters do not feel the pull of vacant jobs, so that need not be solved again.
+        conditions = calibration.conditions(self.plan.year - 1, people, is_expected=True)
+        shares = self.commuting.shares(conditions)
         commuters = residents[:, None] * shares * (1 - np.eye(len(shares)))[..., None]
         workforce = replace(
             self.requirement.workforce,

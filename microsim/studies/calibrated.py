@@ -253,9 +253,9 @@ class _WithProgress:
     def __getattr__(self, name: str) -> Any:
         return getattr(self.calibration, name)
 
-    def hazards(self, year: int, population: Floats) -> Year:
+    def expected_hazards(self, year: int, population: Floats) -> Year:
         self.on_year(year - self.calibration.parameters.rates.base_year)
-        return self.calibration.hazards(year, population)
+        return self.calibration.expected_hazards(year, population)
 
 
 def _solve(calibration: Calibration, years: int, progress: Progress) -> Trajectory:

@@ -1,5 +1,7 @@
 """Jobs draw people until they are filled."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,16 @@ def test_those_whom_a_grant_brings_fill_the_jobs_too(silistra):
     grant = {"what": "incentive", "region": "Silistra", "add": 3}
     apart = drawn(silistra, jobs(2000)) + drawn(silistra, grant)
     assert drawn(silistra, jobs(2000), grant)[20, 0] < apart[20, 0] - 500
+
+
+def test_jobs_are_filled_alike_whenever_the_model_is_aligned_and_whoever_asks():
+    baseline, scenario = microsim.calibrate("silistra", 10), microsim.Scenario(change=[jobs(2000)])
+    first = under_scenario(baseline.parameters, scenario, baseline.alignment)
+    later = replace(under_scenario(baseline.parameters, scenario), alignment=baseline.alignment)
+    people = expected_values(first, 8).population[-1]
+    wanted = first.expected_hazards(1983, people).choice.now.value
+    for model in (first, later):  # as simulated people ask, with a population of their own
+        assert model.hazards(1983, 0.9 * people).choice.now.value == pytest.approx(wanted, rel=1e-9)
 
 
 def test_more_jobs_everywhere_move_nobody():

@@ -44,7 +44,7 @@ def hand_plan():
     """At a discount rate of 100%, a present value is one year's worth, whatever the age."""
     return {
         "year": 2001,
-        "behaviour": {"sensitivity": 5, "discount_rate": 1},
+        "behaviour": {"sensitivity": 5, "discount_rate": 1, "job_elasticity": 0.5},
         "labour": {"participation": 1, "dependants": 0.25},
         "limits": {},
         "regulation": {"costs": {"housing": 2, "schools": {"North": 1}}},

@@ -35,7 +35,7 @@ def test_no_grant_pays_at_the_default_sensitivity_and_one_does_at_the_high_one(f
     assert (alternatives.cost > 0).to_dict() == {0.02: False, 0.06: False, 0.3: True}
     assert alternatives.settled.all()
     evens = read_table(folder / "final_measures.csv").set_index(["region", "qualification"])
-    assert 0.06 < evens.break_even_sensitivity["Market Town", "basic"] < 0.3
+    assert 0.06 < evens.break_even_sensitivity["Market Town", "secondary"] < 0.3
 
 
 def test_the_last_round_is_staffed_and_the_agents_confirm_it(folder):
@@ -93,7 +93,8 @@ def test_the_results_are_marked_illustrative(folder):
 
 
 def test_a_planner_can_enter_at_stage_4():
-    plan = load_toml(EXPERIMENTS / "silistra_staffing.toml") | {"behaviour": {"sensitivity": 0.3}}
+    lasting = {"sensitivity": 0.3, "job_elasticity": 0.5}  # jobs that are never filled
+    plan = load_toml(EXPERIMENTS / "silistra_staffing.toml") | {"behaviour": lasting}
     plan["regulation"]["sensitivities"] = []
     result = microsim.plan(plan, requirements=EXPERIMENTS / plan["requirements"], confirm=False)
     assert "stage1_balance" not in result.tables

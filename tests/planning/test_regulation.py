@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 from pytest import approx
 
 from microsim.assumptions.apply import under_scenario
@@ -41,6 +41,7 @@ def staffed(hand):
 
 
 @settings(max_examples=6)
+@example([1.046875, 1, 0.90625], [3, 3, 1], True)  # one grant undoes far more than another does
 @given(
     st.lists(st.floats(0.9, 1.15), min_size=3, max_size=3),
     st.lists(st.sampled_from([1, 3, 30]), min_size=3, max_size=3),
@@ -61,6 +62,15 @@ def test_every_grant_passes_the_test_and_none_overshoots(staffed, shares, value_
         else:
             assert decision.cost == 0
         assert (decision.status in ("met", "no gap")) == (abs(net - need) < 0.5)
+
+
+def test_a_grant_that_brings_the_migrants_may_leave_workers_short_and_the_findings_say_so(staffed):
+    cycle = staffed([1.08, 1, 1], [300, 1, 1], ages=[0, 14])  # it brings few but children
+    assert cycle.regulated.decisions[0].status == "met"
+    people = expected_values(under_scenario(SYSTEM, cycle.scenario), 2).population[-1]
+    short = cycle.expectation.requirement.jobs[0, 0] - 0.8 * people[0, :, 15:65].sum()
+    assert cycle.workers_short(0) == approx(short)
+    assert f"still be {short:,.0f} workers short" in findings(cycle, None)[1]
 
 
 def test_the_costs_add_up_to_what_the_scenario_pays(hand):

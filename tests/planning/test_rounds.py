@@ -45,7 +45,7 @@ def two_sites(sensitivity=2, north=None, labour=None, **regulation):
     return {
         "year": 2001,
         "money_unit": 4,
-        "behaviour": {"sensitivity": sensitivity, "discount_rate": 1},
+        "behaviour": {"sensitivity": sensitivity, "discount_rate": 1, "job_elasticity": 0.5},
         "labour": {"participation": 1, "dependants": 0} | (labour or {}),
         "regulation": {"instruments": {"South": "none"}, "sensitivities": []} | regulation,
         "sector": [{"name": "Good", "personal": 1, "sites": sites}],

@@ -76,7 +76,7 @@ def change_lines(assumptions: Assumptions, scenario: Scenario, years: int) -> It
     run = range(policy.base_year, policy.base_year + years)
     unchanged = {year: model.unchanged(year) for year in run}
     for year in run:  # finds what is impossible before any long work
-        policy.changed(unchanged[year], year)
+        policy(unchanged[year], year)
     goals: list[tuple[str, int]] = []
     for target in policy.targets:
         change = target.change
@@ -131,7 +131,7 @@ def people_per_job(
     if not any(change.what == "jobs" for change in scenario.change):
         return
     last = policy.base_year + years
-    levels = (policy.changed(base, year).levels["jobs"] for year in range(policy.base_year, last))
+    levels = (policy(base, year).levels["jobs"] for year in range(policy.base_year, last))
     added = [((level - 1) * policy.employed(base)).sum(axis=(1, 2, 3)) for level in levels]
     jobs = max(added, key=lambda by_region: np.abs(by_region).sum())
     others = any(change.what != "jobs" for change in scenario.change)

@@ -355,7 +355,7 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
     grant, appraisal = decision.grant, decision.appraisal
     outcome = _net(cycle.regulated.net_migrants[row])
     if decision.status == "no gap":
-        return "It needs no grant."
+        return f"It needs no grant for that.{_still_short(cycle, row)}"
     if decision.status == "unregulated":
         return "The plan allows it no grant that would help."
     mean_income = cycle.expectation.parameters.economy.mean_income
@@ -372,22 +372,31 @@ def _verdict(cycle: Cycle, row: int, decision: Decision) -> str:
         if grant.instrument in ("attract", "retain"):
             sentences.append("Paying both newcomers and residents may reach further.")
     if grant.size:
-        result = "meets the need" if decision.status == "met" else f"brings {outcome}"
+        result = "closes that gap" if decision.status == "met" else f"brings {outcome}"
         sentences.append(f"{offer} {result}, and costs {money(decision.cost)}.")
     if appraisal and grant.size:
         sentences.append(f"It is efficient: {_weighed(appraisal)}.")
     elif appraisal:
         subject = (
-            f"{offer} would meet the need, but"
+            f"{offer} would close that gap, but"
             if decision.reachable is None
             else "Even a small one"
         )
         sentences.append(f"{subject} is not efficient: {_weighed(appraisal)}.")
     if decision.status == "partly efficient":
         sentences.append("A larger grant would not be.")
-    if not grant.size:
-        sentences.append("It gets no grant.")
-    return " ".join(sentences)
+    closes = decision.status in ("met", "inefficient") and grant.instrument != "release"
+    short = _still_short(cycle, row, " with that grant") if closes else ""
+    return " ".join(sentences) + short + " It gets no grant." * (not grant.size)
+
+
+def _still_short(cycle: Cycle, row: int, despite: str = "") -> str:
+    if (short := cycle.workers_short(row)) < 0.5:
+        return ""
+    return (
+        f" It would still be {short:,.0f} workers short{despite}, since too few of its migrants "
+        "are the workers that it needs."
+    )
 
 
 def _weighed(appraisal: Appraisal) -> str:
