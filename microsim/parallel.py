@@ -1,13 +1,15 @@
 """Threads, for work that releases the interpreter's lock. No result depends on how many."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
-from functools import cache
-from typing import TypeVar
+from contextvars import ContextVar, copy_context
+from functools import cache, partial
+from operator import call
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -36,6 +38,17 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], large: boo
         return list(map(work, items))
     with one_blas_thread():
         return share_out(work, items)
+
+
+def together(*tasks: Callable[[], Any], large: bool) -> list[Any]:
+    """The results of unlike tasks, which run side by side if they are `large`."""
+    usual = sys.getswitchinterval()
+    # Array code would otherwise wait 5 ms after each operation, while another task runs Python.
+    sys.setswitchinterval(usual / 50 if large else usual)
+    try:
+        return thread_map(call, [partial(copy_context().run, task) for task in tasks], large)
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def one_blas_thread() -> AbstractContextManager:

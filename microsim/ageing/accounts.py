@@ -59,7 +59,7 @@ class Accounts:
             return np.zeros_like(people)
         return ratio(self.deaths_by_age[step], people, np.nan)
 
-    def unrated_deaths(self, step: int) -> Floats:
+    def unrated_deaths(self, step: int = 0) -> Floats:
         """Each cohort's deaths beyond those that `death_rates` give."""
         if self.deaths_by_age is None:
             return self.deaths[step]
@@ -70,10 +70,12 @@ class Accounts:
     def _arrays(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
 
-    def first_step(self) -> "Accounts":
-        arrays: dict[str, Any] = {name: x[:1] for name, x in self._arrays.items()}
-        arrays["population"] = self.population[:2]
-        return replace(self, **arrays)
+    def of_step(self, step: int) -> "Accounts":
+        """One step, with the whole system. All steps at once would double the memory."""
+        arrays: dict[str, Any] = {name: x[step : step + 1] for name, x in self._arrays.items()}
+        arrays["population"] = self.population[step : step + 2]
+        start = self.first_year + step * self.ages.width
+        return replace(self, first_year=start, **arrays).with_total()
 
     def towards(self, other: "Accounts", weight: float) -> "Accounts":
         """The weighted mean with other accounts, which take `weight`."""

@@ -2,7 +2,7 @@
 
 An intensity is Hristov's word for a rate of fertility, mortality or migration. It is "preserved" if
 it stays as in the previous period. Projecting a step's opening population by its own intensities
-gives its closing population exactly. The last region is the whole system, from `with_total`.
+gives its closing population exactly. The last region is the whole system, from `of_step`.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from microsim.ageing.accounts import Accounts, next_group
 from microsim.ageing.dimensions import total_from_regions, with_both_sexes
 from microsim.data.axes import Floats
-from microsim.numbers import ratio
+from microsim.numbers import ratio, with_total
 
 Flags = NDArray[np.bool_]
 # Less than this many people is rounding error, and no basis for a rate.
@@ -63,7 +63,7 @@ class Step:
     closing: Floats
 
 
-def measure(accounts: Accounts, step: int) -> Intensities:
+def measure(accounts: Accounts, step: int = 0) -> Intensities:
     """The intensities of one step of the accounts."""
     before, after = accounts.population[step : step + 2]
     births = accounts.births[step]
@@ -99,7 +99,8 @@ def is_sparse(preserved: Intensities, real: Intensities) -> Flags:
 
 def project(before: Floats, intensities: Intensities, births: Floats | None = None) -> Step:
     """Carry a population (..., region, sex, age) through one step, with given or fitted births."""
-    early_deaths = next_group(intensities.death_rates * before)
+    by_age = intensities.death_rates
+    early_deaths = next_group(by_age * before) if by_age.any() else 0.0
     deaths, closing = _survive(next_group(before), early_deaths, intensities, slice(None))
     if births is None:
         total = (intensities.fertility * _parents(before, closing)).sum(axis=-1, keepdims=True)
@@ -114,9 +115,13 @@ def _survive(
     arrivals = held.arrivals[..., cohorts] + held.in_migration[..., cohorts] * _elsewhere(opening)
     at_risk = opening + arrivals / 2
     deaths = held.dying[..., cohorts] * at_risk + early_deaths
-    closing = opening + arrivals - deaths + held.net_migration[..., cohorts] * at_risk
+    left = opening + arrivals - deaths
+    left += held.net_migration[..., cohorts] * at_risk
+    left += held.net_arrivals[..., cohorts]
     # Deaths of one period and departures of another can together exceed the cohort.
-    left = np.maximum(closing + held.net_arrivals[..., cohorts], 0)
+    np.maximum(left, 0, out=left)
+    if not held.death_rates.any():
+        return deaths, left
     closing = left / (1 + held.death_rates[..., cohorts])
     return deaths + (left - closing), closing
 
@@ -177,24 +182,27 @@ class Counterfactuals:
     sparse: Flags  # (region, sex)
 
 
-def counterfactuals(accounts: Accounts, earlier: Accounts, start: int, end: int) -> Counterfactuals:
+def counterfactuals(
+    accounts: Accounts, earlier: Accounts | None, start: int, end: int
+) -> Counterfactuals:
     """Project from `start` to `end` by every mix of real and preserved intensities.
 
     Each step preserves the intensities of the step one period before it. Where the accounts do not
     go back that far, it takes those of `earlier` at its own date, or the last that `earlier` has.
+    Without `earlier`, it takes those of the accounts' first step.
     """
     steps = range(accounts.step_at(start), accounts.step_at(end))
-    opening = accounts.population[steps.start]
+    opening = with_total(accounts.population[steps.start], axis=0)
     nothing = np.zeros_like(opening)
     real = conventional = same_births = History(opening, nothing, nothing, opening)
     corners = np.tile(opening, (2, 2, 2, 1, 1, 1))
     sparse = np.zeros(opening.shape[:2], dtype=bool)
     for step in steps:
-        now = measure(accounts, step)
-        if step >= len(steps):
-            before = measure(accounts, step - len(steps))
+        now = measure(own := accounts.of_step(step))
+        if step >= len(steps) or earlier is None:
+            before = measure(accounts.of_step(max(step - len(steps), 0)))
         else:
-            before = measure(earlier, min(step, len(earlier.births) - 1))
+            before = measure(earlier.of_step(min(step, len(earlier.births) - 1)))
         sparse |= is_sparse(before, now)
         before, now = before.filled_from(now), now.filled_from(before)
 
@@ -204,9 +212,7 @@ def counterfactuals(accounts: Accounts, earlier: Accounts, start: int, end: int)
         same_births = same_births.extended(
             project(same_births.closing, now, mixed.births[_ALL_PRESERVED])
         )
-        real = real.extended(
-            Step(accounts.births[step], accounts.deaths[step], accounts.population[step + 1])
-        )
+        real = real.extended(Step(own.births[0], own.deaths[0], own.population[1]))
     corners[_ALL_REAL] = real.closing  # equal already, but for rounding
 
     def with_totals(values: Floats) -> Floats:
@@ -261,21 +267,22 @@ class ClosedPopulation:
 def closed_population(
     accounts: Accounts, start: int, end: int, advance: Advance | None = None
 ) -> ClosedPopulation:
-    """Project each region alone, by each step's own rates. The accounts end with their total.
+    """Project each region alone, by each step's own rates.
 
     The whole system is the sum of those regions, so nobody moves within it either. A source that
     knows its rates gives `advance`, and they need not be measured.
     """
     steps = range(accounts.step_at(start), accounts.step_at(end))
-    people = accounts.population[steps.start]
+    people = with_total(accounts.population[steps.start], axis=0)
     borrowed, moved = np.zeros_like(people), np.zeros_like(people)
     for step in steps:
-        flows = accounts.migration[step], accounts.in_migrants[step], accounts.immigrants[step]
+        real = accounts.of_step(step)
+        flows = real.migration[0], real.in_migrants[0], real.immigrants[0]
         moved += np.abs(flows).sum(axis=0)
         if advance:
             people = np.concatenate([advance(step, people[:-1]), people[-1:]])
             continue
-        own = _vital_rates(accounts, step, np.sum(flows, axis=0))
+        own = _vital_rates(real, np.sum(flows, axis=0))
         whole = Intensities(**{f.name: getattr(own, f.name)[-1:] for f in fields(own)})
         borrowed += np.isnan(own.dying) * next_group(people)
         people = project(people, own.filled_from(whole)).closing
@@ -286,10 +293,10 @@ def closed_population(
     return ClosedPopulation(people, borrowed.sum(axis=-1) > NOBODY, moved.sum(axis=-1) <= NOBODY)
 
 
-def _vital_rates(accounts: Accounts, step: int, net_migration: Floats) -> Intensities:
+def _vital_rates(step: Accounts, net_migration: Floats) -> Intensities:
     """A step's rates without migration. Migrants were at risk of death for half of the step."""
-    real = measure(accounts, step)
-    exposed = next_group(accounts.population[step], accounts.births[step]) + net_migration / 2
-    dying = ratio(accounts.unrated_deaths(step), exposed * (exposed > NOBODY), np.nan)
+    real = measure(step)
+    exposed = next_group(step.population[0], step.births[0]) + net_migration / 2
+    dying = ratio(step.unrated_deaths(), exposed * (exposed > NOBODY), np.nan)
     moves = ("net_migration", "in_migration", "arrivals", "net_arrivals")
     return replace(real, dying=np.minimum(dying, 1), **dict.fromkeys(moves, np.zeros_like(dying)))

@@ -16,7 +16,7 @@ from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
-from microsim.macro.trajectory import COMPONENTS, Trajectory
+from microsim.macro.trajectory import COMPONENTS, Trajectory, next_ages
 
 # Pairs of regions, by sex, single age and year, that take about two seconds to solve.
 _EXPECTED_CELLS = 30_000_000
@@ -35,7 +35,8 @@ def ageing_of_run(
         pool.add(run_accounts(trajectory))
     if isinstance(rates, Rates) or not pool.replicates:
         raise InputError("There is no finished replicate to decompose.")
-    mean, earlier = pool.mean(), run_accounts(rates)
+    mean = pool.mean()
+    earlier = mean if pool.replicates == 1 and rates is trajectory else run_accounts(rates)
     periods = choose_periods(mean.first_year, mean.last_year, start, end)
     years = range(mean.first_year, mean.last_year + 1)
     return tabulate(
@@ -96,7 +97,7 @@ def run_accounts(trajectory: Trajectory) -> Accounts:
     events = dict(zip(COMPONENTS, trajectory.events.swapaxes(0, 1), strict=True))
 
     def by_cohort(component: str) -> Floats:
-        return np.add.reduceat(events[component], range(axes.open_age + 1), axis=-1)
+        return next_ages(events[component], axis=-1)
 
     return Accounts(
         regions=axes.regions,

@@ -20,9 +20,10 @@ from microsim.ageing.counterfactuals import (
     counterfactuals,
     shapley,
 )
-from microsim.ageing.dimensions import AgeScale, Period, sex_labels, with_both_sexes
+from microsim.ageing.dimensions import AgeScale, Period, region_labels, sex_labels, with_both_sexes
 from microsim.data.axes import Floats
 from microsim.numbers import ratio
+from microsim.parallel import MANY_REGIONS, thread_map
 
 GUARDS = (
     *("empty", "no_previous", "sparse", "coincide", "cancel", "offset", "changes_offset"),
@@ -91,15 +92,19 @@ def decompose_accounts(
     it the accounts' own first step stands in, and the periods that use it are flagged.
     `closed_step` is the source's own projection without migration, if it has one.
     """
-    accounts = accounts.with_total()
-    before = earlier.with_total() if earlier else accounts.first_step()
-    regions, sexes, ages = accounts.regions, sex_labels(accounts.sexes), accounts.ages
+    regions, sexes, ages = (
+        region_labels(accounts.regions),
+        sex_labels(accounts.sexes),
+        accounts.ages,
+    )
     shape = (len(periods), len(regions), len(sexes))
     years = np.zeros((*shape, len(TERMS)))
     by_age = np.zeros((*shape, len(AGE_TERMS), len(ages.groups)))
     guards = np.zeros((*shape, len(GUARDS)), dtype=bool)
-    for index, (start, end) in enumerate(periods):
-        found = counterfactuals(accounts, before, start, end)
+
+    def decompose(index: int) -> None:
+        start, end = periods[index]
+        found = counterfactuals(accounts, earlier, start, end)
         empty = np.minimum(found.opening.sum(axis=-1), found.real.closing.sum(axis=-1)) <= NOBODY
         change = _AgeChange(ages, found.opening, empty)
         terms, by_age[index], flags = _hristov_terms(found, change)
@@ -116,6 +121,9 @@ def decompose_accounts(
         years[index] = np.stack([terms[name] for name in TERMS], axis=-1)
         for name, flagged in flags.items():
             guards[index, ..., GUARDS.index(name)] = flagged
+
+    # The longest period comes last, and is started first.
+    thread_map(decompose, range(len(periods))[::-1], len(regions) > MANY_REGIONS)
     return AgeingTerms(tuple(periods), regions, sexes, ages.groups, years, by_age, guards)
 
 
@@ -218,36 +226,39 @@ def preston_terms(accounts: Accounts, start: int, end: int, total: Floats) -> di
     so long as everyone's recorded age rises with time. Each term is (region, sex), and `grouping`
     is the rest of `total`, which age groups hide.
     """
-    first, last = accounts.step_at(start), accounts.step_at(end)
-    steps, ages = slice(first, last), accounts.ages
-    people = with_both_sexes(accounts.population[first : last + 1])
+    steps = map(accounts.of_step, range(accounts.step_at(start), accounts.step_at(end)))
+    births, deaths, arrivals, departures = np.sum([*map(_added_by_events, steps)], axis=0)
+    time = np.full_like(total, end - start)
+    return {
+        "time": time,
+        "births": births,
+        "deaths": deaths,
+        "arrivals": arrivals,
+        "departures": departures,
+        "migration": arrivals + departures,
+        "grouping": total - (time + births + deaths + arrivals + departures),
+    }
+
+
+def _added_by_events(step: Accounts) -> list[Floats]:
+    """What one step's births, deaths, arrivals and departures each add to the mean age."""
+    people, ages = with_both_sexes(step.population), step.ages
     sizes = people.sum(axis=-1)
-    means = ratio(people @ ages.midpoints, sizes)
-    peopled = (sizes > 0) * 1.0  # a date with nobody has no mean age, so the other end's stands
-    size = (sizes[:-1] + sizes[1:]) / 2
-    mean_age = ratio(means[:-1] + means[1:], peopled[:-1] + peopled[1:])
+    # A date with nobody has no mean age, so the other end's stands.
+    mean_age = ratio(ratio(people @ ages.midpoints, sizes).sum(axis=0), (sizes > 0).sum(axis=0))
 
     # Halfway through a step, a cohort is on average at the lower bound of the group it ends in.
-    halfway = np.zeros_like(people[1:]) + ages.bounds
-    oldest = people[:-1, ..., -2:]
+    halfway = np.zeros_like(people[1]) + ages.bounds
+    oldest = people[0, ..., -2:]
     at_opening = np.array([ages.bounds[-1] - ages.width / 2, ages.midpoints[-1]])
     halfway[..., -1] = ratio(oldest @ at_opening, oldest.sum(-1), at_opening[0]) + ages.width / 2
 
-    def added_by(entries: Floats) -> Floats:
-        years = (with_both_sexes(entries) * (halfway - mean_age[..., None])).sum(axis=-1)
-        return ratio(years, size).sum(axis=0)
-
-    net = accounts.migration[steps]
-    terms = {
-        "time": np.full_like(total, end - start),
-        "births": added_by(next_group(np.zeros_like(net), accounts.births[steps])),
-        "deaths": added_by(-accounts.deaths[steps]),
-        "arrivals": added_by(
-            accounts.in_migrants[steps] + accounts.immigrants[steps] + np.maximum(net, 0)
-        ),
-        "departures": added_by(np.minimum(net, 0)),
-    }
-    return terms | {
-        "migration": terms["arrivals"] + terms["departures"],
-        "grouping": total - sum(terms.values()),
-    }
+    net, distance = step.migration[0], halfway - mean_age[..., None]
+    entries = (
+        next_group(np.zeros_like(net), step.births[0]),
+        -step.deaths[0],
+        step.in_migrants[0] + step.immigrants[0] + np.maximum(net, 0),
+        np.minimum(net, 0),
+    )
+    years = ((with_both_sexes(people) * distance).sum(axis=-1) for people in entries)
+    return [ratio(each, sizes.mean(axis=0)) for each in years]

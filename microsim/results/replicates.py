@@ -51,9 +51,9 @@ class StoredReplicates(Sequence[Trajectory]):
             part._numbers = self._numbers[index]
             return part
         number = self._numbers[index]
-        if number not in self._held:
-            self._held = {number: self._read(number)}
-        return self._held[number]
+        found = self._held.get(number) or self._read(number)
+        self._held = {number: found}
+        return found
 
     def _read(self, number: int) -> Trajectory:
         path = self._paths[number]
