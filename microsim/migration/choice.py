@@ -151,21 +151,38 @@ def move_probabilities(choice: Choice, ages: Integers) -> Floats:
 def move_chances(choice: Choice, ages: Integers | slice = slice(None)) -> Flows:
     """`move_probabilities` for a pool or a list. The cells are (sex, age, qualification).
 
-    A change in what places are worth only scales origins and destinations, so a pool stays one.
+    A change in what places are worth, or a grant to all who arrive, only scales origins and
+    destinations, so a pool stays one.
     """
     now, base = choice.now, choice.base
     shares = choice.sparse.flows().at(np.s_[:, choice.group_of_age[ages, None] + choice.first_row])
     if not choice.changed:
         return shares
     value = choice.sensitivity * (now.value - base.value)[:, :, ages]
-    value -= value.max(axis=0)
     staying = value + choice.sensitivity * now.retention[:, :, ages]
     if (pair := choice.sensitivity * _pair_change(now, base)).any():
-        top, segment = pair.max(axis=-1, keepdims=True), now.segment[:, ages]
-        shares = shares.listed().weighted(_odds(pair - top), segment)
-        staying -= np.moveaxis(top[segment, :, 0], -1, 0)
+        segment, (leaving, rest, arriving) = now.segment[:, ages], _by_ends(pair)
+        if rest.any():
+            shares = shares.listed().weighted(_odds(rest), segment)
+        value += np.moveaxis(arriving[segment], -1, 0)
+        staying -= np.moveaxis(leaving[segment], -1, 0)
+    value, staying = value - value.max(axis=0), staying - value.max(axis=0)
     weights = shares.scaled(destinations=_odds(value))
     return weights.scaled(1 / (weights.leaving() + (1 - choice.move_share) * _odds(staying)))
+
+
+def _by_ends(pair: Floats) -> tuple[Floats, Floats, Floats]:
+    """Values (segment, origin, destination) as a sum of parts: by origin, by pair, by destination.
+
+    The part by pair is at most zero, and all zero for a grant to all who enter or leave a region.
+    """
+    between = ~np.eye(pair.shape[-1], dtype=bool) | (pair.shape[-1] == 1)
+    arriving = pair.min(axis=1, where=between, initial=np.inf)
+    rest = pair - arriving[:, None]
+    leaving = rest.max(axis=2, where=between, initial=-np.inf)
+    rest -= leaving[..., None]
+    rest *= between
+    return leaving, rest, arriving
 
 
 def _odds(utility: Floats) -> Floats:

@@ -127,6 +127,7 @@ def test_the_stable_population(kind, regions, no_full_tables):
 POLICIES = {
     "none": [],
     "places": [{"what": "income", "region": "Region 2", "factor": 2, "qualification": "level 1"}],
+    "grant": [{"what": "incentive", "region": "Region 3", "add": 9, "ages": [18, 32]}],
     "pairs": [
         {"what": "incentive", "destination": "Region 3", "add": 9, "ages": [18, 32]},
         {"what": "incentive", "origin": "Region 4", "destination": "Region 4", "add": 3},
@@ -151,6 +152,10 @@ def test_expected_values_and_people(kind, policy, no_full_tables):
         assert_allclose(one.flows._in_full(), other.flows, rtol=1e-8, atol=1e-8)
     one, other = (grouped_rates(x, 2000, x.base_population).migration for x in (ours, theirs))
     assert_allclose(one._in_full(), other, atol=1e-14)
+
+
+def test_a_grant_to_all_who_arrive_leaves_a_pool_a_pool():
+    assert isinstance(expected_values(under("grant", rates_of("pool")), 1).flows[0], Pool)
 
 
 @pytest.mark.parametrize("kind", ["two pools", "list by age"])
