@@ -58,9 +58,12 @@ def audit(tables: Sequence[Rates], expected: Trajectory, baseline: Calibration) 
         baseline.dataset or not baseline.parameters.changes
     ):
         checks |= _qualification_checks(cohorts, schooling, baseline.parameters.follows("tables"))
-    table = pd.concat(checks, names=["check", None]).reset_index(level=0)
-    steps = _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
-    table = pd.concat([table, pd.DataFrame(steps)], ignore_index=True)
+    steps = pd.DataFrame(
+        _gap_checks(cohorts, rogers) if multipliers is None else _multiplier_checks(cohorts)
+    )
+    del cohorts  # before the table takes its memory
+    parts = (rows.assign(check=name) for name, rows in checks.items())
+    table = pd.concat([*parts, steps], ignore_index=True)
     columns = ["check", "region", "destination", "sex", "age", "qualification"]
     columns += [GROUP] * bool(by_group)
     table = table.reindex(columns=[*columns, "model", "reference", "allowed"])
@@ -77,7 +80,7 @@ class _Cohorts:
     def __init__(self, years: Sequence[Rates], run: Trajectory, multipliers: Floats | None) -> None:
         self.tables, self.run, axes = years[0], run, run.axes
         self.fertility, mortality, emigration, self.immigrants = (
-            np.array([getattr(year, name) for year in years])
+            _stacked([getattr(year, name) for year in years])
             for name in ("fertility", "mortality", "emigration", "immigrants")
         )
         # Rates of moves are large, so the years that share them are taken together.
@@ -102,21 +105,27 @@ class _Cohorts:
         # Each cohort's age group at the end of the year's step.
         to_go = axes.width - 1 - elapsed % axes.width
         self.final = np.minimum(cohort + to_go[:, None], axes.open_age) // axes.width
-        self.factors = {name: np.ones_like(opening) for name in _MULTIPLIED}
+        self.factors = dict.fromkeys(_MULTIPLIED, np.broadcast_to(1.0, opening.shape))
         self.children = np.broadcast_to(self.tables.sex_shares, opening.shape[:3])
         if multipliers is not None:
-            yearly = multipliers[np.minimum(elapsed // axes.width, len(multipliers) - 1)]
+            steps = np.minimum(elapsed // axes.width, len(multipliers) - 1)
             for index, name in enumerate(_MULTIPLIED):
-                groups = self.final[:, None, None]
-                self.factors[name] = np.take_along_axis(yearly[..., index], groups, axis=-1)
-            self.children = self.children * yearly[:, :, :, 0, _MULTIPLIED.index("births")]
-            self.factors["births"][:] = self.children.sum(axis=-1)[..., None, None]
+                if name == "births":
+                    self.children = self.children * multipliers[steps, :, :, 0, index]
+                    both = self.children.sum(axis=-1)[..., None, None]
+                    self.factors[name] = np.broadcast_to(both, opening.shape)
+                else:
+                    yearly = zip(steps, self.final, strict=True)
+                    self.factors[name] = np.array(
+                        [multipliers[step, ..., index][..., final] for step, final in yearly]
+                    )
 
         # Events for each person, as they came out or as the rates would have them.
         moved = (gains - self.events["births"] + losses) / np.maximum(sum(self.lived), 1e-9)
+        del gains, losses, people, opening, closing  # each is as large as the run's population
         self.leaving = {"deaths": mortality, "emigrants": emigration}
-        self.leaving["out_migrants"] = np.concatenate(
-            [[rates.leaving()] * len(some) for some, rates in self.moves]
+        self.leaving["out_migrants"] = _stacked(
+            [each for some, rates in self.moves for each in [rates.leaving()] * len(some)]
         )
         before, after = (
             sum(rates[..., groups] * self.factors[name] for name, rates in self.leaving.items())
@@ -145,9 +154,16 @@ class _Cohorts:
         crossing = (self.groups[0] != self.groups[1]) * (self.lived[0] + self.lived[1])
         for lived, groups in zip(self.lived, self.groups, strict=True):
             allowed = self.slack * lived + _MISPLACED * crossing
-            in_group = groups[:, None] == np.arange(found.shape[-1])
-            found += (np.array([lived, allowed]) * factors) @ in_group
+            in_group = (groups[:, None] == np.arange(found.shape[-1])).astype(float)
+            found[0] += (lived * factors) @ in_group
+            found[1] += (allowed * factors) @ in_group
         return found[0], found[1]
+
+
+def _stacked(yearly: list[Floats]) -> Floats:
+    """With a first axis of years, which takes no memory where the rates are constant."""
+    is_constant = all(each is yearly[0] for each in yearly)
+    return np.broadcast_to(yearly[0] if is_constant else yearly, (len(yearly), *yearly[0].shape))
 
 
 def _rate_checks(cohorts: _Cohorts, mixes: dict[str, Floats]) -> Iterator[tuple[str, pd.DataFrame]]:

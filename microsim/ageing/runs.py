@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from microsim.ageing.accounts import Accounts, ReplicatePool
 from microsim.ageing.dimensions import AgeScale, choose_periods
 from microsim.ageing.result import Ageing, tabulate

@@ -10,12 +10,11 @@ from calibration.rogers_castro import RogersCastro
 from microsim.assumptions.goals import Patterns
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
-from microsim.data.incomplete.residual import stated_tables
 from microsim.data.rates import Rates
 from microsim.errors import InputError
 from microsim.forecasting.past import Past
 from microsim.forecasting.trend import fit_slope
-from microsim.forecasting.unusual import find_unusual
+from microsim.forecasting.unusual import unusual_deaths
 from microsim.macro.rogers import leslie_projection
 from microsim.numbers import ratio
 from microsim.tabulation.derived import indicator_weights
@@ -40,8 +39,8 @@ def find_patterns(rates: Rates, dataset: Dataset | None) -> Patterns:
                 patterns = Patterns(migrants=ratio(residual, people), migrants_from="residual")
     if dataset is not None and len(dataset.deaths.by_year) > 1:
         with suppress(InputError):
-            past = Past(replace(stated_tables(dataset), migration=None))
-            fall = -fit_slope(past, find_unusual(past))[0]
+            past = Past(dataset)
+            fall = -fit_slope(past, unusual_deaths(past))[0]
             if np.ptp(fall):
                 fall = _smoothed(fall, rates.axes.ages)
                 shape = ratio(fall, fall.mean(axis=1, keepdims=True), 1)

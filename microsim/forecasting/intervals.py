@@ -16,7 +16,7 @@ from microsim.errors import InputError
 from microsim.forecasting.futures import LEAST_WIDTH, draw_populations
 from microsim.forecasting.spreads import Normal, Spreads, fit_spreads
 from microsim.macro.trajectory import Trajectory
-from microsim.memory import available_bytes
+from microsim.memory import available_bytes, release_memory
 from microsim.tabulation.derived import BandSource, band_shares, indicator_weights
 from microsim.tabulation.long_tables import long_table
 
@@ -133,6 +133,7 @@ def prediction_intervals(
     shape = len(years), len(labels), len(names)
     check_draws(draws, central.population.shape[1:4], int(np.prod(shape)))
     spreads = fit_spreads(dataset)
+    release_memory()
     futures = draw_populations(
         central,
         lambda year: schedule.assumed(year).rates,

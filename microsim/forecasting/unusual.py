@@ -77,6 +77,12 @@ def find_unusual(past: Past) -> UnusualYears:
     return UnusualYears(known.axes.regions, tuple(found), tuple(dict.fromkeys(unjudged)))
 
 
+def unusual_deaths(past: Past) -> UnusualYears:
+    """The part of `find_unusual` that the slope of mortality needs."""
+    found = (year for each in _vital(past, "deaths") for year in _findings(past, each))
+    return UnusualYears(past.known.axes.regions, tuple(found))
+
+
 def turnover(net: Floats, people: Floats, length: int = 1) -> float:
     """The moves in and out a year, per head, that would give the typical region's swings by chance.
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq, newton
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigs
 
@@ -88,7 +87,7 @@ def _by_iteration(growth: SparseGrowth, population: Floats) -> tuple[float, Floa
         largest, worth[:] = _dominant(lambda x: values(x, ratio)[0], worth)
         return float(np.log(largest / ratio))
 
-    ratio = float(np.exp(newton(excess, 0, x1=-0.005 * growth.rates.axes.width, tol=1e-9)))
+    ratio = float(np.exp(_secant(excess, 0.0, -0.005 * growth.rates.axes.width)))
     _, girls = _dominant(lambda x: growth.infants(births(x, ratio))[0, 0], population[:, 0, 0] + 1)
     shape = [growth.infants(births(girls, ratio)) / ratio]
     for age in range(len(fertility) - 2):
@@ -99,6 +98,18 @@ def _by_iteration(growth: SparseGrowth, population: Floats) -> tuple[float, Floa
         return None
     ours, theirs = ((x[:, 0, : ages + 1] * weights).sum() for x in (population, stable))
     return ratio, np.maximum(stable * ours / theirs, 0)
+
+
+def _secant(function: Callable[[float], float], last: float, guess: float) -> float:
+    """A root. SciPy's own method takes longer to import than this whole module takes to run."""
+    before = function(last)
+    for _ in range(50):
+        if abs(guess - last) < 1e-9:
+            return guess
+        if (value := function(guess)) == before:
+            break
+        last, guess, before = guess, guess - value * (guess - last) / (value - before), value
+    raise RuntimeError("the secant method does not settle")
 
 
 def _dominant(times: Callable[[Floats], Floats], guess: Floats) -> tuple[float, Floats]:
@@ -115,6 +126,8 @@ def _connected(growth: GrowthMatrix, population: Floats) -> tuple[float, Floats]
     B(x) S(x-n)...S(0) / ratio^(x/n + 1), whose dominant eigenvalue is 1 at the growth ratio. That
     keeps the problem at regions by regions however many ages there are.
     """
+    from scipy.optimize import brentq  # slow to import
+
     lingering = _radius(growth.survivorship[:, -1])
     low, high = max(_RATIO_RANGE[0], lingering * (1 + 1e-9)), _RATIO_RANGE[1]
 

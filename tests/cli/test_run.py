@@ -162,3 +162,11 @@ def test_help_loads_no_heavy_package():
         "print({'numpy', 'pandas', 'numba', 'mesa', 'matplotlib', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_projection_and_its_report_do_not_load_the_compiler():
+    script = (
+        "import sys, microsim.api.projection, microsim.report.pages.project_page;"
+        "print({'numba', 'mesa'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

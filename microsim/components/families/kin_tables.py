@@ -7,12 +7,12 @@ import pandas as pd
 
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
+from microsim.defaults import OLD
 from microsim.macro.statistics import check_years
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import with_total
 from microsim.tabulation.long_tables import long_table
 
-OLD = 80
 OF_WOMEN = ("living_children", "no_living_child", "no_child_in_region")
 KIN = ("people", "mother_alive", "mother_in_region", *OF_WOMEN, "mother_abroad", "born_abroad")
 # What becomes of dependants' flows: carried by mothers, left to moves alone, and carried in excess.

@@ -7,6 +7,7 @@ import pandas as pd
 
 from microsim.components.homes.home_rule import ABROAD, HomeRule, home_of, is_eligible
 from microsim.data.axes import Floats
+from microsim.defaults import STAYS
 from microsim.engine.compiling import compiled, shared
 from microsim.engine.records import RETURNING
 from microsim.engine.references import by_reference
@@ -17,7 +18,6 @@ from microsim.numbers import ratio, with_total
 from microsim.tabulation.long_tables import long_table
 
 TALLY = "homes"  # (the founders and then each year, region, column)
-STAYS = (5, 10)  # years
 # The columns. The first two are changes in a number of people. For each of STAYS come those who
 # leave or die within it, by the years since that of their arrival. Last, each grant's moves.
 _BORN_HERE, _BORN_ABROAD, _RETURNS, _RETURNED, _LEFT = range(5)

@@ -89,9 +89,13 @@ def least_flows(net: Floats, movers: Floats) -> FlowTable:
     sum of out. Those who stay in their region by this rule are then dropped, which keeps `net`.
     """
     total = movers.sum(axis=0) + np.abs(net).sum(axis=0)
+    squares, levels, whole = net**2, 4 * movers**2, movers.sum(axis=0)
     for _ in range(60):
-        leavers = (np.sqrt(net**2 + 4 * movers**2 * total / movers.sum(axis=0)) - net) / 2
-        total = leavers.sum(axis=0)
+        leavers = (np.sqrt(squares + levels * total / whole) - net) / 2
+        total, before = leavers.sum(axis=0), total
+        # A full table takes every round, so that its last bits stay those of stored work.
+        if reads_sparsely(len(net)) and np.allclose(total, before, rtol=1e-11, atol=0):
+            break
     if reads_sparsely(len(net)):
         return Pool.of(leavers, np.maximum(leavers + net, 0) / total)
     between = 1 - np.eye(len(net))[..., None, None]

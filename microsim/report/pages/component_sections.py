@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from microsim.components.families.kin_tables import OLD
+from microsim.defaults import OLD
 from microsim.report import figures
 from microsim.report.html_page import Item, Section, Table
 from microsim.report.quoted import quoted_effects

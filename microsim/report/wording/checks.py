@@ -12,7 +12,7 @@ from microsim.assumptions.component import Component
 from microsim.data.rates import Rates
 from microsim.notices import Notice, NoticeKind
 from microsim.report.quoted import quotes_simulation
-from microsim.results.multipliers import ALIGNED, multipliers_in_use
+from microsim.results.multipliers import multipliers_in_use
 from microsim.results.run_tables import RunTables
 
 _TITLES = {
@@ -177,19 +177,19 @@ def _fault(row: pd.Series) -> str:
 
 
 def describe_multipliers(alignment: Alignment, rates: Rates) -> list[str]:
-    axes, used, lines = rates.axes, multipliers_in_use(alignment, rates), []
-    for process, name in ALIGNED.items():
-        values = used[..., process]
+    axes, lines = rates.axes, []
+    for name, values in multipliers_in_use(alignment, rates):
         if np.isnan(values).all():
             continue
-        if np.nanmax(np.abs(values - 1)) < 0.0005:
+        least, most = np.nanmin(values), np.nanmax(values)
+        if max(1 - least, most - 1) < 0.0005:
             lines.append(f"Multipliers on {name} are all 1.000.")
             continue
-        furthest = np.nanargmax(np.abs(np.log(values)))
+        furthest = np.argmax(values == (most if most * least > 1 else least))
         step, region, sex, age = map(int, np.unravel_index(furthest, values.shape))
         who = f", sex {axes.sexes[sex]}" if len(axes.sexes) > 1 else ""
         lines.append(
-            f"Multipliers on {name} run from {np.nanmin(values):.3f} to {np.nanmax(values):.3f}. "
+            f"Multipliers on {name} run from {least:.3f} to {most:.3f}. "
             f"The furthest from 1 is for those aged {axes.age_label(age)} in "
             f"{rates.base_year + (step + 1) * axes.width} in {axes.regions[region]}{who}."
         )

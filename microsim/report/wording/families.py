@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.components.families.kin_tables import OLD
+from microsim.defaults import OLD
 from microsim.numbers import number
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables

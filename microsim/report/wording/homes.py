@@ -1,6 +1,6 @@
 """What a run or an experiment with memory finds."""
 
-from microsim.components.homes.home_counts import STAYS
+from microsim.defaults import STAYS
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
 
