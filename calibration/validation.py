@@ -17,10 +17,11 @@ from calibration.audit import Audit
 from calibration.sampling_error import Estimates, pool_replicates
 from microsim.aliases import from_above
 from microsim.data.axes import Axes, Floats
+from microsim.defaults import ALPHA, MARGIN
 from microsim.display import Shown
-from microsim.engine.settings import ALPHA, MARGIN, check_settings
 from microsim.macro.statistics import TOTALS, check_years
 from microsim.macro.trajectory import Trajectory
+from microsim.running.run_settings import check_settings
 from microsim.tabulation.long_tables import cell_labels, long_table
 
 _EQUIVALENCE_LEVEL = 0.05

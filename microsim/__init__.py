@@ -24,8 +24,7 @@ if TYPE_CHECKING:
     from microsim.api.planning import PlanResult as PlanResult, plan as plan
     from microsim.api.preparation import build_model as build_model, calibrate as calibrate
     from microsim.api.projection import project as project
-    from microsim.api.run_result import Run as Run
-    from microsim.api.simulation import run as run, validate as validate
+    from microsim.api.simulation import Run as Run, run as run, validate as validate
     from microsim.assumptions.base import Assumptions as Assumptions
     from microsim.assumptions.calibration import Calibration as Calibration
     from microsim.assumptions.component import (

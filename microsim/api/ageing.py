@@ -60,7 +60,7 @@ def decompose(
         years: How far to project, where `end` is not given.
         assumptions: The rates ahead, as in `project`. They select the projection.
     """
-    dataset = parameters = None
+    dataset = projected = None
     looks_ahead = assumptions is not None or control is not None
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
         if projection is not None or base_year is not None or looks_ahead:
@@ -76,16 +76,16 @@ def decompose(
             flag = "--assumptions are" if control is None else "--control is"
             raise InputError(f"{flag} for a projection. Leave that out, or --observed.")
         wanted = True if looks_ahead else projection
-        result, parameters = _of_dataset(dataset, start, end, wanted, years, assumptions, control)
+        result, projected = _of_dataset(dataset, start, end, wanted, years, assumptions, control)
         provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
-        provenance |= {"assumptions": assumed(parameters)} if parameters else {}
+        provenance |= {"assumptions": assumed(projected)} if projected else {}
     picked = pick_regions(region, list(result.indicators["region"].unique()[:-1]))
     if out is not None:
         with open_folder(out, "decompose", excel) as folder:
             for name, table in result.files().items():
                 folder.write_table(name, table)
-            if parameters:
-                keep_layers(folder, parameters)
+            if projected:
+                keep_layers(folder, projected)
             if report:
                 flags: dict[str, Any] = {"from": start, "to": end, "base_year": base_year}
                 if result.source != "run":
@@ -139,21 +139,19 @@ def _of_dataset(
     # One date is the usual input of a projection. With more, the user may expect to see them used.
     unused = projection is None and len(dataset.population) > 1
     reason = (why_not_observed(dataset, start, end),) if unused else ()
-    parameters = estimate_parameters(dataset)
-    rates = parameters.rates
+    projected = estimate_parameters(dataset)
+    rates = projected.rates
     try:
         span = last_year(rates.base_year, years, start, end) - rates.base_year
-        parameters, ahead = with_assumptions(
-            parameters, dataset, assumptions, span, control=control
-        )
-        ageing = ageing_of_projection(parameters.rates, years, start, end, parameters.ahead)
+        projected, ahead = with_assumptions(projected, dataset, assumptions, span, control=control)
+        ageing = ageing_of_projection(projected.rates, years, start, end, projected.ahead)
     except InputError as error:
         raise InputError(*reason, *error.problems) from None
     instead = [f"{text} The projection from {rates.base_year} stands in." for text in reason]
-    read = (x for x in (*dataset.notices, *rates.notices) if x in parameters.notices)
+    read = (x for x in (*dataset.notices, *rates.notices) if x in projected.notices)
     notices = (*read, *instead, *ahead)
-    notices += (f"The projection's rates {rates_ahead(parameters)}.",) * bool(parameters.ahead)
-    return _described(ageing, notices, source="projection", **about), parameters
+    notices += (f"The projection's rates {rates_ahead(projected)}.",) * bool(projected.ahead)
+    return _described(ageing, notices, source="projection", **about), projected
 
 
 def _described(ageing: Ageing, notices: tuple[str, ...], **about: Any) -> Decomposition:

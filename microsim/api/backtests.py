@@ -13,7 +13,6 @@ from microsim.api.progress import Progress, silent
 from microsim.data.dataset import Dataset
 from microsim.data.load import Source, load_dataset
 from microsim.defaults import DRAWS
-from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.forecasting.backtesting import Backtest, among, run_backtest
 from microsim.forecasting.intervals import check_draws
@@ -25,6 +24,7 @@ from microsim.report.pages import write_report
 from microsim.report.wording.known_years import trend_notices
 from microsim.results.folder import check_destination
 from microsim.results.known_tables import UNUSUAL_FILE, unusual_table
+from microsim.running.run_settings import check_settings
 from microsim.tabulation.derived import BandSource, parse_bands
 
 _YEARS = re.compile(r"([0-9]{1,4})(?:\s*[-–:]\s*([0-9]{1,4}))?")

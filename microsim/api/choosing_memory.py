@@ -7,11 +7,11 @@ from calibration.estimation import estimate_parameters
 from calibration.flows import flow_period
 from microsim.assumptions.calibration import Calibration
 from microsim.data.observed import latest_year
-from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.limits import MOST_REGIONS_WITH_MEMORY
 from microsim.numbers import ratio
 from microsim.results.work import Work
+from microsim.running.run_settings import RunSettings
 
 
 def with_memory(baseline: Calibration, settings: RunSettings) -> Calibration:

@@ -1,20 +1,15 @@
 """`experiment`: scenarios against their baselines, with common random numbers."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import pandas as pd
-
-from microsim.ageing import region_labels
 from microsim.ageing.runs import run_accounts
 from microsim.api.options import explained, gathered
-from microsim.api.output import behaviour_sources, result_folder
+from microsim.api.output import behaviour_sources, finish_folder, result_folder
 from microsim.api.preparation import (
     CalibrationSource,
     Data,
@@ -23,7 +18,6 @@ from microsim.api.preparation import (
     prepare,
     preserved_values,
     require_memory,
-    saved_own,
 )
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import with_behaviour
@@ -34,30 +28,22 @@ from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import Scenario, ScenarioSource, load_scenario
 from microsim.data.areas import NO_AREAS
 from microsim.defaults import CHECKPOINT_SECONDS
-from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
-from microsim.macro.statistics import check_years
 from microsim.notices import as_notices
 from microsim.parallel import thread_limit
 from microsim.policy.arms import Arms, Setting
 from microsim.policy.design import Design
 from microsim.policy.effects import (
-    EXPECTED_WITHOUT,
     MEASURES,
-    Effects,
-    Replicates,
-    with_indicators,
-    write_measures,
 )
-from microsim.report.pages import write_report
 from microsim.report.policy_costs import COSTS, compared
 from microsim.report.wording.changes import people_per_job
 from microsim.report.wording.checks import expected_set_aside, nobody_simulated
 from microsim.report.wording.experiment_findings import design_notices, experiment_summary
 from microsim.results.experiment_tables import ExperimentTables
-from microsim.running.cluster import Cluster, connect
-from microsim.running.executor import Job, execute, job_settings
-from microsim.storage.trajectories import write_trajectory
+from microsim.running.cluster import connect
+from microsim.running.executor import job_settings
+from microsim.running.run_settings import RunSettings, check_settings
 
 
 class Experiment(ExperimentTables):
@@ -120,30 +106,30 @@ def experiment(
     policies = _load(scenarios, sweep or {}, uncertain or {})
     progress("Reading the data")
     baseline = prepare(data, settings)
-    parameters = with_own(baseline.parameters, own or saved_own(settings))
+    assumed = with_own(baseline.parameters, settings.own)
     notices: list[str] = []
     if not replicates:
-        notices += [nobody_simulated(x.name) for x in parameters.components if x.is_simulated]
-        parameters = parameters.expected_only()
+        notices += [nobody_simulated(x.name) for x in assumed.components if x.is_simulated]
+        assumed = assumed.expected_only()
         baseline = replace(baseline, parameters=baseline.parameters.expected_only())
-    design = Design(policies, parameters, draws, settings.seed)
+    design = Design(policies, assumed, draws, settings.seed)
     if replicates:
-        under = (with_behaviour(parameters, design.arms[arm]) for arm in design.simulated)
+        under = (with_behaviour(assumed, design.arms[arm]) for arm in design.simulated)
         require_memory(baseline, settings, under)
     # This applies each scenario to every year, so its faults are found before any long work.
-    notices += design_notices(design, parameters, years, replicates)
-    for component in parameters.components:
-        notices += component.notices(parameters)
+    notices += design_notices(design, assumed, years, replicates)
+    for component in assumed.components:
+        notices += component.notices(assumed)
         notices += [expected_set_aside(component.name)] * component.changes_rates
-    flags = settings.chosen("years seed sample") | {"replicates": replicates, "draws": draws}
-    flags |= settings.chosen("align smooth")
+    flags = settings.chosen("years seed sample") | {"replicates": replicates}
+    flags |= settings.chosen("draws align smooth")
     destination = result_folder(
         "experiment",
         baseline,
         settings,
         settings=flags | {"histories": histories},
         scenarios=[s.model_dump(by_alias=True, exclude_defaults=True) for s in policies],
-        **own_identity(parameters),
+        **own_identity(assumed),
     )
     with (
         thread_limit(threads),
@@ -155,16 +141,16 @@ def experiment(
         baseline = aligned(baseline, settings)
         preserved = run_accounts(preserved_values(baseline, years))
         areas = baseline.dataset.areas if baseline.dataset else NO_AREAS
-        setting = Setting(parameters, baseline.alignment, job_settings(settings), preserved, areas)
+        setting = Setting(assumed, baseline.alignment, job_settings(settings), preserved, areas)
         arms = Arms(design, setting, replicates, Path(work))
-        _run_arms(arms, cluster, progress)
+        arms.run(cluster, progress)
 
         progress("Comparing")
-        effects, uncertainty = _tables(arms)
-        swept, drawn = _varied(design)
+        effects, uncertainty = arms.effects()
+        swept, drawn = design.varied()
         notices += _people_per_job(arms)
         result = Experiment(
-            parameters=parameters,
+            parameters=assumed,
             settings=settings,
             replicates=replicates,
             scenarios=tuple(comparison.scenario for comparison in design.comparisons),
@@ -180,16 +166,10 @@ def experiment(
             return result
         result.write(folder)
         folder.write_table("costs.csv", compared(result)[["scenario", *COSTS]])
-        if report:
-            saved = [f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1)]
-            flags |= settings.chosen("base_year calibration assumptions families memory households")
-            write_report(
-                folder, "experiment", result, [data, *saved], baseline.dataset, **flags, own=own
-            )
-        folder.describe(
-            seed=settings.seed,
-            comparisons=list(_described(design, parameters)),
-            notices=result.notices,
+        folder.describe(seed=settings.seed, comparisons=list(_described(design, assumed)))
+        words = [data, *(f"scenarios/{n}.toml" for n in range(1, len(result.scenarios) + 1))]
+        finish_folder(
+            folder, "experiment", result, settings, words, baseline.dataset, replicates=replicates
         )
     return replace(result, folder=folder.path)
 
@@ -210,62 +190,11 @@ def _people_per_job(arms: Arms) -> Iterator[str]:
         yield from people_per_job(arms.setting.parameters, comparison.scenario, years, effect)
 
 
-def _run_arms(arms: Arms, cluster: Cluster | None, progress: Progress) -> None:
-    years = arms.setting.settings.years
-
-    def finish(stage: str, jobs: Iterable[Job], count: int, save: Callable[..., None]) -> None:
-        tell = partial(progress, stage, total=count * years)
-        deque(execute(jobs, save, years, tell, cluster), maxlen=0)
-
-    models, runs = len(arms.design.arms), len(arms.design.simulated) * arms.replicates
-    finish("Solving the expected values", arms.expected_jobs(), models, write_measures)
-    finish("Simulating", arms.simulation_jobs() if runs else (), runs, write_trajectory)
-
-
-def _tables(arms: Arms) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    rates, components = arms.setting.parameters.rates, arms.setting.parameters.components
-    pooled = lru_cache(maxsize=2)(arms.pooled_ageing)  # the next scenario may share the baseline
-    simulated, uncertain, areas = {}, {}, arms.setting.areas
-    regions, places = (region_labels((*rates.axes.regions, *x)) for x in ((), areas.names))
-    for comparison in arms.design.comparisons:
-        name, pair, replicates = comparison.scenario.name, comparison.pair, None
-        if arms.replicates:
-            ageing = pooled(pair.baseline), pooled(pair.policy)
-            replicates = Replicates(arms.replicates, partial(arms.replicate, pair), ageing)
-        effects = Effects(arms.expected(pair), rates.base_year, places, areas)
-        simulated[name] = effects.simulated(replicates)
-        if arms.replicates and any(component.is_simulated for component in components):
-            years = [rates.base_year + n for n in (0, *check_years(arms.setting.settings.years))]
-            pairs = [arms.indicators(pair, replicate) for replicate in range(arms.replicates)]
-            if pairs[0][0]:
-                simulated[name] = with_indicators(simulated[name], pairs, years, regions)
-        if inexact := [component.name for component in components if component.changes_rates]:
-            aside = {EXPECTED_WITHOUT + inexact[0]: simulated[name]["expected"]}
-            simulated[name] = simulated[name].assign(**aside, expected=float("nan"))
-        if comparison.drawn:
-            uncertain[name] = effects.uncertain(map(arms.expected, comparison.drawn_pairs))
-    return _stacked(simulated), _stacked(uncertain) if uncertain else None
-
-
-def _stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
-
-
-def _varied(design: Design) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    """The swept values, and the drawn ones."""
-    sweeps, draws = [], []
-    for each in design.comparisons:
-        name = {"scenario": each.scenario.name}
-        sweeps += [{**name, "source": each.source, **each.swept}] if each.swept else []
-        draws += [{**name, "draw": draw, **values} for draw, values in enumerate(each.drawn)]
-    return pd.DataFrame(sweeps) if sweeps else None, pd.DataFrame(draws) if draws else None
-
-
-def _described(design: Design, parameters: Assumptions) -> Iterator[dict[str, Any]]:
+def _described(design: Design, assumptions: Assumptions) -> Iterator[dict[str, Any]]:
     for comparison in design.comparisons:
         yield {
             "scenario": comparison.scenario.name,
             "baseline_arm": comparison.pair.baseline,
             "policy_arm": comparison.pair.policy,
-            "behaviour": behaviour_sources(with_behaviour(parameters, comparison.scenario)),
+            "behaviour": behaviour_sources(with_behaviour(assumptions, comparison.scenario)),
         }

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from microsim.ageing.dimensions import region_labels
+from microsim.api.looking_ahead import unsimulated_notices
 from microsim.api.options import explained, gathered
-from microsim.api.output import repeated, result_folder
-from microsim.api.preparation import Data, aligned, prepare
+from microsim.api.output import finish_folder, result_folder
+from microsim.api.preparation import Data, aligned, for_axes, prepare
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
@@ -20,12 +21,11 @@ from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.grouped import yearly_rates
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource, asks_for, layer_sources
-from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.assumptions.scenario import ScenarioSource
 from microsim.data.areas import NO_AREAS
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
 from microsim.defaults import DRAWS
-from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.forecasting.intervals import (
     POPULATION,
@@ -37,17 +37,14 @@ from microsim.forecasting.known import history
 from microsim.forecasting.thresholds import ThresholdSource, chance_table, parse_thresholds
 from microsim.macro.expected import expected_values
 from microsim.notices import Notice, NoticeKind, as_notices, without_kind
-from microsim.report.leading import pick_regions
-from microsim.report.pages import write_report
 from microsim.report.wording import forecast_findings as wording
-from microsim.report.wording.changes import scenario_notices
-from microsim.report.wording.checks import left_out
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.forecast_tables import ForecastTables
 from microsim.results.kept_inputs import keep_rates
 from microsim.results.known_tables import past_vital_table
 from microsim.results.vital_tables import vital_of_run
-from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
+from microsim.running.run_settings import RunSettings, check_settings
+from microsim.tabulation.derived import BandSource, derived_notices
 from microsim.tabulation.states import divided_by_states, yearly_groups
 
 if TYPE_CHECKING:
@@ -127,24 +124,22 @@ def forecast(
     """
     settings = settings.changed(assumptions=layer_sources(assumptions, "trend"))
     check_draws(draws)
-    years, policy = settings.years, None if scenario is None else load_scenario(scenario)
+    years, policy = settings.years, settings.scenario
     progress("Reading the data")
     baseline, notices = _prepared(data, settings)
-    axes, parameters, dataset = baseline.axes, baseline.parameters, baseline.dataset
-    first = parameters.rates.base_year
-    if dataset and not parameters.follows("tables"):
+    axes, assumed, dataset = baseline.axes, baseline.parameters, baseline.dataset
+    first = assumed.rates.base_year
+    if dataset and not assumed.follows("tables"):
         dataset = history(dataset)
-    own_bands, picked = parse_bands(bands, axes), pick_regions(region, axes.regions)
-    areas = dataset.areas if dataset else NO_AREAS
+    settings = for_axes(settings, axes)
+    own_bands, areas = settings.bands, dataset.areas if dataset else NO_AREAS
     places = region_labels((*axes.regions, *areas.names))
     known = places, tuple(all_weights(baseline, first, dataset, own_bands))
     thresholds = parse_thresholds("below", below, *known) + parse_thresholds("above", above, *known)
-    parameters = with_own(parameters, own)
-    model = under_scenario(parameters, policy)
-    notices += left_out(own)
+    assumed = with_own(assumed, own)
+    model = under_scenario(assumed, policy)
     notices += derived_notices(axes, first, dataset, own_bands)
-    plain = replace(parameters, memory=False)  # so a grant by home is refused
-    notices += scenario_notices(plain, policy, years) if policy else []
+    notices += unsimulated_notices(assumed, policy, years)
 
     with result_folder("forecast", baseline, settings) as folder:
         progress("Finding the central path")
@@ -160,11 +155,11 @@ def forecast(
         )
         changes = f", under the scenario '{policy.name}'" if policy else ""
         cautions = (Notice(text, NoticeKind.INTERVALS) for text in wording.cautions(drawn))
-        vital = vital_of_run(model, baseline.rogers, central)
+        vital, elapsed = vital_of_run(model, baseline.rogers, central), np.arange(years + 1)
         result = Forecast(
-            name=parameters.name,
-            illustrative=parameters.illustrative,
-            basis=f"rates that {rates_ahead(parameters)}{changes}",
+            name=assumed.name,
+            illustrative=assumed.illustrative,
+            basis=f"rates that {rates_ahead(assumed)}{changes}",
             forecast=drawn.table(),
             chances=chance_table(drawn, thresholds),
             intervals=drawn,
@@ -173,9 +168,7 @@ def forecast(
             past_vital=past_vital_table(dataset) if dataset else vital[:0],
             areas=areas,
             rates=yearly_rates(model, years),
-            states=divided_by_states(central.by_age_group(), np.arange(years + 1), central)
-            if own
-            else None,
+            states=divided_by_states(central.by_age_group(), elapsed, central) if own else None,
             groups=yearly_groups(central),
         )
         if folder is None:
@@ -190,17 +183,12 @@ def forecast(
         if policy:
             folder.write_text("scenario.toml", policy.to_toml())
         folder.describe(
-            settings=settings.chosen("years seed smooth") | {"draws": draws},
+            settings=settings.chosen("years seed smooth draws"),
             summary=result.summary(),
             intervals_cover=result.coverage(),
-            notices=result.notices,
         )
-        if report:
-            flags = settings.chosen("years seed base_year") | {"draws": draws, "scenario": scenario}
-            flags |= repeated(settings.model_copy(update={"bands": own_bands}))
-            flags |= {"smooth": smooth or None, "region": picked, "own": own}
-            asked = [word for threshold in thresholds for word in threshold.flag()]
-            write_report(folder, "forecast", result, [data, *asked], dataset, **flags)
+        asked = [word for threshold in thresholds for word in threshold.flag()]
+        finish_folder(folder, "forecast", result, settings, [data, *asked], dataset)
     return result
 
 

@@ -1,6 +1,6 @@
 """From an `assumptions` argument to the rates of each year ahead."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,7 +10,9 @@ from calibration.later_tables import following_tables
 from calibration.summary_paths import following_paths, summary_paths
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.control_file import ControlSource, read_control
+from microsim.assumptions.layers import Layer
 from microsim.assumptions.path_file import AssumptionsSource, layer_sources, read_layers
+from microsim.assumptions.scenario import Scenario
 from microsim.assumptions.solver import RateSolver
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates, people_by_group, pooled
@@ -20,6 +22,8 @@ from microsim.forecasting.age_patterns import find_patterns
 from microsim.forecasting.cautions import constant_doubts
 from microsim.forecasting.trend import fit_trend
 from microsim.report.wording import outlook as wording
+from microsim.report.wording.changes import scenario_notices
+from microsim.report.wording.checks import left_out
 from microsim.report.wording.group_findings import group_notices
 from microsim.report.wording.known_years import constant_notices, trend_notices
 
@@ -37,25 +41,16 @@ def with_assumptions(
     Without a `source`, they keep their own layers. If an alignment was `fitted` on those, no others
     are accepted. A `control` lies on top of all.
     """
-    rates, findings, top = parameters.rates, Findings(), parameters.outlook
+    rates, findings, given = parameters.rates, Findings(), bool(layer_sources(source))
     if dataset is not None and dataset.groups:
         rates = with_groups(rates, dataset)
     assumptions = replace(parameters, rates=rates, patterns=find_patterns(rates, dataset))
-    if given := bool(layer_sources(source)):
-        top = read_layers(source, rates, findings)
+    top = read_layers(source, rates, findings) if given else assumptions.outlook
     if control is not None:
         under = top.under if top.kind == "control" else None if top.kind == "constant" else top
         top = replace(read_control(control, rates, findings), under=under)
     if fitted and top != assumptions.outlook:
-        flags = (
-            f"--{'control' if x.kind == 'control' else 'assumptions'} {x.name}" for x in top.stack
-        )
-        raise InputError(
-            "calibration: was made with other assumptions "
-            f"({', then '.join(layer.name for layer in assumptions.layers)}, as they then stood). "
-            f"Leave out --assumptions{' and --control' * (control is not None)} to use those, or "
-            f"calibrate with {' '.join(flags)}."
-        )
+        raise _made_with_others(assumptions, top, control is not None)
     layers = top.stack
     if dataset is None and assumptions.ahead and not (given or fitted):
         if control is None:
@@ -73,14 +68,39 @@ def with_assumptions(
         # The whole's rates change with the mix of the groups, even where each group's are constant.
         ahead = RateSolver(rates, assumptions.rates_in).ahead(years)
         assumptions = replace(assumptions, ahead=ahead)
-    notices += group_notices(dataset) if dataset is not None and dataset.groups else []
-    notices += wording.overruled_paths(assumptions, years)
-    if dataset is not None and not assumptions.follows("tables"):
-        notices += wording.unused_rows(dataset)
-    if dataset is not None and not assumptions.follows("trend"):
-        with suppress(InputError):  # a fault in an earlier year's rows need not stop this run
-            notices += constant_notices(constant_doubts(dataset))
+    notices += _cautions(assumptions, dataset, years)
     return assumptions, [wording.layers_line(assumptions), *notices]
+
+
+def unsimulated_notices(
+    assumptions: Assumptions, scenario: Scenario | None, years: int
+) -> list[str]:
+    """For a command that simulates nobody. It refuses a change that needs simulated people."""
+    changes = scenario_notices(assumptions.expected_only(), scenario, years) if scenario else []
+    return [*left_out(assumptions.own), *changes]
+
+
+def _made_with_others(saved: Assumptions, wanted: Layer, has_control: bool) -> InputError:
+    flags = (
+        f"--{'control' if x.kind == 'control' else 'assumptions'} {x.name}" for x in wanted.stack
+    )
+    return InputError(
+        "calibration: was made with other assumptions "
+        f"({', then '.join(layer.name for layer in saved.layers)}, as they then stood). "
+        f"Leave out --assumptions{' and --control' * has_control} to use those, or "
+        f"calibrate with {' '.join(flags)}."
+    )
+
+
+def _cautions(assumptions: Assumptions, dataset: Dataset | None, years: int) -> Iterator[str]:
+    """On the layers as a whole, and on what they leave unused in the data."""
+    yield from group_notices(dataset) if dataset and dataset.groups else ()
+    yield from wording.overruled_paths(assumptions, years)
+    if dataset and not assumptions.follows("tables"):
+        yield from wording.unused_rows(dataset)
+    if dataset and not assumptions.follows("trend"):
+        with suppress(InputError):  # a fault in an earlier year's rows need not stop this run
+            yield from constant_notices(constant_doubts(dataset))
 
 
 def _with_top_layer(

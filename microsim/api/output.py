@@ -1,6 +1,6 @@
 """A command's result folder, and what its run.json says of the inputs."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
@@ -12,20 +12,23 @@ import pandas as pd
 from microsim.ageing.dimensions import region_labels
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
+from microsim.data.dataset import Dataset
 from microsim.data.flow_tables import Flows
 from microsim.data.rates import CHANGING
-from microsim.engine.settings import RunSettings
 from microsim.notices import NoticeKind, of_kind
+from microsim.report.pages import write_report
 from microsim.report.wording.outlook import layers_line
 from microsim.results.folder import ResultFolder
 from microsim.results.kept_inputs import keep_layers
 from microsim.results.known_tables import UNUSUAL_FILE, unusual_table
+from microsim.running.run_settings import RunSettings
 from microsim.storage.archive import plain_arrays
 from microsim.storage.disk import whole_file
 from microsim.storage.trajectories import pack_rates
 
 # These decide a simulation's results. The engine, the threads and the scheduler do not.
 DECISIVE = "years seed sample replicates align smooth"
+_INCIDENTAL = "engine threads scheduler shards resume checkpoint_seconds out report excel histories"
 
 
 @contextmanager
@@ -36,40 +39,40 @@ def result_folder(
     if options.out is None:
         yield None
         return
-    parameters = baseline.parameters
-    identity: dict = {"data": baseline.data_fingerprint, "parameters": digest(parameters)}
-    if parameters.outlook.kind != "constant":  # so that a refusal can name them
-        hashed = ((x.kind, sha256(repr(x.points).encode()).hexdigest()) for x in parameters.layers)
+    assumptions = baseline.parameters
+    identity: dict = {"data": baseline.data_fingerprint, "parameters": digest(assumptions)}
+    if assumptions.outlook.kind != "constant":  # so that a refusal can name them
+        hashed = ((x.kind, sha256(repr(x.points).encode()).hexdigest()) for x in assumptions.layers)
         identity["assumed"] = [word for layer in hashed for word in layer]
     identity["parameters"] += "".join(
-        f" with {x.name}" for x in parameters.components if x.is_simulated
+        f" with {x.name}" for x in assumptions.components if x.is_simulated
     )
-    if isinstance(parameters.rates.migration, Flows):
+    if isinstance(assumptions.rates.migration, Flows):
         identity["flows"] = "pool or list"
-    if parameters.people:
-        identity["people"] = parameters.people.digest()
-    if parameters.households and parameters.living is not None:
-        identity["living"] = sha256(parameters.living.round(9).tobytes()).hexdigest()
-    if parameters.returning.estimated:
-        identity["returning"] = repr(parameters.returning)
+    if assumptions.people:
+        identity["people"] = assumptions.people.digest()
+    if assumptions.households and assumptions.living is not None:
+        identity["living"] = sha256(assumptions.living.round(9).tobytes()).hexdigest()
+    if assumptions.returning.estimated:
+        identity["returning"] = repr(assumptions.returning)
     folder = open_folder(options.out, command, options.excel, identity | inputs, options.resume)
     folder.describe(
-        name=parameters.name,
-        illustrative=parameters.illustrative,
-        base_year=parameters.rates.base_year,
-        assumptions=assumed(parameters),
-        families=parameters.families,
-        memory=bool(parameters.memory),
-        households=parameters.households,
-        mean_income=parameters.economy.known_income,
+        name=assumptions.name,
+        illustrative=assumptions.illustrative,
+        base_year=assumptions.rates.base_year,
+        assumptions=assumed(assumptions),
+        families=assumptions.families,
+        memory=bool(assumptions.memory),
+        households=assumptions.households,
+        mean_income=assumptions.economy.known_income,
         input_hashes=dict(baseline.dataset.hashes) if baseline.dataset else {},
     )
     if baseline.dataset and baseline.dataset.areas:
         folder.describe(areas=baseline.dataset.areas.named(baseline.axes.regions))
-    keep_layers(folder, parameters)
+    keep_layers(folder, assumptions)
     with folder:
         yield folder
-        if parameters.follows("trend"):
+        if assumptions.follows("trend"):
             folder.write_table(UNUSUAL_FILE, unusual_table(baseline.notices))
         for notice in of_kind(baseline.notices, NoticeKind.CONTROL):
             columns = ["year", "component", "without_control", "with_control"]
@@ -92,12 +95,29 @@ def _add_workbook(work: Path, manifest: dict[str, Any]) -> None:
 
 
 def repeated(settings: RunSettings) -> dict[str, Any]:
-    """The flags for assumptions, bands and families, as a report's command line gives them."""
+    """The flags of a report's command line: all of the command's that bear on its results."""
+    flags = settings.given() | {"band": band_flag(settings.bands), "bands": None}
     return {
-        "assumptions": settings.assumptions,
-        "band": band_flag(settings.bands),
-        **settings.chosen("families memory households"),
+        name: value
+        for name, value in flags.items()
+        if name not in _INCIDENTAL.split()
+        and not (value is False and getattr(RunSettings(), name) is False)  # it has no --no- form
     }
+
+
+def finish_folder(
+    folder: ResultFolder,
+    command: str,
+    result: Any,
+    settings: RunSettings,
+    arguments: Sequence[Any],
+    dataset: Dataset | None = None,
+    **flags: Any,
+) -> None:
+    """Write the notices and the report. `flags` add to those of the `settings`."""
+    folder.describe(notices=result.notices)
+    if settings.report:
+        write_report(folder, command, result, arguments, dataset, **repeated(settings) | flags)
 
 
 def band_flag(bands: Iterable[tuple[str, int, int | None]]) -> str | None:

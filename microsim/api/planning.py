@@ -1,6 +1,5 @@
 """`plan`: Mihailov's cycle, from a plan file to a plan that can be staffed."""
 
-from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -8,14 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from microsim.api.options import explained, gathered
-from microsim.api.output import DECISIVE, behaviour_sources, result_folder
+from microsim.api.output import DECISIVE, behaviour_sources, finish_folder, result_folder
 from microsim.api.preparation import (
     CalibrationSource,
     Data,
     aligned,
     prepare,
     require_memory,
-    saved_own,
 )
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.calibration import Calibration
@@ -23,7 +21,6 @@ from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.sources import example_names
-from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.limits import MAX_YEARS
 from microsim.notices import as_notices
@@ -35,10 +32,10 @@ from microsim.planning.labour_table import read_requirement
 from microsim.planning.plan_file import Plan, PlanSource, load_plan
 from microsim.planning.plan_tables import cycle_tables, final_tables
 from microsim.planning.rounds import run_cycle
-from microsim.report.pages import write_report
 from microsim.report.wording.plan_findings import plan_notices, plan_summary, whole_outcome
 from microsim.results.folder import ResultFolder
 from microsim.results.plan_result import PlanTables
+from microsim.running.run_settings import RunSettings, check_settings
 
 _SIMULATED_PEOPLE = 1_000_000  # in each replicate, unless a sample is given
 
@@ -104,8 +101,7 @@ def plan(
         raise InputError("replicates: a sampling error needs at least 2. Or use --no-confirm.")
     written = load_plan(source)
     place = Path(source) if isinstance(source, str | Path) else Path("plan")
-    given = {"data": data, "requirements": requirements, "calibration": calibration}
-    given |= {"assumptions": assumptions, "families": families, "memory": memory, "own": own}
+    flags: dict = {"data": data, "requirements": requirements, "confirm": confirm, "years": None}
     data, table = _inputs(written, place, data, requirements)
 
     progress("Calibrating")
@@ -113,34 +109,34 @@ def plan(
         settings = settings.model_copy(update={"base_year": written.base_year})
     first = settings.model_copy(update={"assumptions": None, "control": None})  # for the base year
     settings = _completed(settings, written, place, prepare(data, first), sample)
-    baseline, own = prepare(data, settings), own or saved_own(settings)
-    with_components = with_own(baseline.parameters, own)
+    baseline, own = prepare(data, settings), settings.own
+    with_components = with_own(baseline.parameters, own) if own else baseline.parameters
+    with_components = with_plan_behaviour(with_components, written)
+    added = ["own"] if own else [x.name for x in with_components.components if x.changes_rates]
     if confirm:
         require_memory(baseline, settings)
     baseline = aligned(baseline, settings)
-    parameters = with_plan_behaviour(
-        replace(baseline.parameters, families=False, memory=False), written
-    )
+    assumed = with_plan_behaviour(baseline.parameters.expected_only(), written)
 
     progress("Solving the plan")
     planned, requirement, read, hashes = written, None, tuple[str, ...](), {}
     if table is not None:
-        requirement, read = read_requirement(table, written, parameters)
+        requirement, read = read_requirement(table, written, assumed)
     elif written.economy:
-        economy = read_economy(written, parameters, place.parent)
+        economy = read_economy(written, assumed, place.parent)
         planned, read, hashes = economy.plan, economy.notices, dict(economy.hashes)
-    cycle = run_cycle(planned, parameters, baseline.alignment, requirement)
+    cycle = run_cycle(planned, assumed, baseline.alignment, requirement)
     conclusion = conclude(cycle, partial(progress, "Staffing the plan"))
-    confirmation = labour = with_kin = None
+    confirmation = labour = labour_with = None
     notices, final = [*baseline.notices, *read], conclusion.closed.final
     if confirm:
         confirmation = confirming.confirm(cycle, settings, partial(progress, "Simulating"))
         simulating = partial(progress, "Simulating the final plan")
         labour = confirming.confirm_labour(final, settings, simulating)
-        if own or with_components.families or with_components.memory:
+        if added:
             simulating = partial(progress, "Simulating it with the further components")
-            with_kin = confirming.confirm_labour(
-                final, settings, simulating, with_components.families, own, with_components.memory
+            labour_with = confirming.confirm_labour(
+                final, settings, simulating, assumptions=with_components
             )
             for component in with_components.components:
                 notices += component.notices(with_components)
@@ -149,9 +145,9 @@ def plan(
         notices.append(f"{unused} are used only in the confirmation, which was not run.")
     if "sensitivity" in written.behaviour.model_fields_set:  # the calibration's value is not used
         notices = [each for each in as_notices(notices) if not each.values.get("needs_sensitivity")]
-    tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour, with_kin)
-    if own or not with_components.families:
-        column = {"with_families": "with_own" if own else "with_memory"}
+    tables = cycle_tables(cycle, confirmation) | final_tables(conclusion, labour, labour_with)
+    if added:
+        column = {"with_families": f"with_{added[0]}"}
         tables = {name: table.rename(columns=column) for name, table in tables.items()}
     rows = tables["regulation"].index
     tables["regulation"]["break_even_sensitivity"] = pd.Series(
@@ -159,7 +155,7 @@ def plan(
     )
     notices = [*plan_notices(cycle), *notices]
     result = PlanResult(
-        cycle, confirmation, tables, as_notices(notices), conclusion, labour, with_kin
+        cycle, confirmation, tables, as_notices(notices), conclusion, labour, labour_with
     )
     chosen = settings.chosen(DECISIVE) | {"confirm": confirm}
     inputs = {"settings": chosen, "plan": written.model_dump(by_alias=True, exclude_unset=True)}
@@ -169,13 +165,9 @@ def plan(
             if isinstance(table, str | Path):
                 hashes[Path(table).name] = sha256(Path(table).read_bytes()).hexdigest()
             folder.describe(name=result.name, illustrative=result.illustrative, input_hashes=hashes)
-            folder.describe(
-                seed=seed, behaviour=behaviour_sources(parameters), notices=result.notices
-            )
+            folder.describe(seed=seed, behaviour=behaviour_sources(assumed))
             result.write(folder)
-            if report:
-                flags = chosen | given | {"base_year": settings.base_year, "years": None}
-                write_report(folder, "plan", result, [source], **flags)
+            finish_folder(folder, "plan", result, settings, [source], **flags)
     return result
 
 

@@ -25,14 +25,14 @@ from microsim.assumptions.component import Component
 from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
-from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.assumptions.scenario import ScenarioSource
+from microsim.data.axes import Axes
 from microsim.data.dataset import Dataset
 from microsim.data.fingerprint import fingerprint
 from microsim.data.flow_tables import Flows
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
 from microsim.engine.capacity import check_fit
-from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.forecasting.cautions import odd_growth
 from microsim.limits import MOST_PAIRED_REGIONS, MOST_REGIONS_WITH_MEMORY, full_tables
@@ -41,11 +41,14 @@ from microsim.macro.rogers import growth_matrix, rogers_projection
 from microsim.macro.trajectory import Trajectory
 from microsim.notices import NoticeKind, without_kind
 from microsim.parallel import thread_limit
+from microsim.report.leading import pick_regions
 from microsim.report.wording.known_years import growth_notices
 from microsim.results.folder import check_destination
 from microsim.results.multipliers import multiplier_table
 from microsim.results.work import Work
+from microsim.running.run_settings import RunSettings, check_settings
 from microsim.running.sizing import check_size
+from microsim.tabulation.derived import parse_bands
 
 if TYPE_CHECKING:
     from microsim.engine.model import RegionalModel
@@ -126,15 +129,13 @@ def build_model(
     """
     from microsim.engine.model import RegionalModel
 
-    def calibrated(data: Data, scenario: Any, own: Own, **options: Any) -> Calibration:
-        policy = None if scenario is None else load_scenario(scenario)
+    def calibrated(data: Data, **options: Any) -> Calibration:
         settings, snapshot = check_settings(**options), model_options.get("snapshot")
         if settings.memory is None and snapshot and "memory" not in snapshot.kept:
             settings = settings.changed(memory=False)  # whatever the data set says
         baseline = aligned(prepare(data, settings), settings)
-        return under_scenario(
-            with_own(baseline.parameters, own or saved_own(settings)), policy, baseline.alignment
-        )
+        assumptions = with_own(baseline.parameters, settings.own)
+        return under_scenario(assumptions, settings.scenario, baseline.alignment)
 
     first = calibrated(**source)
 
@@ -161,7 +162,7 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
         rates, saved = baseline.parameters.rates, settings.calibration is not None
         growth = growth_matrix(rates)
         with np.errstate(over="ignore", invalid="ignore"):
-            parameters, assumed = with_assumptions(
+            assumptions, assumed = with_assumptions(
                 baseline.parameters,
                 baseline.dataset,
                 settings.assumptions,
@@ -169,28 +170,28 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
                 saved,
                 settings.control,
             )
-            rogers = rogers_projection(parameters.rates, settings.years, growth, parameters.ahead)
+            rogers = rogers_projection(assumptions.rates, settings.years, growth, assumptions.ahead)
     if not rogers.max() < 1e30:
         raise InputError(
             "births: at these rates the population grows beyond any meaning. "
             "Rates are per person and year, not per 1,000."
         )
     if baseline.dataset:  # a saved calibration holds no sample
-        parameters = replace(parameters, people=baseline.dataset.people)
-    parameters = replace(parameters, households=households)
+        assumptions = replace(assumptions, people=baseline.dataset.people)
+    assumptions = replace(assumptions, households=households)
     if settings.families is not None:
-        parameters = replace(parameters, families=settings.families)
+        assumptions = replace(assumptions, families=settings.families)
     # The trend infers migration from other years than the reader did, and says which.
-    replaced = [NoticeKind.INFERRED] * parameters.follows("trend")
+    replaced = [NoticeKind.INFERRED] * assumptions.follows("trend")
     odd = growth_notices(odd_growth(baseline.dataset, rogers)) if baseline.dataset else ()
-    notices = (*without_kind(parameters.notices, *replaced), *assumed, *growth.notices, *odd)
-    return replace(baseline, parameters=parameters, rogers=rogers, notices=notices)
+    notices = (*without_kind(assumptions.notices, *replaced), *assumed, *growth.notices, *odd)
+    return replace(baseline, parameters=assumptions, rogers=rogers, notices=notices)
 
 
-def saved_own(settings: RunSettings) -> Own:
-    """The user's own components in a `calibration`. `prepare` gives the baseline without them."""
-    saved = settings.calibration
-    return saved.parameters.own if isinstance(saved, Calibration) else ()
+def for_axes(settings: RunSettings, axes: Axes) -> RunSettings:
+    """With the bands of age and the regions to show checked against the data, and spelled out."""
+    bands, picked = parse_bands(settings.bands, axes), pick_regions(settings.region, axes.regions)
+    return settings.changed(bands=bands, region=picked)
 
 
 def own_identity(assumptions: Assumptions) -> dict[str, str]:
@@ -243,8 +244,8 @@ def require_memory(
             f"settings, sample: {settings.sample:g} of {people[0]:,.0f} people is nobody. "
             f"A thousand people would be --sample {min(1000 / people[0], 1):.2g}."
         )
-    for parameters in under or [baseline.parameters]:
-        check_size(parameters, settings, people.max())
+    for assumptions in under or [baseline.parameters]:
+        check_size(assumptions, settings, people.max())
 
 
 def _has_households(assumptions: Assumptions, settings: RunSettings) -> bool:
@@ -309,9 +310,9 @@ def _estimated(data: Data, settings: RunSettings) -> Calibration:
             "and leave it out here."
         )
     if isinstance(data, Rates | Assumptions):
-        parameters = Assumptions.of(data) if isinstance(data, Rates) else data
-        mark = digest(parameters)
-        saved = saved or Calibration(parameters, data_fingerprint=mark)
+        assumptions = Assumptions.of(data) if isinstance(data, Rates) else data
+        mark = digest(assumptions)
+        saved = saved or Calibration(assumptions, data_fingerprint=mark)
     else:
         dataset = load_dataset(data, settings.base_year)
         check_fit(dataset.axes, settings.years, 0, settings.sample, settings.engine)

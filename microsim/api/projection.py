@@ -1,38 +1,33 @@
 """`project`: the macro model alone."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
+from microsim.api.looking_ahead import unsimulated_notices
 from microsim.api.options import explained, gathered
-from microsim.api.output import repeated, result_folder
-from microsim.api.preparation import Data, prepare
+from microsim.api.output import finish_folder, result_folder
+from microsim.api.preparation import Data, for_axes, prepare
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.grouped import each_year, grouped_rates, scenario_rates
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
-from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.assumptions.scenario import ScenarioSource
 from microsim.data.areas import NO_AREAS
 from microsim.data.flow_tables import fits_in_memory, require_full_table
 from microsim.data.rates import in_force
-from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
 from microsim.macro.own_rows import cohort_count
 from microsim.macro.rogers import growth_matrix, leslie_projection, rogers_projection
 from microsim.macro.stable import stable_population
 from microsim.notices import as_notices
-from microsim.report.leading import pick_regions
-from microsim.report.pages import write_report
 from microsim.report.quoted import Quoted
-from microsim.report.wording.changes import scenario_notices
-from microsim.report.wording.checks import left_out
 from microsim.report.wording.outlook import rates_ahead
 from microsim.report.wording.rogers_notices import (
     APPROXIMATE_ROWS,
@@ -43,7 +38,8 @@ from microsim.report.wording.rogers_notices import (
 from microsim.results.kept_inputs import keep_rates
 from microsim.results.projection_tables import LifeTables, Projection, leaves_out_pairs
 from microsim.results.vital_tables import vital_of_projection
-from microsim.tabulation.derived import BandSource, derived_notices, derived_table, parse_bands
+from microsim.running.run_settings import RunSettings, check_settings
+from microsim.tabulation.derived import BandSource, derived_notices, derived_table
 from microsim.tabulation.long_tables import cell_labels, long_table, projection_table
 from microsim.tabulation.states import divided_by_states, projected_groups
 
@@ -71,12 +67,12 @@ def project(
     memory: bool | None = None,
 ) -> Projection:
     """The life table, the Rogers and Leslie projections, and the stable population."""
-    years, policy = settings.years, None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
     baseline = prepare(data, settings)
-    parameters, rogers, notices = baseline.parameters, baseline.rogers, list(baseline.notices)
-    rates, ahead, own_bands = parameters.rates, parameters.ahead, parse_bands(bands, baseline.axes)
-    picked, growth = pick_regions(region, rates.axes.regions), growth_matrix(rates)
+    settings, years, policy = for_axes(settings, baseline.axes), settings.years, settings.scenario
+    assumed, rogers, notices = baseline.parameters, baseline.rogers, list(baseline.notices)
+    rates, ahead, own_bands = assumed.rates, assumed.ahead, settings.bands
+    growth = growth_matrix(rates)
     lives = LifeTables(rates, growth, partial(progress, "Making the life table"))
     if pairs and out is not None:
         require_full_table(lives.shape, "--pairs")
@@ -85,15 +81,11 @@ def project(
     notices += [APPROXIMATE_ROWS] * (cohort_count(rates) < len(rates.axes.regions))
     progress("Projecting")
     notices += derived_notices(rates.axes, rates.base_year, baseline.dataset, own_bands)
-    with_components, states = with_own(parameters, own), None
-    notices += left_out(own)
-    plain = replace(with_components, memory=False)  # so a grant by home is refused
-    notices += scenario_notices(plain, policy, years) if policy else []
+    with_components, states = with_own(assumed, own), None
+    notices += unsimulated_notices(with_components, policy, years)
+    elapsed = rates.axes.width * np.arange(len(rogers))
     if policy or own:
-        model, elapsed = (
-            under_scenario(with_components, policy),
-            rates.axes.width * np.arange(len(rogers)),
-        )
+        model = under_scenario(with_components, policy)
         with np.errstate(over="ignore", invalid="ignore"):
             if own:  # the rates are means over states, whose shares change
                 expected = expected_values(model, int(elapsed[-1]))
@@ -109,15 +101,14 @@ def project(
             )
         states = divided_by_states(rogers, elapsed, expected) if own else None
     if ahead:
-        notices.append(changing_rates(parameters, bool(policy)))
-    steps = rates.base_year + rates.axes.width * np.arange(len(rogers))
-    later_rows = parameters.follows("tables")
+        notices.append(changing_rates(assumed, bool(policy)))
+    steps, later_rows = rates.base_year + elapsed, assumed.follows("tables")
     stable = stable_population(growth, baseline.rogers[0])
     notices += stable_notices(stable, rates)
     ratios = np.broadcast_to(stable.part_ratios[:, None, None], rates.axes.shape)
     result = Projection(
-        name=baseline.parameters.name,
-        illustrative=baseline.parameters.illustrative,
+        name=assumed.name,
+        illustrative=assumed.illustrative,
         projection=projection_table(rogers, rates),
         leslie=projection_table(leslie_projection(rates, years, ahead), rates),
         life_table=cast(Any, lives.whole),
@@ -130,7 +121,7 @@ def project(
         notices=as_notices(notices),
         vital=vital_of_projection(rates, ahead, rogers, years),
         derived=derived_table(rogers, steps, rates.axes, baseline.dataset, own_bands, later_rows),
-        basis=f"rates that {rates_ahead(parameters)}",
+        basis=f"rates that {rates_ahead(assumed)}",
         scenario=policy.name if policy else None,
         areas=baseline.dataset.areas if baseline.dataset else NO_AREAS,
         rates=each_year(rates, ahead),
@@ -147,13 +138,8 @@ def project(
             if policy:
                 folder.write_text("scenario.toml", policy.to_toml())
                 folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))
-            chosen = settings.chosen("years smooth")
-            if report:
-                flags = chosen | {"base_year": base_year, "scenario": policy and "scenario.toml"}
-                flags |= repeated(settings.model_copy(update={"bands": own_bands}))
-                flags |= {"region": picked, "pairs": pairs or None, "own": own}
-                write_report(folder, "project", result, [data], baseline.dataset, **flags)
             folder.describe(
-                settings=chosen, growth_ratio=result.growth_ratio, notices=result.notices
+                settings=settings.chosen("years smooth"), growth_ratio=result.growth_ratio
             )
+            finish_folder(folder, "project", result, settings, [data], baseline.dataset)
     return result

@@ -2,67 +2,85 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from calibration.audit import audit
 from calibration.table_rates import table_rates_along
 from calibration.validation import Validation, compare
 from microsim.ageing import ageing_of_run
 from microsim.api.options import explained, gathered
-from microsim.api.output import DECISIVE, behaviour_sources, repeated, result_folder
+from microsim.api.output import DECISIVE, behaviour_sources, finish_folder, result_folder
 from microsim.api.preparation import (
     CalibrationSource,
     Data,
     aligned,
+    for_axes,
     own_identity,
     prepare,
     preserved_values,
     require_memory,
-    saved_own,
 )
 from microsim.api.progress import Progress, silent
-from microsim.api.run_result import Run
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.control_file import ControlSource
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
-from microsim.assumptions.scenario import ScenarioSource, load_scenario
+from microsim.assumptions.scenario import ScenarioSource
 from microsim.data.flow_tables import require_full_table
 from microsim.defaults import ALPHA, CHECKPOINT_SECONDS, MARGIN
 from microsim.engine.agents import Person
 from microsim.engine.in_use import groups_in_use
 from microsim.engine.lines import GROUPS
-from microsim.engine.settings import RunSettings, check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import Trajectory
 from microsim.memory import release_memory
 from microsim.notices import as_notices
 from microsim.parallel import thread_limit
-from microsim.report.leading import pick_regions
-from microsim.report.pages import write_report
-from microsim.report.quoted import quoted_ageing
+from microsim.report.quoted import Quoted, quoted_ageing
 from microsim.report.wording.changes import people_per_job, scenario_notices
+from microsim.report.wording.checks import run_summary
 from microsim.results.folder import ResultFolder
 from microsim.results.projection_tables import leaves_out_pairs
 from microsim.results.replicates import BASELINE_FILE, StoredReplicates, replicate_file
+from microsim.results.run_tables import RunTables
 from microsim.results.vital_tables import vital_of_run
 from microsim.running.cluster import Cluster, connect
 from microsim.running.executor import Job, execute, job_settings
 from microsim.running.one_replicate import simulate
+from microsim.running.run_settings import RunSettings, check_settings
 from microsim.running.sharding import Sharded
 from microsim.running.sizing import check_size
 from microsim.storage.history_files import HistoryWriter
 from microsim.storage.people_file import SYNTHETIC, people_writer
 from microsim.storage.trajectories import write_trajectory
-from microsim.tabulation.derived import BandSource, derived_notices, parse_bands
+from microsim.tabulation.derived import BandSource, derived_notices
 
 _NO_ZEROS = "flows.csv leaves out the pairs that nobody moved between. --pairs gives them too."
 _NO_OLD_AGES = "The open age group starts below 65, so indicators of those aged 65+ are left empty."
+
+
+class Run(RunTables):
+    """The tables have the columns of the CSV files of the same names."""
+
+    @cached_property
+    def quoted(self) -> pd.DataFrame:
+        """The figures to quote: the population and the counts of `derived`, by year and region."""
+        return Quoted.of_run(self).table()
+
+    def summary(self) -> list[str]:
+        """How the agents compare with their expected values, and those with Rogers."""
+        return run_summary(self)
+
+    def write(self, folder: ResultFolder) -> None:
+        folder.write_table("quoted.csv", self.quoted)
+        super().write(folder)
 
 
 @explained
@@ -116,20 +134,15 @@ def run(
         margin: The relative gap that counts as agreement.
         person_class: A subclass of `Person`. It selects the agents engine.
     """
-    policy = None if scenario is None else load_scenario(scenario)
     progress("Reading the data")
     baseline = prepare(data, settings)
-    own = own or saved_own(settings)
-    with_components = with_own(baseline.parameters, own)
+    policy, with_components = settings.scenario, with_own(baseline.parameters, settings.own)
     model = under_scenario(with_components, policy)
     require_memory(baseline, settings, [model.parameters])
     notices = scenario_notices(with_components, policy, years) if policy else []
-    picked = pick_regions(region, model.axes.regions)
     first = baseline.parameters.rates.base_year
     wanted = _people_years(people_in, first, first + years) if people or people_in else ()
-    settings = settings.model_copy(
-        update={"bands": parse_bands(bands, model.axes), "region": picked, "people_in": wanted}
-    )
+    settings = for_axes(settings, model.axes).changed(people_in=wanted)
     notices += [SYNTHETIC] * bool(wanted)
     if out is not None and leaves_out_pairs(model.parameters.rates, baseline.dataset, pairs):
         notices.append(_NO_ZEROS)
@@ -156,7 +169,7 @@ def run(
         progress("Checking against Rogers, and decomposing the ageing")
         release_memory()
         feedback = model.parameters.behaviour.feedback
-        changed = feedback or model.policy or own
+        changed = feedback or model.policy or settings.own
         plain = replace(baseline, parameters=baseline.parameters.with_groups())
         unchanged = expected_values(plain, years) if changed else expected
         if policy:
@@ -201,16 +214,12 @@ def run(
             release_memory()
             quoted_ageing(result)  # before the report's figures take their memory
             release_memory()
-            flags = settings.chosen(f"{DECISIVE} alpha margin base_year")
-            flags |= {"scenario": policy and "scenario.toml", "calibration": calibration}
-            flags |= repeated(settings) | {"region": picked, "pairs": pairs or None}
-            write_report(folder, "run", result, [data], **flags, person_class=person_class, own=own)
         folder.describe(
             seed=seed,
             behaviour=behaviour_sources(model.parameters),
             validation={"verdict": result.validation.verdict, "alpha": alpha, "margin": margin},
-            notices=result.notices,
         )
+        finish_folder(folder, "run", result, settings, [data])
     paths = [folder.path / replicate_file(index) for index in range(replicates)]
     return replace(result, replicates=StoredReplicates(paths), folder=folder.path)
 

@@ -20,9 +20,9 @@ from microsim.assumptions.scenario import Scenario
 from microsim.data.axes import Floats
 from microsim.engine.capacity import check_fit, weight
 from microsim.engine.model import RegionalModel
-from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
+from microsim.running.run_settings import check_settings
 from microsim.studies.calibrated import Calibrated, arms, basis, calibrate_study
 from microsim.studies.indicators import measure
 from microsim.studies.study_file import Study

@@ -8,7 +8,7 @@ from microsim.cli.flags import PYTHON_ONLY, Flags, flags_of, with_folder
 from microsim.cli.progress_bar import show_progress
 
 if TYPE_CHECKING:
-    from microsim.api.run_result import Run
+    from microsim.api.simulation import Run
 
 
 flags_of_run = flags_of("api.simulation", "run", person_class=PYTHON_ONLY)

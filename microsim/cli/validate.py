@@ -9,7 +9,7 @@ from microsim.cli.flags import Flags
 from microsim.cli.run import flags_of_run, heading, simulated
 
 if TYPE_CHECKING:
-    from microsim.api.run_result import Run
+    from microsim.api.simulation import Run
 
 
 def _show(result: "Run") -> None:

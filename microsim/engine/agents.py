@@ -80,7 +80,8 @@ class Person(CellAgent):
         birth_region: -1 for immigrants.
         sex: 0 is the sex that gives birth.
         qualification: A place in `model.axes.qualifications`. Your own traits, which are attributes
-            under their own names and hold labels, divide that axis further.
+            under their own names and hold labels, divide that axis further. To change the
+            qualification and keep those, set it to a label.
     """
 
     _group = 0
@@ -93,6 +94,8 @@ class Person(CellAgent):
     def __getattr__(self, name: str) -> Any:
         if "key" in self.__dict__ and name in (states := self.model.axes.states):
             return states[name][self.qualification]
+        if name == "rested":  # the name that an earlier release gave it
+            return self.next_birth
         # Not properties, so that a subclass may use the names.
         if name == "children":
             return tuple(self.model._people.linked_to(self, "parent"))
@@ -103,13 +106,12 @@ class Person(CellAgent):
         raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if "key" in self.__dict__ and (labels := dict(self.model.axes.traits).get(name)):
+        is_index = name == "qualification" and not isinstance(value, str)
+        if "key" in self.__dict__ and not is_index and (labels := self.model.axes.states.get(name)):
             if value not in labels:
                 raise InputError(f"{name}: there is no {value!r}. {suggest(str(value), labels)}")
-            name, value = (
-                "qualification",
-                self.model.axes.state_with(self.qualification, name, value),
-            )
+            value = self.model.axes.state_with(self.qualification, name, value)
+            name = "qualification"
         if name == "cell":
             name, value = "region", value.coordinate if isinstance(value, Cell) else value
         if name in _CHANGES and "key" in self.__dict__:

@@ -278,7 +278,7 @@ def _live_together(
 
 @shared
 def _has_room(links: Links | None, columns: Columns, log: np.ndarray, events: int) -> bool:
-    """Whether the log and the rows can take so many events, or a family's if there are links."""
+    """Whether the log and the rows can take so many events, and those of any followers."""
     room, rows = len(log) - columns.state.logged, len(columns.key) - columns.state.rows
     return room >= events if links is None else room >= BLOCK and rows >= events
 

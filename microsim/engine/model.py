@@ -20,12 +20,13 @@ from microsim.engine.in_use import ComponentsInUse, groups_in_use
 from microsim.engine.ledger import Ledger
 from microsim.engine.records import GROUPS
 from microsim.engine.seeding import UNSET, seed_and_replicate
-from microsim.engine.settings import check_settings
+from microsim.engine.settings import ModelSettings
 from microsim.engine.space import region_space
 from microsim.engine.tallies import YearCounts
 from microsim.errors import InputError
 from microsim.macro.trajectory import COMPONENTS, Trajectory
 from microsim.parallel import share_out, thread_limit
+from microsim.toml import parse_settings
 
 _WORTH_THREADS = 200_000  # people
 _STEPPED = "A model that is stepped holds everyone at once, whereas `run` can go in shards."
@@ -75,7 +76,9 @@ class RegionalModel(mesa.Model):
         years: int | None = None,
     ) -> None:
         seed, replicate = seed_and_replicate(seed, rng, replicate)
-        engine = check_settings(**locals() | {"years": years or 1}).engine
+        engine = "agents" if person_class else engine
+        given = {"seed": seed, "sample": sample, "engine": engine, "threads": threads}
+        parse_settings(given | {"years": years or 1}, ModelSettings, "settings")
         self._key, self._on_events = draws.root_key(seed, replicate), on_events
         super().__init__(rng=abs(self._key) if replicate else int(seed))
         self.hazard_schedule, self.axes, self.sample = schedule, schedule.axes, sample

@@ -21,7 +21,7 @@ from microsim.engine.histories import OnPeople, event_table, living_table
 from microsim.engine.in_use import ComponentsInUse
 from microsim.engine.ledger import Ledger
 from microsim.engine.lines import Shard
-from microsim.engine.settings import RunSettings
+from microsim.engine.settings import ModelSettings
 from microsim.engine.tallies import YearCounts
 from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import Year
@@ -36,7 +36,7 @@ Stage = tuple[Year | None, Intake, YearCounts]
 
 def live_shard(
     schedule: HazardSchedule,
-    settings: RunSettings,
+    settings: ModelSettings,
     replicate: int,
     shard: Shard,
     on_events: Callable[[int, pd.DataFrame], None] | None = None,
@@ -89,7 +89,7 @@ def live_shard(
 
 def merge_shards(
     schedule: HazardSchedule,
-    settings: RunSettings,
+    settings: ModelSettings,
     replicate: int,
     counted: Callable[[int], Iterable[tuple[Shard, np.ndarray]]],
 ) -> Trajectory:
@@ -117,7 +117,7 @@ def merge_shards(
 
 
 def _stages(
-    schedule: HazardSchedule, settings: RunSettings, replicate: int, components: ComponentsInUse
+    schedule: HazardSchedule, settings: ModelSettings, replicate: int, components: ComponentsInUse
 ) -> Iterator[Stage]:
     rates, key = schedule.parameters.rates, root_key(settings.seed, replicate)
     first, sample = int(rates.base_year), settings.sample

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import stats
 
 from microsim.assumptions.apply import under_scenario
+from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.assumptions.own import Own, with_own
 from microsim.data.axes import Floats
-from microsim.engine.settings import RunSettings
 from microsim.macro.trajectory import Trajectory
 from microsim.planning.expectation import net_migrants
 from microsim.planning.rounds import Cycle, Version
 from microsim.running.one_replicate import simulate
+from microsim.running.run_settings import RunSettings
 
 CONFIDENCE = 0.99  # for all places together
 
@@ -75,8 +74,7 @@ def confirm_labour(
     settings: RunSettings,
     progress: Progress = None,
     families: bool = False,
-    own: Own = (),
-    memory: bool | None = False,
+    assumptions: Assumptions | None = None,
 ) -> Confirmation:
     """A plan's workers, commuters included, for each subregion and qualification in turn.
 
@@ -85,18 +83,18 @@ def confirm_labour(
         settings: Has the plan's years and two or more replicates.
         progress: Called with the replicates that are done, and their total.
         families: Whether children move with their mothers, which the plan's figures leave out.
-        own: A user's own components, which those leave out too.
-        memory: Whether people are drawn home, likewise.
+        assumptions: In place of the plan's own, to add any components that those leave out.
     """
-    assumptions = replace(version.market.parameters, families=families, memory=memory)
-    under = partial(
-        under_scenario, scenario=version.supply.scenario, alignment=version.market.alignment
+    market, scenario = version.market, version.supply.scenario
+    assumptions = assumptions or replace(market.parameters, families=families)
+    plain, model = (
+        under_scenario(each, scenario, market.alignment)
+        for each in (market.parameters, assumptions)
     )
-    plain, model = under(assumptions), under(with_own(assumptions, own) if own else assumptions)
 
     def workers(run: Trajectory) -> Floats:
         run = replace(run, population=run.by_state("qualification"))
-        return version.market.workforce(plain, run)[0].supply.ravel()
+        return market.workforce(plain, run)[0].supply.ravel()
 
     return _simulated(model, workers, settings, progress)
 

@@ -7,6 +7,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from microsim.assumptions.apply import with_behaviour
 from microsim.assumptions.base import Assumptions
@@ -87,6 +88,15 @@ class Design:
     def simulated(self) -> list[int]:
         """Draws are solved for their expected values only, so that they carry no sampling noise."""
         return sorted({arm for c in self.comparisons for arm in c.pair})
+
+    def varied(self) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+        """The swept values, and the drawn ones."""
+        sweeps, draws = [], []
+        for each in self.comparisons:
+            name = {"scenario": each.scenario.name}
+            sweeps += [{**name, "source": each.source, **each.swept}] if each.swept else []
+            draws += [{**name, "draw": draw, **values} for draw, values in enumerate(each.drawn)]
+        return pd.DataFrame(sweeps) if sweeps else None, pd.DataFrame(draws) if draws else None
 
     def _other_sensitivities(self, comparison: Comparison) -> Sequence[float]:
         """None where the data identify the sensitivity, or the user has varied the scenario."""

@@ -11,11 +11,11 @@ import pandas as pd
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.scenario import Scenario
 from microsim.display import Shown
-from microsim.engine.settings import RunSettings
 from microsim.errors import InputError, suggest
 from microsim.policy.effects import EXPECTED_WITHOUT
 from microsim.reading.words import fold
 from microsim.results.folder import ResultFolder
+from microsim.running.run_settings import RunSettings
 
 
 @dataclass(frozen=True, repr=False)

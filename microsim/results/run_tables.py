@@ -21,13 +21,13 @@ from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
 from microsim.data.rates import Rates
 from microsim.display import Shown
-from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.results.folder import ResultFolder
 from microsim.results.kept_inputs import keep_rates
 from microsim.results.multipliers import multiplier_table
 from microsim.results.projection_tables import leaves_out_pairs
+from microsim.running.run_settings import RunSettings
 from microsim.tabulation import long_tables
 from microsim.tabulation.derived import derived_table
 from microsim.tabulation.states import yearly_groups
@@ -85,8 +85,8 @@ class RunTables(Shown):
         """People by population group in every year, if the data have groups."""
         if not self.parameters.has_groups:
             return None
-        each = pd.concat(dict(enumerate(map(yearly_groups, self.replicates))), names=["replicate"])
-        return each.reset_index(level=0).reset_index(drop=True)
+        each = dict(enumerate(map(yearly_groups, self.replicates)))
+        return long_tables.stacked(each, "replicate")
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -96,8 +96,7 @@ class RunTables(Shown):
             for replicate, trajectory in enumerate(self.replicates):
                 for name, table in component.tables(trajectory).items():
                     found.setdefault(name, {})[replicate] = table
-        stacked = {name: pd.concat(parts, names=["replicate"]) for name, parts in found.items()}
-        return {name: x.reset_index(level=0).reset_index(drop=True) for name, x in stacked.items()}
+        return {name: long_tables.stacked(parts, "replicate") for name, parts in found.items()}
 
     @cached_property
     def kin(self) -> pd.DataFrame:

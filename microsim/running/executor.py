@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeVar
 
 from microsim.engine.lines import ALL_SLICES, Shard
-from microsim.engine.settings import RunSettings
 from microsim.running.checkpoint import drop_if_damaged
 from microsim.running.cluster import Cluster
+from microsim.running.run_settings import RunSettings
 from microsim.running.sharding import Sharded, shard_files
 from microsim.running.sizing import shard_count
 from microsim.storage.disk import whole_file
@@ -43,7 +43,7 @@ def checkpoint_of(file: Path) -> Path:
 def job_settings(settings: RunSettings, peak: float | None = None) -> RunSettings:
     """A worker runs a job on each of its threads already, so by default a job starts no more."""
     threads = settings.threads or (1 if settings.scheduler else None)
-    changes = {"threads": threads, "calibration": None, "peak_population": peak}
+    changes = {"threads": threads, "calibration": None, "own": (), "peak_population": peak}
     return settings.model_copy(update=changes)
 
 

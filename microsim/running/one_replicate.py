@@ -11,10 +11,10 @@ from microsim.assumptions.calibration import Calibration
 from microsim.engine.histories import OnPeople
 from microsim.engine.lines import ALL_SLICES, GROUPS
 from microsim.engine.model import RegionalModel
-from microsim.engine.settings import RunSettings
 from microsim.errors import note
 from microsim.macro.trajectory import Trajectory
 from microsim.running.checkpoint import read_checkpoint, write_checkpoint
+from microsim.running.run_settings import RunSettings
 from microsim.running.sharding import OnEvents, Sharded, shard_files
 from microsim.running.sizing import can_split, fits_whole, shard_count
 from microsim.storage.history_files import HistoryWriter

@@ -11,11 +11,11 @@ import pandas as pd
 from microsim.assumptions.calibration import Calibration
 from microsim.engine.histories import OnPeople
 from microsim.engine.lines import Shard, remaining
-from microsim.engine.settings import RunSettings
 from microsim.engine.shards import live_shard, merge_shards
 from microsim.errors import InputError
 from microsim.macro.trajectory import Trajectory
 from microsim.running.checkpoint import drop_if_damaged
+from microsim.running.run_settings import RunSettings
 from microsim.storage.archive import Archive, write_archive
 from microsim.storage.history_files import HistoryWriter
 

@@ -7,9 +7,9 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.engine import capacity as memory
 from microsim.engine.lines import ALL_SLICES
-from microsim.engine.settings import RunSettings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
+from microsim.running.run_settings import RunSettings
 
 MOST_PEOPLE = 20e9  # simulated at one time: a group's counts have 32 bits
 WHOLE_BYTES = 2e9  # people who need more are split, however much is free

@@ -15,14 +15,13 @@ from microsim.api.options import explained
 from microsim.api.output import result_folder
 from microsim.api.progress import Progress, silent
 from microsim.api.projection import project
-from microsim.api.run_result import Run
-from microsim.api.simulation import run
+from microsim.api.simulation import Run, run
 from microsim.assumptions.scenario import Scenario
 from microsim.data.dataset import Dataset
-from microsim.engine.settings import check_settings
 from microsim.errors import note
 from microsim.macro.trajectory import Trajectory
 from microsim.report.pages import STUDY_COMMAND, command_line
+from microsim.running.run_settings import check_settings
 from microsim.studies.calibrated import Calibrated, assumed, calibrate_study
 from microsim.studies.indicators import expected_table, measure
 from microsim.studies.study_file import Study

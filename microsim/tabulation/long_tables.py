@@ -133,3 +133,8 @@ def _timeline(trajectory: Trajectory, replicate: int, closing: bool = False) -> 
 def _tidy(counts: Floats) -> Floats:
     """Scaling a sample up leaves digits such as 2999.9999999999995."""
     return counts.round(8)
+
+
+def stacked(tables: Mapping[Any, pd.DataFrame], *names: str) -> pd.DataFrame:
+    """The tables under one another, with their keys in first columns of these `names`."""
+    return pd.concat(tables, names=names).reset_index(level=names).reset_index(drop=True)

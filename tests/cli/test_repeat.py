@@ -1,5 +1,6 @@
 """A result folder keeps what was assumed, and its report's command repeats it."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -8,10 +9,14 @@ from html import unescape
 
 import pandas as pd
 import pytest
+import typer
 
 import microsim
+from microsim.api.output import repeated
 from microsim.cli.main import cli
 from microsim.data.sources import EXAMPLES
+from microsim.report.pages import command_line
+from microsim.running.run_settings import check_settings
 
 LAYERS = "--assumptions low.csv --assumptions plans/low.csv"
 COMMANDS = {
@@ -66,3 +71,18 @@ def test_a_table_given_in_python_is_kept_exactly(silistra_rates, tmp_path):
     (kept,) = tmp_path.glob("assumptions/*.csv")
     again = microsim.calibrate(rates, 1, align=False, assumptions=kept)
     assert again.parameters.layers == made.parameters.layers
+
+
+@pytest.mark.parametrize("command", ["run", "project", "forecast", "experiment", "plan"])
+def test_every_setting_is_repeated_by_a_flag_that_the_command_has(command):
+    """Each switch both ways, since one that is off by default has no --no- form."""
+    arguments = inspect.signature(getattr(microsim, command)).parameters
+    defaults = {name: x.default for name, x in arguments.items() if x.default is not None}
+    options = typer.main.get_command(cli).commands[command].params
+    known = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
+    switches = [name for name, x in arguments.items() if x.annotation in (bool, bool | None)]
+    for on in (True, False):
+        settings = check_settings(**defaults | dict.fromkeys(switches, on) | {"threads": 2})
+        flags = set(re.findall(r"--\S+", command_line(command, [], repeated(settings))))
+        assert flags <= known - {"--threads", "--resume", "--excel"}
+        assert ("--memory" if on else "--no-memory") in flags

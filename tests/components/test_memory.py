@@ -17,12 +17,12 @@ from microsim.data.home_tables import AWAY, FOREIGN_EMIGRANTS, NATIONAL_IMMIGRAN
 from microsim.data.sources import EXAMPLES
 from microsim.data.synthetic import generate_rates
 from microsim.engine.model import RegionalModel
-from microsim.engine.settings import check_settings
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
 from microsim.macro.trajectory import OUT_MIGRANTS
 from microsim.migration.returning import ReturnRates
 from microsim.running.one_replicate import simulate
+from microsim.running.run_settings import check_settings
 
 
 @pytest.fixture(scope="module")

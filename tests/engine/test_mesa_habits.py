@@ -176,3 +176,16 @@ def test_a_model_that_was_stopped_in_mid_year_says_so_at_every_step():
     for attempt in (model.step, model.step, model.snapshot):
         with pytest.raises(InputError, match="stopped in the middle of 2000"):
             attempt()
+
+
+def test_a_qualification_set_by_its_label_leaves_a_persons_own_traits():
+    own = [microsim.OwnTrait("hand", ["right", "left"], shares=[0, 1])]
+    options = {"sample": 1e-5, "engine": "agents", "own": own, "align": False}
+    model = microsim.build_model("silistra-subregions", 1, **options)
+    person = next(iter(model.agents))
+    for label in model.axes.labels("qualification"):
+        person.qualification = label
+        assert (model.axes.qualifications[person.qualification], person.hand) == (label, "left")
+    with pytest.raises(microsim.InputError, match="there is no 'doctor'"):
+        person.qualification = "doctor"
+    model.close()

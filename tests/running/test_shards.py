@@ -16,10 +16,10 @@ from microsim.engine import capacity as memory
 from microsim.engine.entrants import founders_of
 from microsim.engine.lines import ALL_SLICES, SLICES, Shard, remaining
 from microsim.engine.records import GROUPS
-from microsim.engine.settings import RunSettings
 from microsim.engine.shards import live_shard, merge_shards
 from microsim.running import sizing
 from microsim.running.one_replicate import simulate
+from microsim.running.run_settings import RunSettings
 from microsim.running.sharding import Sharded
 
 SMALL = {"years": 6, "sample": 0.3, "report": False}

@@ -10,10 +10,10 @@ from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.data.synthetic import generate_rates
 from microsim.engine.model import RegionalModel
-from microsim.engine.settings import RunSettings
 from microsim.macro.expected import expected_values
 from microsim.running.checkpoint import read_checkpoint
 from microsim.running.one_replicate import simulate
+from microsim.running.run_settings import RunSettings
 from microsim.storage.archive import Archive
 from microsim.storage.trajectories import read_trajectory, unpack_rates
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
-from microsim.engine.settings import RunSettings
 from microsim.running.one_replicate import simulate
+from microsim.running.run_settings import RunSettings
 
 STORED = Path(__file__).parent / "shard-1" / "replicate-shard-0-10922.npz"
 
