@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 import tomli_w
-from filelock import FileLock, Timeout
+from filelock import SoftFileLock, Timeout
 
 from microsim.api.options import explained, gathered
 from microsim.data.clean import frames
@@ -32,7 +32,7 @@ Spans = int | str | Sequence[int | str]
 
 _SHEETS_SHOWN = 3
 _LOCK = ".import.lock"
-_LOCK_SECONDS = 600
+_LOCK_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -139,13 +139,14 @@ def import_table(
         recorded = {"file": [path.name for path in paths], "imported": True, "assumed": assumed}
         sections[f"tables.{table}"] |= {key: x for key, x in recorded.items() if x}
         make_folder(folder)
-        with FileLock(folder / _LOCK, _LOCK_SECONDS):  # another import may have written meanwhile
+        with SoftFileLock(folder / _LOCK, _LOCK_SECONDS):  # another may have written meanwhile
             settings = _settings_text(settings_file, stored_settings(), sections)
             _write_both(
                 target, frames(done.tables, done.request.schema.group), settings_file, settings
             )
     except Timeout:
-        raise InputError(f"{folder}: another import is still writing to it. Try again.") from None
+        remedy = f"Try again, or delete {_LOCK} there if that import was stopped."
+        raise InputError(f"{folder}: another import is still writing to it. {remedy}") from None
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot be used: {error.strerror}.") from None
     recipe = Recipe.model_validate(sections[f"tables.{table}"])

@@ -18,9 +18,8 @@ from microsim.errors import InputError
 from microsim.findings import Choice
 from microsim.reading.age_parsing import END, Ages, settle
 from microsim.reading.label_parsing import Name, Special
-from microsim.reading.parsing.several_measures import VITAL
 from microsim.reading.request import Request
-from microsim.reading.schema import KINDS, TRAITS
+from microsim.reading.schema import KINDS, TRAITS, VITAL
 from microsim.reading.table import PLACES, Key, ParsedTable
 
 _ORDER = ("year", *PLACES, "group", "sex", "age", "qualification", "from", "to", "children", *KINDS)
@@ -40,9 +39,8 @@ def clean_tables(table: ParsedTable, request: Request) -> list[ParsedTable]:
         if len(part.rows):
             years.append(_finest(part, request))
         else:
-            request.findings.note(
-                table.place, f"nothing is published for {year}, which is left out."
-            )
+            text = f"nothing is published for {year}, which is left out."
+            request.findings.note(table.place, text)
     if not years:
         raise InputError(f"{table.place}: has no figures.")
     return years
@@ -51,8 +49,7 @@ def clean_tables(table: ParsedTable, request: Request) -> list[ParsedTable]:
 def _published(table: ParsedTable, request: Request) -> ParsedTable:
     """Without the regions that have no figure in this year."""
     if "destination" in table.keys and request.settings.migration.kind == "moves":
-        origins, destinations = (table.positions(end, table.labels("origin")) for end in PLACES[1:])
-        table = table.take(~((origins == destinations) & (origins >= 0) & np.isnan(table.figures)))
+        table = table.take(~(table.stays & np.isnan(table.figures)))
     filled = np.any([~np.isnan(x) for x in table.values.values()], axis=0)
     if "region" in table.keys:
         codes = table.keys["region"].codes

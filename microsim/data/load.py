@@ -33,14 +33,10 @@ from microsim.data.incomplete.standardising import needs_standardising, standard
 from microsim.data.people_table import read_people
 from microsim.data.plausibility import check_demography
 from microsim.data.rates import GROUP
+from microsim.data.region_changes import check_merge, other_names, refuse_changed_regions
 from microsim.data.sources import Sources, find_sources
 from microsim.errors import InputError
 from microsim.findings import Findings
-from microsim.reading.hierarchy.region_merging import (
-    check_merge,
-    other_names,
-    refuse_changed_regions,
-)
 from microsim.reading.label_parsing import Name
 from microsim.reading.schema import SCHEMAS, TRAITS
 from microsim.reading.table import ParsedTable

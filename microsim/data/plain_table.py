@@ -19,11 +19,10 @@ from microsim.reading.grid import Cells, Grid
 from microsim.reading.label_parsing import Name, Special, parse_year, special
 from microsim.reading.number_parsing import read_numbers
 from microsim.reading.schema import HEADER_SEARCH_ROWS, heading
+from microsim.reading.words import means
 
 MOST_ROWS = 400_000
 EMPTY = ("", "NA", "NaN", "nan")  # as R and pandas write an empty cell
-_WHOLE = ("all", "all regions", "national", "nation", "the nation")
-_REMARKS = ("note", "comment", "remark", "source", "description")
 
 
 def plain_grid(source: Any, argument: str, findings: Findings) -> Grid:
@@ -139,7 +138,7 @@ def regions_in(cells: Cells) -> list[str]:
 
 def _is_whole(text: str) -> bool:
     is_total = special(text) in (Special.BLANK, Special.TOTAL)
-    return is_total or text in EMPTY or Name.of(text).folded in _WHOLE
+    return is_total or text in EMPTY or means(text, "labels", "nation")
 
 
 def has_thousands(cells: Cells, column: str, mark: str) -> bool:
@@ -171,8 +170,7 @@ def _folded(text: str) -> str:
 
 def _is_aside(header: str, first: bool) -> bool:
     """Remarks, or the row numbers of R and pandas. Any other column might change the meaning."""
-    name = _folded(header)
-    return name.removesuffix("s") in _REMARKS or (first and name in ("", "unnamed_0"))
+    return means(header, "headers", "aside") or (first and _folded(header) in ("", "unnamed_0"))
 
 
 def _is_data(grid: Grid, row: int, header: list[str]) -> bool:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from microsim.limits import MAX_AGE
 from microsim.reading.label_parsing import Special, attempt, special, without_marks, wordings
-from microsim.reading.words import entries, keys_of, means, pattern, unaccented
+from microsim.reading.words import keys_of, means, one_of, pattern, unaccented
 
 END = MAX_AGE + 1  # the upper bound of an open group
 
@@ -39,7 +39,7 @@ _BARE = -1  # an upper bound that depends on the other labels
 _DASH = -2  # of `85-`, which is open unless another group follows
 _THE_REST = Ages(END, END)  # Eurostat's Y_OPEN, which starts where the other labels end
 _CODE_LETTERS = re.compile(r"^[yx](?=[\d ])|(?<=\d)y\b|^['=]|\"|(?<=\D)\.(?!\.)")
-_MONTH = rf"([^\W\d]{{3}}|({'|'.join(entries('dates', 'months'))})[a-z]*)"
+_MONTH = rf"([^\W\d]{{3}}|{one_of('dates', 'months')}[a-z]*)"
 _DATE = re.compile(
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}.*|\d{1,2}/\d{1,4}"
     rf"|\d\d?[-/. ]+{_MONTH}\.?([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+|[2-5]\d{{4}}(\.0)?"
@@ -113,10 +113,9 @@ def _numbers_in(labels: Iterable[str]) -> dict[str, list[int]]:
     digits = {x: [*dict.fromkeys(re.findall(r"\d+", without_marks(x)))] for x in labels}
     joined = [x[0] for x in digits.values() if len(x) == 1 and len(x[0]) == 4]
     if sum(int(x[2:]) - int(x[:2]) in (4, 5, 9) for x in joined) > 3:  # as in 04, 59 and 1014
+        forms = {re.sub(r"\d+", "", x) for x, own in digits.items() if own[:1] == joined[-1:]}
         for text, own in digits.items():
-            if len(own) == 1 and re.sub(r"\d+", "", text) in (
-                re.sub(r"\d+", "", x) for x, other in digits.items() if other[:1] == joined[-1:]
-            ):
+            if len(own) == 1 and re.sub(r"\d+", "", text) in forms:
                 digits[text] = [own[0][: len(own[0]) // 2] or "0", own[0][len(own[0]) // 2 :]]
     numbers = {text: [int(x) for x in own] for text, own in digits.items() if 0 < len(own) < 3}
     return {
@@ -173,6 +172,8 @@ def _interval(words: str) -> Ages | None:
 
     if words == "open":
         return _THE_REST
+    if not re.search(r"\d", words):
+        return None
     if found := numbers(r"#(?:[.,]0+)?"):
         return Ages(found[0], _BARE, bare=True)
     if re.fullmatch(r"\d(\.\d+)?e\+?0?[0-2]", words) and float(words).is_integer():
@@ -218,11 +219,8 @@ def settle(labels: Collection[Ages], single_years: bool, sparse: bool = False) -
 
     def bounded(ages: Ages) -> Ages:
         if not ages.bare:
-            return (
-                Ages(ages.lower, ages.upper - 1)
-                if shared and ages.upper - 1 in bounds and ages.width > 1 and ages.upper < END
-                else ages
-            )
+            is_short = shared and ages.upper - 1 in bounds and ages.width > 1 and ages.upper < END
+            return Ages(ages.lower, ages.upper - 1) if is_short else ages
         if ages.lower == bounds[-1] and (ages.upper == _DASH or Ages(ages.lower, END) in labels):
             return Ages(ages.lower, END)
         infant = ages.lower == 0 and 1 in bounds

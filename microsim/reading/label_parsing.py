@@ -8,7 +8,7 @@ from enum import Enum
 from functools import cache, lru_cache
 from typing import TypeVar
 
-from microsim.reading.words import entries, fold, means, mentions, pattern, unaccented
+from microsim.reading.words import entries, fold, means, mentions, one_of, pattern, unaccented
 
 Label = TypeVar("Label")
 
@@ -54,7 +54,8 @@ _SEXES: dict[str, str | Special] = {"female": "F", "male": "M", "both": Special.
 _CODES = {"": Special.BLANK, "_t": Special.TOTAL, "_u": Special.UNKNOWN}
 _YEAR = re.compile(r"y?(\d{1,4})([.,]0+)?")
 YEAR = re.compile(r"(?<!\d)(?:1[89]|2[0-2])\d\d(?!\d)")  # as it is told from other numbers
-NOTE = rf"(?:{'|'.join(entries('notes', 'mark'))}) \d+"
+YEAR_SIGN, MONTH_SIGN = one_of("dates", "after_year"), one_of("dates", "after_month")
+NOTE = rf"{one_of('notes', 'mark')} \d+"
 # A mark that points to a footnote. Digits alone may be one too, or a part of the name.
 FOOTNOTE = re.compile(
     rf"(\s*(\(\*+\)|[*†‡¹²³⁰-⁹]+[)⁾]?|[(\[](\d\d?|[a-z]|{NOTE})[)\]]|(?<![\d(])\d[)/]"
@@ -88,6 +89,7 @@ def special(text: str) -> Special | None:
     return None
 
 
+@lru_cache(maxsize=65_536)
 def attempt(parse: Callable[[str], Label], text: str) -> Label | None:
     try:
         return parse(text)
@@ -112,19 +114,23 @@ def parse_sex(text: str) -> str | Special:
     raise ValueError(f"is not understood.{codes} Write F, M or Total.")
 
 
+def plain_year(text: str) -> str:
+    """`2,021`, as a spreadsheet may format a year, as `2021`, and `20210131` as `2021-01-31`."""
+    if match := re.fullmatch(r"(1[89]\d\d|2[0-2]\d\d)(0[1-9]|1[0-2])([0-3]\d)", text):
+        return "-".join(match.groups())
+    return text[0] + text[2:] if re.fullmatch(r"(1[,.'’\s]9|2[,.'’\s]0)\d\d", text) else text
+
+
 def parse_year(text: str) -> int | Special:
     """A date gives its year, and a period such as 1970-1975 its first year."""
+    text = plain_year(text)
     if (label := special(text)) in (Special.TOTAL, Special.BLANK):
         return label or Special.BLANK
     if match := _YEAR.fullmatch(fold(text)):
         return int(match[1])
-    if match := re.fullmatch(r"(\d{4})(0[1-9]|1[0-2])([0-3]\d)?", text):
+    if match := re.fullmatch(r"(\d{4})(0[1-9]|1[0-2])", text):
         return int(match[1])
-    if (
-        len(text) <= 40
-        and not re.fullmatch(r"-.*|\d+[.,]\d{3,}", text)
-        and (year := YEAR.search(text))
-    ):
+    if (year := YEAR.search(text)) and not re.fullmatch(r".{41,}|-.*|\d+[.,]\d{3,}", text):
         return int(year[0])
     if match := re.fullmatch(r"(\d{4})( ?[-/] ?\d\d(\d\d)?|-\d\d-\d\d([ t].*)?)", fold(text)):
         return int(match[1])
@@ -136,9 +142,8 @@ def _last_day() -> re.Pattern[str]:
     december = "|".join(["12", *map(unaccented, entries("dates", "december"))])
     day = rf"31\D{{1,5}}({december})|({december})\W{{0,2}}31|\d{{4}}1231"
     # Monthly registers count at the month's end.
-    return re.compile(
-        rf"(?<!\d)({day}|\d{{4}}(\. ?|m|-| ?[년年] ?)12(?![-./ ]*\d|[월月] ?\d))(?!\d)"
-    )
+    month = rf"\d{{4}}(\. ?|m|-| ?{YEAR_SIGN} ?)12(?![-./ ]*\d|{MONTH_SIGN} ?\d)"
+    return re.compile(rf"(?<!\d)({day}|{month})(?!\d)")
 
 
 def is_year_end(text: str) -> bool:

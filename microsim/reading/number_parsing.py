@@ -1,6 +1,5 @@
 """Numbers in any usual style. The decimal mark is settled once for a whole table."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from microsim.reading.grid import Cells, Column
 from microsim.reading.label_parsing import NOTE
 from microsim.reading.request import Request
 from microsim.reading.schema import COUNT, RANGES
-from microsim.reading.words import entries
+from microsim.reading.words import one_of
 
 _SPACE = "[ '’\u00a0\u2009\u202f]"
 _FLAGS = (
@@ -25,7 +24,7 @@ _FLAGS = (
     rf"{NOTE})[)\]]| ?\*+"
     r"| ?[¹²³⁴-⁹†]+[)⁾]?| \d\)| [a-z\d]/)$"
 )
-_MISSING = "|".join(map(re.escape, entries("notes", "missing")))
+_MISSING = one_of("notes", "missing")
 _SUPPRESSED = (
     rf"(?i)^(:( ?[a-z@]{{1,3}})?|\.{{1,6}} ?[a-z]?|…|[cx/]|\[[cx]\]|\*+|(<=?|≤) ?\d\d?|{_MISSING})$"
 )
@@ -121,15 +120,10 @@ def rough_numbers(column: Column, delimiter: str, decimal: str | None = None) ->
     """Each text's value, or 0, with the likelier decimal mark and no complaint."""
     texts = _Texts(column)
     proofs = {mark: (texts.fits[mark] & ~texts.fits[other]).sum() for mark, other in _OTHER.items()}
-    is_grouped = (
-        _matches(texts.bare, r"\.\d\d0$").any() and (texts.used & texts.plain & ~column.typed).any()
-    )
-    points = (
-        decimal == ","
-        if decimal
-        else (delimiter == ";" or is_grouped) and _matches(texts.bare, r"\.").any()
-    )
-    is_comma = proofs[","] > proofs["."] or (proofs[","] == proofs["."] and points)
+    has_plain = (texts.used & texts.plain & ~column.typed).any()
+    is_grouped = delimiter == ";" or (has_plain and _matches(texts.bare, r"\.\d\d0$").any())
+    is_likely = decimal == "," if decimal else is_grouped and _matches(texts.bare, r"\.").any()
+    is_comma = proofs[","] > proofs["."] or (proofs[","] == proofs["."] and is_likely)
     return np.nan_to_num(texts.read("," if is_comma else ".").values, posinf=0, neginf=0)
 
 

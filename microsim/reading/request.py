@@ -10,7 +10,7 @@ from microsim.findings import Choice, Findings, Question
 from microsim.notices import NoticeKind
 from microsim.reading.label_parsing import Name
 from microsim.reading.recipe import ReadingSettings, Recipe
-from microsim.reading.schema import Schema
+from microsim.reading.schema import TRAITS, Schema
 from microsim.reading.table import ParsedTable
 from microsim.reading.words import fold
 
@@ -40,9 +40,23 @@ class Request:
         return self.settings.insists(self.name)
 
     @property
+    def decimal(self) -> str | None:
+        return self.recipe.decimal or self.settings.decimal
+
+    @property
+    def counts_events(self) -> bool:
+        """As against people at one time, or amounts."""
+        return self.schema.counts_people and self.name not in ("population", *TRAITS)
+
+    @property
     def regions(self) -> set[Name]:
         """The population's, once that has been read."""
         return set(self.population.labels("region")) if self.population else set()
+
+    @property
+    def known_regions(self) -> set[Name]:
+        """The same, or for an import those of the population that its folder already has."""
+        return self.beside["population"].regions if "population" in self.beside else self.regions
 
     @cached_property
     def _named(self) -> dict[str, str]:
@@ -53,6 +67,9 @@ class Request:
 
     def name_of(self, header: str) -> str:
         return self.told(header) or self.schema.column_for(header)
+
+    def adds(self, name: str) -> bool:
+        return fold(name) in map(fold, self.recipe.add)
 
     def mentions(self, name: str) -> bool:
         """Whether the recipe speaks of a column or a row of the header by this name."""
@@ -84,6 +101,10 @@ class Request:
             insist = Choice("insist", True, unless or "if the table is right as it is")
             raise self.ask(f"{place}: {text}", [*choices, insist])
         self.findings.note(place, f"is used as `insist` asks, though {text}", NoticeKind.GUESS)
+
+
+def leave_out(regions: Iterable[object], why: str = "") -> Choice:
+    return Choice("where", {"region": [f"!{name}" for name in regions]}, why)
 
 
 def matches(text: str, pattern: str) -> bool:

@@ -159,8 +159,8 @@ VALUE = "value"  # a header that names no quantity
 _SCOPES = ("internal", "external")
 MILE = 1.609344
 DIMENSIONS = (
-    "region", "origin", "destination", "age", "age_end", "sex", "year", "qualification", "from",
-    "to", "children", "unit", "power", *KINDS,
+    "region", "origin", "destination", "age", "age_end", "birth_year", "sex", "year",
+    "qualification", "from", "to", "children", "unit", "power", *KINDS,
 )  # fmt: skip
 QUANTITIES = (*(x for x in RANGES if x != "share"), FERTILITY, "probability", VALUE)
 
@@ -200,7 +200,8 @@ def stated_scale(text: str) -> float:
 @lru_cache(maxsize=4096)
 def heading(text: str) -> Heading:
     """`Age group`, `Population (thousands)` or `origin \\ destination` as a column's name."""
-    words = fold(text[:200]).lstrip("/")
+    if not re.search(r"[^\W\d_]", words := fold(text[:200]).lstrip("/")):
+        return Heading("")
     stem = spoken(re.split(r"[(\[【\\/,:%]| per | ?\d[)/]$", words)[0])
     scale = stated_scale(words)
     name = _names().get(stem, "")
@@ -210,7 +211,9 @@ def heading(text: str) -> Heading:
         stem = _DAY.sub("", stem)
         for key in ("filler", *_SCOPES):
             stem = " ".join(pattern("headers", key).sub(" ", stem).split())
-        name = found if is_quantity(found := _names().get(stem, "")) and found not in _LOCAL else ""
+        name = (
+            found if (found := _names().get(stem, "")) in QUANTITIES and found not in _LOCAL else ""
+        )
     if name == "place":
         name = "region"
     scope = next((key for key in _SCOPES if mentions(words, "headers", key)), "")
@@ -222,7 +225,3 @@ def mentioned(text: str, names: Iterable[str]) -> str:
     padded = f" {spoken(text)} "
     found = (x for x in names if f" {spoken(x)} " in padded or mentions(text, "columns", x))
     return next(found, "")
-
-
-def is_quantity(name: str) -> bool:
-    return name in QUANTITIES

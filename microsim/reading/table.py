@@ -20,6 +20,13 @@ class Key:
     codes: NDArray  # for each row, an index into `labels`
     labels: Sequence[Any]  # None stands for a label that was refused
 
+    @staticmethod
+    def of(codes: NDArray, labels: Sequence[Any]) -> "Key":
+        """From labels that may be repeated."""
+        index: dict[Hashable, int] = {}
+        new = [index.setdefault(label, len(index)) for label in labels]
+        return Key(np.array(new, np.min_scalar_type(-len(index) - 2))[codes], list(index))
+
     @cached_property
     def used(self) -> list[Any]:
         uses = np.zeros(len(self.labels), bool)
@@ -41,9 +48,11 @@ class Key:
         return np.array([index.get(label, -1) for label in self.labels], np.int64)[self.codes]
 
     def renamed(self, new: Callable[[Any], Hashable]) -> "Key":
-        index: dict[Hashable, int] = {}
-        codes = [index.setdefault(new(label), len(index)) for label in self.labels]
-        return Key(np.array(codes, np.min_scalar_type(-len(index) - 2))[self.codes], list(index))
+        return Key.of(self.codes, list(map(new, self.labels)))
+
+    def with_label(self, rows: NDArray, label: Hashable) -> "Key":
+        """With this label in the rows that are marked."""
+        return Key.of(np.where(rows, np.intp(len(self.labels)), self.codes), [*self.labels, label])
 
 
 @dataclass(frozen=True)
@@ -72,7 +81,7 @@ class ParsedTable:
         """Of one quantity throughout, so that its rows can be added."""
         return not self.is_rate and "measure" not in self.keys
 
-    @property
+    @cached_property
     def regions(self) -> set[Any]:
         return {name for key in PLACES for name in self.labels(key)}
 
@@ -99,6 +108,12 @@ class ParsedTable:
         for year in years if len(years) > 1 else ():
             yield year, self.take(np.flatnonzero(self.keys["year"].equals(year)))
 
+    @property
+    def stays(self) -> NDArray:
+        """The rows of moves from a region to itself."""
+        origins, destinations = (self.positions(end, self.labels("origin")) for end in PLACES[1:])
+        return (origins == destinations) & (origins >= 0)
+
     def by_year(self, undated: int) -> dict[int, "ParsedTable"]:
         return dict(self.each_year(undated))
 
@@ -110,11 +125,15 @@ class ParsedTable:
     def summed(self, over: str) -> "ParsedTable":
         """Without a key, and with the rows that differ only in it added together."""
         _, firsts, groups = np.unique(self.cell_numbers(over), True, True)
-        values = {
-            name: np.bincount(groups, x, len(firsts)).astype(float)
-            for name, x in self.values.items()
-        }
+        values = {name: np.bincount(groups, x).astype(float) for name, x in self.values.items()}
         return replace(self.take(firsts).without_key(over), values=values)
+
+    def series(self, over: str) -> NDArray:
+        """Numbers from 0 up, each shared by the rows that differ only in this key."""
+        return np.unique(self.cell_numbers(over), return_inverse=True)[1]
+
+    def with_key(self, name: str, key: Key) -> "ParsedTable":
+        return replace(self, keys={**self.keys, name: key})
 
     def without_key(self, unwanted: str) -> "ParsedTable":
         return replace(self, keys={name: x for name, x in self.keys.items() if name != unwanted})
@@ -128,8 +147,15 @@ class ParsedTable:
         if not new:
             return self
         renamed = self.keys[key].renamed(lambda label: new.get(label, label))
-        table = replace(self, keys={**self.keys, key: renamed})
+        table = self.with_key(key, renamed)
         return table.take(~renamed.equals(None)) if None in renamed.labels else table
+
+    def with_regions(self, new: Mapping[Any, Any]) -> "ParsedTable":
+        """The same for its regions, at both ends of a move."""
+        table = self
+        for key in self.keys.keys() & PLACES:
+            table = table.relabelled(key, new)
+        return table
 
 
 def cell_numbers(keys: Sequence[tuple[NDArray, int]], length: int) -> NDArray:

@@ -1,7 +1,8 @@
 # ruff: noqa: E501
 """One invented table, laid out in the manner of many offices' downloads.
 
-Each function gives a file's name and content. Imported for 2021, it must give `COUNTS`.
+Each function gives a file's name and content. Imported for 2021, it must give `COUNTS`,
+`DEATHS` or `MOVES`.
 """
 
 import io
@@ -22,14 +23,16 @@ _shape = np.outer([1, 1], np.linspace(9, 3, 18)) * [
 COUNTS = (
     _shape * _random.uniform(300, 3000, (5, 1, 1)) * _random.uniform(0.85, 1.15, (5, 2, 18))
 ).astype(int)
+DEATHS = (COUNTS * np.exp((np.arange(18) - 20) / 4) * [[0.7], [1]]).astype(int)
 MOVES = _random.integers(20, 2500, (5, 5)) * (1 - np.eye(5, dtype=int))
 ALL, NORTH, SOUTH = slice(None), slice(0, 2), slice(2, 5)
-FILES = {}
+FILES, ASKING = {}, set()
 
 
-def office(table, **recipe):
+def office(table, asks=False, **recipe):
     def register(write):
         FILES[write.__name__] = table, recipe, write
+        ASKING.update([write.__name__] * asks)
         return write
 
     return register
@@ -37,6 +40,10 @@ def office(table, **recipe):
 
 def n(region=ALL, sex=ALL, age=ALL, right_year=True):
     return int((COUNTS if right_year else COUNTS - 7)[region, sex, age].sum())
+
+
+def dead(region=ALL, sex=ALL, age=ALL, right_year=True):
+    return int((DEATHS if right_year else DEATHS + 7)[region, sex, age].sum())
 
 
 def ages(closed, last, total=None, first=None):
@@ -160,7 +167,7 @@ def german_deaths():
     rows += [["", "", *(year for year, _ in columns)], ["", "", *(x[1] for _, x in columns)]]
     for r, region in regions():
         for a, age in GERMAN[1:]:
-            rows.append([region, age, *(n(r, s, a, y == 2021) for y, (s, _) in columns)])
+            rows.append([region, age, *(dead(r, s, a, y == 2021) for y, (s, _) in columns)])
         rows.append([region, "Alter unbekannt", *"-" * 6])
     return "12613-0013.csv", text([*rows, ["__________"], ["(C)opyright 2023"]], ";").encode()
 
@@ -209,7 +216,7 @@ def spanish_levels_in_columns():
     for (r, *place), (s, sex), (a, age) in product(
         places, sexes("Mujeres", "Hombres", "Total"), SPANISH
     ):
-        rows.append(["Total Nacional", *place, sex, age, 2021, dotted(n(r, s, a))])
+        rows.append(["Total Nacional", *place, sex, age, 2021, dotted(dead(r, s, a))])
     return "6547.csv", text(rows, ";").encode()
 
 
@@ -311,7 +318,7 @@ def eurostat_with_overlapping_ages():
         (slice(0), "UNK"),
     ]
     for (r, code, _), (s, sex), (a, age) in product(NUTS, sexes("F", "M", "T"), groups):
-        rows.append([f"A,NR,{sex},{age},{code}", ": ", f"{n(r, s, a)} p"])
+        rows.append([f"A,NR,{sex},{age},{code}", ": ", f"{dead(r, s, a)} p"])
     return "estat_demo.tsv", text(rows, "\t").encode()
 
 
@@ -357,7 +364,9 @@ def korean_items():
     for (r, region), (s, sex), (a, age) in product(
         regions("전국"), sexes("여자", "남자", "계"), ages("{0} - {1}세", "85세이상", "계")
     ):
-        rows.append([region, sex, age, "사망자수[명]", "명", n(r, s, a, False), n(r, s, a), ""])
+        rows.append(
+            [region, sex, age, "사망자수[명]", "명", dead(r, s, a, False), dead(r, s, a), ""]
+        )
         rows.append([region, sex, age, "사망률[십만명당]", "십만명당", 512.3, 498.1, ""])
     return "101_DT_1B80A18.csv", text(rows).encode("cp949")
 
@@ -486,7 +495,7 @@ def nordic_indented():
     return "FOLK1A.csv", text(rows, ";", quote=True).encode()
 
 
-@office("population")
+@office("population", year=2021)
 def british_sheet_for_each_sex():
     sheets = {
         "Cover sheet": [["Mid-year population estimates"], ["Published 21 December 2022"]],
@@ -534,7 +543,7 @@ def swiss_pc_axis():
     return "px-x-0102.px", f"{head}DATA=\n{' '.join(map(str, cells))}\n;".encode("iso-8859-15")
 
 
-@office("population")
+@office("population", year=2021)
 def french_census():
     rows = [["NIVGEO", "CODGEO", "LIBGEO", "SEXE", "AGEQ100", "NB"]]
     for (r, region), (s, sex), a in product(regions(), sexes("2", "1"), range(18)):
@@ -563,12 +572,12 @@ def french_sheets():
         sheets[sex] = [
             ["T79 - Décès par groupe d'âges. Département de domicile"], ["Année 2021"], [],
             ["Département de domicile", "Âge du décédé (en années révolues)"], ["", *(age for _, age in groups)],
-            *([name, *(n(r, s, a) for a, _ in groups)] for r, name in places), [], ["Champ : France"], ["Source : état civil"],
+            *([name, *(dead(r, s, a) for a, _ in groups)] for r, name in places), [], ["Champ : France"], ["Source : état civil"],
         ]  # fmt: skip
     return "irsocsd2021_t79.xlsx", book(sheets)
 
 
-@office("population")
+@office("population", year=2021)
 def belgian_register():
     rows = [
         [
@@ -610,7 +619,7 @@ def bulgarian_across():
                 [
                     region * (a == ALL),
                     age,
-                    *(f"{n(r, s, a, y == 2021):,}".replace(",", " ") for y, (s, _) in columns),
+                    *(f"{dead(r, s, a, y == 2021):,}".replace(",", " ") for y, (s, _) in columns),
                 ]
             )
     return "infostat.csv", text(rows, ";").encode("cp1251")
@@ -701,7 +710,7 @@ def world_prospects():
 FILES["world_prospects"][1]["unit"] = 1000
 
 
-@office("deaths")
+@office("deaths", year=2021)
 def american_query():
     rows = [
         [
@@ -732,8 +741,8 @@ def american_query():
                     age[:-6],
                     "2021",
                     "2021",
-                    n(r, s, a),
-                    90 * n(r, s, a),
+                    dead(r, s, a),
+                    90 * dead(r, s, a),
                     1111.1,
                 ]
             )
@@ -748,8 +757,8 @@ def american_query():
                 "",
                 "",
                 "",
-                n(r, s),
-                90 * n(r, s),
+                dead(r, s),
+                90 * dead(r, s),
                 1111.1,
             ]
         )
@@ -888,7 +897,7 @@ def bulgarian_matrix():
     return "Pop_5.1.xlsx", book({"2021": head + rows})
 
 
-@office("migration")
+@office("migration", year=2021)
 def french_flows():
     rows = [["CODGEO", "LIBGEO", "DCRAN", "L_DCRAN", "NBFLUX_C21_POP01P"]]
     rows += [
@@ -1175,7 +1184,7 @@ def a_sheet_for_each_region():
     return "A_I_3_j20.xlsx", book(sheets)
 
 
-@office("population")
+@office("population", year=2021)
 def census_characteristics():
     columns = list(
         product(
@@ -1222,7 +1231,7 @@ def years_down_and_regions_across():
             [
                 str(year) if a == 0 else " ",
                 age,
-                *(n(r, s, a, year == 2021) for r in range(5) for s in (1, 0)),
+                *(dead(r, s, a, year == 2021) for r in range(5) for s in (1, 0)),
             ]
         )
     return "VSD.csv", text(

@@ -285,7 +285,7 @@ def test_stayers_in_a_data_folder_need_their_kind():
 
 def test_an_import_is_compared_with_the_folders_tables(imported, asked):
     imported(csv(P, "population"))
-    assert "among" in asked(csv(P, "value"), "deaths").text
+    assert "among" in asked(csv(P, "deaths"), "deaths").text
     assert total(imported(csv(D, "value"), "deaths")) == D.v.sum()
     assert asked(csv(P.assign(v=P.v // 1000), "population")).choices[0].flags == "--unit 1000"
 

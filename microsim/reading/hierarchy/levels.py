@@ -8,18 +8,8 @@ import numpy as np
 
 from microsim.findings import Choice, Findings, listed, quoted
 from microsim.notices import NoticeKind
-from microsim.reading.hierarchy import region_codes as coding
-from microsim.reading.hierarchy.nesting import (
-    Nesting,
-    adds_up,
-    by_codes,
-    by_layers,
-    by_sums,
-    codes_of,
-    figures_of,
-    parent_verdicts,
-    region_sizes,
-)
+from microsim.reading.hierarchy import nesting as nested, region_codes as coding
+from microsim.reading.hierarchy.nesting import Nesting, adds_up, codes_of, figures_of, region_sizes
 from microsim.reading.label_parsing import Name, Special
 from microsim.reading.parsing.label_checks import repeats
 from microsim.reading.request import Request
@@ -38,17 +28,16 @@ def one_level(table: ParsedTable, request: Request) -> ParsedTable:
     before = table.regions
     table = _without_outsiders(table, known, request)
     if request.population:
-        table = _without(table, table.regions & request.population.left_out)
+        table = table.with_regions(dict.fromkeys(table.regions & request.population.left_out))
     if known and known < table.regions and keys == ["region"] and table.holds_counts:
         table = _without_known_sums(table, known)
-    for find in (by_codes, by_layers, by_sums):
+    for find in (nested.by_codes, nested.by_layers, nested.by_sums):
         if not table.regions <= known and (nestings := dict(find(table, keys, request))):
             table = _cut(table, nestings, known, request)
     if left_out := before - table.regions:
         names = listed(sorted(map(str, left_out)))
-        request.findings.note(
-            table.place, f"left out as sums or parts of other regions, or as empty: {names}."
-        )
+        text = f"left out as sums or parts of other regions, or as empty: {names}."
+        request.findings.note(table.place, text)
     return replace(table, left_out=table.left_out | left_out)
 
 
@@ -63,24 +52,19 @@ def without_namesakes(table: ParsedTable, request: Request) -> ParsedTable:
     order = np.argsort(cells, kind="stable")
     turns = np.empty(len(cells), int)
     turns[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
-    if turns.max() > 3 or not all(
-        isinstance(key.labels[x], Name) for x in set(key.codes[turns > 0])
-    ):
+    repeated = (key.labels[code] for code in set(key.codes[turns > 0]))
+    if turns.max() > 3 or not all(isinstance(x, Name) for x in repeated):
         return table
     labels = [
         replace(x, folded=x.folded + " " * turn) if isinstance(x, Name) else x
         for turn in range(turns.max() + 1)
         for x in key.labels
     ]
-    apart = Key(key.codes + turns * len(key.labels), labels).renamed(lambda label: label)
+    apart = Key.of(key.codes + turns * len(key.labels), labels)
     trial = replace(request, population=None, findings=Findings())
-    kept = trial.findings.attempt(
-        one_level, replace(table, keys={**table.keys, "region": apart}), trial
-    )
-    if kept is None:
-        return table
-    kept = kept.relabelled("region", dict(zip(labels, cycle(key.labels))))
-    if repeats(kept, ()):
+    kept = trial.findings.attempt(one_level, table.with_key("region", apart), trial)
+    kept = kept and kept.relabelled("region", dict(zip(labels, cycle(key.labels))))
+    if not kept or repeats(kept, ()):
         return table
     request.findings.note(
         table.place,
@@ -90,12 +74,6 @@ def without_namesakes(table: ParsedTable, request: Request) -> ParsedTable:
     return replace(kept, left_out=frozenset(table.regions - kept.regions))
 
 
-def _without(table: ParsedTable, names: set[Name], instead: Special | None = None) -> ParsedTable:
-    for key in PLACES:
-        table = table.relabelled(key, dict.fromkeys(names, instead)) if key in table.keys else table
-    return table
-
-
 def _without_known_sums(table: ParsedTable, known: set[Name]) -> ParsedTable:
     """Beside all the population's regions, another that equals a run of them needs no more proof.
 
@@ -103,7 +81,7 @@ def _without_known_sums(table: ParsedTable, known: set[Name]) -> ParsedTable:
     """
     names, figures = figures_of(table, "region")
     own = [at for at, name in enumerate(names) if name in known]
-    sizes = figures.cells.sum(axis=1)
+    sizes = figures.sizes
     running, sums = np.append(0, sizes[own].cumsum()), dict[Name, Special | None]()
     for at in [at for at, name in enumerate(names) if name not in known][:_MOST_SUMS]:
         start = int(np.searchsorted(own, at))
@@ -111,11 +89,8 @@ def _without_known_sums(table: ParsedTable, known: set[Name]) -> ParsedTable:
         for parts in (x for x in (own, own[start:after], own[before:start]) if len(x) > 1):
             shown = ~figures.hidden([at, *parts])
             miss = np.abs(figures.cells[at] - figures.cells[parts].sum(axis=0))
-            if (
-                sizes[at] > 100
-                and shown.sum() > 2 * (parts is not own)
-                and (miss <= figures.margin([at, *parts]))[shown].all()
-            ):
+            is_telling = sizes[at] > 100 and shown.sum() > 2 * (parts is not own)
+            if is_telling and (miss <= figures.margin([at, *parts]))[shown].all():
                 has_total = Special.TOTAL in (*table.keys["region"].used, *sums.values())
                 is_needed = parts is own and not (shown.all() or has_total)
                 sums[names[at]] = Special.TOTAL if is_needed else None
@@ -130,12 +105,13 @@ def _without_outsiders(table: ParsedTable, known: set[Name], request: Request) -
     filled = np.any([~np.isnan(values) for values in table.values.values()], axis=0)
     some = table if filled.all() or not table.complete else table.take(filled)
     # In a user's own table, a region with no figures is more likely a fault.
-    empty = (
-        names - known - some.regions
-        if request.is_download or coding.are_nuts(codes_of(names)) or request.name == "migration"
-        else set()
+    is_office = (
+        request.is_download or request.name == "migration" or coding.are_nuts(codes_of(names))
     )
-    return _without(table, (groups if len(names) > len(groups) + 1 else set()) | empty)
+    empty = names - known - some.regions if is_office else set()
+    return table.with_regions(
+        dict.fromkeys((groups if len(names) > len(groups) + 1 else set()) | empty)
+    )
 
 
 def _cut(
@@ -150,7 +126,7 @@ def _cut(
                 while line[-1] in nesting.parents and len(line) < 20:
                     line.append(nesting.parents[line[-1]])
                 related |= set(line[1:]) | (set(line) if known & set(line) else set())
-        return _without(table, related - known)
+        return table.with_regions(dict.fromkeys(related - known))
     level = _level(table, nestings, request)
     kept = {year: nesting.cut(level) for year, nesting in nestings.items()}
     if len({frozenset(names) for names in kept.values()}) > 1:
@@ -159,7 +135,7 @@ def _cut(
             fits = np.array([x in names or isinstance(x, Special) for x in regions.labels])
             wanted |= table.keys["year"].equals(year) & fits[regions.codes]
         return table.take(wanted)
-    return _without(table, table.regions - next(iter(kept.values())))
+    return table.with_regions(dict.fromkeys(table.regions - next(iter(kept.values()))))
 
 
 def _level(table: ParsedTable, nestings: Mapping[int, Nesting], request: Request) -> int:
@@ -171,7 +147,7 @@ def _level(table: ParsedTable, nestings: Mapping[int, Nesting], request: Request
     for year, part in table.each_year(0) if by_code else ():
         if (nesting := nestings.get(year)) is None:
             continue
-        for whole, verdict in parent_verdicts(nesting.parents, region_sizes(part)).items():
+        for whole, verdict in nested.parent_verdicts(nesting.parents, region_sizes(part)).items():
             if verdict == "equal":
                 continue
             below = min(nesting.levels[x] for x, wide in nesting.parents.items() if wide == whole)
@@ -191,13 +167,9 @@ def _level(table: ParsedTable, nestings: Mapping[int, Nesting], request: Request
         raise request.ask(f"{table.place}: {cause}", choices)
     at_next = f". At the next, {faults[min(faults)]}" if faults else ""
     why = f", though {causes[0]}" if causes else at_next
-    request.findings.note(
-        table.place,
-        f"its regions are nested, in levels {levels[0]} to {levels[-1]}. Level {level} is "
-        f"read{why}. "
-        "Set `level` for another.",
-        NoticeKind.GUESS if causes else NoticeKind.REMARK,
-    )
+    text = f"its regions are nested, in levels {levels[0]} to {levels[-1]}. Level {level} is read"
+    kind = NoticeKind.GUESS if causes else NoticeKind.REMARK
+    request.findings.note(table.place, f"{text}{why}. Set `level` for another.", kind)
     return level
 
 
@@ -209,7 +181,8 @@ def without_extra_regio(table: ParsedTable, request: Request) -> ParsedTable:
         return table
     names = listed(sorted(map(str, nowhere)))
     request.findings.note(table.place, f"codes that stand for no region count as unknown: {names}.")
-    table = replace(_without(table, nowhere, Special.UNKNOWN), left_out=table.left_out | nowhere)
+    table = replace(table, left_out=table.left_out | nowhere)
+    table = table.with_regions(dict.fromkeys(nowhere, Special.UNKNOWN))
     is_unknown = np.any([table.positions(x, [Special.UNKNOWN]) >= 0 for x in PLACES], axis=0)
     table = table.take(~is_unknown | np.any([x > 0 for x in table.values.values()], axis=0))
     return table.summed("") if len(nowhere) > 1 and not table.is_rate else table

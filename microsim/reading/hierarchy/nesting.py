@@ -3,26 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
 from microsim.findings import Choice, listed, quoted
-from microsim.reading.hierarchy import region_codes as coding
-from microsim.reading.hierarchy.sums import (
-    HIDDEN,
-    Figures,
-    Tree,
-    counted_over,
-    find_layers,
-    find_sums,
-    nearly_sums,
-    rounding_base,
-    stray_parts,
-    twins,
-)
+from microsim.reading.hierarchy import region_codes as coding, sums
+from microsim.reading.hierarchy.sums import Figures, Tree
 from microsim.reading.label_parsing import Name, Special
-from microsim.reading.request import Request
+from microsim.reading.request import Request, leave_out
 from microsim.reading.table import ParsedTable
 
 _MOST_CELLS = 509  # more are added together; a prime, so that no pattern of labels lines up
@@ -53,8 +42,8 @@ def region_sizes(table: ParsedTable) -> dict[Name, float]:
     for key in ("sex", "age"):
         kinds = 2 * kinds + (table.keys[key].equals(Special.TOTAL) if key in table.keys else 0)
     regions, values = table.keys["region"], np.nan_to_num(table.figures)
-    sums = np.bincount(regions.codes.astype(int) * 4 + kinds, values, 4 * len(regions.labels))
-    sizes = dict(zip(regions.labels, sums.reshape(-1, 4).max(axis=1), strict=True))
+    by_kind = np.bincount(regions.codes.astype(int) * 4 + kinds, values, 4 * len(regions.labels))
+    sizes = dict(zip(regions.labels, by_kind.reshape(-1, 4).max(axis=1), strict=True))
     return {name: sizes[name] for name in regions.ordinary() if sizes[name] > 0}
 
 
@@ -85,11 +74,11 @@ def by_codes(
 
 
 def parent_verdicts(parents: Mapping[Name, Name], sizes: Mapping[Name, float]) -> dict[Name, str]:
-    sums: dict[Name, list[float]] = {}
+    parts: dict[Name, list[float]] = {}
     for name, parent in parents.items():
-        sums.setdefault(parent, []).append(sizes[name])
+        parts.setdefault(parent, []).append(sizes[name])
     verdicts = {}
-    for name, own in sums.items():
+    for name, own in parts.items():
         gap, size = sum(own) - sizes[name], sizes[name]
         margin = _NEARLY * size + 1.5 * (len(own) > 1) * (size > 50) * len(own)
         verdicts[name] = "equal" if abs(gap) <= margin else "over" if gap > 0 else "short"
@@ -100,13 +89,10 @@ def figures_of(table: ParsedTable, key: str) -> tuple[list[Name], Figures]:
     """The regions in the order in which the table first has them."""
     column = table.keys[key]
     used, firsts = np.unique(column.codes, return_index=True)
-    order = [
-        at
-        for at in used[np.lexsort((firsts, table.rows[firsts]))]
-        if isinstance(column.labels[at], Name)
-    ]
+    used = used[np.lexsort((firsts, table.rows[firsts]))]
+    order = [at for at in used if isinstance(column.labels[at], Name)]
     values = table.figures
-    cells = np.unique(table.cell_numbers(without=key), return_inverse=True)[1]
+    cells = table.series(key)
     others = [x.equals(Special.TOTAL) for name, x in table.keys.items() if name != key]
     is_part = ~np.any(others, axis=0)
     if np.any(is_part) and not np.all(is_part):  # totals would tell the same twice
@@ -119,23 +105,21 @@ def figures_of(table: ParsedTable, key: str) -> tuple[list[Name], Figures]:
     def added(weights: np.ndarray) -> np.ndarray:
         return np.bincount(slots, weights, len(column.labels) * width).reshape(-1, width)[order]
 
-    base = rounding_base(values)
-    slack = HIDDEN * added(np.isnan(values) * 1.0) + base * (per_cell - 1) / 2
+    base = sums.rounding_base(values)
+    slack = sums.HIDDEN * added(np.isnan(values) * 1.0) + base * (per_cell - 1) / 2
     names = [column.labels[at] for at in order]
     return names, Figures(added(np.nan_to_num(values)), slack, base, list(map(coding.rank, names)))
 
 
 def _telling_years(table: ParsedTable, key: str) -> Iterator[ParsedTable]:
     """From the last, and at most three with the same regions: more would tell nothing new."""
-    seen = Counter[frozenset[Name]]()
+    seen, filled = Counter[bytes](), table.figures > 0
     for year in sorted(table.labels("year"), reverse=True) or [None]:
-        part = (
-            table if year is None else table.take(np.flatnonzero(table.keys["year"].equals(year)))
-        )
-        filled = part.take(part.figures > 0)
-        seen[names := frozenset(filled.labels(key))] += 1
+        rows = table.keys["year"].equals(year) if year is not None else np.ones(len(filled), bool)
+        names = np.bincount(table.keys[key].codes[rows & filled]).nonzero()[0].tobytes()
+        seen[names] += 1
         if seen[names] <= 3 and (names or year is None):
-            yield part
+            yield table.take(np.flatnonzero(rows))
 
 
 def by_layers(
@@ -143,7 +127,7 @@ def by_layers(
 ) -> Iterator[tuple[int, Nesting]]:
     for part in islice(_telling_years(table, "region"), int(adds_up(table))):
         names, figures = figures_of(part, "region")
-        if layers := find_layers(figures):
+        if layers := sums.find_layers(figures):
             numbered = enumerate(layers, start=len(layers[0]) > 1)
             yield 0, Nesting({}, {names[x]: at for at, own in numbered for x in own}, True)
 
@@ -157,12 +141,12 @@ def by_sums(table: ParsedTable, keys: list[str], request: Request) -> Iterator[t
         seen, summed, found = Counter[Name](), Counter[Name](), dict[Name, Name]()
         for part in _telling_years(table, key):
             names, figures = figures_of(part, key)
-            tree = find_sums(figures)
+            tree = sums.find_sums(figures)
             seen.update(names)
             summed.update(names[whole] for whole in tree)
             found |= {names[x]: names[whole] for whole, own in tree.items() for x in own}
             if not request.population:
-                _refuse_unresolved(part, names, figures, tree, request)
+                _doubt_unresolved(part, names, figures, tree, request)
         parents |= {
             name: whole for name, whole in found.items() if 2 * summed[whole] >= seen[whole]
         }
@@ -176,36 +160,38 @@ def by_sums(table: ParsedTable, keys: list[str], request: Request) -> Iterator[t
         yield 0, Nesting(parents, {name: depth(name) + (len(tops) > 1) for name in regions})
 
 
-def _refuse_unresolved(
+def _doubt_unresolved(
     table: ParsedTable, names: list[Name], figures: Figures, tree: Tree, request: Request
 ) -> None:
-    kept = [at for at in range(len(names)) if at not in tree]
-    separate = "if they are all separate regions"
-    if (whole := counted_over(figures, tree)) is not None:
-        text = (
+    """Ask about regions that seem to overlap, where the sums do not prove how."""
+
+    def doubt(text: str, *choices: Choice) -> None:
+        request.doubt(table.place, text, *choices, unless="if they are all separate regions")
+
+    if (whole := sums.counted_over(figures, tree)) is not None:
+        doubt(
             f"the other regions add up to a multiple of {quoted(names[whole].text)}, so some are "
             "sums of others, which cannot be told. Name each sum with `total_regions`."
         )
-        request.doubt(table.place, text, unless=separate)
-    if request.is_download and (sums := [names[at].text for at in nearly_sums(figures, tree)]):
-        text = f"{listed(sums)} is near the sum of other regions, as a country or a province is."
-        request.doubt(table.place, text, Choice("total_regions", sums), unless=separate)
-    if (
-        request.is_download
-        and sorted(names, key=Name.order) != names
-        and (extra := [names[at].text for at in stray_parts(figures, tree)])
-    ):
-        text = (
-            f"{listed(extra)} is in none of the sums around it, so it may be part of the row above."
-        )
-        choice = Choice("where", {"region": [f"!{x}" for x in extra]})
-        request.doubt(table.place, text, choice, unless=separate)
-    for pair in twins(figures.cells[kept])[:1] if request.is_download else ():
+    if not request.is_download:
+        return
+    if near := [names[at].text for at in sums.nearly_sums(figures, tree)]:
+        text = f"{listed(near)} is near the sum of other regions, as a country or a province is."
+        doubt(text, Choice("total_regions", near))
+    marked = [at for at, name in enumerate(names) if _is_worded_as_part(name.text)]
+    strays = sums.stray_parts(figures, tree, marked if 3 * len(marked) < len(names) else [])
+    if strays and (marked or sorted(names, key=Name.order) != names):
+        extra = [names[at].text for at in strays]
+        doubt(f"{listed(extra)} is in no sum, and may be part of the row above.", leave_out(extra))
+    kept = [at for at in range(len(names)) if at not in tree]
+    for pair in sums.twins(figures.cells[kept])[:1]:
         both = [names[kept[at]].text for at in pair]
-        text = (
-            f"{listed(both)} have the same figures, as a province and its only district do. Name "
-            "the one to leave out."
-        )
-        request.doubt(
-            table.place, text, *(Choice("total_regions", x) for x in both), unless=separate
-        )
+        text = f"{listed(both)} have the same figures, as a province and its only district do."
+        doubt(f"{text} Name the one to leave out.", *(Choice("total_regions", x) for x in both))
+
+
+def _is_worded_as_part(text: str) -> bool:
+    """A name after a colon or small letters, as in `z toho Praha`, but not as in `m. Kraków`."""
+    lead = "".join(takewhile(lambda letter: not letter.isupper(), text))
+    is_led = 5 < len(lead) < len(text) and lead[0].islower() and lead[-1] == " "
+    return is_led or (text.partition(": ")[0].istitle() and ": " in text)

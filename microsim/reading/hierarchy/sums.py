@@ -8,7 +8,8 @@ import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -23,8 +24,8 @@ _ROUNDING_BASES = (10_000, 1000, 100, 10, 5, 3)
 _CHANCE = 1e-4  # of taking any region of a table for a sum wrongly
 _WEAK = 0.2  # the same, of one sum among many that bear each other out
 _NEARLY = 0.01  # a country may hold a few people who are in none of its regions
-_PERTURBED = 0.003  # censuses add a little noise to each cell, and to each sum apart
 _SAME_SHAPE = 0.02
+_MOST_PARTS = 500
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,17 @@ class Figures:
     slack: Floats  # (region, cell): what suppressed figures may hide
     base: float  # to which the figures are rounded
     ranks: Sequence[Hashable] = ()  # each region's kind, as far as its label or code shows one
+    noise: float = 0.003  # censuses add a little to each cell, and to each sum apart
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return self.cells.sum(axis=1)
 
     def margin(self, members: list[int]) -> Floats:
-        rounding = (
-            self.base
-            * min(len(members), 3 * math.sqrt(len(members)))
-            * (0.5 if self.base == 1 else 1)
+        each = self.base * (0.5 if self.base == 1 else 1)
+        return each * min(len(members), 3 * math.sqrt(len(members))) + self.slack[members].sum(
+            axis=0
         )
-        return rounding + self.slack[members].sum(axis=0)
 
     def hidden(self, members: list[int]) -> NDArray:
         """The cells in which any of them has a suppressed figure."""
@@ -49,11 +53,9 @@ class Figures:
     def chance(self, whole: int, parts: list[int]) -> float:
         """Roughly, that of so close a match between unrelated regions; 1 if it is no match."""
         own, miss = self.cells[whole], np.abs(self.cells[parts].sum(axis=0) - self.cells[whole])
-        is_perturbed = len(own) > 9 and miss.sum() < _PERTURBED * own.sum()
+        is_perturbed = len(own) > 9 and miss.sum() < self.noise * own.sum()
         is_rounded = (miss <= self.margin([whole, *parts])).all() and miss.sum() <= 0.02 * own.sum()
-        if not (is_rounded or is_perturbed):
-            return 1.0
-        if len(parts) > 1 and self.are_alike(whole, parts):
+        if not (is_rounded or is_perturbed) or (len(parts) > 1 and self.are_alike(whole, parts)):
             return 1.0
         of_size = (abs(self.cells[parts].sum() - own.sum()) + self.base) * len(parts) / own.sum()
         of_cells = np.minimum((miss + self.base) / (np.sqrt(own) + 0.02 * own + 1e-9), 1)
@@ -61,7 +63,7 @@ class Figures:
         return min(of_size, 1) * math.exp(np.sort(np.log(of_cells))[1:].sum() / 2)
 
     def are_alike(self, whole: int, parts: list[int]) -> bool:
-        sizes, own = self.cells[parts].sum(axis=1), self.cells[whole]
+        sizes, own = self.sizes[parts], self.cells[whole]
         if len(own) < 3 and self.base == 1 and (sizes % 10).any():
             return False
         apart = np.abs(self.cells[parts] - np.outer(sizes, own / max(own.sum(), 1e-9))).sum(axis=1)
@@ -78,7 +80,7 @@ def rounding_base(values: Floats) -> int:
 
 
 def find_sums(figures: Figures) -> Tree:
-    every = tops = np.flatnonzero(figures.cells.sum(axis=1) > 0).tolist()
+    every = tops = np.flatnonzero(figures.sizes > 0).tolist()
     limit = _CHANCE / max(len(tops), 1)
     tree: Tree = {}
     for step in (-1, 1):  # a sum stands before its parts, or after them
@@ -101,7 +103,7 @@ def outermost(tree: Tree, regions: Iterable[int]) -> list[int]:
 
 def find_layers(figures: Figures) -> list[list[int]]:
     """Levels that are listed one after another, and each add up to the same, from the widest."""
-    running = figures.cells.sum(axis=1).cumsum()
+    running = figures.sizes.cumsum()
     for count in range(5, 1, -1) if len(running) > 4 else ():
         shares = running[-1] * np.arange(1, count) / count
         ends = np.abs(running[:, None] - shares).argmin(axis=0) + 1
@@ -141,7 +143,7 @@ def _runs(
 ) -> tuple[Tree, list[int]]:
     """The regions that equal the few just before them, and those that are then in no sum."""
     limits = np.broadcast_to(limit, len(figures.cells))
-    sizes = figures.cells.sum(axis=1)
+    sizes = figures.sizes.tolist()
     tree: Tree = {}
     stack: list[int] = []
     below = [0.0]  # the sum of the stack up to each place
@@ -164,7 +166,7 @@ def _scattered(figures: Figures, regions: list[int], limit: float) -> Tree:
 
     That needs more cells than regions.
     """
-    order = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)[: figures.cells.shape[1] - 1]
+    order = sorted(regions, key=figures.sizes.__getitem__)[: figures.cells.shape[1] - 1]
     if len(order) < 3:
         return {}
     columns = (figures.cells[order] / np.sqrt(figures.cells[order].sum(axis=0) + 1)).T
@@ -172,9 +174,7 @@ def _scattered(figures: Figures, regions: list[int], limit: float) -> Tree:
     tree: Tree = {}
     for at in np.flatnonzero(unexplained < 0.01 * np.linalg.norm(columns, axis=0))[:100]:
         smaller = [x for x in range(at) if order[x] not in tree]
-        weights = (
-            np.linalg.lstsq(columns[:, smaller], columns[:, at])[0] if smaller else np.zeros(0)
-        )
+        weights = np.linalg.lstsq(columns[:, smaller], columns[:, at])[0] if smaller else ()
         parts = [order[x] for x, weight in zip(smaller, weights, strict=True) if weight > 0.5]
         if len(parts) > 1 and figures.chance(order[at], parts) < limit:
             for wide in sorted(tree, key=lambda x: -len(_leaves(x, tree))):
@@ -192,14 +192,13 @@ def _whole(figures: Figures, tops: list[int], tree: Tree) -> Tree:
     """A country among its regions."""
     if len(tops) < 3:
         return {}
-    *rest, whole = sorted(tops, key=figures.cells.sum(axis=1).__getitem__)
+    *rest, whole = sorted(tops, key=figures.sizes.__getitem__)
     own = figures.cells[whole]
     misses, is_hidden = np.abs(figures.cells[rest].sum(axis=0) - own), figures.hidden(tops)
     miss = misses[~is_hidden].sum() if 4 * is_hidden.sum() < len(own) else misses.sum()
     # Two regions of much the same size are not a whole and its part, however small the third.
     allowed = min(
-        _NEARLY * own.sum() if len(own) > 5 else 1e-3 * own.sum(),
-        figures.cells[rest[:-1]].sum() / 2,
+        (_NEARLY if len(own) > 5 else 1e-3) * own.sum(), figures.sizes[rest[:-1]].sum() / 2
     )
     is_exact = len(rest) > 4 and (misses <= figures.margin(tops)).all() and figures.base == 1
     is_whole = miss < allowed and (is_exact or not figures.are_alike(whole, rest))
@@ -211,7 +210,7 @@ def counted_over(figures: Figures, tree: Tree) -> int | None:
     regions = outermost(tree, range(len(figures.cells)))
     if len(regions) < (5 if figures.cells.shape[1] > 2 else 10):
         return None
-    *rest, whole = sorted(regions, key=figures.cells.sum(axis=1).__getitem__)
+    *rest, whole = sorted(regions, key=figures.sizes.__getitem__)
     own, others = figures.cells[whole], figures.cells[rest].sum(axis=0)
     times = round(others.sum() / max(own.sum(), 1e-9))
     is_multiple = np.abs(others - times * own).sum() < 1e-3 * own.sum()
@@ -227,44 +226,54 @@ def nearly_sums(figures: Figures, tree: Tree) -> list[int]:
     regions = outermost(tree, range(len(figures.cells)))
     if len(regions) < 3:
         return []
-    sizes, width = figures.cells.sum(axis=1), figures.cells.shape[1]
+    sizes, width = figures.sizes, figures.cells.shape[1]
     *rest, whole = sorted(regions, key=sizes.__getitem__)
     over = figures.cells[whole] - figures.cells[rest].sum(axis=0)
-    is_above = (
-        width >= 10 and (over >= -figures.margin(regions)).all() and over.sum() < 0.1 * sizes[whole]
-    )
+    is_above = width >= 10 and (over >= -figures.margin(regions)).all()
+    is_above = is_above and over.sum() < 0.1 * sizes[whole] and not figures.are_alike(whole, rest)
     is_near = np.abs(over).sum() < (0.02 if len(rest) > 3 else 0.001) * sizes[whole]
-    if (
-        whole not in tree
-        and sizes[rest[-1]] < 0.95 * sizes[whole]
-        and (is_near or (is_above and not figures.are_alike(whole, rest)))
-    ):
+    if whole not in tree and sizes[rest[-1]] < 0.95 * sizes[whole] and (is_near or is_above):
         return [whole]
-    leaves, found = [at for at in range(len(sizes)) if at not in tree], []
-    for order in (leaves, leaves[::-1]) if width >= 10 else ():
-        running = np.append(0, sizes[order].cumsum())
-        for at, region in enumerate(order):
-            end = int(np.abs(running - running[at + 1] - sizes[region]).argmin())
-            if len(parts := order[at + 1 : end]) > 3:
-                miss = np.abs(figures.cells[region] - figures.cells[parts].sum(axis=0)).sum()
-                is_sum = miss < 0.007 * sizes[region] and not figures.are_alike(region, parts)
-                found += [region] * bool(is_sum)
-    for order in (leaves, leaves[::-1]) if width < 10 else ():  # too many matches for chance
-        runs = _weak_runs(figures, [at for at in order if sizes[at] > 0])[0]
-        sums = [at for at, own in runs.items() if len(own) > 1 and figures.chance(at, own) < 0.01]
-        found += sums if len(sums) > 1 + len(leaves) / 50 else []
+    leaves, found = (
+        [at for at in range(len(sizes)) if at not in tree and sizes[at] > 0],
+        list[int](),
+    )
+    for order in (leaves, leaves[::-1]):  # with few cells, it takes too many matches for chance
+        runs, _ = _runs(replace(figures, noise=0.007), order, 0.01, fewest=2 if width < 10 else 4)
+        found += runs if width >= 10 or len(runs) > 1 + len(leaves) / 50 else ()
     return found
 
 
-def stray_parts(figures: Figures, tree: Tree) -> list[int]:
-    """Rows such as `of which the capital`: amid a sum's parts, not in it, and below the last."""
+def stray_parts(figures: Figures, tree: Tree, marked: list[int]) -> list[int]:
+    """Rows such as `of which the capital`, which are below the row above in every cell.
+
+    Such a row stands amid a sum's parts and is not one of them, or else its label is `marked`.
+    """
     tops = outermost(tree, range(len(figures.cells)))
-    spans = [
-        (min(own), max(own)) for at in tops if at in tree and len(own := _leaves(at, tree)) > 3
-    ]
-    amid = [at for at in tops if at not in tree and any(first < at < last for first, last in spans)]
-    is_below = all((figures.cells[at] <= figures.cells[at - 1]).all() for at in amid)
-    return amid if is_below and figures.cells.shape[1] >= 10 else []
+    sums = (_leaves(at, tree) for at in tops if at in tree and figures.cells.shape[1] >= 10)
+    amid = {at for own in sums if len(own) > 3 for at in range(min(own), max(own))}
+    suspects = sorted(amid.union(marked).intersection(tops) - {0, *tree})
+    is_below = all((figures.cells[at] <= figures.cells[at - 1]).all() for at in suspects)
+    return suspects if is_below else []
+
+
+def net_sums(arrivals: Figures, leavers: Figures) -> Tree:
+    """Moves in and out do not add up over nested regions, but their difference does."""
+    net, found = arrivals.cells - leavers.cells, list[Tree]()
+    for order in (range(len(net)), range(len(net))[::-1]):
+        tree, stack = Tree(), list[int]()
+        for at in order:
+            parts = stack[:-_MOST_PARTS:-1]
+            shares = arrivals.sizes[at] / (arrivals.sizes[parts].cumsum() + 1e-9)
+            fits = (np.abs(net[parts].cumsum(axis=0) - net[at]) < 0.5).all(axis=1) & (shares <= 1)
+            # Among regions of one kind, a true sum has a good share of its parts' moves.
+            fits &= (shares > 0.3) | any(arrivals.ranks[at] != arrivals.ranks[x] for x in parts[:1])
+            if (fits := fits & ((shares > 0.999) | (np.arange(len(parts)) > 0))).any():
+                tree[at] = parts[: fits.argmax() + 1]
+                del stack[-len(tree[at]) :]
+            stack.append(at)
+        found.append(tree)
+    return max(found, key=len)
 
 
 def exact_sums(cells: Floats) -> list[int]:

@@ -38,7 +38,7 @@ def margins_as_totals(table: ParsedTable, request: Request) -> ParsedTable:
         if table.is_rate or Special.UNKNOWN not in key.used or Special.TOTAL in key.used:
             continue
         values = np.nan_to_num(table.figures)
-        series = np.unique(table.cell_numbers(without=name), return_inverse=True)[1]
+        series = table.series(name)
         is_unknown = key.equals(Special.UNKNOWN)
         unknown, known = (np.bincount(series, values * x) for x in (is_unknown, ~is_unknown))
         stated = np.bincount(series, is_unknown) > 0
@@ -58,7 +58,7 @@ def close_false_open_group(table: ParsedTable, request: Request) -> ParsedTable:
         return table
     key, values = table.keys["age"], np.nan_to_num(table.figures)
     closed = Ages(opens[0].lower, opens[1].lower)
-    series = np.unique(table.cell_numbers(without="age"), return_inverse=True)[1]
+    series = table.series("age")
 
     def having(labels: list) -> np.ndarray:
         return np.bincount(series, key.positions(labels) >= 0)[series] > 0
@@ -69,12 +69,9 @@ def close_false_open_group(table: ParsedTable, request: Request) -> ParsedTable:
     excess = values[doubtful & ~is_total].sum() - values[doubtful & is_total].sum()
     if abs(excess) >= values[doubtful & key.equals(opens[1])].sum() / 4:
         return table
-    request.findings.note(
-        table.place, f"ages {opens[0]} beside {opens[1]} are {closed}, as the totals show."
-    )
-    codes = np.where(doubtful & key.equals(opens[0]), len(key.labels), key.codes)
-    mended = Key(codes, [*key.labels, closed]).renamed(lambda label: label)
-    return replace(table, keys={**table.keys, "age": mended})
+    text = f"ages {opens[0]} beside {opens[1]} are {closed}, as the totals show."
+    request.findings.note(table.place, text)
+    return table.with_key("age", key.with_label(doubtful & key.equals(opens[0]), closed))
 
 
 def without_side_groups(table: ParsedTable, request: Request) -> ParsedTable:
@@ -88,13 +85,11 @@ def without_side_groups(table: ParsedTable, request: Request) -> ParsedTable:
         chains[ages.upper] = max(chain, chains.get(ages.upper, []), key=len)
     bounds = set(chains.get(max(x.upper for x in labels), ()))
     aside = [x for x in labels if not {x.lower, x.upper} <= bounds]
-    key = table.keys["age"]
     if not aside or len(bounds) < 4:
         return table
     # Where some regions or years have only the other groups, those are not spare.
-    series, is_aside = table.cell_numbers(without="age"), key.positions(aside) >= 0
-    counts = np.bincount(np.unique(series, return_inverse=True)[1], ~is_aside)
-    if counts.min() < len(bounds) - 1:
+    is_aside = table.positions("age", aside) >= 0
+    if np.bincount(table.series("age"), ~is_aside).min() < len(bounds) - 1:
         return table
     text = f"ages that cut across the other groups are left out: {listed(list(map(str, aside)))}."
     request.findings.note(table.place, text)
@@ -111,7 +106,7 @@ def totals_as_margins(table: ParsedTable) -> ParsedTable:
         return table
     codes = np.where(arrive, destination.codes.astype(int) + len(origin.labels), origin.codes)
     keys = {name: key for name, key in table.keys.items() if name not in PLACES}
-    keys["region"] = Key(codes, [*origin.labels, *destination.labels]).renamed(lambda label: label)
+    keys["region"] = Key.of(codes, [*origin.labels, *destination.labels])
     keys["measure"] = Key(leave.astype(int), MARGINS[:2])
     return replace(table, keys=keys).take(arrive != leave)
 
@@ -122,9 +117,6 @@ def national_pattern(table: ParsedTable) -> ParsedTable:
     if table.name not in ("births", "deaths") or not ages or Special.TOTAL not in ages.used:
         return table
     detailed = table.take(~ages.equals(Special.TOTAL)).keys["region"].used
-    is_lone = (
-        len(detailed) == 1
-        and len(table.labels("region")) > 2
-        and Special.TOTAL not in table.keys["region"].used
-    )
+    has_total = Special.TOTAL in table.keys["region"].used
+    is_lone = len(detailed) == 1 and len(table.labels("region")) > 2 and not has_total
     return table.relabelled("region", {detailed[0]: Special.TOTAL}) if is_lone else table

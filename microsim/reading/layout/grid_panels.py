@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from microsim.errors import InputError
 from microsim.reading.age_parsing import parse_age
-from microsim.reading.label_parsing import YEAR, attempt, special
+from microsim.reading.label_parsing import YEAR, attempt, plain_year, special
 from microsim.reading.layout.outline import kind_of
 from microsim.reading.layout.row_kinds import MARK, NUMBER, TEXT, Lines, packed_names
 from microsim.reading.recipe import positions
-from microsim.reading.schema import DIMENSIONS, VALUE, is_quantity, mentioned
+from microsim.reading.schema import DIMENSIONS, QUANTITIES, VALUE, mentioned
 from microsim.reading.words import fold, mentions, parted
 
 _SAMPLE_ROWS, _MOST_COMPARED = 400, 2_000_000
@@ -76,10 +76,11 @@ def _as_told(lines: Lines) -> Panel:
     names = {at: next(filter(None, heads[at][::-1]), "") for at in labels}
     quantities = [lines.request.name_of(heads[at][0]) for at in values if len(header) == 1]
     is_long = len(set(quantities) & set(lines.request.schema.quantities)) == len(values)
-    above, below = lines.filled[lines.filled < min([*header, body[0]])], lines.filled > body[-1]
+    above = lines.filled[lines.filled < min([*header, body[0]])]
+    below = lines.filled[lines.filled > body[-1]]
     titles = [text for row in above[lines.cells[above] < 3] for text in _title(lines, row)]
     panel = Panel(lines, is_long, header.tolist(), body, names, values, titles, [], span)
-    return _with_notes([panel], lines.filled[below][lines.cells[lines.filled[below]] == 1])[0]
+    return _with_notes([panel], below[lines.cells[below] == 1])[0]
 
 
 def _is_long(lines: Lines, top: int, first: int) -> bool:
@@ -88,36 +89,26 @@ def _is_long(lines: Lines, top: int, first: int) -> bool:
     if not schema.values or (len(schema.values) > 1 and not schema.counts_people):
         return True
     names = [request.name_of(cell) for cell in cells]
-    exact = {fold(cell) for cell in cells}
-    counts = Counter(name for name in names if name in schema.quantities) or Counter(
-        name for name in names if name == VALUE
+    exact = Counter(map(fold, cells))
+    counts = Counter(
+        [x for x in names if x in schema.quantities] or [x for x in names if x == VALUE]
     )
-    if not counts or any(n > 1 and name not in exact for name, n in counts.items()):
+    if not counts or any(n > 1 and exact[name] != 1 for name, n in counts.items()):
         return False
-    if any(list(map(fold, cells)).count(name) > 1 for name in counts):
-        return False
-    by_sex = all(
-        any(mentions(parted(x), "labels", sex) for x in cells) for sex in ("female", "male")
-    )
-    if by_sex and not exact & set(counts):
-        return False
-    numbered = {re.sub(r"\D", "", x) for x in cells if not YEAR.search(x)}
-    if "age" not in names and len(numbered) > 12 and not exact & set(counts):
-        return False  # ages across, in words that are not understood
-    if sum(kind_of(x) == "age" for x in cells) > 4 and "age" not in names:
-        return False  # ages across, beside their total or the total fertility
+    is_ours = any(exact[name] for name in counts)  # headed as the product's own tables are
+    by_sex = all(any(mentions(parted(x), "labels", y) for x in cells) for y in ("female", "male"))
+    numbered = {re.sub(r"\D", "", x) for x in cells if not (is_ours or YEAR.search(x))}
+    by_age = len(numbered) > 12 or sum(kind_of(x) == "age" for x in cells) > 4
+    if (by_sex and not is_ours) or (by_age and "age" not in names):
+        return False  # sexes or ages across, beside their total
     column = next(at for at, name in enumerate(names) if name in counts)
     if lines.kinds[column, first] == TEXT and not (lines.kinds[column, first:] >= MARK).any():
         return False  # a column of labels, such as kinds of population
     between = [row for row in lines.filled[lines.filled > top][:5] if row < first]
     keys = [at for at, name in enumerate(names) if name in DIMENSIONS]
     for row in between:  # a second row of the header leaves the keys' cells empty, or merged
-        below = lines.grid.line(row)
-        if (
-            lines.kinds[column, row]
-            and lines.cells[row] > 1
-            and all(below[at] in ("", cells[at]) for at in keys)
-        ):
+        is_merged = all(lines.grid.columns[at].text(row) in ("", cells[at]) for at in keys)
+        if is_merged and lines.kinds[column, row] and lines.cells[row] > 1:
             return False
     return top < first or len(keys) > 1
 
@@ -284,20 +275,18 @@ def _holds_labels(lines: Lines, at: int, header: str, sample: NDArray) -> bool |
         return True
     is_figure, words = kinds >= MARK, parted(header)
     is_label = YEAR.search(header) or special(header) or kind_of(header) in ("age", "sex")
-    if header and (is_quantity(name) or is_label) and (is_figure.any() or not kinds.any()):
+    if header and (name in QUANTITIES or is_label) and (is_figure.any() or not kinds.any()):
         return False
     if (kinds == TEXT).sum() > is_figure.sum() or header.startswith("Unnamed: "):
         return True
-    if mentions(words, "headers", "code") or mentions(words, "headers", "remark"):
-        return True
-    if (
-        mentioned(words, ("age", "sex", "year"))
-        and not (are_counts or re.search(r"\d", header))
-        and not mentions(words, "labels", "derived")
-    ):
+    is_other = are_counts or re.search(r"\d", header) or mentions(words, "labels", "derived")
+    is_key = mentioned(words, ("age", "sex", "year")) and not is_other
+    if is_key or mentions(words, "headers", "code") or mentions(words, "headers", "remark"):
         return True
     rest = [lines.grid.columns[at].text(row) for row in sample[kinds == TEXT]]
-    are_years = len(texts) < len(sample) / 2 and texts and all(map(YEAR.fullmatch, texts))
+    are_years = 0 < len(texts) < len(sample) / 2 and all(
+        YEAR.fullmatch(plain_year(x)) for x in texts
+    )
     are_ages = rest and all(attempt(parse_age, x) for x in rest)
     return True if are_years or are_ages else None
 

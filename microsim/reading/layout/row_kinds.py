@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from microsim.reading.age_parsing import parse_age
-from microsim.reading.grid import Column, Grid
+from microsim.reading.age_parsing import Ages, parse_age
+from microsim.reading.grid import Grid
 from microsim.reading.label_parsing import YEAR, attempt
 from microsim.reading.number_parsing import is_figure, rough_numbers
 from microsim.reading.request import Request
@@ -27,9 +28,7 @@ _LONGEST_FOOTER = 200
 class Lines:
     def __init__(self, grid: Grid, request: Request) -> None:
         self.grid, self.request = grid, request
-        self.kinds = np.zeros((len(grid.columns), len(grid.rows)), np.int8)  # (column, row)
-        for kinds, column in zip(self.kinds, grid.columns, strict=True):
-            kinds[:] = _kinds(column)[column.codes]
+        self.kinds = _kinds(grid)  # (column, row)
         if not request.recipe.has_layout:
             self.kinds[:, self._column_numbers()] = EMPTY
         self.cells = self.count(TEXT)
@@ -58,10 +57,8 @@ class Lines:
         column = self.grid.columns[at].take(rows).tidy()
         usual = np.median(uses := column.uses()) if len(rows) else 0
         even = uses[np.abs(uses - usual) <= usual / 4 * (len(rows) > 100)]
-        is_often = usual > 5 or (
-            usual > 1 and (len(uses) < 4 or _are_ages(column.texts[:200].to_pylist()))
-        )
-        return bool(is_often and len(uses) > 1 and even.sum() >= 0.8 * len(rows))
+        is_often = usual > 5 or len(uses) < 4 or _are_ages(column.texts[:200].to_pylist())
+        return bool(is_often and usual > 1 and len(uses) > 1 and even.sum() >= 0.8 * len(rows))
 
     def holds_codes(self, at: int, rows: NDArray, labels: Sequence[int]) -> bool:
         """Whether a column of many rows numbers them, or only repeats what one of `labels` says."""
@@ -89,14 +86,19 @@ class Lines:
         among = np.flatnonzero(self.kinds[:, row]).tolist() if columns is None else columns
         return [self.grid.columns[at].text(row) for at in among if self.kinds[at, row]]
 
+    def words(self, row: int) -> list[str]:
+        return self.texts(row, np.flatnonzero(self.kinds[:, row] == TEXT).tolist())
+
     def named_header(self) -> int:
         """The first row with the most column names."""
         schema, best, top = self.request.schema, (0, 0), int(self.filled[0])
         for row in self.filled[:HEADER_SEARCH_ROWS]:
-            cells = [part for cell in self.texts(row) for part in packed_names(cell)]
+            worded = self.texts(row) if self.request.recipe.columns else self.words(row)
+            cells = [part for cell in worded for part in packed_names(cell)]
             names = set(map(self.request.name_of, cells)) & {*schema.columns, VALUE}
-            if names and len(cells) > 1 and (len(names), len(cells)) > best:
-                best, top = (len(names), len(cells)), int(row)
+            width = len(cells) + int(self.cells[row]) - len(worded)
+            if names and width > 1 and (len(names), width) > best:
+                best, top = (len(names), width), int(row)
             if names >= {*schema.keys, *schema.values}:
                 break
         return top
@@ -106,9 +108,8 @@ class Lines:
         start = self.filled[: 2 * HEADER_SEARCH_ROWS].tolist()
         headed = np.zeros(len(self.kinds), bool)  # the columns that have something above them
         for at, row in enumerate(start):
-            if headed.any() and self._holds_figures(
-                row, headed, start[at - 1], start[at + 1 : at + 4]
-            ):
+            following = start[at + 1 : at + 4]
+            if headed.any() and self._holds_figures(row, headed, start[at - 1], following):
                 return row
             if self.cells[row] >= self.wide or not self.kinds[0, row]:
                 headed |= self.kinds[:, row] > EMPTY
@@ -119,20 +120,16 @@ class Lines:
         figures = np.flatnonzero(kinds >= MARK)
         if not len(figures) or len(texts) < 2 or self.is_note(row) or self._is_setting(row):
             return False
-        words = self.texts(row, np.flatnonzero(kinds == TEXT)[:9].tolist())
-        numbers = self.texts(row, figures.tolist())
+        words, numbers = self.words(row)[:9], self.texts(row, figures.tolist())
         if len(words) == 1 and mentions(words[0], "headers", "code") and not kinds[0]:
             return False  # the codes of the columns' labels
-        if (kinds[figures[0] :] == TEXT).any() and sum(
-            bool(attempt(parse_age, x)) for x in set(words)
-        ) > 3:
+        ages = {x for x in words if isinstance(attempt(parse_age, x), Ages)}
+        if len(ages) > 3 and (kinds[figures[0] :] == TEXT).any():
             return False  # as in 0, 1-4, 5-9
         are_labels = _are_years(numbers) or _are_ages(numbers)
         run = [int(x) for x in dict.fromkeys(numbers) if x.isdecimal()]
-        is_run = (
-            len({b - a for a, b in pairwise(run)}) == 1 if _are_years(numbers) else len(run) > 6
-        )
-        if are_labels and is_run and len(run) > 2:
+        is_even = len({b - a for a, b in pairwise(run)}) == 1
+        if are_labels and len(run) > 2 and (is_even if _are_years(numbers) else len(run) > 6):
             return False  # so even a run is no row of counts, whatever words stand beside it
         if headed[figures].all():
             goes_on = not words or texts[0] == self.texts(before)[0] or self.names_dimension(row)
@@ -199,12 +196,18 @@ def packed_names(header: str) -> list[str]:
     return header.split("\\")[0].split(",") if "\\" in header and "," in header else [header]
 
 
-def _kinds(column: Column) -> NDArray:
-    number, mark = is_figure(column.texts)
-    filled = pc.binary_length(column.texts).to_numpy() > 0
-    return np.select([~filled, number | column.typed, mark], [EMPTY, NUMBER, MARK], TEXT).astype(
-        np.int8
+def _kinds(grid: Grid) -> NDArray:
+    """All the columns' texts are tested together, since each call compiles its patterns anew."""
+    texts = pa.concat_arrays([x.texts for x in grid.columns] or [pa.array([], pa.string())])
+    number, mark = is_figure(texts)
+    by_text = np.select(
+        [pc.binary_length(texts).to_numpy() == 0, number, mark], [EMPTY, NUMBER, MARK], TEXT
     )
+    kinds, start = np.zeros((len(grid.columns), len(grid.rows)), np.int8), 0
+    for own, column in zip(kinds, grid.columns, strict=True):
+        found = by_text[start : (start := start + len(column.texts))].astype(np.int8)
+        own[:] = np.where(column.typed & (found > EMPTY), np.int8(NUMBER), found)[column.codes]
+    return kinds
 
 
 def _are_years(numbers: list[str]) -> bool:

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from microsim.errors import InputError
 from microsim.findings import Choice, listed
-from microsim.reading.grid import Grid
+from microsim.reading.grid import Column, Grid
 from microsim.reading.layout.grid_panels import Panel, find_panels
 from microsim.reading.layout.long import Long
 from microsim.reading.layout.outline import kind_of
 from microsim.reading.layout.row_kinds import NUMBER, Lines
 from microsim.reading.layout.stacking import stack
+from microsim.reading.number_parsing import rough_numbers
 from microsim.reading.request import Request, matches
 from microsim.reading.schema import DIMENSIONS, mentioned
 from microsim.reading.words import fold, mentions, parted
@@ -33,8 +34,9 @@ def long_tables(files: Sequence[Sequence[Grid]], request: Request) -> list[Long]
         long = stack(panels, place)
         if skipped := [*dict.fromkeys(x for panel in panels for x in panel.titles), *long.notes]:
             request.findings.note(long.place, f"skipped as titles or notes: {listed(skipped)}.")
-        decimal = request.recipe.decimal or request.settings.decimal
-        tables.append(replace(long, notes=[*long.notes, *notes], decimal=decimal))
+        column = next(iter(long.values.values()), Column.repeated("", len(long.rows)))
+        figures = rough_numbers(column, long.delimiter, request.decimal)[column.codes]
+        tables.append(replace(long, notes=[*long.notes, *notes], figures=figures))
     return tables
 
 
@@ -43,9 +45,8 @@ def _shape(panel: Panel) -> tuple:
     used = sum(bool(lines.kinds[at, panel.body].any()) for at in panel.labels)
     if not panel.is_long:
         return (used,)
-    return len(panel.labels), *map(
-        lines.request.name_of, lines.texts(panel.header[0], panel.values)
-    )
+    headers = lines.texts(panel.header[0], panel.values)
+    return len(panel.labels), *map(lines.request.name_of, headers)
 
 
 def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[Panel]:
@@ -84,10 +85,8 @@ def _chosen(grids: Sequence[Grid], request: Request, notes: list[str]) -> list[P
     if not tables or (len(tables) > 1 and not wanted):
         offered = [x.lines.grid.name for panels in tables for x in panels] or names
         alike = (list(dict.fromkeys(x.lines.grid.name for x in panels)) for panels in tables)
-        choices = (
-            Choice("sheet", x)
-            for x in (*(x for x in alike if 1 < len(x) < 40), *dict.fromkeys(offered))
-        )
+        together = [x for x in alike if 1 < len(x) < 40]
+        choices = (Choice("sheet", x) for x in (*together, *dict.fromkeys(offered)))
         cause = "its sheets hold different tables" if tables else "no sheet looks like the table"
         raise request.ask(f"{place}: {cause}.", choices)
     chosen = [panel for panels in tables for panel in panels]

@@ -106,7 +106,7 @@ def _long(panel: Panel) -> Long:
         heads = zip(*(labels for _, labels in levels), strict=True)
         paths = [" / ".join(dict.fromkeys(filter(None, x))) for x in heads]
         rows, traces = grid.rows[body][down], {"column": Column.of_cells(paths).tidy().take(across)}
-    return Long(grid.place, rows, dimensions, values, (), (), grid.delimiter, header_row, traces)
+    return Long(grid.place, rows, dimensions, values, grid.delimiter, header_row, traces)
 
 
 def _down(panel: Panel) -> tuple[list[Dimension], NDArray]:

@@ -13,30 +13,28 @@ from microsim.findings import Choice, Findings, first_few, quoted
 from microsim.limits import MAX_AGE
 from microsim.notices import NoticeKind
 from microsim.numbers import Floats
-from microsim.reading.age_parsing import Ages, settle
+from microsim.reading.age_parsing import Ages, parse_children, settle
 from microsim.reading.files.cell_faults import UNCALCULATED
 from microsim.reading.grid import Cells, Column
-from microsim.reading.label_parsing import Name, Special, special
+from microsim.reading.label_parsing import Name, Special, parse_name, special
 from microsim.reading.number_parsing import Numbers, read_numbers, rough_numbers
 from microsim.reading.parsing.label_checks import LIMITS, too_many
 from microsim.reading.parsing.several_measures import melted
-from microsim.reading.recognition.roles import PARSERS
+from microsim.reading.recognition.filters import BY_LABELS
 from microsim.reading.request import Request
 from microsim.reading.schema import COUNT, FERTILITY, NET, RANGES, SHARES, TRAITS
 from microsim.reading.table import PLACES, Key, ParsedTable
 
 # Of one key; more are refused without being read.
 _MOST_SPELLINGS, _MOST_PLACES = 20_000, 200_000
+_PARSERS: dict[str, Any] = BY_LABELS | {"children": parse_children, "part": Name.of, "measure": str}
 
 
 def parse_table(cells: Cells, request: Request) -> ParsedTable:
     name, schema, findings = request.name, request.schema, request.findings
     cells = melted(_without_summed_ages(_with_missing(cells, request)), name)
-    keys = _fill_total_rows(
-        {key: _read_key(key, cells, request) for key in cells.keys}, cells, request
-    )
-    decimal = request.recipe.decimal or request.settings.decimal
-    numbers = findings.attempt(read_numbers, cells, decimal, findings, request) or {}
+    keys = _fill_total_rows({x: _read_key(x, cells, request) for x in cells.keys}, cells, request)
+    numbers = findings.attempt(read_numbers, cells, request.decimal, findings, request) or {}
     measures = keys["measure"].used if "measure" in keys else []
     is_rate = schema.may_be_rate and not measures and _holds_rates(cells, keys, numbers, request)
     if schema.counts_people and not (is_rate or measures) and min(cells.scales.values()) < 1:
@@ -47,19 +45,13 @@ def parse_table(cells: Cells, request: Request) -> ParsedTable:
     problems = len(findings.problems)
     values = {}
     for column, found in numbers.items():
-        quantity = (
-            ("share" if name in SHARES else "rate")
-            if is_rate
-            else NET
-            if NET in measures
-            else column
-        )
+        quantity = NET if NET in measures else column
+        quantity = ("share" if name in SHARES else "rate") if is_rate else quantity
         values[column] = _checked(quantity, column, found, cells, is_total, request)
         if not is_rate and np.any(cells.years != 1):
-            findings.note(
-                cells.place, "counts are divided by the years that they cover.", NoticeKind.METHOD
-            )
-            is_count = ~_any({"": keys["measure"]}, "rate", FERTILITY) if measures else True
+            text = "counts are divided by the years that they cover."
+            findings.note(cells.place, text, NoticeKind.METHOD)
+            is_count = keys["measure"].positions(["rate", FERTILITY]) < 0 if measures else True
             values[column] /= np.where(is_count, cells.years, 1)
     if schema.counts_people and not is_rate and not measures:
         keys |= _kinds_of_unknown(cells, keys)
@@ -134,33 +126,26 @@ def _report(
 
 def _read_key(name: str, cells: Cells, request: Request) -> Key:
     column, population, findings = cells.keys[name], request.population, request.findings
-    uses = column.uses()
-    if (spellings := int(np.count_nonzero(uses))) > (
-        _MOST_PLACES if name in PLACES else _MOST_SPELLINGS
-    ):
-        raise too_many(name, spellings, cells.place)
-    used = np.flatnonzero(uses)
+    used = np.flatnonzero(uses := column.uses())
+    if len(used) > (_MOST_PLACES if name in PLACES else _MOST_SPELLINGS):
+        raise too_many(name, len(used), cells.place)
     texts = dict(zip(used.tolist(), column.texts.take(used).to_pylist(), strict=True))
     labels: dict[int, Any] = {}
     causes = {}
     # A name keeps its commonest spelling.
     for code in sorted(texts, key=lambda code: (-uses[code], texts[code].isupper(), texts[code])):
+        text = texts[code]
         try:
-            label = PARSERS[name](texts[code])
-            if name in PLACES and isinstance(label, Name) and texts[code] in cells.codes:
-                label = replace(label, code=cells.codes[texts[code]])
-            if isinstance(label, Name) and texts[code] in cells.ranks:
-                label = replace(label, rank=cells.ranks[texts[code]])
-            labels[code] = label
+            labels[code] = label = _PARSERS.get(name, parse_name)(text)
+            if name in PLACES and isinstance(label, Name) and (cells.codes or cells.ranks):
+                rank = cells.ranks.get(text, label.rank)
+                labels[code] = replace(label, code=cells.codes.get(text, ""), rank=rank)
         except ValueError as error:
-            labels[code], causes[code] = None, f"{name} {quoted(texts[code])} {error}"
-            if not request.is_download:
-                causes[code] += (
-                    f" Or rename it in dataset.toml, with `labels` under [tables.{request.name}]."
-                )
+            labels[code], causes[code] = None, f"{name} {quoted(text)} {error}"
     if causes and request.is_download:
         raise _ask_about_labels(name, cells, causes, request)
-    _report(cells, column.codes, causes, findings, name)
+    remedy = f"Or rename it in dataset.toml, with `labels` under [tables.{request.name}]."
+    _report(cells, column.codes, {x: f"{y} {remedy}" for x, y in causes.items()}, findings, name)
     if name == "age":
         ages = population.labels("age") if population else []
         single_years = sum(group.width == 1 for group in ages) > 1
@@ -173,7 +158,7 @@ def _read_key(name: str, cells: Cells, request: Request) -> Key:
         labels = dict.fromkeys(labels, sole[0] if is_sole else Special.TOTAL)
     order = np.zeros(len(uses), np.min_scalar_type(-len(uses) - 1))
     order[list(labels)] = np.arange(len(labels))
-    key = Key(order[column.codes], list(labels.values())).renamed(lambda label: label)
+    key = Key.of(order[column.codes], list(labels.values()))
     if name not in PLACES and len(key.ordinary()) > LIMITS.get(name, _MOST_SPELLINGS):
         raise too_many(name, len(key.ordinary()), cells.place)
     return key
@@ -215,8 +200,7 @@ def _fill_total_rows(keys: dict[str, Key], cells: Cells, request: Request) -> di
         for quantity in quantities if len(quantities) > 1 else ():  # a pattern, and its totals
             own = keys["measure"].equals(quantity)
             is_total = is_total | (own if blank[own].all() else False)
-        codes = np.where(blank & is_total, len(key.labels), key.codes)
-        filled[name] = Key(codes, [*key.labels, Special.TOTAL]).renamed(lambda label: label)
+        filled[name] = key.with_label(blank & is_total, Special.TOTAL)
         cause = f"{name} is empty. Fill it in on every row, with 'unknown' if it is not known."
         if request.is_download and (rows := cells.rows[blank & ~is_total]).size:
             choices = [
@@ -266,10 +250,8 @@ def _checked(
     values = found.values * (cells.scales[name] if factors is None else factors.min(initial=1))
     good = (values >= bounds.low) & (values <= bounds.high)
     # Only totals of counts are used, and any of them may be left empty.
-    exempt = is_total & (
-        column.equals("") | column.equals(UNCALCULATED) if bounds is COUNT else True
-    )
-    faulty = ~(good | found.suppressed)[column.codes] & ~exempt
+    is_exempt = column.equals("") | column.equals(UNCALCULATED) if bounds is COUNT else True
+    faulty = ~(good | found.suppressed)[column.codes] & ~(is_total & is_exempt)
     if faulty.any():
         codes = np.where(faulty, column.codes, -1)
         causes = _causes(quantity, column, values, np.unique(codes[faulty]))
@@ -284,9 +266,8 @@ def _checked(
     findings.count(cells.place, text, uses[found.flagged].sum())
     findings.count(cells.place, "a dash was read as zero ({n}).", uses[found.nil].sum())
     if cells.scales[name] != 1:
-        findings.note(
-            cells.place, f"{name} was multiplied by {cells.scales[name]:g}, for its unit."
-        )
+        text = f"{name} was multiplied by {cells.scales[name]:g}, for its unit."
+        findings.note(cells.place, text)
     if factors is not None:
         return np.where(good, found.values, np.nan)[column.codes] * factors
     return np.where(good, values, np.nan)[column.codes]

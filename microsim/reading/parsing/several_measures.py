@@ -60,7 +60,7 @@ def joined(tables: Sequence[ParsedTable], request: Request) -> ParsedTable:
             key = table.keys.get(name) or Key(np.zeros(len(table.rows), int), [Special.TOTAL])
             codes.append(key.codes.astype(np.int32) + len(labels))
             labels += key.labels
-        keys[name] = Key(np.concatenate(codes), labels).renamed(lambda label: label)
+        keys[name] = Key.of(np.concatenate(codes), labels)
     return replace(
         tables[0],
         place=" and ".join(dict.fromkeys(table.place for table in tables)),

@@ -5,7 +5,7 @@ the words for ages and sexes are looked for.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -13,13 +13,13 @@ from microsim.reading.age_parsing import Ages, ages_by_numbers, is_run, parse_ag
 from microsim.reading.label_parsing import YEAR, Special, attempt, is_year_end, parse_sex, special
 from microsim.reading.layout.long import Dimension
 from microsim.reading.recognition.dates import DATE
+from microsim.reading.recognition.filters import REST
 from microsim.reading.schema import DIMENSIONS, heading
 from microsim.reading.words import UNSPACED, means, mentions, parted, pattern
 
 _WORD = re.compile(r"[^\W\d_]+|\d+|[+<>≥≤]")
 _LONGEST = 8  # words in one label
 _MOST_LABELS = 6_000
-REST = "rest of"  # with a dimension's name, what is left of its labels
 _JOINTS = " ,;:_/|"
 
 Found = tuple[str, str]  # a label, and the rest of the text
@@ -28,31 +28,24 @@ Found = tuple[str, str]  # a label, and the rest of the text
 def take_apart(dimension: Dimension, wanted: list[str]) -> list[Dimension]:
     """A dimension for each wanted role that most labels hold, and one for what is left of them."""
     if dimension.size > _MOST_LABELS:
-        return [dimension]
+        return []
     rests = {text: parted(text) for text in dimension.labels}
     parts = []
     for role, find in (("year", _year), ("age", _age), ("sex", _sex)):
         if role not in wanted:
             continue
-        found = _ages_where_they_vary(rests) if role == "age" else {}
-        found = found or {text: find(rest) for text, rest in rests.items()}
-        labels = {text: label for text, (label, _) in found.items()}
-        if _is_enough(role, [labels[text] for text in rests if not special(rests[text])]):
-            labels = {x: label or _instead(rests[x], role) for x, label in labels.items()}
+        distinct = list(dict.fromkeys(rests.values()))
+        found = _ages_where_they_vary(distinct) if role == "age" else {}
+        found = found or {rest: find(rest) for rest in distinct}
+        if _is_enough(role, [found[rest][0] for rest in rests.values() if not special(rest)]):
+            labels = {x: found[rest][0] or _instead(rest, role) for x, rest in rests.items()}
             if role == "sex":  # so that `Females` and `% female` differ only in what is left
                 labels = {text: str(parse_sex(label)) for text, label in labels.items()}
-            column = dimension.column.renamed(labels.__getitem__)
-            parts.append(replace(dimension, column=column, role=role))
-            rests = {text: rest for text, (_, rest) in found.items()}
-    if not parts:
-        return [dimension]
-    rest = dimension.column.renamed(lambda text: _remainder(rests[text]))
-    name = f"{REST} {dimension.name}"
-    return (
-        [*parts, replace(dimension, name=name, column=rest)]
-        if rest.texts.to_pylist() != [""]
-        else parts
-    )
+            parts.append(dimension.part(labels, role))
+            rests = {text: found[rest][1] for text, rest in rests.items()}
+    if parts and any((left := {x: _remainder(rest) for x, rest in rests.items()}).values()):
+        parts.append(replace(dimension.part(left), name=f"{REST} {dimension.name}"))
+    return parts
 
 
 def halves(labels: Sequence[str]) -> list[dict[str, Found]]:
@@ -70,19 +63,14 @@ def halves(labels: Sequence[str]) -> list[dict[str, Found]]:
             seen.add((starts, ends))
             cuts = {x + y: (x, y) for x in starts for y in ends if len(starts) * len(ends) < 1e5}
             if len(cuts.keys() & labels) >= 0.8 * max(len(labels), len(cuts)):
-                found = {x: cuts.get(x, (x, "")) for x in labels}
-                ways.append(
-                    {x: (a.strip(_JOINTS), b.strip(_JOINTS)) for x, (a, b) in found.items()}
-                )
-    return sorted(
-        ways, key=lambda way: sum(not end for _, end in way.values())
-    )  # the fullest first
+                cuts = {x: (a.strip(_JOINTS), b.strip(_JOINTS)) for x, (a, b) in cuts.items()}
+                ways.append({x: cuts.get(x, (x, "")) for x in labels})
+    return sorted(ways, key=lambda way: sum(not end for _, end in way.values()))  # fullest first
 
 
-def _ages_where_they_vary(rests: Mapping[str, str]) -> dict[str, Found]:
+def _ages_where_they_vary(labels: list[str]) -> dict[str, Found]:
     """Of the ways to cut the labels that leave ages on one side, the best understood."""
     options = {}
-    labels = list(dict.fromkeys(rests.values()))
     whole = {text: (text.strip(_JOINTS), "") for text in labels}
     is_plain = not any(_sex(text)[0] for text in labels)
     for cuts, side in (*product(halves(labels), (0, 1)), *[(whole, 0)] * is_plain):
@@ -92,9 +80,8 @@ def _ages_where_they_vary(rests: Mapping[str, str]) -> dict[str, Found]:
         is_serial = all(x.bare for x in ages) and not spans_a_life(ages)
         if len(ages) >= max(3, 0.8 * len(own)) and is_run(ages) and not is_serial:
             # A piece with no number, such as a total's, may have no other piece beside it.
-            found = {x: (new.get(y[side], y[side]), y[1 - side]) for x, y in cuts.items()}
             merit = len(set(ages)), -len(own), -len(new)
-            options[merit] = {text: found[rest] for text, rest in rests.items()}
+            options[merit] = {x: (new.get(y[side], y[side]), y[1 - side]) for x, y in cuts.items()}
     return options[max(options)] if options else {}
 
 
@@ -116,9 +103,7 @@ def _instead(text: str, role: str) -> str:
 
 def _year(text: str) -> Found:
     for piece in text.split(" | "):
-        if (match := DATE.search(piece)) and len(YEAR.findall(piece)) == len(
-            YEAR.findall(match[0])
-        ):
+        if (match := DATE.search(piece)) and {*YEAR.findall(piece)} == {*YEAR.findall(match[0])}:
             label = f"{YEAR.findall(match[0])[0]}-12-31" if is_year_end(piece) else match[0]
             return label, text.replace(match[0], " ", 1)
     return "", text
@@ -141,18 +126,13 @@ def _sex(text: str) -> Found:
 
 
 def _longest(text: str, fits: Callable[[str], bool]) -> Found:
-    for start, end in sorted(_spans(text), key=lambda span: span[0] - span[1]):
-        if fits(text[start:end]):
+    """The longest run of words that fits, within one title."""
+    words = list(_WORD.finditer(text))[:40]
+    spans = [(x.start(), y.end()) for at, x in enumerate(words) for y in words[at : at + _LONGEST]]
+    for start, end in sorted(spans, key=lambda span: span[0] - span[1]):
+        if "|" not in text[start:end] and fits(text[start:end]):
             return text[start:end], f"{text[:start]} {text[end:]}"
     return "", text
-
-
-def _spans(text: str) -> Iterator[tuple[int, int]]:
-    words = list(_WORD.finditer(text))[:40]
-    for at, first in enumerate(words):
-        for last in words[at : at + _LONGEST]:
-            if "|" not in text[first.start() : last.end()]:
-                yield first.start(), last.end()
 
 
 def _remainder(text: str) -> str:
@@ -160,13 +140,8 @@ def _remainder(text: str) -> str:
 
     def says_more(words: str) -> bool:
         is_total = attempt(parse_sex, words) in (Special.TOTAL, Special.BLANK)
-        return (
-            bool(_WORD.search(words) or "%" in words)
-            and not is_total
-            and heading(words).name not in DIMENSIONS
-        )
+        is_worded = bool(_WORD.search(words) or "%" in words)
+        return is_worded and not is_total and heading(words).name not in DIMENSIONS
 
-    pieces = [
-        " ".join(piece.replace("_", " ").split()).strip(" ,;:-/") for piece in text.split("|")
-    ]
+    pieces = [" ".join(x.replace("_", " ").split()).strip(" ,;:-/") for x in text.split("|")]
     return " ".join(filter(says_more, pieces))

@@ -1,19 +1,78 @@
-"""The recipe's `where`: keep the rows whose labels match."""
+"""What the recipe says of a table's dimensions: their roles, new labels, and the rows to keep."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microsim.errors import InputError
-from microsim.findings import Choice, listed
-from microsim.reading.label_parsing import Special, special, wordings
+from microsim.errors import InputError, suggest
+from microsim.findings import Choice, listed, quoted
+from microsim.reading.age_parsing import parse_age
+from microsim.reading.label_parsing import attempt, parse_sex, parse_year, special, wordings
 from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.request import Request, matches
+from microsim.reading.schema import DIMENSIONS, QUANTITIES
 from microsim.reading.table import PLACES
 from microsim.reading.words import fold
 
+REST = "rest of"  # with a dimension's name, what is left of its labels once they are taken apart
+# The roles that labels can show, with their parsers.
+BY_LABELS: dict[str, Callable[[str], Any]] = {
+    "age": parse_age,
+    "sex": parse_sex,
+    "year": parse_year,
+}
+
+
+def check_recipe(long: Long, request: Request) -> None:
+    headers = [*(x.name for x in long.dimensions), *long.values]
+    headers += [label for x in long.dimensions if x.source == "across" for label in x.labels]
+    headers += [f"{REST} {x.name}" for x in long.dimensions]
+    keys = (*request.schema.keys, *request.schema.optional_keys, "region")
+    for header, name in request.recipe.columns.items():
+        if name not in (*DIMENSIONS, *QUANTITIES, "ignore"):
+            known = suggest(name, [*request.schema.columns, "unit", "ignore"])
+            raise InputError(f"{long.place}: no column can be '{name}'. {known}")
+        if name != "ignore" and fold(header) not in map(fold, headers):
+            raise InputError(f"{long.place}: has no column '{header}'. {suggest(header, headers)}")
+    for role in request.recipe.given.keys() - keys:
+        raise InputError(f"{long.place}: '{role}' cannot be given. {suggest(role, keys)}")
+
+
+def with_given(long: Long, request: Request) -> Long:
+    for role, label in request.recipe.given.items():
+        for x in (x for x in long.having(role) if x.size > 1):
+            raise InputError(f"{long.place}: `given` sets the {role}, but {quoted(x.name)} has it.")
+        long = long.with_constant(role, label, is_given=True)
+    return long
+
+
+def relabelled(dimension: Dimension, request: Request) -> Dimension:
+    """A new label applies where it makes sense, so that sex `1` can be renamed and age `1` not."""
+    new, role = {}, dimension.role
+    present = set(map(fold, dimension.labels if request.recipe.labels else ()))
+    for entry, label in request.recipe.labels.items():
+        name, colon, rest = entry.partition(":")
+        if colon and fold(name) in (fold(dimension.name), role):
+            old, applies = rest, True
+        elif parse := BY_LABELS.get(role):
+            old, is_open = entry, not (special(label) and entry and attempt(parse, entry))
+            applies = attempt(parse, label) is not None and is_open
+        else:
+            old, is_many = entry, role in PLACES or dimension.size > 4
+            applies = not (old.isdecimal() and is_many) or attempt(parse_sex, label) is None
+        if applies and fold(old) in present:
+            new[fold(old)] = label
+            request.used.add(("labels", entry))
+    if not new:
+        return dimension
+    return replace(dimension, column=dimension.column.renamed(lambda x: new.get(fold(x), x)))
+
 
 def keep_wanted(long: Long, request: Request, done: set[str]) -> Long:
-    """Apply each entry that names a dimension by now, and add its name to `done`.
+    """Apply each entry of `where` that names a dimension by now, and add its name to `done`.
 
     A name is a header or a role. `region` stands for both ends of a move.
     """
@@ -35,15 +94,18 @@ def _passing(
     long: Long, group: list[Dimension], patterns: tuple[str, ...], request: Request
 ) -> NDArray:
     """`group` has a dimension's columns, such as its codes and its labels."""
+    first, renamed = group[0], request.recipe.labels
 
     def having(pattern: str) -> NDArray:
+        """A label may be named as the file has it, or as the recipe renames it."""
+        new = renamed.get(f"{first.name}:{pattern}", renamed.get(pattern))
+
         def fits(text: str) -> bool:
-            is_total = pattern == "Total" and special(text) is Special.TOTAL
-            return is_total or any(matches(words, pattern) for words in wordings(text))
+            return text == new or any(matches(words, pattern) for words in wordings(text))
 
-        return np.any([x.column.holds(fits) for x in group], axis=0)
+        rows = [x.column.holds(fits) for x in group]
+        return np.any(rows + [x.rows_of(x.totals) for x in group if pattern == "Total"], axis=0)
 
-    first = group[0]
     wanted = {x: having(x) for x in patterns if not x.startswith("!")}
     for pattern in (pattern for pattern, rows in wanted.items() if not rows.any()):
         choices = (Choice("where", {first.name: label}) for label in first.labels)
@@ -52,9 +114,8 @@ def _passing(
     for pattern in (pattern[1:] for pattern in patterns if pattern.startswith("!")):
         if (left_out := having(pattern)).any():
             request.used.add(("where", f"!{pattern}"))
+            # Its total is no longer the sum of what is left.
+            kept &= ~(left_out | first.rows_of(first.totals if first.role else ()))
         elif not request.importing:
             request.findings.note(long.place, f"no {first.name} is '{pattern}', to be left out.")
-        if left_out.any() and first.role:  # its total is no longer the sum of what is left
-            kept &= ~first.column.holds(lambda text: special(text) is Special.TOTAL)
-        kept &= ~left_out
     return kept

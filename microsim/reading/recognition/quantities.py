@@ -1,4 +1,4 @@
-"""From grids to columns with their proper names: the steps of layout and recognition, in order."""
+"""From a long table to columns with their proper names: the steps of recognition, in order."""
 
 from dataclasses import replace
 from difflib import get_close_matches
@@ -12,21 +12,10 @@ from microsim.reading.grid import Cells, Column, Grid
 from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.layout.sheets import long_tables
 from microsim.reading.number_parsing import is_figure
+from microsim.reading.recognition import age_labels, label_repairs, place_roles
 from microsim.reading.recognition.dates import dated
 from microsim.reading.recognition.filters import keep_wanted
 from microsim.reading.recognition.further import settle_further
-from microsim.reading.recognition.label_repairs import (
-    tidy_places,
-    with_totals_named,
-    without_derived,
-    without_repeated_parts,
-)
-from microsim.reading.recognition.place_roles import (
-    find_places,
-    merge_places,
-    ranks_of_regions,
-    with_lone_region,
-)
 from microsim.reading.recognition.roles import by_headers, by_labels
 from microsim.reading.recognition.sexes import with_sexes
 from microsim.reading.recognition.units import people_scale, probabilities, scales, years_spanned
@@ -57,72 +46,65 @@ def find_cells(grid: Grid, schema: Schema, findings: Findings) -> Cells:
                 f"{grid.place}: the title {quoted(title)} gives a unit. Put it in the header, in "
                 "brackets, or convert the numbers and delete the title."
             )
-    long, _ = merge_places(by_headers(long, request), request)
+    long, _ = place_roles.merge_places(by_headers(long, request), request)
     return _cells(long, request, {})
 
 
 def recognise(long: Long, request: Request) -> Cells:
-    done: set[str] = set()
+    done: set[str] = set()  # `where` may name a dimension by a role that only a later step finds
     long = keep_wanted(by_headers(long, request), request, done)
-    long = without_derived(keep_wanted(by_labels(long, request), request, done), request)
-    long = _with_spare_figures(long, request)
-    long = keep_wanted(find_places(with_sexes(long, request), request), request, done)
+    long = _with_spare_figures(by_labels(long, request), request)
+    long = keep_wanted(age_labels.with_plain_ages(long, request), request, done)
+    long, spans = dated(label_repairs.without_derived(long, request), request)
+    long = with_sexes(age_labels.with_ages_from_birth_years(long, request), request)
+    long = label_repairs.with_blank_totals(place_roles.find_places(long, request))
+    long = keep_wanted(long, request, done)
     names = [x.name for x in long.dimensions]
     for name in (*request.recipe.where.keys() - done, *request.recipe.add):
         if fold(name) not in map(fold, names):
             raise InputError(f"{long.place}: has no column '{name}'. {suggest(name, names)}")
-    long, spans = dated(long, request)
-    long, codes = merge_places(long, request)
-    long = tidy_places(without_repeated_parts(long, request), request, codes)
-    ranks = ranks_of_regions(long)
-    long = with_totals_named(
-        with_lone_region(settle_further(long, request, with_sexes), request), request
-    )
+    long, codes = place_roles.merge_places(long, request)
+    long = label_repairs.tidy_places(long, request, codes)
+    ranks = place_roles.ranks_of_regions(long)
+    long = place_roles.with_lone_region(settle_further(long, request, with_sexes), request)
+    long = age_labels.with_ages_checked(long, request)
     return replace(_cells(long, request, spans), codes=codes, ranks=ranks)
 
 
 def _with_spare_figures(long: Long, request: Request) -> Long:
     """Other columns of figures say nothing of a row, though they differ in nearly every one."""
     free = [x for x in long.having("") if x.source == "named" and x.size > 20]
-    numeric = [
-        x
-        for x in free
-        if is_figure(x.column.texts)[0].mean() > 0.8 and not request.mentions(x.name)
-    ]
+    numeric = [x for x in free if _is_numeric(x) and not request.mentions(x.name)]
     labels = [x for x in long.dimensions if x not in numeric]
     spare = [x for x in numeric if x.size > 1.2 * max((y.size for y in labels), default=np.inf)]
     for x in spare if spare and long.distinct(labels) == len(long.rows) else ():
-        long = long.swap(x, replace(x, role="spare"))
+        long = long.with_role(x, "spare")
     return long
 
 
+def _is_numeric(dimension: Dimension) -> bool:
+    return is_figure(dimension.column.texts)[0].mean() > 0.8
+
+
 def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
-    schema, ignored = (
-        request.schema,
-        [x.name for x in long.having("", "spare") if x.source == "named"],
-    )
-    headers = _value_headers(long, request, ignored)
-    keys = {x.role: x.column for x in long.keys}
+    schema, keys = request.schema, {x.role: x.column for x in long.keys}
+    ignored = [x.name for x in long.having("", "spare") if x.source == "named"]
+    headers, measures = _value_headers(long, request, ignored), []
     if parts := long.having("part"):
         numbers = np.unique(long.cell_numbers(parts), return_inverse=True)[1]
         keys["part"] = replace(Column.of_cells(range(numbers.max(initial=0) + 1)), codes=numbers)
-    measures = set()
-    for x in long.having("measure"):
-        keys["measure"] = x.column.renamed(request.name_of)
-        measures = set(keys["measure"].texts.to_pylist())
-        if len(measures) == 1:
+    if "measure" in keys:
+        keys["measure"] = keys["measure"].renamed(request.name_of)
+        if len(measures := keys["measure"].texts.to_pylist()) == 1:
             del keys["measure"]
             headers = {measures.pop(): next(iter(headers.values()), "")}
     unnamed = VALUE in headers and not measures
     headers = {schema.values[0] if name == VALUE else name: x for name, x in headers.items()}
-    if NET in schema.quantities and "region" in keys and list(headers) == [schema.values[0]]:
-        said = [*long.titles, *(x.labels[0] for x in long.having("") if x.size == 1)]
-        if long.figures.min(initial=0) < 0 or any(mentioned(text, [NET]) for text in said):
-            headers, unnamed = {NET: headers[schema.values[0]]}, False
-    if "region" not in keys and (
-        request.name in TRAITS or (request.name in VITAL and "age" in keys)
-    ):
-        keys["region"] = Column.repeated("Total", len(long.rows))
+    is_plain = NET in schema.quantities and "region" in keys and [*headers] == [schema.values[0]]
+    if is_plain and ((long.figures < 0).any() or any(mentioned(x, [NET]) for x in long.captions)):
+        headers, unnamed = {NET: headers[schema.values[0]]}, False
+    if request.name in TRAITS or (request.name in VITAL and "age" in keys):
+        keys.setdefault("region", Column.repeated("Total", len(long.rows)))
     across = [x.labels[0] for x in long.having("") if x.source == "across" and x.size == 1]
     found = [*keys, *(measures or headers)]
     if unnamed and (strange := _strange_header(long, request)):
@@ -132,44 +114,27 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         text = f"the figures under {quoted(strange)} are taken to be {schema.values[0]}."
         request.findings.note(long.place, text, NoticeKind.GUESS)
     _check_columns(found, [*ignored, *across], unnamed and bool(across), long, request)
-    if unnamed and request.is_download and request.name == "population":
-        titled = {mentioned(text, ["population", "births", "deaths"]): text for text in long.titles}
-        for name in titled.keys() & {"births", "deaths"} if "population" not in titled else ():
-            request.doubt(long.place, f"its title {quoted(titled[name])} speaks of {name}.")
-    if request.is_download and schema.counts_people and "age" not in keys:
-        _doubt_unused(long, request)
+    if request.is_download and schema.counts_people and request.name not in TRAITS:
+        _doubt_quantity(long, unnamed, request)
     if ignored:
         text = f"these columns are not used: {listed(ignored)}."
         request.findings.note(long.place, text, NoticeKind.UNUSED)
-    factors = {
-        name: heading(header).scale
-        if name == FERTILITY
-        else scales(long, header, None if unnamed or measures else name != "rate", request)
-        for name, header in headers.items()
-    }
-    for name in (x for x in MARGINS if x in headers and request.recipe.unit is None):
-        is_said = any(mentioned(x, ["rate"]) for x in (headers[name], *across, *long.titles))
-        if np.min(factors[name]) < 1 or (is_said and (long.figures % 1).any()):
-            raise InputError(
-                f"{long.place}: gives {name.replace('_', ' ')} as a rate. Give numbers of people: "
-                "the rate times the population."
-            )
-    is_events = schema.counts_people and request.name not in ("population", *TRAITS)
+    factors = {x: scales(long, headers[x], x, unnamed or bool(measures), request) for x in headers}
+    is_rate = {*headers} <= {"rate", FERTILITY} or any(np.max(x) < 1 for x in factors.values())
+    is_rate |= bool(long.having("year")) and long.figures.max(initial=0) < 1
     return Cells(
         long.place,
         long.rows,
         keys,
         values={name: long.values[header] for name, header in headers.items()},
-        scales={name: float(np.max(factors.get(name, 1.0))) for name in headers},
+        scales={name: float(np.max(x)) for name, x in factors.items()},
         delimiter=long.delimiter,
         ignored=ignored,
         unnamed=unnamed,
         spread=[x.role for x in long.keys if x.source == "across"],
         header_row=long.header_row,
         factors={name: x for name, x in factors.items() if isinstance(x, np.ndarray)},
-        years=years_spanned(long, spans, request)
-        if is_events and _has_counts(long, headers, factors)
-        else 1.0,
+        years=years_spanned(long, spans, request) if request.counts_events and not is_rate else 1.0,
         traces=long.traces,
         sources={x.role: _source(x) for x in long.keys if x.role in schema.columns}
         | {name: quoted(x or (across or ["figures"])[0]) for name, x in headers.items()},
@@ -177,23 +142,47 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
 
 
 def _source(dimension: Dimension) -> str:
-    if dimension.source == "given" or dimension.name == "recipe":
-        return "the recipe"
-    is_title = dimension.source == "titles" and dimension.name != "sheet"
-    return "the titles or headings" if is_title else quoted(dimension.name)
+    if dimension.source == "titles" and dimension.name != "sheet":
+        return "the titles or headings"
+    return "the recipe" if dimension.source == "given" else quoted(dimension.name)
 
 
-def _doubt_unused(long: Long, request: Request) -> None:
-    """Many columns of numbers beside the one that is read may be the table's ages."""
-    unused = [
-        x.name
-        for x in long.having("", "spare")
-        if x.source == "named" and not request.name_of(x.name) and x.size > len(long.rows) / 3
-        and is_figure(x.column.texts)[0].mean() > 0.8
-    ]  # fmt: skip
-    if len(unused) >= _MANY_UNUSED and not any(map(request.told, long.values)):
-        text = f"has no ages, and {len(unused)} columns of numbers are not used: {listed(unused)}."
-        request.doubt(long.place, text, unless="if they are other figures")
+def _doubt_quantity(long: Long, unnamed: bool, request: Request) -> None:
+    """Ask where the figures seem to be of another table, or only a part of this one."""
+    name, kinds = request.name, ["population", "births", "deaths"]
+    said = {mentioned(text, kinds): text for text in long.titles}
+    for other in (
+        said.keys() & kinds if unnamed and name == "population" and name not in said else ()
+    ):
+        request.doubt(long.place, f"its title {quoted(said[other])} speaks of {other}.")
+    if not long.having("age"):
+        free = (x for x in long.having("", "spare") if x.source == "named")
+        varied = (x for x in free if x.size > len(long.rows) / 3 and not request.name_of(x.name))
+        unused = [x.name for x in varied if _is_numeric(x)]
+        if len(unused) >= _MANY_UNUSED and not any(map(request.told, long.values)):
+            text = f"{len(unused)} columns of numbers are not used: {listed(unused)}."
+            request.doubt(
+                long.place, f"has no ages, and {text}", unless="if they are other figures"
+            )
+        return
+    everyone = long.figures @ long.aged(0)
+    if long.having("age")[0].size < 3 or everyone < 500:
+        return
+    infants, children, young, old = (
+        long.figures @ long.aged(*x) / everyone for x in ((0, 5), (0, 15), (5, 40), (60,))
+    )
+    if name == "population" and old > 0.6 and children < 0.06:
+        text = f"{old:.0%} of its people are 60 or older, as in a table of deaths."
+    elif name == "deaths" and young > 0.33 and old < 0.4 and long.aged(65).any():
+        text = f"only {old:.0%} of its deaths are at 60 or older, as in a table of population."
+        # A war or an epidemic may give this, so the file is believed if it says what it is.
+        if not unnamed or any(mentioned(x, [name]) for x in long.captions):
+            return request.findings.note(long.place, text)
+    elif name == "births" and old and infants and infants + old > 0.1:
+        text = f"{infants + old:.0%} of its parents are under 5 or over 60."
+    else:
+        return
+    request.doubt(long.place, f"{text} Check the file and the table's name.")
 
 
 def _strange_header(long: Long, request: Request) -> str:
@@ -206,37 +195,29 @@ def _strange_header(long: Long, request: Request) -> str:
     return "" if is_everyone or mentioned(parted(header), names) else header
 
 
-def _has_counts(long: Long, headers: dict[str, str], factors: dict) -> bool:
-    if set(headers) <= {"rate", FERTILITY} or any(np.max(x) < 1 for x in factors.values()):
-        return False
-    return bool(long.having("year") and long.figures.max(initial=0) >= 1) or not long.having("year")
-
-
 def _value_headers(long: Long, request: Request, ignored: list[str]) -> dict[str, str]:
     """The header of each quantity. Those that are not needed are added to `ignored`."""
     schema, headers = request.schema, dict[str, str]()
     exact = set(map(fold, long.values))
     for header, column in long.values.items():
         name = request.name_of(header) if header else VALUE
-        is_spare = name in (*schema.optional_values, *headers)
-        unfilled = is_spare and column.equals("").all()
-        if unfilled or (name in exact and fold(header) != name):
+        is_unfilled = name in (*schema.optional_values, *headers) and column.equals("").all()
+        if is_unfilled or (name in exact and fold(header) != name):
             ignored.append(header)
         elif headers.setdefault(name, header) != header:
             both = headers[name], header
             cause = f"both {quoted(both[0])} and {quoted(both[1])} give the {name}. Keep one."
             choices = [Choice("columns", {x: "ignore"}) for x in both[::-1] if request.is_download]
             raise request.ask(f"{long.place}, header: {cause}", choices)
-    if schema.counts_people:
-        # A rate or a net figure is needed only in the rows that have no count.
-        is_paired = len(long.having("origin", "destination")) == 2
-        counts = [x for x in headers if x in (*schema.values, *MARGINS[: 2 * (not is_paired)])]
-        for name in [x for x in headers if x not in counts] if counts else ():
+    is_paired = len(long.having("origin", "destination")) == 2
+    counts = [x for x in headers if x in (*schema.values, *MARGINS[: 2 * (not is_paired)])]
+    for name in [x for x in headers if x not in counts] if counts and schema.counts_people else ():
+        if name in MARGINS:  # a net figure gives whichever of the two flows is lacking
+            is_needed = len(counts) == 1 and counts[0] != "migrants"
+        else:  # a rate stands in for a count where that is empty
             is_blank = long.values[headers[counts[0]]].equals("")
-            if name in (NET, *MARGINS) and len(counts) == 1 and counts[0] != "migrants":
-                continue
-            if name in (NET, *MARGINS) or long.values[headers[name]].equals("")[is_blank].all():
-                ignored.append(headers.pop(name))
+            is_needed = not long.values[headers[name]].equals("")[is_blank].all()
+        ignored += [] if is_needed else [headers.pop(name)]
     return headers
 
 
@@ -245,45 +226,36 @@ def _check_columns(
 ) -> None:
     """`is_guessed` says that the figures stand under a header that is not understood."""
     schema, given = request.schema, set(found)
-    if (
-        given & {"rate", FERTILITY, NET}
-        or given >= set(MARGINS[:2])
-        or (request.in_parts and given & {*MARGINS, *schema.values})
-    ):
+    is_part = request.in_parts and given & {*MARGINS, *schema.values}
+    if given & {"rate", FERTILITY, NET} or given >= set(MARGINS[:2]) or is_part:
         given |= {*schema.values, "rate"}
-    if (
-        given & set(MARGINS)
-        and request.name == "migration"
-        and len(given & {"region", *schema.keys}) == 1
-    ):
+    if given & set(MARGINS) and len(given & {"region", "origin", "destination"}) == 1:
         given |= set(schema.keys)
     may_lack_ages = request.importing or request.name == "births"
-    if may_lack_ages and not any(x.size > 1 and long.tells_apart(x) for x in long.having("")):
+    if may_lack_ages and not any(map(long.tells_apart, long.having(""))):
         given.add("age")
-    spelled = {fold(header).replace(" ", "_"): header for header in ignored}
-    problems = []
-    for name in (
-        *schema.columns[: len(schema.columns) - len(schema.optional_values) * schema.counts_people],
-    ):
+    spelled = {fold(x).replace(" ", "_"): x for x in ignored if not heading(x).name}
+    problems, needed = [], schema.keys + schema.values
+    for name in schema.columns:
         near = [spelled[text] for text in get_close_matches(name, spelled, 1, cutoff=0.75)]
-        near = [header for header in near if not heading(header).name]
         is_doubtful = near and is_guessed and name == schema.values[0] and not request.is_download
-        if (name in given and not is_doubtful) or (name == "rate" and schema.values[0] in given):
+        is_spare = schema.counts_people and name in schema.optional_values
+        is_spare |= name == "rate" and schema.values[0] in given
+        if is_spare or (name in given and not is_doubtful):
             continue
-        if near and (name in schema.keys + schema.values or not request.is_download):
+        if near and (name in needed or not request.is_download):
             problems.append(
                 f"{long.place}: has no column '{name}', but has {quoted(near[0])}. Correct that "
                 "name, or give the column an unrelated one."
             )
-        elif name in schema.keys + schema.values:
+        elif name in needed:
             problems += _lacking(name, [*found, *ignored], long, request).problems
     if problems:
         raise InputError(*problems)
 
 
 def _lacking(name: str, header: list[str], long: Long, request: Request) -> InputError:
-    free: list[Dimension] = long.having("")
-    for x in (x for x in free if heading(x.name).name == "probability"):
+    for x in (x for x in long.having("") if heading(x.name).name == "probability"):
         return probabilities(long.place, x.name)
     cause = (
         f"{long.place}: has no column '{name}'. It needs {request.schema.needs}; its header has "
@@ -293,4 +265,4 @@ def _lacking(name: str, header: list[str], long: Long, request: Request) -> Inpu
         return InputError(cause)
     if name in request.schema.keys:
         cause += f" For one label in every row: {request.written(Choice('given', {name: 'NAME'}))}."
-    return request.ask(cause, (Choice("columns", {x.name: name}) for x in free))
+    return request.ask(cause, (Choice("columns", {x.name: name}) for x in long.having("")))

@@ -1,7 +1,7 @@
 """What a table's figures must be multiplied by: for their unit, and the years that they span."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,16 +9,28 @@ from microsim.errors import InputError
 from microsim.findings import Choice, quoted
 from microsim.notices import NoticeKind
 from microsim.numbers import Floats
-from microsim.reading.label_parsing import YEAR
+from microsim.reading.label_parsing import YEAR, attempt, parse_sex
 from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.layout.row_kinds import opens_note
 from microsim.reading.recognition.dates import LONGEST_PERIOD, period_in
 from microsim.reading.request import Request
-from microsim.reading.schema import MILE, SHARES, heading, mentioned, stated_scale
+from microsim.reading.schema import (
+    DIMENSIONS,
+    FERTILITY,
+    MARGINS,
+    MILE,
+    SHARES,
+    VITAL,
+    heading,
+    mentioned,
+    stated_scale,
+)
 from microsim.reading.words import entries, fold, means, mentions, spoken
 
 _MOST_THOUSANDS = 5e6  # of people, in a table that may hold its totals too
 _SHORT_NOTE = 8  # words: a longer note may be about something else
+_ASIDE = re.compile(r"[(\[]([^)\]]{1,30})[)\]]|[,:] (\S+(?: \S+)?)$")  # where a title has its unit
+_SMOOTH = 0.1  # a median chi-square. Counts of persons give 0.45 or more
 
 
 def people_scale(text: str) -> float:
@@ -36,14 +48,14 @@ def label_scale(dimension: Dimension, text: str) -> float:
     return people_scale(text) if dimension.role == "unit" or re.search(r"[^\d ]", text) else 1.0
 
 
-def scales(long: Long, header: str, is_count: bool | None, request: Request) -> float | Floats:
-    """For the column of figures with this header: one factor, or one for each row.
+def scales(long: Long, header: str, name: str, unnamed: bool, request: Request) -> float | Floats:
+    """For the column with this header and quantity: one factor, or one for each row.
 
-    `is_count` is None where no header says whether they are counts or rates.
+    `unnamed` says that no header tells whether its figures are counts or rates.
     """
-    if request.recipe.unit is not None:
+    if request.recipe.unit is not None and name != FERTILITY:
         return request.recipe.unit
-    if not request.schema.counts_people:
+    if name == FERTILITY or not request.schema.counts_people:
         return heading(header).scale
     factors: float | Floats = people_scale(header)
     for x in long.having("unit", "power", "measure", ""):
@@ -54,92 +66,98 @@ def scales(long: Long, header: str, is_count: bool | None, request: Request) -> 
             if np.any((factors != 1) & (stated != 1) & (factors != stated)):
                 raise _unsure(long, f"{quoted(x.name)} and another label give two units", request)
             factors = np.where(stated != 1, stated, factors)
-    if np.any(factors != 1):
-        return factors if np.ndim(factors) else float(factors)
-    return _stated_elsewhere(long, is_count, request)
+    if np.all(factors == 1):
+        factors = _stated_elsewhere(long, None if unnamed else name != "rate", request)
+    if name in MARGINS:
+        is_said = any(mentioned(x, ["rate"]) for x in long.captions)
+        if np.min(factors) < 1 or (is_said and long.is_fractional):
+            raise InputError(
+                f"{long.place}: gives {name.replace('_', ' ')} as a rate. Give numbers of people: "
+                "the rate times the population."
+            )
+    return factors if np.ndim(factors) else float(factors)
 
 
 def _stated_elsewhere(long: Long, is_count: bool | None, request: Request) -> float:
-    """The unit in a title, a sheet's name or a note."""
-    stated, is_whole = {}, not (long.figures % 1).any()
+    """The unit in a title, a sheet's name or a note. `is_count` is None if no header says."""
+    stated, is_whole = {}, not long.is_fractional
     for text in (*long.titles, *long.notes):
-        scale = people_scale(text)
-        is_own = request.name in SHARES or (
-            request.name == "births"
-            and not (is_count or is_whole)
-            and text in long.titles
-            and mentioned(text, ["rate"])
-        )
-        is_aside = scale == 0.01 and not is_own
-        if scale == 1 or is_aside or mentions(text, "notes", "rounded"):
+        scale, is_title = people_scale(text), text in long.titles
+        # Percentages mostly stand beside the figures, unless those are shares or fertility rates.
+        is_fertility = request.name == "births" and is_title and not (is_count or is_whole)
+        is_share = request.name in SHARES or (is_fertility and mentioned(text, ["rate"]))
+        if scale == 1 or (scale == 0.01 and not is_share) or mentions(text, "notes", "rounded"):
             continue
         fits = is_count is None or is_count == (scale > 1)
-        is_plain = text in long.titles or len(spoken(text).split()) <= _SHORT_NOTE
-        if text not in long.titles and (not fits or (scale < 1 and is_whole and is_count is None)):
+        if not is_title and (not fits or (scale < 1 and is_whole and is_count is None)):
             continue
-        if not fits or not (is_plain or not is_whole):
-            raise _unsure(
-                long, f"{quoted(text)} gives a unit, which may not be theirs", request, scale
-            )
+        if not fits or (is_whole and not is_title and len(spoken(text).split()) > _SHORT_NOTE):
+            cause = f"{quoted(text)} gives a unit, which may not be theirs"
+            raise _unsure(long, cause, request, scale)
         stated[scale] = text
     if len(stated) > 1:
         texts = " and ".join(map(quoted, stated.values()))
         raise _unsure(long, f"{texts} give different units", request, *stated)
     for scale, text in stated.items():
-        request.findings.note(
-            long.place, f"the unit is taken from {quoted(text)}.", NoticeKind.GUESS
-        )
+        text = f"the unit is taken from {quoted(text)}."
+        request.findings.note(long.place, text, NoticeKind.GUESS)
         return scale
-    if is_count is None and request.schema.may_be_rate and not request.recipe.rates:
-        _refuse_other_quantities(long, request)
-    if request.is_download and is_count is not False and not request.recipe.rates:
-        _doubt_unit(long, is_count, request)
+    if is_count is not False and not request.recipe.rates:
+        _doubt_unit(long, bool(is_count), request)
     return 1.0
 
 
-def _doubt_unit(long: Long, is_count: bool | None, request: Request) -> None:
-    """Figures with no known unit that are not whole, or too few, may be thousands or rates."""
+def _doubt_unit(long: Long, is_count: bool, request: Request) -> None:
+    """Figures with no known unit may be thousands or rates, and their values often show it."""
     figures, quantities = long.figures[long.figures > 0], request.schema.values
-    is_fractional = len(figures) and (figures % 1 > 0).mean() > 0.5
+    may_be_rate, largest = request.schema.may_be_rate and not is_count, figures.max(initial=0)
+    for text in long.captions if may_be_rate and long.is_fractional else ():
+        if mentioned(text, ["probability"]) and largest <= 1:
+            raise probabilities(long.place, text)
+        if mentioned(text, ["rate"]) and largest > 1 and request.name not in request.settings.rates:
+            raise _unsure(long, f"{quoted(text)} speaks of rates", request, 1e-3, 1e-5)
+    if not request.is_download or not largest or (may_be_rate and largest < 1):
+        return
     years = max((x.size for x in long.having("year")), default=1)
     is_small = figures.sum() / years < (_MOST_THOUSANDS if request.name == "population" else 5e4)
-    if request.schema.may_be_rate and is_count is None and figures.max(initial=0) < 1:
-        return
-    for text in (text for x in long.having("unit", "power") for text in x.labels):
-        is_known = not re.search(r"[^\W\d_]|00", text) or bool(mentioned(text, quantities))
-        is_known = is_known or any(means(x, "labels", "persons") for x in spoken(text).split())
-        if not is_known and (is_fractional or is_small or "00" in text):
+    is_fractional = is_small and (figures % 1 > 0).mean() > 0.5
+    units = [text for x in long.having("unit", "power") for text in x.labels]
+    asides = [x for text in long.captions for x in _ASIDE.findall(text)]
+    for text in (x for x in (*units, *map("".join, asides)) if not _is_understood(x, quantities)):
+        is_suspect = is_small if text in units else np.median(figures) < 500 and _is_smooth(long)
+        if is_suspect or re.search(r"(?<!\d)1? ?000(?!\d)" if text not in units else "00", text):
             raise _unsure(long, f"{quoted(text)} is not understood", request)
-    is_named = any(fold(x.name) == x.role for x in long.keys) and bool(is_count)
-    is_named = is_named or (any(mentioned(x, quantities) for x in long.titles) and not is_small)
-    is_vital = request.name in ("births", "deaths") and is_count is None
-    for regions in long.having("region") if is_vital and request.recipe.unit is None else ():
-        sizes = long.sums(regions)
-        is_said = any(mentioned(x, quantities) and not mentioned(x, ["rate"]) for x in long.titles)
-        if regions.size > 4 and sizes.max() < 1.5 * np.quantile(sizes, 0.2) and not is_said:
-            offered = (1e-5, 1e-3) if figures.max() > 1000 else (1e-3, 1e-5)
-            raise _unsure(
-                long, "all regions have much the same figures, as with rates", request, *offered
-            )
-    is_rounded = not (np.round(figures * 1e3, 6) % 1).any()
-    if is_fractional and is_rounded and is_small and not is_named:
-        units = (1e-3, 1e-5, 1e3) if request.schema.may_be_rate and not is_count else (1e3,)
-        raise _unsure(long, "most are not whole numbers of people", request, *units)
+    titled = [x for x in long.titles if mentioned(x, quantities) and not mentioned(x, ["rate"])]
+    for regions in long.having("region") if may_be_rate and request.name in VITAL else ():
+        sizes = list(long.sums(regions).values())
+        if len(sizes) > 4 and max(sizes) < 1.5 * np.quantile(sizes, 0.2) and not titled:
+            offered = (1e-5, 1e-3) if largest > 1000 else (1e-3, 1e-5)
+            cause = "all regions have much the same figures, as with rates"
+            raise _unsure(long, cause, request, *offered)
+    is_ours = is_count and any(fold(x.name) == x.role for x in long.keys if x.source == "named")
+    if is_fractional and not is_ours and not (np.round(figures * 1e3, 6) % 1).any():
+        likely = (1e-3, 1e-5, 1e3) if may_be_rate else ()
+        raise _unsure(long, "most are not whole numbers of people", request, *likely)
 
 
-def _refuse_other_quantities(long: Long, request: Request) -> None:
-    said = [*long.titles, *(x.labels[0] for x in long.having("", "unit") if x.size == 1)]
-    for text in said if (long.figures % 1).any() else ():
-        if mentioned(text, ["probability"]) and long.figures.max() <= 1:
-            raise probabilities(long.place, text)
-        if (
-            mentioned(text, ["rate"])
-            and long.figures.max() > 1
-            and request.name not in request.settings.rates
-        ):
-            raise _unsure(
-                long, f"{quoted(text)} speaks of rates, with no unit", request, 1e-3, 1e-5
-            )
+def _is_understood(unit: str, quantities: Sequence[str]) -> bool:
+    is_known = any(means(x, "labels", "persons") for x in spoken(unit).split())
+    is_known = is_known or bool(mentioned(unit, [*quantities, *DIMENSIONS]))
+    is_known = is_known or mentions(unit, "notes", "rounded")
+    return is_known or not re.search(r"[^\W\d_]|00", unit)
+
+
+def _is_smooth(long: Long) -> bool:
+    """Whether the sexes are more evenly split than chance would split so few young people."""
+    if not long.having("sex"):
+        return False
+    read = long.having("sex")[0].column.renamed(lambda text: str(attempt(parse_sex, text)))
+    young = long.aged(0, 40)
+    cells = np.unique(long.cell_numbers(x for x in long.keys if x.role != "sex"), True, True)[2]
+    women, men = (np.bincount(cells, long.figures * (read.equals(x) & young)) for x in "FM")
+    women, people = women[women + men > 9], (women + men)[women + men > 9]
+    misses = women - people * women.sum() / max(people.sum(), 1)
+    return len(people) >= 16 and np.median(misses**2 / (people / 4)) < _SMOOTH
 
 
 def probabilities(place: str, text: str) -> InputError:
@@ -186,7 +204,7 @@ def years_spanned(long: Long, spans: Mapping[str, int], request: Request) -> flo
 
 def _refuse_unlabelled_period(long: Long, request: Request) -> None:
     """One that only a title, a header or a further column names. Fractions are yearly means."""
-    if (long.figures % 1).any():
+    if long.is_fractional:
         return
     for x in long.having(""):
         if means(x.name, "headers", "span") and x.labels and x.labels[0].isdecimal():
@@ -197,18 +215,19 @@ def _refuse_unlabelled_period(long: Long, request: Request) -> None:
                 cause = f"{quoted(x.name)} shows that counts may cover several years"
                 raise _unsure_of_years(long, cause, request, length, length + 1)
     is_dated = any(
-        len(x) < 16 and len(YEAR.findall(x)) == 1 and not period_in(x) for x in long.titles
+        len(YEAR.findall(x)) == 1 and not period_in(x) for x in long.titles if len(x) < 16
     )
-    if is_dated or any(x.source != "titles" or x.size > 1 for x in long.having("year")):
+    if is_dated or any(
+        x.source not in ("titles", "given") or x.size > 1 for x in long.having("year")
+    ):
         return  # a title then gives the years that the whole series runs through
     about = [x for x in long.notes if mentioned(x, request.schema.values)]
     for text in (*long.titles, *long.values, *about):
         if mentions(text, "notes", "yearly") or mentions(text, "labels", "derived"):
             return
         first, last = period_in(text) or (0, 0)
-        if 0 < (least := last - first) <= LONGEST_PERIOD or mentions(
-            text, "notes", "several_years"
-        ):
+        least = last - first
+        if 0 < least <= LONGEST_PERIOD or mentions(text, "notes", "several_years"):
             offered = (least, least + 1) if least else (3, 5, 10)
             cause = f"{quoted(text)} shows that counts may cover several years"
             if "©" not in text and (text in about or not opens_note(text)):

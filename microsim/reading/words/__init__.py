@@ -54,6 +54,11 @@ def entries(section: str, key: str) -> Iterator[str]:
         yield from language.get(section, {}).get(key, ())
 
 
+def one_of(section: str, key: str) -> str:
+    """A regular expression for any of the key's words, as they are written."""
+    return f"(?:{'|'.join(map(re.escape, entries(section, key)))})"
+
+
 def keys_of(section: str) -> list[str]:
     return list(dict.fromkeys(key for language in languages() for key in language.get(section, ())))
 
