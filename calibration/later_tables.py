@@ -121,10 +121,8 @@ class _LaterRows:
             then = _latest(self.later.get(table, ()), self._dataset.base_year + elapsed)
             if then is not None and is_projected_count(self._dataset, table, then):
                 lived = solver.lived(elapsed)
-                counts, rates = (
-                    getattr(self._dataset, table).by_year[then],
-                    self._rules[table, then](lived),
-                )
+                counts = getattr(self._dataset, table).by_year[then]
+                rates = self._rules[table, then](lived)
                 if table == "migration":
                     counts, rates = (flows_of(x).leaving() for x in (counts, rates))
                 stated += counts.sum()

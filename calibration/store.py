@@ -38,10 +38,8 @@ _EARLIER_TREND = (
 
 
 def save_calibration(calibration: Calibration, path: Path) -> None:
-    parameters, alignment = (
-        calibration.parameters.before_own or calibration.parameters,
-        calibration.alignment,
-    )
+    parameters = calibration.parameters.before_own or calibration.parameters
+    alignment = calibration.alignment
     if calibration.parameters.own:
         note(
             f"{path}: a file cannot hold your own components, so pass `own` again when you use it."

@@ -165,6 +165,7 @@ _JOINED = {
     "app.data_form": "reading intake",
     "app.displays": "panels",
     "app.page": "views",
+    "app.shelf": "saved",
     "app.state": "desk",
     "app.tabs.outlook_tab": "outlook",
     "app.tabs.policies": "compare",

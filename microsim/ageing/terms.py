@@ -92,11 +92,9 @@ def decompose_accounts(
     it the accounts' own first step stands in, and the periods that use it are flagged.
     `closed_step` is the source's own projection without migration, if it has one.
     """
-    regions, sexes, ages = (
-        region_labels(accounts.regions),
-        sex_labels(accounts.sexes),
-        accounts.ages,
-    )
+    regions = region_labels(accounts.regions)
+    sexes = sex_labels(accounts.sexes)
+    ages = accounts.ages
     shape = (len(periods), len(regions), len(sexes))
     years = np.zeros((*shape, len(TERMS)))
     by_age = np.zeros((*shape, len(AGE_TERMS), len(ages.groups)))

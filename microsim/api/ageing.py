@@ -15,14 +15,19 @@ from microsim.api.looking_ahead import with_assumptions
 from microsim.api.options import explained
 from microsim.api.output import assumed, open_folder
 from microsim.assumptions.base import Assumptions
+from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.control_file import ControlSource
+from microsim.assumptions.grouped import mean_rates_along
+from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.data.dataset import Dataset
 from microsim.data.load import load_dataset
 from microsim.errors import InputError
+from microsim.macro.expected import expected_values
 from microsim.notices import as_notices
 from microsim.report.leading import pick_regions
 from microsim.report.pages import write_report
+from microsim.report.wording.checks import left_out
 from microsim.report.wording.outlook import rates_ahead
 from microsim.results.decomposition import Decomposition
 from microsim.results.folder import MANIFEST, read_manifest
@@ -46,6 +51,7 @@ def decompose(
     excel: bool = False,
     region: str | Sequence[str] = (),
     control: ControlSource = None,
+    own: Own = (),
 ) -> Decomposition:
     """Why a population ages: migration's effect, and Hristov's decomposition.
 
@@ -59,9 +65,10 @@ def decompose(
             used where they cover the period.
         years: How far to project, where `end` is not given.
         assumptions: The rates ahead, as in `project`. They select the projection.
+        own: Your own components, whose risks act as in `project`. They select the projection too.
     """
     dataset = projected = None
-    looks_ahead = assumptions is not None or control is not None
+    looks_ahead = assumptions is not None or control is not None or bool(own)
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
         if projection is not None or base_year is not None or looks_ahead:
             raise InputError(
@@ -73,10 +80,12 @@ def decompose(
     else:
         dataset = load_dataset(data, base_year=base_year)
         if looks_ahead and projection is False:
-            flag = "--assumptions are" if control is None else "--control is"
+            flag = "own is" if own else "--assumptions are" if control is None else "--control is"
             raise InputError(f"{flag} for a projection. Leave that out, or --observed.")
         wanted = True if looks_ahead else projection
-        result, projected = _of_dataset(dataset, start, end, wanted, years, assumptions, control)
+        result, projected = _of_dataset(
+            dataset, start, end, wanted, years, assumptions, control, own
+        )
         provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
         provenance |= {"assumptions": assumed(projected)} if projected else {}
     picked = pick_regions(region, list(result.indicators["region"].unique()[:-1]))
@@ -90,7 +99,7 @@ def decompose(
                 flags: dict[str, Any] = {"from": start, "to": end, "base_year": base_year}
                 if result.source != "run":
                     flags |= {result.source: True, "years": None if end else years}
-                    flags["assumptions"] = assumptions
+                    flags |= {"assumptions": assumptions, "own": own}
                 write_report(folder, "decompose", result, [data], dataset, **flags, region=picked)
             folder.describe(
                 name=result.name,
@@ -126,6 +135,7 @@ def _of_dataset(
     years: int,
     assumptions: AssumptionsSource,
     control: ControlSource,
+    own: Own,
 ) -> tuple[Decomposition, Assumptions | None]:
     about = {"name": dataset.name, "illustrative": dataset.illustrative}
     if projection is None and start is not None and end is not None:
@@ -143,13 +153,18 @@ def _of_dataset(
     rates = projected.rates
     try:
         span = last_year(rates.base_year, years, start, end) - rates.base_year
-        projected, ahead = with_assumptions(projected, dataset, assumptions, span, control=control)
-        ageing = ageing_of_projection(projected.rates, years, start, end, projected.ahead)
+        projected, said = with_assumptions(projected, dataset, assumptions, span, control=control)
+        ahead = projected.ahead
+        if own:
+            calibration = Calibration(with_own(projected, own))
+            expected = expected_values(calibration, span + -span % rates.axes.width)
+            ahead = mean_rates_along(calibration, expected)
+        ageing = ageing_of_projection(projected.rates, years, start, end, ahead)
     except InputError as error:
         raise InputError(*reason, *error.problems) from None
     instead = [f"{text} The projection from {rates.base_year} stands in." for text in reason]
     read = (x for x in (*dataset.notices, *rates.notices) if x in projected.notices)
-    notices = (*read, *instead, *ahead)
+    notices = (*read, *instead, *said, *left_out(own))
     notices += (f"The projection's rates {rates_ahead(projected)}.",) * bool(projected.ahead)
     return _described(ageing, notices, source="projection", **about), projected
 

@@ -136,10 +136,8 @@ def _of_result(name: str, result: Projection | RunTables | ForecastTables) -> Co
     if isinstance(result, RunTables):
         quoted, scenario = Quoted.of_run(result), result.scenario and result.scenario.name
         areas = result.dataset.areas.named(quoted.axes.regions) if result.dataset else {}
-        name, illustrative = (
-            name or scenario or result.parameters.name,
-            result.parameters.illustrative,
-        )
+        name = name or scenario or result.parameters.name
+        illustrative = result.parameters.illustrative
         return ComparedResult(
             name, _wide(quoted.table(), areas), areas, lambda: result.rates, "", illustrative
         )

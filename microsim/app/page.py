@@ -12,9 +12,8 @@ from microsim.app import displays, widgets
 from microsim.app.editor import Versions
 from microsim.app.pair import Pair
 from microsim.app.paired_model import PairedModel, PairedMoment
-from microsim.app.saved import STORE, with_stored_policies
 from microsim.app.server import DEFAULT_DATA, HOME
-from microsim.app.shelf import StudyShelf
+from microsim.app.shelf import STORE, StudyShelf, with_stored_policies
 from microsim.app.sidebar import Settings
 from microsim.app.state import VisitorState
 from microsim.app.tabs.assumptions import Assumed

@@ -6,6 +6,7 @@ import re
 import shutil
 import threading
 import time
+import tomllib
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import ClassVar
 
 from microsim.app.editor import Versions
+from microsim.assumptions.scenario import load_scenario
 from microsim.errors import InputError
 from microsim.findings import quoted
 from microsim.storage.disk import make_folder, whole_file
@@ -123,3 +125,26 @@ class StudyShelf:
 
     def _key(self, browser: str) -> str:
         return hashlib.sha256(f"{browser} {self.opening.to_toml()}".encode()).hexdigest()[:32]
+
+
+# The policies that earlier releases kept in the visitor's browser, which are only read.
+STORE = "microsim-policies-1"
+
+
+def with_stored_policies(study: Study, text: str) -> Study:
+    """Each study takes them in once. A text that is damaged, or is not ours, is passed over."""
+    try:
+        stored = [
+            (load_scenario(tomllib.loads(toml) | {"cost": max(float(cost), 0.0)}), compared)
+            for toml, compared, cost in json.loads(text)
+        ]
+    except (ValueError, TypeError, AttributeError):
+        return study
+    if study.from_browser or not stored:
+        return study
+    new = [(policy, compared) for policy, compared in stored if not study.policy(policy.name)]
+    return study.changed(
+        policies=[*study.policies, *(policy for policy, _ in new)],
+        not_compared=[*study.not_compared, *(x.name for x, compared in new if not compared)],
+        from_browser=True,
+    )

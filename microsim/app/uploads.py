@@ -17,13 +17,11 @@ from microsim.reading.words import mentions, parted
 from microsim.studies.levers import STUDY_FILE
 
 MOST_BYTES, MOST_FILES = 250_000_000, 100  # of all of a visitor's files together
-WORKBOOK, OUTLINES, PATHS, SETTINGS, POLICY = (
-    "workbook",
-    "boundaries",
-    "paths",
-    "settings",
-    "policy",
-)
+WORKBOOK = "workbook"
+OUTLINES = "boundaries"
+PATHS = "paths"
+SETTINGS = "settings"
+POLICY = "policy"
 CONTROL, LISTS = "control", ("areas", "names")  # the lists are read as they are
 _HINTS = {  # in a file's name; the first that fits is taken
     PATHS: r"assumption|paths",

@@ -16,6 +16,7 @@ from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import Flows, weighted_sum
 from microsim.data.rates import GROUP, GROUP_CHANGE, Rates, in_force, of_groups, pooled
 from microsim.macro.processes import BIRTH, DEATH, EMIGRATION, PROCESSES, REVIEW
+from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import AFTER_BIRTHDAY, Year
 from microsim.migration.choice import move_chances, move_probabilities
 from microsim.numbers import ratio
@@ -109,6 +110,13 @@ def scenario_rates(model: Calibration, years: int) -> tuple[Rates, ...]:
         return grouped_rates(model, rates.base_year + elapsed, _in_detail(rates, opening))
 
     return RateSolver(rates, given).ahead(years)
+
+
+def mean_rates_along(calibration: Calibration, expected: Trajectory) -> tuple[Rates, ...]:
+    """Each year's rates as means over the states of the `expected` people, whose shares change."""
+    rates = calibration.parameters.rates
+    opening = enumerate(expected.population[:-1], start=rates.base_year)
+    return tuple(in_force(rates, [grouped_rates(calibration, *each)], 0) for each in opening)
 
 
 def each_year(rates: Rates, ahead: Sequence[Rates]) -> tuple[Rates, ...]:

@@ -255,10 +255,8 @@ class HomeCohorts:
 
     def _moves(self, year: Year, cohorts: Integers, side: int) -> Floats:
         """The table's rates on one side of the birthday: (sex, cohort, origin, place)."""
-        shares, rates = (
-            review_shares(year, self._ages[cohorts, side]),
-            year.rates[side][:, :, cohorts],
-        )
+        shares = review_shares(year, self._ages[cohorts, side])
+        rates = year.rates[side][:, :, cohorts]
         if shares.shape[2] > 1:
             shares = np.einsum("scqod,oscq->scod", shares, self._mix[:, :, cohorts])[:, :, None]
         inside = shares[:, :, 0] * rates[REVIEW, ..., None]

@@ -172,10 +172,8 @@ def _with_process(assumptions: Assumptions, process: OwnProcess) -> Assumptions:
 
 def _with_risks(assumptions: Assumptions, trait: OwnTrait) -> Assumptions:
     axes, risks, place = assumptions.rates.axes, dict(assumptions.risks), f"{trait.name}, risks"
-    labels, known = (
-        np.array(axes.states[trait.name]),
-        [p.name for p in processes(assumptions.changes)],
-    )
+    labels = np.array(axes.states[trait.name])
+    known = [p.name for p in processes(assumptions.changes)]
     for state, factors in _nested(place, trait.risks, trait.states, known).items():
         for name, given in factors.items():
             factor: Any = _one_by_cell(place, given, axes, _MOST_RISK, unlisted=1)

@@ -252,10 +252,8 @@ class RegionalModel(mesa.Model):
 
     def _live_year(self) -> list[np.ndarray]:
         """Returns the year's events, if anyone listens for them."""
-        components, hazards = (
-            self.components,
-            self.hazard_schedule.hazards(self.year, self.population),
-        )
+        components = self.components
+        hazards = self.hazard_schedule.hazards(self.year, self.population)
         logs, self._in_mid_year = [], True
         year = components.revise(hazards)
         intake = immigrants_of(year, self._key, self.sample, components.record_type)

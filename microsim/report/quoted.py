@@ -59,10 +59,8 @@ class Quoted:
         axes, years = run.expected.axes, [run.expected.base_year + k for k in range(len(people))]
         later = run.parameters.follows("tables")
         derived = derived_table(people, years, axes, run.dataset, run.settings.bands, later)
-        margin, areas = (
-            noise(run) if simulated else None,
-            run.dataset.areas if run.dataset else NO_AREAS,
-        )
+        margin = noise(run) if simulated else None
+        areas = run.dataset.areas if run.dataset else NO_AREAS
         return cls(axes, years, axes.to_groups(people), derived, events, flows, margin)._parted(
             areas
         )

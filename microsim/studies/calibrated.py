@@ -25,7 +25,6 @@ from microsim.data.axes import Floats
 from microsim.data.boundaries import Boundaries
 from microsim.data.dataset import Dataset
 from microsim.data.load import check_history, load_dataset
-from microsim.engine.settings import check_settings
 from microsim.errors import InputError, suggest
 from microsim.findings import Findings
 from microsim.forecasting.cautions import constant_doubts
@@ -36,6 +35,7 @@ from microsim.report.geography import map_of
 from microsim.report.wording.known_years import unusual_notices
 from microsim.results.known_tables import past_vital_table, unusual_table
 from microsim.results.vital_tables import vital_of_projection
+from microsim.running.run_settings import check_settings
 from microsim.studies.study_file import AssumedFigure, Study
 from microsim.studies.study_folder import StudyFolder
 from microsim.tabulation.long_tables import projection_table

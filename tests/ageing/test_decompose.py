@@ -1,5 +1,6 @@
 """`decompose`, from Python and from the command line."""
 
+from dataclasses import replace
 from subprocess import CompletedProcess
 
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 import microsim
 from microsim.cli.main import main
 from microsim.errors import InputError
+from microsim.macro.rogers import rogers_projection
 
 
 @pytest.fixture
@@ -81,3 +83,16 @@ def test_observed_years_are_used_where_the_tables_have_them(shared_data):
     assert any("The projection from 1990 stands in" in notice for notice in beyond.notices)
     with pytest.raises(InputError, match=r"Too few dates(.|\n)*no population for 1992"):
         microsim.decompose(data, 1992, 2002)
+
+
+def test_a_risk_of_your_own_that_everyone_has_ages_the_people_as_those_death_rates_would():
+    frail = microsim.OwnTrait("health", ["frail", "fit"], risks={"frail": {"death": 2}})
+    rates = microsim.calibrate("silistra", 1, align=False).parameters.rates
+    doubled = replace(rates, mortality=2 * rates.mortality)
+    people = rogers_projection(doubled, 10)[-1].sum(axis=(0, 1))
+    found, plain = (
+        microsim.decompose("silistra", years=10, projection=True, own=own).indicators.iloc[-1]
+        for own in ([frail], [])
+    )
+    assert found["share_65_plus"] == pytest.approx(people[13:].sum() / people.sum())
+    assert found["mean_age"] < plain["mean_age"] - 1

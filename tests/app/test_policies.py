@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 import microsim
 from microsim.app.background import BackgroundTasks
 from microsim.app.paired_model import PairedModel
-from microsim.app.saved import with_stored_policies
+from microsim.app.shelf import with_stored_policies
 from microsim.assumptions.scenario import load_scenario
 from microsim.errors import InputError
 from microsim.studies.indicators import CHANGE, EFFECT, MapView

@@ -40,6 +40,9 @@ def test_both_populations_live_the_same_lives(lived, two_child_norm, scenario):
     assert_same(rows.result, agents.result)
     pd.testing.assert_frame_equal(rows.log, agents.log, check_exact=True)
     pd.testing.assert_frame_equal(rows.model.people(), agents.model.people(), check_exact=True)
+    # What an earlier release offered, under its own names.
+    assert rows.result.kin[-1, ..., 0].sum() == pytest.approx(rows.result.population[-1].sum())
+    assert len(rows.result.carriage) == 6 and any(person.rested for person in agents.model.agents)
     assert set(rows.log.loc[rows.log["with_mother"], "event"]) == {
         "move",
         "emigration",

@@ -10,7 +10,6 @@ from pytest import approx
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.data.synthetic import generate_rates
-from microsim.engine.settings import RunSettings
 from microsim.macro.expected import expected_values
 from microsim.planning.confirmation import confirm
 from microsim.planning.expectation import net_migrants
@@ -19,6 +18,7 @@ from microsim.planning.plan_file import Labour
 from microsim.planning.rounds import run_cycle
 from microsim.planning.workforce import project_workforce
 from microsim.report.wording.plan_findings import findings
+from microsim.running.run_settings import RunSettings
 
 SYSTEM = Assumptions.of(generate_rates(regions=5, sexes=1, external=True))
 SUBREGIONS = SYSTEM.rates.axes.regions[:3]

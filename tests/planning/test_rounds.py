@@ -18,13 +18,13 @@ from scipy.optimize import brentq
 
 import microsim
 from microsim.assumptions.apply import under_scenario
-from microsim.engine.settings import RunSettings
 from microsim.macro.expected import expected_values
 from microsim.planning import rounds
 from microsim.planning.conclusion import break_evens, conclude
 from microsim.planning.confirmation import confirm_labour
 from microsim.planning.rounds import close_cycle
 from microsim.report.wording.plan_findings import outcome
+from microsim.running.run_settings import RunSettings
 
 RATE = 0.1  # of moves from the South to the North. Nobody moves back
 

@@ -86,14 +86,7 @@ def test_a_person_has_the_released_traits():
     model.close()
 
 
-def test_what_released_results_held_can_still_be_read():
-    model = microsim.build_model("silistra", 1, sample=0.0001, engine="agents", families=True)
-    model.step()
-    trajectory, people = model.trajectory(), list(model.agents)
-    assert trajectory.kin[-1, ..., 0].sum() == pytest.approx(trajectory.population[-1].sum())
-    assert trajectory.carriage.shape == (1, 3, 2)
-    assert any(person.rested for person in people)
-    model.close()
+def test_a_backtests_method_has_the_first_releases_attributes():
     method = microsim.backtest("country", 2018, 1, tune=False, draws=20).method
     assert (method.migration_years, method.vital_years, method.shrinkage) == (1, 1, 0)
 

@@ -68,10 +68,8 @@ def area_maps(dataset: Dataset | None, values: pd.Series, label: str) -> list[It
     boundaries = map_of(dataset)[0] if dataset and dataset.areas else None
     if not (dataset and boundaries):
         return []
-    named, scale = (
-        dataset.areas.named(dataset.axes.regions),
-        Scale.of(values.reindex(dataset.areas.names), True),
-    )
+    named = dataset.areas.named(dataset.axes.regions)
+    scale = Scale.of(values.reindex(dataset.areas.names), True)
     layers = (
         {name: named[name] for name in layer} for layer in dataset.areas.layers()[:_MOST_MAPS]
     )
