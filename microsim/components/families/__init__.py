@@ -25,7 +25,7 @@ from microsim.components.families.mothers import (
     founders_cohorts,
     immigrants_chances,
 )
-from microsim.components.families.parity import fit_parities
+from microsim.components.families.parity import assumed_parity, fit_parities
 from microsim.data.axes import Floats
 from microsim.engine.entrants import Intake
 from microsim.engine.records import GROUPS, RETURNING, joined
@@ -61,7 +61,10 @@ class Families(Component):
         self._adult = min(assumptions.behaviour.working_age, axes.open_age, _OLDEST_DEPENDANT)
         self.links = (Link("parent", "mother", follows_until=int(self._adult)),)
         self._chances = founders_chances(assumptions, self._adult)
-        self._parities = fit_parities(assumptions.parity, self._rates)
+        parity = assumptions.parity
+        if parity is None and assumptions.households:  # whose sizes would else be far off
+            parity = assumed_parity(self._rates)
+        self._parities = fit_parities(parity, self._rates)
         self._base_value = self._value_to_children(base_conditions(assumptions))
         self.baseline = None
         if schedule.policy or schedule.summary_rates or self.model.engine == "agents":

@@ -14,12 +14,23 @@ COMPLETED = 45, 50  # the ages whose families are taken as complete
 _STEPS = 4  # in a year
 _ROUNDS, _MOST_RISK = 20, 8.0
 _LARGE, _MOST_SHIFT = 3, 1.0  # large families give way first, by up to this much in the log odds
+# Assumed: of women with at least 0, 1, 2... children, the share who have another. Two is commonest.
+_USUAL_PROGRESSION = np.array([[0.85, 0.84, 0.46, 0.35, 0.35, 0.35, 0.35, 0.35]])
 
 
 class Parities(NamedTuple):
     risks: Floats  # (region, parity)
     founders: Floats  # shares by (region, single age, parity); empty with no table
     immigrants: Floats
+
+
+def assumed_parity(rates: Rates) -> Floats:
+    """A table for `fit_parities`: complete families of the usual spread, at today's mean."""
+    axes, women = rates.axes, rates.population[:, 0].sum(axis=-1) + 1e-9
+    mean = np.average(rates.fertility, axis=0, weights=women)[:-1].sum() * axes.width
+    at_least = np.append(1, _with_mean(_USUAL_PROGRESSION, np.array([mean])).cumprod())
+    complete = np.array(axes.ages) >= min(COMPLETED[0], axes.open_age)
+    return complete[None, :, None] * -np.diff(at_least, append=0)
 
 
 def fit_parities(table: Floats | None, rates: Rates) -> Parities:

@@ -75,7 +75,7 @@ class Memory(Component):
         # A scenario's cut in immigration falls on newcomers first.
         allowed = ratio(table, returns, 1).clip(max=1)[..., cohort_ages(axes.open_age)]
         chances = factors.return_chances * allowed.transpose(1, 2, 3, 0)[:, :, :, None]
-        carried, self._returning = np.zeros(table[:, 0].shape, np.int64), {}
+        carried, self._returning = np.zeros((2, *table[:, 0].shape), np.int64), {}
         for name in [name for name in self.kept if name.isdecimal()]:
             abroad = joined(self.kept[name], self.kept.pop(f"left/{name}", self.kept[name][:0]))
             self.kept[name], self._returning[int(name)] = emigrants.draw_returns(
@@ -83,7 +83,9 @@ class Memory(Component):
             )
         share = ratio(returns, table)
         if following:
-            children = carried * emigrants.CHANCE_UNIT / self.model.sample
+            children, men = carried * emigrants.CHANCE_UNIT / self.model.sample
+            if len(self.model.components.links) > 1:  # men then emigrate with partners too
+                share[:, 1:] = _smoothed_share(men, table[:, -1])[:, None]
             share += _smoothed_share(children, table.sum(axis=1))[:, None]
         changed = year.choice.changed or bool(self._rule.grants.amounts.any())
         return year._replace(

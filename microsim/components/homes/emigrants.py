@@ -66,8 +66,8 @@ def draw_returns(
     """Those who are still `abroad` after this year, and the arrivals of those who return.
 
     It changes that array. `chances` are those of returning and of dying, as in `HomeFactors`, and
-    `immigrants` are as in `Year`. Where children follow, their chances are added to `carried`,
-    (region, single age).
+    `immigrants` are as in `Year`. Where children follow, their chances are added to `carried`, and
+    so are men's: (children or men, region, single age).
     """
     fates, leaders = np.empty(len(abroad), np.uint8), _leaders(abroad, rule.year, following)
     returning = np.empty(
@@ -175,15 +175,20 @@ def _decide(
             continue
         recent = int(rule.year <= leader.recent_until)
         by_side = chances[leader.sex, table_cohort(leader, rule), :, recent, home]
+        if following and person.sex and cohort >= counted and home != ABROAD:
+            for side in range(2):
+                part = abs(side - np.float64(person.birthday))  # of the year
+                age = min(cohort - 1 + side, carried.shape[2] - 1)
+                carried[1, home, age] += int(part * by_side[side] / CHANCE_UNIT)
         if cohort >= counted and draw >= max(by_side[0], by_side[1]):
             continue
         if leaders[index] != NOBODY and home != ABROAD:
             instant = int(own_draw(leader.key, RETURN_TIME, rule.year) * (_INSTANTS - 1))
             time = (1 + instant) / _INSTANTS
             chance = by_side[int(time >= leader.birthday)]
-            age = min(cohort - int(time < person.birthday), carried.shape[1] - 1)
+            age = min(cohort - int(time < person.birthday), carried.shape[2] - 1)
             if cohort < counted:
-                carried[home, age] += int(chance / CHANCE_UNIT)
+                carried[0, home, age] += int(chance / CHANCE_UNIT)
             if own_draw(leader.key, FATE, rule.year) < chance:
                 person.region, person.time, person.age, fates[index] = home, time, age, _RETURNS
                 count += 1

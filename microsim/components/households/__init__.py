@@ -13,6 +13,7 @@ from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.components.families.family_census import cell_table
 from microsim.components.families.fitting import mean_rates, sampled
 from microsim.components.households import household_tables
+from microsim.components.households.change_rates import steady_rates
 from microsim.components.households.couple_fit import CoupleCount, fit_couples
 from microsim.components.households.couple_rule import (
     COUPLED,
@@ -33,9 +34,8 @@ from microsim.components.households.household_tables import (
 )
 from microsim.components.households.living_pattern import (
     PARTNER,
-    change_rates,
     given_shares,
-    living_pattern,
+    pattern_of,
 )
 from microsim.components.households.yearly_changes import Market, change
 from microsim.data.assembly.traits import ARRANGEMENTS
@@ -65,8 +65,8 @@ class Households(Component):
         self._axes, self._has_memory = schedule.axes, bool(assumptions.memory)
         self._families = model.components["families"]
         self._adult = self._families.links[0].follows_until
-        self._pattern = living_pattern(assumptions, self._adult)
-        self._rates = change_rates(self._pattern, assumptions)
+        self._pattern = pattern_of(assumptions, self._adult)
+        self._rates = steady_rates(self._pattern, assumptions)
         in_group = self._pattern.people.sum(axis=(1, 2)) * model.sample / model.groups
         self._starts = np.append(0, np.ceil(in_group * _SLOTS_A_HEAD).astype(int).cumsum()) * OLDEST
         self._known: dict[int, dict[str, Any]] = {}  # each group's `describe`, for Mesa's people

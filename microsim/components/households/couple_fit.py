@@ -12,6 +12,7 @@ import numpy as np
 from microsim.components.families.family_rule import COUNTED, SPACING, TICKS, middle_age
 from microsim.components.families.homeward import pooled_means
 from microsim.components.homes.home_rule import MeanPulls, mean_pull
+from microsim.components.households.change_rates import SINGLE_BIRTHS
 from microsim.components.households.couple_rule import BAND, CoupleFactors
 from microsim.components.households.yearly_changes import PARTNERS
 from microsim.data.axes import Floats
@@ -26,7 +27,6 @@ from microsim.macro.processes import BIRTH, EMIGRATION, REVIEW
 from microsim.macro.year import AFTER_BIRTHDAY, Year
 from microsim.numbers import ratio
 
-SINGLE_BIRTHS = 0.2  # assumed: a single woman's risk of a birth, over that of one with a partner
 _UNIT = 2.0**-24  # of a move, or of a year at risk
 _LEAST, _MOST, _ROUNDS = 0.05, 8.0, 40  # limits of h, and rounds of scaling
 _USUAL_GAP = 3  # bands of age. The bounds allow for the h of men this near a woman's age.
@@ -215,7 +215,7 @@ def _add_moves(
                 sums.by_age[part, his, 0] += own[:-1].sum()
                 sums.by_age[part, his, 1] += own[-1]
         _add(sums.pulled[kind, 0, origin, his // BAND], moves)
-        if means is not None:
+        if means is not None and not now:  # whose mean allows for those who arrive
             mean_pull(person, means, homeward)
             for place in range(len(moves)):
                 moves[place] = np.rint(moves[place] * homeward[place])

@@ -32,7 +32,9 @@ FIELDS = (
 # same sex; a sample found them living alone, or outside any private household.
 SEEKING, SAME_SEX, FOUND_ALONE, FOUND_OUTSIDE = 1, 2, 4, 8
 # The purposes of a person's draws.
-AT_HOME, COUPLED, GAP, FORMER, CUSTODY, CHANGE, SEARCH, UNATTACHED, LODGING = range(2900, 2909)
+AT_HOME, COUPLED, GAP, FORMER, CUSTODY, CHANGE, SEARCH, UNATTACHED, LODGING, JOINS = range(
+    2900, 2910
+)
 BAND = 5  # years of age that share their factors
 
 

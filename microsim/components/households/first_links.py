@@ -33,11 +33,12 @@ from microsim.engine.links import NOBODY, new_table, place_of
 from microsim.engine.records import LAST_INSTANT
 from microsim.numbers import ratio
 
-_YOUNGEST_FATHER = 15
+_YOUNGEST_FATHER, _YOUNG = 15, 35
 _MOST_ODDS = 5.0  # by which a shortage of men may raise a man's odds of having a partner
 _SPARE, _ROUNDS = 1.3, 4  # children at home for each lone mother, and rounds of scaling to that
-_NEAR = 6  # years from the age that a woman drew for her former partner
-_TRUSTED = 15  # people: a cell of this many takes half its share from a wider one
+_PARTNERS_AGES = (np.arange(OLDEST) + np.array([[1], [-1]]) * round(MEAN_GAP)).clip(0, OLDEST - 1)
+_TRUSTED = 200  # people: a cell of this many takes half its share from a wider one
+_WINDOW = (np.abs(np.arange(OLDEST)[:, None] - np.arange(OLDEST)) <= 2) * 1.0  # of five ages
 
 
 class Entrants:
@@ -59,11 +60,13 @@ class Entrants:
         people, mothers = self._people, self._mothers
         # Her children at home may be living with their father.
         lone = self._pattern.shares[LONE_PARENT] * self._pattern.people
-        fathers = lone[:, 1:, (np.arange(OLDEST) + round(MEAN_GAP)).clip(max=OLDEST - 1)]
+        fathers = lone[:, 1:, _PARTNERS_AGES[0]]
         single = self._of((lone + fathers * founders) / self._pattern.people)
         at_home = self._at_home(single)
         people["host_key"], has_child = people["parent"] * at_home, self._marked(mothers[at_home])
-        women, men = self._couples(self._chances(at_home & ~has_child, has_child, single))
+        chances = self._chances(at_home & ~has_child, has_child, single)
+        women, men, seeking = self._matched(chances, COUPLED)
+        people["standing"] = SEEKING * (seeking & ~self._marked(women))
         people["partner_key"][women], people["partner_key"][men] = self._keys[[men, women],]
         people["followed_key"][men], people["host_key"][women] = self._keys[women], 0
         husbands = np.full(len(people), NOBODY)
@@ -96,7 +99,7 @@ class Entrants:
         people["father_key"][known] = keys[known + given["father"][known]]
 
     def _at_home(self, single: Floats) -> np.ndarray:
-        """Siblings share a draw, so that the elder have left first.
+        """Young siblings share a draw, so that the elder have left first.
 
         The children of women of some ages are preferred, if too few could else be `single` mothers.
         """
@@ -113,7 +116,8 @@ class Entrants:
             if attempt + 1 < _ROUNDS:
                 found = np.bincount(bands[mothers], chances.clip(max=1) + minors, len(needed))
                 weights *= (ratio(needed, found) ** 2).clip(1, 4)[bands[mothers]]
-        return minors | (could & (self._draws(AT_HOME)[mothers] < chances))
+        draws = self._draws(AT_HOME)
+        return minors | (could & (np.where(self._ages < _YOUNG, draws[mothers], draws) < chances))
 
     def _chances(self, at_home: np.ndarray, has_child: np.ndarray, single: Floats) -> Floats:
         """Each one's chance of a partner. `single` is the share who have a child and no partner."""
@@ -124,48 +128,39 @@ class Entrants:
         old_enough = self._ages >= self._pattern.youngest + 2 * ~self._women
         return chances.clip(max=1 - 1e-9) * (old_enough & ~at_home)
 
-    def _couples(self, chances: Floats) -> tuple[Integers, Integers]:
-        """In each region, women in order of the age that they want meet men in order of their age.
+    def _matched(self, chances: Floats, purpose: int) -> tuple[Integers, Integers, np.ndarray]:
+        """Pairs of women and men, drawn by their `chances`, and the women who were to have one.
 
-        A woman who finds nobody goes on seeking.
+        In each region, women in order of the age that they want meet men in order of their own.
         """
-        draws, regions, exact = self._draws(COUPLED), self._regions, self._exact
+        draws, regions, exact = self._draws(purpose), self._regions, self._exact
         odds = draws * (1 - chances) / ((1 - draws) * chances + 1e-300)
         seeking = self._women & (odds < 1)
-        sides = np.flatnonzero(seeking), np.flatnonzero(~self._women & (odds < _MOST_ODDS))
-        counts = [np.bincount(regions[side], minlength=regions.max() + 1) for side in sides]
-        wanted = exact + self._women * GAP_SPREAD * ndtri(self._draws(GAP))
-        chosen = []
-        for side, count in zip(sides, counts, strict=True):
-            side = side[np.argsort(regions[side] * 2 * _MOST_ODDS + odds[side])]
-            ranks = np.arange(len(side)) - (count.cumsum() - count)[regions[side]]
-            side = side[ranks < np.minimum(*counts)[regions[side]]]
-            chosen.append(side[np.argsort(regions[side] * 4 * OLDEST + wanted[side])])
-        women, men = chosen
+        women, men = np.flatnonzero(seeking), np.flatnonzero(~self._women & (odds < _MOST_ODDS))
+        size = len(self._pattern.people)
+        pairs = np.minimum(*(np.bincount(regions[side], minlength=size) for side in (women, men)))
+        women, men = (_lowest(side, regions[side], odds[side], pairs) for side in (women, men))
+        wanted = exact[women] + GAP_SPREAD * ndtri(lifelong_draws(self._keys[women], GAP))
+        women = women[np.argsort(regions[women] * 4 * OLDEST + wanted)]
+        men = men[np.argsort(regions[men] * 4 * OLDEST + exact[men])]
         possible = ~self._are_kin(women, men) & (np.abs(exact[men] - exact[women]) <= WIDEST_GAP)
-        seeking[women[possible]] = False
-        self._people["standing"] = SEEKING * seeking
-        return women[possible], men[possible]
+        return women[possible], men[possible], seeking
 
     def _add_fathers(self, husbands: Integers, keeps: np.ndarray, at_home: np.ndarray) -> None:
-        """A single mother's children get a single man of her region, as far as there are any.
+        """Single women are matched with single men, as far as there are both, as former partners.
 
-        He `keeps` those of some mothers at home.
+        The man `keeps` the children at home of some mothers.
         """
-        people, exact, regions = self._people, self._exact, self._regions
+        people, shares = self._people, self._pattern.shares
         single = people["partner_key"] == 0
-        men = np.flatnonzero(single & ~self._women & self._adults & ~at_home)
-        unpartnered = ((1 - self._pattern.shares[PARTNER]) * self._pattern.people).sum(axis=0)
-        alive = unpartnered[1, (self._ages + round(MEAN_GAP)).clip(max=OLDEST - 1)]
-        has_one = keeps | (self._draws(FORMER) * unpartnered[0, self._ages] < alive)
-        women = np.flatnonzero(single & self._marked(self._mothers) & has_one)
-        if len(men):
-            spots = regions * 4 * OLDEST + exact
-            men = men[np.argsort(spots[men])]
-            wanted = spots[women] + MEAN_GAP + GAP_SPREAD * ndtri(self._draws(GAP)[women])
-            found = men[np.searchsorted(spots[men], wanted).clip(max=len(men) - 1)]
-            possible = (np.abs(spots[found] - wanted) < _NEAR) & ~self._are_kin(women, found)
-            husbands[women[possible]] = found[possible]
+        could = single & ~at_home & (self._ages >= self._pattern.youngest + 2 * ~self._women)
+        numbers = (1 - shares[PARTNER] - shares[CHILD]) * self._pattern.people
+        others = np.stack(
+            [numbers[:, 1, _PARTNERS_AGES[0]], numbers[:, 0, _PARTNERS_AGES[1]]], axis=1
+        )
+        chances = np.maximum(self._of(ratio(others, numbers)).clip(0, 1), keeps)
+        women, men, _ = self._matched(chances * could * (1 - 1e-9), FORMER)
+        husbands[women] = men
         self._set_fathers(husbands)
         his = at_home & (keeps & single)[self._mothers] & (people["father_key"] != 0)
         people["host_key"][his] = people["father_key"][his]
@@ -200,7 +195,7 @@ class Entrants:
             np.bincount(cells, x, np.prod(shape)).reshape(shape) for x in (marks, None)
         )
         by_age = np.array([found.sum(axis=0), everyone.sum(axis=0)])
-        share = ratio(*by_age.reshape(2, 2, -1, 5).sum(axis=-1)).repeat(5, axis=-1)
+        share = ratio(*by_age @ _WINDOW)
         for part, whole in by_age, (found, everyone):
             share = (part + _TRUSTED * share) / (whole + _TRUSTED)
         return self._of(share)
@@ -216,6 +211,15 @@ class Entrants:
 
     def _draws(self, purpose: int) -> Floats:
         return lifelong_draws(self._keys, purpose)
+
+
+def _lowest(people: Integers, regions: Integers, odds: Floats, wanted: Integers) -> Integers:
+    """In each region, the `wanted` number of these people, by their lowest odds."""
+    counts = np.bincount(regions, minlength=len(wanted))
+    if (counts == wanted).all():
+        return people
+    order = np.argsort(regions * 2 * _MOST_ODDS + odds)
+    return people[order[np.arange(len(order)) < (counts.cumsum() - counts + wanted).repeat(counts)]]
 
 
 def lifelong_draws(keys: Integers, purpose: int) -> Floats:

@@ -2,7 +2,8 @@
 
 A household is a couple or a single adult, with those who live in their home. Someone with no such
 link lives in an institution, alone or with others, by the base year's shares and one lifelong draw.
-Those with others either share with people of about their own age, or lodge with a family.
+Those with others either share with people of about their own age, or lodge with a family that has
+children at home.
 """
 
 from typing import Any, NamedTuple
@@ -73,17 +74,20 @@ def residents(
 
 
 def household_rows(found: Residents) -> tuple[Integers, Integers, Integers]:
-    """Each household's region, size and place among TYPES. Its head's family gives the type."""
-    heads, arrangements = found.heads, found.arrangements
+    """Each household's region, size and place among TYPES."""
+    heads = found.heads
     firsts = np.flatnonzero(heads == np.arange(len(heads)))
     sizes = np.bincount(heads + 1, minlength=len(heads) + 1)[firsts + 1]
-    has_child = np.zeros(len(heads), bool)
-    has_child[heads[arrangements == CHILD]] = True
-    kinds = np.where(has_child[firsts], _LONE, _SHARED)
-    coupled = np.zeros(len(heads), bool)
-    coupled[heads[arrangements == PARTNER]] = True
-    kinds = np.where(coupled[firsts], _COUPLE + has_child[firsts], kinds)
+    coupled, has_child = (_has_any(found, kind)[firsts] for kind in (PARTNER, CHILD))
+    kinds = np.where(coupled, _COUPLE + has_child, np.where(has_child, _LONE, _SHARED))
     return found.cells["region"][firsts].astype(int), sizes, np.where(sizes == 1, _ONE, kinds)
+
+
+def _has_any(found: Residents, arrangement: int) -> np.ndarray:
+    """Whether each row is the first of a household in which someone has this arrangement."""
+    marks = np.zeros(len(found.heads), bool)
+    marks[found.heads.compress(found.arrangements == arrangement)] = True
+    return marks
 
 
 def _place_sharers(found: Residents, keys: Integers) -> None:
@@ -103,7 +107,7 @@ def _place_sharers(found: Residents, keys: Integers) -> None:
         return cells["region"][of].astype(int) << 48 | keys[of] >> 16 & (1 << 48) - 1
 
     lodgers = rows[lodges]
-    hosts = np.flatnonzero((heads == np.arange(len(heads))) & (arrangements <= LONE_PARENT))
+    hosts = np.flatnonzero(_has_any(found, CHILD))
     heads[lodgers], arrangements[lodgers] = lodgers, ALONE
     if len(hosts):  # each takes the family with the next key in the region, or else the one before
         hosts = hosts[np.argsort(spots(hosts))]
@@ -133,7 +137,8 @@ def _find_hosts(
         fathers[row] = table[place_of(own.father_key, table, keys)] if own.father_key else NOBODY
         host, parents = np.int32(NOBODY), (mother, fathers[row])
         if own.host_key and own.host_key == columns.others[row].parent:
-            host = mother
+            if mother != NOBODY and columns.fields[mother].host_key != keys[row]:
+                host = mother  # and otherwise she lives in their home
         elif own.host_key:
             host = table[place_of(own.host_key, table, keys)]
         for parent in parents:

@@ -1,4 +1,4 @@
-"""How the people of the base year live, by single age, and the rates that keep it so.
+"""How the people of the base year live, by single age.
 
 Ages run past the open age. Arrays are (region, sex, single age) unless they say otherwise.
 """
@@ -14,11 +14,10 @@ from microsim.engine.in_use import OLDEST
 from microsim.numbers import ratio
 
 PARTNER, CHILD, LONE_PARENT, ALONE, OTHER, INSTITUTION = range(len(ARRANGEMENTS))
-MEAN_GAP, GAP_SPREAD = 2.1, 5.1  # years by which a man is older than his partner
+# Assumed: the years by which a man is older than his partner, as in a sample of Seattle in 2016.
+MEAN_GAP, GAP_SPREAD = 2.1, 5.1
 WIDEST_GAP = 18  # years either way
 _AGES = np.arange(OLDEST)
-# Assumed: the yearly chance that a couple separates, by her age.
-SEPARATION = np.interp(_AGES, [20, 25, 30, 40, 50, 60, 70], [12, 7, 4, 2.5, 1.8, 0.8, 0.3]) / 100
 # Assumed, where there is no table: round percentages like those of a rich country, for women and
 # for men at each of these ages. The rest live with others.
 _ASSUMED_AGES = 14, 17, 20, 25, 30, 40, 50, 60, 70, 80, 90, 100
@@ -37,7 +36,6 @@ _ASSUMED = {
 }
 _REFERENCE_AGES, _CARE_FROM = slice(55, 65), 75
 _ROUNDS, _RAREST = 60, 0.002
-_FEW = 5000  # people: a region of this size takes half its shares from the whole system's
 
 
 class LivingPattern(NamedTuple):
@@ -48,17 +46,6 @@ class LivingPattern(NamedTuple):
     youngest: int  # the age from which a woman may have a partner. A man's is two years more.
 
 
-class ChangeRates(NamedTuple):
-    """Chances at each new year."""
-
-    leaving_home: Floats
-    forming: Floats  # of a single woman who has left home: (region, single age)
-    separating: Floats  # (her single age,)
-    to_father: float  # that the children stay with him
-    # Summed weights of one single man at each gap from -WIDEST_GAP up: (her single age, gap).
-    choosing: Floats
-
-
 def given_shares(assumptions: Assumptions) -> Floats:
     """(arrangement, region, sex, age group): the table's, or else the assumed ones."""
     if assumptions.living is not None:
@@ -67,7 +54,7 @@ def given_shares(assumptions: Assumptions) -> Floats:
     return axes.to_groups(_assumed()[:, None] * people) / axes.to_groups(people)
 
 
-def living_pattern(assumptions: Assumptions, working_age: int) -> LivingPattern:
+def pattern_of(assumptions: Assumptions, working_age: int) -> LivingPattern:
     people, youngest = _people(assumptions), max(working_age, 15)
     shares = (_assumed()[:, None] + _RAREST) * np.ones(people.shape)
     shares[[PARTNER, LONE_PARENT]] *= youngest + np.array([[0], [2]]) <= _AGES
@@ -84,53 +71,6 @@ def living_pattern(assumptions: Assumptions, working_age: int) -> LivingPattern:
     shares[LONE_PARENT:INSTITUTION] *= 1 - ratio(added, others)
     shares[PARTNER] += added
     return LivingPattern(shares, people, youngest)
-
-
-def change_rates(pattern: LivingPattern, assumptions: Assumptions) -> ChangeRates:
-    """Those at which a cohort would pass through the pattern, under the base year's other rates."""
-    rates, people = assumptions.rates, pattern.people
-    groups = rates.axes.group_of_age[_AGES.clip(max=rates.axes.open_age)]
-    whole = (pattern.shares * people).sum(axis=1, keepdims=True) / people.sum(axis=0)
-    size = people.sum(axis=(1, 2), keepdims=True)
-    shares = whole + (pattern.shares - whole) * size / (size + _FEW)
-    dying = -np.expm1(-rates.mortality[..., groups])
-
-    # Someone who arrives has no parent here, and a parent may die or move away.
-    moves, residents = np.asarray(rates.migration), rates.population.sum(axis=-1) + 1e-9
-    arrivals = np.einsum("odsa,osa->dsa", moves, residents) + rates.immigrants.clip(0)
-    departing = (moves.sum(axis=1) + rates.emigration + rates.mortality / 2)[..., groups]
-    parents = departing[:, :1, (_AGES + 30).clip(max=OLDEST - 1)]
-    lasting = np.exp(-(arrivals / residents)[..., groups] - parents)
-    at_home, leaving = np.ones(people.shape[:2]), np.zeros(people.shape)
-    for age in range(assumptions.behaviour.working_age, OLDEST):
-        staying = ratio(shares[CHILD, ..., age], at_home * lasting[..., age], 1).clip(max=1)
-        at_home, leaving[..., age] = at_home * lasting[..., age] * staying, 1 - staying
-
-    couples = _raked(whole[PARTNER, 0] * people.sum(axis=0))
-    hers, his = ratio(couples, couples.sum(axis=1, keepdims=True)), ratio(couples, couples.sum(0))
-    lasting = np.stack(
-        [(1 - SEPARATION) * (1 - dying[:, 1] @ hers.T), (1 - SEPARATION) * (1 - dying[:, 0]) @ his],
-        axis=1,
-    )
-    coupled, formed, single = np.zeros(people.shape[:2]), *np.zeros((2, *people.shape))
-    for age in range(pattern.youngest, OLDEST):
-        single[..., age] = (1 - coupled - shares[CHILD, ..., age]).clip(0.01)
-        coupled = coupled * lasting[..., age]
-        formed[..., age] = (shares[PARTNER, ..., age] - coupled).clip(0, single[..., age])
-        coupled = coupled + formed[..., age]
-
-    weights = ratio(_raked((formed * people).sum(axis=0)), (single * people).sum(axis=0)[1])
-    ages = _AGES[:, None] + np.arange(-WIDEST_GAP, WIDEST_GAP + 1)
-    weights = np.take_along_axis(weights, ages.clip(0, OLDEST - 1), axis=1)
-    weights = (weights * (ages >= pattern.youngest + 2) * (ages < OLDEST)).cumsum(axis=1)
-    lone = (whole[LONE_PARENT, 0] * people.sum(axis=0))[:, :60].sum(axis=1)
-    return ChangeRates(
-        leaving,
-        ratio(formed, single)[:, 0].copy(),
-        SEPARATION,
-        float(ratio(lone[1], lone.sum())),
-        ratio(weights, weights[:, -1:]),
-    )
 
 
 def _people(assumptions: Assumptions) -> Floats:
@@ -186,14 +126,3 @@ def _fitted(shape: Floats, shares: Floats, people: Floats, assumptions: Assumpti
         shape = shape / shape.sum(axis=0)
         shape *= np.exp(np.log((wanted + least) / (means(shape) + least)) @ spread)
     return shape
-
-
-def _raked(margins: Floats) -> Floats:
-    """(her age, his age): a normal gap, scaled to `margins` (sex, single age). Hers hold."""
-    gaps = _AGES - _AGES[:, None]
-    couples = np.exp(-(((gaps - MEAN_GAP) / GAP_SPREAD) ** 2) / 2) * (np.abs(gaps) <= WIDEST_GAP)
-    margins = margins + 1e-6 * margins.max() + 1e-12
-    for _ in range(_ROUNDS):
-        couples *= margins[1] / couples.sum(axis=0)
-        couples *= margins[0, :, None] / couples.sum(axis=1, keepdims=True)
-    return couples

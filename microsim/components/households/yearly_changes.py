@@ -13,15 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from microsim.components.households.change_rates import FATHER_JOINS, ChangeRates
 from microsim.components.households.couple_rule import (
     CHANGE,
     CUSTODY,
     FOUND_ALONE,
     FOUND_OUTSIDE,
+    JOINS,
     SEARCH,
     SEEKING,
 )
-from microsim.components.households.living_pattern import WIDEST_GAP, ChangeRates
+from microsim.components.households.living_pattern import WIDEST_GAP
 from microsim.data.axes import Integers
 from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import OUTCOME, derive, own_draw, uniform
@@ -33,6 +35,7 @@ from microsim.engine.row_storage import Columns
 PARTNERS = 1  # the place of their link among `Links.lists`
 _TRIES = 100  # slots that a woman looks in each year
 _MOVING_ON = 0.2  # the yearly chance that a sample's lodger, or its person alone, is no longer so
+_MOTHERS_LEAVING = 0.5  # the least yearly chance that a mother leaves her own parents' home
 _ENDING, _WOMEN, _MEN, _NEWBORN = range(4)  # the lists of rows
 
 
@@ -52,7 +55,7 @@ def change(columns: Columns, links: Links, market: Market) -> None:
     _decide(columns, links, market, lists, lengths)
     ending, women, men, newborn = (own[:length] for own, length in zip(lists, lengths, strict=True))
     slots = np.full(market.starts[-1], NOBODY, np.int32)
-    women = women[np.argsort(columns.key[women])]
+    women, newborn = (rows[np.argsort(columns.key[rows])] for rows in (women, newborn))
     _act(columns, links, market, (ending, women, men, newborn), slots, np.empty_like(men))
 
 
@@ -63,6 +66,9 @@ def _decide(
     """List those whose couple ends, women who seek a man, single men, and babies with no father."""
     columns, links, market = by_reference((columns, links, market))
     rates, partners = market.rates, links.lists[PARTNERS]
+    most_going_back = 0.0
+    for chance in rates.going_back:
+        most_going_back = max(most_going_back, chance * (not market.founding))
     for row in range(columns.state.rows):
         cell, own = market.cells[columns.cell[row] // LINK_CLASSES], columns.fields[row]
         following, age = columns.cell[row] % LINK_CLASSES == FOLLOWING, cell.cohort - 1
@@ -88,6 +94,8 @@ def _decide(
                     listed = _ENDING
             elif own.host_key and own.host_key == columns.others[row].parent:
                 continue
+            elif 1 - draw < most_going_back and _goes_back(row, 1 - draw, columns, links, market):
+                own.host_key = columns.others[row].parent
             elif cell.sex:
                 listed = _MEN if age >= market.youngest + 2 else NOBODY
             elif own.standing & SEEKING or draw < rates.forming[cell.region, age]:
@@ -107,10 +115,21 @@ def _move_on(row: int, draw: float, columns: Columns, links: Links, market: Mark
     chance = _MOVING_ON
     if own.host_key and own.host_key in (columns.others[row].parent, own.father_key):
         chance = market.rates.leaving_home[cell.region, cell.sex, cell.cohort - 1]
+        if links.lists[links.to_parent][row].first != NOBODY and not own.partner_key:
+            chance = max(chance, _MOTHERS_LEAVING)
     if draw >= chance:
         return (draw - chance) / (1 - chance)
     own.host_key, own.standing = 0, own.standing & ~(FOUND_ALONE | FOUND_OUTSIDE)
     return draw / chance
+
+
+@shared
+def _goes_back(row: int, draw: float, columns: Columns, links: Links, market: Market) -> bool:
+    mother = links.lists[links.to_parent][row].to
+    if not _is_with(row, mother, columns, market):
+        return False
+    hers = market.cells[columns.cell[mother] // LINK_CLASSES]
+    return draw < market.rates.going_back[hers.cohort - 1]
 
 
 @shared
@@ -150,16 +169,23 @@ def _act(
         if mother != NOBODY and not fields[mother].partner_key:
             man = _search(mother, keys[baby], columns, market, men, slots, beneath)
             fields[baby].father_key = 0 if man == NOBODY else keys[man]
+            if man != NOBODY and own_draw(keys[baby], JOINS, 0) < FATHER_JOINS:
+                _form_couple(mother, man, columns, links, market)
     for woman in women:
-        man = _search(woman, keys[woman], columns, market, men, slots, beneath)
-        if man == NOBODY:
+        if not fields[woman].partner_key:
             fields[woman].standing |= SEEKING
-            continue
-        for own in fields[woman], fields[man]:
-            own.host_key = own.standing = 0
-        fields[woman].partner_key = keys[man]
-        fields[man].partner_key = fields[man].followed_key = keys[woman]
-        join_to(links, PARTNERS, man, woman, columns, market.year)
+            man = _search(woman, keys[woman], columns, market, men, slots, beneath)
+            if man != NOBODY:
+                _form_couple(woman, man, columns, links, market)
+
+
+@shared
+def _form_couple(woman: int, man: int, columns: Columns, links: Links, market: Market) -> None:
+    hers, his = columns.fields[woman], columns.fields[man]
+    hers.host_key = his.host_key = hers.standing = his.standing = 0
+    hers.partner_key, his.partner_key = columns.key[man], columns.key[woman]
+    his.followed_key = his.partner_key
+    join_to(links, PARTNERS, man, woman, columns, market.year)
 
 
 @shared
@@ -191,7 +217,7 @@ def _search(
     cell = market.cells[columns.cell[woman] // LINK_CLASSES]
     summed, luck = market.rates.choosing[cell.cohort - 1], derive(key, OUTCOME, market.year)
     found: Any = np.int64(NOBODY)
-    for attempt in range(_TRIES * (summed[-1] > 0)):
+    for attempt in range(_TRIES * (cell.cohort > market.youngest and summed[-1] == 1)):
         draw, age = uniform(luck, SEARCH, attempt), cell.cohort - 1 - WIDEST_GAP
         for passed in summed:  # many at a time, which beats a search
             age += passed < draw
