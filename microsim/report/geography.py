@@ -1,5 +1,7 @@
 """A data set's geography as the figures take it: its graph as tables, and its boundaries."""
 
+import weakref
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -11,10 +13,20 @@ from microsim.errors import InputError
 from microsim.numbers import ratio
 
 _MOST_NAMES = 50
+# For as long as a data set lives: a report has several maps, and reading one can take seconds.
+_maps: dict[int, tuple[Boundaries | None, list[str]]] = {}
 
 
 def map_of(dataset: Dataset | None) -> tuple[Boundaries | None, list[str]]:
     """Any boundaries, and what to say of them. A bad file costs the map, and not the results."""
+    if (key := id(dataset)) not in _maps and dataset is not None:
+        _maps[key] = _read_map(dataset)
+        weakref.finalize(dataset, _maps.pop, key, None)
+    boundaries, notes = _maps.get(key, (None, []))
+    return boundaries, list(notes)
+
+
+def _read_map(dataset: Dataset) -> tuple[Boundaries | None, list[str]]:
     try:
         found = find_boundaries(dataset)
     except InputError as error:

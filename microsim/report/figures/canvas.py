@@ -95,7 +95,9 @@ def to_svg(figure: Figure) -> str:
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
-    return "<svg" + text.getvalue().partition("<svg")[2]
+    # A line's points need no millionths of a point, which make up half of a detailed map.
+    shorter = re.sub(r"(?m)^(L -?\d+\.\d\d)\d* (-?\d+\.\d\d)\d* $", r"\1 \2", text.getvalue())
+    return "<svg" + shorter.partition("<svg")[2]
 
 
 def shorten(name: object, letters: int = 28) -> str:

@@ -122,7 +122,10 @@ def ageing_by_region(
     rows, (start, end) = _in_period(ageing, period)
     split = split or _usual_split(rows)
     parts = _terms(rows, rows["region"], split)
-    shown, note = choose(parts.sum(axis=1).abs(), regions, MOST_ROWS, "most changed")
+    sizes = parts.sum(axis=1).abs()
+    if regions is None and len(sizes) > MOST_ROWS:  # the whole is not among the regions to choose
+        sizes = sizes.drop("All", errors="ignore")
+    shown, note = choose(sizes, regions, MOST_ROWS, "most changed")
     look.setdefault("title", f"{_TITLES[split]}, {start} to {end}")
     return stacked_bars(parts.loc[shown], _AGEING, note=note, **look)
 

@@ -19,6 +19,7 @@ from microsim.report.figures.selection import require, sentences
 
 _MOST_ARROWS, _MOST_NAMES = 14, 20
 _SMALLEST, _LARGEST = 3.5, 22.0  # radii, in points
+_CROWDED = 500  # regions. Past that, circles shrink, links are left out, and arrows lie on top.
 
 
 @styled
@@ -46,7 +47,7 @@ def region_graph(
         most = arrows["net"].max()
         label = f"Net moves (widest: {most:,.{0 if most >= 10 else 1}f} a year)"
         legend[label] = Line2D([], [], color=INK, alpha=0.6, linewidth=2.5)
-    if links is not None and len(links):
+    if links is not None and len(links) and len(names) <= _CROWDED:
         legend["Link"] = Line2D([], [], color=FAINT, linewidth=1.5)
     note = sentences(
         "Larger circles have more people.",
@@ -68,7 +69,8 @@ def region_graph(
 
     people = regions["population"].to_numpy(float)
     largest = _LARGEST * min(1, (9 / len(names)) ** 0.3) * min(1, height / 5.5)
-    radii = np.maximum(largest * np.sqrt(people / max(people.max(), 1)), _SMALLEST)
+    smallest = _SMALLEST * min(1, (_CROWDED / len(names)) ** 0.5)
+    radii = np.maximum(largest * np.sqrt(people / max(people.max(), 1)), smallest)
     if "Link" in legend and links is not None:
         ends = np.column_stack([names.get_indexer(links[end]) for end in ("origin", "destination")])
         lines = LineCollection(list(places[ends[(ends >= 0).all(axis=1)]]), color=FAINT, zorder=1)
@@ -138,8 +140,8 @@ def _draw_arrows(
             shrinkB=radii[end] + 1,
             linewidth=weight,
             color=INK,
-            alpha=0.45,
-            zorder=2,
+            alpha=0.45 if len(names) <= _CROWDED else 0.9,
+            zorder=2 if len(names) <= _CROWDED else 4,
         )
         axes.add_artist(arrow)
 
@@ -154,6 +156,6 @@ def _draw_regions(
         s=(2 * radii[order]) ** 2,
         c=fills[order],
         edgecolors=[INK if ring else GREY for ring in ringed[order]],
-        linewidths=[2 if ring else 0.6 for ring in ringed[order]],
+        linewidths=[2 if ring else min(0.6, 0.6 * _CROWDED / len(radii)) for ring in ringed[order]],
         zorder=3,
     )

@@ -87,7 +87,7 @@ def _migration_by_region(rows: pd.DataFrame) -> str:
     parts = [
         f"{sizes.index[0]} {sizes.iloc[0]:.2f} years {word}"
         if len(sizes) == 1
-        else f"{len(sizes)} regions {word} ({sizes.idxmax()} most, by {sizes.max():.2f} years)"
+        else f"{len(sizes):,} regions {word} ({sizes.idxmax()} most, by {sizes.max():.2f} years)"
         for word, sizes in sides.items()
         if len(sizes)
     ]

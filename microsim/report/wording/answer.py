@@ -54,7 +54,7 @@ def findings(quoted: Quoted) -> list[str]:
     lines = [_population(quoted, -1)]
     if len(growth) > 1:
         falling = int((growth < 0).sum())
-        falls = f" It falls in {falling} of the {len(quoted.axes.regions)} regions."
+        falls = f" It falls in {falling:,} of the {len(quoted.axes.regions):,} regions."
         lines[0] += falls if falling else " No region shrinks."
     if larger := quoted.areas:
         ends = larger.counts["population"][-1]
