@@ -34,6 +34,8 @@ from microsim.forecasting.intervals import (
     prediction_intervals,
 )
 from microsim.forecasting.known import history
+from microsim.forecasting.past import Past
+from microsim.forecasting.spreads import fit_spreads
 from microsim.forecasting.thresholds import ThresholdSource, chance_table, parse_thresholds
 from microsim.macro.expected import expected_values
 from microsim.notices import Notice, NoticeKind, as_notices, without_kind
@@ -126,11 +128,15 @@ def forecast(
     check_draws(draws)
     years, policy = settings.years, settings.scenario
     progress("Reading the data")
-    baseline, notices = _prepared(data, settings)
+    baseline, notices, past = _prepared(data, settings)
     axes, assumed, dataset = baseline.axes, baseline.parameters, baseline.dataset
     first = assumed.rates.base_year
     if dataset and not assumed.follows("tables"):
         dataset = history(dataset)
+    past = past or (Past(dataset) if dataset else None)
+    spreads = fit_spreads(dataset, past)
+    past_vital = past_vital_table(dataset, past) if dataset else None
+    del past  # twenty years of every table
     settings = for_axes(settings, axes)
     own_bands, areas = settings.bands, dataset.areas if dataset else NO_AREAS
     places = region_labels((*axes.regions, *areas.names))
@@ -151,7 +157,7 @@ def forecast(
             raise InputError("forecast: at these rates the population grows beyond any meaning.")
         steps = partial(progress, "Drawing futures")
         drawn = prediction_intervals(
-            model, central, dataset, draws, settings.seed, own_bands, steps
+            model, central, dataset, draws, settings.seed, own_bands, steps, spreads=spreads
         )
         changes = f", under the scenario '{policy.name}'" if policy else ""
         cautions = (Notice(text, NoticeKind.INTERVALS) for text in wording.cautions(drawn))
@@ -165,7 +171,7 @@ def forecast(
             intervals=drawn,
             notices=as_notices(baseline.notices, notices, cautions),
             vital=vital,
-            past_vital=past_vital_table(dataset) if dataset else vital[:0],
+            past_vital=vital[:0] if past_vital is None else past_vital,
             areas=areas,
             rates=yearly_rates(model, years),
             states=divided_by_states(central.by_age_group(), elapsed, central) if own else None,
@@ -192,14 +198,15 @@ def forecast(
     return result
 
 
-def _prepared(data: Data, settings: RunSettings) -> tuple[Calibration, list[str]]:
+def _prepared(data: Data, settings: RunSettings) -> tuple[Calibration, list[str], Past | None]:
     """For the trend, later rows are dropped before anything is estimated."""
     trend = asks_for(settings.assumptions, "trend") and not asks_for(settings.assumptions, "tables")
     if not trend or isinstance(data, Rates | Assumptions):
-        return prepare(data, settings), []
+        return prepare(data, settings), [], None
     dataset = load_dataset(data, settings.base_year)
     known = history(dataset)
-    baseline = prepare(known, settings)
+    past = None if settings.smooth else Past(known)
+    baseline = prepare(known, settings, past)
     # The trend's own notices say which years it took.
     notices = without_kind(baseline.notices, NoticeKind.EARLIER_ROWS)
-    return replace(baseline, notices=notices), wording.left_out(dataset, known)
+    return replace(baseline, notices=notices), wording.left_out(dataset, known), past

@@ -20,6 +20,7 @@ from microsim.errors import InputError
 from microsim.findings import Findings
 from microsim.forecasting.age_patterns import find_patterns
 from microsim.forecasting.cautions import constant_doubts
+from microsim.forecasting.past import Past
 from microsim.forecasting.trend import fit_trend
 from microsim.report.wording import outlook as wording
 from microsim.report.wording.changes import scenario_notices
@@ -35,11 +36,12 @@ def with_assumptions(
     years: int,
     fitted: bool = False,
     control: ControlSource = None,
+    past: Past | None = None,
 ) -> tuple[Assumptions, list[str]]:
     """The assumptions with their rates ahead, in whole steps, and the notices on them.
 
     Without a `source`, they keep their own layers. If an alignment was `fitted` on those, no others
-    are accepted. A `control` lies on top of all.
+    are accepted. A `control` lies on top of all. `past` is as for `fit_trend`.
     """
     rates, findings, given = parameters.rates, Findings(), bool(layer_sources(source))
     if dataset is not None and dataset.groups:
@@ -62,7 +64,9 @@ def with_assumptions(
     horizon = control_horizon(top, rates, years) if top.kind == "control" else years
     for layer in layers:
         span = years if layer is top else horizon
-        assumptions, said = _with_top_layer(replace(assumptions, outlook=layer), dataset, span)
+        assumptions, said = _with_top_layer(
+            replace(assumptions, outlook=layer), dataset, span, past
+        )
         notices += said
     if rates.groups and top.kind not in ("tables", "file"):  # for which a solver has done this
         # The whole's rates change with the mix of the groups, even where each group's are constant.
@@ -104,7 +108,7 @@ def _cautions(assumptions: Assumptions, dataset: Dataset | None, years: int) -> 
 
 
 def _with_top_layer(
-    assumptions: Assumptions, dataset: Dataset | None, years: int
+    assumptions: Assumptions, dataset: Dataset | None, years: int, past: Past | None
 ) -> tuple[Assumptions, Iterable[str]]:
     """Apply the top layer, where the rates ahead are still those of the layers under it."""
     rates, kind = assumptions.rates, assumptions.outlook.kind
@@ -123,9 +127,8 @@ def _with_top_layer(
         assumptions, unmet = following_tables(assumptions, dataset, years, rates.smoothed)
         return assumptions, wording.table_notices(dataset, unmet)
     dataset = replace(dataset, base_year=rates.base_year)
-    trend = fit_trend(dataset, rates.smoothed)
-    steps = trend.ahead(years + -years % rates.axes.width)
-    ahead = tuple(replace(each, population=rates.population) for each in steps)
+    trend = fit_trend(dataset, rates.smoothed, past)
+    ahead = tuple(trend.ahead(years + -years % rates.axes.width, rates.population))
     if rates.groups:
         ahead = _with_group_trends(ahead, rates, dataset)
     new = [notice for notice in trend.latest.notices if notice not in assumptions.notices]

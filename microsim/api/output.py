@@ -1,7 +1,8 @@
 """A command's result folder, and what its run.json says of the inputs."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,9 @@ from microsim.assumptions.calibration import Calibration
 from microsim.data.dataset import Dataset
 from microsim.data.flow_tables import Flows
 from microsim.data.rates import CHANGING
+from microsim.limits import FEW_REGIONS
 from microsim.notices import NoticeKind, of_kind
+from microsim.parallel import together
 from microsim.report.pages import write_report
 from microsim.report.wording.outlook import layers_line
 from microsim.results.folder import ResultFolder
@@ -112,12 +115,18 @@ def finish_folder(
     settings: RunSettings,
     arguments: Sequence[Any],
     dataset: Dataset | None = None,
+    tables: Callable[[], None] = lambda: None,
+    regions: int = 0,
     **flags: Any,
 ) -> None:
-    """Write the notices and the report. `flags` add to those of the `settings`."""
+    """Write the notices and the report. `flags` add to those of the `settings`.
+
+    `tables` writes any other files. With many `regions`, it does so while the report is drawn.
+    """
     folder.describe(notices=result.notices)
-    if settings.report:
-        write_report(folder, command, result, arguments, dataset, **repeated(settings) | flags)
+    report = partial(write_report, folder, command, result, arguments, dataset)
+    tasks = [partial(report, **repeated(settings) | flags)] if settings.report else []
+    together(tables, *tasks, large=regions > FEW_REGIONS)
 
 
 def band_flag(bands: Iterable[tuple[str, int, int | None]]) -> str | None:

@@ -35,6 +35,7 @@ from microsim.data.rates import Rates
 from microsim.engine.capacity import check_fit
 from microsim.errors import InputError
 from microsim.forecasting.cautions import odd_growth
+from microsim.forecasting.past import Past
 from microsim.limits import MOST_PAIRED_REGIONS, MOST_REGIONS_WITH_MEMORY, full_tables
 from microsim.macro.expected import expected_values
 from microsim.macro.rogers import growth_matrix, rogers_projection
@@ -151,7 +152,7 @@ def build_model(
     return Built()
 
 
-def prepare(data: Data, settings: RunSettings) -> Calibration:
+def prepare(data: Data, settings: RunSettings, past: Past | None = None) -> Calibration:
     """The baseline and its Rogers projection, with any saved alignment. `aligned` completes it."""
     _check_place(settings)
     with thread_limit(settings.threads):
@@ -169,6 +170,7 @@ def prepare(data: Data, settings: RunSettings) -> Calibration:
                 settings.years,
                 saved,
                 settings.control,
+                past,
             )
             rogers = rogers_projection(assumptions.rates, settings.years, growth, assumptions.ahead)
     if not rogers.max() < 1e30:

@@ -129,17 +129,20 @@ def project(
         groups=projected_groups(rates, years, ahead),
     )
     with result_folder("project", baseline, settings) as folder:
-        if folder:
+        if folder is None:
+            return result
+
+        def tables() -> None:
             folder.write_table("life_table.csv", lives.own_rows() if is_short else lives.whole())
             folder.write_table("life_expectancy.csv", lives.expectancy())
             progress("Writing the results")
             folder.write_tables(vars(result) | {"quoted": Quoted.of_projection(result).table()})
             keep_rates(folder, result.rates)
-            if policy:
-                folder.write_text("scenario.toml", policy.to_toml())
-                folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))
-            folder.describe(
-                settings=settings.chosen("years smooth"), growth_ratio=result.growth_ratio
-            )
-            finish_folder(folder, "project", result, settings, [data], baseline.dataset)
+
+        if policy:
+            folder.write_text("scenario.toml", policy.to_toml())
+            folder.describe(scenario=policy.model_dump(by_alias=True, exclude_defaults=True))
+        folder.describe(settings=settings.chosen("years smooth"), growth_ratio=result.growth_ratio)
+        dataset, regions = baseline.dataset, len(rates.axes.regions)
+        finish_folder(folder, "project", result, settings, [data], dataset, tables, regions)
     return result

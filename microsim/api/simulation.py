@@ -157,8 +157,9 @@ def run(
     destination = result_folder("run", baseline, settings, **inputs)
     with thread_limit(threads), connect(scheduler, progress) as cluster, destination as folder:
         progress("Calibrating")
-        baseline = aligned(baseline, settings)
+        baseline = aligned(baseline, settings, progress)
         model.alignment = baseline.alignment
+        progress("Finding the expected values")
         expected = expected_values(model, years)
         peak = expected.population.sum(axis=(1, 2, 3, 4)).max()
         # Again, since a scenario may grow far larger than the baseline.
@@ -208,18 +209,22 @@ def run(
             return result
         progress("Writing the results")
         release_memory()
-        result.write(folder)
-        write_trajectory(folder.work / BASELINE_FILE, preserved)
         if report:
+            quoted_ageing(result)  # before the tables and the figures take their memory
             release_memory()
-            quoted_ageing(result)  # before the report's figures take their memory
-            release_memory()
+
+        def tables() -> None:
+            result.write(folder)
+            write_trajectory(folder.work / BASELINE_FILE, preserved)
+
         folder.describe(
             seed=seed,
             behaviour=behaviour_sources(model.parameters),
             validation={"verdict": result.validation.verdict, "alpha": alpha, "margin": margin},
         )
-        finish_folder(folder, "run", result, settings, [data])
+        finish_folder(
+            folder, "run", result, settings, [data], None, tables, len(model.axes.regions)
+        )
     paths = [folder.path / replicate_file(index) for index in range(replicates)]
     return replace(result, replicates=StoredReplicates(paths), folder=folder.path)
 

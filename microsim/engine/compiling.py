@@ -162,6 +162,8 @@ class _Library(codegen.JITCodeLibrary):
     Numba would do so three times, to be rid of reference counts that the kernels do not have.
     """
 
+    _linking_libraries: list[Any]
+
     def add_linking_library(self, library: Any) -> None:
         super().add_linking_library(library)
         self._linking_libraries += getattr(library, "called", ())

@@ -111,6 +111,7 @@ def prediction_intervals(
     bands: BandSource = (),
     progress: Callable[[int, int], None] = lambda done, total: None,
     least_width: float = LEAST_WIDTH,
+    spreads: Spreads | None = None,
 ) -> Intervals:
     """Draw futures about a central path. Nothing is written.
 
@@ -124,6 +125,7 @@ def prediction_intervals(
         bands: A user's own bands of age.
         progress: Told the years done, and their total.
         least_width: Of a region's 80% interval, in logs and for each year ahead.
+        spreads: Those of `dataset`, if they have been fitted already.
     """
     axes, first = central.axes, central.base_year
     years = range(first, first + central.years + 1)
@@ -132,7 +134,7 @@ def prediction_intervals(
     labels = region_labels((*axes.regions, *areas.names))
     shape = len(years), len(labels), len(names)
     check_draws(draws, central.population.shape[1:4], int(np.prod(shape)))
-    spreads = fit_spreads(dataset)
+    spreads = spreads or fit_spreads(dataset)
     release_memory()
     futures = draw_populations(
         central,

@@ -78,10 +78,10 @@ class Normal:
         return np.concatenate(both, axis=-1)
 
 
-def fit_spreads(dataset: Dataset | None) -> Spreads:
+def fit_spreads(dataset: Dataset | None, past: Past | None = None) -> Spreads:
     if dataset is None:
         return Spreads()
-    past = Past(dataset)
+    past = past or Past(dataset)
     unusual = find_unusual(past)
     return Spreads(
         _walk(past, unusual, "births", ASSUMED_FERTILITY),

@@ -56,9 +56,11 @@ class Trend:
             emigration=self.migration.emigration.in_year(year),
         )
 
-    def ahead(self, years: int) -> list[Rates]:
-        """Entry k holds during the base year + k."""
-        return [self.rates_in(self.latest.base_year + k) for k in range(years)]
+    def ahead(self, years: int, population: Floats | None = None) -> list[Rates]:
+        """Entry k holds during the base year + k. They may all share a given `population`."""
+        people = self.latest.population if population is None else population
+        first = self.latest.base_year
+        return [replace(self.rates_in(first + k), population=people) for k in range(years)]
 
 
 def trend_rates(dataset: Dataset, rates: Rates, years: int, smooth: bool = False) -> list[Rates]:
@@ -72,13 +74,14 @@ def trend_rates(dataset: Dataset, rates: Rates, years: int, smooth: bool = False
         smooth: Whether to give sparse flows small rates in place of zeros.
     """
     trend = fit_trend(replace(dataset, base_year=rates.base_year), smooth)
-    return [replace(each, population=rates.population) for each in trend.ahead(years)]
+    return trend.ahead(years, rates.population)
 
 
-def fit_trend(dataset: Dataset, smooth: bool = False) -> Trend:
+def fit_trend(dataset: Dataset, smooth: bool = False, past: Past | None = None) -> Trend:
+    """`past` is that of the same data set and smoothing, if the caller needs it too."""
     if dataset.migration_inferred and dataset.base_year == min(dataset.population):
         raise InputError(*unknown_in(dataset, dataset.base_year))
-    past = Past(dataset, smooth)
+    past = past or Past(dataset, smooth)
     unusual, latest = find_unusual(past), rates_without_moves(past.known)
     fertility, birth_years = _fertility(past, unusual)
     usual = usual_years(past, unusual, "deaths")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -66,15 +67,21 @@ class UnusualYears:
         return shares
 
 
+_judged: WeakKeyDictionary[Past, UnusualYears] = WeakKeyDictionary()
+
+
 def find_unusual(past: Past) -> UnusualYears:
     """Judge each series, and then let the data set's [history] overrule the findings."""
+    if past in _judged:
+        return _judged[past]
     known = past.known
     series = [*_vital(past, "births"), *_vital(past, "deaths"), *_migration(past)]
     found = _reconciled(past, [year for each in series for year in _findings(past, each)])
     unjudged = [x.table for x in series if not can_judge(x.years) and x.table != "population"]
     if (known.migration or past.is_inferred) and not past.is_yearly:
         unjudged.append("migration")
-    return UnusualYears(known.axes.regions, tuple(found), tuple(dict.fromkeys(unjudged)))
+    _judged[past] = UnusualYears(known.axes.regions, tuple(found), tuple(dict.fromkeys(unjudged)))
+    return _judged[past]
 
 
 def unusual_deaths(past: Past) -> UnusualYears:

@@ -26,9 +26,9 @@ def unusual_table(notices: Iterable[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*_UNUSUAL, "treatment"]).astype(_UNUSUAL)
 
 
-def past_vital_table(dataset: Dataset) -> pd.DataFrame:
+def past_vital_table(dataset: Dataset, past: Past | None = None) -> pd.DataFrame:
     """The columns of vital.csv for the known years. A rate that rests on few events is blank."""
-    past, axes = Past(dataset), dataset.axes
+    past, axes = past or Past(dataset), dataset.axes
     expectancies = expectancy_columns(axes.sexes)
     figures: dict[str, dict[int, Floats]] = {x: {} for x in (FERTILITY, *expectancies)}
 

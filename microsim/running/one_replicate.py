@@ -1,5 +1,6 @@
 """Run one replicate, so that it can be interrupted and taken up again."""
 
+import gc
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from functools import partial
@@ -12,6 +13,7 @@ from microsim.engine.histories import OnPeople
 from microsim.engine.lines import ALL_SLICES, GROUPS
 from microsim.engine.model import RegionalModel
 from microsim.errors import note
+from microsim.limits import FEW_REGIONS
 from microsim.macro.trajectory import Trajectory
 from microsim.running.checkpoint import read_checkpoint, write_checkpoint
 from microsim.running.run_settings import RunSettings
@@ -78,20 +80,24 @@ def _whole(
         options |= {"replicate": replicate, "on_events": on_events, "snapshot": saved}
         model = RegionalModel(calibration, **options)
 
-    def tell_people() -> None:
+    def tell_people(model: RegionalModel) -> None:
         if on_people:
             on_people.tell(model.year, map(model.people, range(GROUPS)))
 
     with closing(model):
         due = monotonic() + checkpoint_seconds
-        tell_people()
+        tell_people(model)
         for done in range(model.year - model.base_year + 1, settings.years + 1):
             model.step()
-            tell_people()
+            tell_people(model)
             if checkpoint and done < settings.years and (start := monotonic()) >= due:
                 write_checkpoint(checkpoint, model.snapshot())
                 pause = (monotonic() - start) / _CHECKPOINT_SHARE if checkpoint_seconds else 0
                 due = monotonic() + max(checkpoint_seconds, pause)
             if on_year:
                 on_year(done)
-        return model.trajectory()
+        trajectory = model.trajectory()
+    if len(calibration.axes.regions) > FEW_REGIONS:
+        del model  # whose large tallies are in a cycle of references, and would otherwise stay
+        gc.collect()
+    return trajectory

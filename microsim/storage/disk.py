@@ -2,6 +2,7 @@
 
 import errno
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
@@ -11,6 +12,7 @@ from typing import IO
 UNFINISHED = "unfinished"  # the subfolder for work in progress
 JOURNAL = ".written"  # in it: the files that are ours, one to a line, as against the user's
 _LITTER = ("~$", ".~lock.", "._")  # how the names begin, from Excel, LibreOffice and macOS
+_appending = threading.Lock()  # on Windows, two threads' lines could overwrite each other
 
 
 @contextmanager
@@ -19,7 +21,7 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
     make_folder(path.parent)
     partial = path.with_name(f".{path.name}.part")
     if work := work_folder(path):
-        with (work / JOURNAL).open("a", encoding="utf-8") as journal:
+        with _appending, (work / JOURNAL).open("a", encoding="utf-8") as journal:
             journal.writelines(f"\n{p.relative_to(work).as_posix()}" for p in (partial, path))
     try:
         with partial.open("wb") as file:
