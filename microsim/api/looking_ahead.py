@@ -25,8 +25,8 @@ from microsim.forecasting.trend import fit_trend
 from microsim.report.wording import outlook as wording
 from microsim.report.wording.changes import scenario_notices
 from microsim.report.wording.checks import left_out
-from microsim.report.wording.group_findings import group_notices
 from microsim.report.wording.known_years import constant_notices, trend_notices
+from microsim.report.wording.outlook import group_notices
 
 
 def with_assumptions(

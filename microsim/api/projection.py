@@ -14,13 +14,12 @@ from microsim.api.preparation import Data, for_axes, prepare
 from microsim.api.progress import Progress, silent
 from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.control_file import ControlSource
-from microsim.assumptions.grouped import each_year, grouped_rates, scenario_rates
+from microsim.assumptions.grouped import each_year, mean_rates_along, scenario_rates
 from microsim.assumptions.own import Own, with_own
 from microsim.assumptions.path_file import AssumptionsSource
 from microsim.assumptions.scenario import ScenarioSource
 from microsim.data.areas import NO_AREAS
 from microsim.data.flow_tables import fits_in_memory, require_full_table
-from microsim.data.rates import in_force
 from microsim.errors import InputError
 from microsim.macro.expected import expected_values
 from microsim.macro.own_rows import cohort_count
@@ -28,13 +27,13 @@ from microsim.macro.rogers import growth_matrix, leslie_projection, rogers_proje
 from microsim.macro.stable import stable_population
 from microsim.notices import as_notices
 from microsim.report.quoted import Quoted
-from microsim.report.wording.outlook import rates_ahead
-from microsim.report.wording.rogers_notices import (
+from microsim.report.wording.answer import (
     APPROXIMATE_ROWS,
     OWN_ROWS,
     changing_rates,
     stable_notices,
 )
+from microsim.report.wording.outlook import rates_ahead
 from microsim.results.kept_inputs import keep_rates
 from microsim.results.projection_tables import LifeTables, Projection, leaves_out_pairs
 from microsim.results.vital_tables import vital_of_projection
@@ -87,11 +86,9 @@ def project(
     if policy or own:
         model = under_scenario(with_components, policy)
         with np.errstate(over="ignore", invalid="ignore"):
-            if own:  # the rates are means over states, whose shares change
+            if own:
                 expected = expected_values(model, int(elapsed[-1]))
-                opening = enumerate(expected.population[:-1], start=rates.base_year)
-                means = (grouped_rates(model, year, people) for year, people in opening)
-                ahead = tuple(in_force(rates, [mean], 0) for mean in means)
+                ahead = mean_rates_along(model, expected)
             else:
                 ahead = scenario_rates(model, years)
             rogers = rogers_projection(rates, years, ahead=ahead)

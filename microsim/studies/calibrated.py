@@ -1,10 +1,9 @@
 """A study's data under its assumptions, calibrated once. It never changes, so it can be shared."""
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.goals import BY_MIGRATION, FERTILITY, expectancy_columns
 from microsim.assumptions.layers import NAMED, Layer, Point
 from microsim.assumptions.own import with_own
+from microsim.assumptions.reuse import RecentCache
 from microsim.assumptions.scenario import Scenario
 from microsim.assumptions.targets import find_target
 from microsim.data.axes import Floats
@@ -43,22 +43,6 @@ from microsim.tabulation.long_tables import projection_table
 OWN_FIGURES = "your own figures"  # the name of their layer
 SAMPLES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _DEFAULT_PEOPLE = 500_000
-Kept = TypeVar("Kept")
-
-
-class RecentCache(dict):
-    """The last few things made. Making one holds no lock, since a visitor may cancel it."""
-
-    _lock = threading.Lock()
-
-    def get_or_make(self, key: Any, make: Callable[[], Kept], most: int) -> Kept:
-        found = self.get(key) or make()
-        with self._lock:
-            self.pop(key, None)
-            self[key] = found
-            for old in list(self)[:-most]:
-                self.pop(old, None)
-        return found
 
 
 _RECENT = RecentCache()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,3 +59,15 @@ def test_a_cost_cannot_be_negative_and_one_that_adds_nobody_says_so():
     row = {"cost": 7, "extra_residents": -3, "cost_per_extra_resident": np.nan, "unit": "EUR"}
     assert cost_texts(row) == ("7 EUR", "adds nobody")
     assert cost_texts(row | {"unit": "money of 2000"})[0] == "7 in money of 2000"
+
+
+def test_effects_are_called_simulated_with_any_component_that_changes_rates():
+    class Memory(microsim.Component):  # a user's, which shares its name with one of ours
+        def bounds(self, year):
+            return None
+
+    grant = {"cost": 1e6, "change": {"what": "incentive", "region": "Silistra", "add": 1}}
+    plain = microsim.experiment("silistra", grant, years=2, replicates=0)
+    assumptions = replace(plain.parameters, own=(Memory(),))
+    assert "for each extra resident" in plain.summary()[0]
+    assert "for each simulated extra" in replace(plain, parameters=assumptions).summary()[0]

@@ -1,10 +1,15 @@
-"""Who will live where, and how sure that is: the answer of a run or a projection."""
+"""Who will live where, how sure that is, and what else a run or a projection must say."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from microsim.ageing import Ageing
-from microsim.findings import in_prose
+from microsim.assumptions.base import Assumptions
+from microsim.data.rates import Rates
+from microsim.findings import in_prose, listed
+from microsim.macro.stable import StablePopulation
 from microsim.notices import Notice, NoticeKind
 from microsim.numbers import ratio, signed
 from microsim.report.quoted import Quoted, has_own_rule
@@ -41,6 +46,16 @@ _SUBJECTS = {
     "households": "households",
     "labour_force": "in the labour force",
 }
+APPROXIMATE_ROWS = (
+    "Among so many regions, those who return to a region cannot all be followed. So the rows of "
+    "life_table.csv, and the years lived in the region of birth, are approximate: typically within "
+    "1%, but a quarter or more off in some small regions that few stay in. The projections and "
+    "life expectancies are exact."
+)
+OWN_ROWS = (
+    "life_table.csv has each region's own rows alone, with it as both origin and destination. "
+    "--pairs gives those of every pair too."
+)
 
 
 def run_findings(run: RunTables, quoted: Quoted, ageing: Ageing) -> list[str]:
@@ -197,3 +212,27 @@ def _ages(quoted: Quoted, region: int) -> list[str]:
     structure = quoted.structure
     ages, old = structure.mean_age[[0, -1], region], structure.share_65_plus[[0, -1], region]
     return [] if np.isnan(ages).any() else [f"The {age_change(ages, old)}."]
+
+
+def changing_rates(assumptions: Assumptions, has_scenario: bool) -> str:
+    whole = ", for all the groups together" * bool(assumptions.rates.groups)
+    changes = ", except as the scenario changes them" * has_scenario
+    return (
+        f"The projections' rates {rates_ahead(assumptions)}{changes}. The life table and the "
+        f"stable population are those of the data's rates for {assumptions.rates.base_year}"
+        f"{whole}."
+    )
+
+
+def stable_notices(stable: StablePopulation, rates: Rates) -> Iterator[str]:
+    if stable.parts > 1:
+        yield (
+            f"No moves connect the regions' {stable.parts} parts, so each has a stable population "
+            f"of its own. Their growth ratios run from {stable.part_ratios.min():.6f} to "
+            f"{stable.growth_ratio:.6f}, and the whole tends to the largest."
+        )
+    if (barren := np.isnan(stable.equivalent).any(axis=(1, 2))).any():
+        where = f" in {listed(np.array(rates.axes.regions)[barren].tolist())}" * (stable.parts > 1)
+        yield f"There are too few births for a stable population to exist{where}."
+    elif rates.immigrants.any():
+        yield NO_IMMIGRANTS
