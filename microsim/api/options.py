@@ -87,7 +87,7 @@ OPTIONS = {
     ),
     "memory": Option(
         "Whether people have a home and are drawn back to it. It raises the rates of moves that a "
-        "census gives. By default as the data set says."
+        "census gives. By default as the data set says, or else on with families."
     ),
     "households": Option(
         "Whether people also have partners and fathers, and live in households. It turns families "

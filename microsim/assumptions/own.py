@@ -105,7 +105,8 @@ def with_trait(assumptions: Assumptions, trait: OwnTrait) -> Assumptions:
     if shares.shape[3:] != (count,) or not np.allclose(shares.sum(axis=3), 1):
         raise InputError(f"{trait.name}, shares: give {count} shares that add up to 1 at each age.")
     by_group = axes.to_groups(shares, axis=2) / np.bincount(axes.group_of_age)[:, None]
-    sampled = assumptions.people and assumptions.people.state_shares(trait.name, trait.states, axes)
+    sample = assumptions.people
+    sampled = sample.state_shares(trait.name, trait.states, axes) if sample else None
     if sampled is not None:
         by_group, shares = sampled, sampled if trait.shares is None else shares
     population = (rates.population[..., None] * by_group[:, :, :, None]).reshape(*axes.shape, -1)

@@ -41,8 +41,8 @@ def read_people(
     columns.pop("weight", None)
     if settings.groups and Name.of(settings.groups).folded in columns:
         columns[GROUP] = columns.pop(Name.of(settings.groups).folded)
-    known = {name: (at,) for name, at in region_places(axes.regions, other_names).items()}
-    known |= {Name.of(area).folded: regions for area, regions in areas.items()}
+    known = {Name.of(area).folded: regions for area, regions in areas.items()}
+    known |= {name: (at,) for name, at in region_places(axes.regions, other_names).items()}
     places = sorted(set(known.values()))
     entries = {regions: at for at, regions in enumerate(places)}
 
@@ -64,15 +64,19 @@ def read_people(
 
     starts = np.append(np.flatnonzero(np.diff(people["household"], prepend=-1)), len(people))
     heads = np.flatnonzero(people["is_head"])
+    whole = people[["row", "sex", "age", "relationship", "region"]].astype(np.int64)
     return PeopleSample(
         place,
-        *(people[name].to_numpy(np.int64) for name in ("row", "sex", "age", "relationship")),
-        {name: column[people.index] for name, column in columns.items()},
-        starts,
-        heads,
-        people["weight"].to_numpy()[heads],
-        people["region"].to_numpy()[heads],
-        places,
+        rows=whole["row"].to_numpy(),
+        sexes=whole["sex"].to_numpy(),
+        ages=whole["age"].to_numpy(),
+        relationships=whole["relationship"].to_numpy(),
+        further={name: column[people.index] for name, column in columns.items()},
+        starts=starts,
+        heads=heads,
+        weights=people["weight"].to_numpy()[heads],
+        homes=whole["region"].to_numpy()[heads],
+        places=places,
     )
 
 

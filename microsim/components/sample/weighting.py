@@ -68,7 +68,7 @@ def _fit(sample: PeopleSample, axes: Axes, content: bytes) -> FittedSample:
     starts = np.append(0, sizes.cumsum())
     people = np.arange(starts[-1]) + (sample.starts[chosen] - starts[:-1]).repeat(sizes)
     seats = regions.repeat(sizes) * wanted.shape[1] + cells[people]
-    reached = np.bincount(seats, weights.repeat(sizes), wanted.size)
+    reached = np.bincount(seats, weights.repeat(sizes), wanted.size).astype(float)
     ranks = _ranks(seats, sample.ages[people], weights.repeat(sizes), reached)
     spans = (targets.cumsum() - targets.ravel())[seats, None] + ranks * targets.flat[seats][:, None]
     overall = np.bincount(chosen, weights)
