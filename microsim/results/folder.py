@@ -24,6 +24,7 @@ from microsim.storage.disk import UNFINISHED, is_litter, make_folder, whole_file
 
 __all__ = ["MANIFEST", "ResultFolder", "read_manifest", "read_table"]
 NOTES = "notes.txt"
+_LONGEST_WINDOWS_PATH = 247  # by default. It reports a longer one as missing or invalid.
 _LOCK = ".lock"  # there only while a command writes, or after one was killed
 
 
@@ -278,6 +279,6 @@ def _explained(path: str | Path, error: BaseException) -> BaseException:
         remedy = " Earlier results are untouched. Make room and run again."
     elif error.errno == errno.EMFILE:
         remedy = " Raise the limit, as with `ulimit -n 256`, and run again."
-    elif error.errno == errno.ENAMETOOLONG:
-        remedy = " Choose a shorter --out."
+    elif error.errno == errno.ENAMETOOLONG or len(str(error.filename)) > _LONGEST_WINDOWS_PATH:
+        remedy = " Its path may be too long: choose a shorter --out."
     return InputError(f"{path}: cannot be written: {error.strerror or error}.{remedy}")

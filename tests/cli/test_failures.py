@@ -63,7 +63,9 @@ def test_a_users_own_calibration_module_works_beside_ours(tmp_path, imports):
     ],
 )
 def test_a_name_that_is_too_long(line, capsys, tmp_path):
-    assert "too long" in refusal(capsys, *line.split(), tmp_path / ("x" * 300))
+    words = refusal(capsys, *line.split(), tmp_path / ("x" * 300))
+    # Of a name that it is asked to read, Windows says only that there is no such file.
+    assert "too long" in words or (os.name == "nt" and "--out" not in line and "no such" in words)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +80,7 @@ def test_a_name_that_is_too_long(line, capsys, tmp_path):
 )
 def test_a_damaged_run_json_is_named(tmp_path, capsys, damage):
     run = shutil.copytree(Path(__file__).parents[1] / "stored/format-1/run", tmp_path / "run")
-    (run / "run.json").write_text(damage((run / "run.json").read_text()))
+    (run / "run.json").write_bytes(damage((run / "run.json").read_bytes().decode()).encode())
     assert "run.json: is damaged" in refusal(capsys, "decompose", run, "--out", tmp_path / "other")
     assert "run.json: is damaged" in refusal(capsys, *RUN, "--out", run)
 

@@ -168,7 +168,7 @@ def test_agents_follow_groups_and_qualifications_together(tmp_path):
     written = pd.read_csv(tmp_path / "run/groups.csv")
     assert list(written) == ["replicate", "year", "region", "group", "sex", "age", "population"]
     assert (totals(written) / 4).tolist() == pytest.approx(projected.tolist(), rel=0.03)
-    assert "Population groups" in (tmp_path / "run/report.html").read_text()
+    assert "Population groups" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert "Groups by year" in load_workbook(next((tmp_path / "run").glob("*.xlsx")), True)
 
 

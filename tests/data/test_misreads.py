@@ -27,9 +27,9 @@ PEOPLE = P.v.to_numpy().reshape(6, 18)
 
 def csv(frame, header, title=""):
     names = [*frame.columns.drop("v"), "v"]
-    return f'"{title}"\n' * bool(title) + frame[names].to_csv(index=False).replace(
-        ",v\n", f",{header}\n"
-    )
+    return f'"{title}"\n' * bool(title) + frame[names].to_csv(
+        index=False, lineterminator="\n"
+    ).replace(",v\n", f",{header}\n")
 
 
 def summed(frame):
@@ -68,7 +68,7 @@ def pc_axis(year=2020, more="", keyed=False):
 
 def matrix(corner):
     moves = M.pivot(index=["destination", "sex", "age"], columns="origin", values="v")
-    return moves.rename_axis([corner, "sex", "age"]).to_csv()
+    return moves.rename_axis([corner, "sex", "age"]).to_csv(lineterminator="\n")
 
 
 def korean():
@@ -78,7 +78,7 @@ def korean():
     wide = P.assign(x=names.str.replace("+세", "세 이상")).pivot(
         index="region", columns="x", values="v"
     )
-    return unicodedata.normalize("NFD", wide.rename_axis("행정구역").to_csv())
+    return unicodedata.normalize("NFD", wide.rename_axis("행정구역").to_csv(lineterminator="\n"))
 
 
 OWN = [(name, [at]) for at, name in enumerate(REGIONS)]
@@ -129,7 +129,7 @@ SAME = {
         '"Fertility rates per 100 women"\n'
         + (100 * BIRTH_RATES.pivot(index="region", columns="age", values="v"))
         .assign(TFR=1.5)
-        .to_csv(),
+        .to_csv(lineterminator="\n"),
     ),
     "total fertility among rates": (
         "births.csv",
@@ -268,7 +268,11 @@ def test_a_named_country_gives_the_pattern_for_totals_with_empty_labels(tmp_path
     pattern = summed(D.assign(region="Utopia"))
     pattern["rate"] = pattern.pop("v") / summed(UNDATED.assign(region="")).v
     totals = D.groupby("region", as_index=False).v.sum().rename(columns={"v": "deaths"})
-    rates = rates_with("deaths.csv", pd.concat([pattern, totals]).to_csv(index=False), tmp_path)
+    rates = rates_with(
+        "deaths.csv",
+        pd.concat([pattern, totals]).to_csv(index=False, lineterminator="\n"),
+        tmp_path,
+    )
     deaths = (rates.mortality * rates.population[..., 0]).sum(axis=(1, 2))
     np.testing.assert_allclose(deaths, totals.deaths)
 

@@ -238,7 +238,7 @@ def test_a_doubt_is_a_question_whose_choices_were_tried(doubt, asked, imported, 
     text, table, cause, first = DOUBTS[doubt]
     question = asked(text, table)
     assert cause in question.text and not (tmp_path / "data").exists()
-    assert question.choices[0].flags.startswith(first)
+    assert question.choices[0].flags.replace("'", '"').startswith(first.replace("'", '"'))
     for choice in (x for x in question.choices if x.gives.startswith("gives")):
         result = imported(text, table, fresh=True, **choice.added_to({}))
         last = result.summary[-1]
@@ -253,7 +253,7 @@ BORN = 2020 - P.index % 18 * 5
 @pytest.mark.parametrize(
     "text",
     [
-        FOREIGN.assign(podíl=(P.v / 77).round(2)).to_csv(index=False),
+        FOREIGN.assign(podíl=(P.v / 77).round(2)).to_csv(index=False, lineterminator="\n"),
         csv(FOREIGN.assign(ročník=BORN), "počet"),
         csv(FOREIGN.assign(id=P.index + 900_000, kód=P.index // 36 * 9 + 3018), "počet"),
         csv(FOREIGN.assign(rok="Anul 2020"), "počet"),

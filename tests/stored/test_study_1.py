@@ -1,5 +1,6 @@
 """A study as the app wrote it in format 1, and what `microsim study` makes of it."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -70,10 +71,13 @@ def test_its_results_are_those_of_the_separate_commands(folder):
 )
 def test_a_study_that_is_wrong_or_reaches_outside_is_refused(folder, tmp_path, text, words):
     outside = shutil.copytree(STORED / "tables", tmp_path / "outside")
-    (folder.root / "link").symlink_to(outside)
     for name in ("linked", "recipe"):
         (shutil.copytree(outside, folder.root / name) / "births.csv").unlink()
-    (folder.root / "linked" / "births.csv").symlink_to(outside / "births.csv")
+    if "link" in text:
+        if os.name == "nt":
+            pytest.skip("Windows lets few users make links")
+        (folder.root / "link").symlink_to(outside)
+        (folder.root / "linked" / "births.csv").symlink_to(outside / "births.csv")
     (folder.root / "recipe" / "dataset.toml").write_text(
         "[tables.births]\nfile = '../../outside/births.csv'"
     )
