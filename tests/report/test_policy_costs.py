@@ -66,7 +66,7 @@ def test_effects_are_called_simulated_with_any_component_that_changes_rates():
         def bounds(self, year):
             return None
 
-    grant = {"cost": 1e6, "change": {"what": "incentive", "region": "Silistra", "add": 1}}
+    grant = {"change": {"what": "incentive", "region": "Silistra", "add": 1}}
     plain = microsim.experiment("silistra", grant, years=2, replicates=0)
     assumptions = replace(plain.parameters, own=(Memory(),))
     assert "for each extra resident" in plain.summary()[0]
