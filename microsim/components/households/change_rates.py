@@ -25,6 +25,8 @@ from microsim.engine.in_use import OLDEST
 from microsim.numbers import ratio
 
 _AGES = np.arange(OLDEST)
+# A partner's age, by (one's own sex, one's own age, gap from -WIDEST_GAP up).
+_PARTNERS = _AGES[:, None] + np.array([[[1]], [[-1]]]) * np.arange(-WIDEST_GAP, WIDEST_GAP + 1)
 # Assumed: the yearly chance that a couple separates, by her age; a single woman's risk of a birth,
 # over that of one with a partner; and the chance that the father then comes to live with her.
 SEPARATION = np.interp(_AGES, [20, 25, 30, 40, 50, 60, 70], [12, 7, 4, 2.5, 1.8, 0.8, 0.3]) / 100
@@ -64,22 +66,18 @@ def steady_rates(pattern: LivingPattern, assumptions: Assumptions) -> ChangeRate
         staying = ratio(shares[CHILD, ..., age], at_home * lasting[..., age], 1).clip(max=1)
         at_home, leaving[..., age] = at_home * lasting[..., age] * staying, 1 - staying
 
-    couples, surviving = _raked(counts[PARTNER]), np.exp(-rates.mortality[..., groups])
-    hers, his = ratio(couples, couples.sum(axis=1, keepdims=True)), ratio(couples, couples.sum(0))
-    lasting[:, 0] = (1 - SEPARATION) * (surviving[:, 1] @ hers.T)
-    lasting[:, 1] = ((1 - SEPARATION) * surviving[:, 0]) @ his
-    coupled, formed, single = np.zeros(people.shape[:2]), *np.zeros((2, *people.shape))
-    for age in range(pattern.youngest, OLDEST):
-        single[..., age] = (1 - coupled - shares[CHILD, ..., age]).clip(0.01)
-        coupled = coupled * lasting[..., age]
-        formed[..., age] = (shares[PARTNER, ..., age] - coupled).clip(0, single[..., age])
-        coupled = coupled + formed[..., age]
+    mortality = rates.mortality[..., groups]
+    surviving = np.exp(-(mortality + mortality[..., (_AGES - 1).clip(0)]) / 2)  # the year past
+    couples = _raked(counts[PARTNER])
+    # The gaps in new couples decide how many are widowed, and so the need. Whole steps overshoot.
+    for step in (0.5, *[0.2] * 9):
+        formed, single = _formations(shares, surviving, couples, pattern.youngest)
+        needed = _raked((formed * people).sum(axis=0))
+        couples = (1 - step) * couples * ratio(needed.sum(), couples.sum()) + step * needed
     otherwise = formed[:, 0] - FATHER_JOINS * single_births * (1 - partnered)
 
-    weights = ratio(_raked((formed * people).sum(axis=0)), (single * people).sum(axis=0)[1])
-    ages = _AGES[:, None] + np.arange(-WIDEST_GAP, WIDEST_GAP + 1)
-    weights = np.take_along_axis(weights, ages.clip(0, OLDEST - 1), axis=1)
-    weights = (weights * (ages >= pattern.youngest + 2) * (ages < OLDEST)).cumsum(axis=1)
+    weights = _by_gap(ratio(couples, (single * people).sum(axis=0)[1]), 0)
+    weights = (weights * (_PARTNERS[0] >= pattern.youngest + 2)).cumsum(axis=1)
     lone = counts[LONE_PARENT, :, :_OLD_MOTHER].sum(axis=1)
     return ChangeRates(
         leaving,
@@ -89,6 +87,33 @@ def steady_rates(pattern: LivingPattern, assumptions: Assumptions) -> ChangeRate
         float(ratio(lone[1], lone.sum())),
         weights / weights[:, -1:].clip(1e-300),
     )
+
+
+def _formations(
+    shares: Floats, surviving: Floats, couples: Floats, youngest: int
+) -> tuple[Floats, Floats]:
+    """The shares who must form a couple at each age, and who are single and have left home.
+
+    New couples have the gaps of `couples`, which is (her age, his age).
+    """
+    gaps = np.array([_by_gap(couples, sex) for sex in range(2)])
+    gaps, partners = ratio(gaps, gaps.sum(axis=-1, keepdims=True)), _PARTNERS.clip(0, OLDEST - 1)
+    hers = surviving[:, 1, partners[0]] * (1 - SEPARATION[:, None])
+    lasting = np.stack([hers, (surviving[:, 0] * (1 - SEPARATION))[:, partners[1]]], axis=1)
+    coupled, (formed, single) = np.zeros(lasting[:, :, 0].shape), np.zeros((2, *surviving.shape))
+    for age in range(youngest, OLDEST):
+        single[..., age] = (1 - coupled.sum(axis=-1) - shares[CHILD, ..., age]).clip(0.01)
+        coupled *= lasting[:, :, age]
+        short = shares[PARTNER, ..., age] - coupled.sum(axis=-1)
+        formed[..., age] = short.clip(0, single[..., age])
+        coupled += formed[..., age, None] * gaps[:, age]
+    return formed, single
+
+
+def _by_gap(couples: Floats, sex: int) -> Floats:
+    """From (her age, his age) to (the age of one sex, gap)."""
+    ages = _PARTNERS[sex].clip(0, OLDEST - 1)
+    return np.take_along_axis(couples.T if sex else couples, ages, 1) * (ages == _PARTNERS[sex])
 
 
 def _leaving_otherwise(assumptions: Assumptions) -> Floats:

@@ -34,6 +34,7 @@ from microsim.engine.records import LAST_INSTANT
 from microsim.numbers import ratio
 
 _YOUNGEST_FATHER, _YOUNG = 15, 35
+_FORMER_PARTNERS = 0.8  # assumed: the share of single people with no child at home who have had one
 _MOST_ODDS = 5.0  # by which a shortage of men may raise a man's odds of having a partner
 _SPARE, _ROUNDS = 1.3, 4  # children at home for each lone mother, and rounds of scaling to that
 _PARTNERS_AGES = (np.arange(OLDEST) + np.array([[1], [-1]]) * round(MEAN_GAP)).clip(0, OLDEST - 1)
@@ -158,8 +159,9 @@ class Entrants:
         others = np.stack(
             [numbers[:, 1, _PARTNERS_AGES[0]], numbers[:, 0, _PARTNERS_AGES[1]]], axis=1
         )
-        chances = np.maximum(self._of(ratio(others, numbers)).clip(0, 1), keeps)
-        women, men, _ = self._matched(chances * could * (1 - 1e-9), FORMER)
+        chances = self._of(ratio(others, numbers)).clip(0, 1)
+        chances *= np.where(self._marked(self._mothers[at_home]), 1, _FORMER_PARTNERS)
+        women, men, _ = self._matched(np.maximum(chances, keeps) * could * (1 - 1e-9), FORMER)
         husbands[women] = men
         self._set_fathers(husbands)
         his = at_home & (keeps & single)[self._mothers] & (people["father_key"] != 0)
