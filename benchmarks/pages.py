@@ -1,7 +1,8 @@
 """What a report costs, and how fast the app answers and plays.
 
 python -m benchmarks.pages report DATA_OR_NUMBER_OF_REGIONS
-python -m benchmarks.pages app [DATA]
+python -m benchmarks.pages app [DATA] [FLAGS]
+python -m benchmarks.pages policies [DATA] [FLAGS]    only the app's answers to a changed policy
 
 Processor time stands beside time by the clock, since other work on the machine stretches that.
 """
@@ -11,6 +12,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
@@ -24,6 +26,12 @@ from microsim.report.pages import write_report
 from microsim.results.folder import ResultFolder
 
 YEARS, RESETS = HORIZON, 40
+LEVERS = {
+    "Income, % more": (10, 20, 30),
+    "Incentive to move in, years’ pay": (1, 2, 3),
+    "Dwellings, more": (100, 200, 300),
+    "Jobs, more": (100, 200, 300),
+}
 # Sets an input, and gives the milliseconds until the frame after a part of the page has changed.
 _UNTIL_DRAWN = """(input, [value, event, selector]) => new Promise(done => {
     const shown = () => document.querySelector(selector).innerHTML;
@@ -56,7 +64,7 @@ def report(data: str) -> None:
     print(f"{clock:.1f} s, {used:.1f} s of processor time, {size / 1000:,.0f} kB")
 
 
-def app(*data: str) -> None:
+def in_browser(use: Callable[..., None], *data: str) -> None:
     from playwright.sync_api import sync_playwright
 
     command = [sys.executable, "-m", "microsim", "app", *data, "--port", "0", "--no-browser"]
@@ -66,6 +74,7 @@ def app(*data: str) -> None:
             with sync_playwright() as playwright:
                 browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
                 page = browser.new_page(viewport={"width": 1366, "height": 768})
+                page.set_default_timeout(300_000)
                 page.goto(url, timeout=0)
                 (driver,) = (x for x in psutil.Process().children() if x.pid != server.pid)
                 use(page, psutil.Process(server.pid), driver)
@@ -73,31 +82,37 @@ def app(*data: str) -> None:
             server.terminate()
 
 
-def use(page, server: psutil.Process, browser: psutil.Process) -> None:
-    page.set_default_timeout(300_000)
-    year, effect = (page.locator(".ms-keys strong").nth(at) for at in (0, 3))
-    first = int(year.inner_text()) - YEARS
+def answer(page, processes, name: str, field, values, event: str, watched: str) -> None:
+    rounds = []
+    for value in values:
+        before = np.array([*map(processor_time, processes)])
+        clock = field.evaluate(_UNTIL_DRAWN, [value, event, watched]) / 1000
+        page.wait_for_timeout(1000)  # what follows the answer counts as processor time
+        rounds.append((clock, *([*map(processor_time, processes)] - before)))
+    clock, serving, drawing = np.median(rounds, axis=0)
+    print(
+        f"{name}: {clock:.2f} s by the clock (longest {max(rounds)[0]:.2f} s); processor "
+        f"{serving:.2f} s in the server and {drawing:.2f} s in the browser"
+    )
 
-    def answer(name: str, field, values: range, event: str, watched: str) -> None:
-        rounds = []
-        for value in values:
-            used = processor_time(server), processor_time(browser)
-            clock = field.evaluate(_UNTIL_DRAWN, [value, event, watched]) / 1000
-            page.wait_for_timeout(1000)  # what follows the answer counts as processor time
-            rounds.append(
-                (clock, processor_time(server) - used[0], processor_time(browser) - used[1])
-            )
-        clock, serving, drawing = np.median(rounds, axis=0)
-        print(
-            f"{name}: {clock:.2f} s by the clock (longest {max(rounds)[0]:.2f} s); processor "
-            f"{serving:.2f} s in the server and {drawing:.2f} s in the browser"
-        )
 
-    income = page.get_by_label("Income, % more")
-    answer("A changed policy", income, range(3, 30, 3), "change", ".ms-keys div:last-child strong")
-    assert effect.inner_text().startswith("+")
-    slider = page.get_by_role("slider", name="Year shown")
-    answer("The year slider", slider, range(0, YEARS, 2), "input", ".ms-overview > :first-child")
+def policies(page, *processes: psutil.Process) -> None:
+    """Each lever alone, and then back at zero."""
+    effect = ".ms-keys div:last-child strong"
+    for label, values in LEVERS.items():
+        field = page.get_by_label(label, exact=True).first
+        answer(page, processes, label, field, values, "change", effect)
+        assert page.locator(effect).first.inner_text().startswith("+")
+        field.evaluate(_UNTIL_DRAWN, [0, "change", effect])
+
+
+def app(page, server: psutil.Process, browser: psutil.Process) -> None:
+    year = page.locator(".ms-keys strong").first
+    first, both = int(year.inner_text()) - YEARS, (server, browser)
+    policies(page, *both)
+    page.get_by_label("Income, % more").evaluate(_UNTIL_DRAWN, [10, "change", ".ms-keys"])
+    slider, drawn = page.get_by_role("slider", name="Year shown"), ".ms-overview > :first-child"
+    answer(page, both, "The year slider", slider, range(0, YEARS, 2), "input", drawn)
 
     def press(button: str, until: int) -> None:
         page.get_by_role("button", name=button).click()
@@ -122,4 +137,5 @@ def processor_time(process: psutil.Process) -> float:
 
 
 if __name__ == "__main__":
-    {"report": report, "app": app}[sys.argv[1]](*sys.argv[2:])
+    parts = {use.__name__: partial(in_browser, use) for use in (app, policies)}
+    (parts | {"report": report})[sys.argv[1]](*sys.argv[2:])

@@ -120,10 +120,12 @@ class SparseGrowth(GrowthMatrix):
 
         To do the same it must be built. Past a thousand regions, those small entries stay.
         """
-        identity = np.eye(self.hazards.leaving.shape[-1])
-        passing = self.hazards.of_age(-2).passing(identity[None])
-        total = passing + self.hazards.of_age(-1).times(identity[None])
-        return np.linalg.solve(total.mT, passing.mT).mT.clip(min=0)
+        closed, oldest = self.hazards.of_age(-2), self.hazards.of_age(-1)
+        identity = np.eye(closed.leaving.shape[-1])[None]
+        passing = closed.passing(identity)
+        if closed.is_linear_pool:
+            return closed.pooled(oldest, passing).clip(min=0)
+        return np.linalg.solve((passing + oldest.times(identity)).mT, passing.mT).mT.clip(min=0)
 
 
 def growth_matrix(rates: Rates) -> GrowthMatrix:

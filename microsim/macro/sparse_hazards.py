@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microsim.data.axes import Floats
-from microsim.data.flow_tables import Flows
+from microsim.data.flow_tables import Flows, Pool, weighted_sum
 
 _ERROR = 1e-12
 
@@ -88,11 +88,18 @@ class SparseHazards:
         linear = lived / self.width - self.times(lived) / 2
         return self._where_steep(linear, _passing, lived, 1 / self.width)
 
+    @property
+    def is_linear_pool(self) -> bool:
+        return isinstance(self.flows, Pool) and not self.steep.any()
+
     def pooled(self, oldest: Self, people: Floats, weight: float = 1.0) -> Floats:
         """The x for which `weight * passing(x) + oldest.times(x)` is `people`.
 
-        Jacobi's iteration need not converge here, so this takes GMRES.
+        Jacobi's iteration need not converge here, so all but a linear pool take GMRES.
         """
+        if self.is_linear_pool:
+            both = weighted_sum([oldest.flows, self.flows], [1, -weight / 2])
+            return both.solve(weight * (1 / self.width - self.leaving / 2) + oldest.leaving, people)
         from scipy.sparse.linalg import LinearOperator, gmres
 
         own = weight * _passing(self.width * self.leaving + _ERROR) / self.width + oldest.leaving

@@ -106,10 +106,13 @@ def test_rogers_and_the_life_table(kind, open_age, no_full_tables):
             assert_allclose(getattr(one, name), getattr(other, name), 1e-8, 1e-11, err_msg=name)
 
 
-def test_thousands_of_regions_need_no_block_for_the_open_group(monkeypatch):
-    rates = rates_of("list")
-    rates.mortality[:, 0, -2] = 0.45
-    monkeypatch.setattr("microsim.macro.rogers.MOST_PAIRED_REGIONS", 0)
+@pytest.mark.parametrize(
+    ("kind", "mortality", "most"), [("list", 0.45, 0), ("two pools", 0.1, 0), ("two pools", 0.1, 7)]
+)
+def test_the_open_group_with_and_without_its_block(kind, mortality, most, monkeypatch):
+    rates = rates_of(kind)
+    rates.mortality[:, 0, -2] = mortality
+    monkeypatch.setattr("microsim.macro.rogers.MOST_PAIRED_REGIONS", most)
     assert_allclose(rogers_projection(rates, 30), rogers_projection(in_full(rates), 30), rtol=1e-6)
 
 
