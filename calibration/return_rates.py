@@ -17,11 +17,12 @@ from microsim.data.axes import Floats, Integers
 from microsim.data.dataset import Dataset
 from microsim.data.home_tables import AWAY, FOREIGN_EMIGRANTS, NATIONAL_IMMIGRANTS, REPEATS
 from microsim.migration.returning import NO_RETURNS, ReturnRates
+from microsim.notices import Notice
 from microsim.numbers import ratio
 
 _BAND = 5  # years of age that share a factor
 _MOST_ORIGINS = 24  # that are followed, since each takes as long as the whole population
-_DAMPING, _SETTLED, _MOST_ROUNDS, _MOST_FACTOR = 0.65, 0.02, 12, 5.0
+_DAMPING, _SETTLED, _MOST_ROUNDS, _MOST_FACTOR = 0.65, 0.025, 12, 5.0
 _FIRST_GUESS = 1.6
 # What each figure of the tables identifies, and the bounds of the search.
 _IDENTIFIES = {
@@ -49,11 +50,12 @@ def fit_memory(
         factors = hidden_moves(assumptions, returning, dataset.migration_interval, factors)
     if factors is not None:
         moves = np.asarray(assumptions.rates.migration) * _people(assumptions)[:, None]
-        notices.append(
+        text = (
             "Returns hide moves from a census, so with memory its transitions need "
             f"{ratio((moves * factors).sum(), moves.sum(), 1):.2f} times as many yearly moves. "
             "The projection therefore differs from one without memory."
         )
+        notices.append(Notice(text, raises_moves=True))
     return returning, factors, notices
 
 
@@ -89,14 +91,10 @@ def model_figures(
     born = np.diff(past.birthplaces, prepend=0)
     by_birth = here[:, :adult].sum(axis=(0, 1, 2))
     by_birth += np.einsum("shr,shb->br", here[:, adult:, :, :-1].sum(axis=(1, 2)), born)
-    emigration = rates.emigration[..., rates.axes.group_of_age].transpose(1, 2, 0)
-    plain, homeward = (x[:, 1:, None, :, -1] for x in past.factors[:2])
-    foreign = here[:, :, :, -1] * (plain + homeward * cohorts.hazards[:, None])
+    nationals, emigrants = past.factors.emigrants.sum(axis=(0, 1))
     figures = {
         AWAY: 1 - ratio(np.trace(by_birth), by_birth[:-1].sum()),
-        FOREIGN_EMIGRANTS: ratio(
-            (foreign.sum(axis=2) * emigration).sum(), (people * emigration).sum()
-        ),
+        FOREIGN_EMIGRANTS: 1 - ratio(nationals, emigrants, 1),
         NATIONAL_IMMIGRANTS: ratio(past.factors.returns.sum(), rates.immigrants.sum()),
     }
     if interval:

@@ -1,6 +1,7 @@
 """Fit the Rogers-Castro schedule of migration by age."""
 
 from dataclasses import astuple
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,12 +32,18 @@ def fit_schedule(axes: Axes, movers: Floats, exposure: Floats) -> RogersCastro:
     standard = (exposure @ RogersCastro().by_group(axes)).sum()
     scale = movers.sum() / standard if standard > 0 else 0.0
     if np.count_nonzero(movers) > _BASIC:
-        best = _best_shape(axes, movers, exposure * scale, best)
+        best = np.array(
+            _best_shape(axes, movers.astype(float).tobytes(), (exposure * scale).tobytes())
+        )
     best[_LEVELS] *= scale
     return RogersCastro(*best.tolist())
 
 
-def _best_shape(axes: Axes, movers: Floats, exposure: Floats, standard: Floats) -> Floats:
+@lru_cache(maxsize=16)
+def _best_shape(axes: Axes, of_movers: bytes, of_exposure: bytes) -> Floats:
+    """It is kept, since memory has a census's rates estimated twice."""
+    movers, standard = np.frombuffer(of_movers), np.array(astuple(RogersCastro()))
+    exposure = np.frombuffer(of_exposure).reshape(len(movers), -1)
     basic, basic_deviance = _search(axes, movers, exposure, standard[:_BASIC])
     spare_rows = len(movers) - len(standard)
     if spare_rows >= 4:

@@ -1,6 +1,7 @@
 """How much of a grant's effect is missed if the young adults whom it draws bring no children?
 
-The grant is two years of mean income, for each person of 20 to 34 who moves to the region.
+The grant is two years of mean income, for each person of 20 to 34 who moves to the region. Both
+runs have memory, so that families are all that differs.
 """
 
 import pandas as pd
@@ -12,7 +13,7 @@ from microsim.report import figures
 study, data, region = regional_study(__file__, __doc__)
 grant = {"change": [{"what": "incentive", "region": region, "ages": "20-34", "add": 2}]}
 results = [
-    microsim.experiment(data, grant | {"name": name}, families=families, **study.size)
+    microsim.experiment(data, grant | {"name": name}, families=families, memory=True, **study.size)
     for name, families in {"Without families": False, "With families": True}.items()
 ]
 

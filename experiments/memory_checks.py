@@ -35,8 +35,8 @@ def share_moved(people):
     return (people["origin"] != people["region"]).mean()
 
 
-def australia(data, memory, sample=0.1):
-    calibration = microsim.calibrate(data / "australia", 5, align=False, memory=memory)
+def against_table(calibration, sample):
+    """A census of the simulated people, beside the one that their rates came from."""
     dataset = calibration.dataset
     start = latest_year(dataset.migration.by_year, dataset.base_year)
     table = census_table(dataset, start, loss_rates(dataset))[0]
@@ -47,6 +47,11 @@ def australia(data, memory, sample=0.1):
         "the same, as shares": share_moved(five) * table.sum() / without_diagonal(table).sum(),
         "five-year over one-year movers": share_moved(five) / share_moved(one),
     }
+
+
+def australia(data, memory, sample=0.1):
+    calibration = microsim.calibrate(data / "australia", 5, align=False, memory=memory)
+    return against_table(calibration, sample)
 
 
 def us(data, memory, sample=0.005):
@@ -97,14 +102,25 @@ def new_zealand(data, memory, sample=0.05):
     moves = events.query("event == 'move'")
     last = moves.groupby("person")[["region", "date"]].shift()
     reverses = (moves["destination"] == last["region"]) & (moves["date"] - last["date"] < 5)
-    found = {
+    found = against_table(calibration, 4 * sample) | {
         "moves that reverse one within five years": reverses[moves["date"] > 2013].mean(),
         "children of 2008 abroad in 2033": 1 - children.isin(model.people()["person"]).mean(),
     }
     if memory:
-        counts = {name: np.nansum(x[:, -1]) for name, x in home_figures(run).items()}
-        found["moves that are homeward"] = counts["returning_in_migrants"] / counts["in_migrants"]
+        found["moves that are homeward"] = homeward(run)
+        few = 10_000 / calibration.base_population.sum()
+        for name, families in {"": False, ", with families": True}.items():
+            own = replace(
+                calibration, parameters=replace(calibration.parameters, families=families)
+            )
+            small = microsim.RegionalModel(own, sample=few).run(25)
+            found[f"the same in 10,000 people{name}"] = homeward(small)
     return found
+
+
+def homeward(run):
+    counts = {name: np.nansum(x[:, -1]) for name, x in home_figures(run).items()}
+    return counts["returning_in_migrants"] / counts["in_migrants"]
 
 
 def drifts(assumptions, sample):

@@ -11,6 +11,7 @@ from microsim.ageing import Ageing, ageing_of_dataset, ageing_of_projection, age
 from microsim.ageing.dimensions import check_length
 from microsim.ageing.projected import last_year, projected_periods
 from microsim.ageing.registers import observed_dates, observed_periods, why_not_observed
+from microsim.api.choosing_memory import with_memory
 from microsim.api.looking_ahead import with_assumptions
 from microsim.api.options import explained
 from microsim.api.output import assumed, open_folder
@@ -33,6 +34,7 @@ from microsim.results.decomposition import Decomposition
 from microsim.results.folder import MANIFEST, read_manifest
 from microsim.results.kept_inputs import keep_layers
 from microsim.results.replicates import BASELINE_FILE, read_replicates
+from microsim.running.run_settings import check_settings
 from microsim.storage.trajectories import read_trajectory
 
 
@@ -52,6 +54,7 @@ def decompose(
     region: str | Sequence[str] = (),
     control: ControlSource = None,
     own: Own = (),
+    memory: bool | None = None,
 ) -> Decomposition:
     """Why a population ages: migration's effect, and Hristov's decomposition.
 
@@ -66,25 +69,27 @@ def decompose(
         years: How far to project, where `end` is not given.
         assumptions: The rates ahead, as in `project`. They select the projection.
         own: Your own components, whose risks act as in `project`. They select the projection too.
+        memory: As in `project`, where it raises a census's rates. It selects the projection too.
     """
     dataset = projected = None
-    looks_ahead = assumptions is not None or control is not None or bool(own)
+    looks_ahead = assumptions is not None or control is not None or bool(own) or bool(memory)
     if isinstance(data, str | Path) and Path(data, MANIFEST).is_file():
         if projection is not None or base_year is not None or looks_ahead:
             raise InputError(
                 f"{data}: is a result folder, so the source and the base year are settled. Leave "
-                "out --projection, --observed, --assumptions, --control and --base-year, or give "
-                "the data set."
+                "out --projection, --observed, --assumptions, --control, --memory and "
+                "--base-year, or give the data set."
             )
         result, provenance = _of_run(Path(data), start, end)
     else:
         dataset = load_dataset(data, base_year=base_year)
         if looks_ahead and projection is False:
             flag = "own is" if own else "--assumptions are" if control is None else "--control is"
+            flag = "--memory is" if memory else flag
             raise InputError(f"{flag} for a projection. Leave that out, or --observed.")
         wanted = True if looks_ahead else projection
         result, projected = _of_dataset(
-            dataset, start, end, wanted, years, assumptions, control, own
+            dataset, start, end, wanted, years, assumptions, control, own, memory
         )
         provenance = {"base_year": dataset.base_year, "input_hashes": dict(dataset.hashes)}
         provenance |= {"assumptions": assumed(projected)} if projected else {}
@@ -99,7 +104,7 @@ def decompose(
                 flags: dict[str, Any] = {"from": start, "to": end, "base_year": base_year}
                 if result.source != "run":
                     flags |= {result.source: True, "years": None if end else years}
-                    flags |= {"assumptions": assumptions, "own": own}
+                    flags |= {"assumptions": assumptions, "own": own, "memory": memory}
                 write_report(folder, "decompose", result, [data], dataset, **flags, region=picked)
             folder.describe(
                 name=result.name,
@@ -136,6 +141,7 @@ def _of_dataset(
     assumptions: AssumptionsSource,
     control: ControlSource,
     own: Own,
+    memory: bool | None,
 ) -> tuple[Decomposition, Assumptions | None]:
     about = {"name": dataset.name, "illustrative": dataset.illustrative}
     if projection is None and start is not None and end is not None:
@@ -149,7 +155,10 @@ def _of_dataset(
     # One date is the usual input of a projection. With more, the user may expect to see them used.
     unused = projection is None and len(dataset.population) > 1
     reason = (why_not_observed(dataset, start, end),) if unused else ()
-    projected = estimate_parameters(dataset)
+    plain = Calibration(estimate_parameters(dataset), dataset=dataset)
+    baseline = with_memory(plain, check_settings(memory=memory))
+    projected, dataset = baseline.parameters, baseline.dataset or dataset
+    raised = [x for x in as_notices(projected.notices) if x.values.get("raises_moves")]
     rates = projected.rates
     try:
         span = last_year(rates.base_year, years, start, end) - rates.base_year
@@ -164,7 +173,7 @@ def _of_dataset(
         raise InputError(*reason, *error.problems) from None
     instead = [f"{text} The projection from {rates.base_year} stands in." for text in reason]
     read = (x for x in (*dataset.notices, *rates.notices) if x in projected.notices)
-    notices = (*read, *instead, *said, *left_out(own))
+    notices = (*read, *instead, *raised, *said, *left_out(own))
     notices += (f"The projection's rates {rates_ahead(projected)}.",) * bool(projected.ahead)
     return _described(ageing, notices, source="projection", **about), projected
 

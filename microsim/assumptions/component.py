@@ -100,6 +100,9 @@ class Bounds(NamedTuple):
     # (region, sex, class, cohort, process).
     factors: Floats
     by: str = ""  # the field whose classes those are, or "followers" for those of `engine.links`
+    # Where the factor on reviews is a mean over destinations: the most for any one of them, with no
+    # axis of processes. It is needed beside another rule that has a `pull`.
+    highest: Floats | None = None
 
 
 class Component:

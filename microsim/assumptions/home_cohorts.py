@@ -34,7 +34,7 @@ from microsim.numbers import ratio
 SETTLED, RECENT = 0, 1
 _TINY = 1e-12
 _OPEN_YEARS = 8  # for which the open age group is followed, to mix those who have been in it longer
-_LONGER_STEP = 2.0  # for the many cohorts of `followed`, whose results need less precision
+_LONGEST_STEP = 2.0  # as the most that anybody's rates could add up to in it
 _RUNGE_KUTTA = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # (share of a step, weight)
 
 
@@ -56,9 +56,10 @@ class HomeFactors(NamedTuple):
     return_chances: Floats  # an emigrant's this year: (side of the birthday, recent, home)
     returns: Floats  # the emigrants who come home: (side of the birthday, home)
     dying: Floats  # the chance that an emigrant dies this year: (home,)
+    emigrants: Floats  # this year's: (those whose home is a region, and all)
 
 
-class Past(NamedTuple):
+class AssumedPast(NamedTuple):
     """What the base year's people would have behind them, had its rates always held.
 
     Chances are summed along their last axis.
@@ -141,7 +142,7 @@ class HomeCohorts:
             yield homes.here.sum(axis=(-3, -2))
 
     @cached_property
-    def past(self) -> Past:
+    def past(self) -> AssumedPast:
         """One cohort under the base year's rates, scaled at each age to the base year's people."""
         sexes, _, regions = self._people.shape
         # A region's cohort must not be emptied by the chance zeros of a small population.
@@ -170,7 +171,7 @@ class HomeCohorts:
             abroad[:, cohort] = opening.abroad[:, 0] / sizes[:, cohort, None]
             for whole, part in zip(factors, own, strict=True):
                 whole[:, cohort] = part[:, 0]
-        return Past(homes, abroad, np.ascontiguousarray(birthplaces), factors)
+        return AssumedPast(homes, abroad, np.ascontiguousarray(birthplaces), factors)
 
     def _year(self, number: int) -> Year:
         """With `rates` as (side, process, sex, cohort, region), and `immigrants` likewise."""
@@ -232,8 +233,8 @@ class HomeCohorts:
             return found, arriving[..., :-1, -1], flows, pulled
 
         fastest = (moves.sum(axis=-1) + deaths).max() + by_age.max() * self.hazards.max()
-        steps = max(ceil(fastest / (_LONGER_STEP if given else 1)), 1)
-        left, flows, pulled = np.zeros(()), 1e-300, 0.0
+        steps = max(ceil(fastest / _LONGEST_STEP), 1)
+        left, flows, pulled = np.zeros(()), np.array(1e-300), np.zeros(())
         for step in range(steps):
             start, slope = here, None
             for part, weight in _RUNGE_KUTTA:
@@ -250,7 +251,9 @@ class HomeCohorts:
             scaled, home = (x.astype(np.float32) for x in (plain, plain * homeward))
             drawn = np.einsum("k,sckhr->scrh", self.mid_year_hazards, homes.here)
             usual = ratio(home * drawn, homes.here.sum(axis=(2, 3))[..., None]).astype(np.float16)
-            given = HomeFactors(scaled, home, usual, chances, np.moveaxis(returns, 0, 2) / 2, dying)
+            back = np.moveaxis(returns, 0, 2) / 2
+            gone = np.stack([left.sum(axis=-1), flows[..., -1].sum(axis=-1) / steps], axis=-1)
+            given = HomeFactors(scaled, home, usual, chances, back, dying, gone)
         return Homes(here.clip(min=0), abroad), given
 
     def _moves(self, year: Year, cohorts: Integers, side: int) -> Floats:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
-from microsim.assumptions.component import ByGroup, Component
+from microsim.assumptions.component import Bounds, ByGroup, Component
 from microsim.assumptions.hazard_schedule import HazardSchedule
+from microsim.data.axes import Floats
 from microsim.data.rates import Rates
 from microsim.engine.entrants import Intake, founders_of
 from microsim.engine.links import LINK_CLASSES
@@ -20,6 +21,7 @@ from microsim.engine.row_storage import Packing
 from microsim.engine.screening import Screen, screen_of
 from microsim.engine.tallies import YearCounts, total
 from microsim.errors import InputError
+from microsim.macro.processes import REVIEW
 from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import Year
 
@@ -120,21 +122,32 @@ class ComponentsInUse:
     def start_year(self, year: Year) -> tuple[tuple, Screen]:
         """The year's rules, and bounds that allow for them."""
         self.rules = {}
-        regions, sexes, _, cohorts, _, processes = year.rates.shape
-        factors = np.ones((1, 1, *self._classes.values(), 1, 1))
+        factors = np.ones((1, 1, *self._classes.values(), 1, len(year.events)))
+        highest = factors[..., 0]
         for component in self:
             if (rule := component.start_year(year)) is None:
                 continue
             self.rules[component.name] = _told_apart(rule, component)
             if bounds := component.bounds(year):
-                classes = self._classes.get(bounds.by, 1)
-                own = np.broadcast_to(bounds.factors, (regions, sexes, classes, cohorts, processes))
-                sizes = (size if name == bounds.by else 1 for name, size in self._classes.items())
-                factors = factors * own.reshape(regions, sexes, *sizes, cohorts, processes)
+                own, its_highest = self._by_class(bounds, year)
+                # Only one rule's mean over destinations holds, with the others at their highest.
+                reviews = np.minimum(factors[..., REVIEW] * its_highest, own[..., REVIEW] * highest)
+                factors, highest = factors * own, highest * its_highest
+                factors[..., REVIEW] = reviews
             elif hasattr(rule, "rate_factor") or hasattr(rule, "pull"):
                 raise InputError(f"{component.name}: its rule changes rates, so it needs `bounds`.")
         by_class = factors.reshape(*factors.shape[:2], -1, *factors.shape[-2:])
         return tuple(self.rules.values()), screen_of(year, by_class if self._each else None)
+
+    def _by_class(self, bounds: Bounds, year: Year) -> tuple[Floats, Floats]:
+        """Its `factors` and its `highest`, with an axis for the classes of each field."""
+        regions, sexes, _, cohorts, _, processes = year.rates.shape
+        given = regions, sexes, self._classes.get(bounds.by, 1), cohorts
+        sizes = (size if name == bounds.by else 1 for name, size in self._classes.items())
+        shape = regions, sexes, *sizes, cohorts
+        factors = np.broadcast_to(bounds.factors, (*given, processes))
+        highest = factors[..., REVIEW] if bounds.highest is None else bounds.highest
+        return factors.reshape(*shape, processes), np.broadcast_to(highest, given).reshape(shape)
 
 
 def _in_fewer_groups(people: ByGroup, size: int, group: int) -> np.ndarray:

@@ -241,7 +241,7 @@ def link_up(
     def left_behind(values: np.ndarray, keys: np.ndarray) -> np.ndarray:
         found = np.empty(int(columns.state["rows"]) * bool(len(back)), np.int32)
         count = _rows_among(values, columns.cell, keys.copy(), new_table(4 * len(keys)), found)
-        return np.setdiff1d(found[:count], rows) if count else found[:0]
+        return found[:count][~np.isin(found[:count], rows, kind="table")] if count else found[:0]
 
     sought = left_behind(columns.key, np.concatenate([back[field] for field in fields]))
     table, known = new_table(len(people) + len(sought)), np.append(rows, sought)

@@ -206,10 +206,12 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_the_expected_figures_are_those_that_the_agents_live(country, lived):
-    figures, events = model_figures(country, country.returning), lived[1]
-    founders = events.query("event == 'start'").dropna(subset="birth_region")
-    first = events[events["date"] < lived[0].base_year + 1]
+def test_the_expected_figures_are_those_that_the_agents_live(country):
+    returning, logs = ReturnRates(to_abroad=0.5), []
+    model = under_scenario(replace(country, returning=returning))
+    RegionalModel(model, on_events=lambda _, x: logs.append(x)).run(1)
+    figures, founders, first = model_figures(country, returning), logs[0], logs[-1]
+    founders = founders.dropna(subset="birth_region")
     arrived = first.query("event == 'immigration'")["home"].notna()
     samples = {
         AWAY: founders["birth_region"] != founders["region"],
@@ -237,6 +239,22 @@ def test_tables_of_birthplaces_and_movers_give_back_the_rates_that_made_them(fol
     (folder / "birthplaces.csv").write_text(f"region,birthplace,people\n{one},Mars,3\n")
     with pytest.raises(InputError, match=r"birthplaces.csv, row 2: 'Mars'"):
         microsim.load_dataset(folder)
+
+
+def test_a_table_of_citizenship_gives_back_the_rates_that_made_it(folder):
+    external = pd.read_csv(folder / "population.csv").rename(columns={"population": "emigrants"})
+    external["immigrants"] = external["emigrants"] = external["emigrants"] / 100
+    external.to_csv(folder / "external.csv", index=False)
+    plain = microsim.calibrate(folder, 5, align=False).parameters
+    figures = model_figures(plain, ReturnRates(to_abroad=0.3, from_abroad=0.15))
+    back, foreign = figures[NATIONAL_IMMIGRANTS], figures[FOREIGN_EMIGRANTS]
+    (folder / "citizenship.csv").write_text(
+        f"citizenship,immigrants,emigrants\nnational,{back},{1 - foreign}\n"
+        f"foreign,{1 - back},{foreign}\n"
+    )
+    found = microsim.calibrate(folder, 5, align=False, memory=True).parameters.returning
+    assert (found.to_abroad, found.from_abroad) == pytest.approx((0.3, 0.15), rel=0.05)
+    assert set(found.estimated) == {"to_abroad", "from_abroad"}
 
 
 def test_families_turn_memory_on_unless_told_or_unable(folder, tmp_path_factory, monkeypatch):

@@ -17,7 +17,7 @@ from microsim.components.families.family_census import Census, Lookups, cell_tab
 from microsim.components.families.family_rule import TICKS, FamilyRule, family_bounds
 from microsim.components.families.fitting import Fit, fertile_weights, mean_rates, sampled
 from microsim.components.families.homeward import PullCount, measured_pulls
-from microsim.components.families.kin_counts import EMIGRANT, KinCount, emigrants
+from microsim.components.families.kin_counts import EMIGRANT, KinCount, emigrants, still_abroad
 from microsim.components.families.kin_tables import CHILD_MOVES, KIN, KIN_TALLY, MOVES_TALLY
 from microsim.components.families.linking import with_mothers
 from microsim.components.families.mothers import (
@@ -28,7 +28,7 @@ from microsim.components.families.mothers import (
 from microsim.components.families.parity import assumed_parity, fit_parities
 from microsim.data.axes import Floats
 from microsim.engine.entrants import Intake
-from microsim.engine.records import GROUPS, RETURNING, joined
+from microsim.engine.records import GROUPS
 from microsim.macro.processes import BIRTH, EMIGRATED, IMMIGRATED, MOVED
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
@@ -37,7 +37,6 @@ from microsim.migration.choice import Prospects, with_prospects
 
 _RENEWAL = 5  # years between corrections of the factors by single age, after the first few
 _MOST_AGE_FACTOR = 2.0
-_LAST_FIT = "women_moves", "children_factors"  # kept with memory, for `PullCount`
 _OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
 
 
@@ -117,16 +116,12 @@ class Families(Component):
         return FamilyRule(year.number, self._adult, choice.group_of_age, self.fit.factors, *gains)
 
     def bounds(self, year: Year) -> Bounds:
-        return family_bounds(year, self.fit.factors, self._adult, self._schedule.parameters.memory)
+        return family_bounds(year, self.fit.factors, self._adult)
 
     def observe(self, group: int, events: np.ndarray) -> None:
         """Emigrants are kept for as long as they may have kin here."""
-        abroad, back = self.kept[f"abroad/{group}"], events["destination"] == RETURNING
-        if back.any():
-            keys = np.sort(events["key"][back])
-            nearest = keys[np.searchsorted(keys, abroad["key"]).clip(max=len(keys) - 1)]
-            abroad = abroad.take(np.flatnonzero(nearest != abroad["key"]))
-        self.kept[f"abroad/{group}"] = joined(abroad, emigrants(events, self._year))
+        name = f"abroad/{group}"
+        self.kept[name] = still_abroad(self.kept[name], events, self._year)
 
     def between_years(self) -> None:
         if (self.model.year - self.model.base_year) % CHECK_INTERVAL == 0:
@@ -204,12 +199,13 @@ class Families(Component):
         censuses = self.model.count_groups(partial(Census, axes, lookups))
         memory, pulls = self._schedule.parameters.memory, None
         if memory and year.number > model.base_year:  # a founder's home owes nothing to her family
-            means, last = model.components["memory"].mean_pulls(), map(self.kept.get, _LAST_FIT)
+            last = self.kept["women_moves"], self.kept["children_factors"]
+            means = model.components["memory"].mean_pulls()
             count = partial(PullCount, lookups, means, *last, model.components.record_type)
             pulls = measured_pulls(self.model.count_groups(count), rates[:, 0, :, BIRTH])
         fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes, pulls)
         if memory:
-            self.kept.update(zip(_LAST_FIT, (fit.women_moves, fit.factors.children), strict=True))
+            self.kept.update(women_moves=fit.women_moves, children_factors=fit.factors.children)
         if correct:
             censuses = self.model.count_groups(partial(Census, axes, lookups, fit.kinds, fit.rates))
             flows = np.sum([census.counts.flows for census in censuses], axis=0)

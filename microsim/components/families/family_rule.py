@@ -123,13 +123,8 @@ class FamilyRule(NamedTuple):
             event.late_birthday = event.birthday > 0.5
 
 
-def family_bounds(
-    year: Year, factors: Factors, working_age: int, uneven: bool | None = False
-) -> Bounds:
-    """By the number of a woman's children under the working age, and for dependants.
-
-    A bound is a mean over destinations, or their highest if another rule weighs them `uneven`ly.
-    """
+def family_bounds(year: Year, factors: Factors, working_age: int) -> Bounds:
+    """By the number of a woman's children under the working age, and for dependants."""
     choice, (regions, sexes, _, cohorts, *_) = year.choice, year.rates.shape
     ages = cohort_ages(cohorts - 2)
     groups, shares = choice.group_of_age[ages], choice.shares[0].swapaxes(0, 1) / choice.move_share
@@ -143,16 +138,18 @@ def family_bounds(
     newborn = factors.children[:, :, -1].max(axis=1).clip(min=1)[:, None]
     women = factors.women * np.where(at_risk, newborn, 1)  # she may give birth before she moves
 
-    bounds = np.ones((regions, sexes, LINK_CLASSES, cohorts, len(year.events)))
+    bounds = np.ones((regions, sexes, LINK_CLASSES, cohorts, len(year.events) + 1))
+    highest = len(year.events)  # a further column, for reviews
+    her_age = factors.women_by_age[ages].max(axis=1)
     for children, pull in enumerate([*pulls[:MANY], pulls[-1]]):
         most, own = women * pull[:, None], bounds[:, 0, children]
         # Her age group at mid-year gives the factor, and that at the time gives the shares.
         reviews = most[..., :-1] @ shares.swapaxes(1, 2)
-        if uneven:
-            reviews[:] = (most[..., :-1] * shares.any(axis=1)[:, None]).max(axis=-1, keepdims=True)
+        any_one = (most[..., :-1] * shares.any(axis=1)[:, None]).max(axis=-1)
+        own[..., highest] = any_one[:, groups].max(axis=2)
         own[..., REVIEW] = reviews[:, groups[:, :, None], groups[:, None]].max(axis=(2, 3))
         own[..., EMIGRATION] = most[:, groups, -1].max(axis=2)
-        own[..., [REVIEW, EMIGRATION]] *= factors.women_by_age[ages].max(axis=1)
+        own[..., [REVIEW, highest, EMIGRATION]] *= her_age[:, [0, 0, 1]]
     # A child who lives apart may become a dependant, so the young have the higher of both bounds.
     bounds[:, :, :, : working_age + 1] = bounds[:, :, :, : working_age + 1].clip(min=1)
     bounds[:, :, FOLLOWING] = bounds[:, :, 0]
@@ -161,11 +158,10 @@ def family_bounds(
     left = factors.alone[..., :-1] * choice.shares.transpose(2, 0, 1, 3)[:, :, by_class]
     young = bounds[:, :, FOLLOWING, :working_age]
     young[..., REVIEW] = left.sum(axis=-1)[:, :, classes].max(axis=-1) / choice.move_share
-    if uneven:
-        young[..., REVIEW] = factors.alone[..., :-1].max(axis=-1)[:, :, classes].max(axis=-1)
+    young[..., highest] = factors.alone[..., :-1].max(axis=-1)[:, :, classes].max(axis=-1)
     young[..., EMIGRATION] = factors.alone[..., -1][:, :, classes].max(axis=-1)
     bounds[:, 0, ..., BIRTH] = factors.births.max(axis=-1)[:, None, groups].max(axis=-1)
-    return Bounds(bounds, "followers")
+    return Bounds(bounds[..., :highest], "followers", bounds[..., highest])
 
 
 @shared

@@ -7,6 +7,7 @@ of regions and age group, and the fit allows for it. Like the census, this reads
 events, and it adds whole numbers, so that the order of rows, groups and threads changes nothing.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,13 +68,14 @@ def measured_pulls(counts: list[PullCount], fertility: Floats) -> Pulls:
     `fertility` is (origin, age group).
     """
     women, children = (
-        np.moveaxis(sum(count.sums[part] for count in counts), -2, 0) * _UNIT for part in range(2)
+        np.moveaxis(reduce(np.add, (count.sums[part] for count in counts)) * _UNIT, -2, 0)
+        for part in range(2)
     )
     children[:, :, :, -1] = np.einsum("kogp,og->kop", women, fertility / 2)[:, :, None]
     classes = children.reshape(2, len(fertility), -1, children.shape[-1])
-    carried = pooled_means(*classes).reshape(children.shape[1:])
+    carried = pooled_means(classes[0], classes[1]).reshape(children.shape[1:])
     carried[:, :, -1] = (carried[:, :, -1] + carried[:, :, 0]) / 2
-    return Pulls(pooled_means(*women), carried)
+    return Pulls(pooled_means(women[0], women[1]), carried)
 
 
 def pooled_means(plain: Floats, pulled: Floats) -> Floats:

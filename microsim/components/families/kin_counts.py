@@ -9,7 +9,7 @@ from microsim.data.axes import Axes, Floats, Integers
 from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.draws import CHILD, IMMIGRANTS, derive, exponential
 from microsim.engine.links import LINK_CLASSES, NOBODY, Links, new_table, place_of
-from microsim.engine.records import NO_PARENT
+from microsim.engine.records import NO_PARENT, RETURNING, joined
 from microsim.engine.row_storage import VACANT, Columns
 from microsim.macro.processes import DEATH, EMIGRATED, IMMIGRATED, START
 from microsim.macro.year import AFTER_BIRTHDAY, Year
@@ -36,6 +36,15 @@ def emigrants(log: np.ndarray, year: Year) -> np.ndarray:
     if len(found):
         _emigrants(log, year.number, year.rates, found)
     return found
+
+
+def still_abroad(abroad: np.ndarray, log: np.ndarray, year: Year) -> np.ndarray:
+    """With the `emigrants` of some events, and without those who return in them."""
+    new, back = emigrants(log, year), log["key"][log["destination"] == RETURNING]
+    if not len(new) + len(back):
+        return abroad
+    abroad = joined(abroad, new)
+    return abroad[: _drop(abroad, back, new_table(8 * len(back)))] if len(back) else abroad
 
 
 class KinCount:
@@ -88,6 +97,18 @@ class KinCount:
 def mother_abroad(key: int) -> int:
     """The key of a founder's mother, if she had emigrated by the base year."""
     return derive(key, IMMIGRANTS, 0)
+
+
+@compiled
+def _drop(abroad: np.ndarray, keys: np.ndarray, table: np.ndarray) -> int:
+    """Put the last emigrants in the places of those with these keys. Returns how many are left."""
+    for index in range(len(keys)):
+        table[place_of(keys[index], table, keys)] = index
+    left = len(abroad)
+    for index in range(len(abroad) - 1, -1, -1):
+        if table[place_of(abroad[index].key, table, keys)] != NOBODY:
+            abroad[index], left = abroad[left - 1], left - 1
+    return left
 
 
 @compiled

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.home_cohorts import Past
+from microsim.assumptions.home_cohorts import AssumedPast
 from microsim.components.homes.founders_past import birthplace
 from microsim.components.homes.home_rule import (
     ABROAD,
@@ -37,7 +37,9 @@ _STAYS, _RETURNS, _GONE = range(3)
 _SPENT = 2.0**26  # times a draw, leaves its later digits as a second draw
 
 
-def already_abroad(founders: np.ndarray, past: Past, rule: HomeRule, following: int) -> np.ndarray:
+def already_abroad(
+    founders: np.ndarray, past: AssumedPast, rule: HomeRule, following: int
+) -> np.ndarray:
     """The base year's emigrants, each the likeness of a founder who lives in their home region.
 
     Those in a cohort under `following` go with their parent, here as in the other functions.

@@ -1,17 +1,17 @@
-"""Founders draw a home, a birthplace and a recent move from the `Past` of people like them."""
+"""Founders draw a home, a birthplace and a recent move from the past of people like them."""
 
 from typing import Any
 
 import numpy as np
 
-from microsim.assumptions.home_cohorts import Past
+from microsim.assumptions.home_cohorts import AssumedPast
 from microsim.components.homes.home_rule import ABROAD, BIRTHPLACE, PAST
 from microsim.data.axes import Floats
 from microsim.engine.compiling import compiled, shared
 from microsim.engine.draws import own_draw
 
 
-def draw_past(people: np.ndarray, past: Past, year: int, adult: int) -> np.ndarray:
+def draw_past(people: np.ndarray, past: AssumedPast, year: int, adult: int) -> np.ndarray:
     """Sets each `birth_region`. Returns (person, 2): their home, and 1 if they moved recently."""
     drawn = np.empty((len(people), 2), np.int16)
     _draw(people, past.homes, past.birthplaces, year, adult, drawn)

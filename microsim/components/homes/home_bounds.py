@@ -9,6 +9,7 @@ from microsim.data.axes import Floats
 from microsim.macro.processes import EMIGRATION, REVIEW
 from microsim.macro.year import Year, cohort_ages
 
+_UNBOUNDED = 1e30  # the factor on a seldom made move home. Infinity times zero would be no number.
 _AT_ONCE = 1_000_000  # pairs of regions times cohorts
 
 
@@ -37,4 +38,6 @@ def home_bounds(year: Year, rule: HomeRule, reviews: Floats) -> Bounds:
     bounds[AWAY:FOREIGN, ..., REVIEW] += hazards * reviews[1]
     bounds[FOREIGN:, ..., EMIGRATION] += hazards * rule.homeward[..., ABROAD]
     bounds[..., [REVIEW, EMIGRATION]] *= 1 + 1e-6  # for rounding
-    return Bounds(bounds.transpose(3, 1, 0, 2, 4), "homeward_class")
+    highest = np.ones((FOREIGN + 2, 1))  # which `plain` never passes
+    highest[AWAY:FOREIGN] = _UNBOUNDED
+    return Bounds(bounds.transpose(3, 1, 0, 2, 4), "homeward_class", highest)
