@@ -11,6 +11,7 @@ from calibration.flows import flow_period, loss_rates
 from calibration.transitions import transition_probabilities
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset
+from microsim.data.flow_tables import flows_of
 from microsim.forecasting.forecaster import ForecastPath
 from microsim.numbers import ratio
 
@@ -77,7 +78,7 @@ def compare_flows(
     interval, base_year = dataset.migration_interval, forecasts[0].base_year
     if dataset.migration_kind == "moves":
         first = start - base_year
-        observed = flow_period(dataset, start).moves.sum(axis=(2, 3))
+        observed = np.asarray(flows_of(flow_period(dataset, start).moves).between())
         return observed, [each.flows[first : first + interval].sum(axis=0) for each in forecasts]
     table, _ = census_table(dataset, start, loss_rates(replace(dataset, base_year=base_year)))
 

@@ -94,6 +94,8 @@ def _planned_links(plan: Plan, assumptions: Assumptions) -> tuple[Floats, np.nda
     in_km = Scenario(change=tuple(links), behaviour={"fixed_move_cost": 0, "distance_cost": 100})
     calibration = under_scenario(assumptions, in_km)
     distances = calibration.conditions(year, calibration.base_population).move_cost[0]
+    if len(distances) < len(axes.regions):  # thousands of regions, whose costs have not changed
+        distances = route_distances(assumptions.graph)
     opened = np.zeros(distances.shape, dtype=bool)
     for change in links:
         if change.weight(year, assumptions.rates.base_year):

@@ -12,6 +12,7 @@ from microsim.app import displays
 from microsim.app.lives import Life, family, residents
 from microsim.app.paired_model import PairedModel
 from microsim.app.tabs.person import PARTS, person, prospects
+from microsim.data.synthetic import generate_rates
 from microsim.engine.decision import expected_gain
 from microsim.engine.model import RegionalModel
 from microsim.macro.expected import expected_values
@@ -78,6 +79,19 @@ def test_the_parts_of_the_gain_add_up_to_what_the_engine_decides_on(moment, regi
         ]
         assert list(table[PARTS].sum(axis=1)) == pytest.approx(gains)
         assert table["incentive"].sum() == (0 if region == "Market Town" else 1.5)
+
+
+@pytest.mark.parametrize("destinations", [0, 2])
+def test_a_persons_prospects_among_thousands_of_regions(destinations, monkeypatch):
+    monkeypatch.setattr("microsim.assumptions.conditions.MOST_PAIRED_REGIONS", 0)
+    rates = generate_rates(5, destinations=destinations)
+    calibration = microsim.calibrate(rates, 1, align=False)
+    run = expected_values(calibration, 0)
+    moment = SimpleNamespace(calibration=calibration, baseline_calibration=calibration)
+    moment.policy = moment.baseline = run
+    table = prospects(moment, Life("M", "all", 22, rates.axes.regions[3], None))
+    assert list(table["rate"]) == pytest.approx(rates.migration[3, [0, 1, 2, 4], 1, 4])
+    assert (table["move_cost"] == -calibration.parameters.behaviour.fixed_move_cost).all()
 
 
 def test_the_shown_rates_of_moving_add_up_to_the_expected_flow():

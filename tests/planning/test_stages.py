@@ -16,6 +16,7 @@ from microsim.planning.balance import optimise
 from microsim.planning.plan_file import Labour
 from microsim.planning.programme import InfeasiblePlan
 from microsim.planning.requirement import Requirement, required_by, required_flows
+from microsim.planning.supply import Commuting
 from microsim.planning.workforce import family_size, project_workforce
 
 SYSTEM = Assumptions.of(generate_rates(regions=5, qualifications=2))
@@ -106,6 +107,12 @@ def test_labour_is_the_leslie_population_of_working_age_with_commuters():
         workforce = project_workforce(SYSTEM, labour, REGIONS[:1], year)
         assert workforce.supply.sum() == approx(0.7 * people + 50)
         assert workforce.commuters.tolist() == [[0, 50]]
+
+
+def test_commuting_among_thousands_of_regions_has_every_distance(hand, monkeypatch):
+    usual = Commuting.of(*hand.prepared(hand.plan()))
+    monkeypatch.setattr("microsim.assumptions.conditions.MOST_PAIRED_REGIONS", 0)
+    assert Commuting.of(*hand.prepared(hand.plan())).pull == approx(usual.pull)
 
 
 def test_families_follow_the_ages_of_the_movers(hand):

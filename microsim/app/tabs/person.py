@@ -14,7 +14,7 @@ from microsim.data.axes import Floats
 from microsim.macro.processes import REVIEW
 from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import BEFORE_BIRTHDAY
-from microsim.migration.choice import move_probabilities
+from microsim.migration.choice import move_chances, move_probabilities
 from microsim.report import figures
 from microsim.report.html_page import Item, Table
 
@@ -50,15 +50,23 @@ def _prospects(calibration: HazardSchedule, run: Trajectory, life: Life) -> pd.D
     hazards = calibration.hazards(year, population)
     now, cell = hazards.choice.now, (sex, age, qualification)
     values = place_parts(calibration.conditions(year, population), assumptions)
+    # Among thousands of regions, one figure may stand for every pair.
+    cost, grant = (
+        np.broadcast_to(x[now.segment[cell]], [len(axes.regions)] * 2)[origin]
+        for x in (now.move_cost, now.incentive)
+    )
     parts: dict[str, Floats] = {
         **{name: value[:, *cell] - value[origin, *cell] for name, value in values.items()},
-        "move_cost": -now.move_cost[now.segment[cell], origin],
-        "incentive": now.incentive[now.segment[cell], origin] - now.retention[origin, *cell],
+        "move_cost": -cost,
+        "incentive": grant - now.retention[origin, *cell],
     }
 
     reviews = hazards.rates[origin, sex, qualification, age + 1, BEFORE_BIRTHDAY, REVIEW]
-    chances = move_probabilities(hazards.choice, np.array([age]))[sex, 0]
-    chances = chances[min(qualification, len(chances) - 1), origin]
+    if hazards.choice.is_sparse:
+        chances = move_chances(hazards.choice, np.array([age])).spread(np.eye(1, len(cost), origin))
+    else:
+        chances = move_probabilities(hazards.choice, np.array([age]))[..., origin, None, :]
+    chances = chances[sex, 0, min(qualification, chances.shape[2] - 1), 0]
     table = pd.DataFrame({"destination": axes.regions, **parts, "rate": reviews * chances})
     return table.assign(gain=table[PARTS].sum(axis=1))
 
