@@ -19,6 +19,7 @@ from calibration.poisson import Curve, Estimate, fit_margins, fit_slope, left_ou
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Floats
 from microsim.data.dataset import year_in_force
+from microsim.data.flow_tables import flows_of
 from microsim.migration.economy import in_real_terms
 from microsim.migration.gain import decision_ages, place_values
 from microsim.numbers import ratio
@@ -40,9 +41,9 @@ def fit_sensitivity(
     """Fit b to two periods or more, whose people respond to the economy of `lag` years before."""
     pairs, leaving, people, values = [], [], [], []
     for period in periods:
-        moves = period.moves
-        pairs.append(moves.sum(axis=(2, 3)).ravel())
-        leaving.append(moves.sum(axis=1))
+        moves = flows_of(period.moves)
+        pairs.append(np.ravel(moves.between()))
+        leaving.append(moves.leaving())
         people.append(period.exposure)
         years = range(period.start - lag, period.end - lag)
         values.append(_values(assumptions, mean_economy(economies, years)))

@@ -25,6 +25,7 @@ from microsim.ageing.structure import accounts_indicators
 from microsim.ageing.terms import decompose_accounts
 from microsim.data.axes import Floats
 from microsim.data.dataset import Dataset, Events, year_in_force
+from microsim.data.flow_tables import flows_of
 from microsim.data.observed import exposure
 from microsim.errors import InputError
 from microsim.notices import Notice, NoticeKind
@@ -75,21 +76,24 @@ class Registers:
         table, dataset = self._dataset.migration, self._dataset
         if table is None:
             return np.zeros_like(opening)
-        listed = np.sum([table.in_force(year) for year in self._years], axis=0)
-        people = self._people[:, None]
-        if table.is_rate:
-            moves = listed * people
-        else:
+        yearly, weights = [table.in_force(year) for year in self._years], self._people
+        if not table.is_rate:
             # A table without sex or age is spread as the origin's population is.
-            absent = tuple(axis for axis in (2, 3) if listed.shape[axis] == 1)
-            weights = people + 1e-9
-            moves = listed * weights / weights.sum(axis=absent, keepdims=True)
-        moves = self._grouped(moves)
+            absent = tuple(axis for axis in (1, 2) if yearly[0].shape[axis + 1] == 1)
+            weights = (weights + 1e-9) / (weights + 1e-9).sum(axis=absent, keepdims=True)
+
+        def net(origins: Floats) -> Floats:
+            each = [x.arrivals(origins) - x.leaving() * origins for x in map(flows_of, yearly)]
+            return self._grouped(np.sum(each, axis=0))
+
         interval = dataset.migration_interval if dataset.migration_kind == "transitions" else 1
         # Age at the end of a long interval already names the cohort.
-        if interval < GROUP_YEARS / 2:
-            moves = to_cohorts(moves, opening[:, None], closing[:, None])
-        return (moves.sum(axis=0) - moves.sum(axis=1)) / interval
+        if interval >= GROUP_YEARS / 2:
+            return net(weights) / interval
+        # As `to_cohorts` does, by the cohorts of the movers' origin.
+        groups = np.array(dataset.axes.ages) // GROUP_YEARS
+        of_elder = net(weights * ratio(opening, opening + closing, 0.5)[..., groups])
+        return (next_group(of_elder) + net(weights) - of_elder) / interval
 
     def _register(self, table: Events, sexes: slice = slice(None)) -> _Register:
         weights = self._people[:, sexes] + 1e-9

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 import microsim
 from calibration.estimation import estimate_parameters
-from microsim.data.flow_tables import PairList, Pool
+from microsim.ageing import ageing_of_dataset
+from microsim.data.flow_tables import LazyArray, PairList, Pool
 from microsim.data.synthetic import generate_rates
 from microsim.limits import full_tables
 from microsim.macro.rogers import rogers_projection
@@ -79,6 +80,18 @@ def test_a_projection_is_that_of_the_full_table(kind, monkeypatch):
     assert type(ours.migration) is (Pool if kind in ("totals", "net") else PairList)
     assert type(theirs.migration) is np.ndarray
     assert_allclose(rogers_projection(ours, 20), rogers_projection(theirs, 20), rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["pairs", "totals"])
+def test_observed_ageing_needs_no_full_table(kind, monkeypatch):
+    data = tables(kind)
+    data["population"] = pd.concat(data["population"].assign(year=year) for year in (2000, 2005))
+    with full_tables():
+        theirs = ageing_of_dataset(microsim.load_dataset(data)).net_migration["internal"]
+    monkeypatch.setattr(LazyArray, "array", property(lambda _: pytest.fail("a full table")))
+    ours = ageing_of_dataset(microsim.load_dataset(data)).net_migration["internal"]
+    assert ours.abs().max() > 10
+    assert_allclose(ours, theirs, atol=1e-6)
 
 
 def test_later_counts_and_a_later_economy_are_followed():
