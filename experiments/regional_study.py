@@ -6,9 +6,11 @@ import sys
 from study import Study
 
 
-def regional_study(script: str, question: str | None) -> tuple[Study, str, str]:
+def regional_study(
+    script: str, question: str | None, data: str = "silistra", region: str = "Silistra"
+) -> tuple[Study, str, str]:
     parser = argparse.ArgumentParser(add_help=False)
-    parser.add_argument("--data", default="silistra")
-    parser.add_argument("--region", default="Silistra")
+    parser.add_argument("--data", default=data)
+    parser.add_argument("--region", default=region)
     place, sys.argv[1:] = parser.parse_known_args()
     return Study(script, question), place.data, place.region

@@ -120,7 +120,8 @@ def experiment(
     notices += design_notices(design, assumed, years, replicates)
     for component in assumed.components:
         notices += component.notices(assumed)
-        notices += [expected_set_aside(component.name)] * component.changes_rates
+    if inexact := [own.name for own in assumed.components if own.changes_rates]:
+        notices.append(expected_set_aside(*inexact))
     flags = settings.chosen("years seed sample") | {"replicates": replicates}
     flags |= settings.chosen("draws align smooth")
     destination = result_folder(

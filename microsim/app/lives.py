@@ -12,6 +12,9 @@ _RELATIONS = {
     "mother": {"F": "Mother", "T": "Parent"},
     "sibling": {"F": "Sister", "M": "Brother", "T": "Sibling"},
     "child": {"F": "Daughter", "M": "Son", "T": "Child"},
+    "partner": {"F": "Partner", "M": "Partner"},
+    "father": {"M": "Father"},
+    "other": {"F": "Another woman or girl", "M": "Another man or boy"},
 }
 _ENDINGS = {"death": "Died in {region}", "emigration": "Left {region} for abroad"}
 
@@ -44,6 +47,13 @@ class FollowedLives:
         self._find_kin()
         self._tables = [pd.concat(self._tables, ignore_index=True)]
         return self._tables[0]
+
+    def near_ones(self, people: pd.DataFrame) -> pd.DataFrame:
+        """Of a table of people with households: those followed, and all whom `home` lists."""
+        own = people[people["person"].isin(self._keys)]
+        named = pd.concat([own[name].dropna() for name in ("person", "partner", "father")])
+        housed = people["household"].isin(own["household"].dropna())
+        return people[people["person"].isin(named) | housed]
 
     def _find_kin(self) -> None:
         if self._founders:
@@ -138,6 +148,28 @@ def family(events: pd.DataFrame, person: int, year: int) -> pd.DataFrame:
         for row in last[own].to_dict("records")
     ]
     return pd.DataFrame(rows, columns=["Who", "Age", "Now"])
+
+
+def home(people: pd.DataFrame, person: int, year: int) -> pd.DataFrame:
+    """A living person's partner, father and household, among `near_ones`: Who, Age and Lives."""
+    people = people.sort_values("birth_date")
+    own, keys = people[people["person"] == person], people["person"]
+    relations = {
+        "partner": keys.isin(own["partner"].dropna()),
+        "father": keys.isin(own["father"].dropna()),
+        "mother": keys.isin(own["parent"].dropna()),
+        "child": people["parent"].isin([person]) | people["father"].isin([person]),
+        "sibling": people["parent"].isin(own["parent"].dropna()),
+        "other": keys.notna(),
+    }
+    housed = people["household"].isin(own["household"].dropna())
+    listed, rows = (keys != person) & (housed | relations["partner"] | relations["father"]), []
+    for relation, found in relations.items():
+        for row in people.assign(housed=housed)[listed & found].itertuples():
+            where = "In this household" if row.housed else f"Apart, in {row.region}"
+            rows.append((_RELATIONS[relation][row.sex], _age(year, row.birth_date), where))
+        listed &= ~found
+    return pd.DataFrame(rows, columns=["Who", "Age", "Lives"]).astype({"Age": int})
 
 
 def _latest(events: pd.DataFrame, year: int) -> pd.DataFrame:

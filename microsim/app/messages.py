@@ -45,6 +45,8 @@ _CONTROLS = {key.replace("_", "-"): label for key, (label, _) in IMPORT_OPTIONS.
     "assumptions": "Assumptions",
     "families": "Families",
     "no-families": "Families: off",
+    "households": "Households",
+    "no-households": "Households: off",
     "show": "Point at the headers and figures",
 }
 _REWORDED = {

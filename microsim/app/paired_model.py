@@ -49,9 +49,8 @@ class PairedMoment:
     events: pd.DataFrame  # of the people whose lives are followed
     decomposed: dict[Period, pd.DataFrame]  # shared by a run's moments, since the past is settled
     simulated: bool = True
-    whole: "PairedMoment | None" = (
-        None  # the last year of the same values, if this is an earlier one
-    )
+    whole: "PairedMoment | None" = None  # the same values' last year, if this is an earlier one
+    near_ones: pd.DataFrame | None = None  # with households: as `FollowedLives` gives them
 
     @property
     def year(self) -> int:
@@ -200,8 +199,11 @@ class PairedModel:
 
     def _observe(self, decomposed: dict[Period, pd.DataFrame]) -> PairedMoment:
         runs = [model.trajectory() for model in self._models]
-        self._moment = self._moment_of(runs, self._lives.events(), decomposed)
-        return self._moment
+        moment = self._moment_of(runs, self._lives.events(), decomposed)
+        if self._assumptions.households:
+            moment = replace(moment, near_ones=self._lives.near_ones(self._models[0].people()))
+        self._moment = moment
+        return moment
 
     def _moment_of(
         self, runs: list[Trajectory], events: pd.DataFrame, decomposed: dict[Period, pd.DataFrame]

@@ -217,13 +217,15 @@ def _simulation(state: VisitorState, study: Study, calibrated: Calibrated) -> No
     with widgets.row("ms-even"):
         widgets.amount("Seed", study.seed, set_seed)
         widgets.choice("Feedback", study.feedback, _SWITCH, editor.setter("feedback"))
-    with widgets.row("ms-even"):
-        for name in ("families", "memory"):
-            chosen = getattr(study, name)
-            on = bool(getattr(calibrated.assumptions, name)) if chosen is None else chosen
-            widgets.choice(name.capitalize(), on, _SWITCH, editor.setter(name))
+    for names in ("families", "memory"), ("households",):
+        with widgets.row("ms-even"):
+            for name in names:
+                chosen = getattr(study, name)
+                on = bool(getattr(calibrated.assumptions, name)) if chosen is None else chosen
+                widgets.choice(name.capitalize(), on, _SWITCH, editor.setter(name))
     widgets.hint(
         "With feedback, a growing region gets crowded and less attractive. With families, "
         "simulated children move with their mothers. With memory, people tend to return home. "
-        "The first use of either compiles for up to a minute."
+        "With households, they also form couples. The first use of each compiles for up to a "
+        "minute."
     )

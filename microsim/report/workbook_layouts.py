@@ -56,9 +56,12 @@ def _people(name: str, source: str) -> Maker:
     return layouts
 
 
-def _groups(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
-    totals = by_year(_with_total(table), ["region", "group"], "population")
-    yield SheetLayout("Groups by year", "People in each population group", totals)
+def _sums(name: str, meaning: str, value: str, *keys: str) -> Maker:
+    def layouts(table: pd.DataFrame, _: Mapping[str, Any]) -> Iterator[SheetLayout]:
+        totals = by_year(_with_total(table), ["region", *keys], value)
+        yield SheetLayout(f"{name} by year", meaning, totals)
+
+    return layouts
 
 
 def _figures(name: str, meaning: str, *keys: str) -> Maker:
@@ -140,7 +143,9 @@ LAYOUTS: dict[str, Maker] = {
     "quoted": _figures("To quote", "The figures to quote, as in the report", "indicator", "region"),
     "population": _people("Simulated", "as the mean of the replicates, with sampling noise"),
     "projection": _people("Projection", "by the Rogers projection"),
-    "groups": _groups,
+    "groups": _sums("Groups", "People in each population group", "population", "group"),
+    "households": _sums("Households", "Simulated households by type", "households", "type"),
+    "living": _sums("Living", "Simulated people by how they live", "people", "arrangement"),
     "derived": _derived,
     "components": _figures("Components", "Births, deaths and moves during each year", "region"),
     "vital": _figures("Vital rates", "Fertility, life expectancy and net migration", "region"),

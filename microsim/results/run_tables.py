@@ -101,12 +101,22 @@ class RunTables(Shown):
     @cached_property
     def kin(self) -> pd.DataFrame:
         """People by their living mothers and children, every five years and in the last."""
-        return self._of_families("kin")
+        return self._of("families", "kin")
 
     @cached_property
     def child_moves(self) -> pd.DataFrame:
         """The baseline's expected moves of children: with their mothers, and alone."""
-        return self._of_families("child_moves")
+        return self._of("families", "child_moves")
+
+    @cached_property
+    def living(self) -> pd.DataFrame:
+        """People by how they live, simulated and by constant shares, in the years of `kin`."""
+        return self._of("households", "living")
+
+    @cached_property
+    def households(self) -> pd.DataFrame:
+        """Households by size and type, in the years of `kin`."""
+        return self._of("households", "households")
 
     @cached_property
     def derived(self) -> pd.DataFrame:
@@ -183,9 +193,9 @@ class RunTables(Shown):
     def _each(self, tabulate: _Tabulate) -> Iterator[Any]:
         return (tabulate(trajectory, index) for index, trajectory in enumerate(self.replicates))
 
-    def _of_families(self, name: str) -> pd.DataFrame:
+    def _of(self, component: str, name: str) -> pd.DataFrame:
         if name not in self.tables:
-            raise InputError("This run has no families. Run it with families=True.")
+            raise InputError(f"This run has no {component}. Run it with {component}=True.")
         return self.tables[name]
 
     def _view(self) -> tuple[str, pd.DataFrame]:

@@ -166,7 +166,14 @@ def basis(study: Study, folder: StudyFolder) -> tuple[Any, ...]:
     layers = tuple(x if x in NAMED else folder.digest(x) for x in names)
     settings = study.base_year, study.years, bool(study.control), repr(study.history), study.figures
     # Memory changes a census's rates.
-    return folder.digest(study.data), layers, *settings, study.families, study.memory
+    return (
+        folder.digest(study.data),
+        layers,
+        *settings,
+        study.families,
+        study.memory,
+        study.households,
+    )
 
 
 def calibrate_study(study: Study, folder: StudyFolder, progress: Progress = silent) -> Calibrated:
@@ -177,7 +184,11 @@ def calibrate_study(study: Study, folder: StudyFolder, progress: Progress = sile
             dataset = replace(dataset, history=study.history)
             check_history(dataset, findings := Findings())
             findings.raise_problems()
-        switches = {"families": study.families, "memory": study.memory}
+        switches = {
+            "families": study.families,
+            "memory": study.memory,
+            "households": study.households,
+        }
         settings = check_settings(years=study.years, **switches, **assumed(study, folder, dataset))
         progress("Finding the rates ahead")
         calibration = aligned(prepare(dataset, settings), settings, progress)

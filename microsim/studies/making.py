@@ -102,6 +102,7 @@ def call_of(command: str, study: Study, folder: StudyFolder, calibrated: Calibra
         flags |= assumed(study, folder, calibrated.dataset) | memory
     else:
         flags |= {"sample": calibrated.sample(study), "families": study.families} | memory
+        flags |= {"households": study.households}
     scenario = study.in_effect(study.draft.scenario())
     if command == "experiment":
         flags |= {"scenarios": compared_policies(study, calibrated), "replicates": study.replicates}

@@ -66,6 +66,7 @@ class Study(StudyPart):
     feedback: bool = False
     families: bool | None = None
     memory: bool | None = None
+    households: bool | None = None
     sample: float | None = Field(default=None, gt=0, le=1)
     seed: int = Field(default=1, ge=0)
     replicates: int = Field(default=5, ge=0)

@@ -6,7 +6,7 @@ import solara
 
 from microsim.app import widgets
 from microsim.app.displays import figure_options
-from microsim.app.lives import Life, family, residents
+from microsim.app.lives import Life, family, home, residents
 from microsim.app.paired_model import PairedMoment
 from microsim.assumptions.hazard_schedule import HazardSchedule
 from microsim.assumptions.valuation import place_parts
@@ -17,6 +17,7 @@ from microsim.macro.year import BEFORE_BIRTHDAY
 from microsim.migration.choice import move_chances, move_probabilities
 from microsim.report import figures
 from microsim.report.html_page import Item, Table
+from microsim.report.wording.forecast_findings import indicator_name
 
 _MOST_DESTINATIONS = 8
 PARTS = ["earnings", "living_cost", "amenities", "move_cost", "incentive"]
@@ -106,11 +107,14 @@ def person(moment: PairedMoment, key: int) -> list[list[Item]]:
     if moment.has_families:
         kin = family(moment.events, key, moment.year)
         note = "Families follow mothers only, and those of the base year are assumed. "
+        note = note if moment.near_ones is None else "Those of the base year are assumed. "
         story.append(
             Table("Family", kin, {"Age": ".0f"}, note + "This person has no known kin." * kin.empty)
         )
     if life.region is None:
         return [[f"This life left the model at {life.age}. Choose another person.", *story]]
+    if moment.near_ones is not None:
+        story.append(_home(moment.near_ones, key, moment.year))
     who = {"F": "A woman", "M": "A man"}.get(life.sex, "A person")
     who = who if life.age >= 18 else {"F": "A girl", "M": "A boy"}.get(life.sex, "A child")
     schooling = f" (qualification: {life.qualification})" * (life.qualification != "all")
@@ -137,6 +141,13 @@ def person(moment: PairedMoment, key: int) -> list[list[Item]]:
         [f"{opening} {_outlook(options)}", *story, _odds(shown, moment.has_policy)],
         [gains, note],
     ]
+
+
+def _home(people: pd.DataFrame, key: int, year: int) -> Table:
+    arrangement = people["arrangement"][people["person"] == key].iloc[0]
+    note = f"{indicator_name(f'living_{arrangement}')}. A father who has died or left the country "
+    note += "is not listed."
+    return Table("Partner, father and household", home(people, key, year), {"Age": ".0f"}, note)
 
 
 def _moves_made(moment: PairedMoment, key: int) -> list[Table]:

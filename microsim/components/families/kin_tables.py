@@ -58,10 +58,11 @@ def kin_indicators(trajectory: Trajectory, working_age: int) -> dict[str, Floats
 
 def family_notices(assumptions: Assumptions) -> Iterator[str]:
     one_sex = len(assumptions.rates.axes.sexes) == 1
+    scope = "Families follow mothers only: there are no fathers or partners, and the"
     yield (
-        "Families follow mothers only: there are no fathers or partners, and the kin abroad of "
-        "those born abroad are left out. The families of the base year are drawn from its rates, "
-        "and are assumed, not observed."
+        f"{'The' if assumptions.households else scope} kin abroad of those born abroad are left "
+        "out. The families of the base year are drawn from its rates, and are assumed, not "
+        "observed."
     )
     if len(assumptions.rates.axes.regions) > 1:
         never = ", and do not return home more often than they go elsewhere" * (
@@ -71,7 +72,8 @@ def family_notices(assumptions: Assumptions) -> Iterator[str]:
             f"Adults move without regard to their kin{never}. So those with no child in their "
             "region are likely overstated."
         )
-    if assumptions.parity is not None and not one_sex and assumptions.rates.immigrants.any():
+    has_parity = assumptions.parity is not None or assumptions.households  # which assume one
+    if has_parity and not one_sex and assumptions.rates.immigrants.any():
         yield (
             "Immigrant women are assumed to have had the parity table's children. Those who do not "
             "arrive with them count as living abroad."
@@ -83,7 +85,7 @@ def family_notices(assumptions: Assumptions) -> Iterator[str]:
         )
     if assumptions.parity is not None and one_sex:
         yield "The parity table is of women, and is not used with data of one sex."
-    elif assumptions.parity is None and not one_sex:
+    elif not (has_parity or one_sex):
         yield (
             "There is no parity table, so a birth does not depend on earlier ones, but for nine "
             "months between them. That gives too few families of two, and may misstate how many "

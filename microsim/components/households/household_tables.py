@@ -22,6 +22,7 @@ WITHOUT_KIN = "no_partner_or_child"  # those with neither in their region: (coun
 HOUSEHOLDS = "household_rows"  # each row is a count, a region, a size, a type and their number
 SHARES = "living_shares"  # the base year's table: (arrangement, region, sex, age)
 MISSED_MOVES = "men_moves"  # the tables' moves by men, and by how many the fit misses them
+OLD_ALONE, OLD_WITHOUT_KIN = f"living_alone_{OLD}_plus", f"no_partner_or_child_in_region_{OLD}_plus"
 _WORTH_TELLING = 0.01  # of men's moves
 
 
@@ -76,9 +77,10 @@ def indicators(trajectory: Trajectory) -> dict[str, Floats]:
         "simulated_households": homes.sum(axis=-1),
         **{f"simulated_households_{name}": homes[..., at] for at, name in enumerate(TYPES)},
         **{f"simulated_living_{name}": by_kind[..., at] for at, name in enumerate(ARRANGEMENTS)},
-        f"living_alone_{OLD}_plus": alone.sum(axis=-1),
-        f"no_partner_or_child_in_region_{OLD}_plus": without.sum(axis=-1),
-        f"men_no_partner_or_child_in_region_{OLD}_plus": without[..., 1],
+        f"people_{OLD}_plus": living.sum(axis=(2, 4)) @ old,
+        OLD_ALONE: alone.sum(axis=-1),
+        OLD_WITHOUT_KIN: without.sum(axis=-1),
+        f"men_{OLD_WITHOUT_KIN}": without[..., 1],
     }
 
 
@@ -95,6 +97,8 @@ def household_notices(assumptions: Assumptions, replicates: Sequence[Trajectory]
         "The rates of leaving home and of forming a couple are those that would keep the base "
         f"year's shares steady. New couples are of a woman and a man.{founders}"
     )
+    if assumptions.parity is None:
+        yield "There is no parity table, so families are assumed to have two children most often."
     wanted, missed = np.sum([np.zeros(2), *(getattr(x, MISSED_MOVES) for x in replicates)], axis=0)
     if (share := float(ratio(missed, wanted))) > _WORTH_TELLING:
         yield (

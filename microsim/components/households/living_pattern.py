@@ -56,7 +56,9 @@ def given_shares(assumptions: Assumptions) -> Floats:
 
 def pattern_of(assumptions: Assumptions, working_age: int) -> LivingPattern:
     people, youngest = _people(assumptions), max(working_age, 15)
-    shares = (_assumed()[:, None] + _RAREST) * np.ones(people.shape)
+    shares = (_assumed()[:, None] + _RAREST * (assumptions.living is not None) + 1e-9) * np.ones(
+        people.shape
+    )
     shares[[PARTNER, LONE_PARENT]] *= youngest + np.array([[0], [2]]) <= _AGES
     shares[LONE_PARENT:, ..., :working_age] = 0
     if assumptions.living is not None:

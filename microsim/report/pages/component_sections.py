@@ -2,13 +2,16 @@
 
 from functools import partial
 
+from microsim.components.households.household_tables import OLD_ALONE, OLD_WITHOUT_KIN
 from microsim.defaults import OLD
 from microsim.report import figures
 from microsim.report.html_page import Item, Section, Table
+from microsim.report.pages.household_sections import run_households
 from microsim.report.quoted import quoted_effects
 from microsim.report.wording.by_component import for_components
 from microsim.report.wording.experiment_findings import effect_columns
 from microsim.report.wording.families import old_women, overstated, who_is_old
+from microsim.report.wording.household_findings import old_people
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
 
@@ -17,16 +20,30 @@ _OF_KIN = {
     f"no_child_in_region_{OLD}_plus": "with no child in their region",
     f"no_living_child_{OLD}_plus": "with no living child",
 }
+_OF_THE_OLD = {
+    OLD_WITHOUT_KIN: "with no partner or child in their region",
+    OLD_ALONE: "who live alone",
+}
+_OF_HOUSEHOLDS = {
+    "simulated_households": "of all types",
+    "simulated_households_alone": "of one person",
+    "simulated_households_couple": "of a couple",
+    "simulated_households_couple_with_children": "of a couple with children",
+    "simulated_households_lone_parent": "of a lone parent",
+    "simulated_households_other": "of other people",
+}
 
 
 def run_sections(run: RunTables) -> list[Section]:
-    makers = for_components({"families": run_kin}, run.parameters)
+    makers = for_components({"families": run_kin, "households": run_households}, run.parameters)
     return [section for make in makers for section in make(run)]
 
 
 def experiment_sections(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
     """`main` has the region of each scenario."""
-    makers = for_components({"families": experiment_kin}, result.parameters)
+    makers = for_components(
+        {"families": experiment_kin, "households": experiment_households}, result.parameters
+    )
     return [section for make in makers for section in make(result, main)]
 
 
@@ -69,17 +86,37 @@ def _mothers(run: RunTables, year: int) -> Item:
 
 
 def experiment_kin(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
-    rows = result.effects[result.effects["indicator"].isin(list(_OF_KIN))].dropna(subset="policy")
+    return _effects(result, main, "Effect on kin", who_is_old(result.parameters), _OF_KIN)
+
+
+def experiment_households(result: ExperimentTables, main: dict[str, str]) -> list[Section]:
+    who = old_people(result.parameters)
+    return [
+        *_effects(result, main, "Effect on households", "households", _OF_HOUSEHOLDS, "households"),
+        *_effects(result, main, "Effect on the old who are alone", who, _OF_THE_OLD),
+    ]
+
+
+def _effects(
+    result: ExperimentTables,
+    main: dict[str, str],
+    title: str,
+    who: str,
+    kinds: dict[str, str],
+    unit: str = "people",
+) -> list[Section]:
+    """`kinds` has the words for each indicator, and the first has a figure."""
+    rows = result.effects[result.effects["indicator"].isin(list(kinds))].dropna(subset="policy")
     rows = rows[rows["scenario"].isin(list(main))]
     if rows.empty:
         return []
-    who, first = who_is_old(result.parameters).capitalize(), next(iter(_OF_KIN))
+    who, first = who.capitalize(), next(iter(kinds))
     final = rows[
         (rows["year"] == result.last_year) & (rows["region"] == rows["scenario"].map(main))
     ]
     headings = {"scenario": "Scenario", "region": "Region", "indicator": who}
     headings |= effect_columns(final)
-    table = quoted_effects(final).replace({"indicator": _OF_KIN})[list(headings)]
+    table = quoted_effects(final).replace({"indicator": kinds})[list(headings)]
     table = table.rename(columns=headings)
     formats = dict.fromkeys(table, "+z,.0f") | {"Baseline": ",.0f"}
     figure = partial(
@@ -87,7 +124,7 @@ def experiment_kin(result: ExperimentTables, main: dict[str, str]) -> list[Secti
         rows,
         first,
         list(dict.fromkeys(main.values())),
-        unit="people",
-        title=f"Effect on {who.lower()} {_OF_KIN[first]}",
+        unit=unit,
+        title=f"Effect on {who.lower()} {kinds[first]}",
     )
-    return [Section("Effect on kin", [figure, Table(f"In {result.last_year}", table, formats)])]
+    return [Section(title, [figure, Table(f"In {result.last_year}", table, formats)])]

@@ -6,6 +6,11 @@ from typing import NamedTuple, TypeVar
 from microsim.assumptions.base import Assumptions
 from microsim.report.wording.families import kin_effects, kin_findings, kin_headline
 from microsim.report.wording.homes import home_findings, staying_effects
+from microsim.report.wording.household_findings import (
+    household_effects,
+    household_findings,
+    household_headline,
+)
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
 
@@ -23,6 +28,9 @@ class ComponentWords(NamedTuple):
 _WORDS = {
     "families": ComponentWords("kin", kin_findings, kin_effects, kin_headline),
     "memory": ComponentWords("birthplaces and returns", home_findings, staying_effects),
+    "households": ComponentWords(
+        "households", household_findings, household_effects, household_headline
+    ),
 }
 
 

@@ -10,6 +10,7 @@ from calibration.validation import Validation
 from microsim.assumptions.calibration import Alignment
 from microsim.assumptions.component import Component
 from microsim.data.rates import Rates
+from microsim.findings import in_prose
 from microsim.notices import Notice, NoticeKind
 from microsim.report.quoted import quotes_simulation
 from microsim.results.multipliers import multipliers_in_use
@@ -196,12 +197,12 @@ def describe_multipliers(alignment: Alignment, rates: Rates) -> list[str]:
     return lines
 
 
-def expected_set_aside(component: str) -> str:
-    """For an experiment with a component whose rule the expected values do not follow."""
+def expected_set_aside(*components: str) -> str:
+    """For an experiment with components whose rules the expected values do not follow."""
     return (
-        f"A scenario with {component} has no exact expected values, so `expected` is empty in "
-        f"effects.csv. `expected_without_{component}`, and any range over uncertain parameters, "
-        "are for people who all follow the plain rule."
+        f"A scenario with {in_prose(components)} has no exact expected values, so `expected` is "
+        f"empty in effects.csv. `expected_without_{components[0]}`, and any range over uncertain "
+        "parameters, are for people who all follow the plain rule."
     )
 
 

@@ -41,7 +41,7 @@ def kin_findings(run: RunTables) -> list[str]:
         f"them, against {first['no_child_in_region'] / first['people']:.0%} in {first.name}. "
         f"{last['no_living_child']:,.0f} have no living child."
     )
-    if last["born_abroad"] and run.parameters.parity is None:
+    if last["born_abroad"] and run.parameters.parity is None and not run.parameters.households:
         line += (
             f" {last['born_abroad'] / last['people']:.0%} are known to be immigrants, and "
             "any children whom they left abroad are not counted."
@@ -57,8 +57,14 @@ def overstated(assumptions: Assumptions) -> str:
 
 def kin_effects(result: ExperimentTables, scenario: str) -> list[str]:
     """A scenario's effect on old women with no child nearby."""
-    region = result.main_region(scenario)
-    rows = result.effect(_ALONE, region, result.last_year)
+    who = f"{who_is_old(result.parameters)} there with no child in their region"
+    lines = effect_on(result, scenario, _ALONE, who)
+    return [line + overstated(result.parameters) for line in lines]
+
+
+def effect_on(result: ExperimentTables, scenario: str, indicator: str, who: str) -> list[str]:
+    """The sentence on a simulated count in the scenario's main region, if that count is known."""
+    rows = result.effect(indicator, result.main_region(scenario), result.last_year)
     row = rows[rows["scenario"] == scenario].iloc[0]
     if np.isnan(row["difference"]):
         return []
@@ -66,7 +72,6 @@ def kin_effects(result: ExperimentTables, scenario: str) -> list[str]:
     # Replicates that all agree show a small sample, and not certainty.
     interval = f" (95% interval {low} to {high})" * bool(row["low"] < row["high"])
     return [
-        f"The number of {who_is_old(result.parameters)} there with no child in their region, "
-        f"{row['baseline']:,.0f} in the baseline, changes by {change}{interval}."
-        + overstated(result.parameters)
+        f"The number of {who}, {row['baseline']:,.0f} in the baseline, changes by "
+        f"{change}{interval}."
     ]
