@@ -5,17 +5,16 @@ python -m benchmarks [release] [peers] [size] [regions] [command] [--data FOLDER
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from operator import itemgetter
-from time import perf_counter
 
 import pandas as pd
 import psutil
 
-from benchmarks.release import against_release
+from benchmarks.areas import whole
+from benchmarks.release import ROOT, against_release
 from microsim.cli.console import show_table
 
 # Annual steps and a sample of 90,000 each put a peer a few tenths of a percent off.
@@ -94,29 +93,19 @@ def regions(_: list[str]) -> None:
 
 
 def command(_: list[str]) -> None:
+    def best(*arguments: str) -> dict[str, float]:
+        return min((whole(ROOT, *arguments) for _ in range(ROUNDS)), key=itemgetter("seconds"))
+
     with tempfile.TemporaryDirectory() as scratch:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": f"{scratch}/cache"}
-
-        def whole(*arguments: str) -> tuple[float, float]:
-            start, quiet = perf_counter(), subprocess.DEVNULL
-            line = [sys.executable, "-m", "microsim", *arguments]
-            process = subprocess.Popen(line, env=environment, stdout=quiet, stderr=quiet)
-            _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                sys.exit(f"{line} failed")
-            unit = 1 if sys.platform == "darwin" else 1024
-            return perf_counter() - start, usage.ru_maxrss * unit / 1e9
-
         run = ("run", "silistra", "--out", f"{scratch}/out")
         runs = {
-            "run silistra, first time": whole(*run),
-            "run silistra": min(whole(*run) for _ in range(ROUNDS)),
-            "run silistra --no-report": min(whole(*run, "--no-report") for _ in range(ROUNDS)),
-            "--help": min(whole("--help") for _ in range(ROUNDS)),
-            "(alignment and validation alone)": (measure("checks")["seconds"], float("nan")),
+            "run silistra, first time": whole(ROOT, *run, NUMBA_CACHE_DIR=f"{scratch}/cache"),
+            "run silistra": best(*run),
+            "run silistra --no-report": best(*run, "--no-report"),
+            "--help": best("--help"),
+            "(alignment and validation alone)": {"seconds": measure("checks")["seconds"]},
         }
-    rows = [(name, *figures) for name, figures in runs.items()]
-    show_table(pd.DataFrame(rows, columns=["microsim", "seconds", "peak_GB"]), "Whole processes")
+    show_table(pd.DataFrame(runs).T.reset_index(names="microsim"), "Whole processes")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Whole commands on many small areas, each in a process of its own.
 
-python -m benchmarks.areas commands DATA BASE_YEAR   beside release 0.2.0 and a plain NumPy model
+python -m benchmarks.areas commands DATA BASE_YEAR   beside the last release and plain NumPy
+python -m benchmarks.areas compiling                 what a first run takes, beside that release
 python -m benchmarks.areas growth [AREAS]...         `validate` on generated areas
 python -m benchmarks.areas write FOLDER AREAS        only write those (illustrative) tables
 """
@@ -26,6 +27,7 @@ from microsim.tabulation.long_tables import cell_labels, long_table
 
 RELEASE = "fdd59da"
 COMMANDS = {"check": None, "project": 10, "forecast": 30, "run": 30}  # and their years
+SMALL_RUN = ("run", "silistra", "--years", 5, "--sample", 0.01, "--no-report")
 PEOPLE, DESTINATIONS, YEARS = 10_000_000, 30, 10
 
 
@@ -49,10 +51,10 @@ def cohort_component(rates: Rates, years: int) -> np.ndarray:
     return people
 
 
-def whole(code: Path, *arguments: object) -> dict[str, float]:
+def whole(code: Path, *arguments: object, **environment: str) -> dict[str, float]:
     start, quiet = perf_counter(), subprocess.DEVNULL
     line = [sys.executable, "-m", "microsim", *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(code)}
+    environment = os.environ | environment | {"PYTHONPATH": str(code)}
     process = subprocess.Popen(line, cwd=code, env=environment, stdout=quiet, stderr=quiet)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -69,7 +71,7 @@ def commands(data: str, base_year: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         versions = {"release": unpack(RELEASE, Path(scratch, "code")), "now": ROOT}
         for code in versions.values():  # compiles the engine
-            whole(code, "run", "silistra", "--years", 1, "--sample", 0.01, "--out", f"{scratch}/0")
+            whole(code, *SMALL_RUN, "--out", f"{scratch}/0")
         for command, years in COMMANDS.items():
             for name, code in versions.items():
                 flags = ["--years", years, "--out", f"{scratch}/{command}-{name}"] if years else []
@@ -86,6 +88,25 @@ def commands(data: str, base_year: str) -> None:
         f"The plain NumPy model takes {process_time() - start:.3f} s for 30 years, and ends "
         f"{total / ours.rogers[-1].sum() - 1:+.1%} from the Rogers projection."
     )
+
+
+def compiling() -> None:
+    """A small run with an empty cache, less the same run again. Families come on top of that."""
+    rows = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        versions = {"release": unpack(RELEASE, Path(scratch, "code")), "now": ROOT}
+        for case, flags in {"a first run": [], "families": ["--families"]}.items():
+            for name, code in versions.items():
+                # Families now bring memory with them, which the release did not have.
+                line = [*SMALL_RUN, "--out", f"{scratch}/{name}", *flags]
+                line += ["--no-memory"] * (code == ROOT)
+                cache = f"{scratch}/cache-{name}"
+                cold, warm = (
+                    pd.Series(whole(code, *line, NUMBA_CACHE_DIR=cache)) for _ in range(2)
+                )
+                rows[f"{case}, {name}"] = (cold - warm).drop("peak GB")
+            rows[f"{case}, ratio"] = rows[f"{case}, release"] / rows[f"{case}, now"]
+    show_table(pd.DataFrame(rows).T.reset_index(names=""), "Compiling")
 
 
 def write(folder: str | Path, areas: str | int) -> None:
@@ -110,7 +131,7 @@ def write(folder: str | Path, areas: str | int) -> None:
 def growth(*counts: str) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        whole(ROOT, "run", "silistra", "--years", 1, "--sample", 0.01, "--out", f"{scratch}/0")
+        whole(ROOT, *SMALL_RUN, "--out", f"{scratch}/0")
         for areas in map(int, counts or (300, 3000, 10_000)):
             data, out = f"{scratch}/data", Path(scratch, "out")
             write(data, areas)
@@ -123,7 +144,7 @@ def growth(*counts: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (commands, growth, write)}
+    parts = {part.__name__: part for part in (commands, compiling, growth, write)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])
