@@ -118,6 +118,8 @@ def _numbers_in(labels: Iterable[str]) -> dict[str, list[int]]:
             if len(own) == 1 and re.sub(r"\d+", "", text) in forms:
                 digits[text] = [own[0][: len(own[0]) // 2] or "0", own[0][len(own[0]) // 2 :]]
     numbers = {text: [int(x) for x in own] for text, own in digits.items() if 0 < len(own) < 3}
+    if sum(own[0] - own[-1] == 4 for own in numbers.values()) > 3:  # as Hebrew and Arabic run
+        numbers = {text: sorted(own) for text, own in numbers.items()}
     return {
         x: own for x, own in numbers.items() if own[0] <= min(own[-1], MAX_AGE) > own[-1] - 1000
     }
@@ -189,7 +191,7 @@ def _interval(words: str) -> Ages | None:
     if found := numbers(r"to #|-\s+#|-(1\d)"):
         return Ages(0, found[0] + (found[0] % 5 == 4))  # "to 14" holds 14, but "to 15" is under 15
     if found := numbers(
-        r"# (?:[^\W\d]{1,3} )?\+|# or_more(?: \d+(?!\d)| \+)?|# t|(?:>=|≥|ge|or_more) #"
+        r"# (?:[^\W\d]{1,3} )?\+|# or_more(?: \d+(?!\d)| \+)?|# t|(?:>=|≥|ge|or_more|\+) #"
         r"|\[#, inf[)\]]"
     ):
         return Ages(found[0], END)

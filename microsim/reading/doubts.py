@@ -14,7 +14,7 @@ from microsim.findings import Choice, Findings, listed
 from microsim.reading.age_parsing import END, ages_by_numbers
 from microsim.reading.hierarchy.nesting import figures_of
 from microsim.reading.hierarchy.region_matching import match_regions
-from microsim.reading.hierarchy.sums import net_sums, outermost
+from microsim.reading.hierarchy.sums import net_sums
 from microsim.reading.request import Request, leave_out
 from microsim.reading.schema import MARGINS, TRAITS
 from microsim.reading.table import PLACES, ParsedTable
@@ -67,22 +67,18 @@ def _yearly(table: ParsedTable, rows: NDArray | None = None) -> dict[int, float]
 
 def _nested_margins(table: ParsedTable, request: Request) -> None:
     """Totals of moves in and out cannot be checked as other counts are, by adding them up."""
-    known, sums = request.known_regions, []
-    is_nested = len({x.rank for x in table.regions}) > 1
-    if {*MARGINS[:2]} <= {*table.values} and not known:
+    known, sums, why = request.known_regions, [], "to keep the population's"
+    is_mixed = len({x.rank for x in table.regions}) > 1 and not request.recipe.where
+    if known:
+        is_mixed &= request.importing and known < table.regions
+        sums = sorted(table.regions - known, key=str) if is_mixed else []
+    elif {*MARGINS[:2]} <= {*table.values}:
         (names, arrivals), (_, leavers) = (
             figures_of(replace(table, values={x: table.values[x]}), "region") for x in MARGINS[:2]
         )
-        tree = net_sums(arrivals, leavers)
-        sums = [names[at] for at in sorted(tree)]
-        # A few match by chance, where each region has only a cell or two.
-        is_nested |= len(sums) > (arrivals.cells.shape[1] < 3) * (1 + len(names) / 50)
-        is_nested |= len(names) > 3 and len(outermost(tree, range(len(names)))) == 1
-    elif request.importing and known < table.regions:
-        sums = sorted(table.regions - known, key=str) if known else []
-    if is_nested and (sums or not known):
+        sums, why = [names[at] for at in net_sums(arrivals, leavers)], "as their net moves are sums"
+    if sums or is_mixed:
         text = "some of its regions seem to hold others. Keep one level, with `where`."
-        why = "to keep the population's" if known else "as their net moves are those of others"
         choices = [leave_out(sums, why)] if sums else []
         request.doubt(table.place, text, *choices, unless="if they are all separate regions")
 

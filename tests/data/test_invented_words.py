@@ -153,7 +153,7 @@ LAYOUTS = {
     "a block for each region": (("year", "age"), ("sex",), None, "region"),
     "a block for each year": (("region", "sex"), ("age",), None, "year"),
 }
-SEEDS = range(2)
+SEEDS = (9, 14)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -152,8 +152,14 @@ def _keywords(head: str, place: str) -> dict[tuple[str, str], list[str]]:
 
 
 def read_json_stat(text: bytes, place: str) -> list[Grid]:
-    """Version 2.0, or a bundle of version 1."""
+    """Version 2.0, or a bundle of version 1. Also a plain list of rows, as web services give."""
     try:
+        if text.lstrip().startswith(b"["):
+            rows = json.loads(text)
+            if isinstance(header := rows[0], dict):
+                rows = [[*header], *([*map(row.get, header)] for row in rows)]
+            columns = [Column.of_cells(x) for x in zip(*rows, strict=True)]
+            return [Grid(place, columns, np.arange(len(rows), dtype=np.int32))]
         # The cells of a lone data set do not go through Python's objects, which are large.
         spans = [match.span(1) for match in _JSON_VALUES.finditer(text)]
         start, end = spans[0] if len(spans) == 1 else (0, 0)

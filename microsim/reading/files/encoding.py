@@ -4,7 +4,7 @@ import codecs
 import re
 
 from microsim.errors import InputError
-from microsim.findings import Findings, quoted
+from microsim.findings import Choice, Findings, Question, quoted
 from microsim.reading.words import languages
 
 _MARKS = (
@@ -78,11 +78,12 @@ def _code_page(raw: bytes, first: int, place: str, findings: Findings) -> str:
             return encoding
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample).best()
-    raise InputError(
-        f"{place}, row {_row_at(raw, first)}: is not UTF-8, Windows-1251 or Windows-1252 text. "
-        f'{_REMEDY}, such as encoding = "{best.encoding if best else "cp1250"}".'
-    )
+    likely = [*dict.fromkeys([*(x.encoding for x in from_bytes(sample)), "cp1250"])][:4]
+    cause = f"{place}, row {_row_at(raw, first)}: is not UTF-8, Windows-1251 or Windows-1252 text."
+    problem = f'{cause} {_REMEDY}, such as encoding = "{likely[0]}".'
+    choices = tuple(Choice("encoding", x, "if it spells the regions rightly") for x in likely)
+    findings.questions[problem] = Question(cause, choices)
+    raise InputError(problem)
 
 
 def _by_known_words(start: bytes) -> str | None:

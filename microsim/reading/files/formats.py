@@ -53,7 +53,7 @@ def _grids(
     text = as_utf8(raw, place, encoding, findings)
     if is_pc_axis(text) or place.lower().endswith(".px"):
         return [read_pc_axis(text, place)]
-    if re.match(rb'\s*\[?\s*\{\s*"', text[:1000]) or place.lower().endswith(".json"):
+    if re.match(rb'\s*\[?\s*[{[]\s*"', text[:1000]) or place.lower().endswith(".json"):
         return read_json_stat(text, place)
     return [read_delimited(text, place, delimiter)]
 

@@ -257,23 +257,32 @@ def stray_parts(figures: Figures, tree: Tree, marked: list[int]) -> list[int]:
     return suspects if is_below else []
 
 
-def net_sums(arrivals: Figures, leavers: Figures) -> Tree:
-    """Moves in and out do not add up over nested regions, but their difference does."""
-    net, found = arrivals.cells - leavers.cells, list[Tree]()
+def net_sums(arrivals: Figures, leavers: Figures) -> list[int]:
+    """The regions whose net moves are those of a run of others. Moves in and out do not add up."""
+    net, ranks, trees = arrivals.cells - leavers.cells, arrivals.ranks, list[Tree]()
     for order in (range(len(net)), range(len(net))[::-1]):
-        tree, stack = Tree(), list[int]()
+        trees.append(tree := {})
+        stack: list[int] = []
         for at in order:
             parts = stack[:-_MOST_PARTS:-1]
+            is_rounded = not (arrivals.sizes[at] % 100 or leavers.sizes[at] % 100)
+            misses = np.abs(net[parts].cumsum(axis=0) - net[at]).max(axis=1)
+            fits = misses < (100 if is_rounded and arrivals.sizes[at] else 0.5)
+            # A sum has at most its parts' arrivals, and those of a lone part. Very few are chance.
             shares = arrivals.sizes[at] / (arrivals.sizes[parts].cumsum() + 1e-9)
-            fits = (np.abs(net[parts].cumsum(axis=0) - net[at]) < 0.5).all(axis=1) & (shares <= 1)
-            # Among regions of one kind, a true sum has a good share of its parts' moves.
-            fits &= (shares > 0.3) | any(arrivals.ranks[at] != arrivals.ranks[x] for x in parts[:1])
-            if (fits := fits & ((shares > 0.999) | (np.arange(len(parts)) > 0))).any():
+            is_wider = any(x in tree or ranks[x] != ranks[at] for x in parts[:1])
+            fits &= (shares <= 1) & (is_wider | (shares > 0.3))
+            fits[:1] &= shares[:1] > 0.999
+            if fits.any():
                 tree[at] = parts[: fits.argmax() + 1]
                 del stack[-len(tree[at]) :]
             stack.append(at)
-        found.append(tree)
-    return max(found, key=len)
+    tree, kinds = max(trees, key=len), Counter(ranks)
+    is_whole = len(net) > 3 and len(outermost(tree, range(len(net)))) == 1
+    summed = Counter(ranks[at] for at in tree)
+    if usual := [at for at in sorted(tree) if 2 * summed[ranks[at]] >= kinds[ranks[at]] < len(net)]:
+        return usual
+    return sorted(tree) if is_whole or net.shape[1] > 2 or len(tree) > 1 + len(net) / 50 else []
 
 
 def exact_sums(cells: Floats) -> list[int]:

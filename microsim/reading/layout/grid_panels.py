@@ -168,7 +168,8 @@ def _printed(lines: Lines, first: int) -> list[Panel]:
         above = np.concatenate([above, block[heads]])
         block = block[~heads]
         end = lines.end_of_figures(block, values)
-        if end and not lines.kinds[: values[0] + 1, block[end - 1]].any():
+        stubs = [at for _, own, span in segments for at in range(span.start, own[0] + 1)]
+        if end and not lines.kinds[stubs, block[end - 1]].any():
             end -= 1  # someone's working, under a few of the columns and with no label
         header = _header_rows(lines, above, segments)
         if not end or not header:
@@ -329,5 +330,5 @@ def _repeated_headers(
     first = [lines.texts(row, values) for row in _header_rows(lines, above, segments)]
     for at in np.flatnonzero(unlabelled)[:_SAMPLE_ROWS]:
         texts = lines.texts(rows[at], values)
-        is_header[at] |= texts in first or all(map(YEAR.fullmatch, texts))
+        is_header[at] |= bool(texts) and (texts in first or all(map(YEAR.fullmatch, texts)))
     return is_header

@@ -102,7 +102,8 @@ def unmix(column: Column, has_figures: NDArray) -> dict[str, Column]:
     # A total that opens a run of its own is the country's; any other is its region's.
     opens = (kinds == "total") & np.append(is_inner[1:], False) & ~np.append(False, is_outer[:-1])
     kinds[opens], is_outer = outer[0], is_outer | opens
-    runs = int((is_outer[:-1] & ~is_outer[1:]).sum())
+    openers = column.codes[:-1][is_outer[:-1] & ~is_outer[1:]]
+    runs = len(openers if len(outer) > 1 else set(openers))  # one label alone heads nothing
     if not is_outer[0] or runs < 2 or is_inner.sum() < 1.5 * distinct[inner]:
         return {}
     labels = [texts[code] for code in column.codes]

@@ -57,7 +57,8 @@ class Lines:
         column = self.grid.columns[at].take(rows).tidy()
         usual = np.median(uses := column.uses()) if len(rows) else 0
         even = uses[np.abs(uses - usual) <= usual / 4 * (len(rows) > 100)]
-        is_often = usual > 5 or len(uses) < 4 or _are_ages(column.texts[:200].to_pylist())
+        numbers = [*filter(str.isdecimal, column.texts[:200].to_pylist())]
+        is_often = usual > 5 or len(uses) < 4 or _are_ages(numbers)
         return bool(is_often and usual > 1 and len(uses) > 1 and even.sum() >= 0.8 * len(rows))
 
     def holds_codes(self, at: int, rows: NDArray, labels: Sequence[int]) -> bool:

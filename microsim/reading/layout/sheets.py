@@ -1,5 +1,6 @@
 """Which of a file's sheets hold the table, and which are covers, notes or other tables."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -107,6 +108,7 @@ def _is_table(panel: Panel) -> bool:
     down = {x for row in panel.body[:50] for x in lines.texts(row, list(panel.labels))}
     kinds = [kind_of(text) for text in {*header, *down} if not text.isdecimal() or len(text) == 4]
     labelled = sum(kind in ("age", "sex", "year") for kind in kinds) > 1
+    labelled |= {"0", "5", "10"} <= {x for text in down for x in re.findall(r"\d+", text)}  # ages
     named = any(lines.request.name_of(text) in DIMENSIONS for text in header)
     return labelled or named or len(down & set(header)) > 1 or len(panel.values) > 3
 

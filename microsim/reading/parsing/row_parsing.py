@@ -13,10 +13,10 @@ from microsim.findings import Choice, Findings, first_few, quoted
 from microsim.limits import MAX_AGE
 from microsim.notices import NoticeKind
 from microsim.numbers import Floats
-from microsim.reading.age_parsing import Ages, parse_children, settle
+from microsim.reading.age_parsing import Ages, parse_age, parse_children, settle
 from microsim.reading.files.cell_faults import UNCALCULATED
 from microsim.reading.grid import Cells, Column
-from microsim.reading.label_parsing import Name, Special, parse_name, special
+from microsim.reading.label_parsing import Name, Special, attempt, parse_name, special
 from microsim.reading.number_parsing import Numbers, read_numbers, rough_numbers
 from microsim.reading.parsing.label_checks import LIMITS, too_many
 from microsim.reading.parsing.several_measures import melted
@@ -186,6 +186,9 @@ def _ask_about_labels(
     if figures[is_faulty].sum() > 0.05 * figures.sum() or name == "year":  # too many to be unknown
         choices[0] = Choice("labels", {f"{name}:{texts[0]}": "Total"}, "if it is a total")
         choices = choices[len(texts) > 1 :]
+    ages = (attempt(parse_age, x) for x in column.texts.to_pylist() if name == "age")
+    if min((x.lower for x in ages if isinstance(x, Ages)), default=0) == 1:
+        choices.insert(0, Choice("labels", {f"age:{x}": "0" for x in texts}, "if they are infants"))
     return request.ask(cause, choices if len(texts) <= 5 < 2 * len(column.texts) else ())
 
 

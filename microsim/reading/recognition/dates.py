@@ -232,7 +232,11 @@ def _date_in_titles(long: Long, request: Request) -> str:
 def _date_in(title: str) -> str | None:
     """Empty where the title has several. None where it has none, or only the file's own."""
     match = DATE.search(title)
-    if not match or re.search(r"©|\[|\d:\d\d", title) or mentions(title, "notes", "opening"):
+    if (
+        not match
+        or re.search(r"©|\[\w*_|\[[^]]*\d{4}|\d:\d\d", title)
+        or mentions(title, "notes", "opening")
+    ):
         return None
     before = title[: match.start()]
     words = spoken(before).split()

@@ -49,6 +49,19 @@ def with_given(long: Long, request: Request) -> Long:
     return long
 
 
+def with_new_labels(long: Long, request: Request) -> Long:
+    """Ages or regions that the recipe gives the same label are added up."""
+    for old in long.dimensions if request.recipe.labels else ():
+        new = relabelled(old, request)
+        long = long.swap(old, new)
+        if len(new.ordinary) < len(old.ordinary) and old.role in ("age", *PLACES):
+            pairs = long.pairs(old, new)[0]
+            joined = {y for x, y in pairs if x != y and not special(y)}
+            parts = old.part({x: x if y in joined else "" for x, y in pairs}, "part")
+            long = replace(long, dimensions=[*long.dimensions, *[parts] * bool(joined)])
+    return long
+
+
 def relabelled(dimension: Dimension, request: Request) -> Dimension:
     """A new label applies where it makes sense, so that sex `1` can be renamed and age `1` not."""
     new, role = {}, dimension.role

@@ -5,7 +5,7 @@ taken, and parts that cannot overlap are added up. Anything else is the user's t
 """
 
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -156,10 +156,11 @@ def _settled(long: Long, dimension: Dimension, request: Request) -> Long:
     totals = [x for x in totals if " " not in x] if len(totals) > 1 else totals
     sums = long.sums(dimension)
     largest = max(sums, key=sums.__getitem__)
-    if not totals and (
-        means(largest, "labels", "every")
-        or largest in (*dimension.wholes, long.sum_of_others(dimension))
-    ):
+    # A sum proves no total among what may be a country's regions, or its arrivals and departures.
+    is_open = _may_be_regions(long, dimension, request) and dimension.size > _FEW_PARTS
+    is_open |= bool(_lacking_pair(long, request)) and _heads_columns(long, dimension)
+    wholes = (*dimension.wholes, None if is_open or totals else long.sum_of_others(dimension))
+    if not totals and (means(largest, "labels", "every") or largest in wholes):
         totals = [largest]
     if len(totals) == 1 and _covers(long, dimension, totals[0]):
         return _only(long, dimension, totals, request, ", which is the total")
@@ -191,6 +192,31 @@ def _counts_among(long: Long, dimension: Dimension, request: Request) -> list[st
     return whole if is_clear else labels
 
 
+def _may_be_regions(long: Long, dimension: Dimension, request: Request) -> bool:
+    """Where the column that was taken for the regions has only one, such as the country."""
+    regions = [
+        x.size for x in long.having(*PLACES) if not request.told(x.name) and x.source != "given"
+    ]
+    return (
+        request.is_download
+        and regions == [1]
+        and dimension.size > 3
+        and not is_partition(dimension)
+    )
+
+
+def _lacking_pair(long: Long, request: Request) -> tuple[str, ...]:
+    """A table's two quantities, such as immigrants and emigrants, if nothing tells them apart."""
+    is_by_region = request.name == "migration" and not long.having("destination")
+    pair = MARGINS[:2] if is_by_region else request.schema.values
+    return pair if len(pair) == 2 > len(long.values) and not long.having("measure") else ()
+
+
+def _heads_columns(long: Long, dimension: Dimension) -> bool:
+    """Whether its labels are the whole headers of columns, and so may name different quantities."""
+    return [x for x in long.dimensions if x.source == "across"] == [dimension]
+
+
 def _choices(long: Long, dimension: Dimension, request: Request) -> list[Choice]:
     """What a further dimension could be, with the likeliest first."""
     name, labels, sums = dimension.name, dimension.labels, long.sums(dimension)
@@ -198,29 +224,29 @@ def _choices(long: Long, dimension: Dimension, request: Request) -> list[Choice]
     largest = sorted(labels, key=lambda x: (-sums[x], -uses[x]))[:_MOST_CHOICES]
     kept = [Choice("where", {name: x}) for x in largest]
     added = [Choice("add", name, "if they do not overlap")]
-    is_by_region = request.name == "migration" and not long.having("destination")
-    quantities = MARGINS[:2] if is_by_region else request.schema.values
-    if len(quantities) == len(labels) == 2 and not long.having("measure"):
-        pairs = (dict(zip(labels, x, strict=True)) for x in (quantities, quantities[::-1]))
-        return [Choice("labels", pair) for pair in pairs] + kept
+    if (pair := _lacking_pair(long, request)) and (
+        len(labels) == 2 or _heads_columns(long, dimension)
+    ):
+        ways = (dict(zip(x, pair, strict=True)) for x in permutations(labels[:6], 2))
+        return [Choice("labels", way) for way in ways] + kept
     roles = ("sex",) if len(labels) < 4 else ("age", "year")
     lacking = [x for x in roles if x in request.schema.columns and not long.having(x)]
-    regions = [x for x in long.having(*PLACES) if not request.told(x.name)]
-    is_lone = [x.size for x in regions] == [1] and len(labels) > 3
-    lacking[:0] = ["region"] * bool(is_lone or (regions and len(labels) > _FEW_PARTS))
+    is_lone = _may_be_regions(long, dimension, request)
+    lacking[:0] = ["region"] * is_lone
     named = [Choice("columns", {name: x}, "if it is that") for x in lacking]
     first, second = (sums[x] for x in largest[:2])
     for one, other in combinations(largest[1:20], 2) if not long.having("sex") else ():
         if abs(sums[one] + sums[other] - first) < 0.001 * first < sums[other] / 400:
             return [Choice("where", {name: [one, other]}, "if these are the sexes"), *kept]
-    if name == "header 1" and [x.source for x in long.dimensions].count("across") == 1:
-        # Columns of figures under names that are not understood, which may be different quantities.
-        kept = [Choice("columns", {x: quantities[0]}) for x in labels[:_MOST_CHOICES]]
+    is_even = first < 2 * sums[largest[len(largest) // 2]]
+    are_dates = len(labels) in (12, 13, 52, 53) and request.counts_events and is_even
+    if are_dates or (len(labels) > _FEW_PARTS and is_partition(dimension)):
+        return [*added, *kept, *named]
+    if _heads_columns(long, dimension):
+        kept = [Choice("columns", {x: request.schema.values[0]}) for x in labels[:_MOST_CHOICES]]
         return [*kept[:10], *added, *named, *kept[10:]]
-    if len(labels) in (12, 13, 52, 53) and request.counts_events and first < 2 * second:
-        return [*added, *named, *kept]  # months or weeks
     if is_lone or len(labels) > _FEW_PARTS:  # the largest may be a total of more than is listed
-        lead = int(first > 2 * second and not is_lone)
+        lead = int(2 * first > 1.01 * sum(sums.values()))
         return [*kept[:lead], *named, *added, *kept[lead:]]
     # A whole is at least as large as its part in every cell, and variants are all of one size.
     cells = np.unique(long.cell_numbers(long.keys), return_inverse=True)[1]

@@ -55,12 +55,14 @@ def with_blank_totals(long: Long) -> Long:
 
 def tidy_places(long: Long, request: Request, codes: dict[str, str]) -> Long:
     """`codes` gains those of the regions that are renamed."""
-    for x in long.having(*PLACES, "age"):  # `of which: the capital` is counted in the row above
+    for x in long.having(*PLACES, "age", "sex"):  # `of which ...` is counted in another row
         if parts := [text for text in x.labels[:5000] if means(text, "labels", "part_of")]:
             request.findings.note(long.place, f"left out, as parts of other rows: {listed(parts)}.")
             long = long.without(x, parts)
     for x in long.having(*PLACES):
         new = without_footnotes(x.labels, long.notes)
+        names = set(x.labels)  # of which one may end in a stray point in some rows
+        new |= {y: y[:-1] for y in names if y.endswith(".") and y[:-1] in names}
         codes |= {stem: codes[text] for text, stem in new.items() if text in codes}
         long = long.renamed(x, new)
         long = _with_one_total(long, long.current(x), request)

@@ -21,6 +21,7 @@ from microsim.reading.recognition.sexes import with_sexes
 from microsim.reading.recognition.units import people_scale, probabilities, scales, years_spanned
 from microsim.reading.request import Request
 from microsim.reading.schema import (
+    DIMENSIONS,
     FERTILITY,
     MARGINS,
     NET,
@@ -136,7 +137,7 @@ def _cells(long: Long, request: Request, spans: dict[str, int]) -> Cells:
         factors={name: x for name, x in factors.items() if isinstance(x, np.ndarray)},
         years=years_spanned(long, spans, request) if request.counts_events and not is_rate else 1.0,
         traces=long.traces,
-        sources={x.role: _source(x) for x in long.keys if x.role in schema.columns}
+        sources={x.role: _source(x) for x in long.keys if x.role in DIMENSIONS or x.role == "group"}
         | {name: quoted(x or (across or ["figures"])[0]) for name, x in headers.items()},
     )
 
@@ -165,11 +166,12 @@ def _doubt_quantity(long: Long, unnamed: bool, request: Request) -> None:
                 long.place, f"has no ages, and {text}", unless="if they are other figures"
             )
         return
-    everyone = long.figures @ long.aged(0)
+    figures = np.abs(long.figures)
+    everyone = figures @ long.aged(0)
     if long.having("age")[0].size < 3 or everyone < 500:
         return
     infants, children, young, old = (
-        long.figures @ long.aged(*x) / everyone for x in ((0, 5), (0, 15), (5, 40), (60,))
+        figures @ long.aged(*x) / everyone for x in ((0, 5), (0, 15), (5, 40), (60,))
     )
     if name == "population" and old > 0.6 and children < 0.06:
         text = f"{old:.0%} of its people are 60 or older, as in a table of deaths."

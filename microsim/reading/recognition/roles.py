@@ -14,7 +14,13 @@ from microsim.reading.layout.long import Dimension, Long
 from microsim.reading.recognition.age_labels import are_birth_years, roughness
 from microsim.reading.recognition.dates import are_dates
 from microsim.reading.recognition.facets import take_apart
-from microsim.reading.recognition.filters import BY_LABELS, check_recipe, relabelled, with_given
+from microsim.reading.recognition.filters import (
+    BY_LABELS,
+    check_recipe,
+    relabelled,
+    with_given,
+    with_new_labels,
+)
 from microsim.reading.request import Request
 from microsim.reading.schema import DIMENSIONS, mentioned
 from microsim.reading.table import PLACES
@@ -39,8 +45,7 @@ def by_headers(long: Long, request: Request) -> Long:
             name = PLACES[1 + (name == "origin")]
         is_dropped = name == "ignore" or (is_remark and schema.counts_people)
         long = long.swap(x) if is_dropped else long.with_role(x, name if name in allowed else "")
-    long = with_given(long, request)
-    long = replace(long, dimensions=[relabelled(x, request) for x in long.dimensions])
+    long = with_new_labels(with_given(long, request), request)
     for role in (*BY_LABELS, "qualification", "from", "to", "children"):
         if len(rivals := long.having(role)) > 1:
             rivals.remove(max(rivals, key=lambda x: _merit(x, request)))

@@ -122,7 +122,8 @@ def _is_even(split: _Split) -> bool:
     """In all, and within nearly every label of each other dimension but the age."""
     long, sexes = split.long, split.dimension
     sides = [np.abs(long.figures) * sexes.column.equals(x) for x in (split.male, split.female)]
-    for other in (x for x in long.dimensions if x is not sexes and x.role != "age"):
+    worded = (x for x in long.having("") if not all(map(str.isdecimal, x.labels)))  # no counts
+    for other in (x for x in (*long.keys, *worded) if x is not sexes and x.role != "age"):
         first, second = (np.bincount(other.column.codes, x, other.size) for x in sides)
         is_uneven = np.abs(first - second) > 0.3 * (first + second) + 4 * np.sqrt(first + second)
         is_apart = long.distinct([sexes, other]) > 1.2 * max(sexes.size, other.size)

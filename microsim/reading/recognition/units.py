@@ -128,9 +128,13 @@ def _doubt_unit(long: Long, is_count: bool, request: Request) -> None:
         if is_suspect or re.search(r"(?<!\d)1? ?000(?!\d)" if text not in units else "00", text):
             raise _unsure(long, f"{quoted(text)} is not understood", request)
     titled = [x for x in long.titles if mentioned(x, quantities) and not mentioned(x, ["rate"])]
-    for regions in long.having("region") if may_be_rate and request.name in VITAL else ():
+    # Death rates by age are whole numbers only when per 100,000, and then reach many thousands.
+    oldest = long.figures[long.aged(0)].max(initial=0)
+    are_deaths = request.name == "deaths" and 0 < oldest < 5000 and not long.is_fractional
+    is_open = may_be_rate and request.name in VITAL and not (titled or are_deaths)
+    for regions in long.having("region") if is_open else ():
         sizes = list(long.sums(regions).values())
-        if len(sizes) > 4 and max(sizes) < 1.5 * np.quantile(sizes, 0.2) and not titled:
+        if len(sizes) > 4 and max(sizes) < 1.5 * np.quantile(sizes, 0.2):
             offered = (1e-5, 1e-3) if largest > 1000 else (1e-3, 1e-5)
             cause = "all regions have much the same figures, as with rates"
             raise _unsure(long, cause, request, *offered)
