@@ -60,50 +60,46 @@ class Download:
     _beside: Mapping[str, ParsedTable] = field(default_factory=dict)
     _names: Mapping[str, str] = field(default_factory=dict)
     _grids: dict[tuple, list[Sequence[Grid]]] = field(default_factory=dict)
-    _trials_left: int | None = None
+    _trials_left: int = _MOST_TRIALS
 
     def read(self, flags: Flags) -> Trial:
         """Raises the first cause of a failure, with those of its choices that work."""
         self._beside, self._names = _tables_beside(self.folder, self.table)
         trial = self._try(flags)
+        request, findings = trial.request, trial.request.findings
         inherited = " ".join(Choice(*x).flags for x in self._inherited(flags).items())
         origin = f"The recipe of an earlier import is inherited from dataset.toml: {inherited}."
         if trial.tables:
             if inherited:
-                trial.request.findings.note(trial.tables[0].place, f"{origin} --fresh drops it.")
+                findings.note(trial.tables[0].place, f"{origin} --fresh drops it.")
             return trial
-        question = trial.question
+        text, offered = trial.question.text, trial.question.choices
         if inherited:
-            fresh = Choice("fresh", True, "to drop that recipe")
-            text = f"{question.text} {origin} To drop it, add --fresh."
-            question = Question(text, (fresh, *question.choices))
-        choices, obstacle = self._tried(question.choices, flags, trial)
+            text += f" {origin} To drop it, add --fresh."
+            offered = (Choice("fresh", True, "to drop that recipe"), *offered)
+        choices, obstacle = self._tried(offered, flags, trial)
         if not any(choice.key == "year" for choice in choices):
-            choices += self._without_bad_years(flags, trial)
-        text = question.text
+            choices += self._without_bad_years(flags, request)
         if obstacle and not choices:
-            text += f" {obstacle}"
-        elif len(set(trial.request.findings.problems)) > 1:
+            text += f" No flag that was tried gives a table. {obstacle}"
+        elif len(set(findings.problems)) > 1:
             text += " There are more problems, which may follow from this one."
         if not choices:
-            raise InputError(
-                text
-                + f" {_LAST_RESORT}" * (bool(self._grids) and not trial.request.recipe.has_layout)
-            )
-        error = AmbiguousError(*trial.request.ask(text, choices).problems)
+            is_guessed = bool(self._grids) and not request.recipe.has_layout
+            raise InputError(f"{text} {_LAST_RESORT}" if is_guessed else text)
+        error = AmbiguousError(*request.ask(text, choices).problems)
         error.questions = (Question(text, tuple(choices)),)
         raise error
 
     def _inherited(self, flags: Flags) -> dict[str, Any]:
+        """The entries of the folder's recipe that these flags leave in force, at least in part."""
+
+        def stays(old: Any, new: Any) -> bool:
+            return not _is_set(new) or (isinstance(old, Mapping) and bool(old.keys() - new.keys()))
+
         recipe = {} if flags.get("fresh") else self.stored.get("tables", {}).get(self.table, {})
         return {
-            key: x
-            for key, x in recipe.items()
-            if key not in _THIS_DOWNLOAD
-            and (
-                not _is_set(flags.get(key))
-                or (isinstance(x, Mapping) and x.keys() - flags[key].keys())
-            )
+            x: y for x, y in recipe.items() if x not in _THIS_DOWNLOAD and stays(y, flags.get(x))
         }
 
     def _sections(self, flags: Flags) -> Sections:
@@ -121,17 +117,15 @@ class Download:
         stored = self.stored.get("migration", {})
         migration = {x: stored[x] for x in stored if x == "infer" or not flags.get("fresh")}
         migration |= {"kind": kind} if kind else {}
-        if "interval" in recipe and (
-            migration.get("kind") == "transitions" or "interval" in migration
-        ):
+        is_setting = migration.get("kind") == "transitions" or "interval" in migration
+        if "interval" in recipe and is_setting:
             migration["interval"] = recipe.pop("interval")
         return sections | ({"migration": migration} if migration != stored else {})
 
     def _try(self, flags: Flags) -> Trial:
         sections = self._sections(flags)
-        settings = parse_settings(
-            with_sections(self.stored, sections), DatasetSettings, "The flags"
-        )
+        stated = with_sections(self.stored, sections)
+        settings = parse_settings(stated, DatasetSettings, "The flags")
         request = Request(
             self.table,
             schema_for(self.table, settings.groups),
@@ -151,10 +145,8 @@ class Download:
         key = request.recipe.encoding, request.recipe.delimiter
         files = self._grids.get(key) or read_files(self.paths, request, {})
         cells = sum(len(grid.rows) * len(grid.columns) for grids in files for grid in grids)
-        if self._trials_left is None:
-            self._trials_left = min(
-                max(_TRIAL_CELLS // max(cells, 1), _FEWEST_TRIALS), _MOST_TRIALS
-            )
+        if self._trials_left == _MOST_TRIALS:  # and so this is the first reading
+            self._trials_left = min(max(_TRIAL_CELLS // (cells + 1), _FEWEST_TRIALS), _MOST_TRIALS)
         if cells < _TRIAL_CELLS / _FEWEST_TRIALS:
             self._grids[key] = files
         return list(files)
@@ -177,11 +169,10 @@ class Download:
 
     def _next(self, flags: Flags) -> Trial | None:
         """A further trial, unless they are used up or the flags are not valid."""
-        if self._trials_left is not None and self._trials_left <= 0:
-            return None
-        self._trials_left = (self._trials_left or _FEWEST_TRIALS) - 1
-        with suppress(InputError):
-            return self._try(flags)
+        if self._trials_left > 0:
+            self._trials_left -= 1
+            with suppress(InputError):
+                return self._try(flags)
         return None
 
     def _tried(
@@ -191,10 +182,8 @@ class Download:
         working, obstacle = list[Choice](), ""
         for at, choice in enumerate(choices):
             if len(working) >= CHOICES_SHOWN or self._trials_left == 0:
-                return [
-                    *working,
-                    *(replace(x, gives="not tried, to save time") for x in choices[at:]),
-                ], ""
+                untried = [replace(x, gives="not tried, to save time") for x in choices[at:]]
+                return working + untried, ""
             trial, further = self._followed(choice.added_to(flags), {failed.question.text})
             if trial and trial.tables:
                 then = " ".join(x.flags for x in further)
@@ -203,10 +192,7 @@ class Download:
             elif self._trials_left == 0:
                 working.append(replace(choice, gives="leads to a further question"))
             elif trial and not obstacle and trial.question.text != failed.question.text:
-                obstacle = (
-                    f"No flag that was tried gives a table. After {choice.flags} comes this: "
-                )
-                obstacle += trial.question.text
+                obstacle = f"After {choice.flags} comes this: {trial.question.text}"
         return working, obstacle
 
     def _followed(self, flags: Flags, asked: set[str]) -> tuple[Trial | None, list[Choice]]:
@@ -220,12 +206,10 @@ class Download:
                 return last, [choice, *further]
         return trial, []
 
-    def _without_bad_years(self, flags: Flags, failed: Trial) -> list[Choice]:
+    def _without_bad_years(self, flags: Flags, failed: Request) -> list[Choice]:
         """The years that can be read by themselves, found by halving."""
-        years = sorted(
-            failed.request.years & set(failed.request.recipe.year or failed.request.years)
-        )
-        self._trials_left = max(self._trials_left or 0, 3 * len(years).bit_length())
+        years = sorted(failed.years & set(failed.recipe.year or failed.years))
+        self._trials_left = max(self._trials_left, 3 * len(years).bit_length())
 
         def trial_of(own: list[int]) -> Sequence[ParsedTable]:
             trial = self._next({**flags, "year": own})
@@ -251,9 +235,8 @@ def _tables_beside(folder: Path, table: str) -> tuple[dict[str, ParsedTable], di
     with suppress(InputError, OSError):
         sources = find_sources(folder.absolute(), Findings())
         names = sources.names
-        for name in sources.tables.keys() & (
-            {"births", "deaths"} if table == "population" else {"population"}
-        ):
+        others = {"births", "deaths"} if table == "population" else {"population"}
+        for name in sources.tables.keys() & others:
             size = sum((folder / x).stat().st_size for x in files_named(folder, name))
             if size < _LARGEST_BESIDE and (own := sources.read(name, None, Findings())).sound:
                 found[name] = own

@@ -149,13 +149,17 @@ def _with_parts_of_years(long: Long, dates: Dimension, request: Request) -> Long
     is_monthly = all(map(_MONTH_OR_QUARTER.fullmatch, dates.ordinary))
     is_added = request.counts_events and is_monthly and not request.mentions(dates.name)
     is_stock = request.name == "population"
-    labels = {x: x if is_stock else YEAR.sub("", x).strip(" -./") for x in dates.labels}
+    labels = {x: x if is_stock else without_year(x) for x in dates.labels}
     within = dates.part(labels, "part" if is_added else "period")
     long = replace(long, dimensions=[*long.dimensions, within])
     if is_added:
         request.findings.note(long.place, "months or quarters are added up into years.")
         refuse_part_of_year(long, within, request)
     return long
+
+
+def without_year(date: str) -> str:
+    return YEAR.sub("", date).strip(" -./")
 
 
 def _check_asked(long: Long, present: set[int], request: Request) -> None:

@@ -12,6 +12,7 @@ from microsim.findings import Choice, listed, quoted
 from microsim.reading.age_parsing import parse_age
 from microsim.reading.label_parsing import attempt, parse_sex, parse_year, special, wordings
 from microsim.reading.layout.long import Dimension, Long
+from microsim.reading.recognition.dates import without_year
 from microsim.reading.request import Request, matches
 from microsim.reading.schema import DIMENSIONS, QUANTITIES
 from microsim.reading.table import PLACES
@@ -114,7 +115,8 @@ def _passing(
         new = renamed.get(f"{first.name}:{pattern}", renamed.get(pattern))
 
         def fits(text: str) -> bool:
-            return text == new or any(matches(words, pattern) for words in wordings(text))
+            within = [without_year(text)] * (first.role == "year")  # such as the Q1 of each year
+            return text == new or any(matches(x, pattern) for x in (*wordings(text), *within))
 
         rows = [x.column.holds(fits) for x in group]
         return np.any(rows + [x.rows_of(x.totals) for x in group if pattern == "Total"], axis=0)

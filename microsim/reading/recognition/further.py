@@ -239,10 +239,11 @@ def _choices(long: Long, dimension: Dimension, request: Request) -> list[Choice]
         if abs(sums[one] + sums[other] - first) < 0.001 * first < sums[other] / 400:
             return [Choice("where", {name: [one, other]}, "if these are the sexes"), *kept]
     is_even = first < 2 * sums[largest[len(largest) // 2]]
-    are_dates = len(labels) in (12, 13, 52, 53) and request.counts_events and is_even
+    are_dates = len(labels) in (12, 13, 52, 53) or name in (x.name for x in long.having("year"))
+    are_dates = are_dates and is_even and request.counts_events
     if are_dates or (len(labels) > _FEW_PARTS and is_partition(dimension)):
         return [*added, *kept, *named]
-    if _heads_columns(long, dimension):
+    if _heads_columns(long, dimension) and not any(map(request.name_of, labels)):
         kept = [Choice("columns", {x: request.schema.values[0]}) for x in labels[:_MOST_CHOICES]]
         return [*kept[:10], *added, *named, *kept[10:]]
     if is_lone or len(labels) > _FEW_PARTS:  # the largest may be a total of more than is listed
