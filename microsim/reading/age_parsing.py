@@ -112,7 +112,8 @@ def _numbers_in(labels: Iterable[str]) -> dict[str, list[int]]:
     """Of the labels that hold one or two numbers that could be ages, in rising order."""
     digits = {x: [*dict.fromkeys(re.findall(r"\d+", without_marks(x)))] for x in labels}
     joined = [x[0] for x in digits.values() if len(x) == 1 and len(x[0]) == 4]
-    if sum(int(x[2:]) - int(x[:2]) in (4, 5, 9) for x in joined) > 3:  # as in 04, 59 and 1014
+    groups = sum(int(x[2:]) - int(x[:2]) in (4, 5, 9) for x in joined)
+    if groups > max(3, len(joined) / 2):  # as in 04, 59 and 1014
         forms = {re.sub(r"\d+", "", x) for x, own in digits.items() if own[:1] == joined[-1:]}
         for text, own in digits.items():
             if len(own) == 1 and re.sub(r"\d+", "", text) in forms:
