@@ -32,7 +32,7 @@ from microsim.macro.rogers import rogers_projection
 from microsim.macro.trajectory import BIRTHS, DEATHS, EMIGRANTS, OUT_MIGRANTS, SIGNS, next_ages
 from microsim.macro.year import Year
 from microsim.migration.behaviour import Behaviour
-from microsim.migration.choice import Choice, Prospects
+from microsim.migration.choice import MoveChoice, Prospects
 from microsim.migration.economy import base_economy
 from microsim.migration.graph import region_graph
 from microsim.numbers import ratio
@@ -92,7 +92,7 @@ class _Baseline(Calibration):
     def _rates(self, conditions: Conditions) -> Floats:
         return np.asfortranarray(super()._rates(conditions))
 
-    def _choice(self, base: Prospects, rates: Rates) -> Choice:
+    def _choice(self, base: Prospects, rates: Rates) -> MoveChoice:
         """Ages with the same destinations share one matrix of them."""
         if self.has_sparse_moves:
             return super()._choice(base, rates)

@@ -13,6 +13,7 @@ MOVED = {
     "microsim.data.assembly.cleaning": "Year=YearTables",
     "microsim.planning.offers": "Trial=LeverTrial",
     "microsim.macro.life_table": "Intervals=AgeIntervals",
+    "microsim.migration.choice": "Choice=MoveChoice",
     "microsim.report.wording.kin": "report.wording.families components.families.kin_tables "
     "carriage_notices=child_move_notices",
     "microsim.report.pages.kin": "report.pages.component_sections",

@@ -122,7 +122,7 @@ class Component:
         counted: How many whole numbers `count` adds to.
         bytes_per_person: The memory that it adds on the arrays engine.
         runs_baseline: Whether a scenario's model holds a model of the baseline too.
-        needs_every_pair: Whether it reads `Choice.shares`, which a pool or a list then fills.
+        needs_every_pair: Whether it reads `MoveChoice.shares`, which a pool or a list then fills.
         model: The `RegionalModel` that this copy works in, or None in a shard.
         kept: Arrays that it carries from year to year. Checkpoints keep them, and nothing else.
     """

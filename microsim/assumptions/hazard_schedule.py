@@ -15,7 +15,7 @@ from microsim.data.rates import Rates, in_force
 from microsim.display import Shown, title
 from microsim.macro.processes import BIRTH, PROCESSES, processes
 from microsim.macro.year import Year, cohort_ages
-from microsim.migration.choice import Choice, Prospects, base_choice, with_prospects
+from microsim.migration.choice import MoveChoice, Prospects, base_choice, with_prospects
 from microsim.numbers import ratio
 
 Policy = Callable[[Conditions, int], Conditions]
@@ -167,7 +167,7 @@ class HazardSchedule(Shown):
             self._choice_by_state(prospects(self._base, assumptions), assumptions),
         )
 
-    def _choice_by_state(self, base: Prospects, assumptions: Assumptions) -> Choice:
+    def _choice_by_state(self, base: Prospects, assumptions: Assumptions) -> MoveChoice:
         """States with their own destinations have further rows, after everybody's age groups."""
         rates, (each, which) = assumptions.rates, assumptions.state_rates()
         if len(rates.axes.regions) == 1 or all(x.migration is rates.migration for x in each):
@@ -182,7 +182,7 @@ class HazardSchedule(Shown):
         choice = HazardSchedule._choice(self, base, replace(rates, migration=moves))
         return choice._replace(first_row=(which + 1) * ages)
 
-    def _choice(self, base: Prospects, rates: Rates) -> Choice:
+    def _choice(self, base: Prospects, rates: Rates) -> MoveChoice:
         if not self.has_sparse_moves:
             rates = replace(rates, migration=np.asarray(rates.migration))
         elif not isinstance(rates.migration, Flows):

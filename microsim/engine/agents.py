@@ -31,7 +31,7 @@ from microsim.engine.screening import Screen, is_eventful
 from microsim.errors import InputError, suggest
 from microsim.macro.processes import BORN, CHANGED, DIED, EMIGRATED, MOVED
 from microsim.macro.year import Year
-from microsim.migration.choice import Choice
+from microsim.migration.choice import MoveChoice
 
 _CHANGES = {"region": MOVED, "qualification": CHANGED}
 _FIXED = ("key", "parent", "sex", "birth_year", "birthday")
@@ -43,7 +43,7 @@ class Review:
 
     person: "Person"
     age: int  # completed years; everyone in the open group has its lower bound
-    choice: Choice
+    choice: MoveChoice
     tastes: int  # the key of this review's random draws
     rules: tuple = ()  # those of the components in use
     moment: Moment = ALONE  # its `followers` will move with the person
@@ -138,7 +138,7 @@ class Person(CellAgent):
         """The region to live in from now on. Override this to try another theory of migration."""
         return review.best_region()
 
-    def review(self, choice: Choice, age: int, tastes: int, *situation: Any) -> int:
+    def review(self, choice: MoveChoice, age: int, tastes: int, *situation: Any) -> int:
         """Called by the life-course rule."""
         review = Review(self, age, choice, tastes, *situation)
         with self.model._people.during("year"):

@@ -22,7 +22,7 @@ from microsim.engine.compiling import shared
 from microsim.engine.destinations import Row, draw_destination, move_chance, of_pair, row_of
 from microsim.engine.draws import TASTE, exponential, uniform
 from microsim.engine.hooks import Moment
-from microsim.migration.choice import Choice, Prospects
+from microsim.migration.choice import MoveChoice, Prospects
 
 _SHORTLIST = 8  # ticks to follow one by one, before looking at every option
 ALONE = Moment(0.0, 0, False, (), np.zeros(0), np.zeros(0))  # that of a person with no components
@@ -53,7 +53,7 @@ def gain_between(
 
 @shared
 def whole_gain(
-    choice: Choice, person: Any, age: int, region: int, rules: tuple, moment: Moment, base: bool
+    choice: MoveChoice, person: Any, age: int, region: int, rules: tuple, moment: Moment, base: bool
 ) -> float:
     """The person's own G and the components' terms, now or in the `base` year."""
     own = gain_between(choice.base if base else choice.now, person, age, person.region, region)
@@ -62,7 +62,12 @@ def whole_gain(
 
 @shared
 def best_region(
-    choice: Choice, person: Any, age: int, tastes: int, rules: tuple = (), moment: Moment = ALONE
+    choice: MoveChoice,
+    person: Any,
+    age: int,
+    tastes: int,
+    rules: tuple = (),
+    moment: Moment = ALONE,
 ) -> int:
     """`tastes` is the key of this review's draws."""
     row, staying = row_of(choice, person, age), 1 - choice.move_share
@@ -107,7 +112,7 @@ def thinks_of_moving(move_share: float, tastes: int) -> bool:
 
 
 @shared
-def _whose_tick(choice: Choice, row: Row, moment: Moment, weighed: bool, draw: float) -> int:
+def _whose_tick(choice: MoveChoice, row: Row, moment: Moment, weighed: bool, draw: float) -> int:
     if draw < choice.move_share:
         if not weighed:
             return draw_destination(choice, row, draw)

@@ -1,27 +1,27 @@
 """The base year's chance that a review ends in each move: all that the rule asks of that table.
 
 `row` is the (sex, age group, origin) of the person who reviews, as `row_of` finds it. Its chances
-add up to `Choice.move_share`, or to nothing where nobody leaves. A full table, a pool and a list
-lay the destinations end to end in the same order, so a draw falls on the same one in each.
+add up to `MoveChoice.move_share`, or to nothing where nobody leaves. A full table, a pool and a
+list lay the destinations end to end in the same order, so a draw falls on the same one in each.
 """
 
 from typing import Any
 
 from microsim.data.axes import Floats
 from microsim.engine.compiling import prefetch, shared
-from microsim.migration.choice import Choice, SparseShares
+from microsim.migration.choice import MoveChoice, SparseShares
 
 Row = tuple[int, int, int]
 
 
 @shared
-def row_of(choice: Choice, person: Any, age: int) -> Row:
+def row_of(choice: MoveChoice, person: Any, age: int) -> Row:
     first = choice.first_row[min(person.qualification, len(choice.first_row) - 1)]
     return person.sex, first + choice.group_of_age[age], person.region
 
 
 @shared
-def move_chance(choice: Choice, row: Row, destination: int) -> float:
+def move_chance(choice: MoveChoice, row: Row, destination: int) -> float:
     if len(choice.shares):
         return choice.shares[row][destination]
     sparse, (sex, group, origin) = choice.sparse, row
@@ -44,7 +44,7 @@ def of_pair(table: Floats, segment: int, origin: int, destination: int) -> float
 
 
 @shared
-def copy_move_chances(choice: Choice, row: Row, chances: Floats) -> None:
+def copy_move_chances(choice: MoveChoice, row: Row, chances: Floats) -> None:
     """Write the row into `chances`, which has a place for each region."""
     if len(choice.shares):
         for destination, chance in enumerate(choice.shares[row]):
@@ -65,7 +65,7 @@ def copy_move_chances(choice: Choice, row: Row, chances: Floats) -> None:
 
 
 @shared
-def draw_destination(choice: Choice, row: Row, draw: float) -> int:
+def draw_destination(choice: MoveChoice, row: Row, draw: float) -> int:
     """The region on which a `draw` under `move_share` falls, or the origin if there is none."""
     if not len(choice.shares):
         sparse = choice.sparse

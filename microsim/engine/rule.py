@@ -48,7 +48,7 @@ from microsim.macro.processes import (
     REVIEW,
 )
 from microsim.macro.year import Year
-from microsim.migration.choice import Choice
+from microsim.migration.choice import MoveChoice
 
 NOTHING, _FIRST_CHANGE = -1, len(PROCESSES)
 _LEAVING = 1 << REVIEW | 1 << EMIGRATION
@@ -216,7 +216,9 @@ def cohort_of(person: Any, year: int, rates: Floats) -> int:
     return max(min(year - person.birth_year, rates.shape[3] - 1), 0)
 
 
-def decide(choice: Choice, person: Any, age: int, tastes: int, rules: tuple, moment: Moment) -> int:
+def decide(
+    choice: MoveChoice, person: Any, age: int, tastes: int, rules: tuple, moment: Moment
+) -> int:
     """A Mesa person decides through a method, which a subclass may override."""
     return person.review(choice, age, tastes, *((rules, moment) if rules else ()))
 
@@ -256,7 +258,9 @@ def _spell(
 
 
 @shared
-def _apply_pulls(person: Any, moment: Moment, choice: Choice, rules: tuple, clocks: Clocks) -> None:
+def _apply_pulls(
+    person: Any, moment: Moment, choice: MoveChoice, rules: tuple, clocks: Clocks
+) -> None:
     """Apply the components' pulls to the table's rates of moving to each place.
 
     `moment.chances` then holds the chance that a review ends in each move.

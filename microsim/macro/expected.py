@@ -35,7 +35,7 @@ from microsim.macro.trajectory import (
     next_ages,
 )
 from microsim.macro.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year, cohort_ages
-from microsim.migration.choice import Choice, move_chances, move_probabilities
+from microsim.migration.choice import MoveChoice, move_chances, move_probabilities
 from microsim.parallel import MANY_REGIONS, thread_map
 
 _BLOCK_CELLS = 750_000  # migration matrices are taken in blocks that fit the processor's cache
@@ -90,7 +90,7 @@ class YearSolver:
     def __init__(self, pairs: bool = False) -> None:
         self._pairs = pairs
         self._given: tuple[Floats, Floats] | None = None
-        self._chances: tuple[Choice, Flows] | None = None
+        self._chances: tuple[MoveChoice, Flows] | None = None
 
     def advance(self, state: Floats, hazards: Year) -> tuple[Floats, YearTally]:
         sexes, ages, qualifications, birthdays, regions = state.shape

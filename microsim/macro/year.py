@@ -6,7 +6,7 @@ import numpy as np
 
 from microsim.data.axes import Floats, Integers
 from microsim.data.flow_tables import FlowTable
-from microsim.migration.choice import Choice
+from microsim.migration.choice import MoveChoice
 
 BEFORE_BIRTHDAY, AFTER_BIRTHDAY = 0, 1
 
@@ -23,7 +23,7 @@ class Year(NamedTuple):
     # where children inherit nothing.
     qualification_shares: Floats
     immigrants: Floats  # people a year: (region, sex, single age, qualification)
-    choice: Choice
+    choice: MoveChoice
 
     @property
     def year(self) -> int:

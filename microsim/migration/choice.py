@@ -63,7 +63,7 @@ class SparseShares(NamedTuple):
         return Pool(self.out, self.into)
 
 
-class Choice(NamedTuple):
+class MoveChoice(NamedTuple):
     now: Prospects
     base: Prospects
     sensitivity: float
@@ -88,7 +88,7 @@ class Choice(NamedTuple):
         return bool(self.sparse.out.size)
 
 
-def base_choice(base: Prospects, rates: Rates, behaviour: Behaviour) -> Choice:
+def base_choice(base: Prospects, rates: Rates, behaviour: Behaviour) -> MoveChoice:
     """The choice that reproduces the base year's rates of moves."""
     if isinstance(flows := rates.migration, Flows):
         sparse = SparseShares.of(flows.scaled(ratio(behaviour.move_share, flows.leaving())))
@@ -97,7 +97,7 @@ def base_choice(base: Prospects, rates: Rates, behaviour: Behaviour) -> Choice:
         sparse, shares = SparseShares(), np.array(flows.transpose(2, 3, 0, 1), float, order="C")
         shares /= np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
         shares *= behaviour.move_share
-    return Choice(
+    return MoveChoice(
         now=base,
         base=base,
         sensitivity=float(behaviour.sensitivity),
@@ -111,7 +111,7 @@ def base_choice(base: Prospects, rates: Rates, behaviour: Behaviour) -> Choice:
     )
 
 
-def with_prospects(choice: Choice, now: Prospects) -> Choice:
+def with_prospects(choice: MoveChoice, now: Prospects) -> MoveChoice:
     """The same constants, facing another year's conditions."""
     value, pair = now.value - choice.base.value, _pair_change(now, choice.base)
     best_pair = pair.max(axis=-1)[now.segment].transpose(3, 0, 1, 2)
@@ -123,7 +123,7 @@ def with_prospects(choice: Choice, now: Prospects) -> Choice:
     )
 
 
-def move_probabilities(choice: Choice, ages: Integers) -> Floats:
+def move_probabilities(choice: MoveChoice, ages: Integers) -> Floats:
     """The chance that a review ends in each move: (sex, age, qualification, origin, destination).
 
     The qualification axis has length 1 unless the choice `differs_by_state`.
@@ -148,7 +148,7 @@ def move_probabilities(choice: Choice, ages: Integers) -> Floats:
     return weights / (weights.sum(axis=-1, keepdims=True) + (1 - choice.move_share) * np.exp(-top))
 
 
-def move_chances(choice: Choice, ages: Integers | slice = slice(None)) -> Flows:
+def move_chances(choice: MoveChoice, ages: Integers | slice = slice(None)) -> Flows:
     """`move_probabilities` for a pool or a list. The cells are (sex, age, qualification).
 
     A change in what places are worth, or a grant to all who arrive, only scales origins and

@@ -52,7 +52,7 @@ class FamilyRule(NamedTuple):
     working_age: int
     group_of_age: Integers
     factors: Factors
-    # The terms of a dependant's gain, which has no earnings and no cost of moving, as in `Choice`.
+    # The terms of a dependant's gain, which has no earnings or cost of moving, as in `MoveChoice`.
     now: Prospects
     base: Prospects
     headroom: Floats
