@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -155,11 +156,12 @@ def _with_codes(long: Long, places: Dimension, codes: dict[str, str], request: R
         pairs, positions = long.pairs(places, other)
         if is_code(places) and not (is_code(other) or any(_standing(places, request))):
             pairs = [(name, code) for code, name in pairs]
+            places = replace(places, name=other.name)
         uses = Counter(name for name, _ in pairs)
         pairs = [(f"{x} ({y})" if uses[x] > 1 and not special(x) else x, y) for x, y in pairs]
         codes |= {name: code for name, code in pairs if not special(name)}
         column = Column.of_cells([name for name, _ in pairs]).take(positions).tidy()
-        return long.swap(other).with_column(places, column)
+        return long.swap(other).swap(places, replace(places, column=column))
     return long
 
 
