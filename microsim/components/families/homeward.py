@@ -22,9 +22,9 @@ from microsim.engine.references import by_reference
 from microsim.engine.row_storage import Columns, read
 
 _UNIT = 2.0**-24  # of a move
-# A cell's own mean counts for half at this many moves a year. Its sampling error is then about 5%,
-# which is also how much the true means differ from pair to pair.
-_HALF_TRUST = 45.0
+# A cell's own mean counts for half at this many moves a year. Its sampling error is then about 12%,
+# which is also about how much the true means differ from pair to pair.
+_HALF_TRUST = 8.0
 
 
 class Pulls(NamedTuple):

@@ -108,13 +108,19 @@ def _copy_founders(
     """Returns their number, and makes them if `found` has any room."""
     (rule,), count = by_reference((rule,)), 0
     for index in range(len(founders)):
+        own = founders[index]
         leader = founders[index if leaders[index] == NOBODY else leaders[index]]
         for recent in range(2):
             expected = abroad[leader.sex, table_cohort(leader, rule), recent, leader.region]
             for number in range(int(expected + own_draw(leader.key, ALREADY_ABROAD, recent))):
+                if leader.key != own.key:  # nobody is born abroad, so few of the youngest are there
+                    theirs = abroad[own.sex, table_cohort(own, rule), recent, leader.region]
+                    draw = own_draw(own.key, ALREADY_ABROAD, 2 * number + recent)
+                    if draw * expected >= theirs:
+                        continue
                 count += 1
                 if len(found):
-                    found[count - 1] = founders[index]
+                    found[count - 1] = own
                     _make_emigrant(
                         found[count - 1], leader.key, 2 * number + recent, birthplaces, rule
                     )
