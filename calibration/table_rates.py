@@ -132,7 +132,9 @@ def _moves(dataset: Dataset, rates: Rates, year: int, lived: Callable[[int], Flo
     then = _latest(events.by_year, year)
     table, people = events.by_year[then], lived(then)[:, None]
     if dataset.migration_kind == "transitions":
-        return used * _beyond_the_fit(*_census_movers(dataset, table, used, _lived(dataset, then)))
+        # With memory, the moves that returns hide are no part of what a census can confirm.
+        seen = used if dataset.hidden_moves is None else np.asarray(used) / dataset.hidden_moves
+        return used * _beyond_the_fit(*_census_movers(dataset, table, seen, _lived(dataset, then)))
     lacking = tuple(axis for axis in (2, 3) if table.shape[axis] < used.shape[axis])
     if isinstance(table, Flows) and isinstance(used, Flows):
         if not lacking:

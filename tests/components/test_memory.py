@@ -241,6 +241,21 @@ def test_tables_of_birthplaces_and_movers_give_back_the_rates_that_made_them(fol
         microsim.load_dataset(folder)
 
 
+def test_a_census_solved_with_memory_passes_the_audit_and_reaches_every_command(folder):
+    one, other = "Silistra", "Rest of Bulgaria"
+    rows = [(one, one, 160_000), (one, other, 12_000), (other, one, 9000), (other, other, 8e6)]
+    lines = [f"1975,{origin},{destination},{people}" for origin, destination, people in rows]
+    (folder / "migration.csv").write_text("\n".join(["year,origin,destination,migrants", *lines]))
+    (folder / "dataset.toml").write_text(
+        'base_year = 1975\n[migration]\nkind = "transitions"\ninterval = 5\n'
+    )
+    run = microsim.run(folder, years=5, sample=0.01, memory=True)
+    assert run.validation.audit.worst.empty
+    assert run.expected.flows[0].sum() > 1.5 * (12_000 + 9000) / 5
+    for result in (run, microsim.decompose(folder, years=5, memory=True)):
+        assert any(notice.values.get("raises_moves") for notice in result.notices)
+
+
 def test_a_table_of_citizenship_gives_back_the_rates_that_made_it(folder):
     external = pd.read_csv(folder / "population.csv").rename(columns={"population": "emigrants"})
     external["immigrants"] = external["emigrants"] = external["emigrants"] / 100
