@@ -48,7 +48,7 @@ from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import Year
 
-_SLOTS_A_HEAD = 1 / 40  # at each age, which leaves three quarters empty where all men are single
+_SLOTS_A_HEAD = 1 / 70  # at each age, which leaves most empty even where all men are single
 _LARGEST = 1 << 16  # more than any household's size
 
 
@@ -122,7 +122,7 @@ class Households(Component):
         )
 
     def bounds(self, year: Year) -> Bounds:
-        return couple_bounds(year, self.fit[0], self._adult, self._has_memory)
+        return couple_bounds(year, self.fit[0], self._adult)
 
     def between_years(self) -> None:
         model, elapsed = self.model, self.model.year - self.model.base_year

@@ -17,12 +17,12 @@ from microsim.components.households.couple_rule import BAND, CoupleFactors
 from microsim.components.households.yearly_changes import PARTNERS
 from microsim.data.axes import Floats
 from microsim.engine import hooks
-from microsim.engine.compiling import compiled, shared
+from microsim.engine.compiling import compiled, prefetch, shared
 from microsim.engine.destinations import copy_move_chances, row_of
 from microsim.engine.hooks import Moment
 from microsim.engine.links import LINK_CLASSES, NOBODY, Links, can_follow, start_of
 from microsim.engine.references import by_reference
-from microsim.engine.row_storage import Columns, cohort_in, read
+from microsim.engine.row_storage import Columns, cohort_in, fetch, read
 from microsim.macro.processes import BIRTH, EMIGRATION, REVIEW
 from microsim.macro.year import AFTER_BIRTHDAY, Year
 from microsim.numbers import ratio
@@ -30,8 +30,8 @@ from microsim.numbers import ratio
 _UNIT = 2.0**-24  # of a move, or of a year at risk
 _LEAST, _MOST, _ROUNDS = 0.05, 8.0, 40  # limits of h, and rounds of scaling
 _USUAL_GAP = 3  # bands of age. The bounds allow for the h of men this near a woman's age.
-_FEW_MOVES = 5.0  # an age with this many takes its factor half way
-_ORIGINS = 16  # that are fitted at a time
+_FEW_MOVES = 20.0  # an age with this many takes its factor half way
+_ORIGINS, _AHEAD = 16, 4  # that are fitted at a time, and people whose kin are being fetched
 _SINGLE_WOMEN, _SINGLE_MEN, _HUSBANDS = range(3)
 
 
@@ -77,7 +77,9 @@ class CoupleCount:
     def add(self, group: int, columns: Columns, links: Links) -> None:
         _add_births(self._fertile, self._cells, columns, self._family, self.sums.births)
         if (wanted := self._adults & self._sampled[group][self._cells["region"]]).any():
-            _add_moves(wanted, columns, links, *self._tables)
+            _add_moves(
+                wanted, np.empty(columns.state["rows"] + 1, np.int32), columns, links, *self._tables
+            )
 
 
 def fit_couples(counts: Sequence[CoupleCount], year: Year) -> tuple[CoupleFactors, Floats]:
@@ -101,7 +103,6 @@ def fit_couples(counts: Sequence[CoupleCount], year: Year) -> tuple[CoupleFactor
     near = np.pad(h, [(0, 0), (_USUAL_GAP, _USUAL_GAP), (0, 0)])
     near = np.lib.stride_tricks.sliding_window_view(near, 2 * _USUAL_GAP + 1, axis=1).max(axis=-1)
     most = u.max(axis=2) * near.clip(min=1)
-    most = np.stack([most[..., :-1].max(axis=-1), most[..., -1]], axis=-1)
     by_age = _by_age(sums.by_age * _UNIT, single * h, carried)
     missed = np.abs(single * h + carried - plain[1]).sum()
     factors = CoupleFactors(u, h, most, by_age, _births(sums.births * _UNIT, year))
@@ -176,6 +177,7 @@ def _add_births(
 @compiled
 def _add_moves(
     wanted: np.ndarray,
+    rows: np.ndarray,
     columns: Columns,
     links: Links,
     year: Year,
@@ -188,9 +190,17 @@ def _add_moves(
     columns, links, year, family, sums = by_reference((columns, links, year, family, sums))
     plain, moves, homeward, factors = scratch[0], scratch[1], scratch[2], scratch[3]
     person, husband, partners = people[0], people[1], links.lists[PARTNERS]
+    count = 0
     for row in range(columns.state.rows):
-        if not wanted[columns.cell[row] // LINK_CLASSES] or partners[row].to != NOBODY:
-            continue
+        rows[count] = row
+        count += wanted[columns.cell[row] // LINK_CLASSES] & (partners[row].to == NOBODY)
+    for index, row in enumerate(rows[:count]):
+        _fetch_family(
+            rows[min(index + 2 * _AHEAD, count - 1)],
+            rows[min(index + _AHEAD, count - 1)],
+            columns,
+            links,
+        )
         read(person, columns, row)
         origin, now, kind = person.region, start_of(links, row, 0.0), int(person.sex)
         age = his = _plain_moves(person, now, year, plain)
@@ -198,8 +208,8 @@ def _add_moves(
         for place in range(len(plain)):
             moves[place] = plain[place]
         if person.sex == 0:
-            count = _read_dependants(row, person, now, columns, links, family, people[2:])
-            children = people[2 : 2 + count]
+            young = _read_dependants(row, person, now, columns, links, family, people[2:])
+            children = people[2 : 2 + young]
             moment = Moment(now, age, False, children, people[:0], moves[:-1])
             moves[-1] = hooks.pull((family,), moves[-1], person, moment, factors)
             for place in range(len(moves)):
@@ -210,16 +220,15 @@ def _add_moves(
                 _add(sums.plain[1, origin, his // BAND], plain)
             column = (1 + his // BAND) * (kind == _HUSBANDS)
             _add(sums.women[origin, age // BAND, int(len(children) > 0), column], moves)
-        if kind != _SINGLE_WOMEN:
-            for part, own in (0, plain), (kind, moves):
-                sums.by_age[part, his, 0] += own[:-1].sum()
-                sums.by_age[part, his, 1] += own[-1]
         _add(sums.pulled[kind, 0, origin, his // BAND], moves)
         if means is not None and not now:  # whose mean allows for those who arrive
             mean_pull(person, means, homeward)
             for place in range(len(moves)):
                 moves[place] = np.rint(moves[place] * homeward[place])
         _add(sums.pulled[kind, 1, origin, his // BAND], moves)
+        if kind != _SINGLE_WOMEN:
+            _add_two_ways(sums.by_age[0, his], plain)
+            _add_two_ways(sums.by_age[kind, his], moves)
 
 
 @shared
@@ -252,6 +261,24 @@ def _read_dependants(
         count += can_follow(room[count], mother, family.year, now, until)
         child = children[child].next
     return count
+
+
+@shared
+def _fetch_family(later: int, sooner: int, columns: Columns, links: Links) -> None:
+    """Fetch one person's partner and youngest child, and the next child of one who comes sooner."""
+    children = links.lists[links.to_parent]
+    second = children[max(children[sooner].first, 0)].next
+    for row in links.lists[PARTNERS][later].first, children[later].first, second:
+        fetch(max(row, 0), columns)
+        prefetch(children, max(row, 0))
+
+
+@shared
+def _add_two_ways(sums: Floats, moves: Floats) -> None:
+    inside = 0.0
+    for place in range(len(moves) - 1):
+        inside += moves[place]
+    sums[0], sums[1] = sums[0] + inside, sums[1] + moves[-1]
 
 
 @shared

@@ -43,7 +43,7 @@ class CoupleFactors(NamedTuple):
 
     women: Floats  # u: (origin, band, whether she has dependants, place)
     men: Floats  # h: (origin, band, place)
-    most: Floats  # u h is held to this: (origin, her band, inside or abroad)
+    most: Floats  # u h is held to this: (origin, her band, place)
     single_men: Floats  # keeps each age at its own rate: (single age, inside or abroad)
     births: Floats  # (region, single age, whether she has a partner)
 
@@ -82,9 +82,9 @@ class CoupleRule(NamedTuple):
             coupled = is_followed(person, followers)
             hers = factors.women[origin, age // BAND, int(len(followers) > coupled)]
             his = factors.men[origin, _age(followers[-1], self) // BAND if coupled else 0]
+            most = factors.most[origin, age // BAND]
             for place in range(len(pulls)):
-                most = factors.most[origin, age // BAND, int(place == last)]
-                pulls[place] = min(hers[place] * (his[place] if coupled else 1.0), most)
+                pulls[place] = min(hers[place] * (his[place] if coupled else 1.0), most[place])
 
     def gain(self, person: Any, moment: Moment, region: int, base: bool) -> float:
         if not is_followed(person, moment.followers):
@@ -104,29 +104,25 @@ class CoupleRule(NamedTuple):
             event.host_key = person.key
 
 
-def couple_bounds(year: Year, factors: CoupleFactors, working_age: int, uneven: bool) -> Bounds:
-    """A man's is a mean over destinations, or their highest if another rule weighs them `uneven`ly.
-
-    The yearly changes see to it that the only adults in the class FOLLOWING are partners.
-    """
+def couple_bounds(year: Year, factors: CoupleFactors, working_age: int) -> Bounds:
+    """The yearly changes see to it that the only adults in the class FOLLOWING are partners."""
     choice, (regions, sexes, _, cohorts, *_) = year.choice, year.rates.shape
     ages = cohort_ages(cohorts - 2)  # either may be the age at mid-year
+    most = np.stack([factors.most, factors.men], axis=1) * (1 + 1e-9)  # for rounding
+    shares = choice.shares.transpose(2, 0, 3, 1) / choice.move_share
+    rows = choice.group_of_age[ages][:, None, :, None] + choice.first_row
+    means = (most[..., :-1] @ shares)[:, :, ages[..., None, None] // BAND, rows].max(axis=(3, 4, 5))
+    highest, abroad = (
+        own[:, :, ages // BAND].max(axis=-1) for own in (most[..., :-1].max(axis=-1), most[..., -1])
+    )
+    moving, by_age = np.stack([means, highest, abroad]), factors.single_men[ages].max(axis=1)
+    moving[:, :, 1] *= by_age.T[[0, 0, 1], None]
+    moving = moving[:, :, :, None].repeat(LINK_CLASSES, axis=3)
+    moving[:, :, :, FOLLOWING], moving[..., : working_age + 1] = 0, 1
     bounds = np.ones((regions, sexes, LINK_CLASSES, cohorts, len(year.events)))
-    moving = np.empty((regions, sexes, cohorts, 2))
-    moving[:, 0] = factors.most[:, ages // BAND].max(axis=2)
-    his, by_age = factors.men[:, ages // BAND], factors.single_men[ages].max(axis=1)
-    moving[:, 1, :, 1] = his[..., -1].max(axis=2) * by_age[:, 1]
-    if uneven or len(choice.first_row) > 1:
-        moving[:, 1, :, 0] = his[..., :-1].max(axis=(2, 3))
-    else:
-        shares = choice.shares[1, choice.group_of_age[ages]] / choice.move_share
-        moving[:, 1, :, 0] = np.einsum("ocip,cjop->ocij", his[..., :-1], shares).max(axis=(2, 3))
-    moving[:, 1, :, 0] *= by_age[:, 0]
-    adults = bounds[:, :, :, working_age + 1 :]
-    adults[..., [REVIEW, EMIGRATION]] = moving[:, :, None, working_age + 1 :] * (1 + 1e-9)
-    adults[:, :, FOLLOWING, :, REVIEW] = adults[:, :, FOLLOWING, :, EMIGRATION] = 0
+    bounds[..., REVIEW], bounds[..., EMIGRATION] = moving[0], moving[2]
     bounds[:, 0, ..., BIRTH] = factors.births[:, ages].max(axis=(2, 3))[:, None]
-    return Bounds(bounds, "followers")
+    return Bounds(bounds, "followers", moving[1])
 
 
 @shared
