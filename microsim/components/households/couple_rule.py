@@ -54,7 +54,7 @@ class CoupleRule(NamedTuple):
     year: int
     working_age: int
     factors: CoupleFactors
-    now: Prospects  # these three as in `Choice`
+    now: Prospects  # these three as in `MoveChoice`
     base: Prospects
     headroom: Floats
 
