@@ -180,6 +180,12 @@ DOUBTS = {
     ),
     "unused columns": (csv(UNUSED, "population"), "population", "columns of numbers", "--insist"),
     "deaths as people": (csv(D, "value"), "population", "as in a table of deaths", "--insist"),
+    "people as deaths": (
+        csv(P, "value", "Population by age"),
+        "deaths",
+        "as in a table of population",
+        "--insist",
+    ),
     "stayers": (
         csv(STAYERS, "migrants"),
         "migration",
@@ -430,3 +436,7 @@ def test_a_failed_write_changes_neither_table_nor_recipe(failing, imported, tmp_
     with pytest.raises(InputError, match="No space"):
         imported(csv(P, "population"), unit=10)
     assert contents() == before
+
+
+def test_young_deaths_with_no_word_against_them_get_only_a_note(imported):
+    assert "as in a table of population" in str(imported(csv(P, "value"), "deaths").notices)
