@@ -131,13 +131,14 @@ def drifts(assumptions, sample):
     steady = microsim.Calibration(replace(assumptions, rates=rates, families=True))
     run = microsim.RegionalModel(steady, sample=sample).run(50)
     kin = steady.parameters.components[0].tables(run)["kin"]
-    whole, old = (
-        x.groupby("year").sum(numeric_only=True)
-        for x in (kin, kin.query("sex == 'F' and age >= 80"))
+    women = kin.query("sex == 'F'")
+    whole, women, old = (
+        x.groupby("year").sum(numeric_only=True) for x in (kin, women, women.query("age >= 80"))
     )
     names = ("mother_alive", "mother_in_region", "mother_abroad", "born_abroad")
     shares = {name: whole[name] / whole["people"] for name in names}
     for name in ("no_living_child", "no_child_in_region"):
+        shares[f"{name}, women"] = women[name] / women["people"]
         shares[f"{name}, women of 80+"] = old[name] / old["people"]
     if assumptions.memory:
         homes = home_figures(run)
