@@ -1,7 +1,7 @@
 """Do the families agree with kinship formulas, with a census, and with the flows that they keep?
 
     python experiments/family_checks.py stable [--rates CSV] [--people N]
-    python experiments/family_checks.py flows DATA [--years N] [--sample S] [--replicates N]
+    python experiments/family_checks.py flows DATA [--years N] [--sample S] [--no-memory]
     python experiments/family_checks.py parity DATA --parity CSV [--years N] [--sample S]
     python experiments/family_checks.py cohorts --parity CSV [--people N]
 
@@ -25,6 +25,7 @@ from microsim.assumptions.calibration import Calibration
 from microsim.components.families.kin_tables import KIN
 from microsim.data.synthetic import generate_rates
 from microsim.macro.expected import expected_values
+from microsim.toml import load_toml
 
 STEP, OLDEST = 0.1, 130  # of the grid on which the formulas are integrated
 AGES = np.arange(STEP / 2, OLDEST, STEP)
@@ -151,6 +152,7 @@ def _spread(scores):
 
 def parity(options):
     tables = {path.stem: pd.read_csv(path) for path in Path(options.data).glob("*.csv")}
+    tables["dataset"] = load_toml(Path(options.data, "dataset.toml"))
     dataset = microsim.load_dataset(options.data)
     census = microsim.load_dataset(tables | {"parity": pd.read_csv(options.parity)}).parity
     model = microsim.build_model(
