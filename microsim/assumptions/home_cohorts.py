@@ -35,6 +35,7 @@ SETTLED, RECENT = 0, 1
 _TINY = 1e-12
 _OPEN_YEARS = 8  # for which the open age group is followed, to mix those who have been in it longer
 _LONGEST_STEP = 2.0  # as the most that anybody's rates could add up to in it
+_TIME_HERE = 1 / 3, 1 / 6  # of a year, for each yearly immigrant before and after their birthday
 _RUNGE_KUTTA = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # (share of a step, weight)
 
 
@@ -50,8 +51,8 @@ class HomeFactors(NamedTuple):
 
     plain: Floats  # c: (origin, place)
     homeward: Floats  # c H over the table's rate, for a `recent` or `settled` of 1: (origin, place)
-    # People's mean of `homeward` times `HomeCohorts.mid_year_hazards` towards their own home, as
-    # the year opens: (origin, place). It is kept in half precision.
+    # The mean of `homeward` times `HomeCohorts.mid_year_hazards` towards one's own home, over those
+    # who open the year and its immigrants: (origin, place). It is kept in half precision.
     usual: Floats
     return_chances: Floats  # an emigrant's this year: (side of the birthday, recent, home)
     returns: Floats  # the emigrants who come home: (side of the birthday, home)
@@ -92,9 +93,11 @@ class HomeCohorts:
         self._base_year, open_age = baseline.parameters.rates.base_year, baseline.axes.open_age
         self.adult = min(HOME_AGE, open_age) + 1  # the first cohort whose home is settled
         self.hazards = np.array([self._returning.settled, self._returning.recent])
-        # Moves fade only at the new year, so more of them are recent at mid-year than as it opens.
-        more = (1 + exp(self._returning.fading)) / 2
-        self.mid_year_hazards = self.hazards[0] + (self.hazards - self.hazards[0]) * more
+        # (recent, home). Moves fade only at the new year, so more are recent at mid-year than as it
+        # opens. With a home abroad those are the year's immigrants, who are counted themselves.
+        regions = len(baseline.axes.regions)
+        more = np.append([(1 + exp(self._returning.fading)) / 2] * regions, 1)
+        self.mid_year_hazards = self.hazards[0] + np.outer(self.hazards - self.hazards[0], more)
         self._ages, self._cohorts = cohort_ages(open_age), np.arange(open_age + 2)
         people = np.pad(baseline.base_population, [(0, 0), (0, 0), (1, 0), (0, 0)])
         self._people = people.sum(axis=-1).transpose(1, 2, 0)  # (sex, cohort, region)
@@ -234,7 +237,8 @@ class HomeCohorts:
 
         fastest = (moves.sum(axis=-1) + deaths).max() + by_age.max() * self.hazards.max()
         steps = max(ceil(fastest / _LONGEST_STEP), 1)
-        left, flows, pulled = np.zeros(()), np.array(1e-300), np.zeros(())
+        left: Floats = np.zeros(())
+        flows, pulled = left + 1e-300, left
         for step in range(steps):
             start, slope = here, None
             for part, weight in _RUNGE_KUTTA:
@@ -247,10 +251,13 @@ class HomeCohorts:
         abroad = homes.abroad * (1 - chances.mean(axis=2)) * (1 - dying[:, :, None])
         abroad[..., RECENT, :] += left
         if not given:
-            plain = np.divide(flows, flows + np.maximum(pulled, 0))
+            plain = flows / (flows + np.maximum(pulled, 0))
             scaled, home = (x.astype(np.float32) for x in (plain, plain * homeward))
-            drawn = np.einsum("k,sckhr->scrh", self.mid_year_hazards, homes.here)
-            usual = ratio(home * drawn, homes.here.sum(axis=(2, 3))[..., None]).astype(np.float16)
+            drawn = np.einsum("kh,sckhr->scrh", self.mid_year_hazards, homes.here)
+            # The year's immigrants count for the part of it that they spend here.
+            drawn[..., -1] += self.hazards[RECENT] * np.tensordot(_TIME_HERE, newcomers, 1)
+            people = homes.here.sum(axis=(2, 3)) + np.tensordot(_TIME_HERE, immigrants, 1)
+            usual = ratio(home * drawn, people[..., None]).astype(np.float16)
             back = np.moveaxis(returns, 0, 2) / 2
             gone = np.stack([left.sum(axis=-1), flows[..., -1].sum(axis=-1) / steps], axis=-1)
             given = HomeFactors(scaled, home, usual, chances, back, dying, gone)

@@ -106,6 +106,13 @@ def test_agents_threads_shards_and_resuming_give_the_same_bytes(country, aimed, 
     assert same(simulate(model, settings, checkpoint=checkpoint), whole)
 
 
+def test_looking_at_a_run_with_families_changes_no_later_count_of_kin(country):
+    model = under_scenario(replace(country, families=True))
+    looked_at, unseen = (RegionalModel(model, sample=0.1) for _ in range(2))
+    looked_at.run(3)
+    assert np.array_equal(looked_at.run(4).kin, unseen.run(7).kin)
+
+
 def test_a_scenario_that_changes_nothing_has_no_effect(country):
     nothing = microsim.Scenario(change=[{"what": "income", "factor": 1}])
     models = under_scenario(country), under_scenario(country, nothing), grant(country, add=0.0)

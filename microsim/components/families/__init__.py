@@ -197,14 +197,14 @@ class Families(Component):
             children_by_age=by_age[1] * parts,
         )
         censuses = self.model.count_groups(partial(Census, axes, lookups))
-        memory, pulls = self._schedule.parameters.memory, None
-        if memory and year.number > model.base_year:  # a founder's home owes nothing to her family
+        pulls = None
+        if "women_moves" in self.kept:  # with memory, from the second fit on
             last = self.kept["women_moves"], self.kept["children_factors"]
             means = model.components["memory"].mean_pulls()
             count = partial(PullCount, lookups, means, *last, model.components.record_type)
             pulls = measured_pulls(self.model.count_groups(count), rates[:, 0, :, BIRTH])
         fit = Fit(censuses, lookups, self._parities.risks, year, rates, axes, pulls)
-        if memory:
+        if self._schedule.parameters.memory:
             self.kept.update(women_moves=fit.women_moves, children_factors=fit.factors.children)
         if correct:
             censuses = self.model.count_groups(partial(Census, axes, lookups, fit.kinds, fit.rates))
@@ -214,8 +214,9 @@ class Families(Component):
         return fit
 
     def _with_kin_now(self) -> Floats:
+        memory = bool(self._schedule.parameters.memory)
         counts = self.model.count_groups(
-            partial(KinCount, self._axes, self._cells(), self.model.year, self.kept)
+            partial(KinCount, self._axes, self._cells(), self.model.year, self.kept, memory)
         )
         kin = sum(count.kin() for count in counts) / self.model.sample
         return np.append(self.kept[KIN_TALLY], [kin], axis=0)

@@ -17,7 +17,7 @@ from microsim.components.families.family_rule import COUNTED, MOST_PULL, middle_
 from microsim.components.homes.home_rule import MeanPulls, mean_pull
 from microsim.data.axes import Floats
 from microsim.engine.compiling import compiled, shared
-from microsim.engine.links import ARRIVING, LINK_CLASSES, Links
+from microsim.engine.links import LINK_CLASSES, Links, start_of
 from microsim.engine.references import by_reference
 from microsim.engine.row_storage import Columns, read
 
@@ -106,11 +106,11 @@ def _add_moves(
     dependants: np.ndarray,
     moves: Floats,
 ) -> None:
-    """Over the women whose cells are `wanted`, and who are here as the year opens."""
+    """Over the women whose cells are `wanted`."""
     columns, links, lookups, means, sums = by_reference((columns, links, lookups, means, sums))
     woman, plain, pulled, groups = people[0], moves[0], moves[1], lookups.group_of_age
     for row in range(columns.state.rows):
-        if not wanted[columns.cell[row] // LINK_CLASSES] or links.flags[row] & ARRIVING:
+        if not wanted[columns.cell[row] // LINK_CLASSES]:
             continue
         read(woman, columns, row)
         origin, count = woman.region, 0
@@ -123,9 +123,9 @@ def _add_moves(
             for place in range(len(plain)):
                 plain[place] *= factors[place]
         mean_pull(woman, means, pulled)
-        rates = women[origin, groups[age]]
+        rates, time = women[origin, groups[age]], (1 - start_of(links, row, 0.0)) / _UNIT
         for place in range(len(plain)):
-            plain[place] = np.rint(min(plain[place], MOST_PULL) * rates[place] / _UNIT)
+            plain[place] = np.rint(min(plain[place], MOST_PULL) * rates[place] * time)
             pulled[place] = np.rint(pulled[place] * plain[place])
         _add(sums.women[origin, groups[age]], moves)
         for at in range(count):

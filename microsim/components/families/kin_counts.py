@@ -48,9 +48,9 @@ def still_abroad(abroad: np.ndarray, log: np.ndarray, year: Year) -> np.ndarray:
 
 
 class KinCount:
-    """One thread's counts as `year` starts."""
+    """One thread's counts as `year` starts. With `memory`, any emigrant's kin may yet return."""
 
-    def __init__(self, axes: Axes, cells: np.ndarray, year: int, kept: dict) -> None:
+    def __init__(self, axes: Axes, cells: np.ndarray, year: int, kept: dict, memory: bool) -> None:
         group = axes.group_of_age[(cells["cohort"] - 1).clip(0)]
         homes = np.empty(len(cells), _HOME)
         homes["region"] = cells["region"]
@@ -58,11 +58,11 @@ class KinCount:
         homes["place"] = np.ravel_multi_index(where, axes.shape, mode="clip")
         homes["place"][VACANT] = spare = np.prod(axes.shape)
         self._homes = homes.repeat(LINK_CLASSES)
-        self._axes, self._year, self._kept = axes, year, kept
+        self._axes, self._year, self._kept, self._memory = axes, year, kept, memory
         self._counts = np.zeros((spare + 1, _MOTHER_AWAY + 1), int)
 
     def add(self, group: int, columns: Columns, links: Links) -> None:
-        """Also drops the kept emigrants who have died, or have no kin left here."""
+        """Also drops the kept emigrants who have died, or can have no kin here again."""
         abroad, lists = self._kept[f"abroad/{group}"], links.lists[links.to_parent]
         living = abroad[abroad["dies"] > self._year]
         wanted = np.zeros(len(living), bool)
@@ -71,7 +71,7 @@ class KinCount:
         relatives = np.zeros(2 * len(living), _RELATIVE)
         _count_abroad(columns, lists, *tables, living, relatives, new_table(len(relatives)), wanted)
         _count_children(columns.cell, *tables)
-        self._kept[f"abroad/{group}"] = living[wanted]
+        self._kept[f"abroad/{group}"] = living if self._memory else living[wanted]
 
     def kin(self) -> Integers:
         """(region, sex, age group, KIN)"""

@@ -29,7 +29,7 @@ def assumed_parity(rates: Rates) -> Floats:
     axes, women = rates.axes, rates.population[:, 0].sum(axis=-1) + 1e-9
     mean = np.average(rates.fertility, axis=0, weights=women)[:-1].sum() * axes.width
     at_least = np.append(1, _with_mean(_USUAL_PROGRESSION, np.array([mean])).cumprod())
-    complete = np.array(axes.ages) >= min(COMPLETED[0], axes.open_age)
+    complete = (np.array(axes.ages) >= min(COMPLETED[0], axes.open_age)).astype(float)
     return complete[None, :, None] * -np.diff(at_least, append=0)
 
 

@@ -113,8 +113,8 @@ class Memory(Component):
 
     def mean_pulls(self) -> MeanPulls:
         """This year's, for components whose people move together."""
-        rule = self._rule._replace(hazards=self._cohorts.mid_year_hazards)
-        return MeanPulls(rule, self._factors.usual.astype(np.float32))
+        usual = self._factors.usual.astype(np.float32)
+        return MeanPulls(self._rule, self._cohorts.mid_year_hazards, usual)
 
     def bounds(self, year: Year) -> Bounds:
         tables = year.choice.shares, year.choice.sparse, self._factors

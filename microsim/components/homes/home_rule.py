@@ -82,22 +82,24 @@ class HomeRule(NamedTuple):
 class MeanPulls(NamedTuple):
     """What `mean_pull` needs for one year."""
 
-    rule: HomeRule  # with the `mid_year_hazards`
+    rule: HomeRule
+    hazards: Floats  # `HomeCohorts.mid_year_hazards`
     usual: Floats  # as in `HomeFactors`
 
 
 @shared
 def mean_pull(person: Any, means: MeanPulls, pulls: Floats) -> None:
-    """Set the factors that memory puts on the year's moves of people who open it as this one does.
+    """Set the factors that memory puts on the year's moves of people who start it as this one does.
 
     Their mean over a region, sex and cohort is 1, if its homes are those of the expected values.
+    That is with each immigrant weighed by the part of the year that is left.
     """
     rule = means.rule
     sex, cohort, origin = person.sex, table_cohort(person, rule), person.region
     usual, home = means.usual[sex, cohort, origin], home_of(person, rule)
     for place in range(len(pulls)):
         pulls[place] = 1 - usual[place]
-    hazard = rule.hazards[int(rule.year <= person.recent_until)]
+    hazard = means.hazards[int(rule.year <= person.recent_until), home]
     pulls[home] += hazard * rule.homeward[sex, cohort, origin, home]
 
 
