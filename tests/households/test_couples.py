@@ -44,7 +44,9 @@ def test_threads_resuming_and_a_scenario_that_changes_nothing_change_nothing(hou
     rates = generate_rates(regions=2, people=210_000, external=True)
     assert_same(*(housed(rates, 1, threads=count).result for count in (1, 2)))
 
-    whole, part = housed(BUSY, 7), housed(BUSY, 3).model
+    whole, part = housed(BUSY, 7), housed(BUSY, 0).model
+    for _ in range(3):
+        part.step()
     write_checkpoint(tmp_path / "state.npz", part.snapshot())
     with read_checkpoint(tmp_path / "state.npz") as snapshot:
         resumed = RegionalModel(part.hazard_schedule, snapshot=snapshot)
@@ -87,7 +89,7 @@ def test_couples_make_the_same_journeys_and_newborns_have_their_mothers_partner(
     journeys = log[log["event"].isin(["move", "emigration", "immigration"])].dropna(
         subset="partner"
     )
-    journeys = journeys[~(journeys["partner"].map(ended) < journeys["date"])]
+    journeys = journeys[~(journeys["partner"].astype("int64").map(ended) < journeys["date"])]
     made = set(zip(journeys["person"], journeys["event"], journeys["date"], strict=True))
     assert made == set(zip(journeys["partner"], journeys["event"], journeys["date"], strict=True))
     assert journeys["event"].value_counts()[["move", "emigration", "immigration"]].min() > 20

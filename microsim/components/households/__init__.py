@@ -37,13 +37,13 @@ from microsim.components.households.living_pattern import (
     given_shares,
     pattern_of,
 )
-from microsim.components.households.yearly_changes import Market, change
+from microsim.components.households.yearly_changes import PartnerMarket, change
 from microsim.data.assembly.traits import ARRANGEMENTS
 from microsim.data.axes import Floats
 from microsim.engine.entrants import Intake
 from microsim.engine.in_use import OLDEST
 from microsim.engine.links import NOBODY
-from microsim.engine.records import RETURNING
+from microsim.engine.records import GROUPS, RETURNING, joined
 from microsim.macro.statistics import CHECK_INTERVAL
 from microsim.macro.trajectory import Trajectory
 from microsim.macro.year import Year
@@ -69,7 +69,7 @@ class Households(Component):
         self._rates = steady_rates(self._pattern, assumptions)
         in_group = self._pattern.people.sum(axis=(1, 2)) * model.sample / model.groups
         self._starts = np.append(0, np.ceil(in_group * _SLOTS_A_HEAD).astype(int).cumsum()) * OLDEST
-        self._known: dict[int, dict[str, Any]] = {}  # each group's `describe`, for Mesa's people
+        self._known: dict[int, dict[int, list[int]]] = {}  # by group, the keys in each one's home
         self.kept = {
             SHARES: given_shares(assumptions),
             LIVING: np.zeros((0, *self._axes.shape, len(ARRANGEMENTS))),
@@ -79,17 +79,24 @@ class Households(Component):
         }
 
     def entrants(self, people: ByGroup, intake: Intake, year: Year | None) -> ByGroup:
-        def linked(group: int) -> np.ndarray:
-            own = people(group)
-            # Memory puts those who return after the newcomers.
-            new = own[: len(own) - np.count_nonzero(own["destination"] == RETURNING)]
-            if len(new):
-                entrants = Entrants(new, intake.year, self._pattern, self._adult)
-                given = intake.given_links(new)
-                entrants.draw(year is None) if given is None else entrants.keep(given)
+        def founders(group: int) -> np.ndarray:
+            if len(own := people(group)):
+                entrants = Entrants(own, 0, intake.year, self._pattern, self._adult)
+                given = intake.given_links(own)
+                entrants.draw(founders=True) if given is None else entrants.keep(given)
             return own
 
-        return linked
+        if year is None:
+            return founders
+        # Immigrants are few, so all the groups' are linked at once. Any who return come last.
+        parts = list(map(people, range(GROUPS)))
+        new = [own[: np.count_nonzero(own["destination"] != RETURNING)] for own in parts]
+        if len(everyone := joined(*new)):
+            groups = np.repeat(range(GROUPS), sizes := list(map(len, new)))
+            Entrants(everyone, groups, intake.year, self._pattern, self._adult).draw(founders=False)
+            for own, linked in zip(new, np.split(everyone, np.cumsum(sizes)[:-1]), strict=True):
+                own.view(np.uint8)[:] = linked.view(np.uint8)  # not field by field
+        return parts.__getitem__
 
     def welcome_back(self, people: np.ndarray, year: Year) -> None:
         """They return one by one. A woman then seeks a partner, as often as others have one."""
@@ -126,7 +133,7 @@ class Households(Component):
 
     def between_years(self) -> None:
         model, elapsed = self.model, self.model.year - self.model.base_year
-        market = Market(
+        market = PartnerMarket(
             model.year,
             self._adult,
             self._pattern.youngest,

@@ -27,10 +27,10 @@ from microsim.numbers import ratio
 _AGES = np.arange(OLDEST)
 # A partner's age, by (one's own sex, one's own age, gap from -WIDEST_GAP up).
 _PARTNERS = _AGES[:, None] + np.array([[[1]], [[-1]]]) * np.arange(-WIDEST_GAP, WIDEST_GAP + 1)
-# Assumed: the yearly chance that a couple separates, by her age; a single woman's risk of a birth,
-# over that of one with a partner; and the chance that the father then comes to live with her.
+# Assumed: the yearly chance that a couple separates, by her age, and a single woman's risk of a
+# birth over that of one with a partner.
 SEPARATION = np.interp(_AGES, [20, 25, 30, 40, 50, 60, 70], [12, 7, 4, 2.5, 1.8, 0.8, 0.3]) / 100
-SINGLE_BIRTHS, FATHER_JOINS = 0.2, 0.4
+SINGLE_BIRTHS = 0.2
 # Assumed: from this age of their mother, single people go back to live with her. The yearly chance
 # is this part of the share of women of her age who are lone parents.
 _OLD_MOTHER, _GOING_BACK = 70, 0.2
@@ -44,6 +44,7 @@ class ChangeRates(NamedTuple):
     leaving_home: Floats
     going_back: Floats  # (the mother's single age,)
     forming: Floats  # of a single woman who has left home: (region, single age)
+    joining: Floats  # that the father comes to live with a single woman who gave birth; as that
     separating: Floats  # (her single age,)
     to_father: float  # that the children stay with him
     # Summed weights of one single man at each gap from -WIDEST_GAP up: (her single age, gap).
@@ -74,17 +75,29 @@ def steady_rates(pattern: LivingPattern, assumptions: Assumptions) -> ChangeRate
         formed, single = _formations(shares, surviving, couples, pattern.youngest)
         needed = _raked((formed * people).sum(axis=0))
         couples = (1 - step) * couples * ratio(needed.sum(), couples.sum()) + step * needed
-    otherwise = formed[:, 0] - FATHER_JOINS * single_births * (1 - partnered)
+    lone = counts[LONE_PARENT, :, :_OLD_MOTHER].sum(axis=1)
+    to_father = float(ratio(lone[1], lone.sum()))
+
+    # Fathers join single mothers as often as is needed to keep the share of lone mothers down.
+    mothers = -np.expm1(-rates.fertility[:, groups].cumsum(axis=1))
+    births, joined, lone = single_births * (1 - partnered), 0 * partnered, np.zeros(len(people))
+    for age in range(pattern.youngest, OLDEST):
+        parting = SEPARATION[age] * (1 - to_father) * (mothers[:, age] - lone).clip(0)
+        first_births = (births[:, age] - single_births[:, age] * lone).clip(0)
+        lone = lone * (1 - formed[:, 0, age] / single[:, 0, age]) + parting + first_births
+        most = np.minimum(births[:, age], formed[:, 0, age])
+        joined[:, age] = (lone - shares[LONE_PARENT, :, 0, age]).clip(0, most)
+        lone = lone - joined[:, age]
 
     weights = _by_gap(ratio(couples, (single * people).sum(axis=0)[1]), 0)
     weights = (weights * (_PARTNERS[0] >= pattern.youngest + 2)).cumsum(axis=1)
-    lone = counts[LONE_PARENT, :, :_OLD_MOTHER].sum(axis=1)
     return ChangeRates(
         leaving,
         _GOING_BACK * whole[LONE_PARENT, 0] * (_AGES >= _OLD_MOTHER),
-        ratio(otherwise.clip(0), single[:, 0]),
+        (formed[:, 0] - joined) / single[:, 0].clip(0.01),
+        ratio(joined, births),
         SEPARATION,
-        float(ratio(lone[1], lone.sum())),
+        to_father,
         weights / weights[:, -1:].clip(1e-300),
     )
 

@@ -221,7 +221,7 @@ def _add_moves(
             column = (1 + his // BAND) * (kind == _HUSBANDS)
             _add(sums.women[origin, age // BAND, int(len(children) > 0), column], moves)
         _add(sums.pulled[kind, 0, origin, his // BAND], moves)
-        if means is not None and not now:  # whose mean allows for those who arrive
+        if means is not None:
             mean_pull(person, means, homeward)
             for place in range(len(moves)):
                 moves[place] = np.rint(moves[place] * homeward[place])

@@ -43,11 +43,14 @@ _WINDOW = (np.abs(np.arange(OLDEST)[:, None] - np.arange(OLDEST)) <= 2) * 1.0  #
 
 
 class Entrants:
-    """One group's founders or newcomers, who have their mothers. It changes their records."""
+    """Founders or newcomers, who have their mothers. It links them within their `groups`."""
 
-    def __init__(self, people: np.ndarray, year: int, pattern: LivingPattern, adult: int) -> None:
+    def __init__(
+        self, people: np.ndarray, groups: Any, year: int, pattern: LivingPattern, adult: int
+    ) -> None:
         self._people, self._pattern = people, pattern
         self._keys, self._regions = people["key"].copy(), people["region"].astype(int)
+        self._pools = groups * len(pattern.people) + self._regions
         self._women = people["sex"] == 0
         self._exact = year - people["birth_year"] + people["time"] - people["birthday"]
         self._ages = self._exact.astype(int).clip(0, OLDEST - 1)
@@ -134,11 +137,11 @@ class Entrants:
 
         In each region, women in order of the age that they want meet men in order of their own.
         """
-        draws, regions, exact = self._draws(purpose), self._regions, self._exact
+        draws, regions, exact = self._draws(purpose), self._pools, self._exact
         odds = draws * (1 - chances) / ((1 - draws) * chances + 1e-300)
         seeking = self._women & (odds < 1)
         women, men = np.flatnonzero(seeking), np.flatnonzero(~self._women & (odds < _MOST_ODDS))
-        size = len(self._pattern.people)
+        size = regions.max() + 1
         pairs = np.minimum(*(np.bincount(regions[side], minlength=size) for side in (women, men)))
         women, men = (_lowest(side, regions[side], odds[side], pairs) for side in (women, men))
         wanted = exact[women] + GAP_SPREAD * ndtri(lifelong_draws(self._keys[women], GAP))
@@ -183,7 +186,7 @@ class Entrants:
         people["time"][men], people["birth_year"][men] = time, self._year + years
         people["birthday"][men] = birthday.clip(max=LAST_INSTANT)
         people["late_birthday"][men] = people["birthday"][men] > 0.5
-        if "last_arrival" in people.dtype.fields:  # with memory
+        if "last_arrival" in (people.dtype.names or ()):  # with memory
             people["last_arrival"][men] = self._year + time
 
     def _are_kin(self, women: Integers, men: Integers) -> np.ndarray:

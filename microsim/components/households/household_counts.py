@@ -200,5 +200,5 @@ def _arrange(
 
 
 @shared
-def _is_near(row: int, other: int, cells: np.ndarray) -> bool:
+def _is_near(row: int, other: Any, cells: np.ndarray) -> bool:
     return other != NOBODY and cells[other].region == cells[row].region

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microsim.components.households.change_rates import FATHER_JOINS, ChangeRates
+from microsim.components.households.change_rates import ChangeRates
 from microsim.components.households.couple_rule import (
     CHANGE,
     CUSTODY,
@@ -39,7 +39,7 @@ _MOTHERS_LEAVING = 0.5  # the least yearly chance that a mother leaves her own p
 _ENDING, _WOMEN, _MEN, _NEWBORN = range(4)  # the lists of rows
 
 
-class Market(NamedTuple):
+class PartnerMarket(NamedTuple):
     year: int  # that is about to start
     working_age: int
     youngest: int  # as in `LivingPattern`
@@ -49,7 +49,7 @@ class Market(NamedTuple):
     founding: bool  # whether only those who are SEEKING are to act
 
 
-def change(columns: Columns, links: Links, market: Market) -> None:
+def change(columns: Columns, links: Links, market: PartnerMarket) -> None:
     lists = np.empty((4, columns.state["rows"] + 1), np.int32)
     lengths = np.zeros(len(lists), np.int64)
     _decide(columns, links, market, lists, lengths)
@@ -61,7 +61,7 @@ def change(columns: Columns, links: Links, market: Market) -> None:
 
 @compiled
 def _decide(
-    columns: Columns, links: Links, market: Market, lists: np.ndarray, lengths: Integers
+    columns: Columns, links: Links, market: PartnerMarket, lists: np.ndarray, lengths: Integers
 ) -> None:
     """List those whose couple ends, women who seek a man, single men, and babies with no father."""
     columns, links, market = by_reference((columns, links, market))
@@ -106,7 +106,7 @@ def _decide(
 
 
 @shared
-def _move_on(row: int, draw: float, columns: Columns, links: Links, market: Market) -> float:
+def _move_on(row: int, draw: float, columns: Columns, links: Links, market: PartnerMarket) -> float:
     """An adult may leave the home that they share. Returns a fresh draw, for what comes next."""
     if market.founding:
         return draw
@@ -124,7 +124,9 @@ def _move_on(row: int, draw: float, columns: Columns, links: Links, market: Mark
 
 
 @shared
-def _goes_back(row: int, draw: float, columns: Columns, links: Links, market: Market) -> bool:
+def _goes_back(
+    row: int, draw: float, columns: Columns, links: Links, market: PartnerMarket
+) -> bool:
     mother = links.lists[links.to_parent][row].to
     if not _is_with(row, mother, columns, market):
         return False
@@ -133,7 +135,7 @@ def _goes_back(row: int, draw: float, columns: Columns, links: Links, market: Ma
 
 
 @shared
-def _check_mother(row: int, columns: Columns, links: Links, market: Market) -> None:
+def _check_mother(row: int, columns: Columns, links: Links, market: PartnerMarket) -> None:
     """Someone whose mother is gone stays with their father, which counts only if he is near."""
     own, mother = columns.fields[row], links.lists[links.to_parent][row].to
     with_her = own.host_key and own.host_key == columns.others[row].parent
@@ -142,18 +144,18 @@ def _check_mother(row: int, columns: Columns, links: Links, market: Market) -> N
 
 
 @shared
-def _is_with(row: int, other: int, columns: Columns, market: Market) -> bool:
+def _is_with(row: int, other: int, columns: Columns, market: PartnerMarket) -> bool:
     return other != NOBODY and _region(row, columns, market) == _region(other, columns, market)
 
 
 @shared
-def _region(row: int, columns: Columns, market: Market) -> int:
+def _region(row: int, columns: Columns, market: PartnerMarket) -> int:
     return market.cells[columns.cell[row] // LINK_CLASSES].region
 
 
 @compiled
 def _act(
-    columns: Columns, links: Links, market: Market, lists: tuple, slots: Any, beneath: Any
+    columns: Columns, links: Links, market: PartnerMarket, lists: tuple, slots: Any, beneath: Any
 ) -> None:
     """`slots` holds the last man in each, and `beneath` the one who was there before each man."""
     columns, links, market = by_reference((columns, links, market))
@@ -169,7 +171,9 @@ def _act(
         if mother != NOBODY and not fields[mother].partner_key:
             man = _search(mother, keys[baby], columns, market, men, slots, beneath)
             fields[baby].father_key = 0 if man == NOBODY else keys[man]
-            if man != NOBODY and own_draw(keys[baby], JOINS, 0) < FATHER_JOINS:
+            hers = market.cells[columns.cell[mother] // LINK_CLASSES]
+            joining = market.rates.joining[hers.region, hers.cohort - 1]
+            if man != NOBODY and own_draw(keys[baby], JOINS, 0) < joining:
                 _form_couple(mother, man, columns, links, market)
     for woman in women:
         if not fields[woman].partner_key:
@@ -180,7 +184,9 @@ def _act(
 
 
 @shared
-def _form_couple(woman: int, man: int, columns: Columns, links: Links, market: Market) -> None:
+def _form_couple(
+    woman: int, man: int, columns: Columns, links: Links, market: PartnerMarket
+) -> None:
     hers, his = columns.fields[woman], columns.fields[man]
     hers.host_key = his.host_key = hers.standing = his.standing = 0
     hers.partner_key, his.partner_key = columns.key[man], columns.key[woman]
@@ -189,7 +195,7 @@ def _form_couple(woman: int, man: int, columns: Columns, links: Links, market: M
 
 
 @shared
-def _end_couple(row: int, columns: Columns, links: Links, market: Market) -> None:
+def _end_couple(row: int, columns: Columns, links: Links, market: PartnerMarket) -> None:
     fields, partners = columns.fields, links.lists[PARTNERS]
     leader: Any = np.int64(partners[row].to if fields[row].followed_key else row)
     follower: Any = np.int64(row if leader != row else partners[row].first)
@@ -211,7 +217,13 @@ def _end_couple(row: int, columns: Columns, links: Links, market: Market) -> Non
 
 @shared
 def _search(
-    woman: int, key: int, columns: Columns, market: Market, men: Any, slots: Any, beneath: Any
+    woman: int,
+    key: int,
+    columns: Columns,
+    market: PartnerMarket,
+    men: Any,
+    slots: Any,
+    beneath: Any,
 ) -> Any:
     """The row of a single man who is not her close kin, by the draws of `key`, or NOBODY."""
     cell = market.cells[columns.cell[woman] // LINK_CLASSES]
@@ -233,7 +245,7 @@ def _search(
 
 
 @shared
-def _slot(region: int, age: int, key: int, market: Market) -> int:
+def _slot(region: int, age: int, key: int, market: PartnerMarket) -> int:
     start, end = market.starts[region], market.starts[region + 1]
     each = (end - start) // OLDEST
     return start + age * each + ((key >> 32 & 0xFFFFFFFF) * each >> 32)
