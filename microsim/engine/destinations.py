@@ -47,8 +47,9 @@ def of_pair(table: Floats, segment: int, origin: int, destination: int) -> float
 def copy_move_chances(choice: MoveChoice, row: Row, chances: Floats) -> None:
     """Write the row into `chances`, which has a place for each region."""
     if len(choice.shares):
-        for destination, chance in enumerate(choice.shares[row]):
-            chances[destination] = chance
+        shares = choice.shares[row]
+        for destination in range(len(chances)):
+            chances[destination] = shares[destination]
     elif len(choice.sparse.starts):
         sparse, (sex, group, origin) = choice.sparse, row
         for destination in range(len(chances)):
@@ -59,9 +60,15 @@ def copy_move_chances(choice: MoveChoice, row: Row, chances: Floats) -> None:
                 sparse.destinations[pair],
             )
             chances[destination] = weight * _pooled(sparse, row, destination)
-    else:
+    else:  # a term of the pool at a time, so that the processor takes many destinations at once
+        sparse, (sex, group, origin) = choice.sparse, row
         for destination in range(len(chances)):
-            chances[destination] = move_chance(choice, row, destination)
+            chances[destination] = 0.0
+        for term in range(sparse.out.shape[2]):
+            out, into = sparse.out[sex, group, term, origin], sparse.into[sex, group, term]
+            for destination in range(len(chances)):
+                chances[destination] += out * into[destination]
+        chances[origin] = 0.0
 
 
 @shared

@@ -270,12 +270,23 @@ def _apply_pulls(
     situation = (len(moment.events) * 2**16 + row[1]) * 2 + moment.follows
     if situation != pulled[0]:
         copy_move_chances(choice, row, moment.chances)
-        abroad, total = hooks.pull(rules, 1.0, person, moment, clocks.factors), 0.0
-        for chance in moment.chances:
-            total += chance
+        abroad, total = hooks.pull(rules, 1.0, person, moment, clocks.factors), _sum(chances)
         scale = choice.move_share / total if total > 0 else 0.0
         for region in range(len(moment.chances)):
             chances[region] *= scale
         pulled[0], pulled[1], pulled[2] = situation, total / choice.move_share, abroad
     rates[REVIEW] *= pulled[1]
     rates[EMIGRATION] *= pulled[2]
+
+
+@shared
+def _sum(values: Floats) -> float:
+    """In four parts, so that each addition need not wait for the last."""
+    first = second = third = fourth = 0.0
+    whole = len(values) // 4
+    for at in range(whole):
+        first, second = first + values[4 * at], second + values[4 * at + 1]
+        third, fourth = third + values[4 * at + 2], fourth + values[4 * at + 3]
+    for at in range(4 * whole, len(values)):
+        first += values[at]
+    return first + second + third + fourth
