@@ -1,6 +1,6 @@
 """What families cost: `python -m benchmarks.families [DATA ...] [--years N] [--threads N]`.
 
-With `--component memory` it measures memory instead.
+That is without memory. `--component memory` measures memory alone, and `both` the two together.
 Each case is a process of its own, and the two kinds take turns. Times are CPU seconds.
 """
 
@@ -18,10 +18,19 @@ import microsim
 from benchmarks.cases import peak_bytes
 from microsim.cli.console import show_table
 
+SWITCHES = {
+    "families": {"families": True, "memory": False},
+    "memory": {"memory": True},
+    "both": {"families": True, "memory": True},
+}
+
 
 def measure(data: str, part: str, sample: float, switches: dict, years: int, threads: int) -> dict:
     """The `engine` alone, setting up included, or a whole `run` with its files and report."""
-    schedule = microsim.calibrate(data, 1, align=False, **switches)
+    # A whole run must not find its own estimates made already.
+    schedule = microsim.calibrate(
+        data if part == "engine" else "country", 1, align=False, **switches
+    )
     microsim.RegionalModel(replace(schedule), sample=1e-4).run(2)  # loads the kernels
     before, start = peak_bytes() * (part == "engine"), process_time()
     if part == "engine":
@@ -52,9 +61,8 @@ def compare(data: str, options: argparse.Namespace) -> pd.DataFrame:
 def _apart(
     data: str, part: str, sample: float, families: bool, options: argparse.Namespace
 ) -> dict:
-    case = json.dumps(
-        [data, part, sample, {options.component: families}, options.years, options.threads]
-    )
+    switches = SWITCHES[options.component] if families else {}
+    case = json.dumps([data, part, sample, switches, options.years, options.threads])
     command = [sys.executable, "-m", "benchmarks.families", "--case", case]
     return json.loads(subprocess.check_output(command))
 
@@ -64,7 +72,7 @@ if __name__ == "__main__":
     parser.add_argument("data", nargs="*", default=["silistra"])
     for flag, default in {"years": 50, "threads": 1, "rounds": 3}.items():
         parser.add_argument(f"--{flag}", type=int, default=default)
-    parser.add_argument("--component", choices=["families", "memory"], default="families")
+    parser.add_argument("--component", choices=SWITCHES, default="families")
     parser.add_argument("--case", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.case:
