@@ -52,13 +52,14 @@ def cohort_component(rates: Rates, years: int) -> np.ndarray:
 
 
 def whole(code: Path, *arguments: object, **environment: str) -> dict[str, float]:
-    start, quiet = perf_counter(), subprocess.DEVNULL
-    line = [sys.executable, "-m", "microsim", *map(str, arguments)]
+    start, line = perf_counter(), [sys.executable, "-m", "microsim", *map(str, arguments)]
     environment = os.environ | environment | {"PYTHONPATH": str(code)}
-    process = subprocess.Popen(line, cwd=code, env=environment, stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{line} failed")
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(line, cwd=code, env=environment, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(f"{log.read()}{line} failed with the status {status}")
     return {
         "seconds": perf_counter() - start,
         "processor seconds": usage.ru_utime + usage.ru_stime,
@@ -138,6 +139,7 @@ def growth(*counts: str) -> None:
             figures = whole(ROOT, "validate", data, "--years", YEARS, "--out", out)
             verdict = json.loads((out / "run.json").read_text())["validation"]["verdict"]
             rows.append({"areas": areas, **figures, "verdict": verdict})
+            print(rows[-1], flush=True)  # since the next may not fit in memory
     table = pd.DataFrame(rows)
     table["times the first"] = table["processor seconds"] / table["processor seconds"][0]
     show_table(table, f"validate: {PEOPLE:,} people, {DESTINATIONS} destinations, {YEARS} years")

@@ -26,6 +26,7 @@ from microsim.data.areas import NO_AREAS
 from microsim.data.load import load_dataset
 from microsim.data.rates import Rates
 from microsim.defaults import DRAWS
+from microsim.engine.capacity import check_fit
 from microsim.errors import InputError
 from microsim.forecasting.intervals import (
     POPULATION,
@@ -131,6 +132,7 @@ def forecast(
     baseline, notices, past = _prepared(data, settings)
     axes, assumed, dataset = baseline.axes, baseline.parameters, baseline.dataset
     first = assumed.rates.base_year
+    check_fit(axes, years, work="expected values")
     if dataset and not assumed.follows("tables"):
         dataset = history(dataset)
     past = past or (Past(dataset) if dataset else None)

@@ -317,7 +317,7 @@ def _estimated(data: Data, settings: RunSettings) -> Calibration:
         saved = saved or Calibration(assumptions, data_fingerprint=mark)
     else:
         dataset = load_dataset(data, settings.base_year)
-        check_fit(dataset.axes, settings.years, 0, settings.sample, settings.engine)
+        check_fit(dataset.axes, settings.years, work="projection")
         mark = fingerprint(dataset)
         if saved is None:
             saved = Calibration(

@@ -1,6 +1,7 @@
 """Refuse what cannot fit, before the memory is taken."""
 
 import math
+from typing import Literal
 
 from microsim.assumptions.base import Assumptions
 from microsim.data.axes import Axes
@@ -13,15 +14,22 @@ BYTES_PER_PERSON = {"arrays": 40, "agents": 1200}
 _AS_OBJECTS = 8  # a Mesa person's fields take this many times the memory of a row's
 _WORTH_CHECKING = 20e6  # bytes
 
+Work = Literal["projection", "expected values", "run"]
 
-def table_bytes(axes: Axes, years: int) -> int:
-    """Rates, projections and tallies: what a run needs however few people it has."""
+
+def table_bytes(axes: Axes, years: int, work: Work = "run") -> int:
+    """Rates, projections and tallies: what some work needs however few people it has."""
     regions, sexes, groups = axes.shape
     cells = regions * sexes * (axes.open_age + 2)
     pairs = regions**2 if regions <= FEW_REGIONS else 0  # larger full tables have their own check
     matrices = 5 * pairs * sexes * groups
     yearly = cells * (8 + len(axes.qualifications)) + pairs
-    return 8 * (matrices + yearly * (4 * years + 2 * GROUPS))
+    numbers = {
+        "projection": 16 * regions * sexes * groups * (years // axes.width + 1),
+        "expected values": yearly * 2 * years,
+        "run": yearly * (4 * years + 2 * GROUPS),
+    }
+    return 8 * (matrices + numbers[work])
 
 
 def weight(assumptions: Assumptions, engine: str, scenario: bool = False) -> float:
@@ -45,10 +53,16 @@ def why_whole(assumptions: Assumptions, engine: str) -> str:
 
 
 def check_fit(
-    axes: Axes, years: int, people: float, sample: float, engine: str, why: str = ""
+    axes: Axes,
+    years: int,
+    people: float = 0,
+    sample: float = 1,
+    engine: str = "arrays",
+    why: str = "",
+    work: Work = "run",
 ) -> None:
     """`people` is the whole population at its largest, and `why` the reason to hold them all."""
-    tables, everyone = table_bytes(axes, years), people * BYTES_PER_PERSON[engine]
+    tables, everyone = table_bytes(axes, years, work), people * BYTES_PER_PERSON[engine]
     needed = tables + everyone * sample
     if needed < _WORTH_CHECKING or needed <= (free := available_bytes()):
         return

@@ -27,9 +27,13 @@ class Workers(NamedTuple):
 
 
 def check_size(
-    assumptions: Assumptions, settings: RunSettings, peak: float, scenario: bool = False
+    assumptions: Assumptions, settings: RunSettings, peak: float, scenario: bool | None = None
 ) -> None:
-    """Refuse what cannot run, even in shards. `peak` is the whole population at its largest."""
+    """Refuse what cannot run, even in shards. `peak` is the whole population at its largest.
+
+    `scenario` is given once the expected values are known, and says whether they are a scenario's.
+    The years' tables were allowed for before that, and have now taken some of the free memory.
+    """
     axes, why = assumptions.rates.axes, memory.why_whole(assumptions, settings.engine)
     if why and (settings.shards or 1) > 1:
         raise InputError(f"--shards: {why} Leave out --shards.")
@@ -43,13 +47,14 @@ def check_size(
     if settings.scheduler is not None:
         return
     if why:
-        peak *= memory.weight(assumptions, settings.engine, scenario)
+        peak *= memory.weight(assumptions, settings.engine, bool(scenario))
     elif settings.shards:
         peak /= settings.shards
         why = f"That is with --shards {settings.shards}: leave it out, and enough are chosen."
     else:
         peak /= ALL_SLICES
-    memory.check_fit(axes, settings.years, peak, settings.sample, settings.engine, why)
+    years = settings.years if scenario is None else 0
+    memory.check_fit(axes, years, peak, settings.sample, settings.engine, why)
 
 
 def shard_count(

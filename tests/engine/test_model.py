@@ -14,6 +14,7 @@ from microsim.assumptions.apply import under_scenario
 from microsim.assumptions.base import Assumptions
 from microsim.assumptions.calibration import Calibration
 from microsim.assumptions.scenario import Scenario
+from microsim.data.axes import Axes
 from microsim.data.synthetic import generate_rates
 from microsim.engine import arrays, capacity as memory, kernels
 from microsim.engine.queues import WHOLE_RULE
@@ -245,3 +246,12 @@ def test_a_population_that_outgrows_memory_stops_cleanly(flat_rates, monkeypatch
     monkeypatch.setattr(memory, "available_bytes", lambda: 1e6)
     with pytest.raises(InputError, match="outgrew the memory in 200"):
         model.run(5)  # past six million people, where one step of growth is worth checking
+
+
+def test_tables_that_only_a_run_needs_do_not_stop_a_projection(monkeypatch):
+    axes = Axes(tuple(map(str, range(10_000))), ("F", "M"), tuple(range(0, 90, 5)))
+    monkeypatch.setattr(memory, "available_bytes", lambda: 4e9)
+    memory.check_fit(axes, 50, work="projection")
+    memory.check_fit(axes, 10, work="expected values")
+    with pytest.raises(InputError, match="Use fewer regions"):
+        memory.check_fit(axes, 10)
