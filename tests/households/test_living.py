@@ -64,8 +64,8 @@ def test_each_sex_keeps_its_flows_and_each_age_its_births(housed, monkeypatch):
     )
     assert np.abs(scores(housed(rates, 4))).max() < 3.5  # of 20, so one run in 100 would fail
 
-    def unfitted(counts, year, fit=households.fit_couples):
-        factors, missed = fit(counts, year)
+    def unfitted(counts, births, fit=households.fit_couples):
+        factors, missed = fit(counts, births)
         plain = {name: np.ones_like(getattr(factors, name)) for name in ("women", "men", "most")}
         return factors._replace(**plain, births=0 * factors.births + [0.2, 1]), missed
 

@@ -59,7 +59,7 @@ class Families(Component):
         self._schedule, self._axes, self._rates = schedule, axes, assumptions.rates
         self._adult = min(assumptions.behaviour.working_age, axes.open_age, _OLDEST_DEPENDANT)
         self.links = (Link("parent", "mother", follows_until=int(self._adult)),)
-        self._chances = founders_chances(assumptions, self._adult)
+        self.chances = founders_chances(assumptions, self._adult)
         parity = assumptions.parity
         if parity is None and assumptions.households:  # whose sizes would else be far off
             parity = assumed_parity(self._rates)
@@ -82,7 +82,7 @@ class Families(Component):
             return self._founders(people, intake)
         if not intake.counts.any():
             return people
-        chances = immigrants_chances(self._chances, self._rates, year)
+        chances = immigrants_chances(self.chances, self._rates, year)
         return with_mothers(people, intake, chances, self._parities.immigrants)
 
     def welcome_back(self, people: np.ndarray, year: Year) -> None:
@@ -172,7 +172,7 @@ class Families(Component):
     def _founders(self, people: ByGroup, intake: Intake) -> ByGroup:
         assumptions, parities = self._schedule.parameters, self._parities.founders
         linked = with_mothers(
-            people, intake, self._chances, parities, founders_cohorts(assumptions)
+            people, intake, self.chances, parities, founders_cohorts(assumptions)
         )
         year = HazardSchedule(assumptions).hazards(intake.year, self._schedule.base_population)
 

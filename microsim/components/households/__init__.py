@@ -14,11 +14,17 @@ from microsim.components.families.family_census import cell_table
 from microsim.components.families.fitting import mean_rates, sampled
 from microsim.components.households import household_tables
 from microsim.components.households.change_rates import steady_rates
-from microsim.components.households.couple_fit import CoupleCount, fit_couples
+from microsim.components.households.couple_fit import (
+    BirthCount,
+    CoupleCount,
+    fit_births,
+    fit_couples,
+)
 from microsim.components.households.couple_rule import (
     COUPLED,
     FIELDS,
     SEEKING,
+    CoupleFactors,
     CoupleRule,
     couple_bounds,
 )
@@ -32,11 +38,7 @@ from microsim.components.households.household_tables import (
     TYPES,
     WITHOUT_KIN,
 )
-from microsim.components.households.living_pattern import (
-    PARTNER,
-    given_shares,
-    pattern_of,
-)
+from microsim.components.households.living_pattern import PARTNER, pattern_of
 from microsim.components.households.yearly_changes import PartnerMarket, change
 from microsim.data.assembly.traits import ARRANGEMENTS
 from microsim.data.axes import Floats
@@ -65,13 +67,13 @@ class Households(Component):
         self._axes, self._has_memory = schedule.axes, bool(assumptions.memory)
         self._families = model.components["families"]
         self._adult = self._families.links[0].follows_until
-        self._pattern = pattern_of(assumptions, self._adult)
+        self._pattern = pattern_of(assumptions, self._families.chances)
         self._rates = steady_rates(self._pattern, assumptions)
         in_group = self._pattern.people.sum(axis=(1, 2)) * model.sample / model.groups
         self._starts = np.append(0, np.ceil(in_group * _SLOTS_A_HEAD).astype(int).cumsum()) * OLDEST
         self._known: dict[int, dict[int, list[int]]] = {}  # by group, the keys in each one's home
         self.kept = {
-            SHARES: given_shares(assumptions),
+            SHARES: self._pattern.table,
             LIVING: np.zeros((0, *self._axes.shape, len(ARRANGEMENTS))),
             WITHOUT_KIN: np.zeros((0, *self._axes.shape)),
             HOUSEHOLDS: np.zeros((0, 5)),
@@ -107,21 +109,11 @@ class Households(Component):
         people["partner_key"] = people["followed_key"] = 0
 
     def start_year(self, year: Year) -> CoupleRule:
-        model, choice = self.model, year.choice
+        choice = year.choice
         if baseline := self._families.baseline:
-            self.fit = baseline.components[self.name].fit
+            self.fit: tuple[CoupleFactors, Floats] = baseline.components[self.name].fit
         else:
-            rates, _ = mean_rates(year, model.population, self._axes)
-            count = partial(
-                CoupleCount,
-                year,
-                cell_table(model.components.packing, model.year, self._axes.open_age),
-                sampled(year, model.population * model.sample, rates, self._axes, model.groups),
-                model.components.rules["families"],
-                model.components["memory"].mean_pulls() if self._has_memory else None,
-                model.components.record_type,
-            )
-            self.fit = fit_couples(model.count_groups(count), year)
+            self.fit = self._fitted(year)
         factors, missed = self.fit
         self.kept[MISSED_MOVES] = self.kept[MISSED_MOVES] + missed
         return CoupleRule(
@@ -178,6 +170,18 @@ class Households(Component):
     def why_inexact(self, schedule: HazardSchedule) -> str:
         """Its factors keep the tables' rates, wherever those of families do."""
         return ""
+
+    def _fitted(self, year: Year) -> tuple[CoupleFactors, Floats]:
+        """Births come first, since a newborn changes its mother's moves."""
+        model, family = self.model, self.model.components.rules["families"]
+        cells = cell_table(model.components.packing, model.year, self._axes.open_age)
+        births = fit_births(model.count_groups(partial(BirthCount, year, cells, family)), year)
+        rates, _ = mean_rates(year, model.population, self._axes)
+        counted = sampled(year, model.population * model.sample, rates, self._axes, model.groups)
+        means = model.components["memory"].mean_pulls() if self._has_memory else None
+        tables = year, family, births, means
+        count = partial(CoupleCount, tables, cells, counted, model.components.record_type)
+        return fit_couples(model.count_groups(count), births)
 
     def _household(self, person: Any) -> tuple:
         """Those who share a Mesa person's home as the year opens, the oldest first."""

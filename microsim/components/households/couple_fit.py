@@ -24,7 +24,7 @@ from microsim.engine.links import LINK_CLASSES, NOBODY, Links, can_follow, start
 from microsim.engine.references import by_reference
 from microsim.engine.row_storage import Columns, cohort_in, fetch, read
 from microsim.macro.processes import BIRTH, EMIGRATION, REVIEW
-from microsim.macro.year import AFTER_BIRTHDAY, Year
+from microsim.macro.year import AFTER_BIRTHDAY, BEFORE_BIRTHDAY, Year
 from microsim.numbers import ratio
 
 _UNIT = 2.0**-24  # of a move, or of a year at risk
@@ -43,46 +43,50 @@ class Sums(NamedTuple):
     # Without memory's pull and with it: (single women, single men or husbands; 2; as in `plain`).
     pulled: Floats
     by_age: Floats  # men's: (at the tables' rates, single or carried; single age; inside or abroad)
-    # A woman's time at risk times her factor, and its square: (region, single age, has partner, 2).
-    births: Floats
+
+
+class BirthCount:
+    """One thread's `sums`, over any of the groups: (region, single age, has a partner, 2).
+
+    They are of women's time at risk times the `family` rule's factor, and of the square of that.
+    """
+
+    def __init__(self, year: Year, cells: np.ndarray, family: Any) -> None:
+        self.sums = np.zeros((len(year.rates), len(family.group_of_age), 2, 2))
+        fertile = year.rates[:, 0, ..., BIRTH].any(axis=(0, 1, 3))
+        self._tables = (cells["sex"] == 0) & fertile[cells["cohort"]], cells, family, self.sums
+
+    def add(self, group: int, columns: Columns, links: Links) -> None:
+        _add_births(columns, *self._tables)
 
 
 class CoupleCount:
     """One thread's `sums`, over any of the groups.
 
-    `sampled` (group, region) says whose moves are counted. `family` is the families' rule.
+    `tables` are the year, the families' rule, the factors on births and any means of memory.
+    `sampled` (group, region) says whose moves are counted.
     """
 
     def __init__(
-        self,
-        year: Year,
-        cells: np.ndarray,
-        sampled: np.ndarray,
-        family: Any,
-        means: MeanPulls | None,
-        record: np.dtype,
+        self, tables: tuple, cells: np.ndarray, sampled: np.ndarray, record: np.dtype
     ) -> None:
-        regions, ages = len(year.rates), len(year.choice.group_of_age)
+        _, family, births, _ = tables
+        regions, ages, _ = births.shape
         bands, places = (ages - 1) // BAND + 1, regions + 1
         shapes: tuple = (regions, bands, 2, bands + 1, places), (2, regions, bands, places)
-        shapes += (3, 2, regions, bands, places), (3, ages, 2), (regions, ages, 2, 2)
+        shapes += (3, 2, regions, bands, places), (3, ages, 2)
         self.sums, self._sampled = Sums(*map(np.zeros, shapes)), sampled
-        fertile = np.append(year.rates[:, 0, ..., BIRTH].any(axis=(0, 1, 3)), False)
-        self._fertile = (cells["sex"] == 0) & fertile[cells["cohort"]]
-        self._adults = (cells["sex"] < 2) & (cells["cohort"] > family.working_age)
-        room = np.zeros(COUNTED + 2, record), np.ones((4, places))
-        self._cells, self._family = cells, family
-        self._tables = year, family, means, self.sums, *room
+        adults = (cells["sex"] < 2) & (cells["cohort"] > family.working_age)
+        self._adults, self._regions = adults, cells["region"]
+        self._tables = *tables, self.sums, np.zeros(COUNTED + 2, record), np.ones((4, places))
 
     def add(self, group: int, columns: Columns, links: Links) -> None:
-        _add_births(self._fertile, self._cells, columns, self._family, self.sums.births)
-        if (wanted := self._adults & self._sampled[group][self._cells["region"]]).any():
-            _add_moves(
-                wanted, np.empty(columns.state["rows"] + 1, np.int32), columns, links, *self._tables
-            )
+        if (wanted := self._adults & self._sampled[group][self._regions]).any():
+            rows = np.empty(columns.state["rows"] + 1, np.int32)
+            _add_moves(wanted, rows, columns, links, *self._tables)
 
 
-def fit_couples(counts: Sequence[CoupleCount], year: Year) -> tuple[CoupleFactors, Floats]:
+def fit_couples(counts: Sequence[CoupleCount], births: Floats) -> tuple[CoupleFactors, Floats]:
     """The factors, and the men's moves that are wanted and that these miss, in the count."""
     sums = counts[0].sums
     for count in counts[1:]:
@@ -105,7 +109,7 @@ def fit_couples(counts: Sequence[CoupleCount], year: Year) -> tuple[CoupleFactor
     most = u.max(axis=2) * near.clip(min=1)
     by_age = _by_age(sums.by_age * _UNIT, single * h, carried)
     missed = np.abs(single * h + carried - plain[1]).sum()
-    factors = CoupleFactors(u, h, most, by_age, _births(sums.births * _UNIT, year))
+    factors = CoupleFactors(u, h, most, by_age, births)
     return factors, np.array([plain[1].sum(), missed])
 
 
@@ -141,9 +145,9 @@ def _by_age(counted: Floats, single: Floats, carried: Floats) -> Floats:
     return factors * ratio(by_band(alone), by_band(alone * factors), 1)
 
 
-def _births(sums: Floats, year: Year) -> Floats:
+def fit_births(counts: Sequence[BirthCount], year: Year) -> Floats:
     """Scale the two risks in each region and age, until its women bear what they did without."""
-    exposure, squares = np.moveaxis(sums, -1, 0)
+    exposure, squares = np.moveaxis(sum(count.sums for count in counts) * _UNIT, -1, 0)
     rates = year.rates[:, 0, :, :-1, AFTER_BIRTHDAY, BIRTH].mean(axis=1)[..., None]
     saturation = rates * ratio(squares, exposure) / 2  # a woman seldom gives birth twice in a year
 
@@ -158,17 +162,15 @@ def _births(sums: Floats, year: Year) -> Floats:
 
 @compiled
 def _add_births(
-    fertile: np.ndarray, cells: np.ndarray, columns: Columns, family: Any, births: Floats
+    columns: Columns, fertile: np.ndarray, cells: np.ndarray, family: Any, births: Floats
 ) -> None:
     columns, family = by_reference((columns, family))
-    risks = family.factors.births
     for row in range(columns.state.rows):
         at = columns.cell[row] // LINK_CLASSES
         if fertile[at]:
             own, region = columns.fields[row], cells[at].region
             age = middle_age(cells[at].cohort, own.late_birthday, births.shape[1] - 1)
-            left = min(max(family.year + 1 - own.next_birth / TICKS, 0.0), 1.0)
-            risk = risks[region, family.group_of_age[age], min(own.parity, risks.shape[2] - 1)]
+            risk, left = _at_risk(own, region, age, family)
             sums = births[region, age, int(own.partner_key != 0)]
             sums[0] += np.rint(risk * left / _UNIT)
             sums[1] += np.rint(risk**2 * (left**2 - max(left - SPACING, 0.0) ** 2) / _UNIT)
@@ -182,6 +184,7 @@ def _add_moves(
     links: Links,
     year: Year,
     family: Any,
+    births: Floats,
     means: MeanPulls | None,
     sums: Sums,
     people: np.ndarray,
@@ -212,8 +215,18 @@ def _add_moves(
             children = people[2 : 2 + young]
             moment = Moment(now, age, False, children, people[:0], moves[:-1])
             moves[-1] = hooks.pull((family,), moves[-1], person, moment, factors)
+            # The share of her time that she spends with a newborn, who mostly has a father too.
+            risk, left = _at_risk(person, origin, age, family)
+            risk *= births[origin, age, int(person.partner_key != 0)]
+            risk *= year.rates[origin, 0, person.qualification, age, AFTER_BIRTHDAY, BIRTH]
+            nursing = min(risk * left**2 / 2 / (1 - now), 1.0)
+            girl, boy = (
+                family.factors.children[origin, 0, -1],
+                family.factors.children[origin, 1, -1],
+            )
             for place in range(len(moves)):
-                moves[place] = np.rint(moves[place])
+                newborn = (girl[place] + boy[place]) / 2
+                moves[place] = np.rint(moves[place] * (1 + nursing * (newborn - 1)))
             if partners[row].first != NOBODY:
                 read(husband, columns, partners[row].first)
                 kind, his = _HUSBANDS, _plain_moves(husband, now, year, plain)
@@ -232,18 +245,26 @@ def _add_moves(
 
 
 @shared
+def _at_risk(woman: Any, region: int, age: int, family: Any) -> tuple[float, float]:
+    """The families' factor on her births, and the part of the year in which she can give birth."""
+    risks = family.factors.births[region, family.group_of_age[age]]
+    left = min(max(family.year + 1 - woman.next_birth / TICKS, 0.0), 1.0)
+    return risks[min(woman.parity, len(risks) - 1)], left
+
+
+@shared
 def _plain_moves(person: Any, now: float, year: Year, moves: Floats) -> int:
-    """Set someone's moves to each place from `now`, at their age at mid-year, and return that."""
-    cohort, late = (
-        min(year.number - person.birth_year, year.rates.shape[3] - 1),
-        person.late_birthday,
-    )
-    age = middle_age(cohort, late, year.rates.shape[3] - 2)
-    rates = year.rates[person.region, person.sex, person.qualification, cohort, 1 - late]
+    """Set someone's moves to each place from `now`, and return their age at mid-year."""
+    cohort = min(year.number - person.birth_year, year.rates.shape[3] - 1)
+    age = middle_age(cohort, person.late_birthday, year.rates.shape[3] - 2)
+    rates = year.rates[person.region, person.sex, person.qualification, cohort]
+    before, after = max(person.birthday - now, 0) / _UNIT, (1 - max(person.birthday, now)) / _UNIT
+    reviews = before * rates[BEFORE_BIRTHDAY, REVIEW] + after * rates[AFTER_BIRTHDAY, REVIEW]
+    abroad = before * rates[BEFORE_BIRTHDAY, EMIGRATION] + after * rates[AFTER_BIRTHDAY, EMIGRATION]
     copy_move_chances(year.choice, row_of(year.choice, person, age), moves[:-1])
     for place in range(len(moves) - 1):
-        moves[place] = np.rint(moves[place] * rates[REVIEW] * ((1 - now) / _UNIT))
-    moves[-1] = np.rint(rates[EMIGRATION] * ((1 - now) / _UNIT))
+        moves[place] = np.rint(moves[place] * reviews)
+    moves[-1] = np.rint(abroad)
     return age
 
 

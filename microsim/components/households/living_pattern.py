@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microsim.assumptions.base import Assumptions
+from microsim.components.families.mothers import MotherChances
 from microsim.data.assembly.traits import ARRANGEMENTS
 from microsim.data.axes import Floats
 from microsim.engine.in_use import OLDEST
@@ -44,25 +45,24 @@ class LivingPattern(NamedTuple):
     shares: Floats
     people: Floats
     youngest: int  # the age from which a woman may have a partner. A man's is two years more.
+    table: Floats  # the given or assumed shares, by age group
 
 
-def given_shares(assumptions: Assumptions) -> Floats:
-    """(arrangement, region, sex, age group): the table's, or else the assumed ones."""
-    if assumptions.living is not None:
-        return assumptions.living
-    axes, people = assumptions.rates.axes, _people(assumptions)
-    return axes.to_groups(_assumed()[:, None] * people) / axes.to_groups(people)
-
-
-def pattern_of(assumptions: Assumptions, working_age: int) -> LivingPattern:
-    people, youngest = _people(assumptions), max(working_age, 15)
-    shares = (_assumed()[:, None] + _RAREST * (assumptions.living is not None) + 1e-9) * np.ones(
-        people.shape
-    )
+def pattern_of(assumptions: Assumptions, founders: MotherChances) -> LivingPattern:
+    """`founders` say how the open group is spread over its ages."""
+    axes, working_age = assumptions.rates.axes, founders.working_age
+    people = axes.to_single_ages(assumptions.rates.population.sum(axis=-1))
+    beyond = people[..., -1:] * np.diff(founders.open_ages, prepend=0).clip(0)
+    people = np.concatenate([people[..., :-1], beyond], axis=-1)[..., :OLDEST] + 1e-9
+    youngest, table = max(working_age, 15), assumptions.living
+    shares = (_assumed()[:, None] + _RAREST * (table is not None) + 1e-9) * np.ones(people.shape)
     shares[[PARTNER, LONE_PARENT]] *= youngest + np.array([[0], [2]]) <= _AGES
     shares[LONE_PARENT:, ..., :working_age] = 0
-    if assumptions.living is not None:
-        shares = _fitted(shares, _with_institutions(assumptions, people), people, assumptions)
+    if table is None:
+        groups = np.eye(len(axes.ages))[axes.group_of_age[_AGES.clip(max=axes.open_age)]]
+        table = ratio(_assumed()[:, None] * people @ groups, people @ groups)
+    else:
+        shares = _fitted(shares, table, people, assumptions)
     shares /= shares.sum(axis=0)
     # Both sexes' shares move by the same number of points, at the cost of the other adults.
     others = shares[LONE_PARENT:INSTITUTION].sum(axis=0)
@@ -72,16 +72,7 @@ def pattern_of(assumptions: Assumptions, working_age: int) -> LivingPattern:
     added = movable * points[:, None, None] * [[1], [-1]]
     shares[LONE_PARENT:INSTITUTION] *= 1 - ratio(added, others)
     shares[PARTNER] += added
-    return LivingPattern(shares, people, youngest)
-
-
-def _people(assumptions: Assumptions) -> Floats:
-    """The open group is spread by its death rate."""
-    rates, axes = assumptions.rates, assumptions.rates.axes
-    people = axes.to_single_ages(rates.population.sum(axis=-1))[..., :OLDEST] + 1e-9
-    beyond = np.exp(-rates.mortality[..., -1:].clip(0, 1) * _AGES[: OLDEST + 1 - people.shape[-1]])
-    beyond *= people[..., -1:] / beyond.sum(axis=-1, keepdims=True)
-    return np.concatenate([people[..., :-1], beyond], axis=-1)
+    return LivingPattern(shares, people, youngest, table)
 
 
 def _assumed() -> Floats:
@@ -93,9 +84,9 @@ def _assumed() -> Floats:
     return shares
 
 
-def _with_institutions(assumptions: Assumptions, people: Floats) -> Floats:
+def _with_institutions(shares: Floats, assumptions: Assumptions, people: Floats) -> Floats:
     """A table of private homes misses more of the old than of the middle-aged, by those in care."""
-    shares, axes = given_shares(assumptions), assumptions.rates.axes
+    axes = assumptions.rates.axes
     if shares[INSTITUTION].any() or assumptions.living_coverage is None:
         return shares
     covered = assumptions.living_coverage[..., axes.group_of_age[_AGES.clip(max=axes.open_age)]]
@@ -105,13 +96,13 @@ def _with_institutions(assumptions: Assumptions, people: Floats) -> Floats:
     return np.concatenate([shares[:INSTITUTION] * (1 - missing), missing[None]])
 
 
-def _fitted(shape: Floats, shares: Floats, people: Floats, assumptions: Assumptions) -> Floats:
-    """A `shape` by single age, scaled until each of the table's own groups has its `shares`.
+def _fitted(shape: Floats, table: Floats, people: Floats, assumptions: Assumptions) -> Floats:
+    """A `shape` by single age, scaled until each of the `table`'s own groups has its shares.
 
     The scale first runs smoothly between the groups' middles, and then steps to meet what is left.
     """
-    axes = assumptions.rates.axes
-    steps = np.abs(np.diff(given_shares(assumptions))).max(axis=(0, 1, 2)) > 1e-6
+    axes, shares = assumptions.rates.axes, _with_institutions(table, assumptions, people)
+    steps = np.abs(np.diff(table)).max(axis=(0, 1, 2)) > 1e-6
     starts = np.array(axes.ages)[np.append(True, steps)]
     starts = starts[starts < OLDEST]
 
