@@ -1,6 +1,7 @@
 """What families cost: `python -m benchmarks.families [DATA ...] [--years N] [--threads N]`.
 
 That is without memory. `--component memory` measures memory alone, and `both` the two together.
+`households` sets those against a run that has both.
 Each case is a process of its own, and the two kinds take turns. Times are CPU seconds.
 """
 
@@ -22,6 +23,7 @@ SWITCHES = {
     "families": {"families": True, "memory": False},
     "memory": {"memory": True},
     "both": {"families": True, "memory": True},
+    "households": {"households": True, "memory": True},
 }
 
 
@@ -61,7 +63,8 @@ def compare(data: str, options: argparse.Namespace) -> pd.DataFrame:
 def _apart(
     data: str, part: str, sample: float, families: bool, options: argparse.Namespace
 ) -> dict:
-    switches = SWITCHES[options.component] if families else {}
+    without = SWITCHES["both"] if options.component == "households" else {}
+    switches = SWITCHES[options.component] if families else without
     case = json.dumps([data, part, sample, switches, options.years, options.threads])
     command = [sys.executable, "-m", "benchmarks.families", "--case", case]
     return json.loads(subprocess.check_output(command))

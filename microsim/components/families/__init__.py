@@ -171,9 +171,7 @@ class Families(Component):
 
     def _founders(self, people: ByGroup, intake: Intake) -> ByGroup:
         assumptions, parities = self._schedule.parameters, self._parities.founders
-        linked = with_mothers(
-            people, intake, self.chances, parities, founders_cohorts(assumptions)
-        )
+        linked = with_mothers(people, intake, self.chances, parities, founders_cohorts(assumptions))
         year = HazardSchedule(assumptions).hazards(intake.year, self._schedule.base_population)
 
         def with_kin_abroad(group: int) -> np.ndarray:
