@@ -45,6 +45,7 @@ nav:
       - experiments.md
       - responses.md
       - families.md
+      - households.md
       - memory.md
       - ageing.md
       - planning.md
@@ -60,6 +61,7 @@ nav:
       - methods-forecast.md
       - methods-publishing.md
       - methods-families.md
+      - methods-households.md
       - methods-ageing.md
       - methods-planning.md
       - validation.md
