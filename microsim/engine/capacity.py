@@ -27,7 +27,7 @@ def table_bytes(axes: Axes, years: int, work: Work = "run") -> int:
     numbers = {
         "projection": 16 * regions * sexes * groups * (years // axes.width + 1),
         "expected values": yearly * 2 * years,
-        "run": yearly * (4 * years + 2 * GROUPS),
+        "run": yearly * (4 * years + GROUPS),
     }
     return 8 * (matrices + numbers[work])
 
