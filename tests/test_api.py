@@ -32,7 +32,7 @@ def test_a_type_checker_sees_the_results(tmp_path):
     )
     line = [sys.executable, "-m", "mypy", script]
     found = subprocess.run(line, cwd=Path(__file__).parents[1], capture_output=True, text=True)
-    assert "run_result.Run" in found.stdout and "Found 1 error" in found.stdout
+    assert "simulation.Run" in found.stdout and "Found 1 error" in found.stdout
 
 
 def test_results_show_briefly_and_keep_names_as_text(flat_rates):

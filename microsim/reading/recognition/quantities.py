@@ -178,11 +178,8 @@ def _doubt_quantity(long: Long, unnamed: bool, request: Request) -> None:
     elif name == "deaths" and young > 0.33 and old < 0.4 and long.aged(65).any():
         text = f"only {old:.0%} of its deaths are at 60 or older, as in a table of population."
         # A young country or a war may give this. Beside the population, the crude rate will tell.
-        if (
-            not unnamed
-            or "population" not in said
-            or any(mentioned(x, [name]) for x in long.captions)
-        ):
+        is_denied = "population" in said or _strange_header(long, request)
+        if not (unnamed and is_denied) or any(mentioned(x, [name]) for x in long.captions):
             return request.findings.note(long.place, text)
     elif name == "births" and old and infants and infants + old > 0.1:
         text = f"{infants + old:.0%} of its parents are under 5 or over 60."
