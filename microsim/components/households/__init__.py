@@ -235,5 +235,5 @@ class Households(Component):
 
 
 def _keys(keys: np.ndarray) -> Any:
-    """For a table, in which nobody is missing."""
+    """As a table's column, which is empty where the key is nobody's."""
     return pd.arrays.IntegerArray(np.ascontiguousarray(keys), keys == 0)

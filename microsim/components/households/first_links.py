@@ -71,7 +71,10 @@ class Entrants:
         chances = self._chances(at_home & ~has_child, has_child, single)
         women, men, seeking = self._matched(chances, COUPLED)
         people["standing"] = SEEKING * (seeking & ~self._marked(women))
-        people["partner_key"][women], people["partner_key"][men] = self._keys[[men, women],]
+        people["partner_key"][women], people["partner_key"][men] = (
+            self._keys[men],
+            self._keys[women],
+        )
         people["followed_key"][men], people["host_key"][women] = self._keys[women], 0
         husbands = np.full(len(people), NOBODY)
         husbands[women] = men
@@ -99,6 +102,7 @@ class Entrants:
         people["standing"] = sum(x * y for x, y in (*flags, (FOUND_OUTSIDE, given["size"] == 0)))
         husbands = np.where(coupled & ~alike, partners, NOBODY)
         self._add_fathers(husbands, np.zeros(len(given), bool), people["host_key"] != 0)
+        people["father_key"][(given["mother"] != 0) & coupled[self._mothers]] = 0  # a stepchild
         known = np.flatnonzero(given["father"])
         people["father_key"][known] = keys[known + given["father"][known]]
 
