@@ -9,6 +9,7 @@ from microsim.assumptions.base import Assumptions
 from microsim.components.families.kin_tables import OLD
 from microsim.data.assembly.traits import ARRANGEMENTS
 from microsim.data.axes import Floats
+from microsim.defaults import OLD_ALONE, OLD_WITHOUT_KIN
 from microsim.macro.statistics import check_years
 from microsim.macro.trajectory import Trajectory
 from microsim.numbers import ratio, with_total
@@ -22,7 +23,6 @@ WITHOUT_KIN = "no_partner_or_child"  # those with neither in their region: (coun
 HOUSEHOLDS = "household_rows"  # each row is a count, a region, a size, a type and their number
 SHARES = "living_shares"  # the base year's table: (arrangement, region, sex, age)
 MISSED_MOVES = "men_moves"  # the tables' moves by men, and by how many the fit misses them
-OLD_ALONE, OLD_WITHOUT_KIN = f"living_alone_{OLD}_plus", f"no_partner_or_child_in_region_{OLD}_plus"
 _WORTH_TELLING = 0.01  # of men's moves
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from microsim.defaults import OLD
+from microsim.defaults import OLD, OLD_ALONE, OLD_WITHOUT_KIN
 from microsim.report import figures
 from microsim.report.html_page import Item, Section, Table
 from microsim.report.pages.household_sections import run_households
@@ -10,7 +10,7 @@ from microsim.report.quoted import quoted_effects
 from microsim.report.wording.by_component import for_components
 from microsim.report.wording.experiment_findings import effect_columns
 from microsim.report.wording.families import old_women, overstated, who_is_old
-from microsim.report.wording.household_findings import OLD_ALONE, OLD_WITHOUT_KIN, old_people
+from microsim.report.wording.household_findings import old_people
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
 

@@ -3,14 +3,12 @@
 import pandas as pd
 
 from microsim.assumptions.base import Assumptions
-from microsim.defaults import OLD
+from microsim.defaults import OLD, OLD_ALONE, OLD_WITHOUT_KIN
 from microsim.report.wording.families import effect_on
 from microsim.results.experiment_tables import ExperimentTables
 from microsim.results.run_tables import RunTables
 
-# A column and two indicators of the results. Importing the component would load the compiler.
 WITHOUT_KIN = "no_partner_or_child_in_region"
-OLD_ALONE, OLD_WITHOUT_KIN = f"living_alone_{OLD}_plus", f"{WITHOUT_KIN}_{OLD}_plus"
 
 
 def the_old(run: RunTables, table: str) -> pd.DataFrame:
