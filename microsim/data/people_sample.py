@@ -13,6 +13,7 @@ from microsim.data.axes import Axes, Floats, Integers
 from microsim.data.household_links import COLLECTIVE, MISSING, RELATIONSHIPS, household_links
 from microsim.errors import suggest
 from microsim.findings import quoted, refuse
+from microsim.numbers import ratio
 from microsim.reading.label_parsing import Name, Special, special
 
 BAND = 5  # years. Weights are fitted to bands of age, of which the last is open.
@@ -87,18 +88,29 @@ class PeopleSample:
         return parse_column(self.place, self.rows, trait, column, state)
 
     def state_shares(self, trait: str, labels: Sequence[str], axes: Axes) -> Floats | None:
-        """A trait's shares by (region, sex, age, state), from wider cells where one is empty."""
+        """A trait's `shares`, or None if the sample does not give it."""
         if (states := self.states(trait, labels)) is None or (states < 0).all():
             return None
-        counts = np.zeros((len(self.places), *axes.shape[1:], len(labels) + 1))
+        return self.shares(states, len(labels), axes)
+
+    def shares(self, classes: Integers, count: int, axes: Axes, pooled: float = 1e-9) -> Floats:
+        """(region, sex, age, class), from each person's class or -1, by bands of age.
+
+        Each cell is drawn towards the whole sample's shares at its sex and age, as if it held
+        `pooled` more people who had those.
+        """
+        counts = np.zeros((len(self.places), *axes.shape[1:], count + 1))
         cells = self.homes.repeat(self.sizes), self.sexes % len(axes.sexes), self.bands(axes)
-        np.add.at(counts, (*cells, states), self.weights.repeat(self.sizes))
+        np.add.at(
+            counts, (*cells, classes), (self.weights / self.weights.mean()).repeat(self.sizes)
+        )
         counts = counts[:, :, age_bands(axes), :-1]
-        found = np.zeros((*axes.shape, len(labels)))
+        whole, everyone = counts.sum(axis=0), counts.sum(axis=(0, 1, 2))
+        whole = ratio(whole, whole.sum(axis=-1, keepdims=True), everyone / everyone.sum())
+        found = np.zeros((*axes.shape, count))
         for regions, own in zip(self.places, counts, strict=True):
             found[list(regions)] += own
-        for wider in (counts.sum(axis=0), counts.sum(axis=(0, 1, 2))):
-            found = np.where(found.any(axis=-1, keepdims=True), found, wider)
+        found += pooled * whole
         return found / found.sum(axis=-1, keepdims=True)
 
     def require_ages(self, axes: Axes, population: Floats) -> None:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 import microsim
 from microsim import InputError, OwnTrait
+from microsim.components.households.living_pattern import ALONE, CHILD, PARTNER, _sampled
 from microsim.components.sample.weighting import rake_households
 from microsim.data.household_links import MISSING, RELATIONSHIPS, household_links
 
@@ -113,6 +114,22 @@ def test_a_state_is_kept_and_the_expected_values_start_from_it():
     assert (people["health"] == people["was_health"].str.lower()).all()
     expected = microsim.calibrate(data, years=5, own=[health]).base_population[..., 1].sum()
     assert (people["health"] == "poor").sum() == pytest.approx(expected, abs=4 * np.sqrt(600 / 4))
+
+
+def test_the_living_table_of_a_sample_by_hand():
+    sample = invented_sample()
+    sample["size"] = sample.groupby("household")["age"].transform("size")
+    dataset = microsim.load_dataset(tables(sample))
+    shares = _sampled(dataset.people, dataset.axes)
+    women = sample.query("sex == 'F' and 60 <= age < 65")  # each lives alone or with a partner
+    alone, weights = (
+        women["size"] == 1,
+        women["weight"] / sample.groupby("household")["weight"].max().mean(),
+    )
+    east, whole = women["region"] == "East", np.average(alone, weights=weights)
+    expected = (weights[east & alone].sum() + 20 * whole) / (weights[east].sum() + 20)
+    assert shares[[ALONE, PARTNER], 0, 0, 12] == pytest.approx([expected, 1 - expected])
+    assert shares[CHILD, :, :, :3] == pytest.approx(1)
 
 
 def test_a_region_with_no_sample_borrows_and_says_so():

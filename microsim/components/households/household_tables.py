@@ -85,7 +85,12 @@ def indicators(trajectory: Trajectory) -> dict[str, Floats]:
 
 
 def household_notices(assumptions: Assumptions, replicates: Sequence[Trajectory]) -> Iterator[str]:
-    if assumptions.living is None:
+    if assumptions.living is None and assumptions.people:
+        yield (
+            "There is no living table, so the shares who live with a partner, with a parent or "
+            f"alone are those of {assumptions.people.place}, and have its sampling error."
+        )
+    elif assumptions.living is None:
         yield (
             "There is no living table, so the shares who live with a partner, with a parent or "
             "alone are assumed, and are like those of a rich country. Households here show what "

@@ -10,7 +10,8 @@ import numpy as np
 from microsim.assumptions.base import Assumptions
 from microsim.components.families.mothers import MotherChances
 from microsim.data.assembly.traits import ARRANGEMENTS
-from microsim.data.axes import Floats
+from microsim.data.axes import Axes, Floats
+from microsim.data.people_sample import PeopleSample
 from microsim.engine.in_use import OLDEST
 from microsim.numbers import ratio
 
@@ -36,6 +37,7 @@ _ASSUMED = {
     INSTITUTION: ([0] * 8 + [1, 5, 23, 47], [0] * 8 + [1, 4, 15, 36]),
 }
 _REFERENCE_AGES, _CARE_FROM = slice(55, 65), 75
+_POOLED = 20  # a region's sample of one sex and age counts for half when it has this many people
 _ROUNDS, _RAREST = 60, 0.002
 
 
@@ -55,6 +57,8 @@ def pattern_of(assumptions: Assumptions, founders: MotherChances) -> LivingPatte
     beyond = people[..., -1:] * np.diff(founders.open_ages, prepend=0).clip(0)
     people = np.concatenate([people[..., :-1], beyond], axis=-1)[..., :OLDEST] + 1e-9
     youngest, table = max(working_age, 15), assumptions.living
+    if table is None and assumptions.people:
+        table = _sampled(assumptions.people, axes)
     shares = (_assumed()[:, None] + _RAREST * (table is not None) + 1e-9) * np.ones(people.shape)
     shares[[PARTNER, LONE_PARENT]] *= youngest + np.array([[0], [2]]) <= _AGES
     shares[LONE_PARENT:, ..., :working_age] = 0
@@ -73,6 +77,23 @@ def pattern_of(assumptions: Assumptions, founders: MotherChances) -> LivingPatte
     shares[LONE_PARENT:INSTITUTION] *= 1 - ratio(added, others)
     shares[PARTNER] += added
     return LivingPattern(shares, people, youngest, table)
+
+
+def _sampled(sample: PeopleSample, axes: Axes) -> Floats:
+    """The living table that a sample of people gives."""
+    links, places = sample.links, np.arange(len(sample.links))
+    is_parent = np.zeros(len(links), bool)
+    for parent in links["mother"], links["father"]:
+        is_parent[(places + parent)[parent != 0]] = True
+    tests = {  # the first that holds decides
+        PARTNER: links["partner"] != 0,
+        LONE_PARENT: is_parent,
+        CHILD: (links["mother"] != 0) | (links["father"] != 0),
+        ALONE: links["size"] == 1,
+        INSTITUTION: links["size"] == 0,
+    }
+    arrangements = np.select(list(tests.values()), list(tests), OTHER)
+    return np.moveaxis(sample.shares(arrangements, len(ARRANGEMENTS), axes, _POOLED), -1, 0)
 
 
 def _assumed() -> Floats:

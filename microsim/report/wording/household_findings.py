@@ -55,7 +55,7 @@ def household_findings(run: RunTables) -> list[str]:
 
 
 def which_to_quote(assumptions: Assumptions) -> str:
-    if assumptions.living is None:
+    if assumptions.living is None and not assumptions.people:
         return "Those shares are assumed, so quote neither until you add a living table."
     return "Quote the figure by constant shares, which is the statistical offices' method."
 
