@@ -107,8 +107,8 @@ def run_sureness(run: RunTables, quoted: Quoted) -> list[str]:
     verdict, scenario = run.validation.verdict, run.scenario.name if run.scenario else None
     basis = _basis(f"rates that {rates_ahead(run.parameters)}", scenario)
     if quoted.margin is None:
-        simulated = " and on ".join(words.subject for words in component_words(run.parameters))
-        they = f"Those on {simulated} are simulated. The rest" if simulated else "They"
+        simulated = [words.subject for words in component_words(run.parameters)]
+        they = f"Those on {in_prose(simulated)} are simulated. The rest" if simulated else "They"
         which = f"Quote these figures. {they} are the expected values, calculated from the rates"
         which += ", with the feedback of each year's expected crowding" * bool(
             run.parameters.behaviour.feedback

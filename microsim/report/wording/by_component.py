@@ -27,7 +27,7 @@ class ComponentWords(NamedTuple):
 
 _WORDS = {
     "families": ComponentWords("kin", kin_findings, kin_effects, kin_headline),
-    "memory": ComponentWords("birthplaces and returns", home_findings, staying_effects),
+    "memory": ComponentWords("birthplaces", home_findings, staying_effects),
     "households": ComponentWords(
         "households", household_findings, household_effects, household_headline
     ),
