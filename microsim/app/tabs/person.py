@@ -107,7 +107,8 @@ def person(moment: PairedMoment, key: int) -> list[list[Item]]:
     if moment.has_families:
         kin = family(moment.events, key, moment.year)
         note = "Families follow mothers only, and those of the base year are assumed. "
-        note = note if moment.near_ones is None else "Those of the base year are assumed. "
+        if moment.near_ones is not None:
+            note = "These are kin through mothers, and those of the base year are assumed. "
         story.append(
             Table("Family", kin, {"Age": ".0f"}, note + "This person has no known kin." * kin.empty)
         )
@@ -131,6 +132,7 @@ def person(moment: PairedMoment, key: int) -> list[list[Item]]:
     )
     if moment.calibration.parameters.memory:
         note += " These chances leave out the pull of this person's home."
+    note += " A couple moves on the sum of both partners' gains." * (moment.near_ones is not None)
     if life.age < moment.calibration.parameters.behaviour.working_age:
         note += " A child's gain is that of a parent."
         note += " With families, most children move when their mother does." * moment.has_families
