@@ -1,6 +1,7 @@
 """Memory: homes, returns from abroad, and flows that stay the tables'."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -299,6 +300,17 @@ def test_families_turn_memory_on_unless_told_or_unable(folder, tmp_path_factory,
     settings = folder / "dataset.toml"
     settings.write_text(f"memory = true\n{settings.read_text()}")
     assert made() == (True, False)
+
+
+def test_families_leave_memory_off_for_work_and_calibrations_made_without_it(tmp_path):
+    options = {"years": 2, "sample": 1e-3, "families": True, "report": False, "align": False}
+    first = microsim.run("silistra", memory=False, out=tmp_path, **options)
+    released = Path(__file__).parents[1] / "stored" / "calibration-2"
+    resumed = microsim.run("silistra", out=tmp_path, resume=True, **options)
+    for run in (resumed, microsim.run("silistra", calibration=released, **options)):
+        assert not run.parameters.memory
+        assert any("stays off" in notice for notice in run.notices)
+    assert resumed.kin.equals(first.kin)
 
 
 def test_an_experiment_prices_a_grant_for_a_home_and_follows_its_migrants(country):

@@ -84,7 +84,7 @@ class MeanPulls(NamedTuple):
 
     rule: HomeRule
     hazards: Floats  # `HomeCohorts.mid_year_hazards`
-    usual: Floats  # as in `HomeFactors`
+    usual: np.ndarray  # as in `HomeFactors`
 
 
 @shared
