@@ -10,6 +10,7 @@ from microsim.data.observed import latest_year
 from microsim.errors import InputError
 from microsim.limits import MOST_REGIONS_WITH_MEMORY
 from microsim.numbers import ratio
+from microsim.results.manifest import MANIFEST, load_json
 from microsim.results.work import Work
 from microsim.running.run_settings import RunSettings
 
@@ -64,6 +65,9 @@ def with_memory(baseline: Calibration, settings: RunSettings) -> Calibration:
 
 
 def _resumes_without_memory(settings: RunSettings) -> bool:
-    work = Work(Path(settings.out)) if settings.resume else None
-    begun = str(work.inputs().get("parameters", "")) if work and work.started else ""
+    """Whether it takes up unfinished work, or else a finished result, that had only families."""
+    if not settings.resume:
+        return False
+    out = Path(settings.out)
+    begun = str((Work(out).inputs() or load_json(out / MANIFEST)).get("parameters", ""))
     return " with families" in begun and " with memory" not in begun
