@@ -107,6 +107,18 @@ def test_agents_threads_shards_and_resuming_give_the_same_bytes(country, aimed, 
     assert same(simulate(model, settings, checkpoint=checkpoint), whole)
 
 
+def test_families_say_where_children_arrive_so_unlike_women_that_the_fit_cannot_hold(country):
+    def why(rates, memory=True):
+        model = under_scenario(replace(country, rates=rates, families=True, memory=memory))
+        return model.parameters.components[0].why_inexact(model)
+
+    people = country.rates.population.copy()
+    people[0, :, :3] /= 4  # so a quarter as many leave, and as many arrive
+    few_children = replace(country.rates, population=people)
+    assert "In Region 1" in why(few_children)
+    assert not why(few_children, memory=False) and not why(country.rates)
+
+
 def test_looking_at_a_run_with_families_changes_no_later_count_of_kin(country):
     model = under_scenario(replace(country, families=True))
     looked_at, unseen = (RegionalModel(model, sample=0.1) for _ in range(2))

@@ -16,7 +16,7 @@ from microsim.components.families import kin_tables
 from microsim.components.families.family_census import Census, Lookups, cell_table
 from microsim.components.families.family_rule import TICKS, FamilyRule, family_bounds
 from microsim.components.families.fitting import Fit, fertile_weights, mean_rates, sampled
-from microsim.components.families.homeward import PullCount, measured_pulls
+from microsim.components.families.homeward import PullCount, measured_pulls, most_unlike_mothers
 from microsim.components.families.kin_counts import EMIGRANT, KinCount, emigrants, still_abroad
 from microsim.components.families.kin_tables import CHILD_MOVES, KIN, KIN_TALLY, MOVES_TALLY
 from microsim.components.families.linking import with_mothers
@@ -37,6 +37,7 @@ from microsim.migration.choice import Prospects, with_prospects
 
 _RENEWAL = 5  # years between corrections of the factors by single age, after the first few
 _MOST_AGE_FACTOR = 2.0
+_MOST_UNLIKE = 1.75  # our choice: data at 1.5 passed the test, and data at 2.1 failed it
 _OLDEST_DEPENDANT = 100  # so that a child's class fits in a byte
 
 
@@ -162,6 +163,13 @@ class Families(Component):
 
     def why_inexact(self, schedule: HazardSchedule) -> str:
         assumptions = schedule.parameters
+        region, unlike = most_unlike_mothers(assumptions.rates, assumptions.behaviour.working_age)
+        if assumptions.memory and unlike > _MOST_UNLIKE:
+            return (
+                f"In {region}, children's arrivals per departure differ from those of women of "
+                f"25 to 44 by a factor of {unlike:.1f}. Families with memory may then miss "
+                "children's flows by a tenth. To test the simulation, use --no-memory."
+            )
         risks = {"birth", "review", "emigration"}.intersection(assumptions.risks)
         changed = schedule.policy or schedule.summary_rates or assumptions.behaviour.feedback
         return (

@@ -16,6 +16,7 @@ from microsim.components.families.family_census import Lookups, list_dependants
 from microsim.components.families.family_rule import COUNTED, MOST_PULL, middle_age
 from microsim.components.homes.home_rule import MeanPulls, mean_pull
 from microsim.data.axes import Floats
+from microsim.data.rates import Rates
 from microsim.engine.compiling import compiled, shared
 from microsim.engine.links import LINK_CLASSES, Links, start_of
 from microsim.engine.references import by_reference
@@ -25,6 +26,8 @@ _UNIT = 2.0**-24  # of a move
 # A cell's own mean counts for half at this many moves a year. Its sampling error is then about 12%,
 # which is also about how much the true means differ from pair to pair.
 _HALF_TRUST = 8.0
+_MOTHERS = 25, 45  # the ages of most who have dependants
+_FEW_MOVES = 20  # a year, which are added so that a tiny region's chance ratios do not count
 
 
 class Pulls(NamedTuple):
@@ -78,15 +81,29 @@ def measured_pulls(counts: list[PullCount], fertility: Floats) -> Pulls:
     return Pulls(pooled_means(women[0], women[1]), carried)
 
 
+def most_unlike_mothers(rates: Rates, working_age: int) -> tuple[str, float]:
+    """Where children's arrivals per departure differ most from women's, and by what factor.
+
+    Arrivals are the ones who are drawn home again. Where they are a far larger part of the children
+    than of the women, or far smaller, the pull changes too fast within a year to be measured.
+    """
+    people, ages = rates.population.sum(axis=-1), np.array(rates.axes.ages)
+    moves = np.array([rates.flows.arrivals(people), rates.flows.leaving() * people])
+    arrivals, departures = moves[..., ages < working_age].sum(axis=(2, 3)) + _FEW_MOVES
+    theirs = moves[:, :, 0, (ages >= _MOTHERS[0]) & (ages < _MOTHERS[1])].sum(axis=2) + _FEW_MOVES
+    unlike = np.abs(np.log(arrivals / departures * theirs[1] / theirs[0]))
+    return rates.axes.regions[unlike.argmax()], float(np.exp(unlike.max()))
+
+
 def pooled_means(plain: Floats, pulled: Floats) -> Floats:
     """`pulled` over `plain`, which are a year's moves by (origin, class, place) in the sample.
 
-    A small cell takes most of its ratio from its class and its pair. Its own would undo the pull
+    A small cell takes most of its ratio from its class, its pair and its two regions. Its own would undo the pull
     on the one or two people in it whose home that place is.
     """
     means = np.ones(plain.shape)
     for places in np.s_[..., :-1], np.s_[..., -1:]:  # regions, and abroad
-        for over in (0, 1, 2), (0, 2), (1,), ():
+        for over in (0, 1, 2), (0, 2), (1,), (2,), (0,), ():
             left = (pulled - means * plain)[places].sum(axis=over, keepdims=True)
             means[places] += left / (plain[places].sum(axis=over, keepdims=True) + _HALF_TRUST)
     return means.clip(0.5, 2)
