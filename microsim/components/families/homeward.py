@@ -98,8 +98,8 @@ def most_unlike_mothers(rates: Rates, working_age: int) -> tuple[str, float]:
 def pooled_means(plain: Floats, pulled: Floats) -> Floats:
     """`pulled` over `plain`, which are a year's moves by (origin, class, place) in the sample.
 
-    A small cell takes most of its ratio from its class, its pair and its two regions. Its own would undo the pull
-    on the one or two people in it whose home that place is.
+    A small cell takes most of its ratio from its class, its pair and its two regions. Its own would
+    undo the pull on the one or two people in it whose home that place is.
     """
     means = np.ones(plain.shape)
     for places in np.s_[..., :-1], np.s_[..., -1:]:  # regions, and abroad
