@@ -53,7 +53,7 @@ class BirthCount:
 
     def __init__(self, year: Year, cells: np.ndarray, family: Any) -> None:
         self.sums = np.zeros((len(year.rates), len(family.group_of_age), 2, 2))
-        fertile = year.rates[:, 0, ..., BIRTH].any(axis=(0, 1, 3))
+        fertile = year.rates[:, 0, ..., BIRTH].max(axis=(0, 1, 3)) > 0
         self._tables = (cells["sex"] == 0) & fertile[cells["cohort"]], cells, family, self.sums
 
     def add(self, group: int, columns: Columns, links: Links) -> None:
@@ -78,7 +78,8 @@ class CoupleCount:
         self.sums, self._sampled = Sums(*map(np.zeros, shapes)), sampled
         adults = (cells["sex"] < 2) & (cells["cohort"] > family.working_age)
         self._adults, self._regions = adults, cells["region"]
-        self._tables = *tables, self.sums, np.zeros(COUNTED + 2, record), np.ones((4, places))
+        room = np.zeros(COUNTED + 2, record), np.ones((4, places))
+        self._tables: tuple = *tables, self.sums, *room
 
     def add(self, group: int, columns: Columns, links: Links) -> None:
         if (wanted := self._adults & self._sampled[group][self._regions]).any():
@@ -147,7 +148,7 @@ def _by_age(counted: Floats, single: Floats, carried: Floats) -> Floats:
 
 def fit_births(counts: Sequence[BirthCount], year: Year) -> Floats:
     """Scale the two risks in each region and age, until its women bear what they did without."""
-    exposure, squares = np.moveaxis(sum(count.sums for count in counts) * _UNIT, -1, 0)
+    exposure, squares = np.moveaxis(np.sum([own.sums for own in counts], axis=0) * _UNIT, -1, 0)
     rates = year.rates[:, 0, :, :-1, AFTER_BIRTHDAY, BIRTH].mean(axis=1)[..., None]
     saturation = rates * ratio(squares, exposure) / 2  # a woman seldom gives birth twice in a year
 
