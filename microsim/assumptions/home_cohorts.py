@@ -49,11 +49,12 @@ class Homes(NamedTuple):
 class HomeFactors(NamedTuple):
     """One year's. The first two axes of each are (sex, cohort)."""
 
-    plain: Floats  # c: (origin, place)
-    homeward: Floats  # c H over the table's rate, for a `recent` or `settled` of 1: (origin, place)
+    plain: np.ndarray  # c: (origin, place). It and the next are kept in single precision.
+    # c H over the table's rate, for a `recent` or `settled` of 1: (origin, place)
+    homeward: np.ndarray
     # The mean of `homeward` times `HomeCohorts.mid_year_hazards` towards one's own home, over those
     # who open the year and its immigrants: (origin, place). It is kept in half precision.
-    usual: Floats
+    usual: np.ndarray
     return_chances: Floats  # an emigrant's this year: (side of the birthday, recent, home)
     returns: Floats  # the emigrants who come home: (side of the birthday, home)
     dying: Floats  # the chance that an emigrant dies this year: (home,)

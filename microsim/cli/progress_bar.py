@@ -40,7 +40,9 @@ def show_progress(resumable: bool = False, compiles: bool = True) -> Iterator["P
             console.print(f"{stage}: {done / total:.0%}" if total else stage)
 
     def announce() -> None:
-        console.print("Compiling the engine. This happens once, and takes some seconds.")
+        console.print(
+            "Compiling the engine. This happens once for each kind of run, in a minute or so."
+        )
 
     def advise() -> None:
         if resumable:

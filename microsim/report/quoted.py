@@ -19,6 +19,7 @@ from microsim.ageing.structure import Indicators, population_indicators
 from microsim.data.areas import NO_AREAS, Areas
 from microsim.data.axes import Axes, Floats
 from microsim.data.flow_tables import FlowTable, weighted_sum
+from microsim.findings import in_prose
 from microsim.macro.trajectory import SIGNS
 from microsim.numbers import ratio, student
 from microsim.results.experiment_tables import ExperimentTables
@@ -167,7 +168,7 @@ def noise(run: RunTables) -> Floats:
 
 def ruling(result: ExperimentTables) -> str:
     """The components, in words, whose rules leave an experiment with no exact expected effects."""
-    return " and ".join(x.name for x in result.parameters.components if x.changes_rates)
+    return in_prose([x.name for x in result.parameters.components if x.changes_rates] or [""])
 
 
 def quoted_effects(effects: pd.DataFrame) -> pd.DataFrame:

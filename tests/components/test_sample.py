@@ -137,7 +137,10 @@ def test_a_region_with_no_sample_borrows_and_says_so():
     data = tables(sample) | {"people": sample[sample["region"] == "East"]}
     west = data["population"].query("region == 'West'")["population"].sum()
     assert (founders(data)["region"] == "West").sum() == pytest.approx(west, abs=10)
-    assert any("in other regions" in notice for notice in microsim.run(data, years=5).notices)
+    data["people"] = data["people"].assign(income=1)
+    data["people"].loc[9999] = 9999, "East", "reference", 4, "F", 30, 0
+    notices = " ".join(microsim.run(data, years=5).notices)
+    assert all(x in notices for x in ("in other regions", "states: 'income'", "one child under 15"))
 
 
 def test_the_order_of_rows_changes_nobody():

@@ -75,8 +75,8 @@ def family_notices(assumptions: Assumptions) -> Iterator[str]:
     has_parity = assumptions.parity is not None or assumptions.households  # which assume one
     if has_parity and not one_sex and assumptions.rates.immigrants.any():
         yield (
-            "Immigrant women are assumed to have had the parity table's children. Those who do not "
-            "arrive with them count as living abroad."
+            "Immigrant women are assumed to have had as many children as other women of their age. "
+            "Those who do not arrive with them count as living abroad."
         )
     if one_sex:
         yield (

@@ -13,8 +13,11 @@ from microsim.components.sample.copies import HouseholdIntake
 from microsim.components.sample.weighting import FittedSample, fit_sample
 from microsim.data.people_sample import PeopleSample
 from microsim.engine.entrants import Intake
+from microsim.findings import listed
 from microsim.macro.trajectory import Trajectory
+from microsim.reading.label_parsing import Name
 
+_CHILDHOOD = 15  # years
 _MOST_MISFIT = 0.001  # of the people, up to which the table counts as met
 
 
@@ -55,6 +58,18 @@ class Sample(Component):
                 f"{people.place}: {fit.borrowed:.1%} of the founders are copies of households in "
                 "other regions, where a region's own sample has too few people of a sex and age."
             )
+        if unused := [
+            x for x in people.further if x and x not in {Name.of(y).folded for y in kept}
+        ]:
+            found.append(
+                f"{people.place}: not simulated, since neither the population table nor a trait of "
+                f"your own has such states: {listed(unused)}. --people gives each one's sample_row."
+            )
+        if alone := np.count_nonzero((people.links["size"] == 1) & (people.ages < _CHILDHOOD)):
+            found.append(
+                f"{people.place}: has households of one child under {_CHILDHOOD} ({alone:,}). They "
+                "are copied as they are, so check that no rows of adults are missing."
+            )
         if inferred:
             found.append(
                 f"{people.place}: the partner or parents of {inferred:,} people are inferred from "
@@ -65,8 +80,9 @@ class Sample(Component):
     def why_inexact(self, schedule: HazardSchedule) -> str:
         people, fit = _fitted(schedule.parameters)
         return (
-            f"No weights on the households of {people.place} give the population table, "
-            "from which the expected values start. A larger sample would fit it better."
+            f"The households of {people.place} cannot be weighted to give the population table "
+            "exactly, and the expected values start from that table. So they do not test this run. "
+            "A larger sample would fit better."
         ) * (fit.misfit > _MOST_MISFIT)
 
 

@@ -37,8 +37,8 @@ _VERDICTS = {
     "fault, but are too few to confirm every total.",
 }
 _UNTESTED = (
-    "Verdict of the check: inconclusive. With feedback, one simulation cannot measure its own "
-    "noise: use --replicates 10 or more."
+    "Verdict of the check: inconclusive. With feedback, or with households among few people, one "
+    "simulation cannot measure its own noise: use --replicates 10 or more."
 )
 _SUBJECTS = {
     "ages_5_14": "children aged 5 to 14",
@@ -173,7 +173,7 @@ def _basis(rates: str, scenario: str | None) -> str:
 def _noise(quoted: Quoted) -> str:
     assert quoted.margin is not None
     if np.isnan(quoted.margin).any():
-        return "One replicate with feedback cannot measure its noise: use --replicates 10 or more."
+        return "One replicate of this run cannot measure its noise: use --replicates 10 or more."
     shares = ratio(quoted.margin[-1], quoted.counts["population"][-1, :-1])
     return (
         f"Sampling noise is up to ±{shares.max():.1%} of a region's population (95% interval, in "
