@@ -103,7 +103,11 @@ def household_notices(assumptions: Assumptions, replicates: Sequence[Trajectory]
         f"year's shares steady. New couples are of a woman and a man.{founders}"
     )
     if assumptions.parity is None:
-        yield "There is no parity table, so families are assumed to have two children most often."
+        yield (
+            "There is no parity table, so families are assumed to have two children most often, "
+            "at today's fertility. If the old had larger families, too many of them are counted "
+            "with no child nearby. Add a parity table before you quote that count."
+        )
     wanted, missed = np.sum([np.zeros(2), *(getattr(x, MISSED_MOVES) for x in replicates)], axis=0)
     if (share := float(ratio(missed, wanted))) > _WORTH_TELLING:
         yield (
