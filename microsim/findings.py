@@ -157,7 +157,7 @@ def quoted(text: str) -> str:
 
 def in_prose(parts: Sequence[str]) -> str:
     """Such as "A, B and C"."""
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def listed(names: Sequence[str]) -> str:

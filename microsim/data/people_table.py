@@ -37,8 +37,7 @@ def read_people(
     place, rows = cells.place, cells.rows
     if not 0 < len(rows) <= MAX_SAMPLE_ROWS:
         raise InputError(f"{place}: has {len(rows):,} rows, and needs 1 to {MAX_SAMPLE_ROWS:,}.")
-    columns = {name: _categories(column) for name, column in cells.keys.items()}
-    columns.pop("weight", None)
+    columns = {name: _categories(own) for name, own in cells.keys.items() if name != "weight"}
     if settings.groups and Name.of(settings.groups).folded in columns:
         columns[GROUP] = columns.pop(Name.of(settings.groups).folded)
     known = {Name.of(area).folded: regions for area, regions in areas.items()}

@@ -168,7 +168,7 @@ def noise(run: RunTables) -> Floats:
 
 def ruling(result: ExperimentTables) -> str:
     """The components, in words, whose rules leave an experiment with no exact expected effects."""
-    return in_prose([x.name for x in result.parameters.components if x.changes_rates] or [""])
+    return in_prose([x.name for x in result.parameters.components if x.changes_rates])
 
 
 def quoted_effects(effects: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from microsim.components.sample.copies import HouseholdIntake
 from microsim.components.sample.weighting import FittedSample, fit_sample
 from microsim.data.people_sample import PeopleSample
 from microsim.engine.entrants import Intake
-from microsim.findings import listed
+from microsim.findings import in_prose, listed
 from microsim.macro.trajectory import Trajectory
 from microsim.reading.label_parsing import Name
 
@@ -58,9 +58,8 @@ class Sample(Component):
                 f"{people.place}: {fit.borrowed:.1%} of the founders are copies of households in "
                 "other regions, where a region's own sample has too few people of a sex and age."
             )
-        if unused := [
-            x for x in people.further if x and x not in {Name.of(y).folded for y in kept}
-        ]:
+        used = {Name.of(trait).folded for trait in kept}
+        if unused := [header for header in people.further if header and header not in used]:
             found.append(
                 f"{people.place}: not simulated, since neither the population table nor a trait of "
                 f"your own has such states: {listed(unused)}. --people gives each one's sample_row."
@@ -92,7 +91,7 @@ def _fitted(assumptions: Assumptions) -> tuple[PeopleSample, FittedSample]:
 
 
 def _how_well(fit: FittedSample, states: Sequence[str]) -> str:
-    by = ", ".join(["region", *states, "sex"]) + " and age"
+    by = in_prose(["region", *states, "sex", "age"])
     if fit.misfit < 0.00005:
         return f"Their fitted weights give the population table by {by}."
     return f"Their fitted weights misplace {fit.misfit:.2%} of the population table by {by}."
